@@ -1,0 +1,1 @@
+"""The liability graph: money, ledgers, plans and their verifier, files and the Neo4j store."""

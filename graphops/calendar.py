@@ -1,0 +1,100 @@
+"""Periods as business days, each with a settlement time."""
+
+import datetime as dt
+from dataclasses import dataclass
+from functools import cache
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+import pandas as pd
+
+from graphops.arrays import Ints
+from graphops.errors import InputError
+from graphops.policy import MAX_PERIODS, Calendar, Policy
+
+NEVER = 2**31
+_YEARS_OF_HOLIDAYS = MAX_PERIODS // 200 + 1
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """Period 1 is the first business day on or after `start_date`."""
+
+    calendar: Calendar
+    start_date: dt.date
+
+    @classmethod
+    def of(cls, policy: Policy) -> "Timetable":
+        """Without a start date, payments begin after today in the calendar's time zone."""
+        today = dt.datetime.now(time_zone(policy.calendar.time_zone)).date()
+        return cls(policy.calendar, policy.start_date or today + dt.timedelta(days=1))
+
+    def dates(self, periods: int) -> list[dt.date]:
+        days = np.busday_offset(
+            self.start_date, np.arange(periods), "forward", busdaycal=self._days
+        )
+        return list(days.tolist())
+
+    def settlement_times(self, periods: int) -> list[dt.datetime]:
+        """When each period settles, in UTC."""
+        zone = time_zone(self.calendar.time_zone)
+        return [
+            dt.datetime.combine(day, self.calendar.settlement_time, zone).astimezone(dt.UTC)
+            for day in self.dates(periods)
+        ]
+
+    def arrival_periods(self, dates: "pd.Series[pd.Timestamp]", periods: "pd.Series[int]") -> Ints:
+        """The first period on or after each date, 0 for a past one, and `periods` without one."""
+        result = periods.to_numpy(dtype=np.int64, copy=True)
+        dated = dates.notna().to_numpy()
+        days = dates.to_numpy("datetime64[D]")[dated]
+        before = np.busday_count(self.start_date, days, busdaycal=self._days)
+        result[dated] = np.where(days < np.datetime64(self.start_date), 0, before + 1)
+        return result
+
+    def due_periods(self, dates: "pd.Series[pd.Timestamp]") -> Ints:
+        """The last period on or before each date, 1 when overdue, and `NEVER` without a date."""
+        result = np.full(len(dates), NEVER, dtype=np.int64)
+        dated = dates.notna().to_numpy()
+        day_after = dates.to_numpy("datetime64[D]")[dated] + 1
+        result[dated] = np.maximum(
+            np.busday_count(self.start_date, day_after, busdaycal=self._days), 1
+        )
+        return result
+
+    @property
+    def _days(self) -> np.busdaycalendar:
+        return _business_days(self.calendar.holidays, self.start_date.year)
+
+
+def with_start_date(policy: Policy) -> Policy:
+    """Fix the start date, so that every step of a run agrees on it across midnight."""
+    return policy.model_copy(update={"start_date": Timetable.of(policy).start_date})
+
+
+def time_zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"Unknown time zone {name!r}. Use a name such as Europe/Berlin.") from None
+
+
+@cache
+def _business_days(calendars: tuple[str, ...], first_year: int) -> np.busdaycalendar:
+    years = range(first_year, first_year + _YEARS_OF_HOLIDAYS)
+    closed = [day for name in calendars for day in _holidays(name, years)]
+    return np.busdaycalendar(holidays=np.array(closed, dtype="datetime64[D]"))
+
+
+def _holidays(name: str, years: range) -> list[dt.date]:
+    import holidays
+
+    if name.upper() == "TARGET":
+        return list(holidays.financial_holidays("XECB", years=years))
+    country, _, region = name.upper().partition("-")
+    try:
+        return list(holidays.country_holidays(country, subdiv=region or None, years=years))
+    except NotImplementedError:
+        raise InputError(
+            f"Unknown holiday calendar {name!r}. Use TARGET, a country (DE) or a region (DE-BY)."
+        ) from None

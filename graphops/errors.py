@@ -1,0 +1,32 @@
+"""The errors a user can meet. Each carries the exit code of the command line."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class ClearingError(Exception):
+    """A failure with a message that is fit to show without a traceback."""
+
+    exit_code = 1
+
+
+class InputError(ClearingError):
+    """A file, flag, policy or setting is wrong. Trying again will not help."""
+
+    exit_code = 2
+
+
+class InfeasibleError(ClearingError):
+    """No plan can meet the policy."""
+
+    exit_code = 3
+
+
+class VerificationError(ClearingError):
+    """A plan broke a rule when it was replayed."""
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """Return a sentence that names the nearest choice, or nothing when none is near."""
+    nearest = difflib.get_close_matches(word, list(choices), n=1)
+    return f" Did you mean {nearest[0]!r}?" if nearest else ""

@@ -1,0 +1,158 @@
+"""The way from a ledger's invoices to a network of pairs, and back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from graphops.arrays import Flags, Floats, Ints, Names, sum_by
+from graphops.calendar import NEVER, Timetable
+from graphops.ledger import Ledger
+from graphops.network import Events, Network
+
+
+@dataclass(frozen=True, eq=False)
+class Invoices:
+    """One currency's invoices, in the order in which they are settled.
+
+    That is by pair, and within a pair by arrival, due date and id, so it does not depend on the
+    ledger's row order. `row` points into `ledger.liabilities`; `pair` numbers the pairs from 0.
+    """
+
+    currency: str
+    decimals: int
+    entities: Names
+    row: Ints
+    pair: Ints
+    debtor: Ints
+    creditor: Ints
+    amount: Ints
+    weight: Floats
+    hold: Flags
+    arrival_period: Ints
+    due_period: Ints
+    cash: Ints
+    min_cash: Ints
+    cash_flows: Events
+
+    @property
+    def compressible(self) -> Ints:
+        """The amounts that set-off may touch: owed already, and not on hold."""
+        return np.where(self.hold | (self.arrival_period > 0), 0, self.amount)
+
+    def payable(self, set_off: Ints) -> Ints:
+        return np.where(self.hold, 0, self.amount - set_off)
+
+    def edges(self, set_off: Ints) -> Ints:
+        """Each invoice's edge in `network(set_off)`, or -1 when its pair has nothing to pay."""
+        is_edge = np.bincount(self.pair, self.payable(set_off) > 0) > 0
+        return np.where(is_edge, np.cumsum(is_edge) - 1, -1)[self.pair]
+
+    def network(self, set_off: Ints) -> Network:
+        """What is left to pay after `set_off`. A pair's weight is the mean of its invoices'."""
+        payable = self.payable(set_off)
+        live = np.flatnonzero(payable)
+        edge, amount, arrival = self.edges(set_off)[live], payable[live], self.arrival_period[live]
+        first = live[np.flatnonzero(np.diff(edge, prepend=-1))]
+        size, future = len(first), arrival > 0
+        return Network(
+            self.currency,
+            self.decimals,
+            self.entities,
+            self.debtor[first],
+            self.creditor[first],
+            sum_by(edge[~future], amount[~future], size),
+            np.bincount(edge, self.weight[live] * amount, size) / np.bincount(edge, amount, size),
+            self.cash,
+            self.min_cash,
+            arrivals=Events(arrival[future], edge[future], amount[future]),
+            cash_flows=self.cash_flows,
+            due=_due(edge, amount, np.maximum(self.due_period[live], arrival)),
+        )
+
+
+def invoices_of(ledger: Ledger, currency: str, timetable: Timetable) -> Invoices:
+    """Index one currency of the ledger."""
+    row = np.flatnonzero(ledger.liabilities["currency"] == currency)
+    owed = ledger.liabilities.iloc[row]
+    codes, names = pd.factorize(pd.concat([owed["debtor"], owed["creditor"]]), sort=True)
+    parties = pd.Index(names)
+    debtor, creditor = np.split(codes.astype(np.int64), 2)
+    pair_key = debtor * len(parties) + creditor
+    arrival = timetable.arrival_periods(owed["arrival_date"], owed["arrival_period"])
+    order = _settlement_order(pair_key, arrival, owed)
+    amount, hold = owed["amount_minor"].to_numpy(), owed["hold"].to_numpy()
+
+    balances, holder = _of_parties(ledger.cash, currency, parties)
+    cash = sum_by(holder, balances["cash_minor"].to_numpy(), len(parties))
+    if ledger.cash_assumed:
+        present = np.where(hold | (arrival > 0), 0, amount)
+        net_debt = sum_by(debtor, present, len(parties)) - sum_by(creditor, present, len(parties))
+        cash = np.maximum(net_debt, 0)
+    flows, receiver = _of_parties(ledger.cash_flows, currency, parties)
+    flow_period = timetable.arrival_periods(flows["date"], flows["period"])
+    # A flow dated before the first period is in the cash balance already.
+    ahead = flow_period > 0
+    return Invoices(
+        currency,
+        ledger.decimals[currency],
+        parties.to_numpy(dtype=object),
+        row[order],
+        np.cumsum(np.diff(pair_key[order], prepend=-1) != 0) - 1,
+        debtor[order],
+        creditor[order],
+        amount[order],
+        owed["weight"].to_numpy()[order],
+        hold[order],
+        arrival[order],
+        timetable.due_periods(owed["due_date"])[order],
+        cash,
+        sum_by(holder, balances["min_cash_minor"].to_numpy(), len(parties)),
+        Events(flow_period[ahead], receiver[ahead], flows["amount_minor"].to_numpy()[ahead]),
+    )
+
+
+def fill_in_order(group: Ints, room: Ints, totals: Ints) -> Ints:
+    """Share out each group's total over its members, first come first served.
+
+    A group's members stand next to each other, and each takes at most its `room`.
+    """
+    before = np.cumsum(room) - room
+    starts = np.diff(group, prepend=group[:1] - 1) != 0
+    before -= before[starts][np.cumsum(starts) - 1]
+    return np.clip(totals[group] - before, 0, room)
+
+
+def _settlement_order(pair_key: Ints, arrival: Ints, owed: pd.DataFrame) -> Ints:
+    order = np.argsort(pair_key, kind="stable")
+    repeats = np.diff(pair_key[order]) == 0
+    # Sorting ids is slow, so only the invoices that share a pair are ranked.
+    shared = np.flatnonzero(np.r_[repeats, False] | np.r_[False, repeats])
+    rows = order[shared]
+    ranking = pd.DataFrame(
+        {
+            "pair": pair_key[rows],
+            "arrival": arrival[rows],
+            "due_date": owed["due_date"].array[rows],
+            "id": owed["id"].array[rows],
+        }
+    )
+    order[shared] = rows[ranking.sort_values(list(ranking.columns)).index]
+    return order
+
+
+def _of_parties(
+    table: pd.DataFrame, currency: str, parties: "pd.Index[str]"
+) -> tuple[pd.DataFrame, Ints]:
+    table = table[table["currency"] == currency]
+    index = parties.get_indexer(pd.Index(table["entity"])).astype(np.int64)
+    return table[index >= 0], index[index >= 0]
+
+
+def _due(edge: Ints, amount: Ints, due_period: Ints) -> Events:
+    """An invoice is due as soon as any behind it in its pair's queue is."""
+    if (due_period == NEVER).all():
+        return Events()
+    period = pd.Series(due_period[::-1]).groupby(edge[::-1]).cummin().to_numpy()[::-1]
+    dated = period < NEVER
+    return Events(period[dated], edge[dated], amount[dated])

@@ -1,0 +1,129 @@
+"""The ledger: who owes whom, who holds cash, and what is known to come."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from graphops.errors import InputError
+from graphops.money import NO_CURRENCY, require_within_limit
+
+_REQUIRED = object()
+_DATE = "datetime64[s]"
+_Columns = Mapping[str, tuple[str, object]]
+
+LIABILITY_COLUMNS: _Columns = {
+    "id": ("str", _REQUIRED),
+    "debtor": ("str", _REQUIRED),
+    "creditor": ("str", _REQUIRED),
+    "currency": ("str", NO_CURRENCY),
+    "amount_minor": ("int64", _REQUIRED),
+    "due_date": (_DATE, pd.NaT),
+    "hold": ("bool", False),
+    "weight": ("float64", 1.0),
+    "arrival_period": ("int64", 0),
+    "arrival_date": (_DATE, pd.NaT),
+}
+CASH_COLUMNS: _Columns = {
+    "entity": ("str", _REQUIRED),
+    "currency": ("str", NO_CURRENCY),
+    "cash_minor": ("int64", _REQUIRED),
+    "min_cash_minor": ("int64", 0),
+}
+CASH_FLOW_COLUMNS: _Columns = {
+    "entity": ("str", _REQUIRED),
+    "currency": ("str", NO_CURRENCY),
+    "amount_minor": ("int64", _REQUIRED),
+    "period": ("int64", 0),
+    "date": (_DATE, pd.NaT),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """Tables in whole minor units, in any row order. Build one with `make_ledger`.
+
+    `liabilities` has a row per invoice, with the amount that is still open. One on `hold` is
+    neither set off nor paid. A future one has an `arrival_period` from 1 or an `arrival_date`.
+    `cash` has a row per entity and currency; when it is empty, each net debtor is taken to bring
+    its net debt. `cash_flows` holds outside cash (negative when it leaves) by period or by date.
+    A date, where there is one, overrides the period.
+    """
+
+    liabilities: pd.DataFrame
+    cash: pd.DataFrame
+    cash_flows: pd.DataFrame
+    decimals: Mapping[str, int]
+
+    @property
+    def currencies(self) -> list[str]:
+        """The currencies in which something is owed."""
+        return sorted(self.liabilities["currency"].unique())
+
+    @property
+    def cash_assumed(self) -> bool:
+        return self.cash.empty
+
+
+def make_ledger(
+    liabilities: pd.DataFrame,
+    cash: pd.DataFrame | None = None,
+    cash_flows: pd.DataFrame | None = None,
+    *,
+    decimals: Mapping[str, int],
+) -> Ledger:
+    """Fill in optional columns and refuse what no plan could be built on.
+
+    Readers report the same faults by file and row; this is the last guard for every source.
+    """
+    ledger = Ledger(
+        _complete(liabilities, LIABILITY_COLUMNS),
+        _complete(cash, CASH_COLUMNS),
+        _complete(cash_flows, CASH_FLOW_COLUMNS),
+        dict(decimals),
+    )
+    owed, held, flows = ledger.liabilities, ledger.cash, ledger.cash_flows
+    _refuse(owed, owed["amount_minor"] < 0, "id", "has a negative amount")
+    _refuse(owed, owed["debtor"] == owed["creditor"], "id", "is owed by a party to itself")
+    _refuse(owed, ~owed["weight"].between(0, float("inf"), "left"), "id", "has no usable weight")
+    _refuse(owed, owed["arrival_period"] < 0, "id", "arrives in a negative period")
+    if not owed["id"].is_unique:
+        _refuse(owed, owed["id"].duplicated(), "id", "is used by two liabilities")
+    _refuse(held, held.duplicated(["entity", "currency"]), "entity", "has two cash balances")
+    _refuse(
+        held, (held["cash_minor"] < 0) | (held["min_cash_minor"] < 0), "entity", "has negative cash"
+    )
+    _refuse(
+        flows, flows["date"].isna() & (flows["period"] < 1), "entity", "has an undated cash flow"
+    )
+    for table, column, what in (
+        (owed, "amount_minor", "liabilities"),
+        (held, "cash_minor", "cash balances"),
+        (held, "min_cash_minor", "cash minimums"),
+        (flows, "amount_minor", "cash flows"),
+    ):
+        for currency, amounts in table.groupby("currency")[column]:
+            if currency not in ledger.decimals:
+                raise InputError(f"The decimals of the currency {currency!r} are not known.")
+            require_within_limit(amounts, f"The {currency} {what}")
+    return ledger
+
+
+def _complete(table: pd.DataFrame | None, columns: _Columns) -> pd.DataFrame:
+    table = pd.DataFrame() if table is None else table.reset_index(drop=True)
+    complete = {}
+    for name, (dtype, default) in columns.items():
+        if name in table:
+            complete[name] = table[name].astype(pd.api.types.pandas_dtype(dtype))
+        elif default is not _REQUIRED:
+            complete[name] = pd.Series(default, index=table.index, dtype=dtype)
+        elif len(table):
+            raise InputError(f"The ledger has no column {name!r}.")
+        else:
+            complete[name] = pd.Series(index=table.index, dtype=dtype)
+    return pd.DataFrame(complete, copy=False)
+
+
+def _refuse(table: pd.DataFrame, faulty: "pd.Series[bool]", key: str, cause: str) -> None:
+    if faulty.any():
+        raise InputError(f"The {key} {table.loc[faulty, key].iloc[0]!r} {cause}.")

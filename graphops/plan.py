@@ -1,0 +1,91 @@
+"""A plan: what is set off, what is paid when, and how good that is."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from graphops.calendar import Timetable
+from graphops.policy import Policy
+
+Status = Literal["optimal", "feasible", "time_limit"]
+
+
+def relative_gap(objective: float, lower_bound: float) -> float:
+    """How far the objective may lie above the optimum, as a share of the objective."""
+    if objective <= lower_bound:
+        return 0.0
+    return (objective - lower_bound) / max(abs(objective), abs(lower_bound))
+
+
+@dataclass(frozen=True)
+class CurrencySummary:
+    """The figures of one currency.
+
+    `optimal` means proven within the policy's gap, `time_limit` that time ran out first, and
+    `feasible` that the plan holds but is not proven that close. `objective` and `lower_bound`
+    are in major units, or count pairs, entities or periods. The two tuples of liability start
+    after set-off and go on with the close of each period.
+    """
+
+    decimals: int
+    status: Status
+    solver: str
+    objective: float
+    lower_bound: float
+    gross_minor: int
+    set_off_minor: int
+    paid_minor: int
+    remaining_minor: int
+    injected_minor: int
+    non_cleared: int
+    paid_by_period_minor: tuple[int, ...]
+    liability_by_period_minor: tuple[int, ...]
+    baseline_by_period_minor: tuple[int, ...]
+    cash_assumed: bool
+    compress_seconds: float
+    schedule_seconds: float
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.objective, self.lower_bound)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Tables in whole minor units, sorted by currency first.
+
+    - `statement`: `id, debtor, creditor, currency, amount_minor, set_off_minor, paid_minor,
+      remaining_minor`. A row per invoice; within a pair, in the order of settlement.
+    - `payments`: `period, debtor, creditor, currency, amount_minor`, with periods from 1.
+    - `injections`: `period, entity, currency, amount_minor`, the bailouts at a period's opening.
+    - `positions`: `entity, currency, cash_minor, net_worth_minor, closing_cash_minor,
+      unpaid_minor, cash_value`. `unpaid_minor` is what the entity could have been asked to pay
+      within the horizon and does not. `cash_value` is the fall in cost from one more unit of
+      opening cash, or NaN where the solver gives no prices.
+
+    `policy` has its start date fixed, and under the objective `fastest` its horizon grown.
+    """
+
+    policy: Policy
+    statement: pd.DataFrame
+    payments: pd.DataFrame
+    injections: pd.DataFrame
+    positions: pd.DataFrame
+    currencies: Mapping[str, CurrencySummary]
+
+    @property
+    def dates(self) -> list[dt.date]:
+        """The business day of each period."""
+        return Timetable.of(self.policy).dates(self.policy.periods)
+
+    @property
+    def settlement_times(self) -> list[dt.datetime]:
+        """When each period settles, in UTC. Set-off takes effect with the first."""
+        return Timetable.of(self.policy).settlement_times(self.policy.periods)
+
+    @property
+    def decimals(self) -> dict[str, int]:
+        return {code: summary.decimals for code, summary in self.currencies.items()}

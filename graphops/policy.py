@@ -1,0 +1,173 @@
+"""The policy: everything that describes a run, from a file, flags, a form or Python.
+
+Amounts are in major units. In a list entry, an empty name or currency means "every one".
+"""
+
+import datetime as dt
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from graphops.errors import InputError, did_you_mean
+
+MAX_PERIODS = 1000
+
+Compression = Literal["none", "greedy", "optimal"]
+Objective = Literal["liability", "fewest-liabilities", "fewest-entities", "fastest"]
+Solver = Literal["auto", "first-order", "cvxpy", "admm", "reweighted", "pro-rata", "none"]
+
+
+class Section(BaseModel):
+    """An immutable table of settings that names the nearest key to a misspelt one."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, values: Any) -> Any:
+        if isinstance(values, Mapping):
+            for key in values:
+                if key not in cls.model_fields:
+                    raise ValueError(f"unknown key {key!r}.{_nearest_key(str(key), cls)}")
+        return values
+
+
+class CurrencyAmount(Section):
+    amount: Decimal = Field(ge=0, title="Amount")
+    currency: str = Field("", title="Currency", description="Empty for every currency.")
+
+
+class EntityAmount(CurrencyAmount):
+    entity: str = Field("", title="Entity", description="Empty for every entity.")
+
+
+class PairAmount(CurrencyAmount):
+    debtor: str = Field("", title="Debtor", description="Empty for every debtor.")
+    creditor: str = Field("", title="Creditor", description="Empty for every creditor.")
+
+
+class Deadline(Section):
+    """What the debtor owes the creditor by then is cleared once this period's payments are made."""
+
+    period: int = Field(ge=1, title="Period")
+    debtor: str = Field("", title="Debtor", description="Empty for every debtor.")
+    creditor: str = Field("", title="Creditor", description="Empty for every creditor.")
+    currency: str = Field("", title="Currency", description="Empty for every currency.")
+
+
+class Milestone(Section):
+    """After this period, each pair owes at most this fraction of what set-off left it."""
+
+    period: int = Field(ge=1, title="Period")
+    remaining_fraction: Decimal = Field(ge=0, le=1, decimal_places=6, title="Remaining fraction")
+
+
+class Calendar(Section):
+    """Periods are business days: Monday to Friday, less the holidays."""
+
+    time_zone: str = Field("UTC", title="Time zone", description="Such as Europe/Berlin.")
+    settlement_time: dt.time = Field(dt.time(12), title="Settlement time")
+    holidays: tuple[str, ...] = Field(
+        (), title="Holiday calendars", description="TARGET, a country (DE) or a region (DE-BY)."
+    )
+
+
+class SetOffRules(Section):
+    """How cycles are cancelled (§3.1)."""
+
+    objective: Literal["weighted", "squares"] = Field("weighted", title="Set-off objective")
+    caps: tuple[EntityAmount, ...] = Field(
+        (), title="Caps", description="The most of an entity's debts that may be set off."
+    )
+
+
+class Constraints(Section):
+    """Rules that every plan must meet (§4.2)."""
+
+    full_clearance: bool = Field(False, title="Clear everything")
+    pro_rata: bool = Field(False, title="Leave each debtor's remainder pro rata")
+    pro_rata_tolerance_minor: int = Field(2, ge=1, title="Pro-rata tolerance in minor units")
+    min_cash: tuple[EntityAmount, ...] = Field(
+        (), title="Cash minimums", description="Held at the close of every period."
+    )
+    max_payments: tuple[PairAmount, ...] = Field(
+        (), title="Payment maximums", description="Per pair and period."
+    )
+    cash_fraction: Decimal = Field(
+        Decimal(1), gt=0, le=1, decimal_places=6, title="Fraction of cash to spend per period"
+    )
+    due_dates: bool = Field(False, title="Meet every invoice's due date")
+    deadlines: tuple[Deadline, ...] = Field((), title="Deadlines")
+    milestones: tuple[Milestone, ...] = Field((), title="Milestones")
+
+
+class Costs(Section):
+    """The weight of each cost in the objective (§4.3, §7.3), on amounts in major units."""
+
+    liability: float = Field(1.0, ge=0, title="Weighted gross liability")
+    risk_weighted: float = Field(0.0, ge=0, title="Risk-weighted liability")
+    risk_scale: float = Field(1.0, gt=0, title="Risk scale", description="exp(-net worth / scale)")
+    lateness: float = Field(0.0, ge=0, title="Overdue amount per period")
+    squared_payments: float = Field(0.0, ge=0, title="Squared payments")
+    cash_distance_l1: float = Field(0.0, ge=0, title="Distance from cash to net worth")
+    cash_distance_l2: float = Field(0.0, ge=0, title="Squared distance from cash to net worth")
+    smooth_payments: float = Field(0.0, ge=0, title="Squared change in payments")
+    piecewise_constant: float = Field(0.0, ge=0, title="Absolute change in payments")
+    global_restructuring: float = Field(0.0, ge=0, title="Change in all payments at once")
+    entity_restructuring: float = Field(0.0, ge=0, title="Change in each entity's payments")
+    time_weight: float = Field(1.0, gt=0, title="Factor on stage costs per period")
+
+
+class Bailout(Section):
+    """The least outside cash that lets the plan succeed (§7.1)."""
+
+    allowed: bool = Field(False, title="Inject cash where needed")
+    budgets: tuple[CurrencyAmount, ...] = Field((), title="Budgets")
+
+
+class Policy(Section):
+    """Describes one run, and is stored with it."""
+
+    periods: int = Field(10, ge=1, le=MAX_PERIODS, title="Payment periods")
+    compression: Compression = Field("optimal", title="Compression")
+    objective: Objective = Field("liability", title="Objective")
+    solver: Solver = Field(
+        "auto", title="Solver", description="'none' only compresses; 'pro-rata' is the baseline."
+    )
+    gap: float = Field(1e-4, ge=0, lt=1, title="Relative gap")
+    time_limit: float | None = Field(None, gt=0, title="Time limit in seconds")
+    start_date: dt.date | None = Field(
+        None, title="First payment day", description="By default the next business day."
+    )
+    calendar: Calendar = Field(default_factory=Calendar, title="Calendar")
+    set_off: SetOffRules = Field(default_factory=SetOffRules, title="Set-off")
+    constraints: Constraints = Field(default_factory=Constraints, title="Constraints")
+    costs: Costs = Field(default_factory=Costs, title="Costs")
+    bailout: Bailout = Field(default_factory=Bailout, title="Bailout")
+
+
+def parse_policy(values: Mapping[str, Any], source: str = "policy") -> Policy:
+    """Validate settings, with one message that names `source` and every faulty key."""
+    try:
+        return Policy.model_validate(values)
+    except ValidationError as error:
+        faults = [
+            f"{'.'.join(map(str, fault['loc']))}: {fault['msg'].removeprefix('Value error, ')}"
+            for fault in error.errors()
+        ]
+        raise InputError(f"{source}: " + "; ".join(f.removeprefix(": ") for f in faults)) from None
+
+
+def _nearest_key(key: str, section: type[BaseModel]) -> str:
+    """Suggest a key of this section, or else one that belongs in another section."""
+    homes = {
+        inner: f"{name}.{inner}"
+        for name, field in Policy.model_fields.items()
+        if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
+        for inner in field.annotation.model_fields
+    }
+    if key in homes:
+        return f" Did you mean {homes[key]!r}?"
+    return did_you_mean(key, section.model_fields) or did_you_mean(key, homes.values())

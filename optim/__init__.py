@@ -1,0 +1,1 @@
+"""Mathematics on arrays: compression, costs, constraints, solvers and policies over time."""
