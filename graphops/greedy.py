@@ -1,0 +1,90 @@
+"""Greedy cycle removal by topological sort (§3.1)."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numba import njit
+
+from graphops.arrays import Ints
+
+_STEPS_PER_CALL = 20_000_000
+_OFF_WALK = -1
+_SORTED = -2
+
+
+def cancel_cycles(
+    debtor: Ints, creditor: Ints, amount: Ints, keep_going: Callable[[], bool] = lambda: True
+) -> tuple[Ints, bool]:
+    """Return what is set off on each edge, and whether the rest is free of cycles.
+
+    `keep_going` is asked several times a second. The set-off is valid whenever it says no.
+    """
+    live = np.flatnonzero(amount)
+    live = live[np.argsort(debtor[live], kind="stable")]
+    size = int(max(debtor.max(initial=0), creditor.max(initial=0))) + 1
+    first = np.searchsorted(debtor[live], np.arange(size + 1))
+    head, left, current = creditor[live], amount[live], first[:-1].copy()
+    place, walk = np.full(size, _OFF_WALK), np.zeros(size, dtype=np.int64)
+    root, length = 0, 0
+    while True:
+        root, length = _walk(first, head, left, current, place, walk, root, length)
+        if root == size or not keep_going():
+            break
+    set_off = np.zeros_like(amount)
+    set_off[live] = amount[live] - left
+    return set_off, root == size
+
+
+@njit(cache=True, nogil=True)
+def _walk(
+    first: Ints,
+    head: Ints,
+    left: Ints,
+    current: Ints,
+    place: Ints,
+    walk: Ints,
+    root: int,
+    length: int,
+) -> tuple[int, int]:
+    """Follow debts from debtor to creditor until the walk meets itself, and cancel that cycle.
+
+    An entity that owes only sorted entities is on no cycle, and is sorted next. The walk and each
+    entity's current edge outlive a cancellation: starting afresh would take quadratic time.
+    """
+    steps = 0
+    while root < len(place) and steps < _STEPS_PER_CALL:
+        steps += 1
+        if length == 0:
+            if place[root] == _SORTED:
+                root += 1
+                continue
+            walk[0], place[root], length = root, 0, 1
+        entity = walk[length - 1]
+        edge = current[entity]
+        if edge == first[entity + 1]:
+            place[entity] = _SORTED
+            length -= 1
+        elif left[edge] == 0 or place[head[edge]] == _SORTED:
+            current[entity] += 1
+        elif place[head[edge]] == _OFF_WALK:
+            walk[length], place[head[edge]] = head[edge], length
+            length += 1
+        else:
+            start = place[head[edge]]
+            steps += length - start
+            length = _cancel(left, current, place, walk, start, length)
+    return root, length
+
+
+@njit(cache=True, nogil=True)
+def _cancel(left: Ints, current: Ints, place: Ints, walk: Ints, start: int, length: int) -> int:
+    """Cancel the cycle walk[start:length], and return the length of the walk that survives."""
+    least, weakest = left[current[walk[start]]], start
+    for step in range(start + 1, length):
+        if left[current[walk[step]]] < least:
+            least, weakest = left[current[walk[step]]], step
+    for step in range(start, length):
+        left[current[walk[step]]] -= least
+        if step > weakest:
+            place[walk[step]] = _OFF_WALK
+    return weakest + 1
