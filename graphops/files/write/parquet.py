@@ -1,0 +1,32 @@
+"""The plan's tables in Parquet, with exact decimal amounts and real dates."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+from graphops.files.write.tables import MINOR, amount_columns, as_text, plan_tables
+
+if TYPE_CHECKING:
+    from graphops.verify import VerifiedPlan
+
+PARQUET_FOLDER = "parquet"
+_DIGITS = 38
+_TYPES = {"period": pa.int64(), "date": pa.date32(), "cash_value": pa.float64()}
+
+
+def write_parquet(verified: "VerifiedPlan", folder: Path) -> None:
+    """Each amount comes twice: as a decimal, and as whole minor units of its row's currency."""
+    import pyarrow.parquet as pq
+
+    plan = verified.plan
+    decimal = pa.decimal128(_DIGITS, max(plan.decimals.values(), default=0))
+    (folder / PARQUET_FOLDER).mkdir()
+    for name, table in plan_tables(plan).items():
+        amounts = amount_columns(table)
+        types = _TYPES | {column.removesuffix(MINOR): decimal for column in amounts}
+        types |= dict.fromkeys(amounts, pa.int64())
+        both = as_text(table, plan.decimals).join(table[amounts])
+        schema = pa.schema((column, types.get(column, pa.string())) for column in both.columns)
+        content = pa.Table.from_pandas(both, preserve_index=False).cast(schema)
+        pq.write_table(content, folder / PARQUET_FOLDER / f"{name}.parquet")

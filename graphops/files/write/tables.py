@@ -1,0 +1,52 @@
+"""The plan's tables, with the columns that every format gives them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from graphops.money import format_column
+from graphops.plan import Plan
+
+MINOR = "_minor"
+TABLE_COLUMNS = {
+    "statement": (
+        *("id", "debtor", "creditor", "currency"),
+        *("amount_minor", "set_off_minor", "paid_minor", "remaining_minor"),
+    ),
+    "payments": ("period", "date", "debtor", "creditor", "currency", "amount_minor"),
+    "injections": ("period", "date", "entity", "currency", "amount_minor"),
+    "positions": (
+        *("entity", "currency", "cash_minor", "net_worth_minor"),
+        *("closing_cash_minor", "unpaid_minor", "cash_value"),
+    ),
+}
+
+
+def plan_tables(plan: Plan) -> dict[str, pd.DataFrame]:
+    """Amounts are in minor units, and dates are ISO 8601 text."""
+    days = pd.array([day.isoformat() for day in plan.dates], dtype="str")
+    tables = {}
+    for name, columns in TABLE_COLUMNS.items():
+        table: pd.DataFrame = getattr(plan, name)
+        if "date" in columns:
+            table = table.assign(date=days.take(table["period"].to_numpy(np.int64) - 1))
+        tables[name] = table[list(columns)].reset_index(drop=True)
+    return tables
+
+
+def amount_columns(table: pd.DataFrame) -> list[str]:
+    return [name for name in table.columns if name.endswith(MINOR)]
+
+
+def row_decimals(table: pd.DataFrame, decimals: Mapping[str, int]) -> "pd.Series[int]":
+    index, currencies = pd.factorize(table["currency"])
+    places = np.array([decimals[currency] for currency in currencies], dtype=np.int64)
+    return pd.Series(places[index], index=table.index)
+
+
+def as_text(table: pd.DataFrame, decimals: Mapping[str, int]) -> pd.DataFrame:
+    """Turn each column `x_minor` into a column `x` of plain decimals."""
+    places = row_decimals(table, decimals)
+    amounts = {name: format_column(table[name], places) for name in amount_columns(table)}
+    return table.assign(**amounts).rename(columns=lambda name: name.removesuffix(MINOR))
