@@ -18,7 +18,7 @@ from filelock import FileLock
 from graphops.errors import InputError
 
 SUMMARY_FILE = "summary.json"
-MANIFEST_FILE = "plan.sha256"
+PLAN = "plan"
 
 _WORK_FOLDER = ".plan-draft"
 _LOCK_FILE = ".plan-lock"
@@ -27,50 +27,53 @@ _MANIFEST_LINE = re.compile(r"([0-9a-f]{64})  ((?:\w+/)?[^./\\:\0][^/\\:\0]*)")
 
 
 @contextmanager
-def replacing_plan(folder: Path) -> Iterator[Path]:
-    """Yield an empty folder, whose files replace the plan in `folder` unless an error is raised."""
-    check_folder(folder, ())
+def replacing_plan(folder: Path, kind: str = PLAN) -> Iterator[Path]:
+    """Yield an empty folder, whose files replace the plan in `folder` unless an error is raised.
+
+    Results of another `kind` have their own manifest, and so can share a folder with a plan.
+    """
+    check_folder(folder, (), kind)
     created = [path for path in (folder, *folder.parents) if not path.exists()]
     folder.mkdir(parents=True, exist_ok=True)
     try:
         with _work_folder(folder) as work:
             yield work / "new"
-            _move_in(work, folder)
+            _move_in(work, folder, kind)
     finally:
         _remove_if_empty(created)
 
 
-def check_folder(folder: Path, names: Iterable[str]) -> None:
+def check_folder(folder: Path, names: Iterable[str], kind: str = PLAN) -> None:
     """Refuse a folder that cannot be written, or where `names` would replace the user's files.
 
     A name that ends with a slash is a subfolder.
     """
     nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
     if not nearest.is_dir():
-        raise InputError(f"Cannot write a plan to {folder}: {nearest} is not a folder.")
+        raise InputError(f"Cannot write to {folder}: {nearest} is not a folder.")
     if not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"Cannot write a plan to {folder}: no permission to write in {nearest}.")
-    earlier = _earlier_files(folder)
+        raise InputError(f"Cannot write to {folder}: no permission to write in {nearest}.")
+    earlier = _earlier_files(folder, kind)
     for name in names:
         path = folder / name
         is_ours = _is_real_folder(path) if name.endswith("/") else name in earlier
         if not is_ours and os.path.lexists(path):
             raise InputError(
-                f"{path} is not part of an earlier plan, and is in the way of this one. "
-                "Move it, or choose another folder."
+                f"{path} is in the way, and {_manifest(folder, kind).name} does not list it as an "
+                "earlier result. Move it, or choose another folder."
             )
 
 
-def read_manifest(folder: Path) -> dict[str, str]:
+def read_manifest(folder: Path, kind: str = PLAN) -> dict[str, str]:
     """The SHA-256 of each file that was written with the plan in `folder`."""
-    path = folder / MANIFEST_FILE
+    path = _manifest(folder, kind)
     if not os.path.lexists(path):
         return {}
     lines = path.read_text("utf-8", "replace").splitlines() if path.is_file() else []
     entries = [_MANIFEST_LINE.fullmatch(line) for line in lines]
     manifest = {entry[2]: entry[1] for entry in entries if entry}
     if not entries or not all(entries):
-        raise InputError(f"{path} is not the list of a plan's files. Move it away.")
+        raise InputError(f"{path} is not a list of files with their SHA-256. Move it away.")
     return manifest
 
 
@@ -94,10 +97,11 @@ def _work_folder(folder: Path) -> Iterator[Path]:
                 (folder / _LOCK_FILE).unlink()
 
 
-def _move_in(work: Path, folder: Path) -> None:
+def _move_in(work: Path, folder: Path, kind: str) -> None:
     draft, attic = work / "new", work / "old"
-    new, old = _sealed(draft), _earlier_files(folder)
-    check_folder(folder, [*(f"{name}/" for name in _subfolders(new)), *new])
+    new, old = _sealed(draft), _earlier_files(folder, kind)
+    check_folder(folder, [*(f"{name}/" for name in _subfolders(new)), *new], kind)
+    manifest = _manifest(folder, kind)
     leaving = sorted(old, key=lambda name: name != SUMMARY_FILE)
     arriving = sorted(new, key=lambda name: name == SUMMARY_FILE)
     try:
@@ -105,16 +109,16 @@ def _move_in(work: Path, folder: Path) -> None:
             (attic / name).mkdir(parents=True, exist_ok=True)
             (folder / name).mkdir(exist_ok=True)
         # While files move, the manifest names both plans', so a later writer can clear them up.
-        _set_manifest(work, folder, old | new)
+        _set_manifest(work, manifest, old | new)
         _move_all(
             [(folder / name, attic / name) for name in leaving]
             + [(draft / name, folder / name) for name in arriving]
         )
     except BaseException:
-        _set_manifest(work, folder, old)
+        _set_manifest(work, manifest, old)
         raise
     else:
-        _set_manifest(work, folder, new)
+        _set_manifest(work, manifest, new)
     finally:
         _remove_if_empty(folder / name for name in _subfolders(old | new))
 
@@ -142,9 +146,9 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
         raise
 
 
-def _earlier_files(folder: Path) -> dict[str, str]:
+def _earlier_files(folder: Path, kind: str) -> dict[str, str]:
     """The listed files that are still there, and not behind a link to some other folder."""
-    manifest = read_manifest(folder)
+    manifest = read_manifest(folder, kind)
     linked = {name for name in _subfolders(manifest) if not _is_real_folder(folder / name)}
     return {
         name: digest
@@ -153,14 +157,18 @@ def _earlier_files(folder: Path) -> dict[str, str]:
     }
 
 
-def _set_manifest(work: Path, folder: Path, digests: Mapping[str, str]) -> None:
+def _manifest(folder: Path, kind: str) -> Path:
+    return folder / f"{kind}.sha256"
+
+
+def _set_manifest(work: Path, manifest: Path, digests: Mapping[str, str]) -> None:
     if not digests:
-        (folder / MANIFEST_FILE).unlink(missing_ok=True)
+        manifest.unlink(missing_ok=True)
         return
-    path = work / MANIFEST_FILE
+    path = work / manifest.name
     path.write_bytes("".join(f"{digest}  {name}\n" for name, digest in digests.items()).encode())
     _flush(path)
-    path.replace(folder / MANIFEST_FILE)
+    path.replace(manifest)
 
 
 def _flush(path: Path) -> None:

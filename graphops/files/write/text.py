@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 # Spreadsheets for East Asia take the full-width signs for formulas too.
-FORMULA = "[\t\r\n]|\\s*[-=+@\uff0d\uff1d\uff0b\uff20]"
+FORMULA = "\\s*[-=+@\uff0d\uff1d\uff0b\uff20]"
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _MAX_SLUG_BYTES = 80
@@ -17,8 +17,11 @@ _SHORT_DIGEST = 8
 
 
 def inert(column: "pd.Series[str]") -> "pd.Series[str]":
-    """Put an apostrophe before text that a spreadsheet would run."""
-    return column.mask(column.str.match(FORMULA), "'" + column)
+    """Put an apostrophe before text that a spreadsheet would run.
+
+    One that splits lines at semicolons or tabs starts a cell there too, despite the quotes.
+    """
+    return column.str.replace(f'(^|[;\t\r\n])("*{FORMULA})', r"\1'\2", regex=True)
 
 
 def xml_characters(text: str) -> str:

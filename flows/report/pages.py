@@ -1,0 +1,76 @@
+"""HTML pages that need no other file: templates, escaping and number formats."""
+
+import base64
+import datetime as dt
+import hashlib
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from graphops.money import format_minor
+
+_PACKAGE = "flows.report"
+_SCALES = ((10**12, "tn"), (10**9, "bn"), (10**6, "m"), (10**3, "k"))
+
+
+def render(template: str, *, package: str = _PACKAGE, **context: Any) -> str:
+    """Fill a template of `package`, which may extend this package's `base.html`."""
+    return _environment(package).get_template(template).render(context)
+
+
+def money(amount_minor: int, decimals: int) -> str:
+    return format_minor(amount_minor, decimals, grouped=True)
+
+
+def brief(amount: float) -> str:
+    """Three digits, for an axis: `1.25m`."""
+    scale, suffix = next((step for step in _SCALES if amount >= step[0]), (1, ""))
+    return f"{float(f'{amount / scale:.3g}'):,g}{suffix}"
+
+
+def percent(part: float, whole: float) -> str:
+    """Never rounded to 0% or 100%, which readers take for nothing and everything."""
+    if not whole or not part:
+        return "0%"
+    if part == whole:
+        return "100%"
+    share = 100 * part / whole
+    return "<0.1%" if share < 0.1 else ">99.9%" if 99.9 < share <= 100 else f"{share:.1f}%"
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def day(date: dt.date) -> str:
+    return f"{date:%a} {date.day} {date:%b %Y}"
+
+
+@cache
+def _asset(name: str) -> Markup:
+    return Markup((files(_PACKAGE) / "templates" / name).read_text("utf-8"))
+
+
+def _digest(script: str) -> str:
+    """Lets a page's content security policy allow its one script and no other."""
+    return base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+
+
+@cache
+def _environment(package: str) -> Environment:
+    environment = Environment(
+        loader=ChoiceLoader([PackageLoader(package), PackageLoader(_PACKAGE)]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters.update(
+        money=money, brief=brief, percent=percent, counted=counted, day=day, digest=_digest
+    )
+    environment.globals.update(asset=_asset)
+    return environment
