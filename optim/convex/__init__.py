@@ -1,0 +1,55 @@
+"""The control problem in CVXPY, for any mix of costs and constraints (§4, appendix A)."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from optim.effort import Effort
+from optim.problem import NoScheduleError, Problem, Relaxed
+from optim.terms.cash import least_injections
+
+if TYPE_CHECKING:
+    from optim.convex.model import Model
+
+# Rounding a remainder and its debtor's total moves it less than this from its pro-rata share.
+_PRO_RATA_ROOM_MINOR = 2
+
+
+def solve_convex(problem: Problem, effort: Effort) -> Relaxed:
+    """Solve with HiGHS when the problem is linear, and else with Clarabel.
+
+    When time runs out, the result is the solver's last point with a bound that still holds.
+    """
+    if not problem.network.edge_count:
+        return _without_edges(problem)
+    if problem.floor is not None and (problem.floor > problem.most_paid).any():
+        raise NoScheduleError("More must be paid than may be.")
+    from optim.convex.model import Model
+
+    tolerance = problem.pro_rata_tolerance or 0
+    try:
+        return _solve(Model.of(problem, max(tolerance - _PRO_RATA_ROOM_MINOR, 0)), effort)
+    except NoScheduleError:
+        if not tolerance:
+            raise
+    return _solve(Model.of(problem, tolerance), effort)
+
+
+def _solve(model: "Model", effort: Effort) -> Relaxed:
+    from optim.convex.solvers import solve_conic, solve_linear
+
+    solve = solve_linear if model.program.is_lp() else solve_conic
+    return model.relaxed(solve(model.program, effort))
+
+
+def _without_edges(problem: Problem) -> Relaxed:
+    paid = np.zeros((problem.periods, 0), dtype=np.int64)
+    injected = least_injections(problem, paid)
+    if sum(injected[-1].tolist()) > problem.bailout_budget:
+        raise NoScheduleError("An entity is short of cash, and nothing is owed to it.")
+    return Relaxed(
+        paid.astype(np.float64),
+        injected.astype(np.float64) if problem.bailout_budget else None,
+        problem.linear_cost(paid, injected),
+        np.zeros(injected.shape),
+    )

@@ -1,0 +1,73 @@
+"""From the names in a policy to the entities and edges of a network."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from graphops.arrays import Ints
+from graphops.errors import InputError, did_you_mean
+from graphops.ledger import Ledger
+from graphops.network import Network
+from graphops.policy import Policy
+
+_NAME_KEYS = ("entity", "debtor", "creditor", "currency")
+
+
+class Directory:
+    """Finds columns by name. An empty name selects every one, and an absent name none."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+
+    def entities(self, name: str = "") -> Ints:
+        if not name:
+            return np.arange(self._network.entity_count)
+        return np.array([self._index[name]] if name in self._index else [], dtype=np.int64)
+
+    def pairs(self, debtor: str = "", creditor: str = "") -> Ints:
+        network = self._network
+        first, last = 0, network.edge_count
+        if debtor:
+            index = self._index.get(debtor, network.entity_count)
+            first, last = np.searchsorted(network.debtor, [index, index + 1])
+        edges = np.arange(first, last, dtype=np.int64)
+        if creditor:
+            edges = edges[network.creditor[first:last] == self._index.get(creditor, -1)]
+        return edges
+
+    @cached_property
+    def _index(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self._network.entities)}
+
+
+def check_policy_names(policy: Policy, ledger: Ledger) -> None:
+    """Refuse a name that the ledger lacks: a misspelt rule would silently bind nobody."""
+    named = list(_names_in(policy, ""))
+    if not named:
+        return
+    owed, tables = ledger.liabilities, (ledger.cash, ledger.cash_flows)
+    parties = [owed["debtor"], owed["creditor"], *(table["entity"] for table in tables)]
+    entities = set(pd.concat(parties).unique())
+    currencies = set(pd.concat([table["currency"] for table in (owed, *tables)]).unique())
+    for path, key, name in named:
+        kind, known = ("currency", currencies) if key == "currency" else ("entity", entities)
+        if name not in known:
+            raise InputError(
+                f"policy: {path}{key}: the ledger has no {kind} {name!r}."
+                + did_you_mean(name, sorted(known))
+            )
+
+
+def _names_in(section: BaseModel, path: str) -> Iterator[tuple[str, str, str]]:
+    for key, value in section:
+        if key in _NAME_KEYS and value:
+            yield path, key, value
+        elif isinstance(value, BaseModel):
+            yield from _names_in(value, f"{path}{key}.")
+        elif isinstance(value, tuple):
+            for number, entry in enumerate(value):
+                if isinstance(entry, BaseModel):
+                    yield from _names_in(entry, f"{path}{key}.{number}.")
