@@ -1,0 +1,1 @@
+"""The servers that the product runs for itself when none is configured."""

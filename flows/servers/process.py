@@ -1,0 +1,227 @@
+"""A server process that outlives the command that started it."""
+
+import json
+import os
+import secrets
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import psutil
+from filelock import BaseFileLock, FileLock
+
+from graphops.errors import ClearingError
+
+LOOPBACK = "127.0.0.1"
+# Process ids are reused, so a server is recognised by its folder in this variable.
+_MARK = "CLEARING_SERVER_FOLDER"
+_POLL_SECONDS = 0.1
+_STOP_SECONDS = 120
+_START_ATTEMPTS = 3
+_LOG_LINES_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Launch:
+    """How to start a server. `env` is laid over this process's environment."""
+
+    command: Sequence[str]
+    env: Mapping[str, str] = field(default_factory=dict, repr=False)
+
+
+@dataclass(frozen=True)
+class Running:
+    pid: int
+    ports: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Server:
+    """The server whose state, log and password are kept in `folder`."""
+
+    name: str
+    folder: Path
+
+    @property
+    def log(self) -> Path:
+        return self.folder / "server.log"
+
+    def lock(self) -> BaseFileLock:
+        """Held while the server starts or stops. One thread may take it again."""
+        self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        return FileLock(self.folder / "server.lock", is_singleton=True)
+
+    def password(self) -> str:
+        """Generated at first use, and readable only by this user."""
+        path = self.folder / "password"
+        if not path.exists():
+            with self.lock():
+                if not path.exists():
+                    write_private(path, secrets.token_hex(16))
+        return path.read_text().strip()
+
+    def running(self) -> Running | None:
+        """The live process, which may still be starting."""
+        last = self._last_start()
+        return last if last and self._process(last) else None
+
+    def ensure(
+        self,
+        launch: Callable[[dict[str, int]], Launch],
+        ports: Mapping[str, int],
+        timeout: float = 180,
+    ) -> Running:
+        """Return once the server listens, starting it on `ports` or on free ones if need be."""
+        with self.lock():
+            running = self.running()
+            if running and self._wait_until_listening(running, timeout):
+                return running
+            print(f"Starting {self.name} ...", file=sys.stderr)
+            for _ in range(_START_ATTEMPTS):
+                running = self._start(launch, self._choose_ports(ports))
+                if self._wait_until_listening(running, timeout):
+                    return running
+                # Only a port that was taken during the start is worth another attempt.
+                if all(map(_is_free, running.ports.values())):
+                    break
+            raise ClearingError(f"{self.name} did not start. {self._end_of_log()}")
+
+    def stop(self) -> bool:
+        """Shut the server down, and say whether it was running."""
+        if not self.running():
+            return False
+        with self.lock():
+            last = self._last_start()
+            process = self._process(last) if last else None
+            if process:
+                _end(process)
+            return process is not None
+
+    def _last_start(self) -> Running | None:
+        try:
+            return Running(**json.loads((self.folder / "server.json").read_text()))
+        except (FileNotFoundError, ValueError, TypeError):
+            return None
+
+    def _process(self, running: Running) -> psutil.Process | None:
+        with suppress(psutil.Error):
+            process = psutil.Process(running.pid)
+            if process.environ().get(_MARK) == str(self.folder):
+                return process
+        return None
+
+    def _choose_ports(self, wanted: Mapping[str, int]) -> dict[str, int]:
+        """The wanted port, or else the one that stood in for it last time, or else any."""
+        last = self._last_start()
+        chosen = {}
+        with ExitStack() as held:
+            for name, port in wanted.items():
+                for candidate in (port, last.ports.get(name, 0) if last else 0, 0):
+                    with suppress(OSError):
+                        listener = held.enter_context(socket.create_server((LOOPBACK, candidate)))
+                        chosen[name] = listener.getsockname()[1]
+                        break
+        return chosen
+
+    def _start(self, launch: Callable[[dict[str, int]], Launch], ports: dict[str, int]) -> Running:
+        how = launch(ports)
+        if self.log.exists():
+            self.log.replace(self.log.with_suffix(".previous.log"))
+        with self.log.open("wb") as log:
+            child = subprocess.Popen(
+                how.command,
+                cwd=self.folder,
+                env={**os.environ, **how.env, _MARK: str(self.folder)},
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=subprocess.STDOUT,
+                start_new_session=True,
+            )
+        running = Running(child.pid, ports)
+        write_private(self.folder / "server.json", json.dumps(asdict(running)))
+        # Reaps the server if it ends before this process does.
+        threading.Thread(target=child.wait, daemon=True).start()
+        return running
+
+    def _wait_until_listening(self, running: Running, timeout: float) -> bool:
+        """False if the process ends first. A stranger that answers on the port does not count."""
+        deadline = time.monotonic() + timeout
+        while _is_alive(running.pid):
+            if set(running.ports.values()) <= _listening_ports(running.pid):
+                return True
+            if time.monotonic() > deadline:
+                self.stop()
+                raise ClearingError(
+                    f"{self.name} did not listen within {timeout:.0f} s. {self._end_of_log()}"
+                )
+            time.sleep(_POLL_SECONDS)
+        return False
+
+    def _end_of_log(self) -> str:
+        lines = self.log.read_text(errors="replace").splitlines() if self.log.exists() else []
+        # Java's stack frames would crowd out the cause.
+        causes = [line for line in lines if line.strip() and not line.startswith("\t")]
+        return "\n".join([f"{self.log} ends with:", *causes[-_LOG_LINES_SHOWN:]])
+
+
+def write_private(path: Path, text: str) -> None:
+    """Replace the file in one step with one that only this user can read."""
+    draft = path.with_name(f"{path.name}.draft")
+    draft.touch(mode=0o600)
+    draft.write_text(text, encoding="utf-8")
+    draft.replace(path)
+
+
+def _is_free(port: int) -> bool:
+    try:
+        socket.create_server((LOOPBACK, port)).close()
+    except OSError:
+        return False
+    return True
+
+
+def _is_alive(pid: int) -> bool:
+    try:
+        process = psutil.Process(pid)
+        # A dying process shows as a zombie while its other threads still hold its files.
+        return process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1
+    except psutil.Error:
+        return False
+
+
+def _listening_ports(pid: int) -> set[int]:
+    try:
+        process = psutil.Process(pid)
+        return {
+            connection.laddr.port
+            for member in (process, *process.children(recursive=True))
+            for connection in member.net_connections("tcp")
+            if connection.status == psutil.CONN_LISTEN
+        }
+    except psutil.Error:
+        return set()
+
+
+def _end(process: psutil.Process) -> None:
+    """Ask the process to end, then kill whatever is left of it and its children."""
+    family = [process]
+    with suppress(psutil.NoSuchProcess):
+        family += process.children(recursive=True)
+        process.terminate()
+    _wait_for_exit(process)
+    for member in family:
+        with suppress(psutil.NoSuchProcess):
+            member.kill()
+        _wait_for_exit(member)
+
+
+def _wait_for_exit(process: psutil.Process) -> None:
+    deadline = time.monotonic() + _STOP_SECONDS
+    while _is_alive(process.pid) and time.monotonic() < deadline:
+        time.sleep(_POLL_SECONDS)

@@ -1,0 +1,147 @@
+"""Where things are and how they are set up: the environment and the configuration file."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from platformdirs import user_cache_path, user_data_path
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+
+from graphops.errors import InputError, did_you_mean
+from graphops.files.policy_file import read_toml
+
+DEFAULT_BOOK = "default"
+_APPLICATION = "liability-clearing"
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    return Path(info.context or "", path.expanduser())
+
+
+ConfiguredPath = Annotated[Path, AfterValidator(_beside_the_file)]
+Port = Annotated[int, Field(ge=1, le=65535)]
+MemorySize = Annotated[str, Field(pattern=r"^[1-9][0-9]*[mMgG]$")]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, values: Any) -> Any:
+        for key in values if isinstance(values, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key {key!r}.{did_you_mean(key, cls.model_fields)}")
+        return values
+
+
+class Neo4jSettings(_Table):
+    """The product's own Neo4j. A port that is taken gives way to a free one."""
+
+    heap: MemorySize = "2g"
+    page_cache: MemorySize = "1g"
+    bolt_port: Port = 7687
+    http_port: Port = 7474
+    browser: bool = True
+    maven_mirror: str | None = Field(None, pattern=r"^https?://")
+
+
+class PrefectSettings(_Table):
+    """The product's own Prefect server."""
+
+    port: Port = 4200
+
+
+class BookSettings(_Table):
+    """Where one book takes its data from, and when it runs."""
+
+    policy: ConfiguredPath | None = None
+    liabilities: ConfiguredPath | None = None
+    cash: ConfiguredPath | None = None
+    cash_flows: ConfiguredPath | None = None
+    liabilities_query: str | None = None
+    cash_query: str | None = None
+    out: ConfiguredPath | None = None
+    cron: str | None = None
+    time_zone: str | None = None
+    notify: str | None = None
+
+    @model_validator(mode="after")
+    def _refuse_two_sources(self) -> Self:
+        for table in ("liabilities", "cash"):
+            if getattr(self, table) and getattr(self, f"{table}_query"):
+                raise ValueError(f"give either {table} or {table}_query, not both.")
+        return self
+
+
+class _Configuration(_Table):
+    neo4j: Neo4jSettings = Neo4jSettings()
+    prefect: PrefectSettings = PrefectSettings()
+    books: dict[str, BookSettings] = {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Without `neo4j_uri` or `prefect_api_url`, the product runs that server under `home`."""
+
+    home: Path
+    cache: Path
+    config_file: Path
+    neo4j_uri: str | None
+    neo4j_username: str
+    neo4j_password: str | None = field(repr=False)
+    neo4j_database: str | None
+    prefect_api_url: str | None
+    neo4j: Neo4jSettings
+    prefect: PrefectSettings
+    books: dict[str, BookSettings]
+
+    def book(self, name: str) -> BookSettings:
+        """The book's section, or the defaults when it has none."""
+        return self.books.get(name, BookSettings())
+
+
+def load_settings() -> Settings:
+    """Read the environment, then `CLEARING_CONFIG` or else `config.toml` in the home folder."""
+    home = _path("CLEARING_HOME") or user_data_path(_APPLICATION, appauthor=False)
+    named_file = _path("CLEARING_CONFIG")
+    config_file = named_file or home / "config.toml"
+    configured = _read(config_file) if named_file or config_file.exists() else _Configuration()
+    return Settings(
+        home=home,
+        cache=_path("CLEARING_CACHE") or user_cache_path(_APPLICATION, appauthor=False),
+        config_file=config_file,
+        neo4j_uri=os.environ.get("NEO4J_URI") or None,
+        neo4j_username=os.environ.get("NEO4J_USERNAME") or "neo4j",
+        neo4j_password=os.environ.get("NEO4J_PASSWORD") or None,
+        neo4j_database=os.environ.get("NEO4J_DATABASE") or None,
+        prefect_api_url=os.environ.get("PREFECT_API_URL") or None,
+        neo4j=configured.neo4j,
+        prefect=configured.prefect,
+        books=configured.books,
+    )
+
+
+def _path(variable: str) -> Path | None:
+    value = os.environ.get(variable)
+    return Path(value).expanduser().resolve() if value else None
+
+
+def _read(path: Path) -> _Configuration:
+    try:
+        return _Configuration.model_validate(read_toml(path), context=path.parent)
+    except ValidationError as error:
+        faults = (
+            f"{'.'.join(map(str, fault['loc']))}: {fault['msg'].removeprefix('Value error, ')}"
+            for fault in error.errors()
+        )
+        raise InputError(f"{path}: " + "; ".join(f.removeprefix(": ") for f in faults)) from None
