@@ -84,6 +84,7 @@ class BookSettings(_Table):
 
 
 class _Configuration(_Table):
+    dask_scheduler: str | None = None
     neo4j: Neo4jSettings = Neo4jSettings()
     prefect: PrefectSettings = PrefectSettings()
     books: dict[str, BookSettings] = {}
@@ -101,6 +102,7 @@ class Settings:
     neo4j_password: str | None = field(repr=False)
     neo4j_database: str | None
     prefect_api_url: str | None
+    dask_scheduler: str | None
     neo4j: Neo4jSettings
     prefect: PrefectSettings
     books: dict[str, BookSettings]
@@ -125,6 +127,7 @@ def load_settings() -> Settings:
         neo4j_password=os.environ.get("NEO4J_PASSWORD") or None,
         neo4j_database=os.environ.get("NEO4J_DATABASE") or None,
         prefect_api_url=os.environ.get("PREFECT_API_URL") or None,
+        dask_scheduler=os.environ.get("CLEARING_DASK_SCHEDULER") or configured.dask_scheduler,
         neo4j=configured.neo4j,
         prefect=configured.prefect,
         books=configured.books,
