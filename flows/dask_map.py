@@ -1,0 +1,120 @@
+"""`map` on Dask workers, through prefect-dask."""
+
+import ipaddress
+import pickle
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+from urllib.parse import urlsplit
+
+import cloudpickle
+import dask.config
+from distributed import Client, Future, KilledWorker
+from distributed.client import FutureCancelledError
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+from prefect.context import FlowRunContext
+from prefect.settings import get_current_settings
+from prefect.states import State
+from prefect_dask import DaskTaskRunner
+
+from graphops.errors import ClearingError, InputError
+
+# Long enough for a cluster that scales up from nothing.
+SECONDS_WITHOUT_WORKERS = 300.0
+_POLL_SECONDS = 1.0
+_VERSION = version("liability-clearing")
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Client]:
+    with ExitStack() as stack:
+        # Inputs travel in the task graph, where the scheduler keeps them for a second attempt.
+        stack.enter_context(
+            dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"})
+        )
+        runner = stack.enter_context(DaskTaskRunner(address=address))
+        try:
+            client = runner.client
+        except OSError:
+            raise ClearingError(f"The Dask scheduler at {address} does not answer.") from None
+        except (ValueError, TypeError):
+            raise InputError(
+                f"{address!r} is no usable Dask scheduler. Use an address like tcp://host:8786."
+            ) from None
+        yield client
+
+
+@dataclass(frozen=True)
+class DaskMap:
+    """Runs every item at once and yields the results in order."""
+
+    client: Client
+
+    def __call__(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        # As bytes, inputs are opaque: neither Dask nor Prefect walks or hashes what is in them.
+        shared = self.client.submit(bytes, cloudpickle.dumps(function), pure=False)
+        run = _as_task(function) if _workers_report_to_prefect(self.client) else _run
+        futures = [
+            self.client.submit(run, shared, cloudpickle.dumps(item), _VERSION, pure=False)
+            for item in items
+        ]
+        return map(self._result, futures)
+
+    def _result(self, future: "Future[Any]") -> Any:
+        try:
+            self._wait_for(future)
+            result = future.result()
+        except KilledWorker:
+            raise ClearingError(
+                "Dask workers kept dying on the same piece of work. They may lack memory."
+            ) from None
+        except FutureCancelledError:
+            raise ClearingError("The Dask scheduler was lost, or cancelled the work.") from None
+        return result.result() if isinstance(result, State) else result
+
+    def _wait_for(self, future: "Future[Any]") -> None:
+        last_worker_seen = time.monotonic()
+        while not future.done():
+            try:
+                future.exception(timeout=_POLL_SECONDS)
+            except TimeoutError:
+                if self.client.nthreads():
+                    last_worker_seen = time.monotonic()
+                elif time.monotonic() - last_worker_seen > SECONDS_WITHOUT_WORKERS:
+                    raise ClearingError("The Dask scheduler has no workers.") from None
+
+
+def _run(function: bytes, item: bytes, client_version: str) -> Any:
+    if client_version != _VERSION:
+        raise ClearingError(
+            f"A Dask worker has liability-clearing {_VERSION}, and needs {client_version}."
+        )
+    return pickle.loads(function)(pickle.loads(item))
+
+
+def _as_task(function: object) -> Callable[..., Any]:
+    inner = function.func if isinstance(function, partial) else function
+    name = getattr(inner, "__name__", "work").strip("_").replace("_", "-")
+    return task(_run, name=name, cache_policy=NO_CACHE, persist_result=False)
+
+
+def _workers_report_to_prefect(client: Client) -> bool:
+    """Whether there is a flow run to report to, on a server that the workers can reach."""
+    if FlowRunContext.get() is None:
+        return False
+    return _is_loopback(client.scheduler.address) or not _is_loopback(
+        get_current_settings().api.url or "http://localhost"
+    )
+
+
+def _is_loopback(url: str) -> bool:
+    host = urlsplit(url).hostname or ""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
