@@ -34,6 +34,7 @@ app = App(
     name="clearing",
     help="Cancel the cycles of a liability graph and plan exact payments for the rest.",
     result_action="return_value",
+    suppress_keyboard_interrupt=False,
 )
 for _name, _target in _COMMANDS.items():
     app.command(f"{__name__}.{_target}", name=_name)
@@ -42,7 +43,7 @@ for _name, _target in _COMMANDS.items():
 def main(arguments: list[str] | None = None) -> int:
     """Run one command and return its exit code."""
     try:
-        app(arguments, exit_on_error=False, print_error=False, suppress_keyboard_interrupt=False)
+        app(arguments, exit_on_error=False, print_error=False)
     except CycloptsError as error:
         return _fail(error, InputError.exit_code)
     except ClearingError as error:
