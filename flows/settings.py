@@ -74,6 +74,9 @@ class BookSettings(_Table):
     cron: str | None = None
     time_zone: str | None = None
     notify: str | None = None
+    late_after_minutes: float = Field(60, ge=0.2, le=10_000)
+    input: dict[str, Any] = {}
+    export: dict[str, Any] = {}
 
     @model_validator(mode="after")
     def _refuse_two_sources(self) -> Self:
