@@ -1,0 +1,78 @@
+"""`clearing check`: how files are read, and all that is wrong with them."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from flows.cli.input_flags import NO_INPUT_FLAGS, InputFlags
+from graphops.errors import InputError
+from graphops.files.read import inspect_ledger
+from graphops.files.read.findings import Findings, counted, printable
+from graphops.ledger import Ledger
+from graphops.money import format_minor
+
+_SAMPLE_ROWS = 5
+
+
+def check(liabilities: Path | None = None, /, *, inputs: InputFlags = NO_INPUT_FLAGS) -> None:
+    """Show how files are read, and list all their problems by row.
+
+    Parameters
+    ----------
+    liabilities
+        Who owes whom: text, Excel, Parquet or JSON.
+    """
+    if not (liabilities or inputs.cash or inputs.cash_flows):
+        raise InputError("Name a file of liabilities, or one with --cash or --cash-flows.")
+    inspection = inspect_ledger(liabilities, inputs.cash, inputs.cash_flows, inputs.options())
+    for file in inspection.files:
+        for line in _file_lines(file):
+            print(line)
+    if inspection.ledger is None:
+        faulty = [file for file in inspection.files if file.problem_count]
+        count = counted(sum(file.problem_count for file in faulty), "problem")
+        raise InputError(f"{count}. The first is {next(faulty[0].problems())}")
+    print(*_ledger_lines(inspection.ledger), "No problems.", sep="\n")
+
+
+def _file_lines(file: Findings) -> Iterator[str]:
+    yield file.source
+    yield from (f"  {name + ':':<12}{fact}" for name, fact in file.facts.items())
+    yield from (f"  {'note:':<12}{note.removeprefix(f'{file.source}: ')}" for note in file.notes)
+    yield from (f"  {problem.removeprefix(f'{file.source}, ')}" for problem in file.problems())
+    yield ""
+
+
+def _ledger_lines(ledger: Ledger) -> Iterator[str]:
+    owed = ledger.liabilities
+    if len(owed):
+        yield _sample(owed.head(_SAMPLE_ROWS), ledger) + "\n"
+    for currency, decimals in sorted(ledger.decimals.items()):
+        yield f"{currency}, with {decimals} decimals"
+        for name, table, column in (
+            ("liabilities", owed, "amount_minor"),
+            ("of which held", owed[owed["hold"]], "amount_minor"),
+            ("cash balances", ledger.cash, "cash_minor"),
+            ("cash flows", ledger.cash_flows, "amount_minor"),
+        ):
+            amounts = table[column][table["currency"] == currency]
+            if len(amounts):
+                total = format_minor(amounts.sum(), decimals)
+                yield f"  {name + ':':<15}{len(amounts):,}, in all {total}"
+
+
+def _sample(owed: pd.DataFrame, ledger: Ledger) -> str:
+    """The first rows as they were understood, without the columns that none of them uses."""
+    shown = owed[["id", "debtor", "creditor", "currency"]].map(printable)
+    shown["amount"] = [
+        format_minor(amount, ledger.decimals[currency])
+        for amount, currency in zip(owed["amount_minor"], owed["currency"], strict=True)
+    ]
+    for name in ("due_date", "arrival_date"):
+        if owed[name].notna().any():
+            shown[name] = owed[name].dt.strftime("%Y-%m-%d").fillna("")
+    for name, default in (("hold", False), ("weight", 1), ("arrival_period", 0)):
+        if (owed[name] != default).any():
+            shown[name] = owed[name]
+    return shown.to_string(index=False)

@@ -1,0 +1,17 @@
+"""One reader for liabilities, cash, outside flows and confirmations, as people save them."""
+
+from graphops.files.read.layout import read_table
+from graphops.files.read.ledger import Reading, inspect_ledger, read_ledger
+from graphops.files.read.options import ReadOptions
+from graphops.files.read.payments import read_payments
+from graphops.files.read.sources import Source
+
+__all__ = [
+    "ReadOptions",
+    "Reading",
+    "Source",
+    "inspect_ledger",
+    "read_ledger",
+    "read_payments",
+    "read_table",
+]

@@ -1,0 +1,91 @@
+"""Columns of names, flags, periods and weights."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphops.arrays import Flags, Floats, Ints
+from graphops.files import limits
+from graphops.files.read.amounts import read_numbers
+from graphops.files.read.findings import quoted
+from graphops.files.read.table import Table
+from graphops.files.read.text import byte_range, flags, is_empty, matches
+from graphops.policy import MAX_PERIODS
+
+_YES = "true t yes y 1 1.0 x hold held on wahr ja j oui vrai si sí verdadero vero"
+_NO = "false f no n 0 0.0 - off falsch nein non faux falso"
+_FLAGS = dict.fromkeys([*_YES.split(), "on hold"], True) | dict.fromkeys(_NO.split(), False)
+_SPREADSHEET_ERROR = r"^#(N/A|NV|(REF|VALUE|DIV/0|NUM|NULL|SPILL|WERT|BEZUG)!|NAME\?)$"
+
+
+def check_names(table: Table, role: str, *, optional: bool = False) -> None:
+    """Names stay as typed, so all that is refused is what no name can be."""
+    text = table[role]
+    sizes = pc.binary_length(text)
+    extremes = pc.min_max(sizes).as_py()
+    if extremes["min"] == 0 and not optional:
+        table.refuse_cells(is_empty(text), role, "")
+    if (extremes["max"] or 0) > limits.MAX_NAME_BYTES:
+        cause = f"is longer than the limit of {limits.MAX_NAME_BYTES:,} bytes."
+        table.refuse_cells(flags(pc.greater(sizes, limits.MAX_NAME_BYTES)), role, cause)
+    low, high = byte_range(text)
+    if low < ord(" ") or high > ord("~"):
+        cause = "holds a control character, or one that was lost when the file was saved."
+        table.refuse_cells(matches(text, r"[\p{Cc}\x{fffd}-\x{ffff}]"), role, cause)
+    if low <= ord("#") and pc.any(pc.starts_with(text, "#")).as_py():
+        table.refuse_cells(matches(text, _SPREADSHEET_ERROR), role, "is an error, not a name.")
+
+
+def check_pairs(table: Table, counts: Flags) -> None:
+    """Check both parties, of which one cannot owe itself in a row that `counts`."""
+    check_names(table, "debtor")
+    check_names(table, "creditor")
+    same = flags(pc.equal(table["debtor"], table["creditor"]))
+    if same.any():
+        table.refuse(
+            same & counts & ~is_empty(table["debtor"]),
+            lambda at: f"{quoted(table.cell('debtor', at))} owes itself.",
+        )
+
+
+def read_flags(table: Table, role: str) -> Flags:
+    def parse(cell: str) -> bool:
+        if cell.casefold() not in _FLAGS:
+            raise ValueError("is neither yes nor no.")
+        return _FLAGS[cell.casefold()]
+
+    values, index = table.parse(role, parse, False)
+    return np.array(values)[index] if any(values) else np.zeros(len(table), dtype=np.bool_)
+
+
+def read_periods(table: Table, role: str) -> Ints:
+    """An empty cell is 0."""
+
+    def parse(cell: str) -> int:
+        whole = re.fullmatch(r"(\d{1,9})([.,]00?)?", cell)
+        if not whole or int(whole[1]) > MAX_PERIODS:
+            raise ValueError(f"is not a whole number up to the limit of {MAX_PERIODS:,} periods.")
+        return int(whole[1])
+
+    values, index = table.parse(role, parse, 0)
+    return np.array(values, dtype=np.int64)[index] if role in table else index
+
+
+def read_weights(table: Table) -> Floats:
+    """An empty cell is 1."""
+    if "weight" not in table:
+        return np.ones(len(table))
+    weights = None
+    if table.columns["weight"].numeric.all() or table.decimal_mark == "point":
+        with suppress(pa.ArrowInvalid):
+            weights = table["weight"].cast(pa.float64()).to_numpy()
+    if weights is None:
+        numbers = read_numbers(table, "weight", optional=True)
+        weights = np.array(numbers.values, dtype=np.float64)[numbers.index]
+        weights[is_empty(table["weight"])] = 1.0
+    usable = np.isfinite(weights) & (weights >= 0)
+    table.refuse_cells(~usable, "weight", "is not a number from 0 up.")
+    return np.asarray(weights, dtype=np.float64)

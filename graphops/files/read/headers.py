@@ -1,0 +1,169 @@
+"""The kinds of table, and the names that their columns go by."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from graphops.errors import InputError
+from graphops.files.read.signs import known_sign
+
+_DEBTOR = "payer, payor, borrower, from, source, sender, obligor, buyer, customer, owed by, debitor"
+_CREDITOR = "payee, lender, to, target, receiver, recipient, beneficiary, seller, supplier, vendor"
+_ALIASES = {
+    "id": "invoice, liability, obligation, document",
+    "debtor": f"{_DEBTOR}, schuldner, debiteur, deudor, debitore",
+    "creditor": f"{_CREDITOR}, owed to, kreditor, glaubiger, creancier, acreedor, creditore",
+    "amount": "value, amt, sum, debt, exposure, owed, amount owed, amount due, open amount, "
+    "outstanding, outstanding amount, invoice amount, payment amount, betrag, montant, importe, "
+    "importo",
+    "currency": "ccy, cur, curr, wahrung, devise, moneda, divisa, valuta",
+    "due_date": "due, date due, due on, payment due, maturity, maturity date, fallig, falligkeit, "
+    "falligkeitsdatum, echeance, vencimiento, scadenza",
+    "hold": "on hold, held, disputed, blocked, payment block",
+    "weight": "",
+    "arrival_period": "",
+    "arrival_date": "",
+    "entity": "party, company, name, firm, bank, member, participant, node, legal entity",
+    "cash": "balance, cash balance, opening cash, opening balance, liquidity, amount, saldo",
+    "min_cash": "minimum cash, cash minimum, min balance, minimum balance, minimum, reserve",
+    "period": "",
+    "date": "value date, payment date, datum",
+    "reference": "ref, id, payment reference, payment id, transaction id, end to end id",
+}
+ROLES = tuple(_ALIASES)
+_NAMING = ("id", "debtor", "creditor", "currency", "entity")
+_NAMING_SUFFIXES = ("", "id", "name", "code", "no", "nr", "number", "ref", "entity")
+_MONEY = ("amount", "cash", "min_cash")
+# Payables name a company and its suppliers; receivables a company and its customers.
+_OWN_SIDE = {"debtor": ("creditor", "supplier", "vendor"), "creditor": ("debtor", "customer")}
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of table. Without a header, its columns are the `required` ones in this order."""
+
+    name: str
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+    is_main: bool = True
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        return self.required + self.optional
+
+    @property
+    def parties(self) -> tuple[str, ...]:
+        return self.required[:-1]
+
+    @property
+    def money(self) -> str:
+        return self.required[-1]
+
+
+LIABILITIES = Kind(
+    "liabilities",
+    ("debtor", "creditor", "amount"),
+    ("id", "currency", "due_date", "hold", "weight", "arrival_period", "arrival_date"),
+)
+PAYMENTS = Kind("payments", ("debtor", "creditor", "amount"), ("currency", "period", "reference"))
+CASH = Kind("cash", ("entity", "cash"), ("currency", "min_cash"), is_main=False)
+CASH_FLOWS = Kind("cash flows", ("entity", "amount"), ("currency", "period", "date"), is_main=False)
+
+
+def fold(header: str) -> str:
+    """A header without its case, accents, spacing and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", header).casefold())
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """Part `Amount (EUR)` into the name and the currency sign, if there is one."""
+    found = re.fullmatch(r"(.+?)(?: in)?[\s_(\[/]+([^\s_()\[\]]{1,4})[)\]]?", header[:200].strip())
+    sign = known_sign(found[2]) if found else None
+    return (found[1], sign) if found and sign else (header, "")
+
+
+def _names(role: str) -> set[str]:
+    suffixes = _NAMING_SUFFIXES if role in _NAMING else ("",)
+    aliases = filter(None, [role, *_ALIASES[role].split(",")])
+    return {fold(alias) + suffix for alias in aliases for suffix in suffixes}
+
+
+_NAMES = {role: _names(role) for role in ROLES}
+
+
+def _candidates(header: Sequence[str], role: str, chosen: Mapping[str, str]) -> list[int]:
+    """The columns that could play a role. The user's choice comes first, then its own name."""
+    folded = [fold(cell) for cell in header]
+    if role in chosen:
+        wanted = chosen[role].strip()
+        exact = [at for at, cell in enumerate(header) if wanted and cell.strip() == wanted]
+        return exact or [at for at, cell in enumerate(folded) if cell and cell == fold(wanted)]
+    if role in _MONEY:
+        folded = [fold(split_unit(cell)[0]) for cell in header]
+    own = [at for at, cell in enumerate(folded) if cell == fold(role)]
+    return own or [at for at, cell in enumerate(folded) if cell in _NAMES[role]]
+
+
+def likeness(header: Sequence[str], kind: Kind, chosen: Mapping[str, str]) -> int:
+    """How many of the required columns this row would name as a header."""
+    return sum(
+        bool(_candidates(header, role, chosen) or _candidates(header, role, {}))
+        for role in kind.required
+    )
+
+
+def positions(kind: Kind, chosen: Mapping[str, str], width: int) -> dict[str, int]:
+    """The columns that the user chose by number."""
+    numbers = {str(at + 1): at for at in range(width)}
+    return {role: numbers[chosen[role]] for role in kind.roles if chosen.get(role) in numbers}
+
+
+def assign_roles(
+    header: Sequence[str], kind: Kind, chosen: Mapping[str, str], source: str
+) -> dict[str, int]:
+    """Give each role its column, or say which flag would."""
+    chosen = _choices_for(header, kind, chosen)
+    roles = positions(kind, chosen, len(header))
+    for role in sorted(kind.roles, key=lambda role: role not in chosen):
+        found = [at for at in _candidates(header, role, chosen) if at not in roles.values()]
+        if len(found) > 1:
+            rivals = " and ".join(f"{header[at].strip()!r} (column {at + 1})" for at in found[:4])
+            raise InputError(
+                f"{source}: {rivals} could each be the {role}. "
+                f"Choose one, as in --column {role}={found[0] + 1}."
+            )
+        if found:
+            roles.setdefault(role, found[0])
+    _add_own_side(header, roles)
+    for role in kind.roles:
+        if role not in roles and (role in kind.required or chosen.get(role)):
+            raise missing_column(header, role, chosen.get(role, ""), source)
+    if len(set(roles.values())) < len(roles):
+        raise InputError(f"{source}: --column gives one column two roles.")
+    return roles
+
+
+def _choices_for(header: Sequence[str], kind: Kind, chosen: Mapping[str, str]) -> dict[str, str]:
+    """A choice made for the liabilities binds a cash file only if it has that header too."""
+    return {
+        role: name
+        for role, name in chosen.items()
+        if kind.is_main or role not in LIABILITIES.roles or _candidates(header, role, chosen)
+    }
+
+
+def _add_own_side(header: Sequence[str], roles: dict[str, int]) -> None:
+    own = [at for at, cell in enumerate(header) if fold(cell) in ("entity", "company")]
+    for role, (other, *names) in _OWN_SIDE.items():
+        is_ledger = other in roles and fold(header[roles[other]]).startswith(tuple(names))
+        if is_ledger and role not in roles and len(own) == 1:
+            roles[role] = own[0]
+
+
+def missing_column(header: Sequence[str], role: str, wanted: str, source: str) -> InputError:
+    shown = ", ".join(repr(cell.strip()[:40]) for cell in header[:20] if cell.strip())
+    return InputError(
+        f"{source}: no column {wanted or role!r} among {shown or 'the headers'}. "
+        f"Name the one that holds the {role} with --column {role}=HEADER."
+    )

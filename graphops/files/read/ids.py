@@ -1,0 +1,65 @@
+"""Ids for rows that have none, and rows that share one."""
+
+import binascii
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from graphops.arrays import Flags, Ints
+from graphops.files.read.findings import quoted
+from graphops.files.read.hashing import Digests, digest_text, repeated
+from graphops.files.read.table import Table
+from graphops.files.read.text import Text, as_text, replace, text_of
+
+_PREFIX = b"L"
+_HEX_DIGITS = 16
+
+
+def generate_ids(digests: Digests, content: pd.DataFrame) -> Text:
+    """`L` and the digest in hexadecimal. Rows with one digest go on with -2, -3 and so on."""
+    width = len(_PREFIX) + _HEX_DIGITS
+    cells = np.empty(len(digests), dtype=[("prefix", "S1"), ("digits", f"V{_HEX_DIGITS}")])
+    cells["prefix"] = _PREFIX
+    cells["digits"] = np.frombuffer(binascii.hexlify(digests.astype(">u8").data), f"V{_HEX_DIGITS}")
+    offsets = np.arange(0, width * (len(digests) + 1), width)
+    ids = as_text(
+        pa.LargeStringArray.from_buffers(len(digests), pa.py_buffer(offsets), pa.py_buffer(cells))
+    )
+    twins = repeated(digests)
+    if not len(twins):
+        return ids
+    # Twins may still differ in their hold or weight, so those decide which is first.
+    ranked = content.iloc[twins].reset_index(drop=True).sort_values(list(content.columns))
+    number = ranked.groupby(digests[twins][ranked.index]).cumcount().sort_index().to_numpy() + 1
+    later = np.zeros(len(digests), dtype=np.bool_)
+    later[twins[number > 1]] = True
+    stems = ids.filter(later).to_pylist()
+    numbered = [f"{stem}-{n}" for stem, n in zip(stems, number[number > 1], strict=True)]
+    return replace(ids, later, text_of(numbered))
+
+
+def find_repeats(table: Table, ids: Text, content: pd.DataFrame, counts: Flags) -> Flags:
+    """Mark the rows that repeat an earlier one, and refuse those that only repeat its id."""
+    again = np.zeros(len(table), dtype=np.bool_)
+    at = repeated(digest_text(ids))
+    at = at[counts[at]]
+    if not len(at):
+        return again
+    rows = content.iloc[at].assign(id=ids.take(at).to_pylist())
+    again[at] = rows.duplicated()
+    first: Ints = np.arange(len(table))
+    first[at] = pd.Series(at).groupby(rows["id"].to_numpy()).transform("min")
+
+    def describe(row: int) -> str:
+        pair = content.iloc[[first[row], row]]
+        differing = [str(name) for name in pair if pair[name].nunique(dropna=False) > 1]
+        return (
+            f"the id {quoted(ids[row].as_py())} is also in row {table.rows[first[row]]}, with "
+            f"another {' and '.join(differing).replace('_minor', '')}. If the column is not a "
+            "unique id, leave it unread with --column id=."
+        )
+
+    table.refuse((first != np.arange(len(table))) & ~again, describe)
+    table.findings.note_rows(table.rows[again], "skipped {} repeating an earlier one with its id")
+    return again

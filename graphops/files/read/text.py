@@ -1,0 +1,98 @@
+"""Whole columns of text, held by Arrow."""
+
+import unicodedata
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from graphops.arrays import Flags, Ints
+
+# Chunks of `large_string` without nulls: an empty cell is "".
+Text: TypeAlias = pa.ChunkedArray
+_Number = TypeVar("_Number", bound=np.generic)
+
+_SPACES = dict.fromkeys(map(ord, "\t\n\v\f\r\x85\xa0\u2007\u2009\u2028\u2029\u202f"), " ")
+_PADDING = " \0\x1a\ufeff\u200b\u200e\u200f\u3000"
+
+
+def text_of(cells: Sequence[str]) -> Text:
+    return as_text(pa.array(cells, pa.large_string()))
+
+
+def as_text(values: Any) -> Text:
+    """Any Arrow array that can be cast to text."""
+    values = values.cast(pa.large_string())
+    values = values.fill_null("") if values.null_count else values
+    return values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])
+
+
+def to_series(text: Text) -> "pd.Series[str]":
+    return pd.Series(pd.array(text, dtype="str"), copy=False)
+
+
+def chunk_bytes(chunk: Any) -> tuple[NDArray[np.uint8], Ints]:
+    """A chunk's characters, and where each cell starts in them (with the end of the last)."""
+    _, offsets, characters = chunk.buffers()
+    starts = np.frombuffer(offsets, np.int64, len(chunk) + 1, 8 * chunk.offset)
+    return np.frombuffer(characters or b"", np.uint8)[starts[0] : starts[-1]], starts - starts[0]
+
+
+def byte_range(text: Text) -> tuple[int, int]:
+    """The lowest and highest byte, which rule out most kinds of dirt at almost no cost."""
+    parts = [chunk_bytes(chunk)[0] for chunk in text.chunks if len(chunk)]
+    low = min((int(part.min(initial=255)) for part in parts), default=255)
+    return low, max((int(part.max(initial=0)) for part in parts), default=0)
+
+
+def map_chunks(function: Callable[[Any], NDArray[_Number]], text: Text) -> NDArray[_Number]:
+    """Apply a function that releases the GIL to each chunk, on all cores."""
+    chunks = [chunk for chunk in text.chunks if len(chunk)] or [pa.array([], pa.large_string())]
+    if len(chunks) == 1:
+        return function(chunks[0])
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        return np.concatenate(list(pool.map(function, chunks)))
+
+
+def flags(condition: Any) -> Flags:
+    return np.asarray(condition.to_numpy(zero_copy_only=False), dtype=np.bool_)
+
+
+def is_empty(text: Text) -> Flags:
+    return flags(pc.equal(text, ""))
+
+
+def matches(text: Text, pattern: str) -> Flags:
+    return flags(pc.match_substring_regex(text, pattern))
+
+
+def distinct(text: Text) -> tuple[list[str], Ints]:
+    """The different cells in order of appearance, and each row's position among them."""
+    encoded = text.combine_chunks().dictionary_encode()
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
+
+
+def replace(text: Text, where: Flags, cells: Text) -> Text:
+    return as_text(pc.replace_with_mask(text.combine_chunks(), where, cells.combine_chunks()))
+
+
+def tidy_cell(cell: str) -> str:
+    """Without padding, with ordinary spaces, and with accents composed."""
+    return unicodedata.normalize("NFC", cell.replace("\r\n", " ").translate(_SPACES)).strip(
+        _PADDING
+    )
+
+
+def tidy(text: Text) -> Text:
+    """`tidy_cell` for a column."""
+    low, high = byte_range(text)
+    if low < ord(" ") or high > ord("~"):
+        unusual = matches(text, "[^ -~]")
+        cells, at = distinct(text.filter(unusual))
+        text = replace(text, unusual, text_of([tidy_cell(cell) for cell in cells]).take(at))
+    return pc.ascii_trim(text, " ") if low <= ord(" ") else text
