@@ -3,7 +3,7 @@
 from graphops.files.read.layout import read_table
 from graphops.files.read.ledger import Reading, inspect_ledger, read_ledger
 from graphops.files.read.options import ReadOptions
-from graphops.files.read.payments import read_payments
+from graphops.files.read.payments import read_columns, read_payments
 from graphops.files.read.sources import Source
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "Reading",
     "Source",
     "inspect_ledger",
+    "read_columns",
     "read_ledger",
     "read_payments",
     "read_table",

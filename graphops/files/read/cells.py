@@ -39,10 +39,8 @@ def check_names(table: Table, role: str, *, optional: bool = False) -> None:
         table.refuse_cells(matches(text, _SPREADSHEET_ERROR), role, "is an error, not a name.")
 
 
-def check_pairs(table: Table, counts: Flags) -> None:
-    """Check both parties, of which one cannot owe itself in a row that `counts`."""
-    check_names(table, "debtor")
-    check_names(table, "creditor")
+def check_parties_differ(table: Table, counts: Flags) -> None:
+    """No party can owe itself in a row that `counts`."""
     same = flags(pc.equal(table["debtor"], table["creditor"]))
     if same.any():
         table.refuse(

@@ -26,7 +26,7 @@ def without_clutter(table: Table, grid: Grid, roles: dict[str, int]) -> Table:
     filled = np.full(len(table), len(cells))
     filled[missing > 0] = np.sum([~is_empty(text) for text in cells], axis=0)
     blank = filled == 0
-    no_party = np.array([empty[role] for role in kind.parties])
+    no_party = np.array([empty[role] for role in kind.names])
     # A party may be called Total, but then the row names the other party too.
     total = no_party.any(axis=0) & _any_match(cells, _MENTIONS_TOTAL, missing > 0)
     remark = (filled == 1) & empty[kind.money] & ~total

@@ -1,6 +1,6 @@
 """Each row's currency, each currency's decimals, and amounts in minor units."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -45,11 +45,10 @@ class Money:
 
 
 def read_money(table: Table) -> Money:
-    main = table.kind.money
-    amounts = {main: read_amounts(table, main)}
+    amounts = {role: read_amounts(table, role) for role in table.kind.amounts}
     if "min_cash" in table:
         amounts["min_cash"] = read_amounts(table, "min_cash", optional=True)
-    check_totals(table, amounts[main])
+    check_totals(table, amounts[table.kind.money])
     codes, index = table.parse("currency", currency_code, "")
     for role, column in amounts.items():
         signs = [sign or table.units.get(role, "") for sign in column.signs]
@@ -147,7 +146,7 @@ def _fewest_decimals(tables: list[Money], code: str) -> int:
     return MAX_INFERRED_DECIMALS
 
 
-def to_minor_units(money: Money, role: str, decimals: dict[str, int]) -> Ints:
+def to_minor_units(money: Money, role: str, decimals: Mapping[str, int]) -> Ints:
     """Refuse amounts that are too large, and finer ones unless they may be rounded."""
     table, amounts = money.table, money.amounts[role]
     places = money.per_row([decimals.get(code, 0) for code in money.codes])
@@ -167,7 +166,7 @@ def to_minor_units(money: Money, role: str, decimals: dict[str, int]) -> Ints:
     return minor
 
 
-def _report_finer(money: Money, role: str, finer: Flags, decimals: dict[str, int]) -> None:
+def _report_finer(money: Money, role: str, finer: Flags, decimals: Mapping[str, int]) -> None:
     table = money.table
     if table.options.round:
         table.findings.note_rows(table.rows[finer], f"rounded the {role} in {{}}")

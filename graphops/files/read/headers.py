@@ -44,31 +44,37 @@ class Kind:
     """A kind of table. Without a header, its columns are the `required` ones in this order."""
 
     name: str
-    required: tuple[str, ...]
+    names: tuple[str, ...]
+    amounts: tuple[str, ...]
     optional: tuple[str, ...]
     is_main: bool = True
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        return self.names + self.amounts
 
     @property
     def roles(self) -> tuple[str, ...]:
         return self.required + self.optional
 
     @property
-    def parties(self) -> tuple[str, ...]:
-        return self.required[:-1]
-
-    @property
     def money(self) -> str:
-        return self.required[-1]
+        return self.amounts[0]
 
 
 LIABILITIES = Kind(
     "liabilities",
-    ("debtor", "creditor", "amount"),
+    ("debtor", "creditor"),
+    ("amount",),
     ("id", "currency", "due_date", "hold", "weight", "arrival_period", "arrival_date"),
 )
-PAYMENTS = Kind("payments", ("debtor", "creditor", "amount"), ("currency", "period", "reference"))
-CASH = Kind("cash", ("entity", "cash"), ("currency", "min_cash"), is_main=False)
-CASH_FLOWS = Kind("cash flows", ("entity", "amount"), ("currency", "period", "date"), is_main=False)
+PAYMENTS = Kind(
+    "payments", ("debtor", "creditor"), ("amount",), ("currency", "period", "reference")
+)
+CASH = Kind("cash", ("entity",), ("cash",), ("currency", "min_cash"), is_main=False)
+CASH_FLOWS = Kind(
+    "cash flows", ("entity",), ("amount",), ("currency", "period", "date"), is_main=False
+)
 
 
 def fold(header: str) -> str:
@@ -102,7 +108,7 @@ def _candidates(header: Sequence[str], role: str, chosen: Mapping[str, str]) -> 
     if role in _MONEY:
         folded = [fold(split_unit(cell)[0]) for cell in header]
     own = [at for at, cell in enumerate(folded) if cell == fold(role)]
-    return own or [at for at, cell in enumerate(folded) if cell in _NAMES[role]]
+    return own or [at for at, cell in enumerate(folded) if cell in _NAMES.get(role, ())]
 
 
 def likeness(header: Sequence[str], kind: Kind, chosen: Mapping[str, str]) -> int:

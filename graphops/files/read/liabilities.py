@@ -41,7 +41,9 @@ def _read_rows(money: Money, decimals: dict[str, int], names: Digests) -> pd.Dat
     table = money.table
     amount = to_minor_units(money, "amount", decimals)
     zero = (amount == 0) & ~table.faulty
-    cells.check_pairs(table, ~zero)
+    for role in table.kind.names:
+        cells.check_names(table, role)
+    cells.check_parties_differ(table, ~zero)
     owed = pd.DataFrame(
         {
             "debtor": to_series(table["debtor"]),
