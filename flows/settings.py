@@ -75,6 +75,7 @@ class BookSettings(_Table):
     time_zone: str | None = None
     notify: str | None = None
     late_after_minutes: float = Field(60, ge=0.2, le=10_000)
+    replace: bool = False
     input: dict[str, Any] = {}
     export: dict[str, Any] = {}
 
