@@ -1,6 +1,7 @@
 """A plan: what is set off, what is paid when, and how good that is."""
 
 import datetime as dt
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -17,6 +18,8 @@ def relative_gap(objective: float, lower_bound: float) -> float:
     """How far the objective may lie above the optimum, as a share of the objective."""
     if objective <= lower_bound:
         return 0.0
+    if math.isinf(lower_bound):
+        return 1.0
     return (objective - lower_bound) / max(abs(objective), abs(lower_bound))
 
 
@@ -27,7 +30,8 @@ class CurrencySummary:
     `optimal` means proven within the policy's gap, `time_limit` that time ran out first, and
     `feasible` that the plan holds but is not proven that close. `objective` and `lower_bound`
     are in major units, or count pairs, entities or periods. The two tuples of liability start
-    after set-off and go on with the close of each period.
+    after set-off and go on with the close of each period. `own_terms_cost` is the part of the
+    objective that comes from terms written in Python.
     """
 
     decimals: int
@@ -47,6 +51,8 @@ class CurrencySummary:
     cash_assumed: bool
     compress_seconds: float
     schedule_seconds: float
+    compression: str = ""
+    own_terms_cost: float = 0.0
 
     @property
     def gap(self) -> float:

@@ -1,0 +1,100 @@
+"""One currency's invoices and parties, numbered by the verifier itself."""
+
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+
+from graphops.arrays import Flags, Ints
+from graphops.calendar import Timetable
+from graphops.ledger import Ledger
+from graphops.money import format_minor
+from graphops.policy import Deadline, PairAmount, Policy
+from graphops.verify.failure import forbid, require
+
+
+def add_up(index: Ints, amounts: Ints, size: int) -> Ints:
+    totals = np.zeros(size, dtype=np.int64)
+    np.add.at(totals, index, amounts)
+    return totals
+
+
+class Accounts:
+    """Arrays per invoice, per pair (`debtor`, `creditor`) and per party (`names`)."""
+
+    def __init__(self, currency: str, ledger: Ledger, policy: Policy, rows: pd.DataFrame) -> None:
+        self.currency, self.decimals, self.rows = currency, ledger.decimals[currency], rows
+        self.timetable = Timetable.of(policy)
+        codes, names = pd.factorize(pd.concat([rows["debtor"], rows["creditor"]]))
+        self.names = pd.Index(names)
+        self.pair, keys = pd.factorize(codes[: len(rows)] * len(names) + codes[len(rows) :])
+        self._keys = pd.Index(keys)
+        self.debtor, self.creditor = np.divmod(keys, len(names))
+        self.arrival = self.timetable.arrival_periods(rows["arrival_date"], rows["arrival_period"])
+        self.set_off = rows["set_off_minor"].to_numpy()
+        self.payable = (rows["amount_minor"].to_numpy() - self.set_off) * ~rows["hold"].to_numpy()
+
+    def per_pair(self, per_invoice: Ints) -> Ints:
+        return add_up(self.pair, per_invoice, len(self.debtor))
+
+    def per_debtor(self, per_pair: Ints) -> Ints:
+        return add_up(self.debtor, per_pair, len(self.names))
+
+    def per_creditor(self, per_pair: Ints) -> Ints:
+        return add_up(self.creditor, per_pair, len(self.names))
+
+    def net_debt(self, per_pair: Ints) -> Ints:
+        return self.per_debtor(per_pair) - self.per_creditor(per_pair)
+
+    def parties(self, names: "pd.Series[str]") -> Ints:
+        """Each name's number, or -1 for one that neither owes nor is owed."""
+        return self.names.get_indexer(pd.Index(names)).astype(np.int64)
+
+    def pairs_of(self, payments: pd.DataFrame) -> Ints:
+        debtor, creditor = self.parties(payments["debtor"]), self.parties(payments["creditor"])
+        pair = self._keys.get_indexer(pd.Index(debtor * len(self.names) + creditor))
+        forbid(
+            (debtor < 0) | (creditor < 0) | (pair < 0),
+            lambda at: (
+                f"{payments['debtor'].iloc[at]!r} pays {payments['creditor'].iloc[at]!r} "
+                f"without owing it any {self.currency}."
+            ),
+        )
+        return pair.astype(np.int64)
+
+    def balances(self, cash: pd.DataFrame, column: str) -> Ints:
+        cash = cash[cash["currency"] == self.currency]
+        party = self.parties(cash["entity"])
+        return add_up(party[party >= 0], cash[column].to_numpy()[party >= 0], len(self.names))
+
+    def applies(self, currency: str) -> bool:
+        return currency in ("", self.currency)
+
+    def named(self, name: str) -> Flags:
+        """The parties that a policy's entry means."""
+        return np.asarray(self.names == name) if name else np.ones(len(self.names), dtype=bool)
+
+    def between(self, entry: PairAmount | Deadline) -> Flags:
+        return self.named(entry.debtor)[self.debtor] & self.named(entry.creditor)[self.creditor]
+
+    def minor(self, amount: Decimal) -> int:
+        numerator, denominator = amount.as_integer_ratio()
+        whole, rest = divmod(numerator * int(10**self.decimals), denominator)
+        require(not rest, f"The policy's amount {amount} is finer than {self.currency}.")
+        return whole
+
+    def money(self, amount_minor: int) -> str:
+        return f"{format_minor(amount_minor, self.decimals, grouped=True)} {self.currency}"
+
+    def forbid_parties(self, excess: Ints, fault: str) -> None:
+        """Fail where `excess` is positive. `fault` has a place for the amount."""
+        forbid(excess > 0, lambda at: f"{self.names[at]!r} {fault.format(self.money(excess[at]))}")
+
+    def forbid_pairs(self, excess: Ints, fault: str) -> None:
+        forbid(
+            excess > 0,
+            lambda at: (
+                f"{self.names[self.debtor[at]]!r} to {self.names[self.creditor[at]]!r}: "
+                + fault.format(self.money(excess[at]))
+            ),
+        )

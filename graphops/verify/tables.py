@@ -1,0 +1,56 @@
+"""The checks on single rows, which make the later sums safe."""
+
+import pandas as pd
+
+from graphops.ledger import Ledger
+from graphops.money import MAX_TOTAL_MINOR
+from graphops.policy import Policy
+from graphops.verify.failure import forbid, require
+
+_PARTS = ["set_off_minor", "paid_minor", "remaining_minor"]
+
+
+def matched_statement(ledger: Ledger, statement: pd.DataFrame) -> pd.DataFrame:
+    """The ledger's invoices, each with the three parts that the statement splits it into."""
+    _require_whole(statement, ["amount_minor", *_PARTS], "statement")
+    owed, ids = ledger.liabilities, statement["id"]
+    row = pd.Index(owed["id"]).get_indexer(pd.Index(ids))
+    forbid(row < 0, lambda at: f"The liability {ids.iloc[at]!r} is not in the ledger.")
+    forbid(pd.Index(row).duplicated(), lambda at: f"{ids.iloc[at]!r} is in the statement twice.")
+    require(len(row) == len(owed), f"The statement lacks {len(owed) - len(row):,} liabilities.")
+    invoices = owed.take(row).set_axis(statement.index)
+    for column in ("debtor", "creditor", "currency", "amount_minor"):
+        fault = f"has another {column.removesuffix('_minor')} than in the ledger."
+        _forbid_rows(ids, invoices[column] != statement[column], fault)
+    amount = invoices["amount_minor"]
+    for part in _PARTS:
+        _forbid_rows(ids, ~statement[part].between(0, amount), f"has its {part} out of range.")
+    set_off, paid, remaining = (statement[part] for part in _PARTS)
+    _forbid_rows(ids, set_off + paid + remaining != amount, "does not add up.")
+    _forbid_rows(ids, invoices["hold"] & (remaining != amount), "is on hold, but is settled.")
+    return invoices.assign(set_off_minor=set_off, paid_minor=paid, remaining_minor=remaining)
+
+
+def require_movements(table: pd.DataFrame, noun: str, ledger: Ledger, policy: Policy) -> None:
+    """Payments and injections are positive, within the horizon, and small enough to add up."""
+    if table.empty:
+        return
+    _require_whole(table, ["period", "amount_minor"], f"{noun}s")
+    for faulty, fault in (
+        (table["amount_minor"] <= 0, "is not positive"),
+        (~table["period"].between(1, policy.periods), "lies outside the horizon"),
+        (~table["currency"].isin(ledger.currencies), "is in a currency that nobody owes"),
+    ):
+        first = table[faulty].head(1).to_dict("records")
+        require(not first, f"A {noun} {fault}: {first}.")
+    totals = table["amount_minor"].astype(float).groupby(table["currency"]).sum()
+    require(totals.max() <= 4 * MAX_TOTAL_MINOR, f"The {noun}s add up to more than is possible.")
+
+
+def _require_whole(table: pd.DataFrame, columns: list[str], what: str) -> None:
+    for column in columns:
+        require(table[column].dtype == "int64", f"The column {column} of the {what} is not whole.")
+
+
+def _forbid_rows(ids: "pd.Series[str]", faulty: "pd.Series[bool]", fault: str) -> None:
+    forbid(faulty, lambda at: f"The liability {ids.iloc[at]!r} {fault}")

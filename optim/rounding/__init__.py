@@ -1,0 +1,119 @@
+"""From a solver's fractions to whole minor units that meet every rule exactly."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from graphops.arrays import Ints
+from graphops.errors import ClearingError
+from optim.effort import Effort
+from optim.problem import UNLIMITED, Problem, Relaxed
+from optim.rounding.limits import Limits
+from optim.rounding.pro_rata import is_pro_rata
+from optim.rounding.repair import repair
+from optim.rounding.sweep import Sweep, snapped
+from optim.shares import apportion
+from optim.terms.cash import injected_total, least_injections
+
+Tables = tuple[Ints, Ints | None]
+
+# Payments below this share of a debt are taken for a solver's noise.
+_NOISE = 1e-4
+_CONVEX_NOISE = 1e-7
+_PRO_RATA_ROUNDS = 40
+
+
+def round_schedule(problem: Problem, relaxed: Relaxed, effort: Effort) -> Tables:
+    """Cumulative payments and injections near `relaxed`, or `NoScheduleError` if there are none."""
+    tables = round_quickly(problem, relaxed, effort)
+    return tables if meets_rules(problem, *tables) else mend(problem, *tables, effort)
+
+
+def round_quickly(problem: Problem, relaxed: Relaxed, effort: Effort) -> Tables:
+    """Round by network flows alone. Under tight rules the result may need `mend`."""
+    tables = _follow(problem, relaxed, _CONVEX_NOISE if problem.terms else _NOISE, effort)
+    if not meets_rules(problem, *tables):
+        tables = _follow(problem, relaxed, 0.0, effort)
+    return tables
+
+
+def mend(problem: Problem, paid: Ints, injected: Ints | None, effort: Effort) -> Tables:
+    from optim.rounding.integer import nearest_schedule
+
+    result = nearest_schedule(problem, paid, injected, effort)
+    if result is not None and meets_rules(problem, result.paid, result.injected):
+        return result.paid, result.injected
+    if effort.expired:
+        raise ClearingError("Time ran out before a plan met every rule. Raise the time limit.")
+    raise ClearingError(
+        "No plan in whole minor units was found. Loosen the tightest rule a little."
+    )
+
+
+def meets_rules(problem: Problem, paid: Ints, injected: Ints | None) -> bool:
+    """Whether cumulative tables meet every rule of the problem exactly, its `terms` aside."""
+    if injected is not None and (
+        np.diff(injected, axis=0, prepend=0).min(initial=0) < 0
+        or injected_total(injected) > problem.bailout_budget
+    ):
+        return False
+    return _funded(Limits.of(problem), injected).admit(paid) and is_pro_rata(problem, paid[-1])
+
+
+def _follow(problem: Problem, relaxed: Relaxed, noise_share: float, effort: Effort) -> Tables:
+    network = problem.network
+    injected = _rounded_injections(problem, relaxed)
+    limits = _funded(Limits.of(problem), injected)
+    turnover = np.bincount(network.debtor, relaxed.paid[-1], network.entity_count)
+    scale = np.clip(turnover[network.debtor], 0, limits.ceiling[-1])
+    noise = (noise_share * scale).astype(np.int64)
+    target = snapped(relaxed.paid, limits, noise)
+    if problem.pro_rata_tolerance is None:
+        paid = Sweep(limits, target, noise, eager=not problem.terms).run(effort)
+        repair(limits, paid)
+    else:
+        paid = _follow_pro_rata(problem, limits, target, noise, effort)
+    if injected is None:
+        return paid, None
+    needed = least_injections(problem, paid)
+    keeps = any(term.reads_cash for term in problem.terms)
+    return paid, np.maximum(needed, injected) if keeps else needed
+
+
+def _follow_pro_rata(
+    problem: Problem, limits: Limits, target: Ints, noise: Ints, effort: Effort
+) -> Ints:
+    """Pin what each debtor pays in all, and lower it by what it turns out to lack."""
+    network = problem.network
+    totals = network.by_debtor(target[-1])
+    for turn in range(_PRO_RATA_ROUNDS):
+        shares = apportion(network.debtor, problem.owed[-1], totals)
+        last = np.clip(shares, limits.floor[-1], limits.ceiling[-1])
+        capped = replace(limits, ceiling=np.minimum(limits.ceiling, last))
+        goal = np.where(target == target[-1], capped.ceiling, np.minimum(target, last))
+        goal = np.minimum.accumulate(np.where(target > 0, goal, 0)[::-1])[::-1]
+        goal[-1] = last
+        paid = Sweep(capped, goal, noise, eager=not problem.terms).run(effort)
+        repair(capped, paid)
+        if is_pro_rata(problem, paid[-1]):
+            break
+        # Overshooting more each time ends the slow shrinking around cycles.
+        lacking = network.by_debtor(last - paid[-1])
+        totals = np.maximum(totals - np.ceil(lacking * 1.2**turn).astype(np.int64), 0)
+    return paid
+
+
+def _rounded_injections(problem: Problem, relaxed: Relaxed) -> Ints | None:
+    if not problem.bailout_budget:
+        return None
+    if relaxed.injected is None:
+        return np.zeros(problem.funds.shape, dtype=np.int64)
+    wanted = np.maximum.accumulate(np.clip(relaxed.injected, 0, UNLIMITED))
+    if wanted[-1].sum() + wanted.shape[1] <= problem.bailout_budget:
+        return np.rint(wanted).astype(np.int64)
+    within = min(problem.bailout_budget / max(wanted[-1].sum(), 1), 1.0)
+    return (wanted * within + 1e-6).astype(np.int64)
+
+
+def _funded(limits: Limits, injected: Ints | None) -> Limits:
+    return limits if injected is None else replace(limits, funds=limits.funds + injected)
