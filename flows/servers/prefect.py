@@ -1,0 +1,157 @@
+"""The Prefect server to use: the user's, or else the product's own."""
+
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from urllib.parse import urlsplit
+
+from flows.servers.process import LOOPBACK, Launch, Running, Server
+from flows.settings import Settings
+from graphops.errors import ClearingError, InputError
+
+OWN_USER = "admin"
+_REFUSED = (401, 403)
+_CLIENT_SETTINGS = {"DO_NOT_TRACK": "1", "PREFECT_FLOWS_HEARTBEAT_FREQUENCY": "60"}
+SERVER_SETTINGS = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    # A relative address keeps the UI on whichever host name the browser used.
+    "PREFECT_SERVER_UI_API_URL": "/api",
+}
+
+
+@dataclass(frozen=True)
+class PrefectAddress:
+    """`env` holds what a client needs beyond the user's own Prefect settings."""
+
+    api_url: str
+    ui_url: str
+    env: Mapping[str, str] = field(default_factory=dict, repr=False)
+
+    def run_url(self, flow_run_id: object) -> str:
+        return f"{self.ui_url}/runs/flow-run/{flow_run_id}"
+
+
+def prefect_server(settings: Settings) -> Server:
+    return Server("Prefect", settings.home / "prefect")
+
+
+def ensure_prefect(settings: Settings) -> PrefectAddress:
+    if settings.prefect_api_url:
+        return _users_address(settings.prefect_api_url)
+    server = prefect_server(settings)
+    running = server.ensure(partial(_launch, server), {"api": settings.prefect.port})
+    return _own_address(server, running)
+
+
+def prefect_address(settings: Settings) -> PrefectAddress | None:
+    """Where Prefect is, without starting it: None while the product's own is down."""
+    if settings.prefect_api_url:
+        return _users_address(settings.prefect_api_url)
+    server = prefect_server(settings)
+    running = server.running()
+    return _own_address(server, running) if running else None
+
+
+@contextmanager
+def connect_prefect(address: PrefectAddress) -> Iterator[None]:
+    """Send the flows of this process and its children to that server, once it has answered.
+
+    Prefect reads its settings when it is imported, so import modules with flows inside the block.
+    """
+    before = dict(os.environ)
+    os.environ.update(_CLIENT_SETTINGS | before | dict(address.env))
+    from prefect.context import refresh_global_settings_context
+
+    try:
+        refresh_global_settings_context()
+        _require_answer(address)
+        yield
+    finally:
+        for name in (*_CLIENT_SETTINGS, *address.env):
+            os.environ.pop(name, None)
+        os.environ.update(before)
+
+
+def _require_answer(address: PrefectAddress) -> None:
+    import httpx
+    from prefect.client.orchestration import get_client
+    from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
+
+    try:
+        with (
+            temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
+            get_client(sync_client=True) as client,
+        ):
+            client.read_flows(limit=1)
+    except httpx.HTTPStatusError as error:
+        if error.response.status_code in _REFUSED:
+            raise InputError(
+                f"Prefect at {address.api_url} refused the login. Set PREFECT_API_AUTH_STRING "
+                "to user:password, or PREFECT_API_KEY for Prefect Cloud."
+            ) from None
+        raise ClearingError(
+            f"{address.api_url} answered with status {error.response.status_code}. "
+            "PREFECT_API_URL usually ends in /api."
+        ) from None
+    except httpx.TransportError as error:
+        raise ClearingError(f"Prefect at {address.api_url} is unreachable: {error}") from None
+    except ValueError:
+        raise ClearingError(
+            f"{address.api_url} is not a Prefect API. PREFECT_API_URL usually ends in /api."
+        ) from None
+
+
+def _users_address(api_url: str) -> PrefectAddress:
+    try:
+        parts = urlsplit(api_url)
+        usable = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable or "@" in parts.netloc:
+        # The value is not repeated, since it may hold a password.
+        raise InputError(
+            "PREFECT_API_URL must look like http://host:4200/api. "
+            "A password goes in PREFECT_API_AUTH_STRING."
+        )
+    ui_url = os.environ.get("PREFECT_UI_URL") or api_url.rstrip("/").removesuffix("/api") + "/v2"
+    return PrefectAddress(api_url, ui_url.rstrip("/"))
+
+
+def _own_address(server: Server, running: Running) -> PrefectAddress:
+    origin = _origin(running.ports)
+    env = {
+        "PREFECT_HOME": str(server.folder),
+        "PREFECT_API_URL": f"{origin}/api",
+        "PREFECT_UI_URL": f"{origin}/v2",
+        "PREFECT_API_AUTH_STRING": _auth_string(server),
+    }
+    return PrefectAddress(env["PREFECT_API_URL"], env["PREFECT_UI_URL"], env)
+
+
+def _launch(server: Server, ports: dict[str, int]) -> Launch:
+    command = [sys.executable, "-m", "uvicorn", "--factory", "prefect.server.api.server:create_app"]
+    options = ["--host", LOOPBACK, "--port", str(ports["api"]), "--log-level", "warning"]
+    # Clients keep web sockets open, which would hold up a shutdown for ever.
+    options += ["--timeout-graceful-shutdown", "5"]
+    env = {
+        **_own_address(server, Running(0, ports)).env,
+        "PREFECT_SERVER_API_AUTH_STRING": _auth_string(server),
+        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": _origin(ports),
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{server.folder}/prefect.db",
+        # The UI is unpacked at start-up, and the installed package may be read-only.
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(server.folder / "ui"),
+    }
+    return Launch([*command, *options], SERVER_SETTINGS | env)
+
+
+def _origin(ports: dict[str, int]) -> str:
+    return f"http://{LOOPBACK}:{ports['api']}"
+
+
+def _auth_string(server: Server) -> str:
+    return f"{OWN_USER}:{server.password()}"
