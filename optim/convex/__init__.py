@@ -6,7 +6,7 @@ import numpy as np
 
 from optim.effort import Effort
 from optim.problem import NoScheduleError, Problem, Relaxed
-from optim.terms.cash import least_injections
+from optim.terms.cash import injected_total, least_injections
 
 if TYPE_CHECKING:
     from optim.convex.model import Model
@@ -45,7 +45,7 @@ def _solve(model: "Model", effort: Effort) -> Relaxed:
 def _without_edges(problem: Problem) -> Relaxed:
     paid = np.zeros((problem.periods, 0), dtype=np.int64)
     injected = least_injections(problem, paid)
-    if sum(injected[-1].tolist()) > problem.bailout_budget:
+    if injected_total(injected) > problem.bailout_budget:
         raise NoScheduleError("An entity is short of cash, and nothing is owed to it.")
     return Relaxed(
         paid.astype(np.float64),

@@ -67,7 +67,7 @@ class Model:
         problem, network, scale = self._problem, self._problem.network, self._scale
         owed, most_paid = problem.owed, problem.most_paid
         out, into = (incidence(p, network.entity_count) for p in (network.debtor, network.creditor))
-        debts, claims = most_paid @ out, most_paid @ into
+        debts, claims = np.asarray(most_paid @ out), np.asarray(most_paid @ into)
         largest = UNLIMITED if problem.max_payment is None else problem.max_payment
         payments = self._variable(0, np.minimum(most_paid, largest))
         left = self._variable(
@@ -114,7 +114,7 @@ class Model:
         unpaid = self._variable(0, debts)
         share = cp.multiply(owed / np.maximum(debts[network.debtor], 1), unpaid[network.debtor])
         stray = self._variable(-self._band, np.full(len(owed), self._band)) if self._band else 0
-        rule: cp.Constraint = left == share + stray
+        rule = left == share + stray
         self._constraints += [unpaid == self._plan.by_debtor(left), rule]
         return rule
 
@@ -128,14 +128,13 @@ class Model:
             not_due = (problem.owed - problem.due)[row, edge] / self._scale
             self._constraints.append(overdue >= plan.liabilities[row + 1, edge] - not_due)
             cost += problem.lateness_weight * (problem.period_weight[row + 1] @ overdue)
-        in_major_units: cp.Expression = self._major * cost
-        return in_major_units
+        return self._major * cost
 
     def _add_term(self, term: Term) -> cp.Expression:
         """Add the term's constraints, and return its cost."""
         in_major_units = self._plan.times(self._major)
         if term.degree is None:
-            cost: cp.Expression = cp.Constant(0) + term.cost(in_major_units)
+            cost = cp.Constant(0) + term.cost(in_major_units)
         else:
             cost = cp.Constant(self._major**term.degree) * term.cost(self._plan)
         rules = list(term.constraints(in_major_units))
@@ -150,8 +149,8 @@ class Model:
         return cost
 
     def _cumulative(self, table: cp.Expression) -> Floats:
-        values = np.nan_to_num(np.asarray(table.value, dtype=np.float64), posinf=0)
-        return np.maximum(values, 0).cumsum(axis=0) * self._scale
+        values: Floats = np.maximum(np.nan_to_num(table.value, posinf=0), 0)
+        return values.cumsum(axis=0) * self._scale
 
     def _bound_without_cash(self) -> float:
         """The bound that needs no solver: everything is paid as soon as it is owed."""

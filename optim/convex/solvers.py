@@ -28,6 +28,10 @@ _Data = dict[str, Any]
 
 _DUAL_TOLERANCE = 1e-7
 _CONIC_TOLERANCE = 1e-10
+# On larger programs the interior-point method, with crossover to a vertex, is steadier.
+_MOST_SIMPLEX_COLUMNS = 20_000
+_HAS_POINT = ("kOptimal", "kInterrupt")
+_HAS_NONE = ("kInfeasible", "kUnboundedOrInfeasible")
 _NO_SCHEDULE = "No schedule meets the rules."
 _UNBOUNDED = "The cost has no minimum: a term's own variable needs a bound."
 
@@ -38,11 +42,11 @@ def solve_linear(program: cp.Problem, effort: Effort) -> float:
     cost, (lower, upper) = data["c"] / unit, _column_bounds(data)
     highs = _supervised(lambda stopped: _run_highs(data, cost, stopped), effort)
     status = highs.getModelStatus().name
-    if status in ("kInfeasible", "kUnboundedOrInfeasible"):
+    if status in _HAS_NONE:
         raise NoScheduleError(_NO_SCHEDULE)
     if status == "kUnbounded":
         raise InputError(_UNBOUNDED)
-    if status not in ("kOptimal", "kInterrupt"):
+    if status not in _HAS_POINT:
         raise _failure("HiGHS", status)
     found = highs.getSolution()
     point = np.clip(_or_zeros(found.col_value, len(cost)), lower, upper)
@@ -102,10 +106,14 @@ def _run_highs(data: _Data, cost: Floats, stopped: Callable[[], bool]) -> highsp
     model.a_matrix_.value_ = matrix.data
     highs = highspy.Highs()
     highs.silent()
-    highs.setOptionValue("solver", "simplex")
-    highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(stopped()))
+    for interrupt in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+        interrupt.subscribe(lambda event: event.interrupt(stopped()))
     highs.passModel(model)
-    highs.run()
+    for method in ("ipx", "simplex") if len(cost) > _MOST_SIMPLEX_COLUMNS else ("simplex",):
+        highs.setOptionValue("solver", method)
+        highs.run()
+        if highs.getModelStatus().name in (*_HAS_POINT, *_HAS_NONE):
+            break
     return highs
 
 

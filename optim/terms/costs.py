@@ -18,6 +18,8 @@ class Cost(Term):
     key: ClassVar[str]
     weight: float
 
+    reads_cash = False
+
     def cost(self, plan: Trajectory) -> cp.Expression | float:
         return self.weight * self.measure(plan)
 

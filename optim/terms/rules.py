@@ -10,11 +10,12 @@ import numpy as np
 from graphops.arrays import Ints
 from graphops.money import to_minor
 from graphops.network import Network
-from graphops.policy import Constraints, CurrencyAmount, Deadline
+from graphops.policy import Bailout, Constraints, CurrencyAmount, Deadline
 from optim.problem import UNLIMITED, Problem
+from optim.shares import scale_down
 from optim.terms.names import Directory
 
-_Entry = TypeVar("_Entry", CurrencyAmount, Deadline)
+_Entry = TypeVar("_Entry", bound=CurrencyAmount | Deadline)
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,11 @@ class Rule:
     def impose(self, problem: Problem) -> Problem:
         """The narrower problem, or the very same one when the rule asks nothing of it."""
         raise NotImplementedError
+
+    @property
+    def setting(self) -> str:
+        """Where a user changes the rule."""
+        return f"constraints.{self.key}"
 
     def _minor(self, entry: CurrencyAmount, network: Network) -> int:
         return to_minor(entry.amount, network.decimals, f"policy: constraints.{self.key}")
@@ -61,7 +67,8 @@ class Milestones(Rule):
         for milestone in self.settings.milestones:
             if milestone.period <= problem.periods:
                 row = milestone.period - 1
-                may_remain = share_of(problem.owed[row], Fraction(milestone.remaining_fraction))
+                share = milestone.remaining_fraction.as_integer_ratio()
+                may_remain = scale_down(problem.owed[row], *share)
                 floor[row] = np.maximum(floor[row], problem.owed[row] - may_remain)
         return with_floor(problem, floor) if self.settings.milestones else problem
 
@@ -75,6 +82,10 @@ class FullClearance(Rule):
 
 class MinCash(Rule):
     key, label = "min_cash", "its cash minimum"
+
+    @property
+    def setting(self) -> str:
+        return "the cash minimums (constraints.min_cash, and min_cash in the cash data)"
 
     def impose(self, problem: Problem) -> Problem:
         network = problem.network
@@ -144,11 +155,15 @@ def cleared_by(problem: Problem, period: int) -> Problem:
     return with_floor(problem, floor)
 
 
-def share_of(amounts: Ints, fraction: Fraction) -> Ints:
-    """Multiply exactly and round down, without overflow."""
-    whole, rest = np.divmod(amounts, fraction.denominator)
-    share: Ints = whole * fraction.numerator + rest * fraction.numerator // fraction.denominator
-    return share
+def bailout_budget(network: Network, bailout: Bailout) -> int:
+    """The most cash that may be injected, in minor units."""
+    if not bailout.allowed:
+        return 0
+    budgets = (
+        to_minor(entry.amount, network.decimals, "policy: bailout.budgets")
+        for entry in _in_currency(bailout.budgets, network)
+    )
+    return min(budgets, default=UNLIMITED)
 
 
 def _no_floor(problem: Problem) -> Ints:

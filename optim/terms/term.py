@@ -21,6 +21,8 @@ class Term:
     # When scaling every amount by k scales the cost by k**degree, saying so lets the solver
     # work on amounts near 1.
     degree: int | None = None
+    # A term that looks at neither cash nor injections lets a bailout take shortcuts.
+    reads_cash: bool = True
 
     @property
     def name(self) -> str:

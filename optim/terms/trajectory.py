@@ -64,13 +64,11 @@ class Trajectory:
 
     def by_debtor(self, per_pair: "Expression") -> "Expression":
         """Add up a table's columns per debtor."""
-        total: Expression = per_pair @ incidence(self.network.debtor, self.network.entity_count)
-        return total
+        return per_pair @ incidence(self.network.debtor, self.network.entity_count)
 
     def by_creditor(self, per_pair: "Expression") -> "Expression":
         """Add up a table's columns per creditor."""
-        total: Expression = per_pair @ incidence(self.network.creditor, self.network.entity_count)
-        return total
+        return per_pair @ incidence(self.network.creditor, self.network.entity_count)
 
     def times(self, factor: float) -> "Trajectory":
         """The same schedule in another unit."""

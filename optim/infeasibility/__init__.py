@@ -1,0 +1,131 @@
+"""Why no plan meets a policy: which rule fails for whom, and what would mend it."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from graphops.errors import ClearingError, InfeasibleError
+from graphops.network import Network
+from graphops.policy import Policy
+from optim.effort import Effort
+from optim.infeasibility.faults import Faults, Shortfalls
+from optim.infeasibility.horizon import ClearanceSearch
+from optim.infeasibility.probes import attempt, rules_only
+from optim.infeasibility.wording import in_currency, money, paragraph, periods_text
+from optim.problem import Problem
+from optim.terms import Term
+from optim.terms.cash import injected_total
+from optim.terms.rules import RULES, Rule, bailout_budget
+
+# The verdict is in already, so its explanation does not get to hold up the run.
+_MOST_SECONDS = 60
+# Past this many periods times pairs, the simplex method would not finish in that time.
+_MOST_CELLS_TO_SOLVE = 100_000
+
+
+def explain(
+    network: Network, policy: Policy, effort: Effort, terms: Sequence[Term] = ()
+) -> InfeasibleError:
+    """The error to raise for a policy that is proven to have no schedule."""
+    effort = replace(effort, deadline=min(effort.deadline, time.monotonic() + _MOST_SECONDS))
+    inquiry = _Inquiry(network, policy, effort, terms)
+    faults, mends = inquiry.findings()
+    message = paragraph(f"No plan{in_currency(network)} meets the policy:", faults)
+    if mends:
+        message += "\n" + paragraph("Any one of these would mend it:", mends)
+    return InfeasibleError(message)
+
+
+class _Inquiry:
+    """Every remedy that it offers has been tried, and gave a schedule in whole minor units."""
+
+    def __init__(
+        self, network: Network, policy: Policy, effort: Effort, terms: Sequence[Term]
+    ) -> None:
+        self._network, self._policy, self._effort, self._terms = network, policy, effort, terms
+        budget = bailout_budget(network, policy.bailout)
+        self._bare = replace(Problem.plain(network, policy.periods), bailout_budget=budget)
+        self._rules: list[Rule | Term] = []
+        floors = {}
+        for rule in (kind(policy.constraints) for kind in RULES):
+            alone = rule.impose(self._bare)
+            if alone is not self._bare:
+                self._rules.append(rule)
+            if alone.floor is not None:
+                floors[rule.label] = alone.floor
+        self._rules += [term for term in terms if term.constrains]
+        self._faults = Faults(self._problem(self._rules), floors)
+        self._is_small = policy.periods * network.edge_count <= _MOST_CELLS_TO_SOLVE
+
+    def findings(self) -> tuple[list[str], list[str]]:
+        """The faults and the remedies."""
+        faults = self._faults.against_maximums() or self._faults.against_pro_rata()
+        mends = []
+        if not faults and (shortfalls := self._shortfalls()):
+            faults = self._faults.describe(shortfalls)
+            if shortfalls.suffices:
+                mends.append(self._cash_remedy(shortfalls))
+        if self._is_small or not faults:
+            mends += [*self._time_remedy(), *self._rule_remedies()]
+        return faults or [self._conflict()], mends
+
+    def _shortfalls(self) -> Shortfalls | None:
+        budget, certain = self._bare.bailout_budget, self._faults.certain_shortfalls()
+        is_cause = injected_total(certain.lacking) > budget
+        if self._is_small or not is_cause:
+            with suppress(ClearingError):
+                least = self._faults.least_shortfalls(self._effort.share(0.5))
+                if least and injected_total(least.lacking) > budget and not self._effort.expired:
+                    return least
+        return certain if is_cause else None
+
+    def _cash_remedy(self, shortfalls: Shortfalls) -> str:
+        total = money(self._network, injected_total(shortfalls.lacking))
+        if self._policy.bailout.allowed:
+            budget = money(self._network, self._bare.bailout_budget)
+            return f"Raise bailout.budgets from {budget} to {total}."
+        return f"Bring in the {total} that is lacking; bailout.allowed = true plans that."
+
+    def _time_remedy(self) -> Iterator[str]:
+        if self._policy.constraints.full_clearance and self._network.edge_count:
+            with suppress(ClearingError):
+                search = ClearanceSearch(self._network, self._policy, self._terms)
+                periods = search.run(self._effort.share(0.5)).periods
+                if periods > self._policy.periods:
+                    yield f"Allow {periods_text(periods)}."
+
+    def _rule_remedies(self) -> Iterator[str]:
+        for rule in self._rules:
+            if self._can_meet([other for other in self._rules if other is not rule]):
+                yield f"Drop or loosen {_name(rule)}."
+
+    def _conflict(self) -> str:
+        """Name rules that fail together, leaving out each one without which they still fail."""
+        rules = self._rules
+        for rule in self._rules:
+            others = [other for other in rules if other is not rule]
+            if self._can_meet(others) is False:
+                rules = others
+        names = [_name(rule) for rule in rules] or ["the outside payments"]
+        if len(names) == 1:
+            return f"No schedule meets {names[0]}."
+        return f"No schedule meets {', '.join(names[:-1])} and {names[-1]} together."
+
+    def _can_meet(self, rules: Sequence[Rule | Term]) -> bool | None:
+        """None when there is no telling in the time that is left."""
+        if not self._effort.expired:
+            with suppress(ClearingError):
+                return attempt(rules_only(self._problem(rules)), self._effort) is not None
+        return None
+
+    def _problem(self, rules: Sequence[Rule | Term]) -> Problem:
+        problem = replace(self._bare, terms=tuple(rule for rule in rules if isinstance(rule, Term)))
+        for rule in rules:
+            if isinstance(rule, Rule):
+                problem = rule.impose(problem)
+        return problem
+
+
+def _name(rule: Rule | Term) -> str:
+    return f"the term {rule.name}" if isinstance(rule, Term) else rule.setting

@@ -1,0 +1,172 @@
+"""Which rule fails for whom, and by how much."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from graphops.arrays import Ints
+from optim.effort import Effort
+from optim.infeasibility.probes import attempt, cash_only
+from optim.infeasibility.wording import money, who, worst_first
+from optim.problem import UNLIMITED, Problem
+from optim.terms import Term, Trajectory
+from optim.terms.cash import certain_shortfalls, least_injections, most_payable
+
+if TYPE_CHECKING:
+    from cvxpy import Expression
+
+# Small enough to decide only between injections of about the same total.
+_NUDGE = 1e-4
+
+
+@dataclass(frozen=True)
+class Shortfalls:
+    """Cumulative cash that entities lack, and the cumulative payments that they lack it for."""
+
+    lacking: Ints
+    paid: Ints
+    suffices: bool
+
+
+class Faults:
+    """Describes a problem's faults. `floors` has what each rule demands, by the rule's label."""
+
+    def __init__(self, problem: Problem, floors: Mapping[str, Ints]) -> None:
+        self._problem, self._network, self._floors = problem, problem.network, floors
+        self._floor = np.zeros_like(problem.owed) if problem.floor is None else problem.floor
+
+    def against_maximums(self) -> list[str]:
+        """Pairs that must pay more than their payment maximum lets them."""
+        problem, network = self._problem, self._network
+        missing = self._floor - most_payable(problem)
+
+        def describe(edge: int) -> str:
+            row = int(missing[:, edge].argmax())
+            return (
+                f"{who(network, network.debtor[edge])} cannot pay "
+                f"{who(network, network.creditor[edge])} enough for "
+                f"{self._demand(row, np.array([edge]))}: the payment maximum leaves it "
+                f"{money(network, missing[row, edge])} short. A maximum of "
+                f"{money(network, self._least_maximum(edge))} would do."
+            )
+
+        return worst_first(missing.max(axis=0), describe)
+
+    def against_pro_rata(self) -> list[str]:
+        """Debtors that must pay one creditor a larger share than they may pay another."""
+        problem, network = self._problem, self._network
+        if problem.pro_rata_tolerance is None:
+            return []
+        owed, tolerance = np.maximum(problem.owed[-1], 1), problem.pro_rata_tolerance
+        must, may = self._floor[-1], most_payable(problem)[-1]
+        # The least and the most of its total that each pair lets its debtor pay.
+        least, most = (must - tolerance) / owed, (may + tolerance) / owed
+        forced, allowed = np.zeros(network.entity_count), np.ones(network.entity_count)
+        np.maximum.at(forced, network.debtor, least)
+        np.minimum.at(allowed, network.debtor, most)
+
+        def describe(debtor: int) -> str:
+            edges = np.flatnonzero(network.debtor == debtor)
+            first, held_back = edges[least[edges].argmax()], edges[most[edges].argmin()]
+            row = int(self._floor[:, first].argmax())
+            return (
+                f"{who(network, debtor)} cannot pay pro rata: "
+                f"{who(network, network.creditor[first])} must get {must[first] / owed[first]:.1%} "
+                f"of its claim for {self._demand(row, first[None])}, but the payment maximum lets "
+                f"{who(network, network.creditor[held_back])} get only "
+                f"{may[held_back] / owed[held_back]:.1%}."
+            )
+
+        return worst_first(forced - allowed, describe)
+
+    def certain_shortfalls(self) -> Shortfalls:
+        """Found without a solver, so more may be lacking."""
+        return Shortfalls(certain_shortfalls(self._problem), self._floor, suffices=False)
+
+    def least_shortfalls(self, effort: Effort) -> Shortfalls | None:
+        """The least cash that mends everything, or None when no cash does."""
+        problem = cash_only(replace(self._problem, bailout_budget=UNLIMITED))
+        nudged = replace(problem, terms=(*problem.terms, _LateAndDirect()))
+        schedule = attempt(nudged, effort, "cvxpy")
+        if schedule is None:
+            return None
+        if schedule.injected is not None and any(term.reads_cash for term in problem.terms):
+            return Shortfalls(schedule.injected, schedule.paid, suffices=True)
+        return Shortfalls(least_injections(problem, schedule.paid), schedule.paid, suffices=True)
+
+    def describe(self, shortfalls: Shortfalls) -> list[str]:
+        """A line per entity, which names every rule that it lacks cash for."""
+        network, at_least = self._network, "" if shortfalls.suffices else "at least "
+
+        def describe_entity(entity: int) -> str:
+            edges = np.flatnonzero(network.debtor == entity)
+            spent = np.diff(shortfalls.paid[:, edges].sum(axis=1), prepend=0)
+            lacking = np.diff(shortfalls.lacking[:, entity], prepend=0)
+            by_cause: dict[str, int] = {}
+            for row in np.flatnonzero(lacking).tolist():
+                cause = self._cause(row, entity, edges if spent[row] else edges[:0])
+                by_cause[cause] = by_cause.get(cause, 0) + int(lacking[row])
+            parts = (f"{money(network, short)} short of {why}" for why, short in by_cause.items())
+            kept = self._limits(entity) if spent[lacking > 0].any() else ""
+            return f"{who(network, entity)} is {at_least}{', and a further '.join(parts)}{kept}."
+
+        return worst_first(shortfalls.lacking[-1], describe_entity)
+
+    def _cause(self, row: int, entity: int, paying: Ints) -> str:
+        """Why the entity needs cash in a period in which it pays on these edges."""
+        problem = self._problem
+        rises = np.diff(self._floor[:, paying], axis=0, prepend=0)[row:].any(axis=1)
+        if rises.any():
+            return self._demand(row + int(rises.argmax()), paying)
+        before = problem.funds[row - 1, entity] if row else self._network.cash[entity]
+        minimum = self._minimum(entity)
+        if paying.size and problem.pro_rata_tolerance:
+            return "paying its creditors pro rata"
+        if problem.funds[row, entity] < before:
+            kept = " and its cash minimum" if minimum else ""
+            return f"its outside payments{kept} in period {row + 1}"
+        if minimum and not paying.size:
+            return f"its cash minimum in period {row + 1}"
+        if terms := " and ".join(term.name for term in problem.terms if term.constrains):
+            return f"what {terms} asks in period {row + 1}"
+        return f"the payments that its creditors rely on in period {row + 1}"
+
+    def _demand(self, row: int, edges: Ints) -> str:
+        """The rule that raises what these edges must have paid by this period."""
+        before = self._floor[row - 1, edges] if row else 0
+        rise = {
+            label: int(np.maximum(floor[row, edges] - before, 0).sum())
+            for label, floor in self._floors.items()
+        }
+        return f"{max(rise, key=rise.__getitem__)} in period {row + 1}"
+
+    def _limits(self, entity: int) -> str:
+        """The rules that keep an entity from spending all its cash."""
+        limits = []
+        if minimum := self._minimum(entity):
+            limits.append(f"must keep {money(self._network, minimum)}")
+        if self._problem.cash_fraction < 1:
+            percent = 100 * float(self._problem.cash_fraction)
+            limits.append(f"may spend only {percent:g}% of its cash in a period")
+        return f" (it {' and '.join(limits)})" if limits else ""
+
+    def _minimum(self, entity: int) -> int:
+        return 0 if self._problem.min_cash is None else int(self._problem.min_cash[entity])
+
+    def _least_maximum(self, edge: int) -> int:
+        """Between any two periods, the pair must get from all it owed to all it must have paid."""
+        owed, floor = np.r_[0, self._problem.owed[:, edge]], np.r_[0, self._floor[:, edge]]
+        earlier, later = np.triu_indices(len(owed), 1)
+        return int((-((owed[earlier] - floor[later]) // (later - earlier))).max())
+
+
+class _LateAndDirect(Term):
+    """Prefers to inject when and where a rule needs the cash, not sooner or up the chain."""
+
+    degree, reads_cash = 1, False
+
+    def cost(self, plan: Trajectory) -> "Expression":
+        earliness = np.linspace(1, 0, plan.periods, endpoint=False)
+        return _NUDGE * ((earliness @ plan.injections).sum() + 2 * plan.payments.sum())

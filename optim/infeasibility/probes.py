@@ -1,0 +1,62 @@
+"""Asking the solvers whether rules can be met, whatever the cost."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from graphops.policy import Policy, Solver
+from optim.effort import Effort
+from optim.problem import NoScheduleError, Problem, Schedule
+from optim.schedule import solve_schedule
+from optim.terms import Term, Trajectory
+
+if TYPE_CHECKING:
+    from cvxpy import Constraint
+
+
+def attempt(problem: Problem, effort: Effort, solver: Solver = "auto") -> Schedule | None:
+    """The problem's schedule, or None when it is proven to have none."""
+    try:
+        return solve_schedule(problem, effort, solver)
+    except NoScheduleError:
+        return None
+
+
+def exact_solver(policy: Policy) -> Solver:
+    """The policy's solver if it takes every rule, and else the automatic choice."""
+    return "cvxpy" if policy.solver == "cvxpy" else "auto"
+
+
+def rules_only(problem: Problem) -> Problem:
+    """The same rules under the cost that is quickest to solve: plain gross liability."""
+    return replace(
+        problem,
+        liability_weight=np.ones(problem.network.edge_count),
+        period_weight=np.ones(problem.periods + 1),
+        lateness_weight=0.0,
+        terms=tuple(_CostFree(term) for term in problem.terms if term.constrains),
+    )
+
+
+def cash_only(problem: Problem) -> Problem:
+    """The same rules, with the injected cash as the only cost."""
+    return replace(
+        rules_only(problem),
+        liability_weight=np.zeros(problem.network.edge_count),
+        bailout_price=1.0,
+    )
+
+
+class _CostFree(Term):
+    def __init__(self, term: Term) -> None:
+        self._term = term
+        self.tolerance_minor, self.reads_cash = term.tolerance_minor, term.reads_cash
+
+    @property
+    def name(self) -> str:
+        return self._term.name
+
+    def constraints(self, plan: Trajectory) -> "Sequence[Constraint]":
+        return self._term.constraints(plan)
