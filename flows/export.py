@@ -1,33 +1,67 @@
 """Writing a plan's folder, with the extras that were asked for."""
 
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from pydantic import Field
 
-from graphops.files.write import PLAN_FILES, write_plan_folder
+from flows.report import REPORT_FILE, write_report
+from flows.report.statements import STATEMENTS_FOLDER, write_statements
+from graphops.files.accounts import read_accounts
+from graphops.files.write import PLAN_FILES, Extra, write_plan_folder
 from graphops.files.write.folder import check_folder
-from graphops.files.write.parquet import write_parquet
+from graphops.files.write.graphml import GRAPHML_FOLDER, write_graphml
+from graphops.files.write.pain001 import PAIN_FOLDER, PainVersion, write_pain001
+from graphops.files.write.parquet import PARQUET_FOLDER, write_parquet
+from graphops.files.write.workbook import WORKBOOK_FILE, write_workbook
 from graphops.policy import Section
-
-if TYPE_CHECKING:
-    from graphops.verify import VerifiedPlan
+from graphops.verify import VerifiedPlan
 
 
 class ExportOptions(Section):
     """What to write beside the plan's CSV files."""
 
+    report: bool = Field(True, title="HTML report")
+    statements: bool = Field(False, title="A statement for each party")
+    excel: bool = Field(False, title="Excel workbook")
     parquet: bool = Field(False, title="Parquet files")
+    graphml: bool = Field(False, title="GraphML files")
+    accounts: Path | None = Field(
+        None, title="Accounts file", description="With one, pain.001 bank files are written."
+    )
+    pain_version: PainVersion = Field("09", title="Version of pain.001.001")
 
 
 _DEFAULTS = ExportOptions()
 
 
 def check_destination(folder: Path, options: ExportOptions = _DEFAULTS) -> None:
-    """Raise now what would stop `export_plan` after the planning."""
-    check_folder(Path(folder), PLAN_FILES)
+    """Before the planning, refuse a folder or an accounts file that `export_plan` would refuse."""
+    check_folder(Path(folder), [*PLAN_FILES, *_extras(options, "")])
 
 
-def export_plan(verified: "VerifiedPlan", folder: Path, options: ExportOptions = _DEFAULTS) -> None:
-    """Write the plan folder and its extras, whole or not at all."""
-    write_plan_folder(verified, folder, [write_parquet] if options.parquet else [])
+def export_plan(
+    verified: VerifiedPlan, folder: Path, options: ExportOptions = _DEFAULTS, *, title: str = ""
+) -> None:
+    """Write the plan folder and its extras, whole or not at all. `title` names the run in them."""
+    write_plan_folder(verified, folder, _extras(options, title).values())
+
+
+def _extras(options: ExportOptions, title: str) -> dict[str, Extra]:
+    """The writers by what they write, starting with the one that can still refuse the plan."""
+    extras: dict[str, Extra] = {}
+    if options.accounts:
+        extras[f"{PAIN_FOLDER}/"] = partial(
+            write_pain001, accounts=read_accounts(options.accounts), version=options.pain_version
+        )
+    if options.report:
+        extras[REPORT_FILE] = partial(write_report, title=title)
+    if options.statements:
+        extras[f"{STATEMENTS_FOLDER}/"] = partial(write_statements, title=title)
+    if options.excel:
+        extras[WORKBOOK_FILE] = write_workbook
+    if options.parquet:
+        extras[f"{PARQUET_FOLDER}/"] = write_parquet
+    if options.graphml:
+        extras[f"{GRAPHML_FOLDER}/"] = write_graphml
+    return extras

@@ -1,0 +1,65 @@
+"""The report on a plan: one HTML file that works offline."""
+
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from flows.report.chart import liability_chart
+from flows.report.figures import cash_use, currency_views
+from flows.report.network import network_picture
+from flows.report.pages import render
+from flows.report.schedule import packed_schedule
+from flows.report.shortfalls import shortfalls
+from graphops.verify import VerifiedPlan
+
+__all__ = ["report_html"]
+
+REPORT_FILE = "report.html"
+
+
+def report_html(verified: VerifiedPlan, title: str = "") -> str:
+    """`title` says which run this is."""
+    plan = verified.plan
+    currencies = [
+        {
+            "view": view,
+            "cash": cash_use(view),
+            "chart": liability_chart(view.summary, plan.dates),
+            "network": network_picture(view),
+            "short": shortfalls(view),
+            "schedule": packed_schedule(view, len(plan.payments)),
+        }
+        for view in currency_views(verified)
+    ]
+    changed = plan.policy.model_dump(mode="json", exclude_defaults=True)
+    always = plan.policy.model_dump(mode="json", include={"periods", "compression", "objective"})
+    return render(
+        "report.html",
+        title="Clearing plan",
+        run=title,
+        dates=plan.dates,
+        policy=plan.policy,
+        settings=list(_flattened(always | changed)),
+        currencies=currencies,
+        version=version("liability-clearing"),
+    )
+
+
+def write_report(verified: VerifiedPlan, folder: Path, title: str = "") -> None:
+    (folder / REPORT_FILE).write_bytes(report_html(verified, title).encode())
+
+
+def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, list[str]]]:
+    """Each setting under its key in a policy file, with a line for each entry of a list."""
+    for name, value in settings.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, list(map(_line, value if isinstance(value, list) else [value]))
+
+
+def _line(value: object) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key}: {entry}" for key, entry in value.items())
+    return str(value).lower() if isinstance(value, bool) else str(value)

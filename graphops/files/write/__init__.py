@@ -1,34 +1,30 @@
 """The plan folder: the files that programs and auditors read, and any extras beside them."""
 
-import json
 import logging
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import tomli_w
 
+from graphops.files.summary_file import summary_json
 from graphops.files.write.csv_text import write_csv
 from graphops.files.write.folder import SUMMARY_FILE, replacing_plan
-from graphops.files.write.summary import summary_document
 from graphops.files.write.tables import TABLE_COLUMNS, as_text, plan_tables
 from graphops.files.write.text import FORMULA
 from graphops.plan import Plan
-
-if TYPE_CHECKING:
-    from graphops.verify import VerifiedPlan
+from graphops.verify import VerifiedPlan
 
 __all__ = ["write_plan_folder"]
 
 POLICY_FILE = "policy.toml"
 PLAN_FILES = (SUMMARY_FILE, POLICY_FILE, *(f"{name}.csv" for name in TABLE_COLUMNS))
 
-Extra = Callable[["VerifiedPlan", Path], None]
+Extra = Callable[[VerifiedPlan, Path], None]
 
 _log = logging.getLogger(__name__)
 
 
-def write_plan_folder(verified: "VerifiedPlan", folder: Path, extras: Iterable[Extra] = ()) -> None:
+def write_plan_folder(verified: VerifiedPlan, folder: Path, extras: Iterable[Extra] = ()) -> None:
     """Write the plan whole or not at all, in place of any earlier plan in `folder`.
 
     Each of `extras` adds its own files to the folder that it is given.
@@ -39,8 +35,7 @@ def write_plan_folder(verified: "VerifiedPlan", folder: Path, extras: Iterable[E
             write_csv(as_text(table, plan.decimals), draft / f"{name}.csv")
         policy = tomli_w.dumps(plan.policy.model_dump(exclude_none=True))
         (draft / POLICY_FILE).write_bytes(policy.encode())
-        summary = json.dumps(summary_document(plan), indent=2, allow_nan=False)
-        (draft / SUMMARY_FILE).write_bytes(f"{summary}\n".encode())
+        (draft / SUMMARY_FILE).write_bytes(summary_json(plan).encode())
         for extra in extras:
             extra(verified, draft)
     _warn_of_formulas(plan)

@@ -1,21 +1,18 @@
 """The plan's tables in Parquet, with exact decimal amounts and real dates."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
 from graphops.files.write.tables import MINOR, amount_columns, as_text, plan_tables
-
-if TYPE_CHECKING:
-    from graphops.verify import VerifiedPlan
+from graphops.verify import VerifiedPlan
 
 PARQUET_FOLDER = "parquet"
 _DIGITS = 38
 _TYPES = {"period": pa.int64(), "date": pa.date32(), "cash_value": pa.float64()}
 
 
-def write_parquet(verified: "VerifiedPlan", folder: Path) -> None:
+def write_parquet(verified: VerifiedPlan, folder: Path) -> None:
     """Each amount comes twice: as a decimal, and as whole minor units of its row's currency."""
     import pyarrow.parquet as pq
 

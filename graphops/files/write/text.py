@@ -11,17 +11,20 @@ import pandas as pd
 # Spreadsheets for East Asia take the full-width signs for formulas too.
 FORMULA = "\\s*[-=+@\uff0d\uff1d\uff0b\uff20]"
 
+# A spreadsheet that splits lines at semicolons or tabs starts a cell there too, despite quotes.
+_CELL_WITH_FORMULA = re.compile(f'(^|[;\t\r\n])("*{FORMULA})')
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _MAX_SLUG_BYTES = 80
 _SHORT_DIGEST = 8
 
 
-def inert(column: "pd.Series[str]") -> "pd.Series[str]":
-    """Put an apostrophe before text that a spreadsheet would run.
+def inert_text(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run."""
+    return _CELL_WITH_FORMULA.sub(r"\1'\2", text)
 
-    One that splits lines at semicolons or tabs starts a cell there too, despite the quotes.
-    """
-    return column.str.replace(f'(^|[;\t\r\n])("*{FORMULA})', r"\1'\2", regex=True)
+
+def inert(column: "pd.Series[str]") -> "pd.Series[str]":
+    return column.map(inert_text).astype("str")
 
 
 def xml_characters(text: str) -> str:

@@ -1,0 +1,30 @@
+"""`clearing verify`: an auditor's replay of an exported plan, with no database."""
+
+from pathlib import Path
+
+from flows.cli.input_flags import NO_INPUT_FLAGS, InputFlags, print_note
+from flows.summary import summary_text
+from graphops.files.audit import read_exported_plan
+from graphops.files.read.findings import printable, some
+
+
+def verify(plan: Path, liabilities: Path, /, *, inputs: InputFlags = NO_INPUT_FLAGS) -> None:
+    """Replay an exported plan against its inputs. Starts no server.
+
+    Parameters
+    ----------
+    plan
+        The plan's folder.
+    liabilities
+        The liabilities that were planned. Give the other inputs and input flags of that run too.
+    """
+    exported = read_exported_plan(plan, inputs.options())
+    verified = exported.verify(inputs.read(liabilities, exported.plan.decimals))
+    for names, fate in ((exported.changed, "changed"), (exported.missing, "removed")):
+        if names:
+            print_note(f"{fate} since the export: {some(map(printable, names), len(names))}.")
+    print(summary_text(verified.plan))
+    print(
+        "\nThe plan holds: its tables, dates and totals follow from the inputs, under policy.toml."
+        "\nThe lower bound and the baseline are the planner's, and were not worked out again."
+    )

@@ -1,0 +1,117 @@
+"""A plan, sorted into what each party has to do with it."""
+
+import datetime as dt
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from graphops.files.write.details import instalments, outside_cash, unpayable
+from graphops.verify import VerifiedPlan
+
+
+class Invoice(NamedTuple):
+    """`instalments` are `(period, amount_minor)`."""
+
+    id: str
+    debtor: str
+    creditor: str
+    currency: str
+    amount_minor: int
+    set_off_minor: int
+    paid_minor: int
+    remaining_minor: int
+    due_date: dt.date | None
+    held: bool
+    late: bool
+    instalments: list[tuple[int, int]]
+
+
+class Transfer(NamedTuple):
+    period: int
+    counterparty: str
+    paid_minor: int
+    received_minor: int
+
+
+class CashDay(NamedTuple):
+    opening_minor: int
+    outside_minor: int
+    injected_minor: int
+    paid_minor: int
+    received_minor: int
+    closing_minor: int
+
+
+@dataclass(slots=True)
+class Dealings:
+    """One party in one currency. `outside` and `injected` are by period."""
+
+    currency: str
+    decimals: int
+    cash_minor: int
+    cash_assumed: bool
+    payable: list[Invoice] = field(default_factory=list)
+    receivable: list[Invoice] = field(default_factory=list)
+    transfers: list[Transfer] = field(default_factory=list)
+    outside: Counter[int] = field(default_factory=Counter)
+    injected: Counter[int] = field(default_factory=Counter)
+
+    def cash_days(self, periods: int) -> list[CashDay]:
+        paid, received = [0] * (periods + 1), [0] * (periods + 1)
+        for transfer in self.transfers:
+            paid[transfer.period] += transfer.paid_minor
+            received[transfer.period] += transfer.received_minor
+        days, cash = [], self.cash_minor
+        for period in range(1, periods + 1):
+            outside, injected = self.outside[period], self.injected[period]
+            closing = cash + outside + injected - paid[period] + received[period]
+            days.append(CashDay(cash, outside, injected, paid[period], received[period], closing))
+            cash = closing
+        return days
+
+
+def party_dealings(verified: VerifiedPlan) -> dict[str, list[Dealings]]:
+    """Each party's dealings, a currency at a time."""
+    plan = verified.plan
+    of = {}
+    parties = defaultdict(list)
+    for entity, currency, cash in _rows(plan.positions, "entity", "currency", "cash_minor"):
+        summary = plan.currencies[currency]
+        of[entity, currency] = Dealings(currency, summary.decimals, cash, summary.cash_assumed)
+        parties[entity].append(of[entity, currency])
+    for invoice in _invoices(verified):
+        of[invoice.debtor, invoice.currency].payable.append(invoice)
+        of[invoice.creditor, invoice.currency].receivable.append(invoice)
+    payments = plan.payments.sort_values("period", kind="stable")
+    columns = ("period", "currency", "amount_minor")
+    for debtor, creditor, period, currency, amount in _rows(
+        payments, "debtor", "creditor", *columns
+    ):
+        of[debtor, currency].transfers.append(Transfer(period, creditor, amount, 0))
+        of[creditor, currency].transfers.append(Transfer(period, debtor, 0, amount))
+    for entity, period, currency, amount in _rows(plan.injections, "entity", *columns):
+        of[entity, currency].injected[period] += amount
+    for entity, period, currency, amount in _rows(outside_cash(verified), "entity", *columns):
+        if (entity, currency) in of:
+            of[entity, currency].outside[period] += amount
+    return dict(sorted(parties.items()))
+
+
+def _invoices(verified: VerifiedPlan) -> list[Invoice]:
+    plan = verified.plan
+    held, late = unpayable(verified)
+    due = plan.statement["id"].map(verified.ledger.liabilities.set_index("id")["due_date"])
+    due_dates = pd.Series(due.to_numpy("datetime64[D]").tolist(), due.index, dtype=object)
+    table = plan.statement.assign(due_date=due_dates, held=held, late=late)
+    invoices = [Invoice._make((*row, [])) for row in _rows(table, *Invoice._fields[:-1])]
+    periods = plan.payments["period"].tolist()
+    for invoice, payment, amount in _rows(instalments(plan), "invoice", "payment", "amount_minor"):
+        invoices[invoice].instalments.append((periods[payment], amount))
+    return invoices
+
+
+def _rows(table: pd.DataFrame, *columns: str) -> Iterator[tuple[Any, ...]]:
+    return zip(*(table[column].tolist() for column in columns), strict=True)

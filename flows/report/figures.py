@@ -1,0 +1,92 @@
+"""One currency of a plan as arrays over its parties, and how hard its cash works."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphops.arrays import Ints, sum_by
+from graphops.files.write.details import outside_cash, unpayable
+from graphops.plan import CurrencySummary
+from graphops.verify import VerifiedPlan
+
+
+@dataclass(frozen=True, eq=False)
+class CurrencyView:
+    """The plan's rows of one currency. Parties are given as positions in `positions`.
+
+    `invoices` has the columns `held` and `late` besides the statement's.
+    """
+
+    currency: str
+    summary: CurrencySummary
+    positions: pd.DataFrame
+    invoices: pd.DataFrame
+    payments: pd.DataFrame
+    injections: pd.DataFrame
+    outside: pd.DataFrame
+
+    def names(self, parties: Ints) -> list[str]:
+        return list(self.positions["entity"].iloc[parties].tolist())
+
+    def per_party(self, table: pd.DataFrame, party: str, amount: str = "amount_minor") -> Ints:
+        return sum_by(
+            table[party].to_numpy(), table[amount].to_numpy(np.int64), len(self.positions)
+        )
+
+    def remaining_of(self, flag: str) -> int:
+        return int(self.invoices.loc[self.invoices[flag], "remaining_minor"].sum())
+
+
+@dataclass(frozen=True)
+class CashUse:
+    """`drawn_minor` is the least money that the parties must bring to make these payments."""
+
+    settled_minor: int
+    opening_minor: int
+    outside_minor: int
+    drawn_minor: int
+
+
+def currency_views(verified: VerifiedPlan) -> Iterator[CurrencyView]:
+    plan = verified.plan
+    held, late = unpayable(verified)
+    tables = (
+        plan.statement.drop(columns="id").assign(held=held, late=late),
+        plan.payments,
+        plan.injections,
+        outside_cash(verified),
+    )
+    for currency, summary in plan.currencies.items():
+        positions = plan.positions[plan.positions["currency"] == currency].reset_index(drop=True)
+        numbered = (_numbered(table, currency, positions["entity"]) for table in tables)
+        yield CurrencyView(currency, summary, positions, *numbered)
+
+
+def cash_use(view: CurrencyView) -> CashUse:
+    """A party draws on its own cash as far as its payments ever run ahead of its receipts."""
+    ahead = np.zeros(len(view.positions), dtype=np.int64)
+    drawn = ahead.copy()
+    for _, payments in view.payments.groupby("period"):
+        ahead += view.per_party(payments, "debtor")
+        drawn = np.maximum(drawn, ahead)
+        ahead -= view.per_party(payments, "creditor")
+    return CashUse(
+        settled_minor=view.summary.set_off_minor + view.summary.paid_minor,
+        opening_minor=int(view.positions["cash_minor"].sum()),
+        outside_minor=int(view.outside["amount_minor"].sum()),
+        drawn_minor=int(drawn.sum()),
+    )
+
+
+def _numbered(table: pd.DataFrame, currency: str, parties: "pd.Series[str]") -> pd.DataFrame:
+    """Drops the rows of an entity that has cash flows but no debts or claims."""
+    table = table[table["currency"] == currency].drop(columns="currency")
+    known = pa.array(parties, pa.large_string())
+    for column in table.columns.intersection(["debtor", "creditor", "entity"]):
+        number = pc.index_in(pa.array(table[column], pa.large_string()), known).fill_null(-1)
+        table[column] = np.asarray(number, dtype=np.int64)
+    return table[table["entity"] >= 0] if "entity" in table else table

@@ -1,0 +1,165 @@
+"""The picture of the network before and after set-off.
+
+A drawing of more than a few dozen parties shows nothing, so a large network is represented by
+its core: the largest party, and then each time the party most exposed to those already chosen.
+"""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from flows.report.figures import CurrencyView
+from graphops.arrays import Ints, sum_by
+
+_MAX_PARTIES = 24
+_MAX_DEBTS = 90
+_RADIUS = 150
+_DOT_RADII = (3.5, 9.0)
+_WIDTHS = (1.2, 13.0)
+_MAX_LABEL = 17
+
+
+@dataclass(frozen=True)
+class Party:
+    """Points are complex numbers, with the circle's centre at 0."""
+
+    name: str
+    at: complex
+    dot: float
+    net_debt_minor: int
+
+    @property
+    def label(self) -> str:
+        return self.name if len(self.name) <= _MAX_LABEL else f"{self.name[: _MAX_LABEL - 1]}…"
+
+    @property
+    def label_at(self) -> complex:
+        """Near the top and bottom, labels step outwards so that neighbours do not overlap."""
+        outwards = _unit(self.at)
+        return self.at + outwards * 14 + 1j * outwards.imag**25 * 16
+
+    @property
+    def anchor(self) -> str:
+        return "middle" if abs(self.at.real) < 1 else "start" if self.at.real > 0 else "end"
+
+
+@dataclass(frozen=True)
+class Debt:
+    debtor: str
+    creditor: str
+    amount_minor: int
+    cancelled: bool
+    outline: str
+
+
+@dataclass(frozen=True)
+class Side:
+    """The debts that are drawn, and figures of the whole network."""
+
+    debts: list[Debt]
+    pairs: int
+    debtors: int
+    gross_minor: int
+
+
+@dataclass(frozen=True)
+class Picture:
+    parties: list[Party]
+    before: Side
+    after: Side
+
+
+def network_picture(view: CurrencyView) -> Picture:
+    pairs = _pairs(view)
+    owes, is_owed = (view.per_party(pairs, side, "before") for side in ("debtor", "creditor"))
+    net_debt, volume = owes - is_owed, owes + is_owed
+    chosen = _core(pairs, volume)
+    chosen = chosen[np.argsort(-net_debt[chosen], kind="stable")]
+    largest = volume.max(initial=1)
+    parties = {
+        int(index): Party(
+            name,
+            _place(rank, len(chosen)),
+            round(_scaled(volume[index] / largest, _DOT_RADII), 1),
+            int(net_debt[index]),
+        )
+        for rank, (index, name) in enumerate(zip(chosen, view.names(chosen), strict=True))
+    }
+    among = pairs[pairs["debtor"].isin(chosen) & pairs["creditor"].isin(chosen)]
+    drawn = among.nlargest(_MAX_DEBTS, "before")
+    before, after = (_side(pairs, drawn, parties, column) for column in ("before", "after"))
+    return Picture(list(parties.values()), before, after)
+
+
+def _pairs(view: CurrencyView) -> pd.DataFrame:
+    invoices, size = view.invoices, len(view.positions)
+    key = invoices["debtor"].to_numpy() * size + invoices["creditor"].to_numpy()
+    keys, pair = np.unique(key, return_inverse=True)
+    before = sum_by(pair, invoices["amount_minor"].to_numpy(), len(keys))
+    after = before - sum_by(pair, invoices["set_off_minor"].to_numpy(), len(keys))
+    debtor, creditor = np.divmod(keys, size)
+    pairs = pd.DataFrame({"debtor": debtor, "creditor": creditor, "before": before, "after": after})
+    return pairs[before > 0]
+
+
+def _core(pairs: pd.DataFrame, volume: Ints) -> Ints:
+    debtor, creditor, amount = (pairs[name].to_numpy() for name in ("debtor", "creditor", "before"))
+    exposure = np.zeros_like(volume)
+    free = volume > 0
+    chosen = []
+    for _ in range(min(_MAX_PARTIES, int(free.sum()))):
+        score = exposure if exposure[free].any() else volume
+        party = int(np.where(free, score, -1).argmax())
+        chosen.append(party)
+        free[party] = False
+        for this, other in ((debtor, creditor), (creditor, debtor)):
+            edges = np.flatnonzero(this == party)
+            exposure[other[edges]] += amount[edges]
+    return np.array(chosen, dtype=np.int64)
+
+
+def _place(rank: int, count: int) -> complex:
+    """From the largest net debtor on the left to the largest net creditor on the right."""
+    steps = (rank + 1) // 2 * (1 if rank % 2 else -1)
+    return cmath.rect(_RADIUS, math.pi + steps * math.tau / count)
+
+
+def _side(pairs: pd.DataFrame, drawn: pd.DataFrame, parties: dict[int, Party], column: str) -> Side:
+    debts = []
+    for row in drawn[drawn[column] > 0].to_dict("records"):
+        debtor, creditor = parties[row["debtor"]], parties[row["creditor"]]
+        width = _scaled(row[column] / drawn["before"].max(), _WIDTHS)
+        outline = _arrow(debtor, creditor, width)
+        debts.append(Debt(debtor.name, creditor.name, row[column], not row["after"], outline))
+    owed = pairs[pairs[column] > 0]
+    return Side(debts, len(owed), owed["debtor"].nunique(), int(owed[column].sum()))
+
+
+def _scaled(share: float, limits: tuple[float, float]) -> float:
+    return max(limits[0], limits[1] * math.sqrt(share))
+
+
+def _arrow(debtor: Party, creditor: Party, width: float) -> str:
+    """The SVG path of a curved arrow."""
+    start, end = debtor.at, creditor.at
+    # Bending to one side keeps the two directions of a pair apart.
+    control = (start + end) * 0.27 + (end - start) * 0.09j
+    leaving, arriving, across = _unit(control - start), _unit(end - control), _unit(end - start)
+    start += leaving * debtor.dot
+    tip = end - arriving * (creditor.dot + 2)
+    neck = tip - arriving * (6 + width * 0.8)
+    half = 0.5j * width
+    barb = arriving * (half * 1.3 + 2j)
+    points = (
+        *(start + leaving * half * 0.5, control + across * half, neck + arriving * half),
+        *(neck + barb, tip, neck - barb),
+        *(neck - arriving * half, control - across * half, start - leaving * half * 0.5),
+    )
+    return "M{}Q{} {}L{} {} {} {}Q{} {}Z".format(*(f"{p.real:.1f},{p.imag:.1f}" for p in points))
+
+
+def _unit(vector: complex) -> complex:
+    return vector / abs(vector)

@@ -1,0 +1,73 @@
+"""Who is short, and why.
+
+What a party leaves unpaid equals its deficit (debts less claims and funds), plus the claims that
+it did not collect, plus the cash that it still holds. So those are the only three causes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flows.report.figures import CurrencyView
+
+_MAX_LISTED = 100
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """The three causes add up to `unpaid_minor`. `blocker` is the debtor that owes it most."""
+
+    name: str
+    unpaid_minor: int
+    deficit_minor: int
+    uncollected_minor: int
+    unspent_minor: int
+    blocker: str
+    cash_value: float | None
+
+
+@dataclass(frozen=True)
+class Shortfalls:
+    """Totals over every short party, and the largest of them and of the injections."""
+
+    parties: int
+    unpaid_minor: int
+    deficit_minor: int
+    uncollected_minor: int
+    unspent_minor: int
+    largest: list[Shortfall]
+    injections: list[tuple[int, str, int]]
+
+
+def shortfalls(view: CurrencyView) -> Shortfalls:
+    invoices = view.invoices
+    left = invoices[(invoices["remaining_minor"] > 0) & ~invoices["held"] & ~invoices["late"]]
+    unpaid = view.positions["unpaid_minor"].to_numpy()
+    claims = view.per_party(left, "creditor", "remaining_minor")
+    deficit = np.maximum(unpaid - claims - view.positions["closing_cash_minor"].to_numpy(), 0)
+    uncollected = np.minimum(unpaid - deficit, claims)
+    parts = np.column_stack([unpaid, deficit, uncollected, unpaid - deficit - uncollected])
+
+    short = np.flatnonzero(unpaid)
+    listed = short[np.argsort(-unpaid[short], kind="stable")[:_MAX_LISTED]]
+    owed = left[left["creditor"].isin(listed)].groupby(["creditor", "debtor"], as_index=False)
+    worst = owed[["remaining_minor"]].sum().sort_values("remaining_minor", kind="stable")
+    blockers = dict(zip(worst["creditor"], view.names(worst["debtor"].to_numpy()), strict=True))
+    values = view.positions["cash_value"].to_numpy(dtype=float)
+    largest = [
+        Shortfall(
+            name,
+            *parts[party].tolist(),
+            blocker=blockers.get(party, ""),
+            cash_value=None if np.isnan(values[party]) else float(values[party]),
+        )
+        for party, name in zip(listed, view.names(listed), strict=True)
+    ]
+    return Shortfalls(len(short), *parts.sum(axis=0).tolist(), largest, _injections(view))
+
+
+def _injections(view: CurrencyView) -> list[tuple[int, str, int]]:
+    largest = view.injections.sort_values("amount_minor", ascending=False, kind="stable")
+    rows = largest.head(_MAX_LISTED)
+    names = view.names(rows["entity"].to_numpy())
+    return list(zip(rows["period"].tolist(), names, rows["amount_minor"].tolist(), strict=True))

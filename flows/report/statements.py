@@ -1,0 +1,60 @@
+"""A statement for each party, with its own dealings and nobody else's.
+
+The HTML file is for checking by hand, and the CSV file for booking.
+"""
+
+import csv
+import datetime as dt
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from flows.report.dealings import Dealings, party_dealings
+from flows.report.pages import render
+from graphops.files.write.text import file_stems, inert_text
+from graphops.money import format_minor
+from graphops.verify import VerifiedPlan
+
+STATEMENTS_FOLDER = "statements"
+
+_ENTRY_COLUMNS = ("date", "entry", "side", "counterparty", "invoice", "currency", "amount")
+
+
+def write_statements(verified: VerifiedPlan, folder: Path, title: str = "") -> None:
+    dates = verified.plan.dates
+    parties = party_dealings(verified)
+    stems = file_stems(parties)
+    folder /= STATEMENTS_FOLDER
+    folder.mkdir()
+    for party, currencies in parties.items():
+        page = render("statement.html", title=party, run=title, dates=dates, currencies=currencies)
+        (folder / f"{stems[party]}.html").write_bytes(page.encode())
+        entries = (row for dealings in currencies for row in _entries(dealings, dates))
+        _write_for_spreadsheets(folder / f"{stems[party]}.csv", _ENTRY_COLUMNS, entries)
+    index = ((inert_text(party), stems[party]) for party in parties)
+    _write_for_spreadsheets(folder / "index.csv", ("entity", "file"), index)
+
+
+def _entries(dealings: Dealings, dates: Sequence[dt.date]) -> Iterator[tuple[object, ...]]:
+    """Each invoice's open amount, and then the entries that add up to it."""
+    for side, invoices in (("payable", dealings.payable), ("receivable", dealings.receivable)):
+        for invoice in invoices:
+            counterparty = invoice.creditor if side == "payable" else invoice.debtor
+            names = [inert_text(text) for text in (counterparty, invoice.id, dealings.currency)]
+            for date, entry, amount_minor in (
+                ("", "open", invoice.amount_minor),
+                (dates[0], "set_off", invoice.set_off_minor),
+                *((dates[period - 1], "payment", paid) for period, paid in invoice.instalments),
+                (dates[-1], "remaining", invoice.remaining_minor),
+            ):
+                if amount_minor or entry == "open":
+                    yield date, entry, side, *names, format_minor(amount_minor, dealings.decimals)
+
+
+def _write_for_spreadsheets(
+    path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]
+) -> None:
+    """Excel needs the byte-order mark to see UTF-8."""
+    with path.open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(columns)
+        writer.writerows(rows)

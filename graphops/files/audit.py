@@ -1,0 +1,121 @@
+"""Read an exported plan back and replay it against its inputs, trusting nothing in the folder."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from graphops.errors import InputError, VerificationError
+from graphops.files.policy_file import read_policy
+from graphops.files.read import ReadOptions, read_columns
+from graphops.files.read.findings import printable, some
+from graphops.files.summary_file import StatedSummary, read_summary
+from graphops.files.write import PLAN_FILES, POLICY_FILE
+from graphops.files.write.folder import SUMMARY_FILE, read_manifest, sha256_of
+from graphops.files.write.pain001 import PAIN_FOLDER
+from graphops.files.write.tables import MINOR, TABLE_COLUMNS
+from graphops.ledger import Ledger
+from graphops.plan import Plan
+from graphops.verify import VerifiedPlan
+from graphops.verify.failure import forbid, require
+
+_NAMES = ("id", "debtor", "creditor", "entity")
+_AS_WRITTEN = ReadOptions(decimal_mark="point", delimiter=",", encoding="utf-8")
+
+
+@dataclass(frozen=True)
+class ExportedPlan:
+    """What a folder claims. `changed` and `missing` compare its files with their checksums."""
+
+    folder: Path
+    plan: Plan
+    stated: StatedSummary
+    changed: list[str]
+    missing: list[str]
+
+    def verify(self, ledger: Ledger) -> VerifiedPlan:
+        """Raise `VerificationError` at the first rule that is broken."""
+        if any(s.cash_assumed != ledger.cash_assumed for s in self.plan.currencies.values()):
+            made, remedy = ("with", "Give") if ledger.cash_assumed else ("without", "Leave out")
+            raise InputError(f"The plan was made {made} cash balances. {remedy} --cash.")
+        verified = VerifiedPlan(self.plan, ledger)
+        self._check_dates()
+        self._check_derived_figures()
+        bank_files = [name for name in self.changed if name.startswith(f"{PAIN_FOLDER}/")]
+        if bank_files:
+            names = some(map(printable, bank_files), len(bank_files))
+            raise VerificationError(f"The plan holds, but bank files were changed since: {names}.")
+        return verified
+
+    def _check_dates(self) -> None:
+        dates = self.plan.dates
+        require(self.stated.dates == dates, f"The dates in {SUMMARY_FILE} are not the policy's.")
+        days = pd.DatetimeIndex(dates)
+        _check_days(self.plan.payments, days, self.folder / "payments.csv")
+        _check_days(self.plan.injections, days, self.folder / "injections.csv")
+
+    def _check_derived_figures(self) -> None:
+        counts = self.plan.payments["currency"].value_counts()
+        for code, stated in self.stated.currencies.items():
+            count, gap = counts.get(code, 0), self.plan.currencies[code].gap
+            require(
+                stated.payments == count,
+                f"The {code} summary has {stated.payments} payments, not {count}.",
+            )
+            require(
+                math.isclose(stated.gap, gap),
+                f"The {code} summary has the gap {stated.gap}, not {gap}.",
+            )
+
+
+def read_exported_plan(folder: Path, options: ReadOptions) -> ExportedPlan:
+    """`options` say how to read a table that someone has saved again."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Give the plan's folder, then its inputs.")
+    for name in PLAN_FILES:
+        if not (folder / name).is_file():
+            raise InputError(f"{folder} holds no whole plan: {name} is missing.")
+    stated = read_summary(folder / SUMMARY_FILE)
+    currencies = {code: figures.summary() for code, figures in stated.currencies.items()}
+    decimals = {code: summary.decimals for code, summary in currencies.items()}
+    manifest = read_manifest(folder)
+    missing = [name for name in manifest if not (folder / name).is_file()]
+    present = manifest.keys() - set(missing)
+    intact = {name for name in present if sha256_of(folder / name) == manifest[name]}
+    resaved = ReadOptions(**options.model_dump(include={"decimal_mark", "date_order", "encoding"}))
+    tables = {
+        name: _read_table(
+            folder, name, decimals, _AS_WRITTEN if f"{name}.csv" in intact else resaved
+        )
+        for name in TABLE_COLUMNS
+    }
+    plan = Plan(read_policy(folder / POLICY_FILE), currencies=currencies, **tables)
+    return ExportedPlan(folder, plan, stated, sorted(present - intact), missing)
+
+
+def _read_table(
+    folder: Path, name: str, decimals: Mapping[str, int], options: ReadOptions
+) -> pd.DataFrame:
+    columns = TABLE_COLUMNS[name]
+    table = read_columns(
+        folder / f"{name}.csv",
+        decimals,
+        options,
+        names=[column for column in columns if column in _NAMES],
+        amounts=[column.removesuffix(MINOR) for column in columns if column.endswith(MINOR)],
+        dated="date" in columns,
+    )
+    return table.assign(cash_value=math.nan) if "cash_value" in columns else table
+
+
+def _check_days(table: pd.DataFrame, days: pd.DatetimeIndex, path: Path) -> None:
+    period = table["period"].to_numpy()
+    forbid(
+        table["date"].to_numpy() != days[period - 1].to_numpy(),
+        lambda at: (
+            f"{path}, row {table['row'].iloc[at]}: "
+            f"the date is not {days[period[at] - 1]:%Y-%m-%d}, the day of period {period[at]}."
+        ),
+    )

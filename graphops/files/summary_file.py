@@ -1,0 +1,121 @@
+"""The format of `summary.json`, for writing it and for reading it back."""
+
+import datetime as dt
+import json
+import math
+from decimal import Decimal
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, Field, PlainSerializer, ValidationError
+
+from graphops.errors import InputError
+from graphops.files.limits import MAX_DECIMALS
+from graphops.money import format_minor, to_minor
+from graphops.plan import CurrencySummary, Plan, Status
+
+TOTALS = ("gross", "set_off", "paid", "remaining", "injected")
+_SERIES = ("paid_by_period", "liability_by_period", "baseline_by_period")
+_UNCHANGED = (
+    *("status", "solver", "compression", "objective", "own_terms_cost"),
+    *("decimals", "non_cleared", "cash_assumed"),
+)
+_MAX_DIGITS = 40
+
+_Amount = Annotated[Decimal, Field(max_digits=_MAX_DIGITS), PlainSerializer("{:f}".format)]
+
+
+class Seconds(BaseModel):
+    compress: float
+    schedule: float
+
+
+class StatedFigures(BaseModel):
+    """One currency, in major units. JSON has no infinity, so a missing bound is null."""
+
+    status: Status
+    solver: str
+    compression: str
+    objective: float
+    lower_bound: float | None
+    gap: float
+    own_terms_cost: float
+    decimals: int = Field(ge=0, le=MAX_DECIMALS)
+    gross: _Amount
+    set_off: _Amount
+    paid: _Amount
+    remaining: _Amount
+    injected: _Amount
+    non_cleared: int
+    payments: int
+    cash_assumed: bool
+    paid_by_period: list[_Amount]
+    liability_by_period: list[_Amount]
+    baseline_by_period: list[_Amount]
+    seconds: Seconds
+
+    @classmethod
+    def of(cls, summary: CurrencySummary, payments: int) -> Self:
+        def text(amount_minor: int) -> str:
+            return format_minor(amount_minor, summary.decimals)
+
+        return cls.model_validate(
+            {name: getattr(summary, name) for name in _UNCHANGED}
+            | {name: text(getattr(summary, f"{name}_minor")) for name in TOTALS}
+            | {name: list(map(text, getattr(summary, f"{name}_minor"))) for name in _SERIES}
+            | {
+                "lower_bound": summary.lower_bound if math.isfinite(summary.lower_bound) else None,
+                "gap": summary.gap,
+                "payments": payments,
+                "seconds": Seconds(
+                    compress=round(summary.compress_seconds, 6),
+                    schedule=round(summary.schedule_seconds, 6),
+                ),
+            }
+        )
+
+    def summary(self) -> CurrencySummary:
+        def minor(amount: Decimal) -> int:
+            return to_minor(amount, self.decimals, "summary.json")
+
+        return CurrencySummary(
+            **{name: getattr(self, name) for name in _UNCHANGED}
+            | {f"{name}_minor": minor(getattr(self, name)) for name in TOTALS}
+            | {f"{name}_minor": tuple(map(minor, getattr(self, name))) for name in _SERIES},
+            lower_bound=-math.inf if self.lower_bound is None else self.lower_bound,
+            compress_seconds=self.seconds.compress,
+            schedule_seconds=self.seconds.schedule,
+        )
+
+
+class StatedSummary(BaseModel):
+    format: Literal[1]
+    version: str
+    dates: list[dt.date]
+    currencies: dict[str, StatedFigures]
+
+
+def summary_json(plan: Plan) -> str:
+    payments = plan.payments["currency"].value_counts()
+    currencies = {
+        code: StatedFigures.of(summary, int(payments.get(code, 0)))
+        for code, summary in plan.currencies.items()
+    }
+    stated = StatedSummary(
+        format=1, version=version("liability-clearing"), dates=plan.dates, currencies=currencies
+    )
+    return stated.model_dump_json(indent=2) + "\n"
+
+
+def read_summary(path: Path) -> StatedSummary:
+    try:
+        return StatedSummary.model_validate(json.loads(path.read_bytes()))
+    except ValidationError as error:
+        fault = error.errors()[0]
+        if fault["loc"] == ("format",) and fault["type"] != "missing":
+            raise InputError(f"{path}: this version reads only format 1. Upgrade it.") from None
+        key = ".".join(map(str, fault["loc"]))
+        raise InputError(f"{path}: {key or 'its content'!r}: {fault['msg']}.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}.") from None

@@ -1,0 +1,72 @@
+"""What follows from a plan and its ledger without being one of the plan's tables."""
+
+import numpy as np
+import pandas as pd
+
+from graphops.arrays import Flags, Ints
+from graphops.calendar import Timetable
+from graphops.plan import Plan
+from graphops.verify import VerifiedPlan
+
+
+def instalments(plan: Plan) -> pd.DataFrame:
+    """Which payment pays how much of which invoice: `payment, invoice, amount_minor`.
+
+    `payment` and `invoice` are positions in the plan's tables. A pair's payments, by date, fill
+    its invoices in the statement's order.
+    """
+    parts = [np.zeros((0, 3), dtype=np.int64)]
+    for currency in plan.currencies:
+        invoice, invoice_end = _queue(plan.statement, currency, "paid_minor", [])
+        payment, payment_end = _queue(plan.payments, currency, "amount_minor", ["period"])
+        # Both queues go pair by pair with equal totals, so laid side by side they line up.
+        end = np.union1d(invoice_end, payment_end)
+        parts.append(
+            np.column_stack(
+                [
+                    payment[np.searchsorted(payment_end, end)],
+                    invoice[np.searchsorted(invoice_end, end)],
+                    np.diff(end, prepend=0),
+                ]
+            )
+        )
+    return pd.DataFrame(np.concatenate(parts), columns=["payment", "invoice", "amount_minor"])
+
+
+def invoices_paid(plan: Plan) -> list[list[str]]:
+    """The ids of the invoices that each payment goes to."""
+    parts = instalments(plan)
+    ids = plan.statement["id"].iloc[parts["invoice"].to_numpy()]
+    paid: list[list[str]] = [[] for _ in range(len(plan.payments))]
+    for payment, invoice in zip(parts["payment"].tolist(), ids.tolist(), strict=True):
+        paid[payment].append(invoice)
+    return paid
+
+
+def outside_cash(verified: VerifiedPlan) -> pd.DataFrame:
+    """The known cash flows within the horizon: `period, entity, currency, amount_minor`."""
+    flows, policy = verified.ledger.cash_flows, verified.plan.policy
+    flows = flows.assign(
+        period=Timetable.of(policy).arrival_periods(flows["date"], flows["period"])
+    )
+    within = flows["period"].between(1, policy.periods)
+    return flows.loc[within, ["period", "entity", "currency", "amount_minor"]]
+
+
+def unpayable(verified: VerifiedPlan) -> tuple[Flags, Flags]:
+    """Which rows of the statement are on hold, and which others arise after the horizon."""
+    owed, plan = verified.ledger.liabilities, verified.plan
+    arrival = Timetable.of(plan.policy).arrival_periods(
+        owed["arrival_date"], owed["arrival_period"]
+    )
+    held = plan.statement["id"].isin(owed.loc[owed["hold"], "id"]).to_numpy()
+    late = plan.statement["id"].isin(owed.loc[arrival > plan.policy.periods, "id"]).to_numpy()
+    return held, late & ~held
+
+
+def _queue(table: pd.DataFrame, currency: str, amount: str, then: list[str]) -> tuple[Ints, Ints]:
+    """The rows that move money, pair by pair, and their running total."""
+    table = table.reset_index(drop=True)
+    rows = table[(table["currency"] == currency) & (table[amount] > 0)]
+    rows = rows.rename_axis("position").sort_values(["debtor", "creditor", *then, "position"])
+    return rows.index.to_numpy(np.int64), np.cumsum(rows[amount].to_numpy(np.int64))
