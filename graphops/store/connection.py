@@ -1,0 +1,81 @@
+"""The connection to Neo4j."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from neo4j import READ_ACCESS, WRITE_ACCESS, Driver, GraphDatabase, Session
+from neo4j.exceptions import ConfigurationError
+
+from graphops.errors import InputError
+from graphops.store.errors import StoreError, translated_errors
+from graphops.store.schema import check_schema
+
+_CONNECT_SECONDS = 15
+_IDLE_SECONDS_BEFORE_CHECK = 1
+# A new relationship takes about 2 KB until it is committed; the rest is margin.
+_HEAP_BYTES_PER_ROW = 5000
+_SMALL_HEAP_BYTES = 2**29
+
+
+@dataclass(eq=False)
+class Store:
+    """One database. A store is one writer: the threads that share it share its locks."""
+
+    driver: Driver
+    uri: str
+    database: str | None
+    lock_tokens: dict[str, str] = field(default_factory=dict, repr=False)
+
+    @contextmanager
+    def session(self, *, write: bool = False) -> Iterator[Session]:
+        with (
+            translated_errors(self.uri),
+            self.driver.session(
+                database=self.database,
+                default_access_mode=WRITE_ACCESS if write else READ_ACCESS,
+                # In a cluster, this makes each session see what the ones before it wrote.
+                bookmark_manager=self.driver.execute_query_bookmark_manager,
+            ) as session,
+        ):
+            yield session
+
+    def read(self, cypher: str, /, **parameters: Any) -> list[dict[str, Any]]:
+        with self.session() as session:
+            return [dict(record) for record in session.run(cypher, parameters)]
+
+    @cached_property
+    def transaction_rows(self) -> int:
+        """How many rows one transaction can safely write, going by the server's heap."""
+        heap = _SMALL_HEAP_BYTES
+        with suppress(StoreError, LookupError):
+            memory = self.read("CALL dbms.queryJmx('java.lang:type=Memory')")[0]
+            heap = memory["attributes"]["HeapMemoryUsage"]["value"]["properties"]["max"]
+        return heap // _HEAP_BYTES_PER_ROW
+
+
+@contextmanager
+def connect(
+    uri: str, username: str, password: str | None, database: str | None = None
+) -> Iterator[Store]:
+    """Log in, and check that this release understands what is stored."""
+    if "@" in uri:
+        raise InputError("NEO4J_URI must hold no login. Use NEO4J_USERNAME and NEO4J_PASSWORD.")
+    try:
+        driver = GraphDatabase.driver(
+            uri,
+            auth=(username, password) if password else None,
+            connection_timeout=_CONNECT_SECONDS,
+            liveness_check_timeout=_IDLE_SECONDS_BEFORE_CHECK,
+            notifications_min_severity="OFF",
+            telemetry_disabled=True,
+        )
+    except (ConfigurationError, ValueError):
+        raise InputError(f"NEO4J_URI {uri!r} is not an address like bolt://host:7687.") from None
+    with driver:
+        store = Store(driver, uri, database)
+        with store.session() as session:
+            check_schema(session)
+        yield store

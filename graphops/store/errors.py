@@ -1,0 +1,64 @@
+"""Database failures, sorted by whether trying again can help."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from graphops.errors import ClearingError, InputError
+
+_WRONG_LOGIN = ("Unauthorized", "AuthenticationRateLimit", "CredentialsExpired")
+_OUT_OF_MEMORY = ("MemoryPoolOutOfMemoryError", "TransactionMemoryLimit")
+_INTERRUPTED = ("Terminated", "LockClientStopped", "DatabaseUnavailable")
+
+
+class StoreError(ClearingError):
+    """Neo4j refused something, and would refuse it again."""
+
+    def __init__(self, message: str, code: str = "") -> None:
+        super().__init__(message)
+        self.code = code
+
+
+class TransactionTooLargeError(StoreError):
+    """The transaction did not fit in the server's heap, and was rolled back."""
+
+
+class MissingRowsError(StoreError):
+    """Nodes or edges that a write relies on were deleted by something else."""
+
+
+class TransientStoreError(ClearingError):
+    """The same call may well succeed a little later."""
+
+
+class BookBusyError(TransientStoreError):
+    """Another writer holds the book."""
+
+
+class BookChangedError(TransientStoreError):
+    """The book changed after it was pulled. Pull and plan again."""
+
+
+@contextmanager
+def translated_errors(uri: str) -> Iterator[None]:
+    """Turn the driver's exceptions into errors that are fit to show."""
+    from neo4j.exceptions import DriverError, Neo4jError
+
+    try:
+        yield
+    except Neo4jError as error:
+        code, message = error.code or "", error.message or str(error)
+        name = code.rpartition(".")[2]
+        if name in _WRONG_LOGIN:
+            raise InputError(
+                f"Neo4j at {uri} refused the login. Check NEO4J_USERNAME and NEO4J_PASSWORD."
+            ) from None
+        if name == "DatabaseNotFound":
+            raise InputError(f"Neo4j at {uri}: {message} Check NEO4J_DATABASE.") from None
+        if name in _OUT_OF_MEMORY:
+            raise TransactionTooLargeError(f"Neo4j needs a larger heap: {message}") from error
+        if error.is_retryable() or name in _INTERRUPTED:
+            raise TransientStoreError(f"Neo4j at {uri} was interrupted: {message}") from error
+        raise StoreError(f"Neo4j at {uri}: {message}", code) from error
+    except DriverError as error:
+        cause = str(error).partition("\n")[0].rstrip(":")
+        raise TransientStoreError(f"Neo4j at {uri} cannot be reached: {cause}") from error

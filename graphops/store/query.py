@@ -1,0 +1,132 @@
+"""Running a user's Cypher, which may read but never write."""
+
+import re
+from collections.abc import Iterator, Mapping
+from importlib.resources import files
+from typing import Any
+
+import pandas as pd
+from neo4j import Transaction
+from neo4j.graph import Entity, Path
+
+from graphops.errors import InputError
+from graphops.money import format_minor
+from graphops.store.changes import read_unchanged
+from graphops.store.connection import Store
+from graphops.store.errors import StoreError
+from graphops.store.runs import LATEST, Run, get_run
+from graphops.store.tables import book_decimals, require_book
+
+# The planner counts these as reading, but they reach outside the graph.
+_SIDE_EFFECTS = ("TerminateTransactions", "LoadCSV")
+_RECIPE_DEFAULTS: dict[str, object] = {"run": LATEST, "date": None, "limit": 20}
+_RUN_PARAMETERS = ("run", "other")
+_READS_ONLY = "Only queries that read the graph are run here, and this one does more."
+
+
+def run_query(
+    store: Store, cypher: str, parameters: Mapping[str, Any] | None = None, book: str | None = None
+) -> pd.DataFrame:
+    """Return the rows as plain Python values, read while `book` (or every book) stood still.
+
+    The query's plan is checked first, and it runs in a read transaction that is never committed.
+    """
+
+    def read() -> pd.DataFrame:
+        with store.session() as session:
+            tx = session.begin_transaction()
+            _require_read_only(tx, cypher, dict(parameters or {}))
+            result = tx.run(cypher, dict(parameters or {}))
+            rows = [[_plain(value) for value in record] for record in result]
+            tx.rollback()
+            return pd.DataFrame(rows, columns=list(result.keys()), dtype=object)
+
+    try:
+        return read_unchanged(store, book, read)
+    except StoreError as error:
+        if not error.code.startswith("Neo.ClientError."):
+            raise
+        raise InputError(str(error)) from None
+
+
+def recipes() -> dict[str, str]:
+    """Each recipe's Cypher by name. Its first line is a comment that says what it shows."""
+    sources = sorted(files(__package__).joinpath("recipes").iterdir(), key=lambda path: path.name)
+    return {path.name.removesuffix(".cypher"): path.read_text("utf-8") for path in sources}
+
+
+def recipe_parameters(name: str) -> list[str]:
+    return [
+        found for found in dict.fromkeys(re.findall(r"\$(\w+)", recipes()[name])) if found != "book"
+    ]
+
+
+def run_recipe(store: Store, name: str, book: str, given: Mapping[str, Any]) -> pd.DataFrame:
+    """Run a recipe, and give its `_minor` columns as exact decimal text."""
+    wanted = recipe_parameters(name)
+    parameters = _RECIPE_DEFAULTS | dict(given)
+    for key in given.keys() - wanted:
+        raise InputError(f"The recipe {name} has no {key!r}. It takes: {', '.join(wanted)}.")
+    for key in wanted:
+        if key not in parameters:
+            raise InputError(f"The recipe {name} needs --param {key}=VALUE.")
+        if key in _RUN_PARAMETERS:
+            run = get_run(store, str(parameters[key]), book)
+            parameters[key], book = run.id, run.book
+    require_book(store, book)
+    if "entity" in given:
+        _require_entity(store, book, given["entity"])
+    rows = run_query(store, recipes()[name], parameters | {"book": book}, book)
+    return _with_decimal_amounts(rows, book_decimals(store, book)) if "currency" in rows else rows
+
+
+def sample_query(run: Run) -> str:
+    """Cypher that shows the run's first payments, fit to stand in a shell's double quotes."""
+    return (
+        f"MATCH (d)-[p:PAYS {{run_id: '{run.id}'}}]->(c) RETURN p.at AS at, d.id AS debtor, "
+        "c.id AS creditor, p.amount AS amount, p.currency AS currency "
+        "ORDER BY at, amount DESC LIMIT 10"
+    )
+
+
+def _require_entity(store: Store, book: str, name: str) -> None:
+    if not store.read("MATCH (e:Entity {book: $book, id: $id}) RETURN e.id", book=book, id=name):
+        raise InputError(f"The book {book!r} has no entity {name!r}.")
+
+
+def _require_read_only(tx: Transaction, cypher: str, parameters: dict[str, Any]) -> None:
+    explained = re.sub(r"^\s*(EXPLAIN|PROFILE)\b", "", cypher, flags=re.IGNORECASE)
+    summary = tx.run(f"EXPLAIN {explained}", parameters).consume()
+    if summary.query_type != "r" or any(
+        operator.startswith(_SIDE_EFFECTS) for operator in plan_operators(summary.plan or {})
+    ):
+        raise InputError(_READS_ONLY)
+
+
+def plan_operators(plan: Mapping[str, Any]) -> Iterator[str]:
+    yield plan.get("operatorType", "")
+    for child in plan.get("children", ()):
+        yield from plan_operators(child)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Entity | dict):
+        return {key: _plain(inner) for key, inner in value.items()}
+    if isinstance(value, Path):
+        return [_plain(value.start_node)] + [
+            _plain(part) for step in zip(value, value.nodes[1:], strict=True) for part in step
+        ]
+    if isinstance(value, list):
+        return [_plain(inner) for inner in value]
+    if hasattr(value, "iso_format"):
+        return re.sub(r"\.0+(?!\d)", "", value.iso_format())
+    return value.hex() if isinstance(value, bytes | bytearray) else value
+
+
+def _with_decimal_amounts(rows: pd.DataFrame, decimals: Mapping[str, int]) -> pd.DataFrame:
+    for column in rows.filter(regex="_minor$"):
+        rows[column] = [
+            None if amount is None else format_minor(amount, decimals[currency])
+            for amount, currency in zip(rows[column], rows["currency"], strict=True)
+        ]
+    return rows.rename(columns=lambda column: column.removesuffix("_minor"))
