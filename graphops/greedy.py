@@ -4,10 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
 from graphops.arrays import Ints
 
-_STEPS_PER_CALL = 20_000_000
+_Indices = NDArray[np.int32]
+
+_STEPS_PER_CALL = 40_000_000
 _OFF_WALK = -1
 _SORTED = -2
 
@@ -23,13 +26,16 @@ def cancel_cycles(
     live = live[np.argsort(debtor[live], kind="stable")]
     size = int(max(debtor.max(initial=0), creditor.max(initial=0))) + 1
     first = np.searchsorted(debtor[live], np.arange(size + 1))
-    head, left, current = creditor[live], amount[live], first[:-1].copy()
-    place, walk = np.full(size, _OFF_WALK), np.zeros(size, dtype=np.int64)
+    head, left, current = creditor[live], amount[live], first[:-1] - 1
+    # Cycles are long, so all that a step reads is kept by entity, where the cache can hold it.
+    owed, successor = np.zeros(size, dtype=np.int64), np.zeros(size, dtype=np.int32)
+    place, walk = np.full(size, _OFF_WALK, dtype=np.int32), np.zeros(size, dtype=np.int32)
     root, length = 0, 0
     while True:
-        root, length = _walk(first, head, left, current, place, walk, root, length)
+        root, length = _walk(first, head, left, current, owed, successor, place, walk, root, length)
         if root == size or not keep_going():
             break
+    left[current[owed > 0]] = owed[owed > 0]
     set_off = np.zeros_like(amount)
     set_off[live] = amount[live] - left
     return set_off, root == size
@@ -41,15 +47,18 @@ def _walk(
     head: Ints,
     left: Ints,
     current: Ints,
-    place: Ints,
-    walk: Ints,
+    owed: Ints,
+    successor: _Indices,
+    place: _Indices,
+    walk: _Indices,
     root: int,
     length: int,
 ) -> tuple[int, int]:
     """Follow debts from debtor to creditor until the walk meets itself, and cancel that cycle.
 
     An entity that owes only sorted entities is on no cycle, and is sorted next. The walk and each
-    entity's current edge outlive a cancellation: starting afresh would take quadratic time.
+    entity's `current` edge outlive a cancellation: starting afresh would take quadratic time.
+    What is left of that edge is in `owed`, not in `left`.
     """
     steps = 0
     while root < len(place) and steps < _STEPS_PER_CALL:
@@ -60,31 +69,35 @@ def _walk(
                 continue
             walk[0], place[root], length = root, 0, 1
         entity = walk[length - 1]
-        edge = current[entity]
-        if edge == first[entity + 1]:
-            place[entity] = _SORTED
-            length -= 1
-        elif left[edge] == 0 or place[head[edge]] == _SORTED:
-            current[entity] += 1
-        elif place[head[edge]] == _OFF_WALK:
-            walk[length], place[head[edge]] = head[edge], length
+        start = place[successor[entity]]
+        if owed[entity] == 0 or start == _SORTED:
+            edge = current[entity]
+            if owed[entity] > 0:
+                left[edge], owed[entity] = owed[entity], 0
+            edge = current[entity] = edge + 1
+            if edge == first[entity + 1]:
+                place[entity] = _SORTED
+                length -= 1
+            else:
+                successor[entity], owed[entity], left[edge] = head[edge], left[edge], 0
+        elif start == _OFF_WALK:
+            walk[length], place[successor[entity]] = successor[entity], length
             length += 1
         else:
-            start = place[head[edge]]
             steps += length - start
-            length = _cancel(left, current, place, walk, start, length)
+            length = _cancel(owed, place, walk, start, length)
     return root, length
 
 
 @njit(cache=True, nogil=True)
-def _cancel(left: Ints, current: Ints, place: Ints, walk: Ints, start: int, length: int) -> int:
+def _cancel(owed: Ints, place: _Indices, walk: _Indices, start: int, length: int) -> int:
     """Cancel the cycle walk[start:length], and return the length of the walk that survives."""
-    least, weakest = left[current[walk[start]]], start
+    least, weakest = owed[walk[start]], start
     for step in range(start + 1, length):
-        if left[current[walk[step]]] < least:
-            least, weakest = left[current[walk[step]]], step
+        if owed[walk[step]] < least:
+            least, weakest = owed[walk[step]], step
     for step in range(start, length):
-        left[current[walk[step]]] -= least
+        owed[walk[step]] -= least
         if step > weakest:
             place[walk[step]] = _OFF_WALK
     return weakest + 1

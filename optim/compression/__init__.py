@@ -1,5 +1,7 @@
 """Compression (§3.1): cancel debts around cycles, with no money and no change in net positions."""
 
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +11,15 @@ from graphops.greedy import cancel_cycles
 from graphops.invoices import Invoices, fill_in_order
 from graphops.policy import Policy
 from optim.compression.circuit import Circuit, caps_of, circuit_of
-from optim.compression.flow import cheapest_flow
+from optim.compression.squares import least_squares
+from optim.compression.weighted import least_weighted
 from optim.effort import Effort
 
 __all__ = ["SetOff", "compress"]
+
+_REPORT_SECONDS = 0.5
+# The rest of the time is kept for making the best of an unfinished search.
+_SEARCH_SHARE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +38,14 @@ def compress(invoices: Invoices, policy: Policy, effort: Effort) -> SetOff:
     live = np.flatnonzero(invoices.compressible)
     if policy.compression == "none" or not len(live):
         return SetOff(amounts, policy.compression, proven=policy.compression == "optimal")
-    live = live[np.lexsort((-invoices.weight[live], invoices.pair[live]))]
-    weight, room = invoices.weight[live], invoices.amount[live]
+    weight = np.ones(len(live))
+    if policy.compression == "optimal" and policy.set_off.objective == "weighted":
+        if np.ptp(invoices.weight) > 0:
+            live = live[np.lexsort((-invoices.weight[live], invoices.pair[live]))]
+        weight = invoices.weight[live]
+    # A tranche is a pair's invoices of one weight, between which the objective cannot choose.
     starts = (np.diff(invoices.pair[live], prepend=-1) != 0) | (np.diff(weight, prepend=-1) != 0)
-    tranche, first = np.cumsum(starts) - 1, live[starts]
+    tranche, first, room = np.cumsum(starts) - 1, live[starts], invoices.amount[live]
     circuit = circuit_of(
         invoices.debtor[first],
         invoices.creditor[first],
@@ -47,11 +58,38 @@ def compress(invoices: Invoices, policy: Policy, effort: Effort) -> SetOff:
 
 
 def _solve(circuit: Circuit, weight: Floats, policy: Policy, effort: Effort) -> SetOff:
+    def cancel(room: Ints) -> tuple[Ints, bool]:
+        return cancel_cycles(circuit.tail, circuit.head, room, _watch(effort))
+
     if policy.compression == "greedy":
-        flow, finished = cancel_cycles(circuit.tail, circuit.head, circuit.amount)
-        return SetOff(flow, "greedy", False, not finished)
-    cost = np.rint(weight * 1000).astype(np.int64)
-    cost //= max(np.gcd.reduce(cost), 1)
-    supply = circuit.net_outflow(circuit.amount)
-    left = cheapest_flow(circuit.tail, circuit.head, circuit.amount, circuit.on_debts(cost), supply)
-    return SetOff(circuit.amount - left, "min-cost flow", True)
+        flow, finished = cancel(circuit.amount)
+        return SetOff(flow, "greedy", proven=False, timed_out=not finished)
+    search = effort.share(_SEARCH_SHARE)
+    if policy.set_off.objective == "squares":
+        solver = "least squares"
+        left, proven = least_squares(circuit, effort.gap, _watch(search))
+    else:
+        solver = "min-cost flow"
+        left, proven = least_weighted(circuit, weight, effort.gap, _watch(search))
+    timed_out = not proven and search.expired
+    flow = circuit.amount - left
+    if circuit.net_outflow(flow).any():
+        # The search was cut short, but the cycles within its flow are valid set-offs.
+        flow, _ = cancel(flow)
+    # A cycle that costs nothing, or that the search did not get to, is still worth cancelling.
+    flow += cancel(circuit.amount - flow)[0]
+    return SetOff(flow, solver, proven, timed_out)
+
+
+def _watch(effort: Effort) -> Callable[[], bool]:
+    """A check, cheap enough to make often, that reports progress and says if time is left."""
+    report_at = 0.0
+
+    def keep_going() -> bool:
+        nonlocal report_at
+        if time.monotonic() >= report_at:
+            effort.progress("compress", None)
+            report_at = time.monotonic() + _REPORT_SECONDS
+        return not effort.expired
+
+    return keep_going
