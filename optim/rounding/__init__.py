@@ -9,9 +9,11 @@ from graphops.errors import ClearingError
 from optim.effort import Effort
 from optim.problem import UNLIMITED, Problem, Relaxed
 from optim.rounding.limits import Limits
+from optim.rounding.merging import merge_payments
 from optim.rounding.pro_rata import is_pro_rata
 from optim.rounding.repair import repair
 from optim.rounding.sweep import Sweep, snapped
+from optim.rounding.tail import without_tail
 from optim.shares import apportion
 from optim.terms.cash import injected_total, least_injections
 
@@ -73,6 +75,10 @@ def _follow(problem: Problem, relaxed: Relaxed, noise_share: float, effort: Effo
         repair(limits, paid)
     else:
         paid = _follow_pro_rata(problem, limits, target, noise, effort)
+    if not problem.terms and limits.admit(paid):
+        if problem.pro_rata_tolerance is None and injected is None:
+            paid = without_tail(problem, limits, paid, relaxed.lower_bound * (1 + effort.gap))
+        merge_payments(problem, limits, paid, effort)
     if injected is None:
         return paid, None
     needed = least_injections(problem, paid)

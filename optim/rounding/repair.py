@@ -7,18 +7,16 @@ from optim.problem import UNLIMITED
 from optim.rounding.limits import Limits
 from optim.rounding.routing import route
 
-_ROUNDS = 8
 
-
-def repair(limits: Limits, paid: Ints) -> Ints:
-    """Move cash from where it lies idle to where it is short, in place. Return the slack left.
+def repair(limits: Limits, paid: Ints, rounds: int = 8) -> bool:
+    """Move cash from where it lies idle to where it is short, in place. Return whether it sufficed.
 
     Entity i in period t is a node, and an edge's cumulative payment in t an arc from its debtor
     in t to its creditor in t + 1. That is exact for the cash rule. A cash fraction or minimum
     moves with the payments, so further rounds take up what the last one disturbed.
     """
     slack = limits.slack(paid)
-    for turn in range(_ROUNDS):
+    for turn in range(rounds):
         short_rows = np.flatnonzero((slack < 0).any(axis=1))
         if not len(short_rows):
             break
@@ -27,7 +25,7 @@ def repair(limits: Limits, paid: Ints) -> Ints:
         excess = np.vstack([slack[:rows], np.full_like(slack[0], UNLIMITED if turn else 0)])
         _shift(limits, paid, rows, excess.ravel(), turn)
         slack = limits.slack(paid)
-    return slack
+    return bool(slack.min() >= 0)
 
 
 def _shift(limits: Limits, paid: Ints, rows: int, excess: Ints, turn: int) -> None:
