@@ -48,6 +48,7 @@ def _ledger_lines(ledger: Ledger) -> Iterator[str]:
     owed = ledger.liabilities
     if len(owed):
         yield _sample(owed.head(_SAMPLE_ROWS), ledger) + "\n"
+        yield f"{pd.concat([owed['debtor'], owed['creditor']]).nunique():,} parties"
     for currency, decimals in sorted(ledger.decimals.items()):
         yield f"{currency}, with {decimals} decimals"
         for name, table, column in (

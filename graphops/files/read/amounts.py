@@ -2,22 +2,18 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from graphops.arrays import Flags, Ints
 from graphops.files.read.findings import quoted
 from graphops.files.read.numbers import Readings, parse_number
+from graphops.files.read.plain_amounts import FRACTION_DIGITS, split_plain
 from graphops.files.read.table import Table
-from graphops.files.read.text import Text, byte_range, chunk_bytes, distinct, map_chunks, matches
+from graphops.files.read.text import Text, byte_range, distinct, matches
 from graphops.money import MAX_TOTAL_MINOR
 
-FRACTION_DIGITS = 18
-_PLAIN_DECIMALS = 6
-_PLAIN_LENGTH = 24
-_POINT_OR_THOUSANDS = r"^-?[1-9]\d{0,2}\.\d{3}$"
+_MARKS = {"point": ".", "comma": ","}
 _SAMPLE_ROWS = 1000
 _MARK_FLAG = "Say which with --decimal-mark point or --decimal-mark comma."
 
@@ -71,40 +67,27 @@ def _split(value: Decimal) -> tuple[int, int]:
 
 
 def _read_plain(table: Table, role: str) -> Amounts | None:
-    """The fast way, for a column of digits with an unmistakable decimal point."""
-    text, low, high = table[role], *byte_range(table[role])
-    if low < ord("-") or high > ord("9"):
-        return None
-    mark, has_points = _settled_mark(table), low < ord("0")
-    if has_points and not table.columns[role].numeric.all():
-        if mark == "comma" or (mark == "auto" and not _shows_point(text)):
+    """The fast way, for a column of plain numbers whose decimal mark is beyond doubt."""
+    text, mark = table[role], _settled_mark(table)
+    stored_as_numbers = table.columns[role].numeric.all()
+    if mark == "auto" and not stored_as_numbers and byte_range(text)[0] < ord("0"):
+        sample = text[:_SAMPLE_ROWS]
+        shown = [m for m in _MARKS if _shows_mark(sample, m)]
+        shown = shown or [m for m in _MARKS if _shows_mark(text, m)]
+        if len(shown) != 1:
             return None
-        mark = "point"
-    try:
-        millionths = map_chunks(_millionths, text)
-    except ValueError:
+        (mark,) = shown
+    parts = split_plain(text, "," if mark == "comma" and not stored_as_numbers else ".")
+    if parts is None:
         return None
-    table.decimal_mark = mark
-    unit = 10**_PLAIN_DECIMALS
-    whole = np.abs(millionths) // unit * np.sign(millionths)
-    fraction = (millionths - whole * unit) * 10 ** (FRACTION_DIGITS - _PLAIN_DECIMALS)
-    size = len(table)
-    return Amounts(whole, fraction, [""], np.zeros(size, np.int64), np.zeros(size, np.bool_))
+    table.decimal_mark, size = mark, len(table)
+    return Amounts(*parts, [""], np.zeros(size, np.int64), np.zeros(size, np.bool_))
 
 
-def _shows_point(text: Text) -> bool:
-    return any(
-        (matches(part, r"\.") & ~matches(part, _POINT_OR_THOUSANDS)).any()
-        for part in (text[:_SAMPLE_ROWS], text)
-    )
-
-
-def _millionths(chunk: Any) -> Ints:
-    # Arrow does not notice when a very long number overflows.
-    if np.diff(chunk_bytes(chunk)[1]).max(initial=0) > _PLAIN_LENGTH:
-        raise ValueError("too long")
-    decimals = chunk.cast(pa.decimal128(FRACTION_DIGITS, _PLAIN_DECIMALS))
-    return np.frombuffer(decimals.buffers()[1], np.int64, 2 * len(chunk))[::2]
+def _shows_mark(text: Text, mark: str) -> bool:
+    """Whether a cell has this mark where it cannot set off thousands."""
+    either = rf"^-?[1-9]\d{{0,2}}[{_MARKS[mark]}]\d{{3}}$"
+    return bool((matches(text, f"[{_MARKS[mark]}]") & ~matches(text, either)).any())
 
 
 def _settled_mark(table: Table) -> str:

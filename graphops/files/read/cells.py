@@ -12,7 +12,7 @@ from graphops.files import limits
 from graphops.files.read.amounts import read_numbers
 from graphops.files.read.findings import quoted
 from graphops.files.read.table import Table
-from graphops.files.read.text import byte_range, flags, is_empty, matches
+from graphops.files.read.text import byte_range, flags, is_empty, matches, size_range
 from graphops.policy import MAX_PERIODS
 
 _YES = "true t yes y 1 1.0 x hold held on wahr ja j oui vrai si sí verdadero vero"
@@ -24,13 +24,13 @@ _SPREADSHEET_ERROR = r"^#(N/A|NV|(REF|VALUE|DIV/0|NUM|NULL|SPILL|WERT|BEZUG)!|NA
 def check_names(table: Table, role: str, *, optional: bool = False) -> None:
     """Names stay as typed, so all that is refused is what no name can be."""
     text = table[role]
-    sizes = pc.binary_length(text)
-    extremes = pc.min_max(sizes).as_py()
-    if extremes["min"] == 0 and not optional:
+    shortest, longest = size_range(text)
+    if shortest == 0 and not optional:
         table.refuse_cells(is_empty(text), role, "")
-    if (extremes["max"] or 0) > limits.MAX_NAME_BYTES:
+    if longest > limits.MAX_NAME_BYTES:
+        too_long = flags(pc.greater(pc.binary_length(text), limits.MAX_NAME_BYTES))
         cause = f"is longer than the limit of {limits.MAX_NAME_BYTES:,} bytes."
-        table.refuse_cells(flags(pc.greater(sizes, limits.MAX_NAME_BYTES)), role, cause)
+        table.refuse_cells(too_long, role, cause)
     low, high = byte_range(text)
     if low < ord(" ") or high > ord("~"):
         cause = "holds a control character, or one that was lost when the file was saved."

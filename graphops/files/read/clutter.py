@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 from graphops.arrays import Flags
 from graphops.files.read.grid import Grid
 from graphops.files.read.table import Table, Total
-from graphops.files.read.text import Text, flags, is_empty, matches, tidy
+from graphops.files.read.text import Text, byte_range, flags, is_empty, matches, tidy
 
 _TOTAL = "(?:grand |sub-? ?)?(?:totals?|totale|totaal|sum|summe|gesamt|gesamtsumme|合计|合計|итого)"
 TOTAL_LABEL = rf"(?i)^{_TOTAL}:?$"
@@ -51,7 +51,7 @@ def without_clutter(table: Table, grid: Grid, roles: dict[str, int]) -> Table:
 def _repeats_header(table: Table, grid: Grid, roles: dict[str, int]) -> Flags:
     money = table.kind.money
     title = grid.header[roles[money]] if grid.header else ""
-    if not any(map(str.isalpha, title)):
+    if not any(map(str.isalpha, title)) or byte_range(table[money])[1] < ord("A"):
         return np.zeros(len(table), dtype=np.bool_)
     repeated = flags(pc.equal(table[money], title))
     if repeated.any() and grid.header:

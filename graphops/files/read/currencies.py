@@ -8,8 +8,10 @@ import pyarrow as pa
 
 from graphops.arrays import Flags, Ints
 from graphops.errors import InputError
-from graphops.files.read.amounts import FRACTION_DIGITS, Amounts, check_totals, read_amounts
+from graphops.files.read.amounts import Amounts, check_totals, read_amounts
+from graphops.files.read.blocks import blocks, for_blocks
 from graphops.files.read.options import ReadOptions
+from graphops.files.read.plain_amounts import FRACTION_DIGITS
 from graphops.files.read.signs import currency_code, named_currency, sign_fits
 from graphops.files.read.table import Table
 from graphops.files.read.text import Text, as_text, text_of
@@ -37,11 +39,6 @@ class Money:
         if len(self.codes) == 1:
             return as_text(pa.repeat(pa.scalar(self.codes[0], pa.large_string()), len(self.index)))
         return text_of(self.codes).take(self.index)
-
-    def per_row(self, values: list[int]) -> Ints:
-        """A value per currency as one per row. A single one is left to broadcast, which is fast."""
-        array = np.array(values, dtype=np.int64)
-        return array[self.index] if len(set(values)) > 1 else array[:1].reshape(())
 
 
 def read_money(table: Table) -> Money:
@@ -141,7 +138,8 @@ def _fewest_decimals(tables: list[Money], code: str) -> int:
     ]
     for places in range(MIN_INFERRED_DECIMALS, MAX_INFERRED_DECIMALS):
         step = 10 ** (FRACTION_DIGITS - places)
-        if all(np.array_equal(part // step * step, part) for part in fractions):
+        parts = (column[block] for column in fractions for block in blocks(len(column)))
+        if all(np.array_equal(part // step * step, part) for part in parts):
             return places
     return MAX_INFERRED_DECIMALS
 
@@ -149,21 +147,32 @@ def _fewest_decimals(tables: list[Money], code: str) -> int:
 def to_minor_units(money: Money, role: str, decimals: Mapping[str, int]) -> Ints:
     """Refuse amounts that are too large, and finer ones unless they may be rounded."""
     table, amounts = money.table, money.amounts[role]
-    places = money.per_row([decimals.get(code, 0) for code in money.codes])
-    unit, step = 10**places, 10 ** (FRACTION_DIGITS - places)
-    fraction = amounts.fraction // step
-    finer = fraction * step != amounts.fraction
+    units = np.array([10 ** decimals.get(code, 0) for code in money.codes])
+    minor, finer = np.empty(len(table), dtype=np.int64), np.empty(len(table), dtype=np.bool_)
+
+    def convert(block: slice) -> None:
+        # Division by a single number is much faster.
+        unit = units[0] if len(set(units)) == 1 else units.take(money.index[block])
+        step, fraction = 10**FRACTION_DIGITS // unit, amounts.fraction[block]
+        rounded = np.sign(fraction) * ((np.abs(fraction) + step // 2) // step)
+        finer[block] = rounded * step != fraction
+        minor[block] = amounts.whole[block] * unit + rounded
+
+    for_blocks(convert, len(table))
     if finer.any():
-        fraction = np.sign(amounts.fraction) * ((np.abs(amounts.fraction) + step // 2) // step)
         _report_finer(money, role, finer & ~table.faulty, decimals)
     _report_doubtful(money, role)
-    minor: Ints = amounts.whole * unit + fraction
-    largest = MAX_TOTAL_MINOR // unit
-    if max(amounts.whole.max(initial=0), -amounts.whole.min(initial=0)) >= largest.min():
-        beyond = (np.abs(amounts.whole) > largest) | (np.abs(minor) > MAX_TOTAL_MINOR)
+    largest = MAX_TOTAL_MINOR // units
+    if largest_size(amounts.whole) >= largest.min():
+        beyond = np.abs(amounts.whole) > largest[money.index]
+        beyond |= np.abs(minor) > MAX_TOTAL_MINOR
         table.refuse_cells(beyond, role, f"is past the limit of {MAX_TOTAL_MINOR:,} minor units.")
         minor[beyond] = 0
     return minor
+
+
+def largest_size(values: Ints) -> int:
+    return max(int(values.max(initial=0)), -int(values.min(initial=0)))
 
 
 def _report_finer(money: Money, role: str, finer: Flags, decimals: Mapping[str, int]) -> None:

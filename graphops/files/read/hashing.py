@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 
 from graphops.arrays import Ints
 from graphops.files.limits import MAX_NAME_BYTES
-from graphops.files.read.text import Text, chunk_bytes, map_chunks
+from graphops.files.read.blocks import blocks, for_chunks
+from graphops.files.read.text import Text, chunk_bytes
 
 Digests = NDArray[np.uint64]
 
 _WORD = 8
+_SIEVE_BITS = 20
 _MASKS = np.array([256**size - 1 for size in range(_WORD + 1)], dtype=np.uint64)
 # The multipliers of SplitMix64's finaliser.
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
@@ -32,7 +34,13 @@ def absorb(state: Digests, words: NDArray[Any]) -> Digests:
 
 
 def digest_text(text: Text) -> Digests:
-    return map_chunks(_digest_chunk, text)
+    digests = np.empty(len(text), dtype=np.uint64)
+
+    def digest(chunk: Any, rows: slice) -> None:
+        digests[rows] = _digest_chunk(chunk)
+
+    for_chunks(digest, text)
+    return digests
 
 
 def _digest_chunk(chunk: Any) -> Digests:
@@ -40,40 +48,61 @@ def _digest_chunk(chunk: Any) -> Digests:
     padded = np.concatenate([characters, np.zeros(_WORD, np.uint8)])
     # The word that starts at each byte.
     words: Digests = np.ndarray(len(characters) + 1, "<u8", padded.data, strides=(1,))
-    starts, sizes = offsets[:-1], np.diff(offsets)
-    digests = absorb(
-        sizes.view(np.uint64) * _FIRST, words[starts] & _MASKS.take(sizes, mode="clip")
-    )
-    rows = np.flatnonzero(sizes > _WORD)
-    for done in range(_WORD, MAX_NAME_BYTES, _WORD):
-        if not len(rows):
-            break
-        left = sizes[rows] - done
-        word = words[starts[rows] + done] & _MASKS.take(left, mode="clip")
+    starts, sizes = offsets[:-1] - offsets[0], np.diff(offsets)
+    digests = sizes.view(np.uint64) * _FIRST
+    shortest = int(sizes.min())
+    for done in range(0, min(int(sizes.max()) or 1, MAX_NAME_BYTES), _WORD):
+        rows = slice(None) if done < max(shortest, 1) else np.flatnonzero(sizes > done)
+        word = words[done:][starts[rows]]
+        if done + _WORD > shortest:
+            word &= _MASKS.take(sizes[rows] - done, mode="clip")
         digests[rows] = absorb(digests[rows], word)
-        rows = rows[left > _WORD]
     return digests
 
 
-def representatives(digests: Digests) -> Ints:
-    """For each digest, the position of one that stands for all those equal to it.
-
-    Each digest claims a slot. Those that lose it to a different one try again among themselves,
-    which is several times faster than sorting them or filling a hash table.
-    """
-    bits = max(len(digests).bit_length(), 1)
-    slots = (digests >> np.uint64(64 - bits)).view(np.int64)
-    claims = np.empty(2**bits, dtype=np.int32)
-    claims[slots] = np.arange(len(digests), dtype=np.int32)
-    winners = claims.take(slots).astype(np.int64)
-    losers = np.flatnonzero(digests.take(winners) != digests)
-    if len(losers):
-        winners[losers] = losers[representatives(digests[losers] * _FIRST)]
-    return winners
+def distinct_positions(digests: Digests) -> Ints:
+    """The ascending positions of one digest of each value."""
+    # A sieve of the values seen lately leaves few repeats for the exact search.
+    bits = min(len(digests).bit_length() + 1, _SIEVE_BITS)
+    seen, passed = np.zeros(2**bits, dtype=np.uint64), [np.zeros(0, dtype=np.int64)]
+    seen[0] = ~seen[0]  # No digest that belongs in a slot is in it at first.
+    for block in blocks(len(digests)):
+        part = digests[block]
+        slots = _slots(part, bits)
+        unseen = seen.take(slots) != part
+        unseen[1:] &= part[1:] != part[:-1]
+        new = np.flatnonzero(unseen)
+        seen[slots.take(new)] = part.take(new)
+        passed.append(new + block.start)
+    candidates = np.concatenate(passed)
+    return np.delete(candidates, _repeats(digests.take(candidates))[0])
 
 
 def repeated(digests: Digests) -> Ints:
     """The ascending positions of all digests that occur more than once."""
-    winners = representatives(digests)
-    others = np.flatnonzero(winners != np.arange(len(digests)))
-    return np.union1d(others, winners[others])
+    return np.union1d(*_repeats(digests))
+
+
+def _repeats(digests: Digests) -> tuple[Ints, Ints]:
+    """The positions of all but one digest of each value, and for each, the position of that one.
+
+    Each digest claims a slot. Those that lose it to a different one try again among themselves,
+    which is faster than sorting them or filling a hash table.
+    """
+    bits = len(digests).bit_length() + 1
+    if not len(digests):
+        return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
+    slots, positions = _slots(digests, bits), np.arange(len(digests), dtype=np.int32)
+    claims = np.empty(2**bits, dtype=np.int32)
+    claims[slots] = positions
+    owners = claims.take(slots)
+    losers = np.flatnonzero(owners != positions)
+    winners, values = owners.take(losers), digests.take(losers)
+    same = digests.take(winners) == values
+    rest = losers[~same]
+    later, theirs = _repeats(values[~same] * _FIRST)
+    return np.r_[losers[same], rest[later]], np.r_[winners[same], rest[theirs]]
+
+
+def _slots(digests: Digests, bits: int) -> Ints:
+    return (digests >> np.uint64(64 - bits)).view(np.int64)

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from graphops.errors import InputError
 from graphops.files.read.signs import known_sign
@@ -29,7 +30,7 @@ _ALIASES = {
     "min_cash": "minimum cash, cash minimum, min balance, minimum balance, minimum, reserve",
     "period": "",
     "date": "value date, payment date, datum",
-    "reference": "ref, id, payment reference, payment id, transaction id, end to end id",
+    "reference": "ref, payment reference, payment id, transaction id, end to end id",
 }
 ROLES = tuple(_ALIASES)
 _NAMING = ("id", "debtor", "creditor", "currency", "entity")
@@ -77,11 +78,13 @@ CASH_FLOWS = Kind(
 )
 
 
+@lru_cache(maxsize=4096)
 def fold(header: str) -> str:
     """A header without its case, accents, spacing and punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", header).casefold())
 
 
+@lru_cache(maxsize=4096)
 def split_unit(header: str) -> tuple[str, str]:
     """Part `Amount (EUR)` into the name and the currency sign, if there is one."""
     found = re.fullmatch(r"(.+?)(?: in)?[\s_(\[/]+([^\s_()\[\]]{1,4})[)\]]?", header[:200].strip())
@@ -114,7 +117,9 @@ def _candidates(header: Sequence[str], role: str, chosen: Mapping[str, str]) -> 
 def likeness(header: Sequence[str], kind: Kind, chosen: Mapping[str, str]) -> int:
     """How many of the required columns this row would name as a header."""
     return sum(
-        bool(_candidates(header, role, chosen) or _candidates(header, role, {}))
+        bool(
+            _candidates(header, role, {}) or (role in chosen and _candidates(header, role, chosen))
+        )
         for role in kind.required
     )
 

@@ -1,32 +1,25 @@
 """Ids for rows that have none, and rows that share one."""
 
-import binascii
+from binascii import hexlify
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from graphops.arrays import Flags, Ints
+from graphops.files.read.blocks import blocks
 from graphops.files.read.findings import quoted
 from graphops.files.read.hashing import Digests, digest_text, repeated
 from graphops.files.read.table import Table
 from graphops.files.read.text import Text, as_text, replace, text_of
 
-_PREFIX = b"L"
-_HEX_DIGITS = 16
-
 
 def generate_ids(digests: Digests, content: pd.DataFrame) -> Text:
     """`L` and the digest in hexadecimal. Rows with one digest go on with -2, -3 and so on."""
-    width = len(_PREFIX) + _HEX_DIGITS
-    cells = np.empty(len(digests), dtype=[("prefix", "S1"), ("digits", f"V{_HEX_DIGITS}")])
-    cells["prefix"] = _PREFIX
-    cells["digits"] = np.frombuffer(binascii.hexlify(digests.astype(">u8").data), f"V{_HEX_DIGITS}")
-    offsets = np.arange(0, width * (len(digests) + 1), width)
-    ids = as_text(
-        pa.LargeStringArray.from_buffers(len(digests), pa.py_buffer(offsets), pa.py_buffer(cells))
-    )
-    twins = repeated(digests)
+    with ThreadPoolExecutor(1) as pool:
+        search = pool.submit(repeated, digests)
+        ids, twins = _in_hexadecimal(digests), search.result()
     if not len(twins):
         return ids
     # Twins may still differ in their hold or weight, so those decide which is first.
@@ -37,6 +30,16 @@ def generate_ids(digests: Digests, content: pd.DataFrame) -> Text:
     stems = ids.filter(later).to_pylist()
     numbered = [f"{stem}-{n}" for stem, n in zip(stems, number[number > 1], strict=True)]
     return replace(ids, later, text_of(numbered))
+
+
+def _in_hexadecimal(digests: Digests) -> Text:
+    cells = np.empty(len(digests), dtype=[("prefix", "S1"), ("digits", "V16")])
+    for block in blocks(len(digests)):
+        cells["prefix"][block] = b"L"
+        cells["digits"][block] = np.frombuffer(hexlify(digests[block].astype(">u8").data), "V16")
+    offsets = np.arange(0, cells.nbytes + 1, cells.itemsize, dtype=np.int64)
+    buffers = pa.py_buffer(offsets), pa.py_buffer(cells)
+    return as_text(pa.LargeStringArray.from_buffers(len(digests), *buffers))
 
 
 def find_repeats(table: Table, ids: Text, content: pd.DataFrame, counts: Flags) -> Flags:

@@ -11,6 +11,7 @@ from graphops.files.read.headers import CASH, CASH_FLOWS, LIABILITIES, Kind
 from graphops.files.read.layout import open_table
 from graphops.files.read.liabilities import read_liabilities
 from graphops.files.read.options import NO_OPTIONS, ReadOptions
+from graphops.files.read.parties import Parties
 from graphops.files.read.sources import Source, findings_for
 from graphops.files.read.table import Table
 from graphops.ledger import Ledger, make_ledger
@@ -80,10 +81,11 @@ def _open_tables(sources: dict[Kind, Source | None], options: ReadOptions) -> di
 
 
 def _read_owed(money: dict[Kind, Money], decimals: dict[str, int]) -> pd.DataFrame:
-    owed, names = read_liabilities(money[LIABILITIES], decimals)
+    parties = Parties(money[LIABILITIES].table)
+    owed = read_liabilities(money[LIABILITIES], decimals, parties)
     for kind in (CASH, CASH_FLOWS):
         if kind in money:
-            balances.note_strangers(money[kind], names, money[LIABILITIES])
+            balances.note_strangers(money[kind], parties.different, money[LIABILITIES])
     if CASH in money:
-        balances.note_parties_without_cash(money[CASH].table, names)
+        balances.note_parties_without_cash(money[CASH].table, parties.different)
     return owed

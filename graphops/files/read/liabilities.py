@@ -6,38 +6,31 @@ import numpy as np
 import pandas as pd
 
 from graphops.arrays import Flags
-from graphops.files.read import cells, parties
+from graphops.files.read import cells
+from graphops.files.read.blocks import for_blocks
 from graphops.files.read.credit_notes import after_credit_notes
-from graphops.files.read.currencies import Money, to_minor_units
+from graphops.files.read.currencies import Money, largest_size, to_minor_units
 from graphops.files.read.dates import read_dates
 from graphops.files.read.hashing import Digests, absorb, digest_text
 from graphops.files.read.ids import find_repeats, generate_ids
+from graphops.files.read.parties import Parties, note_lookalikes
 from graphops.files.read.text import Text, is_empty, replace, text_of, to_series
-from graphops.money import require_within_limit
+from graphops.money import MAX_TOTAL_MINOR, require_within_limit
 
 
-def read_liabilities(money: Money, decimals: dict[str, int]) -> tuple[pd.DataFrame, Text]:
-    """The ledger's table of liabilities, and the different parties in it."""
-    table = money.table
-    names = parties.join([table["debtor"], table["creditor"]])
-    digests = digest_text(names)
+def read_liabilities(money: Money, decimals: dict[str, int], parties: Parties) -> pd.DataFrame:
+    """The ledger's table of liabilities."""
+    findings = money.table.findings
     with ThreadPoolExecutor(1) as pool:
-        survey = pool.submit(_survey, names, digests, table.findings.source)
-        owed = _read_rows(money, decimals, digests)
-        different, alike = survey.result()
-    parties.note_lookalikes(alike, table.findings)
-    table.findings.facts["parties"] = f"{len(different):,}"
-    if not len(owed) and not table.findings.problem_count:
-        table.findings.note("there are no liabilities.")
-    return owed, different
+        survey = pool.submit(parties.survey)
+        owed = _read_rows(money, decimals, parties)
+        note_lookalikes(survey.result(), findings)
+    if not len(owed) and not findings.problem_count:
+        findings.note("there are no liabilities.")
+    return owed
 
 
-def _survey(names: Text, digests: Digests, source: str) -> tuple[Text, list[list[str]]]:
-    different = parties.different_names(names, digests, source)
-    return different, parties.lookalikes(different)
-
-
-def _read_rows(money: Money, decimals: dict[str, int], names: Digests) -> pd.DataFrame:
+def _read_rows(money: Money, decimals: dict[str, int], parties: Parties) -> pd.DataFrame:
     table = money.table
     amount = to_minor_units(money, "amount", decimals)
     zero = (amount == 0) & ~table.faulty
@@ -59,7 +52,7 @@ def _read_rows(money: Money, decimals: dict[str, int], names: Digests) -> pd.Dat
         copy=False,
     )
     table.findings.note_rows(table.rows[zero], "skipped {} with an amount of zero")
-    ids, again = _identify(money, owed, names, ~zero)
+    ids, again = _identify(money, owed, parties, ~zero)
     owed.insert(0, "id", to_series(ids))
     _require_totals_within_limit(money, owed, ~again)
     keep = ~(zero | again | table.faulty)
@@ -71,37 +64,45 @@ def _read_rows(money: Money, decimals: dict[str, int], names: Digests) -> pd.Dat
 
 
 def _require_totals_within_limit(money: Money, owed: pd.DataFrame, counts: Flags) -> None:
+    amounts = owed["amount_minor"]
+    if largest_size(amounts.to_numpy()) * len(amounts) <= MAX_TOTAL_MINOR:
+        return
     for at, code in enumerate(money.codes):
-        rows = counts & (money.index == at)
-        amounts = owed["amount_minor"] if rows.all() else owed["amount_minor"][rows]
-        require_within_limit(amounts, f"{money.table.findings.source}: the {code} liabilities")
+        what = f"{money.table.findings.source}: the {code} liabilities"
+        require_within_limit(amounts[counts & (money.index == at)], what)
 
 
 def _identify(
-    money: Money, owed: pd.DataFrame, names: Digests, counts: Flags
+    money: Money, owed: pd.DataFrame, parties: Parties, counts: Flags
 ) -> tuple[Text, Flags]:
     """Each row's id, and whether the row repeats an earlier one."""
     table = money.table
     if "id" not in table:
         table.findings.facts["ids"] = "generated from each row's content"
-        ids = generate_ids(_content_digests(money, owed, names), owed)
+        ids = generate_ids(_content_digests(money, owed, parties), owed)
         return ids, np.zeros(len(table), dtype=np.bool_)
     cells.check_names(table, "id", optional=True)
     ids, missing = table["id"], is_empty(table["id"])
     if missing.any():
-        made = generate_ids(_content_digests(money, owed, names)[missing], owed[missing])
+        made = generate_ids(_content_digests(money, owed, parties)[missing], owed[missing])
         ids = replace(ids, missing, made)
         table.findings.note_rows(table.rows[missing & counts], "generated an id for {}")
     return ids, find_repeats(table, ids, owed, counts & ~table.faulty)
 
 
-def _content_digests(money: Money, owed: pd.DataFrame, names: Digests) -> Digests:
+def _content_digests(money: Money, owed: pd.DataFrame, parties: Parties) -> Digests:
     """What makes a debt the same debt next time: not its hold or weight, nor the decimals."""
-    amounts, (debtor, creditor) = money.amounts["amount"], np.split(names, 2)
-    currency = money.per_row(digest_text(text_of(money.codes)).view(np.int64).tolist())
-    digests = absorb(debtor, currency)
-    for words in (creditor, amounts.whole, amounts.fraction):
-        digests = absorb(digests, words)
+    amounts, (debtor, creditor) = money.amounts["amount"], np.split(parties.digests, 2)
+    currencies = digest_text(text_of(money.codes))
+    digests = np.empty_like(debtor)
+
+    def digest(block: slice) -> None:
+        part = absorb(debtor[block], currencies.take(money.index[block]))
+        for words in (creditor, amounts.whole, amounts.fraction):
+            part = absorb(part, words[block])
+        digests[block] = part
+
+    for_blocks(digest, len(digests))
     # An empty cell gives the same id as no column.
     for salt, role in enumerate(("due_date", "arrival_period", "arrival_date"), 1):
         if role in money.table:

@@ -1,6 +1,7 @@
 """The parties named in the files, and names that look like slips."""
 
 from collections import defaultdict
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -8,19 +9,38 @@ import pyarrow.compute as pc
 
 from graphops.files import limits
 from graphops.files.read.findings import Findings, quoted, some
-from graphops.files.read.hashing import Digests, digest_text, repeated, representatives
+from graphops.files.read.hashing import Digests, digest_text, distinct_positions, repeated
+from graphops.files.read.table import Table
 from graphops.files.read.text import Text, as_text, byte_range
 
 
-def join(columns: list[Text]) -> Text:
-    return pa.chunked_array([part for text in columns for part in text.chunks], pa.large_string())
+class Parties:
+    """The debtors followed by the creditors. What takes time is worked out only when asked for."""
 
+    def __init__(self, table: Table) -> None:
+        self._names = pa.chunked_array(
+            [*table["debtor"].chunks, *table["creditor"].chunks], pa.large_string()
+        )
+        self._findings = table.findings
 
-def different_names(names: Text, digests: Digests, source: str) -> Text:
-    stands_for_itself = representatives(digests) == np.arange(len(digests))
-    count = int(np.count_nonzero(stands_for_itself))
-    limits.require_at_most(count, limits.MAX_ENTITIES, "entities", source)
-    return as_text(names.filter(stands_for_itself).combine_chunks())
+    @cached_property
+    def digests(self) -> Digests:
+        return digest_text(self._names)
+
+    @cached_property
+    def different(self) -> Text:
+        chosen = np.zeros(len(self._names), dtype=np.bool_)
+        chosen[distinct_positions(self.digests)] = True
+        return as_text(self._names.filter(chosen).combine_chunks())
+
+    def survey(self) -> list[list[str]]:
+        """Refuse too many parties. Returns the groups of names that differ in case or spacing."""
+        if len(self._names) > limits.MAX_ENTITIES:
+            count, source = len(self.different), self._findings.source
+            limits.require_at_most(count, limits.MAX_ENTITIES, "entities", source)
+        low, high = byte_range(self._names)
+        only_codes = low > ord(" ") and high < ord("a")
+        return [] if only_codes else _lookalikes(self.different)
 
 
 def folded(names: Text) -> Text:
@@ -32,8 +52,7 @@ def folded(names: Text) -> Text:
     return pc.replace_substring(lower, " ", "") if low <= ord(" ") else lower
 
 
-def lookalikes(names: Text) -> list[list[str]]:
-    """Groups of different names that differ only in case or spacing."""
+def _lookalikes(names: Text) -> list[list[str]]:
     keys = folded(names)
     alike = repeated(digest_text(keys))
     groups = defaultdict(list)

@@ -1,9 +1,8 @@
 """Whole columns of text, held by Arrow."""
 
 import unicodedata
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,6 @@ from graphops.arrays import Flags, Ints
 
 # Chunks of `large_string` without nulls: an empty cell is "".
 Text: TypeAlias = pa.ChunkedArray
-_Number = TypeVar("_Number", bound=np.generic)
 
 _SPACES = dict.fromkeys(map(ord, "\t\n\v\f\r\x85\xa0\u2007\u2009\u2028\u2029\u202f"), " ")
 _PADDING = " \0\x1a\ufeff\u200b\u200e\u200f\u3000"
@@ -37,10 +35,10 @@ def to_series(text: Text) -> "pd.Series[str]":
 
 
 def chunk_bytes(chunk: Any) -> tuple[NDArray[np.uint8], Ints]:
-    """A chunk's characters, and where each cell starts in them (with the end of the last)."""
+    """A chunk's characters, and the offsets of its cells' bounds, which need not start at 0."""
     _, offsets, characters = chunk.buffers()
-    starts = np.frombuffer(offsets, np.int64, len(chunk) + 1, 8 * chunk.offset)
-    return np.frombuffer(characters or b"", np.uint8)[starts[0] : starts[-1]], starts - starts[0]
+    bounds = np.frombuffer(offsets, np.int64, len(chunk) + 1, 8 * chunk.offset)
+    return np.frombuffer(characters or b"", np.uint8)[bounds[0] : bounds[-1]], bounds
 
 
 def byte_range(text: Text) -> tuple[int, int]:
@@ -50,13 +48,11 @@ def byte_range(text: Text) -> tuple[int, int]:
     return low, max((int(part.max(initial=0)) for part in parts), default=0)
 
 
-def map_chunks(function: Callable[[Any], NDArray[_Number]], text: Text) -> NDArray[_Number]:
-    """Apply a function that releases the GIL to each chunk, on all cores."""
-    chunks = [chunk for chunk in text.chunks if len(chunk)] or [pa.array([], pa.large_string())]
-    if len(chunks) == 1:
-        return function(chunks[0])
-    with ThreadPoolExecutor(pa.cpu_count()) as pool:
-        return np.concatenate(list(pool.map(function, chunks)))
+def size_range(text: Text) -> tuple[int, int]:
+    """The bytes in the shortest and the longest cell."""
+    sizes = (np.diff(chunk_bytes(chunk)[1]) for chunk in text.chunks if len(chunk))
+    shortest, longest = zip(*[(part.min(), part.max()) for part in sizes] or [(1, 0)], strict=True)
+    return int(min(shortest)), int(max(longest))
 
 
 def flags(condition: Any) -> Flags:
@@ -64,7 +60,8 @@ def flags(condition: Any) -> Flags:
 
 
 def is_empty(text: Text) -> Flags:
-    return flags(pc.equal(text, ""))
+    bounds = [chunk_bytes(chunk)[1] for chunk in text.chunks if len(chunk)]
+    return np.concatenate([np.zeros(0, np.bool_), *(part[1:] == part[:-1] for part in bounds)])
 
 
 def matches(text: Text, pattern: str) -> Flags:
@@ -73,8 +70,12 @@ def matches(text: Text, pattern: str) -> Flags:
 
 def distinct(text: Text) -> tuple[list[str], Ints]:
     """The different cells in order of appearance, and each row's position among them."""
-    encoded = text.combine_chunks().dictionary_encode()
-    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
+    if not len(text):
+        return [], np.zeros(0, dtype=np.int64)
+    # The chunks share one dictionary.
+    chunks = text.dictionary_encode().chunks
+    index = np.concatenate([chunk.indices.to_numpy() for chunk in chunks], dtype=np.int64)
+    return chunks[0].dictionary.to_pylist(), index
 
 
 def replace(text: Text, where: Flags, cells: Text) -> Text:
