@@ -6,7 +6,7 @@ Amounts are in major units. In a list entry, an empty name or currency means "ev
 import datetime as dt
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -17,6 +17,7 @@ MAX_PERIODS = 1000
 Compression = Literal["none", "greedy", "optimal"]
 Objective = Literal["liability", "fewest-liabilities", "fewest-entities", "fastest"]
 Solver = Literal["auto", "first-order", "cvxpy", "admm", "reweighted", "pro-rata", "none"]
+_Model = TypeVar("_Model", bound=BaseModel)
 
 
 class Section(BaseModel):
@@ -149,9 +150,13 @@ class Policy(Section):
 
 
 def parse_policy(values: Mapping[str, Any], source: str = "policy") -> Policy:
+    return parse_section(Policy, values, source)
+
+
+def parse_section(model: type[_Model], values: Mapping[str, Any], source: str) -> _Model:
     """Validate settings, with one message that names `source` and every faulty key."""
     try:
-        return Policy.model_validate(values)
+        return model.model_validate(values)
     except ValidationError as error:
         faults = [
             f"{'.'.join(map(str, fault['loc']))}: {fault['msg'].removeprefix('Value error, ')}"

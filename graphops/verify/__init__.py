@@ -50,6 +50,27 @@ class VerifiedPlan:
                 f"The {currency} positions are not those that the payments lead to.",
             )
 
+    # The tables are copies, so that changing one cannot change what is written.
+    @property
+    def statement(self) -> pd.DataFrame:
+        return self.plan.statement.copy(deep=False)
+
+    @property
+    def payments(self) -> pd.DataFrame:
+        return self.plan.payments.copy(deep=False)
+
+    @property
+    def injections(self) -> pd.DataFrame:
+        return self.plan.injections.copy(deep=False)
+
+    @property
+    def positions(self) -> pd.DataFrame:
+        return self.plan.positions.copy(deep=False)
+
+    @property
+    def currencies(self) -> dict[str, CurrencySummary]:
+        return dict(self.plan.currencies)
+
 
 def verify(plan: Plan, ledger: Ledger, policy: Policy) -> VerifiedPlan:
     """Raise `VerificationError` at the first rule that the plan breaks."""

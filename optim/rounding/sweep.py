@@ -83,11 +83,13 @@ class Sweep:
         low = np.maximum(before, limits.floor[row])
         top = np.maximum(np.minimum(limits.ceiling[row], before + limits.step), low)
         now = np.clip(self.target[row], low, top)
-        high = np.clip(self.target[min(row + 1, limits.periods - 1)], now, top)
+        following = self.target[min(row + 1, limits.periods - 1)]
+        high = np.clip(following, now, top)
         spare = budget - network.by_debtor(now)
         if self.eager:
             surplus = network.by_creditor(now) - self._need(row, budget)
-            self._meet_needs(low, now, high, spare, surplus)
+            least = np.clip(following - limits.step, low, now)
+            self._meet_needs(least, now, high, spare, surplus)
         ahead = self.target[row:] if self.eager else self.target[:0]
         _balance(self.first_edge, spare, low, now, high, top, ahead, self.noise)
         if limits.min_cash is not None:
@@ -149,14 +151,19 @@ def _balance(
         room = 0
         for edge in range(first, last if left > 0 else first):
             room += top[edge] - now[edge]
+        reserved = 0
         for row in range(len(ahead) + 1 if room and len(ahead) else 0):
             for may_open in (False, True):
                 for edge in range(first, last):
                     goal = min(ahead[row, edge], top[edge]) if row < len(ahead) else top[edge]
-                    more = min(left, goal - now[edge])
+                    more = min(left - reserved, goal - now[edge])
                     worthwhile = more > noise[edge] or now[edge] + more == top[edge]
                     if more > 0 and (now[edge] > low[edge] or (may_open and worthwhile)):
                         now[edge] += more
                         left -= more
-            if left == 0:
+            # What is planned but cannot be paid yet keeps its cash.
+            reserved = 0
+            for edge in range(first, last if row < len(ahead) else first):
+                reserved += max(ahead[row, edge] - top[edge], 0)
+            if left <= reserved:
                 break
