@@ -1,0 +1,137 @@
+"""`clearing run` and `clearing demo`: the flow, from files through Neo4j to a published plan."""
+
+import datetime as dt
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from flows.cli.input_flags import NO_INPUT_FLAGS, InputFlags
+from flows.cli.output_flags import NO_OUTPUT_FLAGS, OutputFlags
+from flows.cli.policy_flags import NO_POLICY_FLAGS, PolicyFlags
+from flows.example import write_example
+from flows.export import check_destination
+from flows.nightly.job import (
+    Job,
+    Reader,
+    book_policy,
+    business_date_of,
+    file_reader,
+    starting_after,
+)
+from flows.progress import terminal_progress
+from flows.servers.both import addresses_text, ensure_servers
+from flows.servers.prefect import connect_prefect
+from flows.settings import DEFAULT_BOOK, Settings, load_settings
+from flows.summary import summary_text
+from graphops.errors import InputError
+from graphops.files.read import Reading
+
+DEMO_BOOK = "demo"
+
+Switch = Annotated[bool, Parameter(negative=())]
+
+
+def run(
+    liabilities: Path | None = None,
+    /,
+    *,
+    book: str = DEFAULT_BOOK,
+    out: Path | None = None,
+    replace: Switch = False,
+    what_if: Switch = False,
+    business_date: dt.date | None = None,
+    inputs: InputFlags = NO_INPUT_FLAGS,
+    policy: PolicyFlags = NO_POLICY_FLAGS,
+    outputs: OutputFlags = NO_OUTPUT_FLAGS,
+) -> None:
+    """Load files into a book in Neo4j, plan it in a Prefect flow, and publish the plan.
+
+    Parameters
+    ----------
+    liabilities
+        A file of who owes whom. Without one, the book is planned as it is stored.
+    book
+        The ledger's name. Many books share one database.
+    out
+        Also write the plan to this folder.
+    replace
+        Withdraw what the book holds and the files lack. Without it, files add and update.
+    what_if
+        Store the plan for queries, without making it the book's latest.
+    business_date
+        The day that is being closed, as YYYY-MM-DD (today). Payments start after it.
+    """
+    settings = load_settings()
+    section = settings.book(book)
+    chosen = policy.policy(None if policy.file else book_policy(section))
+    day = business_date or business_date_of(dt.datetime.now(dt.UTC), section, chosen)
+    read = file_reader(liabilities, inputs.cash, inputs.cash_flows, inputs.options())
+    if what_if and read:
+        raise InputError("--what-if leaves the book as it is. Try new files in another --book.")
+    if replace and not liabilities:
+        raise InputError("--replace needs the file of liabilities that replaces the book's.")
+    if out:
+        check_destination(out, outputs.options())
+    elif outputs != NO_OUTPUT_FLAGS:
+        raise InputError("The flags that choose the plan's files need --out.")
+    job = Job(
+        book=book,
+        policy=starting_after(day, chosen),
+        business_date=day,
+        what_if=what_if,
+        read=_read_now(read) if read else None,
+        replace=replace,
+        out=out,
+        export=outputs.options(),
+    )
+    _run_and_print(job, settings)
+
+
+def demo(*, out: Path | None = None) -> None:
+    """Run the flow on an invented group of companies, in the book `demo`.
+
+    Parameters
+    ----------
+    out
+        Where the example's files and its plan go (`demo` in the data folder).
+    """
+    folder = out or load_settings().home / DEMO_BOOK
+    files = write_example(folder, dt.date.today())
+    run(
+        files.liabilities,
+        book=DEMO_BOOK,
+        out=folder / "plan",
+        replace=True,
+        inputs=InputFlags(cash=files.cash),
+        policy=PolicyFlags(periods=5),
+        outputs=OutputFlags(statements=True, accounts=files.accounts),
+    )
+
+
+def _read_now(read: Reader) -> Reader:
+    """Refuse bad files before any server starts, and read good ones again only if need be."""
+    reading = read({})
+
+    def read_for_book(known_decimals: Mapping[str, int]) -> Reading:
+        is_the_same = not known_decimals or known_decimals == reading.ledger.decimals
+        return reading if is_the_same else read(known_decimals)
+
+    return read_for_book
+
+
+def _run_and_print(job: Job, settings: Settings) -> None:
+    neo4j, prefect = ensure_servers(settings)
+    with connect_prefect(prefect):
+        from flows.nightly.direct import run_here
+        from graphops.store import sample_query
+
+        outcome = run_here(job, settings, terminal_progress())
+    kind = "What-if run" if job.what_if else "Run"
+    print(summary_text(outcome.verified.plan), end="\n\n")
+    print(f"{kind} {outcome.run.id} of the book {job.book!r} is in Neo4j. Try:\n")
+    print(f'  clearing query "{sample_query(outcome.run)}"\n')
+    if job.out:
+        print(f"{'Files':<15}{job.out}")
+    print(addresses_text(settings, neo4j, prefect, outcome.flow_run_id))

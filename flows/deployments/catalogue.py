@@ -1,0 +1,76 @@
+"""Which deployments there are: a set for each book, with its forms filled from its policy."""
+
+from copy import copy
+from typing import Any, get_args
+
+from prefect import Flow
+from prefect.deployments.runner import RunnerDeployment
+from prefect.schedules import Cron, Schedule
+from prefect.types.entrypoint import EntrypointType
+from prefect.utilities.callables import ParameterSchema
+
+from flows.artifacts import artifact_key
+from flows.deployments import flows
+from flows.deployments.forms import plain_form
+from flows.nightly.job import book_policy, book_time_zone
+from flows.notifications import TAG
+from flows.settings import Settings
+from graphops.policy import Objective, Policy
+
+_FEWEST = [objective for objective in get_args(Objective) if objective.startswith("fewest")]
+_FEWEST_TIME_LIMIT = 300.0
+_NOT_IN_NAMES = set("/%&><")
+
+
+def nightly_deployment(settings: Settings, book: str) -> RunnerDeployment:
+    section = settings.book(book)
+    zone = book_time_zone(section, book_policy(section))
+    schedules = [Cron(section.cron, timezone=zone, slug="night")] if section.cron else []
+    return _deployment(flows.nightly, book, {"book": book}, {"book": [book]}, schedules)
+
+
+def on_demand_deployments(settings: Settings, book: str) -> list[RunnerDeployment]:
+    policy = book_policy(settings.book(book))
+    fewest = policy.model_copy(
+        update={
+            "objective": policy.objective if policy.objective in _FEWEST else _FEWEST[0],
+            "time_limit": policy.time_limit or _FEWEST_TIME_LIMIT,
+        }
+    )
+    # The form holds this book's policy, so it offers no other book.
+    only = {"book": [book]}
+    return [
+        _deployment(flows.clearing, book, _filled(book, policy), only),
+        _deployment(flows.what_if, book, _filled(book, policy), only),
+        _deployment(flows.compression_only, book, {"book": book}, only),
+        _deployment(
+            flows.fewest_non_cleared, book, _filled(book, fewest), only | {"Objective": _FEWEST}
+        ),
+    ]
+
+
+def many_books_deployment(books: list[str]) -> RunnerDeployment:
+    return _deployment(flows.many_books, "all", {"books": books}, {"books": books})
+
+
+def _filled(book: str, policy: Policy) -> dict[str, Any]:
+    return {"book": book, "policy": policy.model_dump(mode="json", exclude_none=True)}
+
+
+def _deployment(
+    flow: Flow[..., Any],
+    name: str,
+    parameters: dict[str, Any],
+    choices: dict[str, list[str]],
+    schedules: list[Schedule] | None = None,
+) -> RunnerDeployment:
+    with_form = copy(flow)
+    with_form.parameters = ParameterSchema(**plain_form(flow.parameters.model_dump(), choices))
+    return RunnerDeployment.from_flow(
+        with_form,
+        artifact_key(name) if _NOT_IN_NAMES & set(name) or name.endswith(".py") else name,
+        schedules=schedules or [],
+        parameters=parameters,
+        tags=[TAG],
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )

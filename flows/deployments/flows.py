@@ -1,0 +1,99 @@
+"""The served flows. Each runs in a process of its own, and reads the configuration afresh.
+
+Prefect shows a flow's docstring as its description, and a parameter's as help in the form.
+"""
+
+import datetime as dt
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from typing import Literal
+
+from prefect import flow
+from prefect.runtime import flow_run
+from prefect.states import Cancelled
+
+from flows.deployments.catch_up import hand_over_if_overtaken
+from flows.nightly.job import Job, book_policy, business_date_of, nightly_job, starting_after
+from flows.nightly.pipeline import clear_book
+from flows.settings import load_settings
+from graphops.errors import ClearingError
+from graphops.policy import Policy
+
+_BOOKS_AT_ONCE_ON_A_CLUSTER = 8
+
+_served = flow(persist_result=False, retries=0)
+
+
+@_served
+def nightly(book: str) -> object:
+    """Load the book's configured files, and plan it under its configured policy."""
+    now = dt.datetime.now(dt.UTC)
+    if later := hand_over_if_overtaken(now):
+        return Cancelled(name="Skipped", message=f"The run due at {later} takes its place.")
+    settings = load_settings()
+    return clear_book(nightly_job(settings, book, flow_run.scheduled_start_time, now), settings)
+
+
+@_served
+def clearing(book: str, policy: Policy) -> object:
+    """Plan the book as it is stored. The plan becomes its latest."""
+    return _on_demand(book, policy)
+
+
+@_served
+def what_if(book: str, policy: Policy) -> object:
+    """Try a policy. The plan is stored for queries, but never becomes the book's latest."""
+    return _on_demand(book, policy, what_if=True)
+
+
+@_served
+def compression_only(book: str, compression: Literal["optimal", "greedy"] = "optimal") -> object:
+    """Set off the book's cycles, and schedule no payment. The plan becomes its latest."""
+    configured = book_policy(load_settings().book(book))
+    # The rules on payments are left out, since none is made.
+    policy = Policy(
+        compression=compression,
+        solver="none",
+        periods=1,
+        time_limit=configured.time_limit,
+        start_date=configured.start_date,
+        calendar=configured.calendar,
+        set_off=configured.set_off,
+    )
+    return _on_demand(book, policy)
+
+
+@_served
+def fewest_non_cleared(book: str, policy: Policy) -> object:
+    """Leave as few liabilities, or debtors, unpaid as cash allows. The plan becomes the latest."""
+    return _on_demand(book, policy)
+
+
+@_served
+def many_books(books: list[str]) -> None:
+    """Run the night of each book. One that fails does not stop the others."""
+    books = list(dict.fromkeys(books))
+
+    def succeeds(book: str) -> bool:
+        return nightly(book, return_state=True).is_completed()
+
+    if load_settings().dask_scheduler:
+        with ThreadPoolExecutor(_BOOKS_AT_ONCE_ON_A_CLUSTER) as pool:
+            runs = [pool.submit(copy_context().run, succeeds, book) for book in books]
+        successes = [run.result() for run in runs]
+    else:
+        successes = [succeeds(book) for book in books]
+    if failed := [book for book, success in zip(books, successes, strict=True) if not success]:
+        raise ClearingError(f"{len(failed)} of {len(books)} books failed: {failed}")
+
+
+def _on_demand(book: str, policy: Policy, *, what_if: bool = False) -> object:
+    settings = load_settings()
+    business_date = business_date_of(flow_run.scheduled_start_time, settings.book(book), policy)
+    job = Job(
+        book=book,
+        policy=starting_after(business_date, policy),
+        business_date=business_date,
+        what_if=what_if,
+    )
+    return clear_book(job, settings)

@@ -1,0 +1,76 @@
+"""Registering the deployments, and running what falls due."""
+
+import asyncio
+import datetime as dt
+import signal
+from typing import cast
+from uuid import UUID
+
+import httpx
+from prefect import get_client
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.filters import DeploymentFilter, DeploymentFilterTags
+from prefect.deployments.runner import RunnerDeployment
+from prefect.runner import Runner
+
+from flows.deployments.catalogue import (
+    many_books_deployment,
+    nightly_deployment,
+    on_demand_deployments,
+)
+from flows.notifications import TAG, crash_silent_runs, notification_block, notify_of_nights
+from flows.settings import Settings
+
+_POLL_SECONDS = 3
+_PAGE = 200
+
+
+def register(settings: Settings, books: list[str]) -> Runner:
+    """Put the books' deployments and automations on the server, and return their runner."""
+    # Schedules stay on while nothing serves them, so that missed nights are seen and made up.
+    runner = Runner(name="clearing", pause_on_shutdown=False, query_seconds=_POLL_SECONDS)
+    served: set[UUID] = set()
+
+    def add(deployment: RunnerDeployment) -> UUID:
+        deployment_id = cast(UUID, runner.add_deployment(deployment))
+        served.add(deployment_id)
+        return deployment_id
+
+    with get_client(sync_client=True) as client:
+        slugs = {book: slug for book in books if (slug := settings.book(book).notify)}
+        blocks = {book: notification_block(client, slug) for book, slug in slugs.items()}
+        crash_silent_runs(client)
+        for book in books:
+            late_after = dt.timedelta(minutes=settings.book(book).late_after_minutes)
+            nightly = add(nightly_deployment(settings, book))
+            notify_of_nights(client, nightly, blocks.get(book), late_after)
+            for deployment in on_demand_deployments(settings, book):
+                add(deployment)
+        if len(books) > 1:
+            add(many_books_deployment(books))
+        _pause_the_rest(client, served)
+    return runner
+
+
+def run_until_stopped(runner: Runner) -> bool:
+    """Return True after SIGTERM, and False when the runner has given up on its server."""
+    before = signal.getsignal(signal.SIGTERM)
+    stopped = True
+    try:
+        asyncio.run(runner.start())
+    except* (RuntimeError, httpx.HTTPError):
+        stopped = False
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    return stopped
+
+
+def _pause_the_rest(client: SyncPrefectClient, served: set[UUID]) -> None:
+    """A book that has left the configuration would otherwise be late every night."""
+    ours = DeploymentFilter(tags=DeploymentFilterTags(all_=[TAG]))
+    offset = 0
+    while page := client.read_deployments(deployment_filter=ours, limit=_PAGE, offset=offset):
+        offset += len(page)
+        for deployment in page:
+            if deployment.schedules and not deployment.paused and deployment.id not in served:
+                client.pause_deployment(deployment.id)

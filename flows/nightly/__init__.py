@@ -1,0 +1,1 @@
+"""The run that every flow shares: load, pull, compress, schedule, verify, publish."""

@@ -1,0 +1,115 @@
+"""What a run is asked to do. Nothing here imports Prefect, so a job is checked before it starts."""
+
+import datetime as dt
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from flows.export import ExportOptions, check_destination
+from flows.settings import BookSettings, Settings
+from graphops.calendar import Timetable, time_zone
+from graphops.errors import InputError
+from graphops.files.policy_file import read_policy
+from graphops.files.read import Reading, ReadOptions, read_ledger
+from graphops.policy import Policy
+
+_DAY = dt.timedelta(days=1)
+_Options = TypeVar("_Options", bound=BaseModel)
+
+# Reads a job's files, given the decimals of the currencies that the book has already.
+Reader = Callable[[Mapping[str, int]], Reading]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """`policy` has its start date fixed. Without `read`, the book is planned as it is stored."""
+
+    book: str
+    policy: Policy
+    business_date: dt.date
+    what_if: bool = False
+    read: Reader | None = None
+    replace: bool = False
+    out: Path | None = None
+    export: ExportOptions = field(default_factory=ExportOptions)
+
+
+def book_policy(section: BookSettings) -> Policy:
+    return read_policy(section.policy) if section.policy else Policy()
+
+
+def book_time_zone(section: BookSettings, policy: Policy) -> str:
+    return section.time_zone or policy.calendar.time_zone
+
+
+def business_date_of(moment: dt.datetime, section: BookSettings, policy: Policy) -> dt.date:
+    return moment.astimezone(time_zone(book_time_zone(section, policy))).date()
+
+
+def starting_after(business_date: dt.date, policy: Policy) -> Policy:
+    """The policy with its start date fixed: its own, or else the day after the business date."""
+    return _starting_on(policy.start_date or business_date + _DAY, policy)
+
+
+def nightly_job(settings: Settings, book: str, scheduled: dt.datetime, now: dt.datetime) -> Job:
+    """The book's night, as configured. A late one plans no payment for a time that has passed."""
+    section = settings.book(book)
+    policy = book_policy(section)
+    business_date = business_date_of(scheduled, section, policy)
+    start = max(business_date + _DAY, policy.start_date or business_date)
+    while Timetable(policy.calendar, start).settlement_times(1)[0] <= now:
+        start += _DAY
+    export = _options(ExportOptions, section.export, settings, f"books.{book}.export")
+    out = section.out / business_date.isoformat() if section.out else None
+    if out:
+        check_destination(out, export)
+    reading = _options(ReadOptions, section.input, settings, f"books.{book}.input")
+    return Job(
+        book=book,
+        policy=_starting_on(start, policy),
+        business_date=business_date,
+        read=file_reader(section.liabilities, section.cash, section.cash_flows, reading),
+        replace=section.replace,
+        out=out,
+        export=export,
+    )
+
+
+def file_reader(
+    liabilities: Path | None, cash: Path | None, cash_flows: Path | None, options: ReadOptions
+) -> Reader | None:
+    """None when there is no file to read."""
+
+    def read(known_decimals: Mapping[str, int]) -> Reading:
+        known = options.model_copy(update={"known_decimals": dict(known_decimals)})
+        return read_ledger(liabilities, cash, cash_flows, known)
+
+    return read if liabilities or cash or cash_flows else None
+
+
+def _starting_on(day: dt.date, policy: Policy) -> Policy:
+    # Raises here, before anything is loaded, for an unknown time zone or holiday calendar.
+    Timetable(policy.calendar, day).settlement_times(1)
+    return policy.model_copy(update={"start_date": day})
+
+
+def _options(
+    model: type[_Options], table: Mapping[str, Any], settings: Settings, key: str
+) -> _Options:
+    """A table of the configuration file as options, with its paths taken from beside the file."""
+    try:
+        options = model.model_validate(table)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = ".".join([key, *map(str, fault["loc"])])
+        cause = fault["msg"].removeprefix("Value error, ")
+        raise InputError(f"{settings.config_file}: {place}: {cause}") from None
+    folder = settings.config_file.parent
+    return options.model_copy(
+        update={
+            name: folder / path.expanduser() for name, path in options if isinstance(path, Path)
+        }
+    )

@@ -1,0 +1,46 @@
+"""A run that is retried or repeated publishes once."""
+
+import pandas as pd
+
+from flows.nightly.job import Job
+from graphops.ledger import Ledger
+from graphops.store import Run, Snapshot, Store, find_run, list_runs, rebuild_plan
+from graphops.verify import VerifiedPlan
+
+
+def earlier_plan(
+    store: Store, job: Job, snapshot: Snapshot, run_id: str
+) -> tuple[Run, VerifiedPlan] | None:
+    """The plan published under this id, or else for the same day, policy and ledger."""
+    if run := find_run(store, run_id):
+        return run, rebuild_plan(store, run)
+    for run in list_runs(store, job.book):
+        if _was_asked_the_same(run, job) and run.book_version == snapshot.version:
+            verified = rebuild_plan(store, run)
+            # The user's own Cypher can change a book without moving its version.
+            if _is_the_same(verified.ledger, snapshot.ledger):
+                return run, verified
+    return None
+
+
+def _was_asked_the_same(run: Run, job: Job) -> bool:
+    policy = job.policy
+    if policy.objective == "fastest":
+        # Such a plan is stored with the horizon that it needed.
+        policy = policy.model_copy(update={"periods": max(policy.periods, run.policy.periods)})
+    return (
+        run.status == "published"
+        and (run.what_if if job.what_if else run.latest)
+        and (run.business_date, run.policy) == (job.business_date, policy)
+    )
+
+
+def _is_the_same(one: Ledger, other: Ledger) -> bool:
+    return all(
+        _sorted(getattr(one, table)).equals(_sorted(getattr(other, table)))
+        for table in ("liabilities", "cash", "cash_flows")
+    )
+
+
+def _sorted(table: pd.DataFrame) -> pd.DataFrame:
+    return table.sort_values(["id"] if "id" in table else list(table), ignore_index=True)

@@ -1,0 +1,115 @@
+"""Automations on the Prefect server, which still act when no process of ours is left to."""
+
+import datetime as dt
+from collections.abc import Set
+from uuid import UUID
+
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.objects import StateType
+from prefect.events.actions import ChangeFlowRunState, SendNotification
+from prefect.events.schemas.automations import AutomationCore, EventTrigger, Posture
+from prefect.events.schemas.events import ResourceSpecification
+from prefect.exceptions import ObjectNotFound
+
+from graphops.errors import InputError
+
+TAG = "clearing"
+# Five heartbeats.
+_SILENCE = dt.timedelta(minutes=5)
+_UNSUCCESSFUL = {"Failed", "Crashed", "TimedOut"}
+_ENDED = {*_UNSUCCESSFUL, "Completed", "Cancelled", "Skipped"}
+_RUN = "{{ flow.name }}/{{ deployment.name }}, due at {{ flow_run.expected_start_time }},"
+_LINK = "{{ flow_run|ui_url }}"
+
+
+def crash_silent_runs(
+    client: SyncPrefectClient, tag: str = TAG, silence: dt.timedelta = _SILENCE
+) -> None:
+    """End as crashed every run with this tag whose process has stopped sending heartbeats."""
+    trigger = _trigger(
+        f"prefect.tag.{tag}",
+        after={"Pending", "Submitting", "Running", "heartbeat"},
+        expect={"*"},
+        within=silence,
+    )
+    crash = ChangeFlowRunState(
+        name=None, state=StateType.CRASHED, message="The run's process has died.", force=False
+    )
+    _install(client, AutomationCore(name=f"{tag}: dead runs", trigger=trigger, actions=[crash]))
+
+
+def notification_block(client: SyncPrefectClient, slug: str) -> UUID:
+    """The id of the block that `block-type/name` names."""
+    block_type, _, name = slug.partition("/")
+    try:
+        block = client.read_block_document_by_name(name or "-", block_type, include_secrets=False)
+    except ObjectNotFound:
+        raise InputError(
+            f"Prefect has no block {slug!r}. Create it under Blocks in the Prefect UI, and name "
+            "it by type and name, such as slack-webhook/treasury."
+        ) from None
+    if not block.block_schema or "notify" not in block.block_schema.capabilities:
+        raise InputError(f"The Prefect block {slug!r} cannot send notifications.")
+    return block.id
+
+
+def notify_of_nights(
+    client: SyncPrefectClient, deployment: UUID, block: UUID | None, late_after: dt.timedelta
+) -> None:
+    """Tell the block of each run that fails, or has not ended `late_after` it was due."""
+    resource = f"prefect.deployment.{deployment}"
+    alarms = {
+        "failed": (
+            _trigger(resource, expect=_UNSUCCESSFUL),
+            "has not succeeded. {{ flow_run.state.message }}",
+        ),
+        # A run that nothing serves turns Late, and one that is served turns Pending.
+        "late": (
+            _trigger(resource, after={"Late", "Pending"}, expect=_ENDED, within=late_after),
+            "has not ended yet. Its state is {{ flow_run.state.name }}.",
+        ),
+    }
+    for kind, (trigger, text) in alarms.items():
+        name = f"{TAG}: {kind} nights of {deployment}"
+        if block is None:
+            for automation in client.read_automations_by_name(name):
+                client.delete_automation(automation.id)
+            continue
+        send = SendNotification(
+            block_document_id=block,
+            subject=f"Clearing {kind}: {{{{ deployment.name }}}}",
+            body=f"{_RUN} {text}\n{_LINK}",
+        )
+        _install(client, AutomationCore(name=name, trigger=trigger, actions=[send]))
+
+
+def _trigger(
+    related: str,
+    *,
+    expect: Set[str],
+    after: Set[str] = frozenset(),
+    within: dt.timedelta = dt.timedelta(0),
+) -> EventTrigger:
+    """Fires for a flow run on an expected event or, given `after`, on the lack of one."""
+    return EventTrigger(
+        match=ResourceSpecification({"prefect.resource.id": "prefect.flow-run.*"}),
+        match_related=ResourceSpecification({"prefect.resource.id": related}),
+        for_each={"prefect.resource.id"},
+        after={f"prefect.flow-run.{event}" for event in after},
+        expect={f"prefect.flow-run.{event}" for event in expect},
+        posture=Posture.Proactive if after else Posture.Reactive,
+        within=within,
+    )
+
+
+def _install(client: SyncPrefectClient, automation: AutomationCore) -> None:
+    """An update would forget the runs being watched, so an equal automation is left alone."""
+    existing = client.read_automations_by_name(automation.name)
+    if not existing:
+        client.create_automation(automation)
+    elif _behaviour(existing[0]) != _behaviour(automation):
+        client.update_automation(existing[0].id, automation)
+
+
+def _behaviour(automation: AutomationCore) -> object:
+    return automation.model_dump(include={"trigger", "actions"})
