@@ -15,7 +15,7 @@ from graphops.network import Network
 from graphops.policy import Policy, Solver
 from optim.convex import solve_convex
 from optim.effort import Effort
-from optim.infeasibility.probes import attempt, cash_only, exact_solver, rules_only
+from optim.infeasibility.probes import attempt, cash_only, exact_solver, rules_only, to_the_unit
 from optim.problem import NoScheduleError, Problem, Schedule
 from optim.schedule import solve_schedule
 from optim.terms import Term, Trajectory, build_problem, total_cost
@@ -48,11 +48,10 @@ def least_bailout(
 def with_least_cash(problem: Problem, effort: Effort, solver: Solver) -> Schedule:
     """The cheapest of the schedules that use the least of the problem's bailout budget."""
     schedule = _with_certain_shortfalls(problem, effort, solver)
-    if schedule is None:
-        frugal = solve_schedule(cash_only(problem), effort, "cvxpy")
-        budget = injected_total(_trimmed(problem, frugal).injected)
-        schedule = _improved(replace(problem, bailout_budget=budget), frugal, effort)
-    return _trimmed(problem, schedule)
+    if schedule is not None:
+        return _trimmed(problem, schedule)
+    frugal = solve_schedule(cash_only(problem), to_the_unit(effort), "cvxpy")
+    return _improved(problem, frugal, effort)
 
 
 def _with_certain_shortfalls(problem: Problem, effort: Effort, solver: Solver) -> Schedule | None:
@@ -71,17 +70,18 @@ def _with_certain_shortfalls(problem: Problem, effort: Effort, solver: Solver) -
 
 def _with_least_unpaid(problem: Problem, effort: Effort) -> Schedule:
     last_state = np.r_[np.zeros(problem.periods), 1.0]
-    best = solve_schedule(replace(rules_only(problem), period_weight=last_state), effort, "cvxpy")
-    unpaid = int((problem.owed[-1] - best.paid[-1]).sum())
-    problem = replace(problem, terms=(*problem.terms, _UnpaidAtMost(unpaid)))
-    frugal = _trimmed(problem, _improved(cash_only(problem), best, effort))
-    problem = replace(problem, bailout_budget=injected_total(frugal.injected))
-    return _trimmed(problem, _improved(problem, frugal, effort))
+    # A useful unit of cash clears at least the cash fraction, so this price only breaks ties.
+    price = float(problem.cash_fraction) / 1000
+    aim = replace(rules_only(problem), period_weight=last_state, bailout_price=price)
+    best = solve_schedule(aim, to_the_unit(effort), "cvxpy")
+    unpaid = _UnpaidAtMost(int((problem.owed[-1] - best.paid[-1]).sum()))
+    return _improved(replace(problem, terms=(*problem.terms, unpaid)), best, effort)
 
 
 def _improved(problem: Problem, known: Schedule, effort: Effort) -> Schedule:
-    """Solve a problem that `known` meets. It has no room to spare, so rounding may find nothing."""
+    """Lower the cost with no more cash. That leaves no room, so rounding may find nothing."""
     known = _trimmed(problem, known)
+    problem = replace(problem, bailout_budget=injected_total(known.injected))
     cost = total_cost(problem, known.paid, known.injected)
     try:
         found = _trimmed(problem, solve_schedule(problem, effort, "cvxpy"))

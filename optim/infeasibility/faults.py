@@ -8,11 +8,11 @@ import numpy as np
 
 from graphops.arrays import Ints
 from optim.effort import Effort
-from optim.infeasibility.probes import attempt, cash_only
+from optim.infeasibility.probes import attempt, cash_only, to_the_unit
 from optim.infeasibility.wording import money, who, worst_first
 from optim.problem import UNLIMITED, Problem
 from optim.terms import Term, Trajectory
-from optim.terms.cash import certain_shortfalls, least_injections, most_payable
+from optim.terms.cash import certain_shortfalls, injected_total, least_injections, most_payable
 
 if TYPE_CHECKING:
     from cvxpy import Expression
@@ -88,13 +88,18 @@ class Faults:
     def least_shortfalls(self, effort: Effort) -> Shortfalls | None:
         """The least cash that mends everything, or None when no cash does."""
         problem = cash_only(replace(self._problem, bailout_budget=UNLIMITED))
-        nudged = replace(problem, terms=(*problem.terms, _LateAndDirect()))
-        schedule = attempt(nudged, effort, "cvxpy")
-        if schedule is None:
-            return None
-        if schedule.injected is not None and any(term.reads_cash for term in problem.terms):
-            return Shortfalls(schedule.injected, schedule.paid, suffices=True)
-        return Shortfalls(least_injections(problem, schedule.paid), schedule.paid, suffices=True)
+        # The first reads best, but in whole units the second is sometimes a little less.
+        aims = (replace(problem, terms=(*problem.terms, _LateAndDirect())), problem)
+        found = []
+        for aim in aims:
+            schedule = attempt(aim, to_the_unit(effort), "cvxpy")
+            if schedule is None:
+                return None
+            lacking = schedule.injected
+            if lacking is None or not any(term.reads_cash for term in problem.terms):
+                lacking = least_injections(problem, schedule.paid)
+            found.append(Shortfalls(lacking, schedule.paid, suffices=True))
+        return min(found, key=lambda shortfalls: injected_total(shortfalls.lacking))
 
     def describe(self, shortfalls: Shortfalls) -> list[str]:
         """A line per entity, which names every rule that it lacks cash for."""

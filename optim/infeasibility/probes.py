@@ -29,6 +29,11 @@ def exact_solver(policy: Policy) -> Solver:
     return "cvxpy" if policy.solver == "cvxpy" else "auto"
 
 
+def to_the_unit(effort: Effort) -> Effort:
+    """An amount of cash is wanted exactly, whatever gap the costs are allowed."""
+    return replace(effort, gap=1e-12)
+
+
 def rules_only(problem: Problem) -> Problem:
     """The same rules under the cost that is quickest to solve: plain gross liability."""
     return replace(
