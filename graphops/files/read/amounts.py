@@ -70,6 +70,8 @@ def _read_plain(table: Table, role: str) -> Amounts | None:
     """The fast way, for a column of plain numbers whose decimal mark is beyond doubt."""
     text, mark = table[role], _settled_mark(table)
     stored_as_numbers = table.columns[role].numeric.all()
+    if not stored_as_numbers and table.columns[role].numeric.any():
+        return None
     if mark == "auto" and not stored_as_numbers and byte_range(text)[0] < ord("0"):
         sample = text[:_SAMPLE_ROWS]
         shown = [m for m in _MARKS if _shows_mark(sample, m)]
@@ -163,13 +165,15 @@ def check_totals(table: Table, amounts: Amounts) -> None:
         return
     findings, exact = table.findings, amounts.total()
     agrees = [exact in parse_number(total.amount)[:2] for total in table.totals]
-    skipped = [t.row for t, ok in zip(table.totals, agrees, strict=True) if ok or t.labelled]
+    skipped = [t.row for t, ok in zip(table.totals, agrees, strict=True) if ok or t.is_certain]
     findings.note_rows(np.array(skipped), "skipped {} of totals")
     stray = [total.row for total in table.totals if total.row not in skipped]
-    findings.refuse(np.array(stray), lambda _: "an amount with no party, which is not the total.")
+    findings.refuse(
+        np.array(stray), lambda _: "a party is missing, and the amount is not the total."
+    )
     if len(skipped) == 1 and not stray and not agrees[0] and not table.faulty.any():
         row, amount, _ = table.totals[0]
         findings.note(
             f"the total in row {row} is {quoted(amount)}, but the rows add up to "
-            f"{exact.normalize():f}."
+            f"{format(exact, 'f').rstrip('0').rstrip('.')}."
         )

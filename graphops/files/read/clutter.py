@@ -1,5 +1,7 @@
 """Rows that are not data: empty ones, repeated headers, totals and remarks."""
 
+import re
+
 import numpy as np
 import pyarrow.compute as pc
 
@@ -11,7 +13,8 @@ from graphops.files.read.text import Text, byte_range, flags, is_empty, matches,
 _TOTAL = "(?:grand |sub-? ?)?(?:totals?|totale|totaal|sum|summe|gesamt|gesamtsumme|合计|合計|итого)"
 TOTAL_LABEL = rf"(?i)^{_TOTAL}:?$"
 _MENTIONS_TOTAL = rf"(?i)(?:^| ){_TOTAL}(?:$|[ :])"
-_COMMENT = "^(?:#(?: |$)|```|//)"
+_FILLER = re.compile(r"(?i)\(?(?:[A-Z]{3}|amount|owed|liabilities|(?:for|of) .*)\)?:?$")
+COMMENT = "^(?:[#%](?: |$)|```|//)"
 
 
 def without_clutter(table: Table, grid: Grid, roles: dict[str, int]) -> Table:
@@ -19,33 +22,47 @@ def without_clutter(table: Table, grid: Grid, roles: dict[str, int]) -> Table:
     kind, findings = table.kind, table.findings
     empty = {role: is_empty(table[role]) for role in kind.required}
     repeated = _repeats_header(table, grid, roles)
-    if not (repeated.any() or any(cells.any() for cells in empty.values())):
+    gaps: Flags = np.logical_or.reduce(list(empty.values()))
+    if not (repeated.any() or gaps.any()):
         return table
-    missing = np.sum(list(empty.values()), axis=0)
-    cells = [tidy(column.text.filter(missing > 0)) for column in grid.columns]
-    filled = np.full(len(table), len(cells))
-    filled[missing > 0] = np.sum([~is_empty(text) for text in cells], axis=0)
-    blank = filled == 0
+    cells = [tidy(column.text.filter(gaps)) for column in grid.columns]
+    filled = np.full(len(table), len(cells) + 1)
+    filled[gaps] = np.sum([~is_empty(text) for text in cells], axis=0)
+    blank, below_data = filled == 0, np.cumsum(~gaps) == np.sum(~gaps)
     no_party = np.array([empty[role] for role in kind.names])
     # A party may be called Total, but then the row names the other party too.
-    total = no_party.any(axis=0) & _any_match(cells, _MENTIONS_TOTAL, missing > 0)
-    remark = (filled == 1) & empty[kind.money] & ~total
-    below_data = np.cumsum(missing == 0) == np.sum(missing == 0)
+    total = no_party.any(axis=0) & _any_match(cells, _MENTIONS_TOTAL, gaps)
     # Without an empty row before it, a last line may be a row that was cut off.
-    after_gap = np.logical_or.accumulate(below_data & blank)
-    remark &= after_gap | _any_match(cells, _COMMENT, missing > 0)
-    # A lone amount below the data is refused later unless it is the sum.
+    remark = np.logical_or.accumulate(below_data & blank) & (filled == 1) & empty[kind.money]
+    remark |= _any_match(cells[:1], COMMENT, gaps) & empty[kind.money]
     bare = below_data & no_party.all(axis=0) & (filled == 1) & ~empty[kind.money]
     if blank.any():
         findings.facts["empty rows"] = f"{blank.sum():,}"
     findings.note_rows(table.rows[repeated], "skipped {} repeating the header")
-    findings.note_rows(table.rows[remark], "skipped {} of remarks")
+    findings.note_rows(table.rows[remark & ~total], "skipped {} of remarks")
     data = table.where(~(blank | repeated | total | bare | remark))
-    data.totals = [
-        Total(int(table.rows[at]), table.cell(kind.money, at), bool(total[at]))
-        for at in np.flatnonzero(total | bare)
-    ]
+    data.totals = _totals(table, data, total, bare)
     return data
+
+
+def _totals(table: Table, data: Table, worded: Flags, bare: Flags) -> list[Total]:
+    """A total is certain unless it has no label, or its label could be a party's name."""
+    if not (worded.any() or bare.any()):
+        return []
+    parties = {name for role in table.kind.names for name in pc.unique(data[role]).to_pylist()}
+
+    def is_label(cell: str) -> bool:
+        rest = re.sub(_MENTIONS_TOTAL, "", cell).strip()
+        return cell not in parties and (not rest or rest in parties or bool(_FILLER.match(rest)))
+
+    return [
+        Total(
+            int(table.rows[at]),
+            table.cell(table.kind.money, at),
+            bool(worded[at]) and all(is_label(table.cell(role, at)) for role in table.kind.names),
+        )
+        for at in np.flatnonzero(worded | bare)
+    ]
 
 
 def _repeats_header(table: Table, grid: Grid, roles: dict[str, int]) -> Flags:

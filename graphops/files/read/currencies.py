@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from graphops.arrays import Flags, Ints
 from graphops.errors import InputError
+from graphops.files import limits
 from graphops.files.read.amounts import Amounts, check_totals, read_amounts
 from graphops.files.read.blocks import blocks, for_blocks
 from graphops.files.read.options import ReadOptions
@@ -34,6 +35,7 @@ class Money:
     amounts: dict[str, Amounts]
     codes: list[str]
     index: Ints
+    signs: set[str]
 
     def currency_text(self) -> Text:
         if len(self.codes) == 1:
@@ -45,25 +47,31 @@ def read_money(table: Table) -> Money:
     amounts = {role: read_amounts(table, role) for role in table.kind.amounts}
     if "min_cash" in table:
         amounts["min_cash"] = read_amounts(table, "min_cash", optional=True)
+    if table.decimal_mark != "auto":
+        table.findings.facts["numbers"] = f"decimal {table.decimal_mark}"
     check_totals(table, amounts[table.kind.money])
     codes, index = table.parse("currency", currency_code, "")
+    limits.require_at_most(len(codes), limits.MAX_CURRENCIES, "currencies", table.findings.source)
+    all_signs: set[str] = set()
     for role, column in amounts.items():
         signs = [sign or table.units.get(role, "") for sign in column.signs]
         if any(signs):
             codes, index = _apply_signs(table, role, codes, index, signs, column.sign)
+            all_signs.update(filter(None, signs))
     codes = [code or table.options.currency for code in codes]
-    if any(codes):
-        unnamed = np.array([not code for code in codes])[index] if "" in codes else None
-        if unnamed is not None:
-            cause = "the currency is missing. Fill it in, or give --currency for such rows."
-            table.refuse(unnamed & ~table.faulty & _is_money(amounts.values()), lambda _: cause)
+    if any(codes) and not all(codes):
+        unnamed = np.array([not code for code in codes])[index] & _is_money(amounts.values())
+        cause = "the currency is missing. Fill it in, or give --currency for such rows."
+        table.refuse(unnamed & ~table.faulty, lambda _: cause)
         codes = [code or next(filter(None, codes)) for code in codes]
-    unique, position = np.unique(codes, return_inverse=True)
-    return Money(table, amounts, unique.tolist(), position[index] if len(codes) > 1 else index)
+    unique = list(dict.fromkeys(codes))
+    if unique != codes:
+        index = np.array([unique.index(code) for code in codes])[index]
+    return Money(table, amounts, unique, index, all_signs)
 
 
 def _is_money(columns: Iterable[Amounts]) -> Flags:
-    return np.logical_or.reduce([(part.whole != 0) | (part.fraction != 0) for part in columns])
+    return np.asarray(sum((part.whole | part.fraction) != 0 for part in columns), dtype=np.bool_)
 
 
 def _apply_signs(
@@ -109,6 +117,12 @@ def with_default_currency(tables: list[Money], options: ReadOptions) -> list[Mon
                 f"{' or '.join(sorted(named))}. Add a currency column, or give --currency."
             )
         if default != NO_CURRENCY:
+            for sign in money.signs:
+                if not sign_fits(sign, default):
+                    raise InputError(
+                        f"{findings.source}: its amounts are marked {sign}, but the rest is in "
+                        f"{default}. Say which currency that is with --currency."
+                    )
             findings.note(f"it names no currency, so it was read as {default} like the rest.")
     return [replace(money, codes=[default]) if money.codes == [""] else money for money in tables]
 

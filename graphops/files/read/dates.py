@@ -17,7 +17,7 @@ Dates = NDArray[np.datetime64]
 DateReadings = Mapping[str, dt.date | None]
 
 _ORDERS = ("dmy", "mdy", "ymd")
-_NO_DATE = dict.fromkeys(_ORDERS)
+_NO_DATE: DateReadings = dict.fromkeys(_ORDERS)
 _PLACEHOLDERS = ("-", "n/a", "na", "nan", "nat", "none", "null", "0000-00-00", "00.00.0000")
 _MONTHS = (
     "january januar janner janvier enero gennaio januari janeiro",
@@ -41,6 +41,7 @@ _TIME = re.compile(
 _FILLERS = re.compile(r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de)\b")
 _SERIAL_ORIGIN = dt.date(1899, 12, 30)
 _SERIALS = range(20_000, 80_000)
+_DAY_MILLISECONDS = 86_400_000
 _FIRST_YEAR = 1900
 _LAST_SHORT_YEAR = 68
 _MAX_LENGTH = 60
@@ -66,6 +67,8 @@ def parse_date(cell: str) -> DateReadings:
 def _certain_date(text: str, parts: list[str]) -> dt.date | None:
     if re.fullmatch(r"\d{5}([.,]\d+)?", text) and int(text[:5]) in _SERIALS:
         return _SERIAL_ORIGIN + dt.timedelta(days=int(text[:5]))
+    if re.fullmatch(r"\d{13}", text) and int(text) % _DAY_MILLISECONDS == 0:
+        return dt.date(1970, 1, 1) + dt.timedelta(milliseconds=int(text))  # As pandas writes JSON.
     if re.fullmatch(r"\d{8}", text):
         return _date(text[:4], text[4:6], text[6:])
     first, second, third = parts

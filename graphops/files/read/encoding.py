@@ -1,55 +1,19 @@
 """Bytes to UTF-8, whatever they were saved in."""
 
-import codecs
 import re
-from pathlib import Path
 
 from graphops.errors import InputError
-from graphops.files.limits import require_at_most
+from graphops.files.content import line_at, marked_encoding
 from graphops.files.read.findings import Findings, quoted
 
-# UTF-32's little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp850", "mac-roman", "gbk", "cp932", "cp949")
 _WESTERN_LETTERS = "àáâãäåæçèéêëíîïñóôõöøùúûüßÀÁÂÃÄÅÆÇÈÉÍÑÓÔÕÖØÚÜ"
 _PUNCTUATION = "\xa0\u2018\u2019\u201c\u201d\u2013\u2014€®°"
 _NOT_WESTERN = re.compile(
     rf"[^\0-\x7f{_WESTERN_LETTERS}{_PUNCTUATION}£¥]|[£¥][^\W\d]|[{_WESTERN_LETTERS}]{{3}}"
     rf"|(?<![A-Za-z])[{_WESTERN_LETTERS}]{{2}}(?![A-Za-z])|[{_PUNCTUATION[1:]}][{_WESTERN_LETTERS}]"
+    r"|[A-Za-z][\u201c\u201d®°][a-z]"
 )
-_SAMPLE_BYTES = 4096
-
-
-def read_bytes(path: Path, limit: int, source: str) -> bytes:
-    try:
-        require_at_most(path.stat().st_size, limit, "bytes", source)
-        if path.is_file():
-            return path.read_bytes()
-        # A pipe does not know its size.
-        with path.open("rb") as pipe:
-            content = pipe.read(limit + 1)
-    except OSError as error:
-        raise InputError(f"{source}: {error.strerror}.") from None
-    require_at_most(len(content), limit, "bytes", source)
-    return content
-
-
-def marked_encoding(content: bytes) -> str:
-    """What a byte-order mark says, or the zero bytes of UTF-16 without one."""
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    sample = content[:_SAMPLE_BYTES]
-    even, odd = sample[::2].count(0), sample[1::2].count(0)
-    if abs(even - odd) > len(sample) // 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return ""
 
 
 def to_utf8(content: bytes, chosen: str, findings: Findings) -> bytes:
@@ -67,10 +31,6 @@ def to_utf8(content: bytes, chosen: str, findings: Findings) -> bytes:
     if declared:
         raise InputError(f"{where}: not valid {encoding}. The file is damaged or in another one.")
     return _from_code_page(content, start, where, findings)
-
-
-def line_at(content: bytes, position: int) -> int:
-    return max(content.count(b"\n", 0, position), content.count(b"\r", 0, position)) + 1
 
 
 def _from_code_page(content: bytes, start: int, where: str, findings: Findings) -> bytes:

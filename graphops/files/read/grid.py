@@ -18,7 +18,7 @@ from graphops.errors import InputError
 from graphops.files.limits import require_table_size
 from graphops.files.read.text import Text, as_text, text_of
 
-_EXACT_FLOATS = 2**53
+_EXACT_FLOATS = 2.0**53
 
 
 class Number(str):
@@ -99,7 +99,9 @@ def grid_of_frame(frame: pd.DataFrame, source: str) -> Grid:
     index_names = [name for name in frame.index.names if name is not None]
     has_labels = frame.index.dtype.kind == "O" or frame.index.equals(frame.columns)
     if (index_names or has_labels) and not any(name in frame.columns for name in index_names):
-        frame = frame.reset_index(names=[name or "" for name in frame.index.names])
+        frame = frame.reset_index(
+            names=[name or "" for name in frame.index.names], allow_duplicates=True
+        )
     columns = [_column_of_series(frame.iloc[:, at], source) for at in range(frame.shape[1])]
     return Grid(columns, np.arange(1, len(frame) + 1), [cell_text(name) for name in frame.columns])
 
@@ -127,7 +129,7 @@ def _column_of_array(values: Any) -> Column:
 
 def _whole_if_possible(floats: Any) -> Any:
     """Account numbers with a gap arrive as floats, and must not turn into 1.2e+10."""
+    if floats.type != pa.float64():
+        return floats
     whole = pc.and_(pc.equal(floats, pc.floor(floats)), pc.less(pc.abs(floats), _EXACT_FLOATS))
-    return (
-        floats.cast(pa.int64()) if floats.type == pa.float64() and pc.all(whole).as_py() else floats
-    )
+    return floats.cast(pa.int64()) if pc.all(whole).as_py() else floats

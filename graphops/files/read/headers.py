@@ -12,12 +12,12 @@ from graphops.files.read.signs import known_sign
 _DEBTOR = "payer, payor, borrower, from, source, sender, obligor, buyer, customer, owed by, debitor"
 _CREDITOR = "payee, lender, to, target, receiver, recipient, beneficiary, seller, supplier, vendor"
 _ALIASES = {
-    "id": "invoice, liability, obligation, document",
+    "id": "invoice, document, liability id, obligation id",
     "debtor": f"{_DEBTOR}, schuldner, debiteur, deudor, debitore",
     "creditor": f"{_CREDITOR}, owed to, kreditor, glaubiger, creancier, acreedor, creditore",
-    "amount": "value, amt, sum, debt, exposure, owed, amount owed, amount due, open amount, "
-    "outstanding, outstanding amount, invoice amount, payment amount, betrag, montant, importe, "
-    "importo",
+    "amount": "value, amt, sum, debt, liability, obligation, exposure, owed, amount owed, "
+    "amount due, open amount, outstanding, outstanding amount, invoice amount, payment amount, "
+    "betrag, montant, importe, importo",
     "currency": "ccy, cur, curr, wahrung, devise, moneda, divisa, valuta",
     "due_date": "due, date due, due on, payment due, maturity, maturity date, fallig, falligkeit, "
     "falligkeitsdatum, echeance, vencimiento, scadenza",

@@ -9,18 +9,18 @@ import pandas as pd
 
 from graphops.errors import InputError
 from graphops.files.read import headers
-from graphops.files.read.clutter import without_clutter
+from graphops.files.read.clutter import COMMENT, without_clutter
 from graphops.files.read.delimited import HEADER_SEARCH_ROWS
 from graphops.files.read.findings import Findings, problems_error, quoted, some
 from graphops.files.read.grid import Column, Grid
 from graphops.files.read.headers import LIABILITIES, Kind, fold
 from graphops.files.read.matrix import find_matrix, read_matrix
-from graphops.files.read.numbers import UNREADABLE, parse_number
+from graphops.files.read.numbers import is_number
 from graphops.files.read.options import NO_OPTIONS, ReadOptions
 from graphops.files.read.signs import known_sign
 from graphops.files.read.sources import Source, findings_for, open_grids
 from graphops.files.read.table import Table
-from graphops.files.read.text import is_empty, tidy, tidy_cell, to_series
+from graphops.files.read.text import is_empty, matches, tidy, tidy_cell, to_series
 
 
 def open_table(source: Source, kind: Kind, options: ReadOptions, findings: Findings) -> Table:
@@ -35,9 +35,14 @@ def open_table(source: Source, kind: Kind, options: ReadOptions, findings: Findi
         matrix = find_matrix(grid, certain=options.matrix_rows != "auto")
         if matrix and not (named > 1 or options.columns.keys() & set(kind.required)):
             return read_matrix(matrix, options, findings)
+        if options.matrix_rows != "auto" and named < 2:
+            raise InputError(
+                f"{findings.source}: --matrix-rows was given, but this is not a matrix with "
+                "names in its first row and first column, nor a square with a diagonal of zeros."
+            )
     if named < 2 and grid.header is None:
         at = _first_full_row(grid)
-        if any(_is_number(cell) for cell in grid.top(at + 1)[at]):
+        if any(is_number(tidy_cell(cell)) for cell in grid.top(at + 1)[at]):
             return _table_without_header(_below(grid, at, findings), kind, options, findings)
     return _table_with_header(_with_header(grid, at, findings), kind, options, findings)
 
@@ -60,7 +65,8 @@ def read_table(source: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataFram
             columns[name] = to_series(tidy(column.text))
     frame = pd.DataFrame(columns, index=range(len(grid.rows)))
     frame.index = pd.Index(grid.rows, name="row")
-    return frame[(frame != "").any(axis="columns")]
+    filled = (frame != "").sum(axis="columns")
+    return frame[(filled > 1) | ((filled == 1) & ~matches(grid.columns[0].text, COMMENT))]
 
 
 def _choose_sheet(
@@ -108,13 +114,12 @@ def _best_header(grid: Grid, kind: Kind, options: ReadOptions) -> tuple[int, int
 
 def _first_full_row(grid: Grid) -> int:
     """The first row below any titles, which fill fewer cells than the rows of the table."""
-    filled = [sum(bool(cell.strip()) for cell in row) for row in grid.top(HEADER_SEARCH_ROWS)]
+    filled = [
+        0 if re.match(COMMENT, row[0]) else sum(bool(cell.strip()) for cell in row)
+        for row in grid.top(HEADER_SEARCH_ROWS)
+    ]
     enough = min(max(filled, default=0), 2)
     return next((at for at, count in enumerate(filled) if count >= enough), 0)
-
-
-def _is_number(cell: str) -> bool:
-    return parse_number(tidy_cell(cell))[:2] != UNREADABLE[:2]
 
 
 def _below(grid: Grid, start: int, findings: Findings, header_rows: int = 0) -> Grid:
@@ -131,6 +136,8 @@ def _with_header(grid: Grid, at: int, findings: Findings) -> Grid:
     if header is None:
         findings.facts["header"] = f"row {grid.rows[at]}"
         header, grid = grid.top(at + 1)[at], _below(grid, at, findings, header_rows=1)
+        if grid.delimiter == " " and header[0] in ("#", "%"):
+            header = [*header[1:], ""]
     return replace(grid, header=[tidy_cell(cell) for cell in header])
 
 

@@ -1,7 +1,8 @@
 """A liability matrix: a row and a column for each party."""
 
 import re
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -10,11 +11,12 @@ from graphops.arrays import Ints
 from graphops.errors import InputError
 from graphops.files.read.clutter import TOTAL_LABEL
 from graphops.files.read.delimited import HEADER_SEARCH_ROWS
-from graphops.files.read.findings import Findings, quoted
+from graphops.files.read.findings import Findings, quoted, some
 from graphops.files.read.grid import Column, Grid
-from graphops.files.read.headers import LIABILITIES
-from graphops.files.read.numbers import parse_number
+from graphops.files.read.headers import LIABILITIES, fold
+from graphops.files.read.numbers import is_number, parse_number
 from graphops.files.read.options import ReadOptions
+from graphops.files.read.parties import folded
 from graphops.files.read.table import Table
 from graphops.files.read.text import Text, as_text, is_empty, matches, text_of, tidy, tidy_cell
 
@@ -31,21 +33,25 @@ class Matrix:
 
 def find_matrix(grid: Grid, *, certain: bool) -> Matrix | None:
     """Recognise a matrix by names that head both rows and columns, or by a diagonal of zeros."""
-    if bare := _without_labels(grid):
-        return bare
-    top = [] if grid.header else grid.top(HEADER_SEARCH_ROWS)
-    rows = [[tidy_cell(cell) for cell in row] for row in ([grid.header] if grid.header else top)]
+    top = [grid.header] if grid.header else grid.top(HEADER_SEARCH_ROWS)
+    rows = [[tidy_cell(cell) for cell in row] for row in top]
     full = [at for at, row in enumerate(rows) if sum(map(bool, row)) > 1]
     if not full:
         return None
+    numbers = [str(at) for at in range(len(grid.columns))]
+    if not grid.header and (bare := _without_row_names(grid, numbers, full[0])):
+        return replace(bare, labelled=False)
     widest = max(full, key=lambda at: sum(map(bool, rows[at][1:])))
-    for at in dict.fromkeys([full[0], widest]):
-        matrix = _below_header(grid, rows[at], 0 if grid.header else at + 1)
-        if _names_recur(matrix):
+    starts = {at: 0 if grid.header else at + 1 for at in (full[0], widest)}
+    found = [_below_header(grid, rows[at], start) for at, start in starts.items()]
+    for (at, start), matrix in zip(starts.items(), found, strict=True):
+        if _names_recur(matrix) and not (is_number(rows[at][0]) and _ends_in_a_debt(matrix)):
             return matrix
-    return (
-        _below_header(grid, rows[full[0]], 0 if grid.header else full[0] + 1) if certain else None
-    )
+        if headed := _without_row_names(grid, rows[at], start):
+            return headed
+    # Where no name recurs, numbers are more likely to be amounts than names.
+    names = [*found[-1].column_names, *found[-1].row_names[:HEADER_SEARCH_ROWS].to_pylist()]
+    return found[-1] if certain and not any(map(is_number, names)) else None
 
 
 def _below_header(grid: Grid, header: list[str], start: int) -> Matrix:
@@ -61,25 +67,31 @@ def _below_header(grid: Grid, header: list[str], start: int) -> Matrix:
 
 def _names_recur(matrix: Matrix) -> bool:
     """A list of debts between numbered parties has recurring names too, but many more rows."""
-    across = [name for name in matrix.column_names if name]
+    across = [fold(name) for name in matrix.column_names if name]
     down = matrix.row_names.filter(~is_empty(matrix.row_names))
     if len(down) > 2 * len(across):
         return False
-    shared = set(across) & set(down.to_pylist())
+    shared = set(across) & set(map(fold, down.to_pylist()))
     return len(shared) > 1 and 2 * len(shared) > len(across)
 
 
-def _without_labels(grid: Grid) -> Matrix | None:
+def _ends_in_a_debt(matrix: Matrix) -> bool:
+    """A list does, while a matrix ends on its diagonal."""
+    cells = filter(None, tidy(matrix.columns[-1].text).to_pylist()[::-1])
+    return parse_number(next(cells, "0")).point != 0
+
+
+def _without_row_names(grid: Grid, names: list[str], start: int) -> Matrix | None:
     size = len(grid.columns)
-    if grid.header is not None or not 1 < size <= len(grid.rows) <= size + HEADER_SEARCH_ROWS:
+    end = start + size
+    if not end <= len(grid.rows) <= end + HEADER_SEARCH_ROWS:
         return None
-    below = (is_empty(tidy(column.text[size:])).all() for column in grid.columns)
-    diagonal = (tidy_cell(column.text[at].as_py()) for at, column in enumerate(grid.columns))
-    if not (all(parse_number(cell).point == 0 for cell in diagonal) and all(below)):
+    diagonal = (column.text[at].as_py() for at, column in enumerate(grid.columns, start))
+    below = (is_empty(tidy(column.text[end:])).all() for column in grid.columns)
+    if not (all(parse_number(tidy_cell(cell)).point == 0 for cell in diagonal) and all(below)):
         return None
-    names = [str(at) for at in range(size)]
-    columns = [column[:size] for column in grid.columns]
-    return Matrix(text_of(names), names, columns, grid.rows[:size], grid.delimiter, labelled=False)
+    columns = [column[start:end] for column in grid.columns]
+    return Matrix(text_of(names), names, columns, grid.rows[start:end], grid.delimiter)
 
 
 def read_matrix(matrix: Matrix, options: ReadOptions, findings: Findings) -> Table:
@@ -93,14 +105,15 @@ def read_matrix(matrix: Matrix, options: ReadOptions, findings: Findings) -> Tab
     if not matrix.labelled:
         findings.note("the matrix has no names, so its parties are numbered from 0.")
     row_is_total, column_is_total = _totals(matrix, findings)
-    cells = [tidy(column.text) for column in matrix.columns]
+    column_names = _spelt_as_rows(matrix, findings)
+    cells = [tidy(as_text(column.text.combine_chunks())) for column in matrix.columns]
     used = np.array([~matches(text, r"^(0+([.,]0*)?|-)?$") for text in cells])
     used[column_is_total], used[:, row_is_total] = False, False
     down, across = np.nonzero(used.T)
     flat = across * len(matrix.rows) + down
     amounts = pa.chunked_array([part for text in cells for part in text.chunks], pa.large_string())
     numeric = np.concatenate([column.numeric for column in matrix.columns])
-    sides = [matrix.row_names.take(down), text_of(matrix.column_names).take(across)]
+    sides = [matrix.row_names.take(down), text_of(column_names).take(across)]
     debtor, creditor = sides if options.matrix_rows == "debtors" else sides[::-1]
     columns = {
         "debtor": Column.of(debtor),
@@ -110,13 +123,30 @@ def read_matrix(matrix: Matrix, options: ReadOptions, findings: Findings) -> Tab
     return Table(LIABILITIES, columns, matrix.rows[down], options, findings, matrix.delimiter)
 
 
+def _spelt_as_rows(matrix: Matrix, findings: Findings) -> list[str]:
+    """A heading that differs from one row's name only in case or spacing is that party."""
+    down, across = matrix.row_names.to_pylist(), matrix.column_names
+    only_down = sorted(set(down) - set(across))
+    spelling = dict(zip(folded(text_of(only_down)).to_pylist(), only_down, strict=True))
+    known, names = set(down), []
+    for name, key in zip(across, folded(text_of(across)).to_pylist(), strict=True):
+        names.append(name if name in known else spelling.pop(key, name))
+    if names != across:
+        findings.note("headings that differ from a row's name in case or spacing were read as it.")
+    one_sided = [name for name in sorted(known ^ set(names)) if name]
+    if one_sided := [name for name in one_sided if not re.match(TOTAL_LABEL, name)]:
+        shown = some(map(quoted, one_sided), len(one_sided))
+        findings.note(f"names with only a row or only a column: {shown}.")
+    return names
+
+
 def _totals(matrix: Matrix, findings: Findings) -> tuple[list[int], list[int]]:
     """A last row or column called Total. A party of that name would owe itself nothing."""
     found: list[list[int]] = []
     for side in (matrix.row_names.to_pylist(), matrix.column_names):
         named = [at for at, name in enumerate(side) if name]
         if len({side[at] for at in named}) < len(named):
-            twice = next(side[at] for at in named if side.count(side[at]) > 1)
+            ((twice, _),) = Counter(side[at] for at in named).most_common(1)
             raise InputError(f"{findings.source}: the matrix names {quoted(twice)} twice.")
         found.append([at for at in named[-1:] if re.match(TOTAL_LABEL, side[at])])
     rows, columns = found

@@ -36,13 +36,13 @@ class Readings(NamedTuple):
     sign: str = ""
 
 
-UNREADABLE = Readings(None, None)
+_UNREADABLE = Readings(None, None)
 
 
 def parse_number(text: str) -> Readings:
     """Read `1,234.50`, `1 234,5 €`, `($12)`, `12-`, `1.2E+3`, or a lone dash for zero."""
     if len(text) > _MAX_LENGTH:
-        return UNREADABLE
+        return _UNREADABLE
     if not text.isascii():
         # Only wide forms are folded: a raised 2 is a footnote mark, not a digit.
         text = re.sub("[\uff01-\uffe6]+", _narrow, text).translate(_DASHES)
@@ -54,13 +54,17 @@ def parse_number(text: str) -> Readings:
         after = after.lstrip("-")  # `12,-` is twelve even.
     polarity, sign = _surroundings(parts["before"], after)
     if polarity is None or sign is None:
-        return UNREADABLE
+        return _UNREADABLE
     exponent = parts["exponent"]
     point, comma = (
         _value(pattern.fullmatch(parts["body"]), polarity, exponent)
         for pattern in (_WITH_POINT, _WITH_COMMA)
     )
     return Readings(point, comma, sign)
+
+
+def is_number(text: str) -> bool:
+    return parse_number(text)[:2] != (None, None)
 
 
 def _narrow(wide: re.Match[str]) -> str:
@@ -88,5 +92,5 @@ def _dash_for_zero(text: str) -> Readings:
     rest = text.replace("-", "", 1).strip()
     sign = known_sign(rest) if rest else ""
     return (
-        Readings(Decimal(0), Decimal(0), sign) if "-" in text and sign is not None else UNREADABLE
+        Readings(Decimal(0), Decimal(0), sign) if "-" in text and sign is not None else _UNREADABLE
     )

@@ -47,7 +47,9 @@ def folded(names: Text) -> Text:
     """Names without their letter case and spacing."""
     low, high = byte_range(names)
     if high > ord("~"):
-        return pc.replace_substring_regex(pc.utf8_lower(names), r"[\p{Z}\p{Cf}]", "")
+        return pc.replace_substring_regex(
+            pc.utf8_lower(pc.utf8_normalize(names, "NFKD")), r"[\p{Z}\p{Cf}]", ""
+        )
     lower = pc.ascii_lower(names)
     return pc.replace_substring(lower, " ", "") if low <= ord(" ") else lower
 

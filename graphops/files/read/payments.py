@@ -42,7 +42,7 @@ def read_payments(
     payments = _finished(table, payments)
     for note in table.findings.notes:
         on_note(note)
-    return payments[amount != 0].reset_index(drop=True)
+    return payments.iloc[np.flatnonzero(amount)].reset_index(drop=True)
 
 
 def read_columns(

@@ -2,14 +2,16 @@
 
 import json
 import re
+import sys
 from collections import Counter
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from graphops.errors import InputError
+from graphops.errors import InputError, printable
 from graphops.files.limits import require_table_size
-from graphops.files.read.findings import printable, quoted
+from graphops.files.read.findings import quoted
 from graphops.files.read.grid import Grid, Number, cell_text, column_of_cells, columns_of_rows
 
 _SPACE = re.compile(r"\s*")
@@ -19,9 +21,12 @@ def looks_like_json(content: bytes) -> bool:
     return bool(re.match(rb'\s*(\{\s*["}]|\[\s*[\[\]{"\d])', content[:1000]))
 
 
-def read_json(content: bytes, source: str) -> list[Grid]:
-    """One grid, or one for each list of rows under the keys of an object."""
-    values = _decode(content.decode(), source)
+def read_json(content: bytes, finest: int, source: str) -> list[Grid]:
+    """One grid, or one for each list of rows under the keys of an object.
+
+    No currency has more than `finest` decimals.
+    """
+    values = _decode(content.decode(), finest, source)
     document = values[0] if len(values) == 1 else values
     if isinstance(document, list):
         return [_grid_of_rows(document, "", source)]
@@ -35,7 +40,7 @@ def read_json(content: bytes, source: str) -> list[Grid]:
     return [_grid_of_rows(_records_of_columns(document, source), "", source)]
 
 
-def _decode(text: str, source: str) -> list[Any]:
+def _decode(text: str, finest: int, source: str) -> list[Any]:
     def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         record = dict(pairs)
         if len(record) < len(pairs):
@@ -44,7 +49,10 @@ def _decode(text: str, source: str) -> list[Any]:
         return record
 
     decoder = json.JSONDecoder(
-        object_pairs_hook=unique_keys, parse_float=Number, parse_int=Number, parse_constant=str
+        object_pairs_hook=unique_keys,
+        parse_float=partial(_number, finest),
+        parse_int=Number,
+        parse_constant=str,
     )
     values, end = [], 0
     try:
@@ -56,6 +64,14 @@ def _decode(text: str, source: str) -> list[Any]:
     except RecursionError:
         raise InputError(f"{source}: the JSON is nested too deeply.") from None
     return values
+
+
+def _number(finest: int, text: str) -> Number:
+    """pandas writes the float 1234567.89 as 1234567.8899999999. All else stays as it is written."""
+    if len(text.partition(".")[2]) <= finest or "e" in text.lower():
+        return Number(text)
+    shortest = repr(float(text))
+    return Number(shortest if len(shortest) <= sys.float_info.dig + 1 else text)
 
 
 def _is_table(value: Any) -> bool:

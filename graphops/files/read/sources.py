@@ -7,15 +7,17 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from graphops.errors import InputError
+from graphops.errors import InputError, printable
 from graphops.files import limits
+from graphops.files.content import marked_encoding, read_bytes
 from graphops.files.read.delimited import Likeness, read_delimited
-from graphops.files.read.encoding import read_bytes, to_utf8
-from graphops.files.read.findings import Findings, printable
+from graphops.files.read.encoding import to_utf8
+from graphops.files.read.findings import Findings
 from graphops.files.read.grid import Grid, grid_of_frame
 from graphops.files.read.options import ReadOptions
 from graphops.files.read.records import looks_like_json, read_json
 from graphops.files.read.workbook import read_workbook
+from graphops.money import MAX_INFERRED_DECIMALS
 
 Source = Path | str | pd.DataFrame
 
@@ -45,7 +47,7 @@ def open_grids(
         return read_workbook(content, options.sheet, name)
     if content.startswith(b"PAR1\x15"):
         return [_read_parquet(content, name)]
-    if not content.startswith((b"\xff\xfe", b"\xfe\xff")):
+    if not marked_encoding(content):
         for pattern, what in _OTHER_FORMATS.items():
             if re.match(pattern, content[:1000], re.IGNORECASE):
                 raise InputError(f"{name}: this is {what}.")
@@ -53,7 +55,8 @@ def open_grids(
     if not content or content.isspace():
         raise InputError(f"{name}: the file is empty.")
     if looks_like_json(content) or Path(source).suffix.lower() in (".json", ".jsonl", ".ndjson"):
-        return read_json(content, name)
+        finest = max(MAX_INFERRED_DECIMALS, options.decimals or 0, *options.known_decimals.values())
+        return read_json(content, finest, name)
     return [read_delimited(content, options.delimiter, likeness, findings)]
 
 

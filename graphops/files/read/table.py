@@ -17,9 +17,11 @@ _Value = TypeVar("_Value")
 
 
 class Total(NamedTuple):
+    """A row that looks like a total. Unless it is certain, it must be the sum to be skipped."""
+
     row: int
     amount: str
-    labelled: bool
+    is_certain: bool
 
 
 @dataclass

@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from graphops.errors import InputError
+from graphops.errors import InputError, printable
 from graphops.files import limits
-from graphops.files.read.findings import printable
 from graphops.files.read.grid import Grid, Number, cell_text, columns_of_rows
 from graphops.files.read.signs import known_sign
 
@@ -67,11 +66,16 @@ def _xlsx_sheets(content: bytes, chosen: str, source: str) -> Iterator[tuple[str
 def _xlsx_rows(cells: Iterable[Any], source: str) -> list[list[str]]:
     rows: list[list[str]] = []
     signed: dict[int, list[tuple[int, str]]] = {}
-    width = 0
+    width = visited = 0
     for row in cells:
-        width = max(width, len(row))
-        limits.require_table_size(len(rows) + 1, width, source)
+        visited += len(row)
+        limits.require_at_most(visited, limits.MAX_CELLS, "cells", source)
         texts = [cell_text(cell.value) for cell in row]
+        # Formatting makes cells exist far beyond the data.
+        while texts and not texts[-1]:
+            texts.pop()
+        width = max(width, len(texts))
+        limits.require_table_size(len(rows) + 1, width if texts else 0, source)
         for at, text in enumerate(texts):
             if isinstance(text, Number):
                 digits, sign = _format_parts(row[at].number_format or "")
@@ -80,6 +84,8 @@ def _xlsx_rows(cells: Iterable[Any], source: str) -> list[list[str]]:
                 if sign:
                     signed.setdefault(at, []).append((len(rows), sign))
         rows.append(texts)
+    while rows and not rows[-1]:
+        rows.pop()
     _show_differing_signs(rows, signed)
     return rows
 
