@@ -42,7 +42,7 @@ def liability_chart(summary: CurrencySummary, dates: Sequence[dt.date]) -> Chart
     names = ["Set-off", *(f"{date.day} {date:%b}" for date in dates)]
     return Chart(
         plan=list(zip(xs, map(y, plan), strict=True)),
-        baseline=list(zip(xs, map(y, baseline), strict=False)),
+        baseline=list(zip(xs, map(y, baseline), strict=True)),
         levels=[(y(level), level / 10**summary.decimals) for level in range(0, top + 1, step)],
         labels=list(zip(xs, names, strict=True))[:: math.ceil(len(dates) / _MAX_DATE_LABELS)],
     )

@@ -37,6 +37,7 @@ class Transfer(NamedTuple):
 
 
 class CashDay(NamedTuple):
+    period: int
     opening_minor: int
     outside_minor: int
     injected_minor: int
@@ -60,15 +61,19 @@ class Dealings:
     injected: Counter[int] = field(default_factory=Counter)
 
     def cash_days(self, periods: int) -> list[CashDay]:
-        paid, received = [0] * (periods + 1), [0] * (periods + 1)
+        """The first day, the last, and each one between on which the party's cash moves."""
+        paid: Counter[int] = Counter()
+        received: Counter[int] = Counter()
         for transfer in self.transfers:
             paid[transfer.period] += transfer.paid_minor
             received[transfer.period] += transfer.received_minor
         days, cash = [], self.cash_minor
-        for period in range(1, periods + 1):
+        for period in sorted({1, periods, *paid, *self.outside, *self.injected}):
             outside, injected = self.outside[period], self.injected[period]
             closing = cash + outside + injected - paid[period] + received[period]
-            days.append(CashDay(cash, outside, injected, paid[period], received[period], closing))
+            days.append(
+                CashDay(period, cash, outside, injected, paid[period], received[period], closing)
+            )
             cash = closing
         return days
 

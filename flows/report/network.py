@@ -1,7 +1,8 @@
 """The picture of the network before and after set-off.
 
-A drawing of more than a few dozen parties shows nothing, so a large network is represented by
-its core: the largest party, and then each time the party most exposed to those already chosen.
+Arrows among more than a few dozen parties show nothing. So a large network is shown whole as a
+matrix of groups, and by the arrows of its core: the largest party, and then each time the party
+most exposed to those already chosen.
 """
 
 import cmath
@@ -20,6 +21,7 @@ _RADIUS = 150
 _DOT_RADII = (3.5, 9.0)
 _WIDTHS = (1.2, 13.0)
 _MAX_LABEL = 17
+_GROUPS = 16
 
 
 @dataclass(frozen=True)
@@ -57,9 +59,10 @@ class Debt:
 
 @dataclass(frozen=True)
 class Side:
-    """The debts that are drawn, and figures of the whole network."""
+    """`matrix` holds what each group owes each other, and is empty when every party is drawn."""
 
     debts: list[Debt]
+    matrix: list[list[int]]
     pairs: int
     debtors: int
     gross_minor: int
@@ -90,7 +93,8 @@ def network_picture(view: CurrencyView) -> Picture:
     }
     among = pairs[pairs["debtor"].isin(chosen) & pairs["creditor"].isin(chosen)]
     drawn = among.nlargest(_MAX_DEBTS, "before")
-    before, after = (_side(pairs, drawn, parties, column) for column in ("before", "after"))
+    cell = _matrix_cells(pairs, net_debt, volume) if len(among) < len(pairs) else None
+    before, after = (_side(pairs, drawn, parties, cell, name) for name in ("before", "after"))
     return Picture(list(parties.values()), before, after)
 
 
@@ -121,13 +125,26 @@ def _core(pairs: pd.DataFrame, volume: Ints) -> Ints:
     return np.array(chosen, dtype=np.int64)
 
 
+def _matrix_cells(pairs: pd.DataFrame, net_debt: Ints, volume: Ints) -> Ints:
+    """Groups are of equal size, and run from parties that only owe to those that are only owed."""
+    order = np.argsort(-net_debt / np.maximum(volume, 1), kind="stable")
+    group = np.argsort(order) * _GROUPS // len(order)
+    return np.asarray(group[pairs["debtor"]] * _GROUPS + group[pairs["creditor"]], dtype=np.int64)
+
+
 def _place(rank: int, count: int) -> complex:
     """From the largest net debtor on the left to the largest net creditor on the right."""
     steps = (rank + 1) // 2 * (1 if rank % 2 else -1)
     return cmath.rect(_RADIUS, math.pi + steps * math.tau / count)
 
 
-def _side(pairs: pd.DataFrame, drawn: pd.DataFrame, parties: dict[int, Party], column: str) -> Side:
+def _side(
+    pairs: pd.DataFrame,
+    drawn: pd.DataFrame,
+    parties: dict[int, Party],
+    cell: Ints | None,
+    column: str,
+) -> Side:
     debts = []
     for row in drawn[drawn[column] > 0].to_dict("records"):
         debtor, creditor = parties[row["debtor"]], parties[row["creditor"]]
@@ -135,7 +152,10 @@ def _side(pairs: pd.DataFrame, drawn: pd.DataFrame, parties: dict[int, Party], c
         outline = _arrow(debtor, creditor, width)
         debts.append(Debt(debtor.name, creditor.name, row[column], not row["after"], outline))
     owed = pairs[pairs[column] > 0]
-    return Side(debts, len(owed), owed["debtor"].nunique(), int(owed[column].sum()))
+    matrix = []
+    if cell is not None:
+        matrix = sum_by(cell, pairs[column].to_numpy(), _GROUPS**2).reshape(_GROUPS, -1).tolist()
+    return Side(debts, matrix, len(owed), owed["debtor"].nunique(), int(owed[column].sum()))
 
 
 def _scaled(share: float, limits: tuple[float, float]) -> float:
@@ -146,7 +166,7 @@ def _arrow(debtor: Party, creditor: Party, width: float) -> str:
     """The SVG path of a curved arrow."""
     start, end = debtor.at, creditor.at
     # Bending to one side keeps the two directions of a pair apart.
-    control = (start + end) * 0.27 + (end - start) * 0.09j
+    control = (start + end) * (0.5 - 0.16 * abs(end - start) / _RADIUS) + (end - start) * 0.09j
     leaving, arriving, across = _unit(control - start), _unit(end - control), _unit(end - start)
     start += leaving * debtor.dot
     tip = end - arriving * (creditor.dot + 2)

@@ -3,6 +3,7 @@
 import base64
 import datetime as dt
 import hashlib
+from decimal import ROUND_CEILING, Context
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -41,6 +42,11 @@ def percent(part: float, whole: float) -> str:
     return "<0.1%" if share < 0.1 else ">99.9%" if 99.9 < share <= 100 else f"{share:.1f}%"
 
 
+def percent_at_most(share: float) -> str:
+    """Two digits, rounded up, so that a proven bound stays true."""
+    return f"{Context(2, ROUND_CEILING).create_decimal(repr(share)).scaleb(2).normalize():f}%"
+
+
 def counted(count: int, one: str, many: str = "") -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 
@@ -69,8 +75,7 @@ def _environment(package: str) -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.filters.update(
-        money=money, brief=brief, percent=percent, counted=counted, day=day, digest=_digest
-    )
+    for function in (money, brief, percent, percent_at_most, counted, day, _digest):
+        environment.filters[function.__name__.lstrip("_")] = function
     environment.globals.update(asset=_asset)
     return environment

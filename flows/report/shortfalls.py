@@ -5,6 +5,7 @@ it did not collect, plus the cash that it still holds. So those are the only thr
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,15 +14,21 @@ from flows.report.figures import CurrencyView
 _MAX_LISTED = 100
 
 
-@dataclass(frozen=True)
-class Shortfall:
-    """The three causes add up to `unpaid_minor`. `blocker` is the debtor that owes it most."""
+class Causes(NamedTuple):
+    """The last three add up to the first."""
 
-    name: str
     unpaid_minor: int
     deficit_minor: int
     uncollected_minor: int
     unspent_minor: int
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """`blocker` is the debtor that leaves the most unpaid to this party."""
+
+    name: str
+    causes: Causes
     blocker: str
     cash_value: float | None
 
@@ -31,10 +38,7 @@ class Shortfalls:
     """Totals over every short party, and the largest of them and of the injections."""
 
     parties: int
-    unpaid_minor: int
-    deficit_minor: int
-    uncollected_minor: int
-    unspent_minor: int
+    total: Causes
     largest: list[Shortfall]
     injections: list[tuple[int, str, int]]
 
@@ -57,13 +61,13 @@ def shortfalls(view: CurrencyView) -> Shortfalls:
     largest = [
         Shortfall(
             name,
-            *parts[party].tolist(),
+            Causes(*parts[party].tolist()),
             blocker=blockers.get(party, ""),
             cash_value=None if np.isnan(values[party]) else float(values[party]),
         )
         for party, name in zip(listed, view.names(listed), strict=True)
     ]
-    return Shortfalls(len(short), *parts.sum(axis=0).tolist(), largest, _injections(view))
+    return Shortfalls(len(short), Causes(*parts.sum(axis=0).tolist()), largest, _injections(view))
 
 
 def _injections(view: CurrencyView) -> list[tuple[int, str, int]]:

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from graphops.errors import InputError, VerificationError
+from graphops.errors import InputError, VerificationError, printable
 from graphops.files.policy_file import read_policy
 from graphops.files.read import ReadOptions, read_columns
-from graphops.files.read.findings import printable, some
+from graphops.files.read.findings import some
 from graphops.files.summary_file import StatedSummary, read_summary
 from graphops.files.write import PLAN_FILES, POLICY_FILE
 from graphops.files.write.folder import SUMMARY_FILE, read_manifest, sha256_of

@@ -79,10 +79,11 @@ class StatedFigures(BaseModel):
         def minor(amount: Decimal) -> int:
             return to_minor(amount, self.decimals, "summary.json")
 
+        figures = {name: getattr(self, name) for name in _UNCHANGED}
+        figures |= {f"{name}_minor": minor(getattr(self, name)) for name in TOTALS}
+        figures |= {f"{name}_minor": tuple(map(minor, getattr(self, name))) for name in _SERIES}
         return CurrencySummary(
-            **{name: getattr(self, name) for name in _UNCHANGED}
-            | {f"{name}_minor": minor(getattr(self, name)) for name in TOTALS}
-            | {f"{name}_minor": tuple(map(minor, getattr(self, name))) for name in _SERIES},
+            **figures,
             lower_bound=-math.inf if self.lower_bound is None else self.lower_bound,
             compress_seconds=self.seconds.compress,
             schedule_seconds=self.seconds.schedule,

@@ -4,6 +4,9 @@ import logging
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 import tomli_w
 
 from graphops.files.summary_file import summary_json
@@ -44,7 +47,7 @@ def write_plan_folder(verified: VerifiedPlan, folder: Path, extras: Iterable[Ext
 def _warn_of_formulas(plan: Plan) -> None:
     """Programs match the CSV files' names with their own, so those stay exactly as typed."""
     for column in (plan.positions["entity"], plan.positions["currency"], plan.statement["id"]):
-        formulas = column[column.str.match(FORMULA)]
+        formulas = column[np.asarray(pc.match_substring_regex(pa.array(column), f"^{FORMULA}"))]
         if len(formulas):
             _log.warning(
                 "warning: the plan's CSV files hold %r as typed, which a spreadsheet may run as a "

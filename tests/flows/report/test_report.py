@@ -5,7 +5,8 @@ from playwright.sync_api import expect, sync_playwright
 
 from flows.report import report_html, schedule
 from flows.report.figures import cash_use, currency_views
-from flows.report.pages import percent
+from flows.report.network import network_picture
+from flows.report.pages import percent, percent_at_most
 from flows.report.shortfalls import shortfalls
 from graphops.synthetic import random_ledger
 from tests.builders import ledger_of
@@ -48,8 +49,8 @@ def test_the_report_shows_each_currencys_figures(open_report):
     expect(shown.locator(".headline .value")).to_have_text(["189.99", "90.00", "85.00", "14.99"])
     expect(shown.locator(".ratio")).to_contain_text("2.69")
     expect(shown.locator(".progress polyline")).to_have_count(2)
-    expect(shown.locator("figure:first-child .debt")).to_have_count(4)
-    expect(shown.locator("figure:last-child .debt")).to_have_count(3)
+    expect(shown.locator(".arrows figure:first-child .debt")).to_have_count(4)
+    expect(shown.locator(".arrows figure:last-child .debt")).to_have_count(3)
     expect(shown.locator(".short")).to_contain_text("Owes 5.00 more than it has and is owed.")
     expect(shown.locator(".short")).to_contain_text("9.99 remains because it is on hold.")
     expect(page.locator("header")).to_contain_text("book trade")
@@ -80,7 +81,7 @@ def test_awkward_names_are_shown_as_text(open_report):
     for name in set(payments["debtor"]):
         page.get_by_label("Party").fill(f'"{name}"')
         expect(page.locator(".schedule bdi").get_by_text(name, exact=True).first).to_be_visible()
-    nodes = page.locator("figure:first-child g > title").all_text_contents()
+    nodes = page.locator(".arrows figure:first-child g > title").all_text_contents()
     assert {title.rpartition(": net")[0] for title in nodes} == set(AWKWARD_NAMES)
     assert page.title() == "Clearing plan"
     assert (page.locator("img, r").count(), page.locator("script").count()) == (0, 2)
@@ -142,12 +143,26 @@ def test_each_shortfall_is_put_down_to_its_cause():
     debts = [("A", "B", 100), ("B", "C", 100), ("E", "F", 50)]
     rules = {"min_cash": [{"entity": "E", "amount": "0.20"}]}
     (view,) = currency_views(plan_of(ledger_of(debts, {"A": 30, "E": 50}), constraints=rules))
-    assert {
-        row.name: (row.deficit_minor, row.uncollected_minor, row.unspent_minor, row.blocker)
-        for row in shortfalls(view).largest
-    } == {"A": (70, 0, 0, ""), "B": (0, 70, 0, "A"), "E": (0, 0, 20, "")}
+    assert {row.name: (*row.causes[1:], row.blocker) for row in shortfalls(view).largest} == {
+        "A": (70, 0, 0, ""),
+        "B": (0, 70, 0, "A"),
+        "E": (0, 0, 20, ""),
+    }
 
 
 def test_a_share_is_never_rounded_to_nothing_or_everything():
     shares = [percent(part, 10**6) for part in (0, 1, 500_000, 10**6 - 1, 10**6)]
     assert shares == ["0%", "<0.1%", "50.0%", ">99.9%", "100%"]
+
+
+def test_a_proven_gap_is_rounded_up():
+    assert [percent_at_most(gap) for gap in (1e-4, 1.01e-4, 0.5)] == ["0.01%", "0.011%", "50%"]
+
+
+def test_a_large_network_is_drawn_by_its_core_and_whole_as_a_matrix():
+    (view,) = currency_views(plan_of(random_ledger(200, 2000, "hubs"), solver="none"))
+    picture, summary = network_picture(view), view.summary
+    assert len(picture.parties) == 24
+    assert len(picture.after.debts) < len(picture.before.debts) == 90
+    assert sum(map(sum, picture.before.matrix)) == summary.gross_minor
+    assert sum(map(sum, picture.after.matrix)) == summary.gross_minor - summary.set_off_minor
