@@ -1,0 +1,35 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from graphops.synthetic import paper_ledger
+from optim.cash_value import cash_values
+from optim.effort import Effort
+from optim.problem import Problem, Schedule
+from optim.schedule import relax, solve_schedule
+from tests.builders import ledger_of, network_of
+
+
+def test_spare_cash_is_worth_nothing_whatever_price_the_solver_picked():
+    problem = Problem.plain(network_of(ledger_of([("A", "B", 100)], {"A": 100})), 2)
+    # These are the losses from one unit less, and are optimal duals too.
+    prices = np.array([[1.0, 7.0], [1.0, 0.0]])
+    schedule = Schedule(np.array([[100], [100]]), None, 1.0, 1.0, "any", cash_prices=prices)
+    assert cash_values(problem, schedule) == pytest.approx([0, 0])
+    assert np.isnan(cash_values(problem, replace(schedule, cash_prices=None))).all()
+
+
+@pytest.mark.parametrize("case", ["clearing", "reduction"])
+def test_agrees_with_solving_again_with_more_cash(case):
+    network = network_of(paper_ledger(case, 15, 50))
+
+    def cost(extra):
+        richer = replace(network, cash=network.cash + extra)
+        return relax(Problem.plain(richer, 6), Effort(), "cvxpy").lower_bound
+
+    before, step = cost(0), 1000
+    gains = [(before - cost(extra)) * network.unit / step for extra in step * np.eye(15, dtype=int)]
+    problem = Problem.plain(network, 6)
+    assert cash_values(problem, solve_schedule(problem, Effort())) == pytest.approx(gains, abs=0.1)
+    assert max(gains) > 1
