@@ -1,7 +1,5 @@
 """Compression (§3.1): cancel debts around cycles, with no money and no change in net positions."""
 
-import time
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,12 +10,13 @@ from graphops.invoices import Invoices, fill_in_order
 from graphops.policy import Policy
 from optim.compression.circuit import Circuit, caps_of, circuit_of
 from optim.compression.squares import least_squares
+from optim.compression.watch import watch
 from optim.compression.weighted import least_weighted
 from optim.effort import Effort
 
 __all__ = ["SetOff", "compress"]
 
-_REPORT_SECONDS = 0.5
+_STAGE = "compressing"
 # The rest of the time is kept for making the best of an unfinished search.
 _SEARCH_SHARE = 0.8
 
@@ -59,7 +58,7 @@ def compress(invoices: Invoices, policy: Policy, effort: Effort) -> SetOff:
 
 def _solve(circuit: Circuit, weight: Floats, policy: Policy, effort: Effort) -> SetOff:
     def cancel(room: Ints) -> tuple[Ints, bool]:
-        return cancel_cycles(circuit.tail, circuit.head, room, _watch(effort))
+        return cancel_cycles(circuit.tail, circuit.head, room, watch(effort, _STAGE))
 
     if policy.compression == "greedy":
         flow, finished = cancel(circuit.amount)
@@ -67,10 +66,10 @@ def _solve(circuit: Circuit, weight: Floats, policy: Policy, effort: Effort) -> 
     search = effort.share(_SEARCH_SHARE)
     if policy.set_off.objective == "squares":
         solver = "least squares"
-        left, proven = least_squares(circuit, effort.gap, _watch(search))
+        left, proven = least_squares(circuit, effort.gap, watch(search, _STAGE))
     else:
         solver = "min-cost flow"
-        left, proven = least_weighted(circuit, weight, effort.gap, _watch(search))
+        left, proven = least_weighted(circuit, weight, effort.gap, watch(search, _STAGE))
     timed_out = not proven and search.expired
     flow = circuit.amount - left
     if circuit.net_outflow(flow).any():
@@ -79,17 +78,3 @@ def _solve(circuit: Circuit, weight: Floats, policy: Policy, effort: Effort) -> 
     # A cycle that costs nothing, or that the search did not get to, is still worth cancelling.
     flow += cancel(circuit.amount - flow)[0]
     return SetOff(flow, solver, proven, timed_out)
-
-
-def _watch(effort: Effort) -> Callable[[], bool]:
-    """A check, cheap enough to make often, that reports progress and says if time is left."""
-    report_at = 0.0
-
-    def keep_going() -> bool:
-        nonlocal report_at
-        if time.monotonic() >= report_at:
-            effort.progress("compress", None)
-            report_at = time.monotonic() + _REPORT_SECONDS
-        return not effort.expired
-
-    return keep_going

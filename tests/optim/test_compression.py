@@ -238,5 +238,5 @@ def test_the_listener_can_stop_the_work():
     def stop(stage, gap):
         raise InterruptedError(stage)
 
-    with pytest.raises(InterruptedError, match="compress"):
+    with pytest.raises(InterruptedError, match="compressing"):
         checked(only_invoices(random_ledger(20, 100)), Effort(progress=stop))

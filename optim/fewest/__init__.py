@@ -1,0 +1,44 @@
+"""The fewest non-cleared liabilities or entities (§7.5).
+
+A schedule's `objective` and `lower_bound` are counts: of pairs with a remainder, or of debtors
+with one. Ties go to the least remainder, and the problem's own costs then time the payments.
+"""
+
+from graphops.errors import InputError
+from optim.effort import Effort
+from optim.fewest.counting import Counting
+from optim.fewest.incumbent import Incumbent
+from optim.fewest.search import Search
+from optim.problem import Problem, Schedule
+
+__all__ = ["fewest_entities", "fewest_liabilities", "reweighted"]
+
+# The rest of the time is kept for timing the payments.
+_SEARCH_SHARE = 0.9
+
+
+def fewest_liabilities(problem: Problem, effort: Effort) -> Schedule:
+    """Leave a remainder on as few debtor-creditor pairs as possible."""
+    return _fewest(Counting(problem, per_entity=False), effort, exactly=True)
+
+
+def fewest_entities(problem: Problem, effort: Effort) -> Schedule:
+    """Leave as few debtors as possible with anything to pay."""
+    return _fewest(Counting(problem, per_entity=True), effort, exactly=True)
+
+
+def reweighted(problem: Problem, effort: Effort, per_entity: bool) -> Schedule:
+    """The reweighted l1 heuristic for either count, with a simple bound."""
+    return _fewest(Counting(problem, per_entity), effort, exactly=False)
+
+
+def _fewest(counting: Counting, effort: Effort, exactly: bool) -> Schedule:
+    if counting.problem.bailout_budget:
+        raise InputError("The fewest non-cleared cannot be combined with a bailout.")
+    best, search = Incumbent(counting, effort), effort.share(_SEARCH_SHARE)
+    if not best.count:
+        return best.schedule("all cleared", effort)
+    if exactly:
+        return best.schedule(Search(counting, best, search).run(), effort)
+    best.reweight(search)
+    return best.schedule("reweighted l1", effort)
