@@ -1,0 +1,125 @@
+"""The iteration: primal-dual hybrid gradient, reflected, anchored (Halpern) and restarted."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from optim.firstorder.kernels import Block, Signals, squared_distance, step_edges, step_entities
+from optim.firstorder.model import Data, Lanes, Model, cast
+from optim.firstorder.side_rules import Bailout, ProRata
+from optim.firstorder.simd import LANES, Table, aligned_zeros
+from optim.firstorder.steps import Step, step_sizes
+from optim.firstorder.team import Team
+
+# An epoch ends once it is this share of all the iterations so far.
+_EPOCH_SHARE = 0.2
+_LARGEST_REBALANCE = 4.0
+_BALANCE_RANGE = 1e6
+
+
+class Point(NamedTuple):
+    """Payments and injections, then the prices of the rules. A rule not in force has no rows."""
+
+    paid: Table
+    injected: Table
+    spending: Table
+    closing: Table
+    pace: Table
+    budget: Table
+    pro_rata: Table
+
+
+_PRIMAL_BLOCKS = 2
+
+
+class Iteration:
+    """`balance` trades primal against dual step length, and follows how far each side moves."""
+
+    def __init__(
+        self, model: Model, team: Team, start: Point, dtype: DTypeLike, balance: float
+    ) -> None:
+        self.model, self.balance, self._team = model, balance, team
+        self._lanes = Lanes(*(cast(table, dtype) for table in model.lanes))
+        self._data = Data(*(cast(table, dtype) for table in model.data))
+        self._steps = step_sizes(model)
+        self._blocks = [
+            _block(table, step, dtype) for table, step in zip(start, self._steps, strict=True)
+        ]
+        self._paid, injected, self._spending, self._closing, self._pace, budget, pro_rata = (
+            self._blocks
+        )
+        self._bailout = Bailout(model, injected, budget) if len(start.injected) else None
+        self._pro_rata = ProRata(model, pro_rata) if len(start.pro_rata) else None
+        self._signals = Signals(
+            mix=np.zeros(1, dtype),
+            pay_price=aligned_zeros(start.spending.shape, dtype),
+            receive_price=aligned_zeros(start.spending.shape, dtype),
+            injected=injected.now,
+            funds_price=aligned_zeros((len(start.injected), LANES), dtype),
+            final_reward=np.zeros(len(start.pro_rata), dtype),
+        )
+        self._age = self._count = 0
+        self._apply_balance()
+
+    @property
+    def latest(self) -> Point:
+        """A view of the last plain step, which lies within the bounds of every variable."""
+        return Point(*(block.latest for block in self._blocks))
+
+    def drift(self) -> Point:
+        """The movement since the last restart."""
+        return Point(*(block.latest - block.anchor for block in self._blocks))
+
+    def run(self, steps: int) -> None:
+        if self._age and self._age >= _EPOCH_SHARE * self._count:
+            self._restart()
+        shared = (self.model.graph, self._lanes, self._data, self._signals)
+        for left in range(steps - 1, -1, -1):
+            self._age += 1
+            self._signals.mix[0] = mix = self._age / (self._age + 1)
+            if self._pro_rata:
+                self._signals.final_reward[:] = self._pro_rata.step(self._paid.now, mix)
+            self._team.on_entities(
+                step_entities, not left, *shared, self._paid.now, self._spending, self._closing
+            )
+            if self._bailout:
+                self._bailout.step(self._signals, mix)
+            self._team.on_edges(step_edges, not left, *shared, self._paid, self._pace)
+        self._count += steps
+
+    def _restart(self) -> None:
+        moved = [_moved(block) for block in self._blocks]
+        primal, dual = sum(moved[:_PRIMAL_BLOCKS]), sum(moved[_PRIMAL_BLOCKS:])
+        if primal or dual:
+            # Go halfway, in logarithms, to the balance at which both sides moved equally far.
+            factor = (dual / primal) ** 0.25 if primal else math.inf
+            self.balance *= min(max(factor, 1 / _LARGEST_REBALANCE), _LARGEST_REBALANCE)
+            self.balance = min(max(self.balance, 1 / _BALANCE_RANGE), _BALANCE_RANGE)
+            self._apply_balance()
+        for block in self._blocks:
+            block.now[:] = block.anchor[:] = block.latest
+        self._age = 0
+
+    def _apply_balance(self) -> None:
+        for index, (block, step) in enumerate(zip(self._blocks, self._steps, strict=True)):
+            factor = 1 / self.balance if index < _PRIMAL_BLOCKS else self.balance
+            block.lane_step[:] = step.by_lane * factor
+
+
+def _block(start: Table, step: Step, dtype: DTypeLike) -> Block:
+    def copy() -> Table:
+        table = aligned_zeros(start.shape, dtype)
+        table[:] = start
+        return table
+
+    return Block(copy(), copy(), copy(), step.by_row.astype(dtype), step.by_lane.astype(dtype))
+
+
+def _moved(block: Block) -> float:
+    if not len(block.now):
+        return 0.0
+    if block.now.ndim == 1:
+        return float(((block.latest - block.anchor) ** 2 / block.step).sum() / block.lane_step[0])
+    return squared_distance(block.latest, block.anchor, block.step, block.lane_step)
