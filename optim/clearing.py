@@ -188,7 +188,7 @@ def _run(
 ) -> list[tuple[_Result, float]]:
     """Run jobs of the given sizes, each with its share of the time that the earlier ones left."""
     sizes = np.array([size + 1 for _, size in jobs])
-    shares = sizes / np.cumsum(sizes[::-1])[::-1]
+    shares = (sizes / np.cumsum(sizes[::-1])[::-1]).tolist()
     # A listener cannot follow work to another process, nor can the monotonic clock.
     run_one = partial(_run_one, gap, time.time() + seconds, progress if mapper is map else silent)
     return list(

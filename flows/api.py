@@ -1,0 +1,121 @@
+"""The Python API. The names in `__all__` are the public ones; none of them needs a server."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from scipy.sparse import issparse
+
+from flows.export import ExportOptions, export_plan
+from flows.simulate import simulate
+from graphops.adapters import cash_table, graph_tables, matrix_entities, matrix_table
+from graphops.errors import ClearingError, InfeasibleError, InputError, VerificationError
+from graphops.files.policy_file import read_policy
+from graphops.files.read import ReadOptions, Source, read_ledger
+from graphops.ledger import Ledger
+from graphops.policy import Policy, parse_policy
+from graphops.stress import Shocks
+from graphops.verify import VerifiedPlan, verify
+from optim.clearing import clear
+from optim.control import Outlook, mean_forecast, zero_forecast
+from optim.stress import stress_test
+from optim.terms import Term, Trajectory
+from optim.why import explain_plan
+
+__all__ = [
+    "ClearingError",
+    "ExportOptions",
+    "InfeasibleError",
+    "InputError",
+    "Outlook",
+    "Policy",
+    "ReadOptions",
+    "Shocks",
+    "Term",
+    "Trajectory",
+    "VerificationError",
+    "VerifiedPlan",
+    "explain_plan",
+    "export_plan",
+    "mean_forecast",
+    "read",
+    "simulate",
+    "solve",
+    "stress_test",
+    "zero_forecast",
+]
+
+_log = logging.getLogger(__name__)
+
+
+def read(
+    liabilities: Any,
+    cash: Any = None,
+    cash_flows: pd.DataFrame | str | PathLike[str] | None = None,
+    *,
+    entities: Sequence[object] | None = None,
+    options: ReadOptions | None = None,
+) -> Ledger:
+    """Make a ledger from amounts in major units. Remarks on the reading are logged as warnings.
+
+    `liabilities` is a DataFrame, a file, a directed NetworkX graph, or a SciPy or NumPy matrix
+    whose rows are the debtors and are named by `entities`. `cash` is a DataFrame, a file, a
+    mapping by name, or one amount per row of the matrix.
+    """
+    names = None
+    if issparse(liabilities) or isinstance(liabilities, np.ndarray):
+        names = matrix_entities(liabilities, entities)
+        liabilities = matrix_table(liabilities, names)
+    elif entities is not None:
+        raise InputError("entities: only the rows of a matrix take names.")
+    elif isinstance(liabilities, nx.Graph):
+        liabilities, held = graph_tables(liabilities)
+        cash = held if cash is None else cash
+    if not (cash is None or isinstance(cash, pd.DataFrame | str | PathLike)):
+        cash = cash_table(cash, names)
+    reading = read_ledger(
+        _source(liabilities, "liabilities"),
+        None if cash is None else _source(cash, "cash"),
+        None if cash_flows is None else _source(cash_flows, "cash_flows"),
+        options or ReadOptions(),
+    )
+    for note in reading.notes:
+        _log.warning(note)
+    return reading.ledger
+
+
+def solve(
+    liabilities: Any,
+    cash: Any = None,
+    policy: Policy | Mapping[str, Any] | str | PathLike[str] | None = None,
+    *,
+    terms: Sequence[Term] = (),
+) -> VerifiedPlan:
+    """Compress, schedule and verify.
+
+    `liabilities` is a ledger from `read`, or with `cash` anything that `read` takes. `policy` is
+    a `Policy`, its keys as a mapping, or a TOML file. `terms` are costs and constraints to add.
+    """
+    if isinstance(liabilities, Ledger) and cash is not None:
+        raise InputError("cash: a ledger has its own. Pass a policy by name, as policy=...")
+    ledger = liabilities if isinstance(liabilities, Ledger) else read(liabilities, cash)
+    if isinstance(policy, str | PathLike):
+        policy = read_policy(Path(policy))
+    elif not isinstance(policy, Policy):
+        policy = parse_policy(policy or {})
+    return verify(clear(ledger, policy, terms=terms), ledger, policy)
+
+
+def _source(value: object, name: str) -> Source:
+    if isinstance(value, str | PathLike):
+        return Path(value)
+    if not isinstance(value, pd.DataFrame):
+        raise InputError(
+            f"{name}: cannot read a {type(value).__name__}. Give a DataFrame or a file."
+        )
+    return value
