@@ -4,26 +4,32 @@ The paper prices injections highly. No price is high enough for every ledger, so
 taken in turn: the least left unpaid, then the least cash, then the policy's own costs.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from graphops.errors import ClearingError, InputError
+from graphops.arrays import Ints
 from graphops.network import Network
+from graphops.plan import relative_gap
 from graphops.policy import Policy, Solver
 from optim.convex import solve_convex
 from optim.effort import Effort
-from optim.infeasibility.probes import attempt, cash_only, exact_solver, rules_only, to_the_unit
-from optim.problem import NoScheduleError, Problem, Schedule
+from optim.infeasibility.probes import attempt, cash_only, exact_solver, for_cash, rules_only
+from optim.problem import UNLIMITED, NoScheduleError, Problem, Relaxed, Schedule
+from optim.rounding import Tables, meets_rules, round_quickly
 from optim.schedule import solve_schedule
-from optim.terms import Term, Trajectory, build_problem, total_cost
+from optim.terms import BrokenTermError, Term, Trajectory, build_problem, check_terms, total_cost
 from optim.terms.cash import certain_shortfalls, injected_total, least_injections
-from optim.terms.rules import bailout_budget, cleared_by
+from optim.terms.rules import bailout_budget, cleared_by, with_floor
 
 if TYPE_CHECKING:
     from cvxpy import Constraint
+
+# Of the time left. The rest goes to the policy's costs.
+_FIRST_AIM_SHARE = 0.7
 
 
 def least_bailout(
@@ -32,7 +38,7 @@ def least_bailout(
     """Inject the least that meets the rules, or that clears everything if none demands a payment.
 
     Without such a rule, a budget that is too small is spent so as to leave the least unpaid. The
-    objective and its bound are the policy's costs, among the schedules that inject no more.
+    objective and its bound are the policy's costs, among the schedules with the least bailout.
     """
     budget = bailout_budget(network, policy.bailout.model_copy(update={"allowed": True}))
     problem = replace(build_problem(network, policy, terms), bailout_budget=budget)
@@ -50,7 +56,7 @@ def with_least_cash(problem: Problem, effort: Effort, solver: Solver) -> Schedul
     schedule = _with_certain_shortfalls(problem, effort, solver)
     if schedule is not None:
         return _trimmed(problem, schedule)
-    frugal = solve_schedule(cash_only(problem), to_the_unit(effort), "cvxpy")
+    frugal = _first_aim(cash_only(problem), effort)
     return _improved(problem, frugal, effort)
 
 
@@ -61,8 +67,7 @@ def _with_certain_shortfalls(problem: Problem, effort: Effort, solver: Solver) -
         raise NoScheduleError("The entities lack more cash than may be injected.")
     if needed.any() and _terms_may_read_cash(problem):
         return None
-    network = replace(problem.network, cash=problem.network.cash + needed[-1])
-    schedule = attempt(replace(problem, network=network, bailout_budget=0), effort, solver)
+    schedule = attempt(_funded(problem, needed[-1]), effort, solver)
     if schedule is None or not needed.any():
         return schedule
     return replace(schedule, injected=np.broadcast_to(needed[-1], needed.shape))
@@ -73,28 +78,71 @@ def _with_least_unpaid(problem: Problem, effort: Effort) -> Schedule:
     # A useful unit of cash clears at least the cash fraction, so this price only breaks ties.
     price = float(problem.cash_fraction) / 1000
     aim = replace(rules_only(problem), period_weight=last_state, bailout_price=price)
-    best = solve_schedule(aim, to_the_unit(effort), "cvxpy")
-    unpaid = _UnpaidAtMost(int((problem.owed[-1] - best.paid[-1]).sum()))
-    return _improved(replace(problem, terms=(*problem.terms, unpaid)), best, effort)
+    best = _first_aim(aim, effort)
+    unpaid = int((problem.owed[-1] - best.paid[-1]).sum())
+    as_little = _UnpaidAtMost(unpaid, int(unpaid * for_cash(problem, effort).gap))
+    return _improved(replace(problem, terms=(*problem.terms, as_little)), best, effort)
+
+
+def _first_aim(aim: Problem, effort: Effort) -> Schedule:
+    return solve_schedule(aim, for_cash(aim, effort.share(_FIRST_AIM_SHARE)), "cvxpy")
 
 
 def _improved(problem: Problem, known: Schedule, effort: Effort) -> Schedule:
-    """Lower the cost with no more cash. That leaves no room, so rounding may find nothing."""
+    """Lower the cost with no more cash than `known` injects, but for any room to round in."""
     known = _trimmed(problem, known)
-    problem = replace(problem, bailout_budget=injected_total(known.injected))
-    cost = total_cost(problem, known.paid, known.injected)
+    least = injected_total(known.injected)
+    most = min(least + int(least * for_cash(problem, effort).gap), problem.bailout_budget)
+    problem, roomy = replace(problem, bailout_budget=least), replace(problem, bailout_budget=most)
+    best = (known.paid, known.injected)
+    cost = total_cost(problem, *best)
     try:
-        found = _trimmed(problem, solve_schedule(problem, effort, "cvxpy"))
-    except ClearingError as error:
-        if isinstance(error, InputError):
-            raise
-        bound = solve_convex(problem, effort).lower_bound
-        return replace(
-            known, objective=cost, lower_bound=bound, timed_out=effort.expired, cash_prices=None
-        )
-    if found.objective <= cost:
-        return found
-    return replace(found, paid=known.paid, injected=known.injected, objective=cost)
+        relaxed = solve_convex(problem, effort)
+    except NoScheduleError:
+        # `known` shows otherwise: the rules leave less room than the solver can see.
+        unruled = replace(problem, bailout_budget=UNLIMITED, terms=_policy_terms(problem))
+        relaxed = solve_convex(unruled, effort)
+    for tables in _candidates(roomy, relaxed, known, effort):
+        if _holds(roomy, tables) and (lower := total_cost(problem, *tables)) < cost:
+            best, cost = tables, lower
+        if relative_gap(cost, relaxed.lower_bound) <= effort.gap:
+            break
+    timed_out = known.timed_out or effort.expired
+    bound = min(relaxed.lower_bound, cost)
+    return _trimmed(problem, Schedule(*best, cost, bound, "cvxpy", timed_out, relaxed.cash_prices))
+
+
+def _candidates(
+    problem: Problem, relaxed: Relaxed, known: Schedule, effort: Effort
+) -> Iterator[Tables]:
+    """When the best schedule does not survive rounding, try with the outcome of `known` kept."""
+    yield round_quickly(problem, relaxed, effort)
+    pinned = problem if known.injected is None else _funded(problem, known.injected[-1])
+    if any(isinstance(term, _UnpaidAtMost) for term in problem.terms):
+        floor = np.zeros_like(known.paid)
+        floor[-1] = known.paid[-1]
+        pinned = with_floor(replace(pinned, terms=_policy_terms(problem)), floor)
+    with suppress(NoScheduleError):
+        paid, _ = round_quickly(pinned, solve_convex(pinned, effort), effort)
+        yield paid, least_injections(problem, paid)
+
+
+def _policy_terms(problem: Problem) -> tuple[Term, ...]:
+    return tuple(term for term in problem.terms if not isinstance(term, _UnpaidAtMost))
+
+
+def _holds(problem: Problem, tables: Tables) -> bool:
+    try:
+        check_terms(problem, *tables)
+    except BrokenTermError:
+        return False
+    return meets_rules(problem, *tables)
+
+
+def _funded(problem: Problem, cash: Ints) -> Problem:
+    """The problem with its bailout handed out at the start."""
+    network = replace(problem.network, cash=problem.network.cash + cash)
+    return replace(problem, network=network, bailout_budget=0)
 
 
 def _trimmed(problem: Problem, schedule: Schedule) -> Schedule:
@@ -112,6 +160,7 @@ def _terms_may_read_cash(problem: Problem) -> bool:
 @dataclass(frozen=True)
 class _UnpaidAtMost(Term):
     unpaid_minor: int
+    tolerance_minor: int
 
     reads_cash = False
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from graphops.arrays import Ints
 from optim.effort import Effort
-from optim.infeasibility.probes import attempt, cash_only, to_the_unit
+from optim.infeasibility.probes import attempt, cash_only, for_cash
 from optim.infeasibility.wording import money, who, worst_first
 from optim.problem import UNLIMITED, Problem
 from optim.terms import Term, Trajectory
@@ -92,7 +92,7 @@ class Faults:
         aims = (replace(problem, terms=(*problem.terms, _LateAndDirect())), problem)
         found = []
         for aim in aims:
-            schedule = attempt(aim, to_the_unit(effort), "cvxpy")
+            schedule = attempt(aim, for_cash(aim, effort), "cvxpy")
             if schedule is None:
                 return None
             lacking = schedule.injected

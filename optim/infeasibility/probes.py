@@ -15,6 +15,8 @@ from optim.terms import Term, Trajectory
 if TYPE_CHECKING:
     from cvxpy import Constraint
 
+_NO_GAP = 1e-12
+
 
 def attempt(problem: Problem, effort: Effort, solver: Solver = "auto") -> Schedule | None:
     """The problem's schedule, or None when it is proven to have none."""
@@ -29,9 +31,10 @@ def exact_solver(policy: Policy) -> Solver:
     return "cvxpy" if policy.solver == "cvxpy" else "auto"
 
 
-def to_the_unit(effort: Effort) -> Effort:
-    """An amount of cash is wanted exactly, whatever gap the costs are allowed."""
-    return replace(effort, gap=1e-12)
+def for_cash(problem: Problem, effort: Effort) -> Effort:
+    """The least cash is wanted to the unit, unless rules with fractions make that a hard search."""
+    has_fractions = problem.cash_fraction < 1 or problem.pro_rata_tolerance is not None
+    return effort if has_fractions else replace(effort, gap=_NO_GAP)
 
 
 def rules_only(problem: Problem) -> Problem:
