@@ -17,7 +17,7 @@ _BLOCK_ROWS = 2**16
 
 
 def blocks(size: int) -> Iterator[slice]:
-    return (slice(start, start + _BLOCK_ROWS) for start in range(0, size, _BLOCK_ROWS))
+    return (slice(start, min(start + _BLOCK_ROWS, size)) for start in range(0, size, _BLOCK_ROWS))
 
 
 def for_blocks(work: Callable[[slice], None], size: int) -> None:

@@ -72,18 +72,18 @@ def read_periods(table: Table, role: str) -> Ints:
     return np.array(values, dtype=np.int64)[index] if role in table else index
 
 
-def read_weights(table: Table) -> Floats:
+def read_weights(table: Table, role: str) -> Floats:
     """An empty cell is 1."""
-    if "weight" not in table:
+    if role not in table:
         return np.ones(len(table))
     weights = None
-    if table.columns["weight"].numeric.all() or table.decimal_mark == "point":
+    if table.columns[role].numeric.all() or table.decimal_mark == "point":
         with suppress(pa.ArrowInvalid):
-            weights = table["weight"].cast(pa.float64()).to_numpy()
+            weights = table[role].cast(pa.float64()).to_numpy()
     if weights is None:
-        numbers = read_numbers(table, "weight", optional=True)
+        numbers = read_numbers(table, role, optional=True)
         weights = np.array(numbers.values, dtype=np.float64)[numbers.index]
-        weights[is_empty(table["weight"])] = 1.0
+        weights[is_empty(table[role])] = 1.0
     usable = np.isfinite(weights) & (weights >= 0)
-    table.refuse_cells(~usable, "weight", "is not a number from 0 up.")
+    table.refuse_cells(~usable, role, "is not a number from 0 up.")
     return np.asarray(weights, dtype=np.float64)

@@ -64,7 +64,7 @@ def read_money(table: Table) -> Money:
         cause = "the currency is missing. Fill it in, or give --currency for such rows."
         table.refuse(unnamed & ~table.faulty, lambda _: cause)
         codes = [code or next(filter(None, codes)) for code in codes]
-    unique = list(dict.fromkeys(codes))
+    unique = sorted(set(codes))
     if unique != codes:
         index = np.array([unique.index(code) for code in codes])[index]
     return Money(table, amounts, unique, index, all_signs)

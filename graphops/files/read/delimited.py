@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice
 
@@ -16,6 +16,8 @@ from graphops.errors import InputError
 from graphops.files import limits
 from graphops.files.read.findings import Findings
 from graphops.files.read.grid import Column, Grid, columns_of_rows
+from graphops.files.read.headers import Kind, best_header
+from graphops.files.read.options import ReadOptions
 
 HEADER_SEARCH_ROWS = 50
 # Rarer characters first: a comma or a space may also be part of a name or an amount.
@@ -24,11 +26,11 @@ _SAMPLE_BYTES = 2**18
 _END = "\uffff"
 _SEPARATOR_LINE = re.compile(rb'"?sep=([\t -~])"?[,;\t]*(\r\n|\r|\n)', re.IGNORECASE)
 
-Likeness = Callable[[Sequence[str]], int]
 
-
-def read_delimited(content: bytes, chosen: str, likeness: Likeness, findings: Findings) -> Grid:
-    """`likeness` counts the expected headers in a row, which tells the delimiter best."""
+def read_delimited(
+    content: bytes, kind: Kind | None, options: ReadOptions, findings: Findings
+) -> Grid:
+    chosen = options.delimiter
     first_row = 1
     if declared := _SEPARATOR_LINE.match(content):
         chosen, content, first_row = chosen or declared[1].decode(), content[declared.end() :], 2
@@ -36,7 +38,7 @@ def read_delimited(content: bytes, chosen: str, likeness: Likeness, findings: Fi
     if len(content) > 4 * limits.MAX_ROWS:
         limits.require_at_most(content.count(b"\n"), limits.MAX_ROWS, "rows", findings.source)
     sample = content[:_SAMPLE_BYTES].decode(errors="ignore")
-    delimiter = chosen or _choose_delimiter(sample, likeness)
+    delimiter = chosen or _choose_delimiter(sample, kind, options)
     facts = {"format": f"text separated by {_DELIMITERS.get(delimiter, repr(delimiter))}"}
     width = max(map(len, _sample_rows(sample, delimiter)), default=1)
     limits.require_table_size(1, width, findings.source)
@@ -55,16 +57,25 @@ def read_delimited(content: bytes, chosen: str, likeness: Likeness, findings: Fi
     )
 
 
-def _choose_delimiter(sample: str, likeness: Likeness) -> str:
-    def merit(delimiter: str) -> tuple[int, int]:
+def _choose_delimiter(sample: str, kind: Kind | None, options: ReadOptions) -> str:
+    """The one that reveals a header, or else the one that gives rows of one fitting width."""
+
+    def merit(delimiter: str) -> tuple[int, bool, bool]:
         rows = [row for row in _sample_rows(sample, delimiter) if any(row)]
         widths = Counter(map(len, rows))
         width, count = max(widths.items(), key=lambda item: item[::-1], default=(0, 0))
-        regular = 2 * count > len(rows) or (2 * count == len(rows) and delimiter != " ")
+        regular = width > 1 and (
+            2 * count > len(rows) or (2 * count == len(rows) and delimiter != " ")
+        )
+        if kind is None:
+            return 0, regular, regular
         # Any sentence falls into words, so a header split at spaces must be as wide as the data.
         headers = [row for row in rows if len(row) > 1 and (delimiter != " " or len(row) == width)]
-        named = max(map(likeness, headers), default=0)
-        return named if named > 1 else 0, regular and width > 1
+        _, named = best_header(headers, kind, options.columns)
+        # Names hold spaces too, so those must give exactly the width of a table without a header.
+        needed = len(kind.required)
+        fits = width == needed if delimiter == " " else width >= needed
+        return named if named > 1 else 0, regular and fits, regular
 
     merits = {delimiter: merit(delimiter) for delimiter in _DELIMITERS if delimiter in sample}
     best = max(merits, key=merits.__getitem__, default=",")

@@ -92,16 +92,26 @@ def _repeats(digests: Digests) -> tuple[Ints, Ints]:
     bits = len(digests).bit_length() + 1
     if not len(digests):
         return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
-    slots, positions = _slots(digests, bits), np.arange(len(digests), dtype=np.int32)
     claims = np.empty(2**bits, dtype=np.int32)
-    claims[slots] = positions
-    owners = claims.take(slots)
-    losers = np.flatnonzero(owners != positions)
-    winners, values = owners.take(losers), digests.take(losers)
+    for block in blocks(len(digests)):
+        claims[_slots(digests[block], bits)] = _positions(block)
+    losers = np.concatenate(
+        [
+            np.flatnonzero(claims.take(_slots(digests[block], bits)) != _positions(block))
+            + block.start
+            for block in blocks(len(digests))
+        ]
+    )
+    values = digests.take(losers)
+    winners = claims.take(_slots(values, bits))
     same = digests.take(winners) == values
     rest = losers[~same]
     later, theirs = _repeats(values[~same] * _FIRST)
     return np.r_[losers[same], rest[later]], np.r_[winners[same], rest[theirs]]
+
+
+def _positions(block: slice) -> NDArray[np.int32]:
+    return np.arange(block.start, block.stop, dtype=np.int32)
 
 
 def _slots(digests: Digests, bits: int) -> Ints:

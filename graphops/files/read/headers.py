@@ -105,6 +105,8 @@ def _candidates(header: Sequence[str], role: str, chosen: Mapping[str, str]) -> 
     """The columns that could play a role. The user's choice comes first, then its own name."""
     folded = [fold(cell) for cell in header]
     if role in chosen:
+        if chosen[role] in map(str, range(1, len(header) + 1)):
+            return []  # A position, which a cell of the data must not be taken to name.
         wanted = chosen[role].strip()
         exact = [at for at, cell in enumerate(header) if wanted and cell.strip() == wanted]
         return exact or [at for at, cell in enumerate(folded) if cell and cell == fold(wanted)]
@@ -114,14 +116,21 @@ def _candidates(header: Sequence[str], role: str, chosen: Mapping[str, str]) -> 
     return own or [at for at, cell in enumerate(folded) if cell in _NAMES.get(role, ())]
 
 
-def likeness(header: Sequence[str], kind: Kind, chosen: Mapping[str, str]) -> int:
-    """How many of the required columns this row would name as a header."""
-    return sum(
-        bool(
-            _candidates(header, role, {}) or (role in chosen and _candidates(header, role, chosen))
+def best_header(
+    rows: Sequence[Sequence[str]], kind: Kind, chosen: Mapping[str, str]
+) -> tuple[int, int]:
+    """The first row that names the most required columns, and how many it names."""
+    best = (0, 0)
+    for at, row in enumerate(rows):
+        named = sum(
+            bool(_candidates(row, role, {}) or (role in chosen and _candidates(row, role, chosen)))
+            for role in kind.required
         )
-        for role in kind.required
-    )
+        if named == len(kind.required):
+            return at, named
+        if named > best[1]:
+            best = (at, named)
+    return best
 
 
 def positions(kind: Kind, chosen: Mapping[str, str], width: int) -> dict[str, int]:

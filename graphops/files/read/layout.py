@@ -1,7 +1,6 @@
 """Find the table in a source: its sheet, its header and the role of each column."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,10 +23,7 @@ from graphops.files.read.text import is_empty, matches, tidy, tidy_cell, to_seri
 
 
 def open_table(source: Source, kind: Kind, options: ReadOptions, findings: Findings) -> Table:
-    def likeness(row: Sequence[str]) -> int:
-        return headers.likeness(row, kind, options.columns)
-
-    grids = open_grids(source, options, likeness, findings)
+    grids = open_grids(source, kind, options, findings)
     grid = _choose_sheet(grids, kind, options, findings)
     findings.facts = grid.facts | findings.facts
     at, named = _best_header(grid, kind, options)
@@ -50,7 +46,7 @@ def open_table(source: Source, kind: Kind, options: ReadOptions, findings: Findi
 def read_table(source: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataFrame:
     """Any small table with a header, as text, indexed by row. `Bank Name` becomes `bank_name`."""
     findings = findings_for(source, "given")
-    grids = open_grids(source, options, lambda _: 0, findings)
+    grids = open_grids(source, None, options, findings)
     grid = _choose_sheet(grids, None, options, findings)
     grid = _with_header(grid, _first_full_row(grid), findings)
     _refuse_surplus_cells(grid, findings)
@@ -106,10 +102,8 @@ def _fits(grid: Grid, kind: Kind, options: ReadOptions) -> bool:
 
 
 def _best_header(grid: Grid, kind: Kind, options: ReadOptions) -> tuple[int, int]:
-    """The first of the top rows that names the most required columns, and how many it names."""
     rows = [grid.header] if grid.header else grid.top(HEADER_SEARCH_ROWS)
-    counts = [headers.likeness(row, kind, options.columns) for row in rows]
-    return counts.index(max(counts)), max(counts)
+    return headers.best_header(rows, kind, options.columns)
 
 
 def _first_full_row(grid: Grid) -> int:

@@ -1,9 +1,12 @@
 """The table of liabilities: invoices and credit notes."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from graphops.arrays import Flags
 from graphops.files.read import cells
@@ -14,53 +17,68 @@ from graphops.files.read.dates import read_dates
 from graphops.files.read.hashing import Digests, absorb, digest_text
 from graphops.files.read.ids import find_repeats, generate_ids
 from graphops.files.read.parties import Parties, note_lookalikes
+from graphops.files.read.table import Table
 from graphops.files.read.text import Text, is_empty, replace, text_of, to_series
+from graphops.ledger import LIABILITY_COLUMNS
 from graphops.money import MAX_TOTAL_MINOR, require_within_limit
+
+_READERS: dict[str, Callable[[Table, str], NDArray[Any]]] = {
+    "due_date": read_dates,
+    "hold": cells.read_flags,
+    "weight": cells.read_weights,
+    "arrival_period": cells.read_periods,
+    "arrival_date": read_dates,
+}
 
 
 def read_liabilities(money: Money, decimals: dict[str, int], parties: Parties) -> pd.DataFrame:
     """The ledger's table of liabilities."""
-    findings = money.table.findings
-    with ThreadPoolExecutor(1) as pool:
-        survey = pool.submit(parties.survey)
-        owed = _read_rows(money, decimals, parties)
-        note_lookalikes(survey.result(), findings)
-    if not len(owed) and not findings.problem_count:
-        findings.note("there are no liabilities.")
-    return owed
-
-
-def _read_rows(money: Money, decimals: dict[str, int], parties: Parties) -> pd.DataFrame:
     table = money.table
-    amount = to_minor_units(money, "amount", decimals)
-    zero = (amount == 0) & ~table.faulty
+    # Neither of these records a finding, so they can run beside the rest.
+    with ThreadPoolExecutor(2) as pool:
+        survey, filled_in = pool.submit(parties.survey), pool.submit(_filled_in_columns, money)
+        content = _read_content(money, decimals)
+        zero = (content["amount_minor"].to_numpy() == 0) & ~table.faulty
+        cells.check_parties_differ(table, ~zero)
+        ids, again = _identify(money, content, parties, ~zero)
+        note_lookalikes(survey.result(), table.findings)
+        columns = dict(content.items()) | filled_in.result() | {"id": to_series(ids)}
+    owed = pd.DataFrame({name: columns[name] for name in LIABILITY_COLUMNS}, copy=False)
+    table.findings.note_rows(table.rows[zero], "skipped {} with an amount of zero")
+    _require_totals_within_limit(money, owed, ~again)
+    return _debts(table, owed, ~(zero | again | table.faulty), decimals)
+
+
+def _read_content(money: Money, decimals: dict[str, int]) -> pd.DataFrame:
+    """What the file itself says about each row, with the currency as a number."""
+    table = money.table
     for role in table.kind.names:
         cells.check_names(table, role)
-    cells.check_parties_differ(table, ~zero)
-    owed = pd.DataFrame(
-        {
-            "debtor": to_series(table["debtor"]),
-            "creditor": to_series(table["creditor"]),
-            "currency": to_series(money.currency_text()),
-            "amount_minor": amount,
-            "due_date": read_dates(table, "due_date"),
-            "hold": cells.read_flags(table, "hold"),
-            "weight": cells.read_weights(table),
-            "arrival_period": cells.read_periods(table, "arrival_period"),
-            "arrival_date": read_dates(table, "arrival_date"),
-        },
-        copy=False,
-    )
-    table.findings.note_rows(table.rows[zero], "skipped {} with an amount of zero")
-    ids, again = _identify(money, owed, parties, ~zero)
-    owed.insert(0, "id", to_series(ids))
-    _require_totals_within_limit(money, owed, ~again)
-    keep = ~(zero | again | table.faulty)
-    credit = keep & (amount < 0)
+    columns = {role: to_series(table[role]) for role in table.kind.names} | {
+        "currency": money.index,
+        "amount_minor": to_minor_units(money, "amount", decimals),
+    }
+    optional = {role: read(table, role) for role, read in _READERS.items() if role in table}
+    return pd.DataFrame(columns | optional, copy=False)
+
+
+def _filled_in_columns(money: Money) -> dict[str, Any]:
+    table = money.table
+    defaults = {role: read(table, role) for role, read in _READERS.items() if role not in table}
+    return {"currency": to_series(money.currency_text()), **defaults}
+
+
+def _debts(
+    table: Table, owed: pd.DataFrame, counts: Flags, decimals: dict[str, int]
+) -> pd.DataFrame:
+    """The rows that count, with the credit notes among them deducted from the others."""
+    credit = counts & (owed["amount_minor"].to_numpy() < 0)
     if credit.any():
-        owed["amount_minor"] = after_credit_notes(table, owed, keep, decimals)
-    keep &= ~credit
-    return owed if keep.all() else owed[keep].reset_index(drop=True)
+        owed["amount_minor"] = after_credit_notes(table, owed, counts, decimals)
+    keep = counts & ~credit
+    if not keep.any() and not table.findings.problem_count:
+        table.findings.note("there are no liabilities.")
+    return owed if keep.all() else owed.loc[keep].reset_index(drop=True)
 
 
 def _require_totals_within_limit(money: Money, owed: pd.DataFrame, counts: Flags) -> None:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from functools import cached_property
+from threading import Lock
 
 import numpy as np
 import pyarrow as pa
@@ -22,10 +23,15 @@ class Parties:
             [*table["debtor"].chunks, *table["creditor"].chunks], pa.large_string()
         )
         self._findings = table.findings
+        self._digests: Digests | None = None
+        self._lock = Lock()
 
-    @cached_property
+    @property
     def digests(self) -> Digests:
-        return digest_text(self._names)
+        with self._lock:
+            if self._digests is None:
+                self._digests = digest_text(self._names)
+            return self._digests
 
     @cached_property
     def different(self) -> Text:

@@ -10,10 +10,11 @@ import pyarrow as pa
 from graphops.errors import InputError, printable
 from graphops.files import limits
 from graphops.files.content import marked_encoding, read_bytes
-from graphops.files.read.delimited import Likeness, read_delimited
+from graphops.files.read.delimited import read_delimited
 from graphops.files.read.encoding import to_utf8
 from graphops.files.read.findings import Findings
 from graphops.files.read.grid import Grid, grid_of_frame
+from graphops.files.read.headers import Kind
 from graphops.files.read.options import ReadOptions
 from graphops.files.read.records import looks_like_json, read_json
 from graphops.files.read.workbook import read_workbook
@@ -36,7 +37,7 @@ def findings_for(source: Source, what: str) -> Findings:
 
 
 def open_grids(
-    source: Source, options: ReadOptions, likeness: Likeness, findings: Findings
+    source: Source, kind: Kind | None, options: ReadOptions, findings: Findings
 ) -> list[Grid]:
     """The tables in a source: several for a workbook or a JSON object, otherwise one."""
     name = findings.source
@@ -57,7 +58,7 @@ def open_grids(
     if looks_like_json(content) or Path(source).suffix.lower() in (".json", ".jsonl", ".ndjson"):
         finest = max(MAX_INFERRED_DECIMALS, options.decimals or 0, *options.known_decimals.values())
         return read_json(content, finest, name)
-    return [read_delimited(content, options.delimiter, likeness, findings)]
+    return [read_delimited(content, kind, options, findings)]
 
 
 def _read_parquet(content: bytes, source: str) -> Grid:

@@ -96,4 +96,14 @@ def tidy(text: Text) -> Text:
         unusual = matches(text, "[^ -~]")
         cells, at = distinct(text.filter(unusual))
         text = replace(text, unusual, text_of([tidy_cell(cell) for cell in cells]).take(at))
-    return pc.ascii_trim(text, " ") if low <= ord(" ") else text
+    return (
+        pc.ascii_trim(text, " ") if low <= ord(" ") and any(map(_is_padded, text.chunks)) else text
+    )
+
+
+def _is_padded(chunk: Any) -> bool:
+    if not len(chunk):
+        return False
+    characters, bounds = chunk_bytes(chunk)
+    ends = (characters.take(bounds - bounds[0] - back, mode="clip") for back in (0, 1))
+    return len(characters) > 0 and any((end == ord(" ")).any() for end in ends)

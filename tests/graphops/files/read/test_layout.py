@@ -63,7 +63,7 @@ def test_bare_and_loose_text(debts, content):
 def test_more_columns_without_a_header_need_positions(refusal, debts, read):
     assert "--column debtor=1" in refusal("1,10,20,100\n2,20,30,100")
     positions = {"id": "1", "debtor": "2", "creditor": "3", "amount": "4"}
-    assert debts("1,10,20,100\n", columns=positions) == [("10", "20", 10000)]
+    assert debts("1,2,3,4\n", columns=positions) == [("2", "3", 400)]
     assert read("A,B,5,EUR").ledger.currencies == ["EUR"]
 
 
