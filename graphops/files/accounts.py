@@ -1,8 +1,10 @@
 """The parties' bank accounts, which bank files need."""
 
+import logging
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +16,13 @@ from graphops.files.read.findings import Findings, problems_error, quoted, some
 from graphops.money import iso_decimals
 
 _COLUMNS = ("entity", "iban", "account", "bic", "currency", "name", "town", "country")
+_ALIASES = {"party": "entity", "ccy": "currency", "swift": "bic", "city": "town"}
+_MISSPELT = 0.8
 _ACCOUNT_NUMBER = re.compile(r"[A-Za-z0-9][A-Za-z0-9 ./-]{0,33}")
 # The older schema's pattern, which is the stricter one.
 _BIC = re.compile(r"[A-Z]{6}[A-Z2-9][A-NP-Z0-9]([A-Z0-9]{3})?")
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -54,16 +60,17 @@ class Accounts:
         )
         if missing:
             holders = some((f"{quoted(name)} in {code}" for name, code in missing), len(missing))
-            others = {entity for entity, _ in self.by_holder} - {missing[0][0]}
+            unused = {name for name, _ in self.by_holder} - {*payments.debtor, *payments.creditor}
             raise InputError(
                 f"{self.source}: no account for {holders}. Every party that pays or is paid needs "
-                f"one.{did_you_mean(missing[0][0], others - _parties(payments))}"
+                f"one.{did_you_mean(missing[0][0], unused)}"
             )
 
 
 def read_accounts(path: Path) -> Accounts:
     """Raises InputError with the faulty rows."""
     table = read_table(path)
+    table = table.rename(columns={old: new for old, new in _ALIASES.items() if new not in table})
     _check_columns(table, path)
     accounts: dict[tuple[str, str], Account] = {}
     faults = {}
@@ -81,16 +88,18 @@ def read_accounts(path: Path) -> Accounts:
     return Accounts(str(path), accounts)
 
 
-def _parties(payments: pd.DataFrame) -> set[str]:
-    return {*payments["debtor"], *payments["creditor"]}
-
-
 def _check_columns(table: pd.DataFrame, path: Path) -> None:
     """A misspelt `currency` must not be passed over: money would go to another account."""
-    for column in table.columns:
-        if column not in _COLUMNS:
-            hint = did_you_mean(column, _COLUMNS) or f" The columns are {', '.join(_COLUMNS)}."
+    absent = [column for column in _COLUMNS if column not in table]
+    unread = [column for column in table.columns if column not in _COLUMNS]
+    for column in unread:
+        if get_close_matches(column, absent, cutoff=_MISSPELT):
+            hint = did_you_mean(column, absent)
             raise InputError(f"{path}: unknown column {quoted(column)}.{hint}")
+    if unread:
+        _log.warning(
+            "note: %s: columns not read: %s.", path, some(map(quoted, unread), len(unread))
+        )
     if "entity" not in table or not ("iban" in table or "account" in table):
         raise InputError(f"{path}: it needs the columns entity and iban (or account and bic).")
 

@@ -46,7 +46,9 @@ class ExportedPlan:
         bank_files = [name for name in self.changed if name.startswith(f"{PAIN_FOLDER}/")]
         if bank_files:
             names = some(map(printable, bank_files), len(bank_files))
-            raise VerificationError(f"The plan holds, but bank files were changed since: {names}.")
+            raise VerificationError(
+                f"The plan holds, but these bank files are not as exported: {names}."
+            )
         return verified
 
     def _check_dates(self) -> None:
@@ -92,7 +94,8 @@ def read_exported_plan(folder: Path, options: ReadOptions) -> ExportedPlan:
         for name in TABLE_COLUMNS
     }
     plan = Plan(read_policy(folder / POLICY_FILE), currencies=currencies, **tables)
-    return ExportedPlan(folder, plan, stated, sorted(present - intact), missing)
+    bank_files = {f"{PAIN_FOLDER}/{path.name}" for path in (folder / PAIN_FOLDER).glob("*.xml")}
+    return ExportedPlan(folder, plan, stated, sorted((present | bank_files) - intact), missing)
 
 
 def _read_table(

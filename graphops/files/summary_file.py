@@ -23,6 +23,7 @@ _UNCHANGED = (
 )
 _MAX_DIGITS = 40
 
+_Printable = Annotated[str, Field(pattern=r"^\P{C}*$")]
 _Amount = Annotated[Decimal, Field(max_digits=_MAX_DIGITS), PlainSerializer("{:f}".format)]
 
 
@@ -35,8 +36,8 @@ class StatedFigures(BaseModel):
     """One currency, in major units. JSON has no infinity, so a missing bound is null."""
 
     status: Status
-    solver: str
-    compression: str
+    solver: _Printable
+    compression: _Printable
     objective: float
     lower_bound: float | None
     gap: float
@@ -114,7 +115,7 @@ def read_summary(path: Path) -> StatedSummary:
         return StatedSummary.model_validate(json.loads(path.read_bytes()))
     except ValidationError as error:
         fault = error.errors()[0]
-        if fault["loc"] == ("format",) and fault["type"] != "missing":
+        if fault["loc"] == ("format",) and isinstance(fault["input"], int):
             raise InputError(f"{path}: this version reads only format 1. Upgrade it.") from None
         key = ".".join(map(str, fault["loc"]))
         raise InputError(f"{path}: {key or 'its content'!r}: {fault['msg']}.") from None

@@ -90,6 +90,7 @@ def test_one_small_change_breaks_it(case, capsys, name, old, new, message):
         ("summary.json", '"format": 1', '"format": 2', "reads only format 1"),
         ("summary.json", '"gross"', '"gros"', "currencies.EUR.gross"),
         ("summary.json", '"1180.00"', '"1e999999999"', "currencies.EUR.gross"),
+        ("summary.json", '"solver": "', '"solver": "\\u001b[2J', "currencies.EUR.solver"),
         ("summary.json", "{", "", "not valid JSON"),
     ],
 )
@@ -118,6 +119,12 @@ def test_a_changed_bank_file_fails_and_one_that_was_sent_away_is_noted(case, cap
     edit(first, "1060.00", "9060.00")
     assert verify() == 1
     assert first.name in capsys.readouterr().err
+
+
+def test_an_added_bank_file_fails(case, capsys):
+    shutil.copy(next((case / "plan" / "pain001").iterdir()), case / "plan" / "pain001" / "2.xml")
+    assert verify() == 1
+    assert "not as exported: pain001/2.xml" in capsys.readouterr().err
 
 
 def test_tables_that_a_spreadsheet_sorted_and_saved_again_still_hold(case, capsys):

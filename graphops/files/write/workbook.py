@@ -32,7 +32,7 @@ def write_workbook(verified: VerifiedPlan, folder: Path) -> None:
 
     plan = verified.plan
     tables = {"summary": _summary_table(plan), "periods": _period_table(plan)} | plan_tables(plan)
-    settings = {"constant_memory": True, "use_zip64": True, "tmpdir": str(folder.parent)}
+    settings = {"constant_memory": True, "use_zip64": True, "tmpdir": str(folder)}
     workbook = Workbook(str(folder / WORKBOOK_FILE), settings)
     cells = _Cells(workbook, plan.decimals)
     for name, table in tables.items():

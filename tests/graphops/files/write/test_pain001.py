@@ -159,3 +159,14 @@ def test_a_faulty_accounts_file_is_refused_by_row(tmp_path, content, message):
     (tmp_path / "accounts.csv").write_text(content + "\n", encoding="utf-8")
     with pytest.raises(InputError, match=message):
         read_accounts(tmp_path / "accounts.csv")
+
+
+def test_usual_headers_are_read_and_other_columns_noted(tmp_path, caplog):
+    (tmp_path / "accounts.csv").write_text(
+        f"Party,IBAN,SWIFT,Ccy,Remarks\nA,{GOOD},ABNANL2A,eur,x\n"
+    )
+    accounts = read_accounts(tmp_path / "accounts.csv")
+    assert [(*holder, each.bic) for holder, each in accounts.by_holder.items()] == [
+        ("A", "EUR", "ABNANL2A")
+    ]
+    assert "columns not read: 'remarks'" in caplog.text
