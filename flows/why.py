@@ -1,0 +1,124 @@
+"""The table of `optim.why.explain_plan` in words."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from flows.report.pages import counted, money
+from flows.text_table import text_table
+from graphops.errors import InputError, did_you_mean, printable
+
+Money = Callable[[int], str]
+Row = Mapping[Hashable, Any]
+
+# A smaller price is within a solver's error of nothing.
+_LEAST_CASH_VALUE = 0.005
+_LONGEST_CHAIN = 10
+
+
+def overview_text(table: pd.DataFrame, decimals: Mapping[str, int], top: int) -> str:
+    return "\n\n".join(
+        _overview(code, table[table["currency"] == code], partial(money, decimals=places), top)
+        for code, places in decimals.items()
+    )
+
+
+def entity_text(table: pd.DataFrame, decimals: Mapping[str, int], entity: str) -> str:
+    return "\n\n".join(
+        _story(row, table[table["currency"] == row["currency"]], decimals[row["currency"]])
+        for row in rows_of(table, entity).to_dict("records")
+    )
+
+
+def rows_of(table: pd.DataFrame, entity: str) -> pd.DataFrame:
+    rows = table[table["entity"] == entity]
+    if rows.empty:
+        raise InputError(f"No liability names {entity!r}.{did_you_mean(entity, table['entity'])}")
+    return rows
+
+
+def _overview(currency: str, table: pd.DataFrame, amount: Money, top: int) -> str:
+    first, later = table[table["wave"] == 1], table[table["wave"] > 1]
+    lines = [f"The plan leaves {amount(table['unpaid_minor'].sum())} unpaid."]
+    if first.empty:
+        lines.append("No net worth is negative, so nobody must default.")
+        if table["unpaid_minor"].any():
+            lines.append("What is unpaid waits for time, for cash to start with, or for a rule.")
+    else:
+        lines += [
+            f"{counted(len(first), 'party', 'parties')} must default: net worth is negative, by "
+            f"{amount(-first['net_worth_minor'].sum())} in all.",
+            f"If all pay pro rata, that brings down {len(later):,} more, and "
+            f"{amount(table['shortfall_minor'].sum())} is never paid.",
+            *_defaults(table[table["wave"] > 0], amount, top),
+        ]
+    heading = f"{printable(currency)}: {counted(len(table), 'party', 'parties')}, after set-off"
+    return "\n".join([heading, *(f"  {line}".rstrip() for line in lines + _prices(table, top))])
+
+
+def _defaults(defaulters: pd.DataFrame, amount: Money, top: int) -> list[str]:
+    rows = [
+        {
+            "party": row["entity"],
+            "loses most on": row["worst_debtor"],
+            "wave": str(row["wave"]),
+            "net worth": amount(row["net_worth_minor"]),
+            "loses": amount(row["loss_minor"]),
+            "owes": amount(row["owes_minor"]),
+            "pays": amount(row["pays_minor"]),
+            "unpaid in plan": amount(row["unpaid_minor"]),
+        }
+        for row in defaulters.nlargest(top, "shortfall_minor").to_dict("records")
+    ]
+    more = len(defaulters) - len(rows)
+    return ["", *text_table(rows, names=2), *[f"and {more:,} more"] * (more > 0)]
+
+
+def _prices(table: pd.DataFrame, top: int) -> list[str]:
+    if table["cash_value"].isna().all():
+        return ["", "This plan's solver gives no worth of cash."]
+    valuable = table[table["cash_value"] >= _LEAST_CASH_VALUE].nlargest(top, "cash_value")
+    if valuable.empty:
+        return ["", "More cash would not lower the plan's cost."]
+    rows = [
+        {"party": row["entity"], "worth": f"{row['cash_value']:,.2f}"}
+        for row in valuable.to_dict("records")
+    ]
+    return ["", "One more unit of opening cash lowers the plan's cost most at:", *text_table(rows)]
+
+
+def _story(row: Row, table: pd.DataFrame, decimals: int) -> str:
+    amount = partial(money, decimals=decimals)
+    lines = [
+        f"After set-off it has {amount(row['cash_minor'])}, is owed {amount(row['owed_minor'])} "
+        f"and owes {amount(row['owes_minor'])}: a net worth of {amount(row['net_worth_minor'])}."
+    ]
+    if row["loss_minor"]:
+        lines.append(
+            f"If all pay pro rata, it loses {amount(row['loss_minor'])}, most of all through "
+            f"{' <- '.join(map(printable, _chain(row, table)))}."
+        )
+    if row["wave"]:
+        fate = "must default" if row["wave"] == 1 else f"defaults in wave {row['wave']}"
+        lines.append(f"It {fate}, and pays {amount(row['pays_minor'])} pro rata.")
+    else:
+        lines.append("It does not default.")
+    lines.append(f"The plan leaves {amount(row['unpaid_minor'])} of its debts unpaid.")
+    if not math.isnan(row["cash_value"]):
+        lines.append(f"One more unit of its cash lowers the cost by {row['cash_value']:,.2f}.")
+    return "\n  ".join([f"{printable(row['entity'])} in {printable(row['currency'])}", *lines])
+
+
+def _chain(row: Row, table: pd.DataFrame) -> list[str]:
+    """From worst debtor to worst debtor, until one that fails on its own."""
+    parties = table.set_index("entity")
+    chain = [row["worst_debtor"]]
+    while parties.at[chain[-1], "wave"] != 1:
+        behind = parties.at[chain[-1], "worst_debtor"]
+        if behind in ("", row["entity"], *chain) or len(chain) == _LONGEST_CHAIN:
+            return [*chain, "..."]
+        chain.append(behind)
+    return chain
