@@ -10,6 +10,7 @@ import pytest
 @contextmanager
 def local_cluster(workers):
     """One-thread worker processes. One that dies is started again."""
+    import dask.config
     from distributed import LocalCluster
 
     # Dask hands its thread limits to workers through this process's own environment.
@@ -22,7 +23,8 @@ def local_cluster(workers):
             scheduler_kwargs={"dashboard": False},
             memory_limit=0,
         )
-    with cluster:
+    # Dask would give up on a worker that is slow to come back on a busy machine.
+    with cluster, dask.config.set({"distributed.deploy.lost-worker-timeout": "10m"}):
         yield cluster
 
 
@@ -31,3 +33,9 @@ def dask_scheduler():
     """The address to put in CLEARING_DASK_SCHEDULER."""
     with local_cluster(2) as cluster:
         yield cluster.scheduler_address
+
+
+@pytest.fixture
+def on_dask(dask_scheduler, monkeypatch):
+    """Send one test's independent work to the shared cluster."""
+    monkeypatch.setenv("CLEARING_DASK_SCHEDULER", dask_scheduler)

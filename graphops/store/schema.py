@@ -15,6 +15,7 @@ SCHEMA = (
     " REQUIRE (c.book, c.code) IS UNIQUE",
     "INDEX clearing_entities_of_book IF NOT EXISTS FOR (e:Entity) ON (e.book)",
     "INDEX clearing_runs_of_book IF NOT EXISTS FOR (r:Run) ON (r.book)",
+    "INDEX clearing_stress_tests IF NOT EXISTS FOR (t:StressTest) ON (t.book)",
     "INDEX clearing_pays IF NOT EXISTS FOR ()-[p:PAYS]-() ON (p.run_id)",
     "INDEX clearing_sets_off IF NOT EXISTS FOR ()-[s:SETS_OFF]-() ON (s.run_id)",
     "INDEX clearing_paid IF NOT EXISTS FOR ()-[p:PAID]-() ON (p.run_id)",

@@ -12,12 +12,6 @@ from graphops.errors import ClearingError, InfeasibleError, InputError
 from tests.dask_fixtures import local_cluster
 
 
-@pytest.fixture
-def on_dask(dask_scheduler, monkeypatch, tmp_path):
-    monkeypatch.setenv("CLEARING_HOME", str(tmp_path))
-    monkeypatch.setenv("CLEARING_DASK_SCHEDULER", dask_scheduler)
-
-
 def test_without_the_setting_work_stays_in_process(monkeypatch, tmp_path):
     monkeypatch.setenv("CLEARING_HOME", str(tmp_path))
     monkeypatch.delenv("CLEARING_DASK_SCHEDULER", raising=False)

@@ -1,0 +1,121 @@
+"""`clearing stress`: try shocks on a book or on files."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from flows.cli.input_flags import NO_INPUT_FLAGS, InputFlags
+from flows.cli.policy_flags import NO_POLICY_FLAGS, PolicyFlags
+from flows.nightly.job import book_policy
+from flows.progress import terminal_progress
+from flows.scale_out import mapper
+from flows.servers.both import ensure_servers
+from flows.servers.prefect import connect_prefect
+from flows.settings import DEFAULT_BOOK, load_settings
+from flows.stress.files import PAGE, check_stress_folder, write_stress_files
+from flows.stress.summary import stress_text
+from graphops.errors import InputError
+from graphops.files.policy_file import read_toml
+from graphops.policy import parse_section
+from graphops.stress import Scenario, Shocks, StressTest
+from optim.stress import stress_test
+
+_LARGEST_BY_DEFAULT = 10
+
+
+@Parameter(name="*", group="Shocks", negative=(), show_default=False)
+@dataclass(frozen=True, kw_only=True)
+class ShockFlags:
+    file: Annotated[Path | None, Parameter(name="--shocks")] = None
+    "A TOML file of shocks. The other flags add to it."
+    cut: tuple[str, ...] = ()
+    "ENTITY=FRACTION: a scenario in which it loses that part of its cash. =FRACTION hits all."
+    fail: tuple[str, ...] = ()
+    "A scenario in which this party stops paying."
+    largest: int | None = None
+    "Let this many of each currency's largest debtors fail in turn (10 without other shocks)."
+    random: int | None = None
+    "This many scenarios of random cash shortfalls."
+    seed: int | None = None
+    "The seed of the random scenarios (0)."
+
+    def shocks(self) -> Shocks:
+        given = (
+            parse_section(Shocks, read_toml(self.file), str(self.file)) if self.file else Shocks()
+        )
+        values = given.model_dump()
+        values["scenarios"] += (*map(_cut, self.cut), *map(Scenario.failure_of, self.fail))
+        values["random"] |= _given(count=self.random, seed=self.seed)
+        if not (values["scenarios"] or values["largest"] or values["random"]["count"]):
+            values["largest"] = _LARGEST_BY_DEFAULT
+        return parse_section(Shocks, values | _given(largest=self.largest), "flags")
+
+
+NO_SHOCK_FLAGS = ShockFlags()
+
+
+def stress(
+    liabilities: Path | None = None,
+    /,
+    *,
+    book: str | None = None,
+    out: Path | None = None,
+    shock_flags: ShockFlags = NO_SHOCK_FLAGS,
+    inputs: InputFlags = NO_INPUT_FLAGS,
+    flags: PolicyFlags = NO_POLICY_FLAGS,
+) -> None:
+    """Try shocks, and find who defaults, what stays unpaid and the bailout needed.
+
+    Parameters
+    ----------
+    liabilities
+        Test this file, with no server. Without one, a book is tested and the results are stored.
+    book
+        The book to test (default). Its ledger and its plan are not touched.
+    out
+        Also write the tables and a report to this folder.
+    """
+    if liabilities and book:
+        raise InputError("Give either a file or --book, not both. `clearing load` fills a book.")
+    if not liabilities and inputs != NO_INPUT_FLAGS:
+        raise InputError("A book is tested as it is stored. The input flags need a file.")
+    shocks, book = shock_flags.shocks(), book or DEFAULT_BOOK
+    if out:
+        check_stress_folder(out)
+    if liabilities:
+        policy, ledger = flags.policy(), inputs.read(liabilities)
+        with mapper() as run:
+            test = stress_test(ledger, shocks, policy, progress=terminal_progress(), mapper=run)
+    else:
+        test = _stress_book(book, shocks, flags)
+    print(stress_text(test))
+    if not liabilities:
+        print(f"\nThe results are in the book {book!r}: try `clearing query stress-ranking`.")
+    if out:
+        write_stress_files(test, out, liabilities.name if liabilities else f"Book {book}")
+        print(f"\nThe report is {out / PAGE}")
+
+
+def _stress_book(book: str, shocks: Shocks, flags: PolicyFlags) -> StressTest:
+    settings = load_settings()
+    policy = flags.policy(None if flags.file else book_policy(settings.book(book)))
+    _, prefect = ensure_servers(settings)
+    with connect_prefect(prefect):
+        from flows.stress.flow import stress_here
+
+        return stress_here(book, shocks, policy, settings, terminal_progress())
+
+
+def _cut(flag: str) -> Scenario:
+    entity, equals, fraction = flag.rpartition("=")
+    if not equals:
+        raise InputError(f"--cut {flag!r}: write ENTITY=FRACTION, such as Acme=0.5.")
+    name = f"{entity or 'everyone'} loses {fraction} of its cash"
+    cuts = [{"entity": entity, "fraction": fraction}]
+    return parse_section(Scenario, {"name": name, "cash_cuts": cuts}, f"--cut {flag!r}")
+
+
+def _given(**flags: int | None) -> dict[str, int]:
+    return {name: value for name, value in flags.items() if value is not None}

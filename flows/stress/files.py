@@ -1,0 +1,46 @@
+"""A stress test's files. They can share a folder with a plan."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from flows.report.pages import render
+from flows.stress.summary import findings_of
+from graphops.files.write.csv_text import write_csv
+from graphops.files.write.folder import check_folder, replacing_plan
+from graphops.files.write.tables import MINOR, amount_columns, as_text
+from graphops.stress import StressTest
+
+PAGE = "stress.html"
+_KIND = "stress"
+_TABLES = {f"stress-{name}.csv": name for name in ("scenarios", "ranking", "defaults")}
+
+
+def check_stress_folder(folder: Path) -> None:
+    check_folder(folder, [PAGE, *_TABLES], _KIND)
+
+
+def write_stress_files(test: StressTest, folder: Path, subject: str) -> None:
+    """Write the tables and the page, whole or not at all."""
+    page = render(
+        PAGE,
+        package="flows.stress",
+        title="Stress test",
+        subtitle=subject,
+        findings=findings_of(test),
+        test=test,
+    )
+    with replacing_plan(folder, _KIND) as draft:
+        (draft / PAGE).write_text(page, "utf-8")
+        for file, name in _TABLES.items():
+            write_csv(_with_decimals(getattr(test, name), test.decimals), draft / file)
+
+
+def _with_decimals(table: pd.DataFrame, decimals: Mapping[str, int]) -> pd.DataFrame:
+    """A missing amount stays an empty cell."""
+    amounts = amount_columns(table)
+    text = as_text(table.fillna(dict.fromkeys(amounts, 0)), decimals)
+    for column in amounts:
+        text.loc[table[column].isna(), column.removesuffix(MINOR)] = ""
+    return text
