@@ -3,10 +3,10 @@
 import ipaddress
 import pickle
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from importlib.metadata import version
 from typing import Any
 from urllib.parse import urlsplit
@@ -51,7 +51,7 @@ def connect(address: str) -> Iterator[Client]:
 
 @dataclass(frozen=True)
 class DaskMap:
-    """Runs every item at once and yields the results in order."""
+    """A `map` that runs every item at once, and the `optim.hosts.Hosts` of ADMM's agents."""
 
     client: Client
 
@@ -64,6 +64,24 @@ class DaskMap:
             for item in items
         ]
         return map(self._result, futures)
+
+    @property
+    def host_count(self) -> int:
+        return max(len(self._workers), 1)
+
+    def submit(self, host: int, function: Callable[..., Any], *arguments: Any) -> "Future[Any]":
+        """Keep a host's work on one worker. If that one dies, Dask replays the work on another."""
+        workers = self._workers[host : host + 1] or None
+        return self.client.submit(
+            function, *arguments, pure=False, workers=workers, allow_other_workers=bool(workers)
+        )
+
+    def gather(self, handles: Sequence["Future[Any]"]) -> list[Any]:
+        return [self._result(handle) for handle in handles]
+
+    @cached_property
+    def _workers(self) -> list[str]:
+        return sorted(self.client.nthreads())
 
     def _result(self, future: "Future[Any]") -> Any:
         try:
