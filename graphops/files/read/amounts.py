@@ -171,8 +171,8 @@ def check_totals(table: Table, amounts: Amounts) -> None:
     findings.refuse(
         np.array(stray), lambda _: "a party is missing, and the amount is not the total."
     )
-    if len(skipped) == 1 and not stray and not agrees[0] and not table.faulty.any():
-        row, amount, _ = table.totals[0]
+    row, amount, _ = table.totals[0]
+    if len(skipped) == 1 and not stray and amount and not agrees[0] and not table.faulty.any():
         findings.note(
             f"the total in row {row} is {quoted(amount)}, but the rows add up to "
             f"{format(exact, 'f').rstrip('0').rstrip('.')}."

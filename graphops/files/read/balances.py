@@ -68,7 +68,7 @@ def read_cash_flows(money: Money, decimals: dict[str, int]) -> pd.DataFrame:
     undated = np.isnat(dates) & (periods == 0) & ~zero & ~table.faulty
     table.refuse(undated, lambda _: "a cash flow needs a date, or a period from 1.")
     table.findings.note_rows(table.rows[zero], "skipped {} with an amount of zero")
-    return flows.loc[~zero]
+    return flows.iloc[np.flatnonzero(~zero)]
 
 
 def _by_entity(money: Money) -> pd.DataFrame:

@@ -38,7 +38,7 @@ def open_table(source: Source, kind: Kind, options: ReadOptions, findings: Findi
             )
     if named < 2 and grid.header is None:
         at = _first_full_row(grid)
-        if any(is_number(tidy_cell(cell)) for cell in grid.top(at + 1)[at]):
+        if _is_data(grid.top(at + 2)[at:]):
             return _table_without_header(_below(grid, at, findings), kind, options, findings)
     return _table_with_header(_with_header(grid, at, findings), kind, options, findings)
 
@@ -114,6 +114,14 @@ def _first_full_row(grid: Grid) -> int:
     ]
     enough = min(max(filled, default=0), 2)
     return next((at for at, count in enumerate(filled) if count >= enough), 0)
+
+
+def _is_data(rows: list[list[str]]) -> bool:
+    """A header holds no number, unless it is pandas' 0, 1, 2 above names that are not numbers."""
+    first, last = rows[0], rows[-1]
+    if first == [str(at) for at in range(len(first))] and not is_number(last[0].strip() or "0"):
+        return False
+    return any(is_number(tidy_cell(cell)) for cell in first)
 
 
 def _below(grid: Grid, start: int, findings: Findings, header_rows: int = 0) -> Grid:

@@ -45,18 +45,17 @@ class Parties:
             count, source = len(self.different), self._findings.source
             limits.require_at_most(count, limits.MAX_ENTITIES, "entities", source)
         low, high = byte_range(self._names)
-        only_codes = low > ord(" ") and high < ord("a")
+        only_codes = low > ord(".") and high < ord("a")
         return [] if only_codes else _lookalikes(self.different)
 
 
 def folded(names: Text) -> Text:
-    """Names without their letter case and spacing."""
+    """Names without their letter case, their spacing and a final point."""
     low, high = byte_range(names)
     if high > ord("~"):
-        return pc.replace_substring_regex(
-            pc.utf8_lower(pc.utf8_normalize(names, "NFKD")), r"[\p{Z}\p{Cf}]", ""
-        )
-    lower = pc.ascii_lower(names)
+        lower = pc.utf8_lower(pc.utf8_normalize(names, "NFKD"))
+        return pc.replace_substring_regex(lower, r"[\p{Z}\p{Cf}]|\.$", "")
+    lower = pc.ascii_rtrim(pc.ascii_lower(names), ".")
     return pc.replace_substring(lower, " ", "") if low <= ord(" ") else lower
 
 
@@ -72,4 +71,6 @@ def _lookalikes(names: Text) -> list[list[str]]:
 def note_lookalikes(groups: list[list[str]], findings: Findings) -> None:
     if groups:
         shown = some((" / ".join(map(quoted, group[:4])) for group in groups), len(groups))
-        findings.note(f"names that differ only in case or spacing stay separate parties: {shown}.")
+        findings.note(
+            f"names that differ only in case or spacing, or by a final point, stay apart: {shown}."
+        )

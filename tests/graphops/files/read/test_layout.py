@@ -64,6 +64,7 @@ def test_more_columns_without_a_header_need_positions(refusal, debts, read):
     assert "--column debtor=1" in refusal("1,10,20,100\n2,20,30,100")
     positions = {"id": "1", "debtor": "2", "creditor": "3", "amount": "4"}
     assert debts("1,2,3,4\n", columns=positions) == [("2", "3", 400)]
+    assert "no column 'debtor' among '0', '1', '2'" in refusal("0,1,2\nA,B,5")
     assert read("A,B,5,EUR").ledger.currencies == ["EUR"]
 
 

@@ -97,7 +97,7 @@ def test_a_header_alone_is_an_empty_ledger(read):
     assert read(HEADER).ledger.currencies == []
 
 
-@pytest.mark.parametrize("other", ["ACME LTD", "Acme  Ltd", "AcmeLtd", "\uff21cme Ltd"])
+@pytest.mark.parametrize("other", ["ACME LTD", "Acme  Ltd", "Acme Ltd.", "\uff21cme Ltd"])
 def test_lookalike_names_are_reported_but_kept(debts, notes, other):
     content = f"{HEADER}Acme Ltd,B,5\nB,{other},5"
     assert debts(content)[1][1] == other
