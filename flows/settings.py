@@ -6,28 +6,15 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 from platformdirs import user_cache_path, user_data_path
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
-    Field,
-    ValidationError,
-    ValidationInfo,
-    model_validator,
-)
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from graphops.errors import InputError, did_you_mean
+from graphops.errors import did_you_mean
 from graphops.files.policy_file import read_toml
+from graphops.policy import parse_section
 
 DEFAULT_BOOK = "default"
 _APPLICATION = "liability-clearing"
 
-
-def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
-    return Path(info.context or "", path.expanduser())
-
-
-ConfiguredPath = Annotated[Path, AfterValidator(_beside_the_file)]
 Port = Annotated[int, Field(ge=1, le=65535)]
 MemorySize = Annotated[str, Field(pattern=r"^[1-9][0-9]*[mMgG]$")]
 
@@ -64,13 +51,13 @@ class PrefectSettings(_Table):
 class BookSettings(_Table):
     """Where one book takes its data from, and when it runs."""
 
-    policy: ConfiguredPath | None = None
-    liabilities: ConfiguredPath | None = None
-    cash: ConfiguredPath | None = None
-    cash_flows: ConfiguredPath | None = None
+    policy: Path | None = None
+    liabilities: Path | None = None
+    cash: Path | None = None
+    cash_flows: Path | None = None
     liabilities_query: str | None = None
     cash_query: str | None = None
-    out: ConfiguredPath | None = None
+    out: Path | None = None
     cron: str | None = None
     time_zone: str | None = None
     notify: str | None = None
@@ -134,7 +121,7 @@ def load_settings() -> Settings:
         dask_scheduler=os.environ.get("CLEARING_DASK_SCHEDULER") or configured.dask_scheduler,
         neo4j=configured.neo4j,
         prefect=configured.prefect,
-        books=configured.books,
+        books={name: _beside(config_file, book) for name, book in configured.books.items()},
     )
 
 
@@ -144,11 +131,12 @@ def _path(variable: str) -> Path | None:
 
 
 def _read(path: Path) -> _Configuration:
-    try:
-        return _Configuration.model_validate(read_toml(path), context=path.parent)
-    except ValidationError as error:
-        faults = (
-            f"{'.'.join(map(str, fault['loc']))}: {fault['msg'].removeprefix('Value error, ')}"
-            for fault in error.errors()
-        )
-        raise InputError(f"{path}: " + "; ".join(f.removeprefix(": ") for f in faults)) from None
+    return parse_section(_Configuration, read_toml(path), str(path))
+
+
+def _beside(config_file: Path, book: BookSettings) -> BookSettings:
+    """A relative path starts at the configuration file, wherever the command is run."""
+    paths = {key: value for key, value in book if isinstance(value, Path)}
+    return book.model_copy(
+        update={key: config_file.parent / path.expanduser() for key, path in paths.items()}
+    )

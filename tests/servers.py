@@ -4,6 +4,7 @@ With CLEARING_TEST_NEO4J_HOME set, the server of that home folder is used and le
 """
 
 import os
+import socket
 import uuid
 from dataclasses import replace
 from pathlib import Path
@@ -67,3 +68,11 @@ def cli_env(neo4j_env, tmp_path, monkeypatch):
     for name, value in variables.items():
         monkeypatch.setenv(name, value)
     return variables
+
+
+@pytest.fixture
+def closed_port():
+    """A port that is ours, and on which nothing listens."""
+    with socket.socket() as holder:
+        holder.bind(("127.0.0.1", 0))
+        yield holder.getsockname()[1]

@@ -107,7 +107,7 @@ def export(
     with open_store(load_settings()) as store:
         found = get_run(store, run, book)
         verified = rebuild_plan(store, found)
-    export_plan(verified, out, outputs.options())
+    export_plan(verified, out, outputs.options(), title=f"book {found.book}, run {found.id}")
     if not found.latest:
         print(f"note: this is not the book's latest plan: {_state(found)}.", file=sys.stderr)
     print(f"Verified the run {found.id} and wrote it to {out}.")
@@ -137,8 +137,8 @@ def prune(
     with open_store(load_settings()) as store:
         runs = (prunable_runs if dry_run else prune_runs)(store, book, keep or 0, before)
     print(f"{'Would prune' if dry_run else 'Pruned'} {len(runs):,} run{'s' * (len(runs) != 1)}.")
-    if runs:
-        _print_runs(runs, "table")
+    for run in runs:
+        print(f"  {run.id}  {run.business_date}")
 
 
 def _print_runs(runs: list[Run], format: Format) -> None:

@@ -58,13 +58,13 @@ def _is_intact(path: Path, jar: Jar) -> bool:
 
 
 def _fetch(jar: Jar, folder: Path, mirror: str | None) -> None:
-    import jgo
+    from jgo.maven import MavenContext
 
     cause = "its SHA-256 sum is not the pinned one"
     remotes = {"mirror": mirror.rstrip("/")} if mirror else None
     for _ in range(_DOWNLOAD_ATTEMPTS):
         with TemporaryDirectory(dir=folder) as scratch:
-            maven = jgo.MavenContext(
+            maven = MavenContext(
                 repo_cache=Path(scratch), remote_repos=remotes, timeout=_TIMEOUT_SECONDS
             )
             release = maven.project(jar.group, jar.artifact).at_version(jar.version)

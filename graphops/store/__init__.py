@@ -4,6 +4,7 @@ from graphops.store.archive import rebuild_plan
 from graphops.store.changes import book_lock
 from graphops.store.confirm import Confirmed, confirm
 from graphops.store.connection import Store, connect
+from graphops.store.lease import require_book_name
 from graphops.store.load import Loaded, load_ledger
 from graphops.store.prune import prune_runs
 from graphops.store.publish import publish
@@ -33,6 +34,7 @@ __all__ = [
     "publish",
     "pull_ledger",
     "rebuild_plan",
+    "require_book_name",
     "run_query",
     "run_recipe",
     "sample_query",

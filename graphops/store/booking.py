@@ -15,7 +15,7 @@ def share_out(payments: pd.DataFrame, invoices: pd.DataFrame, room: Ints) -> Int
         return room
     totals = payments.groupby(PAIR, as_index=False)[["amount_minor"]].sum()
     pairs = invoices[PAIR].merge(totals.astype({"amount_minor": "Int64"}), how="left", on=PAIR)
-    pair = pairs.groupby(PAIR, sort=False).ngroup().to_numpy(dtype=np.int64)
+    pair = pairs.groupby(PAIR, sort=False).ngroup().to_numpy().astype(np.int64)
     total = np.zeros(pair.max() + 1, dtype=np.int64)
     total[pair] = pairs["amount_minor"].fillna(0).to_numpy(dtype=np.int64)
     return fill_in_order(pair, room, total)

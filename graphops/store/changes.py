@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
-from neo4j import Transaction
+from neo4j import Record, Transaction
 
 from graphops.errors import ClearingError
 from graphops.store.columns import as_parameters, batches, from_bytes, to_bytes
@@ -50,9 +50,6 @@ _TAKE_ENTRY = """
 MATCH (j:JournalEntry) WHERE elementId(j) = $entry
 WITH j, j.statement AS statement, j.rows AS rows DELETE j RETURN statement, rows
 """
-_NEW_NODES = """
-UNWIND $names AS name MATCH (e:Entity {book: $book, id: name}) RETURN collect(id(e))
-"""
 
 
 class Step(NamedTuple):
@@ -86,17 +83,23 @@ def commit_change(lease: Lease, before: BookTables, steps: Sequence[Step], perio
     return _recover(lease)
 
 
-def write_batch(
+def write_rows(
     tx: Transaction, book: str, statement: str, rows: pd.DataFrame, **parameters: Any
-) -> None:
+) -> list[Record]:
     """Run a named statement on rows that have their parties as node numbers."""
-    result = tx.run(STATEMENTS[statement], as_parameters(rows) | parameters, book=book)
-    written = result.value()[0]
+    # No result is read until all are sent, so each batch is encoded while the one before runs.
+    results = [
+        tx.run(STATEMENTS[statement], as_parameters(batch) | parameters, book=book)
+        for batch in batches(rows)
+    ]
+    records = [result.single(strict=True) for result in results]
+    written = sum(record["written"] for record in records)
     if written != len(rows):
         raise MissingRowsError(
             f"Only {written} of {len(rows)} rows found their place in the book {book!r} "
             f"({statement}). Something else has deleted part of it."
         )
+    return records
 
 
 def read_unchanged(store: Store, book: str | None, read: Callable[[], _Result]) -> _Result:
@@ -119,11 +122,10 @@ def _commit_at_once(lease: Lease, entities: pd.DataFrame, steps: Sequence[Step])
     try:
         with lease.transaction() as tx:
             for statement, rows in steps:
-                for batch in batches(with_nodes(rows, entities)):
-                    write_batch(tx, lease.book, statement, batch)
+                records = write_rows(tx, lease.book, statement, with_nodes(rows, entities))
                 if statement == "add_entities":
-                    nodes = tx.run(_NEW_NODES, names=rows["name"].tolist(), book=lease.book)
-                    entities = pd.concat([entities, rows.assign(node=nodes.value()[0])])
+                    nodes = [node for record in records for node in record["nodes"]]
+                    entities = pd.concat([entities, rows.assign(node=nodes)])
     except TransactionTooLargeError:
         lease.write(_FLAG, changing=False)
         raise
@@ -157,7 +159,7 @@ def _recover(lease: Lease) -> None:
                 entities = read_entities(store, book) if entities is None else entities
                 rows = with_nodes(rows, entities)
             try:
-                write_batch(tx, book, statement, rows)
+                write_rows(tx, book, statement, rows)
             except MissingRowsError as error:
                 # The change cannot be undone by now, and stopping would block the book for good.
                 _log.warning("%s", error)

@@ -1,6 +1,7 @@
 """Tables to and from Neo4j as one list per column, which is far faster than a record per row."""
 
 import io
+from array import array
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -18,8 +19,8 @@ TEXT, INTEGER, NUMBER, FLAG, DATE = pa.string(), pa.int64(), pa.float64(), pa.bo
 # Goes between a MATCH and the `collect`s of its `x`, and so bounds the size of each record.
 IN_CHUNKS = """
 WITH collect(x) AS found
-UNWIND range(0, size(found) - 1, 50000) AS start
-CALL { WITH found, start UNWIND found[start..start + 50000] AS x
+UNWIND range(0, size(found) - 1, 20000) AS start
+CALL { WITH found, start UNWIND found[start..start + 20000] AS x
 """
 
 
@@ -27,14 +28,21 @@ def read_columns(
     store: Store, cypher: str, types: Mapping[str, pa.DataType], /, **parameters: Any
 ) -> pd.DataFrame:
     """Join up records of lists. Dates come as ISO text, which is empty where there is none."""
-    records = store.read(cypher, **parameters)
+    schema = pa.schema(
+        {name: pa.timestamp("s") if kind == DATE else kind for name, kind in types.items()}
+    )
     try:
-        table = pa.table({name: _column(records, name, kind) for name, kind in types.items()})
+        with store.session() as session:
+            # Each record is converted while the server gathers the next.
+            parts = [
+                pa.record_batch([_column(record[name], types[name]) for name in types], schema)
+                for record in session.run(cypher, parameters)
+            ]
     except (pa.ArrowException, TypeError) as error:
         raise StoreError(
             f"The graph was edited into a shape that this model does not have: {error}"
         ) from None
-    frame: pd.DataFrame = table.to_pandas()
+    frame: pd.DataFrame = pa.Table.from_batches(parts, schema).to_pandas()
     return frame
 
 
@@ -54,7 +62,7 @@ def as_parameters(table: pd.DataFrame) -> dict[str, Any]:
         elif column.isna().all():
             values = []
         else:
-            values = column.to_numpy(dtype=object, na_value=None).tolist()
+            values = pa.array(column, from_pandas=True).to_pylist()
         parameters[str(name)] = values
     return parameters
 
@@ -78,9 +86,11 @@ def from_bytes(content: bytes) -> pd.DataFrame:
     return pd.read_parquet(io.BytesIO(content))
 
 
-def _column(records: list[dict[str, Any]], name: str, kind: pa.DataType) -> pa.ChunkedArray:
+def _column(values: list[Any], kind: pa.DataType) -> pa.Array:
     if kind == DATE:
-        text = _column(records, name, TEXT)
+        text = pa.array(values, TEXT)
         return pc.if_else(pc.equal(text, ""), None, text).cast(DATE).cast(pa.timestamp("s"))
-    # The cast refuses a fraction, where a direct conversion would cut it off.
-    return pa.chunked_array([pa.array(record[name]).cast(kind) for record in records], kind)
+    if kind == INTEGER:
+        # Arrow would cut a fraction off, where this refuses it.
+        return pa.array(np.frombuffer(array("q", values), dtype=np.int64))
+    return pa.array(values, kind)

@@ -105,7 +105,7 @@ def confirm(
         record = {
             "confirmed_period": through,
             "by": by,
-            "at": dt.datetime.now(dt.UTC).isoformat(),
+            "at": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
             "what": what,
             "set_offs": set_offs,
             "payments": len(new),

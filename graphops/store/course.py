@@ -47,7 +47,7 @@ def planned_course(store: Store, run: Run) -> Course:
         invoices,
         # Only an entity outside the plan can be overdrawn, by an outside flow.
         cash[cash["cash_minor"] >= 0].merge(minimums, how="left").fillna({"min_cash_minor": 0}),
-        flows[~came].assign(period=(pd.col("period") - done).clip(lower=0)),
+        flows[~came].assign(period=(flows["period"][~came] - done).clip(lower=0)),
         decimals=opening.decimals,
     )
     ahead = ahead[["period", "debtor", "creditor", "currency", "amount_minor"]]

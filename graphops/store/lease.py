@@ -78,8 +78,7 @@ def hold_lease(store: Store, book: str, wait: float) -> Iterator[Lease]:
     if book in store.lock_tokens:
         yield Lease(store, book, store.lock_tokens[book])
         return
-    if not book.strip() or len(book) > _LONGEST_BOOK_NAME or not book.isprintable():
-        raise InputError(f"A book's name is 1 to {_LONGEST_BOOK_NAME} printable characters.")
+    require_book_name(book)
     with store.session(write=True) as session:
         ensure_schema(session)
     lease = Lease(store, book, uuid.uuid4().hex)
@@ -95,6 +94,11 @@ def hold_lease(store: Store, book: str, wait: float) -> Iterator[Lease]:
         # If Neo4j is down, the lease is left to run out.
         with suppress(ClearingError), store.session(write=True) as session:
             session.run(_RELEASE, book=book, token=lease.token).consume()
+
+
+def require_book_name(book: str) -> None:
+    if not book.strip() or len(book) > _LONGEST_BOOK_NAME or not book.isprintable():
+        raise InputError(f"A book's name is 1 to {_LONGEST_BOOK_NAME} printable characters.")
 
 
 def require_no_writers(store: Store) -> None:

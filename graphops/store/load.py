@@ -83,7 +83,7 @@ def load_ledger(
         withdrawn=removed + closed,
         unchanged=len(ledger.liabilities) - added - updated,
         balances=sum(len(step.rows) for step in cash),
-        cash_flows=len(flows[-1].rows),
+        cash_flows=len(flows[-1].rows) if flows else 0,
         cash_repeated=repeated,
     )
 
@@ -95,7 +95,7 @@ def _in_decimals_of(ledger: Ledger, stored: dict[str, int]) -> Ledger:
         shift = stored.get(currency, decimals) - decimals
         for table in tables if shift else ():
             rows = table["currency"] == currency
-            for column in table.filter(like="_minor"):
+            for column in table.filter(like="_minor").columns:
                 table.loc[rows, column] = _shift(table.loc[rows, column], shift, currency, stored)
     return Ledger(tables[0], tables[1], tables[2], {**ledger.decimals, **stored})
 

@@ -49,6 +49,8 @@ def cash_flow_steps(
     flows: pd.DataFrame, stored: BookTables, replace: bool, restate: bool
 ) -> list[Step]:
     """A flow takes the place of the one expected for the same account and day or period."""
+    if flows.empty:
+        return []
     held = stored.cash_flows
     flows = flows.assign(period=flows["period"].where(flows["date"].isna(), 0))
     stated = [*ACCOUNT, "period", "date"]
@@ -64,8 +66,7 @@ def cash_flow_steps(
     flows = _without(flows, held[held["booked"]], key)
     expected = held[~held["booked"] & ~held["edge"].isin(repeats["edge"])]
     different = _without(expected, flows, [*key, "amount_minor"])
-    replace_all = replace and bool(len(flows) or len(repeats))
-    leaving = different if replace_all else different.merge(flows[key])
+    leaving = different if replace else different.merge(flows[key])
     added = _without(flows, expected, [*key, "amount_minor"])
     staying = held[~held["booked"] & ~held["edge"].isin(leaving["edge"])]
     _require_totals(pd.concat([staying, added]), "amount_minor", "cash flows")

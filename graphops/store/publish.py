@@ -9,7 +9,7 @@ import numpy as np
 from graphops.errors import InputError
 from graphops.plan import Plan
 from graphops.store.archive import write_archive
-from graphops.store.changes import book_lock, write_batch
+from graphops.store.changes import book_lock, write_rows
 from graphops.store.columns import batches
 from graphops.store.connection import Store
 from graphops.store.errors import BookChangedError
@@ -110,4 +110,4 @@ def _write_edges(lease: Lease, run_id: str, plan: Plan) -> None:
         # Neo4j writes fastest when each node's edges come together.
         for batch in batches(rows.sort_values("debtor") if "debtor" in rows else rows):
             with lease.transaction() as tx:
-                write_batch(tx, lease.book, name, batch, **shared)
+                write_rows(tx, lease.book, name, batch, **shared)

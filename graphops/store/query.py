@@ -73,6 +73,8 @@ def run_recipe(store: Store, name: str, book: str, given: Mapping[str, Any]) -> 
         if key in _RUN_PARAMETERS:
             run = get_run(store, str(parameters[key]), book)
             parameters[key], book = run.id, run.book
+    if not str(parameters["limit"]).isdecimal():
+        raise InputError(f"The limit {parameters['limit']!r} is not a whole number.")
     require_book(store, book)
     if "entity" in given:
         _require_entity(store, book, given["entity"])

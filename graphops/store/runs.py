@@ -150,7 +150,7 @@ def _runs(store: Store, match: str, **parameters: Any) -> list[Run]:
 
 
 def _run(stored: dict[str, Any], latest: bool) -> Run:
-    values = stored | {
+    values: dict[str, Any] = stored | {
         "latest": latest,
         "policy": Policy.model_validate_json(stored["policy"]),
         "business_date": stored["business_date"].to_native(),

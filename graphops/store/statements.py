@@ -5,13 +5,15 @@ which saves two index look-ups per row. The names are stored in a book's journal
 changes the schema version.
 """
 
-_PARTIES = "MATCH (d) WHERE id(d) = $debtor[i] MATCH (c) WHERE id(c) = $creditor[i]"
-_HOLDER = """
+_ROW = "UNWIND range(0, $rows - 1) AS i"
+_PARTIES = f"{_ROW} MATCH (d) WHERE id(d) = $debtor[i] MATCH (c) WHERE id(c) = $creditor[i]"
+_HOLDER = f"""
+MATCH (c:Currency {{book: $book}}) WITH c, c.code AS code
+{_ROW} WITH c, i WHERE $currency[i] = code
 MATCH (e) WHERE id(e) = $entity[i]
-MATCH (c:Currency {book: $book, code: $currency[i]})
 """
-_RUN_AND_ENTITY = "MATCH (r:Run {id: $run_id}) MATCH (e) WHERE id(e) = $entity[i]"
-_EDGE = "MATCH ()-[x]->() WHERE id(x) = $edge[i]"
+_RUN_AND_ENTITY = f"MATCH (r:Run {{id: $run_id}}) {_ROW} MATCH (e) WHERE id(e) = $entity[i]"
+_EDGE = f"{_ROW} MATCH ()-[x]->() WHERE id(x) = $edge[i]"
 _INVOICE = """
     id: $id[i], currency: $currency[i], amount_minor: $amount_minor[i], open_minor: $open_minor[i],
     hold: $hold[i], due_date: $due_date_dates[$due_date[i]], weight: $weight[i],
@@ -28,11 +30,13 @@ _AMOUNT = """
 
 _FOR_EACH_ROW = {
     # Loading.
-    "add_currencies": "CREATE (:Currency {book: $book, code: $code[i], decimals: $decimals[i]})",
-    "add_entities": "CREATE (:Entity {book: $book, id: $name[i]})",
-    "add_unlisted_entities": "CREATE (:Unlisted {book: $book, id: $name[i]})",
-    "list_entities": """
-        CALL { MATCH (e:Unlisted {book: $book}) REMOVE e:Unlisted SET e:Entity }
+    "add_currencies": f"""
+        {_ROW} CREATE (:Currency {{book: $book, code: $code[i], decimals: $decimals[i]}})
+    """,
+    "add_entities": f"{_ROW} CREATE (e:Entity {{book: $book, id: $name[i]}})",
+    "add_unlisted_entities": f"{_ROW} CREATE (:Unlisted {{book: $book, id: $name[i]}})",
+    "list_entities": f"""
+        {_ROW} CALL {{ MATCH (e:Unlisted {{book: $book}}) REMOVE e:Unlisted SET e:Entity }}
     """,
     "add_invoices": f"{_PARTIES} CREATE (d)-[:OWES {{{_INVOICE}}}]->(c)",
     "update_invoices": f"{_EDGE} SET x += {{{_INVOICE}}}",
@@ -44,8 +48,8 @@ _FOR_EACH_ROW = {
             period: $period[i], loaded_in_period: $loaded_in_period[i], booked: false}}]->(c)
     """,
     "remove": f"{_EDGE} DELETE x",
-    "advance_book": """
-        MERGE (b:Book {name: $book}) SET b.version = $version[i], b.period = $period[i]
+    "advance_book": f"""
+        {_ROW} MERGE (b:Book {{name: $book}}) SET b.version = $version[i], b.period = $period[i]
     """,
     # Publishing.
     "add_payments": f"""
@@ -82,17 +86,15 @@ _FOR_EACH_ROW = {
             currency: $currency[i], amount_minor: $amount_minor[i], reference: $reference[i],
             whole_period: $whole_period[i]}}]->(c)
     """,
-    "add_confirmation": """
-        MATCH (r:Run {id: $run_id[i]})
+    "add_confirmation": f"""
+        {_ROW} MATCH (r:Run {{id: $run_id[i]}})
         SET r.set_off_confirmed = true, r.confirmed_period = $confirmed_period[i]
-        CREATE (r)-[:CONFIRMED]->(:Confirmation {book: $book, run_id: $run_id[i],
+        CREATE (r)-[:CONFIRMED]->(:Confirmation {{book: $book, run_id: $run_id[i],
             book_version: $book_version[i], by: $by[i], at: datetime($at[i]), what: $what[i],
-            set_offs: $set_offs[i], payments: $payments[i], superseded: $superseded[i]})
+            set_offs: $set_offs[i], payments: $payments[i], superseded: $superseded[i]}})
     """,
 }
 
 # A MATCH that finds nothing drops its row in silence, so each statement counts what it wrote.
-STATEMENTS = {
-    name: f"UNWIND range(0, $rows - 1) AS i\n{body}\nRETURN count(*)"
-    for name, body in _FOR_EACH_ROW.items()
-}
+STATEMENTS = {name: f"{body} RETURN count(*) AS written" for name, body in _FOR_EACH_ROW.items()}
+STATEMENTS["add_entities"] += ", collect(id(e)) AS nodes"

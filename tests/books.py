@@ -1,0 +1,68 @@
+"""Short ways to plan a book and to look at what the graph holds."""
+
+import uuid
+
+import pandas as pd
+
+from graphops.policy import Policy
+from graphops.store import kept_payments, publish, pull_ledger
+from graphops.verify import verify
+from optim.clearing import clear
+from tests.builders import MONDAY, ledger_of
+
+POLICY = Policy(periods=4, start_date=MONDAY)
+
+
+def chain():
+    """20 is set off around A, B and C. Then A pays B 80, B pays C 30 and C pays D 25, in turn."""
+    return ledger_of(
+        [("A", "B", 100), ("B", "C", 50), ("C", "A", 20), ("C", "D", 25)], cash={"A": 80}
+    )
+
+
+def plan_book(store, book, policy=POLICY):
+    snapshot = pull_ledger(store, book)
+    plan = clear(snapshot.ledger, policy, kept=kept_payments(store, snapshot, policy))
+    return verify(plan, snapshot.ledger, policy), snapshot
+
+
+def run_book(store, book, policy=POLICY, **options):
+    verified, snapshot = plan_book(store, book, policy)
+    options = {"run_id": uuid.uuid4().hex, "business_date": MONDAY} | options
+    return publish(store, verified, snapshot, **options)
+
+
+def made(*payments):
+    """Rows of `(period, debtor, creditor, amount_minor)`, optionally with a reference."""
+    rows = [(*payment, "")[:5] for payment in payments]
+    table = pd.DataFrame(
+        rows, columns=["period", "debtor", "creditor", "amount_minor", "reference"]
+    )
+    return table.assign(currency="EUR", row=table.index + 2)
+
+
+def tuples(store, cypher, **parameters):
+    return {tuple(row.values()) for row in store.read(cypher, **parameters)}
+
+
+def open_amounts(store, book):
+    cypher = "MATCH (:Entity {book: $book})-[o:OWES]->() RETURN o.id, o.open_minor"
+    return dict(tuples(store, cypher, book=book))
+
+
+def balances(store, book):
+    cypher = "MATCH (e:Entity {book: $book})-[h:HOLDS]->() RETURN e.id, h.cash_minor"
+    return dict(tuples(store, cypher, book=book))
+
+
+def version(store, book):
+    found = store.read("MATCH (b:Book {name: $book}) RETURN b.version AS version", book=book)
+    return found[0]["version"] if found else 0
+
+
+def assert_same_ledger(found, expected):
+    for name in ("liabilities", "cash", "cash_flows"):
+        tables = [getattr(ledger, name) for ledger in (found, expected)]
+        pd.testing.assert_frame_equal(
+            *(table.sort_values(list(table.columns), ignore_index=True) for table in tables)
+        )
