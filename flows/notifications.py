@@ -22,20 +22,18 @@ _RUN = "{{ flow.name }}/{{ deployment.name }}, due at {{ flow_run.expected_start
 _LINK = "{{ flow_run|ui_url }}"
 
 
-def crash_silent_runs(
-    client: SyncPrefectClient, tag: str = TAG, silence: dt.timedelta = _SILENCE
-) -> None:
-    """End as crashed every run with this tag whose process has stopped sending heartbeats."""
+def crash_silent_runs(client: SyncPrefectClient) -> None:
+    """End as crashed every run of ours whose process has stopped sending heartbeats."""
     trigger = _trigger(
-        f"prefect.tag.{tag}",
+        f"prefect.tag.{TAG}",
         after={"Pending", "Submitting", "Running", "heartbeat"},
         expect={"*"},
-        within=silence,
+        within=_SILENCE,
     )
     crash = ChangeFlowRunState(
         name=None, state=StateType.CRASHED, message="The run's process has died.", force=False
     )
-    _install(client, AutomationCore(name=f"{tag}: dead runs", trigger=trigger, actions=[crash]))
+    _install(client, AutomationCore(name=f"{TAG}: dead runs", trigger=trigger, actions=[crash]))
 
 
 def notification_block(client: SyncPrefectClient, slug: str) -> UUID:

@@ -1,6 +1,7 @@
 """Fixtures for tests on a real Prefect server: one for the session.
 
 With CLEARING_TEST_PREFECT_HOME set, the server of that home folder is used and left running.
+Prefect keeps one connection for events per process, so flows in this process must use that server.
 """
 
 import os
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from flows.servers.neo4j import neo4j_server
 from flows.servers.prefect import connect_prefect, ensure_prefect, prefect_server
 from flows.settings import load_settings
 
@@ -49,3 +51,15 @@ def prefect_client(prefect_address):
 
         with get_client(sync_client=True) as client:
             yield client
+
+
+@pytest.fixture
+def own_home(tmp_path, monkeypatch):
+    """A home that does not exist yet, and no server named. What a test starts there is stopped."""
+    for variable in ("NEO4J_URI", "PREFECT_API_URL", "CLEARING_CONFIG"):
+        monkeypatch.delenv(variable, raising=False)
+    monkeypatch.setenv("CLEARING_HOME", str(tmp_path / "home"))
+    settings = load_settings()
+    yield settings.home
+    prefect_server(settings).stop()
+    neo4j_server(settings).stop()

@@ -27,6 +27,7 @@ from flows.settings import DEFAULT_BOOK, Settings, load_settings
 from flows.summary import summary_text
 from graphops.errors import InputError
 from graphops.files.read import Reading
+from graphops.store import require_book_name, sample_query
 
 DEMO_BOOK = "demo"
 
@@ -63,6 +64,7 @@ def run(
     business_date
         The day that is being closed, as YYYY-MM-DD (today). Payments start after it.
     """
+    require_book_name(book)
     settings = load_settings()
     section = settings.book(book)
     chosen = policy.policy(None if policy.file else book_policy(section))
@@ -125,7 +127,6 @@ def _run_and_print(job: Job, settings: Settings) -> None:
     neo4j, prefect = ensure_servers(settings)
     with connect_prefect(prefect):
         from flows.nightly.direct import run_here
-        from graphops.store import sample_query
 
         outcome = run_here(job, settings, terminal_progress())
     kind = "What-if run" if job.what_if else "Run"

@@ -12,7 +12,7 @@ from flows.servers.neo4j import Neo4jAddress, open_store
 from flows.servers.prefect import PrefectAddress, connect_prefect, ensure_prefect
 from flows.settings import DEFAULT_BOOK, Settings, load_settings
 from graphops.errors import ClearingError, InputError
-from graphops.store import list_books
+from graphops.store import list_books, require_book_name
 
 _SECONDS_BEFORE_RECONNECTING = 10
 
@@ -45,6 +45,7 @@ def _check_nights(settings: Settings) -> None:
     now = dt.datetime.now(dt.UTC)
     for book, section in settings.books.items():
         try:
+            require_book_name(book)
             nightly_job(settings, book, now, now)
             if section.cron:
                 last_due(section.cron, book_time_zone(section, book_policy(section)), now)

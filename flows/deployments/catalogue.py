@@ -1,6 +1,5 @@
 """Which deployments there are: a set for each book, with its forms filled from its policy."""
 
-from copy import copy
 from typing import Any, get_args
 
 from prefect import Flow
@@ -15,10 +14,13 @@ from flows.deployments.forms import plain_form
 from flows.nightly.job import book_policy, book_time_zone
 from flows.notifications import TAG
 from flows.settings import Settings
-from graphops.policy import Objective, Policy
+from flows.stress.flow import stress
+from graphops.policy import Objective, Policy, Section
+from graphops.stress import Shocks
 
 _FEWEST = [objective for objective in get_args(Objective) if objective.startswith("fewest")]
 _FEWEST_TIME_LIMIT = 300.0
+_SHOCKS = Shocks(largest=10)
 _NOT_IN_NAMES = set("/%&><")
 
 
@@ -46,6 +48,7 @@ def on_demand_deployments(settings: Settings, book: str) -> list[RunnerDeploymen
         _deployment(
             flows.fewest_non_cleared, book, _filled(book, fewest), only | {"Objective": _FEWEST}
         ),
+        _deployment(stress, book, _filled(book, policy) | {"shocks": _values(_SHOCKS)}, only),
     ]
 
 
@@ -54,7 +57,11 @@ def many_books_deployment(books: list[str]) -> RunnerDeployment:
 
 
 def _filled(book: str, policy: Policy) -> dict[str, Any]:
-    return {"book": book, "policy": policy.model_dump(mode="json", exclude_none=True)}
+    return {"book": book, "policy": _values(policy)}
+
+
+def _values(section: Section) -> dict[str, Any]:
+    return section.model_dump(mode="json", exclude_none=True)
 
 
 def _deployment(
@@ -64,13 +71,15 @@ def _deployment(
     choices: dict[str, list[str]],
     schedules: list[Schedule] | None = None,
 ) -> RunnerDeployment:
-    with_form = copy(flow)
-    with_form.parameters = ParameterSchema(**plain_form(flow.parameters.model_dump(), choices))
-    return RunnerDeployment.from_flow(
-        with_form,
+    deployment = RunnerDeployment.from_flow(
+        flow,
         artifact_key(name) if _NOT_IN_NAMES & set(name) or name.endswith(".py") else name,
         schedules=schedules or [],
         parameters=parameters,
         tags=[TAG],
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
+    # Prefect derives the form from the function's signature, and has no argument for another.
+    form = plain_form(flow.parameters.model_dump(), choices)
+    deployment._parameter_openapi_schema = ParameterSchema(**form)
+    return deployment

@@ -15,8 +15,8 @@ def last_due(cron: str, zone: str, now: dt.datetime) -> dt.datetime:
     """The last time that the schedule named, up to and including `now`."""
     try:
         if len(cron.split()) == _CRON_FIELDS:
-            times = CronSim(cron, (now + _SECOND).astimezone(time_zone(zone)), reverse=True)
-            return next(times).astimezone(dt.UTC)
+            after = (now.replace(microsecond=0) + _SECOND).astimezone(time_zone(zone))
+            return next(CronSim(cron, after, reverse=True)).astimezone(dt.UTC)
     except (CronSimError, StopIteration):
         pass
     raise InputError(

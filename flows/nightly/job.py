@@ -6,15 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from flows.export import ExportOptions, check_destination
 from flows.settings import BookSettings, Settings
 from graphops.calendar import Timetable, time_zone
-from graphops.errors import InputError
 from graphops.files.policy_file import read_policy
 from graphops.files.read import Reading, ReadOptions, read_ledger
-from graphops.policy import Policy
+from graphops.policy import Policy, parse_section
 
 _DAY = dt.timedelta(days=1)
 _Options = TypeVar("_Options", bound=BaseModel)
@@ -46,7 +45,9 @@ def book_time_zone(section: BookSettings, policy: Policy) -> str:
 
 
 def business_date_of(moment: dt.datetime, section: BookSettings, policy: Policy) -> dt.date:
-    return moment.astimezone(time_zone(book_time_zone(section, policy))).date()
+    # Prefect's times give a subclass of date, which Neo4j's driver refuses.
+    zone = time_zone(book_time_zone(section, policy))
+    return dt.datetime.fromtimestamp(moment.timestamp(), zone).date()
 
 
 def starting_after(business_date: dt.date, policy: Policy) -> Policy:
@@ -100,13 +101,7 @@ def _options(
     model: type[_Options], table: Mapping[str, Any], settings: Settings, key: str
 ) -> _Options:
     """A table of the configuration file as options, with its paths taken from beside the file."""
-    try:
-        options = model.model_validate(table)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        place = ".".join([key, *map(str, fault["loc"])])
-        cause = fault["msg"].removeprefix("Value error, ")
-        raise InputError(f"{settings.config_file}: {place}: {cause}") from None
+    options = parse_section(model, table, f"{settings.config_file}: {key}")
     folder = settings.config_file.parent
     return options.model_copy(
         update={

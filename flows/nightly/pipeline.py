@@ -12,7 +12,7 @@ from flows.nightly.watch import RunCancelledError, Watch
 from flows.scale_out import mapper
 from flows.settings import Settings
 from graphops.store import Run
-from graphops.store.errors import BookChangedError
+from graphops.store.errors import BookBusyError, BookChangedError
 from graphops.verify import VerifiedPlan
 from optim.effort import Progress, silent
 
@@ -38,24 +38,28 @@ def _clear(job: Job, settings: Settings, watch: Watch) -> Outcome:
     with ExitStack() as held:
         store = tasks.connect(settings, held)
         session = Session(job, settings, store, watch, held.enter_context(mapper(settings)))
-        # A what-if may take long, and must not keep the night's run waiting.
-        if not job.what_if:
-            tasks.lock(session, held)
-        tasks.load(session)
-        run, verified = _plan_on_settled_data(session)
+        run, verified = _load_and_plan(session)
     tasks.report(session, run, verified)
     watch.finish()
     return Outcome(run, verified, str(watch.run_id))
 
 
-def _plan_on_settled_data(session: Session) -> tuple[Run, VerifiedPlan]:
-    """Another writer can get in only if this one's lock ran out, while Neo4j was down."""
-    for _ in range(_ATTEMPTS_ON_A_CHANGING_BOOK - 1):
-        try:
-            return _plan(session)
-        except BookChangedError:
-            session.watch.note("The book changed during the run, so it is planned again.")
-    return _plan(session)
+def _load_and_plan(session: Session) -> tuple[Run, VerifiedPlan]:
+    """Start over if another writer got in, as one can when Neo4j is down until the lock expires."""
+    loaded = False
+    for _ in range(_ATTEMPTS_ON_A_CHANGING_BOOK):
+        with ExitStack() as held:
+            # A what-if may take long, and must not keep the night's run waiting.
+            if not session.job.what_if:
+                tasks.lock(session, held)
+            try:
+                if not loaded:
+                    tasks.load(session)
+                    loaded = True
+                return _plan(session)
+            except (BookBusyError, BookChangedError) as error:
+                session.watch.note(str(error))
+    raise BookChangedError(f"The book {session.job.book!r} kept changing. Nothing was published.")
 
 
 def _plan(session: Session) -> tuple[Run, VerifiedPlan]:

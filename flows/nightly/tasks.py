@@ -9,6 +9,7 @@ import pandas as pd
 from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
+from prefect.exceptions import CancelledRun
 
 from flows.artifacts import show_plan
 from flows.books import load_own_graph
@@ -58,8 +59,8 @@ def _is_transient(task: "Task[..., Any]", run: TaskRun, state: "State[Any]") -> 
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:
-    """The message of one of our own errors says it all."""
-    if record.exc_info and isinstance(record.exc_info[1], ClearingError):
+    """The message of one of our own errors, or of a skipped night, says it all."""
+    if record.exc_info and isinstance(record.exc_info[1], ClearingError | CancelledRun):
         record.exc_info = None
     return True
 

@@ -1,0 +1,91 @@
+"""The served flows called in this process, and what is registered for them."""
+
+import json
+
+import pytest
+
+from flows.deployments import flows
+from flows.deployments.catalogue import on_demand_deployments
+from flows.deployments.serving import register
+from flows.settings import load_settings
+from graphops.errors import ClearingError, InputError
+from graphops.policy import Policy
+from graphops.store import load_ledger
+from tests.builders import ledger_of
+from tests.flows.operating import PAYMENTS, latest_id, payments_of, write_files
+
+pytestmark = pytest.mark.usefixtures("prefect_client")
+
+
+@pytest.fixture
+def configure(cli_env, tmp_path, monkeypatch):
+    def configure(text):
+        (tmp_path / "config.toml").write_text(text)
+        monkeypatch.setenv("CLEARING_CONFIG", str(tmp_path / "config.toml"))
+        return load_settings()
+
+    return configure
+
+
+def test_every_form_has_titled_fields_of_one_type(configure):
+    deployments = on_demand_deployments(configure(""), "a/b <c>")
+    forms = {each.flow_name: each._parameter_openapi_schema.model_dump() for each in deployments}
+    assert set(forms) == {"clearing", "what-if", "compression-only", "fewest-non-cleared", "stress"}
+    for form in forms.values():
+        assert "anyOf" not in json.dumps(form)
+        assert form["properties"]["book"]["enum"] == ["a/b <c>"]
+        for section in (form, *form["definitions"].values()):
+            assert all(field["title"][0].isupper() for field in section["properties"].values())
+    objective = forms["fewest-non-cleared"]["definitions"]["Policy"]["properties"]["objective"]
+    assert objective["enum"] == ["fewest-liabilities", "fewest-entities"]
+
+
+def test_compression_only_sets_off_whatever_the_policy_demands_of_payments(
+    configure, store, book, tmp_path
+):
+    (tmp_path / "policy.toml").write_text("[constraints]\nfull_clearance = true\n")
+    configure(f"[books.{book}]\npolicy = 'policy.toml'")
+    load_ledger(store, book, ledger_of([("A", "B", 500), ("B", "A", 300)], {"A": 1}))
+    plan = flows.compression_only(book).verified.plan
+    assert plan.currencies["EUR"].set_off_minor == 600
+    assert payments_of(store, latest_id(store, book)) == set()
+
+
+def test_fewest_non_cleared_pays_the_small_debts(configure, store, book):
+    configure("")
+    debts = [("A", "B", 100), ("A", "C", 200), ("A", "D", 900)]
+    load_ledger(store, book, ledger_of(debts, {"A": 300}))
+    flows.fewest_non_cleared(book, Policy(objective="fewest-liabilities", periods=1))
+    assert payments_of(store, latest_id(store, book)) == {(1, "A", "B", 100), (1, "A", "C", 200)}
+
+
+@pytest.mark.parametrize("cluster", [None, pytest.param("on_dask", marks=pytest.mark.slow)])
+def test_one_failing_book_does_not_stop_the_others(
+    cluster, configure, store, book, tmp_path, request
+):
+    if cluster:
+        request.getfixturevalue(cluster)
+    write_files(tmp_path)
+    configure(f"[books.{book}]\nliabilities = 'debts.csv'\ncash = 'cash.csv'")
+    with pytest.raises(ClearingError, match=rf"1 of 2 books failed: \['no-{book}'\]"):
+        flows.many_books([f"no-{book}", book])
+    assert payments_of(store, latest_id(store, book)) == PAYMENTS
+
+
+def test_a_schedule_has_its_zone_and_leaves_with_its_book(configure, prefect_client, book):
+    def nightly():
+        return prefect_client.read_deployment_by_name(f"nightly/{book}")
+
+    register(configure(f"[books.{book}]\ncron = '0 22 * * *'\ntime_zone = 'Asia/Tokyo'"), [book])
+    (entry,) = nightly().schedules
+    assert (entry.schedule.cron, entry.schedule.timezone) == ("0 22 * * *", "Asia/Tokyo")
+    assert not nightly().paused
+    register(configure(""), [])
+    assert nightly().paused
+    register(configure(""), [book])
+    assert nightly().schedules == []
+
+
+def test_an_unknown_notification_block_is_refused(configure, book):
+    with pytest.raises(InputError, match="no block 'slack-webhook/nobody'"):
+        register(configure(f"[books.{book}]\nnotify = 'slack-webhook/nobody'"), [book])

@@ -1,0 +1,209 @@
+"""One `clearing serve` in its own process, used as an operator would use it."""
+
+import datetime as dt
+import json
+import threading
+import uuid
+from dataclasses import dataclass, field
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import pytest
+from playwright.sync_api import expect
+from prefect.blocks.notifications import CustomWebhookNotificationBlock
+from prefect.client.schemas.filters import DeploymentFilter
+from prefect.states import Pending, Scheduled
+
+from flows.deployments.catch_up import CATCH_UP
+from flows.deployments.schedule import last_due
+from flows.servers.prefect import connect_prefect
+from graphops.store import get_run, load_ledger
+from tests.builders import ledger_of
+from tests.flows.operating import (
+    PAYMENTS,
+    artifacts_of,
+    browser_page,
+    clearing_started,
+    log_in,
+    payments_of,
+    run_statuses,
+    write_files,
+)
+from tests.plans import AWKWARD_NAMES
+from tests.prefect_fixtures import eventually
+
+ZONE = "Pacific/Kiritimati"
+NAMES = [*AWKWARD_NAMES, "a|b", "a\\|b", "``` [x](http://127.0.0.1/) **b**", "www.example.com"]
+CONFIG = """
+[books.{form}]
+policy = "policy.toml"
+
+[books.{minutely}]
+cron = "* * * * *"
+time_zone = "{zone}"
+liabilities = "debts.csv"
+cash = "cash.csv"
+out = "plans"
+export = {{ report = false }}
+
+[books.{yearly}]
+cron = "0 22 1 1 *"
+time_zone = "{zone}"
+liabilities = "debts.csv"
+cash = "cash.csv"
+
+[books."{broken}"]
+liabilities = "missing.csv"
+notify = "custom-webhook/{hook}"
+late_after_minutes = 0.2
+"""
+
+
+@dataclass(frozen=True)
+class Served:
+    folder: Path
+    books: dict[str, str]
+    notifications: list[dict] = field(default_factory=list)
+
+
+@pytest.fixture(scope="module")
+def webhook():
+    received = []
+
+    class Receiver(BaseHTTPRequestHandler):
+        def do_POST(self):
+            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(200)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Receiver) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/", received
+        server.shutdown()
+
+
+@pytest.fixture(scope="module")
+def served(neo4j_env, prefect_address, webhook, tmp_path_factory):
+    folder, mark = tmp_path_factory.mktemp("served"), uuid.uuid4().hex[:8]
+    books = {name: f"{name}-{mark}" for name in ("form", "minutely", "yearly", "broken")}
+    write_files(folder)
+    (folder / "policy.toml").write_text("periods = 4\n")
+    (folder / "config.toml").write_text(CONFIG.format(**books, zone=ZONE, hook=mark))
+    url, notifications = webhook
+    with connect_prefect(prefect_address):
+        message = {"subject": "{{subject}}", "body": "{{body}}"}
+        CustomWebhookNotificationBlock(name=mark, url=url, json_data=message).save(mark)
+    env = neo4j_env | dict(prefect_address.env)
+    env |= {"CLEARING_HOME": str(folder), "CLEARING_CONFIG": str(folder / "config.toml")}
+    with clearing_started("serve", log=folder / "log", env=env) as process:
+        eventually(lambda: "Prefect UI" in (folder / "log").read_text() or process.poll())
+        assert process.poll() is None, (folder / "log").read_text()
+        yield Served(folder, books, notifications)
+        process.terminate()
+        assert process.wait() == 0
+    assert "Traceback" not in (folder / "log").read_text()
+
+
+def deployment_of(client, flow, book):
+    return client.read_deployment_by_name(f"{flow}/{book}").id
+
+
+def runs_of(client, deployment):
+    return client.read_flow_runs(
+        deployment_filter=DeploymentFilter(id={"any_": [deployment]}),
+        sort="EXPECTED_START_TIME_ASC",
+    )
+
+
+def ended(client, run):
+    eventually(lambda: client.read_flow_run(run.id).state.is_final())
+    return client.read_flow_run(run.id).state
+
+
+def test_a_cron_schedule_fires_and_the_business_date_is_the_books(served, prefect_client, store):
+    book = served.books["minutely"]
+    nightly = deployment_of(prefect_client, "nightly", book)
+    run, *_ = eventually(
+        lambda: [run for run in runs_of(prefect_client, nightly) if run.state.is_completed()], 300
+    )
+    prefect_client.pause_deployment(nightly)
+    assert run.auto_scheduled
+    published = get_run(store, "latest", book)
+    assert payments_of(store, published.id) == PAYMENTS
+    day = run.expected_start_time.astimezone(ZoneInfo(ZONE)).date()
+    assert published.business_date == day
+    assert (served.folder / "plans" / str(day) / "payments.csv").exists()
+
+
+def test_a_run_started_from_the_form_has_its_payments_in_the_graph(
+    served, prefect_client, prefect_address, prefect_env, store
+):
+    book = served.books["form"]
+    ring = [("A", "B", 3000), ("B", "C", 2500), ("C", "A", 1000)]
+    load_ledger(store, book, ledger_of([*ring, *((n, "A", 7) for n in NAMES)], {"A": 5000}))
+    clearing = deployment_of(prefect_client, "clearing", book)
+    with browser_page() as page:
+        log_in(page, f"{prefect_address.ui_url}/deployments/deployment/{clearing}/run", prefect_env)
+        expect(page.get_by_label("Payment periods")).to_have_value("4")
+        page.get_by_label("Payment periods").fill("1")
+        page.get_by_label("Time limit in seconds").fill("600")
+        page.get_by_role("button", name="Select Compression").click()
+        page.get_by_role("option", name="none").click()
+        page.get_by_role("button", name="Submit").click()
+
+        (run,) = eventually(lambda: runs_of(prefect_client, clearing))
+        assert ended(prefect_client, run).is_completed()
+        # With no set-off and one period, only A has cash to pay with, and it pays in full.
+        assert payments_of(store, run.id) == {(1, "A", "B", 3000)}
+        policy = get_run(store, "latest", book).policy
+        assert (policy.periods, policy.compression, policy.time_limit) == (1, "none", 600)
+
+        short = artifacts_of(prefect_client, run.id)["Who is short"]
+        page.goto(f"{prefect_address.ui_url}/artifacts/artifact/{short.id}")
+        names = page.locator("main tbody tr td:first-child")
+        expect(names).to_have_count(len(NAMES) + 2)
+        shown = {name.replace("\N{ZERO WIDTH SPACE}", "") for name in names.all_inner_texts()}
+        assert shown == {"B", "C", *NAMES}
+        expect(page.locator("main table :is(a, img, script, strong)")).to_have_count(0)
+
+
+def test_a_failed_night_is_notified(served, prefect_client):
+    book = served.books["broken"]
+    run = prefect_client.create_flow_run_from_deployment(
+        deployment_of(prefect_client, "nightly", book)
+    )
+    assert ended(prefect_client, run).is_failed()
+    (sent,) = eventually(lambda: [n for n in served.notifications if "failed" in n["subject"]])
+    assert book in sent["subject"]
+    assert "missing.csv" in sent["body"]
+    assert f"/v2/runs/flow-run/{run.id}" in sent["body"]
+
+
+def test_missed_nights_lead_to_one_run_for_the_last_of_them(served, prefect_client, store):
+    book, now = served.books["yearly"], dt.datetime.now(dt.UTC)
+    nightly = deployment_of(prefect_client, "nightly", book)
+    due = last_due("0 22 1 1 *", ZONE, now)
+    missed = [
+        prefect_client.create_flow_run_from_deployment(
+            nightly, state=Scheduled(scheduled_time=due.replace(year=year)), tags=[CATCH_UP]
+        )
+        for year in (due.year - 2, due.year - 1)
+    ]
+    assert [ended(prefect_client, run).name for run in missed] == ["Skipped", "Skipped"]
+    (last,) = [run for run in runs_of(prefect_client, nightly) if run.expected_start_time == due]
+    assert ended(prefect_client, last).is_completed()
+    assert run_statuses(store, book) == ["published"]
+    published = get_run(store, "latest", book)
+    assert published.business_date == due.astimezone(ZoneInfo(ZONE)).date()
+    assert published.dates[0] >= now.date()
+
+
+def test_a_night_that_does_not_end_in_time_is_notified(served, prefect_client):
+    # A Pending run is one that has been picked up, so nothing will start this one.
+    run = prefect_client.create_flow_run_from_deployment(
+        deployment_of(prefect_client, "nightly", served.books["broken"]), state=Pending()
+    )
+    (sent,) = eventually(lambda: [n for n in served.notifications if str(run.id) in n["body"]])
+    assert "late" in sent["subject"]
+    prefect_client.delete_flow_run(run.id)
