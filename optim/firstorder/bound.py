@@ -11,7 +11,7 @@ from optim.firstorder.iterate import Point
 from optim.firstorder.kernels import to_edge_prices
 from optim.firstorder.model import Data, Graph, Lanes, Model
 from optim.firstorder.side_rules import debt_shares, final_reward
-from optim.firstorder.simd import Table, kernel
+from optim.firstorder.simd import LOOKAHEAD, Table, kernel, prefetch
 from optim.firstorder.team import Team
 
 # Allowed for rounding, relative to the size of the terms that were added up.
@@ -31,8 +31,12 @@ def proves_infeasible(model: Model, team: Team, ray: Point) -> bool:
     return _most_gain(model, team, ray, rewarded=False) < 0
 
 
-def funds_prices(model: Model, point: Point) -> Floats:
-    """The worth of each entity's funds, by lane."""
+def cash_prices(model: Model, point: Point) -> Floats:
+    """The worth of each entity's funds by period, in the problem's own weights."""
+    return model.unfold(_funds_prices(model, point)).T * model.reward
+
+
+def _funds_prices(model: Model, point: Point) -> Floats:
     prices: Floats = np.maximum(point.spending, 0) * model.lanes.spendable
     return prices + np.maximum(point.closing, 0) if len(point.closing) else prices
 
@@ -42,9 +46,11 @@ def _most_gain(model: Model, team: Team, point: Point, rewarded: bool) -> float:
     lanes = model.lanes
     if not rewarded:
         lanes = lanes._replace(reward=0 * lanes.reward, lateness=0 * lanes.lateness)
-    worth = funds_prices(model, point)
+    worth = _funds_prices(model, point)
     pay = np.maximum(point.spending, 0, dtype=float)
-    receive = np.maximum(point.closing, 0, dtype=float) if len(point.closing) else 0 * pay
+    receive = (
+        np.maximum(point.closing, 0, dtype=float) if len(point.closing) else np.zeros_like(pay)
+    )
     terms = [np.einsum("ij,ij->i", worth, data.funds)]
     if len(point.closing):
         terms.append(-receive.sum(1) * data.min_cash)
@@ -103,6 +109,7 @@ def _edge_gains(
     bounded, late, width = len(data.floor) > 0, len(data.due) > 0, pay.shape[1]
     for edge in range(start, stop):
         debtor, creditor, amount = graph.debtor[edge], graph.creditor[edge], data.amount[edge]
+        prefetch(receive, graph.creditor[min(edge + LOOKAHEAD, stop - 1)] * width)
         priced = carried = pace_after = loss = size = 0.0
         for lane in range(width - 1, -1, -1):
             reward = data.weight[edge] * lanes.reward[lane]

@@ -76,7 +76,7 @@ def _targets(model: Model, wanted: Table) -> Floats:
     horizon, targets = model.horizon, np.empty(model.limits.ceiling.shape)
     # Stretching by two roundings lets a debt paid in full in float32 be paid in full exactly.
     money = model.money * (1 + 2 * float(np.finfo(wanted.dtype).eps))
-    np.multiply(wanted[:, :horizon].T, money, out=targets[:horizon], dtype=float)
+    _transpose(wanted, money, targets[:horizon])
     targets[horizon:] = targets[horizon - 1]
     if model.problem.pro_rata_tolerance is not None:
         # A payment cannot be taken back, and this rule is about the last period alone.
@@ -97,6 +97,13 @@ def _within_budget(model: Model, allowance: Table) -> Floats:
     allowed: Floats = allowance.astype(float) * model.money
     allowed *= min(model.problem.bailout_budget / (float(allowed.sum()) or 1), 1)
     return allowed
+
+
+@kernel
+def _transpose(by_edge: Table, scale: float, by_period: Floats) -> None:
+    for edge in range(len(by_edge)):
+        for row in range(len(by_period)):
+            by_period[row, edge] = by_edge[edge, row] * scale
 
 
 @kernel

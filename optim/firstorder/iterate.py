@@ -14,7 +14,7 @@ from optim.firstorder.steps import Step, step_sizes
 from optim.firstorder.team import Team
 
 # An epoch ends once it is this share of all the iterations so far.
-_EPOCH_SHARE = 0.2
+EPOCH_SHARE = 0.2
 _LARGEST_REBALANCE = 4.0
 _BALANCE_RANGE = 1e6
 
@@ -73,7 +73,7 @@ class Iteration:
         return Point(*(block.latest - block.anchor for block in self._blocks))
 
     def run(self, steps: int) -> None:
-        if self._age and self._age >= _EPOCH_SHARE * self._count:
+        if self._age and self._age >= EPOCH_SHARE * self._count:
             self._restart()
         shared = (self.model.graph, self._lanes, self._data, self._signals)
         for left in range(steps - 1, -1, -1):
@@ -92,12 +92,8 @@ class Iteration:
     def _restart(self) -> None:
         moved = [_moved(block) for block in self._blocks]
         primal, dual = sum(moved[:_PRIMAL_BLOCKS]), sum(moved[_PRIMAL_BLOCKS:])
-        if primal or dual:
-            # Go halfway, in logarithms, to the balance at which both sides moved equally far.
-            factor = (dual / primal) ** 0.25 if primal else math.inf
-            self.balance *= min(max(factor, 1 / _LARGEST_REBALANCE), _LARGEST_REBALANCE)
-            self.balance = min(max(self.balance, 1 / _BALANCE_RANGE), _BALANCE_RANGE)
-            self._apply_balance()
+        self.balance = rebalanced(self.balance, primal, dual)
+        self._apply_balance()
         for block in self._blocks:
             block.now[:] = block.anchor[:] = block.latest
         self._age = 0
@@ -106,6 +102,15 @@ class Iteration:
         for index, (block, step) in enumerate(zip(self._blocks, self._steps, strict=True)):
             factor = 1 / self.balance if index < _PRIMAL_BLOCKS else self.balance
             block.lane_step[:] = step.by_lane * factor
+
+
+def rebalanced(balance: float, primal_moved: float, dual_moved: float) -> float:
+    """Go halfway, in logarithms, to the balance at which both squared distances are equal."""
+    if not primal_moved and not dual_moved:
+        return balance
+    factor = math.sqrt(math.sqrt(dual_moved / primal_moved)) if primal_moved else math.inf
+    balance *= min(max(factor, 1 / _LARGEST_REBALANCE), _LARGEST_REBALANCE)
+    return min(max(balance, 1 / _BALANCE_RANGE), _BALANCE_RANGE)
 
 
 def _block(start: Table, step: Step, dtype: DTypeLike) -> Block:

@@ -10,6 +10,7 @@ from numba import njit
 from optim.firstorder.model import Data, Graph, Lanes
 from optim.firstorder.simd import (
     LANES,
+    LOOKAHEAD,
     Table,
     Vector,
     following,
@@ -23,9 +24,6 @@ from optim.firstorder.simd import (
     store,
     zeros,
 )
-
-# How many edges ahead a row is asked for, to hide the wait for memory.
-_LOOKAHEAD = 24
 
 
 class Block(NamedTuple):
@@ -91,7 +89,7 @@ def step_entities(
             for edge in range(graph.first_out[entity], graph.first_out[entity + 1]):
                 out = out + load(paid, edge * width + lane)
             for slot in range(graph.first_in[entity], graph.first_in[entity + 1]):
-                prefetch(paid, graph.incoming[min(slot + _LOOKAHEAD, last_edge)] * width + lane)
+                prefetch(paid, graph.incoming[min(slot + LOOKAHEAD, last_edge)] * width + lane)
                 received = received + load(paid, graph.incoming[slot] * width + lane)
             at = entity * width + lane
             funds = load(data.funds, at) + injected
@@ -156,7 +154,7 @@ def step_edges(
     width, zero, mix = paid.now.shape[1], zeros(paid.now), spread(signals.mix, 0)
     for edge in range(start, stop):
         debtor, creditor = graph.debtor[edge] * width, graph.creditor[edge] * width
-        upcoming = graph.creditor[min(edge + _LOOKAHEAD, stop - 1)] * width
+        upcoming = graph.creditor[min(edge + LOOKAHEAD, stop - 1)] * width
         pace_after = zero
         for lane in range(width - LANES, -1, -LANES):
             prefetch(signals.receive_price, upcoming + lane)

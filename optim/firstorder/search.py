@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from optim.effort import Effort
-from optim.firstorder.bound import funds_prices, lower_bound, proves_infeasible
+from optim.firstorder.bound import cash_prices, lower_bound, proves_infeasible
 from optim.firstorder.follow import Followed, follow, tail_cost
 from optim.firstorder.iterate import Iteration
 from optim.firstorder.limits import limits_of
@@ -65,8 +65,7 @@ class Search:
             self._gap = min(error, 1.0)
             self._effort.progress("schedule", self._gap)
             if error <= self._target or self._effort.expired or self.steps >= MAX_ITERATIONS:
-                model, point = self.iteration.model, self.iteration.latest
-                prices = model.unfold(funds_prices(model, point)).T * model.reward
+                prices = cash_prices(self.iteration.model, self.iteration.latest)
                 return Relaxed(best.paid, best.injected, self._bound, prices)
             self._adapt(plan, error)
             del plan

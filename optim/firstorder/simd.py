@@ -45,14 +45,14 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Table:
 class _VectorType(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
-        super().__init__(f"vector({dtype})")  # type: ignore[no-untyped-call]
+        super().__init__(f"vector({dtype})")
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _VectorType) -> None:
         element = manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, LANES))
+        super().__init__(manager, vector, ir.VectorType(element, LANES))  # type: ignore[no-untyped-call]
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -150,6 +150,9 @@ def _define_operator(operation: Callable[[Any, Any], Any], instruction: str) -> 
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
+
+# How many edges ahead a row is asked for, to hide the wait for memory.
+LOOKAHEAD = 24
 
 # Offsets are flat, into C-contiguous arrays, and unchecked.
 load: Callable[[Table, int], Vector] = _intrinsic(_load)

@@ -1,6 +1,7 @@
 """Where the iteration starts: from cash alone, from an earlier plan, or from a shorter model."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from optim.firstorder.bound import price_edges
 from optim.firstorder.follow import pay_period
@@ -14,7 +15,7 @@ _TRICKLE = 1e-3
 
 def cold_start(model: Model) -> Point:
     """Every entity pays what it can, pro rata, and no rule has a price."""
-    point, problem = _origin(model), model.problem
+    point, problem = origin(model), model.problem
     paid, net = np.full((model.horizon, len(point.paid)), np.inf), np.zeros(len(point.spending))
     for row in range(model.horizon):
         pay_period(model, paid, row, problem.funds[row] + net, net)
@@ -29,7 +30,7 @@ def warm_horizon(warm: Relaxed) -> int:
 
 
 def warm_start(model: Model, warm: Relaxed) -> Point:
-    point, horizon = _origin(model), model.horizon
+    point, horizon = origin(model), model.horizon
     if warm.paid.shape != model.limits.ceiling.shape:
         raise ValueError("A warm start must have the periods and edges of the problem.")
     point.paid[:, :horizon] = warm.paid[:horizon].T / model.money
@@ -67,8 +68,8 @@ def widened(point: Point, old: Model, new: Model) -> Point:
     )
 
 
-def _origin(model: Model) -> Point:
-    problem, width, dtype = model.problem, model.width, np.float32
+def origin(model: Model, dtype: DTypeLike = np.float32) -> Point:
+    problem, width = model.problem, model.width
     entities, edges = problem.network.entity_count, problem.network.edge_count
     rescued = problem.bailout_budget > 0
     return Point(

@@ -112,8 +112,8 @@ def test_a_shortfall_of_one_minor_unit_is_infeasible():
 def test_cash_prices_are_the_worth_of_more_funds(periods):
     network = network_of(ledger_of([("A", "B", 1000), ("B", "C", 1000)], {"A": 100, "B": 50}))
     found = solve_first_order(Problem.plain(network, periods), Effort(1e-6))
-    # More opening cash pays A's debt from period 1 on, and B's from period 2 on.
-    assert found.cash_prices.sum(0) == pytest.approx([2 * periods - 1, periods - 1, 0], abs=1e-2)
+    # A's cash pays its own debt from period 1 on, and B's debt from period 2 on.
+    assert found.cash_prices.sum(0) == pytest.approx([2 * periods - 1, periods, 0], abs=1e-2)
 
 
 def test_late_inputs_are_not_lost_in_the_tail():

@@ -1,0 +1,105 @@
+"""From files to a verified plan through `clearing solve`, at growing sizes: time and peak memory.
+
+The peer, OR-Tools' min-cost flow, does only the compression of the same network.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
+
+from benchmarks.common import print_table, timed
+from graphops.plan import relative_gap
+from graphops.synthetic import random_ledger
+from tests.builders import network_of
+
+PERIODS = 19
+LIABILITIES_PER_ENTITY = 5
+WARM_UP_SIZE = 5000
+# A child's peak memory starts from its parent's, so a small process in between measures it.
+MEASURED = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(peak * (1 if sys.platform == "darwin" else 1024))
+"""
+
+
+def write_files(ledger, folder):
+    for name, table, columns, amount in (
+        ("liabilities", ledger.liabilities, ["id", "debtor", "creditor"], "amount"),
+        ("cash", ledger.cash, ["entity"], "cash"),
+    ):
+        major = table[columns].assign(**{amount: table[f"{amount}_minor"] / 100})
+        major.to_csv(folder / f"{name}.csv", index=False, float_format="%.2f")
+
+
+def solve(folder, compression):
+    """Run the command as a user would, and return its figures."""
+    out = folder / f"plan-{compression}"
+    command = [sys.executable, "-c", MEASURED, sys.executable, "-m", "flows.cli", "solve"]
+    command += [folder / "liabilities.csv", "--cash", folder / "cash.csv", "--out", out]
+    command += ["--periods", str(PERIODS), "--compression", compression]
+    env = os.environ | {"CLEARING_HOME": str(folder), "CLEARING_DASK_SCHEDULER": ""}
+    peak_bytes, seconds = timed(lambda: subprocess.check_output(command, env=env))
+    (summary,) = json.loads((out / "summary.json").read_text())["currencies"].values()
+    return {
+        "total, s": seconds,
+        "compress, s": summary["seconds"]["compress"],
+        "schedule, s": summary["seconds"]["schedule"],
+        "peak, GB": int(peak_bytes) / 1e9,
+        "status": summary["status"],
+        "proven gap": relative_gap(summary["objective"], summary["lower_bound"]),
+    }
+
+
+def peer_seconds(network):
+    flow = SimpleMinCostFlow()
+    costs = np.ones_like(network.amount)
+    flow.add_arcs_with_capacity_and_unit_cost(
+        network.debtor, network.creditor, network.amount, costs
+    )
+    flow.set_nodes_supplies(np.arange(network.entity_count), network.cash - network.net_worth)
+    status, seconds = timed(flow.solve)
+    if status != flow.OPTIMAL:
+        raise RuntimeError(f"OR-Tools ended with {status}")
+    return seconds
+
+
+def measure(size, with_peer):
+    ledger = random_ledger(size // LIABILITIES_PER_ENTITY, size)
+    with tempfile.TemporaryDirectory() as folder:
+        write_files(ledger, Path(folder))
+        rows = [
+            {"liabilities": size, "compression": compression} | solve(Path(folder), compression)
+            for compression in ("optimal", "none")
+        ]
+    if with_peer:
+        rows[0]["OR-Tools' compression, s"] = peer_seconds(network_of(ledger))
+    return rows
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sizes", nargs="*", type=int, default=[100_000, 1_000_000])
+    parser.add_argument("--no-peer", action="store_true", help="leave out OR-Tools")
+    options = parser.parse_args()
+    # This fills the cache of compiled code.
+    measure(WARM_UP_SIZE, with_peer=False)
+    rows, before = [], None
+    for size in options.sizes:
+        latest = measure(size, not options.no_peer)
+        for row, smaller in zip(latest, before or (), strict=False):
+            row["time / previous size's"] = row["total, s"] / smaller["total, s"]
+        rows, before = rows + latest, latest
+    print_table(rows)
+
+
+if __name__ == "__main__":
+    main()
