@@ -15,12 +15,19 @@ from graphops.arrays import Ints
 from graphops.network import Network
 from graphops.plan import relative_gap
 from graphops.policy import Policy, Solver
-from optim.convex import solve_convex
 from optim.effort import Effort
-from optim.infeasibility.probes import attempt, cash_only, exact_solver, for_cash, rules_only
+from optim.infeasibility.probes import (
+    attempt,
+    cash_only,
+    exact_solver,
+    for_cash,
+    is_large,
+    rules_only,
+    solver_for_cash,
+)
 from optim.problem import UNLIMITED, NoScheduleError, Problem, Relaxed, Schedule
 from optim.rounding import Tables, meets_rules, round_quickly
-from optim.schedule import solve_schedule
+from optim.schedule import relax, solve_schedule
 from optim.terms import BrokenTermError, Term, Trajectory, build_problem, check_terms, total_cost
 from optim.terms.cash import certain_shortfalls, injected_total, least_injections
 from optim.terms.rules import bailout_budget, cleared_by, with_floor
@@ -85,7 +92,7 @@ def _with_least_unpaid(problem: Problem, effort: Effort) -> Schedule:
 
 
 def _first_aim(aim: Problem, effort: Effort) -> Schedule:
-    return solve_schedule(aim, for_cash(aim, effort.share(_FIRST_AIM_SHARE)), "cvxpy")
+    return solve_schedule(aim, for_cash(aim, effort.share(_FIRST_AIM_SHARE)), solver_for_cash(aim))
 
 
 def _improved(problem: Problem, known: Schedule, effort: Effort) -> Schedule:
@@ -93,23 +100,30 @@ def _improved(problem: Problem, known: Schedule, effort: Effort) -> Schedule:
     known = _trimmed(problem, known)
     least = injected_total(known.injected)
     most = min(least + int(least * for_cash(problem, effort).gap), problem.bailout_budget)
-    problem, roomy = replace(problem, bailout_budget=least), replace(problem, bailout_budget=most)
+    roomy = replace(problem, bailout_budget=most)
+    relaxed = _relaxed(replace(problem, bailout_budget=least), effort)
     best = (known.paid, known.injected)
     cost = total_cost(problem, *best)
-    try:
-        relaxed = solve_convex(problem, effort)
-    except NoScheduleError:
-        # `known` shows otherwise: the rules leave less room than the solver can see.
-        unruled = replace(problem, bailout_budget=UNLIMITED, terms=_policy_terms(problem))
-        relaxed = solve_convex(unruled, effort)
     for tables in _candidates(roomy, relaxed, known, effort):
         if _holds(roomy, tables) and (lower := total_cost(problem, *tables)) < cost:
             best, cost = tables, lower
         if relative_gap(cost, relaxed.lower_bound) <= effort.gap:
             break
-    timed_out = known.timed_out or effort.expired
-    bound = min(relaxed.lower_bound, cost)
-    return _trimmed(problem, Schedule(*best, cost, bound, "cvxpy", timed_out, relaxed.cash_prices))
+    bound, timed_out = min(relaxed.lower_bound, cost), known.timed_out or effort.expired
+    schedule = Schedule(*best, cost, bound, known.solver, timed_out, relaxed.cash_prices)
+    return _trimmed(problem, schedule)
+
+
+def _relaxed(problem: Problem, effort: Effort) -> Relaxed:
+    """Solve a problem that is known to have a schedule, finely enough to round within the gap."""
+    solver, effort = solver_for_cash(problem), replace(effort, gap=effort.gap / 10)
+    loose = replace(problem, terms=_policy_terms(problem))
+    try:
+        # The fast solver takes no terms. Without the one on what is unpaid, its bound still holds.
+        return relax(loose if is_large(problem) else problem, effort, solver)
+    except NoScheduleError:
+        # The rules leave less room than the solver can see.
+        return relax(replace(loose, bailout_budget=UNLIMITED), effort, solver)
 
 
 def _candidates(
@@ -117,14 +131,18 @@ def _candidates(
 ) -> Iterator[Tables]:
     """When the best schedule does not survive rounding, try with the outcome of `known` kept."""
     yield round_quickly(problem, relaxed, effort)
-    pinned = problem if known.injected is None else _funded(problem, known.injected[-1])
-    if any(isinstance(term, _UnpaidAtMost) for term in problem.terms):
-        floor = np.zeros_like(known.paid)
+    funded = replace(problem, terms=_policy_terms(problem))
+    if known.injected is not None:
+        funded = _funded(funded, known.injected[-1])
+    floor = np.zeros_like(known.paid)
+    if funded.terms != problem.terms:
         floor[-1] = known.paid[-1]
-        pinned = with_floor(replace(pinned, terms=_policy_terms(problem)), floor)
+    pinned = with_floor(funded, floor)
     with suppress(NoScheduleError):
-        paid, _ = round_quickly(pinned, solve_convex(pinned, effort), effort)
-        yield paid, least_injections(problem, paid)
+        relaxed = _relaxed(pinned, effort)
+        for goal in dict.fromkeys((pinned, funded)):
+            paid, _ = round_quickly(goal, replace(relaxed, injected=None), effort)
+            yield paid, least_injections(problem, paid)
 
 
 def _policy_terms(problem: Problem) -> tuple[Term, ...]:

@@ -76,7 +76,7 @@ class _Inquiry:
         if self._is_small or not is_cause:
             with suppress(ClearingError):
                 least = self._faults.least_shortfalls(self._effort.share(0.5))
-                if least and injected_total(least.lacking) > budget and not self._effort.expired:
+                if least and injected_total(least.lacking) > budget:
                     return least
         return certain if is_cause else None
 

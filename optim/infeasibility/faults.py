@@ -8,7 +8,7 @@ import numpy as np
 
 from graphops.arrays import Ints
 from optim.effort import Effort
-from optim.infeasibility.probes import attempt, cash_only, for_cash
+from optim.infeasibility.probes import attempt, cash_only, for_cash, is_large, solver_for_cash
 from optim.infeasibility.wording import money, who, worst_first
 from optim.problem import UNLIMITED, Problem
 from optim.terms import Term, Trajectory
@@ -86,14 +86,14 @@ class Faults:
         return Shortfalls(certain_shortfalls(self._problem), self._floor, suffices=False)
 
     def least_shortfalls(self, effort: Effort) -> Shortfalls | None:
-        """The least cash that mends everything, or None when no cash does."""
+        """The least cash that mends everything, or None when no cash does or time is up."""
         problem = cash_only(replace(self._problem, bailout_budget=UNLIMITED))
         # The first reads best, but in whole units the second is sometimes a little less.
-        aims = (replace(problem, terms=(*problem.terms, _LateAndDirect())), problem)
+        nudged = replace(problem, terms=(*problem.terms, _LateAndDirect()))
         found = []
-        for aim in aims:
-            schedule = attempt(aim, for_cash(aim, effort), "cvxpy")
-            if schedule is None:
+        for aim in (problem,) if is_large(problem) else (nudged, problem):
+            schedule = attempt(aim, for_cash(aim, effort), solver_for_cash(aim))
+            if schedule is None or effort.expired:
                 return None
             lacking = schedule.injected
             if lacking is None or not any(term.reads_cash for term in problem.terms):

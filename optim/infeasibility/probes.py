@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from cvxpy import Constraint
 
 _NO_GAP = 1e-12
+_MOST_EXACT_CELLS = 20_000
 
 
 def attempt(problem: Problem, effort: Effort, solver: Solver = "auto") -> Schedule | None:
@@ -32,9 +33,18 @@ def exact_solver(policy: Policy) -> Solver:
 
 
 def for_cash(problem: Problem, effort: Effort) -> Effort:
-    """The least cash is wanted to the unit, unless rules with fractions make that a hard search."""
+    """The least cash is wanted to the unit, unless size or rules with fractions make that slow."""
     has_fractions = problem.cash_fraction < 1 or problem.pro_rata_tolerance is not None
-    return effort if has_fractions else replace(effort, gap=_NO_GAP)
+    return effort if has_fractions or is_large(problem) else replace(effort, gap=_NO_GAP)
+
+
+def solver_for_cash(problem: Problem) -> Solver:
+    return "auto" if is_large(problem) else "cvxpy"
+
+
+def is_large(problem: Problem) -> bool:
+    """Whether an exact linear program would take more than seconds."""
+    return problem.periods * problem.network.edge_count > _MOST_EXACT_CELLS
 
 
 def rules_only(problem: Problem) -> Problem:
