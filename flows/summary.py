@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from graphops.errors import printable
+from graphops.errors import counted, printable
 from graphops.money import format_minor
 from graphops.plan import CurrencySummary, Plan
 
@@ -30,7 +30,10 @@ def _currency_text(plan: Plan, code: str) -> str:
     ]
     invoices = (plan.statement["currency"] == code).sum()
     parties = (plan.positions["currency"] == code).sum()
-    heading = f"{printable(code)}: {_count(invoices, 'liability')} among {_count(parties, 'party')}"
+    heading = (
+        f"{printable(code)}: {counted(invoices, 'liability', 'liabilities')} "
+        f"among {counted(parties, 'party', 'parties')}"
+    )
     return "\n  ".join([heading, *lines, *_remarks(plan, code)])
 
 
@@ -51,9 +54,9 @@ def _money_rows(plan: Plan, code: str) -> list[tuple[str, int, str]]:
     rows = [
         ("gross", summary.gross_minor, ""),
         ("set off", summary.set_off_minor, f"{share:.1%}, compression: {summary.compression}"),
-        ("paid", summary.paid_minor, f"in {_count(transfers, 'payment')}"),
+        ("paid", summary.paid_minor, f"in {counted(transfers, 'payment')}"),
         *by_period,
-        ("remaining", summary.remaining_minor, f"on {_count(summary.non_cleared, 'pair')}"),
+        ("remaining", summary.remaining_minor, f"on {counted(summary.non_cleared, 'pair')}"),
     ]
     if plan.policy.bailout.allowed:
         rows.append(("bailout", summary.injected_minor, ""))
@@ -96,8 +99,3 @@ def _largest(amounts: "pd.Series[int]", summary: CurrencySummary) -> str:
         for name, amount in amounts.head(_LISTED).items()
     )
     return listed + (f" and {len(amounts) - _LISTED:,} more" if len(amounts) > _LISTED else "")
-
-
-def _count(number: int, noun: str) -> str:
-    plural = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
-    return f"{number:,} {noun if number == 1 else plural}"

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from flows.report.pages import counted, money
+from flows.report.pages import money
 from flows.text_table import text_table
-from graphops.errors import InputError, did_you_mean, printable
+from graphops.errors import InputError, counted, did_you_mean, printable
 
 Money = Callable[[int], str]
 Row = Mapping[Hashable, Any]

@@ -32,6 +32,10 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     return f" Did you mean {nearest[0]!r}?" if nearest else ""
 
 
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
 def printable(name: str) -> str:
     """A user's name for a message. A control character in it must not reach the terminal."""
     return name if name.isprintable() else repr(name)

@@ -13,6 +13,7 @@ from graphops.network import Events, Network
 from graphops.plan import CurrencySummary, Plan, Status, relative_gap
 from graphops.policy import Policy
 from optim.baseline import baseline_liability
+from optim.cash_value import cash_values
 from optim.compression import SetOff
 from optim.objectives import with_policy_cash
 from optim.problem import Problem, Schedule
@@ -105,7 +106,7 @@ def _positions(cleared: Cleared, problem: Problem) -> pd.DataFrame:
             "net_worth_minor": network.net_worth,
             "closing_cash_minor": closing,
             "unpaid_minor": network.by_debtor(problem.owed[-1] - paid),
-            "cash_value": np.nan if schedule.cash_prices is None else schedule.cash_prices.sum(0),
+            "cash_value": cash_values(problem, schedule),
         }
     )
 

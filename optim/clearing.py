@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -20,6 +20,7 @@ from graphops.policy import Policy
 from optim.assembly import Cleared, assemble
 from optim.compression import SetOff, compress
 from optim.effort import Effort, Progress, silent
+from optim.hosts import Hosts
 from optim.kept import keep, kept_events
 from optim.objectives import check_choices, plan_network
 from optim.parts import Part, join, split, whole
@@ -98,7 +99,7 @@ def compress_ledger(
         else:
             to_do.append(invoices)
     jobs = [(partial(compress, invoices, policy), len(invoices.amount)) for invoices in to_do]
-    results = _run(jobs, policy.gap, limit * _COMPRESSION_SHARE, progress, mapper)
+    results = _run(jobs, Effort(policy.gap, progress=progress), limit * _COMPRESSION_SHARE, mapper)
     for invoices, (set_off, seconds) in zip(to_do, results, strict=True):
         network = invoices.network(set_off.amounts)
         done[invoices.currency] = CompressedCurrency(invoices, set_off, network, seconds)
@@ -134,7 +135,10 @@ def schedule_ledger(
             for part in parts[code]
         ]
         seconds_left = compressed.seconds_left - (time.monotonic() - started)
-        results = iter(_run(jobs, policy.gap, seconds_left, progress, mapper))
+        # Distributed agents fill the workers themselves, and are directed from here.
+        hosts = mapper if policy.solver == "admm" and isinstance(mapper, Hosts) else None
+        effort = Effort(policy.gap, progress=progress, hosts=hosts)
+        results = iter(_run(jobs, effort, seconds_left, map if hosts else mapper))
         for code, currency in pending.items():
             schedules, seconds = zip(*(next(results) for _ in parts[code]), strict=True)
             cleared[code] = Cleared(
@@ -181,25 +185,25 @@ def _plan(
 
 def _run(
     jobs: Sequence[tuple[Callable[[Effort], _Result], int]],
-    gap: float,
+    effort: Effort,
     seconds: float,
-    progress: Progress,
     mapper: Mapper,
 ) -> list[tuple[_Result, float]]:
     """Run jobs of the given sizes, each with its share of the time that the earlier ones left."""
     sizes = np.array([size + 1 for _, size in jobs])
     shares = (sizes / np.cumsum(sizes[::-1])[::-1]).tolist()
     # A listener cannot follow work to another process, nor can the monotonic clock.
-    run_one = partial(_run_one, gap, time.time() + seconds, progress if mapper is map else silent)
+    effort = effort if mapper is map else replace(effort, progress=silent)
+    run_one = partial(_run_one, effort, time.time() + seconds)
     return list(
         mapper(run_one, [(job, share) for (job, _), share in zip(jobs, shares, strict=True)])
     )
 
 
 def _run_one(
-    gap: float, end: float, progress: Progress, job: tuple[Callable[[Effort], _Result], float]
+    effort: Effort, end: float, job: tuple[Callable[[Effort], _Result], float]
 ) -> tuple[_Result, float]:
     work, share = job
     started = time.perf_counter()
-    result = work(Effort.starting_now(gap, share * (end - time.time()), progress))
+    result = work(replace(effort, deadline=time.monotonic() + share * (end - time.time())))
     return result, time.perf_counter() - started

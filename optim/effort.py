@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from optim.hosts import Hosts
+
 # Takes the stage's name and its current gap, if it has one. It may raise to stop the work.
 Progress = Callable[[str, float | None], None]
 
@@ -20,6 +22,8 @@ class Effort:
     gap: float = 1e-4
     deadline: float = math.inf
     progress: Progress = silent
+    # Where a distributed solver may place its agents.
+    hosts: Hosts | None = None
 
     @classmethod
     def starting_now(

@@ -7,6 +7,7 @@ import numpy as np
 from graphops.errors import InputError
 from graphops.plan import relative_gap
 from graphops.policy import Solver
+from optim.admm import Agreed, solve_admm
 from optim.effort import Effort
 from optim.firstorder import solve_first_order, supports
 from optim.problem import NoScheduleError, Problem, Relaxed, Schedule
@@ -15,8 +16,9 @@ from optim.terms import BrokenTermError, check_terms, tightened, total_cost
 
 _REFINEMENTS = 2
 _MARGIN_ROUNDS = 8
-# Up to this many cumulative payments, integer programming closes a gap within moments.
-_SMALL = 600
+# Up to this many cumulative payments and minor units, integer programming closes a gap in moments.
+_FEW_PAYMENTS = 600
+_FEW_UNITS = 10_000
 
 
 def solve_schedule(
@@ -29,8 +31,9 @@ def solve_schedule(
     relaxed, tables = _rounded(problem, effort, method, warm)
     tables = _within_terms(problem, tables, effort)
     cost = total_cost(problem, *tables)
-    schedule = Schedule(*tables, cost, relaxed.lower_bound, method, False, relaxed.cash_prices)
-    if not _is_close(schedule, effort) and not problem.terms and schedule.paid.size <= _SMALL:
+    name = relaxed.solver if isinstance(relaxed, Agreed) else method
+    schedule = Schedule(*tables, cost, relaxed.lower_bound, name, False, relaxed.cash_prices)
+    if not _is_close(schedule, effort) and _is_small(problem):
         schedule = _integer_optimum(problem, schedule, effort)
     return replace(schedule, timed_out=effort.expired and not _is_close(schedule, effort))
 
@@ -43,7 +46,7 @@ def relax(
     if method == "first-order":
         return solve_first_order(problem, effort, warm)
     if method == "admm":
-        raise InputError("The solver admm is not available.")
+        return solve_admm(problem, effort)
     from optim.convex import solve_convex
 
     return solve_convex(problem, effort)
@@ -79,7 +82,7 @@ def _rounded(
         if meets_rules(problem, *tables):
             cost = problem.linear_cost(*tables)
             best = (cost, tables) if best is None or cost < best[0] else best
-        if best and (relative_gap(best[0], bound) <= effort.gap or tables[0].size <= _SMALL):
+        if best and (relative_gap(best[0], bound) <= effort.gap or _is_small(problem)):
             break
         if effort.expired:
             break
@@ -101,6 +104,11 @@ def _within_terms(problem: Problem, tables: Tables, effort: Effort) -> Tables:
                 raise broken from None
     check_terms(problem, *tables)
     return tables
+
+
+def _is_small(problem: Problem) -> bool:
+    owed = problem.owed
+    return not problem.terms and owed.size <= _FEW_PAYMENTS and owed.max(initial=0) <= _FEW_UNITS
 
 
 def _is_close(schedule: Schedule, effort: Effort) -> bool:

@@ -11,6 +11,7 @@ from typing import Any
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from graphops.errors import counted
 from graphops.money import format_minor
 
 _PACKAGE = "flows.report"
@@ -45,10 +46,6 @@ def percent(part: float, whole: float) -> str:
 def percent_at_most(share: float) -> str:
     """Two digits, rounded up, so that a proven bound stays true."""
     return f"{Context(2, ROUND_CEILING).create_decimal(repr(share)).scaleb(2).normalize():f}%"
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def day(date: dt.date) -> str:

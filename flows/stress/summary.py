@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from flows.report.pages import counted, money
+from flows.report.pages import money
 from flows.text_table import text_table
-from graphops.errors import printable
+from graphops.errors import counted, printable
 from graphops.stress import StressTest
 
 Row = dict[Hashable, Any]

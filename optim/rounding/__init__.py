@@ -10,11 +10,10 @@ from optim.effort import Effort
 from optim.problem import UNLIMITED, Problem, Relaxed
 from optim.rounding.limits import Limits
 from optim.rounding.merging import merge_payments
-from optim.rounding.pro_rata import is_pro_rata
+from optim.rounding.pro_rata import is_pro_rata, nearest_pro_rata
 from optim.rounding.repair import repair
 from optim.rounding.sweep import Sweep, snapped
 from optim.rounding.tail import without_tail
-from optim.shares import apportion
 from optim.terms.cash import injected_total, least_injections
 
 Tables = tuple[Ints, Ints | None]
@@ -23,6 +22,7 @@ Tables = tuple[Ints, Ints | None]
 _NOISE = 1e-4
 _CONVEX_NOISE = 1e-7
 _PRO_RATA_ROUNDS = 40
+_REACHES = (2, 30, UNLIMITED)
 
 
 def round_schedule(problem: Problem, relaxed: Relaxed, effort: Effort) -> Tables:
@@ -40,11 +40,16 @@ def round_quickly(problem: Problem, relaxed: Relaxed, effort: Effort) -> Tables:
 
 
 def mend(problem: Problem, paid: Ints, injected: Ints | None, effort: Effort) -> Tables:
+    """The nearest tables that meet every rule."""
     from optim.rounding.integer import nearest_schedule
 
-    result = nearest_schedule(problem, paid, injected, effort)
-    if result is not None and meets_rules(problem, result.paid, result.injected):
-        return result.paid, result.injected
+    # A fractional answer is cheap, and leaves only a few units for integer programming to find.
+    for reach in (None, *_REACHES):
+        result = nearest_schedule(problem, paid, injected, reach, effort)
+        if result is not None:
+            paid, injected = result.paid, result.injected
+            if meets_rules(problem, paid, injected):
+                return paid, injected
     if effort.expired:
         raise ClearingError("Time ran out before a plan met every rule. Raise the time limit.")
     raise ClearingError(
@@ -93,7 +98,7 @@ def _follow_pro_rata(
     network = problem.network
     totals = network.by_debtor(target[-1])
     for turn in range(_PRO_RATA_ROUNDS):
-        shares = apportion(network.debtor, problem.owed[-1], totals)
+        shares = nearest_pro_rata(problem, target[-1], totals)
         last = np.clip(shares, limits.floor[-1], limits.ceiling[-1])
         capped = replace(limits, ceiling=np.minimum(limits.ceiling, last))
         goal = np.where(target == target[-1], capped.ceiling, np.minimum(target, last))

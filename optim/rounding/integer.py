@@ -13,9 +13,12 @@ from optim.problem import UNLIMITED, NoScheduleError, Problem
 from optim.rounding.limits import Limits
 from optim.rounding.pro_rata import share_errors
 
+_Options = dict[str, float | bool]
 _Rows = tuple[sp.csr_array, Ints | Floats]
 # A count of nodes, unlike a clock, gives the same plan on every machine.
 _NODES_TO_IMPROVE = 200
+# Wide ranges of whole numbers can keep HiGHS busy for ever.
+_MOST_SECONDS = 300.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +30,12 @@ class IntegerResult:
 
 
 def nearest_schedule(
-    problem: Problem, paid: Ints, injected: Ints | None, effort: Effort
+    problem: Problem, paid: Ints, injected: Ints | None, reach: int | None, effort: Effort
 ) -> IntegerResult | None:
-    """A schedule that meets every rule and differs little from one that does not."""
+    """A schedule that meets every rule and lies within `reach` of one that does not.
+
+    With no `reach` it is the nearest in fractions, rounded, so it may still break a rule.
+    """
     injected = _or_zeros(problem, injected)
     matrix, limit, low, high = _changes(problem, paid, injected)
     split = sp.hstack([matrix, -matrix], format="csr")
@@ -37,7 +43,14 @@ def nearest_schedule(
     upper = np.concatenate([np.maximum(high, 0), np.maximum(-low, 0)])
     cost = np.ones(len(low))
     cost[paid.size :] = problem.periods
-    highs = _solve(np.tile(cost, 2), split, limit, lower, upper, {"mip_rel_gap": 0.5}, effort)
+    options: _Options = {"mip_rel_gap": 1.0, "solve_relaxation": reach is None}
+    within = np.minimum(upper, reach or UNLIMITED)
+    try:
+        highs = _solve(np.tile(cost, 2), split, limit, lower, within, options, effort)
+    except NoScheduleError:
+        if reach in (None, UNLIMITED):
+            raise
+        return None
     if (values := _values(highs)) is None:
         return None
     return _moved(paid, injected, values[: len(low)] - values[len(low) :], math.inf)
@@ -62,7 +75,7 @@ def best_schedule(
         low, high = np.concatenate([low, -late]), np.concatenate([high, problem.due.ravel()])
         penalty = problem.lateness_weight * np.repeat(problem.period_weight[1:], paid.shape[1])
         cost = np.concatenate([cost, penalty])
-    options = {"mip_rel_gap": 0.0, "mip_max_nodes": _NODES_TO_IMPROVE}
+    options: _Options = {"mip_rel_gap": 0.0, "mip_max_nodes": _NODES_TO_IMPROVE}
     highs = _solve(cost, matrix, limit, low, high, options, effort)
     if (values := _values(highs)) is None:
         return None
@@ -163,13 +176,14 @@ def _solve(
     limit: Floats,
     low: Ints,
     high: Ints,
-    options: dict[str, float],
+    options: _Options,
     effort: Effort,
 ) -> highspy.Highs:
     if (low > high).any():
         raise NoScheduleError
     highs = highspy.Highs()
-    for name, value in {"output_flag": False, "time_limit": effort.seconds_left, **options}.items():
+    seconds = min(effort.seconds_left, _MOST_SECONDS)
+    for name, value in {"output_flag": False, "time_limit": seconds, **options}.items():
         highs.setOptionValue(name, value)
     size, columns = len(cost), np.arange(len(cost), dtype=np.int32)
     highs.addVars(size, low.astype(float), np.where(high > UNLIMITED // 2, np.inf, high))

@@ -63,13 +63,13 @@ class Limits:
             received[row + 1] = network.by_creditor(paid[row]) if moves else received[row]
         return sent, received
 
-    def slack(self, paid: Ints) -> Ints:
-        """How much more each entity could pay in each period. Negative where it breaks a rule."""
+    def slack(self, paid: Ints) -> tuple[Ints, Ints]:
+        """How much more each entity could pay in each period, by opening and by closing cash."""
         sent, received = self.totals(paid)
-        slack = self.spendable(self.funds - sent[:-1] + received[:-1]) - np.diff(sent, axis=0)
-        if self.min_cash is not None:
-            slack = np.minimum(slack, self.funds - sent[1:] + received[1:] - self.min_cash)
-        return slack
+        to_spend = self.spendable(self.funds - sent[:-1] + received[:-1]) - np.diff(sent, axis=0)
+        if self.min_cash is None:
+            return to_spend, to_spend
+        return to_spend, self.funds - sent[1:] + received[1:] - self.min_cash
 
     def admit(self, paid: Ints) -> bool:
         before = np.zeros_like(self.step)
@@ -78,7 +78,7 @@ class Limits:
             if ((now < floor) | (now > ceiling) | (payment < 0) | (payment > self.step)).any():
                 return False
             before = now
-        return bool(self.slack(paid).min(initial=0) >= 0)
+        return all(slack.min(initial=0) >= 0 for slack in self.slack(paid))
 
 
 def moving_rows(table: Ints) -> Flags:

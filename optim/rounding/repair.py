@@ -1,4 +1,10 @@
-"""Cover shortfalls by shifting payments in all periods at once."""
+"""Cover shortfalls by shifting payments in all periods at once.
+
+Entity i in period t is a node, and an edge's cumulative payment in t an arc from its debtor in t
+to its creditor in t + 1. That is exact for the rule on opening cash. A cash minimum adds a node
+per period, to which an arc turns where that rule is the tighter. What this leaves out, and a cash
+fraction, disturb other limits by less than the shortfall, and further rounds take that up.
+"""
 
 import numpy as np
 
@@ -7,51 +13,71 @@ from optim.problem import UNLIMITED
 from optim.rounding.limits import Limits
 from optim.rounding.routing import route
 
+_PATIENCE = 10
+# The turns, out of every five, in which earlier payments may be undone, or later ones begun.
+_FALL, _RISE = 2, 4
 
-def repair(limits: Limits, paid: Ints, rounds: int = 8) -> bool:
-    """Move cash from where it lies idle to where it is short, in place. Return whether it sufficed.
 
-    Entity i in period t is a node, and an edge's cumulative payment in t an arc from its debtor
-    in t to its creditor in t + 1. That is exact for the cash rule. A cash fraction or minimum
-    moves with the payments, so further rounds take up what the last one disturbed.
-    """
-    slack = limits.slack(paid)
-    for turn in range(rounds):
-        short_rows = np.flatnonzero((slack < 0).any(axis=1))
-        if not len(short_rows):
+def repair(limits: Limits, paid: Ints, rounds: int = 40) -> bool:
+    """Move cash from where it lies idle to where it is short, in place. Return whether it did."""
+    lacking: list[float] = []
+    for turn in range(rounds + 1):
+        to_spend, to_keep = limits.slack(paid)
+        slack = np.minimum(to_spend, to_keep)
+        lacking.append(-np.minimum(slack, 0).sum(dtype=float))
+        if not lacking[-1] or turn == rounds or np.argmin(lacking) + _PATIENCE < turn:
             break
         # Idle cash of earlier periods costs nothing; that of later ones delays payments.
-        rows = min(short_rows[-1] + 1, limits.periods) if turn < 2 else limits.periods
-        excess = np.vstack([slack[:rows], np.full_like(slack[0], UNLIMITED if turn else 0)])
-        _shift(limits, paid, rows, excess.ravel(), turn)
-        slack = limits.slack(paid)
-    return bool(slack.min() >= 0)
+        rows = np.flatnonzero((slack < 0).any(axis=1))[-1] + 1 if turn < 2 else limits.periods
+        _shift(limits, paid, to_spend[:rows], to_keep[:rows], turn)
+    return not lacking[-1]
 
 
-def _shift(limits: Limits, paid: Ints, rows: int, excess: Ints, turn: int) -> None:
-    network = limits.network
+def _shift(limits: Limits, paid: Ints, to_spend: Ints, to_keep: Ints, turn: int) -> None:
+    network, rows = limits.network, len(to_spend)
+    if limits.fraction < 1:
+        # Only the fraction of a receipt can be spent, so more has to come than is lacking.
+        to_spend = np.minimum(to_spend, to_spend * min(int(np.ceil(1 / limits.fraction)), 4))
+    excess = np.vstack([to_spend, np.full_like(to_spend[0], UNLIMITED if turn else 0)])
     arcs = [_movable(limits, paid, row, turn) for row in range(rows)]
     row, edge, low, high = map(np.concatenate, zip(*arcs, strict=True))
     tail = row * network.entity_count + network.debtor[edge]
     head = (row + 1) * network.entity_count + network.creditor[edge]
+    excess = excess.ravel()
+    if limits.min_cash is not None:
+        closes = len(excess)
+        excess = np.concatenate([excess, to_keep.ravel()])
+        tail, head = (
+            np.where(excess[closing] <= excess[opening], closing, opening)
+            for opening, closing in ((tail, tail + closes), (head, head + closes - len(to_keep[0])))
+        )
     level = paid[row, edge]
     route(tail, head, low, level, high, excess)
     paid[row, edge] = level
+    if turn % 5 == _RISE:
+        np.maximum.accumulate(paid, out=paid)
+    if turn % 5 == _FALL:
+        np.minimum.accumulate(paid[::-1], out=paid[::-1])
 
 
 def _movable(limits: Limits, paid: Ints, row: int, turn: int) -> tuple[Ints, Ints, Ints, Ints]:
-    """A payment lies between two rows, so each may take half of it, and in turns the odd unit."""
+    """A payment lies between two rows, so each may take half of it, and in turns the odd unit.
+
+    In some turns a row may pass its neighbour, and take it along.
+    """
     odd = (row + turn) % 2
     now = paid[row]
     if row == 0:
         down, up = now, limits.step - now
     else:
         payment = now - paid[row - 1]
-        down, up = (payment + odd) // 2, (limits.step - payment + odd) // 2
+        down = now if turn % 5 == _FALL else (payment + odd) // 2
+        up = (limits.step - payment + odd) // 2
     if row + 1 < len(paid):
         payment = paid[row + 1] - now
         down = np.minimum(down, (limits.step - payment + odd) // 2)
-        up = np.minimum(up, (payment + odd) // 2)
+        if turn % 5 != _RISE:
+            up = np.minimum(up, (payment + odd) // 2)
     low = np.maximum(now - down, limits.floor[row])
     high = np.minimum(now + up, limits.ceiling[row])
     edges = np.flatnonzero((low < high) & (low <= now) & (now <= high))

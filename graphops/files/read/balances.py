@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from graphops.errors import InputError
+from graphops.errors import InputError, counted
 from graphops.files import limits
 from graphops.files.read import cells, parties
 from graphops.files.read.clutter import TOTAL_LABEL
 from graphops.files.read.currencies import Money, to_minor_units
 from graphops.files.read.dates import read_dates
-from graphops.files.read.findings import counted, quoted, some
+from graphops.files.read.findings import quoted, some
 from graphops.files.read.table import Table, Total
 from graphops.files.read.text import Text, flags, matches, to_series
 

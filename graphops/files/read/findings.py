@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from graphops.arrays import Ints
-from graphops.errors import InputError
+from graphops.errors import InputError, counted
 
 _SHOWN_PROBLEMS = 10
 _SHOWN_ITEMS = 5
@@ -67,10 +67,6 @@ def problems_error(files: list[Findings], advice: str = "") -> InputError:
 def quoted(text: str) -> str:
     """A cell as a message shows it: short, and harmless to a terminal."""
     return repr(text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "...")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def some(items: Iterable[str], count: int) -> str:
