@@ -8,7 +8,7 @@ from graphops.errors import InputError
 from optim.effort import Effort
 from optim.fewest.counting import Counting
 from optim.fewest.incumbent import Incumbent
-from optim.fewest.search import Search
+from optim.fewest.search import HEURISTIC, Search
 from optim.problem import Problem, Schedule
 
 __all__ = ["fewest_entities", "fewest_liabilities", "reweighted"]
@@ -35,10 +35,13 @@ def reweighted(problem: Problem, effort: Effort, per_entity: bool) -> Schedule:
 def _fewest(counting: Counting, effort: Effort, exactly: bool) -> Schedule:
     if counting.problem.bailout_budget:
         raise InputError("The fewest non-cleared cannot be combined with a bailout.")
-    best, search = Incumbent(counting, effort), effort.share(_SEARCH_SHARE)
+    best = Incumbent(counting, effort)
     if not best.count:
-        return best.schedule("all cleared", effort)
-    if exactly:
-        return best.schedule(Search(counting, best, search).run(), effort)
-    best.reweight(search)
-    return best.schedule("reweighted l1", effort)
+        return best.schedule("all cleared", False, effort)
+    searching = effort.share(_SEARCH_SHARE)
+    if not exactly:
+        best.reweight(searching)
+        return best.schedule(HEURISTIC, searching.expired, effort)
+    search = Search(counting, best, searching)
+    method = search.run()
+    return best.schedule(method, search.timed_out or searching.expired, effort)

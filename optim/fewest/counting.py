@@ -7,6 +7,7 @@ import numpy as np
 
 from graphops.arrays import Flags, Ints, sum_by
 from optim.problem import Problem
+from optim.shares import scale_down
 from optim.terms.cash import most_payable
 
 _TIGHTENING_ROUNDS = 20
@@ -50,16 +51,15 @@ class Counting:
 
     @cached_property
     def most_left(self) -> Ints:
-        owed, floor = self.problem.owed[-1], self.problem.floor
-        return owed if floor is None else owed - floor.max(axis=0, initial=0)
+        floor = self.problem.floor
+        return np.asarray(self.problem.owed[-1] - (0 if floor is None else floor.max(0, initial=0)))
 
     @cached_property
     def shortfall(self) -> Ints:
         """What each entity would lack if every debt were paid. Negative when it has cash spare."""
         problem, network = self.problem, self.problem.network
         net_debt = network.by_debtor(problem.owed[-1]) - network.by_creditor(problem.owed[-1])
-        reserve = 0 if problem.min_cash is None else problem.min_cash
-        return np.asarray(net_debt + reserve - problem.funds[-1])
+        return np.asarray(net_debt + _least_closing_cash(problem) - problem.funds[-1])
 
     @cached_property
     def excess(self) -> Ints:
@@ -93,3 +93,14 @@ class Counting:
         needed = (before < lacking[debtor]) | (self.least_left[order] > 0)
         count = np.bincount(debtor[needed], minlength=network.entity_count)
         return np.minimum(count, 1) if self.per_entity else count
+
+
+def _least_closing_cash(problem: Problem) -> Ints:
+    """What the cash minimum and fraction leave to an entity that spends all it may."""
+    cash = np.zeros(problem.network.entity_count, dtype=np.int64)
+    for flow in np.diff(problem.funds, axis=0, prepend=0):
+        cash = np.maximum(cash + flow, 0)
+        cash -= scale_down(cash, *problem.cash_fraction.as_integer_ratio())
+        if problem.min_cash is not None:
+            cash = np.maximum(cash, problem.min_cash)
+    return cash

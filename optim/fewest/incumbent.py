@@ -77,12 +77,12 @@ class Incumbent:
             self._sparsest(timed, effort)
             self.try_to_clear(counting.open_items(self.paid), effort)
 
-    def schedule(self, solver: str, effort: Effort) -> Schedule:
+    def schedule(self, solver: str, cut_short: bool, effort: Effort) -> Schedule:
         """Make the same final payments at the times that the policy's own costs prefer."""
-        timely = _ending_at(self._counting.problem, self.paid[-1], effort)
+        timely = self._ending_at(self._counting.problem, self.paid[-1], effort)
         if timely is not None:
             self.paid = timely
-        timed_out = effort.expired and not self.is_proven(effort.gap)
+        timed_out = cut_short and not self.is_proven(effort.gap)
         return Schedule(self.paid, None, self.count, min(self.bound, self.count), solver, timed_out)
 
     def _sparsest(self, solve: Callable[[Floats], Ints | None], effort: Effort) -> Ints | None:
@@ -113,9 +113,18 @@ class Incumbent:
         if (np.count_nonzero(counting.by_item(left)), left.sum()) >= counting.rank(self.paid):
             return True
         final = counting.problem.owed[-1] - left
-        paid = _ending_at(rules_only(counting.problem), final, effort)
+        paid = self._ending_at(rules_only(counting.problem), final, effort)
         self._consider(paid)
         return paid is not None
+
+    def _ending_at(self, problem: Problem, final: Ints, effort: Effort) -> Ints | None:
+        """Payments that add up to `final`. A ceiling is easier than a floor, and mostly does."""
+        capped = replace(problem, ceiling=np.minimum(problem.most_paid, final))
+        paid = None if problem.terms else _possible(capped, effort)
+        if paid is not None and np.array_equal(paid[-1], final):
+            return paid
+        self._consider(paid)
+        return _possible(_paying(capped, final), effort)
 
     def _consider(self, paid: Ints | None) -> None:
         if paid is not None and self._counting.rank(paid) < self._counting.rank(self.paid):
@@ -126,15 +135,6 @@ def _paying(problem: Problem, final: Ints) -> Problem:
     floor = np.zeros(problem.owed.shape, dtype=np.int64)
     floor[-1] = final
     return with_floor(problem, floor)
-
-
-def _ending_at(problem: Problem, final: Ints, effort: Effort) -> Ints | None:
-    """Payments that add up to `final`. A ceiling is easier to solve than a floor, and may do."""
-    capped = replace(problem, ceiling=np.minimum(problem.most_paid, final))
-    paid = None if problem.terms else _possible(capped, effort)
-    if paid is not None and np.array_equal(paid[-1], final):
-        return paid
-    return _possible(_paying(capped, final), effort)
 
 
 def _attempt(problem: Problem, effort: Effort) -> Ints | None:

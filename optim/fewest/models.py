@@ -5,6 +5,7 @@ the timed model also after each earlier period.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,7 +15,8 @@ from optim.fewest.counting import Counting
 from optim.problem import Problem
 from optim.terms.cash import most_payable
 
-_Rows = tuple[sp.sparray, Ints | Floats]
+# A sparse block of rows, and their limits.
+_Rows = tuple[Any, Ints | Floats]
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
-from pyscipopt import quicksum
+from pyscipopt import Expr, Variable, quicksum
 
 from graphops.arrays import Flags, Ints
 from optim.effort import Effort
@@ -19,7 +19,7 @@ Report = Callable[[float, float], None]
 _COUNT_NOISE = 1e-4
 # A count of nodes, unlike a clock, gives the same plan on every machine.
 _NODES_WITHOUT_A_DEADLINE = 10_000
-_NODES_TO_BREAK_A_TIE = 1000
+_NODES_TO_BREAK_A_TIE = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Choice:
 
     is_open: Flags | None
     bound: float
-    optimal: bool
+    timed_out: bool
 
 
 class Program:
@@ -50,7 +50,7 @@ class Program:
             scip.addCons(unpaid <= self._open[item])
         self._add_rows(model)
         self._add_debtor_rows()
-        self._defaults: list[tuple[object, Ints, float]] = []
+        self._defaults: list[tuple[Variable, Ints, float]] = []
         if counting.problem.pro_rata_tolerance is not None and not counting.per_entity:
             self._add_pro_rata_defaults(counting.problem.pro_rata_tolerance)
 
@@ -77,7 +77,7 @@ class Program:
         if math.isinf(effort.deadline):
             self._model.setParam("limits/totalnodes", _NODES_WITHOUT_A_DEADLINE)
         choice = self._solve(effort, report)
-        return Choice(choice.is_open, math.ceil(choice.bound - _COUNT_NOISE), choice.optimal)
+        return replace(choice, bound=math.ceil(choice.bound - _COUNT_NOISE))
 
     def least_left(self, count: int, effort: Effort, report: Report) -> Choice:
         """The bound is on the remainder, in minor units, with at most `count` items open."""
@@ -88,7 +88,7 @@ class Program:
         self._model.resetParam("limits/primal")
         self._model.setParam("limits/totalnodes", _NODES_TO_BREAK_A_TIE)
         choice = self._solve(effort, report)
-        return Choice(choice.is_open, choice.bound * unit, choice.optimal)
+        return replace(choice, bound=choice.bound * unit)
 
     def _solve(self, effort: Effort, report: Report) -> Choice:
         scip = self._model
@@ -96,16 +96,18 @@ class Program:
         succeeded, is_open = self._scip.solve(effort, report), None
         if scip.getNSols():
             best, is_open = scip.getBestSol(), np.zeros(self._counting.size, dtype=bool)
-            is_open[list(self._open)] = [best[variable] > 0.5 for variable in self._open.values()]
+            for item, variable in self._open.items():
+                is_open[item] = scip.getSolVal(best, variable) > 0.5
         # A schedule is known to exist, so "infeasible" can only be a rounding error.
         trusted = succeeded and scip.getStatus() != "infeasible"
-        optimal = trusted and scip.getStatus() in ("optimal", "gaplimit", "primallimit")
+        timed_out = scip.getStatus() == "timelimit"
         bound = max(scip.getDualbound(), 0.0) if trusted else 0.0
         scip.freeTransform()
-        return Choice(is_open, bound, optimal)
+        return Choice(is_open, bound, timed_out)
 
-    def _count(self, items: Ints) -> object:
-        return quicksum(self._open[item] for item in items.tolist() if item in self._open)
+    def _count(self, items: Ints) -> Expr:
+        count: Expr = quicksum(self._open[item] for item in items.tolist() if item in self._open)
+        return count
 
     def _add_rows(self, model: Model) -> None:
         matrix = sp.csr_array(model.matrix[:, self._live] @ sp.diags_array(self._scale))
@@ -131,7 +133,8 @@ class Program:
         problem = self._counting.problem
         debtor, owed = problem.network.debtor[self._edges], problem.owed[-1]
         debts = problem.network.by_debtor(owed)
-        for columns in np.split(np.arange(len(debtor)), np.flatnonzero(np.diff(debtor)) + 1):
+        starts = np.flatnonzero(np.diff(debtor, prepend=-1))
+        for columns in np.split(np.arange(len(debtor)), starts)[1:]:
             edges, scale = self._edges[columns], self._scale[columns]
             hidden = tolerance * float(debts[debtor[columns[0]]]) / owed[edges].min()
             defaults = self._model.addVar(vtype="B")
@@ -142,5 +145,5 @@ class Program:
             self._defaults.append((defaults, edges, hidden))
 
 
-def _times(factor: float, variable: object) -> object:
+def _times(factor: float, variable: Variable) -> Expr:
     return variable * float(factor)

@@ -4,7 +4,7 @@ import contextlib
 import threading
 from collections.abc import Callable
 
-import pyscipopt
+from pyscipopt.scip import PY_SCIP_EVENTTYPE, Model
 
 from optim.effort import Effort
 
@@ -17,15 +17,15 @@ class Scip:
     """A silent `model`, and the bounds that its search has reached."""
 
     def __init__(self) -> None:
-        self.model = pyscipopt.Model()
+        self.model = Model()
         self.model.hideOutput()
         # Ctrl-C belongs to Python, which unlike SCIP does not carry on afterwards.
         self.model.setParam("misc/catchctrlc", False)
         self._bounds: list[float] = []
         # Only the solving thread may ask the model, so it leaves the bounds here.
-        bounds, events = self._bounds, pyscipopt.SCIP_EVENTTYPE
+        bounds, events = self._bounds, PY_SCIP_EVENTTYPE
 
-        def note(model: pyscipopt.Model, event: object) -> None:
+        def note(model: Model, event: object) -> None:
             bounds[:] = model.getPrimalbound(), model.getDualbound()
 
         self.model.attachEventHandlerCallback(note, [events.BESTSOLFOUND, events.DUALBOUNDIMPROVED])

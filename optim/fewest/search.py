@@ -1,8 +1,10 @@
 """Let SCIP choose what stays open, and the schedule solver say whether the rest can be paid."""
 
+import math
+
 import numpy as np
 
-from graphops.arrays import Flags, Ints
+from graphops.arrays import Ints
 from graphops.plan import relative_gap
 from optim.effort import Effort
 from optim.fewest.counting import Counting
@@ -11,7 +13,10 @@ from optim.fewest.models import timed_model, timeless_model
 from optim.fewest.program import Choice, Program
 from optim.fewest.shortfalls import bottlenecks
 
-# Past these numbers of variables, SCIP does not get through its first linear program in minutes.
+HEURISTIC = "reweighted l1"
+
+_SCIP_TOLERANCE = 1e-6
+# Past these numbers of variables, SCIP is slow to get through even its first linear program.
 _LARGEST_TIMELESS = 50_000
 _LARGEST_TIMED = 50_000
 _LARGEST_TIMED_TIE = 5_000
@@ -27,35 +32,41 @@ class Search:
     def __init__(self, counting: Counting, best: Incumbent, effort: Effort) -> None:
         self._counting, self._best, self._effort = counting, best, effort
         self._cuts: list[Ints] = []
+        self.timed_out = False
 
     def run(self) -> str:
-        """Return the name of the method that it took."""
-        best, effort, method = self._best, self._effort, "reweighted l1"
-        best.reweight(effort.share(_HEURISTIC_SHARE))
-        if 0 < _timeless_size(self._counting) <= _LARGEST_TIMELESS and not effort.expired:
-            method = "SCIP, timeless"
-            program = self._program(timed=False)
-            self._lower_count(program, timed=False)
-            if best.is_proven(effort.gap) and self._break_tie(program, timed=False):
+        """Return the name of the last method that it took."""
+        best, method = self._best, HEURISTIC
+        first_look = self._effort.share(_HEURISTIC_SHARE)
+        best.reweight(first_look)
+        self.timed_out = first_look.expired
+        for timed in (False, True):
+            if self._effort.expired or not self._fits(timed):
+                break
+            method = "SCIP, timed" if timed else "SCIP, timeless"
+            program = Program(
+                self._counting, (timed_model if timed else timeless_model)(self._counting)
+            )
+            for cut in self._cuts:
+                program.require_one_of(cut)
+            if not self._lower_count(program, timed):
+                break
+            if self._is_proven and self._break_tie(program, timed):
                 return method
-        largest = _LARGEST_TIMED_TIE if best.is_proven(effort.gap) else _LARGEST_TIMED
-        if self._counting.problem.owed.size <= largest and not effort.expired:
-            method = "SCIP, timed"
-            program = self._program(timed=True)
-            self._lower_count(program, timed=True)
-            if best.is_proven(effort.gap) and self._break_tie(program, timed=True):
-                return method
-        return f"{method}, least remainder not proven" if best.is_proven(effort.gap) else method
+        return f"{method}, least remainder not proven" if self._is_proven else method
 
-    def _program(self, timed: bool) -> Program:
-        program = Program(
-            self._counting, (timed_model if timed else timeless_model)(self._counting)
-        )
-        for cut in self._cuts:
-            program.require_one_of(cut)
-        return program
+    @property
+    def _is_proven(self) -> bool:
+        return self._best.is_proven(self._effort.gap)
 
-    def _lower_count(self, program: Program, timed: bool) -> None:
+    def _fits(self, timed: bool) -> bool:
+        if not timed:
+            return _timeless_size(self._counting) <= _LARGEST_TIMELESS
+        largest = _LARGEST_TIMED_TIE if self._is_proven else _LARGEST_TIMED
+        return self._counting.problem.owed.size <= largest
+
+    def _lower_count(self, program: Program, timed: bool) -> bool:
+        """False when SCIP met a limit on a choice that can be paid: a harder model cannot help."""
         best, effort = self._best, self._effort
 
         def report(value: float, bound: float) -> None:
@@ -63,14 +74,19 @@ class Search:
             effort.progress("fewest non-cleared", gap)
 
         for _ in range(_MOST_CHOICES):
-            if best.is_proven(effort.gap) or effort.expired:
+            if self._is_proven or effort.expired:
                 break
             program.suggest(best.paid)
             choice = program.fewest(best.bound, effort.share(_SCIP_SHARE), report)
+            self.timed_out |= choice.timed_out
             best.bound = max(best.bound, min(int(choice.bound), best.count))
             if not self._refuted(program, choice, timed):
+                chosen = best.count if choice.is_open is None else choice.is_open.sum()
+                if best.count <= chosen and not self._is_proven:
+                    return False
                 break
         report(best.count, best.bound)
+        return True
 
     def _break_tie(self, program: Program, timed: bool) -> bool:
         """Whether the remainder is proven least among the schedules with this count."""
@@ -86,7 +102,8 @@ class Search:
             choice = program.least_left(best.count, effort.share(_SCIP_SHARE), report)
             if not self._refuted(program, choice, timed):
                 # SCIP and the schedule solver may each use up the gap.
-                return relative_gap(best.left, choice.bound + 0.5) <= 2 * effort.gap + 1e-6
+                reach = math.ceil(choice.bound - _SCIP_TOLERANCE)
+                return relative_gap(best.left, reach) <= 2 * effort.gap + _SCIP_TOLERANCE
         return False
 
     def _refuted(self, program: Program, choice: Choice, timed: bool) -> bool:
@@ -94,19 +111,14 @@ class Search:
         if choice.is_open is None:
             return False
         cuts = bottlenecks(self._counting, choice.is_open, self._effort)
-        if not cuts and self._best.try_to_clear(choice.is_open, self._effort) is False:
-            self._cuts.append(_cleared(choice.is_open))
-            program.require_one_of(self._cuts[-1])
-            # Without time, the next choice would only fail in the same way.
-            return timed
+        is_late = not cuts and self._best.try_to_clear(choice.is_open, self._effort) is False
+        # A model without time would only fail in the same way again.
+        if is_late and timed:
+            cuts = [np.flatnonzero(~choice.is_open)]
         for cut in cuts:
-            self._cuts.append(cut)
             program.require_one_of(cut)
+        self._cuts += cuts
         return bool(cuts)
-
-
-def _cleared(is_open: Flags) -> Ints:
-    return np.flatnonzero(~is_open)
 
 
 def _timeless_size(counting: Counting) -> int:

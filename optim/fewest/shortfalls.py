@@ -36,7 +36,8 @@ def bottlenecks(counting: Counting, is_open: Flags, effort: Effort) -> list[Ints
     stuck = _stuck_entities(counting, room, effort)
     inner = stuck[network.debtor] & stuck[network.creditor]
     links = (network.debtor[inner], network.creditor[inner])
-    count, group = connected_components(coo_array((np.ones(inner.sum()), links), (len(stuck),) * 2))
+    count, label = connected_components(coo_array((np.ones(inner.sum()), links), (len(stuck),) * 2))
+    group = label.astype(np.int64)
     leaving = stuck[network.debtor] & ~inner
     lacking = sum_by(group[stuck], counting.excess[stuck], count)
     lacking -= sum_by(group[network.debtor[leaving]], room[leaving], count)
