@@ -16,7 +16,7 @@ import pandas as pd
 from neo4j import Record, Transaction
 
 from graphops.errors import ClearingError
-from graphops.store.columns import as_parameters, batches, from_bytes, to_bytes
+from graphops.store.columns import BATCH_ROWS, as_parameters, batches, from_bytes, to_bytes
 from graphops.store.connection import Store
 from graphops.store.errors import (
     BookBusyError,
@@ -31,6 +31,8 @@ from graphops.store.tables import BookTables, read_entities, with_nodes
 WAIT_SECONDS = 600
 _POLL_SECONDS = 0.2
 _READ_ATTEMPTS = 20
+# A journal must be applied whatever else the server is doing, so its entries are kept small.
+_ENTRIES_PER_HEAP = 8
 _log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
 
@@ -76,7 +78,8 @@ def commit_change(lease: Lease, before: BookTables, steps: Sequence[Step], perio
             return _commit_at_once(lease, before.entities, steps)
     if before.entities.empty:
         steps = _out_of_sight(steps, lease.store.transaction_rows)
-    parts = (Step(step.statement, rows) for step in steps for rows in batches(step.rows))
+    size = max(BATCH_ROWS, lease.store.transaction_rows // _ENTRIES_PER_HEAP)
+    parts = (Step(step.statement, rows) for step in steps for rows in batches(step.rows, size))
     for position, (statement, rows) in enumerate(parts):
         lease.write(_RECORD, position=position, statement=statement, rows=to_bytes(rows))
     lease.write(_FLAG, changing=True)

@@ -67,9 +67,9 @@ def as_parameters(table: pd.DataFrame) -> dict[str, Any]:
     return parameters
 
 
-def batches(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    for start in range(0, len(table), BATCH_ROWS):
-        yield table.iloc[start : start + BATCH_ROWS]
+def batches(table: pd.DataFrame, rows: int = BATCH_ROWS) -> Iterator[pd.DataFrame]:
+    for start in range(0, len(table), rows):
+        yield table.iloc[start : start + rows]
 
 
 def positions_in(known: "pd.Series[Any]", wanted: "pd.Series[Any]") -> Ints:

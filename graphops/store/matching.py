@@ -1,5 +1,6 @@
 """Matching the payments really made to the planned ones, so that each is booked exactly once."""
 
+import logging
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -15,7 +16,8 @@ from graphops.store.tables import PAIR
 _AS_COLUMNS = """
 RETURN collect(d.id) AS debtor, collect(c.id) AS creditor, collect(p.currency) AS currency,
     collect(p.period) AS period, collect(p.amount_minor) AS amount_minor,
-    collect(coalesce(p.reference, '')) AS reference, collect(p.whole_period) AS whole_period
+    collect(coalesce(p.reference, '')) AS reference, collect(p.whole_period) AS whole_period,
+    collect(p.run_id) AS run_id
 """
 _PAID_IN_RUN = "MATCH (d)-[p:PAID {run_id: $run_id}]->(c)" + _AS_COLUMNS
 _PAID_UNDER_REFERENCES = f"""
@@ -32,9 +34,11 @@ _PAID_TYPES = {
     "amount_minor": INTEGER,
     "reference": TEXT,
     "whole_period": FLAG,
+    "run_id": TEXT,
 }
 _REFERENCE = ["reference", *PAIR]
 _LONGEST_REFERENCE = 1000
+_log = logging.getLogger(__name__)
 
 
 def whole_periods(planned: pd.DataFrame, periods: list[int]) -> pd.DataFrame:
@@ -84,6 +88,13 @@ def new_payments(
         known[known["amount_minor"] != known["amount_minor_booked"]],
         lambda r: f"was booked as {text(r.amount_minor_booked, r.currency)} under {r.reference!r}",
     )
+    if len(elsewhere := known[known["run_id"] != run.id]):
+        _log.warning(
+            "%s: skipped %d rows, from row %d on, whose references were booked under other runs.",
+            source,
+            len(elsewhere),
+            elsewhere["row"].min(),
+        )
     made = made[~made["row"].isin(known["row"])]
     rows = made.merge(planned, on=PAYMENT, suffixes=("", "_planned"))
     refuse(made[~made["row"].isin(rows["row"])], lambda r: f"is not planned in period {r.period}")

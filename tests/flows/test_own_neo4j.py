@@ -1,5 +1,7 @@
 """The product's own Neo4j: where it listens, a crash, and backups."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import psutil
 import pytest
 
@@ -44,6 +46,16 @@ def test_backups_that_cannot_be_made_start_no_server(settings, tmp_path, monkeyp
     errors = capsys.readouterr().err
     assert all(cause in errors for cause in ("no database", "no such file", "neo4j-admin"))
     assert neo4j_address(settings) is None
+
+
+@pytest.mark.slow
+def test_first_commands_that_start_at_once_share_one_server(settings):
+    def first_load(book):
+        with open_store(settings) as store:
+            return load_ledger(store, book, chain()).added
+
+    with ThreadPoolExecutor() as pool:
+        assert sorted(pool.map(first_load, ["one", "one", "other"])) == [0, 4, 4]
 
 
 @pytest.mark.slow
