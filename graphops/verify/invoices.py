@@ -38,7 +38,7 @@ def queue_ends(accounts: Accounts) -> Ints:
         },
         index=shared,
     ).sort_values(["pair", "arrival", "due_date", "id"], na_position="last")
-    ends = accounts.payable.copy()
+    ends: Ints = accounts.payable.copy()
     ends[queue.index] = queue.groupby("pair")["payable"].cumsum()
     paid = rows["paid_minor"].to_numpy()
     reaches = accounts.per_pair(paid)[accounts.pair] - (ends - accounts.payable)

@@ -76,4 +76,4 @@ class Rules:
 def _fraction_of(amounts: Ints, fraction: Decimal) -> Ints:
     """Rounded down. The product is taken in Python's integers, which do not overflow."""
     numerator, denominator = fraction.as_integer_ratio()
-    return (amounts.astype(object) * numerator // denominator).astype(np.int64)
+    return np.asarray(amounts.astype(object) * numerator // denominator, dtype=np.int64)

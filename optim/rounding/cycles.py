@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from graphops.arrays import Floats, Ints
+from graphops.arrays import Floats, Indices, Ints
 
 # Longer ways up a tree cost more time than the one arc that they would save.
 _LONGEST_WALK = 400
@@ -45,7 +45,7 @@ def cancel_cycles(
 
 
 @njit(cache=True, nogil=True)
-def _meet(tree: Ints, one: int, other: int, stamp: int) -> tuple[int, int]:
+def _meet(tree: Indices, one: int, other: int, stamp: int) -> tuple[int, int]:
     """The nodes' common ancestor, or else the node that is nearer to its root, or neither."""
     if one == other:
         return one, -1
@@ -93,9 +93,9 @@ def _push(
 
 
 @njit(cache=True, nogil=True)
-def _hang(tree: Ints, node: int, parent: int, arc: int) -> None:
+def _hang(tree: Indices, node: int, parent: int, arc: int) -> None:
     """Make `node` the root of its tree, and hang that tree under `parent`."""
     while node >= 0:
         above, link = tree[node, 0], tree[node, 1]
         tree[node, 0], tree[node, 1] = parent, arc
-        node, parent, arc = np.int64(above), node, np.int64(link)
+        node, parent, arc = int(above), node, int(link)

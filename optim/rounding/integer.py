@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import highspy
 import numpy as np
@@ -70,7 +71,7 @@ def best_schedule(
     if problem.lateness_weight:
         overdue = (problem.due - paid).ravel()
         late = np.maximum(overdue, 0)
-        rows = [[matrix, None], [-sp.eye_array(paid.size, size), -sp.eye_array(paid.size)]]
+        rows: Any = [[matrix, None], [-sp.eye_array(paid.size, size), -sp.eye_array(paid.size)]]
         matrix, limit = sp.block_array(rows, format="csr"), np.concatenate([limit, late - overdue])
         low, high = np.concatenate([low, -late]), np.concatenate([high, problem.due.ravel()])
         penalty = problem.lateness_weight * np.repeat(problem.period_weight[1:], paid.shape[1])
@@ -165,7 +166,7 @@ def _incidence(problem: Problem, entity: Ints) -> sp.csr_array:
     return sp.csr_array((np.ones(len(entity)), (entity, np.arange(len(entity)))), shape=shape)
 
 
-def _on_payments(block: sp.sparray, injected: Ints) -> sp.csr_array:
+def _on_payments(block: Any, injected: Ints) -> sp.csr_array:
     rows = sp.csr_array(block)
     return sp.hstack([rows, sp.csr_array((rows.shape[0], injected.size))], format="csr")
 

@@ -84,5 +84,5 @@ class Limits:
 def moving_rows(table: Ints) -> Flags:
     """Which rows differ from the one before, or from zeros for the first."""
     if table.strides[0] == 0:
-        return (np.arange(len(table)) == 0) & table[0].any()
+        return np.array([table[0].any()] + [False] * (len(table) - 1))
     return np.array([table[0].any(), *map(np.any, map(np.not_equal, table[1:], table))])

@@ -33,7 +33,7 @@ def merge_payments(problem: Problem, limits: Limits, paid: Ints, effort: Effort)
     for turn in range(_MOST_ROUNDS):
         effort.progress("merging payments", None)
         payments = merger.merge(payments, turn)
-        counts.append(np.count_nonzero(np.diff(payments[2]) | np.diff(payments[0])) + 1)
+        counts.append(int(np.count_nonzero(np.diff(payments[2]) | np.diff(payments[0]))) + 1)
         ended = (counts[max(turn - 1, 0)] - counts[-1]) / 2
         enough = _WORTHWHILE * counts[-1] * (counts[-1] > _FEW_PAYMENTS)
         if (turn > 2 and ended <= enough) or effort.expired:

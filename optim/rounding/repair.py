@@ -6,6 +6,8 @@ per period, to which an arc turns where that rule is the tighter. What this leav
 fraction, disturb other limits by less than the shortfall, and further rounds take that up.
 """
 
+import math
+
 import numpy as np
 
 from graphops.arrays import Ints
@@ -37,7 +39,7 @@ def _shift(limits: Limits, paid: Ints, to_spend: Ints, to_keep: Ints, turn: int)
     network, rows = limits.network, len(to_spend)
     if limits.fraction < 1:
         # Only the fraction of a receipt can be spent, so more has to come than is lacking.
-        to_spend = np.minimum(to_spend, to_spend * min(int(np.ceil(1 / limits.fraction)), 4))
+        to_spend = np.minimum(to_spend, to_spend * min(math.ceil(1 / limits.fraction), 4))
     excess = np.vstack([to_spend, np.full_like(to_spend[0], UNLIMITED if turn else 0)])
     arcs = [_movable(limits, paid, row, turn) for row in range(rows)]
     row, edge, low, high = map(np.concatenate, zip(*arcs, strict=True))

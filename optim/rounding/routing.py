@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from graphops.arrays import Ints
+from graphops.arrays import Indices, Ints
 
 
 @njit(cache=True, nogil=True)
@@ -47,7 +47,9 @@ def route(tail: Ints, head: Ints, low: Ints, level: Ints, high: Ints, excess: In
 
 
 @njit(cache=True, nogil=True)
-def _label(start: Ints, other: Ints, room: Ints, excess: Ints, depth: Ints, queue: Ints) -> bool:
+def _label(
+    start: Ints, other: Indices, room: Ints, excess: Ints, depth: Indices, queue: Indices
+) -> bool:
     """Give each node its distance from an excess. Return whether a deficit was reached."""
     size = 0
     deficits = 0
@@ -77,12 +79,12 @@ def _drain(
     source: int,
     start: Ints,
     cursor: Ints,
-    other: Ints,
-    twin: Ints,
+    other: Indices,
+    twin: Indices,
     room: Ints,
     excess: Ints,
-    depth: Ints,
-    path: Ints,
+    depth: Indices,
+    path: Indices,
 ) -> None:
     """Send the source's excess down the labels until it is gone or every way is shut."""
     node = source

@@ -82,7 +82,7 @@ class Sweep:
         budget = np.minimum(sent + limits.spendable(opening), self.allowance[row])
         low = np.maximum(before, limits.floor[row])
         top = np.maximum(np.minimum(limits.ceiling[row], before + limits.step), low)
-        now = np.clip(self.target[row], low, top)
+        now: Ints = np.clip(self.target[row], low, top)
         following = self.target[min(row + 1, limits.periods - 1)]
         high = np.clip(following, now, top)
         spare = budget - network.by_debtor(now)
@@ -101,7 +101,7 @@ class Sweep:
         """The receipts so far that let each entity go on as planned."""
         limits = self.limits
         sent = np.minimum(self.planned[row + 1], budget)
-        need = np.zeros_like(sent)
+        need: Ints = np.zeros_like(sent)
         if row + 1 < limits.periods:
             to_pay = self.planned[row + 2] - sent
             if limits.fraction < 1:
