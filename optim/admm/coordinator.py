@@ -47,7 +47,7 @@ class Agreed(Relaxed):
 def solve_admm(problem: Problem, effort: Effort) -> Agreed:
     """Run rounds until both residuals are within the gap, or time or the rounds run out."""
     _refuse_unsupported(problem)
-    limits, hosts = limits_of(problem), getattr(effort, "hosts", None) or InProcess()
+    limits, hosts = limits_of(problem), effort.hosts or InProcess()
     model = build_model(problem, limits, graph_of(problem), problem.periods)
     rounds = Rounds(make_groups(problem, limits, hosts.host_count), hosts)
     with team_for(model.graph) as team:
@@ -84,14 +84,13 @@ def _negotiate(model: Model, team: Team, rounds: Rounds, effort: Effort) -> tupl
     """Return the last primal and dual residuals."""
     # Only orders of magnitude reach the agents, through the penalty.
     unit_penalty = 2.0 ** round(math.log2(model.reward * model.money ** (SIZE_EXPONENT - 1)))
-    volume = max(float(model.data.amount.sum()), 1) * model.money
     tolerance = max(effort.gap, _SMALLEST_RESIDUAL)
     balance, restarted_at, doubt_at = _FIRST_BALANCE, 0, _FIRST_DOUBT
     rounds.restart(balance * unit_penalty)
     while True:
         report = rounds.run(_STRIDE)
-        primal = float(report.primal_residual.sum()) / volume
-        dual = float(report.dual_residual.sum()) / (volume * model.reward)
+        primal = float(report.primal_residual.sum()) / model.volume
+        dual = float(report.dual_residual.sum()) / (model.volume * model.reward)
         effort.progress("schedule", min(max(primal, dual), 1.0))
         if max(primal, dual) <= tolerance or effort.expired or rounds.count >= MAX_ROUNDS:
             return primal, dual

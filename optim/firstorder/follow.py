@@ -14,6 +14,9 @@ from optim.firstorder.model import Graph, Model
 from optim.firstorder.side_rules import debt_shares, off_share
 from optim.firstorder.simd import Table, kernel
 
+# In the tail, a period that pays less than this share of all debts is the last.
+_STANDSTILL = 1e-11
+
 
 @dataclass(frozen=True, eq=False)
 class Followed:
@@ -34,6 +37,7 @@ def follow(model: Model, wanted: Table, allowance: Table) -> Followed:
     injected = np.zeros((problem.periods, size)) if problem.bailout_budget else None
     min_cash = 0 if problem.min_cash is None else problem.min_cash
     net, lack, violation = np.zeros(size), np.zeros(size), 0.0
+    volume = model.volume
     for row in range(problem.periods):
         opening = problem.funds[row] + net
         spent = pay_period(model, paid, row, opening + allowed, net)
@@ -44,11 +48,15 @@ def follow(model: Model, wanted: Table, allowance: Table) -> Followed:
             injected[row] = np.minimum(lack, allowed)
         if problem.floor is not None:
             violation = max(violation, np.maximum(limits.floor[row] - paid[row], 0).sum())
+        if model.trimmed and row >= model.horizon - 1 and spent.sum() <= _STANDSTILL * volume:
+            paid[row:] = paid[row]
+            if injected is not None:
+                injected[row:] = injected[row]
+            break
     violation += np.maximum(lack - allowed, 0).sum() if hard else 0
     if problem.pro_rata_tolerance is not None:
         distance = np.abs(off_share(model, debt_shares(model), paid[-1]))
         violation += np.maximum(distance - problem.pro_rata_tolerance, 0).sum()
-    volume = max(float(limits.ceiling[-1].sum(dtype=float)), 1.0)
     return Followed(paid, injected, problem.linear_cost(paid, injected), violation / volume)
 
 

@@ -6,7 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from optim.firstorder.kernels import Block, Signals, squared_distance, step_edges, step_entities
+from optim.firstorder.kernels import (
+    Block,
+    Signals,
+    squared_distance,
+    step_alone,
+    step_edges,
+    step_entities,
+)
 from optim.firstorder.model import Data, Lanes, Model, cast
 from optim.firstorder.side_rules import Bailout, ProRata
 from optim.firstorder.simd import LANES, Table, aligned_zeros
@@ -53,7 +60,7 @@ class Iteration:
         self._bailout = Bailout(model, injected, budget) if len(start.injected) else None
         self._pro_rata = ProRata(model, pro_rata) if len(start.pro_rata) else None
         self._signals = Signals(
-            mix=np.zeros(1, dtype),
+            mix=np.zeros(2, dtype),
             pay_price=aligned_zeros(start.spending.shape, dtype),
             receive_price=aligned_zeros(start.spending.shape, dtype),
             injected=injected.now,
@@ -76,18 +83,24 @@ class Iteration:
         if self._age and self._age >= EPOCH_SHARE * self._count:
             self._restart()
         shared = (self.model.graph, self._lanes, self._data, self._signals)
-        for left in range(steps - 1, -1, -1):
-            self._age += 1
-            self._signals.mix[0] = mix = self._age / (self._age + 1)
-            if self._pro_rata:
-                self._signals.final_reward[:] = self._pro_rata.step(self._paid.now, mix)
-            self._team.on_entities(
-                step_entities, not left, *shared, self._paid.now, self._spending, self._closing
-            )
-            if self._bailout:
-                self._bailout.step(self._signals, mix)
-            self._team.on_edges(step_edges, not left, *shared, self._paid, self._pace)
+        if self._team.size == 1 and not (self._pro_rata or self._bailout):
+            blocks = self._paid, self._pace, self._spending, self._closing
+            step_alone(self._age, steps, *shared, *blocks)
+        else:
+            for step in range(1, steps + 1):
+                self._step(1 / (self._age + step + 1), (step == steps, *shared))
+        self._age += steps
         self._count += steps
+
+    def _step(self, pull: float, shared: tuple[object, ...]) -> None:
+        team, paid = self._team, self._paid
+        self._signals.mix[:] = 1 - pull, pull
+        if self._pro_rata:
+            self._signals.final_reward[:] = self._pro_rata.step(paid.now, 1 - pull)
+        team.on_entities(step_entities, *shared, paid.now, self._spending, self._closing)
+        if self._bailout:
+            self._bailout.step(self._signals, 1 - pull)
+        team.on_edges(step_edges, *shared, paid, self._pace)
 
     def _restart(self) -> None:
         moved = [_moved(block) for block in self._blocks]

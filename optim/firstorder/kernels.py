@@ -14,9 +14,11 @@ from optim.firstorder.simd import (
     Table,
     Vector,
     following,
+    item,
     kernel,
     larger,
     load,
+    multiply_add,
     prefetch,
     previous,
     smaller,
@@ -42,7 +44,7 @@ class Block(NamedTuple):
 class Signals(NamedTuple):
     """What the two kernels and the side rules hand each other within an iteration."""
 
-    # One number: the Halpern weight of the new point against the anchor.
+    # Two numbers: the Halpern weights of the new point and of the anchor.
     mix: Table
     # By entity and lane: the price of paying, and the worth of being paid.
     pay_price: Table
@@ -55,11 +57,12 @@ class Signals(NamedTuple):
 
 
 @kernel
-def _advance(block: Block, at: int, old: Vector, new: Vector, mix: Vector, keep: bool) -> Vector:
+def _advance(
+    block: Block, at: int, old: Vector, new: Vector, mix: Vector, rest: Vector, keep: bool
+) -> Vector:
     """Reflect through the plain step, pull towards the anchor, and return the reflection."""
-    reflected = new + new - old
-    anchor = load(block.anchor, at)
-    store(block.now, at, anchor + mix * (reflected - anchor))
+    reflected = new + (new - old)
+    store(block.now, at, multiply_add(mix, reflected, rest * load(block.anchor, at)))
     if keep:
         store(block.latest, at, new)
     return reflected
@@ -79,18 +82,20 @@ def step_entities(
     closing: Block,
 ) -> None:
     """Raise the price of cash where payments overdraw it."""
-    width, zero, mix = paid.shape[1], zeros(paid), spread(signals.mix, 0)
+    width, zero = paid.shape[1], zeros(paid)
+    mix, rest = spread(signals.mix, 0), spread(signals.mix, 1)
     last_edge = len(graph.incoming) - 1
     for entity in range(start, stop):
         injected = spread(signals.injected, entity) if len(signals.injected) else zero
         out_before = in_before = funds_price = zero
         for lane in range(0, width, LANES):
             out = received = zero
-            for edge in range(graph.first_out[entity], graph.first_out[entity + 1]):
+            for edge in range(item(graph.first_out, entity), item(graph.first_out, entity + 1)):
                 out = out + load(paid, edge * width + lane)
-            for slot in range(graph.first_in[entity], graph.first_in[entity + 1]):
-                prefetch(paid, graph.incoming[min(slot + LOOKAHEAD, last_edge)] * width + lane)
-                received = received + load(paid, graph.incoming[slot] * width + lane)
+            for slot in range(item(graph.first_in, entity), item(graph.first_in, entity + 1)):
+                upcoming = item(graph.incoming, min(slot + LOOKAHEAD, last_edge))
+                prefetch(paid, upcoming * width + lane)
+                received = received + load(paid, item(graph.incoming, slot) * width + lane)
             at = entity * width + lane
             funds = load(data.funds, at) + injected
             excess = (
@@ -102,13 +107,13 @@ def step_entities(
             )
             old = load(spending.now, at)
             new = old + spread(spending.step, entity) * load(spending.lane_step, lane) * excess
-            spend = _advance(spending, at, old, larger(new, zero), mix, keep)
+            spend = _advance(spending, at, old, larger(new, zero), mix, rest, keep)
             close = zero
             if len(data.min_cash):
                 excess = out - received - funds + spread(data.min_cash, entity)
                 old = load(closing.now, at)
                 new = old + spread(closing.step, entity) * load(closing.lane_step, lane) * excess
-                close = _advance(closing, at, old, larger(new, zero), mix, keep)
+                close = _advance(closing, at, old, larger(new, zero), mix, rest, keep)
             store(signals.pay_price, at, spend)
             store(signals.receive_price, at, close)
             funds_price = funds_price + load(lanes.spendable, lane) * spend + close
@@ -151,10 +156,11 @@ def step_edges(
     `pace` prices each period's own payment: below zero when it is negative, and above zero when
     it exceeds the maximum.
     """
-    width, zero, mix = paid.now.shape[1], zeros(paid.now), spread(signals.mix, 0)
+    width, zero = paid.now.shape[1], zeros(paid.now)
+    mix, rest = spread(signals.mix, 0), spread(signals.mix, 1)
     for edge in range(start, stop):
-        debtor, creditor = graph.debtor[edge] * width, graph.creditor[edge] * width
-        upcoming = graph.creditor[min(edge + LOOKAHEAD, stop - 1)] * width
+        debtor, creditor = item(graph.debtor, edge) * width, item(graph.creditor, edge) * width
+        upcoming = item(graph.creditor, min(edge + LOOKAHEAD, stop - 1)) * width
         pace_after = zero
         for lane in range(width - LANES, -1, -LANES):
             prefetch(signals.receive_price, upcoming + lane)
@@ -163,20 +169,21 @@ def step_edges(
             payment = old - previous(load(paid.now, at - LANES) if lane else zero, old)
             step = spread(pace.step, edge) * load(pace.lane_step, lane)
             old_price = load(pace.now, at)
-            price = old_price + step * payment
+            price = multiply_add(step, payment, old_price)
             price = price - smaller(larger(price, zero), step * spread(data.largest, edge))
-            price = _advance(pace, at, old_price, price, mix, keep)
+            price = _advance(pace, at, old_price, price, mix, rest, keep)
 
             gain = (
                 spread(data.weight, edge) * load(lanes.reward, lane)
                 - load(signals.pay_price, debtor + lane)
                 + load(signals.receive_price, creditor + lane)
-                + (following(price, pace_after) - price)
+                - price
+                + following(price, pace_after)
             )
             if len(signals.final_reward):
                 gain = gain + spread(signals.final_reward, edge) * load(lanes.last, lane)
             step = spread(paid.step, edge) * load(paid.lane_step, lane)
-            new = old + step * gain
+            new = multiply_add(step, gain, old)
             if len(data.due):
                 hurried = new + step * load(lanes.lateness, lane)
                 new = larger(new, smaller(hurried, load(data.due, at)))
@@ -184,8 +191,31 @@ def step_edges(
                 new = smaller(larger(new, load(data.floor, at)), load(data.ceiling, at))
             else:
                 new = smaller(larger(new, zero), spread(data.amount, edge))
-            _advance(paid, at, old, new, mix, keep)
+            _advance(paid, at, old, new, mix, rest, keep)
             pace_after = price
+
+
+@kernel
+def step_alone(
+    age: int,
+    steps: int,
+    graph: Graph,
+    lanes: Lanes,
+    data: Data,
+    signals: Signals,
+    paid: Block,
+    pace: Block,
+    spending: Block,
+    closing: Block,
+) -> None:
+    """Several iterations on one thread. On a small network, a call costs a third of one."""
+    entities, edges = len(spending.now), len(paid.now)
+    for step in range(1, steps + 1):
+        signals.mix[1] = 1 / (age + step + 1)
+        signals.mix[0] = 1 - 1 / (age + step + 1)
+        keep = step == steps
+        step_entities(0, entities, keep, graph, lanes, data, signals, paid.now, spending, closing)
+        step_edges(0, edges, keep, graph, lanes, data, signals, paid, pace)
 
 
 @njit(cache=True, nogil=True)

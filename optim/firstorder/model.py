@@ -13,12 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from graphops.arrays import Floats, Ints
+from graphops.arrays import Floats, Indices, Ints
 from optim.firstorder.limits import Limits, keeps_minimum
 from optim.firstorder.simd import LANES, Table, aligned_zeros
 from optim.problem import Problem
-
-Indices = NDArray[np.int32]
 
 
 class Graph(NamedTuple):
@@ -80,6 +78,11 @@ class Model:
     @property
     def trimmed(self) -> bool:
         return self.horizon < self.problem.periods
+
+    @cached_property
+    def volume(self) -> float:
+        """All that may be paid, in minor units."""
+        return max(float(self.data.amount.sum()), 1.0) * self.money
 
     @cached_property
     def unpaid_cost(self) -> float:

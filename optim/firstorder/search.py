@@ -18,11 +18,11 @@ from optim.problem import NoScheduleError, Problem, Relaxed
 MAX_ITERATIONS = 50_000
 
 _STRIDE = 10
-_FIRST_REVIEW = 40
-_FIRST_BALANCE = 8.0
+_FIRST_REVIEW = 50
+_FIRST_BALANCE = 14.0
 _WARM_BALANCE = 32.0
 # The rest of the gap is left for rounding to whole minor units.
-_SHARE_OF_GAP = 0.8
+_SHARE_OF_GAP = 0.9
 _SMALLEST_GAP = 1e-9
 _VIOLATION_PER_GAP = 0.1
 # The gap tends to fall about as fast as this power of the iteration count.

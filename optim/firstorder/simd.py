@@ -16,6 +16,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
+from graphops.arrays import Indices
+
 LANES = 8
 _CACHE_LINE = 64
 _INDEX = ir.IntType(32)
@@ -29,7 +31,7 @@ _intrinsic: Any = intrinsic
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that allocates nothing, and so need not count references to arrays."""
-    options: dict[str, Any] = {"cache": True, "nogil": True, "_nrt": False}
+    options: dict[str, Any] = {"cache": True, "nogil": True, "_nrt": False, "forceinline": True}
     return cast(_Function, njit(**options)(function))
 
 
@@ -92,6 +94,23 @@ def _spread(typing: Any, array: Any, offset: Any) -> Any:
         )
 
     return _VectorType(array.dtype)(array, types.intp), generate
+
+
+def _item(typing: Any, array: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value = builder.load(_address(context, builder, signature, arguments))
+        return context.cast(builder, value, array.dtype, types.intp)
+
+    return types.intp(array, types.intp), generate
+
+
+def _multiply_add(typing: Any, first: Any, second: Any, third: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, name = arguments[0].type, f"llvm.fma.v{LANES}f{first.dtype.bitwidth}"
+        kind = ir.FunctionType(vector, [vector] * 3)
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+    return first(first, second, third), generate
 
 
 def _zeros(typing: Any, array: Any) -> Any:
@@ -158,6 +177,8 @@ LOOKAHEAD = 24
 load: Callable[[Table, int], Vector] = _intrinsic(_load)
 store: Callable[[Table, int, Vector], None] = _intrinsic(_store)
 spread: Callable[[Table, int], Vector] = _intrinsic(_spread)
+item: Callable[[Indices, int], int] = _intrinsic(_item)
+multiply_add: Callable[[Vector, Vector, Vector], Vector] = _intrinsic(_multiply_add)
 zeros: Callable[[Table], Vector] = _intrinsic(_zeros)
 prefetch: Callable[[Table, int], None] = _intrinsic(_prefetch)
 larger: Callable[[Vector, Vector], Vector] = _choice(">")

@@ -23,6 +23,10 @@ class Team:
     edge_cuts: list[int]
     entity_cuts: list[int]
 
+    @property
+    def size(self) -> int:
+        return len(self.edge_cuts) - 1
+
     def on_edges(self, kernel: Callable[..., None], *arguments: object) -> None:
         self._run(kernel, self.edge_cuts, arguments)
 

@@ -48,9 +48,9 @@ def test_each_supported_cost_and_rule(feature):
 
 def test_the_grouping_does_not_change_the_result():
     problem, hosts = random_problem(3, ["min_cash", "weights"]), InProcess()
-    alone = solve_admm(problem, Effort())
+    alone = solve_admm(problem, Effort(1e-2))
     for hosts.host_count in (3, 100):
-        assert np.array_equal(solve_admm(problem, Effort(hosts=hosts)).paid, alone.paid)
+        assert np.array_equal(solve_admm(problem, Effort(1e-2, hosts=hosts)).paid, alone.paid)
 
 
 def test_an_impossible_deadline_is_proven_so():

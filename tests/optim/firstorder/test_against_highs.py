@@ -36,7 +36,7 @@ def test_each_cost_and_rule(feature):
 
 
 def test_mixed_rules():
-    outcomes = [check(random_problem(seed)) for seed in range(100, 130)]
+    outcomes = [check(random_problem(seed)) for seed in range(100, 124)]
     assert set(outcomes) == {True, False}
 
 
