@@ -18,6 +18,8 @@ from prefect.states import Scheduled
 from flows.deployments.schedule import last_due
 
 CATCH_UP = "catch-up"
+# Without it, a frequent schedule on a busy machine could see each run overtaken as it starts.
+_MISSED_AFTER = dt.timedelta(minutes=10)
 
 
 def hand_over_if_overtaken(now: dt.datetime) -> dt.datetime | None:
@@ -28,6 +30,8 @@ def hand_over_if_overtaken(now: dt.datetime) -> dt.datetime | None:
     context = FlowRunContext.get()
     run = context.flow_run if context else None
     if not (context and run and run.deployment_id and run.expected_start_time and _is_night(run)):
+        return None
+    if now - run.expected_start_time < _MISSED_AFTER:
         return None
     deployment = context.client.read_deployment(run.deployment_id)
     due = max(_last_due_times(deployment, now), default=run.expected_start_time)

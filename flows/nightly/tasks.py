@@ -58,15 +58,13 @@ def _is_transient(task: "Task[..., Any]", run: TaskRun, state: "State[Any]") -> 
     return isinstance(error, TransientStoreError)
 
 
-def _without_traceback(record: logging.LogRecord) -> bool:
-    """The message of one of our own errors, or of a skipped night, says it all."""
-    if record.exc_info and isinstance(record.exc_info[1], ClearingError | CancelledRun):
-        record.exc_info = None
-    return True
+def _is_no_needless_traceback(record: logging.LogRecord) -> bool:
+    """For one of our own errors, or a skipped night, the state's message says it all."""
+    return not (record.exc_info and isinstance(record.exc_info[1], ClearingError | CancelledRun))
 
 
 for _logger in RUN_LOGGERS:
-    _logger.addFilter(_without_traceback)
+    _logger.addFilter(_is_no_needless_traceback)
 
 # Ledgers are large, and belong in no cache of Prefect's.
 step = task(cache_policy=NO_CACHE, persist_result=False, retries=0)

@@ -150,9 +150,10 @@ def test_a_run_started_from_the_form_has_its_payments_in_the_graph(
         page.get_by_label("Time limit in seconds").fill("600")
         page.get_by_role("button", name="Select Compression").click()
         page.get_by_role("option", name="none").click()
-        page.get_by_role("button", name="Submit").click()
+        with page.expect_response("**/create_flow_run"):
+            page.get_by_role("button", name="Submit").click()
 
-        (run,) = eventually(lambda: runs_of(prefect_client, clearing))
+        (run,) = runs_of(prefect_client, clearing)
         assert ended(prefect_client, run).is_completed()
         # With no set-off and one period, only A has cash to pay with, and it pays in full.
         assert payments_of(store, run.id) == {(1, "A", "B", 3000)}
