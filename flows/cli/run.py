@@ -72,8 +72,8 @@ def run(
     read = file_reader(liabilities, inputs.cash, inputs.cash_flows, inputs.options())
     if what_if and read:
         raise InputError("--what-if leaves the book as it is. Try new files in another --book.")
-    if replace and not liabilities:
-        raise InputError("--replace needs the file of liabilities that replaces the book's.")
+    if replace and not read:
+        raise InputError("--replace needs the files that replace what the book holds.")
     if out:
         check_destination(out, outputs.options())
     elif outputs != NO_OUTPUT_FLAGS:
@@ -84,7 +84,8 @@ def run(
         business_date=day,
         what_if=what_if,
         read=_read_now(read) if read else None,
-        replace=replace,
+        replace_liabilities=replace and liabilities is not None,
+        replace_cash=replace,
         out=out,
         export=outputs.options(),
     )

@@ -31,7 +31,8 @@ class Job:
     business_date: dt.date
     what_if: bool = False
     read: Reader | None = None
-    replace: bool = False
+    replace_liabilities: bool = False
+    replace_cash: bool = False
     out: Path | None = None
     export: ExportOptions = field(default_factory=ExportOptions)
 
@@ -73,7 +74,8 @@ def nightly_job(settings: Settings, book: str, scheduled: dt.datetime, now: dt.d
         policy=_starting_on(start, policy),
         business_date=business_date,
         read=file_reader(section.liabilities, section.cash, section.cash_flows, reading),
-        replace=section.replace,
+        replace_liabilities=section.replace and section.liabilities is not None,
+        replace_cash=section.replace,
         out=out,
         export=export,
     )

@@ -96,9 +96,16 @@ def load(session: Session) -> None:
         reading = job.read(graph.book_decimals(store, job.book))
         for note in reading.notes:
             watch.note(note)
-        watch.note(str(graph.load_ledger(store, job.book, reading.ledger, replace=job.replace)))
-    if loaded := load_own_graph(store, job.book, session.settings.book(job.book)):
+        loaded = graph.load_ledger(
+            store,
+            job.book,
+            reading.ledger,
+            replace=job.replace_liabilities,
+            replace_cash=job.replace_cash,
+        )
         watch.note(str(loaded))
+    if mirrored := load_own_graph(store, job.book, session.settings.book(job.book)):
+        watch.note(str(mirrored))
 
 
 @database_step

@@ -51,6 +51,12 @@ def test_a_books_files_are_read_with_its_options_from_beside_the_configuration(o
     assert job.export.accounts == own_home / "accounts.csv"
 
 
+def test_a_night_that_replaces_only_cash_withdraws_no_invoice(own_home):
+    configure(own_home, "cash = 'cash.csv'\nreplace = true")
+    job = nightly_job(load_settings(), "trade", utc("2030-01-07"), utc("2030-01-07"))
+    assert (job.replace_liabilities, job.replace_cash) == (False, True)
+
+
 @pytest.mark.parametrize(
     ("now", "due"),
     [

@@ -2,6 +2,7 @@
 
 import signal
 from dataclasses import replace
+from threading import Thread
 
 import psutil
 import pytest
@@ -119,23 +120,27 @@ def test_a_run_killed_in_write_back_ends_as_crashed_and_a_rerun_succeeds(
 
 
 @pytest.mark.slow
-def test_neo4j_dying_in_mid_run_is_started_again_and_the_step_retried(
-    prefect_client, book, tmp_path
-):
-    settings = own_server_settings(tmp_path / "own", browser=False)
-    server = neo4j_server(settings)
+@pytest.mark.parametrize("external", [False, True])
+def test_a_run_outlasts_the_death_and_restart_of_neo4j(external, prefect_client, book, tmp_path):
+    own = own_server_settings(tmp_path / "own", browser=False)
+    server, operator = neo4j_server(own), Thread(target=ensure_neo4j, args=[own])
 
     def kill_neo4j():
         psutil.Process(server.running().pid).kill()
+        eventually(lambda: not server.running())
+        # The run starts the product's own server again itself, and can only wait for another.
+        if external:
+            operator.start()
 
     try:
-        pid = ensure_neo4j(settings) and server.running().pid
+        address = ensure_neo4j(own)
+        users = replace(own, neo4j_uri=address.uri, neo4j_password=address.password)
+        settings = users if external else own
         outcome = run_here(job_of(book, LEDGER), settings, once_at("publish", kill_neo4j))
-        assert server.running().pid != pid
         with open_store(settings) as store:
             assert run_statuses(store, book) == ["published"]
             assert payments_of(store, latest_id(store, book)) == {(1, "A", "B", 500)}
     finally:
         server.stop()
-    states = eventually(lambda: task_states(prefect_client, outcome.flow_run_id).get("publish"))
-    assert states[1] > 1
+    if external:
+        assert task_states(prefect_client, outcome.flow_run_id)["publish"][1] > 1
