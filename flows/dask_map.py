@@ -17,10 +17,10 @@ from distributed import Client, Future, KilledWorker
 from distributed.client import FutureCancelledError
 from prefect import task
 from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State
 from prefect.context import FlowRunContext
 from prefect.settings import get_current_settings
-from prefect.states import State
-from prefect_dask import DaskTaskRunner
+from prefect_dask.task_runners import DaskTaskRunner
 
 from graphops.errors import ClearingError, InputError
 
@@ -118,16 +118,15 @@ def _run(function: bytes, item: bytes, client_version: str) -> Any:
 def _as_task(function: object) -> Callable[..., Any]:
     inner = function.func if isinstance(function, partial) else function
     name = getattr(inner, "__name__", "work").strip("_").replace("_", "-")
-    return task(_run, name=name, cache_policy=NO_CACHE, persist_result=False)
+    return task(name=name, cache_policy=NO_CACHE, persist_result=False, retries=0)(_run)
 
 
 def _workers_report_to_prefect(client: Client) -> bool:
     """Whether there is a flow run to report to, on a server that the workers can reach."""
     if FlowRunContext.get() is None:
         return False
-    return _is_loopback(client.scheduler.address) or not _is_loopback(
-        get_current_settings().api.url or "http://localhost"
-    )
+    scheduler, api = str(getattr(client.scheduler, "address", "")), get_current_settings().api.url
+    return _is_loopback(scheduler) or not _is_loopback(api or "http://localhost")
 
 
 def _is_loopback(url: str) -> bool:

@@ -1,44 +1,29 @@
 """Spread independent work over a Dask cluster, when the settings name its scheduler."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
 
 from flows.settings import Settings, load_settings
 from graphops.errors import InputError
+from optim.clearing import Mapper
 
-if TYPE_CHECKING:
-    from distributed import Client
-
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+__all__ = ["Mapper", "mapper"]
 
 
 @contextmanager
 def mapper(settings: Settings | None = None) -> Iterator[Mapper]:
-    """Yield a function like `map`, which runs on the cluster if there is one."""
-    with cluster(settings) as client:
-        if client is None:
-            yield map
-        else:
-            from flows.dask_map import DaskMap
-
-            yield DaskMap(client)
-
-
-@contextmanager
-def cluster(settings: Settings | None = None) -> Iterator["Client | None"]:
-    """Yield a client of the scheduler, or None without one. Leaving cancels what is unfinished."""
+    """Yield `map`, or its like on the cluster. Leaving the block cancels what is unfinished."""
     address = (settings or load_settings()).dask_scheduler
     if not address:
-        yield None
+        yield map
         return
     if find_spec("prefect_dask") is None:
         raise InputError(
             "A Dask scheduler is set, but Dask is not installed. "
             "Install liability-clearing[dask], or remove the setting."
         )
-    from flows.dask_map import connect
+    from flows.dask_map import DaskMap, connect
 
     with connect(address) as client:
-        yield client
+        yield DaskMap(client)

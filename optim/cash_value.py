@@ -2,8 +2,9 @@
 
 An entity whose cash is just enough, or just 0, sits on a kink: every price between the gain from
 one unit more and the loss from one less is an optimal dual, and a solver returns any of them. The
-gain is the least one. It is found by lowering prices for as long as no payment would want to move,
-which is a shortest-path problem over entities and periods.
+gain is the least one. Prices are lowered towards it for as long as no payment would want to move,
+which is a shortest-path problem over entities and periods. They stay optimal duals, so what is
+left of an error overstates the gain.
 """
 
 import numpy as np
@@ -19,7 +20,7 @@ _AMOUNT_NOISE = 1e-4
 
 
 def cash_values(problem: Problem, schedule: Schedule) -> Floats:
-    """The fall in cost per unit, or NaN without prices. Further rules make it an upper limit."""
+    """The fall in cost per unit, or NaN without prices."""
     prices = schedule.cash_prices
     if prices is None:
         return np.full(problem.network.entity_count, np.nan)
@@ -46,7 +47,8 @@ def _least_prices(problem: Problem, paid: Ints, prices: Floats) -> Floats:
     ends = (np.concatenate([*tails, np.full(source, source)]), np.concatenate([*heads, nodes]))
     # An arc of length 0 must not be taken for a missing one.
     length = np.maximum(np.concatenate([*lengths, price]), np.finfo(float).tiny)
-    fall = dijkstra(sparse.csr_array((length, ends), (source + 1, source + 1)), indices=source)
+    graph = sparse.csr_array((length, ends), (source + 1, source + 1))
+    (fall,) = dijkstra(graph, indices=[source])
     return np.asarray(np.maximum(price - fall[:-1], 0)[:-size].reshape(prices.shape))
 
 

@@ -144,7 +144,7 @@ class _Losses:
         handed_on = self.share * self.passes_on[network.creditor]
         matrix = sparse.csr_array((handed_on, (network.creditor, network.debtor)), (size, size))
         system = sparse.eye_array(len(members), format="csr") - matrix[members][:, members]
-        start = np.bincount(debtors, shortfalls, size)[members]
+        start = np.bincount(debtors, shortfalls, size)[members].astype(float)
         return members, _solve(sparse.csr_array(system), start)
 
 

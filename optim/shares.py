@@ -16,7 +16,7 @@ def scale_down(amount: Ints, numerator: Ints | int, denominator: Ints | int) -> 
         return np.asarray(exact, dtype=np.int64)
     estimate = (product / denominator).astype(np.int64)
     # Both products may wrap around, but their difference is small and so comes out right.
-    return estimate + (amount * numerator - estimate * denominator) // denominator
+    return np.asarray(estimate + (amount * numerator - estimate * denominator) // denominator)
 
 
 def apportion(group: Ints, weight: Ints, totals: Ints) -> Ints:

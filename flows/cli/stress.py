@@ -112,7 +112,9 @@ def _cut(flag: str) -> Scenario:
     entity, equals, fraction = flag.rpartition("=")
     if not equals:
         raise InputError(f"--cut {flag!r}: write ENTITY=FRACTION, such as Acme=0.5.")
-    name = f"{entity or 'everyone'} loses {fraction} of its cash"
+    name = (
+        f"{entity} loses {fraction} of its cash" if entity else f"all lose {fraction} of their cash"
+    )
     cuts = [{"entity": entity, "fraction": fraction}]
     return parse_section(Scenario, {"name": name, "cash_cuts": cuts}, f"--cut {flag!r}")
 

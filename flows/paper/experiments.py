@@ -22,6 +22,9 @@ _GROSS, _COUNT = "total gross liability", f"liabilities above {VISIBLE}"
 _ALL_CLEARED = {"full_clearance": True}
 
 
+Panels = Mapping[str, Mapping[str, Floats | Ints]]
+
+
 class Value(NamedTuple):
     quantity: str
     paper: str
@@ -33,7 +36,7 @@ class Experiment:
     """`panels` maps each axis label to its curves by name."""
 
     title: str
-    panels: Mapping[str, Mapping[str, Floats | Ints]]
+    panels: Panels
     values: list[Value]
 
 
@@ -43,6 +46,7 @@ def gross_liability() -> Experiment:
     values = [
         Value("cleared at t", "5", best.cleared_at()),
         Value(f"baseline: none above {VISIBLE} at t", "8", baseline.cleared_at(VISIBLE)),
+        Value("baseline: gross liability at t = 8", "cleared", f"{baseline.gross[7]:.2f}"),
         Value("sum of gross liability", UNSTATED, f"{best.summary.objective:.2f}"),
         Value("baseline: sum of gross liability", UNSTATED, f"{baseline.summary.objective:.2f}"),
     ]
@@ -53,7 +57,7 @@ def risk_weighted_liability() -> Experiment:
     ledger = paper_ledger("clearing")
     best = _course(ledger, constraints=_ALL_CLEARED, costs={"liability": 0, "risk_weighted": 1})
     baseline = _course(ledger, solver="pro-rata")
-    panels = {
+    panels: Panels = {
         "risk-weighted liability": {
             "optimal": best.risk_weighted,
             BASELINE: baseline.risk_weighted,
@@ -62,8 +66,13 @@ def risk_weighted_liability() -> Experiment:
     }
     values = [
         Value("cleared at t", "5", best.cleared_at()),
+        Value("risk-weighted liability at t = 5", "cleared", f"{best.risk_weighted[4]:.2f}"),
         Value("sum of risk-weighted liability", UNSTATED, f"{best.summary.objective:.2f}"),
-        Value("baseline: the same", "higher", f"{baseline.risk_weighted.sum():.2f}"),
+        Value(
+            "baseline: sum of risk-weighted liability",
+            "higher",
+            f"{baseline.risk_weighted.sum():.2f}",
+        ),
     ]
     return Experiment("Risk-weighted liability", panels, values)
 
@@ -74,7 +83,7 @@ def squared_payments() -> Experiment:
         weight: _course(ledger, constraints=_ALL_CLEARED, costs={"squared_payments": weight})
         for weight in (0, 1, 10, 100)
     }
-    panels = {
+    panels: Panels = {
         _GROSS: {f"λ = {weight}": each.gross for weight, each in courses.items()},
         "total squared payment": {
             f"λ = {weight}": each.squared_payments for weight, each in courses.items()
@@ -114,7 +123,7 @@ def unknown_inputs() -> Experiment:
         Value("MPC: final gross liability", "above 0", f"{control.gross[-1]:.2f}"),
         Value("baseline: final gross liability", "higher", f"{baseline.gross[-1]:.2f}"),
     ]
-    panels = {_GROSS: {"MPC": control.gross, BASELINE: baseline.gross}}
+    panels: Panels = {_GROSS: {"MPC": control.gross, BASELINE: baseline.gross}}
     return Experiment("Unknown inputs", panels, values)
 
 
@@ -128,7 +137,7 @@ def fewest_non_cleared() -> Experiment:
         Value("fewest: final gross liability", "29.78", f"{fewest.gross[-1]:.2f}"),
     ]
     courses = {"least liability": least, "fewest non-cleared": fewest}
-    panels = {
+    panels: Panels = {
         _GROSS: {name: each.gross for name, each in courses.items()},
         "liabilities above 0": {
             name: (each.liabilities > 0).sum(axis=1) for name, each in courses.items()
@@ -156,7 +165,7 @@ def _course(ledger: Ledger, **settings: Any) -> Course:
     return Course.of(verify(clear(ledger, policy), ledger, policy))
 
 
-def _panels(optimal: Course, baseline: Course) -> dict[str, dict[str, Floats | Ints]]:
+def _panels(optimal: Course, baseline: Course) -> Panels:
     return {
         _GROSS: {"optimal": optimal.gross, BASELINE: baseline.gross},
         _COUNT: {"optimal": optimal.non_cleared, BASELINE: baseline.non_cleared},

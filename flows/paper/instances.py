@@ -24,7 +24,7 @@ def exogenous_ledger(periods: int, entities: int | None = None, edges: int | Non
     random = np.random.RandomState(_SEED)
 
     def minor(amounts: Floats) -> Ints:
-        return np.rint(amounts * 10**decimals).astype(np.int64)
+        return np.asarray(np.rint(amounts * 10**decimals), dtype=np.int64)
 
     # Where the net debt is negative, the cash of §6.1 is 0, and so is what the noise leaves.
     opening = cash["cash_minor"] + minor(random.uniform(*_CASH_NOISE, len(cash)))

@@ -5,7 +5,8 @@ from typing import cast
 
 from prefect import flow
 from prefect.artifacts import create_markdown_artifact
-from prefect.states import Cancelled, State
+from prefect.client.schemas.objects import State
+from prefect.states import Cancelled
 
 from flows.artifacts import artifact_key, code_block
 from flows.nightly.direct import command_line

@@ -93,7 +93,8 @@ def _solve(
         whole = solve_schedule(pinned(problem, past), effort, policy.solver)
         return replace(whole, paid=whole.paid[len(past) - 1 :] - past[-1], cash_prices=None)
     rest = rest_of(problem, past)
-    return solve_schedule(rest, effort, policy.solver, warm=last and _shifted(last, rest))
+    warm = None if last is None else _shifted(last, rest)
+    return solve_schedule(rest, effort, policy.solver, warm=warm)
 
 
 def _shifted(last: Schedule, rest: Problem) -> Relaxed:

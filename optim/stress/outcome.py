@@ -32,12 +32,15 @@ class Outcome:
 def solve_scenario(
     exposures: Exposures, policy: Policy, shocks: Shocks, progress: Progress, drawn: Drawn
 ) -> list[Outcome]:
+    def report(stage: str, gap: float | None) -> None:
+        progress(f"scenario {drawn.number}: {stage}", gap)
+
     outcomes = []
     for network, stopped in shocked(exposures, drawn, shocks.random):
         whole = at_horizon(network, policy.periods)
         cascade = default_cascade(whole, shocks.cash_recovery, shocks.receipt_recovery, stopped)
         down = np.flatnonzero(cascade.wave)
-        effort = Effort.starting_now(policy.gap, policy.time_limit, progress)
+        effort = Effort.starting_now(policy.gap, policy.time_limit, report)
         unpaid, bailout = _unpaid_and_bailout(_without(network, stopped), policy, effort)
         label = {"number": drawn.number, "scenario": drawn.scenario.name}
         label["currency"] = network.currency

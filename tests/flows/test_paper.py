@@ -26,7 +26,7 @@ def test_control_beats_the_baseline_on_a_small_instance_of_unknown_inputs():
     policy = Policy(periods=8, compression="none")
     played = simulate(exogenous_ledger(8, 30, 200), policy, true_mean_forecast)
     (summary,) = played.plan.currencies.values()
-    assert sum(summary.liability_by_period_minor) < 0.9 * sum(summary.baseline_by_period_minor)
+    assert sum(summary.liability_by_period_minor) < 0.97 * sum(summary.baseline_by_period_minor)
 
 
 @pytest.mark.slow

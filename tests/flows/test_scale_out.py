@@ -7,7 +7,7 @@ import dask.config
 import pytest
 
 from flows import dask_map
-from flows.scale_out import cluster, mapper
+from flows.scale_out import mapper
 from graphops.errors import ClearingError, InfeasibleError, InputError
 from tests.dask_fixtures import local_cluster
 
@@ -15,9 +15,8 @@ from tests.dask_fixtures import local_cluster
 def test_without_the_setting_work_stays_in_process(monkeypatch, tmp_path):
     monkeypatch.setenv("CLEARING_HOME", str(tmp_path))
     monkeypatch.delenv("CLEARING_DASK_SCHEDULER", raising=False)
-    with mapper() as run, cluster() as client:
+    with mapper() as run:
         assert list(run(lambda _: os.getpid(), [1])) == [os.getpid()]
-        assert client is None
 
 
 def test_work_spreads_over_the_workers_and_returns_in_order(on_dask, tmp_path):

@@ -1,5 +1,7 @@
 import datetime as dt
 import json
+import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -49,7 +51,7 @@ def test_every_kind_of_shock_from_flags_and_a_file(files, tmp_path, capsys):
     assert scenarios[3].endswith("of its cash,XXX,,2,20.00,20.00,20.00,15.00,false")
     page = (tmp_path / "out" / "stress.html").read_text()
     assert "<script>" not in page
-    assert "1. <bdi>&lt;script&gt;" in page
+    assert ">1</span><bdi>&lt;script&gt;" in page
     assert "270.00" in page
 
 
@@ -126,3 +128,12 @@ def test_an_interrupted_test_stays_hidden_and_is_cleared_away(store, book, monke
         stored.publish_stress_test(store, large, snapshot, "second")
     assert store.read(TESTS, book=book) == [{"id": "second", "status": "published"}]
     assert store.read(DEFAULTS, book=book) == [{"edges": len(large.defaults)}]
+
+
+def test_the_manuals_file_of_shocks():
+    manual = (Path(__file__).parents[2] / "docs" / "stress.md").read_text("utf-8")
+    shocks = Shocks(**tomllib.loads(manual.split("```toml")[1].split("```")[0]))
+    debts = [("Mill", "Cafe", 100), ("Cafe", "Dairy", 80), ("Shop", "Dairy", 150)]
+    scenarios = stress_test(ledger_of(debts), shocks, Policy()).scenarios
+    assert len(scenarios) == 1 + 1 + 2 + 8
+    assert scenarios.loc[1, ["scenario", "unpaid_minor"]].tolist() == ["Run on Shop", 80 + 120 + 10]

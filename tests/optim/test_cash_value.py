@@ -31,5 +31,9 @@ def test_agrees_with_solving_again_with_more_cash(case):
     before, step = cost(0), 1000
     gains = [(before - cost(extra)) * network.unit / step for extra in step * np.eye(15, dtype=int)]
     problem = Problem.plain(network, 6)
-    assert cash_values(problem, solve_schedule(problem, Effort())) == pytest.approx(gains, abs=0.1)
-    assert max(gains) > 1
+    vertex, iterate = (solve_schedule(problem, Effort(), solver) for solver in ("cvxpy", "auto"))
+    assert cash_values(problem, vertex) == pytest.approx(gains, abs=0.01)
+    # Prices from inside the optimal face may keep some of their excess.
+    excess = cash_values(problem, iterate) - gains
+    assert excess.min() > -0.1
+    assert excess.sum() < 0.8 * (iterate.cash_prices.sum(axis=0) - gains).sum()
