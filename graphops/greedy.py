@@ -4,11 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-from graphops.arrays import Ints
-
-_Indices = NDArray[np.int32]
+from graphops.arrays import Indices, Ints
 
 _STEPS_PER_CALL = 40_000_000
 _OFF_WALK = -1
@@ -48,9 +45,9 @@ def _walk(
     left: Ints,
     current: Ints,
     owed: Ints,
-    successor: _Indices,
-    place: _Indices,
-    walk: _Indices,
+    successor: Indices,
+    place: Indices,
+    walk: Indices,
     root: int,
     length: int,
 ) -> tuple[int, int]:
@@ -90,7 +87,7 @@ def _walk(
 
 
 @njit(cache=True, nogil=True)
-def _cancel(owed: Ints, place: _Indices, walk: _Indices, start: int, length: int) -> int:
+def _cancel(owed: Ints, place: Indices, walk: Indices, start: int, length: int) -> int:
     """Cancel the cycle walk[start:length], and return the length of the walk that survives."""
     least, weakest = owed[walk[start]], start
     for step in range(start + 1, length):

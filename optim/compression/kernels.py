@@ -13,12 +13,13 @@ from numba.cpython.unsafe import numbers
 from numpy.typing import NDArray
 
 from graphops.arrays import Ints
-from optim.compression.prefetch import prefetch
+from optim.firstorder import simd
 
 ARC = np.dtype([("head", "u4"), ("mate", "u4"), ("cost", "i8"), ("room", "i8"), ("back", "i8")])
 ENTRY = np.dtype([("node", "u4"), ("next", "i4"), ("distance", "i8")])
 Records = NDArray[np.void]
 
+_prefetch: Any = simd.prefetch
 _leading_zeros: Any = numbers.leading_zeros
 _FAR = 2**62
 # The radix heap has a bucket for each value of each hexadecimal digit.
@@ -70,9 +71,9 @@ def turn_round(arcs: Records, excess: Ints, price: Ints) -> None:
 
 @njit(cache=True, nogil=True, inline="always")
 def _fetch_ahead(first: Ints, arcs: Records, soon: int, later: int) -> None:
-    prefetch(first, later)
+    _prefetch(first, later)
     for offset in range(0, 12, 2):
-        prefetch(arcs, first[soon] + offset)
+        _prefetch(arcs, first[soon] + offset)
 
 
 @njit(cache=True, nogil=True)
@@ -87,8 +88,8 @@ def discharge(
     while start < end and work < len(arcs):
         later = queue[(start + 2 * _LOOKAHEAD) & mask]
         _fetch_ahead(first, arcs, queue[(start + _LOOKAHEAD) & mask], later)
-        prefetch(current, later)
-        prefetch(excess, later)
+        _prefetch(current, later)
+        _prefetch(excess, later)
         node = queue[start & mask]
         start += 1
         left, height, index = excess[node], price[node], current[node]

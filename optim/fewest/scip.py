@@ -9,7 +9,7 @@ from pyscipopt.scip import PY_SCIP_EVENTTYPE, Model
 from optim.effort import Effort
 
 _REPORT_SECONDS = 0.5
-_STOP_ATTEMPTS = 20
+_STOP_ATTEMPTS = 10
 _STOP_SECONDS = 0.1
 
 
