@@ -1,5 +1,8 @@
 """The control problem in CVXPY, for any mix of costs and constraints (§4, appendix A)."""
 
+import math
+from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,12 +16,13 @@ if TYPE_CHECKING:
 
 # Rounding a remainder and its debtor's total moves it less than this from its pro-rata share.
 _PRO_RATA_ROOM_MINOR = 2
+_RESERVE_SHARE = 0.2
 
 
 def solve_convex(problem: Problem, effort: Effort) -> Relaxed:
     """Solve with HiGHS when the problem is linear, and else with Clarabel.
 
-    When time runs out, the result is the solver's last point with a bound that still holds.
+    When time runs out, the result is the best point at hand, with a bound that still holds.
     """
     if not problem.network.edge_count:
         return _without_edges(problem)
@@ -26,20 +30,38 @@ def solve_convex(problem: Problem, effort: Effort) -> Relaxed:
         raise NoScheduleError("More must be paid than may be.")
     from optim.convex.model import Model
 
+    reserve = _reserve(problem, effort)
     tolerance = problem.pro_rata_tolerance or 0
     try:
-        return _solve(Model.of(problem, max(tolerance - _PRO_RATA_ROOM_MINOR, 0)), effort)
+        return _solve(Model.of(problem, max(tolerance - _PRO_RATA_ROOM_MINOR, 0)), reserve, effort)
     except NoScheduleError:
         if not tolerance:
             raise
-    return _solve(Model.of(problem, tolerance), effort)
+    return _solve(Model.of(problem, tolerance), reserve, effort)
 
 
-def _solve(model: "Model", effort: Effort) -> Relaxed:
-    from optim.convex.solvers import solve_conic, solve_linear
+def _reserve(problem: Problem, effort: Effort) -> Relaxed:
+    """What to fall back on when time runs out: if there is a limit, the linear costs' optimum."""
+    if problem.terms and math.isfinite(effort.deadline):
+        from optim.firstorder import solve_first_order
+
+        return solve_first_order(replace(problem, terms=()), effort.share(_RESERVE_SHARE))
+    return Relaxed(np.zeros(problem.owed.shape), None, -math.inf)
+
+
+def _solve(model: "Model", reserve: Relaxed, effort: Effort) -> Relaxed:
+    from optim.convex.solvers import StalledError, solve_conic, solve_linear
 
     solve = solve_linear if model.program.is_lp() else solve_conic
-    return model.relaxed(solve(model.program, effort))
+    known = model.bound_without_cash()
+    if model.costs_only_add:
+        known = max(known, reserve.lower_bound)
+    with suppress(StalledError):
+        relaxed = model.relaxed(solve(model.program, effort))
+        # A solver that was stopped before it bettered the bound is far from a useful point.
+        if not effort.expired or relaxed.lower_bound > known:
+            return relaxed
+    return replace(reserve, lower_bound=known, cash_prices=None)
 
 
 def _without_edges(problem: Problem) -> Relaxed:

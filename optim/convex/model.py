@@ -49,7 +49,7 @@ class Model:
         return Relaxed(
             np.clip(paid, 0 if problem.floor is None else problem.floor, problem.most_paid),
             self._cumulative(plan.injections) if problem.bailout_budget else None,
-            float(max(bound, self._bound_without_cash())),
+            float(max(bound, self.bound_without_cash())),
             np.asarray(self._no_gifts.dual_value) / self._major,
         )
 
@@ -149,12 +149,17 @@ class Model:
         return cost
 
     def _cumulative(self, table: cp.Expression) -> Floats:
-        values: Floats = np.maximum(np.nan_to_num(table.value, posinf=0), 0)
-        return values.cumsum(axis=0) * self._scale
+        values: Floats = np.maximum(np.nan_to_num(table.value, posinf=0), 0) * self._scale
+        return np.cumsum(values, axis=0)
 
-    def _bound_without_cash(self) -> float:
+    @property
+    def costs_only_add(self) -> bool:
+        """Whether a bound on the linear cost alone holds with the terms too."""
+        return all(cost.is_nonneg() for cost in self._term_costs)
+
+    def bound_without_cash(self) -> float:
         """The bound that needs no solver: everything is paid as soon as it is owed."""
-        if all(cost.is_nonneg() for cost in self._term_costs):
+        if self.costs_only_add:
             return self._problem.linear_cost(self._problem.most_paid)
         return -math.inf
 

@@ -6,8 +6,9 @@ Each function leaves the solution in the program's variables and returns the bou
 
 import math
 import threading
+import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
@@ -26,6 +27,7 @@ from optim.problem import NoScheduleError
 _Result = TypeVar("_Result")
 _Data = dict[str, Any]
 
+_GRACE_SECONDS = 3
 _DUAL_TOLERANCE = 1e-7
 _CONIC_TOLERANCE = 1e-10
 # On larger programs the interior-point method, with crossover to a vertex, is steadier.
@@ -34,6 +36,10 @@ _HAS_POINT = ("kOptimal", "kInterrupt")
 _HAS_NONE = ("kInfeasible", "kUnboundedOrInfeasible")
 _NO_SCHEDULE = "No schedule meets the rules."
 _UNBOUNDED = "The cost has no minimum: a term's own variable needs a bound."
+
+
+class StalledError(Exception):
+    """Time ran out in the middle of an iteration, so the solver has no point to give."""
 
 
 def solve_linear(program: cp.Problem, effort: Effort) -> float:
@@ -132,16 +138,29 @@ def _run_clarabel(data: _Data, squares: Any, cost: Floats, stopped: Callable[[],
 
 
 def _supervised(run: Callable[[Callable[[], bool]], _Result], effort: Effort) -> _Result:
-    """Run a solver in a thread, so that this one can report progress and be interrupted."""
+    """Run a solver in a thread, so that this one can report progress and be interrupted.
+
+    A solver stops only between iterations. One that is slow to do so is left to end by itself.
+    """
     abandoned = threading.Event()
-    with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(run, lambda: abandoned.is_set() or effort.expired)
+    outcome: Future[_Result] = Future()
+
+    def work() -> None:
         try:
-            while not wait([running], timeout=1).done:
-                effort.progress("schedule", None)
-        finally:
-            abandoned.set()
-    return running.result()
+            outcome.set_result(run(lambda: abandoned.is_set() or effort.expired))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    give_up = max(effort.deadline, time.monotonic()) + _GRACE_SECONDS
+    try:
+        while not wait([outcome], timeout=1).done:
+            effort.progress("schedule", None)
+            if time.monotonic() > give_up:
+                raise StalledError
+    finally:
+        abandoned.set()
+    return outcome.result()
 
 
 def _column_bounds(data: _Data) -> tuple[Floats, Floats]:

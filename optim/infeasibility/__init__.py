@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from graphops.errors import ClearingError, InfeasibleError
+from graphops.errors import ClearingError, InfeasibleError, counted
 from graphops.network import Network
 from graphops.policy import Policy
 from optim.effort import Effort
 from optim.infeasibility.faults import Faults, Shortfalls
 from optim.infeasibility.horizon import ClearanceSearch
 from optim.infeasibility.probes import attempt, rules_only
-from optim.infeasibility.wording import in_currency, money, paragraph, periods_text
+from optim.infeasibility.wording import in_currency, money, paragraph
 from optim.problem import Problem
 from optim.terms import Term
 from optim.terms.cash import injected_total
@@ -20,8 +20,8 @@ from optim.terms.rules import RULES, Rule, bailout_budget
 
 # The verdict is in already, so its explanation does not get to hold up the run.
 _MOST_SECONDS = 60
-# Past this many periods times pairs, the simplex method would not finish in that time.
-_MOST_CELLS_TO_SOLVE = 100_000
+# Past this many periods times pairs, the solvers would not find remedies in that time.
+_MOST_CELLS_TO_SOLVE = 1_000_000
 
 
 def explain(
@@ -93,7 +93,7 @@ class _Inquiry:
                 search = ClearanceSearch(self._network, self._policy, self._terms)
                 periods = search.run(self._effort.share(0.5)).periods
                 if periods > self._policy.periods:
-                    yield f"Allow {periods_text(periods)}."
+                    yield f"Allow {counted(periods, 'period')}."
 
     def _rule_remedies(self) -> Iterator[str]:
         for rule in self._rules:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from graphops.arrays import Flags
-from graphops.errors import ClearingError, InfeasibleError
+from graphops.errors import ClearingError, InfeasibleError, counted
 from graphops.network import Network
 from graphops.policy import MAX_PERIODS, Policy
 from optim.effort import Effort
 from optim.infeasibility.never import Obstacles
 from optim.infeasibility.probes import attempt, exact_solver, rules_only
-from optim.infeasibility.wording import in_currency, paragraph, periods_text
+from optim.infeasibility.wording import in_currency, paragraph
 from optim.problem import Problem, Schedule
 from optim.terms import Term, build_problem
 from optim.terms.rules import bailout_budget, cleared_by
@@ -120,10 +120,12 @@ class ClearanceSearch:
         return int((schedule.paid != schedule.paid[-1]).any(axis=1).sum()) + 1
 
     def _not_yet(self, least: int) -> InfeasibleError:
-        need = f" They need at least {periods_text(least)}." if least > self._longest + 1 else ""
+        need = (
+            f" They need at least {counted(least, 'period')}." if least > self._longest + 1 else ""
+        )
         return InfeasibleError(
             f"The debts{in_currency(self._network)} cannot all be cleared within "
-            f"{periods_text(self._longest)}, the longest horizon.{need} "
+            f"{counted(self._longest, 'period')}, the longest horizon.{need} "
             "More cash, more set-off or looser rules would shorten that."
         )
 

@@ -24,10 +24,6 @@ def in_currency(network: Network) -> str:
     return "" if network.currency == NO_CURRENCY else f" in {network.currency}"
 
 
-def periods_text(count: int) -> str:
-    return f"{count:,} period{'' if count == 1 else 's'}"
-
-
 def worst_first(sizes: Ints | Floats, describe: Callable[[int], str]) -> list[str]:
     """A line for each of the largest positive `sizes`, and one that counts the rest."""
     faulty = np.flatnonzero(sizes > 0)

@@ -7,7 +7,7 @@ import pytest
 from graphops.network import Events
 from graphops.policy import parse_policy
 from graphops.synthetic import paper_ledger, random_ledger
-from optim.convex import solve_convex
+from optim.convex import solve_convex, solvers
 from optim.effort import Effort
 from optim.problem import NoScheduleError, Problem
 from optim.terms import build_problem, total_cost
@@ -97,13 +97,26 @@ def test_the_bound_holds_when_time_has_run_out(costs):
     assert np.all((early.paid >= 0) & (early.paid <= problem.owed))
 
 
+def test_a_stalled_solver_leaves_the_plan_of_the_linear_costs(monkeypatch):
+    def stall(program, effort):
+        raise solvers.StalledError
+
+    monkeypatch.setattr(solvers, "solve_conic", stall)
+    ledger = random_ledger(20, 80)
+    linear = summary_of(plan_for(ledger))
+    summary = summary_of(plan_for(ledger, time_limit=600, costs={"squared_payments": 1e-4}))
+    assert summary.remaining_minor < 1e-4 * summary.gross_minor
+    assert summary.lower_bound == pytest.approx(linear.objective, rel=1e-3)
+    assert summary.status != "optimal"
+
+
 @slow
 @pytest.mark.parametrize("costs", [{}, {"squared_payments": 1}])
 def test_a_listener_can_stop_the_solver(costs):
     def cancel(stage, gap):
         raise KeyboardInterrupt
 
-    network = network_of(random_ledger(1000, 5000, "starved"))
+    network = network_of(random_ledger(400, 3000, "starved"))
     problem = build_problem(network, parse_policy({"periods": 19, "costs": costs}))
     with pytest.raises(KeyboardInterrupt):
         solve_convex(problem, Effort(progress=cancel))

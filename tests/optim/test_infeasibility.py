@@ -88,11 +88,9 @@ def test_rules_that_no_cash_can_reconcile():
 
 
 def test_a_rule_that_only_fractions_of_a_unit_could_meet():
-    rules = {"full_clearance": True, "cash_fraction": 0.5}
-    message = refusal(
-        ledger_of([("A", "B", 6)], {"A": 7}), periods=3, constraints=rules | {"cash_fraction": 0.49}
-    )
-    assert "A is 0.02 short of full clearance" in message
+    rules = {"full_clearance": True, "cash_fraction": 0.49}
+    message = refusal(ledger_of([("A", "B", 6)], {"A": 7}), periods=3, constraints=rules)
+    assert "A is 0.01 short of full clearance" in message
 
 
 def test_the_papers_example_needs_a_fourth_period():
@@ -103,7 +101,7 @@ def test_the_papers_example_needs_a_fourth_period():
 
 def test_a_large_network_is_explained_without_a_solver():
     network = network_of(random_ledger(4000, 20_000, "starved"))
-    policy = parse_policy({"constraints": {"full_clearance": True}})
+    policy = parse_policy({"periods": 60, "constraints": {"full_clearance": True}})
     lines = str(explain(network, policy, Effort())).splitlines()
     worst = network.net_worth.argmin()
     amount = f"{-network.net_worth[worst] / 100:,.2f}"

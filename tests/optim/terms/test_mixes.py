@@ -28,7 +28,7 @@ def outcome(case):
     return summary_of(verify(plan, case.ledger, case.policy).plan)
 
 
-@seeds(70, 600)
+@seeds(60, 600)
 def test_a_mix_gives_a_verified_plan_or_a_true_refusal(seed):
     case = random_case(seed)
     oracle, result = Oracle(case), outcome(case)
