@@ -71,7 +71,7 @@ class Agents:
     def propose(self, state: State) -> State:
         """Price one's own cash, and propose what to pay and what to be paid at that price."""
         group, now, fraction = self.group, state.now, self.group.cash_fraction
-        out, received = self._debts @ now.paid, self._claims @ now.paid
+        out, received = self._totals(now.paid)
         opening = group.funds + _previous(received - out)
         excess = np.diff(out, prepend=0) - fraction * opening
         spending = np.maximum(now.spending + state.penalty * self._steps.spending * excess, 0)
@@ -137,6 +137,10 @@ class Agents:
         latest, owes = state.latest, self.group.owes
         return latest._replace(paid=latest.paid[owes], pace=latest.pace[owes])
 
+    def _totals(self, by_end: Floats) -> tuple[Floats, Floats]:
+        """Each agent's sums over its debts and over its claims."""
+        return np.asarray(self._debts @ by_end), np.asarray(self._claims @ by_end)
+
     def _over_prices(self, values: Values) -> Floats:
         total: Floats = self._debts @ values.pace.sum(1) + (values.spending + values.closing).sum(1)
         return total
@@ -158,7 +162,7 @@ class Agents:
         """For a penalty of 1, the inverse penalty of each payment and the step of each price."""
         group = self.group
         paid = np.maximum(group.ceiling[:, -1:], 1) ** SIZE_EXPONENT
-        out, received = self._debts @ paid, self._claims @ paid
+        out, received = self._totals(paid)
         size = np.maximum(out + received, 1)
         share = 1 - _PACE_SHARE - (0 if group.min_cash is None else _CLOSING_SHARE)
         spending = share / 2 / (size + (1 - group.cash_fraction) * out)

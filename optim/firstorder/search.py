@@ -18,7 +18,7 @@ from optim.problem import NoScheduleError, Problem, Relaxed
 MAX_ITERATIONS = 50_000
 
 _STRIDE = 10
-_FIRST_REVIEW = 50
+_FIRST_REVIEW = 40
 _FIRST_BALANCE = 14.0
 _WARM_BALANCE = 32.0
 # The rest of the gap is left for rounding to whole minor units.
