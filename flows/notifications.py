@@ -16,8 +16,8 @@ from graphops.errors import InputError
 TAG = "clearing"
 # Five heartbeats.
 _SILENCE = dt.timedelta(minutes=5)
-_UNSUCCESSFUL = {"Failed", "Crashed", "TimedOut"}
-_ENDED = {*_UNSUCCESSFUL, "Completed", "Cancelled", "Skipped"}
+_UNSUCCESSFUL = {"Failed", "Crashed", "TimedOut", "Cancelled"}
+_ENDED = {*_UNSUCCESSFUL, "Completed", "Skipped"}
 _RUN = "{{ flow.name }}/{{ deployment.name }}, due at {{ flow_run.expected_start_time }},"
 _LINK = "{{ flow_run|ui_url }}"
 

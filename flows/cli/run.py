@@ -1,6 +1,7 @@
 """`clearing run` and `clearing demo`: the flow, from files through Neo4j to a published plan."""
 
 import datetime as dt
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
@@ -102,6 +103,7 @@ def demo(*, out: Path | None = None) -> None:
     """
     folder = out or load_settings().home / DEMO_BOOK
     files = write_example(folder, dt.date.today())
+    print(f"The example's invoices, cash and accounts are in {folder}", file=sys.stderr)
     run(
         files.liabilities,
         book=DEMO_BOOK,

@@ -1,6 +1,7 @@
 """After missed nights, only the last one that was due is run."""
 
 import datetime as dt
+from typing import cast
 
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import (
@@ -33,12 +34,13 @@ def hand_over_if_overtaken(now: dt.datetime) -> dt.datetime | None:
         return None
     if now - run.expected_start_time < _MISSED_AFTER:
         return None
-    deployment = context.client.read_deployment(run.deployment_id)
+    client = cast(SyncPrefectClient, context.client)
+    deployment = client.read_deployment(run.deployment_id)
     due = max(_last_due_times(deployment, now), default=run.expected_start_time)
     if due <= run.expected_start_time:
         return None
-    if not _has_night_at(context.client, deployment, due):
-        context.client.create_flow_run_from_deployment(
+    if not _has_night_at(client, deployment, due):
+        client.create_flow_run_from_deployment(
             deployment.id,
             state=Scheduled(scheduled_time=due),
             tags=[CATCH_UP],

@@ -43,6 +43,8 @@ def register(settings: Settings, books: list[str]) -> Runner:
         for book in books:
             late_after = dt.timedelta(minutes=settings.book(book).late_after_minutes)
             nightly = add(nightly_deployment(settings, book))
+            if not settings.book(book).cron:
+                _drop_schedules(client, nightly)
             notify_of_nights(client, nightly, blocks.get(book), late_after)
             for deployment in on_demand_deployments(settings, book):
                 add(deployment)
@@ -63,6 +65,12 @@ def run_until_stopped(runner: Runner) -> bool:
     finally:
         signal.signal(signal.SIGTERM, before)
     return stopped
+
+
+def _drop_schedules(client: SyncPrefectClient, deployment: UUID) -> None:
+    """Registering a deployment without a schedule leaves its old one running."""
+    for schedule in client.read_deployment_schedules(deployment):
+        client.delete_deployment_schedule(deployment, schedule.id)
 
 
 def _pause_the_rest(client: SyncPrefectClient, served: set[UUID]) -> None:

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import cast
 
-import httpx
 from prefect import flow, get_client, tags
 from prefect.exceptions import CancelledRun
 
@@ -40,10 +39,6 @@ def command_line() -> Iterator[None]:
             yield
     except CancelledRun as cancelled:
         raise ClearingError(str(cancelled)) from None
-    except httpx.HTTPError as error:
-        raise ClearingError(
-            f"Prefect stopped answering: {error}. `clearing runs list` shows what was published."
-        ) from None
 
 
 @contextmanager

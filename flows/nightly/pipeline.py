@@ -3,7 +3,8 @@
 from contextlib import ExitStack
 from dataclasses import dataclass
 
-from prefect.states import Cancelled, State
+from prefect import State
+from prefect.states import Cancelled
 
 from flows.nightly import tasks
 from flows.nightly.job import Job

@@ -43,4 +43,4 @@ def _is_the_same(one: Ledger, other: Ledger) -> bool:
 
 
 def _sorted(table: pd.DataFrame) -> pd.DataFrame:
-    return table.sort_values(["id"] if "id" in table else list(table), ignore_index=True)
+    return table.sort_values(["id"] if "id" in table else list(table.columns), ignore_index=True)

@@ -29,7 +29,8 @@ from graphops.store.errors import BookBusyError, BookChangedError, TransientStor
 from graphops.verify import VerifiedPlan
 from optim.clearing import Compressed, compress_ledger, schedule_ledger
 
-RETRY_DELAYS_SECONDS = [1.0, 5.0, 15.0, 30.0, 60.0]
+# Five minutes in all: Neo4j replays its log before it listens again.
+RETRY_DELAYS_SECONDS = [1.0, 5.0, 10.0, 15.0, *[30.0] * 9]
 
 
 @dataclass(frozen=True)

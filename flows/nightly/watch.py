@@ -3,8 +3,10 @@
 import logging
 import time
 from contextlib import suppress
+from typing import cast
 
 import httpx
+from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import ArtifactCreate, ArtifactUpdate
 from prefect.context import FlowRunContext
 from prefect.logging import get_run_logger
@@ -30,7 +32,7 @@ class Watch:
         if context is None or context.flow_run is None:
             raise RuntimeError("A watch needs a flow run.")
         self.run_id = context.flow_run.id
-        self._client = context.client
+        self._client = cast(SyncPrefectClient, context.client)
         self._logger = get_run_logger(context)
         self._listener = listener
         self._percent, self._stage = 0.0, ""

@@ -14,11 +14,7 @@ from graphops.errors import ClearingError, InputError
 
 OWN_USER = "admin"
 _REFUSED = (401, 403)
-_CLIENT_SETTINGS = {
-    "DO_NOT_TRACK": "1",
-    "PREFECT_FLOWS_HEARTBEAT_FREQUENCY": "60",
-    "PREFECT_DEPLOYMENTS_CLEAR_SCHEDULES_ON_EMPTY": "true",
-}
+_CLIENT_SETTINGS = {"DO_NOT_TRACK": "1", "PREFECT_FLOWS_HEARTBEAT_FREQUENCY": "60"}
 SERVER_SETTINGS = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -69,12 +65,19 @@ def connect_prefect(address: PrefectAddress) -> Iterator[None]:
     """
     before = dict(os.environ)
     os.environ.update(_CLIENT_SETTINGS | before | dict(address.env))
+    import httpx
     from prefect.context import refresh_global_settings_context
 
     try:
         refresh_global_settings_context()
         _require_answer(address)
         yield
+    except httpx.HTTPError as error:
+        cause = str(error).partition("\n")[0] or type(error).__name__
+        raise ClearingError(
+            f"Prefect at {address.api_url} failed: {cause}. "
+            "`clearing runs list` shows what was published."
+        ) from None
     finally:
         for name in (*_CLIENT_SETTINGS, *address.env):
             os.environ.pop(name, None)

@@ -35,7 +35,10 @@ def test_every_form_has_titled_fields_of_one_type(configure):
         assert "anyOf" not in json.dumps(form)
         assert form["properties"]["book"]["enum"] == ["a/b <c>"]
         for section in (form, *form["definitions"].values()):
-            assert all(field["title"][0].isupper() for field in section["properties"].values())
+            for field in section["properties"].values():
+                # A table without a title of its own shows that of its type.
+                title = field.get("title") or field["$ref"].rpartition("/")[2]
+                assert title[0].isupper()
     objective = forms["fewest-non-cleared"]["definitions"]["Policy"]["properties"]["objective"]
     assert objective["enum"] == ["fewest-liabilities", "fewest-entities"]
 
@@ -82,6 +85,9 @@ def test_a_schedule_has_its_zone_and_leaves_with_its_book(configure, prefect_cli
     assert not nightly().paused
     register(configure(""), [])
     assert nightly().paused
+    register(configure(f"[books.{book}]\ncron = '0 23 * * *'"), [book])
+    assert [entry.schedule.cron for entry in nightly().schedules] == ["0 23 * * *"]
+    assert not nightly().paused
     register(configure(""), [book])
     assert nightly().schedules == []
 

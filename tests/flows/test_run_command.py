@@ -76,6 +76,11 @@ def test_a_run_shows_its_tasks_and_artifacts_and_a_repeat_publishes_nothing(
     assert (1, "D", "A", 400) in payments_of(store, latest_id(store, book))
 
 
+def test_a_book_in_which_nothing_is_owed_gets_an_empty_plan(servers, store, book, tmp_path):
+    assert main(["run", *write_files(tmp_path, "debtor,creditor,amount\n"), "--book", book]) == 0
+    assert run_statuses(store, book) == ["published"]
+
+
 def test_an_infeasible_policy_is_exit_3_and_is_not_retried(servers, store, book, tmp_path, capsys):
     (tmp_path / "all.toml").write_text("[constraints]\nfull_clearance = true\n")
     policy = ["--policy", str(tmp_path / "all.toml")]

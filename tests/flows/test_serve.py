@@ -9,16 +9,17 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import psutil
 import pytest
 from playwright.sync_api import expect
 from prefect.blocks.notifications import CustomWebhookNotificationBlock
 from prefect.client.schemas.filters import DeploymentFilter
-from prefect.states import Pending, Scheduled
+from prefect.states import Cancelling, Pending, Scheduled
 
 from flows.deployments.catch_up import CATCH_UP
 from flows.deployments.schedule import last_due
 from flows.servers.prefect import connect_prefect
-from graphops.store import get_run, load_ledger
+from graphops.store import book_lock, get_run, load_ledger
 from tests.builders import ledger_of
 from tests.flows.operating import (
     PAYMENTS,
@@ -38,6 +39,8 @@ NAMES = [*AWKWARD_NAMES, "a|b", "a\\|b", "``` [x](http://127.0.0.1/) **b**", "ww
 CONFIG = """
 [books.{form}]
 policy = "policy.toml"
+
+[books.{spare}]
 
 [books.{minutely}]
 cron = "* * * * *"
@@ -63,6 +66,7 @@ late_after_minutes = 0.2
 @dataclass(frozen=True)
 class Served:
     folder: Path
+    pid: int
     books: dict[str, str]
     notifications: list[dict] = field(default_factory=list)
 
@@ -86,7 +90,7 @@ def webhook():
 @pytest.fixture(scope="module")
 def served(neo4j_env, prefect_address, webhook, tmp_path_factory):
     folder, mark = tmp_path_factory.mktemp("served"), uuid.uuid4().hex[:8]
-    books = {name: f"{name}-{mark}" for name in ("form", "minutely", "yearly", "broken")}
+    books = {name: f"{name}-{mark}" for name in ("form", "spare", "minutely", "yearly", "broken")}
     write_files(folder)
     (folder / "policy.toml").write_text("periods = 4\n")
     (folder / "config.toml").write_text(CONFIG.format(**books, zone=ZONE, hook=mark))
@@ -99,7 +103,7 @@ def served(neo4j_env, prefect_address, webhook, tmp_path_factory):
     with clearing_started("serve", log=folder / "log", env=env) as process:
         eventually(lambda: "Prefect UI" in (folder / "log").read_text() or process.poll())
         assert process.poll() is None, (folder / "log").read_text()
-        yield Served(folder, books, notifications)
+        yield Served(folder, process.pid, books, notifications)
         process.terminate()
         assert process.wait() == 0
     assert "Traceback" not in (folder / "log").read_text()
@@ -208,3 +212,37 @@ def test_a_night_that_does_not_end_in_time_is_notified(served, prefect_client):
     (sent,) = eventually(lambda: [n for n in served.notifications if str(run.id) in n["body"]])
     assert "late" in sent["subject"]
     prefect_client.delete_flow_run(run.id)
+
+
+@pytest.mark.slow
+def test_the_other_deployments_run_as_their_forms_are_filled(served, prefect_client, store):
+    book = served.books["spare"]
+    load_ledger(store, book, ledger_of([("A", "B", 500), ("B", "A", 300)], {"A": 200}))
+    runs = {}
+    for flow in ("compression-only", "fewest-non-cleared", "what-if", "stress"):
+        deployment = deployment_of(prefect_client, flow, book)
+        runs[flow] = prefect_client.create_flow_run_from_deployment(deployment)
+        assert ended(prefect_client, runs[flow]).is_completed()
+    assert get_run(store, "latest", book).id == str(runs["fewest-non-cleared"].id)
+    assert payments_of(store, runs["what-if"].id) == {(1, "A", "B", 200)}
+
+
+@pytest.mark.slow
+def test_a_served_run_can_be_cancelled_and_one_that_dies_is_crashed(served, prefect_client, store):
+    book = served.books["spare"]
+    clearing = deployment_of(prefect_client, "clearing", book)
+
+    def process_of(run):
+        children = psutil.Process(served.pid).children()
+        return [c for c in children if c.environ().get("PREFECT__FLOW_RUN_ID") == str(run.id)]
+
+    # Both runs wait for the book, so they are still there to be stopped.
+    with book_lock(store, book):
+        runs = [prefect_client.create_flow_run_from_deployment(clearing) for _ in range(2)]
+        eventually(lambda: (served.folder / "log").read_text().count("Waiting for") == 2)
+        cancelled, killed = runs
+        prefect_client.set_flow_run_state(cancelled.id, Cancelling())
+        assert ended(prefect_client, cancelled).is_cancelled()
+        eventually(lambda: not psutil.Process(served.pid).children()[1:])
+        process_of(killed)[0].kill()
+        assert ended(prefect_client, killed).is_crashed()
