@@ -7,6 +7,7 @@ from optim.convex import solve_convex
 from optim.effort import Effort
 from optim.firstorder import solve_first_order
 from optim.problem import NoScheduleError
+from optim.schedule import solve_schedule
 from tests.random_problems import FEATURES, broken_by, random_problem
 
 GAP = 1e-4
@@ -17,8 +18,11 @@ def check(problem):
     try:
         reference = solve_convex(problem, Effort(1e-9))
     except NoScheduleError:
+        # A problem that misses by less than the solver's tolerance is caught after rounding.
         with pytest.raises(NoScheduleError):
-            solve_first_order(problem, Effort(GAP))
+            solve_schedule(problem, Effort(GAP), "first-order")
+        with pytest.raises(NoScheduleError):
+            solve_first_order(problem, Effort(GAP / 100))
         return False
     optimum = problem.linear_cost(reference.paid, reference.injected)
     found = solve_first_order(problem, Effort(GAP))
