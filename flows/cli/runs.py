@@ -14,7 +14,7 @@ from flows.export import check_destination, export_plan
 from flows.servers.neo4j import open_store
 from flows.settings import DEFAULT_BOOK, load_settings
 from flows.summary import summary_text
-from graphops.errors import InputError, printable
+from graphops.errors import InputError, counted, printable
 from graphops.money import format_minor
 from graphops.store import Run, Store, get_run, list_runs, prune_runs, rebuild_plan, run_recipe
 from graphops.store.prune import prunable_runs
@@ -136,7 +136,7 @@ def prune(
         raise InputError("Say which runs go: --keep N, --before DATE, or both.")
     with open_store(load_settings()) as store:
         runs = (prunable_runs if dry_run else prune_runs)(store, book, keep or 0, before)
-    print(f"{'Would prune' if dry_run else 'Pruned'} {len(runs):,} run{'s' * (len(runs) != 1)}.")
+    print(f"{'Would prune' if dry_run else 'Pruned'} {counted(len(runs), 'run')}.")
     for run in runs:
         print(f"  {run.id}  {run.business_date}")
 

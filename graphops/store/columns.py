@@ -38,7 +38,7 @@ def read_columns(
                 pa.record_batch([_column(record[name], types[name]) for name in types], schema)
                 for record in session.run(cypher, parameters)
             ]
-    except (pa.ArrowException, TypeError) as error:
+    except (pa.ArrowException, TypeError, ValueError) as error:
         raise StoreError(
             f"The graph was edited into a shape that this model does not have: {error}"
         ) from None

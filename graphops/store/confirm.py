@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from graphops.errors import InputError
+from graphops.errors import InputError, counted
 from graphops.money import format_minor
 from graphops.store.archive import read_archive
 from graphops.store.booking import cash_after, falls_within
@@ -38,10 +38,9 @@ class Confirmed:
     repeats: int
 
     def __str__(self) -> str:
-        text = (
-            f"Run {self.run_id}: booked {self.set_offs:,} set-offs and {self.payments:,} payments."
-        )
-        return f"{text} {self.repeats:,} payments had been booked before." if self.repeats else text
+        booked = f"{counted(self.set_offs, 'set-off')} and {counted(self.payments, 'payment')}"
+        skipped = f" Skipped {counted(self.repeats, 'payment')} booked before."
+        return f"Run {self.run_id}: booked {booked}.{skipped if self.repeats else ''}"
 
 
 @dataclass(frozen=True, eq=False)

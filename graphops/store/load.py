@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from graphops.errors import InputError
+from graphops.errors import InputError, counted
 from graphops.ledger import Ledger
 from graphops.money import MAX_TOTAL_MINOR, format_minor, require_within_limit
 from graphops.store.changes import Step, book_lock, commit_change
@@ -33,15 +33,16 @@ class Loaded:
     cash_repeated: bool
 
     def __str__(self) -> str:
-        counts = {
-            "liabilities added": self.added,
-            "liabilities updated": self.updated,
-            "liabilities withdrawn": self.withdrawn,
-            "liabilities already there": self.unchanged,
-            "cash balances set": self.balances,
-            "cash flows set": self.cash_flows,
-        }
-        done = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
+        liability = ("liability", "liabilities")
+        counts = [
+            (self.added, liability, "added"),
+            (self.updated, liability, "updated"),
+            (self.withdrawn, liability, "withdrawn"),
+            (self.unchanged, liability, "already there"),
+            (self.balances, ("cash balance",), "set"),
+            (self.cash_flows, ("cash flow",), "set"),
+        ]
+        done = ", ".join(f"{counted(count, *noun)} {what}" for count, noun, what in counts if count)
         text = f"Book {self.book!r}: {done or 'nothing new'}."
         if self.cash_repeated:
             text += (

@@ -39,7 +39,7 @@ def test_a_file_of_payments_and_then_the_period(clearing, run, store, book, tmp_
     printed = clearing(
         "confirm", run.id[:8], "--payments", "bank.csv", "--period", 1, "--by", "Ada"
     )
-    assert "3 set-offs and 1 payments" in printed
+    assert "3 set-offs and 1 payment." in printed
     assert balances(store, book) == {"A": 55, "B": 25}
     clearing("confirm", "latest", "--period", 1)
     assert "--restate-cash" in clearing("load", "debts.csv", "--cash", "cash.csv")
