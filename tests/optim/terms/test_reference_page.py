@@ -80,6 +80,6 @@ def test_the_python_example_runs():
     (code,) = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
     names = {"ledger": page_ledger(), "policy": Policy(), "__name__": "example"}
     exec(code, names)
-    plan = verify(names["plan"], names["ledger"], names["policy"]).plan
+    plan = names["verified"].plan
     assert max(summary_of(plan).paid_by_period_minor) == 50_000
     assert paid(plan, "Mill", "Farm")[0] + paid(plan, "Cafe", "Farm")[0] == 50_000
