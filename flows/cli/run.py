@@ -132,6 +132,9 @@ def _run_and_print(job: Job, settings: Settings) -> None:
         from flows.nightly.direct import run_here
 
         outcome = run_here(job, settings, terminal_progress())
+    if outcome is None:
+        print("Nothing is owed, so no plan was made.")
+        return
     kind = "What-if run" if job.what_if else "Run"
     print(summary_text(outcome.verified.plan), end="\n\n")
     print(f"{kind} {outcome.run.id} of the book {job.book!r} is in Neo4j. Try:\n")

@@ -19,14 +19,16 @@ from graphops.policy import Policy
 from optim.effort import Progress
 
 
-def run_here(job: Job, settings: Settings, progress: Progress) -> Outcome:
+def run_here(job: Job, settings: Settings, progress: Progress) -> Outcome | None:
+    """Return None when nothing is owed."""
+
     # The parameters are for the record. Files that were read already are too large to be one.
     @flow(name="run", persist_result=False, retries=0)
     def run(book: str, policy: Policy, business_date: dt.date, what_if: bool) -> object:
         return clear_book(job, settings, progress)
 
     with command_line():
-        return cast(Outcome, run(job.book, job.policy, job.business_date, job.what_if))
+        return cast(Outcome | None, run(job.book, job.policy, job.business_date, job.what_if))
 
 
 @contextmanager

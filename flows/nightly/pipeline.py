@@ -27,10 +27,21 @@ class Outcome:
     flow_run_id: str
 
 
-def clear_book(job: Job, settings: Settings, progress: Progress = silent) -> Outcome | State[None]:
-    """Return what the flow should return: a state, if the run was cancelled."""
+class _NothingOwedError(Exception):
+    """A book that is all paid up has no plan, and its night has not failed."""
+
+
+def clear_book(
+    job: Job, settings: Settings, progress: Progress = silent
+) -> Outcome | State[None] | None:
+    """What the flow should return: None if nothing is owed, and a state if it was cancelled."""
+    watch = Watch(progress)
     try:
-        return _clear(job, settings, Watch(progress))
+        return _clear(job, settings, watch)
+    except _NothingOwedError:
+        watch.note(f"The book {job.book!r} has no open liability.")
+        watch.finish()
+        return None
     except RunCancelledError as error:
         return Cancelled(message=str(error))
 
@@ -65,6 +76,8 @@ def _load_and_plan(session: Session) -> tuple[Run, VerifiedPlan]:
 
 def _plan(session: Session) -> tuple[Run, VerifiedPlan]:
     snapshot, kept = tasks.pull(session)
+    if snapshot.ledger.liabilities.empty:
+        raise _NothingOwedError
     if earlier := tasks.recall(session, snapshot):
         return earlier
     compressed = tasks.compress(session, snapshot, kept)

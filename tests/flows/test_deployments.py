@@ -62,7 +62,7 @@ def test_fewest_non_cleared_pays_the_small_debts(configure, store, book):
     assert payments_of(store, latest_id(store, book)) == {(1, "A", "B", 100), (1, "A", "C", 200)}
 
 
-@pytest.mark.parametrize("cluster", [None, pytest.param("on_dask", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("cluster", [None, "on_dask"])
 def test_one_failing_book_does_not_stop_the_others(
     cluster, configure, store, book, tmp_path, request
 ):

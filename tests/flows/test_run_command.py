@@ -76,9 +76,15 @@ def test_a_run_shows_its_tasks_and_artifacts_and_a_repeat_publishes_nothing(
     assert (1, "D", "A", 400) in payments_of(store, latest_id(store, book))
 
 
-def test_a_book_in_which_nothing_is_owed_gets_an_empty_plan(servers, store, book, tmp_path):
+def test_a_book_in_which_nothing_is_owed_is_no_failure(servers, store, book, tmp_path):
     assert main(["run", *write_files(tmp_path, "debtor,creditor,amount\n"), "--book", book]) == 0
-    assert run_statuses(store, book) == ["published"]
+    assert run_statuses(store, book) == []
+    assert flow_runs_of(servers, book)[0].state.is_completed()
+
+
+def test_a_run_on_dask_gives_the_same_plan(servers, on_dask, store, book, tmp_path):
+    assert main(["run", *write_files(tmp_path), "--book", book]) == 0
+    assert payments_of(store, latest_id(store, book)) == PAYMENTS
 
 
 def test_an_infeasible_policy_is_exit_3_and_is_not_retried(servers, store, book, tmp_path, capsys):
