@@ -1,43 +1,58 @@
 """The `clearing` command. A command's module is imported only when it is called."""
 
 import sys
+from functools import partial
+from importlib.metadata import version
 
-from cyclopts import App, CycloptsError
+from cyclopts import App, CycloptsError, Group
 
 from graphops.errors import ClearingError, InputError
 
 _INTERRUPTED = 130
+# The help stands here, so that listing the commands imports none of them.
 _COMMANDS = {
-    "demo": "run:demo",
-    "run": "run:run",
-    "solve": "solve:solve",
-    "query": "query:query",
-    "check": "check:check",
-    "verify": "verify:verify",
-    "why": "why:why",
-    "simulate": "simulate:simulate",
-    "stress": "stress:stress",
-    "paper": "paper:paper",
-    "load": "books:load",
-    "confirm": "books:confirm",
-    "runs": "runs:app",
-    "serve": "serve:serve",
-    "up": "servers:up",
-    "status": "servers:status",
-    "down": "servers:down",
-    "password": "servers:password",
-    "backup": "backup:backup",
-    "restore": "backup:restore",
+    "Plan": {
+        "run:demo": "Run the flow on an example group of companies.",
+        "run:run": "Load files into Neo4j, plan in a Prefect flow, and publish.",
+        "solve:solve": "Plan from files to a folder, with no server.",
+        "check:check": "Show how a file is read, and its problems by row.",
+        "verify:verify": "Replay a plan folder against its inputs.",
+    },
+    "Books": {
+        "query:query": "Run read-only Cypher, or a recipe by name.",
+        "books:load": "Add or update invoices and cash, without planning.",
+        "books:confirm": "Book a run's set-offs and the payments really made.",
+        "runs:app": "List, show, compare, export and prune runs.",
+    },
+    "Analysis": {
+        "why:why": "Show who must default, and what more cash is worth.",
+        "simulate:simulate": "Play a controller against the pro-rata baseline.",
+        "stress:stress": "Solve shocks, and rank parties by the harm they would do.",
+        "paper:paper": "Regenerate the experiments of Barratt and Boyd.",
+    },
+    "Servers": {
+        "serve:serve": "Run the nightly schedules, and offer runs in the Prefect UI.",
+        "servers:up": "Start Neo4j and Prefect.",
+        "servers:status": "Show what is running, and where.",
+        "servers:down": "Stop both servers. Their data stays.",
+        "servers:password": "Print a server's generated password.",
+        "backup:backup": "Save the product's own database to a file.",
+        "backup:restore": "Bring such a file back.",
+    },
 }
 
 app = App(
     name="clearing",
     help="Cancel the cycles of a liability graph and plan exact payments for the rest.",
+    version=partial(version, "liability-clearing"),
     result_action="return_value",
     suppress_keyboard_interrupt=False,
 )
-for _name, _target in _COMMANDS.items():
-    app.command(f"{__name__}.{_target}", name=_name)
+for _position, (_title, _commands) in enumerate(_COMMANDS.items()):
+    _group = Group(_title, sort_key=_position)
+    for _rank, (_target, _help) in enumerate(_commands.items()):
+        _name = _target.removesuffix(":app").rpartition(":")[2]
+        app.command(f"{__name__}.{_target}", name=_name, help=_help, group=_group, sort_key=_rank)
 
 
 def main(arguments: list[str] | None = None) -> int:
