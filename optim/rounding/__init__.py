@@ -10,7 +10,7 @@ from optim.effort import Effort
 from optim.problem import UNLIMITED, Problem, Relaxed
 from optim.rounding.limits import Limits
 from optim.rounding.merging import merge_payments
-from optim.rounding.pro_rata import is_pro_rata, nearest_pro_rata
+from optim.rounding.pro_rata import follow_pro_rata, is_pro_rata
 from optim.rounding.repair import repair
 from optim.rounding.sweep import Sweep, snapped
 from optim.rounding.tail import without_tail
@@ -21,7 +21,6 @@ Tables = tuple[Ints, Ints | None]
 # Payments below this share of a debt are taken for a solver's noise.
 _NOISE = 1e-4
 _CONVEX_NOISE = 1e-7
-_PRO_RATA_ROUNDS = 40
 _REACHES = (2, 30, UNLIMITED)
 
 
@@ -79,7 +78,7 @@ def _follow(problem: Problem, relaxed: Relaxed, noise_share: float, effort: Effo
         paid = Sweep(limits, target, noise, eager=not problem.terms).run(effort)
         repair(limits, paid)
     else:
-        paid = _follow_pro_rata(problem, limits, target, noise, effort)
+        paid = follow_pro_rata(problem, limits, target, noise, effort)
     if not problem.terms and limits.admit(paid):
         if problem.pro_rata_tolerance is None and injected is None:
             paid = without_tail(problem, limits, paid, relaxed.lower_bound * (1 + effort.gap))
@@ -89,29 +88,6 @@ def _follow(problem: Problem, relaxed: Relaxed, noise_share: float, effort: Effo
     needed = least_injections(problem, paid)
     keeps = any(term.reads_cash for term in problem.terms)
     return paid, np.maximum(needed, injected) if keeps else needed
-
-
-def _follow_pro_rata(
-    problem: Problem, limits: Limits, target: Ints, noise: Ints, effort: Effort
-) -> Ints:
-    """Pin what each debtor pays in all, and lower it by what it turns out to lack."""
-    network = problem.network
-    totals = network.by_debtor(target[-1])
-    for turn in range(_PRO_RATA_ROUNDS):
-        shares = nearest_pro_rata(problem, target[-1], totals)
-        last = np.clip(shares, limits.floor[-1], limits.ceiling[-1])
-        capped = replace(limits, ceiling=np.minimum(limits.ceiling, last))
-        goal = np.where(target == target[-1], capped.ceiling, np.minimum(target, last))
-        goal = np.minimum.accumulate(np.where(target > 0, goal, 0)[::-1])[::-1]
-        goal[-1] = last
-        paid = Sweep(capped, goal, noise, eager=not problem.terms).run(effort)
-        repair(capped, paid)
-        if is_pro_rata(problem, paid[-1]):
-            break
-        # Overshooting more each time ends the slow shrinking around cycles.
-        lacking = network.by_debtor(last - paid[-1])
-        totals = np.maximum(totals - np.ceil(lacking * 1.2**turn).astype(np.int64), 0)
-    return paid
 
 
 def _rounded_injections(problem: Problem, relaxed: Relaxed) -> Ints | None:

@@ -1,10 +1,18 @@
 """The pro-rata rule in whole minor units."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from graphops.arrays import Floats, Ints
+from graphops.arrays import Flags, Floats, Ints
+from optim.effort import Effort
 from optim.problem import Problem
+from optim.rounding.limits import Limits
+from optim.rounding.repair import repair
+from optim.rounding.sweep import Sweep
 from optim.shares import apportion, scale_down
+
+_ROUNDS = 200
 
 
 def share_errors(problem: Problem, last_paid: Ints) -> tuple[Ints, Floats]:
@@ -18,14 +26,39 @@ def share_errors(problem: Problem, last_paid: Ints) -> tuple[Ints, Floats]:
 
 
 def is_pro_rata(problem: Problem, last_paid: Ints) -> bool:
-    tolerance = problem.pro_rata_tolerance
-    if tolerance is None:
-        return True
+    return problem.pro_rata_tolerance is None or not _strays(problem, last_paid).any()
+
+
+def follow_pro_rata(
+    problem: Problem, limits: Limits, target: Ints, noise: Ints, effort: Effort
+) -> Ints:
+    """Pin what each debt gets in all, and share out again where a debtor turns out to lack cash."""
+    network = problem.network
+    last = _nearest_pro_rata(problem, target[-1], network.by_debtor(target[-1]))
+    for _ in range(_ROUNDS):
+        last = np.clip(last, limits.floor[-1], limits.ceiling[-1])
+        capped = replace(limits, ceiling=np.minimum(limits.ceiling, last))
+        goal = np.where(target == target[-1], capped.ceiling, np.minimum(target, last))
+        goal = np.minimum.accumulate(np.where(target > 0, goal, 0)[::-1])[::-1]
+        goal[-1] = last
+        paid = Sweep(capped, goal, noise, eager=not problem.terms).run(effort)
+        repair(capped, paid)
+        strays = network.by_debtor(_strays(problem, paid[-1]).astype(np.int64)) > 0
+        if not strays.any() or np.array_equal(paid, target):
+            break
+        fair = _nearest_pro_rata(problem, paid[-1], network.by_debtor(paid[-1]))
+        last, target = np.where(strays[network.debtor], fair, paid[-1]), paid
+    return paid
+
+
+def _strays(problem: Problem, last_paid: Ints) -> Flags:
+    tolerance = problem.pro_rata_tolerance or 0
     whole, rest = share_errors(problem, last_paid)
-    return bool(((whole <= tolerance) & (whole - (rest < 0) >= -tolerance)).all())
+    strays: Flags = (whole > tolerance) | (whole - (rest < 0) < -tolerance)
+    return strays
 
 
-def nearest_pro_rata(problem: Problem, wanted: Ints, totals: Ints) -> Ints:
+def _nearest_pro_rata(problem: Problem, wanted: Ints, totals: Ints) -> Ints:
     """Share out each debtor's total, as near to `wanted` as the tolerance allows."""
     network, owed = problem.network, problem.owed[-1]
     exact = apportion(network.debtor, owed, totals)

@@ -56,31 +56,26 @@ def _shift(limits: Limits, paid: Ints, to_spend: Ints, to_keep: Ints, turn: int)
     level = paid[row, edge]
     route(tail, head, low, level, high, excess)
     paid[row, edge] = level
-    if turn % 5 == _RISE:
-        np.maximum.accumulate(paid, out=paid)
     if turn % 5 == _FALL:
         np.minimum.accumulate(paid[::-1], out=paid[::-1])
+    else:
+        np.maximum.accumulate(paid, out=paid)
 
 
 def _movable(limits: Limits, paid: Ints, row: int, turn: int) -> tuple[Ints, Ints, Ints, Ints]:
-    """A payment lies between two rows, so each may take half of it, and in turns the odd unit.
+    """A row moves between its neighbours, or in some turns past one, which it then takes along.
 
-    In some turns a row may pass its neighbour, and take it along.
+    Both rows around a payment can enlarge it, so each gets half of its room under the maximum.
     """
     odd = (row + turn) % 2
-    now = paid[row]
-    if row == 0:
-        down, up = now, limits.step - now
-    else:
-        payment = now - paid[row - 1]
-        down = now if turn % 5 == _FALL else (payment + odd) // 2
-        up = (limits.step - payment + odd) // 2
+    now, before = paid[row], paid[row - 1] if row else 0
+    low, high = limits.floor[row], limits.ceiling[row]
+    high = np.minimum(high, now + (limits.step - (now - before) + odd) // 2)
+    if turn % 5 != _FALL:
+        low = np.maximum(low, before)
     if row + 1 < len(paid):
-        payment = paid[row + 1] - now
-        down = np.minimum(down, (limits.step - payment + odd) // 2)
+        low = np.maximum(low, now - (limits.step - (paid[row + 1] - now) + odd) // 2)
         if turn % 5 != _RISE:
-            up = np.minimum(up, (payment + odd) // 2)
-    low = np.maximum(now - down, limits.floor[row])
-    high = np.minimum(now + up, limits.ceiling[row])
+            high = np.minimum(high, paid[row + 1])
     edges = np.flatnonzero((low < high) & (low <= now) & (now <= high))
     return np.full(len(edges), row), edges, low[edges], high[edges]

@@ -8,7 +8,9 @@ from graphops.synthetic import paper_ledger, random_ledger
 from optim.effort import Effort
 from optim.problem import NoScheduleError, Problem, Relaxed
 from optim.rounding import meets_rules, mend, round_quickly
+from optim.rounding.limits import Limits
 from optim.rounding.routing import route
+from optim.rounding.tail import without_tail
 from optim.schedule import relax, solve_schedule
 from tests.builders import ledger_of, network_of
 from tests.random_problems import FEATURES, random_problem
@@ -129,3 +131,20 @@ def test_routing_cancels_as_much_as_a_maximum_flow(seed):
     change = moved - level
     assert (left - excess == np.bincount(head, change, 15) - np.bincount(tail, change, 15)).all()
     assert (excess.clip(0) - left.clip(0)).sum() == nx.maximum_flow_value(flows, "in", "out")
+
+
+def test_pro_rata_shortfalls_die_out_in_a_starved_network():
+    plain = Problem.plain(network_of(random_ledger(300, 1500, "starved")), 12)
+    problem = replace(plain, pro_rata_tolerance=2)
+    relaxed = relax(problem, Effort(gap=1e-3))
+    paid, _ = round_quickly(problem, replace(relaxed, paid=relaxed.paid * 1.001), Effort())
+    assert meets_rules(problem, paid, None)
+    assert relative_gap(problem.linear_cost(paid), relaxed.lower_bound) <= 2e-3
+
+
+def test_a_late_chain_of_small_change_moves_up_whole():
+    debts = [("A", "B", 1), ("B", "C", 1), ("C", "D", 1), ("X", "Y", 10**6)]
+    problem = Problem.plain(network_of(ledger_of(debts, {"A": 1, "X": 10**6})), 6)
+    late = np.array([[row > 0, row > 1, row > 2, 10**6] for row in range(6)])
+    paid = without_tail(problem, Limits.of(problem), late, most_cost=0)
+    assert payments(paid).sum(axis=1).tolist() == [10**6 + 1, 1, 1, 0, 0, 0]
