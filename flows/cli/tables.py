@@ -8,7 +8,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from graphops.errors import printable
+from flows.text_table import aligned
+from graphops.wording import printable
 
 Format = Literal["table", "csv", "json"]
 
@@ -35,11 +36,9 @@ class _UnixLines:
 def _print_table(header: list[str], cells: list[list[str]]) -> None:
     header = [printable(name) for name in header]
     columns = list(zip(header, *cells, strict=True))
-    widths = [max(map(len, column)) for column in columns]
-    aligners = [str.rjust if all(map(_is_number, column[1:])) else str.ljust for column in columns]
-    for line in (header, ["-" * width for width in widths], *cells):
-        parts = zip(aligners, line, widths, strict=True)
-        print("  ".join(align(cell, width) for align, cell, width in parts).rstrip())
+    rule = ["-" * max(map(len, column)) for column in columns]
+    numeric = [all(map(_is_number, column[1:])) for column in columns]
+    print(*aligned([header, rule, *cells], numeric), sep="\n")
 
 
 def _is_number(cell: str) -> bool:

@@ -1,5 +1,6 @@
 """What a book holds, read as tables. `edge` and `node` are Neo4j's own numbers."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import pandas as pd
@@ -21,13 +22,16 @@ from graphops.store.errors import StoreError
 PARTY_COLUMNS = ("debtor", "creditor", "entity")
 ACCOUNT = ["entity", "currency"]
 PAIR = ["debtor", "creditor", "currency"]
+# Neo4j Community gives a query one thread, so several queries share the invoices.
+_READERS = 2
 
 _ENTITIES = """
 CALL { MATCH (e:Entity {book: $book}) RETURN e UNION ALL MATCH (e:Unlisted {book: $book}) RETURN e }
 RETURN collect(id(e)) AS node, collect(e.id) AS name
 """
 _INVOICES = f"""
-MATCH (:Entity {{book: $book}})-[x:OWES]->()
+MATCH (e:Entity {{book: $book}}) WHERE id(e) % $readers = $reader
+MATCH (e)-[x:OWES]->()
 WHERE $settled_too OR x.open_minor <> 0 OR x.amount_minor = 0
 {IN_CHUNKS}
     WITH x, properties(x) AS o
@@ -107,19 +111,19 @@ class BookTables:
 
 def read_book(store: Store, book: str, *, settled_too: bool = False) -> BookTables:
     """Several reads: hold the book's lock, or go through `read_unchanged`."""
-    entities = read_entities(store, book)
-    invoices = read_columns(store, _INVOICES, _INVOICE_TYPES, book=book, settled_too=settled_too)
+    shared = {"book": book, "settled_too": settled_too, "readers": _READERS}
+    with ThreadPoolExecutor(_READERS) as pool:
+        parts = [
+            pool.submit(read_columns, store, _INVOICES, _INVOICE_TYPES, reader=reader, **shared)
+            for reader in range(_READERS)
+        ]
+        entities = read_entities(store, book)
+        cash = with_names(read_columns(store, _CASH, _CASH_TYPES, book=book), entities)
+        flows = with_names(read_columns(store, _CASH_FLOWS, _CASH_FLOW_TYPES, book=book), entities)
+        invoices = with_names(pd.concat([p.result() for p in parts], ignore_index=True), entities)
     state = store.read("MATCH (b:Book {name: $book}) RETURN b.version, b.period", book=book)
     version, period = state[0].values() if state else (0, 0)
-    return BookTables(
-        version,
-        period,
-        book_decimals(store, book),
-        entities,
-        with_names(invoices, entities),
-        with_names(read_columns(store, _CASH, _CASH_TYPES, book=book), entities),
-        with_names(read_columns(store, _CASH_FLOWS, _CASH_FLOW_TYPES, book=book), entities),
-    )
+    return BookTables(version, period, book_decimals(store, book), entities, invoices, cash, flows)
 
 
 def read_entities(store: Store, book: str) -> pd.DataFrame:
