@@ -10,6 +10,7 @@ from ortools.pdlp.python import pdlp
 from scipy import sparse
 
 from benchmarks.common import timed
+from optim.incidence import sums_by_party
 from optim.threads import thread_count
 
 GAP = 1e-4
@@ -76,11 +77,7 @@ def cumulative_form(problem):
 
 def _pieces(problem):
     """Sums by debtor and by creditor, and the choice of a period and of the one before it."""
-    network, edges = problem.network, problem.network.edge_count
-    sums = [
-        sparse.csr_matrix((np.ones(edges), (side, np.arange(edges))), (network.entity_count, edges))
-        for side in (network.debtor, network.creditor)
-    ]
+    sums = map(sparse.csr_matrix, sums_by_party(problem.network))
     return *sums, *(sparse.eye(problem.periods, k=lag, format="csr") for lag in (0, -1))
 
 

@@ -8,9 +8,9 @@ from cvxpy.constraints import Equality, Inequality
 
 from graphops.arrays import Floats, Ints
 from graphops.errors import InputError
+from optim.incidence import incidence
 from optim.problem import UNLIMITED, Problem, Relaxed
 from optim.terms import Term, Trajectory
-from optim.terms.trajectory import incidence
 
 # The simplex method works to 1e-7 whatever the size of the amounts. Within these limits that is
 # far less than a minor unit, yet more than the floating-point error of the largest amount.

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from graphops.arrays import Floats, Ints
 from optim.fewest.counting import Counting
+from optim.incidence import sums_by_party
 from optim.problem import Problem
 from optim.terms.cash import most_payable
 
@@ -50,15 +51,9 @@ def _model(lower: Ints, upper: Ints, rows: list[_Rows]) -> Model:
     return Model(lower, upper, matrix, np.concatenate([np.ravel(side) * 1.0 for _, side in rows]))
 
 
-def _incidences(problem: Problem) -> tuple[sp.csr_array, sp.csr_array]:
-    """Matrices that add up a value per edge by debtor, and by creditor."""
-    entities = sp.eye_array(problem.network.entity_count, format="csr")
-    return entities[:, problem.network.debtor], entities[:, problem.network.creditor]
-
-
 def _final_rows(counting: Counting) -> list[_Rows]:
     problem, network = counting.problem, counting.problem.network
-    owes, is_owed = _incidences(problem)
+    owes, is_owed = sums_by_party(network)
     rows: list[_Rows] = [(is_owed - owes, -counting.shortfall)]
     if problem.pro_rata_tolerance is not None:
         share = (
@@ -72,7 +67,7 @@ def _final_rows(counting: Counting) -> list[_Rows]:
 
 def _timed_rows(problem: Problem) -> list[_Rows]:
     network, periods, owed = problem.network, problem.periods, problem.owed[-1]
-    owes, is_owed = _incidences(problem)
+    owes, is_owed = sums_by_party(network)
     now, before = sp.eye_array(periods), sp.eye_array(periods, k=1)
     # Before the first period, all is unpaid: that part of each row is a constant.
     is_first = (np.arange(periods) == periods - 1)[:, None]

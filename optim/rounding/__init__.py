@@ -24,12 +24,6 @@ _CONVEX_NOISE = 1e-7
 _REACHES = (2, 30, UNLIMITED)
 
 
-def round_schedule(problem: Problem, relaxed: Relaxed, effort: Effort) -> Tables:
-    """Cumulative payments and injections near `relaxed`, or `NoScheduleError` if there are none."""
-    tables = round_quickly(problem, relaxed, effort)
-    return tables if meets_rules(problem, *tables) else mend(problem, *tables, effort)
-
-
 def round_quickly(problem: Problem, relaxed: Relaxed, effort: Effort) -> Tables:
     """Round by network flows alone. Under tight rules the result may need `mend`."""
     tables = _follow(problem, relaxed, _CONVEX_NOISE if problem.terms else _NOISE, effort)

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from graphops.arrays import Floats, Ints
 from optim.effort import Effort
+from optim.incidence import sums_by_party
 from optim.problem import UNLIMITED, NoScheduleError, Problem
 from optim.rounding.limits import Limits
 from optim.rounding.pro_rata import share_errors
@@ -112,7 +113,7 @@ def _changes(
 def _cash_rows(problem: Problem, limits: Limits, paid: Ints, injected: Ints) -> list[_Rows]:
     network = problem.network
     now, before = sp.eye_array(problem.periods), sp.eye_array(problem.periods, k=-1)
-    owes, is_owed = _incidence(problem, network.debtor), _incidence(problem, network.creditor)
+    owes, is_owed = sums_by_party(network)
     sent, received = limits.totals(paid)
     opening = problem.funds + injected - sent[:-1] + received[:-1]
     topped_up = sp.eye_array(injected.size)
@@ -148,7 +149,7 @@ def _edge_rows(problem: Problem, paid: Ints, injected: Ints) -> list[_Rows]:
     if problem.max_payment is not None:
         rows.append((payment, problem.max_payment - _steps(paid)))
     if (tolerance := problem.pro_rata_tolerance) is not None:
-        owes, owed = _incidence(problem, network.debtor), problem.owed[-1]
+        (owes, _), owed = sums_by_party(network), problem.owed[-1]
         share = owed / np.maximum(network.by_debtor(owed), 1)[network.debtor]
         error = sp.diags_array(share) @ owes.T @ owes - each
         grows = _on_payments(sp.kron(sp.eye_array(1, periods, k=periods - 1), error), injected)
@@ -159,11 +160,6 @@ def _edge_rows(problem: Problem, paid: Ints, injected: Ints) -> list[_Rows]:
 
 def _steps(cumulative: Ints) -> Ints:
     return np.diff(cumulative, axis=0, prepend=0)
-
-
-def _incidence(problem: Problem, entity: Ints) -> sp.csr_array:
-    shape = (problem.network.entity_count, len(entity))
-    return sp.csr_array((np.ones(len(entity)), (entity, np.arange(len(entity)))), shape=shape)
 
 
 def _on_payments(block: Any, injected: Ints) -> sp.csr_array:

@@ -8,12 +8,12 @@ import numpy as np
 
 from graphops.arrays import Floats, Ints
 from graphops.network import Network
+from optim.incidence import incidence
 from optim.problem import Problem
 from optim.terms.names import Directory
 
 if TYPE_CHECKING:
     from cvxpy import Expression
-    from scipy.sparse import csr_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,13 +83,3 @@ class Trajectory:
     @cached_property
     def _directory(self) -> Directory:
         return Directory(self.network)
-
-
-def incidence(party: Ints, entity_count: int) -> "csr_array[np.int64]":
-    """The matrix with a row per edge and a 1 in the column of its party."""
-    from scipy.sparse import csr_array
-
-    edges = len(party)
-    return csr_array(
-        (np.ones(edges, dtype=np.int64), party, np.arange(edges + 1)), shape=(edges, entity_count)
-    )
