@@ -8,10 +8,9 @@ import tempfile
 from dataclasses import replace
 
 import numpy as np
-from ortools.graph.python import min_cost_flow
 
 from benchmarks.common import print_table, timed
-from graphops.arrays import sum_by
+from benchmarks.flow_peer import ortools_model, solve_flow
 from graphops.policy import parse_policy
 from graphops.synthetic import ledger_from_edges, random_ledger
 from optim.compression import compress
@@ -45,14 +44,8 @@ def networks(largest):
 
 
 def ortools_set_off(invoices):
-    size, solver = len(invoices.entities), min_cost_flow.SimpleMinCostFlow()
-    debts, claims = (sum_by(p, invoices.amount, size) for p in (invoices.debtor, invoices.creditor))
-    arcs = solver.add_arcs_with_capacity_and_unit_cost(
-        invoices.debtor, invoices.creditor, invoices.amount, invoices.weight.astype(np.int64)
-    )
-    solver.set_nodes_supplies(np.arange(size), debts - claims)
-    if solver.solve() != solver.OPTIMAL:
-        raise SystemExit("OR-Tools found no optimum.")
+    solver, arcs = ortools_model(invoices)
+    solve_flow(solver)
     return invoices.amount - solver.flows(arcs)
 
 

@@ -11,10 +11,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
-from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
-
 from benchmarks.common import print_table, timed
+from benchmarks.flow_peer import ortools_model, solve_flow
 from graphops.plan import relative_gap
 from graphops.synthetic import random_ledger
 from tests.builders import network_of
@@ -60,16 +58,8 @@ def solve(folder, compression):
 
 
 def peer_seconds(network):
-    flow = SimpleMinCostFlow()
-    costs = np.ones_like(network.amount)
-    flow.add_arcs_with_capacity_and_unit_cost(
-        network.debtor, network.creditor, network.amount, costs
-    )
-    flow.set_nodes_supplies(np.arange(network.entity_count), network.cash - network.net_worth)
-    status, seconds = timed(flow.solve)
-    if status != flow.OPTIMAL:
-        raise RuntimeError(f"OR-Tools ended with {status}")
-    return seconds
+    solver, _ = ortools_model(network)
+    return timed(lambda: solve_flow(solver))[1]
 
 
 def measure(size, with_peer):
