@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 
-from flows.report.pages import money
 from flows.text_table import text_table
 from graphops.calendar import Timetable, with_start_date
-from graphops.errors import InputError, did_you_mean, printable
+from graphops.errors import InputError
 from graphops.ledger import Ledger
+from graphops.money import format_grouped
 from graphops.plan import CurrencySummary, Plan
 from graphops.policy import Policy
 from graphops.verify import VerifiedPlan, verify
+from graphops.wording import did_you_mean, printable
 from optim.clearing import Mapper, clear
 from optim.control import (
     Controller,
@@ -57,8 +58,8 @@ def _currency_text(currency: str, summary: CurrencySummary) -> str:
     rows = [
         {
             "owed": label,
-            "controller": money(controlled, summary.decimals),
-            "pro rata": money(baseline, summary.decimals),
+            "controller": format_grouped(controlled, summary.decimals),
+            "pro rata": format_grouped(baseline, summary.decimals),
         }
         for label, controlled, baseline in zip(
             labels, (*ours, sum(ours)), (*theirs, sum(theirs)), strict=True

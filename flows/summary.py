@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from graphops.errors import counted, printable
-from graphops.money import format_minor
+from flows.text_table import aligned
+from graphops.money import format_grouped
 from graphops.plan import CurrencySummary, Plan
+from graphops.wording import counted, printable
 
 _LISTED = 5
 _PERIODS_LISTED = 20
@@ -21,13 +22,11 @@ def summary_text(plan: Plan) -> str:
 
 def _currency_text(plan: Plan, code: str) -> str:
     summary = plan.currencies[code]
-    rows = _money_rows(plan, code)
-    amounts = [format_minor(amount, summary.decimals, grouped=True) for _, amount, _ in rows]
-    label_width, width = max(len(label) for label, *_ in rows), max(map(len, amounts))
-    lines = [
-        f"{label:<{label_width}}  {amount:>{width}}  {remark}".rstrip()
-        for (label, _, remark), amount in zip(rows, amounts, strict=True)
+    rows = [
+        (label, format_grouped(amount, summary.decimals), remark)
+        for label, amount, remark in _money_rows(plan, code)
     ]
+    lines = aligned(rows, numeric=(False, True, False))
     invoices = (plan.statement["currency"] == code).sum()
     parties = (plan.positions["currency"] == code).sum()
     heading = (
@@ -84,7 +83,7 @@ def _remarks(plan: Plan, code: str) -> list[str]:
 
 def _against_baseline(summary: CurrencySummary) -> str:
     ours, theirs = sum(summary.liability_by_period_minor), sum(summary.baseline_by_period_minor)
-    left = format_minor(summary.baseline_by_period_minor[-1], summary.decimals, grouped=True)
+    left = format_grouped(summary.baseline_by_period_minor[-1], summary.decimals)
     change = ours / theirs - 1 if theirs else 0.0
     return (
         f"Against paying pro rata, which leaves {left}: "
@@ -95,7 +94,7 @@ def _against_baseline(summary: CurrencySummary) -> str:
 def _largest(amounts: "pd.Series[int]", summary: CurrencySummary) -> str:
     amounts = amounts[amounts > 0].sort_values(ascending=False, kind="stable")
     listed = ", ".join(
-        f"{printable(str(name))} {format_minor(amount, summary.decimals, grouped=True)}"
+        f"{printable(str(name))} {format_grouped(amount, summary.decimals)}"
         for name, amount in amounts.head(_LISTED).items()
     )
     return listed + (f" and {len(amounts) - _LISTED:,} more" if len(amounts) > _LISTED else "")

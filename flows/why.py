@@ -7,9 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from flows.report.pages import money
 from flows.text_table import text_table
-from graphops.errors import InputError, counted, did_you_mean, printable
+from graphops.errors import InputError
+from graphops.money import format_grouped
+from graphops.wording import counted, did_you_mean, printable
 
 Money = Callable[[int], str]
 Row = Mapping[Hashable, Any]
@@ -21,7 +22,9 @@ _LONGEST_CHAIN = 10
 
 def overview_text(table: pd.DataFrame, decimals: Mapping[str, int], top: int) -> str:
     return "\n\n".join(
-        _overview(code, table[table["currency"] == code], partial(money, decimals=places), top)
+        _overview(
+            code, table[table["currency"] == code], partial(format_grouped, decimals=places), top
+        )
         for code, places in decimals.items()
     )
 
@@ -91,7 +94,7 @@ def _prices(table: pd.DataFrame, top: int) -> list[str]:
 
 
 def _story(row: Row, table: pd.DataFrame, decimals: int) -> str:
-    amount = partial(money, decimals=decimals)
+    amount = partial(format_grouped, decimals=decimals)
     lines = [
         f"After set-off it has {amount(row['cash_minor'])}, is owed {amount(row['owed_minor'])} "
         f"and owes {amount(row['owes_minor'])}: a net worth of {amount(row['net_worth_minor'])}."

@@ -42,6 +42,11 @@ def format_minor(amount_minor: int, decimals: int, *, grouped: bool = False) -> 
     return f"{text}.{fraction:0{decimals}}" if decimals else text
 
 
+def format_grouped(amount_minor: int, decimals: int) -> str:
+    """An amount for people to read."""
+    return format_minor(amount_minor, decimals, grouped=True)
+
+
 def format_column(amounts_minor: "pd.Series[int]", decimals: "pd.Series[int]") -> "pd.Series[str]":
     """`format_minor` for a whole column, with each row's own decimals."""
     import pyarrow as pa

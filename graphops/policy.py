@@ -10,7 +10,8 @@ from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from graphops.errors import InputError, did_you_mean
+from graphops.errors import InputError
+from graphops.wording import did_you_mean
 
 MAX_PERIODS = 1000
 
@@ -158,11 +159,16 @@ def parse_section(model: type[_Model], values: Mapping[str, Any], source: str) -
     try:
         return model.model_validate(values)
     except ValidationError as error:
-        faults = [
-            f"{'.'.join(map(str, fault['loc']))}: {fault['msg'].removeprefix('Value error, ')}"
-            for fault in error.errors()
-        ]
-        raise InputError(f"{source}: " + "; ".join(f.removeprefix(": ") for f in faults)) from None
+        faults = (f"{key}: {cause}" if key else cause for key, cause in faults_of(error))
+        raise InputError(f"{source}: {'; '.join(faults)}") from None
+
+
+def faults_of(error: ValidationError) -> list[tuple[str, str]]:
+    """Each faulty key, with points between its levels, and what is wrong with it."""
+    return [
+        (".".join(map(str, fault["loc"])), fault["msg"].removeprefix("Value error, "))
+        for fault in error.errors()
+    ]
 
 
 def _nearest_key(key: str, section: type[BaseModel]) -> str:

@@ -2,14 +2,12 @@
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated
 
 from cyclopts import Parameter
 
+from flows.cli.switch import Switch
 from flows.export import ExportOptions
 from graphops.files.write.pain001 import PainVersion
-
-_Switch = Annotated[bool, Parameter(negative="", show_default=False)]
 
 
 @Parameter(name="*", group="Output")
@@ -17,13 +15,13 @@ _Switch = Annotated[bool, Parameter(negative="", show_default=False)]
 class OutputFlags:
     report: bool = True
     "Write report.html."
-    statements: _Switch = False
+    statements: Switch = False
     "Write a statement for each party."
-    excel: _Switch = False
+    excel: Switch = False
     "Write plan.xlsx."
-    parquet: _Switch = False
+    parquet: Switch = False
     "Write the tables in Parquet."
-    graphml: _Switch = False
+    graphml: Switch = False
     "Write each currency's network in GraphML."
     accounts: Path | None = None
     "A file of entity,iban: write pain.001 bank files for each payer and date."

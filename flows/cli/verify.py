@@ -4,9 +4,9 @@ from pathlib import Path
 
 from flows.cli.input_flags import NO_INPUT_FLAGS, InputFlags, print_note
 from flows.summary import summary_text
-from graphops.errors import printable
 from graphops.files.audit import read_exported_plan
 from graphops.files.read.findings import some
+from graphops.wording import printable
 
 
 def verify(plan: Path, liabilities: Path, /, *, inputs: InputFlags = NO_INPUT_FLAGS) -> None:

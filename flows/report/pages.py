@@ -11,8 +11,8 @@ from typing import Any
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from graphops.errors import counted
-from graphops.money import format_minor
+from graphops.money import format_grouped
+from graphops.wording import counted
 
 _PACKAGE = "flows.report"
 _SCALES = ((10**12, "tn"), (10**9, "bn"), (10**6, "m"), (10**3, "k"))
@@ -21,10 +21,6 @@ _SCALES = ((10**12, "tn"), (10**9, "bn"), (10**6, "m"), (10**3, "k"))
 def render(template: str, *, package: str = _PACKAGE, **context: Any) -> str:
     """Fill a template of `package`, which may extend this package's `base.html`."""
     return _environment(package).get_template(template).render(context)
-
-
-def money(amount_minor: int, decimals: int) -> str:
-    return format_minor(amount_minor, decimals, grouped=True)
 
 
 def brief(amount: float) -> str:
@@ -72,7 +68,8 @@ def _environment(package: str) -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    for function in (money, brief, percent, percent_at_most, counted, day, _digest):
+    for function in (brief, percent, percent_at_most, counted, day, _digest):
         environment.filters[function.__name__.lstrip("_")] = function
+    environment.filters.update(money=format_grouped)
     environment.globals.update(asset=_asset)
     return environment

@@ -12,13 +12,14 @@ from flows.artifacts import artifact_key, code_block
 from flows.nightly.direct import command_line
 from flows.nightly.tasks import connect, database_step, step
 from flows.nightly.watch import RunCancelledError, Watch
-from flows.scale_out import Mapper, mapper
+from flows.scale_out import mapper
 from flows.settings import Settings, load_settings
 from flows.stress.summary import stress_text
 from graphops.policy import Policy
 from graphops.store import Snapshot, Store, pull_ledger
 from graphops.store.stress import publish_stress_test
 from graphops.stress import Shocks, StressTest
+from optim.clearing import Mapper
 from optim.effort import Progress, silent
 from optim.stress import stress_test
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from flows.report.pages import money
 from flows.text_table import text_table
-from graphops.errors import counted, printable
+from graphops.money import format_grouped
 from graphops.stress import StressTest
+from graphops.wording import counted, printable
 
 Row = dict[Hashable, Any]
 
@@ -28,7 +28,7 @@ class Findings:
     fragile: list[Row]
 
     def amount(self, amount_minor: int | None) -> str:
-        return "no plan" if amount_minor is None else money(amount_minor, self.decimals)
+        return "no plan" if amount_minor is None else format_grouped(amount_minor, self.decimals)
 
 
 def findings_of(test: StressTest) -> list[Findings]:

@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from graphops.errors import InputError, did_you_mean
+from graphops.errors import InputError
 from graphops.files.read import read_table
 from graphops.files.read.findings import Findings, problems_error, quoted, some
 from graphops.money import iso_decimals
+from graphops.wording import did_you_mean
 
 _COLUMNS = ("entity", "iban", "account", "bic", "currency", "name", "town", "country")
 _ALIASES = {"party": "entity", "ccy": "currency", "swift": "bic", "city": "town"}

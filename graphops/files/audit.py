@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from graphops.errors import InputError, VerificationError, printable
+from graphops.errors import InputError, VerificationError
 from graphops.files.policy_file import read_policy
 from graphops.files.read import ReadOptions, read_columns
 from graphops.files.read.findings import some
@@ -20,6 +20,7 @@ from graphops.ledger import Ledger
 from graphops.plan import Plan
 from graphops.verify import VerifiedPlan
 from graphops.verify.failure import forbid, require
+from graphops.wording import printable
 
 _NAMES = ("id", "debtor", "creditor", "entity")
 _AS_WRITTEN = ReadOptions(decimal_mark="point", delimiter=",", encoding="utf-8")

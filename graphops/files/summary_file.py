@@ -14,6 +14,7 @@ from graphops.errors import InputError
 from graphops.files.limits import MAX_DECIMALS
 from graphops.money import format_minor, to_minor
 from graphops.plan import CurrencySummary, Plan, Status
+from graphops.policy import faults_of
 
 TOTALS = ("gross", "set_off", "paid", "remaining", "injected")
 _SERIES = ("paid_by_period", "liability_by_period", "baseline_by_period")
@@ -114,10 +115,9 @@ def read_summary(path: Path) -> StatedSummary:
     try:
         return StatedSummary.model_validate(json.loads(path.read_bytes()))
     except ValidationError as error:
-        fault = error.errors()[0]
-        if fault["loc"] == ("format",) and isinstance(fault["input"], int):
+        key, cause = faults_of(error)[0]
+        if key == "format" and isinstance(error.errors()[0]["input"], int):
             raise InputError(f"{path}: this version reads only format 1. Upgrade it.") from None
-        key = ".".join(map(str, fault["loc"]))
-        raise InputError(f"{path}: {key or 'its content'!r}: {fault['msg']}.") from None
+        raise InputError(f"{path}: {key or 'its content'!r}: {cause}.") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON: {error}.") from None

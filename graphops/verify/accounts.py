@@ -8,7 +8,7 @@ import pandas as pd
 from graphops.arrays import Flags, Ints
 from graphops.calendar import Timetable
 from graphops.ledger import Ledger
-from graphops.money import format_minor
+from graphops.money import format_grouped
 from graphops.policy import Deadline, PairAmount, Policy
 from graphops.verify.failure import forbid, require
 
@@ -84,7 +84,7 @@ class Accounts:
         return whole
 
     def money(self, amount_minor: int) -> str:
-        return f"{format_minor(amount_minor, self.decimals, grouped=True)} {self.currency}"
+        return f"{format_grouped(amount_minor, self.decimals)} {self.currency}"
 
     def forbid_parties(self, excess: Ints, fault: str) -> None:
         """Fail where `excess` is positive. `fault` has a place for the amount."""

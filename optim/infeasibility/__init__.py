@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from graphops.errors import ClearingError, InfeasibleError, counted
+from graphops.errors import ClearingError, InfeasibleError
 from graphops.network import Network
 from graphops.policy import Policy
+from graphops.wording import counted
 from optim.effort import Effort
 from optim.infeasibility.faults import Faults, Shortfalls
 from optim.infeasibility.horizon import ClearanceSearch

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from graphops.arrays import Flags
-from graphops.errors import ClearingError, InfeasibleError, counted
+from graphops.errors import ClearingError, InfeasibleError
 from graphops.network import Network
 from graphops.policy import MAX_PERIODS, Policy
+from graphops.wording import counted
 from optim.effort import Effort
 from optim.infeasibility.never import Obstacles
 from optim.infeasibility.probes import attempt, exact_solver, rules_only

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from graphops.arrays import Floats, Ints
-from graphops.errors import printable
-from graphops.money import NO_CURRENCY, format_minor
+from graphops.money import NO_CURRENCY, format_grouped
 from graphops.network import Network
+from graphops.wording import printable
 
 _MOST_LINES = 10
 
@@ -17,7 +17,7 @@ def who(network: Network, entity: int | np.integer) -> str:
 
 
 def money(network: Network, amount_minor: int | np.integer) -> str:
-    return format_minor(int(amount_minor), network.decimals, grouped=True)
+    return format_grouped(int(amount_minor), network.decimals)
 
 
 def in_currency(network: Network) -> str:

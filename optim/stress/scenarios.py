@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from graphops.arrays import Flags, Ints, Names
-from graphops.errors import InputError, did_you_mean
+from graphops.errors import InputError
 from graphops.ledger import Ledger
 from graphops.network import Network
 from graphops.stress import NO_SHOCK, RandomShortfalls, Scenario, Shocks
+from graphops.wording import did_you_mean
 from optim.shares import scale_down
 
 _PARTS = 10**6

@@ -8,10 +8,11 @@ import pandas as pd
 from pydantic import BaseModel
 
 from graphops.arrays import Ints
-from graphops.errors import InputError, did_you_mean
+from graphops.errors import InputError
 from graphops.ledger import Ledger
 from graphops.network import Network
 from graphops.policy import Policy
+from graphops.wording import did_you_mean
 
 _NAME_KEYS = ("entity", "debtor", "creditor", "currency")
 

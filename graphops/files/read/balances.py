@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from graphops.errors import InputError, counted
+from graphops.errors import InputError
 from graphops.files import limits
 from graphops.files.read import cells, parties
 from graphops.files.read.clutter import TOTAL_LABEL
@@ -13,6 +13,7 @@ from graphops.files.read.dates import read_dates
 from graphops.files.read.findings import quoted, some
 from graphops.files.read.table import Table, Total
 from graphops.files.read.text import Text, flags, matches, to_series
+from graphops.wording import counted
 
 
 def without_total(table: Table, liabilities: Table | None) -> Table:

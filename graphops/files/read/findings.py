@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from graphops.arrays import Ints
-from graphops.errors import InputError, counted
+from graphops.errors import InputError
+from graphops.wording import counted
 
 _SHOWN_PROBLEMS = 10
 _SHOWN_ITEMS = 5

@@ -5,10 +5,12 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from graphops.errors import InputError, did_you_mean
+from graphops.errors import InputError
 from graphops.files.limits import MAX_DECIMALS
 from graphops.files.read.headers import ROLES
 from graphops.files.read.signs import currency_code
+from graphops.policy import faults_of
+from graphops.wording import did_you_mean
 
 DecimalMark = Literal["auto", "point", "comma"]
 DateOrder = Literal["auto", "dmy", "mdy", "ymd"]
@@ -80,6 +82,6 @@ def parse_options(values: Mapping[str, Any]) -> ReadOptions:
     try:
         return ReadOptions.model_validate(values)
     except ValidationError as error:
-        fault = error.errors()[0]
-        flag = str(fault["loc"][0]).replace("_", "-").replace("columns", "column")
-        raise InputError(f"--{flag}: {fault['msg'].removeprefix('Value error, ')}") from None
+        key, cause = faults_of(error)[0]
+        flag = key.partition(".")[0].replace("_", "-").replace("columns", "column")
+        raise InputError(f"--{flag}: {cause}") from None

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from graphops.errors import InputError, printable
+from graphops.errors import InputError
 from graphops.files.limits import require_table_size
 from graphops.files.read.findings import quoted
 from graphops.files.read.grid import Grid, Number, cell_text, column_of_cells, columns_of_rows
+from graphops.wording import printable
 
 _SPACE = re.compile(r"\s*")
 

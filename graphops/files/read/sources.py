@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from graphops.errors import InputError, printable
+from graphops.errors import InputError
 from graphops.files import limits
 from graphops.files.content import marked_encoding, read_bytes
 from graphops.files.read.delimited import read_delimited
@@ -19,6 +19,7 @@ from graphops.files.read.options import ReadOptions
 from graphops.files.read.records import looks_like_json, read_json
 from graphops.files.read.workbook import read_workbook
 from graphops.money import MAX_INFERRED_DECIMALS
+from graphops.wording import printable
 
 Source = Path | str | pd.DataFrame
 

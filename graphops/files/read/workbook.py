@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from graphops.errors import InputError, printable
+from graphops.errors import InputError
 from graphops.files import limits
 from graphops.files.read.grid import Grid, Number, cell_text, columns_of_rows
 from graphops.files.read.signs import known_sign
+from graphops.wording import printable
 
 
 def read_workbook(content: bytes, chosen: str, source: str) -> list[Grid]:
