@@ -85,10 +85,9 @@ def _against_baseline(summary: CurrencySummary) -> str:
     ours, theirs = sum(summary.liability_by_period_minor), sum(summary.baseline_by_period_minor)
     left = format_grouped(summary.baseline_by_period_minor[-1], summary.decimals)
     change = ours / theirs - 1 if theirs else 0.0
-    return (
-        f"Against paying pro rata, which leaves {left}: "
-        f"{abs(change):.1%} {'more' if change > 0 else 'less'} liability over time"
-    )
+    amount = f"{abs(change):.1%} {'more' if change > 0 else 'less'}"
+    amount = "the same" if amount.startswith("0.0%") else amount
+    return f"Against paying pro rata, which leaves {left}: {amount} liability over time"
 
 
 def _largest(amounts: "pd.Series[int]", summary: CurrencySummary) -> str:
