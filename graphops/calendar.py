@@ -31,7 +31,7 @@ class Timetable:
 
     def dates(self, periods: int) -> list[dt.date]:
         days = np.busday_offset(
-            self.start_date, np.arange(periods), "forward", busdaycal=self._days
+            [self.start_date], np.arange(periods), "forward", busdaycal=self._days
         )
         return list(days.tolist())
 
@@ -45,7 +45,7 @@ class Timetable:
 
     def arrival_periods(self, dates: "pd.Series[pd.Timestamp]", periods: "pd.Series[int]") -> Ints:
         """The first period on or after each date, 0 for a past one, and `periods` without one."""
-        result = periods.to_numpy(dtype=np.int64, copy=True)
+        result = np.array(periods, dtype=np.int64)
         dated = dates.notna().to_numpy()
         days = dates.to_numpy("datetime64[D]")[dated]
         before = np.busday_count(self.start_date, days, busdaycal=self._days)

@@ -1,6 +1,7 @@
 """The way from a ledger's invoices to a network of pairs, and back."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -76,7 +77,7 @@ def invoices_of(ledger: Ledger, currency: str, timetable: Timetable) -> Invoices
     row = np.flatnonzero(ledger.liabilities["currency"] == currency)
     owed = ledger.liabilities.iloc[row]
     codes, names = pd.factorize(pd.concat([owed["debtor"], owed["creditor"]]), sort=True)
-    parties = pd.Index(names)
+    parties: pd.Index[Any] = pd.Index(names)
     debtor, creditor = np.split(codes.astype(np.int64), 2)
     pair_key = debtor * len(parties) + creditor
     arrival = timetable.arrival_periods(owed["arrival_date"], owed["arrival_period"])

@@ -35,6 +35,10 @@ class Events:
         np.add.at(table, (self.period[within] - 1, self.index[within]), self.amount[within])
         return table
 
+    def so_far(self, periods: int, size: int) -> Ints:
+        """The running totals of `table`."""
+        return self.table(periods, size).cumsum(0)
+
 
 @dataclass(frozen=True, eq=False)
 class Network:

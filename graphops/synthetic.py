@@ -76,7 +76,7 @@ def ledger_from_edges(
 
 
 def _to_minor(amounts: Floats, decimals: int) -> Ints:
-    return np.rint(amounts * 10**decimals).astype(np.int64)
+    return np.asarray(np.rint(amounts * 10**decimals), dtype=np.int64)
 
 
 def _net_debt(debtor: Ints, creditor: Ints, amount: Ints, entities: int) -> Ints:

@@ -37,7 +37,7 @@ def cash_to_keep(network: Network, periods: int) -> Ints:
     flows = network.cash_flows
     if not (flows.amount < 0).any():
         return np.broadcast_to(network.min_cash, (periods, network.entity_count))
-    so_far = flows.table(periods, network.entity_count).cumsum(0)
+    so_far = flows.so_far(periods, network.entity_count)
     lowest_ahead = np.minimum.accumulate(so_far[::-1])[::-1]
     return np.asarray(network.min_cash + so_far - lowest_ahead)
 

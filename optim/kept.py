@@ -43,7 +43,7 @@ def keep(
 ) -> Schedule:
     """The kept payments if they meet the policy, and else the `fresh` plan, whose bound holds."""
     problem = build_problem(network, policy.model_copy(update={"periods": len(fresh.paid)}), terms)
-    paid: Ints = kept.table(problem.periods, network.edge_count).cumsum(0)
+    paid: Ints = kept.so_far(problem.periods, network.edge_count)
     injected = None
     if policy.bailout.allowed:
         if (paid[-1] != fresh.paid[-1]).any():

@@ -69,7 +69,7 @@ class Problem:
         network = self.network
         if not network.arrivals:
             return np.broadcast_to(network.amount, (self.periods, network.edge_count))
-        return network.amount + network.arrivals.table(self.periods, network.edge_count).cumsum(0)
+        return network.amount + network.arrivals.so_far(self.periods, network.edge_count)
 
     @cached_property
     def most_paid(self) -> Ints:
@@ -82,12 +82,12 @@ class Problem:
         network = self.network
         if not network.cash_flows:
             return np.broadcast_to(network.cash, (self.periods, network.entity_count))
-        return network.cash + network.cash_flows.table(self.periods, network.entity_count).cumsum(0)
+        return network.cash + network.cash_flows.so_far(self.periods, network.entity_count)
 
     @cached_property
     def due(self) -> Ints:
         """The cumulative payments that leave nothing overdue."""
-        return self.network.due.table(self.periods, self.network.edge_count).cumsum(0)
+        return self.network.due.so_far(self.periods, self.network.edge_count)
 
     def linear_cost(self, paid: Ints | Floats, injected: Ints | Floats | None = None) -> float:
         """Weighted liability at every state, lateness and bailouts, for cumulative tables."""
