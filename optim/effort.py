@@ -9,6 +9,8 @@ from optim.hosts import Hosts
 
 # Takes the stage's name and its current gap, if it has one. It may raise to stop the work.
 Progress = Callable[[str, float | None], None]
+# How long a loop of short steps waits between two calls of it.
+REPORT_SECONDS = 0.5
 
 
 def silent(stage: str, gap: float | None) -> None:

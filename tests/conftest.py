@@ -1,7 +1,1 @@
-from importlib.util import find_spec
-
-pytest_plugins = [
-    name
-    for name in ("tests.servers", "tests.prefect_fixtures", "tests.dask_fixtures")
-    if find_spec(name)
-]
+pytest_plugins = ["tests.servers", "tests.prefect_fixtures", "tests.dask_fixtures"]

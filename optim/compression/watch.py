@@ -3,9 +3,7 @@
 import time
 from collections.abc import Callable
 
-from optim.effort import Effort
-
-_REPORT_SECONDS = 0.5
+from optim.effort import REPORT_SECONDS, Effort
 
 
 def watch(effort: Effort, stage: str) -> Callable[[], bool]:
@@ -16,7 +14,7 @@ def watch(effort: Effort, stage: str) -> Callable[[], bool]:
         nonlocal report_at
         if time.monotonic() >= report_at:
             effort.progress(stage, None)
-            report_at = time.monotonic() + _REPORT_SECONDS
+            report_at = time.monotonic() + REPORT_SECONDS
         return not effort.expired
 
     return keep_going

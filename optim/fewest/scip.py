@@ -6,9 +6,8 @@ from collections.abc import Callable
 
 from pyscipopt.scip import PY_SCIP_EVENTTYPE, Model
 
-from optim.effort import Effort
+from optim.effort import REPORT_SECONDS, Effort
 
-_REPORT_SECONDS = 0.5
 _STOP_ATTEMPTS = 10
 _STOP_SECONDS = 0.1
 
@@ -46,7 +45,7 @@ class Scip:
         report(*self._bounds)
         threading.Thread(target=work, name="scip", daemon=True).start()
         try:
-            while not finished.wait(_REPORT_SECONDS):
+            while not finished.wait(REPORT_SECONDS):
                 report(*self._bounds)
         finally:
             self._stop(finished)

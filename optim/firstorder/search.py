@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from optim.effort import Effort
+from optim.effort import REPORT_SECONDS, Effort
 from optim.firstorder.bound import cash_prices, lower_bound, proves_infeasible
 from optim.firstorder.follow import Followed, follow, tail_cost
 from optim.firstorder.iterate import Iteration
@@ -33,7 +33,6 @@ _SINGLE_ITERATIONS = 2000
 # The tail is opened up when it causes this share of the error, or after so long per lane.
 _TAIL_SHARE = 0.1
 _ITERATIONS_PER_LANE = 200
-_REPORT_SECONDS = 0.5
 
 
 class Search:
@@ -78,7 +77,7 @@ class Search:
             steps = min(_STRIDE, until - self.steps)
             self.iteration.run(steps)
             self.steps += steps
-            if time.monotonic() - reported >= _REPORT_SECONDS:
+            if time.monotonic() - reported >= REPORT_SECONDS:
                 self._effort.progress("schedule", self._gap)
                 reported = time.monotonic()
 
