@@ -14,7 +14,7 @@ from graphops.files.write.graphml import GRAPHML_FOLDER, write_graphml
 from graphops.files.write.pain001 import PAIN_FOLDER, PainVersion, write_pain001
 from graphops.files.write.parquet import PARQUET_FOLDER, write_parquet
 from graphops.files.write.workbook import WORKBOOK_FILE, write_workbook
-from graphops.policy import Section
+from graphops.section import Section
 from graphops.verify import VerifiedPlan
 
 

@@ -6,11 +6,12 @@ Amounts are in major units. In a list entry, an empty name or currency means "ev
 import datetime as dt
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import Field
 
-from graphops.errors import InputError
+from graphops.section import Section as Section
+from graphops.section import parse_section as parse_section
 from graphops.wording import did_you_mean
 
 MAX_PERIODS = 1000
@@ -18,25 +19,24 @@ MAX_PERIODS = 1000
 Compression = Literal["none", "greedy", "optimal"]
 Objective = Literal["liability", "fewest-liabilities", "fewest-entities", "fastest"]
 Solver = Literal["auto", "first-order", "cvxpy", "admm", "reweighted", "pro-rata", "none"]
-_Model = TypeVar("_Model", bound=BaseModel)
 
 
-class Section(BaseModel):
-    """An immutable table of settings that names the nearest key to a misspelt one."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    @model_validator(mode="before")
+class _PolicySection(Section):
     @classmethod
-    def _refuse_unknown_keys(cls, values: Any) -> Any:
-        if isinstance(values, Mapping):
-            for key in values:
-                if key not in cls.model_fields:
-                    raise ValueError(f"unknown key {key!r}.{_nearest_key(str(key), cls)}")
-        return values
+    def _nearest_key(cls, key: str) -> str:
+        """Suggest a key of this section, or else one that belongs in another section."""
+        homes = {
+            inner: f"{name}.{inner}"
+            for name, field in Policy.model_fields.items()
+            if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
+            for inner in field.annotation.model_fields
+        }
+        if key in homes:
+            return f" Did you mean {homes[key]!r}?"
+        return super()._nearest_key(key) or did_you_mean(key, homes.values())
 
 
-class CurrencyAmount(Section):
+class CurrencyAmount(_PolicySection):
     amount: Decimal = Field(ge=0, title="Amount")
     currency: str = Field("", title="Currency", description="Empty for every currency.")
 
@@ -50,7 +50,7 @@ class PairAmount(CurrencyAmount):
     creditor: str = Field("", title="Creditor", description="Empty for every creditor.")
 
 
-class Deadline(Section):
+class Deadline(_PolicySection):
     """What the debtor owes the creditor by then is cleared once this period's payments are made."""
 
     period: int = Field(ge=1, title="Period")
@@ -59,14 +59,14 @@ class Deadline(Section):
     currency: str = Field("", title="Currency", description="Empty for every currency.")
 
 
-class Milestone(Section):
+class Milestone(_PolicySection):
     """After this period, each pair owes at most this fraction of what set-off left it."""
 
     period: int = Field(ge=1, title="Period")
     remaining_fraction: Decimal = Field(ge=0, le=1, decimal_places=6, title="Remaining fraction")
 
 
-class Calendar(Section):
+class Calendar(_PolicySection):
     """Periods are business days: Monday to Friday, less the holidays."""
 
     time_zone: str = Field("UTC", title="Time zone", description="Such as Europe/Berlin.")
@@ -76,7 +76,7 @@ class Calendar(Section):
     )
 
 
-class SetOffRules(Section):
+class SetOffRules(_PolicySection):
     """How cycles are cancelled (§3.1)."""
 
     objective: Literal["weighted", "squares"] = Field("weighted", title="Set-off objective")
@@ -85,7 +85,7 @@ class SetOffRules(Section):
     )
 
 
-class Constraints(Section):
+class Constraints(_PolicySection):
     """Rules that every plan must meet (§4.2)."""
 
     full_clearance: bool = Field(False, title="Clear everything")
@@ -105,7 +105,7 @@ class Constraints(Section):
     milestones: tuple[Milestone, ...] = Field((), title="Milestones")
 
 
-class Costs(Section):
+class Costs(_PolicySection):
     """The weight of each cost in the objective (§4.3, §7.3), on amounts in major units."""
 
     liability: float = Field(1.0, ge=0, title="Weighted gross liability")
@@ -122,14 +122,14 @@ class Costs(Section):
     time_weight: float = Field(1.0, gt=0, title="Factor on stage costs per period")
 
 
-class Bailout(Section):
+class Bailout(_PolicySection):
     """The least outside cash that lets the plan succeed (§7.1)."""
 
     allowed: bool = Field(False, title="Inject cash where needed")
     budgets: tuple[CurrencyAmount, ...] = Field((), title="Budgets")
 
 
-class Policy(Section):
+class Policy(_PolicySection):
     """Describes one run, and is stored with it."""
 
     periods: int = Field(10, ge=1, le=MAX_PERIODS, title="Payment periods")
@@ -152,33 +152,3 @@ class Policy(Section):
 
 def parse_policy(values: Mapping[str, Any], source: str = "policy") -> Policy:
     return parse_section(Policy, values, source)
-
-
-def parse_section(model: type[_Model], values: Mapping[str, Any], source: str) -> _Model:
-    """Validate settings, with one message that names `source` and every faulty key."""
-    try:
-        return model.model_validate(values)
-    except ValidationError as error:
-        faults = (f"{key}: {cause}" if key else cause for key, cause in faults_of(error))
-        raise InputError(f"{source}: {'; '.join(faults)}") from None
-
-
-def faults_of(error: ValidationError) -> list[tuple[str, str]]:
-    """Each faulty key, with points between its levels, and what is wrong with it."""
-    return [
-        (".".join(map(str, fault["loc"])), fault["msg"].removeprefix("Value error, "))
-        for fault in error.errors()
-    ]
-
-
-def _nearest_key(key: str, section: type[BaseModel]) -> str:
-    """Suggest a key of this section, or else one that belongs in another section."""
-    homes = {
-        inner: f"{name}.{inner}"
-        for name, field in Policy.model_fields.items()
-        if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
-        for inner in field.annotation.model_fields
-    }
-    if key in homes:
-        return f" Did you mean {homes[key]!r}?"
-    return did_you_mean(key, section.model_fields) or did_you_mean(key, homes.values())

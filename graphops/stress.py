@@ -7,7 +7,8 @@ from decimal import Decimal
 import pandas as pd
 from pydantic import Field
 
-from graphops.policy import Policy, Section
+from graphops.policy import Policy
+from graphops.section import Section
 
 MAX_SCENARIOS = 10_000
 NO_SHOCK = "no shock"

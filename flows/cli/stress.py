@@ -18,7 +18,7 @@ from flows.stress.files import PAGE, check_stress_folder, write_stress_files
 from flows.stress.summary import stress_text
 from graphops.errors import InputError
 from graphops.files.policy_file import read_toml
-from graphops.policy import parse_section
+from graphops.section import parse_section
 from graphops.stress import Scenario, Shocks, StressTest
 from optim.stress import stress_test
 

@@ -9,7 +9,7 @@ from graphops.errors import InputError
 from graphops.files.limits import MAX_DECIMALS
 from graphops.files.read.headers import ROLES
 from graphops.files.read.signs import currency_code
-from graphops.policy import faults_of
+from graphops.section import faults_of
 from graphops.wording import did_you_mean
 
 DecimalMark = Literal["auto", "point", "comma"]

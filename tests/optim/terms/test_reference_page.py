@@ -10,7 +10,8 @@ import pytest
 
 from graphops.errors import InfeasibleError
 from graphops.files.policy_file import read_policy
-from graphops.policy import Policy, Section
+from graphops.policy import Policy
+from graphops.section import Section
 from graphops.verify import verify
 from optim.clearing import clear
 from tests.builders import MONDAY, ledger_of
