@@ -49,7 +49,7 @@ def clear_book(
 def _clear(job: Job, settings: Settings, watch: Watch) -> Outcome:
     with ExitStack() as held:
         store = tasks.connect(settings, held)
-        session = Session(job, settings, store, watch, held.enter_context(mapper(settings)))
+        session = Session(job, settings, store, watch, held.enter_context(mapper(settings)), held)
         run, verified = _load_and_plan(session)
     tasks.report(session, run, verified)
     watch.finish()

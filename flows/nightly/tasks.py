@@ -43,10 +43,14 @@ class Session:
     store: Store
     watch: Watch
     mapper: Mapper
+    held: ExitStack
 
     def database(self) -> Store:
         """The store, after starting the product's own server again if it has died."""
-        ensure_neo4j(self.settings)
+        if ensure_neo4j(self.settings).uri != self.store.uri:
+            # It came back on another port. The store stays the same one, since it has the lock.
+            moved = self.held.enter_context(open_store(self.settings))
+            self.store.driver, self.store.uri = moved.driver, moved.uri
         return self.store
 
 

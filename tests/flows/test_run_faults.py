@@ -1,6 +1,7 @@
 """Runs that are cancelled, interrupted, killed or crowded, on the real servers."""
 
 import signal
+import socket
 from dataclasses import replace
 from threading import Thread
 
@@ -122,15 +123,21 @@ def test_a_run_killed_in_write_back_ends_as_crashed_and_a_rerun_succeeds(
 @pytest.mark.slow
 @pytest.mark.parametrize("external", [False, True])
 def test_a_run_outlasts_the_death_and_restart_of_neo4j(external, prefect_client, book, tmp_path):
-    own = own_server_settings(tmp_path / "own", browser=False)
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    own = own_server_settings(tmp_path / "own", browser=False, bolt_port=port)
     server, operator = neo4j_server(own), Thread(target=ensure_neo4j, args=[own])
+    squatters = []
 
     def kill_neo4j():
-        psutil.Process(server.running().pid).kill()
-        eventually(lambda: not server.running())
+        running = server.running()
+        psutil.Process(running.pid).kill()
+        eventually(lambda: not psutil.pid_exists(running.pid))
         # The run starts the product's own server again itself, and can only wait for another.
         if external:
             operator.start()
+        else:
+            squatters.append(socket.create_server(("127.0.0.1", running.ports["bolt"])))
 
     try:
         address = ensure_neo4j(own)
@@ -142,5 +149,7 @@ def test_a_run_outlasts_the_death_and_restart_of_neo4j(external, prefect_client,
             assert payments_of(store, latest_id(store, book)) == {(1, "A", "B", 500)}
     finally:
         server.stop()
+        for squatter in squatters:
+            squatter.close()
     if external:
         assert task_states(prefect_client, outcome.flow_run_id)["publish"][1] > 1
