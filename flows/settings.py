@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 from platformdirs import user_cache_path, user_data_path
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
-from graphops.errors import did_you_mean
 from graphops.files.policy_file import read_toml
-from graphops.policy import parse_section
+from graphops.section import Section, parse_section
 
 DEFAULT_BOOK = "default"
 _APPLICATION = "liability-clearing"
@@ -19,19 +18,7 @@ Port = Annotated[int, Field(ge=1, le=65535)]
 MemorySize = Annotated[str, Field(pattern=r"^[1-9][0-9]*[mMgG]$")]
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _refuse_unknown_keys(cls, values: Any) -> Any:
-        for key in values if isinstance(values, dict) else ():
-            if key not in cls.model_fields:
-                raise ValueError(f"unknown key {key!r}.{did_you_mean(key, cls.model_fields)}")
-        return values
-
-
-class Neo4jSettings(_Table):
+class Neo4jSettings(Section):
     """The product's own Neo4j. A port that is taken gives way to a free one."""
 
     heap: MemorySize = "2g"
@@ -42,13 +29,13 @@ class Neo4jSettings(_Table):
     maven_mirror: str | None = Field(None, pattern=r"^https?://")
 
 
-class PrefectSettings(_Table):
+class PrefectSettings(Section):
     """The product's own Prefect server."""
 
     port: Port = 4200
 
 
-class BookSettings(_Table):
+class BookSettings(Section):
     """Where one book takes its data from, and when it runs."""
 
     policy: Path | None = None
@@ -63,8 +50,8 @@ class BookSettings(_Table):
     notify: str | None = None
     late_after_minutes: float = Field(60, ge=0.2, le=10_000)
     replace: bool = False
-    input: dict[str, Any] = {}
-    export: dict[str, Any] = {}
+    input: dict[str, Any] = Field(default_factory=dict)
+    export: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _refuse_two_sources(self) -> Self:
@@ -74,11 +61,11 @@ class BookSettings(_Table):
         return self
 
 
-class _Configuration(_Table):
+class _Configuration(Section):
     dask_scheduler: str | None = None
     neo4j: Neo4jSettings = Neo4jSettings()
     prefect: PrefectSettings = PrefectSettings()
-    books: dict[str, BookSettings] = {}
+    books: dict[str, BookSettings] = Field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)

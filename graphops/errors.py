@@ -1,9 +1,5 @@
 """The errors a user can meet. Each carries the exit code of the command line."""
 
-from graphops.wording import counted as counted
-from graphops.wording import did_you_mean as did_you_mean
-from graphops.wording import printable as printable
-
 
 class ClearingError(Exception):
     """A failure with a message that is fit to show without a traceback."""

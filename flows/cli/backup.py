@@ -1,10 +1,8 @@
 """`clearing backup` and `clearing restore`."""
 
 from pathlib import Path
-from typing import Annotated
 
-from cyclopts import Parameter
-
+from flows.cli.switch import Switch
 from flows.servers.neo4j_backup import back_up, replaced_data, restore_backup
 from flows.settings import load_settings
 
@@ -20,7 +18,7 @@ def backup(file: Path, /) -> None:
     print(f"Backed up {_named(back_up(load_settings(), file))} to {file}.")
 
 
-def restore(file: Path, /, *, replace: Annotated[bool, Parameter(negative=())] = False) -> None:
+def restore(file: Path, /, *, replace: Switch = False) -> None:
     """Bring the product's own database back from a backup.
 
     Parameters

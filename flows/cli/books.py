@@ -16,13 +16,13 @@ from flows.cli.input_flags import (
     InputFlags,
     print_note,
 )
+from flows.cli.switch import Switch
 from flows.servers.neo4j import open_store
 from flows.settings import DEFAULT_BOOK, load_settings
 from graphops import store as books
-from graphops.errors import InputError, printable
+from graphops.errors import InputError
 from graphops.files.read import read_payments
-
-Switch = Annotated[bool, Parameter(negative=(), show_default=False)]
+from graphops.wording import printable
 
 
 def load(

@@ -1,24 +1,26 @@
 """`clearing runs`: list, show, compare, export and prune."""
 
 import datetime as dt
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import pandas as pd
 from cyclopts import App, Parameter, validators
 
+from flows.cli.input_flags import print_note
 from flows.cli.output_flags import NO_OUTPUT_FLAGS, OutputFlags
+from flows.cli.switch import Switch
 from flows.cli.tables import Format, print_rows
 from flows.export import check_destination, export_plan
 from flows.servers.neo4j import open_store
 from flows.settings import DEFAULT_BOOK, load_settings
 from flows.summary import summary_text
-from graphops.errors import InputError, counted, printable
+from graphops.errors import InputError
 from graphops.money import format_minor
 from graphops.store import Run, Store, get_run, list_runs, prune_runs, rebuild_plan, run_recipe
 from graphops.store.prune import prunable_runs
 from graphops.store.runs import LATEST, run_summaries
+from graphops.wording import counted, printable
 
 _AMOUNTS = ("gross", "set_off", "paid", "remaining", "injected")
 _DIFFERENCES_SHOWN = 40
@@ -109,7 +111,7 @@ def export(
         verified = rebuild_plan(store, found)
     export_plan(verified, out, outputs.options(), title=f"book {found.book}, run {found.id}")
     if not found.latest:
-        print(f"note: this is not the book's latest plan: {_state(found)}.", file=sys.stderr)
+        print_note(f"this is not the book's latest plan: {_state(found)}.")
     print(f"Verified the run {found.id} and wrote it to {out}.")
 
 
@@ -119,7 +121,7 @@ def prune(
     keep: Annotated[int | None, Parameter(validator=validators.Number(gte=0))] = None,
     before: dt.date | None = None,
     book: str = DEFAULT_BOOK,
-    dry_run: Annotated[bool, Parameter(negative=(), show_default=False)] = False,
+    dry_run: Switch = False,
 ) -> None:
     """Delete old plans. The latest plan and everything that was confirmed always stay.
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from graphops.errors import InputError, counted
+from graphops.errors import InputError
 from graphops.money import format_minor
 from graphops.store.archive import read_archive
 from graphops.store.booking import cash_after, falls_within
@@ -24,6 +24,7 @@ from graphops.store.runs import (
 )
 from graphops.store.settling import settle_invoices
 from graphops.store.tables import ACCOUNT, BookTables, periods_ahead, read_book
+from graphops.wording import counted
 
 _log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from graphops.errors import InputError, counted
+from graphops.errors import InputError
 from graphops.ledger import Ledger
 from graphops.money import MAX_TOTAL_MINOR, format_minor, require_within_limit
 from graphops.store.changes import Step, book_lock, commit_change
@@ -13,6 +13,7 @@ from graphops.store.columns import positions_in
 from graphops.store.connection import Store
 from graphops.store.load_cash import cash_flow_steps, cash_steps
 from graphops.store.tables import PAIR, BookTables, read_book
+from graphops.wording import counted
 
 # Neo4j's index keys end at about 8,000 bytes, and a character may take four.
 LONGEST_KEY = 1500

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from graphops.errors import InputError, did_you_mean
+from graphops.errors import InputError
 from graphops.store.columns import (
     DATE,
     FLAG,
@@ -18,6 +18,7 @@ from graphops.store.columns import (
 )
 from graphops.store.connection import Store
 from graphops.store.errors import StoreError
+from graphops.wording import did_you_mean
 
 PARTY_COLUMNS = ("debtor", "creditor", "entity")
 ACCOUNT = ["entity", "currency"]
