@@ -15,10 +15,10 @@ import cloudpickle
 import dask.config
 from distributed import Client, Future, KilledWorker
 from distributed.client import FutureCancelledError
-from prefect import task
+from prefect import Flow, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
-from prefect.context import FlowRunContext
+from prefect.context import FlowRunContext, TaskRunContext
 from prefect.settings import get_current_settings
 from prefect_dask.task_runners import DaskTaskRunner
 
@@ -59,10 +59,11 @@ class DaskMap:
         # As bytes, inputs are opaque: neither Dask nor Prefect walks or hashes what is in them.
         shared = self.client.submit(bytes, cloudpickle.dumps(function), pure=False)
         run = _as_task(function) if _workers_report_to_prefect(self.client) else _run
-        futures = [
-            self.client.submit(run, shared, cloudpickle.dumps(item), _VERSION, pure=False)
-            for item in items
-        ]
+        with _bare_context():
+            futures = [
+                self.client.submit(run, shared, cloudpickle.dumps(item), _VERSION, pure=False)
+                for item in items
+            ]
         return map(self._result, futures)
 
     @property
@@ -119,6 +120,27 @@ def _as_task(function: object) -> Callable[..., Any]:
     inner = function.func if isinstance(function, partial) else function
     name = getattr(inner, "__name__", "work").strip("_").replace("_", "-")
     return task(name=name, cache_policy=NO_CACHE, persist_result=False, retries=0)(_run)
+
+
+@contextmanager
+def _bare_context() -> Iterator[None]:
+    """Hand out work with only the identity of the current run.
+
+    Prefect would pickle the task's arguments and the flow's closure with every piece, and those
+    hold the whole ledger, open connections and the database's password.
+    """
+    task_context, flow_context = TaskRunContext.get(), FlowRunContext.get()
+    with ExitStack() as stack:
+        if task_context:
+            stack.enter_context(task_context.model_copy(update={"parameters": {}}))
+        if flow_context and flow_context.flow:
+            named = Flow(_runs_elsewhere, name=flow_context.flow.name)
+            stack.enter_context(flow_context.model_copy(update={"flow": named}))
+        yield
+
+
+def _runs_elsewhere() -> None:
+    """A worker needs the flow's name, and never calls it."""
 
 
 def _workers_report_to_prefect(client: Client) -> bool:

@@ -14,7 +14,6 @@ from prefect.exceptions import CancelledRun
 from flows.artifacts import show_plan
 from flows.books import load_own_graph
 from flows.export import export_plan
-from flows.nightly.bare import bare_context
 from flows.nightly.job import Job
 from flows.nightly.repeats import earlier_plan
 from flows.nightly.watch import RUN_LOGGERS, Watch
@@ -135,21 +134,19 @@ def recall(session: Session, snapshot: Snapshot) -> tuple[Run, VerifiedPlan] | N
 @step
 def compress(session: Session, snapshot: Snapshot, kept: pd.DataFrame | None) -> Compressed:
     session.watch.reach(30, "compress")
-    with bare_context():
-        return compress_ledger(
-            snapshot.ledger,
-            session.job.policy,
-            kept=kept,
-            progress=session.watch.progress,
-            mapper=session.mapper,
-        )
+    return compress_ledger(
+        snapshot.ledger,
+        session.job.policy,
+        kept=kept,
+        progress=session.watch.progress,
+        mapper=session.mapper,
+    )
 
 
 @step
 def schedule(session: Session, compressed: Compressed) -> Plan:
     session.watch.reach(45, "schedule")
-    with bare_context():
-        return schedule_ledger(compressed, progress=session.watch.progress, mapper=session.mapper)
+    return schedule_ledger(compressed, progress=session.watch.progress, mapper=session.mapper)
 
 
 @step

@@ -8,9 +8,12 @@ from flows.deployments import flows
 from flows.deployments.catalogue import on_demand_deployments
 from flows.deployments.serving import register
 from flows.settings import load_settings
+from flows.stress.flow import stress_here
 from graphops.errors import ClearingError, InputError
 from graphops.policy import Policy
 from graphops.store import load_ledger
+from graphops.stress import Shocks
+from optim.effort import silent
 from tests.builders import ledger_of
 from tests.flows.operating import PAYMENTS, latest_id, payments_of, write_files
 
@@ -73,6 +76,12 @@ def test_one_failing_book_does_not_stop_the_others(
     with pytest.raises(ClearingError, match=rf"1 of 2 books failed: \['no-{book}'\]"):
         flows.many_books([f"no-{book}", book])
     assert payments_of(store, latest_id(store, book)) == PAYMENTS
+
+
+def test_the_stress_flow_runs_on_dask(configure, on_dask, store, book):
+    load_ledger(store, book, ledger_of([("A", "B", 500), ("B", "C", 400)], {"A": 500}))
+    test = stress_here(book, Shocks(largest=2), Policy(), configure(""), silent)
+    assert test.ranking["failed"].tolist() == ["A", "B"]
 
 
 def test_a_schedule_has_its_zone_and_leaves_with_its_book(configure, prefect_client, book):
