@@ -1,14 +1,17 @@
 """The `clearing` command. A command's module is imported only when it is called."""
 
+import os
+import select
 import sys
 from functools import partial
 from importlib.metadata import version
 
-from cyclopts import App, CycloptsError, Group
+from cyclopts import App, CycloptsError, Group, UnusedCliTokensError
 
 from graphops.errors import ClearingError, InputError
 
 _INTERRUPTED = 130
+_PIPE_CLOSED = 141
 # The help stands here, so that listing the commands imports none of them.
 _COMMANDS = {
     "Plan": {
@@ -59,15 +62,35 @@ def main(arguments: list[str] | None = None) -> int:
     """Run one command and return its exit code."""
     try:
         app(arguments, exit_on_error=False, print_error=False)
+        sys.stdout.flush()
+    except UnusedCliTokensError as error:
+        extra = " ".join(map(repr, error.unused_tokens or ()))
+        cause = f"Unexpected {extra}. Give it its flag, or quote a value that has spaces."
+        return _fail(cause, InputError.exit_code)
     except CycloptsError as error:
         return _fail(error, InputError.exit_code)
     except ClearingError as error:
         return _fail(error, error.exit_code)
     except OSError as error:
+        if isinstance(error, BrokenPipeError) and _output_is_closed():
+            return _drop_output()
         return _fail(error, ClearingError.exit_code)
     except KeyboardInterrupt:
         return _fail("interrupted", _INTERRUPTED)
     return 0
+
+
+def _output_is_closed() -> bool:
+    """Whether the reader has left, as `head` does. A socket's broken pipe is a real fault."""
+    watch = select.poll()
+    watch.register(sys.stdout, select.POLLERR)
+    return bool(watch.poll(0))
+
+
+def _drop_output() -> int:
+    """Python flushes once more as it exits, and would complain of the pipe then."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return _PIPE_CLOSED
 
 
 def _fail(cause: object, exit_code: int) -> int:

@@ -48,6 +48,7 @@ def test_files_go_to_files_with_no_server_and_no_prefect(tmp_path):
         (HEADER + "1,A,B,5\n", ["--periods", "0"], "periods"),
         (HEADER + "1,A,B,5\n", ["--compression", "best"], "greedy"),
         (HEADER + "1,A,B,5\n", ["--cash", "nowhere.csv"], "nowhere.csv"),
+        (HEADER + "1,A,B,5\n", ["cash.csv"], "Unexpected 'cash.csv'. Give it its flag"),
     ],
 )
 def test_bad_input_exits_2_and_writes_nothing(tmp_path, capsys, rows, flags, message):
