@@ -51,10 +51,11 @@ def _overview(currency: str, table: pd.DataFrame, amount: Money, top: int) -> st
         if table["unpaid_minor"].any():
             lines.append("What is unpaid waits for time, for cash to start with, or for a rule.")
     else:
+        fallen = f"{len(later):,} more" if len(later) else "nobody else"
         lines += [
             f"{counted(len(first), 'party', 'parties')} must default: net worth is negative, by "
             f"{amount(-first['net_worth_minor'].sum())} in all.",
-            f"If all pay pro rata, that brings down {len(later):,} more, and "
+            f"If all pay pro rata, that brings down {fallen}, and "
             f"{amount(table['shortfall_minor'].sum())} is never paid.",
             *_defaults(table[table["wave"] > 0], amount, top),
         ]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from shlex import quote
 from typing import Annotated
 
 from cyclopts import Parameter
@@ -92,7 +93,7 @@ def stress(
         test = _stress_book(book, shocks, flags)
     print(stress_text(test))
     if not liabilities:
-        print(f"\nThe results are in the book {book!r}: try `clearing query stress-ranking`.")
+        print(f"\nStored in Neo4j. Try `clearing query stress-ranking --book {quote(book)}`.")
     if out:
         write_stress_files(test, out, liabilities.name if liabilities else f"Book {book}")
         print(f"\nThe report is {out / PAGE}")

@@ -16,6 +16,7 @@ from graphops.store.connection import Store
 from graphops.store.errors import StoreError
 from graphops.store.runs import LATEST, Run, get_run
 from graphops.store.tables import book_decimals, require_book
+from graphops.wording import did_you_mean
 
 # The planner counts these as reading, but they reach outside the graph.
 _SIDE_EFFECTS = ("TerminateTransactions", "LoadCSV")
@@ -78,6 +79,8 @@ def run_recipe(store: Store, name: str, book: str, given: Mapping[str, Any]) -> 
     require_book(store, book)
     if "entity" in given:
         _require_entity(store, book, given["entity"])
+    if name.startswith("stress-"):
+        _require_stress_test(store, book, given.get("scenario"))
     rows = run_query(store, recipes()[name], parameters | {"book": book}, book)
     return _with_decimal_amounts(rows, book_decimals(store, book)) if "currency" in rows else rows
 
@@ -94,6 +97,17 @@ def sample_query(run: Run) -> str:
 def _require_entity(store: Store, book: str, name: str) -> None:
     if not store.read("MATCH (e:Entity {book: $book, id: $id}) RETURN e.id", book=book, id=name):
         raise InputError(f"The book {book!r} has no entity {name!r}.")
+
+
+def _require_stress_test(store: Store, book: str, scenario: str | None) -> None:
+    """An empty table would read as if nobody defaulted."""
+    tried = "MATCH (:Book {name: $book})-[:STRESSED]->()-[:TRIED]->(s) RETURN s.name AS name"
+    names = [row["name"] for row in store.read(tried, book=book)]
+    if not names:
+        raise InputError(f"The book {book!r} has no stress test. `clearing stress` makes one.")
+    if scenario is not None and scenario not in names:
+        hint = did_you_mean(scenario, names) or " The recipe stress-scenarios lists them."
+        raise InputError(f"The stress test has no scenario {scenario!r}.{hint}")
 
 
 def _require_read_only(tx: Transaction, cypher: str, parameters: dict[str, Any]) -> None:

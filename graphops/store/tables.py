@@ -147,7 +147,8 @@ def list_books(store: Store) -> list[str]:
 def require_book(store: Store, book: str) -> None:
     names = list_books(store)
     if book not in names:
-        hint = did_you_mean(book, names) or " Load a file of liabilities into it first."
+        other = f", or choose another with --book, such as {names[0]!r}" if names else ""
+        hint = did_you_mean(book, names) or f" Load a file of liabilities into it{other}."
         raise InputError(f"There is no book {book!r}.{hint}")
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from flows.cli import main
+from graphops.errors import InputError
 from graphops.policy import Policy
 from graphops.store import get_run, load_ledger, publish, pull_ledger, run_recipe
 from graphops.store import stress as stored
@@ -88,7 +89,10 @@ def test_a_book_is_tested_in_a_flow_and_keeps_its_plan(
     verified = verify(clear(before.ledger, Policy()), before.ledger, Policy())
     run = publish(store, verified, before, run_id=book, business_date=dt.date.today())
 
+    with pytest.raises(InputError, match="has no stress test"):
+        rows(store, book, "stress-ranking")
     assert main(["stress", "--book", book, "--cut", "X=1"]) == 0
+    assert f"clearing query stress-ranking --book {book}" in capsys.readouterr().out
     assert rows(store, book, "stress-scenarios") == [
         ["X loses 1 of its cash", "EUR", 1, "150.00", "150.00", "150.00"],
         ["no shock", "EUR", 0, "0.00", "0.00", "0.00"],
@@ -102,6 +106,8 @@ def test_a_book_is_tested_in_a_flow_and_keeps_its_plan(
         ["B", "EUR", 1, "90.00"],
         ["C", "EUR", 2, "80.00"],
     ]
+    with pytest.raises(InputError, match="Did you mean 'B fails'"):
+        rows(store, book, "stress-defaults", scenario="B fail")
     (test,) = store.read(TESTS, book=book)
     assert prefect_client.read_flow_run(test["id"]).state.is_completed()
     assert get_run(store, "latest", book) == run

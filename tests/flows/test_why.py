@@ -100,3 +100,7 @@ def test_answers_are_for_what_set_off_and_holds_leave():
 
 def test_49_must_default_in_the_papers_reduction():
     assert (explained(paper_ledger("reduction"))["wave"] == 1).sum() == 49
+
+
+def test_a_default_that_spreads_to_nobody(why):
+    assert "brings down nobody else, and 60.00 is never paid" in why("A,B,100", "A,40").out
