@@ -6,18 +6,17 @@ Generated ids are made of these and are stored in books, so the arithmetic must 
 from typing import Any
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
-from graphops.arrays import Ints
+from graphops.arrays import Flags, Indices, Ints
 from graphops.files.limits import MAX_NAME_BYTES
-from graphops.files.read.blocks import blocks, for_chunks
+from graphops.files.read.blocks import for_chunks
 from graphops.files.read.text import Text, chunk_bytes
 
 Digests = NDArray[np.uint64]
 
 _WORD = 8
-_SIEVE_BITS = 20
-_MASKS = np.array([256**size - 1 for size in range(_WORD + 1)], dtype=np.uint64)
 # The multipliers of SplitMix64's finaliser.
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
@@ -25,94 +24,76 @@ _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 def absorb(state: Digests, words: NDArray[Any]) -> Digests:
     """Mix one more 64-bit value into each digest."""
     state = state ^ words.view(np.uint64)
-    state ^= state >> np.uint64(30)
-    state *= _FIRST
-    state ^= state >> np.uint64(27)
-    state *= _SECOND
-    state ^= state >> np.uint64(31)
+    _mix_all(state)
     return state
 
 
 def digest_text(text: Text) -> Digests:
     digests = np.empty(len(text), dtype=np.uint64)
-
-    def digest(chunk: Any, rows: slice) -> None:
-        digests[rows] = _digest_chunk(chunk)
-
-    for_chunks(digest, text)
-    return digests
-
-
-def _digest_chunk(chunk: Any) -> Digests:
-    characters, offsets = chunk_bytes(chunk)
-    padded = np.concatenate([characters, np.zeros(_WORD, np.uint8)])
-    # The word that starts at each byte.
-    words: Digests = np.ndarray(len(characters) + 1, "<u8", padded.data, strides=(1,))
-    starts, sizes = offsets[:-1] - offsets[0], np.diff(offsets)
-    digests = sizes.view(np.uint64) * _FIRST
-    shortest = int(sizes.min())
-    for done in range(0, min(int(sizes.max()) or 1, MAX_NAME_BYTES), _WORD):
-        rows = slice(None) if done < max(shortest, 1) else np.flatnonzero(sizes > done)
-        word = words[done:][starts[rows]]
-        if done + _WORD > shortest:
-            word &= _MASKS.take(sizes[rows] - done, mode="clip")
-        digests[rows] = absorb(digests[rows], word)
+    for_chunks(lambda chunk, rows: _digest_cells(*chunk_bytes(chunk), digests[rows]), text)
     return digests
 
 
 def distinct_positions(digests: Digests) -> Ints:
     """The ascending positions of one digest of each value."""
-    # A sieve of the values seen lately leaves few repeats for the exact search.
-    bits = min(len(digests).bit_length() + 1, _SIEVE_BITS)
-    seen, passed = np.zeros(2**bits, dtype=np.uint64), [np.zeros(0, dtype=np.int64)]
-    seen[0] = ~seen[0]  # No digest that belongs in a slot is in it at first.
-    for block in blocks(len(digests)):
-        part = digests[block]
-        slots = _slots(part, bits)
-        unseen = seen.take(slots) != part
-        unseen[1:] &= part[1:] != part[:-1]
-        new = np.flatnonzero(unseen)
-        seen[slots.take(new)] = part.take(new)
-        passed.append(new + block.start)
-    candidates = np.concatenate(passed)
-    return np.delete(candidates, _repeats(digests.take(candidates))[0])
+    return np.flatnonzero(~_seen_before(digests)[0])
 
 
 def repeated(digests: Digests) -> Ints:
     """The ascending positions of all digests that occur more than once."""
-    return np.union1d(*_repeats(digests))
+    return np.flatnonzero(np.logical_or(*_seen_before(digests)))
 
 
-def _repeats(digests: Digests) -> tuple[Ints, Ints]:
-    """The positions of all but one digest of each value, and for each, the position of that one.
-
-    Each digest claims a slot. Those that lose it to a different one try again among themselves,
-    which is faster than sorting them or filling a hash table.
-    """
-    bits = len(digests).bit_length() + 1
-    if not len(digests):
-        return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
-    claims = np.empty(2**bits, dtype=np.int32)
-    for block in blocks(len(digests)):
-        claims[_slots(digests[block], bits)] = _positions(block)
-    losers = np.concatenate(
-        [
-            np.flatnonzero(claims.take(_slots(digests[block], bits)) != _positions(block))
-            + block.start
-            for block in blocks(len(digests))
-        ]
-    )
-    values = digests.take(losers)
-    winners = claims.take(_slots(values, bits))
-    same = digests.take(winners) == values
-    rest = losers[~same]
-    later, theirs = _repeats(values[~same] * _FIRST)
-    return np.r_[losers[same], rest[later]], np.r_[winners[same], rest[theirs]]
+def _seen_before(digests: Digests) -> tuple[Flags, Flags]:
+    """Which digests repeat an earlier one, and which are the first of several."""
+    again, first = np.zeros((2, len(digests)), dtype=np.bool_)
+    # NumPy gets zeroed memory from the system faster than a kernel can clear it.
+    _find_repeats(digests, np.zeros(2 << len(digests).bit_length(), np.int32), again, first)
+    return again, first
 
 
-def _positions(block: slice) -> NDArray[np.int32]:
-    return np.arange(block.start, block.stop, dtype=np.int32)
+@njit(cache=True, nogil=True)
+def _mix(state: np.uint64) -> np.uint64:
+    state = (state ^ (state >> np.uint64(30))) * _FIRST
+    state = (state ^ (state >> np.uint64(27))) * _SECOND
+    return state ^ (state >> np.uint64(31))
 
 
-def _slots(digests: Digests, bits: int) -> Ints:
-    return (digests >> np.uint64(64 - bits)).view(np.int64)
+@njit(cache=True, nogil=True)
+def _mix_all(states: Digests) -> None:
+    for index in range(len(states)):
+        states[index] = _mix(states[index])
+
+
+@njit(cache=True, nogil=True)
+def _digest_cells(characters: NDArray[np.uint8], bounds: Ints, digests: Digests) -> None:
+    """Absorb a cell's size, and then its bytes as little-endian words."""
+    for cell in range(len(digests)):
+        start, size = bounds[cell] - bounds[0], bounds[cell + 1] - bounds[cell]
+        digest = np.uint64(size) * _FIRST
+        for done in range(0, min(size, MAX_NAME_BYTES), _WORD):
+            word, at = np.uint64(0), np.uint64(start + done)
+            # A fixed count of bytes compiles to a single load.
+            if start + done + _WORD <= len(characters):
+                for byte in range(_WORD):
+                    word |= np.uint64(characters[at + np.uint64(byte)]) << np.uint64(8 * byte)
+                word &= ~np.uint64(0) >> np.uint64(8 * max(_WORD - (size - done), 0))
+            else:
+                for byte in range(size - done):
+                    word |= np.uint64(characters[at + np.uint64(byte)]) << np.uint64(8 * byte)
+            digest = _mix(digest ^ word)
+        digests[cell] = digest
+
+
+@njit(cache=True, nogil=True)
+def _find_repeats(digests: Digests, slots: Indices, again: Flags, first: Flags) -> None:
+    """`slots` is an open hash table of positions, counted from 1."""
+    last = np.uint64(len(slots) - 1)
+    for index in range(len(digests)):
+        slot = digests[index] & last
+        while slots[slot] and digests[slots[slot] - 1] != digests[index]:
+            slot = (slot + np.uint64(1)) & last
+        if slots[slot]:
+            again[index] = first[slots[slot] - 1] = True
+        else:
+            slots[slot] = index + 1

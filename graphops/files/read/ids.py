@@ -1,18 +1,21 @@
 """Ids for rows that have none, and rows that share one."""
 
-from binascii import hexlify
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numba import njit
+from numpy.typing import NDArray
 
 from graphops.arrays import Flags, Ints
-from graphops.files.read.blocks import blocks
 from graphops.files.read.findings import quoted
 from graphops.files.read.hashing import Digests, digest_text, repeated
 from graphops.files.read.table import Table
 from graphops.files.read.text import Text, as_text, replace, text_of
+
+_PREFIX, _ID_BYTES = ord("L"), 17
+_DIGITS = np.frombuffer(b"0123456789abcdef", dtype=np.uint8)
 
 
 def generate_ids(digests: Digests, content: pd.DataFrame) -> Text:
@@ -33,13 +36,20 @@ def generate_ids(digests: Digests, content: pd.DataFrame) -> Text:
 
 
 def _in_hexadecimal(digests: Digests) -> Text:
-    cells = np.empty(len(digests), dtype=[("prefix", "S1"), ("digits", "V16")])
-    for block in blocks(len(digests)):
-        cells["prefix"][block] = b"L"
-        cells["digits"][block] = np.frombuffer(hexlify(digests[block].astype(">u8").data), "V16")
-    offsets = np.arange(0, cells.nbytes + 1, cells.itemsize, dtype=np.int64)
-    buffers = pa.py_buffer(offsets), pa.py_buffer(cells)
+    cells = np.empty((len(digests), _ID_BYTES), dtype=np.uint8)
+    _spell(digests, cells)
+    offsets = np.arange(0, cells.nbytes + 1, _ID_BYTES, dtype=np.int64)
+    buffers = pa.py_buffer(offsets), pa.py_buffer(cells.ravel())
     return as_text(pa.LargeStringArray.from_buffers(len(digests), *buffers))
+
+
+@njit(cache=True, nogil=True)
+def _spell(digests: Digests, cells: NDArray[np.uint8]) -> None:
+    for row in range(len(digests)):
+        digest = digests[row]
+        cells[row, 0] = _PREFIX
+        for place in range(1, _ID_BYTES):
+            cells[row, place] = _DIGITS[(digest >> np.uint64(64 - 4 * place)) & np.uint64(15)]
 
 
 def find_repeats(table: Table, ids: Text, content: pd.DataFrame, counts: Flags) -> Flags:
