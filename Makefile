@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup
 PACKAGES := --constraint constraints.txt --editable '.[dev]'
 
 .PHONY: install demo test test-slow lint pins
@@ -19,10 +20,10 @@ demo: install
 	$(BIN)/clearing demo
 
 test: install
-	$(BIN)/pytest
+	$(PYTEST)
 
 test-slow: install
-	$(BIN)/pytest -m slow
+	$(PYTEST) -m slow
 
 lint: install
 	$(BIN)/ruff check
