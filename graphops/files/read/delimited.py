@@ -34,8 +34,9 @@ def read_delimited(
     first_row = 1
     if declared := _SEPARATOR_LINE.match(content):
         chosen, content, first_row = chosen or declared[1].decode(), content[declared.end() :], 2
-    # Counting takes time, so it is left for files that are large enough to be near the limit.
-    if len(content) > 4 * limits.MAX_ROWS:
+    # Counting takes time, so it is left for files that may be near the limit.
+    likely_rows = content.count(b"\n", 0, _SAMPLE_BYTES) * len(content) / _SAMPLE_BYTES
+    if max(2 * likely_rows, len(content) / 10) > limits.MAX_ROWS:
         limits.require_at_most(content.count(b"\n"), limits.MAX_ROWS, "rows", findings.source)
     sample = content[:_SAMPLE_BYTES].decode(errors="ignore")
     delimiter = chosen or _choose_delimiter(sample, kind, options)

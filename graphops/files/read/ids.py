@@ -9,6 +9,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from graphops.arrays import Flags, Ints
+from graphops.files.read.blocks import for_blocks
 from graphops.files.read.findings import quoted
 from graphops.files.read.hashing import Digests, digest_text, repeated
 from graphops.files.read.table import Table
@@ -36,20 +37,24 @@ def generate_ids(digests: Digests, content: pd.DataFrame) -> Text:
 
 
 def _in_hexadecimal(digests: Digests) -> Text:
-    cells = np.empty((len(digests), _ID_BYTES), dtype=np.uint8)
-    _spell(digests, cells)
-    offsets = np.arange(0, cells.nbytes + 1, _ID_BYTES, dtype=np.int64)
-    buffers = pa.py_buffer(offsets), pa.py_buffer(cells.ravel())
-    return as_text(pa.LargeStringArray.from_buffers(len(digests), *buffers))
+    # Arrow's pool has memory at hand from the parsing; NumPy would ask the system for it anew.
+    count = len(digests)
+    buffers = pa.allocate_buffer(8 * (count + 1)), pa.allocate_buffer(_ID_BYTES * count)
+    offsets, cells = np.frombuffer(buffers[0], np.int64), np.frombuffer(buffers[1], np.uint8)
+    offsets[0] = 0
+    for_blocks(lambda block: _spell(digests, block.start, block.stop, offsets, cells), count)
+    return as_text(pa.LargeStringArray.from_buffers(count, *buffers))
 
 
 @njit(cache=True, nogil=True)
-def _spell(digests: Digests, cells: NDArray[np.uint8]) -> None:
-    for row in range(len(digests)):
-        digest = digests[row]
-        cells[row, 0] = _PREFIX
+def _spell(
+    digests: Digests, start: int, stop: int, offsets: Ints, cells: NDArray[np.uint8]
+) -> None:
+    for row in range(start, stop):
+        digest, cell = digests[row], cells[_ID_BYTES * row :]
+        offsets[row + 1], cell[0] = _ID_BYTES * (row + 1), _PREFIX
         for place in range(1, _ID_BYTES):
-            cells[row, place] = _DIGITS[(digest >> np.uint64(64 - 4 * place)) & np.uint64(15)]
+            cell[place] = _DIGITS[(digest >> np.uint64(64 - 4 * place)) & np.uint64(15)]
 
 
 def find_repeats(table: Table, ids: Text, content: pd.DataFrame, counts: Flags) -> Flags:
