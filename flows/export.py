@@ -11,7 +11,7 @@ from graphops.files.accounts import read_accounts
 from graphops.files.write import PLAN_FILES, Extra, write_plan_folder
 from graphops.files.write.folder import check_folder
 from graphops.files.write.graphml import GRAPHML_FOLDER, write_graphml
-from graphops.files.write.pain001 import PAIN_FOLDER, PainVersion, write_pain001
+from graphops.files.write.pain001 import PAIN_FOLDER, PainVersion, require_payable, write_pain001
 from graphops.files.write.parquet import PARQUET_FOLDER, write_parquet
 from graphops.files.write.workbook import WORKBOOK_FILE, write_workbook
 from graphops.section import Section
@@ -38,6 +38,12 @@ _DEFAULTS = ExportOptions()
 def check_destination(folder: Path, options: ExportOptions = _DEFAULTS) -> None:
     """Before the planning, refuse a folder or an accounts file that `export_plan` would refuse."""
     check_folder(Path(folder), [*PLAN_FILES, *_extras(options, "")])
+
+
+def check_exportable(verified: VerifiedPlan, options: ExportOptions) -> None:
+    """Before publishing, refuse a plan for which the bank files could not be written."""
+    if options.accounts:
+        require_payable(verified.plan, read_accounts(options.accounts))
 
 
 def export_plan(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from flows.summary import liability_beside_baseline
 from flows.text_table import text_table
 from graphops.calendar import Timetable, with_start_date
 from graphops.errors import InputError
@@ -65,12 +66,10 @@ def _currency_text(currency: str, summary: CurrencySummary) -> str:
             labels, (*ours, sum(ours)), (*theirs, sum(theirs)), strict=True
         )
     ]
-    change = sum(ours) / sum(theirs) - 1 if sum(theirs) else 0.0
     lines = [
         f"{printable(currency)}: {summary.solver}",
         *text_table(rows),
-        f"The controller carries {abs(change):.1%} {'more' if change > 0 else 'less'} liability "
-        "over time than paying pro rata.",
+        f"Against paying pro rata, the controller carries {liability_beside_baseline(summary)}.",
         f"Knowing the future would lower its cost by at most {summary.gap:.2%}.",
         *["It was cut short by the time limit."] * (summary.status == "time_limit"),
     ]

@@ -82,12 +82,15 @@ def _remarks(plan: Plan, code: str) -> list[str]:
 
 
 def _against_baseline(summary: CurrencySummary) -> str:
-    ours, theirs = sum(summary.liability_by_period_minor), sum(summary.baseline_by_period_minor)
     left = format_grouped(summary.baseline_by_period_minor[-1], summary.decimals)
-    change = ours / theirs - 1 if theirs else 0.0
-    amount = f"{abs(change):.1%} {'more' if change > 0 else 'less'}"
-    amount = "the same" if amount.startswith("0.0%") else amount
-    return f"Against paying pro rata, which leaves {left}: {amount} liability over time"
+    return f"Against paying pro rata, which leaves {left}: {liability_beside_baseline(summary)}"
+
+
+def liability_beside_baseline(summary: CurrencySummary) -> str:
+    ours, theirs = sum(summary.liability_by_period_minor), sum(summary.baseline_by_period_minor)
+    change = round(ours / theirs - 1, 3) if theirs else 0.0
+    amount = f"{abs(change):.1%} {'more' if change > 0 else 'less'}" if change else "the same"
+    return f"{amount} liability over time"
 
 
 def _largest(amounts: "pd.Series[int]", summary: CurrencySummary) -> str:

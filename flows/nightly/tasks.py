@@ -13,7 +13,7 @@ from prefect.exceptions import CancelledRun
 
 from flows.artifacts import show_plan
 from flows.books import load_own_graph
-from flows.export import export_plan
+from flows.export import check_exportable, export_plan
 from flows.nightly.job import Job
 from flows.nightly.repeats import earlier_plan
 from flows.nightly.watch import RUN_LOGGERS, Watch
@@ -152,7 +152,10 @@ def schedule(session: Session, compressed: Compressed) -> Plan:
 @step
 def verify(session: Session, plan: Plan, snapshot: Snapshot) -> VerifiedPlan:
     session.watch.reach(75, "verify")
-    return verifier.verify(plan, snapshot.ledger, session.job.policy)
+    verified = verifier.verify(plan, snapshot.ledger, session.job.policy)
+    if session.job.out:
+        check_exportable(verified, session.job.export)
+    return verified
 
 
 @database_step

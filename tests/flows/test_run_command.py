@@ -19,6 +19,7 @@ from tests.flows.operating import (
     task_states,
     write_files,
 )
+from tests.plans import write_accounts
 from tests.prefect_fixtures import eventually
 
 
@@ -96,6 +97,17 @@ def test_an_infeasible_policy_is_exit_3_and_is_not_retried(servers, store, book,
     (run,) = flow_runs_of(servers, book)
     assert run.state.is_failed()
     eventually(lambda: task_states(servers, run.id).get("schedule") == ("Failed", 1))
+
+
+def test_a_missing_bank_account_is_exit_2_and_publishes_nothing(
+    servers, store, book, tmp_path, capsys
+):
+    accounts = write_accounts(tmp_path / "accounts.csv", ["A", "B", "C"])
+    flags = ["--currency", "EUR", "--out", str(tmp_path / "plan"), "--accounts", str(accounts)]
+    assert main(["run", *write_files(tmp_path), "--book", book, *flags]) == 2
+    assert "'D'" in only_error(capsys)
+    assert run_statuses(store, book) == []
+    assert not (tmp_path / "plan").exists()
 
 
 def test_an_unknown_book_is_exit_2_and_is_not_retried(servers, book, capsys):

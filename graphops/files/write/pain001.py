@@ -62,6 +62,14 @@ def write_pain001(
         ElementTree(document).write(path, encoding="UTF-8", xml_declaration=True)
 
 
+def require_payable(plan: Plan, accounts: Accounts) -> None:
+    """Refuse a plan that `write_pain001` would refuse, without writing."""
+    accounts.require(plan.payments)
+    decimals, rows = plan.decimals, plan.payments[["amount_minor", "currency", "debtor"]]
+    for amount_minor, currency, debtor in rows.itertuples(index=False, name=None):
+        _bank_amount(amount_minor, decimals[currency], currency, debtor)
+
+
 def _transfers(plan: Plan, accounts: Accounts) -> Iterator[tuple[str, dt.date, _Transfer]]:
     dates, decimals = plan.dates, plan.decimals
     rows = plan.payments[["period", "debtor", "creditor", "currency", "amount_minor"]]
