@@ -108,6 +108,9 @@ def run_admin_tool(settings: Settings, folder: Path, *arguments: str) -> None:
 
 
 def _users_address(settings: Settings, uri: str) -> Neo4jAddress:
+    from graphops.store.connection import require_no_login
+
+    require_no_login(uri)
     return Neo4jAddress(
         uri, settings.neo4j_username, settings.neo4j_password, settings.neo4j_database
     )

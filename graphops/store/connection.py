@@ -56,13 +56,18 @@ class Store:
         return heap // _HEAP_BYTES_PER_ROW
 
 
+def require_no_login(uri: str) -> None:
+    """An address is shown in messages, so it must hold no password."""
+    if "@" in uri:
+        raise InputError("NEO4J_URI must hold no login. Use NEO4J_USERNAME and NEO4J_PASSWORD.")
+
+
 @contextmanager
 def connect(
     uri: str, username: str, password: str | None, database: str | None = None
 ) -> Iterator[Store]:
     """Log in, and check that this release understands what is stored."""
-    if "@" in uri:
-        raise InputError("NEO4J_URI must hold no login. Use NEO4J_USERNAME and NEO4J_PASSWORD.")
+    require_no_login(uri)
     try:
         driver = GraphDatabase.driver(
             uri,

@@ -24,6 +24,14 @@ def test_status_and_down_start_nothing(own_home, capsys):
     assert not own_home.exists()
 
 
+def test_status_shows_no_password_from_an_address(own_home, monkeypatch, capsys):
+    monkeypatch.setenv("NEO4J_URI", "bolt://neo4j:hunter2@127.0.0.1:7687")
+    assert main(["status"]) == 2
+    shown = "".join(capsys.readouterr())
+    assert "must hold no login" in shown
+    assert "hunter2" not in shown
+
+
 def test_the_users_servers_are_named_and_have_no_password_of_ours(cli_env, prefect_client, capsys):
     shown = printed(capsys, "up") + printed(capsys, "status")
     assert "yours, from NEO4J_URI" in shown
