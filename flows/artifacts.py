@@ -6,7 +6,7 @@ import re
 from prefect.artifacts import create_markdown_artifact
 
 from flows.summary import summary_text
-from graphops.money import format_minor
+from graphops.money import format_grouped
 from graphops.plan import Plan
 
 MOST_SHORT_SHOWN = 100
@@ -42,8 +42,8 @@ def _liability_rows(plan: Plan) -> list[Row]:
             "Currency": _code(currency),
             "Period": period,
             "Date": day,
-            "Paid": format_minor(paid, summary.decimals, grouped=True),
-            "Still owed": format_minor(owed, summary.decimals, grouped=True),
+            "Paid": format_grouped(paid, summary.decimals),
+            "Still owed": format_grouped(owed, summary.decimals),
         }
         for currency, summary in plan.currencies.items()
         for (period, day), paid, owed in zip(
@@ -68,7 +68,7 @@ def _who_is_short(plan: Plan) -> str:
     rows = [
         {"Entity": _code(row["entity"]), "Currency": _code(row["currency"])}
         | {
-            title: format_minor(row[column], decimals[row["currency"]], grouped=True)
+            title: format_grouped(row[column], decimals[row["currency"]])
             for title, column in amounts.items()
         }
         for row in shown.to_dict("records")

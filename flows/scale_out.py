@@ -8,8 +8,6 @@ from flows.settings import Settings, load_settings
 from graphops.errors import InputError
 from optim.clearing import Mapper
 
-__all__ = ["Mapper", "mapper"]
-
 
 @contextmanager
 def mapper(settings: Settings | None = None) -> Iterator[Mapper]:

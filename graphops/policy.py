@@ -10,8 +10,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from graphops.section import Section as Section
-from graphops.section import parse_section as parse_section
+from graphops.section import Section, parse_section
 from graphops.wording import did_you_mean
 
 MAX_PERIODS = 1000

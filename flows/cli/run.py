@@ -4,13 +4,11 @@ import datetime as dt
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
-
-from cyclopts import Parameter
 
 from flows.cli.input_flags import NO_INPUT_FLAGS, InputFlags
 from flows.cli.output_flags import NO_OUTPUT_FLAGS, OutputFlags
 from flows.cli.policy_flags import NO_POLICY_FLAGS, PolicyFlags
+from flows.cli.switch import Switch
 from flows.example import write_example
 from flows.export import check_destination
 from flows.nightly.job import (
@@ -31,8 +29,6 @@ from graphops.files.read import Reading
 from graphops.store import require_book_name, sample_query
 
 DEMO_BOOK = "demo"
-
-Switch = Annotated[bool, Parameter(negative=())]
 
 
 def run(

@@ -15,7 +15,8 @@ from flows.nightly.job import book_policy, book_time_zone
 from flows.notifications import TAG
 from flows.settings import Settings
 from flows.stress.flow import stress
-from graphops.policy import Objective, Policy, Section
+from graphops.policy import Objective, Policy
+from graphops.section import Section
 from graphops.stress import Shocks
 
 _FEWEST = [objective for objective in get_args(Objective) if objective.startswith("fewest")]

@@ -13,7 +13,8 @@ from flows.settings import BookSettings, Settings
 from graphops.calendar import Timetable, time_zone
 from graphops.files.policy_file import read_policy
 from graphops.files.read import Reading, ReadOptions, read_ledger
-from graphops.policy import Policy, parse_section
+from graphops.policy import Policy
+from graphops.section import parse_section
 
 _DAY = dt.timedelta(days=1)
 _Options = TypeVar("_Options", bound=BaseModel)

@@ -17,7 +17,6 @@ from flows.export import check_exportable, export_plan
 from flows.nightly.job import Job
 from flows.nightly.repeats import earlier_plan
 from flows.nightly.watch import RUN_LOGGERS, Watch
-from flows.scale_out import Mapper
 from flows.servers.neo4j import ensure_neo4j, open_store
 from flows.settings import Settings
 from graphops import store as graph
@@ -27,7 +26,7 @@ from graphops.plan import Plan
 from graphops.store import Run, Snapshot, Store
 from graphops.store.errors import BookBusyError, BookChangedError, TransientStoreError
 from graphops.verify import VerifiedPlan
-from optim.clearing import Compressed, compress_ledger, schedule_ledger
+from optim.clearing import Compressed, Mapper, compress_ledger, schedule_ledger
 
 # Five minutes in all: Neo4j replays its log before it listens again.
 RETRY_DELAYS_SECONDS = [1.0, 5.0, 10.0, 15.0, *[30.0] * 9]
