@@ -2,12 +2,14 @@ import pytest
 
 pytest_plugins = ["tests.servers", "tests.prefect_fixtures", "tests.dask_fixtures"]
 
-SERVER_FIXTURES = {"neo4j_settings", "prefect_address", "dask_scheduler", "own_home"}
+FLOW_FIXTURES = {"prefect_address", "dask_scheduler", "own_home"}
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """One process takes the tests that need servers, so that each server is started once."""
+    """One process runs the flows and another the store's tests, so that few servers start."""
     for item in items:
-        if SERVER_FIXTURES & set(item.fixturenames):
-            item.add_marker(pytest.mark.xdist_group("servers"))
+        if FLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker(pytest.mark.xdist_group("flows"))
+        elif "neo4j_settings" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("store"))
