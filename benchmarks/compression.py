@@ -14,7 +14,7 @@ from benchmarks.flow_peer import ortools_model, solve_flow
 from graphops.policy import parse_policy
 from graphops.synthetic import ledger_from_edges, random_ledger
 from optim.compression import compress
-from optim.effort import Effort
+from optim.options import Effort
 from tests.builders import only_invoices
 
 OPTIMAL = parse_policy({})

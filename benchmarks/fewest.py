@@ -9,9 +9,9 @@ from pyscipopt import quicksum
 
 from benchmarks.common import print_table, timed
 from graphops.synthetic import paper_ledger, random_ledger
-from optim.effort import Effort
-from optim.fewest import fewest_liabilities, reweighted
-from optim.problem import Problem
+from optim.model.problem import Problem
+from optim.objectives.fewest import fewest_liabilities, reweighted
+from optim.options import Effort
 from tests.builders import network_of
 
 PERIODS = 9

@@ -10,7 +10,7 @@ from ortools.pdlp.python import pdlp
 from scipy import sparse
 
 from benchmarks.common import timed
-from optim.incidence import sums_by_party
+from optim.model.incidence import sums_by_party
 from optim.threads import thread_count
 
 GAP = 1e-4

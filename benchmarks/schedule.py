@@ -19,9 +19,9 @@ from benchmarks.lp_peers import GAP, cumulative_form, paper_form, run_highs, run
 from graphops.files.read import read_ledger
 from graphops.plan import relative_gap
 from graphops.synthetic import paper_ledger, random_ledger
-from optim.effort import Effort
-from optim.problem import Problem
-from optim.schedule import solve_schedule
+from optim.model.problem import Problem
+from optim.options import Effort
+from optim.solvers import solve_schedule
 from tests.builders import network_of
 
 FORMS = {"paper's": paper_form, "cumulative": cumulative_form}

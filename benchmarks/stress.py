@@ -10,7 +10,7 @@ from flows.settings import load_settings
 from graphops.policy import Policy
 from graphops.stress import Shocks
 from graphops.synthetic import paper_ledger
-from optim.stress import stress_test
+from optim.analysis.stress import stress_test
 from tests.dask_fixtures import local_cluster
 
 POLICY = Policy(periods=19)

@@ -21,11 +21,11 @@ from graphops.ledger import Ledger
 from graphops.policy import Policy, parse_policy
 from graphops.stress import Shocks
 from graphops.verify import VerifiedPlan, verify
+from optim.analysis.control import Outlook, mean_forecast, zero_forecast
+from optim.analysis.explain import explain_plan
+from optim.analysis.stress import stress_test
 from optim.clearing import clear
-from optim.control import Outlook, mean_forecast, zero_forecast
-from optim.stress import stress_test
-from optim.terms import Term, Trajectory
-from optim.why import explain_plan
+from optim.model import Term, Trajectory
 
 __all__ = [
     "ClearingError",

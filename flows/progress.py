@@ -3,7 +3,7 @@
 import sys
 import time
 
-from optim.effort import Progress
+from optim.options import Progress
 
 _SECONDS_BETWEEN_LINES = 2.0
 

@@ -12,16 +12,16 @@ from graphops.plan import CurrencySummary, Plan
 from graphops.policy import Policy
 from graphops.verify import VerifiedPlan, verify
 from graphops.wording import did_you_mean, printable
-from optim.clearing import Mapper, clear
-from optim.control import (
+from optim.analysis.control import (
     Controller,
     Forecast,
     SuppliedForecast,
     mean_forecast,
     require_playable,
 )
-from optim.effort import Progress, silent
-from optim.terms import Term
+from optim.clearing import Mapper, clear
+from optim.model import Term
+from optim.options import Progress, silent
 
 
 def simulate(

@@ -12,13 +12,13 @@ from graphops.ledger import Ledger
 from graphops.network import Events, Network
 from graphops.plan import CurrencySummary, Plan, Status, relative_gap
 from graphops.policy import Policy
-from optim.baseline import baseline_liability
-from optim.cash_value import cash_values
+from optim.analysis.cash_value import cash_values
 from optim.compression import SetOff
+from optim.model import Term, build_problem, total_cost
+from optim.model.payment_bounds import moving_rows
+from optim.model.problem import Problem, Schedule
 from optim.objectives import with_policy_cash
-from optim.problem import Problem, Schedule
-from optim.rounding.limits import moving_rows
-from optim.terms import Term, build_problem, total_cost
+from optim.solvers.pro_rata import baseline_liability
 
 # A gap this small is the noise of adding floats.
 _EXACT = 1e-9

@@ -19,13 +19,13 @@ from graphops.plan import Plan
 from graphops.policy import Policy
 from optim.assembly import Cleared, assemble
 from optim.compression import SetOff, compress
-from optim.effort import Effort, Progress, silent
-from optim.hosts import Hosts
-from optim.kept import keep, kept_events
+from optim.model import Term, check_policy_names
+from optim.model.components import Part, join, split, whole
+from optim.model.problem import Schedule
 from optim.objectives import check_choices, plan_network
-from optim.parts import Part, join, split, whole
-from optim.problem import Schedule
-from optim.terms import Term, check_policy_names
+from optim.options import Effort, Progress, silent
+from optim.parallel import Hosts
+from optim.replanning import keep, kept_events
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 Planner = Callable[[Network, Policy, Effort, Sequence[Term]], Schedule]

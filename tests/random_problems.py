@@ -7,7 +7,7 @@ import numpy as np
 
 from graphops.network import Events
 from graphops.synthetic import random_ledger
-from optim.problem import UNLIMITED, Problem
+from optim.model.problem import UNLIMITED, Problem
 from tests.builders import network_of
 
 

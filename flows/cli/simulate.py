@@ -12,7 +12,7 @@ from flows.progress import terminal_progress
 from flows.scale_out import mapper
 from graphops.errors import InputError
 from graphops.ledger import Ledger
-from optim.control import Forecast, mean_forecast, zero_forecast
+from optim.analysis.control import Forecast, mean_forecast, zero_forecast
 
 
 def simulate(

@@ -21,7 +21,7 @@ from graphops.errors import InputError
 from graphops.files.policy_file import read_toml
 from graphops.section import parse_section
 from graphops.stress import Scenario, Shocks, StressTest
-from optim.stress import stress_test
+from optim.analysis.stress import stress_test
 
 _LARGEST_BY_DEFAULT = 10
 

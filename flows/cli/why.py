@@ -17,9 +17,9 @@ from graphops.files.write.tables import as_text
 from graphops.ledger import Ledger
 from graphops.policy import Constraints, Policy
 from graphops.verify import VerifiedPlan, verify
+from optim.analysis.default_cascade import require_recoveries
+from optim.analysis.explain import explain_plan
 from optim.clearing import clear
-from optim.defaults import require_recoveries
-from optim.why import explain_plan
 
 
 def why(

@@ -16,7 +16,7 @@ from flows.notifications import TAG, crash_silent_runs
 from flows.settings import Settings
 from graphops.errors import ClearingError
 from graphops.policy import Policy
-from optim.effort import Progress
+from optim.options import Progress
 
 
 def run_here(job: Job, settings: Settings, progress: Progress) -> Outcome | None:

@@ -15,7 +15,7 @@ from flows.settings import Settings
 from graphops.store import Run
 from graphops.store.errors import BookBusyError, BookChangedError
 from graphops.verify import VerifiedPlan
-from optim.effort import Progress, silent
+from optim.options import Progress, silent
 
 _ATTEMPTS_ON_A_CHANGING_BOOK = 3
 

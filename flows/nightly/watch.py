@@ -12,7 +12,7 @@ from prefect.context import FlowRunContext
 from prefect.logging import get_run_logger
 
 from graphops.errors import ClearingError
-from optim.effort import Progress
+from optim.options import Progress
 
 FOR_THE_TERMINAL = "for_the_terminal"
 RUN_LOGGERS = [logging.getLogger(name) for name in ("prefect.flow_runs", "prefect.task_runs")]

@@ -11,7 +11,7 @@ from graphops.invoices import invoices_of
 from graphops.network import Events, Network
 from graphops.plan import CurrencySummary
 from graphops.verify import VerifiedPlan
-from optim.problem import Problem
+from optim.model.problem import Problem
 
 # The paper counts a liability as cleared once it is below this.
 VISIBLE = 0.1

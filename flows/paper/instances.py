@@ -9,7 +9,7 @@ from graphops.arrays import Floats, Ints
 from graphops.ledger import Ledger, make_ledger
 from graphops.network import Network
 from graphops.synthetic import paper_ledger
-from optim.control import Outlook
+from optim.analysis.control import Outlook
 
 _SEED = 0
 _CASH_NOISE = (-5, 0)

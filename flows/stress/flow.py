@@ -19,9 +19,9 @@ from graphops.policy import Policy
 from graphops.store import Snapshot, Store, pull_ledger
 from graphops.store.stress import publish_stress_test
 from graphops.stress import Shocks, StressTest
+from optim.analysis.stress import stress_test
 from optim.clearing import Mapper
-from optim.effort import Progress, silent
-from optim.stress import stress_test
+from optim.options import Progress, silent
 
 
 @flow(persist_result=False, retries=0)

@@ -12,7 +12,7 @@ from optim.compression.circuit import Circuit, caps_of, circuit_of
 from optim.compression.squares import least_squares
 from optim.compression.watch import watch
 from optim.compression.weighted import least_weighted
-from optim.effort import Effort
+from optim.options import Effort
 
 __all__ = ["SetOff", "compress"]
 

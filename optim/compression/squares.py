@@ -11,7 +11,7 @@ from numba import njit
 
 from graphops.arrays import Floats, Ints
 from optim.compression.circuit import Circuit
-from optim.compression.flow import Flow, cheapest_flow, cost_limit
+from optim.compression.min_cost_flow import Flow, cheapest_flow, cost_limit
 
 _PRIMAL_STEP = 0.004
 _ITERATIONS_PER_CALL = 50

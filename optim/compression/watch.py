@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from optim.effort import REPORT_SECONDS, Effort
+from optim.options import REPORT_SECONDS, Effort
 
 
 def watch(effort: Effort, stage: str) -> Callable[[], bool]:

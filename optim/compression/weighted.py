@@ -6,7 +6,7 @@ import numpy as np
 
 from graphops.arrays import Floats, Ints
 from optim.compression.circuit import Circuit
-from optim.compression.flow import cheapest_flow, cost_limit
+from optim.compression.min_cost_flow import cheapest_flow, cost_limit
 
 _MOST_DECIMALS = 15
 _FLOAT_NOISE = 4 * np.finfo(float).eps

@@ -9,15 +9,15 @@ from graphops.errors import ClearingError, InfeasibleError
 from graphops.network import Network
 from graphops.policy import Policy
 from graphops.wording import counted
-from optim.effort import Effort
+from optim.infeasibility.clearance_search import ClearanceSearch
 from optim.infeasibility.faults import Faults, Shortfalls
-from optim.infeasibility.horizon import ClearanceSearch
-from optim.infeasibility.probes import attempt, rules_only
-from optim.infeasibility.wording import in_currency, money, paragraph
-from optim.problem import Problem
-from optim.terms import Term
-from optim.terms.cash import injected_total
-from optim.terms.rules import RULES, Rule, bailout_budget
+from optim.infeasibility.messages import in_currency, money, paragraph
+from optim.model import Term
+from optim.model.constraints import RULES, Rule, bailout_budget
+from optim.model.injections import injected_total
+from optim.model.problem import Problem
+from optim.options import Effort
+from optim.solvers.feasibility import attempt, rules_only
 
 # The verdict is in already, so its explanation does not get to hold up the run.
 _MOST_SECONDS = 60

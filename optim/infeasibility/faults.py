@@ -7,12 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from graphops.arrays import Ints
-from optim.effort import Effort
-from optim.infeasibility.probes import attempt, cash_only, for_cash, is_large, solver_for_cash
-from optim.infeasibility.wording import money, who, worst_first
-from optim.problem import UNLIMITED, Problem
-from optim.terms import Term, Trajectory
-from optim.terms.cash import certain_shortfalls, injected_total, least_injections, most_payable
+from optim.infeasibility.messages import money, who, worst_first
+from optim.model import Term, Trajectory
+from optim.model.injections import (
+    certain_shortfalls,
+    injected_total,
+    least_injections,
+    most_payable,
+)
+from optim.model.problem import UNLIMITED, Problem
+from optim.options import Effort
+from optim.solvers.feasibility import attempt, cash_only, for_cash, is_large, solver_for_cash
 
 if TYPE_CHECKING:
     from cvxpy import Expression

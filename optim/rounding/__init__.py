@@ -6,15 +6,15 @@ import numpy as np
 
 from graphops.arrays import Ints
 from graphops.errors import ClearingError
-from optim.effort import Effort
-from optim.problem import UNLIMITED, Problem, Relaxed
-from optim.rounding.limits import Limits
+from optim.model.injections import injected_total, least_injections
+from optim.model.payment_bounds import Limits
+from optim.model.problem import UNLIMITED, Problem, Relaxed
+from optim.options import Effort
+from optim.rounding.last_period import without_tail
 from optim.rounding.merging import merge_payments
 from optim.rounding.pro_rata import follow_pro_rata, is_pro_rata
 from optim.rounding.repair import repair
 from optim.rounding.sweep import Sweep, snapped
-from optim.rounding.tail import without_tail
-from optim.terms.cash import injected_total, least_injections
 
 Tables = tuple[Ints, Ints | None]
 
@@ -34,7 +34,7 @@ def round_quickly(problem: Problem, relaxed: Relaxed, effort: Effort) -> Tables:
 
 def mend(problem: Problem, paid: Ints, injected: Ints | None, effort: Effort) -> Tables:
     """The nearest tables that meet every rule."""
-    from optim.rounding.integer import nearest_schedule
+    from optim.rounding.integer_program import nearest_schedule
 
     # A fractional answer is cheap, and leaves only a few units for integer programming to find.
     for reach in (None, *_REACHES):

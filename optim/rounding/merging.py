@@ -10,10 +10,10 @@ import numpy as np
 from numba import njit
 
 from graphops.arrays import Ints
-from optim.effort import Effort
-from optim.problem import UNLIMITED, Problem
+from optim.model.payment_bounds import Limits, moving_rows
+from optim.model.problem import UNLIMITED, Problem
+from optim.options import Effort
 from optim.rounding.cycles import cancel_cycles
-from optim.rounding.limits import Limits, moving_rows
 from optim.rounding.spans import cash_rows, span_nodes
 
 _MOST_ROUNDS = 12

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from graphops.arrays import Flags, Floats, Ints
-from optim.effort import Effort
-from optim.problem import Problem
-from optim.rounding.limits import Limits
+from optim.model.payment_bounds import Limits
+from optim.model.problem import Problem
+from optim.model.shares import apportion, scale_down
+from optim.options import Effort
 from optim.rounding.repair import repair
 from optim.rounding.sweep import Sweep
-from optim.shares import apportion, scale_down
 
 _ROUNDS = 200
 

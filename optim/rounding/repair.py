@@ -11,9 +11,9 @@ import math
 import numpy as np
 
 from graphops.arrays import Ints
-from optim.problem import UNLIMITED
-from optim.rounding.limits import Limits
-from optim.rounding.routing import route
+from optim.model.payment_bounds import Limits
+from optim.model.problem import UNLIMITED
+from optim.rounding.max_flow import route
 
 _PATIENCE = 10
 # The turns, out of every five, in which earlier payments may be undone, or later ones begun.

@@ -4,10 +4,10 @@ import numpy as np
 from numba import njit
 
 from graphops.arrays import Floats, Ints
-from optim.effort import Effort
-from optim.problem import UNLIMITED
-from optim.rounding.limits import Limits, moving_rows
-from optim.rounding.routing import route
+from optim.model.payment_bounds import Limits, moving_rows
+from optim.model.problem import UNLIMITED
+from optim.options import Effort
+from optim.rounding.max_flow import route
 
 
 def snapped(paid: Floats, limits: Limits, noise: Ints) -> Ints:

@@ -6,9 +6,9 @@ import numpy as np
 from flows.cli import main
 from flows.scale_out import mapper
 from graphops.synthetic import random_ledger
-from optim.admm import solve_admm
-from optim.effort import Effort
-from optim.problem import Problem
+from optim.model.problem import Problem
+from optim.options import Effort
+from optim.solvers.admm import solve_admm
 from tests.builders import network_of
 from tests.prefect_fixtures import eventually
 

@@ -12,9 +12,9 @@ from graphops.policy import Policy
 from graphops.stress import Shocks
 from graphops.synthetic import random_ledger
 from graphops.verify import verify
-from optim import parts
+from optim.analysis.stress import stress_test
 from optim.clearing import clear
-from optim.stress import stress_test
+from optim.model import components as parts
 from tests.prefect_fixtures import eventually
 
 pytestmark = pytest.mark.usefixtures("on_dask")

@@ -13,7 +13,7 @@ from graphops.errors import ClearingError, InputError
 from graphops.policy import Policy
 from graphops.store import load_ledger
 from graphops.stress import Shocks
-from optim.effort import silent
+from optim.options import silent
 from tests.builders import ledger_of
 from tests.flows.operating import PAYMENTS, latest_id, payments_of, write_files
 

@@ -16,7 +16,7 @@ from flows.settings import load_settings
 from graphops.errors import ClearingError
 from graphops.store import book_lock, load_ledger
 from graphops.synthetic import random_ledger
-from optim.effort import silent
+from optim.options import silent
 from tests.builders import ledger_of
 from tests.flows.operating import (
     PAYMENTS,

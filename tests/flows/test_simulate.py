@@ -9,8 +9,8 @@ from flows.paper.instances import exogenous_ledger
 from flows.simulate import simulate
 from graphops.errors import InfeasibleError, InputError
 from graphops.policy import parse_policy
+from optim.analysis.control import Outlook, controller, mean_forecast, zero_forecast
 from optim.clearing import clear
-from optim.control import Outlook, controller, mean_forecast, zero_forecast
 from tests.builders import ledger_of
 
 # B will owe D in period 2, so A's scarce cash does twice the good when it goes to B.

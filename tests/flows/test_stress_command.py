@@ -12,8 +12,8 @@ from graphops.store import get_run, load_ledger, publish, pull_ledger, run_recip
 from graphops.store import stress as stored
 from graphops.stress import Shocks
 from graphops.verify import verify
+from optim.analysis.stress import stress_test
 from optim.clearing import clear
-from optim.stress import stress_test
 from tests.builders import ledger_of
 
 HOSTILE = "<script>'A'=1</script>"

@@ -8,8 +8,8 @@ from flows.cli import main
 from graphops.policy import Policy
 from graphops.synthetic import paper_ledger
 from graphops.verify import verify
+from optim.analysis.explain import explain_plan
 from optim.clearing import clear
-from optim.why import explain_plan
 from tests.builders import ledger_of
 
 

@@ -11,8 +11,8 @@ from graphops.ledger import make_ledger
 from graphops.policy import Policy
 from graphops.synthetic import paper_ledger, random_ledger
 from graphops.verify import verify
-from optim import parts
 from optim.clearing import clear
+from optim.model import components as parts
 from tests.builders import MONDAY, ledger_of
 from tests.plans import plan_of, trade_plan
 

@@ -12,8 +12,9 @@ from graphops.arrays import sum_by
 from graphops.errors import InputError
 from graphops.policy import parse_policy
 from graphops.synthetic import ledger_from_edges, paper_ledger, random_ledger
-from optim.compression import compress, flow
-from optim.effort import Effort
+from optim.compression import compress
+from optim.compression import min_cost_flow as flow
+from optim.options import Effort
 from tests.builders import ledger_of, only_invoices, reference_data
 
 EXACT = Effort(gap=0)

@@ -5,13 +5,13 @@ import pytest
 
 from graphops.plan import relative_gap
 from graphops.synthetic import paper_ledger, random_ledger
-from optim.effort import Effort
-from optim.problem import NoScheduleError, Problem, Relaxed
+from optim.model.payment_bounds import Limits
+from optim.model.problem import NoScheduleError, Problem, Relaxed
+from optim.options import Effort
 from optim.rounding import meets_rules, mend, round_quickly
-from optim.rounding.limits import Limits
-from optim.rounding.routing import route
-from optim.rounding.tail import without_tail
-from optim.schedule import relax, solve_schedule
+from optim.rounding.last_period import without_tail
+from optim.rounding.max_flow import route
+from optim.solvers import relax, solve_schedule
 from tests.builders import ledger_of, network_of
 from tests.random_problems import FEATURES, random_problem
 

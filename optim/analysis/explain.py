@@ -1,0 +1,57 @@
+"""Why a plan leaves debts unpaid: net worth, the default cascade, and the worth of cash."""
+
+import numpy as np
+import pandas as pd
+
+from graphops.calendar import Timetable
+from graphops.invoices import invoices_of
+from graphops.network import Network
+from graphops.verify import VerifiedPlan
+from optim.analysis.default_cascade import at_horizon, default_cascade
+
+
+def explain_plan(
+    verified: VerifiedPlan, cash_recovery: float = 1.0, receipt_recovery: float = 1.0
+) -> pd.DataFrame:
+    """A row per entity and currency, on the debts that set-off leaves within the horizon.
+
+    `pays_minor` is the clearing vector: what each pays when all pay pro rata and time is no
+    limit. It is Eisenberg and Noe's, or with recoveries below 1 Rogers and Veraart's. `wave` is
+    when the entity defaults (0 for never), `loss_minor` what its own debtors fail to pay it, and
+    `worst_debtor` on whom it loses most. `unpaid_minor` and `cash_value` are the plan's.
+    """
+    plan = verified.plan
+    tables = [
+        _cascade_table(_network(verified, currency), cash_recovery, receipt_recovery)
+        for currency in plan.currencies
+    ]
+    of_plan = plan.positions[["entity", "currency", "unpaid_minor", "cash_value"]]
+    return pd.concat(tables).merge(of_plan, on=["entity", "currency"])
+
+
+def _network(verified: VerifiedPlan, currency: str) -> Network:
+    plan = verified.plan
+    invoices = invoices_of(verified.ledger, currency, Timetable.of(plan.policy))
+    ids = verified.ledger.liabilities["id"].take(invoices.row)
+    set_off = plan.statement.set_index("id")["set_off_minor"].reindex(ids).to_numpy()
+    return at_horizon(invoices.network(set_off), plan.policy.periods)
+
+
+def _cascade_table(network: Network, cash_recovery: float, receipt_recovery: float) -> pd.DataFrame:
+    cascade = default_cascade(network, cash_recovery, receipt_recovery)
+    return pd.DataFrame(
+        {
+            "entity": pd.array(network.entities, dtype="str"),
+            "currency": network.currency,
+            "cash_minor": network.cash,
+            "owes_minor": cascade.owes,
+            "owed_minor": network.by_creditor(network.amount),
+            "net_worth_minor": network.net_worth,
+            "wave": cascade.wave,
+            "pays_minor": cascade.pays,
+            "shortfall_minor": cascade.shortfall,
+            "loss_minor": cascade.loss,
+            # The debtor -1 stands for none, and finds the appended blank.
+            "worst_debtor": np.append(network.entities, "")[cascade.worst_debtor],
+        }
+    )

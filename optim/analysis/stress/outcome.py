@@ -1,0 +1,110 @@
+"""What one scenario does to each currency."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from graphops.arrays import Flags
+from graphops.errors import ClearingError
+from graphops.network import Events, Network
+from graphops.policy import Constraints, Policy
+from graphops.stress import Shocks
+from optim.analysis.default_cascade import at_horizon, default_cascade
+from optim.analysis.stress.scenarios import Drawn, Exposures, shocked
+from optim.model import build_problem
+from optim.model.constraints import cleared_by
+from optim.model.injections import injected_total
+from optim.model.problem import UNLIMITED, NoScheduleError, Problem, Schedule
+from optim.objectives.bailout import with_least_cash
+from optim.options import Effort, Progress
+from optim.solvers import solve_schedule
+from optim.solvers.feasibility import exact_solver, rules_only
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    figures: dict[str, object]
+    defaults: pd.DataFrame
+
+
+def solve_scenario(
+    exposures: Exposures, policy: Policy, shocks: Shocks, progress: Progress, drawn: Drawn
+) -> list[Outcome]:
+    def report(stage: str, gap: float | None) -> None:
+        progress(f"scenario {drawn.number}: {stage}", gap)
+
+    outcomes = []
+    for network, stopped in shocked(exposures, drawn, shocks.random):
+        whole = at_horizon(network, policy.periods)
+        cascade = default_cascade(whole, shocks.cash_recovery, shocks.receipt_recovery, stopped)
+        down = np.flatnonzero(cascade.wave)
+        effort = Effort.starting_now(policy.gap, policy.time_limit, report)
+        unpaid, bailout = _unpaid_and_bailout(_without(network, stopped), policy, effort)
+        label = {"number": drawn.number, "scenario": drawn.scenario.name}
+        label["currency"] = network.currency
+        figures = {
+            "failed": drawn.failed if cascade.owes[stopped].any() else "",
+            "defaults": len(down),
+            "shortfall_minor": int(cascade.shortfall.sum()),
+            "unpaid_minor": None if unpaid is None else unpaid + int(cascade.owes[stopped].sum()),
+            "bailout_minor": bailout,
+            "timed_out": effort.expired,
+        }
+        defaults = {
+            "entity": pd.array(network.entities[down], dtype="str"),
+            "wave": cascade.wave[down],
+            "shortfall_minor": cascade.shortfall[down],
+        }
+        outcomes.append(Outcome(label | figures, pd.DataFrame(label | defaults)))
+    return outcomes
+
+
+def _unpaid_and_bailout(
+    network: Network, policy: Policy, effort: Effort
+) -> tuple[int | None, int | None]:
+    problem, solver = _within_limits(network, policy), exact_solver(policy)
+    best = _if_any(lambda: solve_schedule(problem, effort, solver), effort)
+    unpaid = None if best is None else int((problem.owed[-1] - best.paid[-1]).sum())
+    if unpaid == 0:
+        return 0, 0
+    cleared = replace(cleared_by(problem, problem.periods), bailout_budget=UNLIMITED)
+    rescue = _if_any(lambda: with_least_cash(cleared, effort, solver), effort)
+    return unpaid, None if rescue is None else injected_total(rescue.injected)
+
+
+def _within_limits(network: Network, policy: Policy) -> Problem:
+    """Pay as early as the policy's limits allow, whatever payments it demands."""
+    rules = policy.constraints
+    limits = Constraints(
+        min_cash=rules.min_cash, max_payments=rules.max_payments, cash_fraction=rules.cash_fraction
+    )
+    problem = rules_only(build_problem(network, Policy(periods=policy.periods, constraints=limits)))
+    if problem.min_cash is None:
+        return problem
+    # A party that a shock leaves below its minimum keeps what it has.
+    return replace(problem, min_cash=np.minimum(problem.min_cash, network.cash))
+
+
+def _if_any(solve: Callable[[], Schedule], effort: Effort) -> Schedule | None:
+    try:
+        return solve()
+    except NoScheduleError:
+        return None
+    except ClearingError:
+        if effort.expired:
+            return None
+        raise
+
+
+def _without(network: Network, stopped: Flags) -> Network:
+    """The network without what the stopped parties owe, inside it or outside."""
+    pays, arrivals, flows = ~stopped[network.debtor], network.arrivals, network.cash_flows
+    return replace(
+        network,
+        amount=network.amount * pays,
+        arrivals=replace(arrivals, amount=arrivals.amount * pays[arrivals.index]),
+        cash_flows=replace(flows, amount=flows.amount * ~stopped[flows.index]),
+        due=Events(),
+    )

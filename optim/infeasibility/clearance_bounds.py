@@ -1,0 +1,102 @@
+"""What rules out clearing everything by a given period, found without a solver."""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from graphops.arrays import Flags, Ints, sum_by
+from optim.infeasibility.messages import money, who, worst_first
+from optim.model.injections import most_payable
+from optim.model.problem import Problem
+
+
+class Obstacles:
+    """Necessary conditions for clearing a problem whose horizon covers every outside input."""
+
+    def __init__(self, problem: Problem) -> None:
+        network = problem.network
+        self._problem, self._network = problem, network
+        self._debts = network.by_debtor(problem.owed[-1])
+        self._worth = problem.funds - self._debts + network.by_creditor(problem.owed[-1])
+        self._minimum = (
+            np.zeros_like(network.cash) if problem.min_cash is None else problem.min_cash
+        )
+        links = coo_array(
+            (np.ones(network.edge_count), (network.debtor, network.creditor)),
+            shape=(network.entity_count,) * 2,
+        )
+        self._group_count, labels = connected_components(links, directed=False)
+        self._group = labels.astype(np.int64)
+        # All the cash that an entity ever gets from outside, with what it opens with.
+        inflows = np.maximum(np.diff(problem.funds, axis=0, prepend=0), 0)
+        self._inflow = inflows.sum(axis=0)
+
+    def solvent_periods(self, least_horizon: int) -> Flags:
+        """The periods at whose close every entity could have paid all it owes."""
+        lacking = self._lacking(least_horizon).sum(axis=1, dtype=np.float64)
+        solvent: Flags = lacking <= self._problem.bailout_budget
+        return solvent
+
+    def insolvency(self, least_horizon: int) -> list[str]:
+        """Who lacks what, in the period in which least is lacking, from the last arrival on."""
+        lacking = self._lacking(least_horizon)[self.last_arrival - 1 :]
+        short = lacking[lacking.sum(axis=1, dtype=np.float64).argmin()]
+        return worst_first(
+            short,
+            lambda entity: (
+                f"{who(self._network, entity)} is {money(self._network, short[entity])} short "
+                "even if it is paid all it is owed."
+            ),
+        )
+
+    def deadlocks(self) -> list[str]:
+        """Pairs that may pay nothing, and debtors that no cash can ever reach."""
+        network, problem = self._network, self._problem
+        owed = problem.owed[-1]
+        barred = np.where(most_payable(problem)[-1] == 0, owed, 0)
+        # Where a group has no cash above its minimums, every close leaves each at its minimum.
+        spare = self._by_group(self._inflow - self._minimum)[self._group]
+        locked = (spare <= 0) & (self._minimum == 0) & (problem.bailout_budget == 0)
+        stuck = np.where(locked & (self._debts > self._inflow), self._debts, 0)
+        return worst_first(
+            barred,
+            lambda edge: (
+                f"{who(network, network.debtor[edge])} owes {who(network, network.creditor[edge])} "
+                f"{money(network, owed[edge])}, and their payment maximum is 0."
+            ),
+        ) + worst_first(
+            stuck,
+            lambda entity: (
+                f"{who(network, entity)} owes {money(network, stuck[entity])} in a cycle in which "
+                "nobody has cash to spare. Set-off or a little cash would start it."
+            ),
+        )
+
+    @property
+    def last_arrival(self) -> int:
+        return int(self._network.arrivals.period.max(initial=1))
+
+    def least_periods(self) -> int:
+        """No schedule beats the last arrival, the payment maximums or the cash that there is."""
+        problem, least = self._problem, self.last_arrival
+        if problem.max_payment is not None:
+            least = max(least, _rounds(problem.owed[-1], problem.max_payment))
+        cash = self._by_group(self._inflow) + problem.bailout_budget
+        return max(least, _rounds(self._by_group(self._debts), cash))
+
+    def _lacking(self, least_horizon: int) -> Ints:
+        """By period of clearance. Cash must then last until the plan's horizon at least."""
+        lacking = np.maximum(self._minimum - self._worth, 0)
+        lacking[:least_horizon] = np.maximum.accumulate(lacking[:least_horizon][::-1])[::-1]
+        # Under a cash fraction, a debtor's last payment always leaves some cash behind.
+        above, below = self._problem.cash_fraction.as_integer_ratio()
+        left_behind = np.where(self._debts > 0, (below - 1) // above, 0)
+        worst: Ints = np.maximum(lacking, left_behind - np.maximum.accumulate(self._worth))
+        return worst
+
+    def _by_group(self, per_entity: Ints) -> Ints:
+        return sum_by(self._group, per_entity, self._group_count)
+
+
+def _rounds(amounts: Ints, per_round: Ints) -> int:
+    return int((-(-amounts // np.maximum(per_round, 1))).max(initial=0))

@@ -1,0 +1,86 @@
+"""From a policy to the problem of one currency, and from a schedule to its cost."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from graphops.arrays import Floats, Ints
+from graphops.errors import InputError
+from graphops.network import Network
+from graphops.policy import Costs, Policy
+from optim.model.constraints import RULES
+from optim.model.evaluation import cost_of_term
+from optim.model.problem import Problem
+from optim.model.term import Term
+from optim.model.trajectory import Trajectory
+
+# These become weights in the problem's arrays, which every solver takes. The rest are terms.
+_LINEAR_COST_KEYS = {"liability", "risk_weighted", "risk_scale", "lateness", "time_weight"}
+# Beside a larger factor, a weight of 1 would vanish in floating point.
+_LARGEST_FACTOR = 1e15
+
+
+def build_problem(network: Network, policy: Policy, terms: Sequence[Term] = ()) -> Problem:
+    """The policy's costs and constraints, and the user's own `terms`. It allows no bailout."""
+    costs = policy.costs
+    problem = Problem(
+        network,
+        policy.periods,
+        costs.liability * network.weight + _risk_weights(network, costs),
+        _time_weights(costs.time_weight, policy.periods),
+        lateness_weight=costs.lateness if network.due else 0.0,
+        terms=(*_cost_terms(costs), *_own_terms(terms)) if network.edge_count else (),
+    )
+    for rule in RULES:
+        problem = rule(policy.constraints).impose(problem)
+    return problem
+
+
+def total_cost(problem: Problem, paid: Ints | Floats, injected: Ints | Floats | None) -> float:
+    """The objective of a schedule, from its cumulative tables."""
+    cost = problem.linear_cost(paid, injected)
+    if problem.terms:
+        plan = Trajectory.of_schedule(problem, paid, injected)
+        cost += sum(cost_of_term(term, plan) for term in problem.terms)
+    return cost
+
+
+def _risk_weights(network: Network, costs: Costs) -> Floats:
+    if not costs.risk_weighted or not network.edge_count:
+        return np.zeros(network.edge_count)
+    exponent = -network.net_worth[network.creditor] / (network.unit * costs.risk_scale)
+    if exponent.max() > math.log(_LARGEST_FACTOR):
+        riskiest = network.entities[network.creditor[exponent.argmax()]]
+        raise InputError(
+            f"policy: costs.risk_scale: {costs.risk_scale:g} is too small for the net worth of "
+            f"{riskiest!r}. Use an amount near {exponent.max() * costs.risk_scale:.0f}."
+        )
+    weights: Floats = costs.risk_weighted * np.exp(exponent)
+    return weights
+
+
+def _time_weights(factor: float, periods: int) -> Floats:
+    if periods * math.log(factor) > math.log(_LARGEST_FACTOR):
+        raise InputError(
+            f"policy: costs.time_weight: {factor:g} grows past {_LARGEST_FACTOR:g} in {periods} "
+            "periods. Use a factor nearer to 1."
+        )
+    return factor ** np.arange(periods + 1, dtype=np.float64)
+
+
+def _cost_terms(costs: Costs) -> list[Term]:
+    weights = {key: weight for key, weight in costs if weight and key not in _LINEAR_COST_KEYS}
+    if not weights:
+        return []
+    from optim.model.costs import COSTS
+
+    return [COSTS[key](weight) for key, weight in weights.items()]
+
+
+def _own_terms(terms: Sequence[object]) -> list[Term]:
+    own = [term for term in terms if isinstance(term, Term)]
+    if len(own) < len(terms):
+        stranger = next(term for term in terms if not isinstance(term, Term))
+        raise InputError(f"terms: {stranger!r} is not an instance of a subclass of Term.")
+    return own

@@ -1,0 +1,95 @@
+"""Split a network into large parts that share no entity, and join their schedules."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from graphops.arrays import Flags, Ints
+from graphops.network import Events, Network
+from optim.model.problem import Schedule
+
+# Below this many edges, a part solves faster than it travels to a worker.
+LARGE_PART = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """`entities` and `edges` mark the part within the whole network."""
+
+    network: Network
+    entities: Flags
+    edges: Flags
+
+
+def whole(network: Network) -> Part:
+    return Part(network, np.ones(network.entity_count, bool), np.ones(network.edge_count, bool))
+
+
+def split(network: Network) -> list[Part]:
+    """Each large connected component, with all the small ones added to the first."""
+    if network.edge_count < 2 * LARGE_PART:
+        return [whole(network)]
+    size = network.entity_count
+    links = coo_array(
+        (np.ones(network.edge_count), (network.debtor, network.creditor)), (size, size)
+    )
+    count, component = connected_components(links, directed=False)
+    large = np.flatnonzero(np.bincount(component[network.debtor], minlength=count) >= LARGE_PART)
+    if len(large) < 2:
+        return [whole(network)]
+    component[~np.isin(component, large)] = large[0]
+    return [_part(network, component == label) for label in large]
+
+
+def join(parts: Sequence[Part], schedules: Sequence[Schedule]) -> Schedule:
+    """One schedule from those of the parts, none of which injects cash."""
+    if len(parts) == 1:
+        return schedules[0]
+    periods = len(schedules[0].paid)
+    paid = np.empty((periods, len(parts[0].edges)), dtype=np.int64)
+    prices = np.full((periods, len(parts[0].entities)), np.nan)
+    for part, schedule in zip(parts, schedules, strict=True):
+        paid[:, part.edges] = schedule.paid
+        if schedule.cash_prices is not None:
+            prices[:, part.entities] = schedule.cash_prices
+    return Schedule(
+        paid,
+        None,
+        sum(schedule.objective for schedule in schedules),
+        sum(schedule.lower_bound for schedule in schedules),
+        ", ".join(dict.fromkeys(schedule.solver for schedule in schedules)),
+        any(schedule.timed_out for schedule in schedules),
+        prices,
+    )
+
+
+def _part(network: Network, entities: Flags) -> Part:
+    edges = entities[network.debtor]
+    renumbered = _positions(entities)
+    inner = replace(
+        network,
+        entities=network.entities[entities],
+        debtor=renumbered[network.debtor[edges]],
+        creditor=renumbered[network.creditor[edges]],
+        amount=network.amount[edges],
+        weight=network.weight[edges],
+        cash=network.cash[entities],
+        min_cash=network.min_cash[entities],
+        arrivals=_events_on(network.arrivals, edges),
+        cash_flows=_events_on(network.cash_flows, entities),
+        due=_events_on(network.due, edges),
+    )
+    return Part(inner, entities, edges)
+
+
+def _positions(chosen: Flags) -> Ints:
+    return np.cumsum(chosen) - 1
+
+
+def _events_on(events: Events, chosen: Flags) -> Events:
+    inside = chosen[events.index]
+    index = _positions(chosen)[events.index[inside]]
+    return Events(events.period[inside], index, events.amount[inside])

@@ -1,0 +1,174 @@
+"""The constraints of a policy (§4.2). Each narrows the arrays of a `Problem`."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import ClassVar, TypeVar
+
+import numpy as np
+
+from graphops.arrays import Ints
+from graphops.money import to_minor
+from graphops.network import Network
+from graphops.policy import Bailout, Constraints, CurrencyAmount, Deadline
+from optim.model.policy_names import Directory
+from optim.model.problem import UNLIMITED, Problem
+from optim.model.shares import scale_down
+
+_Entry = TypeVar("_Entry", bound=CurrencyAmount | Deadline)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The rule that the policy sets by `constraints.KEY`. Messages call it by its `label`."""
+
+    key: ClassVar[str]
+    label: ClassVar[str]
+    settings: Constraints
+
+    def impose(self, problem: Problem) -> Problem:
+        """The narrower problem, or the very same one when the rule asks nothing of it."""
+        raise NotImplementedError
+
+    @property
+    def setting(self) -> str:
+        """Where a user changes the rule."""
+        return f"constraints.{self.key}"
+
+    def _minor(self, entry: CurrencyAmount, network: Network) -> int:
+        return to_minor(entry.amount, network.decimals, f"policy: constraints.{self.key}")
+
+
+class Deadlines(Rule):
+    key, label = "deadlines", "its deadline"
+
+    def impose(self, problem: Problem) -> Problem:
+        directory, floor = Directory(problem.network), _no_floor(problem)
+        for deadline in _in_currency(self.settings.deadlines, problem.network):
+            if deadline.period <= problem.periods:
+                row = deadline.period - 1
+                edges = directory.pairs(deadline.debtor, deadline.creditor)
+                floor[row, edges] = problem.owed[row, edges]
+        return with_floor(problem, floor) if self.settings.deadlines else problem
+
+
+class DueDates(Rule):
+    key, label = "due_dates", "its invoices due"
+
+    def impose(self, problem: Problem) -> Problem:
+        return with_floor(problem, problem.due) if self.settings.due_dates else problem
+
+
+class Milestones(Rule):
+    key, label = "milestones", "the milestone"
+
+    def impose(self, problem: Problem) -> Problem:
+        floor = _no_floor(problem)
+        for milestone in self.settings.milestones:
+            if milestone.period <= problem.periods:
+                row = milestone.period - 1
+                share = milestone.remaining_fraction.as_integer_ratio()
+                may_remain = scale_down(problem.owed[row], *share)
+                floor[row] = np.maximum(floor[row], problem.owed[row] - may_remain)
+        return with_floor(problem, floor) if self.settings.milestones else problem
+
+
+class FullClearance(Rule):
+    key, label = "full_clearance", "full clearance"
+
+    def impose(self, problem: Problem) -> Problem:
+        return cleared_by(problem, problem.periods) if self.settings.full_clearance else problem
+
+
+class MinCash(Rule):
+    key, label = "min_cash", "its cash minimum"
+
+    @property
+    def setting(self) -> str:
+        return "the cash minimums (constraints.min_cash, and min_cash in the cash data)"
+
+    def impose(self, problem: Problem) -> Problem:
+        network = problem.network
+        directory, minimum = Directory(network), network.min_cash.copy()
+        for entry in _in_currency(self.settings.min_cash, network):
+            entities = directory.entities(entry.entity)
+            minimum[entities] = np.maximum(minimum[entities], self._minor(entry, network))
+        return replace(problem, min_cash=minimum) if minimum.any() else problem
+
+
+class MaxPayments(Rule):
+    key, label = "max_payments", "the payment maximum"
+
+    def impose(self, problem: Problem) -> Problem:
+        network = problem.network
+        directory, maximum = Directory(network), np.full(network.edge_count, UNLIMITED)
+        for entry in _in_currency(self.settings.max_payments, network):
+            edges = directory.pairs(entry.debtor, entry.creditor)
+            maximum[edges] = np.minimum(maximum[edges], self._minor(entry, network))
+        binds = (maximum < problem.owed[-1]).any()
+        return replace(problem, max_payment=maximum) if binds else problem
+
+
+class CashFraction(Rule):
+    key, label = "cash_fraction", "the cash fraction"
+
+    def impose(self, problem: Problem) -> Problem:
+        fraction = Fraction(self.settings.cash_fraction)
+        return replace(problem, cash_fraction=fraction) if fraction < 1 else problem
+
+
+class ProRata(Rule):
+    key, label = "pro_rata", "the pro-rata rule"
+
+    def impose(self, problem: Problem) -> Problem:
+        if not self.settings.pro_rata:
+            return problem
+        return replace(problem, pro_rata_tolerance=self.settings.pro_rata_tolerance_minor)
+
+
+RULES: tuple[type[Rule], ...] = (
+    Deadlines,
+    DueDates,
+    Milestones,
+    FullClearance,
+    MinCash,
+    MaxPayments,
+    CashFraction,
+    ProRata,
+)
+
+
+def with_floor(problem: Problem, floor: Ints) -> Problem:
+    """Demand these cumulative payments too. What is due in one period stays due."""
+    if not floor.any():
+        return problem
+    floor = np.maximum.accumulate(floor)
+    return replace(
+        problem, floor=floor if problem.floor is None else np.maximum(problem.floor, floor)
+    )
+
+
+def cleared_by(problem: Problem, period: int) -> Problem:
+    """Demand that nothing is owed from the close of `period` on."""
+    floor = _no_floor(problem)
+    floor[period - 1 :] = problem.owed[period - 1 :]
+    return with_floor(problem, floor)
+
+
+def bailout_budget(network: Network, bailout: Bailout) -> int:
+    """The most cash that may be injected, in minor units."""
+    if not bailout.allowed:
+        return 0
+    budgets = (
+        to_minor(entry.amount, network.decimals, "policy: bailout.budgets")
+        for entry in _in_currency(bailout.budgets, network)
+    )
+    return min(budgets, default=UNLIMITED)
+
+
+def _no_floor(problem: Problem) -> Ints:
+    return np.zeros((problem.periods, problem.network.edge_count), dtype=np.int64)
+
+
+def _in_currency(entries: Iterable[_Entry], network: Network) -> Iterator[_Entry]:
+    return (entry for entry in entries if entry.currency in ("", network.currency))

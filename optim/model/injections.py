@@ -1,0 +1,55 @@
+"""The cash that payments need, in exact arithmetic."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from graphops.arrays import Ints
+from optim.model.problem import UNLIMITED, Problem
+
+
+def least_injections(problem: Problem, paid: Ints) -> Ints:
+    """The least and latest cumulative injections with which `paid` keeps the rules on cash."""
+    return _injections(problem, paid, paid)
+
+
+def certain_shortfalls(problem: Problem) -> Ints:
+    """The cumulative injections that each entity needs even if all its debtors pay at once."""
+    floor = np.zeros_like(problem.owed) if problem.floor is None else problem.floor
+    return _injections(replace(problem, cash_fraction=Fraction(1)), floor, most_payable(problem))
+
+
+def most_payable(problem: Problem) -> Ints:
+    """The cumulative payments of debtors with cash to spare."""
+    if problem.max_payment is None:
+        return problem.most_paid
+    payable, so_far = np.empty(problem.owed.shape, dtype=np.int64), 0
+    for row, most in enumerate(problem.most_paid):
+        payable[row] = so_far = np.minimum(so_far + problem.max_payment, most)
+    return payable
+
+
+def injected_total(injected: Ints | None) -> int:
+    """The sum of a cumulative table. Under a small cash fraction it can pass 64 bits."""
+    return 0 if injected is None else sum(injected[-1].tolist())
+
+
+def _injections(problem: Problem, sent: Ints, arrived: Ints) -> Ints:
+    """For debtors that send these cumulative payments, while creditors get those."""
+    paid = np.array([problem.network.by_debtor(row) for row in sent])
+    received = np.array([problem.network.by_creditor(row) for row in arrived])
+    spent = np.diff(paid, axis=0, prepend=0)
+    closing = problem.funds - paid + received
+    opening = closing + spent - np.diff(received, axis=0, prepend=0)
+    minimum = 0 if problem.min_cash is None else problem.min_cash
+    lacking = np.maximum(_opening_for(spent, problem.cash_fraction) - opening, minimum - closing)
+    return np.maximum.accumulate(np.maximum(lacking, 0))
+
+
+def _opening_for(spent: Ints, cash_fraction: Fraction) -> Ints:
+    """Divide by the cash fraction and round up, stopping short of overflow."""
+    above, below = cash_fraction.as_integer_ratio()
+    whole, rest = np.divmod(spent, above)
+    opening: Ints = np.minimum(whole, UNLIMITED // below) * below - (-rest * below // above)
+    return opening

@@ -1,0 +1,209 @@
+"""The problem as a mixed-integer program, for what the fast rounding cannot settle."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from graphops.arrays import Floats, Ints
+from optim.model.incidence import sums_by_party
+from optim.model.payment_bounds import Limits
+from optim.model.problem import UNLIMITED, NoScheduleError, Problem
+from optim.options import Effort
+from optim.rounding.pro_rata import share_errors
+
+_Options = dict[str, float | bool]
+_Rows = tuple[sp.csr_array, Ints | Floats]
+# A count of nodes, unlike a clock, gives the same plan on every machine.
+_NODES_TO_IMPROVE = 200
+# Wide ranges of whole numbers can keep HiGHS busy for ever.
+_MOST_SECONDS = 300.0
+
+
+@dataclass(frozen=True, eq=False)
+class IntegerResult:
+    paid: Ints
+    injected: Ints | None
+    # How far below the starting point's linear cost the optimum may lie, in major units.
+    most_gain: float
+
+
+def nearest_schedule(
+    problem: Problem, paid: Ints, injected: Ints | None, reach: int | None, effort: Effort
+) -> IntegerResult | None:
+    """A schedule that meets every rule and lies within `reach` of one that does not.
+
+    With no `reach` it is the nearest in fractions, rounded, so it may still break a rule.
+    """
+    injected = _or_zeros(problem, injected)
+    matrix, limit, low, high = _changes(problem, paid, injected)
+    split = sp.hstack([matrix, -matrix], format="csr")
+    lower = np.concatenate([np.maximum(low, 0), np.maximum(-high, 0)])
+    upper = np.concatenate([np.maximum(high, 0), np.maximum(-low, 0)])
+    cost = np.ones(len(low))
+    cost[paid.size :] = problem.periods
+    options: _Options = {"mip_rel_gap": 1.0, "solve_relaxation": reach is None}
+    within = np.minimum(upper, reach or UNLIMITED)
+    try:
+        highs = _solve(np.tile(cost, 2), split, limit, lower, within, options, effort)
+    except NoScheduleError:
+        if reach in (None, UNLIMITED):
+            raise
+        return None
+    if (values := _values(highs)) is None:
+        return None
+    return _moved(paid, injected, values[: len(low)] - values[len(low) :], math.inf)
+
+
+def best_schedule(
+    problem: Problem, paid: Ints, injected: Ints | None, effort: Effort
+) -> IntegerResult | None:
+    """The integer optimum of a small problem with linear costs, from a schedule that holds."""
+    injected = _or_zeros(problem, injected)
+    matrix, limit, low, high = _changes(problem, paid, injected)
+    price = np.zeros(injected.shape)
+    price[-1] = problem.bailout_price
+    reward = np.outer(problem.period_weight[1:], problem.liability_weight)
+    cost = np.concatenate([-reward.ravel(), price.ravel()])
+    size = len(cost)
+    if problem.lateness_weight:
+        overdue = (problem.due - paid).ravel()
+        late = np.maximum(overdue, 0)
+        rows: Any = [[matrix, None], [-sp.eye_array(paid.size, size), -sp.eye_array(paid.size)]]
+        matrix, limit = sp.block_array(rows, format="csr"), np.concatenate([limit, late - overdue])
+        low, high = np.concatenate([low, -late]), np.concatenate([high, problem.due.ravel()])
+        penalty = problem.lateness_weight * np.repeat(problem.period_weight[1:], paid.shape[1])
+        cost = np.concatenate([cost, penalty])
+    options: _Options = {"mip_rel_gap": 0.0, "mip_max_nodes": _NODES_TO_IMPROVE}
+    highs = _solve(cost, matrix, limit, low, high, options, effort)
+    if (values := _values(highs)) is None:
+        return None
+    most_gain = -highs.getInfo().mip_dual_bound / problem.network.unit
+    return _moved(paid, injected, values[:size], most_gain)
+
+
+def _or_zeros(problem: Problem, injected: Ints | None) -> Ints:
+    return np.zeros(problem.funds.shape, dtype=np.int64) if injected is None else injected
+
+
+def _moved(paid: Ints, injected: Ints, change: Ints, most_gain: float) -> IntegerResult:
+    injected = injected + change[paid.size :].reshape(injected.shape)
+    paid = paid + change[: paid.size].reshape(paid.shape)
+    return IntegerResult(paid, injected if injected.any() else None, most_gain)
+
+
+def _changes(
+    problem: Problem, paid: Ints, injected: Ints
+) -> tuple[sp.csr_array, Floats, Ints, Ints]:
+    """Rows and bounds on changes to the two tables. Tight rows get small, exact right sides."""
+    limits = Limits.of(problem)
+    rows = _cash_rows(problem, limits, paid, injected) + _edge_rows(problem, paid, injected)
+    low = np.concatenate([(limits.floor - paid).ravel(), -injected.ravel()])
+    high = np.concatenate(
+        [(limits.ceiling - paid).ravel(), (problem.bailout_budget - injected).ravel()]
+    )
+    matrix = sp.vstack([block for block, _ in rows], format="csr")
+    limit = np.concatenate([np.asarray(side, float).ravel() for _, side in rows])
+    return matrix, limit, low, high
+
+
+def _cash_rows(problem: Problem, limits: Limits, paid: Ints, injected: Ints) -> list[_Rows]:
+    network = problem.network
+    now, before = sp.eye_array(problem.periods), sp.eye_array(problem.periods, k=-1)
+    owes, is_owed = sums_by_party(network)
+    sent, received = limits.totals(paid)
+    opening = problem.funds + injected - sent[:-1] + received[:-1]
+    topped_up = sp.eye_array(injected.size)
+    spent = sp.hstack([sp.kron(before, owes - is_owed), -topped_up], format="csr")
+    paying = _on_payments(sp.kron(now - before, owes), injected)
+    share, whole = problem.cash_fraction.as_integer_ratio()
+    unspent = share * opening.astype(object) - whole * np.diff(sent, axis=0).astype(object)
+    rows: list[_Rows] = [(whole * paying + share * spent, unspent)]
+    if problem.min_cash is not None:
+        closing = problem.funds + injected - sent[1:] + received[1:]
+        falls = sp.hstack([sp.kron(now, owes - is_owed), -topped_up], format="csr")
+        rows.append((falls, closing - problem.min_cash))
+    if problem.bailout_budget:
+        last = sp.eye_array(1, problem.periods, k=problem.periods - 1)
+        for block, side in (
+            (sp.kron(before - now, sp.eye_array(len(sent[0]))), _steps(injected)),
+            (
+                sp.kron(last, np.ones((1, len(sent[0])))),
+                np.array([problem.bailout_budget - injected[-1].sum()]),
+            ),
+        ):
+            rows.append((sp.hstack([sp.csr_array((side.size, paid.size)), block], "csr"), side))
+    return rows
+
+
+def _edge_rows(problem: Problem, paid: Ints, injected: Ints) -> list[_Rows]:
+    network, periods = problem.network, problem.periods
+    each = sp.eye_array(network.edge_count)
+    payment = _on_payments(
+        sp.kron(sp.eye_array(periods) - sp.eye_array(periods, k=-1), each), injected
+    )
+    rows: list[_Rows] = [(-payment, _steps(paid))]
+    if problem.max_payment is not None:
+        rows.append((payment, problem.max_payment - _steps(paid)))
+    if (tolerance := problem.pro_rata_tolerance) is not None:
+        (owes, _), owed = sums_by_party(network), problem.owed[-1]
+        share = owed / np.maximum(network.by_debtor(owed), 1)[network.debtor]
+        error = sp.diags_array(share) @ owes.T @ owes - each
+        grows = _on_payments(sp.kron(sp.eye_array(1, periods, k=periods - 1), error), injected)
+        whole, rest = share_errors(problem, paid[-1])
+        rows += [(grows, tolerance - whole - rest), (-grows, tolerance + whole + rest)]
+    return rows
+
+
+def _steps(cumulative: Ints) -> Ints:
+    return np.diff(cumulative, axis=0, prepend=0)
+
+
+def _on_payments(block: Any, injected: Ints) -> sp.csr_array:
+    rows = sp.csr_array(block)
+    return sp.hstack([rows, sp.csr_array((rows.shape[0], injected.size))], format="csr")
+
+
+def _solve(
+    cost: Floats,
+    matrix: sp.csr_array,
+    limit: Floats,
+    low: Ints,
+    high: Ints,
+    options: _Options,
+    effort: Effort,
+) -> highspy.Highs:
+    if (low > high).any():
+        raise NoScheduleError
+    highs = highspy.Highs()
+    seconds = min(effort.seconds_left, _MOST_SECONDS)
+    for name, value in {"output_flag": False, "time_limit": seconds, **options}.items():
+        highs.setOptionValue(name, value)
+    size, columns = len(cost), np.arange(len(cost), dtype=np.int32)
+    highs.addVars(size, low.astype(float), np.where(high > UNLIMITED // 2, np.inf, high))
+    highs.changeColsCost(size, columns, cost)
+    highs.changeColsIntegrality(size, columns, np.ones(size, dtype=np.uint8))
+    matrix.eliminate_zeros()
+    upper = np.where(limit > UNLIMITED // 2, np.inf, limit)
+    lower = np.full(len(limit), -np.inf)
+    highs.addRows(len(limit), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+    highs.HandleUserInterrupt = True
+    thread = highs.startSolve()
+    try:
+        while thread.is_alive():
+            effort.progress("rounding by integer programming", None)
+            thread.join(1.0)
+    finally:
+        highs.cancelSolve()
+        thread.join()
+    if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+        raise NoScheduleError
+    return highs
+
+
+def _values(highs: highspy.Highs) -> Ints | None:
+    solution = highs.getSolution()
+    return np.rint(solution.col_value).astype(np.int64) if solution.value_valid else None

@@ -1,0 +1,131 @@
+"""Solve a scheduling problem: pick a solver, round its answer, and close the gap that is left."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from graphops.errors import InputError
+from graphops.plan import relative_gap
+from graphops.policy import Solver
+from optim.model import BrokenTermError, check_terms, tightened, total_cost
+from optim.model.problem import NoScheduleError, Problem, Relaxed, Schedule
+from optim.options import Effort
+from optim.rounding import Tables, meets_rules, mend, round_quickly
+from optim.solvers.admm import Agreed, solve_admm
+from optim.solvers.first_order import solve_first_order, supports
+
+_REFINEMENTS = 2
+_MARGIN_ROUNDS = 8
+# Up to this many cumulative payments and minor units, integer programming closes a gap in moments.
+_FEW_PAYMENTS = 600
+_FEW_UNITS = 10_000
+
+
+def solve_schedule(
+    problem: Problem, effort: Effort, solver: Solver = "auto", warm: Relaxed | None = None
+) -> Schedule:
+    """The best schedule in whole minor units that `effort` allows, with a bound on the optimum."""
+    method = _method(problem, solver)
+    if not problem.network.edge_count and not problem.bailout_budget:
+        return _idle(problem, method)
+    relaxed, tables = _rounded(problem, effort, method, warm)
+    tables = _within_terms(problem, tables, effort)
+    cost = total_cost(problem, *tables)
+    name = relaxed.solver if isinstance(relaxed, Agreed) else method
+    schedule = Schedule(*tables, cost, relaxed.lower_bound, name, False, relaxed.cash_prices)
+    if not _is_close(schedule, effort) and _is_small(problem):
+        schedule = _integer_optimum(problem, schedule, effort)
+    return replace(schedule, timed_out=effort.expired and not _is_close(schedule, effort))
+
+
+def relax(
+    problem: Problem, effort: Effort, solver: Solver = "auto", warm: Relaxed | None = None
+) -> Relaxed:
+    """The schedule in fractions of a minor unit."""
+    method = _method(problem, solver)
+    if method == "first-order":
+        return solve_first_order(problem, effort, warm)
+    if method == "admm":
+        return solve_admm(problem, effort)
+    from optim.solvers.convex import solve_convex
+
+    return solve_convex(problem, effort)
+
+
+def _method(problem: Problem, solver: Solver) -> Solver:
+    if solver in ("cvxpy", "admm"):
+        return solver
+    if supports(problem):
+        return "first-order"
+    if solver == "first-order":
+        raise InputError("The first-order solver takes only linear costs. Use --solver auto.")
+    return "cvxpy"
+
+
+def _idle(problem: Problem, method: str) -> Schedule:
+    paid = np.zeros((problem.periods, 0), dtype=np.int64)
+    if not meets_rules(problem, paid, None):
+        raise NoScheduleError("An entity lacks cash, and nothing is owed to it.")
+    return Schedule(paid, None, 0.0, 0.0, method)
+
+
+def _rounded(
+    problem: Problem, effort: Effort, method: Solver, warm: Relaxed | None
+) -> tuple[Relaxed, Tables]:
+    """Round, and go on from the solver's point while rounding breaks a rule or costs too much."""
+    best: tuple[float, Tables] | None = None
+    bound = -np.inf
+    for turn in range(1 + _REFINEMENTS * (method == "first-order")):
+        warm = relaxed = relax(problem, replace(effort, gap=effort.gap / 5**turn), method, warm)
+        bound = max(bound, relaxed.lower_bound)
+        tables = round_quickly(problem, relaxed, effort)
+        if meets_rules(problem, *tables):
+            cost = problem.linear_cost(*tables)
+            best = (cost, tables) if best is None or cost < best[0] else best
+        if best and (relative_gap(best[0], bound) <= effort.gap or _is_small(problem)):
+            break
+        if effort.expired:
+            break
+    return replace(relaxed, lower_bound=bound), best[1] if best else mend(problem, *tables, effort)
+
+
+def _within_terms(problem: Problem, tables: Tables, effort: Effort) -> Tables:
+    """Where rounding breaks a user's inequality, solve again with a margin on it."""
+    cautious = problem
+    for _ in range(_MARGIN_ROUNDS):
+        try:
+            check_terms(problem, *tables)
+            return tables
+        except BrokenTermError as broken:
+            cautious = tightened(cautious, *tables)
+            try:
+                _, tables = _rounded(cautious, effort, "cvxpy", None)
+            except NoScheduleError:
+                raise broken from None
+    check_terms(problem, *tables)
+    return tables
+
+
+def _is_small(problem: Problem) -> bool:
+    owed = problem.owed
+    return not problem.terms and owed.size <= _FEW_PAYMENTS and owed.max(initial=0) <= _FEW_UNITS
+
+
+def _is_close(schedule: Schedule, effort: Effort) -> bool:
+    return relative_gap(schedule.objective, schedule.lower_bound) <= effort.gap
+
+
+def _integer_optimum(problem: Problem, schedule: Schedule, effort: Effort) -> Schedule:
+    """With amounts of a few units, whole numbers alone can keep a plan from the relaxed bound."""
+    from optim.rounding.integer_program import best_schedule
+
+    found = best_schedule(problem, schedule.paid, schedule.injected, effort)
+    if found is None or not meets_rules(problem, found.paid, found.injected):
+        return schedule
+    cost = problem.linear_cost(found.paid, found.injected)
+    bound = min(max(schedule.lower_bound, schedule.objective - found.most_gain), cost)
+    if cost >= schedule.objective:
+        return replace(schedule, lower_bound=min(bound, schedule.objective))
+    return replace(
+        schedule, paid=found.paid, injected=found.injected, objective=cost, lower_bound=bound
+    )

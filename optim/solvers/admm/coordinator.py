@@ -1,0 +1,116 @@
+"""The coordinator sets the penalty, stops on the residuals, and proves the bound."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from graphops.errors import InputError
+from optim.model.problem import NoScheduleError, Problem, Relaxed
+from optim.options import Effort
+from optim.parallel import InProcess
+from optim.solvers.admm.agents import SIZE_EXPONENT, Values
+from optim.solvers.admm.groups import make_groups
+from optim.solvers.admm.rounds import Rounds
+from optim.solvers.first_order.bound import cash_prices, lower_bound, proves_infeasible
+from optim.solvers.first_order.feasible_plan import follow
+from optim.solvers.first_order.limits import has_hard_rules, limits_of
+from optim.solvers.first_order.pdhg import EPOCH_SHARE, Point, rebalanced
+from optim.solvers.first_order.scaled_problem import Model, build_model, graph_of
+from optim.solvers.first_order.thread_pool import Team, team_for
+from optim.solvers.first_order.warm_start import origin
+
+MAX_ROUNDS = 20_000
+
+_STRIDE = 20
+_FIRST_BALANCE = 4.0
+_SMALLEST_RESIDUAL = 1e-9
+_FIRST_DOUBT = 200.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Agreed(Relaxed):
+    """The residuals are relative to all that is owed, and to its cost for one period."""
+
+    rounds: int
+    primal_residual: float
+    dual_residual: float
+
+    @property
+    def solver(self) -> str:
+        return (
+            f"admm ({self.rounds} rounds, primal residual {self.primal_residual:.1e}, "
+            f"dual residual {self.dual_residual:.1e})"
+        )
+
+
+def solve_admm(problem: Problem, effort: Effort) -> Agreed:
+    """Run rounds until both residuals are within the gap, or time or the rounds run out."""
+    _refuse_unsupported(problem)
+    limits, hosts = limits_of(problem), effort.hosts or InProcess()
+    model = build_model(problem, limits, graph_of(problem), problem.periods)
+    rounds = Rounds(make_groups(problem, limits, hosts.host_count), hosts)
+    with team_for(model.graph) as team:
+        primal, dual = _negotiate(model, team, rounds, effort)
+        point = _point(model, rounds.result())
+        bound = lower_bound(model, team, point)
+    return Agreed(
+        follow(model, point.paid, point.injected).paid,
+        None,
+        bound,
+        cash_prices(model, point),
+        rounds=rounds.count,
+        primal_residual=primal,
+        dual_residual=dual,
+    )
+
+
+def _refuse_unsupported(problem: Problem) -> None:
+    refused = [
+        f"the cost {term.key}" if hasattr(term, "key") else f"the term {type(term).__name__}"
+        for term in problem.terms
+    ]
+    refused += ["the rule pro_rata"] * (problem.pro_rata_tolerance is not None)
+    refused += ["a bailout"] * (problem.bailout_budget > 0)
+    if refused:
+        raise InputError(
+            f"The solver admm does not take {' or '.join(refused)}. It takes the costs liability, "
+            "risk_weighted, lateness and time_weight, and every rule but pro_rata. "
+            "Use the solver auto."
+        )
+
+
+def _negotiate(model: Model, team: Team, rounds: Rounds, effort: Effort) -> tuple[float, float]:
+    """Return the last primal and dual residuals."""
+    # Only orders of magnitude reach the agents, through the penalty.
+    unit_penalty = 2.0 ** round(math.log2(model.reward * model.money ** (SIZE_EXPONENT - 1)))
+    tolerance = max(effort.gap, _SMALLEST_RESIDUAL)
+    balance, restarted_at, doubt_at = _FIRST_BALANCE, 0, _FIRST_DOUBT
+    rounds.restart(balance * unit_penalty)
+    while True:
+        report = rounds.run(_STRIDE)
+        primal = float(report.primal_residual.sum()) / model.volume
+        dual = float(report.dual_residual.sum()) / (model.volume * model.reward)
+        effort.progress("schedule", min(max(primal, dual), 1.0))
+        if max(primal, dual) <= tolerance or effort.expired or rounds.count >= MAX_ROUNDS:
+            return primal, dual
+        if rounds.count >= doubt_at and has_hard_rules(model.problem):
+            if proves_infeasible(model, team, _point(model, rounds.result())):
+                raise NoScheduleError("No schedule meets the rules.")
+            doubt_at *= 1.5
+        if rounds.count - restarted_at >= EPOCH_SHARE * rounds.count:
+            penalty = balance * unit_penalty
+            moved = report.payments_moved.sum() * penalty, report.prices_moved.sum() / penalty
+            balance, restarted_at = rebalanced(balance, *moved), rounds.count
+            rounds.restart(balance * unit_penalty)
+
+
+def _point(model: Model, values: Values) -> Point:
+    """The agents' result in the units of the central bound."""
+    point, periods = origin(model, np.float64), model.horizon
+    point.paid[:, :periods] = values.paid / model.money
+    point.pace[:, :periods] = values.pace / model.reward
+    point.spending[:, :periods] = values.spending / model.reward
+    if len(point.closing):
+        point.closing[:, :periods] = values.closing / model.reward
+    return point

@@ -1,0 +1,143 @@
+"""What any prices prove, in float64: a lower bound, or that no schedule exists.
+
+With the rules that join edges priced instead of enforced, each edge chooses its payments alone.
+No schedule can gain more than those choices do.
+"""
+
+import numpy as np
+
+from graphops.arrays import Floats
+from optim.solvers.first_order.kernels import to_edge_prices
+from optim.solvers.first_order.pdhg import Point
+from optim.solvers.first_order.scaled_problem import Data, Graph, Lanes, Model
+from optim.solvers.first_order.side_rules import debt_shares, final_reward
+from optim.solvers.first_order.simd import LOOKAHEAD, Table, kernel, prefetch
+from optim.solvers.first_order.thread_pool import Team
+
+# Allowed for rounding, relative to the size of the terms that were added up.
+_ROUNDING = 1e-14
+
+
+def lower_bound(model: Model, team: Team, point: Point) -> float:
+    """A cost that no schedule is below."""
+    problem = model.problem
+    gain = _most_gain(model, team, point, rewarded=True) * model.money * model.reward
+    unpaid = model.unpaid_cost
+    return max(unpaid - gain / problem.network.unit - _ROUNDING * unpaid, 0.0)
+
+
+def proves_infeasible(model: Model, team: Team, ray: Point) -> bool:
+    """Without rewards, a schedule that met the rules would gain at least 0 (Farkas)."""
+    return _most_gain(model, team, ray, rewarded=False) < 0
+
+
+def cash_prices(model: Model, point: Point) -> Floats:
+    """The worth of each entity's funds by period, in the problem's own weights."""
+    return model.unfold(_funds_prices(model, point)).T * model.reward
+
+
+def _funds_prices(model: Model, point: Point) -> Floats:
+    prices: Floats = np.maximum(point.spending, 0) * model.lanes.spendable
+    return prices + np.maximum(point.closing, 0) if len(point.closing) else prices
+
+
+def _most_gain(model: Model, team: Team, point: Point, rewarded: bool) -> float:
+    problem, data = model.problem, model.data
+    lanes = model.lanes
+    if not rewarded:
+        lanes = lanes._replace(reward=0 * lanes.reward, lateness=0 * lanes.lateness)
+    worth = _funds_prices(model, point)
+    pay = np.maximum(point.spending, 0, dtype=float)
+    receive = (
+        np.maximum(point.closing, 0, dtype=float) if len(point.closing) else np.zeros_like(pay)
+    )
+    terms = [np.einsum("ij,ij->i", worth, data.funds)]
+    if len(point.closing):
+        terms.append(-receive.sum(1) * data.min_cash)
+    if problem.bailout_budget:
+        terms.append(_injection_gains(model, worth.sum(1), rewarded))
+    final = np.zeros(0)
+    if problem.pro_rata_tolerance is not None:
+        prices = point.pro_rata.astype(float)
+        final = final_reward(model, debt_shares(model), prices)
+        terms.append(np.abs(prices) * (problem.pro_rata_tolerance / model.money))
+    gains, sizes = np.empty((2, len(data.amount)))
+    team.on_entities(price_edges, lanes, pay, receive)
+    team.on_edges(
+        _edge_gains, model.graph, lanes, data, pay, receive, final, point.pace, gains, sizes
+    )
+    size = sizes.sum() + sum(np.abs(term).sum() for term in terms)
+    return float(gains.sum() + sum(term.sum() for term in terms) + _ROUNDING * size)
+
+
+def _injection_gains(model: Model, worth: Floats, rewarded: bool) -> Floats:
+    """Spend the budget where cash is worth the most above its price."""
+    profit = worth - rewarded * model.problem.bailout_price / model.reward
+    order = np.flatnonzero(profit > 0)
+    order = order[np.argsort(-profit[order], kind="stable")]
+    most = model.limits.most_injected[order]
+    left = float(model.problem.bailout_budget) - (most.cumsum() - most)
+    gains: Floats = profit[order] * left.clip(0, most) / model.money
+    return gains
+
+
+@kernel
+def price_edges(start: int, stop: int, lanes: Lanes, spending: Floats, closing: Floats) -> None:
+    for entity in range(start, stop):
+        to_edge_prices(entity, lanes, spending, closing)
+
+
+@kernel
+def _edge_gains(
+    start: int,
+    stop: int,
+    graph: Graph,
+    lanes: Lanes,
+    data: Data,
+    pay: Floats,
+    receive: Floats,
+    final: Floats,
+    pace: Table,
+    gains: Floats,
+    sizes: Floats,
+) -> None:
+    """Bound each edge's gain twice, and keep the smaller.
+
+    One bound takes the iteration's pace prices. The other carries every loss back to the period
+    before, which is exact when the edge has no rule but its amount.
+    """
+    bounded, late, width = len(data.floor) > 0, len(data.due) > 0, pay.shape[1]
+    for edge in range(start, stop):
+        debtor, creditor, amount = graph.debtor[edge], graph.creditor[edge], data.amount[edge]
+        prefetch(receive, graph.creditor[min(edge + LOOKAHEAD, stop - 1)] * width)
+        priced = carried = pace_after = loss = size = 0.0
+        for lane in range(width - 1, -1, -1):
+            reward = data.weight[edge] * lanes.reward[lane]
+            if len(final):
+                reward += final[edge] * lanes.last[lane]
+            gain = reward - pay[debtor, lane] + receive[creditor, lane]
+            size += abs(reward) + abs(pay[debtor, lane]) + receive[creditor, lane]
+            low, high = 0.0, amount
+            if bounded:
+                low, high = data.floor[edge, lane], data.ceiling[edge, lane]
+            due = data.due[edge, lane] if late else 0.0
+            if bounded or late:
+                price = float(pace[edge, lane])
+                priced += _best(gain - price + pace_after, low, high, due, lanes.lateness[lane])
+                priced += max(price, 0.0) * data.largest[edge]
+                size += abs(price) + lanes.lateness[lane]
+                pace_after = price
+            gain += loss
+            loss = min(gain, 0.0) if lane and lanes.spendable[lane] else 0.0
+            carried += _best(gain - loss, low, high, due, lanes.lateness[lane])
+        gains[edge] = min(priced, carried) if bounded or late else carried
+        sizes[edge] = size * amount
+
+
+@kernel
+def _best(gain: float, low: float, high: float, due: float, lateness: float) -> float:
+    """The most of gain * x + lateness * min(x, due), for x from `low` to `high`."""
+    if not lateness:
+        return max(gain * low, gain * high)
+    paid = high if gain > 0 else min(max(due, low), high) if gain + lateness > 0 else low
+    return gain * paid + lateness * min(paid, due)

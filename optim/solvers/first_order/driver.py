@@ -1,0 +1,117 @@
+"""Run the iteration until a plan and a bound meet, widening the model when it needs more."""
+
+import time
+
+import numpy as np
+
+from optim.model.problem import NoScheduleError, Problem, Relaxed
+from optim.options import REPORT_SECONDS, Effort
+from optim.solvers.first_order.bound import cash_prices, lower_bound, proves_infeasible
+from optim.solvers.first_order.feasible_plan import Followed, follow, tail_cost
+from optim.solvers.first_order.limits import limits_of
+from optim.solvers.first_order.pdhg import Iteration
+from optim.solvers.first_order.scaled_problem import Graph, build_model, shortest_horizon
+from optim.solvers.first_order.simd import LANES
+from optim.solvers.first_order.thread_pool import Team
+from optim.solvers.first_order.warm_start import cold_start, warm_horizon, warm_start, widened
+
+MAX_ITERATIONS = 50_000
+
+_STRIDE = 10
+_FIRST_REVIEW = 40
+_FIRST_BALANCE = 14.0
+_WARM_BALANCE = 32.0
+# The rest of the gap is left for rounding to whole minor units.
+_SHARE_OF_GAP = 0.9
+_SMALLEST_GAP = 1e-9
+_VIOLATION_PER_GAP = 0.1
+# The gap tends to fall about as fast as this power of the iteration count.
+_CONVERGENCE_ORDER = 4
+# Float32 is given up at this gap, or after this many iterations.
+_SINGLE_GAP = 1e-5
+_SINGLE_ITERATIONS = 2000
+# The tail is opened up when it causes this share of the error, or after so long per lane.
+_TAIL_SHARE = 0.1
+_ITERATIONS_PER_LANE = 200
+
+
+class Search:
+    """Keeps the best plan and the best bound seen so far."""
+
+    def __init__(
+        self, problem: Problem, graph: Graph, team: Team, effort: Effort, warm: Relaxed | None
+    ) -> None:
+        limits = limits_of(problem)
+        lanes = max(shortest_horizon(problem, limits), warm_horizon(warm) if warm else 0, LANES)
+        model = build_model(problem, limits, graph, lanes)
+        start = warm_start(model, warm) if warm else cold_start(model)
+        balance = _WARM_BALANCE if warm else _FIRST_BALANCE
+        self.iteration = Iteration(model, team, start, np.float32, balance)
+        self.steps = 0
+        self._team, self._effort = team, effort
+        self._review_at = _STRIDE if warm else _FIRST_REVIEW
+        self._target = max(_SHARE_OF_GAP * effort.gap, _SMALLEST_GAP)
+        self._bound = 0.0
+        self._gap: float | None = None
+
+    def run(self) -> Relaxed:
+        best = None
+        while True:
+            self._iterate()
+            plan = self._review()
+            best = plan if best is None else min(plan, best, key=self._error)
+            error = self._error(best)
+            self._gap = min(error, 1.0)
+            self._effort.progress("schedule", self._gap)
+            if error <= self._target or self._effort.expired or self.steps >= MAX_ITERATIONS:
+                prices = cash_prices(self.iteration.model, self.iteration.latest)
+                return Relaxed(best.paid, best.injected, self._bound, prices)
+            self._adapt(plan, error)
+            del plan
+            growth = min(max((error / self._target) ** (1 / _CONVERGENCE_ORDER), 1.1), 2)
+            self._review_at = max(int(self.steps * growth), self.steps + _STRIDE)
+
+    def _iterate(self) -> None:
+        until, reported = min(self._review_at, MAX_ITERATIONS), time.monotonic()
+        while self.steps < until and not self._effort.expired:
+            steps = min(_STRIDE, until - self.steps)
+            self.iteration.run(steps)
+            self.steps += steps
+            if time.monotonic() - reported >= REPORT_SECONDS:
+                self._effort.progress("schedule", self._gap)
+                reported = time.monotonic()
+
+    def _review(self) -> Followed:
+        """Raise the bound, and return the plan that follows the current point."""
+        model, point = self.iteration.model, self.iteration.latest
+        self._bound = max(self._bound, lower_bound(model, self._team, point))
+        plan = follow(model, point.paid, point.injected)
+        if plan.violation and (
+            proves_infeasible(model, self._team, point)
+            or proves_infeasible(model, self._team, self.iteration.drift())
+        ):
+            raise NoScheduleError("No schedule meets the rules.")
+        return plan
+
+    def _error(self, plan: Followed) -> float:
+        """The gap, or the violation on the same scale if that is worse."""
+        model = self.iteration.model
+        # A cost of next to nothing has no relative gap, so a millionth of a mean debt stands in.
+        negligible = 1e-6 * model.reward * model.money / model.problem.network.unit
+        gap = abs(plan.cost - self._bound) / max(plan.cost, self._bound, negligible)
+        return max(gap, plan.violation / _VIOLATION_PER_GAP)
+
+    def _adapt(self, plan: Followed, error: float) -> None:
+        """Move on to a wider model or to float64, if the present one cannot close the gap."""
+        model, point = self.iteration.model, self.iteration.latest
+        dtype = point.paid.dtype
+        if error < _SINGLE_GAP or self.steps >= _SINGLE_ITERATIONS:
+            dtype = np.dtype(np.float64)
+        if model.trimmed and (
+            self.steps >= _ITERATIONS_PER_LANE * model.horizon
+            or tail_cost(model, point.paid, plan) > _TAIL_SHARE * error * plan.cost
+        ):
+            wider = build_model(model.problem, model.limits, model.graph, 2 * model.width)
+            model, point = wider, widened(point, model, wider)
+        if model is not self.iteration.model or dtype != point.paid.dtype:
+            self.iteration = Iteration(model, self._team, point, dtype, self.iteration.balance)

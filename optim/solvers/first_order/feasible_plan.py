@@ -1,0 +1,142 @@
+"""From an iterate, which overdraws a little, to a plan that stays within cash.
+
+The plan follows the iterate period by period. An entity that is short scales its payments down,
+and catches up when it can.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from graphops.arrays import Floats, Ints
+from optim.solvers.first_order.limits import has_hard_rules
+from optim.solvers.first_order.scaled_problem import Graph, Model
+from optim.solvers.first_order.side_rules import debt_shares, off_share
+from optim.solvers.first_order.simd import Table, kernel
+
+# In the tail, a period that pays less than this share of all debts is the last.
+_STANDSTILL = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Followed:
+    """`violation` is by how much it breaks the other rules, as a share of all that is owed."""
+
+    paid: Floats
+    injected: Floats | None
+    cost: float
+    violation: float
+
+
+def follow(model: Model, wanted: Table, allowance: Table) -> Followed:
+    """Follow scaled cumulative payments, injecting what is needed of each entity's allowance."""
+    problem, limits = model.problem, model.limits
+    size, hard = problem.network.entity_count, has_hard_rules(problem)
+    paid = _targets(model, wanted)
+    allowed = _within_budget(model, allowance)
+    injected = np.zeros((problem.periods, size)) if problem.bailout_budget else None
+    min_cash = 0 if problem.min_cash is None else problem.min_cash
+    net, lack, violation = np.zeros(size), np.zeros(size), 0.0
+    volume = model.volume
+    for row in range(problem.periods):
+        opening = problem.funds[row] + net
+        spent = pay_period(model, paid, row, opening + allowed, net)
+        if hard or injected is not None:
+            lack = np.maximum(lack, spent / float(problem.cash_fraction) - opening)
+            lack = np.maximum(lack, min_cash - problem.funds[row] - net)
+        if injected is not None:
+            injected[row] = np.minimum(lack, allowed)
+        if problem.floor is not None:
+            violation = max(violation, np.maximum(limits.floor[row] - paid[row], 0).sum())
+        if model.trimmed and row >= model.horizon - 1 and spent.sum() <= _STANDSTILL * volume:
+            paid[row:] = paid[row]
+            if injected is not None:
+                injected[row:] = injected[row]
+            break
+    violation += np.maximum(lack - allowed, 0).sum() if hard else 0
+    if problem.pro_rata_tolerance is not None:
+        distance = np.abs(off_share(model, debt_shares(model), paid[-1]))
+        violation += np.maximum(distance - problem.pro_rata_tolerance, 0).sum()
+    return Followed(paid, injected, problem.linear_cost(paid, injected), violation / volume)
+
+
+def tail_cost(model: Model, wanted: Table, plan: Followed) -> float:
+    """The cost of the plan's lag behind payments that the tail alone makes at once."""
+    problem, tail = model.problem, model.horizon - 1
+    moving = np.flatnonzero(wanted[:, tail] > wanted[:, tail - 1])
+    goal, before = (wanted[moving, lane] * model.money for lane in (tail, tail - 1))
+    lag = (goal - plan.paid[tail:, moving]).clip(0, goal - before)
+    weights = problem.liability_weight[moving] + problem.lateness_weight
+    cost = np.einsum("te,t,e->", lag, problem.period_weight[model.horizon :], weights)
+    return float(cost / problem.network.unit)
+
+
+def pay_period(model: Model, paid: Floats, row: int, cash: Floats, net: Floats) -> Floats:
+    """Cut `paid[row]` down to what can be paid, update `net` receipts, and return each outlay."""
+    spent = cash * float(model.problem.cash_fraction)
+    before = paid[row - 1] if row else np.zeros(paid.shape[1])
+    ceiling, largest = _frozen(model.limits.ceiling[row]), _frozen(model.limits.largest)
+    _pay(model.graph, ceiling, largest, before, paid[row], spent, net)
+    return spent
+
+
+def _targets(model: Model, wanted: Table) -> Floats:
+    horizon, targets = model.horizon, np.empty(model.limits.ceiling.shape)
+    # Stretching by two roundings lets a debt paid in full in float32 be paid in full exactly.
+    money = model.money * (1 + 2 * float(np.finfo(wanted.dtype).eps))
+    _transpose(wanted, money, targets[:horizon])
+    targets[horizon:] = targets[horizon - 1]
+    if model.problem.pro_rata_tolerance is not None:
+        # A payment cannot be taken back, and this rule is about the last period alone.
+        np.minimum(targets[:-1], targets[-1], out=targets[:-1])
+    return targets
+
+
+def _frozen(row: Ints) -> Ints:
+    """Numba would compile a kernel again for each mix of writable and read-only arrays."""
+    view = np.ascontiguousarray(row).view()
+    view.flags.writeable = False
+    return view
+
+
+def _within_budget(model: Model, allowance: Table) -> Floats:
+    if not len(allowance):
+        return np.zeros(model.problem.network.entity_count)
+    allowed: Floats = allowance.astype(float) * model.money
+    allowed *= min(model.problem.bailout_budget / (float(allowed.sum()) or 1), 1)
+    return allowed
+
+
+@kernel
+def _transpose(by_edge: Table, scale: float, by_period: Floats) -> None:
+    for edge in range(len(by_edge)):
+        for row in range(len(by_period)):
+            by_period[row, edge] = by_edge[edge, row] * scale
+
+
+@kernel
+def _pay(
+    graph: Graph,
+    ceiling: Ints,
+    largest: Ints,
+    before: Floats,
+    paid: Floats,
+    spent: Floats,
+    net: Floats,
+) -> None:
+    """`spent` comes in as what each entity may spend."""
+    for edge in range(len(paid)):
+        target = min(paid[edge], ceiling[edge], before[edge] + largest[edge])
+        paid[edge] = max(target, before[edge])
+    for entity in range(len(spent)):
+        first, last = graph.first_out[entity], graph.first_out[entity + 1]
+        needed, cash = 0.0, max(spent[entity], 0.0)
+        for edge in range(first, last):
+            needed += paid[edge] - before[edge]
+        if needed > cash:
+            for edge in range(first, last):
+                paid[edge] = before[edge] + (paid[edge] - before[edge]) * (cash / needed)
+        spent[entity] = min(needed, cash)
+        net[entity] -= spent[entity]
+    for edge in range(len(paid)):
+        net[graph.creditor[edge]] += paid[edge] - before[edge]

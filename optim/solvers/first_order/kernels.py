@@ -1,0 +1,237 @@
+"""One iteration: the entities move their prices, then the edges move their payments.
+
+Each kernel takes a range of rows and writes only those, so threads cannot change a result.
+"""
+
+from typing import NamedTuple
+
+from numba import njit
+
+from optim.solvers.first_order.scaled_problem import Data, Graph, Lanes
+from optim.solvers.first_order.simd import (
+    LANES,
+    LOOKAHEAD,
+    Table,
+    Vector,
+    following,
+    item,
+    kernel,
+    larger,
+    load,
+    multiply_add,
+    prefetch,
+    previous,
+    smaller,
+    spread,
+    store,
+    zeros,
+)
+
+
+class Block(NamedTuple):
+    """A table of variables: the iterate, its value at the last restart, and the last plain step.
+
+    A variable's step size is `step[row] * lane_step[lane]`.
+    """
+
+    now: Table
+    anchor: Table
+    latest: Table
+    step: Table
+    lane_step: Table
+
+
+class Signals(NamedTuple):
+    """What the two kernels and the side rules hand each other within an iteration."""
+
+    # Two numbers: the Halpern weights of the new point and of the anchor.
+    mix: Table
+    # By entity and lane: the price of paying, and the worth of being paid.
+    pay_price: Table
+    receive_price: Table
+    # For bailouts, by entity: the cash injected, and the worth of more, in parts to add up.
+    injected: Table
+    funds_price: Table
+    # For the pro-rata rule, by edge. Like the two above, it is empty when not in force.
+    final_reward: Table
+
+
+@kernel
+def _advance(
+    block: Block, at: int, old: Vector, new: Vector, mix: Vector, rest: Vector, keep: bool
+) -> Vector:
+    """Reflect through the plain step, pull towards the anchor, and return the reflection."""
+    reflected = new + (new - old)
+    store(block.now, at, multiply_add(mix, reflected, rest * load(block.anchor, at)))
+    if keep:
+        store(block.latest, at, new)
+    return reflected
+
+
+@kernel
+def step_entities(
+    start: int,
+    stop: int,
+    keep: bool,
+    graph: Graph,
+    lanes: Lanes,
+    data: Data,
+    signals: Signals,
+    paid: Table,
+    spending: Block,
+    closing: Block,
+) -> None:
+    """Raise the price of cash where payments overdraw it."""
+    width, zero = paid.shape[1], zeros(paid)
+    mix, rest = spread(signals.mix, 0), spread(signals.mix, 1)
+    last_edge = len(graph.incoming) - 1
+    for entity in range(start, stop):
+        injected = spread(signals.injected, entity) if len(signals.injected) else zero
+        out_before = in_before = funds_price = zero
+        for lane in range(0, width, LANES):
+            out = received = zero
+            for edge in range(item(graph.first_out, entity), item(graph.first_out, entity + 1)):
+                out = out + load(paid, edge * width + lane)
+            for slot in range(item(graph.first_in, entity), item(graph.first_in, entity + 1)):
+                upcoming = item(graph.incoming, min(slot + LOOKAHEAD, last_edge))
+                prefetch(paid, upcoming * width + lane)
+                received = received + load(paid, item(graph.incoming, slot) * width + lane)
+            at = entity * width + lane
+            funds = load(data.funds, at) + injected
+            excess = (
+                out
+                - load(lanes.paid_before, lane) * previous(out_before, out)
+                - load(lanes.received_before, lane) * previous(in_before, received)
+                - load(lanes.received_now, lane) * received
+                - load(lanes.spendable, lane) * funds
+            )
+            old = load(spending.now, at)
+            new = old + spread(spending.step, entity) * load(spending.lane_step, lane) * excess
+            spend = _advance(spending, at, old, larger(new, zero), mix, rest, keep)
+            close = zero
+            if len(data.min_cash):
+                excess = out - received - funds + spread(data.min_cash, entity)
+                old = load(closing.now, at)
+                new = old + spread(closing.step, entity) * load(closing.lane_step, lane) * excess
+                close = _advance(closing, at, old, larger(new, zero), mix, rest, keep)
+            store(signals.pay_price, at, spend)
+            store(signals.receive_price, at, close)
+            funds_price = funds_price + load(lanes.spendable, lane) * spend + close
+            out_before, in_before = out, received
+        to_edge_prices(entity, lanes, signals.pay_price, signals.receive_price)
+        if len(signals.injected):
+            store(signals.funds_price, entity * LANES, funds_price)
+
+
+@kernel
+def to_edge_prices(entity: int, lanes: Lanes, spending: Table, closing: Table) -> None:
+    """Turn an entity's spending and closing prices into those of paying and being paid."""
+    width = spending.shape[1]
+    paid_after = received_after = zeros(spending)
+    for lane in range(width - LANES, -1, -LANES):
+        at = entity * width + lane
+        spend, close = load(spending, at), load(closing, at)
+        paid = load(lanes.paid_before, lane) * spend
+        received = load(lanes.received_before, lane) * spend
+        store(spending, at, close + spend - following(paid, paid_after))
+        at_once = close + load(lanes.received_now, lane) * spend
+        store(closing, at, at_once + following(received, received_after))
+        paid_after, received_after = paid, received
+
+
+@kernel
+def step_edges(
+    start: int,
+    stop: int,
+    keep: bool,
+    graph: Graph,
+    lanes: Lanes,
+    data: Data,
+    signals: Signals,
+    paid: Block,
+    pace: Block,
+) -> None:
+    """Pay more where the reward beats the price of cash.
+
+    `pace` prices each period's own payment: below zero when it is negative, and above zero when
+    it exceeds the maximum.
+    """
+    width, zero = paid.now.shape[1], zeros(paid.now)
+    mix, rest = spread(signals.mix, 0), spread(signals.mix, 1)
+    for edge in range(start, stop):
+        debtor, creditor = item(graph.debtor, edge) * width, item(graph.creditor, edge) * width
+        upcoming = item(graph.creditor, min(edge + LOOKAHEAD, stop - 1)) * width
+        pace_after = zero
+        for lane in range(width - LANES, -1, -LANES):
+            prefetch(signals.receive_price, upcoming + lane)
+            at = edge * width + lane
+            old = load(paid.now, at)
+            payment = old - previous(load(paid.now, at - LANES) if lane else zero, old)
+            step = spread(pace.step, edge) * load(pace.lane_step, lane)
+            old_price = load(pace.now, at)
+            price = multiply_add(step, payment, old_price)
+            price = price - smaller(larger(price, zero), step * spread(data.largest, edge))
+            price = _advance(pace, at, old_price, price, mix, rest, keep)
+
+            gain = (
+                spread(data.weight, edge) * load(lanes.reward, lane)
+                - load(signals.pay_price, debtor + lane)
+                + load(signals.receive_price, creditor + lane)
+                - price
+                + following(price, pace_after)
+            )
+            if len(signals.final_reward):
+                gain = gain + spread(signals.final_reward, edge) * load(lanes.last, lane)
+            step = spread(paid.step, edge) * load(paid.lane_step, lane)
+            new = multiply_add(step, gain, old)
+            if len(data.due):
+                hurried = new + step * load(lanes.lateness, lane)
+                new = larger(new, smaller(hurried, load(data.due, at)))
+            if len(data.floor):
+                new = smaller(larger(new, load(data.floor, at)), load(data.ceiling, at))
+            else:
+                new = smaller(larger(new, zero), spread(data.amount, edge))
+            _advance(paid, at, old, new, mix, rest, keep)
+            pace_after = price
+
+
+@kernel
+def step_alone(
+    age: int,
+    steps: int,
+    graph: Graph,
+    lanes: Lanes,
+    data: Data,
+    signals: Signals,
+    paid: Block,
+    pace: Block,
+    spending: Block,
+    closing: Block,
+) -> None:
+    """Several iterations on one thread. On a small network, a call costs a third of one."""
+    entities, edges = len(spending.now), len(paid.now)
+    for step in range(1, steps + 1):
+        signals.mix[1] = 1 / (age + step + 1)
+        signals.mix[0] = 1 - 1 / (age + step + 1)
+        keep = step == steps
+        step_entities(0, entities, keep, graph, lanes, data, signals, paid.now, spending, closing)
+        step_edges(0, edges, keep, graph, lanes, data, signals, paid, pace)
+
+
+@njit(cache=True, nogil=True)
+def squared_distance(first: Table, second: Table, step: Table, lane_step: Table) -> float:
+    """The distance between two values of a block, in the norm that its step sizes define."""
+    rows, width = first.shape
+    total = 0.0
+    by_lane = lane_step * 0
+    inverse = 1 / step
+    for lane in range(0, width, LANES):
+        sums = zeros(first)
+        for row in range(rows):
+            change = load(first, row * width + lane) - load(second, row * width + lane)
+            sums = sums + change * change * spread(inverse, row)
+        store(by_lane, lane, sums)
+    for lane in range(width):
+        if lane_step[lane]:
+            total += by_lane[lane] / lane_step[lane]
+    return total

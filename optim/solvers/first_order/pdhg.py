@@ -1,0 +1,143 @@
+"""The iteration: primal-dual hybrid gradient, reflected, anchored (Halpern) and restarted."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from optim.solvers.first_order.kernels import (
+    Block,
+    Signals,
+    squared_distance,
+    step_alone,
+    step_edges,
+    step_entities,
+)
+from optim.solvers.first_order.scaled_problem import Data, Lanes, Model, cast
+from optim.solvers.first_order.side_rules import Bailout, ProRata
+from optim.solvers.first_order.simd import LANES, Table, aligned_zeros
+from optim.solvers.first_order.step_sizes import Step, step_sizes
+from optim.solvers.first_order.thread_pool import Team
+
+# An epoch ends once it is this share of all the iterations so far.
+EPOCH_SHARE = 0.2
+_LARGEST_REBALANCE = 4.0
+_BALANCE_RANGE = 1e6
+
+
+class Point(NamedTuple):
+    """Payments and injections, then the prices of the rules. A rule not in force has no rows."""
+
+    paid: Table
+    injected: Table
+    spending: Table
+    closing: Table
+    pace: Table
+    budget: Table
+    pro_rata: Table
+
+
+_PRIMAL_BLOCKS = 2
+
+
+class Iteration:
+    """`balance` trades primal against dual step length, and follows how far each side moves."""
+
+    def __init__(
+        self, model: Model, team: Team, start: Point, dtype: DTypeLike, balance: float
+    ) -> None:
+        self.model, self.balance, self._team = model, balance, team
+        self._lanes = Lanes(*(cast(table, dtype) for table in model.lanes))
+        self._data = Data(*(cast(table, dtype) for table in model.data))
+        self._steps = step_sizes(model)
+        self._blocks = [
+            _block(table, step, dtype) for table, step in zip(start, self._steps, strict=True)
+        ]
+        self._paid, injected, self._spending, self._closing, self._pace, budget, pro_rata = (
+            self._blocks
+        )
+        self._bailout = Bailout(model, injected, budget) if len(start.injected) else None
+        self._pro_rata = ProRata(model, pro_rata) if len(start.pro_rata) else None
+        self._signals = Signals(
+            mix=np.zeros(2, dtype),
+            pay_price=aligned_zeros(start.spending.shape, dtype),
+            receive_price=aligned_zeros(start.spending.shape, dtype),
+            injected=injected.now,
+            funds_price=aligned_zeros((len(start.injected), LANES), dtype),
+            final_reward=np.zeros(len(start.pro_rata), dtype),
+        )
+        self._age = self._count = 0
+        self._apply_balance()
+
+    @property
+    def latest(self) -> Point:
+        """A view of the last plain step, which lies within the bounds of every variable."""
+        return Point(*(block.latest for block in self._blocks))
+
+    def drift(self) -> Point:
+        """The movement since the last restart."""
+        return Point(*(block.latest - block.anchor for block in self._blocks))
+
+    def run(self, steps: int) -> None:
+        if self._age and self._age >= EPOCH_SHARE * self._count:
+            self._restart()
+        shared = (self.model.graph, self._lanes, self._data, self._signals)
+        if self._team.size == 1 and not (self._pro_rata or self._bailout):
+            blocks = self._paid, self._pace, self._spending, self._closing
+            step_alone(self._age, steps, *shared, *blocks)
+        else:
+            for step in range(1, steps + 1):
+                self._step(1 / (self._age + step + 1), (step == steps, *shared))
+        self._age += steps
+        self._count += steps
+
+    def _step(self, pull: float, shared: tuple[object, ...]) -> None:
+        team, paid = self._team, self._paid
+        self._signals.mix[:] = 1 - pull, pull
+        if self._pro_rata:
+            self._signals.final_reward[:] = self._pro_rata.step(paid.now, 1 - pull)
+        team.on_entities(step_entities, *shared, paid.now, self._spending, self._closing)
+        if self._bailout:
+            self._bailout.step(self._signals, 1 - pull)
+        team.on_edges(step_edges, *shared, paid, self._pace)
+
+    def _restart(self) -> None:
+        moved = [_moved(block) for block in self._blocks]
+        primal, dual = sum(moved[:_PRIMAL_BLOCKS]), sum(moved[_PRIMAL_BLOCKS:])
+        self.balance = rebalanced(self.balance, primal, dual)
+        self._apply_balance()
+        for block in self._blocks:
+            block.now[:] = block.anchor[:] = block.latest
+        self._age = 0
+
+    def _apply_balance(self) -> None:
+        for index, (block, step) in enumerate(zip(self._blocks, self._steps, strict=True)):
+            factor = 1 / self.balance if index < _PRIMAL_BLOCKS else self.balance
+            block.lane_step[:] = step.by_lane * factor
+
+
+def rebalanced(balance: float, primal_moved: float, dual_moved: float) -> float:
+    """Go halfway, in logarithms, to the balance at which both squared distances are equal."""
+    if not primal_moved and not dual_moved:
+        return balance
+    factor = math.sqrt(math.sqrt(dual_moved / primal_moved)) if primal_moved else math.inf
+    balance *= min(max(factor, 1 / _LARGEST_REBALANCE), _LARGEST_REBALANCE)
+    return min(max(balance, 1 / _BALANCE_RANGE), _BALANCE_RANGE)
+
+
+def _block(start: Table, step: Step, dtype: DTypeLike) -> Block:
+    def copy() -> Table:
+        table = aligned_zeros(start.shape, dtype)
+        table[:] = start
+        return table
+
+    return Block(copy(), copy(), copy(), step.by_row.astype(dtype), step.by_lane.astype(dtype))
+
+
+def _moved(block: Block) -> float:
+    if not len(block.now):
+        return 0.0
+    if block.now.ndim == 1:
+        return float(((block.latest - block.anchor) ** 2 / block.step).sum() / block.lane_step[0])
+    return squared_distance(block.latest, block.anchor, block.step, block.lane_step)

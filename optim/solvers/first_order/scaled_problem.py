@@ -1,0 +1,203 @@
+"""The problem as the kernels read it: scaled to about 1, with a lane for each period.
+
+Most networks stop moving early, so a model may have fewer lanes than the problem has periods.
+Its last lane, the *tail*, then stands for the mean of all the periods left, and asks only that
+closing cash is not negative. Every schedule meets that, so the model's bound holds for the whole
+horizon.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from graphops.arrays import Floats, Indices, Ints
+from optim.model.problem import Problem
+from optim.solvers.first_order.limits import Limits, keeps_minimum
+from optim.solvers.first_order.simd import LANES, Table, aligned_zeros
+
+
+class Graph(NamedTuple):
+    """Edges are sorted by debtor. `incoming` lists them by creditor."""
+
+    debtor: Indices
+    creditor: Indices
+    first_out: Indices
+    first_in: Indices
+    incoming: Indices
+
+
+class Lanes(NamedTuple):
+    """Coefficients by lane, zero in the padding. An entity's spending row in lane t is
+
+    out[t] - paid_before * out[t-1] - received_before * in[t-1] - received_now * in[t]
+        <= spendable * funds[t]
+    """
+
+    reward: Table
+    lateness: Table
+    spendable: Table
+    paid_before: Table
+    received_before: Table
+    received_now: Table
+    last: Table
+
+
+class Data(NamedTuple):
+    """Values by edge or entity. A table with no rows stands for a rule that is not in force."""
+
+    weight: Table
+    amount: Table
+    largest: Table
+    floor: Table
+    ceiling: Table
+    due: Table
+    funds: Table
+    min_cash: Table
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """`money` minor units, and a weight of `reward` per period, are both 1 here."""
+
+    problem: Problem
+    limits: Limits
+    graph: Graph
+    horizon: int
+    money: float
+    reward: float
+    lanes: Lanes
+    data: Data
+
+    @property
+    def width(self) -> int:
+        return len(self.lanes.reward)
+
+    @property
+    def trimmed(self) -> bool:
+        return self.horizon < self.problem.periods
+
+    @cached_property
+    def volume(self) -> float:
+        """All that may be paid, in minor units."""
+        return max(float(self.data.amount.sum()), 1.0) * self.money
+
+    @cached_property
+    def unpaid_cost(self) -> float:
+        """The cost of paying nothing, from which the kernels' gains are taken."""
+        return self.problem.linear_cost(np.broadcast_to(0.0, self.limits.ceiling.shape))
+
+    def by_debtor(self, per_edge: Table) -> Floats:
+        return sum_floats(self.graph.debtor, per_edge, self.problem.network.entity_count)
+
+    def by_creditor(self, per_edge: Table) -> Floats:
+        return sum_floats(self.graph.creditor, per_edge, self.problem.network.entity_count)
+
+    def fold(self, by_period: Table) -> Floats:
+        """Prices by lane from prices by period, on the last axis: the tail adds up its own."""
+        folded = np.zeros((*by_period.shape[:-1], self.width))
+        folded[..., : self.horizon] = by_period[..., : self.horizon]
+        folded[..., self.horizon - 1] += by_period[..., self.horizon :].sum(-1)
+        return folded
+
+    def unfold(self, by_lane: Table) -> Floats:
+        """Prices by period from prices by lane: the tail's are shared by weight."""
+        periods, tail = self.problem.periods, self.horizon - 1
+        share, weights = np.ones(periods), self.problem.period_weight[self.horizon :]
+        share[tail:] = weights / weights.sum() if weights.any() else 1 / len(weights)
+        return by_lane[:, np.minimum(np.arange(periods), tail)] * share
+
+
+def sum_floats(index: NDArray[np.integer], values: Table, size: int) -> Floats:
+    return np.bincount(index, values, size).astype(float, copy=False)
+
+
+def graph_of(problem: Problem) -> Graph:
+    network = problem.network
+    starts = (
+        np.append(0, np.bincount(side, minlength=network.entity_count).cumsum())
+        for side in (network.debtor, network.creditor)
+    )
+    incoming = np.argsort(network.creditor * network.edge_count + np.arange(network.edge_count))
+    arrays = (network.debtor, network.creditor, *starts, incoming)
+    return Graph(*(array.astype(np.int32) for array in arrays))
+
+
+def shortest_horizon(problem: Problem, limits: Limits) -> int:
+    """The tail can only stand for periods in which no input or rule changes."""
+    if problem.max_payment is not None or problem.pro_rata_tolerance is not None:
+        return problem.periods
+    tables = [limits.floor, limits.ceiling, problem.funds]
+    tables += [problem.due] if problem.lateness_weight else []
+    varying = [table for table in tables if _varies(table)]
+    for row in range(problem.periods - 1, 0, -1):
+        if any((table[row] != table[row - 1]).any() for table in varying):
+            return row + 2
+    return 1
+
+
+def build_model(problem: Problem, limits: Limits, graph: Graph, lanes_wanted: int) -> Model:
+    width = -(-min(lanes_wanted, problem.periods) // LANES) * LANES
+    horizon = min(width, problem.periods)
+    amount = limits.ceiling[-1]
+    money = float(amount.sum(dtype=float)) / max(int(np.count_nonzero(amount)), 1) or 1.0
+    reward = _typical_reward(problem)
+
+    def table(by_period: Ints, wanted: bool) -> Table:
+        scaled = aligned_zeros((by_period.shape[1] * wanted, width), np.float64)
+        if wanted:
+            np.divide(by_period[:horizon].T, money, out=scaled[:, :horizon])
+        return scaled
+
+    late = bool(problem.lateness_weight)
+    bounded = problem.floor is not None or _varies(limits.ceiling)
+    min_cash = problem.min_cash if keeps_minimum(problem) else None
+    data = Data(
+        weight=problem.liability_weight / reward,
+        amount=amount / money,
+        largest=limits.largest / money,
+        floor=table(limits.floor, bounded),
+        ceiling=table(limits.ceiling, bounded),
+        due=table(problem.due if late else limits.floor, late),
+        funds=table(problem.funds, True),
+        min_cash=np.zeros(0) if min_cash is None else min_cash / money,
+    )
+    lanes = _lanes(problem, horizon, width, reward)
+    return Model(problem, limits, graph, horizon, money, reward, lanes, data)
+
+
+def cast(table: Table, dtype: DTypeLike) -> Table:
+    """The table in another precision, or itself when it has that precision."""
+    if table.dtype == dtype:
+        return table
+    copy = aligned_zeros(table.shape, dtype)
+    copy[:] = table
+    return copy
+
+
+def _varies(table: Ints) -> bool:
+    """A table that is the same in every period is a broadcast row."""
+    return bool(table.strides[0]) and len(table) > 1
+
+
+def _typical_reward(problem: Problem) -> float:
+    weights = problem.liability_weight
+    per_edge = float(weights.sum()) / max(len(weights), 1) + problem.lateness_weight
+    return per_edge * float(problem.period_weight[1:].mean()) or problem.bailout_price or 1.0
+
+
+def _lanes(problem: Problem, horizon: int, width: int, reward: float) -> Lanes:
+    lanes = Lanes(*np.zeros((len(Lanes._fields), width)))
+    fraction, last = float(problem.cash_fraction), horizon - 1
+    lanes.reward[:horizon] = problem.period_weight[1 : horizon + 1]
+    lanes.reward[last] = problem.period_weight[horizon:].sum()
+    lanes.lateness[:] = lanes.reward * problem.lateness_weight / reward
+    lanes.spendable[:horizon] = lanes.received_before[1:horizon] = fraction
+    lanes.paid_before[1:horizon] = 1 - fraction
+    lanes.last[last] = 1
+    if horizon < problem.periods:
+        lanes.paid_before[last] = lanes.received_before[last] = 0
+        lanes.spendable[last] = lanes.received_now[last] = 1
+    return lanes

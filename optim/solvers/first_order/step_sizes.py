@@ -1,0 +1,63 @@
+"""Step sizes, by the diagonal rule of Pock and Chambolle.
+
+A variable's step is free to choose. A row's step is its share of the stability limit, divided by
+the steps of the variables in it. The shares of the rows that hold a variable add up to 1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from graphops.arrays import Floats
+from optim.solvers.first_order.scaled_problem import Model
+from optim.solvers.first_order.side_rules import debt_shares
+
+# Larger debts take longer steps, but less than in proportion.
+_SIZE_EXPONENT = 0.65
+_SMALLEST_AMOUNT = 1e-9
+_PACE_SHARE = 0.2
+_CLOSING_SHARE = 0.25
+_PRO_RATA_SHARE = 0.25
+_SAFETY_SHARE = 0.002
+_INJECTION_STEP = 0.25
+
+
+class Step(NamedTuple):
+    by_row: Floats
+    by_lane: Floats
+
+
+def step_sizes(model: Model) -> list[Step]:
+    """The steps of each block, in the order of a Point."""
+    problem, lanes, one = model.problem, model.lanes, np.ones(1)
+    edge = np.maximum(model.data.amount, _SMALLEST_AMOUNT) ** _SIZE_EXPONENT
+    out, received = model.by_debtor(edge), model.by_creditor(edge)
+    fraction = float(problem.cash_fraction)
+
+    live = np.arange(model.width) < model.horizon
+    # A lane with a larger reward has larger prices, so its payments take shorter steps.
+    lane = 1 / np.maximum(lanes.reward / (lanes.reward.sum() / problem.periods or 1), 1) ** 0.5
+    before = np.append(lane[0], lane[:-1])
+    spending_lane = live / np.where(lanes.received_now, lane, np.maximum(lane, before))
+    pace_lane = live / (lane + before)
+    pace_lane[0] = 0
+
+    closing_share = _CLOSING_SHARE if len(model.data.min_cash) else 0.0
+    pro_rata_share = _PRO_RATA_SHARE if problem.pro_rata_tolerance is not None else 0.0
+    spending_share = 1 - _SAFETY_SHARE - _PACE_SHARE - closing_share - pro_rata_share
+    size = np.maximum(out + received, _SMALLEST_AMOUNT)
+    # An injection is in every lane's rows, so it counts once for each.
+    room = _INJECTION_STEP * size if problem.bailout_budget else 0.0
+    injection = _INJECTION_STEP * size / (live / lane).sum()
+    spending_size = size + (1 - fraction) * out + room
+    share = debt_shares(model) if pro_rata_share else 0.0
+    pro_rata_size = edge + share * out[model.graph.debtor]
+    return [
+        Step(edge, lane * live),
+        Step(injection, one),
+        Step(spending_share / 2 / spending_size, spending_lane),
+        Step(closing_share / 2 / (size + room), live / lane),
+        Step(_PACE_SHARE / 2 / edge, pace_lane),
+        Step(one / 2 / injection.sum(), one),
+        Step(pro_rata_share / 2 / pro_rata_size, one / lane[model.horizon - 1]),
+    ]

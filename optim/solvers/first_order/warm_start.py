@@ -1,0 +1,83 @@
+"""Where the iteration starts: from cash alone, from an earlier plan, or from a shorter model."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from optim.model.problem import Relaxed
+from optim.solvers.first_order.bound import price_edges
+from optim.solvers.first_order.feasible_plan import pay_period
+from optim.solvers.first_order.pdhg import Point
+from optim.solvers.first_order.scaled_problem import Model
+from optim.solvers.first_order.simd import Table
+
+_TRICKLE = 1e-3
+
+
+def cold_start(model: Model) -> Point:
+    """Every entity pays what it can, pro rata, and no rule has a price."""
+    point, problem = origin(model), model.problem
+    paid, net = np.full((model.horizon, len(point.paid)), np.inf), np.zeros(len(point.spending))
+    for row in range(model.horizon):
+        pay_period(model, paid, row, problem.funds[row] + net, net)
+    np.divide(paid.T, model.money, out=point.paid[:, : model.horizon])
+    return point
+
+
+def warm_horizon(warm: Relaxed) -> int:
+    """Lanes enough for all but the last trickle of an earlier plan's payments, and for a tail."""
+    totals = warm.paid.sum(1)
+    return int(np.argmax(totals >= (1 - _TRICKLE) * totals[-1])) + 2
+
+
+def warm_start(model: Model, warm: Relaxed) -> Point:
+    point, horizon = origin(model), model.horizon
+    if warm.paid.shape != model.limits.ceiling.shape:
+        raise ValueError("A warm start must have the periods and edges of the problem.")
+    point.paid[:, :horizon] = warm.paid[:horizon].T / model.money
+    if warm.injected is not None and len(point.injected):
+        point.injected[:] = warm.injected[-1] / model.money
+    if warm.cash_prices is not None:
+        prices = model.fold(warm.cash_prices.T / model.reward)
+        point.spending[:, :horizon] = prices[:, :horizon] / model.lanes.spendable[:horizon]
+        _price_pace(model, point)
+    return point
+
+
+def _price_pace(model: Model, point: Point) -> None:
+    """An earlier plan has no pace prices: carry each loss back to the period before."""
+    graph, lanes, prices = model.graph, model.lanes, point.spending
+    loss = np.zeros(len(point.pace))
+    pay, receive = prices.astype(float), np.zeros(prices.shape)
+    price_edges(0, len(pay), lanes, pay, receive)
+    for lane in range(model.horizon - 1, 0, -1):
+        gain = model.data.weight * lanes.reward[lane] - pay[graph.debtor, lane]
+        point.pace[:, lane] = loss = np.minimum(loss + gain + receive[graph.creditor, lane], 0)
+
+
+def widened(point: Point, old: Model, new: Model) -> Point:
+    """Carry a point over to a model with more lanes, by opening up its tail."""
+
+    def prices(table: Table) -> Table:
+        return new.fold(old.unfold(table)).astype(table.dtype)
+
+    lanes = np.minimum(np.arange(new.width), old.horizon - 1)
+    paid = point.paid[:, lanes] * (np.arange(new.width) < new.horizon)
+    pace = np.pad(point.pace, ((0, 0), (0, new.width - old.width)))
+    return point._replace(
+        paid=paid, spending=prices(point.spending), closing=prices(point.closing), pace=pace
+    )
+
+
+def origin(model: Model, dtype: DTypeLike = np.float32) -> Point:
+    problem, width = model.problem, model.width
+    entities, edges = problem.network.entity_count, problem.network.edge_count
+    rescued = problem.bailout_budget > 0
+    return Point(
+        paid=np.zeros((edges, width), dtype),
+        injected=np.zeros(entities * rescued, dtype),
+        spending=np.zeros((entities, width), dtype),
+        closing=np.zeros((len(model.data.min_cash), width), dtype),
+        pace=np.zeros((edges, width), dtype),
+        budget=np.zeros(int(rescued), dtype),
+        pro_rata=np.zeros(edges * (problem.pro_rata_tolerance is not None), dtype),
+    )

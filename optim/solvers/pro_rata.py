@@ -1,0 +1,77 @@
+"""The pro-rata baseline (§4.5), also with outside inputs (§5.2) and a cash fraction (§6.2).
+
+Each period every debtor offers its cash in proportion to all that it has come to owe each
+creditor, and pays no more than is open. It keeps its cash minimum and enough for known outflows.
+"""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from graphops.arrays import Ints, sum_by
+from graphops.network import Events, Network
+from optim.model.shares import apportion, scale_down
+
+
+def pro_rata_baseline(
+    network: Network, periods: int, cash_fraction: Fraction = Fraction(1)
+) -> Ints:
+    """Cumulative payments, with a row per period and a column per edge."""
+    paid = np.empty((periods, network.edge_count), dtype=np.int64)
+    for row, (owed, remaining) in enumerate(_closes(network, periods, cash_fraction)):
+        paid[row] = owed - remaining
+    return paid
+
+
+def baseline_liability(
+    network: Network, periods: int, cash_fraction: Fraction = Fraction(1)
+) -> tuple[int, ...]:
+    """Gross liability at the start and at each period's close."""
+    closes = _closes(network, periods, cash_fraction)
+    return (int(network.amount.sum()), *(int(remaining.sum()) for _, remaining in closes))
+
+
+def cash_to_keep(network: Network, periods: int) -> Ints:
+    """The closing cash, by period, that meets the minimum through every outflow still to come."""
+    flows = network.cash_flows
+    if not (flows.amount < 0).any():
+        return np.broadcast_to(network.min_cash, (periods, network.entity_count))
+    so_far = flows.so_far(periods, network.entity_count)
+    lowest_ahead = np.minimum.accumulate(so_far[::-1])[::-1]
+    return np.asarray(network.min_cash + so_far - lowest_ahead)
+
+
+def _closes(network: Network, periods: int, fraction: Fraction) -> Iterator[tuple[Ints, Ints]]:
+    """What each edge has come to owe, and what of it is open, after each period."""
+    owed, remaining, cash = network.amount.copy(), network.amount.copy(), network.cash.copy()
+    keep = cash_to_keep(network, periods)
+    grew = np.zeros(network.entity_count, dtype=bool)
+    inputs = zip(
+        _by_period(network.arrivals, periods), _by_period(network.cash_flows, periods), strict=True
+    )
+    for row, ((edge, arrived), (entity, flow)) in enumerate(inputs):
+        np.add.at(owed, edge, arrived)
+        np.add.at(remaining, edge, arrived)
+        np.add.at(cash, entity, flow)
+        grew[network.debtor[edge]] = True
+        offer = scale_down(np.maximum(cash, 0), fraction.numerator, fraction.denominator)
+        offer = np.minimum(offer, cash - keep[row])
+        live = np.flatnonzero(((offer > 0) & (network.by_debtor(remaining) > 0))[network.debtor])
+        debtor = network.debtor[live]
+        # Until a debtor's debts grow, the open amounts have the original proportions. Sharing by
+        # them keeps rounding from stranding the last units.
+        weight = np.where(grew[debtor], owed[live], remaining[live])
+        payment = np.minimum(apportion(debtor, weight, offer), remaining[live])
+        remaining[live] -= payment
+        cash += sum_by(network.creditor[live], payment, len(cash))
+        cash -= sum_by(debtor, payment, len(cash))
+        yield owed, remaining
+
+
+def _by_period(events: Events, periods: int) -> Iterator[tuple[Ints, Ints]]:
+    order = np.argsort(events.period, kind="stable")
+    bounds = np.searchsorted(events.period[order], np.arange(1, periods + 2))
+    for row in range(periods):
+        chosen = order[bounds[row] : bounds[row + 1]]
+        yield events.index[chosen], events.amount[chosen]
