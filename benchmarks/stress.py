@@ -8,7 +8,7 @@ from benchmarks.common import print_table, timed
 from flows.scale_out import mapper
 from flows.settings import load_settings
 from graphops.policy import Policy
-from graphops.stress import Shocks
+from graphops.shocks import Shocks
 from graphops.synthetic import paper_ledger
 from optim.analysis.stress import stress_test
 from tests.dask_fixtures import local_cluster

@@ -13,13 +13,13 @@ from scipy.sparse import issparse
 
 from flows.export import ExportOptions, export_plan
 from flows.simulate import simulate
-from graphops.adapters import cash_table, graph_tables, matrix_entities, matrix_table
 from graphops.errors import ClearingError, InfeasibleError, InputError, VerificationError
 from graphops.files.policy_file import read_policy
 from graphops.files.read import ReadOptions, Source, read_ledger
+from graphops.files.read.adapters import cash_table, graph_tables, matrix_entities, matrix_table
 from graphops.ledger import Ledger
 from graphops.policy import Policy, parse_policy
-from graphops.stress import Shocks
+from graphops.shocks import Shocks
 from graphops.verify import VerifiedPlan, verify
 from optim.analysis.control import Outlook, mean_forecast, zero_forecast
 from optim.analysis.explain import explain_plan

@@ -9,7 +9,7 @@ from platformdirs import user_cache_path, user_data_path
 from pydantic import Field, model_validator
 
 from graphops.files.policy_file import read_toml
-from graphops.section import Section, parse_section
+from graphops.validation import Section, parse_section
 
 DEFAULT_BOOK = "default"
 _APPLICATION = "liability-clearing"

@@ -7,11 +7,11 @@ from flows.text_table import text_table
 from graphops.calendar import Timetable, with_start_date
 from graphops.errors import InputError
 from graphops.ledger import Ledger
+from graphops.messages import did_you_mean, printable
 from graphops.money import format_grouped
 from graphops.plan import CurrencySummary, Plan
 from graphops.policy import Policy
 from graphops.verify import VerifiedPlan, verify
-from graphops.wording import did_you_mean, printable
 from optim.analysis.control import (
     Controller,
     Forecast,

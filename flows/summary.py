@@ -3,9 +3,9 @@
 import pandas as pd
 
 from flows.text_table import aligned
+from graphops.messages import counted, printable
 from graphops.money import format_grouped
 from graphops.plan import CurrencySummary, Plan
-from graphops.wording import counted, printable
 
 _LISTED = 5
 _PERIODS_LISTED = 20

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from graphops.wording import printable
+from graphops.messages import printable
 
 
 def text_table(rows: Sequence[Mapping[str, str]], names: int = 1) -> list[str]:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from flows.text_table import text_table
 from graphops.errors import InputError
+from graphops.messages import counted, did_you_mean, printable
 from graphops.money import format_grouped
-from graphops.wording import counted, did_you_mean, printable
 
 Money = Callable[[int], str]
 Row = Mapping[Hashable, Any]

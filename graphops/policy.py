@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from graphops.section import Section, parse_section
-from graphops.wording import did_you_mean
+from graphops.messages import did_you_mean
+from graphops.validation import Section, parse_section
 
 MAX_PERIODS = 1000
 

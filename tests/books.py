@@ -5,7 +5,8 @@ import uuid
 import pandas as pd
 
 from graphops.policy import Policy
-from graphops.store import kept_payments, publish, pull_ledger
+from graphops.store import kept_payments, pull_ledger
+from graphops.store.runs import publish
 from graphops.verify import verify
 from optim.clearing import clear
 from tests.builders import MONDAY, ledger_of

@@ -22,7 +22,7 @@ from flows.settings import DEFAULT_BOOK, load_settings
 from graphops import store as books
 from graphops.errors import InputError
 from graphops.files.read import read_payments
-from graphops.wording import printable
+from graphops.messages import printable
 
 
 def load(

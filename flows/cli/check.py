@@ -8,10 +8,10 @@ import pandas as pd
 from flows.cli.input_flags import NO_INPUT_FLAGS, InputFlags
 from graphops.errors import InputError
 from graphops.files.read import inspect_ledger
-from graphops.files.read.findings import Findings
+from graphops.files.read.problems import Findings
 from graphops.ledger import Ledger
+from graphops.messages import counted, printable
 from graphops.money import format_minor
-from graphops.wording import counted, printable
 
 _SAMPLE_ROWS = 5
 

@@ -10,7 +10,7 @@ import pandas as pd
 from flows.paper.experiments import EXPERIMENTS
 from flows.text_table import text_table
 from graphops.errors import InputError
-from graphops.files.write.csv_text import write_csv
+from graphops.files.write.csv_writer import write_csv
 from graphops.files.write.folder import check_folder, replacing_plan
 
 _KIND = "paper"

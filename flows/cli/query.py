@@ -10,9 +10,9 @@ from flows.cli.tables import Format, print_rows
 from flows.servers.neo4j import open_store
 from flows.settings import DEFAULT_BOOK, load_settings
 from graphops.errors import InputError
+from graphops.messages import did_you_mean
 from graphops.store import run_query, run_recipe
 from graphops.store.query import recipe_parameters, recipes
-from graphops.wording import did_you_mean
 
 
 def query(

@@ -16,11 +16,11 @@ from flows.servers.neo4j import open_store
 from flows.settings import DEFAULT_BOOK, load_settings
 from flows.summary import summary_text
 from graphops.errors import InputError
+from graphops.messages import counted, printable
 from graphops.money import format_minor
 from graphops.store import Run, Store, get_run, list_runs, prune_runs, rebuild_plan, run_recipe
-from graphops.store.prune import prunable_runs
 from graphops.store.runs import LATEST, run_summaries
-from graphops.wording import counted, printable
+from graphops.store.runs.prune import prunable_runs
 
 _AMOUNTS = ("gross", "set_off", "paid", "remaining", "injected")
 _DIFFERENCES_SHOWN = 40

@@ -19,8 +19,8 @@ from flows.stress.files import PAGE, check_stress_folder, write_stress_files
 from flows.stress.summary import stress_text
 from graphops.errors import InputError
 from graphops.files.policy_file import read_toml
-from graphops.section import parse_section
-from graphops.stress import Scenario, Shocks, StressTest
+from graphops.shocks import Scenario, Shocks, StressTest
+from graphops.validation import parse_section
 from optim.analysis.stress import stress_test
 
 _LARGEST_BY_DEFAULT = 10

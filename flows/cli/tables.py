@@ -9,7 +9,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from flows.text_table import aligned
-from graphops.wording import printable
+from graphops.messages import printable
 
 Format = Literal["table", "csv", "json"]
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from flows.cli.input_flags import NO_INPUT_FLAGS, InputFlags, print_note
 from flows.summary import summary_text
 from graphops.files.audit import read_exported_plan
-from graphops.files.read.findings import some
-from graphops.wording import printable
+from graphops.files.read.problems import some
+from graphops.messages import printable
 
 
 def verify(plan: Path, liabilities: Path, /, *, inputs: InputFlags = NO_INPUT_FLAGS) -> None:

@@ -16,8 +16,8 @@ from flows.notifications import TAG
 from flows.settings import Settings
 from flows.stress.flow import stress
 from graphops.policy import Objective, Policy
-from graphops.section import Section
-from graphops.stress import Shocks
+from graphops.shocks import Shocks
+from graphops.validation import Section
 
 _FEWEST = [objective for objective in get_args(Objective) if objective.startswith("fewest")]
 _FEWEST_TIME_LIMIT = 300.0

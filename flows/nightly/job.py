@@ -14,7 +14,7 @@ from graphops.calendar import Timetable, time_zone
 from graphops.files.policy_file import read_policy
 from graphops.files.read import Reading, ReadOptions, read_ledger
 from graphops.policy import Policy
-from graphops.section import parse_section
+from graphops.validation import parse_section
 
 _DAY = dt.timedelta(days=1)
 _Options = TypeVar("_Options", bound=BaseModel)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from graphops.files.write.details import instalments, outside_cash, unpayable
+from graphops.files.write.instalments import instalments, outside_cash, unpayable
 from graphops.verify import VerifiedPlan
 
 

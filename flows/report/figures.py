@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphops.arrays import Ints, sum_by
-from graphops.files.write.details import outside_cash, unpayable
+from graphops.files.write.instalments import outside_cash, unpayable
 from graphops.plan import CurrencySummary
 from graphops.verify import VerifiedPlan
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from flows.report.dealings import Dealings, party_dealings
 from flows.report.pages import render
-from graphops.files.write.text import file_stems, inert_text
+from graphops.files.write.escaping import file_stems, inert_text
 from graphops.money import format_minor
 from graphops.verify import VerifiedPlan
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 from flows.report.pages import render
 from flows.stress.summary import findings_of
-from graphops.files.write.csv_text import write_csv
+from graphops.files.write.csv_writer import write_csv
 from graphops.files.write.folder import check_folder, replacing_plan
 from graphops.files.write.tables import MINOR, amount_columns, as_text
-from graphops.stress import StressTest
+from graphops.shocks import StressTest
 
 PAGE = "stress.html"
 _KIND = "stress"

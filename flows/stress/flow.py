@@ -16,9 +16,9 @@ from flows.scale_out import mapper
 from flows.settings import Settings, load_settings
 from flows.stress.summary import stress_text
 from graphops.policy import Policy
+from graphops.shocks import Shocks, StressTest
 from graphops.store import Snapshot, Store, pull_ledger
 from graphops.store.stress import publish_stress_test
-from graphops.stress import Shocks, StressTest
 from optim.analysis.stress import stress_test
 from optim.clearing import Mapper
 from optim.options import Progress, silent

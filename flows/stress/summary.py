@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from flows.text_table import text_table
+from graphops.messages import counted, printable
 from graphops.money import format_grouped
-from graphops.stress import StressTest
-from graphops.wording import counted, printable
+from graphops.shocks import StressTest
 
 Row = dict[Hashable, Any]
 

@@ -9,8 +9,8 @@ from typing import Any
 from graphops.errors import InputError
 from graphops.files.content import line_at, marked_encoding, read_bytes
 from graphops.files.limits import MAX_SETTINGS_BYTES
+from graphops.messages import printable
 from graphops.policy import Policy, parse_policy
-from graphops.wording import printable
 
 _SLIPS = {
     "[\xa0\u2000-\u200b\u202f\u3000]": "The line has a no-break or other special space. Retype it.",

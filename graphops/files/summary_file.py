@@ -14,7 +14,7 @@ from graphops.errors import InputError
 from graphops.files.limits import MAX_DECIMALS
 from graphops.money import format_minor, to_minor
 from graphops.plan import CurrencySummary, Plan, Status
-from graphops.section import faults_of
+from graphops.validation import faults_of
 
 TOTALS = ("gross", "set_off", "paid", "remaining", "injected")
 _SERIES = ("paid_by_period", "liability_by_period", "baseline_by_period")

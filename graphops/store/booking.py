@@ -5,8 +5,8 @@ import pandas as pd
 
 from graphops.arrays import Ints
 from graphops.invoices import fill_in_order
+from graphops.store.book.tables import ACCOUNT, PAIR
 from graphops.store.runs import Run
-from graphops.store.tables import ACCOUNT, PAIR
 
 
 def share_out(payments: pd.DataFrame, invoices: pd.DataFrame, room: Ints) -> Ints:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from graphops.errors import InputError
+from graphops.messages import counted
 from graphops.money import format_minor
-from graphops.store.archive import read_archive
+from graphops.store.book.tables import ACCOUNT, BookTables, periods_ahead, read_book
 from graphops.store.booking import cash_after, falls_within
-from graphops.store.changes import Step, book_lock, commit_change
 from graphops.store.connection import Store
 from graphops.store.matching import new_payments, whole_periods
 from graphops.store.runs import (
@@ -22,9 +22,9 @@ from graphops.store.runs import (
     read_payments,
     require_whole,
 )
+from graphops.store.runs.archive import read_archive
 from graphops.store.settling import settle_invoices
-from graphops.store.tables import ACCOUNT, BookTables, periods_ahead, read_book
-from graphops.wording import counted
+from graphops.store.transactions import Step, book_lock, commit_change
 
 _log = logging.getLogger(__name__)
 

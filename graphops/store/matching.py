@@ -8,10 +8,10 @@ import pandas as pd
 
 from graphops.errors import InputError
 from graphops.money import format_minor
-from graphops.store.columns import FLAG, INTEGER, TEXT, read_columns
+from graphops.store.book.tables import PAIR
+from graphops.store.columnar import FLAG, INTEGER, TEXT, read_columns
 from graphops.store.connection import Store
 from graphops.store.runs import PAYMENT, Run
-from graphops.store.tables import PAIR
 
 _AS_COLUMNS = """
 RETURN collect(d.id) AS debtor, collect(c.id) AS creditor, collect(p.currency) AS currency,

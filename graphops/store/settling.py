@@ -6,11 +6,11 @@ import pandas as pd
 from graphops.arrays import Ints
 from graphops.errors import InputError
 from graphops.money import format_minor
+from graphops.store.book.tables import PAIR, BookTables
 from graphops.store.booking import share_out
-from graphops.store.changes import Step
-from graphops.store.columns import positions_in
+from graphops.store.columnar import positions_in
 from graphops.store.runs import Run
-from graphops.store.tables import PAIR, BookTables
+from graphops.store.transactions import Step
 
 
 def settle_invoices(

@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from graphops.store.changes import book_lock
-from graphops.store.columns import BATCH_ROWS, as_parameters, batches
+from graphops.shocks import StressTest
+from graphops.store.book.pull import Snapshot
+from graphops.store.book.tables import read_entities, with_nodes
+from graphops.store.columnar import BATCH_ROWS, as_parameters, batches
 from graphops.store.connection import Store
 from graphops.store.errors import MissingRowsError
 from graphops.store.lease import Lease
-from graphops.store.pull import Snapshot
-from graphops.store.tables import read_entities, with_nodes
-from graphops.stress import StressTest
+from graphops.store.transactions import book_lock
 
 _SCENARIO = ["number", "currency"]
 

@@ -9,8 +9,8 @@ from graphops.ledger import Ledger
 from graphops.plan import CurrencySummary, Plan, relative_gap
 from graphops.policy import Policy
 from graphops.verify.failure import require
-from graphops.verify.periods import Replay, replay_currency
-from graphops.verify.tables import matched_statement, require_movements
+from graphops.verify.replay import Replay, replay_currency
+from graphops.verify.rows import matched_statement, require_movements
 
 __all__ = ["Replay", "VerifiedPlan", "replay", "verify"]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from graphops.arrays import Floats, Ints
 from graphops.policy import Costs
-from graphops.verify.accounts import Accounts
+from graphops.verify.book import Accounts
 
 
 class CostTally:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from graphops.arrays import Ints
 from graphops.policy import Policy
-from graphops.verify.accounts import Accounts
+from graphops.verify.book import Accounts
 from graphops.verify.failure import forbid, require
 
 

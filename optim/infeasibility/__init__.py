@@ -6,9 +6,9 @@ from contextlib import suppress
 from dataclasses import replace
 
 from graphops.errors import ClearingError, InfeasibleError
+from graphops.messages import counted
 from graphops.network import Network
 from graphops.policy import Policy
-from graphops.wording import counted
 from optim.infeasibility.clearance_search import ClearanceSearch
 from optim.infeasibility.faults import Faults, Shortfalls
 from optim.infeasibility.messages import in_currency, money, paragraph

@@ -7,9 +7,9 @@ import numpy as np
 
 from graphops.arrays import Flags
 from graphops.errors import ClearingError, InfeasibleError
+from graphops.messages import counted
 from graphops.network import Network
 from graphops.policy import MAX_PERIODS, Policy
-from graphops.wording import counted
 from optim.infeasibility.clearance_bounds import Obstacles
 from optim.infeasibility.messages import in_currency, paragraph
 from optim.model import Term, build_problem

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from graphops.arrays import Floats, Ints
+from graphops.messages import printable
 from graphops.money import NO_CURRENCY, format_grouped
 from graphops.network import Network
-from graphops.wording import printable
 
 _MOST_LINES = 10
 

@@ -10,9 +10,9 @@ from pydantic import BaseModel
 from graphops.arrays import Ints
 from graphops.errors import InputError
 from graphops.ledger import Ledger
+from graphops.messages import did_you_mean
 from graphops.network import Network
 from graphops.policy import Policy
-from graphops.wording import did_you_mean
 
 _NAME_KEYS = ("entity", "debtor", "creditor", "currency")
 

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from flows.scale_out import mapper
 from graphops.ledger import make_ledger
 from graphops.policy import Policy
-from graphops.stress import Shocks
+from graphops.shocks import Shocks
 from graphops.synthetic import random_ledger
 from graphops.verify import verify
 from optim.analysis.stress import stress_test

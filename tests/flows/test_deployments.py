@@ -11,8 +11,8 @@ from flows.settings import load_settings
 from flows.stress.flow import stress_here
 from graphops.errors import ClearingError, InputError
 from graphops.policy import Policy
+from graphops.shocks import Shocks
 from graphops.store import load_ledger
-from graphops.stress import Shocks
 from optim.options import silent
 from tests.builders import ledger_of
 from tests.flows.operating import PAYMENTS, latest_id, payments_of, write_files

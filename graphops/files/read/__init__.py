@@ -1,10 +1,10 @@
 """One reader for liabilities, cash, outside flows and confirmations, as people save them."""
 
+from graphops.files.read.formats import Source
 from graphops.files.read.layout import read_table
 from graphops.files.read.ledger import Reading, inspect_ledger, read_ledger
 from graphops.files.read.options import ReadOptions
-from graphops.files.read.payments import read_columns, read_payments
-from graphops.files.read.sources import Source
+from graphops.files.read.tables.payments import read_columns, read_payments
 
 __all__ = [
     "ReadOptions",

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from graphops.errors import InputError
-from graphops.files.read.signs import known_sign
+from graphops.files.read.currency_signs import known_sign
 
 _DEBTOR = "payer, payor, borrower, from, source, sender, obligor, buyer, customer, owed by, debitor"
 _CREDITOR = "payee, lender, to, target, receiver, recipient, beneficiary, seller, supplier, vendor"

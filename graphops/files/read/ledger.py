@@ -4,16 +4,21 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from graphops.files.read import balances
-from graphops.files.read.currencies import Money, choose_decimals, read_money, with_default_currency
-from graphops.files.read.findings import Findings, problems_error
+from graphops.files.read.formats import Source, findings_for
 from graphops.files.read.headers import CASH, CASH_FLOWS, LIABILITIES, Kind
 from graphops.files.read.layout import open_table
-from graphops.files.read.liabilities import read_liabilities
+from graphops.files.read.layout.table import Table
 from graphops.files.read.options import NO_OPTIONS, ReadOptions
-from graphops.files.read.parties import Parties
-from graphops.files.read.sources import Source, findings_for
-from graphops.files.read.table import Table
+from graphops.files.read.problems import Findings, problems_error
+from graphops.files.read.tables import cash as balances
+from graphops.files.read.tables.liabilities import read_liabilities
+from graphops.files.read.tables.parties import Parties
+from graphops.files.read.values.currencies import (
+    Money,
+    choose_decimals,
+    read_money,
+    with_default_currency,
+)
 from graphops.ledger import Ledger, make_ledger
 
 

@@ -7,10 +7,10 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from graphops.errors import InputError
 from graphops.files.limits import MAX_DECIMALS
+from graphops.files.read.currency_signs import currency_code
 from graphops.files.read.headers import ROLES
-from graphops.files.read.signs import currency_code
-from graphops.section import faults_of
-from graphops.wording import did_you_mean
+from graphops.messages import did_you_mean
+from graphops.validation import faults_of
 
 DecimalMark = Literal["auto", "point", "comma"]
 DateOrder = Literal["auto", "dmy", "mdy", "ymd"]

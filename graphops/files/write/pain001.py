@@ -12,9 +12,9 @@ from typing import Literal
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 from graphops.errors import InputError
-from graphops.files.accounts import Account, Accounts
-from graphops.files.write.details import invoices_paid
-from graphops.files.write.text import file_stems, xml_characters
+from graphops.files.bank_accounts import Account, Accounts
+from graphops.files.write.escaping import file_stems, xml_characters
+from graphops.files.write.instalments import invoices_paid
 from graphops.money import format_minor, iso_decimals
 from graphops.plan import Plan
 from graphops.verify import VerifiedPlan

@@ -6,7 +6,7 @@ import pandas as pd
 
 from graphops.ledger import Ledger
 from graphops.policy import Policy
-from graphops.stress import Shocks, StressTest
+from graphops.shocks import Shocks, StressTest
 from optim.analysis.stress.outcome import solve_scenario
 from optim.analysis.stress.scenarios import Exposures, draw_scenarios, require_known_parties
 from optim.clearing import Compressed, Mapper, compress_ledger

@@ -10,7 +10,7 @@ from graphops.arrays import Flags
 from graphops.errors import ClearingError
 from graphops.network import Events, Network
 from graphops.policy import Constraints, Policy
-from graphops.stress import Shocks
+from graphops.shocks import Shocks
 from optim.analysis.default_cascade import at_horizon, default_cascade
 from optim.analysis.stress.scenarios import Drawn, Exposures, shocked
 from optim.model import build_problem

@@ -11,9 +11,9 @@ import pandas as pd
 from graphops.arrays import Flags, Ints, Names
 from graphops.errors import InputError
 from graphops.ledger import Ledger
+from graphops.messages import did_you_mean
 from graphops.network import Network
-from graphops.stress import NO_SHOCK, RandomShortfalls, Scenario, Shocks
-from graphops.wording import did_you_mean
+from graphops.shocks import NO_SHOCK, RandomShortfalls, Scenario, Shocks
 from optim.model.shares import scale_down
 
 _PARTS = 10**6

@@ -1,7 +1,8 @@
 import pytest
 
 from graphops.policy import Policy
-from graphops.store import confirm, load_ledger, publish
+from graphops.store import confirm, load_ledger
+from graphops.store.runs import publish
 from graphops.synthetic import random_ledger
 from tests.books import plan_book, tuples
 from tests.builders import MONDAY

@@ -6,7 +6,7 @@ import pytest
 
 from graphops.errors import InputError
 from graphops.policy import Policy, parse_policy
-from graphops.stress import Shocks
+from graphops.shocks import Shocks
 from graphops.synthetic import random_ledger
 from optim.analysis.stress import stress_test
 from optim.clearing import clear

@@ -11,7 +11,7 @@ import pytest
 from graphops.errors import InfeasibleError
 from graphops.files.policy_file import read_policy
 from graphops.policy import Policy
-from graphops.section import Section
+from graphops.validation import Section
 from graphops.verify import verify
 from optim.clearing import clear
 from tests.builders import MONDAY, ledger_of

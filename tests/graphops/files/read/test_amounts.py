@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from graphops.files.read import ReadOptions, read_ledger
-from graphops.files.read.numbers import parse_number
-from graphops.files.read.plain_amounts import split_plain
-from graphops.files.read.text import text_of
+from graphops.files.read.formats.arrow_text import text_of
+from graphops.files.read.values.numbers import parse_number
+from graphops.files.read.values.plain_amounts import split_plain
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 STYLES = [(".", ""), (".", ","), (".", "'"), (".", " "), (",", ""), (",", "."), (",", " ")]

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from graphops.files.read.dates import parse_date
+from graphops.files.read.values.dates import parse_date
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=400)
 days = st.dates(dt.date(1970, 1, 1), dt.date(2068, 12, 31))

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from graphops.files.read.hashing import digest_text, distinct_positions, repeated
-from graphops.files.read.text import text_of
+from graphops.files.read.formats.arrow_text import text_of
+from graphops.files.read.formats.hashing import digest_text, distinct_positions, repeated
 from graphops.ledger import make_ledger
 from graphops.money import format_column
 from graphops.synthetic import random_ledger

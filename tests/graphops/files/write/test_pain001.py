@@ -8,7 +8,7 @@ import pytest
 import xmlschema
 
 from graphops.errors import InputError
-from graphops.files.accounts import read_accounts
+from graphops.files.bank_accounts import read_accounts
 from graphops.files.write.pain001 import write_pain001
 from tests.builders import ledger_of
 from tests.plans import AWKWARD_NAMES, awkward_plan, plan_of, trade_plan, write_accounts

@@ -1,0 +1,216 @@
+"""Find the table in a source: its sheet, its header and the role of each column."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from graphops.errors import InputError
+from graphops.files.read import headers
+from graphops.files.read.currency_signs import known_sign
+from graphops.files.read.formats import Source, findings_for, open_grids
+from graphops.files.read.formats.arrow_text import is_empty, matches, tidy, tidy_cell, to_series
+from graphops.files.read.formats.delimited import HEADER_SEARCH_ROWS
+from graphops.files.read.formats.grid import Column, Grid
+from graphops.files.read.headers import LIABILITIES, Kind, fold
+from graphops.files.read.layout.matrix import find_matrix, read_matrix
+from graphops.files.read.layout.non_data_rows import COMMENT, without_clutter
+from graphops.files.read.layout.table import Table
+from graphops.files.read.options import NO_OPTIONS, ReadOptions
+from graphops.files.read.problems import Findings, problems_error, quoted, some
+from graphops.files.read.values.numbers import is_number
+
+
+def open_table(source: Source, kind: Kind, options: ReadOptions, findings: Findings) -> Table:
+    grids = open_grids(source, kind, options, findings)
+    grid = _choose_sheet(grids, kind, options, findings)
+    findings.facts = grid.facts | findings.facts
+    at, named = _best_header(grid, kind, options)
+    if kind is LIABILITIES and named < len(kind.required):
+        matrix = find_matrix(grid, certain=options.matrix_rows != "auto")
+        if matrix and not (named > 1 or options.columns.keys() & set(kind.required)):
+            return read_matrix(matrix, options, findings)
+        if options.matrix_rows != "auto" and named < 2:
+            raise InputError(
+                f"{findings.source}: --matrix-rows was given, but this is not a matrix with "
+                "names in its first row and first column, nor a square with a diagonal of zeros."
+            )
+    if named < 2 and grid.header is None:
+        at = _first_full_row(grid)
+        if _is_data(grid.top(at + 2)[at:]):
+            return _table_without_header(_below(grid, at, findings), kind, options, findings)
+    return _table_with_header(_with_header(grid, at, findings), kind, options, findings)
+
+
+def read_table(source: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataFrame:
+    """Any small table with a header, as text, indexed by row. `Bank Name` becomes `bank_name`."""
+    findings = findings_for(source, "given")
+    grids = open_grids(source, None, options, findings)
+    grid = _choose_sheet(grids, None, options, findings)
+    grid = _with_header(grid, _first_full_row(grid), findings)
+    _refuse_surplus_cells(grid, findings)
+    if findings.problem_count:
+        raise problems_error([findings])
+    columns = {}
+    for title, column in zip(grid.header or [], grid.columns, strict=True):
+        name = re.sub(r"\W+", "_", title.casefold()).strip("_")
+        if name in columns:
+            raise InputError(f"{findings.source}: two columns are named {quoted(title)}.")
+        if name:
+            columns[name] = to_series(tidy(column.text))
+    frame = pd.DataFrame(columns, index=range(len(grid.rows)))
+    frame.index = pd.Index(grid.rows, name="row")
+    filled = (frame != "").sum(axis="columns")
+    return frame[(filled > 1) | ((filled == 1) & ~matches(grid.columns[0].text, COMMENT))]
+
+
+def _choose_sheet(
+    grids: list[Grid], kind: Kind | None, options: ReadOptions, findings: Findings
+) -> Grid:
+    """The chosen sheet, or else the only one that holds this kind of table."""
+    names = some((quoted(grid.sheet) for grid in grids), len(grids))
+    chosen = [grid for grid in grids if grid.sheet and grid.sheet == options.sheet]
+    if options.sheet and kind and kind.is_main and any(grid.sheet for grid in grids):
+        if not chosen:
+            raise InputError(f"{findings.source}: no sheet {quoted(options.sheet)} among {names}.")
+        grids = chosen
+    grids = [grid for grid in grids if grid.columns]
+    if not grids:
+        raise InputError(f"{findings.source}: there are no rows and no columns.")
+    if len(grids) == 1:
+        return grids[0]
+    fitting = [grid for grid in grids if kind and _fits(grid, kind, options)] or grids
+    if len(fitting) > 1 and kind and not kind.is_main:
+        fitting = [grid for grid in fitting if fold(grid.sheet) == fold(kind.name)] or fitting
+    if len(fitting) > 1:
+        fitting = [grid for grid in fitting if grid.sheet == options.sheet]
+    if not fitting:
+        raise InputError(f"{findings.source}: it has the sheets {names}. Choose one with --sheet.")
+    findings.note(f"of the sheets {names}, only {quoted(fitting[0].sheet)} was read.")
+    return fitting[0]
+
+
+def _fits(grid: Grid, kind: Kind, options: ReadOptions) -> bool:
+    at, _ = _best_header(grid, kind, options)
+    try:
+        header = grid.header or grid.top(at + 1)[at]
+        roles = headers.assign_roles(header, kind, options.columns, "")
+    except InputError:
+        return False
+    return kind is not headers.CASH_FLOWS or "period" in roles or "date" in roles
+
+
+def _best_header(grid: Grid, kind: Kind, options: ReadOptions) -> tuple[int, int]:
+    rows = [grid.header] if grid.header else grid.top(HEADER_SEARCH_ROWS)
+    return headers.best_header(rows, kind, options.columns)
+
+
+def _first_full_row(grid: Grid) -> int:
+    """The first row below any titles, which fill fewer cells than the rows of the table."""
+    filled = [
+        0 if re.match(COMMENT, row[0]) else sum(bool(cell.strip()) for cell in row)
+        for row in grid.top(HEADER_SEARCH_ROWS)
+    ]
+    enough = min(max(filled, default=0), 2)
+    return next((at for at, count in enumerate(filled) if count >= enough), 0)
+
+
+def _is_data(rows: list[list[str]]) -> bool:
+    """A header holds no number, unless it is pandas' 0, 1, 2 above names that are not numbers."""
+    first, last = rows[0], rows[-1]
+    if first == [str(at) for at in range(len(first))] and not is_number(last[0].strip() or "0"):
+        return False
+    return any(is_number(tidy_cell(cell)) for cell in first)
+
+
+def _below(grid: Grid, start: int, findings: Findings, header_rows: int = 0) -> Grid:
+    titles = [at for at, row in enumerate(grid.top(start)) if any(cell.strip() for cell in row)]
+    findings.note_rows(grid.rows[titles], "skipped {} above the table")
+    body = slice(start + header_rows, None)
+    widths = None if grid.widths is None else grid.widths[body]
+    columns = [column[body] for column in grid.columns]
+    return replace(grid, columns=columns, rows=grid.rows[body], widths=widths)
+
+
+def _with_header(grid: Grid, at: int, findings: Findings) -> Grid:
+    header = grid.header
+    if header is None:
+        findings.facts["header"] = f"row {grid.rows[at]}"
+        header, grid = grid.top(at + 1)[at], _below(grid, at, findings, header_rows=1)
+        if grid.delimiter == " " and header[0] in ("#", "%"):
+            header = [*header[1:], ""]
+    return replace(grid, header=[tidy_cell(cell) for cell in header])
+
+
+def _table_with_header(grid: Grid, kind: Kind, options: ReadOptions, findings: Findings) -> Table:
+    header = grid.header or []
+    roles = headers.assign_roles(header, kind, options.columns, findings.source)
+    named = {role: f"{quoted(header[at])} as {role}" for role, at in roles.items()}
+    findings.facts["columns"] = ", ".join(named[role] for role in kind.roles if role in roles)
+    inferred = [
+        named[role]
+        for role, at in roles.items()
+        if role not in options.columns and fold(header[at]) != fold(role)
+    ]
+    if inferred:
+        findings.note(f"read {', '.join(inferred)}. --column ROLE=HEADER changes that.")
+    unread = [quoted(cell) for at, cell in enumerate(header) if cell and at not in roles.values()]
+    if unread:
+        findings.note(f"columns not read: {some(unread, len(unread))}.")
+    _refuse_surplus_cells(grid, findings)
+    table = _table(grid, roles, kind, options, findings)
+    table.units = {role: headers.split_unit(header[at])[1] for role, at in roles.items()}
+    return table
+
+
+def _table_without_header(
+    grid: Grid, kind: Kind, options: ReadOptions, findings: Findings
+) -> Table:
+    first = [tidy_cell(cell) for cell in grid.top(1)[0]]
+    used = [at for at, cell in enumerate(first) if cell]
+    roles = headers.positions(kind, options.columns, len(first))
+    if not roles.keys() >= set(kind.required):
+        plain = kind.required
+        if len(used) == len(plain) + 1 and known_sign(first[used[-1]]):
+            plain = (*plain, "currency")
+        if len(used) != len(plain) or (kind.is_main and roles):
+            flags = " ".join(f"--column {role}={at}" for at, role in enumerate(kind.required, 1))
+            raise InputError(
+                f"{findings.source}, row {grid.rows[0]}: no header names the columns "
+                f"{', '.join(kind.required)}. Add one, or give their positions, as in {flags}."
+            )
+        roles = dict(zip(plain, used, strict=True))
+        findings.note(f"no header, so the columns were read as {', '.join(plain)}.")
+        _refuse_surplus_cells(replace(grid, header=first), findings)
+    findings.facts["header"] = "none"
+    findings.facts["columns"] = ", ".join(f"{at + 1} as {role}" for role, at in roles.items())
+    return _table(grid, roles, kind, options, findings)
+
+
+def _refuse_surplus_cells(grid: Grid, findings: Findings) -> None:
+    """In text, a cell beyond the last header means that a name or an amount fell in two."""
+    if not grid.delimiter:
+        return
+    width = max((at + 1 for at, cell in enumerate(grid.header or []) if cell), default=0)
+    surplus = np.zeros(len(grid.rows), dtype=np.bool_)
+    for column in grid.columns[width:]:
+        surplus |= ~is_empty(tidy(column.text))
+    cause = (
+        f"more than {width} cells. Put names and amounts that hold {grid.delimiter!r} in quotes."
+    )
+    findings.refuse(grid.rows[surplus], lambda _: cause)
+    if grid.widths is not None:
+        short = (grid.widths > 1) & (grid.widths < width)
+        findings.note_rows(grid.rows[short], "the last cells are missing, so empty, in {}")
+
+
+def _table(
+    grid: Grid, roles: dict[str, int], kind: Kind, options: ReadOptions, findings: Findings
+) -> Table:
+    columns = {
+        role: Column(tidy(grid.columns[at].text), grid.columns[at].numeric)
+        for role, at in roles.items()
+    }
+    table = Table(kind, columns, grid.rows, options, findings, grid.delimiter)
+    return without_clutter(table, grid, roles)

@@ -1,0 +1,167 @@
+"""A liability matrix: a row and a column for each party."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from graphops.arrays import Ints
+from graphops.errors import InputError
+from graphops.files.read.formats.arrow_text import (
+    Text,
+    as_text,
+    is_empty,
+    matches,
+    text_of,
+    tidy,
+    tidy_cell,
+)
+from graphops.files.read.formats.delimited import HEADER_SEARCH_ROWS
+from graphops.files.read.formats.grid import Column, Grid
+from graphops.files.read.headers import LIABILITIES, fold
+from graphops.files.read.layout.non_data_rows import TOTAL_LABEL
+from graphops.files.read.layout.table import Table
+from graphops.files.read.options import ReadOptions
+from graphops.files.read.problems import Findings, quoted, some
+from graphops.files.read.tables.parties import folded
+from graphops.files.read.values.numbers import is_number, parse_number
+
+
+@dataclass(frozen=True)
+class Matrix:
+    row_names: Text
+    column_names: list[str]
+    columns: list[Column]
+    rows: Ints
+    delimiter: str
+    labelled: bool = True
+
+
+def find_matrix(grid: Grid, *, certain: bool) -> Matrix | None:
+    """Recognise a matrix by names that head both rows and columns, or by a diagonal of zeros."""
+    top = [grid.header] if grid.header else grid.top(HEADER_SEARCH_ROWS)
+    rows = [[tidy_cell(cell) for cell in row] for row in top]
+    full = [at for at, row in enumerate(rows) if sum(map(bool, row)) > 1]
+    if not full:
+        return None
+    numbers = [str(at) for at in range(len(grid.columns))]
+    if not grid.header and (bare := _without_row_names(grid, numbers, full[0])):
+        return replace(bare, labelled=False)
+    widest = max(full, key=lambda at: sum(map(bool, rows[at][1:])))
+    starts = {at: 0 if grid.header else at + 1 for at in (full[0], widest)}
+    found = [_below_header(grid, rows[at], start) for at, start in starts.items()]
+    for (at, start), matrix in zip(starts.items(), found, strict=True):
+        if _names_recur(matrix) and not (is_number(rows[at][0]) and _ends_in_a_debt(matrix)):
+            return matrix
+        if headed := _without_row_names(grid, rows[at], start):
+            return headed
+    # Where no name recurs, numbers are more likely to be amounts than names.
+    names = [*found[-1].column_names, *found[-1].row_names[:HEADER_SEARCH_ROWS].to_pylist()]
+    return found[-1] if certain and not any(map(is_number, names)) else None
+
+
+def _below_header(grid: Grid, header: list[str], start: int) -> Matrix:
+    columns = [column[start:] for column in grid.columns]
+    while len(columns) > 2 and not header[0] and is_empty(columns[0].text).all():
+        header, columns = header[1:], columns[1:]
+    row_names = tidy(columns[0].text)
+    # R leaves out the corner cell.
+    if header[0] and not header[-1] and row_names[:1].to_pylist() == header[:1]:
+        header = ["", *header[:-1]]
+    return Matrix(row_names, header[1:], columns[1:], grid.rows[start:], grid.delimiter)
+
+
+def _names_recur(matrix: Matrix) -> bool:
+    """A list of debts between numbered parties has recurring names too, but many more rows."""
+    across = [fold(name) for name in matrix.column_names if name]
+    down = matrix.row_names.filter(~is_empty(matrix.row_names))
+    if len(down) > 2 * len(across):
+        return False
+    shared = set(across) & set(map(fold, down.to_pylist()))
+    return len(shared) > 1 and 2 * len(shared) > len(across)
+
+
+def _ends_in_a_debt(matrix: Matrix) -> bool:
+    """A list does, while a matrix ends on its diagonal."""
+    cells = filter(None, tidy(matrix.columns[-1].text).to_pylist()[::-1])
+    return parse_number(next(cells, "0")).point != 0
+
+
+def _without_row_names(grid: Grid, names: list[str], start: int) -> Matrix | None:
+    size = len(grid.columns)
+    end = start + size
+    if not end <= len(grid.rows) <= end + HEADER_SEARCH_ROWS:
+        return None
+    diagonal = (column.text[at].as_py() for at, column in enumerate(grid.columns, start))
+    below = (is_empty(tidy(column.text[end:])).all() for column in grid.columns)
+    if not (all(parse_number(tidy_cell(cell)).point == 0 for cell in diagonal) and all(below)):
+        return None
+    columns = [column[start:end] for column in grid.columns]
+    return Matrix(text_of(names), names, columns, grid.rows[start:end], grid.delimiter)
+
+
+def read_matrix(matrix: Matrix, options: ReadOptions, findings: Findings) -> Table:
+    """A row of the table for each cell that is neither empty nor zero."""
+    if options.matrix_rows == "auto":
+        raise InputError(
+            f"{findings.source}: this is a matrix, and it does not say which side owes. Give "
+            "--matrix-rows debtors if each row owes the columns, or --matrix-rows creditors."
+        )
+    findings.facts["layout"] = f"matrix whose rows are {options.matrix_rows}"
+    if not matrix.labelled:
+        findings.note("the matrix has no names, so its parties are numbered from 0.")
+    row_is_total, column_is_total = _totals(matrix, findings)
+    column_names = _spelt_as_rows(matrix, findings)
+    cells = [tidy(as_text(column.text.combine_chunks())) for column in matrix.columns]
+    used = np.array([~matches(text, r"^(0+([.,]0*)?|-)?$") for text in cells])
+    used[column_is_total], used[:, row_is_total] = False, False
+    down, across = np.nonzero(used.T)
+    flat = across * len(matrix.rows) + down
+    amounts = pa.chunked_array([part for text in cells for part in text.chunks], pa.large_string())
+    numeric = np.concatenate([column.numeric for column in matrix.columns])
+    sides = [matrix.row_names.take(down), text_of(column_names).take(across)]
+    debtor, creditor = sides if options.matrix_rows == "debtors" else sides[::-1]
+    columns = {
+        "debtor": Column.of(debtor),
+        "creditor": Column.of(creditor),
+        "amount": Column(as_text(amounts.take(flat)), numeric[flat]),
+    }
+    return Table(LIABILITIES, columns, matrix.rows[down], options, findings, matrix.delimiter)
+
+
+def _spelt_as_rows(matrix: Matrix, findings: Findings) -> list[str]:
+    """A heading that differs from one row's name only in case or spacing is that party."""
+    down, across = matrix.row_names.to_pylist(), matrix.column_names
+    only_down = sorted(set(down) - set(across))
+    spelling = dict(zip(folded(text_of(only_down)).to_pylist(), only_down, strict=True))
+    known, names = set(down), []
+    for name, key in zip(across, folded(text_of(across)).to_pylist(), strict=True):
+        names.append(name if name in known else spelling.pop(key, name))
+    if names != across:
+        findings.note("headings that differ from a row's name in case or spacing were read as it.")
+    one_sided = [name for name in sorted(known ^ set(names)) if name]
+    if one_sided := [name for name in one_sided if not re.match(TOTAL_LABEL, name)]:
+        shown = some(map(quoted, one_sided), len(one_sided))
+        findings.note(f"names with only a row or only a column: {shown}.")
+    return names
+
+
+def _totals(matrix: Matrix, findings: Findings) -> tuple[list[int], list[int]]:
+    """A last row or column called Total. A party of that name would owe itself nothing."""
+    found: list[list[int]] = []
+    for side in (matrix.row_names.to_pylist(), matrix.column_names):
+        named = [at for at, name in enumerate(side) if name]
+        if len({side[at] for at in named}) < len(named):
+            ((twice, _),) = Counter(side[at] for at in named).most_common(1)
+            raise InputError(f"{findings.source}: the matrix names {quoted(twice)} twice.")
+        found.append([at for at in named[-1:] if re.match(TOTAL_LABEL, side[at])])
+    rows, columns = found
+    if rows and columns:
+        corner = tidy_cell(matrix.columns[columns[0]].text[rows[0]].as_py())
+        if parse_number(corner).point == 0:
+            return [], []
+    if rows or columns:
+        findings.note("skipped the totals of the matrix.")
+    return rows, columns

@@ -1,0 +1,76 @@
+"""What was learnt about one file: how it was read, what to know, and what is wrong."""
+
+import heapq
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+
+from graphops.arrays import Ints
+from graphops.errors import InputError
+from graphops.messages import counted
+
+_SHOWN_PROBLEMS = 10
+_SHOWN_ITEMS = 5
+_SHOWN_CHARACTERS = 60
+
+
+@dataclass(frozen=True)
+class _Fault:
+    """Rows with one cause. A message is written only when it is shown."""
+
+    rows: Ints
+    describe: Callable[[int], str]
+
+    def __iter__(self) -> Iterator[tuple[int, str]]:
+        return ((int(row), self.describe(at)) for at, row in enumerate(self.rows))
+
+
+@dataclass
+class Findings:
+    source: str
+    facts: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    _faults: list[_Fault] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        self.notes.append(f"{self.source}: {text}")
+
+    def note_rows(self, rows: Ints, text: str) -> None:
+        """Note something about some rows, if there are any. `{}` stands for their count."""
+        if len(rows):
+            where = f"{'row' if len(rows) == 1 else 'rows'} {some(map(str, rows), len(rows))}"
+            self.note(f"{text.replace('{}', counted(len(rows), 'row'), 1)} ({where}).")
+
+    def refuse(self, rows: Ints, describe: Callable[[int], str]) -> None:
+        """Record a problem on ascending `rows`; `describe` takes a position among them."""
+        if len(rows):
+            self._faults.append(_Fault(rows, describe))
+
+    @property
+    def problem_count(self) -> int:
+        return sum(len(fault.rows) for fault in self._faults)
+
+    def problems(self) -> Iterator[str]:
+        """Every problem, by row."""
+        for row, cause in heapq.merge(*self._faults, key=lambda problem: problem[0]):
+            yield f"{self.source}, row {row}: {cause}"
+
+
+def problems_error(files: list[Findings], advice: str = "") -> InputError:
+    """One error with the first problems of these files."""
+    count = sum(file.problem_count for file in files)
+    lines = list(islice((line for file in files for line in file.problems()), _SHOWN_PROBLEMS))
+    if count > len(lines):
+        lines.append(f"... and {count - len(lines):,} more. {advice}".rstrip())
+    return InputError(lines[0] if count == 1 else "\n  ".join([f"{count:,} problems:", *lines]))
+
+
+def quoted(text: str) -> str:
+    """A cell as a message shows it: short, and harmless to a terminal."""
+    return repr(text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "...")
+
+
+def some(items: Iterable[str], count: int) -> str:
+    """The first few of `count` items."""
+    shown = ", ".join(islice(items, _SHOWN_ITEMS))
+    return f"{shown} and {count - _SHOWN_ITEMS:,} more" if count > _SHOWN_ITEMS else shown

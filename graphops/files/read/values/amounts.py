@@ -1,0 +1,179 @@
+"""A column of amounts as exact integers. No text passes through a float."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from graphops.arrays import Flags, Ints
+from graphops.files.read.formats.arrow_text import Text, byte_range, distinct, matches
+from graphops.files.read.layout.table import Table
+from graphops.files.read.problems import quoted
+from graphops.files.read.values.numbers import Readings, parse_number
+from graphops.files.read.values.plain_amounts import FRACTION_DIGITS, split_plain
+from graphops.money import MAX_TOTAL_MINOR
+
+_MARKS = {"point": ".", "comma": ","}
+_SAMPLE_ROWS = 1000
+_MARK_FLAG = "Say which with --decimal-mark point or --decimal-mark comma."
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """Each is `whole + fraction / 10**18`, with both parts of the amount's sign.
+
+    `signs[sign]` is each row's currency sign. `doubtful` marks amounts like 1.500 that were read
+    with a decimal point only because the format makes that usual.
+    """
+
+    whole: Ints
+    fraction: Ints
+    signs: list[str]
+    sign: Ints
+    doubtful: Flags
+
+    def total(self) -> Decimal:
+        exact = sum(self.whole.tolist()) * 10**FRACTION_DIGITS + sum(self.fraction.tolist())
+        return Decimal(f"{exact}e-{FRACTION_DIGITS}")
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """`values[index]` is each row's number, which is 0 where it was refused."""
+
+    values: list[Decimal]
+    signs: list[str]
+    index: Ints
+    doubtful: Flags
+
+
+def read_amounts(table: Table, role: str, *, optional: bool = False) -> Amounts:
+    if plain := _read_plain(table, role):
+        return plain
+    numbers = read_numbers(table, role, optional=optional)
+    parts = np.array([_split(value) for value in numbers.values], dtype=np.int64).reshape(-1, 2)
+    whole, fraction = parts[numbers.index].T
+    signs, sign = np.unique(np.array(["", *numbers.signs]), return_inverse=True)
+    return Amounts(whole, fraction, signs.tolist(), sign[1:][numbers.index], numbers.doubtful)
+
+
+def _split(value: Decimal) -> tuple[int, int]:
+    """Too large an amount stays too large, and too fine a one too fine, within int64."""
+    numerator, denominator = value.as_integer_ratio()
+    scaled, rest = divmod(abs(numerator) * 10**FRACTION_DIGITS, denominator)
+    whole, fraction = divmod(scaled | bool(rest), 10**FRACTION_DIGITS)
+    whole = min(whole, MAX_TOTAL_MINOR + 1)
+    return (-whole, -fraction) if numerator < 0 else (whole, fraction)
+
+
+def _read_plain(table: Table, role: str) -> Amounts | None:
+    """The fast way, for a column of plain numbers whose decimal mark is beyond doubt."""
+    text, mark = table[role], _settled_mark(table)
+    stored_as_numbers = table.columns[role].numeric.all()
+    if not stored_as_numbers and table.columns[role].numeric.any():
+        return None
+    if mark == "auto" and not stored_as_numbers and byte_range(text)[0] < ord("0"):
+        sample = text[:_SAMPLE_ROWS]
+        shown = [m for m in _MARKS if _shows_mark(sample, m)]
+        shown = shown or [m for m in _MARKS if _shows_mark(text, m)]
+        if len(shown) != 1:
+            return None
+        (mark,) = shown
+    parts = split_plain(text, "," if mark == "comma" and not stored_as_numbers else ".")
+    if parts is None:
+        return None
+    table.decimal_mark, size = mark, len(table)
+    return Amounts(*parts, [""], np.zeros(size, np.int64), np.zeros(size, np.bool_))
+
+
+def _shows_mark(text: Text, mark: str) -> bool:
+    """Whether a cell has this mark where it cannot set off thousands."""
+    either = rf"^-?[1-9]\d{{0,2}}[{_MARKS[mark]}]\d{{3}}$"
+    return bool((matches(text, f"[{_MARKS[mark]}]") & ~matches(text, either)).any())
+
+
+def _settled_mark(table: Table) -> str:
+    chosen = table.options.decimal_mark
+    return table.decimal_mark if chosen == "auto" else chosen
+
+
+def read_numbers(table: Table, role: str, *, optional: bool = False) -> Numbers:
+    """Read numbers in any spelling. All text in a column must agree on the decimal mark."""
+    cells, index = distinct(table[role])
+    readings = [parse_number(cell or ("0" if optional else "")) for cell in cells]
+    if (numeric := table.columns[role].numeric).any():
+        index = index + len(readings) * numeric
+        readings += [Readings(point, point, sign) for point, _, sign in readings]
+
+    def rows(holds: list[bool]) -> Flags:
+        return np.array(holds, dtype=np.bool_)[index]
+
+    point = rows([reading.point is not None for reading in readings])
+    comma = rows([reading.comma is not None for reading in readings])
+    either = point & comma & rows([reading.point != reading.comma for reading in readings])
+    table.refuse_cells(~point & ~comma, role, "is not a number.")
+    mark, reason = _choose_mark(table, role, point & ~comma, comma & ~point)
+    doubtful = np.zeros(len(table), dtype=np.bool_)
+    if mark == "auto":
+        doubtful = _leave_open(table, role, either, readings, index)
+    else:
+        wrong = comma & ~point if mark == "point" else point & ~comma
+        table.refuse_cells(wrong, role, f"has no decimal {mark}, unlike {reason}.")
+        if either.any() and table.options.decimal_mark == "auto":
+            at = int(either.argmax())
+            value = getattr(readings[index[at]], mark)
+            table.findings.note(
+                f"read {quoted(table.cell(role, at))} (row {table.rows[at]}) as {value:f}, "
+                f"with a decimal {mark} like {reason}."
+            )
+        table.decimal_mark = mark
+    values = [(reading.comma if mark == "comma" else reading.point) for reading in readings]
+    signs = [reading.sign for reading in readings]
+    return Numbers([value or Decimal(0) for value in values], signs, index, doubtful)
+
+
+def _choose_mark(table: Table, role: str, only_point: Flags, only_comma: Flags) -> tuple[str, str]:
+    """The decimal mark, and what shows it."""
+    if table.options.decimal_mark != "auto":
+        return table.options.decimal_mark, "what --decimal-mark says"
+    if not (only_point.any() or only_comma.any()):
+        return table.decimal_mark, "the other columns"
+    mark = "comma" if only_comma.sum() > only_point.sum() else "point"
+    at = int((only_comma if mark == "comma" else only_point).argmax())
+    return mark, f"{quoted(table.cell(role, at))} in row {table.rows[at]}"
+
+
+def _leave_open(
+    table: Table, role: str, either: Flags, readings: list[Readings], index: Ints
+) -> Flags:
+    """Refuse what nothing settles, except 1.500 where a decimal point is the format's rule."""
+    usual = either & matches(table[role], r"\d\.\d") & (table.delimiter in ("", ","))
+    if "sheet" in table.findings.facts or (either & ~usual).any():
+        usual = np.zeros_like(either)
+
+    def describe(at: int) -> str:
+        point, comma, _ = readings[index[at]]
+        return table.about(role, at, f"is ambiguous: {point:f} or {comma:f}. {_MARK_FLAG}")
+
+    table.refuse(either & ~usual, describe)
+    return usual
+
+
+def check_totals(table: Table, amounts: Amounts) -> None:
+    """Compare a single total row with the rows read. It may be for other rows, so it only warns."""
+    if not table.totals:
+        return
+    findings, exact = table.findings, amounts.total()
+    agrees = [exact in parse_number(total.amount)[:2] for total in table.totals]
+    skipped = [t.row for t, ok in zip(table.totals, agrees, strict=True) if ok or t.is_certain]
+    findings.note_rows(np.array(skipped), "skipped {} of totals")
+    stray = [total.row for total in table.totals if total.row not in skipped]
+    findings.refuse(
+        np.array(stray), lambda _: "a party is missing, and the amount is not the total."
+    )
+    row, amount, _ = table.totals[0]
+    if len(skipped) == 1 and not stray and amount and not agrees[0] and not table.faulty.any():
+        findings.note(
+            f"the total in row {row} is {quoted(amount)}, but the rows add up to "
+            f"{format(exact, 'f').rstrip('0').rstrip('.')}."
+        )

@@ -1,0 +1,222 @@
+"""Each row's currency, each currency's decimals, and amounts in minor units."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from graphops.arrays import Flags, Ints
+from graphops.errors import InputError
+from graphops.files import limits
+from graphops.files.read.currency_signs import currency_code, named_currency, sign_fits
+from graphops.files.read.formats.arrow_text import Text, as_text, text_of
+from graphops.files.read.formats.blocks import blocks, for_blocks
+from graphops.files.read.layout.table import Table
+from graphops.files.read.options import ReadOptions
+from graphops.files.read.values.amounts import Amounts, check_totals, read_amounts
+from graphops.files.read.values.plain_amounts import FRACTION_DIGITS
+from graphops.money import (
+    MAX_INFERRED_DECIMALS,
+    MAX_TOTAL_MINOR,
+    MIN_INFERRED_DECIMALS,
+    NO_CURRENCY,
+    iso_decimals,
+)
+
+_THOUSANDS_DIGITS = 3
+
+
+@dataclass(frozen=True)
+class Money:
+    """A table's columns of amounts. `codes[index]` is each row's currency, "" while unknown."""
+
+    table: Table
+    amounts: dict[str, Amounts]
+    codes: list[str]
+    index: Ints
+    signs: set[str]
+
+    def currency_text(self) -> Text:
+        if len(self.codes) == 1:
+            return as_text(pa.repeat(pa.scalar(self.codes[0], pa.large_string()), len(self.index)))
+        return text_of(self.codes).take(self.index)
+
+
+def read_money(table: Table) -> Money:
+    amounts = {role: read_amounts(table, role) for role in table.kind.amounts}
+    if "min_cash" in table:
+        amounts["min_cash"] = read_amounts(table, "min_cash", optional=True)
+    if table.decimal_mark != "auto":
+        table.findings.facts["numbers"] = f"decimal {table.decimal_mark}"
+    check_totals(table, amounts[table.kind.money])
+    codes, index = table.parse("currency", currency_code, "")
+    limits.require_at_most(len(codes), limits.MAX_CURRENCIES, "currencies", table.findings.source)
+    all_signs: set[str] = set()
+    for role, column in amounts.items():
+        signs = [sign or table.units.get(role, "") for sign in column.signs]
+        if any(signs):
+            codes, index = _apply_signs(table, role, codes, index, signs, column.sign)
+            all_signs.update(filter(None, signs))
+    codes = [code or table.options.currency for code in codes]
+    if any(codes) and not all(codes):
+        unnamed = np.array([not code for code in codes])[index] & _is_money(amounts.values())
+        cause = "the currency is missing. Fill it in, or give --currency for such rows."
+        table.refuse(unnamed & ~table.faulty, lambda _: cause)
+        codes = [code or next(filter(None, codes)) for code in codes]
+    unique = sorted(set(codes))
+    if unique != codes:
+        index = np.array([unique.index(code) for code in codes])[index]
+    return Money(table, amounts, unique, index, all_signs)
+
+
+def _is_money(columns: Iterable[Amounts]) -> Flags:
+    return np.asarray(sum((part.whole | part.fraction) != 0 for part in columns), dtype=np.bool_)
+
+
+def _apply_signs(
+    table: Table, role: str, codes: list[str], index: Ints, signs: list[str], sign: Ints
+) -> tuple[list[str], Ints]:
+    """A sign names the currency of a row that has none, and must fit the one it has."""
+    pairs, index = np.unique(index * len(signs) + sign, return_inverse=True)
+    used = {signs[pair % len(signs)] for pair in pairs} - {""}
+    only = next(iter(used)) if len(used) == 1 and not any(codes) else ""
+    result = []
+    for at, pair in enumerate(pairs):
+        code, mark = codes[pair // len(signs)], signs[pair % len(signs)] or only
+        default = table.options.currency
+        code = code or (default if sign_fits(mark, default) else "") or named_currency(mark)
+        code = code or default
+        if mark and code and not sign_fits(mark, code):
+            table.refuse_cells(index == at, role, f"is marked {mark}, but its currency is {code}.")
+        elif mark and not code and not only:
+            cause = f"is in {mark}, which several currencies use. Say which with --currency."
+            table.refuse_cells(index == at, role, cause)
+        result.append(code)
+    if only and not table.options.currency:
+        meaning = named_currency(only)
+        table.findings.note(
+            f"amounts are marked {only}, "
+            + (f"so they were read as {meaning}." if meaning else "and --currency can say which.")
+        )
+    return result or [""], index
+
+
+def with_default_currency(tables: list[Money], options: ReadOptions) -> list[Money]:
+    """A table that names no currency takes the only one that the others or the book name."""
+    named = {code for money in tables if len(money.table) for code in money.codes} - {""}
+    named = named or set(options.known_decimals)
+    default = next(iter(named)) if len(named) == 1 else NO_CURRENCY
+    for money in tables:
+        findings = money.table.findings
+        if money.codes != [""] or not len(money.table):
+            continue
+        if named and default not in named:
+            raise InputError(
+                f"{findings.source}: it names no currency, and could be in "
+                f"{' or '.join(sorted(named))}. Add a currency column, or give --currency."
+            )
+        if default != NO_CURRENCY:
+            for sign in money.signs:
+                if not sign_fits(sign, default):
+                    raise InputError(
+                        f"{findings.source}: its amounts are marked {sign}, but the rest is in "
+                        f"{default}. Say which currency that is with --currency."
+                    )
+            findings.note(f"it names no currency, so it was read as {default} like the rest.")
+    return [replace(money, codes=[default]) if money.codes == [""] else money for money in tables]
+
+
+def choose_decimals(tables: list[Money], options: ReadOptions) -> dict[str, int]:
+    """The user's, else the book's, else ISO 4217's, else the fewest that hold every amount."""
+    decimals: dict[str, int] = {}
+    for money in tables:
+        for code in money.codes if len(money.table) else []:
+            if code not in decimals:
+                stated = (options.decimals, options.known_decimals.get(code), iso_decimals(code))
+                places = next((places for places in stated if places is not None), None)
+                decimals[code] = _fewest_decimals(tables, code) if places is None else places
+                if places is None and code != NO_CURRENCY:
+                    money.table.findings.note(
+                        f"ISO 4217 gives no decimals for {code}, so it has {decimals[code]}."
+                    )
+    return decimals
+
+
+def _fewest_decimals(tables: list[Money], code: str) -> int:
+    fractions = [
+        amounts.fraction[money.index == money.codes.index(code) if money.codes[1:] else ...]
+        for money in tables
+        if code in money.codes
+        for amounts in money.amounts.values()
+    ]
+    for places in range(MIN_INFERRED_DECIMALS, MAX_INFERRED_DECIMALS):
+        step = 10 ** (FRACTION_DIGITS - places)
+        parts = (column[block] for column in fractions for block in blocks(len(column)))
+        if all(np.array_equal(part // step * step, part) for part in parts):
+            return places
+    return MAX_INFERRED_DECIMALS
+
+
+def to_minor_units(money: Money, role: str, decimals: Mapping[str, int]) -> Ints:
+    """Refuse amounts that are too large, and finer ones unless they may be rounded."""
+    table, amounts = money.table, money.amounts[role]
+    units = np.array([10 ** decimals.get(code, 0) for code in money.codes])
+    minor, finer = np.empty(len(table), dtype=np.int64), np.empty(len(table), dtype=np.bool_)
+
+    def convert(block: slice) -> None:
+        # Division by a single number is much faster.
+        unit = units[0] if len(set(units)) == 1 else units.take(money.index[block])
+        step, fraction = 10**FRACTION_DIGITS // unit, amounts.fraction[block]
+        rounded = np.sign(fraction) * ((np.abs(fraction) + step // 2) // step)
+        finer[block] = rounded * step != fraction
+        minor[block] = amounts.whole[block] * unit + rounded
+
+    for_blocks(convert, len(table))
+    if finer.any():
+        _report_finer(money, role, finer & ~table.faulty, decimals)
+    _report_doubtful(money, role)
+    largest = MAX_TOTAL_MINOR // units
+    if largest_size(amounts.whole) >= largest.min():
+        beyond = np.abs(amounts.whole) > largest[money.index]
+        beyond |= np.abs(minor) > MAX_TOTAL_MINOR
+        table.refuse_cells(beyond, role, f"is past the limit of {MAX_TOTAL_MINOR:,} minor units.")
+        minor[beyond] = 0
+    return minor
+
+
+def largest_size(values: Ints) -> int:
+    return max(int(values.max(initial=0)), -int(values.min(initial=0)))
+
+
+def _report_finer(money: Money, role: str, finer: Flags, decimals: Mapping[str, int]) -> None:
+    table = money.table
+    if table.options.round:
+        table.findings.note_rows(table.rows[finer], f"rounded the {role} in {{}}")
+        return
+
+    def describe(at: int) -> str:
+        code = money.codes[money.index[at]]
+        cause = f"is finer than the {decimals[code]} decimals of {code}. Give --round"
+        cause += "." if code in table.options.known_decimals else " or --decimals."
+        if money.amounts[role].doubtful[at]:
+            cause += " If its point marks thousands, give --decimal-mark comma."
+        return table.about(role, at, cause)
+
+    table.refuse(finer, describe)
+
+
+def _report_doubtful(money: Money, role: str) -> None:
+    """In a currency with cents, 1.500 is as likely to be fifteen hundred."""
+    table, doubtful = money.table, money.amounts[role].doubtful
+    if not doubtful.any():
+        return
+    if not table.options.round and table.options.decimals is None:
+        coarse = [iso_decimals(code) in range(_THOUSANDS_DIGITS) for code in money.codes]
+        cause = "is ambiguous: its point may mark thousands. Give --decimal-mark point or comma."
+        table.refuse_cells(doubtful & np.array(coarse)[money.index] & ~table.faulty, role, cause)
+    table.findings.note_rows(
+        table.rows[doubtful & ~table.faulty],
+        "read a point before three digits as a decimal point in {}; "
+        "--decimal-mark comma would read it as thousands",
+    )

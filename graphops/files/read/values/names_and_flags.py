@@ -1,0 +1,89 @@
+"""Columns of names, flags, periods and weights."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphops.arrays import Flags, Floats, Ints
+from graphops.files import limits
+from graphops.files.read.formats.arrow_text import byte_range, flags, is_empty, matches, size_range
+from graphops.files.read.layout.table import Table
+from graphops.files.read.problems import quoted
+from graphops.files.read.values.amounts import read_numbers
+from graphops.policy import MAX_PERIODS
+
+_YES = "true t yes y 1 1.0 x hold held on wahr ja j oui vrai si sí verdadero vero"
+_NO = "false f no n 0 0.0 - off falsch nein non faux falso"
+_FLAGS = dict.fromkeys([*_YES.split(), "on hold"], True) | dict.fromkeys(_NO.split(), False)
+_SPREADSHEET_ERROR = r"^#(N/A|NV|(REF|VALUE|DIV/0|NUM|NULL|SPILL|WERT|BEZUG)!|NAME\?)$"
+
+
+def check_names(table: Table, role: str, *, optional: bool = False) -> None:
+    """Names stay as typed, so all that is refused is what no name can be."""
+    text = table[role]
+    shortest, longest = size_range(text)
+    if shortest == 0 and not optional:
+        table.refuse_cells(is_empty(text), role, "")
+    if longest > limits.MAX_NAME_BYTES:
+        too_long = flags(pc.greater(pc.binary_length(text), limits.MAX_NAME_BYTES))
+        cause = f"is longer than the limit of {limits.MAX_NAME_BYTES:,} bytes."
+        table.refuse_cells(too_long, role, cause)
+    low, high = byte_range(text)
+    if low < ord(" ") or high > ord("~"):
+        cause = "holds a control character, or one that was lost when the file was saved."
+        table.refuse_cells(matches(text, r"[\p{Cc}\x{fffd}-\x{ffff}]"), role, cause)
+    if low <= ord("#") and pc.any(pc.starts_with(text, "#")).as_py():
+        table.refuse_cells(matches(text, _SPREADSHEET_ERROR), role, "is an error, not a name.")
+
+
+def check_parties_differ(table: Table, counts: Flags) -> None:
+    """No party can owe itself in a row that `counts`."""
+    same = flags(pc.equal(table["debtor"], table["creditor"]))
+    if same.any():
+        table.refuse(
+            same & counts & ~is_empty(table["debtor"]),
+            lambda at: f"{quoted(table.cell('debtor', at))} owes itself.",
+        )
+
+
+def read_flags(table: Table, role: str) -> Flags:
+    def parse(cell: str) -> bool:
+        if cell.casefold() not in _FLAGS:
+            raise ValueError("is neither yes nor no.")
+        return _FLAGS[cell.casefold()]
+
+    values, index = table.parse(role, parse, False)
+    return np.array(values)[index] if any(values) else np.zeros(len(table), dtype=np.bool_)
+
+
+def read_periods(table: Table, role: str) -> Ints:
+    """An empty cell is 0."""
+
+    def parse(cell: str) -> int:
+        whole = re.fullmatch(r"(\d{1,9})([.,]00?)?", cell)
+        if not whole or int(whole[1]) > MAX_PERIODS:
+            raise ValueError(f"is not a whole number up to the limit of {MAX_PERIODS:,} periods.")
+        return int(whole[1])
+
+    values, index = table.parse(role, parse, 0)
+    return np.array(values, dtype=np.int64)[index] if role in table else index
+
+
+def read_weights(table: Table, role: str) -> Floats:
+    """An empty cell is 1."""
+    if role not in table:
+        return np.ones(len(table))
+    weights = None
+    if table.columns[role].numeric.all() or table.decimal_mark == "point":
+        with suppress(pa.ArrowInvalid):
+            weights = table[role].cast(pa.float64()).to_numpy()
+    if weights is None:
+        numbers = read_numbers(table, role, optional=True)
+        weights = np.array(numbers.values, dtype=np.float64)[numbers.index]
+        weights[is_empty(table[role])] = 1.0
+    usable = np.isfinite(weights) & (weights >= 0)
+    table.refuse_cells(~usable, role, "is not a number from 0 up.")
+    return np.asarray(weights, dtype=np.float64)

@@ -1,0 +1,1 @@
+"""A book's invoices, cash and cash flows: loading them, and pulling them for a plan."""

@@ -1,0 +1,69 @@
+"""Where a book would stand had its plan been followed to the letter so far."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from graphops.ledger import Ledger, make_ledger
+from graphops.policy import Policy
+from graphops.store.book.tables import ACCOUNT, read_entities
+from graphops.store.booking import cash_after, falls_within, share_out
+from graphops.store.connection import Store
+from graphops.store.runs import Run, read_injections, read_payments
+from graphops.store.runs.archive import archived_ledger, read_archive
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """The ledger after the confirmed periods, and the payments still to come, from period 1."""
+
+    policy: Policy
+    ledger: Ledger
+    payments: pd.DataFrame
+
+    def is_followed(self, actual: Ledger, currency: str) -> bool:
+        """Compares content, so a statement that shows the expected cash is no change."""
+        tables = zip(_content(self.ledger, currency), _content(actual, currency), strict=True)
+        return all(planned.equals(found) for planned, found in tables)
+
+
+def planned_course(store: Store, run: Run) -> Course:
+    done = run.confirmed_period
+    invoices = read_archive(store, run, "invoices")
+    opening = archived_ledger(store, run, invoices)
+    payments = read_payments(store, run, read_entities(store, run.book))
+    made, ahead = payments[payments["period"] <= done], payments[payments["period"] > done]
+    paid = share_out(made, invoices, invoices["paid_minor"].to_numpy())
+    invoices = invoices.assign(
+        amount_minor=invoices["amount_minor"] - invoices["set_off_minor"] - paid,
+        arrival_period=(invoices["arrival_period"] - done).clip(lower=0),
+    )
+    flows, injections = opening.cash_flows, read_injections(store, run)
+    came = falls_within(flows, run, done)
+    cash = read_archive(store, run, "positions") if opening.cash_assumed else opening.cash
+    cash = cash_after(cash, made, flows[came], injections[injections["period"] <= done])
+    minimums = opening.cash[[*ACCOUNT, "min_cash_minor"]].astype({"min_cash_minor": "Int64"})
+    ledger = make_ledger(
+        invoices,
+        # Only an entity outside the plan can be overdrawn, by an outside flow.
+        cash[cash["cash_minor"] >= 0].merge(minimums, how="left").fillna({"min_cash_minor": 0}),
+        flows[~came].assign(period=(flows["period"][~came] - done).clip(lower=0)),
+        decimals=opening.decimals,
+    )
+    ahead = ahead[["period", "debtor", "creditor", "currency", "amount_minor"]]
+    return Course(run.policy, ledger, ahead.assign(period=ahead["period"] - done))
+
+
+def _content(ledger: Ledger, currency: str) -> list[pd.DataFrame]:
+    """The currency's rows that bear on a plan, in a fixed order."""
+    owed, cash, flows = (
+        table[table["currency"] == currency]
+        for table in (ledger.liabilities, ledger.cash, ledger.cash_flows)
+    )
+    owed = owed[owed["amount_minor"] > 0]
+    cash = cash[(cash["cash_minor"] > 0) | (cash["min_cash_minor"] > 0)]
+    return [
+        owed.sort_values("id", ignore_index=True),
+        cash.sort_values("entity", ignore_index=True),
+        flows.sort_values(["entity", "period", "date"], ignore_index=True),
+    ]

@@ -1,0 +1,86 @@
+"""What a run was planned from, kept beside it as Parquet so that it can be verified again."""
+
+import pandas as pd
+
+from graphops.ledger import Ledger, make_ledger
+from graphops.plan import Plan
+from graphops.store.book.tables import book_decimals, read_entities
+from graphops.store.columnar import from_bytes, positions_in, to_bytes
+from graphops.store.connection import Store
+from graphops.store.errors import StoreError
+from graphops.store.lease import Lease
+from graphops.store.runs import (
+    Run,
+    read_injections,
+    read_payments,
+    read_set_offs,
+    require_whole,
+    run_summaries,
+)
+from graphops.verify import VerifiedPlan, verify
+
+_PART_BYTES = 2**22
+_WRITE = """
+MATCH (r:Run {id: $run_id})
+CREATE (r)-[:ARCHIVED]->(:RunArchive {table: $table, part: $part, content: $content})
+"""
+_READ = """
+MATCH (:Run {id: $run_id})-[:ARCHIVED]->(a:RunArchive {table: $table})
+RETURN a.content AS content ORDER BY a.part
+"""
+
+
+def write_archive(lease: Lease, run_id: str, verified: VerifiedPlan) -> None:
+    """The invoices go in the statement's order, with what the plan sets off and pays on each."""
+    ledger, statement = verified.ledger, verified.plan.statement
+    invoices = ledger.liabilities.iloc[positions_in(ledger.liabilities["id"], statement["id"])]
+    shares = {name: statement[name].to_numpy() for name in ("set_off_minor", "paid_minor")}
+    tables = {
+        "invoices": invoices.assign(**shares),
+        "cash": ledger.cash,
+        "cash_flows": ledger.cash_flows,
+        "positions": verified.plan.positions,
+    }
+    for table, rows in tables.items():
+        content = to_bytes(rows)
+        for part, start in enumerate(range(0, len(content), _PART_BYTES)):
+            piece = content[start : start + _PART_BYTES]
+            lease.write(_WRITE, run_id=run_id, table=table, part=part, content=piece)
+
+
+def read_archive(store: Store, run: Run, table: str) -> pd.DataFrame:
+    require_whole(run)
+    parts = store.read(_READ, run_id=run.id, table=table)
+    if not parts:
+        raise StoreError(f"The archive of the run {run.id} has been deleted.")
+    return from_bytes(b"".join(part["content"] for part in parts))
+
+
+def archived_ledger(store: Store, run: Run, invoices: pd.DataFrame) -> Ledger:
+    return make_ledger(
+        invoices,
+        read_archive(store, run, "cash"),
+        read_archive(store, run, "cash_flows"),
+        decimals=book_decimals(store, run.book),
+    )
+
+
+def rebuild_plan(store: Store, run: Run) -> VerifiedPlan:
+    """Read the plan back from the graph's edges, and verify it against the ledger of its day."""
+    invoices = read_archive(store, run, "invoices")
+    set_off = read_set_offs(store, run).groupby("id")["amount_minor"].sum()
+    statement = invoices[["id", "debtor", "creditor", "currency", "amount_minor"]].assign(
+        set_off_minor=set_off.reindex(invoices["id"], fill_value=0).to_numpy(),
+        paid_minor=invoices["paid_minor"],
+        remaining_minor=pd.col("amount_minor") - pd.col("set_off_minor") - pd.col("paid_minor"),
+    )
+    payments = read_payments(store, run, read_entities(store, run.book))
+    plan = Plan(
+        run.policy,
+        statement,
+        payments.drop(columns=["edge", "confirmed_minor"]),
+        read_injections(store, run).drop(columns=["edge", "booked"]),
+        read_archive(store, run, "positions"),
+        run_summaries(store, run),
+    )
+    return verify(plan, archived_ledger(store, run, invoices), run.policy)

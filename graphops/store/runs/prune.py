@@ -1,0 +1,57 @@
+"""Deleting old plans and the leftovers of dead runs. What was confirmed always stays."""
+
+import datetime as dt
+
+from graphops.store.columnar import BATCH_ROWS
+from graphops.store.connection import Store
+from graphops.store.lease import Lease
+from graphops.store.runs import Run, list_runs
+from graphops.store.transactions import book_lock
+
+_UNFINISHED = """
+MATCH (r:Run {book: $book}) WHERE r.status IN ['writing', 'pruning']
+RETURN r.id AS id, r.set_off_confirmed AS confirmed
+"""
+_HIDE = "MATCH (r:Run {id: $run_id}) SET r.status = 'pruning'"
+_PAYMENTS = "MATCH ()-[x:PAYS {run_id: $run_id}]->() WHERE x.confirmed_minor IS NULL"
+_SET_OFFS = "MATCH ()-[x:SETS_OFF {run_id: $run_id}]->()"
+_POSITIONS = """
+MATCH (:Run {id: $run_id})-[x:LEAVES_SHORT|INJECTS]->() WHERE NOT coalesce(x.booked, false)
+"""
+_DELETE_SOME = " WITH x LIMIT $limit DELETE x RETURN count(*) AS deleted"
+_DELETE_ARCHIVE = """
+MATCH (:Run {id: $run_id})-[:ARCHIVED]->(a) WITH a LIMIT 1 DETACH DELETE a
+RETURN count(*) AS deleted
+"""
+_KEEP_RECORD = "MATCH (r:Run {id: $run_id}) SET r.status = 'pruned'"
+_DELETE_RUN = "MATCH (r:Run {id: $run_id}) DETACH DELETE r"
+
+
+def prunable_runs(store: Store, book: str, keep: int, before: dt.date | None = None) -> list[Run]:
+    """All but the latest plan and the `keep` newest runs; with `before`, only earlier days'."""
+    whole = [run for run in list_runs(store, book) if run.status == "published"]
+    return [
+        run
+        for run in whole[keep:]
+        if not run.latest and (before is None or run.business_date < before)
+    ]
+
+
+def prune_runs(store: Store, book: str, keep: int, before: dt.date | None = None) -> list[Run]:
+    """Prune the `prunable_runs`, and return them as they were."""
+    with book_lock(store, book) as lease:
+        runs = prunable_runs(store, book, keep, before)
+        for run in runs:
+            lease.write(_HIDE, run_id=run.id)
+        discard_unfinished(lease)
+    return runs
+
+
+def discard_unfinished(lease: Lease) -> None:
+    """While we hold the book, a run that is being written or pruned has no other owner."""
+    for run in lease.store.read(_UNFINISHED, book=lease.book):
+        edges = [_PAYMENTS, _POSITIONS] if run["confirmed"] else [_PAYMENTS, _POSITIONS, _SET_OFFS]
+        for statement in [*(match + _DELETE_SOME for match in edges), _DELETE_ARCHIVE]:
+            while lease.write(statement, run_id=run["id"], limit=BATCH_ROWS)[0]["deleted"]:
+                pass
+        lease.write(_KEEP_RECORD if run["confirmed"] else _DELETE_RUN, run_id=run["id"])

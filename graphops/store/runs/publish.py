@@ -1,0 +1,113 @@
+"""Publishing: write a plan in batches as a `writing` run, then show it in one transaction."""
+
+import datetime as dt
+import re
+from dataclasses import asdict
+
+import numpy as np
+
+from graphops.errors import InputError
+from graphops.plan import Plan
+from graphops.store.book.pull import Snapshot
+from graphops.store.book.tables import read_entities, with_nodes
+from graphops.store.columnar import batches
+from graphops.store.connection import Store
+from graphops.store.errors import BookChangedError
+from graphops.store.lease import Lease
+from graphops.store.runs import LATEST, Run, find_run, get_run
+from graphops.store.runs.archive import write_archive
+from graphops.store.runs.prune import discard_unfinished
+from graphops.store.transactions import book_lock, write_rows
+from graphops.verify import VerifiedPlan
+
+_RUN_ID = re.compile(r"[A-Za-z0-9_-]{1,100}")
+_VERSION = "MATCH (b:Book {name: $book}) RETURN b.version AS version"
+_BEGIN = """
+CREATE (r:Run {book: $book, status: 'writing', set_off_confirmed: false, confirmed_period: 0})
+SET r += $run
+WITH r UNWIND keys($summaries) AS code
+MATCH (c:Currency {book: $book, code: code})
+CREATE (r)-[s:SUMMARY]->(c) SET s = $summaries[code]
+"""
+_PUBLISH = """
+MATCH (b:Book {name: $book}), (r:Run {id: $run_id})
+SET b.runs = coalesce(b.runs, 0) + 1
+SET r.status = 'published', r.published_at = datetime({timezone: 'Z'}), r.number = b.runs
+WITH b, r WHERE NOT r.what_if
+OPTIONAL MATCH (b)-[superseded:LATEST]->()
+DELETE superseded
+CREATE (b)-[:LATEST]->(r)
+"""
+
+
+def publish(
+    store: Store,
+    verified: VerifiedPlan,
+    snapshot: Snapshot,
+    *,
+    run_id: str,
+    business_date: dt.date,
+    what_if: bool = False,
+) -> Run:
+    """Store the plan as the book's latest, or as a what-if. A run id is published only once."""
+    if not _RUN_ID.fullmatch(run_id) or run_id == LATEST:
+        raise InputError(f"The run id {run_id!r} is not 1 to 100 letters, digits and hyphens.")
+    book = snapshot.book
+    with book_lock(store, book) as lease:
+        published = find_run(store, run_id)
+        if published and published.book != book:
+            raise InputError(f"The run id {run_id!r} is taken by the book {published.book!r}.")
+        if published:
+            return published
+        # With the lock held, no load or confirmation can come between this check and the end.
+        if not what_if and store.read(_VERSION, book=book) != [{"version": snapshot.version}]:
+            raise BookChangedError(f"The book {book!r} changed while the plan was being made.")
+        discard_unfinished(lease)
+        run = {
+            "id": run_id,
+            "business_date": business_date,
+            "what_if": what_if,
+            "policy": verified.plan.policy.model_dump_json(),
+            "dates": verified.plan.dates,
+            "book_version": snapshot.version,
+            "book_period": snapshot.period,
+        }
+        lease.write(_BEGIN, run=run, summaries=_summaries(verified.plan))
+        _write_edges(lease, run_id, verified.plan)
+        write_archive(lease, run_id, verified)
+        lease.write(_PUBLISH, run_id=run_id)
+        return get_run(store, run_id, book)
+
+
+def _summaries(plan: Plan) -> dict[str, dict[str, object]]:
+    """The figures as Python's own numbers and lists, whatever the solvers gave."""
+    return {
+        code: {name: np.asarray(value).tolist() for name, value in asdict(summary).items()}
+        for code, summary in plan.currencies.items()
+    }
+
+
+def _write_edges(lease: Lease, run_id: str, plan: Plan) -> None:
+    entities = read_entities(lease.store, lease.book)
+    statement, positions = plan.statement, plan.positions
+    set_offs = statement.loc[
+        statement["set_off_minor"] > 0, ["id", "debtor", "creditor", "currency"]
+    ]
+    short = positions[positions["unpaid_minor"] > 0]
+    tables = {
+        "add_set_offs": set_offs.assign(amount_minor=statement["set_off_minor"][set_offs.index]),
+        "add_payments": plan.payments,
+        "add_injections": plan.injections,
+        "add_shortfalls": short[["entity", "currency", "unpaid_minor", "net_worth_minor"]],
+    }
+    shared = {
+        "run_id": run_id,
+        "times": plan.settlement_times,
+        "units": {code: 10.0**decimals for code, decimals in plan.decimals.items()},
+    }
+    for name, table in tables.items():
+        rows = with_nodes(table, entities) if len(table) else table
+        # Neo4j writes fastest when each node's edges come together.
+        for batch in batches(rows.sort_values("debtor") if "debtor" in rows else rows):
+            with lease.transaction() as tx:
+                write_rows(tx, lease.book, name, batch, **shared)
