@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from benchmarks.common import print_table, timed
-from flows.scale_out import mapper
+from flows.servers.dask import mapper
 from flows.settings import load_settings
 from graphops.policy import Policy
 from graphops.shocks import Shocks

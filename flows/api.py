@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from flows.export import ExportOptions, export_plan
-from flows.simulate import simulate
+from flows.text.simulation import simulate
 from graphops.errors import ClearingError, InfeasibleError, InputError, VerificationError
 from graphops.files.policy_file import read_policy
 from graphops.files.read import ReadOptions, Source, read_ledger

@@ -8,7 +8,6 @@ from typing import Annotated
 import pandas as pd
 from cyclopts import Parameter
 
-from flows.books import load_own_graph
 from flows.cli.input_flags import (
     NO_FORMAT_FLAGS,
     NO_INPUT_FLAGS,
@@ -17,6 +16,7 @@ from flows.cli.input_flags import (
     print_note,
 )
 from flows.cli.switch import Switch
+from flows.nightly.own_graph import load_own_graph
 from flows.servers.neo4j import open_store
 from flows.settings import DEFAULT_BOOK, load_settings
 from graphops import store as books

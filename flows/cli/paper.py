@@ -8,7 +8,7 @@ from typing import Literal
 import pandas as pd
 
 from flows.paper.experiments import EXPERIMENTS
-from flows.text_table import text_table
+from flows.text.tables import text_table
 from graphops.errors import InputError
 from graphops.files.write.csv_writer import write_csv
 from graphops.files.write.folder import check_folder, replacing_plan

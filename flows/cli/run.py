@@ -19,11 +19,11 @@ from flows.nightly.job import (
     file_reader,
     starting_after,
 )
-from flows.progress import terminal_progress
 from flows.servers.both import addresses_text, ensure_servers
 from flows.servers.prefect import connect_prefect
 from flows.settings import DEFAULT_BOOK, Settings, load_settings
-from flows.summary import summary_text
+from flows.text.progress import terminal_progress
+from flows.text.summary import summary_text
 from graphops.errors import InputError
 from graphops.files.read import Reading
 from graphops.store import require_book_name, sample_query
@@ -125,7 +125,7 @@ def _read_now(read: Reader) -> Reader:
 def _run_and_print(job: Job, settings: Settings) -> None:
     neo4j, prefect = ensure_servers(settings)
     with connect_prefect(prefect):
-        from flows.nightly.direct import run_here
+        from flows.nightly.in_process import run_here
 
         outcome = run_here(job, settings, terminal_progress())
     if outcome is None:

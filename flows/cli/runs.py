@@ -14,7 +14,7 @@ from flows.cli.tables import Format, print_rows
 from flows.export import check_destination, export_plan
 from flows.servers.neo4j import open_store
 from flows.settings import DEFAULT_BOOK, load_settings
-from flows.summary import summary_text
+from flows.text.summary import summary_text
 from graphops.errors import InputError
 from graphops.messages import counted, printable
 from graphops.money import format_minor

@@ -5,7 +5,7 @@ import os
 import sys
 import time
 
-from flows.deployments.schedule import last_due
+from flows.deployments.cron import last_due
 from flows.nightly.job import book_policy, book_time_zone, nightly_job
 from flows.servers.both import addresses_text, ensure_servers
 from flows.servers.neo4j import Neo4jAddress, open_store

@@ -4,12 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-from flows import simulate as simulation
 from flows.cli.input_flags import NO_INPUT_FLAGS, InputFlags, print_note
 from flows.cli.policy_flags import NO_POLICY_FLAGS, PolicyFlags
 from flows.export import check_destination, export_plan
-from flows.progress import terminal_progress
-from flows.scale_out import mapper
+from flows.servers.dask import mapper
+from flows.text import simulation
+from flows.text.progress import terminal_progress
 from graphops.errors import InputError
 from graphops.ledger import Ledger
 from optim.analysis.control import Forecast, mean_forecast, zero_forecast

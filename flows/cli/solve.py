@@ -6,9 +6,9 @@ from flows.cli.input_flags import NO_INPUT_FLAGS, InputFlags
 from flows.cli.output_flags import NO_OUTPUT_FLAGS, OutputFlags
 from flows.cli.policy_flags import NO_POLICY_FLAGS, PolicyFlags
 from flows.export import check_destination, export_plan
-from flows.progress import terminal_progress
-from flows.scale_out import mapper
-from flows.summary import summary_text
+from flows.servers.dask import mapper
+from flows.text.progress import terminal_progress
+from flows.text.summary import summary_text
 from graphops.verify import verify
 from optim.clearing import clear
 

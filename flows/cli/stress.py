@@ -10,13 +10,13 @@ from cyclopts import Parameter
 from flows.cli.input_flags import NO_INPUT_FLAGS, InputFlags
 from flows.cli.policy_flags import NO_POLICY_FLAGS, PolicyFlags
 from flows.nightly.job import book_policy
-from flows.progress import terminal_progress
-from flows.scale_out import mapper
+from flows.report.stress import PAGE, check_stress_folder, write_stress_files
 from flows.servers.both import ensure_servers
+from flows.servers.dask import mapper
 from flows.servers.prefect import connect_prefect
 from flows.settings import DEFAULT_BOOK, load_settings
-from flows.stress.files import PAGE, check_stress_folder, write_stress_files
-from flows.stress.summary import stress_text
+from flows.text.progress import terminal_progress
+from flows.text.stress import stress_text
 from graphops.errors import InputError
 from graphops.files.policy_file import read_toml
 from graphops.shocks import Scenario, Shocks, StressTest
@@ -104,7 +104,7 @@ def _stress_book(book: str, shocks: Shocks, flags: PolicyFlags) -> StressTest:
     policy = flags.policy(None if flags.file else book_policy(settings.book(book)))
     _, prefect = ensure_servers(settings)
     with connect_prefect(prefect):
-        from flows.stress.flow import stress_here
+        from flows.deployments.stress import stress_here
 
         return stress_here(book, shocks, policy, settings, terminal_progress())
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from flows.text_table import aligned
+from flows.text.tables import aligned
 from graphops.messages import printable
 
 Format = Literal["table", "csv", "json"]

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from flows.cli.input_flags import NO_INPUT_FLAGS, InputFlags, print_note
-from flows.summary import summary_text
+from flows.text.summary import summary_text
 from graphops.files.audit import read_exported_plan
 from graphops.files.read.problems import some
 from graphops.messages import printable

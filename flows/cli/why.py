@@ -8,10 +8,10 @@ from cyclopts import Parameter, validators
 from flows.cli.input_flags import NO_INPUT_FLAGS, InputFlags, print_note
 from flows.cli.policy_flags import NO_POLICY_FLAGS, PolicyFlags
 from flows.cli.tables import print_rows
-from flows.progress import terminal_progress
-from flows.scale_out import mapper
+from flows.servers.dask import mapper
 from flows.settings import DEFAULT_BOOK, load_settings
-from flows.why import entity_text, overview_text, rows_of
+from flows.text.progress import terminal_progress
+from flows.text.why import entity_text, overview_text, rows_of
 from graphops.errors import InfeasibleError, InputError
 from graphops.files.write.tables import as_text
 from graphops.ledger import Ledger

@@ -8,13 +8,13 @@ from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 from prefect.utilities.callables import ParameterSchema
 
-from flows.artifacts import artifact_key
 from flows.deployments import flows
 from flows.deployments.forms import plain_form
+from flows.deployments.notifications import TAG
+from flows.deployments.stress import stress
+from flows.nightly.artifacts import artifact_key
 from flows.nightly.job import book_policy, book_time_zone
-from flows.notifications import TAG
 from flows.settings import Settings
-from flows.stress.flow import stress
 from graphops.policy import Objective, Policy
 from graphops.shocks import Shocks
 from graphops.validation import Section

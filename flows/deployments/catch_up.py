@@ -16,7 +16,7 @@ from prefect.client.schemas.schedules import CronSchedule
 from prefect.context import FlowRunContext
 from prefect.states import Scheduled
 
-from flows.deployments.schedule import last_due
+from flows.deployments.cron import last_due
 
 CATCH_UP = "catch-up"
 # Without it, a frequent schedule on a busy machine could see each run overtaken as it starts.

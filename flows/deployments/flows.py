@@ -13,8 +13,8 @@ from prefect.runtime import flow_run
 from prefect.states import Cancelled
 
 from flows.deployments.catch_up import hand_over_if_overtaken
+from flows.nightly.flow import clear_book
 from flows.nightly.job import Job, book_policy, business_date_of, nightly_job, starting_after
-from flows.nightly.pipeline import clear_book
 from flows.settings import load_settings
 from graphops.errors import ClearingError
 from graphops.policy import Policy

@@ -18,7 +18,12 @@ from flows.deployments.catalogue import (
     nightly_deployment,
     on_demand_deployments,
 )
-from flows.notifications import TAG, crash_silent_runs, notification_block, notify_of_nights
+from flows.deployments.notifications import (
+    TAG,
+    crash_silent_runs,
+    notification_block,
+    notify_of_nights,
+)
 from flows.settings import Settings
 
 _POLL_SECONDS = 3

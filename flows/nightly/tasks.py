@@ -11,12 +11,12 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
 from prefect.exceptions import CancelledRun
 
-from flows.artifacts import show_plan
-from flows.books import load_own_graph
 from flows.export import check_exportable, export_plan
+from flows.nightly.artifacts import show_plan
+from flows.nightly.earlier_run import earlier_plan
 from flows.nightly.job import Job
-from flows.nightly.repeats import earlier_plan
-from flows.nightly.watch import RUN_LOGGERS, Watch
+from flows.nightly.own_graph import load_own_graph
+from flows.nightly.progress_bar import RUN_LOGGERS, Watch
 from flows.servers.neo4j import ensure_neo4j, open_store
 from flows.settings import Settings
 from graphops import store as graph

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from flows.paper.course import VISIBLE, Course
 from flows.paper.instances import exogenous_ledger, true_mean_forecast
-from flows.simulate import simulate
+from flows.paper.series import VISIBLE, Course
+from flows.text.simulation import simulate
 from graphops.arrays import Floats, Ints
 from graphops.ledger import Ledger
 from graphops.policy import Policy, parse_policy

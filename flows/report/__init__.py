@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from flows.report.chart import liability_chart
-from flows.report.figures import cash_use, currency_views
-from flows.report.network import network_picture
-from flows.report.pages import render
-from flows.report.schedule import packed_schedule
+from flows.report.currency_view import cash_use, currency_views
+from flows.report.html import render
+from flows.report.network_picture import network_picture
+from flows.report.payment_search import packed_schedule
 from flows.report.shortfalls import shortfalls
 from graphops.verify import VerifiedPlan
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flows.report.figures import CurrencyView
+from flows.report.currency_view import CurrencyView
 
 _MAX_LISTED = 100
 

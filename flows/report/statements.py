@@ -8,8 +8,8 @@ import datetime as dt
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from flows.report.dealings import Dealings, party_dealings
-from flows.report.pages import render
+from flows.report.html import render
+from flows.report.party_entries import Dealings, party_dealings
 from graphops.files.write.escaping import file_stems, inert_text
 from graphops.money import format_minor
 from graphops.verify import VerifiedPlan

@@ -3,10 +3,11 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from flows.report import report_html, schedule
-from flows.report.figures import cash_use, currency_views
-from flows.report.network import network_picture
-from flows.report.pages import percent, percent_at_most
+from flows.report import payment_search as schedule
+from flows.report import report_html
+from flows.report.currency_view import cash_use, currency_views
+from flows.report.html import percent, percent_at_most
+from flows.report.network_picture import network_picture
 from flows.report.shortfalls import shortfalls
 from graphops.synthetic import random_ledger
 from tests.builders import ledger_of

@@ -4,7 +4,7 @@ from html.parser import HTMLParser
 
 import pytest
 
-from flows.report.dealings import party_dealings
+from flows.report.party_entries import party_dealings
 from flows.report.statements import write_statements
 from graphops.synthetic import random_ledger
 from tests.plans import AWKWARD_NAMES, awkward_plan, csv_rows, plan_of, trade_plan

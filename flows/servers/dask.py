@@ -21,7 +21,7 @@ def mapper(settings: Settings | None = None) -> Iterator[Mapper]:
             "A Dask scheduler is set, but Dask is not installed. "
             "Install liability-clearing[dask], or remove the setting."
         )
-    from flows.dask_map import DaskMap, connect
+    from flows.servers.dask_map import DaskMap, connect
 
     with connect(address) as client:
         yield DaskMap(client)

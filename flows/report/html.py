@@ -8,7 +8,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from graphops.messages import counted
@@ -18,9 +18,8 @@ _PACKAGE = "flows.report"
 _SCALES = ((10**12, "tn"), (10**9, "bn"), (10**6, "m"), (10**3, "k"))
 
 
-def render(template: str, *, package: str = _PACKAGE, **context: Any) -> str:
-    """Fill a template of `package`, which may extend this package's `base.html`."""
-    return _environment(package).get_template(template).render(context)
+def render(template: str, **context: Any) -> str:
+    return _environment().get_template(template).render(context)
 
 
 def brief(amount: float) -> str:
@@ -59,9 +58,9 @@ def _digest(script: str) -> str:
 
 
 @cache
-def _environment(package: str) -> Environment:
+def _environment() -> Environment:
     environment = Environment(
-        loader=ChoiceLoader([PackageLoader(package), PackageLoader(_PACKAGE)]),
+        loader=PackageLoader(_PACKAGE),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from flows.books import load_own_graph
+from flows.nightly.own_graph import load_own_graph
 from flows.settings import BookSettings
 from graphops.errors import InputError
 from graphops.store import confirm, pull_ledger

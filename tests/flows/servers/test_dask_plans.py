@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from flows.scale_out import mapper
+from flows.servers.dask import mapper
 from graphops.ledger import make_ledger
 from graphops.policy import Policy
 from graphops.shocks import Shocks

@@ -4,7 +4,7 @@ import signal
 import numpy as np
 
 from flows.cli import main
-from flows.scale_out import mapper
+from flows.servers.dask import mapper
 from graphops.synthetic import random_ledger
 from optim.model.problem import Problem
 from optim.options import Effort

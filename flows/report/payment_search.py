@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flows.report.figures import CurrencyView
+from flows.report.currency_view import CurrencyView
 
 MAX_PAYMENTS = 200_000
 _ALWAYS_LISTED = 1000

@@ -17,7 +17,7 @@ from prefect.client.schemas.filters import DeploymentFilter
 from prefect.states import Cancelling, Pending, Scheduled
 
 from flows.deployments.catch_up import CATCH_UP
-from flows.deployments.schedule import last_due
+from flows.deployments.cron import last_due
 from flows.servers.prefect import connect_prefect
 from graphops.store import book_lock, get_run, load_ledger
 from tests.builders import ledger_of

@@ -9,10 +9,10 @@ from typing import cast
 from prefect import flow, get_client, tags
 from prefect.exceptions import CancelledRun
 
+from flows.deployments.notifications import TAG, crash_silent_runs
+from flows.nightly.flow import Outcome, clear_book
 from flows.nightly.job import Job
-from flows.nightly.pipeline import Outcome, clear_book
-from flows.nightly.watch import FOR_THE_TERMINAL, RUN_LOGGERS
-from flows.notifications import TAG, crash_silent_runs
+from flows.nightly.progress_bar import FOR_THE_TERMINAL, RUN_LOGGERS
 from flows.settings import Settings
 from graphops.errors import ClearingError
 from graphops.policy import Policy

@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 
 from flows.cli import main
-from flows.summary import summary_text
+from flows.text.summary import summary_text
 from tests.builders import ledger_of, reference_data, run_clearing
 from tests.plans import csv_rows, plan_of, trade_plan
 

@@ -4,7 +4,7 @@ import pytest
 
 from flows.cli import main
 from flows.paper.instances import exogenous_ledger, true_mean_forecast
-from flows.simulate import simulate
+from flows.text.simulation import simulate
 from graphops.policy import Policy
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from flows.report.pages import render
-from flows.stress.summary import findings_of
+from flows.report.html import render
+from flows.text.stress import findings_of
 from graphops.files.write.csv_writer import write_csv
 from graphops.files.write.folder import check_folder, replacing_plan
 from graphops.files.write.tables import MINOR, amount_columns, as_text
@@ -25,7 +25,6 @@ def write_stress_files(test: StressTest, folder: Path, subject: str) -> None:
     """Write the tables and the page, whole or not at all."""
     page = render(
         PAGE,
-        package="flows.stress",
         title="Stress test",
         subtitle=subject,
         findings=findings_of(test),

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from flows.text_table import text_table
+from flows.text.tables import text_table
 from graphops.errors import InputError
 from graphops.messages import counted, did_you_mean, printable
 from graphops.money import format_grouped

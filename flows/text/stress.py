@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from flows.text_table import text_table
+from flows.text.tables import text_table
 from graphops.messages import counted, printable
 from graphops.money import format_grouped
 from graphops.shocks import StressTest

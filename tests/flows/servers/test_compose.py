@@ -16,7 +16,7 @@ from tests.builders import run_clearing
 from tests.flows.operating import started
 from tests.prefect_fixtures import eventually
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 COMPOSE = ROOT / "docker-compose.yml"
 
 

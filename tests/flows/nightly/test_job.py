@@ -2,9 +2,9 @@ import datetime as dt
 
 import pytest
 
-from flows.artifacts import artifact_key
 from flows.cli import main
-from flows.deployments.schedule import last_due
+from flows.deployments.cron import last_due
+from flows.nightly.artifacts import artifact_key
 from flows.nightly.job import nightly_job
 from flows.settings import load_settings
 

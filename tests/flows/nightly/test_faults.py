@@ -10,7 +10,7 @@ import pytest
 from prefect.states import Cancelling
 
 from flows.cli import main
-from flows.nightly.direct import run_here
+from flows.nightly.in_process import run_here
 from flows.servers.neo4j import ensure_neo4j, neo4j_server, open_store
 from flows.settings import load_settings
 from graphops.errors import ClearingError

@@ -6,8 +6,8 @@ from functools import partial
 import dask.config
 import pytest
 
-from flows import dask_map
-from flows.scale_out import mapper
+from flows.servers import dask_map
+from flows.servers.dask import mapper
 from graphops.errors import ClearingError, InfeasibleError, InputError
 from tests.dask_fixtures import local_cluster
 

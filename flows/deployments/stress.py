@@ -8,13 +8,13 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.client.schemas.objects import State
 from prefect.states import Cancelled
 
-from flows.artifacts import artifact_key, code_block
-from flows.nightly.direct import command_line
+from flows.nightly.artifacts import artifact_key, code_block
+from flows.nightly.in_process import command_line
+from flows.nightly.progress_bar import RunCancelledError, Watch
 from flows.nightly.tasks import connect, database_step, step
-from flows.nightly.watch import RunCancelledError, Watch
-from flows.scale_out import mapper
+from flows.servers.dask import mapper
 from flows.settings import Settings, load_settings
-from flows.stress.summary import stress_text
+from flows.text.stress import stress_text
 from graphops.policy import Policy
 from graphops.shocks import Shocks, StressTest
 from graphops.store import Snapshot, Store, pull_ledger

@@ -6,7 +6,7 @@ import pytest
 
 from flows.cli import main
 from flows.paper.instances import exogenous_ledger
-from flows.simulate import simulate
+from flows.text.simulation import simulate
 from graphops.errors import InfeasibleError, InputError
 from graphops.policy import parse_policy
 from optim.analysis.control import Outlook, controller, mean_forecast, zero_forecast

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from flows.report.figures import CurrencyView
+from flows.report.currency_view import CurrencyView
 from graphops.arrays import Ints, sum_by
 
 _MAX_PARTIES = 24

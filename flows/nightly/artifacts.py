@@ -5,7 +5,7 @@ import re
 
 from prefect.artifacts import create_markdown_artifact
 
-from flows.summary import summary_text
+from flows.text.summary import summary_text
 from graphops.money import format_grouped
 from graphops.plan import Plan
 

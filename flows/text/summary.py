@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from flows.text_table import aligned
+from flows.text.tables import aligned
 from graphops.messages import counted, printable
 from graphops.money import format_grouped
 from graphops.plan import CurrencySummary, Plan

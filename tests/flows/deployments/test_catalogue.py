@@ -7,8 +7,8 @@ import pytest
 from flows.deployments import flows
 from flows.deployments.catalogue import on_demand_deployments
 from flows.deployments.serving import register
+from flows.deployments.stress import stress_here
 from flows.settings import load_settings
-from flows.stress.flow import stress_here
 from graphops.errors import ClearingError, InputError
 from graphops.policy import Policy
 from graphops.shocks import Shocks

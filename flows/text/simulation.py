@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from flows.summary import liability_beside_baseline
-from flows.text_table import text_table
+from flows.text.summary import liability_beside_baseline
+from flows.text.tables import text_table
 from graphops.calendar import Timetable, with_start_date
 from graphops.errors import InputError
 from graphops.ledger import Ledger

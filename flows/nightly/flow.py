@@ -8,9 +8,9 @@ from prefect.states import Cancelled
 
 from flows.nightly import tasks
 from flows.nightly.job import Job
+from flows.nightly.progress_bar import RunCancelledError, Watch
 from flows.nightly.tasks import Session
-from flows.nightly.watch import RunCancelledError, Watch
-from flows.scale_out import mapper
+from flows.servers.dask import mapper
 from flows.settings import Settings
 from graphops.store import Run
 from graphops.store.errors import BookBusyError, BookChangedError

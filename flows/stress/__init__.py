@@ -1,1 +1,0 @@
-"""Stress tests as a flow, and their results as text, files and a page."""
