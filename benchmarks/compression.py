@@ -15,7 +15,7 @@ from graphops.policy import parse_policy
 from graphops.synthetic import ledger_from_edges, random_ledger
 from optim.compression import compress
 from optim.options import Effort
-from tests.builders import only_invoices
+from tests.support.builders import only_invoices
 
 OPTIMAL = parse_policy({})
 GREEDY = parse_policy({"compression": "greedy"})

@@ -12,7 +12,7 @@ from graphops.synthetic import paper_ledger, random_ledger
 from optim.model.problem import Problem
 from optim.objectives.fewest import fewest_liabilities, reweighted
 from optim.options import Effort
-from tests.builders import network_of
+from tests.support.builders import network_of
 
 PERIODS = 9
 TIME_LIMIT = 30

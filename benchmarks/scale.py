@@ -15,7 +15,7 @@ from benchmarks.common import print_table, timed
 from benchmarks.flow_peer import ortools_model, solve_flow
 from graphops.plan import relative_gap
 from graphops.synthetic import random_ledger
-from tests.builders import network_of
+from tests.support.builders import network_of
 
 PERIODS = 19
 LIABILITIES_PER_ENTITY = 5

@@ -22,7 +22,7 @@ from graphops.synthetic import paper_ledger, random_ledger
 from optim.model.problem import Problem
 from optim.options import Effort
 from optim.solvers import solve_schedule
-from tests.builders import network_of
+from tests.support.builders import network_of
 
 FORMS = {"paper's": paper_form, "cumulative": cumulative_form}
 PERIODS = 19

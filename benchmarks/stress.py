@@ -11,7 +11,7 @@ from graphops.policy import Policy
 from graphops.shocks import Shocks
 from graphops.synthetic import paper_ledger
 from optim.analysis.stress import stress_test
-from tests.dask_fixtures import local_cluster
+from tests.support.dask_fixtures import local_cluster
 
 POLICY = Policy(periods=19)
 

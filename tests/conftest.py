@@ -1,6 +1,10 @@
 import pytest
 
-pytest_plugins = ["tests.servers", "tests.prefect_fixtures", "tests.dask_fixtures"]
+pytest_plugins = [
+    "tests.support.servers",
+    "tests.support.prefect_fixtures",
+    "tests.support.dask_fixtures",
+]
 
 FLOW_FIXTURES = {"prefect_address", "dask_scheduler", "own_home"}
 

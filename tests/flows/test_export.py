@@ -3,7 +3,7 @@ import pytest
 from flows.cli import main
 from flows.export import ExportOptions, check_destination, export_plan
 from graphops.errors import InputError
-from tests.plans import awkward_plan, trade_plan, write_accounts
+from tests.support.plans import awkward_plan, trade_plan, write_accounts
 
 PLAIN = {
     *("statement.csv", "payments.csv", "injections.csv", "positions.csv"),

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from graphops.errors import InputError
 from graphops.money import MAX_TOTAL_MINOR, format_column, format_minor, iso_decimals, to_minor
-from tests.builders import ledger_of
+from tests.support.builders import ledger_of
 
 
 @settings(derandomize=True, deadline=None)

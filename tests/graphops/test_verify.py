@@ -7,8 +7,8 @@ from graphops.errors import VerificationError
 from graphops.policy import parse_policy
 from graphops.synthetic import random_ledger
 from graphops.verify import VerifiedPlan, replay, verify
-from tests.builders import MONDAY, ledger_of
-from tests.plans import plan_of, trade_plan
+from tests.support.builders import MONDAY, ledger_of
+from tests.support.plans import plan_of, trade_plan
 
 PAYMENT = ["period", "debtor", "creditor", "amount_minor"]
 

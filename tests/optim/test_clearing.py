@@ -13,8 +13,8 @@ from graphops.synthetic import paper_ledger, random_ledger
 from graphops.verify import verify
 from optim.clearing import clear
 from optim.model import components as parts
-from tests.builders import MONDAY, ledger_of
-from tests.plans import plan_of, trade_plan
+from tests.support.builders import MONDAY, ledger_of
+from tests.support.plans import plan_of, trade_plan
 
 
 def least_liability(debts, cash, periods):

@@ -15,7 +15,7 @@ from graphops.synthetic import ledger_from_edges, paper_ledger, random_ledger
 from optim.compression import compress
 from optim.compression import min_cost_flow as flow
 from optim.options import Effort
-from tests.builders import ledger_of, only_invoices, reference_data
+from tests.support.builders import ledger_of, only_invoices, reference_data
 
 EXACT = Effort(gap=0)
 SQUARES = {"objective": "squares"}

@@ -5,8 +5,8 @@ from graphops.policy import parse_policy
 from graphops.synthetic import paper_ledger, random_ledger
 from optim.infeasibility import explain
 from optim.options import Effort
-from tests.builders import ledger_of, network_of
 from tests.optim.model.planning import plan_for, refusal, summary_of
+from tests.support.builders import ledger_of, network_of
 
 DEBTS = [("Up", "E17", 300_000), ("E17", "Z", 400_000, {"due_date": pd.Timestamp("2030-01-08")})]
 CASH = {"Up": 250_000, "E17": 29_590}

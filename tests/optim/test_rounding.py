@@ -12,8 +12,8 @@ from optim.rounding import meets_rules, mend, round_quickly
 from optim.rounding.last_period import without_tail
 from optim.rounding.max_flow import route
 from optim.solvers import relax, solve_schedule
-from tests.builders import ledger_of, network_of
-from tests.random_problems import FEATURES, random_problem
+from tests.support.builders import ledger_of, network_of
+from tests.support.random_problems import FEATURES, random_problem
 
 
 def payments(paid):

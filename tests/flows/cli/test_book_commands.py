@@ -5,7 +5,7 @@ import json
 import pytest
 
 from flows.cli import main
-from tests.books import balances, open_amounts, run_book
+from tests.support.books import balances, open_amounts, run_book
 
 DEBTS = "id,debtor,creditor,amount,currency\nL0,A,B,1,EUR\nL1,B,C,.5,EUR\nL2,C,A,0.2,EUR\n"
 

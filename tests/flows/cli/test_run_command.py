@@ -6,8 +6,8 @@ import pytest
 
 from flows.cli import main
 from flows.example import SHORT_OF_CASH
-from tests.builders import reference_data
-from tests.flows.operating import (
+from tests.support.builders import reference_data
+from tests.support.operating import (
     DEBTS,
     PAYMENTS,
     artifacts_of,
@@ -19,8 +19,8 @@ from tests.flows.operating import (
     task_states,
     write_files,
 )
-from tests.plans import write_accounts
-from tests.prefect_fixtures import eventually
+from tests.support.plans import write_accounts
+from tests.support.prefect_fixtures import eventually
 
 
 @pytest.fixture

@@ -8,9 +8,9 @@ import pytest
 from flows.cli import main
 from flows.servers.prefect import prefect_server
 from flows.settings import load_settings
-from tests.builders import run_clearing
-from tests.flows.operating import clearing_started
-from tests.prefect_fixtures import eventually
+from tests.support.builders import run_clearing
+from tests.support.operating import clearing_started
+from tests.support.prefect_fixtures import eventually
 
 
 def printed(capsys, *command):

@@ -11,7 +11,7 @@ from graphops.errors import InfeasibleError, InputError
 from graphops.policy import parse_policy
 from optim.analysis.control import Outlook, controller, mean_forecast, zero_forecast
 from optim.clearing import clear
-from tests.builders import ledger_of
+from tests.support.builders import ledger_of
 
 # B will owe D in period 2, so A's scarce cash does twice the good when it goes to B.
 FORK = [

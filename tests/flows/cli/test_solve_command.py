@@ -5,8 +5,8 @@ import pytest
 
 from flows.cli import main
 from flows.text.summary import summary_text
-from tests.builders import ledger_of, reference_data, run_clearing
-from tests.plans import csv_rows, plan_of, trade_plan
+from tests.support.builders import ledger_of, reference_data, run_clearing
+from tests.support.plans import csv_rows, plan_of, trade_plan
 
 HEADER = "id,debtor,creditor,amount\n"
 

@@ -15,7 +15,7 @@ from graphops.store.runs import publish
 from graphops.verify import verify
 from optim.analysis.stress import stress_test
 from optim.clearing import clear
-from tests.builders import ledger_of
+from tests.support.builders import ledger_of
 
 HOSTILE = "<script>'A'=1</script>"
 CHAIN = ledger_of(

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from flows.cli import main
-from tests.plans import AWKWARD_NAMES, write_accounts
+from tests.support.plans import AWKWARD_NAMES, write_accounts
 
 DEBTS = """\
 id,debtor,creditor,amount,currency

@@ -10,7 +10,7 @@ from graphops.synthetic import paper_ledger
 from graphops.verify import verify
 from optim.analysis.explain import explain_plan
 from optim.clearing import clear
-from tests.builders import ledger_of
+from tests.support.builders import ledger_of
 
 
 @pytest.fixture

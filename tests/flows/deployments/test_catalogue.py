@@ -14,8 +14,8 @@ from graphops.policy import Policy
 from graphops.shocks import Shocks
 from graphops.store import load_ledger
 from optim.options import silent
-from tests.builders import ledger_of
-from tests.flows.operating import PAYMENTS, latest_id, payments_of, write_files
+from tests.support.builders import ledger_of
+from tests.support.operating import PAYMENTS, latest_id, payments_of, write_files
 
 pytestmark = pytest.mark.usefixtures("prefect_client")
 

@@ -20,8 +20,8 @@ from flows.deployments.catch_up import CATCH_UP
 from flows.deployments.cron import last_due
 from flows.servers.prefect import connect_prefect
 from graphops.store import book_lock, get_run, load_ledger
-from tests.builders import ledger_of
-from tests.flows.operating import (
+from tests.support.builders import ledger_of
+from tests.support.operating import (
     PAYMENTS,
     artifacts_of,
     browser_page,
@@ -31,8 +31,8 @@ from tests.flows.operating import (
     run_statuses,
     write_files,
 )
-from tests.plans import AWKWARD_NAMES
-from tests.prefect_fixtures import eventually
+from tests.support.plans import AWKWARD_NAMES
+from tests.support.prefect_fixtures import eventually
 
 ZONE = "Pacific/Kiritimati"
 NAMES = [*AWKWARD_NAMES, "a|b", "a\\|b", "``` [x](http://127.0.0.1/) **b**", "www.example.com"]

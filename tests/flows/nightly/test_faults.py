@@ -17,8 +17,8 @@ from graphops.errors import ClearingError
 from graphops.store import book_lock, load_ledger
 from graphops.synthetic import random_ledger
 from optim.options import silent
-from tests.builders import ledger_of
-from tests.flows.operating import (
+from tests.support.builders import ledger_of
+from tests.support.operating import (
     PAYMENTS,
     assert_graph_equals_summary,
     clearing_started,
@@ -31,8 +31,8 @@ from tests.flows.operating import (
     write_files,
     write_ledger,
 )
-from tests.prefect_fixtures import eventually
-from tests.servers import own_server_settings
+from tests.support.prefect_fixtures import eventually
+from tests.support.servers import own_server_settings
 
 pytestmark = pytest.mark.usefixtures("cli_env", "prefect_client")
 

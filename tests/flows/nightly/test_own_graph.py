@@ -5,7 +5,7 @@ from flows.nightly.own_graph import load_own_graph
 from flows.settings import BookSettings
 from graphops.errors import InputError
 from graphops.store import confirm, pull_ledger
-from tests.books import balances, open_amounts, run_book
+from tests.support.books import balances, open_amounts, run_book
 
 SECTION = BookSettings(
     liabilities_query="""

@@ -10,8 +10,8 @@ from flows.report.html import percent, percent_at_most
 from flows.report.network_picture import network_picture
 from flows.report.shortfalls import shortfalls
 from graphops.synthetic import random_ledger
-from tests.builders import ledger_of
-from tests.plans import AWKWARD_NAMES, awkward_plan, plan_of, trade_plan
+from tests.support.builders import ledger_of
+from tests.support.plans import AWKWARD_NAMES, awkward_plan, plan_of, trade_plan
 
 PATIENCE_MS = 60_000
 

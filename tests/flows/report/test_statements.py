@@ -7,7 +7,7 @@ import pytest
 from flows.report.party_entries import party_dealings
 from flows.report.statements import write_statements
 from graphops.synthetic import random_ledger
-from tests.plans import AWKWARD_NAMES, awkward_plan, csv_rows, plan_of, trade_plan
+from tests.support.plans import AWKWARD_NAMES, awkward_plan, csv_rows, plan_of, trade_plan
 
 
 class Page(HTMLParser):

@@ -9,8 +9,8 @@ from graphops.synthetic import random_ledger
 from optim.model.problem import Problem
 from optim.options import Effort
 from optim.solvers.admm import solve_admm
-from tests.builders import network_of
-from tests.prefect_fixtures import eventually
+from tests.support.builders import network_of
+from tests.support.prefect_fixtures import eventually
 
 
 def test_agents_on_workers_survive_a_kill_and_agree_with_a_local_run(on_dask):

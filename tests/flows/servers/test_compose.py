@@ -12,9 +12,9 @@ import pytest
 import yaml
 
 from flows.servers.prefect import SERVER_SETTINGS
-from tests.builders import run_clearing
-from tests.flows.operating import started
-from tests.prefect_fixtures import eventually
+from tests.support.builders import run_clearing
+from tests.support.operating import started
+from tests.support.prefect_fixtures import eventually
 
 ROOT = Path(__file__).parents[3]
 COMPOSE = ROOT / "docker-compose.yml"

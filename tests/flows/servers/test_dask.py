@@ -9,7 +9,7 @@ import pytest
 from flows.servers import dask_map
 from flows.servers.dask import mapper
 from graphops.errors import ClearingError, InfeasibleError, InputError
-from tests.dask_fixtures import local_cluster
+from tests.support.dask_fixtures import local_cluster
 
 
 def test_without_the_setting_work_stays_in_process(monkeypatch, tmp_path):

@@ -15,7 +15,7 @@ from graphops.verify import verify
 from optim.analysis.stress import stress_test
 from optim.clearing import clear
 from optim.model import components as parts
-from tests.prefect_fixtures import eventually
+from tests.support.prefect_fixtures import eventually
 
 pytestmark = pytest.mark.usefixtures("on_dask")
 

@@ -11,9 +11,9 @@ from flows.settings import load_settings
 from graphops.store import book_lock, confirm, get_run, load_ledger, rebuild_plan
 from graphops.store.errors import TransientStoreError
 from graphops.store.runs import publish
-from tests.books import chain, open_amounts, plan_book, run_book
-from tests.builders import MONDAY, ledger_of
-from tests.killed import failing_at_commit
+from tests.support.books import chain, open_amounts, plan_book, run_book
+from tests.support.builders import MONDAY, ledger_of
+from tests.support.killed import failing_at_commit
 
 
 @pytest.fixture

@@ -6,8 +6,17 @@ import pytest
 from graphops.errors import InputError
 from graphops.ledger import make_ledger
 from graphops.store import confirm, kept_payments, load_ledger, pull_ledger, rebuild_plan
-from tests.books import POLICY, balances, chain, made, open_amounts, run_book, tuples, version
-from tests.builders import MONDAY, ledger_of
+from tests.support.books import (
+    POLICY,
+    balances,
+    chain,
+    made,
+    open_amounts,
+    run_book,
+    tuples,
+    version,
+)
+from tests.support.builders import MONDAY, ledger_of
 
 
 @pytest.fixture

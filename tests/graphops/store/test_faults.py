@@ -29,9 +29,9 @@ from graphops.store.book import pull
 from graphops.store.errors import BookBusyError, StoreError, TransientStoreError
 from graphops.store.runs import publish
 from graphops.store.schema import SCHEMA_VERSION
-from tests.books import balances, chain, open_amounts, plan_book, run_book, tuples, version
-from tests.builders import MONDAY, ledger_of
-from tests.killed import failing_at_commit
+from tests.support.books import balances, chain, open_amounts, plan_book, run_book, tuples, version
+from tests.support.builders import MONDAY, ledger_of
+from tests.support.killed import failing_at_commit
 
 LOADED = ({"L0": 100, "L1": 50, "L2": 20, "L3": 25}, {"A": 80})
 CONFIRMED = ({"L0": 0, "L1": 30, "L2": 0, "L3": 25}, {"A": 0, "B": 80})
@@ -69,7 +69,7 @@ def state_for_a_reader(store, book):
 
 
 def killed(commit, rows, *command):
-    arguments = [sys.executable, "-m", "tests.killed", commit, rows, *command]
+    arguments = [sys.executable, "-m", "tests.support.killed", commit, rows, *command]
     result = subprocess.run(list(map(str, arguments)), capture_output=True, text=True, check=False)
     assert result.returncode == -signal.SIGKILL, result.stderr
 

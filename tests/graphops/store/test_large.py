@@ -4,8 +4,8 @@ from graphops.policy import Policy
 from graphops.store import confirm, load_ledger
 from graphops.store.runs import publish
 from graphops.synthetic import random_ledger
-from tests.books import plan_book, tuples
-from tests.builders import MONDAY
+from tests.support.books import plan_book, tuples
+from tests.support.builders import MONDAY
 
 OPEN = "MATCH (:Entity {book: $book})-[o:OWES]->() RETURN count(o), sum(o.open_minor)"
 SUMS = "MATCH (:Entity {book: $book})-[x:PAYS|SETS_OFF]->() RETURN type(x), sum(x.amount_minor)"

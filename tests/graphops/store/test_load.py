@@ -8,7 +8,7 @@ from graphops.ledger import make_ledger
 from graphops.money import MAX_TOTAL_MINOR
 from graphops.store import confirm, list_books, load_ledger, pull_ledger, rebuild_plan, run_recipe
 from graphops.store.errors import StoreError
-from tests.books import (
+from tests.support.books import (
     assert_same_ledger,
     balances,
     chain,
@@ -17,7 +17,7 @@ from tests.books import (
     tuples,
     version,
 )
-from tests.builders import ledger_of
+from tests.support.builders import ledger_of
 
 HOSTILE = [
     'O\'Brien "& Sons"',

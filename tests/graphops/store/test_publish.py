@@ -17,8 +17,8 @@ from graphops.store import (
 from graphops.store.errors import BookChangedError
 from graphops.store.runs import publish
 from graphops.synthetic import random_ledger
-from tests.books import POLICY, chain, open_amounts, plan_book, run_book, tuples, version
-from tests.builders import MONDAY, ledger_of
+from tests.support.books import POLICY, chain, open_amounts, plan_book, run_book, tuples, version
+from tests.support.builders import MONDAY, ledger_of
 
 EDGES = """
 MATCH (d:Entity)-[x:PAYS|SETS_OFF {run_id: $run}]->(c:Entity)

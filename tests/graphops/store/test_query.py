@@ -9,8 +9,8 @@ from graphops.errors import InputError
 from graphops.policy import Bailout
 from graphops.store import confirm, load_ledger, run_query, run_recipe, sample_query
 from graphops.store.query import plan_operators, recipes
-from tests.books import POLICY, made, run_book, version
-from tests.builders import MONDAY, ledger_of
+from tests.support.books import POLICY, made, run_book, version
+from tests.support.builders import MONDAY, ledger_of
 
 DOCS = Path(__file__).parents[3] / "docs"
 PLAN_RECIPES = ["bailouts", "compare", "pays-tomorrow", "short", "statement"]

@@ -10,8 +10,8 @@ import pandas as pd
 from graphops.errors import InputError
 from graphops.ledger import make_ledger
 from graphops.store import confirm, load_ledger, prune_runs
-from tests.books import POLICY, run_book, tuples
-from tests.builders import MONDAY
+from tests.support.books import POLICY, run_book, tuples
+from tests.support.builders import MONDAY
 
 PARTIES = "ABCDEFG"
 DECIMALS = {"EUR": 2, "JPY": 0}

@@ -8,7 +8,7 @@ from optim.analysis.cash_value import cash_values
 from optim.model.problem import Problem, Schedule
 from optim.options import Effort
 from optim.solvers import relax, solve_schedule
-from tests.builders import ledger_of, network_of
+from tests.support.builders import ledger_of, network_of
 
 
 def test_spare_cash_is_worth_nothing_whatever_price_the_solver_picked():

@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 from graphops.errors import InputError
 from graphops.synthetic import ledger_from_edges, random_ledger
 from optim.analysis.default_cascade import at_horizon, default_cascade
-from tests.builders import ledger_of, network_of
+from tests.support.builders import ledger_of, network_of
 
 THREE_BANKS = ledger_of(
     [("A", "B", 3000), ("B", "A", 500), ("B", "C", 2000), ("C", "A", 1000)],

@@ -10,7 +10,7 @@ from graphops.shocks import Shocks
 from graphops.synthetic import random_ledger
 from optim.analysis.stress import stress_test
 from optim.clearing import clear
-from tests.builders import ledger_of
+from tests.support.builders import ledger_of
 
 # X is the largest debtor, but A's failure runs down a chain.
 CHAIN = ledger_of(

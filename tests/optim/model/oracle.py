@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from graphops.policy import parse_policy
-from tests.builders import MONDAY, ledger_of
+from tests.support.builders import MONDAY, ledger_of
 
 
 @dataclass

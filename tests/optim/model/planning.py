@@ -6,7 +6,7 @@ from graphops.errors import InfeasibleError
 from graphops.policy import parse_policy
 from graphops.verify import verify
 from optim.clearing import clear
-from tests.builders import MONDAY
+from tests.support.builders import MONDAY
 
 
 def plan_for(ledger, terms=(), **settings):

@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.builders import ledger_of
 from tests.optim.model.planning import paid, plan_for, summary_of
+from tests.support.builders import ledger_of
 
 ONE_DEBT = ledger_of([("A", "B", 600)], {"A": 600})
 # A can pay only one of its creditors now, and would rather pay B.

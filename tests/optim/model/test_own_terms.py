@@ -6,8 +6,8 @@ from graphops.errors import InputError
 from graphops.policy import Policy
 from graphops.synthetic import random_ledger
 from optim.model import BrokenTermError, Term, build_problem, check_terms
-from tests.builders import ledger_of, network_of
 from tests.optim.model.planning import injections, paid, plan_for, refusal, summary_of
+from tests.support.builders import ledger_of, network_of
 
 LEDGER = ledger_of([("A", "B", 600, {"weight": 2.0}), ("A", "C", 600)], {"A": 700})
 

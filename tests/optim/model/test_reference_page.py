@@ -14,8 +14,8 @@ from graphops.policy import Policy
 from graphops.validation import Section
 from graphops.verify import verify
 from optim.clearing import clear
-from tests.builders import MONDAY, ledger_of
 from tests.optim.model.planning import paid, summary_of
+from tests.support.builders import MONDAY, ledger_of
 
 ROOT = Path(__file__).parents[3]
 PAGE = (ROOT / "docs/policy.md").read_text(encoding="utf-8")

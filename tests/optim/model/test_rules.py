@@ -6,8 +6,8 @@ from graphops.errors import InputError
 from graphops.ledger import make_ledger
 from graphops.policy import parse_policy
 from optim.model import build_problem
-from tests.builders import ledger_of, network_of
 from tests.optim.model.planning import paid, plan_for
+from tests.support.builders import ledger_of, network_of
 
 TUESDAY = pd.Timestamp("2030-01-08")
 # A gets 400 a period, and would rather pay B, whose claim weighs more.

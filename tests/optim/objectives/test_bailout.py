@@ -1,8 +1,8 @@
 import numpy as np
 
 from graphops.synthetic import paper_ledger
-from tests.builders import ledger_of, network_of
 from tests.optim.model.planning import injections, paid, plan_for, refusal, summary_of
+from tests.support.builders import ledger_of, network_of
 
 ALLOWED = {"allowed": True}
 CHAIN = ledger_of([("A", "B", 500), ("B", "C", 500), ("C", "D", 800)], {"A": 400})

@@ -1,8 +1,8 @@
 import pytest
 
 from graphops.synthetic import paper_ledger
-from tests.builders import ledger_of
 from tests.optim.model.planning import injections, paid, plan_for, refusal, summary_of
+from tests.support.builders import ledger_of
 
 CHAIN = ledger_of([(f"E{link}", f"E{link + 1}", 100) for link in range(7)], {"E0": 100})
 CYCLE = [("A", "B", 500), ("B", "A", 500)]

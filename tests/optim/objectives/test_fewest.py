@@ -18,7 +18,7 @@ from optim.objectives.fewest.open_items import Counting
 from optim.objectives.fewest.shortfall_flow import bottlenecks
 from optim.options import Effort
 from optim.rounding import meets_rules
-from tests.builders import ledger_of, network_of
+from tests.support.builders import ledger_of, network_of
 
 EXACT = Effort(gap=0)
 

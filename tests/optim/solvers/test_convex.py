@@ -12,8 +12,8 @@ from optim.model.problem import NoScheduleError, Problem
 from optim.options import Effort
 from optim.solvers.convex import backends as solvers
 from optim.solvers.convex import solve_convex
-from tests.builders import ledger_of, network_of
 from tests.optim.model.planning import plan_for, summary_of
+from tests.support.builders import ledger_of, network_of
 
 CLEARED = {"full_clearance": True}
 slow = pytest.mark.slow

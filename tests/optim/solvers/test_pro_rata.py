@@ -8,7 +8,7 @@ from graphops.network import Events
 from graphops.synthetic import paper_ledger, random_ledger
 from optim.model.problem import Problem
 from optim.solvers.pro_rata import baseline_liability, pro_rata_baseline
-from tests.builders import ledger_of, network_of
+from tests.support.builders import ledger_of, network_of
 
 
 def with_inputs(network, periods, seed):

@@ -8,7 +8,7 @@ import pytest
 
 from graphops.errors import InputError
 from graphops.files import limits
-from tests.builders import reference_data
+from tests.support.builders import reference_data
 
 HEADER = ["debtor", "creditor", "amount"]
 CSV = "debtor,creditor,amount\nA,B,1\nB,C,2\nC,D,3\n"

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from graphops.files.write import csv_writer as csv_text
 from graphops.files.write import escaping as text
 from graphops.files.write.escaping import file_stems, inert_text
-from tests.plans import AWKWARD_NAMES
+from tests.support.plans import AWKWARD_NAMES
 
 
 @pytest.mark.parametrize(

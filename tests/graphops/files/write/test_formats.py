@@ -9,8 +9,8 @@ from graphops.files.write import workbook
 from graphops.files.write.graphml import write_graphml
 from graphops.files.write.parquet import write_parquet
 from graphops.files.write.workbook import write_workbook
-from tests.builders import ledger_of
-from tests.plans import AWKWARD_NAMES, awkward_plan, plan_of, trade_plan
+from tests.support.builders import ledger_of
+from tests.support.plans import AWKWARD_NAMES, awkward_plan, plan_of, trade_plan
 
 HUGE = 12_345_678_901_234_567
 

@@ -10,8 +10,8 @@ import xmlschema
 from graphops.errors import InputError
 from graphops.files.bank_accounts import read_accounts
 from graphops.files.write.pain001 import write_pain001
-from tests.builders import ledger_of
-from tests.plans import AWKWARD_NAMES, awkward_plan, plan_of, trade_plan, write_accounts
+from tests.support.builders import ledger_of
+from tests.support.plans import AWKWARD_NAMES, awkward_plan, plan_of, trade_plan, write_accounts
 
 TRADE_ACCOUNTS = """\
 Entity,IBAN,Account,BIC,Currency,Name,Town,Country

@@ -10,8 +10,8 @@ from graphops.files.policy_file import read_policy
 from graphops.files.summary_file import summary_json
 from graphops.files.write import write_plan_folder
 from graphops.files.write.instalments import instalments
-from tests.builders import ledger_of
-from tests.plans import AWKWARD_NAMES, awkward_plan, csv_rows, plan_of, trade_plan
+from tests.support.builders import ledger_of
+from tests.support.plans import AWKWARD_NAMES, awkward_plan, csv_rows, plan_of, trade_plan
 
 
 def test_the_tables_have_the_contracts_columns_and_plain_amounts(tmp_path, caplog):

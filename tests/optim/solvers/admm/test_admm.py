@@ -14,8 +14,8 @@ from optim.options import Effort
 from optim.parallel import InProcess
 from optim.solvers.admm import coordinator, solve_admm
 from optim.solvers.first_order import solve_first_order
-from tests.builders import ledger_of, network_of
-from tests.random_problems import FEATURES, broken_by, random_problem
+from tests.support.builders import ledger_of, network_of
+from tests.support.random_problems import FEATURES, broken_by, random_problem
 
 SUPPORTED = [name for name in FEATURES if name not in ("pro_rata", "bailout")]
 CHAIN = ledger_of([("A", "B", 100), ("B", "C", 100), ("C", "D", 100)], {"A": 100})

@@ -12,7 +12,7 @@ from optim.model.problem import Problem
 from optim.options import Effort
 from optim.solvers.admm import solve_admm
 from optim.solvers.admm.agents import Agents
-from tests.builders import ledger_of, network_of
+from tests.support.builders import ledger_of, network_of
 
 
 class Wiretap:

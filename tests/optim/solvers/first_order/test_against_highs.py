@@ -8,7 +8,7 @@ from optim.options import Effort
 from optim.solvers import solve_schedule
 from optim.solvers.convex import solve_convex
 from optim.solvers.first_order import solve_first_order
-from tests.random_problems import FEATURES, broken_by, random_problem
+from tests.support.random_problems import FEATURES, broken_by, random_problem
 
 GAP = 1e-4
 

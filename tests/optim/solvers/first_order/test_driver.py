@@ -13,8 +13,8 @@ from optim.options import Effort
 from optim.solvers.first_order import driver as search
 from optim.solvers.first_order import solve_first_order, supports
 from optim.solvers.first_order import thread_pool as team
-from tests.builders import ledger_of, network_of
-from tests.random_problems import broken_by, random_problem
+from tests.support.builders import ledger_of, network_of
+from tests.support.random_problems import broken_by, random_problem
 
 
 @pytest.fixture(scope="module")

@@ -40,7 +40,7 @@ def failing_at_commit(number, fail):
 
 
 def publish_book(book, run_id):
-    from tests.books import run_book
+    from tests.support.books import run_book
 
     with open_store(load_settings()) as store:
         run_book(store, book, run_id=run_id)

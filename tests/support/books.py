@@ -9,7 +9,7 @@ from graphops.store import kept_payments, pull_ledger
 from graphops.store.runs import publish
 from graphops.verify import verify
 from optim.clearing import clear
-from tests.builders import MONDAY, ledger_of
+from tests.support.builders import MONDAY, ledger_of
 
 POLICY = Policy(periods=4, start_date=MONDAY)
 

@@ -9,7 +9,7 @@ from graphops.ledger import make_ledger
 from graphops.policy import parse_policy
 from graphops.verify import verify
 from optim.clearing import clear
-from tests.builders import MONDAY, ledger_of
+from tests.support.builders import MONDAY, ledger_of
 
 AWKWARD_NAMES = [
     'O\'Neil "& Sons", Ltd',

@@ -8,7 +8,7 @@ import numpy as np
 from graphops.network import Events
 from graphops.synthetic import random_ledger
 from optim.model.problem import UNLIMITED, Problem
-from tests.builders import network_of
+from tests.support.builders import network_of
 
 
 def _events(random, periods, size, low, high):
