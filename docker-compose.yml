@@ -1,5 +1,5 @@
 # Neo4j, Prefect and `clearing serve`. Put NEO4J_PASSWORD and PREFECT_PASSWORD in a file named .env.
-# docs/operations.md has the steps.
+# docs/operations/install-and-configure.md has the steps.
 name: liability-clearing
 
 services:

@@ -81,7 +81,7 @@ def test_bad_input_is_named(call, message):
 
 
 def test_the_manual_runs_and_names_the_whole_api(tmp_path, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/python.md").read_text()
     monkeypatch.chdir(tmp_path)
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
     assert (tmp_path / "plan" / "payments.csv").exists()

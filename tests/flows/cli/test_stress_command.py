@@ -138,7 +138,7 @@ def test_an_interrupted_test_stays_hidden_and_is_cleared_away(store, book, monke
 
 
 def test_the_manuals_file_of_shocks():
-    manual = (Path(__file__).parents[3] / "docs" / "stress.md").read_text("utf-8")
+    manual = (Path(__file__).parents[3] / "docs/reference/stress.md").read_text("utf-8")
     shocks = Shocks(**tomllib.loads(manual.split("```toml")[1].split("```")[0]))
     debts = [("Mill", "Cafe", 100), ("Cafe", "Dairy", 80), ("Shop", "Dairy", 150)]
     scenarios = stress_test(ledger_of(debts), shocks, Policy()).scenarios

@@ -12,7 +12,7 @@ from graphops.store.query import plan_operators, recipes
 from tests.support.books import POLICY, made, run_book, version
 from tests.support.builders import MONDAY, ledger_of
 
-DOCS = Path(__file__).parents[3] / "docs"
+DOCS = Path(__file__).parents[3] / "docs" / "reference"
 PLAN_RECIPES = ["bailouts", "compare", "pays-tomorrow", "short", "statement"]
 BOOK_RECIPES = ["balances", "confirmations", "exposures"]
 

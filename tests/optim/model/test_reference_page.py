@@ -1,4 +1,4 @@
-"""docs/policy.md and examples/ say what the product does."""
+"""docs/reference/policy.md and examples/ say what the product does."""
 
 import re
 import tomllib
@@ -18,7 +18,7 @@ from tests.optim.model.planning import paid, summary_of
 from tests.support.builders import MONDAY, ledger_of
 
 ROOT = Path(__file__).parents[3]
-PAGE = (ROOT / "docs/policy.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/reference/policy.md").read_text(encoding="utf-8")
 # Each TOML example, with the message that follows it if it is infeasible.
 EXAMPLES = re.findall(r"```toml\n(.*?)```(?:\s*```text\n(.*?)\n```)?", PAGE, re.DOTALL)
 
