@@ -14,11 +14,11 @@ from graphops.files.write.graphml import GRAPHML_FOLDER, write_graphml
 from graphops.files.write.pain001 import PAIN_FOLDER, PainVersion, require_payable, write_pain001
 from graphops.files.write.parquet import PARQUET_FOLDER, write_parquet
 from graphops.files.write.workbook import WORKBOOK_FILE, write_workbook
-from graphops.validation import Section
+from graphops.validation import StrictModel
 from graphops.verify import VerifiedPlan
 
 
-class ExportOptions(Section):
+class ExportOptions(StrictModel):
     """What to write beside the plan's CSV files."""
 
     report: bool = Field(True, title="HTML report")

@@ -9,7 +9,7 @@ from platformdirs import user_cache_path, user_data_path
 from pydantic import Field, model_validator
 
 from graphops.files.policy_file import read_toml
-from graphops.validation import Section, parse_section
+from graphops.validation import StrictModel, parse_model
 
 DEFAULT_BOOK = "default"
 _APPLICATION = "liability-clearing"
@@ -18,7 +18,7 @@ Port = Annotated[int, Field(ge=1, le=65535)]
 MemorySize = Annotated[str, Field(pattern=r"^[1-9][0-9]*[mMgG]$")]
 
 
-class Neo4jSettings(Section):
+class Neo4jSettings(StrictModel):
     """The product's own Neo4j. A port that is taken gives way to a free one."""
 
     heap: MemorySize = "2g"
@@ -29,13 +29,13 @@ class Neo4jSettings(Section):
     maven_mirror: str | None = Field(None, pattern=r"^https?://")
 
 
-class PrefectSettings(Section):
+class PrefectSettings(StrictModel):
     """The product's own Prefect server."""
 
     port: Port = 4200
 
 
-class BookSettings(Section):
+class BookSettings(StrictModel):
     """Where one book takes its data from, and when it runs."""
 
     policy: Path | None = None
@@ -61,7 +61,7 @@ class BookSettings(Section):
         return self
 
 
-class _Configuration(Section):
+class _Configuration(StrictModel):
     dask_scheduler: str | None = None
     neo4j: Neo4jSettings = Neo4jSettings()
     prefect: PrefectSettings = PrefectSettings()
@@ -118,7 +118,7 @@ def _path(variable: str) -> Path | None:
 
 
 def _read(path: Path) -> _Configuration:
-    return parse_section(_Configuration, read_toml(path), str(path))
+    return parse_model(_Configuration, read_toml(path), str(path))
 
 
 def _beside(config_file: Path, book: BookSettings) -> BookSettings:

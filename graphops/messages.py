@@ -2,6 +2,10 @@
 
 import difflib
 from collections.abc import Iterable
+from itertools import islice
+
+_SHOWN_ITEMS = 5
+_SHOWN_CHARACTERS = 60
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
@@ -17,3 +21,14 @@ def counted(count: int, one: str, many: str = "") -> str:
 def printable(name: str) -> str:
     """A user's name for a message. A control character in it must not reach the terminal."""
     return name if name.isprintable() else repr(name)
+
+
+def quoted(text: str) -> str:
+    """A cell as a message shows it: short, and harmless to a terminal."""
+    return repr(text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "...")
+
+
+def some(items: Iterable[str], count: int) -> str:
+    """The first few of `count` items."""
+    shown = ", ".join(islice(items, _SHOWN_ITEMS))
+    return f"{shown} and {count - _SHOWN_ITEMS:,} more" if count > _SHOWN_ITEMS else shown

@@ -11,7 +11,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from graphops.messages import did_you_mean
-from graphops.validation import Section, parse_section
+from graphops.validation import StrictModel, parse_model
 
 MAX_PERIODS = 1000
 
@@ -20,14 +20,14 @@ Objective = Literal["liability", "fewest-liabilities", "fewest-entities", "faste
 Solver = Literal["auto", "first-order", "cvxpy", "admm", "reweighted", "pro-rata", "none"]
 
 
-class _PolicySection(Section):
+class _PolicySection(StrictModel):
     @classmethod
     def _nearest_key(cls, key: str) -> str:
         """Suggest a key of this section, or else one that belongs in another section."""
         homes = {
             inner: f"{name}.{inner}"
             for name, field in Policy.model_fields.items()
-            if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
+            if isinstance(field.annotation, type) and issubclass(field.annotation, StrictModel)
             for inner in field.annotation.model_fields
         }
         if key in homes:
@@ -150,4 +150,4 @@ class Policy(_PolicySection):
 
 
 def parse_policy(values: Mapping[str, Any], source: str = "policy") -> Policy:
-    return parse_section(Policy, values, source)
+    return parse_model(Policy, values, source)

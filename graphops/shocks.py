@@ -8,18 +8,18 @@ import pandas as pd
 from pydantic import Field
 
 from graphops.policy import Policy
-from graphops.validation import Section
+from graphops.validation import StrictModel
 
 MAX_SCENARIOS = 10_000
 NO_SHOCK = "no shock"
 
 
-class CashCut(Section):
+class CashCut(StrictModel):
     entity: str = Field("", title="Entity", description="Empty for every entity.")
     fraction: Decimal = Field(ge=0, le=1, decimal_places=6, title="Fraction of its cash lost")
 
 
-class Scenario(Section):
+class Scenario(StrictModel):
     """Shocks that strike together, after set-off and before the first payment."""
 
     name: str = Field(min_length=1, title="Name")
@@ -31,7 +31,7 @@ class Scenario(Section):
         return cls(name=f"{entity} fails", failures=(entity,))
 
 
-class RandomShortfalls(Section):
+class RandomShortfalls(StrictModel):
     """In each scenario some parties lose a uniformly drawn part of their cash."""
 
     count: int = Field(0, ge=0, le=MAX_SCENARIOS, title="Scenarios")
@@ -40,7 +40,7 @@ class RandomShortfalls(Section):
     max_fraction: float = Field(1.0, ge=0, le=1, title="Largest fraction of cash lost")
 
 
-class Shocks(Section):
+class Shocks(StrictModel):
     """The scenarios of one stress test."""
 
     largest: int = Field(

@@ -11,7 +11,7 @@ from graphops.messages import did_you_mean
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
-class Section(BaseModel):
+class StrictModel(BaseModel):
     """An immutable table of settings that names the nearest key to a misspelt one."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -30,7 +30,7 @@ class Section(BaseModel):
         return did_you_mean(key, cls.model_fields)
 
 
-def parse_section(model: type[_Model], values: Mapping[str, Any], source: str) -> _Model:
+def parse_model(model: type[_Model], values: Mapping[str, Any], source: str) -> _Model:
     """Validate settings, with one message that names `source` and every faulty key."""
     try:
         return model.model_validate(values)

@@ -20,7 +20,7 @@ from flows.text.stress import stress_text
 from graphops.errors import InputError
 from graphops.files.policy_file import read_toml
 from graphops.shocks import Scenario, Shocks, StressTest
-from graphops.validation import parse_section
+from graphops.validation import parse_model
 from optim.analysis.stress import stress_test
 
 _LARGEST_BY_DEFAULT = 10
@@ -43,15 +43,13 @@ class ShockFlags:
     "The seed of the random scenarios (0)."
 
     def shocks(self) -> Shocks:
-        given = (
-            parse_section(Shocks, read_toml(self.file), str(self.file)) if self.file else Shocks()
-        )
+        given = parse_model(Shocks, read_toml(self.file), str(self.file)) if self.file else Shocks()
         values = given.model_dump()
         values["scenarios"] += (*map(_cut, self.cut), *map(Scenario.failure_of, self.fail))
         values["random"] |= _given(count=self.random, seed=self.seed)
         if not (values["scenarios"] or values["largest"] or values["random"]["count"]):
             values["largest"] = _LARGEST_BY_DEFAULT
-        return parse_section(Shocks, values | _given(largest=self.largest), "flags")
+        return parse_model(Shocks, values | _given(largest=self.largest), "flags")
 
 
 NO_SHOCK_FLAGS = ShockFlags()
@@ -117,7 +115,7 @@ def _cut(flag: str) -> Scenario:
         f"{entity} loses {fraction} of its cash" if entity else f"all lose {fraction} of their cash"
     )
     cuts = [{"entity": entity, "fraction": fraction}]
-    return parse_section(Scenario, {"name": name, "cash_cuts": cuts}, f"--cut {flag!r}")
+    return parse_model(Scenario, {"name": name, "cash_cuts": cuts}, f"--cut {flag!r}")
 
 
 def _given(**flags: int | None) -> dict[str, int]:

@@ -5,8 +5,7 @@ from pathlib import Path
 from flows.cli.input_flags import NO_INPUT_FLAGS, InputFlags, print_note
 from flows.text.summary import summary_text
 from graphops.files.audit import read_exported_plan
-from graphops.files.read.problems import some
-from graphops.messages import printable
+from graphops.messages import printable, some
 
 
 def verify(plan: Path, liabilities: Path, /, *, inputs: InputFlags = NO_INPUT_FLAGS) -> None:

@@ -17,7 +17,7 @@ from flows.nightly.job import book_policy, book_time_zone
 from flows.settings import Settings
 from graphops.policy import Objective, Policy
 from graphops.shocks import Shocks
-from graphops.validation import Section
+from graphops.validation import StrictModel
 
 _FEWEST = [objective for objective in get_args(Objective) if objective.startswith("fewest")]
 _FEWEST_TIME_LIMIT = 300.0
@@ -61,7 +61,7 @@ def _filled(book: str, policy: Policy) -> dict[str, Any]:
     return {"book": book, "policy": _values(policy)}
 
 
-def _values(section: Section) -> dict[str, Any]:
+def _values(section: StrictModel) -> dict[str, Any]:
     return section.model_dump(mode="json", exclude_none=True)
 
 

@@ -14,7 +14,7 @@ from graphops.calendar import Timetable, time_zone
 from graphops.files.policy_file import read_policy
 from graphops.files.read import Reading, ReadOptions, read_ledger
 from graphops.policy import Policy
-from graphops.validation import parse_section
+from graphops.validation import parse_model
 
 _DAY = dt.timedelta(days=1)
 _Options = TypeVar("_Options", bound=BaseModel)
@@ -104,7 +104,7 @@ def _options(
     model: type[_Options], table: Mapping[str, Any], settings: Settings, key: str
 ) -> _Options:
     """A table of the configuration file as options, with its paths taken from beside the file."""
-    options = parse_section(model, table, f"{settings.config_file}: {key}")
+    options = parse_model(model, table, f"{settings.config_file}: {key}")
     folder = settings.config_file.parent
     return options.model_copy(
         update={

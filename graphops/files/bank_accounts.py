@@ -12,8 +12,8 @@ import pandas as pd
 
 from graphops.errors import InputError
 from graphops.files.read import read_table
-from graphops.files.read.problems import Findings, problems_error, quoted, some
-from graphops.messages import did_you_mean
+from graphops.files.read.problems import Findings, problems_error
+from graphops.messages import did_you_mean, quoted, some
 from graphops.money import iso_decimals
 
 _COLUMNS = ("entity", "iban", "account", "bic", "currency", "name", "town", "country")

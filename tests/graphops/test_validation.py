@@ -3,7 +3,7 @@ import pytest
 from graphops.errors import InputError
 from graphops.policy import Policy
 from graphops.shocks import Shocks
-from graphops.validation import parse_section
+from graphops.validation import parse_model
 
 
 @pytest.mark.parametrize(
@@ -21,5 +21,5 @@ from graphops.validation import parse_section
 )
 def test_only_a_key_that_the_file_takes_is_suggested(model, values, message):
     with pytest.raises(InputError) as refused:
-        parse_section(model, values, "file")
+        parse_model(model, values, "file")
     assert str(refused.value) == f"file: {message}"

@@ -1,17 +1,15 @@
 """What was learnt about one file: how it was read, what to know, and what is wrong."""
 
 import heapq
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
 from graphops.arrays import Ints
 from graphops.errors import InputError
-from graphops.messages import counted
+from graphops.messages import counted, some
 
 _SHOWN_PROBLEMS = 10
-_SHOWN_ITEMS = 5
-_SHOWN_CHARACTERS = 60
 
 
 @dataclass(frozen=True)
@@ -63,14 +61,3 @@ def problems_error(files: list[Findings], advice: str = "") -> InputError:
     if count > len(lines):
         lines.append(f"... and {count - len(lines):,} more. {advice}".rstrip())
     return InputError(lines[0] if count == 1 else "\n  ".join([f"{count:,} problems:", *lines]))
-
-
-def quoted(text: str) -> str:
-    """A cell as a message shows it: short, and harmless to a terminal."""
-    return repr(text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "...")
-
-
-def some(items: Iterable[str], count: int) -> str:
-    """The first few of `count` items."""
-    shown = ", ".join(islice(items, _SHOWN_ITEMS))
-    return f"{shown} and {count - _SHOWN_ITEMS:,} more" if count > _SHOWN_ITEMS else shown

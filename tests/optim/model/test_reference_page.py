@@ -11,7 +11,7 @@ import pytest
 from graphops.errors import InfeasibleError
 from graphops.files.policy_file import read_policy
 from graphops.policy import Policy
-from graphops.validation import Section
+from graphops.validation import StrictModel
 from graphops.verify import verify
 from optim.clearing import clear
 from tests.optim.model.planning import paid, summary_of
@@ -42,7 +42,7 @@ def run(path):
 def keys_of(section, prefix=""):
     """Each key, with the keys of its entries when it is a list."""
     for name, field in section.model_fields.items():
-        if isinstance(field.annotation, type) and issubclass(field.annotation, Section):
+        if isinstance(field.annotation, type) and issubclass(field.annotation, StrictModel):
             yield from keys_of(field.annotation, f"{name}.")
         else:
             entry = next(iter(get_args(field.annotation)), None)

@@ -4,7 +4,8 @@ import re
 
 from graphops.errors import InputError
 from graphops.files.content import line_at, marked_encoding
-from graphops.files.read.problems import Findings, quoted
+from graphops.files.read.problems import Findings
+from graphops.messages import quoted
 
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp850", "mac-roman", "gbk", "cp932", "cp949")
 _WESTERN_LETTERS = "àáâãäåæçèéêëíîïñóôõöøùúûüßÀÁÂÃÄÅÆÇÈÉÍÑÓÔÕÖØÚÜ"

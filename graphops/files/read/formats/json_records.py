@@ -18,8 +18,7 @@ from graphops.files.read.formats.grid import (
     column_of_cells,
     columns_of_rows,
 )
-from graphops.files.read.problems import quoted
-from graphops.messages import printable
+from graphops.messages import printable, quoted
 
 _SPACE = re.compile(r"\s*")
 

@@ -11,7 +11,8 @@ from graphops.files.read.formats.arrow_text import Text, distinct
 from graphops.files.read.formats.grid import Column
 from graphops.files.read.headers import Kind
 from graphops.files.read.options import ReadOptions
-from graphops.files.read.problems import Findings, quoted
+from graphops.files.read.problems import Findings
+from graphops.messages import quoted
 
 _Value = TypeVar("_Value")
 

@@ -9,12 +9,11 @@ from graphops.files import limits
 from graphops.files.read.formats.arrow_text import Text, flags, matches, to_series
 from graphops.files.read.layout.non_data_rows import TOTAL_LABEL
 from graphops.files.read.layout.table import Table, Total
-from graphops.files.read.problems import quoted, some
 from graphops.files.read.tables import parties
 from graphops.files.read.values import names_and_flags as cells
 from graphops.files.read.values.currencies import Money, to_minor_units
 from graphops.files.read.values.dates import read_dates
-from graphops.messages import counted
+from graphops.messages import counted, quoted, some
 
 
 def without_total(table: Table, liabilities: Table | None) -> Table:

@@ -5,8 +5,8 @@ import pandas as pd
 
 from graphops.arrays import Flags, Ints, sum_by
 from graphops.files.read.layout.table import Table
-from graphops.files.read.problems import quoted
 from graphops.invoices import fill_in_order
+from graphops.messages import quoted
 from graphops.money import format_minor
 
 _PAIR = ["debtor", "creditor", "currency"]

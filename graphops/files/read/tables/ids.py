@@ -13,7 +13,7 @@ from graphops.files.read.formats.arrow_text import Text, as_text, replace, text_
 from graphops.files.read.formats.blocks import for_blocks
 from graphops.files.read.formats.hashing import Digests, digest_text, repeated
 from graphops.files.read.layout.table import Table
-from graphops.files.read.problems import quoted
+from graphops.messages import quoted
 
 _PREFIX, _ID_BYTES = ord("L"), 17
 _DIGITS = np.frombuffer(b"0123456789abcdef", dtype=np.uint8)

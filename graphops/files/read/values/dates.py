@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from graphops.files.read.layout.table import Table
-from graphops.files.read.problems import quoted
+from graphops.messages import quoted
 
 Dates = NDArray[np.datetime64]
 # A date under each order of day, month and year that makes one of it.

@@ -11,8 +11,8 @@ from graphops.arrays import Flags, Floats, Ints
 from graphops.files import limits
 from graphops.files.read.formats.arrow_text import byte_range, flags, is_empty, matches, size_range
 from graphops.files.read.layout.table import Table
-from graphops.files.read.problems import quoted
 from graphops.files.read.values.amounts import read_numbers
+from graphops.messages import quoted
 from graphops.policy import MAX_PERIODS
 
 _YES = "true t yes y 1 1.0 x hold held on wahr ja j oui vrai si sí verdadero vero"
