@@ -24,7 +24,7 @@ CALL { WITH found, start UNWIND found[start..start + 20000] AS x
 """
 
 
-def read_columns(
+def read_frame(
     store: Store, cypher: str, types: Mapping[str, pa.DataType], /, **parameters: Any
 ) -> pd.DataFrame:
     """Join up records of lists. Dates come as ISO text, which is empty where there is none."""
@@ -47,7 +47,7 @@ def read_columns(
 
 
 def as_parameters(table: pd.DataFrame) -> dict[str, Any]:
-    """Lists for `$column[i]`. One with no value at all is left empty, as that too gives null.
+    """Turn each column into a list for `$column[i]`. An all-null column is sent as no items.
 
     A date is slow to send, so the column holds positions: `$column_dates[$column[i]]`.
     """

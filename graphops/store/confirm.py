@@ -19,7 +19,7 @@ from graphops.store.runs import (
     Run,
     get_run,
     read_injections,
-    read_payments,
+    read_planned_payments,
     require_whole,
 )
 from graphops.store.runs.archive import read_archive
@@ -107,7 +107,7 @@ def _not_yet_booked(
     made: pd.DataFrame | None,
     source: str,
 ) -> _Due:
-    planned = read_payments(store, run, tables.entities)
+    planned = read_planned_payments(store, run, tables.entities)
     injections = read_injections(store, run)
     injections = injections[injections["period"] <= max(periods, default=0)]
     if made is None:
@@ -146,8 +146,8 @@ def _move_cash(tables: BookTables, run: Run, due: _Due, keep_cash: bool) -> list
             f"{currency}. Confirm its receipts first or load its cash; if the book's balances "
             "include these payments already, add --keep-cash. Nothing was booked."
         )
-    held = after.merge(tables.cash, on=ACCOUNT, suffixes=("", "_before"))
-    moved = held[held["cash_minor"] != held["cash_minor_before"]]
+    accounts = after.merge(tables.cash, on=ACCOUNT, suffixes=("", "_before"))
+    moved = accounts[accounts["cash_minor"] != accounts["cash_minor_before"]]
     opened = after.merge(tables.cash[ACCOUNT], how="left_anti", on=ACCOUNT)
     return [booked, Step("move_cash", moved[["edge", "cash_minor"]]), Step("open_accounts", opened)]
 

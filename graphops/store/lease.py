@@ -34,9 +34,9 @@ _log = logging.getLogger(__name__)
 # Writing to the node first takes its lock, so what is read next cannot change before the commit.
 _INSPECT = """
 MERGE (w:BookWriter {book: $book}) SET w.touched = timestamp()
-RETURN w.token IS NOT NULL AND w.expires > timestamp() AS held, w.host AS host, w.pid AS pid
+RETURN w.token IS NOT NULL AND w.expires > timestamp() AS is_taken, w.host AS host, w.pid AS pid
 """
-_HELD = """
+_TAKEN = """
 MATCH (w:BookWriter) WHERE w.expires > timestamp()
 RETURN w.book AS book, w.host AS host, w.pid AS pid
 """
@@ -102,7 +102,7 @@ def require_book_name(book: str) -> None:
 
 
 def require_no_writers(store: Store) -> None:
-    for writer in store.read(_HELD):
+    for writer in store.read(_TAKEN):
         if _may_be_alive(writer["host"], writer["pid"]):
             raise BookBusyError(f"The book {writer['book']!r} is being written. Try again later.")
 
@@ -123,8 +123,8 @@ def _try_to_take(lease: Lease) -> str | None:
     """Take the book, or else say who has it."""
     here = _this_host()
     with lease.store.session(write=True) as session, session.begin_transaction() as tx:
-        held, host, pid = tx.run(_INSPECT, book=lease.book).values()[0]
-        if held and _may_be_alive(host, pid):
+        is_taken, host, pid = tx.run(_INSPECT, book=lease.book).values()[0]
+        if is_taken and _may_be_alive(host, pid):
             return f"process {pid} on {host.partition(' ')[0]}"
         claim = {"token": lease.token, "host": here, "pid": os.getpid(), "seconds": LEASE_SECONDS}
         tx.run(_TAKE, claim, book=lease.book)
@@ -138,7 +138,7 @@ def _keep_renewing(lease: Lease, released: threading.Event) -> None:
 
 
 def _this_host() -> str:
-    """Containers may share a host name, so the process namespace is part of it."""
+    """The host's name with its process namespace, since containers may share a name."""
     namespace = Path("/proc/self/ns/pid")
     return f"{socket.gethostname()} {namespace.readlink() if namespace.is_symlink() else ''}"
 

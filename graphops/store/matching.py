@@ -9,7 +9,7 @@ import pandas as pd
 from graphops.errors import InputError
 from graphops.money import format_minor
 from graphops.store.book.tables import PAIR
-from graphops.store.columnar import FLAG, INTEGER, TEXT, read_columns
+from graphops.store.columnar import FLAG, INTEGER, TEXT, read_frame
 from graphops.store.connection import Store
 from graphops.store.runs import PAYMENT, Run
 
@@ -80,7 +80,7 @@ def new_payments(
     )
     refuse(named[named.duplicated(_REFERENCE)], lambda r: f"repeats the reference {r.reference!r}")
     references = named["reference"].unique().tolist()
-    booked = read_columns(
+    booked = read_frame(
         store, _PAID_UNDER_REFERENCES, _PAID_TYPES, references=references, book=run.book
     )
     known = named.merge(booked, on=_REFERENCE, suffixes=("", "_booked"))
@@ -98,7 +98,7 @@ def new_payments(
     made = made[~made["row"].isin(known["row"])]
     rows = made.merge(planned, on=PAYMENT, suffixes=("", "_planned"))
     refuse(made[~made["row"].isin(rows["row"])], lambda r: f"is not planned in period {r.period}")
-    rows = rows[~_is_repeat(rows, read_columns(store, _PAID_IN_RUN, _PAID_TYPES, run_id=run.id))]
+    rows = rows[~_is_repeat(rows, read_frame(store, _PAID_IN_RUN, _PAID_TYPES, run_id=run.id))]
     total = rows["confirmed_minor"] + rows.groupby("edge")["amount_minor"].cumsum()
     refuse(
         rows[total > rows["amount_minor_planned"]],

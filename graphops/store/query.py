@@ -100,7 +100,7 @@ def _require_entity(store: Store, book: str, name: str) -> None:
 
 
 def _require_stress_test(store: Store, book: str, scenario: str | None) -> None:
-    """An empty table would read as if nobody defaulted."""
+    """Refuse a missing test or scenario, whose empty table would read as if nobody defaulted."""
     tried = "MATCH (:Book {name: $book})-[:STRESSED]->()-[:TRIED]->(s) RETURN s.name AS name"
     names = [row["name"] for row in store.read(tried, book=book)]
     if not names:

@@ -36,7 +36,7 @@ def check_schema(session: Session) -> bool:
 
 
 def ensure_schema(session: Session) -> None:
-    """The version is written last, so an interrupted set-up is simply done again."""
+    """Create the schema. Its version is written last, so an interrupted set-up is done again."""
     if check_schema(session):
         return
 

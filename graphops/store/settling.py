@@ -16,7 +16,7 @@ from graphops.store.transactions import Step
 def settle_invoices(
     tables: BookTables, statement: pd.DataFrame, run: Run, payments: pd.DataFrame
 ) -> tuple[Step, int]:
-    """Also return how many invoices are set off."""
+    """Apply the run's set-offs and these payments. Returns the change and the count set off."""
     invoices = tables.invoices
     row = positions_in(statement["id"], invoices["id"])
     in_plan = row >= 0

@@ -1,4 +1,4 @@
-"""A book's stress test. It is written out of sight, and then takes the place of the last one."""
+"""A book's stress test. It is written unpublished, and then takes the place of the last one."""
 
 import pandas as pd
 
@@ -94,7 +94,7 @@ def _write_defaults(lease: Lease, defaults: pd.DataFrame, scenarios: pd.DataFram
 
 
 def _discard_hidden(lease: Lease) -> None:
-    """While we hold the book, an unpublished test is a dead writer's, or has been replaced."""
+    """Delete the tests that were replaced, or left unpublished by a writer that died."""
     for statement in _DISCARD:
         while lease.write(statement, limit=BATCH_ROWS)[0]["deleted"]:
             pass

@@ -63,7 +63,7 @@ class Step(NamedTuple):
 
 @contextmanager
 def book_lock(store: Store, book: str, wait: float = WAIT_SECONDS) -> Iterator[Lease]:
-    """Be the book's only writer, having finished or undone what the last one left."""
+    """Become the book's only writer, and finish or discard what the last one left."""
     with hold_lease(store, book, wait) as lease:
         _recover(lease)
         yield lease
@@ -77,7 +77,7 @@ def commit_change(lease: Lease, before: BookTables, steps: Sequence[Step], perio
         with suppress(TransactionTooLargeError):
             return _commit_at_once(lease, before.entities, steps)
     if before.entities.empty:
-        steps = _out_of_sight(steps, lease.store.transaction_rows)
+        steps = _on_unlisted_nodes(steps, lease.store.transaction_rows)
     size = max(BATCH_ROWS, lease.store.transaction_rows // _ENTRIES_PER_HEAP)
     parts = (Step(step.statement, rows) for step in steps for rows in batches(step.rows, size))
     for position, (statement, rows) in enumerate(parts):
@@ -135,7 +135,7 @@ def _commit_at_once(lease: Lease, entities: pd.DataFrame, steps: Sequence[Step])
     lease.write(_FLAG, changing=False)
 
 
-def _out_of_sight(steps: Sequence[Step], limit: int) -> list[Step]:
+def _on_unlisted_nodes(steps: Sequence[Step], limit: int) -> list[Step]:
     """Build a new book on nodes that get the label Entity only at the end, all in one go."""
     if any(statement == "add_entities" and len(rows) > limit for statement, rows in steps):
         return list(steps)

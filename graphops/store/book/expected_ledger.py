@@ -9,29 +9,29 @@ from graphops.policy import Policy
 from graphops.store.book.tables import ACCOUNT, read_entities
 from graphops.store.booking import cash_after, falls_within, share_out
 from graphops.store.connection import Store
-from graphops.store.runs import Run, read_injections, read_payments
+from graphops.store.runs import Run, read_injections, read_planned_payments
 from graphops.store.runs.archive import archived_ledger, read_archive
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class ExpectedLedger:
     """The ledger after the confirmed periods, and the payments still to come, from period 1."""
 
     policy: Policy
     ledger: Ledger
     payments: pd.DataFrame
 
-    def is_followed(self, actual: Ledger, currency: str) -> bool:
-        """Compares content, so a statement that shows the expected cash is no change."""
+    def matches(self, actual: Ledger, currency: str) -> bool:
+        """Whether the actual ledger has the expected content, however it came by it."""
         tables = zip(_content(self.ledger, currency), _content(actual, currency), strict=True)
         return all(planned.equals(found) for planned, found in tables)
 
 
-def planned_course(store: Store, run: Run) -> Course:
+def expected_ledger(store: Store, run: Run) -> ExpectedLedger:
     done = run.confirmed_period
     invoices = read_archive(store, run, "invoices")
     opening = archived_ledger(store, run, invoices)
-    payments = read_payments(store, run, read_entities(store, run.book))
+    payments = read_planned_payments(store, run, read_entities(store, run.book))
     made, ahead = payments[payments["period"] <= done], payments[payments["period"] > done]
     paid = share_out(made, invoices, invoices["paid_minor"].to_numpy())
     invoices = invoices.assign(
@@ -51,11 +51,11 @@ def planned_course(store: Store, run: Run) -> Course:
         decimals=opening.decimals,
     )
     ahead = ahead[["period", "debtor", "creditor", "currency", "amount_minor"]]
-    return Course(run.policy, ledger, ahead.assign(period=ahead["period"] - done))
+    return ExpectedLedger(run.policy, ledger, ahead.assign(period=ahead["period"] - done))
 
 
 def _content(ledger: Ledger, currency: str) -> list[pd.DataFrame]:
-    """The currency's rows that bear on a plan, in a fixed order."""
+    """The currency's rows that can affect a plan, in a fixed order."""
     owed, cash, flows = (
         table[table["currency"] == currency]
         for table in (ledger.liabilities, ledger.cash, ledger.cash_flows)

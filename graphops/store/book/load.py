@@ -113,11 +113,11 @@ def _shift(amounts: pd.Series, places: int, currency: str, stored: dict[str, int
 
 
 def _new_currencies_and_entities(ledger: Ledger, stored: BookTables) -> list[Step]:
-    owed, held, flows = ledger.liabilities, ledger.cash, ledger.cash_flows
-    parties = pd.concat([owed["debtor"], owed["creditor"], held["entity"], flows["entity"]])
+    owed, in_book, flows = ledger.liabilities, ledger.cash, ledger.cash_flows
+    parties = pd.concat([owed["debtor"], owed["creditor"], in_book["entity"], flows["entity"]])
     names = pd.Series(parties.unique()).sort_values()
     names = names[positions_in(stored.entities["name"], names) < 0]
-    used = pd.concat([table["currency"] for table in (owed, held, flows)]).unique()
+    used = pd.concat([table["currency"] for table in (owed, in_book, flows)]).unique()
     codes = pd.Series(sorted(set(used) - set(stored.decimals)), dtype="str")
     for keys in (names, codes):
         for key in keys[keys.str.len() > LONGEST_KEY]:
@@ -128,11 +128,11 @@ def _new_currencies_and_entities(ledger: Ledger, stored: BookTables) -> list[Ste
 
 def _invoice_steps(ledger: Ledger, stored: BookTables, replace: bool) -> list[Step]:
     """In order: those to remove, to close, to update and to add."""
-    incoming, held = ledger.liabilities, stored.invoices
-    position = positions_in(held["id"], incoming["id"])
+    incoming, in_book = ledger.liabilities, stored.invoices
+    position = positions_in(in_book["id"], incoming["id"])
     if replace:
-        position[_can_start_afresh(incoming, held, position)] = -1
-    new, old = _pairs(incoming, held, position)
+        position[_can_start_afresh(incoming, in_book, position)] = -1
+    new, old = _pairs(incoming, in_book, position)
     _refuse_conflicts(new, old, ledger)
     same_arrival = new["arrival_period"] == old["arrival_period"]
     amended = new.assign(
@@ -143,7 +143,7 @@ def _invoice_steps(ledger: Ledger, stored: BookTables, replace: bool) -> list[St
     added = incoming[position < 0].assign(
         open_minor=pd.col("amount_minor"), loaded_in_period=stored.period
     )
-    unnamed = held[~np.isin(np.arange(len(held)), position)]
+    unnamed = in_book[~np.isin(np.arange(len(in_book)), position)]
     staying, leaving = (unnamed[:0], unnamed) if replace else (unnamed, unnamed[:0])
     after = pd.concat([part[["currency", "open_minor"]] for part in (staying, amended, added)])
     for currency, amounts in after.groupby("currency")["open_minor"]:
@@ -161,16 +161,18 @@ def _invoice_steps(ledger: Ledger, stored: BookTables, replace: bool) -> list[St
 
 
 def _pairs(
-    incoming: pd.DataFrame, held: pd.DataFrame, position: np.ndarray
+    incoming: pd.DataFrame, in_book: pd.DataFrame, position: np.ndarray
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The invoices that the book knows, as they come and as it has them, row for row."""
     new = incoming[position >= 0]
-    return new, held.iloc[position[position >= 0]].set_axis(new.index)
+    return new, in_book.iloc[position[position >= 0]].set_axis(new.index)
 
 
-def _can_start_afresh(incoming: pd.DataFrame, held: pd.DataFrame, position: np.ndarray) -> pd.Index:
+def _can_start_afresh(
+    incoming: pd.DataFrame, in_book: pd.DataFrame, position: np.ndarray
+) -> pd.Index:
     """The rows whose id has passed to other parties before anything was settled under it."""
-    new, old = _pairs(incoming, held, position)
+    new, old = _pairs(incoming, in_book, position)
     return new.index[_differ(new, old, PAIR) & (_settled(old) == 0)]
 
 

@@ -14,24 +14,24 @@ from graphops.store.transactions import Step
 def cash_steps(
     cash: pd.DataFrame, stored: BookTables, replace: bool, restate: bool
 ) -> tuple[list[Step], bool]:
-    """Also say whether repeated balances were skipped although the book's have moved on."""
+    """Set the balances. Also says whether they were skipped as older than the book's."""
     if cash.empty:
         return [], False
-    held = stored.cash
-    known = cash.merge(held, on=ACCOUNT, suffixes=("", "_held"))
-    new = _without(cash, held, ACCOUNT)
-    unnamed = held[~held["edge"].isin(known["edge"])]
+    in_book = stored.cash
+    known = cash.merge(in_book, on=ACCOUNT, suffixes=("", "_in_book"))
+    new = _without(cash, in_book, ACCOUNT)
+    unnamed = in_book[~in_book["edge"].isin(known["edge"])]
     restated = known["cash_minor"] != known["stated_minor"]
-    moved = known["cash_minor"] != known["cash_minor_held"]
+    moved = known["cash_minor"] != known["cash_minor_in_book"]
     repeated = not (restate or len(new) or restated.any())
     if repeated:
         # Only the minimums can be new, and an account opened by a receipt stays.
-        changed = known[known["min_cash_minor"] != known["min_cash_minor_held"]]
-        changed = changed.assign(cash_minor=changed["cash_minor_held"])
+        changed = known[known["min_cash_minor"] != known["min_cash_minor_in_book"]]
+        changed = changed.assign(cash_minor=changed["cash_minor_in_book"])
         leaving = unnamed[replace & (unnamed["stated_minor"] > 0)]
     else:
         changed = known[
-            restated | moved | (known["min_cash_minor"] != known["min_cash_minor_held"])
+            restated | moved | (known["min_cash_minor"] != known["min_cash_minor_in_book"])
         ]
         changed = changed.assign(stated_minor=changed["cash_minor"])
         leaving = unnamed if replace else unnamed[:0]
@@ -51,24 +51,24 @@ def cash_flow_steps(
     """A flow takes the place of the one expected for the same account and day or period."""
     if flows.empty:
         return []
-    held = stored.cash_flows
+    in_book = stored.cash_flows
     flows = flows.assign(period=flows["period"].where(flows["date"].isna(), 0))
     stated = [*ACCOUNT, "period", "date"]
     flows = flows.groupby(stated, as_index=False, dropna=False)[["amount_minor"]].sum()
     by_period = flows[flows["period"] > 0]
-    repeats = held[:0]
-    if not restate and _without(by_period, held, [*stated, "amount_minor"]).empty:
-        repeats = held.merge(by_period)
+    repeats = in_book[:0]
+    if not restate and _without(by_period, in_book, [*stated, "amount_minor"]).empty:
+        repeats = in_book.merge(by_period)
         flows = flows[flows["period"] == 0]
     flows = _with_book_period(flows.assign(loaded_in_period=stored.period))
-    held = _with_book_period(held)
+    in_book = _with_book_period(in_book)
     key = [*ACCOUNT, "book_period", "date"]
-    flows = _without(flows, held[held["booked"]], key)
-    expected = held[~held["booked"] & ~held["edge"].isin(repeats["edge"])]
+    flows = _without(flows, in_book[in_book["booked"]], key)
+    expected = in_book[~in_book["booked"] & ~in_book["edge"].isin(repeats["edge"])]
     different = _without(expected, flows, [*key, "amount_minor"])
     leaving = different if replace else different.merge(flows[key])
     added = _without(flows, expected, [*key, "amount_minor"])
-    staying = held[~held["booked"] & ~held["edge"].isin(leaving["edge"])]
+    staying = in_book[~in_book["booked"] & ~in_book["edge"].isin(leaving["edge"])]
     _require_totals(pd.concat([staying, added]), "amount_minor", "cash flows")
     return [Step("remove", leaving[["edge"]]), Step("add_cash_flows", added)]
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from graphops.ledger import Ledger, make_ledger
 from graphops.policy import Policy
-from graphops.store.book.expected_ledger import Course, planned_course
+from graphops.store.book.expected_ledger import ExpectedLedger, expected_ledger
 from graphops.store.book.tables import BookTables, periods_ahead, read_book, require_book
 from graphops.store.connection import Store
 from graphops.store.runs import latest_run
@@ -15,7 +15,7 @@ from graphops.store.transactions import read_unchanged
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """`period` counts the periods that had been confirmed since the book began."""
+    """A book at one version. `period` counts the periods confirmed since the book began."""
 
     book: str
     ledger: Ledger
@@ -29,35 +29,35 @@ def pull_ledger(store: Store, book: str) -> Snapshot:
     if not tables.version:
         require_book(store, book)
     ledger = _open_ledger(tables)
-    course = _course(store, book, tables.period) if ledger.cash_assumed else None
-    if course and len(course.payments):
+    expected = _expected(store, book, tables.period) if ledger.cash_assumed else None
+    if expected and len(expected.payments):
         # Assuming cash afresh would take from each party the receipts that the plan has it spend.
-        carried = replace(ledger, cash=course.ledger.cash)
-        if all(course.is_followed(carried, currency) for currency in ledger.currencies):
+        carried = replace(ledger, cash=expected.ledger.cash)
+        if all(expected.matches(carried, currency) for currency in ledger.currencies):
             ledger = carried
     return Snapshot(book, ledger, tables.version, tables.period)
 
 
 def kept_payments(store: Store, snapshot: Snapshot, policy: Policy) -> pd.DataFrame | None:
     """The rest of the latest plan, from period 1, in each currency where all went as planned."""
-    course = _course(store, snapshot.book, snapshot.period)
-    if not course or _rules(course.policy) != _rules(policy):
+    expected = _expected(store, snapshot.book, snapshot.period)
+    if not expected or _rules(expected.policy) != _rules(policy):
         return None
     ledger = snapshot.ledger
-    followed = [code for code in ledger.currencies if course.is_followed(ledger, code)]
-    kept = course.payments[course.payments["currency"].isin(followed)]
+    followed = [code for code in ledger.currencies if expected.matches(ledger, code)]
+    kept = expected.payments[expected.payments["currency"].isin(followed)]
     return kept.reset_index(drop=True) if len(kept) else None
 
 
-def _course(store: Store, book: str, period: int) -> Course | None:
+def _expected(store: Store, book: str, period: int) -> ExpectedLedger | None:
     run = latest_run(store, book)
     if run and run.set_off_confirmed and run.book_period + run.confirmed_period == period:
-        return planned_course(store, run)
+        return expected_ledger(store, run)
     return None
 
 
 def _rules(policy: Policy) -> dict[str, object]:
-    """The policy without what differs from one night to the next of its own accord."""
+    """The policy without the fields that change by themselves from night to night."""
     moving = {"start_date", "periods"} if policy.objective == "fastest" else {"start_date"}
     return policy.model_dump(exclude=moving | {"time_limit"})
 

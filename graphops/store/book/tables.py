@@ -15,7 +15,7 @@ from graphops.store.columnar import (
     NUMBER,
     TEXT,
     positions_in,
-    read_columns,
+    read_frame,
 )
 from graphops.store.connection import Store
 from graphops.store.errors import StoreError
@@ -99,7 +99,7 @@ _CASH_FLOW_TYPES = {
 
 @dataclass(frozen=True, eq=False)
 class BookTables:
-    """`period` counts the periods that have been confirmed since the book began."""
+    """A book as stored. `period` counts the periods confirmed since the book began."""
 
     version: int
     period: int
@@ -111,16 +111,16 @@ class BookTables:
 
 
 def read_book(store: Store, book: str, *, settled_too: bool = False) -> BookTables:
-    """Several reads: hold the book's lock, or go through `read_unchanged`."""
+    """Read the book in several queries, so hold its lock or go through `read_unchanged`."""
     shared = {"book": book, "settled_too": settled_too, "readers": _READERS}
     with ThreadPoolExecutor(_READERS) as pool:
         parts = [
-            pool.submit(read_columns, store, _INVOICES, _INVOICE_TYPES, reader=reader, **shared)
+            pool.submit(read_frame, store, _INVOICES, _INVOICE_TYPES, reader=reader, **shared)
             for reader in range(_READERS)
         ]
         entities = read_entities(store, book)
-        cash = with_names(read_columns(store, _CASH, _CASH_TYPES, book=book), entities)
-        flows = with_names(read_columns(store, _CASH_FLOWS, _CASH_FLOW_TYPES, book=book), entities)
+        cash = with_names(read_frame(store, _CASH, _CASH_TYPES, book=book), entities)
+        flows = with_names(read_frame(store, _CASH_FLOWS, _CASH_FLOW_TYPES, book=book), entities)
         invoices = with_names(pd.concat([p.result() for p in parts], ignore_index=True), entities)
     state = store.read("MATCH (b:Book {name: $book}) RETURN b.version, b.period", book=book)
     version, period = state[0].values() if state else (0, 0)
@@ -128,7 +128,7 @@ def read_book(store: Store, book: str, *, settled_too: bool = False) -> BookTabl
 
 
 def read_entities(store: Store, book: str) -> pd.DataFrame:
-    return read_columns(store, _ENTITIES, {"node": INTEGER, "name": TEXT}, book=book)
+    return read_frame(store, _ENTITIES, {"node": INTEGER, "name": TEXT}, book=book)
 
 
 def book_decimals(store: Store, book: str) -> dict[str, int]:

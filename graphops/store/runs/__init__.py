@@ -10,7 +10,7 @@ from graphops.errors import InputError
 from graphops.plan import CurrencySummary
 from graphops.policy import Policy
 from graphops.store.book.tables import require_book, with_names
-from graphops.store.columnar import FLAG, IN_CHUNKS, INTEGER, TEXT, read_columns
+from graphops.store.columnar import FLAG, IN_CHUNKS, INTEGER, TEXT, read_frame
 from graphops.store.connection import Store
 
 LATEST = "latest"
@@ -116,7 +116,7 @@ def get_run(store: Store, name: str, book: str) -> Run:
 
 
 def list_runs(store: Store, book: str) -> list[Run]:
-    """The newest first."""
+    """The book's runs, newest first."""
     require_book(store, book)
     return _runs(store, "MATCH (r:Run {book: $book})", book=book)
 
@@ -125,18 +125,18 @@ def run_summaries(store: Store, run: Run) -> dict[str, CurrencySummary]:
     return {row["code"]: _summary(row["figures"]) for row in store.read(_SUMMARIES, run_id=run.id)}
 
 
-def read_payments(store: Store, run: Run, entities: pd.DataFrame) -> pd.DataFrame:
+def read_planned_payments(store: Store, run: Run, entities: pd.DataFrame) -> pd.DataFrame:
     """The planned payments, with how much of each has been confirmed."""
-    payments = read_columns(store, _PAYMENTS, _PAYMENT_TYPES, run_id=run.id)
+    payments = read_frame(store, _PAYMENTS, _PAYMENT_TYPES, run_id=run.id)
     return with_names(payments, entities).sort_values(PAYMENT, ignore_index=True)
 
 
 def read_set_offs(store: Store, run: Run) -> pd.DataFrame:
-    return read_columns(store, _SET_OFFS, {"id": TEXT, "amount_minor": INTEGER}, run_id=run.id)
+    return read_frame(store, _SET_OFFS, {"id": TEXT, "amount_minor": INTEGER}, run_id=run.id)
 
 
 def read_injections(store: Store, run: Run) -> pd.DataFrame:
-    injections = read_columns(store, _INJECTIONS, _INJECTION_TYPES, run_id=run.id)
+    injections = read_frame(store, _INJECTIONS, _INJECTION_TYPES, run_id=run.id)
     return injections.sort_values(["currency", "period", "entity"], ignore_index=True)
 
 

@@ -12,7 +12,7 @@ from graphops.store.lease import Lease
 from graphops.store.runs import (
     Run,
     read_injections,
-    read_payments,
+    read_planned_payments,
     read_set_offs,
     require_whole,
     run_summaries,
@@ -31,7 +31,7 @@ RETURN a.content AS content ORDER BY a.part
 
 
 def write_archive(lease: Lease, run_id: str, verified: VerifiedPlan) -> None:
-    """The invoices go in the statement's order, with what the plan sets off and pays on each."""
+    """Store the ledger, with each invoice's set-off and payment, in the statement's order."""
     ledger, statement = verified.ledger, verified.plan.statement
     invoices = ledger.liabilities.iloc[positions_in(ledger.liabilities["id"], statement["id"])]
     shares = {name: statement[name].to_numpy() for name in ("set_off_minor", "paid_minor")}
@@ -74,7 +74,7 @@ def rebuild_plan(store: Store, run: Run) -> VerifiedPlan:
         paid_minor=invoices["paid_minor"],
         remaining_minor=pd.col("amount_minor") - pd.col("set_off_minor") - pd.col("paid_minor"),
     )
-    payments = read_payments(store, run, read_entities(store, run.book))
+    payments = read_planned_payments(store, run, read_entities(store, run.book))
     plan = Plan(
         run.policy,
         statement,

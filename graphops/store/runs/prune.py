@@ -48,7 +48,7 @@ def prune_runs(store: Store, book: str, keep: int, before: dt.date | None = None
 
 
 def discard_unfinished(lease: Lease) -> None:
-    """While we hold the book, a run that is being written or pruned has no other owner."""
+    """Delete half-written and half-pruned runs. We hold the book, so their writers are dead."""
     for run in lease.store.read(_UNFINISHED, book=lease.book):
         edges = [_PAYMENTS, _POSITIONS] if run["confirmed"] else [_PAYMENTS, _POSITIONS, _SET_OFFS]
         for statement in [*(match + _DELETE_SOME for match in edges), _DELETE_ARCHIVE]:
