@@ -5,8 +5,7 @@ import uuid
 import pandas as pd
 
 from graphops.policy import Policy
-from graphops.store import kept_payments, pull_ledger
-from graphops.store.runs import publish
+from graphops.store import kept_payments, publish, pull_ledger
 from graphops.verify import verify
 from optim.clearing import clear
 from tests.support.builders import MONDAY, ledger_of

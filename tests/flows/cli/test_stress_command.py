@@ -9,9 +9,8 @@ from flows.cli import main
 from graphops.errors import InputError
 from graphops.policy import Policy
 from graphops.shocks import Shocks
-from graphops.store import get_run, load_ledger, pull_ledger, run_recipe
+from graphops.store import get_run, load_ledger, publish, pull_ledger, run_recipe
 from graphops.store import stress as stored
-from graphops.store.runs import publish
 from graphops.verify import verify
 from optim.analysis.stress import stress_test
 from optim.clearing import clear

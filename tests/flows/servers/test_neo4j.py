@@ -8,9 +8,8 @@ import pytest
 from flows.cli import main
 from flows.servers.neo4j import ensure_neo4j, neo4j_address, neo4j_server, open_store
 from flows.settings import load_settings
-from graphops.store import book_lock, confirm, get_run, load_ledger, rebuild_plan
+from graphops.store import book_lock, confirm, get_run, load_ledger, publish, rebuild_plan
 from graphops.store.errors import TransientStoreError
-from graphops.store.runs import publish
 from tests.support.books import chain, open_amounts, plan_book, run_book
 from tests.support.builders import MONDAY, ledger_of
 from tests.support.killed import failing_at_commit

@@ -21,13 +21,13 @@ from graphops.store import (
     list_books,
     list_runs,
     load_ledger,
+    publish,
     pull_ledger,
     run_query,
     run_recipe,
 )
 from graphops.store.book import pull
 from graphops.store.errors import BookBusyError, StoreError, TransientStoreError
-from graphops.store.runs import publish
 from graphops.store.schema import SCHEMA_VERSION
 from tests.support.books import balances, chain, open_amounts, plan_book, run_book, tuples, version
 from tests.support.builders import MONDAY, ledger_of

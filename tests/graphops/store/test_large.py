@@ -1,8 +1,7 @@
 import pytest
 
 from graphops.policy import Policy
-from graphops.store import confirm, load_ledger
-from graphops.store.runs import publish
+from graphops.store import confirm, load_ledger, publish
 from graphops.synthetic import random_ledger
 from tests.support.books import plan_book, tuples
 from tests.support.builders import MONDAY

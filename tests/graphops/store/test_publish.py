@@ -11,11 +11,11 @@ from graphops.store import (
     list_runs,
     load_ledger,
     prune_runs,
+    publish,
     rebuild_plan,
     run_recipe,
 )
 from graphops.store.errors import BookChangedError
-from graphops.store.runs import publish
 from graphops.synthetic import random_ledger
 from tests.support.books import POLICY, chain, open_amounts, plan_book, run_book, tuples, version
 from tests.support.builders import MONDAY, ledger_of
