@@ -10,7 +10,7 @@ from flows.report.statements import write_statements
 from graphops.files.write import write_plan_folder
 from graphops.files.write.graphml import write_graphml
 from graphops.files.write.parquet import write_parquet
-from graphops.files.write.tables import as_text, plan_tables
+from graphops.files.write.plan_tables import as_text, plan_tables
 from graphops.files.write.workbook import write_workbook
 from graphops.policy import Policy
 from graphops.synthetic import random_ledger

@@ -13,7 +13,7 @@ from flows.settings import DEFAULT_BOOK, load_settings
 from flows.text.progress import terminal_progress
 from flows.text.why import entity_text, overview_text, rows_of
 from graphops.errors import InfeasibleError, InputError
-from graphops.files.write.tables import as_text
+from graphops.files.write.plan_tables import as_text
 from graphops.ledger import Ledger
 from graphops.policy import Constraints, Policy
 from graphops.verify import VerifiedPlan, verify

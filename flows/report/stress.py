@@ -9,7 +9,7 @@ from flows.report.html import render
 from flows.text.stress import findings_of
 from graphops.files.write.csv_writer import write_csv
 from graphops.files.write.folder import check_folder, replacing_plan
-from graphops.files.write.tables import MINOR, amount_columns, as_text
+from graphops.files.write.plan_tables import MINOR, amount_columns, as_text
 from graphops.shocks import StressTest
 
 PAGE = "stress.html"

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from graphops.errors import InputError
-from graphops.files.content import line_at, marked_encoding, read_bytes
+from graphops.files.encoding import line_at, marked_encoding, read_bytes
 from graphops.files.limits import MAX_SETTINGS_BYTES
 from graphops.messages import printable
 from graphops.policy import Policy, parse_policy

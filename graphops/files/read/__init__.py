@@ -2,8 +2,8 @@
 
 from graphops.files.read.formats import Source
 from graphops.files.read.layout import read_table
-from graphops.files.read.ledger import Reading, inspect_ledger, read_ledger
 from graphops.files.read.options import ReadOptions
+from graphops.files.read.reading import Reading, inspect_ledger, read_ledger
 from graphops.files.read.tables.payments import read_columns, read_payments
 
 __all__ = [

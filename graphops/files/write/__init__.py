@@ -13,7 +13,7 @@ from graphops.files.summary_file import summary_json
 from graphops.files.write.csv_writer import write_csv
 from graphops.files.write.escaping import FORMULA
 from graphops.files.write.folder import SUMMARY_FILE, replacing_plan
-from graphops.files.write.tables import TABLE_COLUMNS, as_text, plan_tables
+from graphops.files.write.plan_tables import TABLE_COLUMNS, as_text, plan_tables
 from graphops.plan import Plan
 from graphops.verify import VerifiedPlan
 

@@ -10,7 +10,7 @@ from xml.sax.saxutils import escape
 import pandas as pd
 
 from graphops.files.write.escaping import file_stems, xml_characters
-from graphops.files.write.tables import MINOR, amount_columns
+from graphops.files.write.plan_tables import MINOR, amount_columns
 from graphops.money import format_minor
 from graphops.verify import VerifiedPlan
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from graphops.files.write.tables import MINOR, amount_columns, as_text, plan_tables
+from graphops.files.write.plan_tables import MINOR, amount_columns, as_text, plan_tables
 from graphops.verify import VerifiedPlan
 
 PARQUET_FOLDER = "parquet"

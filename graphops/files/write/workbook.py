@@ -10,7 +10,13 @@ from typing import Any
 import pandas as pd
 
 from graphops.files.summary_file import TOTALS
-from graphops.files.write.tables import MINOR, amount_columns, as_text, plan_tables, row_decimals
+from graphops.files.write.plan_tables import (
+    MINOR,
+    amount_columns,
+    as_text,
+    plan_tables,
+    row_decimals,
+)
 from graphops.plan import Plan
 from graphops.verify import VerifiedPlan
 

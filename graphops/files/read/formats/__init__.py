@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from graphops.errors import InputError
 from graphops.files import limits
-from graphops.files.content import marked_encoding, read_bytes
+from graphops.files.encoding import marked_encoding, read_bytes
 from graphops.files.read.formats.delimited import read_delimited
 from graphops.files.read.formats.encoding import to_utf8
 from graphops.files.read.formats.grid import Grid, grid_of_frame

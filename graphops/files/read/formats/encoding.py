@@ -3,7 +3,7 @@
 import re
 
 from graphops.errors import InputError
-from graphops.files.content import line_at, marked_encoding
+from graphops.files.encoding import line_at, marked_encoding
 from graphops.files.read.problems import Findings
 from graphops.messages import quoted
 

@@ -16,9 +16,9 @@ from graphops.files.read.formats.grid import Column, Grid
 from graphops.files.read.headers import LIABILITIES, Kind, fold
 from graphops.files.read.layout.matrix import find_matrix, read_matrix
 from graphops.files.read.layout.non_data_rows import COMMENT, without_clutter
-from graphops.files.read.layout.table import Table
 from graphops.files.read.options import NO_OPTIONS, ReadOptions
 from graphops.files.read.problems import Findings, problems_error
+from graphops.files.read.table import Table
 from graphops.files.read.values.numbers import is_number
 from graphops.messages import quoted, some
 

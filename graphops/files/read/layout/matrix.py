@@ -22,9 +22,9 @@ from graphops.files.read.formats.delimited import HEADER_SEARCH_ROWS
 from graphops.files.read.formats.grid import Column, Grid
 from graphops.files.read.headers import LIABILITIES, fold
 from graphops.files.read.layout.non_data_rows import TOTAL_LABEL
-from graphops.files.read.layout.table import Table
 from graphops.files.read.options import ReadOptions
 from graphops.files.read.problems import Findings
+from graphops.files.read.table import Table
 from graphops.files.read.tables.parties import folded
 from graphops.files.read.values.numbers import is_number, parse_number
 from graphops.messages import quoted, some

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from graphops.arrays import Flags
 from graphops.files.read.formats.arrow_text import Text, byte_range, flags, is_empty, matches, tidy
 from graphops.files.read.formats.grid import Grid
-from graphops.files.read.layout.table import Table, Total
+from graphops.files.read.table import Table, Total
 
 _TOTAL = "(?:grand |sub-? ?)?(?:totals?|totale|totaal|sum|summe|gesamt|gesamtsumme|合计|合計|итого)"
 TOTAL_LABEL = rf"(?i)^{_TOTAL}:?$"

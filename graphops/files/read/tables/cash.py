@@ -8,7 +8,7 @@ from graphops.errors import InputError
 from graphops.files import limits
 from graphops.files.read.formats.arrow_text import Text, flags, matches, to_series
 from graphops.files.read.layout.non_data_rows import TOTAL_LABEL
-from graphops.files.read.layout.table import Table, Total
+from graphops.files.read.table import Table, Total
 from graphops.files.read.tables import parties
 from graphops.files.read.values import names_and_flags as cells
 from graphops.files.read.values.currencies import Money, to_minor_units

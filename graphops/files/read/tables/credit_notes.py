@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from graphops.arrays import Flags, Ints, sum_by
-from graphops.files.read.layout.table import Table
+from graphops.files.read.table import Table
 from graphops.invoices import fill_in_order
 from graphops.messages import quoted
 from graphops.money import format_minor

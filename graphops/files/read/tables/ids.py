@@ -12,7 +12,7 @@ from graphops.arrays import Flags, Ints
 from graphops.files.read.formats.arrow_text import Text, as_text, replace, text_of
 from graphops.files.read.formats.blocks import for_blocks
 from graphops.files.read.formats.hashing import Digests, digest_text, repeated
-from graphops.files.read.layout.table import Table
+from graphops.files.read.table import Table
 from graphops.messages import quoted
 
 _PREFIX, _ID_BYTES = ord("L"), 17

@@ -12,7 +12,7 @@ from graphops.arrays import Flags
 from graphops.files.read.formats.arrow_text import Text, is_empty, replace, text_of, to_series
 from graphops.files.read.formats.blocks import for_blocks
 from graphops.files.read.formats.hashing import Digests, absorb, digest_text
-from graphops.files.read.layout.table import Table
+from graphops.files.read.table import Table
 from graphops.files.read.tables.credit_notes import after_credit_notes
 from graphops.files.read.tables.ids import find_repeats, generate_ids
 from graphops.files.read.tables.parties import Parties, note_lookalikes

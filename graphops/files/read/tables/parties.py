@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from graphops.files import limits
 from graphops.files.read.formats.arrow_text import Text, as_text, byte_range
 from graphops.files.read.formats.hashing import Digests, digest_text, distinct_positions, repeated
-from graphops.files.read.layout.table import Table
 from graphops.files.read.problems import Findings
+from graphops.files.read.table import Table
 from graphops.messages import quoted, some
 
 

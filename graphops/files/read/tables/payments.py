@@ -9,9 +9,9 @@ from graphops.files.read.formats import Source, findings_for
 from graphops.files.read.formats.arrow_text import to_series
 from graphops.files.read.headers import PAYMENTS, Kind
 from graphops.files.read.layout import open_table
-from graphops.files.read.layout.table import Table
 from graphops.files.read.options import NO_OPTIONS, ReadOptions
 from graphops.files.read.problems import problems_error
+from graphops.files.read.table import Table
 from graphops.files.read.values import names_and_flags as cells
 from graphops.files.read.values.currencies import read_money, to_minor_units, with_default_currency
 from graphops.files.read.values.dates import read_dates

@@ -7,7 +7,7 @@ import numpy as np
 
 from graphops.arrays import Flags, Ints
 from graphops.files.read.formats.arrow_text import Text, byte_range, distinct, matches
-from graphops.files.read.layout.table import Table
+from graphops.files.read.table import Table
 from graphops.files.read.values.numbers import Readings, parse_number
 from graphops.files.read.values.plain_amounts import FRACTION_DIGITS, split_plain
 from graphops.messages import quoted

@@ -12,8 +12,8 @@ from graphops.files import limits
 from graphops.files.read.currency_signs import currency_code, named_currency, sign_fits
 from graphops.files.read.formats.arrow_text import Text, as_text, text_of
 from graphops.files.read.formats.blocks import blocks, for_blocks
-from graphops.files.read.layout.table import Table
 from graphops.files.read.options import ReadOptions
+from graphops.files.read.table import Table
 from graphops.files.read.values.amounts import Amounts, check_totals, read_amounts
 from graphops.files.read.values.plain_amounts import FRACTION_DIGITS
 from graphops.money import (

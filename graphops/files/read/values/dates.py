@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from graphops.files.read.layout.table import Table
+from graphops.files.read.table import Table
 from graphops.messages import quoted
 
 Dates = NDArray[np.datetime64]

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from graphops.arrays import Flags, Floats, Ints
 from graphops.files import limits
 from graphops.files.read.formats.arrow_text import byte_range, flags, is_empty, matches, size_range
-from graphops.files.read.layout.table import Table
+from graphops.files.read.table import Table
 from graphops.files.read.values.amounts import read_numbers
 from graphops.messages import quoted
 from graphops.policy import MAX_PERIODS

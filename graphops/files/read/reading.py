@@ -7,9 +7,9 @@ import pandas as pd
 from graphops.files.read.formats import Source, findings_for
 from graphops.files.read.headers import CASH, CASH_FLOWS, LIABILITIES, Kind
 from graphops.files.read.layout import open_table
-from graphops.files.read.layout.table import Table
 from graphops.files.read.options import NO_OPTIONS, ReadOptions
 from graphops.files.read.problems import Findings, problems_error
+from graphops.files.read.table import Table
 from graphops.files.read.tables import cash as balances
 from graphops.files.read.tables.liabilities import read_liabilities
 from graphops.files.read.tables.parties import Parties
