@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from benchmarks.common import print_table, timed
-from flows.servers.dask import mapper
+from flows.servers.dask import open_mapper
 from flows.settings import load_settings
 from graphops.policy import Policy
 from graphops.shocks import Shocks
@@ -19,10 +19,10 @@ POLICY = Policy(periods=19)
 def measure(ledger, shocks, workers):
     with local_cluster(workers) as cluster:
         settings = replace(load_settings(), dask_scheduler=cluster.scheduler_address)
-        with mapper(settings) as run:
+        with open_mapper(settings) as mapper:
             # A standing cluster has its imports and compiled kernels loaded already.
-            run.client.run(stress_test, ledger, Shocks(largest=1), POLICY)
-            return timed(partial(stress_test, ledger, shocks, POLICY, mapper=run))
+            mapper.client.run(stress_test, ledger, Shocks(largest=1), POLICY)
+            return timed(partial(stress_test, ledger, shocks, POLICY, mapper=mapper))
 
 
 def main():

@@ -12,20 +12,30 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from flows.export import ExportOptions, export_plan
-from flows.text.simulation import simulate
+from graphops.calendar import Timetable, with_start_date
 from graphops.errors import ClearingError, InfeasibleError, InputError, VerificationError
 from graphops.files.policy_file import read_policy
 from graphops.files.read import ReadOptions, Source, read_ledger
 from graphops.files.read.adapters import cash_table, graph_tables, matrix_entities, matrix_table
 from graphops.ledger import Ledger
+from graphops.messages import did_you_mean, printable
 from graphops.policy import Policy, parse_policy
 from graphops.shocks import Shocks
 from graphops.verify import VerifiedPlan, verify
-from optim.analysis.control import Outlook, mean_forecast, zero_forecast
+from optim.analysis.control import (
+    Controller,
+    Forecast,
+    Outlook,
+    SuppliedForecast,
+    mean_forecast,
+    require_playable,
+    zero_forecast,
+)
 from optim.analysis.explain import explain_plan
 from optim.analysis.stress import stress_test
-from optim.clearing import clear
+from optim.clearing import Mapper, clear
 from optim.model import Term, Trajectory
+from optim.options import Progress, silent
 
 __all__ = [
     "ClearingError",
@@ -74,8 +84,8 @@ def read(
     elif entities is not None:
         raise InputError("entities: only the rows of a matrix take names.")
     elif isinstance(liabilities, nx.Graph):
-        liabilities, held = graph_tables(liabilities)
-        cash = held if cash is None else cash
+        liabilities, node_cash = graph_tables(liabilities)
+        cash = node_cash if cash is None else cash
     if not (cash is None or isinstance(cash, pd.DataFrame | str | PathLike)):
         cash = cash_table(cash, names)
     reading = read_ledger(
@@ -111,6 +121,31 @@ def solve(
     return verify(clear(ledger, policy, terms=terms), ledger, policy)
 
 
+def simulate(
+    ledger: Ledger,
+    policy: Policy,
+    forecast: Forecast | Ledger = mean_forecast,
+    *,
+    horizon: int | None = None,
+    terms: Sequence[Term] = (),
+    progress: Progress = silent,
+    mapper: Mapper = map,
+) -> VerifiedPlan:
+    """Plan anew each period, learning the ledger's future only as it arrives. Returns what is paid.
+
+    A ledger as `forecast` supplies the liabilities and inflows to expect. With a `horizon`, the
+    controller always looks that far ahead. The lower bound is that of a plan made in hindsight.
+    """
+    require_playable(policy)
+    policy = with_start_date(policy)
+    if isinstance(forecast, Ledger):
+        _require_comparable(forecast, ledger)
+        forecast = SuppliedForecast(forecast, Timetable.of(policy))
+    controller = Controller(forecast, horizon)
+    plan = clear(ledger, policy, terms=terms, progress=progress, mapper=mapper, planner=controller)
+    return verify(plan, ledger, policy)
+
+
 def _source(value: object, name: str) -> Source:
     if isinstance(value, str | PathLike):
         return Path(value)
@@ -119,3 +154,25 @@ def _source(value: object, name: str) -> Source:
             f"{name}: cannot read a {type(value).__name__}. Give a DataFrame or a file."
         )
     return value
+
+
+def _require_comparable(forecast: Ledger, ledger: Ledger) -> None:
+    """Refuse a forecast with parties, currencies or decimals that the ledger does not have."""
+    owed, expected = ledger.liabilities, forecast.liabilities
+    for currency in {*expected["currency"].unique(), *forecast.cash_flows["currency"].unique()}:
+        if currency not in ledger.decimals:
+            raise InputError(f"The forecast's currency {currency!r} is not in the ledger.")
+        if forecast.decimals[currency] != ledger.decimals[currency]:
+            raise InputError(
+                f"The forecast needs the ledger's {ledger.decimals[currency]} decimals of "
+                f"{printable(currency)}."
+            )
+    columns = (owed["debtor"], owed["creditor"], ledger.cash["entity"], ledger.cash_flows["entity"])
+    parties = {name for column in columns for name in column.unique()}
+    for column in (expected["debtor"], expected["creditor"], forecast.cash_flows["entity"]):
+        if len(unknown := column[~column.isin(parties)]):
+            name = unknown.iloc[0]
+            raise InputError(
+                f"The forecast names {name!r}, and the ledger does not."
+                + did_you_mean(name, sorted(parties))
+            )

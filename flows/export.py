@@ -54,7 +54,7 @@ def export_plan(
 
 
 def _extras(options: ExportOptions, title: str) -> dict[str, Extra]:
-    """The writers by what they write, starting with the one that can still refuse the plan."""
+    """The chosen writers, by the path that each writes. Bank files come first: they may fail."""
     extras: dict[str, Extra] = {}
     if options.accounts:
         extras[f"{PAIN_FOLDER}/"] = partial(

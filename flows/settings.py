@@ -1,12 +1,12 @@
-"""Where things are and how they are set up: the environment and the configuration file."""
+"""The settings, from the environment and the configuration file."""
 
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from platformdirs import user_cache_path, user_data_path
-from pydantic import Field, model_validator
+from pydantic import BaseModel, Field, model_validator
 
 from graphops.files.policy_file import read_toml
 from graphops.validation import StrictModel, parse_model
@@ -14,12 +14,13 @@ from graphops.validation import StrictModel, parse_model
 DEFAULT_BOOK = "default"
 _APPLICATION = "liability-clearing"
 
+_Model = TypeVar("_Model", bound=BaseModel)
 Port = Annotated[int, Field(ge=1, le=65535)]
 MemorySize = Annotated[str, Field(pattern=r"^[1-9][0-9]*[mMgG]$")]
 
 
 class Neo4jSettings(StrictModel):
-    """The product's own Neo4j. A port that is taken gives way to a free one."""
+    """The product's own Neo4j. If a port is taken, a free one is used instead."""
 
     heap: MemorySize = "2g"
     page_cache: MemorySize = "1g"
@@ -70,7 +71,7 @@ class _Configuration(StrictModel):
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Without `neo4j_uri` or `prefect_api_url`, the product runs that server under `home`."""
+    """All settings. Without `neo4j_uri` or `prefect_api_url`, that server is run under `home`."""
 
     home: Path
     cache: Path
@@ -108,7 +109,7 @@ def load_settings() -> Settings:
         dask_scheduler=os.environ.get("CLEARING_DASK_SCHEDULER") or configured.dask_scheduler,
         neo4j=configured.neo4j,
         prefect=configured.prefect,
-        books={name: _beside(config_file, book) for name, book in configured.books.items()},
+        books={name: resolve_paths(book, config_file) for name, book in configured.books.items()},
     )
 
 
@@ -121,9 +122,9 @@ def _read(path: Path) -> _Configuration:
     return parse_model(_Configuration, read_toml(path), str(path))
 
 
-def _beside(config_file: Path, book: BookSettings) -> BookSettings:
-    """A relative path starts at the configuration file, wherever the command is run."""
-    paths = {key: value for key, value in book if isinstance(value, Path)}
-    return book.model_copy(
+def resolve_paths(section: _Model, config_file: Path) -> _Model:
+    """Make the section's relative paths start at the configuration file's folder."""
+    paths = {key: value for key, value in section if isinstance(value, Path)}
+    return section.model_copy(
         update={key: config_file.parent / path.expanduser() for key, path in paths.items()}
     )

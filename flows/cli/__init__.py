@@ -12,35 +12,35 @@ from graphops.errors import ClearingError, InputError
 
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
-# The help stands here, so that listing the commands imports none of them.
+# Each command is `module:function`. Its help stands here, so that listing them imports nothing.
 _COMMANDS = {
     "Plan": {
-        "run:demo": "Run the flow on an example group of companies.",
-        "run:run": "Load files into Neo4j, plan in a Prefect flow, and publish.",
-        "solve:solve": "Plan from files to a folder, with no server.",
-        "check:check": "Show how a file is read, and its problems by row.",
-        "verify:verify": "Replay a plan folder against its inputs.",
+        "planning.run:demo": "Run the flow on an example group of companies.",
+        "planning.run:run": "Load files into Neo4j, plan in a Prefect flow, and publish.",
+        "planning.solve:solve": "Plan from files to a folder, with no server.",
+        "planning.check:check": "Show how a file is read, and its problems by row.",
+        "planning.verify:verify": "Replay a plan folder against its inputs.",
     },
     "Books": {
-        "query:query": "Run read-only Cypher, or a recipe by name.",
-        "books:load": "Add or update invoices and cash, without planning.",
-        "books:confirm": "Book a run's set-offs and the payments really made.",
-        "runs:app": "List, show, compare, export and prune runs.",
+        "books.query:query": "Run read-only Cypher, or a recipe by name.",
+        "books.load:load": "Add or update invoices and cash, without planning.",
+        "books.confirm:confirm": "Book a run's set-offs and the payments really made.",
+        "books.runs:app": "List, show, compare, export and prune runs.",
     },
     "Analysis": {
-        "why:why": "Show who must default, and what more cash is worth.",
-        "simulate:simulate": "Play a controller against the pro-rata baseline.",
-        "stress:stress": "Solve shocks, and rank parties by the harm they would do.",
-        "paper:paper": "Regenerate the experiments of Barratt and Boyd.",
+        "analysis.why:why": "Show who must default, and what more cash is worth.",
+        "analysis.simulate:simulate": "Play a controller against the pro-rata baseline.",
+        "analysis.stress:stress": "Solve shocks, and rank parties by the harm they would do.",
+        "analysis.paper:paper": "Regenerate the experiments of Barratt and Boyd.",
     },
     "Servers": {
-        "serve:serve": "Run the nightly schedules, and offer runs in the Prefect UI.",
-        "servers:up": "Start Neo4j and Prefect.",
-        "servers:status": "Show what is running, and where.",
-        "servers:down": "Stop both servers. Their data stays.",
-        "servers:password": "Print a server's generated password.",
-        "backup:backup": "Save the product's own database to a file.",
-        "backup:restore": "Bring such a file back.",
+        "operations.serve:serve": "Run the nightly schedules, and offer runs in the Prefect UI.",
+        "operations.servers:up": "Start Neo4j and Prefect.",
+        "operations.servers:status": "Show what is running, and where.",
+        "operations.servers:down": "Stop both servers. Their data stays.",
+        "operations.servers:password": "Print a server's generated password.",
+        "operations.backup:backup": "Save the product's own database to a file.",
+        "operations.backup:restore": "Bring such a file back.",
     },
 }
 
@@ -54,7 +54,9 @@ app = App(
 for _position, (_title, _commands) in enumerate(_COMMANDS.items()):
     _group = Group(_title, sort_key=_position)
     for _rank, (_target, _help) in enumerate(_commands.items()):
-        _name = _target.removesuffix(":app").rpartition(":")[2]
+        _module, _function = _target.split(":")
+        # A command with sub-commands is its module's `app`, and takes the module's name.
+        _name = _module.rpartition(".")[2] if _function == "app" else _function
         app.command(f"{__name__}.{_target}", name=_name, help=_help, group=_group, sort_key=_rank)
 
 
@@ -88,7 +90,7 @@ def _output_is_closed() -> bool:
 
 
 def _drop_output() -> int:
-    """Python flushes once more as it exits, and would complain of the pipe then."""
+    """Discard further output, or Python would complain of the pipe when it flushes at exit."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return _PIPE_CLOSED
 

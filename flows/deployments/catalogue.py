@@ -1,4 +1,4 @@
-"""Which deployments there are: a set for each book, with its forms filled from its policy."""
+"""The deployments: a set for each book, with forms that are filled in from its policy."""
 
 from typing import Any, get_args
 
@@ -15,14 +15,14 @@ from flows.deployments.stress import stress
 from flows.nightly.artifacts import artifact_key
 from flows.nightly.job import book_policy, book_time_zone
 from flows.settings import Settings
-from graphops.policy import Objective, Policy
+from graphops.policy import Objective
 from graphops.shocks import Shocks
 from graphops.validation import StrictModel
 
 _FEWEST = [objective for objective in get_args(Objective) if objective.startswith("fewest")]
 _FEWEST_TIME_LIMIT = 300.0
-_SHOCKS = Shocks(largest=10)
-_NOT_IN_NAMES = set("/%&><")
+_DEFAULT_SHOCKS = Shocks(largest=10)
+_FORBIDDEN_IN_NAMES = set("/%&><")
 
 
 def nightly_deployment(settings: Settings, book: str) -> RunnerDeployment:
@@ -41,15 +41,16 @@ def on_demand_deployments(settings: Settings, book: str) -> list[RunnerDeploymen
         }
     )
     # The form holds this book's policy, so it offers no other book.
-    only = {"book": [book]}
+    choices = {"book": [book]}
+    values = {"book": book, "policy": _json(policy)}
+    fewest_values = values | {"policy": _json(fewest)}
+    fewest_choices = choices | {"Objective": _FEWEST}
     return [
-        _deployment(flows.clearing, book, _filled(book, policy), only),
-        _deployment(flows.what_if, book, _filled(book, policy), only),
-        _deployment(flows.compression_only, book, {"book": book}, only),
-        _deployment(
-            flows.fewest_non_cleared, book, _filled(book, fewest), only | {"Objective": _FEWEST}
-        ),
-        _deployment(stress, book, _filled(book, policy) | {"shocks": _values(_SHOCKS)}, only),
+        _deployment(flows.clearing, book, values, choices),
+        _deployment(flows.what_if, book, values, choices),
+        _deployment(flows.compression_only, book, {"book": book}, choices),
+        _deployment(flows.fewest_non_cleared, book, fewest_values, fewest_choices),
+        _deployment(stress, book, values | {"shocks": _json(_DEFAULT_SHOCKS)}, choices),
     ]
 
 
@@ -57,11 +58,7 @@ def many_books_deployment(books: list[str]) -> RunnerDeployment:
     return _deployment(flows.many_books, "all", {"books": books}, {"books": books})
 
 
-def _filled(book: str, policy: Policy) -> dict[str, Any]:
-    return {"book": book, "policy": _values(policy)}
-
-
-def _values(section: StrictModel) -> dict[str, Any]:
+def _json(section: StrictModel) -> dict[str, Any]:
     return section.model_dump(mode="json", exclude_none=True)
 
 
@@ -74,7 +71,7 @@ def _deployment(
 ) -> RunnerDeployment:
     deployment = RunnerDeployment.from_flow(
         flow,
-        artifact_key(name) if _NOT_IN_NAMES & set(name) or name.endswith(".py") else name,
+        artifact_key(name) if _FORBIDDEN_IN_NAMES & set(name) or name.endswith(".py") else name,
         schedules=schedules or [],
         parameters=parameters,
         tags=[TAG],

@@ -1,4 +1,4 @@
-"""After missed nights, only the last one that was due is run."""
+"""Catching up after missed nights: only the last night that was due is run."""
 
 import datetime as dt
 from typing import cast
@@ -19,20 +19,20 @@ from prefect.states import Scheduled
 from flows.deployments.cron import last_due
 
 CATCH_UP = "catch-up"
-# Without it, a frequent schedule on a busy machine could see each run overtaken as it starts.
+# A run that is less late is never skipped. A frequent schedule on a busy machine could skip all.
 _MISSED_AFTER = dt.timedelta(minutes=10)
 
 
 def hand_over_if_overtaken(now: dt.datetime) -> dt.datetime | None:
-    """If a later night than the current run's is due, see that it has a run, and return its time.
+    """If a later night than the current run's is due, return its time. Otherwise return None.
 
-    It may have none, because a Prefect server that is down schedules nothing.
+    That night gets a run if it has none: a Prefect server that is down schedules nothing.
     """
     context = FlowRunContext.get()
     run = context.flow_run if context else None
-    if not (context and run and run.deployment_id and run.expected_start_time and _is_night(run)):
+    if not (context and run and run.deployment_id and run.expected_start_time):
         return None
-    if now - run.expected_start_time < _MISSED_AFTER:
+    if not _is_scheduled_night(run) or now - run.expected_start_time < _MISSED_AFTER:
         return None
     client = cast(SyncPrefectClient, context.client)
     deployment = client.read_deployment(run.deployment_id)
@@ -49,8 +49,8 @@ def hand_over_if_overtaken(now: dt.datetime) -> dt.datetime | None:
     return due
 
 
-def _is_night(run: FlowRun) -> bool:
-    """A run that a person started is never skipped."""
+def _is_scheduled_night(run: FlowRun) -> bool:
+    """Whether the schedule made this run. One that a person started is never skipped."""
     return run.auto_scheduled or CATCH_UP in run.tags
 
 
@@ -71,4 +71,4 @@ def _has_night_at(
             expected_start_time=FlowRunFilterExpectedStartTime(after_=due, before_=due)
         ),
     )
-    return any(map(_is_night, runs))
+    return any(map(_is_scheduled_night, runs))

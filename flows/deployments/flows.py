@@ -13,7 +13,7 @@ from prefect.runtime import flow_run
 from prefect.states import Cancelled
 
 from flows.deployments.catch_up import hand_over_if_overtaken
-from flows.nightly.flow import clear_book
+from flows.nightly.flow import run_job
 from flows.nightly.job import Job, book_policy, business_date_of, nightly_job, starting_after
 from flows.settings import load_settings
 from graphops.errors import ClearingError
@@ -21,32 +21,32 @@ from graphops.policy import Policy
 
 _BOOKS_AT_ONCE_ON_A_CLUSTER = 8
 
-_served = flow(persist_result=False, retries=0)
+_served_flow = flow(persist_result=False, retries=0)
 
 
-@_served
+@_served_flow
 def nightly(book: str) -> object:
     """Load the book's configured files, and plan it under its configured policy."""
     now = dt.datetime.now(dt.UTC)
     if later := hand_over_if_overtaken(now):
         return Cancelled(name="Skipped", message=f"The run due at {later} takes its place.")
     settings = load_settings()
-    return clear_book(nightly_job(settings, book, flow_run.scheduled_start_time, now), settings)
+    return run_job(nightly_job(settings, book, flow_run.scheduled_start_time, now), settings)
 
 
-@_served
+@_served_flow
 def clearing(book: str, policy: Policy) -> object:
     """Plan the book as it is stored. The plan becomes its latest."""
     return _on_demand(book, policy)
 
 
-@_served
+@_served_flow
 def what_if(book: str, policy: Policy) -> object:
     """Try a policy. The plan is stored for queries, but never becomes the book's latest."""
     return _on_demand(book, policy, what_if=True)
 
 
-@_served
+@_served_flow
 def compression_only(book: str, compression: Literal["optimal", "greedy"] = "optimal") -> object:
     """Set off the book's cycles, and schedule no payment. The plan becomes its latest."""
     configured = book_policy(load_settings().book(book))
@@ -63,13 +63,13 @@ def compression_only(book: str, compression: Literal["optimal", "greedy"] = "opt
     return _on_demand(book, policy)
 
 
-@_served
+@_served_flow
 def fewest_non_cleared(book: str, policy: Policy) -> object:
     """Leave as few liabilities, or debtors, unpaid as cash allows. The plan becomes the latest."""
     return _on_demand(book, policy)
 
 
-@_served
+@_served_flow
 def many_books(books: list[str]) -> None:
     """Run the night of each book. One that fails does not stop the others."""
     books = list(dict.fromkeys(books))
@@ -96,4 +96,4 @@ def _on_demand(book: str, policy: Policy, *, what_if: bool = False) -> object:
         business_date=business_date,
         what_if=what_if,
     )
-    return clear_book(job, settings)
+    return run_job(job, settings)

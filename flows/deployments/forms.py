@@ -1,4 +1,4 @@
-"""Parameter schemas as the Prefect UI shows them best."""
+"""The forms of the Prefect UI, made by simplifying a flow's JSON schema of parameters."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,7 +7,7 @@ Schema = dict[str, Any]
 
 
 def plain_form(schema: Schema, choices: Mapping[str, list[str]]) -> Schema:
-    """Title the parameters, and give each field one type, where the UI would offer tabs.
+    """Give each parameter a title, and each field one type: the UI shows a union as tabs.
 
     `choices` turns the fields with these titles into drop-downs.
     """
@@ -27,7 +27,7 @@ def _plain(node: Any, choices: Mapping[str, list[str]]) -> Any:
         field |= next((kind for kind in kinds if kind.get("type") == "string"), kinds[0])
     if isinstance(title := field.get("title"), str) and title in choices:
         field.get("items", field)["enum"] = choices[title]
-    # The deployment's parameters fill the form, and a null would not fit the one type left.
-    if field.get("default", "") is None or ("$ref" in field and "default" in field):
+    # The deployment's parameters fill the form. A default of null would not fit the field's type.
+    if "default" in field and (field["default"] is None or "$ref" in field):
         del field["default"]
     return field

@@ -1,4 +1,4 @@
-"""Automations on the Prefect server, which still act when no process of ours is left to."""
+"""Alarms for dead, failed and late runs. They are automations, so Prefect's server raises them."""
 
 import datetime as dt
 from collections.abc import Set
@@ -23,7 +23,7 @@ _LINK = "{{ flow_run|ui_url }}"
 
 
 def crash_silent_runs(client: SyncPrefectClient) -> None:
-    """End as crashed every run of ours whose process has stopped sending heartbeats."""
+    """Have the server mark our runs as crashed once their process stops sending heartbeats."""
     trigger = _trigger(
         f"prefect.tag.{TAG}",
         after={"Pending", "Submitting", "Running", "heartbeat"},
@@ -51,10 +51,10 @@ def notification_block(client: SyncPrefectClient, slug: str) -> UUID:
     return block.id
 
 
-def notify_of_nights(
+def set_night_alarms(
     client: SyncPrefectClient, deployment: UUID, block: UUID | None, late_after: dt.timedelta
 ) -> None:
-    """Tell the block of each run that fails, or has not ended `late_after` it was due."""
+    """Notify the block of runs that fail or end late. Without a block, remove those alarms."""
     resource = f"prefect.deployment.{deployment}"
     alarms = {
         "failed": (
@@ -88,7 +88,7 @@ def _trigger(
     after: Set[str] = frozenset(),
     within: dt.timedelta = dt.timedelta(0),
 ) -> EventTrigger:
-    """Fires for a flow run on an expected event or, given `after`, on the lack of one."""
+    """A trigger on a run's `expect` events. With `after`, it fires if none follows in time."""
     return EventTrigger(
         match=ResourceSpecification({"prefect.resource.id": "prefect.flow-run.*"}),
         match_related=ResourceSpecification({"prefect.resource.id": related}),
@@ -101,7 +101,7 @@ def _trigger(
 
 
 def _install(client: SyncPrefectClient, automation: AutomationCore) -> None:
-    """An update would forget the runs being watched, so an equal automation is left alone."""
+    """Create or update the automation. An equal one is left alone, to keep the runs it watches."""
     existing = client.read_automations_by_name(automation.name)
     if not existing:
         client.create_automation(automation)

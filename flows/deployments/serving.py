@@ -22,7 +22,7 @@ from flows.deployments.notifications import (
     TAG,
     crash_silent_runs,
     notification_block,
-    notify_of_nights,
+    set_night_alarms,
 )
 from flows.settings import Settings
 
@@ -50,36 +50,36 @@ def register(settings: Settings, books: list[str]) -> Runner:
             nightly = add(nightly_deployment(settings, book))
             if not settings.book(book).cron:
                 _drop_schedules(client, nightly)
-            notify_of_nights(client, nightly, blocks.get(book), late_after)
+            set_night_alarms(client, nightly, blocks.get(book), late_after)
             for deployment in on_demand_deployments(settings, book):
                 add(deployment)
         if len(books) > 1:
             add(many_books_deployment(books))
-        _pause_the_rest(client, served)
+        _pause_unserved(client, served)
     return runner
 
 
 def run_until_stopped(runner: Runner) -> bool:
-    """Return True after SIGTERM, and False when the runner has given up on its server."""
-    before = signal.getsignal(signal.SIGTERM)
+    """Run what falls due. Returns True after SIGTERM, and False if the server is lost."""
+    previous_handler = signal.getsignal(signal.SIGTERM)
     stopped = True
     try:
         asyncio.run(runner.start())
     except* (RuntimeError, httpx.HTTPError):
         stopped = False
     finally:
-        signal.signal(signal.SIGTERM, before)
+        signal.signal(signal.SIGTERM, previous_handler)
     return stopped
 
 
 def _drop_schedules(client: SyncPrefectClient, deployment: UUID) -> None:
-    """Registering a deployment without a schedule leaves its old one running."""
+    """Delete the deployment's schedules. Registering it without one would keep the old one."""
     for schedule in client.read_deployment_schedules(deployment):
         client.delete_deployment_schedule(deployment, schedule.id)
 
 
-def _pause_the_rest(client: SyncPrefectClient, served: set[UUID]) -> None:
-    """A book that has left the configuration would otherwise be late every night."""
+def _pause_unserved(client: SyncPrefectClient, served: set[UUID]) -> None:
+    """Pause the nights of books that have left the configuration, or they would all be late."""
     ours = DeploymentFilter(tags=DeploymentFilterTags(all_=[TAG]))
     offset = 0
     while page := client.read_deployments(deployment_filter=ours, limit=_PAGE, offset=offset):

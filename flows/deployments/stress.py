@@ -1,6 +1,5 @@
 """The stress test of a book, as a Prefect flow. It never waits for a plan, nor changes one."""
 
-from contextlib import ExitStack
 from typing import cast
 
 from prefect import flow
@@ -9,10 +8,11 @@ from prefect.client.schemas.objects import State
 from prefect.states import Cancelled
 
 from flows.nightly.artifacts import artifact_key, code_block
-from flows.nightly.in_process import command_line
-from flows.nightly.progress_bar import RunCancelledError, Watch
-from flows.nightly.tasks import connect, database_step, step
-from flows.servers.dask import mapper
+from flows.nightly.in_process import on_the_command_line
+from flows.nightly.progress_bar import RunCancelledError, RunProgress, flow_run_id
+from flows.nightly.steps import database_step, step
+from flows.nightly.tasks import connect
+from flows.servers.dask import open_mapper
 from flows.settings import Settings, load_settings
 from flows.text.stress import stress_text
 from graphops.policy import Policy
@@ -33,49 +33,42 @@ def stress(book: str, shocks: Shocks, policy: Policy) -> object:
 def stress_here(
     book: str, shocks: Shocks, policy: Policy, settings: Settings, progress: Progress
 ) -> StressTest:
-    """The same flow in this process, with progress for a terminal."""
+    """Run the same flow in this process, for the command line."""
 
     @flow(name=stress.name, persist_result=False, retries=0)
     def run(book: str, shocks: Shocks, policy: Policy) -> object:
         return _stress_book(book, shocks, policy, settings, progress)
 
-    with command_line():
+    with on_the_command_line():
         return cast(StressTest, run(book, shocks, policy))
 
 
 def _stress_book(
     book: str, shocks: Shocks, policy: Policy, settings: Settings, progress: Progress
 ) -> StressTest | State[None]:
-    watch = Watch(progress)
     try:
-        with ExitStack() as held:
-            store = connect(settings, held)
-            snapshot = pull(store, book, watch)
-            test = solve(snapshot, shocks, policy, watch, held.enter_context(mapper(settings)))
-            publish(store, test, snapshot, watch)
+        with RunProgress(progress), connect(settings) as store, open_mapper(settings) as mapper:
+            snapshot = pull(store, book)
+            test = solve(snapshot, shocks, policy, mapper)
+            publish(store, test, snapshot)
     except RunCancelledError as error:
         return Cancelled(message=str(error))
     key = f"{artifact_key(book)}-stress"
     create_markdown_artifact(code_block(stress_text(test)), key=key, description="Stress test")
-    watch.finish()
     return test
 
 
-@database_step
-def pull(store: Store, book: str, watch: Watch) -> Snapshot:
-    watch.reach(5, "Pulling the book")
+@database_step(percent=5)
+def pull(store: Store, book: str) -> Snapshot:
     return pull_ledger(store, book)
 
 
-@step
-def solve(
-    snapshot: Snapshot, shocks: Shocks, policy: Policy, watch: Watch, run: Mapper
-) -> StressTest:
-    watch.reach(15, "Solving scenarios")
-    return stress_test(snapshot.ledger, shocks, policy, progress=watch.progress, mapper=run)
+@step(percent=15)
+def solve(snapshot: Snapshot, shocks: Shocks, policy: Policy, mapper: Mapper) -> StressTest:
+    progress = RunProgress.current().update
+    return stress_test(snapshot.ledger, shocks, policy, progress=progress, mapper=mapper)
 
 
-@database_step
-def publish(store: Store, test: StressTest, snapshot: Snapshot, watch: Watch) -> None:
-    watch.reach(90, "Publishing")
-    publish_stress_test(store, test, snapshot, str(watch.run_id))
+@database_step(percent=90)
+def publish(store: Store, test: StressTest, snapshot: Snapshot) -> None:
+    publish_stress_test(store, test, snapshot, flow_run_id())

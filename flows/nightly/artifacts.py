@@ -28,7 +28,7 @@ def show_plan(plan: Plan, book: str, query: str, *, what_if: bool) -> None:
 
 
 def artifact_key(book: str) -> str:
-    """Prefect allows only `[a-z0-9-]`. A digest keeps apart the books that would read alike."""
+    """The book's name in `[a-z0-9-]`, as Prefect needs. A digest keeps changed names apart."""
     letters = re.sub("[^a-z0-9]+", "-", book.lower())[:_KEY_LETTERS].strip("-")
     if letters == book:
         return book
@@ -39,7 +39,7 @@ def _liability_rows(plan: Plan) -> list[Row]:
     labels = [("After set-off", ""), *((str(n), str(day)) for n, day in enumerate(plan.dates, 1))]
     return [
         {
-            "Currency": _code(currency),
+            "Currency": _inline_code(currency),
             "Period": period,
             "Date": day,
             "Paid": format_grouped(paid, summary.decimals),
@@ -66,7 +66,7 @@ def _who_is_short(plan: Plan) -> str:
     amounts = {"Unpaid": "unpaid_minor", "Cash": "cash_minor", "Net worth": "net_worth_minor"}
     decimals = plan.decimals
     rows = [
-        {"Entity": _code(row["entity"]), "Currency": _code(row["currency"])}
+        {"Entity": _inline_code(row["entity"]), "Currency": _inline_code(row["currency"])}
         | {
             title: format_grouped(row[column], decimals[row["currency"]])
             for title, column in amounts.items()
@@ -84,10 +84,10 @@ def _table(rows: list[Row]) -> str:
     return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
 
 
-def _code(text: str) -> str:
-    """A table cell that shows the text as typed. Outside code, Markdown would link addresses."""
+def _inline_code(text: str) -> str:
+    """A table cell that shows the text as typed. It is inline code, or Markdown would add links."""
     printable = "".join(letter if letter.isprintable() else " " for letter in text)
-    # A backslash of the text's own would undo the one that keeps a bar from ending the cell.
+    # A bar is escaped with a backslash, which a backslash just before it would undo: split there.
     pieces = re.split(r"(?<=\\)(?=\|)", printable)
     return "\N{ZERO WIDTH SPACE}".join(
         f"{_fence(piece, 1)} {piece} {_fence(piece, 1)}".replace("|", r"\|") for piece in pieces
@@ -100,5 +100,5 @@ def code_block(text: str) -> str:
 
 
 def _fence(text: str, shortest: int) -> str:
-    """More backticks than the text has in a row, so that nothing in it can end the code."""
+    """A run of backticks longer than any in the text, so that the text cannot end the code."""
     return "`" * max([shortest, *(len(run) + 1 for run in re.findall("`+", text))])

@@ -1,4 +1,4 @@
-"""A run that is retried or repeated publishes once."""
+"""Finding the run that a job would only repeat, so that a retry or a rerun publishes once."""
 
 import pandas as pd
 
@@ -8,22 +8,22 @@ from graphops.store import Run, Snapshot, Store, find_run, list_runs, rebuild_pl
 from graphops.verify import VerifiedPlan
 
 
-def earlier_plan(
+def find_earlier_run(
     store: Store, job: Job, snapshot: Snapshot, run_id: str
 ) -> tuple[Run, VerifiedPlan] | None:
-    """The plan published under this id, or else for the same day, policy and ledger."""
+    """Find the run published under this id, or else one with the same day, policy and ledger."""
     if run := find_run(store, run_id):
         return run, rebuild_plan(store, run)
     for run in list_runs(store, job.book):
-        if _was_asked_the_same(run, job) and run.book_version == snapshot.version:
+        if _answers_job(run, job) and run.book_version == snapshot.version:
             verified = rebuild_plan(store, run)
             # The user's own Cypher can change a book without moving its version.
-            if _is_the_same(verified.ledger, snapshot.ledger):
+            if _ledgers_are_equal(verified.ledger, snapshot.ledger):
                 return run, verified
     return None
 
 
-def _was_asked_the_same(run: Run, job: Job) -> bool:
+def _answers_job(run: Run, job: Job) -> bool:
     policy = job.policy
     if policy.objective == "fastest":
         # Such a plan is stored with the horizon that it needed.
@@ -35,7 +35,7 @@ def _was_asked_the_same(run: Run, job: Job) -> bool:
     )
 
 
-def _is_the_same(one: Ledger, other: Ledger) -> bool:
+def _ledgers_are_equal(one: Ledger, other: Ledger) -> bool:
     return all(
         _sorted(getattr(one, table)).equals(_sorted(getattr(other, table)))
         for table in ("liabilities", "cash", "cash_flows")

@@ -1,6 +1,6 @@
-"""One job from the book to its published plan, inside the current flow run."""
+"""The nightly run: one job, from its files to a published plan, inside the current flow run."""
 
-from contextlib import ExitStack
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 from prefect import State
@@ -8,79 +8,75 @@ from prefect.states import Cancelled
 
 from flows.nightly import tasks
 from flows.nightly.job import Job
-from flows.nightly.progress_bar import RunCancelledError, Watch
-from flows.nightly.tasks import Session
-from flows.servers.dask import mapper
-from flows.settings import Settings
-from graphops.store import Run
+from flows.nightly.progress_bar import RunCancelledError, RunProgress, flow_run_id, note
+from flows.servers.dask import open_mapper
+from flows.settings import BookSettings, Settings
+from graphops.store import Run, Store
 from graphops.store.errors import BookBusyError, BookChangedError
 from graphops.verify import VerifiedPlan
+from optim.clearing import Mapper
 from optim.options import Progress, silent
 
 _ATTEMPTS_ON_A_CHANGING_BOOK = 3
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobResult:
+    """The published plan. `run` may be older than this flow run, if nothing has changed since."""
+
     run: Run
     verified: VerifiedPlan
     flow_run_id: str
 
 
-class _NothingOwedError(Exception):
-    """A book that is all paid up has no plan, and its night has not failed."""
-
-
-def clear_book(
-    job: Job, settings: Settings, progress: Progress = silent
-) -> Outcome | State[None] | None:
-    """What the flow should return: None if nothing is owed, and a state if it was cancelled."""
-    watch = Watch(progress)
+def run_job(
+    job: Job, settings: Settings, listener: Progress = silent
+) -> JobResult | State[None] | None:
+    """Run the job as a flow's body. Returns None if nothing is owed, and a state if cancelled."""
     try:
-        return _clear(job, settings, watch)
-    except _NothingOwedError:
-        watch.note(f"The book {job.book!r} has no open liability.")
-        watch.finish()
-        return None
+        with RunProgress(listener):
+            with tasks.connect(settings) as store, open_mapper(settings) as mapper:
+                published = clear_book(store, job, settings.book(job.book), mapper)
+            if published is None:
+                note(f"The book {job.book!r} has no open liability.")
+                return None
+            run, verified = published
+            tasks.report(run, verified, job)
+            return JobResult(run, verified, flow_run_id())
     except RunCancelledError as error:
         return Cancelled(message=str(error))
 
 
-def _clear(job: Job, settings: Settings, watch: Watch) -> Outcome:
-    with ExitStack() as held:
-        store = tasks.connect(settings, held)
-        session = Session(job, settings, store, watch, held.enter_context(mapper(settings)), held)
-        run, verified = _load_and_plan(session)
-    tasks.report(session, run, verified)
-    watch.finish()
-    return Outcome(run, verified, str(watch.run_id))
+def clear_book(
+    store: Store, job: Job, book_settings: BookSettings, mapper: Mapper
+) -> tuple[Run, VerifiedPlan] | None:
+    """Lock the book, load its inputs and plan it.
 
-
-def _load_and_plan(session: Session) -> tuple[Run, VerifiedPlan]:
-    """Start over if another writer got in, as one can when Neo4j is down until the lock expires."""
-    loaded = False
+    Another writer can get in if Neo4j is down until the lock expires. The book is then planned
+    again, but not loaded again, which would undo what that writer did.
+    """
+    is_loaded = False
     for _ in range(_ATTEMPTS_ON_A_CHANGING_BOOK):
-        with ExitStack() as held:
-            # A what-if may take long, and must not keep the night's run waiting.
-            if not session.job.what_if:
-                tasks.lock(session, held)
+        # A what-if may take long, and must not keep the night's run waiting.
+        with nullcontext() if job.what_if else tasks.lock(store, job.book):
             try:
-                if not loaded:
-                    tasks.load(session)
-                    loaded = True
-                return _plan(session)
+                if not is_loaded:
+                    tasks.load(store, job, book_settings)
+                    is_loaded = True
+                return plan_book(store, job, mapper)
             except (BookBusyError, BookChangedError) as error:
-                session.watch.note(str(error))
-    raise BookChangedError(f"The book {session.job.book!r} kept changing. Nothing was published.")
+                note(str(error))
+    raise BookChangedError(f"The book {job.book!r} kept changing. Nothing was published.")
 
 
-def _plan(session: Session) -> tuple[Run, VerifiedPlan]:
-    snapshot, kept = tasks.pull(session)
+def plan_book(store: Store, job: Job, mapper: Mapper) -> tuple[Run, VerifiedPlan] | None:
+    """Plan the book as it is stored, and publish the plan. Returns None if nothing is owed."""
+    snapshot, remaining_payments = tasks.pull(store, job.book, job.policy)
     if snapshot.ledger.liabilities.empty:
-        raise _NothingOwedError
-    if earlier := tasks.recall(session, snapshot):
+        return None
+    if earlier := tasks.recall(store, job, snapshot):
         return earlier
-    compressed = tasks.compress(session, snapshot, kept)
-    plan = tasks.schedule(session, compressed)
-    verified = tasks.verify(session, plan, snapshot)
-    return tasks.publish(session, verified, snapshot), verified
+    compressed = tasks.compress(snapshot.ledger, job.policy, remaining_payments, mapper)
+    plan = tasks.schedule(compressed, mapper)
+    verified = tasks.verify(plan, snapshot.ledger, job)
+    return tasks.publish(store, verified, snapshot, job), verified

@@ -1,4 +1,4 @@
-"""A job as a flow run in this process, for the command line."""
+"""Running a job as a flow in this process, for the command line."""
 
 import datetime as dt
 import logging
@@ -10,30 +10,30 @@ from prefect import flow, get_client, tags
 from prefect.exceptions import CancelledRun
 
 from flows.deployments.notifications import TAG, crash_silent_runs
-from flows.nightly.flow import Outcome, clear_book
+from flows.nightly.flow import JobResult, run_job
 from flows.nightly.job import Job
-from flows.nightly.progress_bar import FOR_THE_TERMINAL, RUN_LOGGERS
+from flows.nightly.progress_bar import IS_NOTE, RUN_LOGGERS
 from flows.settings import Settings
 from graphops.errors import ClearingError
 from graphops.policy import Policy
 from optim.options import Progress
 
 
-def run_here(job: Job, settings: Settings, progress: Progress) -> Outcome | None:
-    """Return None when nothing is owed."""
+def run_here(job: Job, settings: Settings, progress: Progress) -> JobResult | None:
+    """Run the job as a Prefect flow. Returns None if nothing is owed."""
 
-    # The parameters are for the record. Files that were read already are too large to be one.
+    # The parameters are only shown in Prefect. The job itself holds its files, and is too large.
     @flow(name="run", persist_result=False, retries=0)
     def run(book: str, policy: Policy, business_date: dt.date, what_if: bool) -> object:
-        return clear_book(job, settings, progress)
+        return run_job(job, settings, progress)
 
-    with command_line():
-        return cast(Outcome | None, run(job.book, job.policy, job.business_date, job.what_if))
+    with on_the_command_line():
+        return cast(JobResult | None, run(job.book, job.policy, job.business_date, job.what_if))
 
 
 @contextmanager
-def command_line() -> Iterator[None]:
-    """Run flows for a terminal, which gets the notes and one error. Logs go to Prefect."""
+def on_the_command_line() -> Iterator[None]:
+    """Within the block, flows print only their notes and their error. Their logs go to Prefect."""
     try:
         with get_client(sync_client=True) as client:
             crash_silent_runs(client)
@@ -46,7 +46,7 @@ def command_line() -> Iterator[None]:
 @contextmanager
 def _only_notes_on_the_terminal() -> Iterator[None]:
     notes = logging.StreamHandler()
-    notes.addFilter(lambda record: hasattr(record, FOR_THE_TERMINAL))
+    notes.addFilter(lambda record: hasattr(record, IS_NOTE))
     for logger in RUN_LOGGERS:
         logger.propagate = False
         logger.addHandler(notes)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel
 
 from flows.export import ExportOptions, check_destination
-from flows.settings import BookSettings, Settings
+from flows.settings import BookSettings, Settings, resolve_paths
 from graphops.calendar import Timetable, time_zone
 from graphops.files.policy_file import read_policy
 from graphops.files.read import Reading, ReadOptions, read_ledger
@@ -17,7 +17,7 @@ from graphops.policy import Policy
 from graphops.validation import parse_model
 
 _DAY = dt.timedelta(days=1)
-_Options = TypeVar("_Options", bound=BaseModel)
+_Model = TypeVar("_Model", bound=BaseModel)
 
 # Reads a job's files, given the decimals of the currencies that the book has already.
 Reader = Callable[[Mapping[str, int]], Reading]
@@ -25,7 +25,10 @@ Reader = Callable[[Mapping[str, int]], Reading]
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """`policy` has its start date fixed. Without `read`, the book is planned as it is stored."""
+    """One run of one book: what to load, how to plan it, and where to write the plan.
+
+    `policy` has its start date fixed. Without `read`, the book is planned as it is stored.
+    """
 
     book: str
     policy: Policy
@@ -47,7 +50,8 @@ def book_time_zone(section: BookSettings, policy: Policy) -> str:
 
 
 def business_date_of(moment: dt.datetime, section: BookSettings, policy: Policy) -> dt.date:
-    # Prefect's times give a subclass of date, which Neo4j's driver refuses.
+    """The date in the book's time zone at that moment."""
+    # Going through the timestamp gives a plain date. Neo4j's driver refuses Prefect's subclass.
     zone = time_zone(book_time_zone(section, policy))
     return dt.datetime.fromtimestamp(moment.timestamp(), zone).date()
 
@@ -58,23 +62,23 @@ def starting_after(business_date: dt.date, policy: Policy) -> Policy:
 
 
 def nightly_job(settings: Settings, book: str, scheduled: dt.datetime, now: dt.datetime) -> Job:
-    """The book's night, as configured. A late one plans no payment for a time that has passed."""
+    """The book's configured nightly job. If it runs late, it plans no payment in the past."""
     section = settings.book(book)
     policy = book_policy(section)
     business_date = business_date_of(scheduled, section, policy)
     start = max(business_date + _DAY, policy.start_date or business_date)
     while Timetable(policy.calendar, start).settlement_times(1)[0] <= now:
         start += _DAY
-    export = _options(ExportOptions, section.export, settings, f"books.{book}.export")
+    export = _parse_options(ExportOptions, section.export, settings, f"books.{book}.export")
     out = section.out / business_date.isoformat() if section.out else None
     if out:
         check_destination(out, export)
-    reading = _options(ReadOptions, section.input, settings, f"books.{book}.input")
+    read_options = _parse_options(ReadOptions, section.input, settings, f"books.{book}.input")
     return Job(
         book=book,
         policy=_starting_on(start, policy),
         business_date=business_date,
-        read=file_reader(section.liabilities, section.cash, section.cash_flows, reading),
+        read=file_reader(section.liabilities, section.cash, section.cash_flows, read_options),
         replace_liabilities=section.replace and section.liabilities is not None,
         replace_cash=section.replace,
         out=out,
@@ -85,7 +89,7 @@ def nightly_job(settings: Settings, book: str, scheduled: dt.datetime, now: dt.d
 def file_reader(
     liabilities: Path | None, cash: Path | None, cash_flows: Path | None, options: ReadOptions
 ) -> Reader | None:
-    """None when there is no file to read."""
+    """A reader of these files, or None if there is no file to read."""
 
     def read(known_decimals: Mapping[str, int]) -> Reading:
         known = options.model_copy(update={"known_decimals": dict(known_decimals)})
@@ -100,14 +104,9 @@ def _starting_on(day: dt.date, policy: Policy) -> Policy:
     return policy.model_copy(update={"start_date": day})
 
 
-def _options(
-    model: type[_Options], table: Mapping[str, Any], settings: Settings, key: str
-) -> _Options:
-    """A table of the configuration file as options, with its paths taken from beside the file."""
+def _parse_options(
+    model: type[_Model], table: Mapping[str, Any], settings: Settings, key: str
+) -> _Model:
+    """Parse a table of the configuration file."""
     options = parse_model(model, table, f"{settings.config_file}: {key}")
-    folder = settings.config_file.parent
-    return options.model_copy(
-        update={
-            name: folder / path.expanduser() for name, path in options if isinstance(path, Path)
-        }
-    )
+    return resolve_paths(options, settings.config_file)

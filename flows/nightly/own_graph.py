@@ -36,7 +36,7 @@ def load_own_graph(
 
 
 def _read(store: Store, book: str, section: BookSettings) -> Ledger:
-    liabilities, cash = _read_twice_alike(store, book, section)
+    liabilities, cash = _read_until_stable(store, book, section)
     if cash is not None and cash.empty:
         raise InputError(f"books.{book}.cash_query returned no rows.")
     # A graph's numbers and dates do not come in any locale's form.
@@ -51,18 +51,18 @@ def _read(store: Store, book: str, section: BookSettings) -> Ledger:
     return reading.ledger
 
 
-def _read_twice_alike(store: Store, book: str, section: BookSettings) -> list[pd.DataFrame | None]:
-    """Other writers of that graph take no lock of ours, so only two equal reads show it at rest."""
-    last = None
+def _read_until_stable(store: Store, book: str, section: BookSettings) -> list[pd.DataFrame | None]:
+    """Run the queries until two reads agree, since the graph's writers take no lock of ours."""
+    previous = None
     for _ in range(_READ_ATTEMPTS):
         tables = [
             _rows(store, book, key, getattr(section, key))
             for key in ("liabilities_query", "cash_query")
         ]
         content = [sorted(table.values.tolist()) for table in tables if table is not None]
-        if content == last:
+        if content == previous:
             return tables
-        last = content
+        previous = content
     raise BookChangedError(f"The graph that books.{book} reads kept changing. Try again.")
 
 
@@ -76,7 +76,7 @@ def _rows(store: Store, book: str, key: str, cypher: str | None) -> pd.DataFrame
 
 
 def _as_text(value: object) -> str:
-    """A float stands for the shortest decimal that reads back as it."""
+    """A query's value as a cell. A float becomes the shortest decimal that reads back as it."""
     if isinstance(value, float):
         return f"{Decimal(repr(value)).normalize():f}"
     if isinstance(value, list | dict):

@@ -1,66 +1,78 @@
-"""A flow run's progress bar, which is also where a cancelled run notices that it should stop."""
+"""What a flow run tells its user while it works: a progress bar in Prefect, and notes."""
 
 import logging
 import time
 from contextlib import suppress
+from contextvars import ContextVar
 from typing import cast
 
 import httpx
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import ArtifactCreate, ArtifactUpdate
 from prefect.context import FlowRunContext
+from prefect.exceptions import CancelledRun
 from prefect.logging import get_run_logger
+from prefect.runtime import flow_run
 
 from graphops.errors import ClearingError
 from optim.options import Progress
 
-FOR_THE_TERMINAL = "for_the_terminal"
+# The attribute that marks a log record as a note, which the command line prints.
+IS_NOTE = "is_note"
 RUN_LOGGERS = [logging.getLogger(name) for name in ("prefect.flow_runs", "prefect.task_runs")]
-_REPORT_SECONDS = 2.0
+_SECONDS_BETWEEN_REPORTS = 2.0
 _SECONDS_AFTER_A_FAULT = 60.0
+_current: ContextVar["RunProgress"] = ContextVar("run_progress")
 
 
 class RunCancelledError(ClearingError):
     """The flow run was cancelled in Prefect."""
 
 
-class Watch:
-    """Tells Prefect and `listener` how far the current flow run is."""
+class RunProgress:
+    """The current flow run's progress bar, for the length of a `with` block.
+
+    Updates also go to `listener`. An update raises `RunCancelledError` if the run was cancelled.
+    """
 
     def __init__(self, listener: Progress) -> None:
         context = FlowRunContext.get()
         if context is None or context.flow_run is None:
-            raise RuntimeError("A watch needs a flow run.")
-        self.run_id = context.flow_run.id
+            raise RuntimeError("A progress bar needs a flow run.")
+        self._run_id = context.flow_run.id
         self._client = cast(SyncPrefectClient, context.client)
-        self._logger = get_run_logger(context)
         self._listener = listener
         self._percent, self._stage = 0.0, ""
         self._next_report = 0.0
         self._bar = self._client.create_artifact(
-            ArtifactCreate(type="progress", data=0.0, flow_run_id=self.run_id)
+            ArtifactCreate(type="progress", data=0.0, flow_run_id=self._run_id)
         )
 
-    def reach(self, percent: float, stage: str) -> None:
+    @staticmethod
+    def current() -> "RunProgress":
+        return _current.get()
+
+    def __enter__(self) -> None:
+        self._token = _current.set(self)
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        _current.reset(self._token)
+        if error_type is None:
+            self._percent = 100.0
+            with suppress(httpx.HTTPError):
+                self._draw("done")
+
+    def start_stage(self, stage: str, percent: float) -> None:
         self._percent, self._stage = percent, stage
         self._listener(stage, None)
         self._report(stage)
 
-    def finish(self) -> None:
-        """Fill the bar. It is too late to cancel."""
-        self._percent = 100.0
-        with suppress(httpx.HTTPError):
-            self._draw("done")
-
-    def progress(self, stage: str, gap: float | None) -> None:
-        """The listener that solvers call."""
-        self._listener(stage, gap)
+    def update(self, solver_stage: str, gap: float | None) -> None:
+        """Show a solver's gap. Solvers are given this method as their `progress`."""
+        self._listener(solver_stage, gap)
         if time.monotonic() >= self._next_report:
-            # A solver's own stage may name a currency, which is the user's text and no Markdown.
+            # The bar is Markdown, and `solver_stage` may hold a currency, which is the user's text.
             self._report(self._stage if gap is None else f"{self._stage}: gap {gap:.1e}")
-
-    def note(self, text: str) -> None:
-        self._logger.info("%s", text, extra={FOR_THE_TERMINAL: True})
 
     def _report(self, description: str) -> None:
         try:
@@ -70,13 +82,31 @@ class Watch:
             # A Prefect server that is restarting is no reason to lose the night's plan.
             self._next_report = time.monotonic() + _SECONDS_AFTER_A_FAULT
         else:
-            self._next_report = time.monotonic() + _REPORT_SECONDS
+            self._next_report = time.monotonic() + _SECONDS_BETWEEN_REPORTS
 
     def _draw(self, description: str) -> None:
         update = ArtifactUpdate(data=self._percent, description=description)
         self._client.update_artifact(self._bar.id, update)
 
     def _stop_if_cancelled(self) -> None:
-        state = self._client.read_flow_run(self.run_id).state
+        state = self._client.read_flow_run(self._run_id).state
         if state and (state.is_cancelling() or state.is_cancelled()):
             raise RunCancelledError("The run was cancelled. Nothing was published.")
+
+
+def flow_run_id() -> str:
+    return str(flow_run.id)
+
+
+def note(text: str) -> None:
+    """Log a remark on the current flow run. The command line prints it too."""
+    get_run_logger(FlowRunContext.get()).info("%s", text, extra={IS_NOTE: True})
+
+
+def _should_log(record: logging.LogRecord) -> bool:
+    """Drop the traceback of our own errors and of skipped nights: the run's state has the cause."""
+    return not (record.exc_info and isinstance(record.exc_info[1], ClearingError | CancelledRun))
+
+
+for _logger in RUN_LOGGERS:
+    _logger.addFilter(_should_log)

@@ -1,12 +1,12 @@
-"""Each experiment gives a figure, and the paper's values beside ours."""
+"""The paper's experiments. Each gives a figure's curves, and the paper's values beside ours."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from flows.api import simulate
 from flows.paper.instances import exogenous_ledger, true_mean_forecast
-from flows.paper.series import VISIBLE, Course
-from flows.text.simulation import simulate
+from flows.paper.series import THRESHOLD, PlanSeries
 from graphops.arrays import Floats, Ints
 from graphops.ledger import Ledger
 from graphops.policy import Policy, parse_policy
@@ -17,10 +17,9 @@ from optim.clearing import clear
 BASELINE = "pro-rata baseline"
 UNSTATED = "-"
 # The paper's T counts states, which is one more than the periods between them.
-_SHORT, _LONG = 9, 19
-_GROSS, _COUNT = "total gross liability", f"liabilities above {VISIBLE}"
+_SHORT_HORIZON, _LONG_HORIZON = 9, 19
+_GROSS, _COUNT = "total gross liability", f"liabilities above {THRESHOLD}"
 _ALL_CLEARED = {"full_clearance": True}
-
 
 Panels = Mapping[str, Mapping[str, Floats | Ints]]
 
@@ -33,7 +32,7 @@ class Value(NamedTuple):
 
 @dataclass(frozen=True)
 class Experiment:
-    """`panels` maps each axis label to its curves by name."""
+    """One experiment's results. `panels` maps each axis label to its curves, by name."""
 
     title: str
     panels: Panels
@@ -42,10 +41,10 @@ class Experiment:
 
 def gross_liability() -> Experiment:
     ledger = paper_ledger("clearing")
-    best, baseline = _course(ledger, constraints=_ALL_CLEARED), _course(ledger, solver="pro-rata")
+    best, baseline = _solve(ledger, constraints=_ALL_CLEARED), _solve(ledger, solver="pro-rata")
     values = [
         Value("cleared at t", "5", best.cleared_at()),
-        Value(f"baseline: none above {VISIBLE} at t", "8", baseline.cleared_at(VISIBLE)),
+        Value(f"baseline: none above {THRESHOLD} at t", "8", baseline.cleared_at(THRESHOLD)),
         Value("baseline: gross liability at t = 8", "cleared", f"{baseline.gross[7]:.2f}"),
         Value("sum of gross liability", UNSTATED, f"{best.summary.objective:.2f}"),
         Value("baseline: sum of gross liability", UNSTATED, f"{baseline.summary.objective:.2f}"),
@@ -55,43 +54,36 @@ def gross_liability() -> Experiment:
 
 def risk_weighted_liability() -> Experiment:
     ledger = paper_ledger("clearing")
-    best = _course(ledger, constraints=_ALL_CLEARED, costs={"liability": 0, "risk_weighted": 1})
-    baseline = _course(ledger, solver="pro-rata")
-    panels: Panels = {
-        "risk-weighted liability": {
-            "optimal": best.risk_weighted,
-            BASELINE: baseline.risk_weighted,
-        },
-        _COUNT: {"optimal": best.non_cleared, BASELINE: baseline.non_cleared},
-    }
+    best = _solve(ledger, constraints=_ALL_CLEARED, costs={"liability": 0, "risk_weighted": 1})
+    baseline = _solve(ledger, solver="pro-rata")
+    risk = {"optimal": best.risk_weighted, BASELINE: baseline.risk_weighted}
+    count = {"optimal": best.non_cleared, BASELINE: baseline.non_cleared}
+    baseline_sum = baseline.risk_weighted.sum()
     values = [
         Value("cleared at t", "5", best.cleared_at()),
         Value("risk-weighted liability at t = 5", "cleared", f"{best.risk_weighted[4]:.2f}"),
         Value("sum of risk-weighted liability", UNSTATED, f"{best.summary.objective:.2f}"),
-        Value(
-            "baseline: sum of risk-weighted liability",
-            "higher",
-            f"{baseline.risk_weighted.sum():.2f}",
-        ),
+        Value("baseline: sum of risk-weighted liability", "higher", f"{baseline_sum:.2f}"),
     ]
+    panels: Panels = {"risk-weighted liability": risk, _COUNT: count}
     return Experiment("Risk-weighted liability", panels, values)
 
 
 def squared_payments() -> Experiment:
     ledger = paper_ledger("clearing")
-    courses = {
-        weight: _course(ledger, constraints=_ALL_CLEARED, costs={"squared_payments": weight})
+    plans = {
+        weight: _solve(ledger, constraints=_ALL_CLEARED, costs={"squared_payments": weight})
         for weight in (0, 1, 10, 100)
     }
     panels: Panels = {
-        _GROSS: {f"λ = {weight}": each.gross for weight, each in courses.items()},
+        _GROSS: {f"λ = {weight}": plan.gross for weight, plan in plans.items()},
         "total squared payment": {
-            f"λ = {weight}": each.squared_payments for weight, each in courses.items()
+            f"λ = {weight}": plan.squared_payments for weight, plan in plans.items()
         },
     }
     values = [
-        Value(f"objective with weight {weight}", UNSTATED, f"{course.summary.objective:.2f}")
-        for weight, course in courses.items()
+        Value(f"objective with weight {weight}", UNSTATED, f"{plan.summary.objective:.2f}")
+        for weight, plan in plans.items()
         if weight
     ]
     return Experiment("Squared payments", panels, values)
@@ -99,8 +91,8 @@ def squared_payments() -> Experiment:
 
 def liability_reduction() -> Experiment:
     ledger, half = paper_ledger("reduction"), {"cash_fraction": "0.5"}
-    best = _course(ledger, periods=_LONG, constraints=half | {"pro_rata": True})
-    baseline = _course(ledger, periods=_LONG, constraints=half, solver="pro-rata")
+    best = _solve(ledger, periods=_LONG_HORIZON, constraints=half | {"pro_rata": True})
+    baseline = _solve(ledger, periods=_LONG_HORIZON, constraints=half, solver="pro-rata")
     values = [
         Value("entities with negative net worth", "49", str((best.network.net_worth < 0).sum())),
         Value(_COUNT, "about 350", str(best.non_cleared[-1])),
@@ -113,9 +105,9 @@ def liability_reduction() -> Experiment:
 
 
 def unknown_inputs() -> Experiment:
-    ledger = exogenous_ledger(_LONG)
-    control = Course.of(simulate(ledger, _policy(periods=_LONG), true_mean_forecast))
-    baseline = _course(ledger, periods=_LONG, solver="pro-rata")
+    ledger = exogenous_ledger(_LONG_HORIZON)
+    control = PlanSeries.of(simulate(ledger, _policy(periods=_LONG_HORIZON), true_mean_forecast))
+    baseline = _solve(ledger, periods=_LONG_HORIZON, solver="pro-rata")
     values = [
         Value("MPC: sum of gross liability", UNSTATED, f"{control.summary.objective:.2f}"),
         Value("baseline: sum of gross liability", "higher", f"{baseline.summary.objective:.2f}"),
@@ -129,18 +121,18 @@ def unknown_inputs() -> Experiment:
 
 def fewest_non_cleared() -> Experiment:
     ledger = paper_ledger("non-cleared")
-    least, fewest = _course(ledger), _course(ledger, objective="fewest-liabilities")
+    least, fewest = _solve(ledger), _solve(ledger, objective="fewest-liabilities")
     values = [
         Value("least liability: non-cleared", "46", str(least.summary.non_cleared)),
         Value("least liability: final gross liability", "22.52", f"{least.gross[-1]:.2f}"),
         Value("fewest: non-cleared", "10", str(fewest.summary.non_cleared)),
         Value("fewest: final gross liability", "29.78", f"{fewest.gross[-1]:.2f}"),
     ]
-    courses = {"least liability": least, "fewest non-cleared": fewest}
+    plans = {"least liability": least, "fewest non-cleared": fewest}
     panels: Panels = {
-        _GROSS: {name: each.gross for name, each in courses.items()},
+        _GROSS: {name: plan.gross for name, plan in plans.items()},
         "liabilities above 0": {
-            name: (each.liabilities > 0).sum(axis=1) for name, each in courses.items()
+            name: (plan.liabilities > 0).sum(axis=1) for name, plan in plans.items()
         },
     }
     return Experiment("Fewest non-cleared", panels, values)
@@ -157,15 +149,15 @@ EXPERIMENTS: tuple[tuple[str, Callable[[], Experiment]], ...] = (
 
 
 def _policy(**settings: Any) -> Policy:
-    return parse_policy({"periods": _SHORT, "compression": "none"} | settings)
+    return parse_policy({"periods": _SHORT_HORIZON, "compression": "none"} | settings)
 
 
-def _course(ledger: Ledger, **settings: Any) -> Course:
+def _solve(ledger: Ledger, **settings: Any) -> PlanSeries:
     policy = _policy(**settings)
-    return Course.of(verify(clear(ledger, policy), ledger, policy))
+    return PlanSeries.of(verify(clear(ledger, policy), ledger, policy))
 
 
-def _panels(optimal: Course, baseline: Course) -> Panels:
+def _panels(optimal: PlanSeries, baseline: PlanSeries) -> Panels:
     return {
         _GROSS: {"optimal": optimal.gross, BASELINE: baseline.gross},
         _COUNT: {"optimal": optimal.non_cleared, BASELINE: baseline.non_cleared},

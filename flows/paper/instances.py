@@ -26,7 +26,7 @@ def exogenous_ledger(periods: int, entities: int | None = None, edges: int | Non
     def minor(amounts: Floats) -> Ints:
         return np.asarray(np.rint(amounts * 10**decimals), dtype=np.int64)
 
-    # Where the net debt is negative, the cash of §6.1 is 0, and so is what the noise leaves.
+    # The noise is negative, and cash is clipped at 0 below. So net creditors still start with none.
     opening = cash["cash_minor"] + minor(random.uniform(*_CASH_NOISE, len(cash)))
     liabilities, flows = [owed], []
     for period in range(1, periods + 1):

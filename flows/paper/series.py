@@ -14,12 +14,12 @@ from graphops.verify import VerifiedPlan
 from optim.model.problem import Problem
 
 # The paper counts a liability as cleared once it is below this.
-VISIBLE = 0.1
+THRESHOLD = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
-    """Amounts are in major units, with a column per liability."""
+class PlanSeries:
+    """A plan's payments and open liabilities in major units: a row per t, a column per debt."""
 
     summary: CurrencySummary
     network: Network
@@ -27,8 +27,8 @@ class Course:
     liabilities: Floats
 
     @classmethod
-    def of(cls, verified: VerifiedPlan) -> "Course":
-        """For a plan in one currency, with nothing set off."""
+    def of(cls, verified: VerifiedPlan) -> "PlanSeries":
+        """The series of a plan that has one currency and sets nothing off."""
         plan = verified.plan
         ((currency, summary),) = plan.currencies.items()
         invoices = invoices_of(verified.ledger, currency, Timetable.of(plan.policy))
@@ -47,10 +47,8 @@ class Course:
 
     @property
     def risk_weighted(self) -> Floats:
-        network = self.network
-        return np.asarray(
-            self.liabilities @ np.exp(-network.net_worth / network.unit)[network.creditor]
-        )
+        weights = np.exp(-self.network.net_worth / self.network.unit)
+        return np.asarray(self.liabilities @ weights[self.network.creditor])
 
     @property
     def squared_payments(self) -> Floats:
@@ -58,7 +56,7 @@ class Course:
 
     @property
     def non_cleared(self) -> Ints:
-        return np.asarray((self.liabilities > VISIBLE).sum(axis=1))
+        return np.asarray((self.liabilities > THRESHOLD).sum(axis=1))
 
     def cleared_at(self, above: float = 0.0) -> str:
         """The first t with no liability above that amount."""

@@ -13,13 +13,11 @@ from flows.report.payment_search import packed_schedule
 from flows.report.shortfalls import shortfalls
 from graphops.verify import VerifiedPlan
 
-__all__ = ["report_html"]
-
 REPORT_FILE = "report.html"
 
 
 def report_html(verified: VerifiedPlan, title: str = "") -> str:
-    """`title` says which run this is."""
+    """The whole report as one page. `title` says which run it is."""
     plan = verified.plan
     currencies = [
         {

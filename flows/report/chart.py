@@ -18,7 +18,7 @@ Point = tuple[float, float]
 
 @dataclass(frozen=True)
 class Chart:
-    """Coordinates in the chart's SVG. `levels` are `(y, amount)`, and `labels` `(x, text)`."""
+    """The chart in SVG coordinates. Grid `levels` are `(y, amount)`; `labels` are `(x, text)`."""
 
     plan: list[Point]
     baseline: list[Point]

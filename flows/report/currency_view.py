@@ -1,4 +1,4 @@
-"""One currency of a plan as arrays over its parties, and how hard its cash works."""
+"""One currency of a plan, with its parties numbered, and how much cash its payments need."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from graphops.verify import VerifiedPlan
 
 @dataclass(frozen=True, eq=False)
 class CurrencyView:
-    """The plan's rows of one currency. Parties are given as positions in `positions`.
+    """The plan's rows of one currency. A party is given as its row number in `positions`.
 
     `invoices` has the columns `held` and `late` besides the statement's.
     """
@@ -43,7 +43,7 @@ class CurrencyView:
 
 @dataclass(frozen=True)
 class CashUse:
-    """`drawn_minor` is the least money that the parties must bring to make these payments."""
+    """Debt settled against cash used. `drawn_minor` is the least that these payments need."""
 
     settled_minor: int
     opening_minor: int
@@ -67,13 +67,13 @@ def currency_views(verified: VerifiedPlan) -> Iterator[CurrencyView]:
 
 
 def cash_use(view: CurrencyView) -> CashUse:
-    """A party draws on its own cash as far as its payments ever run ahead of its receipts."""
-    ahead = np.zeros(len(view.positions), dtype=np.int64)
-    drawn = ahead.copy()
+    """Add up the cash that parties draw on: the most that each has paid beyond its receipts."""
+    net_paid = np.zeros(len(view.positions), dtype=np.int64)
+    drawn = net_paid.copy()
     for _, payments in view.payments.groupby("period"):
-        ahead += view.per_party(payments, "debtor")
-        drawn = np.maximum(drawn, ahead)
-        ahead -= view.per_party(payments, "creditor")
+        net_paid += view.per_party(payments, "debtor")
+        drawn = np.maximum(drawn, net_paid)
+        net_paid -= view.per_party(payments, "creditor")
     return CashUse(
         settled_minor=view.summary.set_off_minor + view.summary.paid_minor,
         opening_minor=int(view.positions["cash_minor"].sum()),
@@ -83,7 +83,7 @@ def cash_use(view: CurrencyView) -> CashUse:
 
 
 def _numbered(table: pd.DataFrame, currency: str, parties: "pd.Series[str]") -> pd.DataFrame:
-    """Drops the rows of an entity that has cash flows but no debts or claims."""
+    """The currency's rows with numbers for names, less those of parties that are on no invoice."""
     table = table[table["currency"] == currency].drop(columns="currency")
     known = pa.array(parties, pa.large_string())
     for column in table.columns.intersection(["debtor", "creditor", "entity"]):

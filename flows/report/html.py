@@ -22,24 +22,26 @@ def render(template: str, **context: Any) -> str:
     return _environment().get_template(template).render(context)
 
 
-def brief(amount: float) -> str:
-    """Three digits, for an axis: `1.25m`."""
+def abbreviated(amount: float) -> str:
+    """The amount in three digits, for an axis: `1.25m`."""
     scale, suffix = next((step for step in _SCALES if amount >= step[0]), (1, ""))
     return f"{float(f'{amount / scale:.3g}'):,g}{suffix}"
 
 
 def percent(part: float, whole: float) -> str:
-    """Never rounded to 0% or 100%, which readers take for nothing and everything."""
+    """A percentage that is never rounded to 0% or 100%, which readers take for none and all."""
     if not whole or not part:
         return "0%"
     if part == whole:
         return "100%"
     share = 100 * part / whole
-    return "<0.1%" if share < 0.1 else ">99.9%" if 99.9 < share <= 100 else f"{share:.1f}%"
+    if share < 0.1:
+        return "<0.1%"
+    return ">99.9%" if 99.9 < share <= 100 else f"{share:.1f}%"
 
 
 def percent_at_most(share: float) -> str:
-    """Two digits, rounded up, so that a proven bound stays true."""
+    """A percentage in two digits, rounded up so that a proven bound stays true."""
     return f"{Context(2, ROUND_CEILING).create_decimal(repr(share)).scaleb(2).normalize():f}%"
 
 
@@ -52,8 +54,8 @@ def _asset(name: str) -> Markup:
     return Markup((files(_PACKAGE) / "templates" / name).read_text("utf-8"))
 
 
-def _digest(script: str) -> str:
-    """Lets a page's content security policy allow its one script and no other."""
+def digest(script: str) -> str:
+    """The script's hash, with which a content security policy allows it and no other."""
     return base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
 
 
@@ -67,8 +69,8 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    for function in (brief, percent, percent_at_most, counted, day, _digest):
-        environment.filters[function.__name__.lstrip("_")] = function
+    for function in (abbreviated, percent, percent_at_most, counted, day, digest):
+        environment.filters[function.__name__] = function
     environment.filters.update(money=format_grouped)
     environment.globals.update(asset=_asset)
     return environment

@@ -26,11 +26,11 @@ _GROUPS = 16
 
 @dataclass(frozen=True)
 class Party:
-    """Points are complex numbers, with the circle's centre at 0."""
+    """A party's dot on the circle. Points are complex numbers, with the circle's centre at 0."""
 
     name: str
     at: complex
-    dot: float
+    radius: float
     net_debt_minor: int
 
     @property
@@ -45,7 +45,9 @@ class Party:
 
     @property
     def anchor(self) -> str:
-        return "middle" if abs(self.at.real) < 1 else "start" if self.at.real > 0 else "end"
+        if abs(self.at.real) < 1:
+            return "middle"
+        return "start" if self.at.real > 0 else "end"
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Debt:
 
 @dataclass(frozen=True)
 class Side:
-    """`matrix` holds what each group owes each other, and is empty when every party is drawn."""
+    """The network before or after set-off. `matrix` is empty if all parties are drawn."""
 
     debts: list[Debt]
     matrix: list[list[int]]
@@ -110,15 +112,16 @@ def _pairs(view: CurrencyView) -> pd.DataFrame:
 
 
 def _core(pairs: pd.DataFrame, volume: Ints) -> Ints:
+    """Choose the parties to draw, each time the one most exposed to those already chosen."""
     debtor, creditor, amount = (pairs[name].to_numpy() for name in ("debtor", "creditor", "before"))
     exposure = np.zeros_like(volume)
-    free = volume > 0
+    available = volume > 0
     chosen = []
-    for _ in range(min(_MAX_PARTIES, int(free.sum()))):
-        score = exposure if exposure[free].any() else volume
-        party = int(np.where(free, score, -1).argmax())
+    for _ in range(min(_MAX_PARTIES, int(available.sum()))):
+        score = exposure if exposure[available].any() else volume
+        party = int(np.where(available, score, -1).argmax())
         chosen.append(party)
-        free[party] = False
+        available[party] = False
         for this, other in ((debtor, creditor), (creditor, debtor)):
             edges = np.flatnonzero(this == party)
             exposure[other[edges]] += amount[edges]
@@ -126,14 +129,14 @@ def _core(pairs: pd.DataFrame, volume: Ints) -> Ints:
 
 
 def _matrix_cells(pairs: pd.DataFrame, net_debt: Ints, volume: Ints) -> Ints:
-    """Groups are of equal size, and run from parties that only owe to those that are only owed."""
+    """Each pair's cell. Groups are of equal size, and run from pure debtors to pure creditors."""
     order = np.argsort(-net_debt / np.maximum(volume, 1), kind="stable")
     group = np.argsort(order) * _GROUPS // len(order)
     return np.asarray(group[pairs["debtor"]] * _GROUPS + group[pairs["creditor"]], dtype=np.int64)
 
 
 def _place(rank: int, count: int) -> complex:
-    """From the largest net debtor on the left to the largest net creditor on the right."""
+    """A point on the circle: rank 0 is on the left, and later ones alternate above and below."""
     steps = (rank + 1) // 2 * (1 if rank % 2 else -1)
     return cmath.rect(_RADIUS, math.pi + steps * math.tau / count)
 
@@ -168,9 +171,10 @@ def _arrow(debtor: Party, creditor: Party, width: float) -> str:
     # Bending to one side keeps the two directions of a pair apart.
     control = (start + end) * (0.5 - 0.16 * abs(end - start) / _RADIUS) + (end - start) * 0.09j
     leaving, arriving, across = _unit(control - start), _unit(end - control), _unit(end - start)
-    start += leaving * debtor.dot
-    tip = end - arriving * (creditor.dot + 2)
+    start += leaving * debtor.radius
+    tip = end - arriving * (creditor.radius + 2)
     neck = tip - arriving * (6 + width * 0.8)
+    # Multiplying a direction by 1j turns it by a right angle, so `half` points across the shaft.
     half = 0.5j * width
     barb = arriving * (half * 1.3 + 2j)
     points = (

@@ -1,4 +1,4 @@
-"""A plan, sorted into what each party has to do with it."""
+"""The entries of each party's statement: its invoices, transfers and cash."""
 
 import datetime as dt
 from collections import Counter, defaultdict
@@ -13,7 +13,7 @@ from graphops.verify import VerifiedPlan
 
 
 class Invoice(NamedTuple):
-    """`instalments` are `(period, amount_minor)`."""
+    """An invoice and how it is settled. `instalments` are `(period, amount_minor)`."""
 
     id: str
     debtor: str
@@ -47,8 +47,8 @@ class CashDay(NamedTuple):
 
 
 @dataclass(slots=True)
-class Dealings:
-    """One party in one currency. `outside` and `injected` are by period."""
+class PartyStatement:
+    """One party's entries in one currency. `outside` and `injected` are amounts by period."""
 
     currency: str
     decimals: int
@@ -78,31 +78,31 @@ class Dealings:
         return days
 
 
-def party_dealings(verified: VerifiedPlan) -> dict[str, list[Dealings]]:
-    """Each party's dealings, a currency at a time."""
+def party_statements(verified: VerifiedPlan) -> dict[str, list[PartyStatement]]:
+    """Each party's statements, one for each of its currencies."""
     plan = verified.plan
-    of = {}
-    parties = defaultdict(list)
-    for entity, currency, cash in _rows(plan.positions, "entity", "currency", "cash_minor"):
+    statements = {}
+    by_party = defaultdict(list)
+    for party, currency, cash in _rows(plan.positions, "entity", "currency", "cash_minor"):
         summary = plan.currencies[currency]
-        of[entity, currency] = Dealings(currency, summary.decimals, cash, summary.cash_assumed)
-        parties[entity].append(of[entity, currency])
+        statement = PartyStatement(currency, summary.decimals, cash, summary.cash_assumed)
+        statements[party, currency] = statement
+        by_party[party].append(statement)
     for invoice in _invoices(verified):
-        of[invoice.debtor, invoice.currency].payable.append(invoice)
-        of[invoice.creditor, invoice.currency].receivable.append(invoice)
-    payments = plan.payments.sort_values("period", kind="stable")
+        statements[invoice.debtor, invoice.currency].payable.append(invoice)
+        statements[invoice.creditor, invoice.currency].receivable.append(invoice)
     columns = ("period", "currency", "amount_minor")
-    for debtor, creditor, period, currency, amount in _rows(
-        payments, "debtor", "creditor", *columns
-    ):
-        of[debtor, currency].transfers.append(Transfer(period, creditor, amount, 0))
-        of[creditor, currency].transfers.append(Transfer(period, debtor, 0, amount))
-    for entity, period, currency, amount in _rows(plan.injections, "entity", *columns):
-        of[entity, currency].injected[period] += amount
-    for entity, period, currency, amount in _rows(outside_cash(verified), "entity", *columns):
-        if (entity, currency) in of:
-            of[entity, currency].outside[period] += amount
-    return dict(sorted(parties.items()))
+    in_order = plan.payments.sort_values("period", kind="stable")
+    payments = _rows(in_order, "debtor", "creditor", *columns)
+    for debtor, creditor, period, currency, amount in payments:
+        statements[debtor, currency].transfers.append(Transfer(period, creditor, amount, 0))
+        statements[creditor, currency].transfers.append(Transfer(period, debtor, 0, amount))
+    for party, period, currency, amount in _rows(plan.injections, "entity", *columns):
+        statements[party, currency].injected[period] += amount
+    for party, period, currency, amount in _rows(outside_cash(verified), "entity", *columns):
+        if (party, currency) in statements:
+            statements[party, currency].outside[period] += amount
+    return dict(sorted(by_party.items()))
 
 
 def _invoices(verified: VerifiedPlan) -> list[Invoice]:
@@ -111,7 +111,8 @@ def _invoices(verified: VerifiedPlan) -> list[Invoice]:
     due = plan.statement["id"].map(verified.ledger.liabilities.set_index("id")["due_date"])
     due_dates = pd.Series(due.to_numpy("datetime64[D]").tolist(), due.index, dtype=object)
     table = plan.statement.assign(due_date=due_dates, held=held, late=late)
-    invoices = [Invoice._make((*row, [])) for row in _rows(table, *Invoice._fields[:-1])]
+    columns = [name for name in Invoice._fields if name != "instalments"]
+    invoices = [Invoice._make((*row, [])) for row in _rows(table, *columns)]
     periods = plan.payments["period"].tolist()
     for invoice, payment, amount in _rows(instalments(plan), "invoice", "payment", "amount_minor"):
         invoices[invoice].instalments.append((periods[payment], amount))

@@ -16,14 +16,14 @@ _QUICK_COMPRESSION = 4
 
 @dataclass(frozen=True)
 class PackedSchedule:
-    """`data` is gzipped JSON in Base64, with a list per column."""
+    """The `listed` payments. `data` is gzipped JSON in Base64, with a list for each column."""
 
     listed: int
     data: str
 
 
 def packed_schedule(view: CurrencyView, all_payments: int) -> PackedSchedule:
-    """Past `MAX_PAYMENTS` in all currencies, each keeps its share: its largest payments."""
+    """Pack the currency's payments: only the largest, if the plan has over `MAX_PAYMENTS`."""
     payments = view.payments
     share = max(MAX_PAYMENTS * len(payments) // max(all_payments, 1), _ALWAYS_LISTED)
     if len(payments) > share:

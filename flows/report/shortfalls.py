@@ -15,7 +15,7 @@ _MAX_LISTED = 100
 
 
 class Causes(NamedTuple):
-    """The last three add up to the first."""
+    """What a party leaves unpaid, and the three causes that add up to it."""
 
     unpaid_minor: int
     deficit_minor: int
@@ -24,26 +24,26 @@ class Causes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Shortfall:
-    """`blocker` is the debtor that leaves the most unpaid to this party."""
+class ShortParty:
+    """A party that leaves debts unpaid. `worst_debtor` leaves the most unpaid to it."""
 
     name: str
     causes: Causes
-    blocker: str
+    worst_debtor: str
     cash_value: float | None
 
 
 @dataclass(frozen=True)
-class Shortfalls:
-    """Totals over every short party, and the largest of them and of the injections."""
+class ShortParties:
+    """The count and totals of all short parties, the largest of them, and the largest bailouts."""
 
     parties: int
     total: Causes
-    largest: list[Shortfall]
+    largest: list[ShortParty]
     injections: list[tuple[int, str, int]]
 
 
-def shortfalls(view: CurrencyView) -> Shortfalls:
+def shortfalls(view: CurrencyView) -> ShortParties:
     invoices = view.invoices
     left = invoices[(invoices["remaining_minor"] > 0) & ~invoices["held"] & ~invoices["late"]]
     unpaid = view.positions["unpaid_minor"].to_numpy()
@@ -56,18 +56,20 @@ def shortfalls(view: CurrencyView) -> Shortfalls:
     listed = short[np.argsort(-unpaid[short], kind="stable")[:_MAX_LISTED]]
     owed = left[left["creditor"].isin(listed)].groupby(["creditor", "debtor"], as_index=False)
     worst = owed[["remaining_minor"]].sum().sort_values("remaining_minor", kind="stable")
-    blockers = dict(zip(worst["creditor"], view.names(worst["debtor"].to_numpy()), strict=True))
+    worst_debtors = dict(
+        zip(worst["creditor"], view.names(worst["debtor"].to_numpy()), strict=True)
+    )
     values = view.positions["cash_value"].to_numpy(dtype=float)
     largest = [
-        Shortfall(
+        ShortParty(
             name,
             Causes(*parts[party].tolist()),
-            blocker=blockers.get(party, ""),
+            worst_debtor=worst_debtors.get(party, ""),
             cash_value=None if np.isnan(values[party]) else float(values[party]),
         )
         for party, name in zip(listed, view.names(listed), strict=True)
     ]
-    return Shortfalls(len(short), Causes(*parts.sum(axis=0).tolist()), largest, _injections(view))
+    return ShortParties(len(short), Causes(*parts.sum(axis=0).tolist()), largest, _injections(view))
 
 
 def _injections(view: CurrencyView) -> list[tuple[int, str, int]]:

@@ -1,4 +1,4 @@
-"""A statement for each party, with its own dealings and nobody else's.
+"""A statement for each party, which shows its own invoices and payments and nobody else's.
 
 The HTML file is for checking by hand, and the CSV file for booking.
 """
@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from flows.report.html import render
-from flows.report.party_entries import Dealings, party_dealings
+from flows.report.party_entries import PartyStatement, party_statements
 from graphops.files.write.escaping import file_stems, inert_text
 from graphops.money import format_minor
 from graphops.verify import VerifiedPlan
@@ -21,25 +21,25 @@ _ENTRY_COLUMNS = ("date", "entry", "side", "counterparty", "invoice", "currency"
 
 def write_statements(verified: VerifiedPlan, folder: Path, title: str = "") -> None:
     dates = verified.plan.dates
-    parties = party_dealings(verified)
+    parties = party_statements(verified)
     stems = file_stems(parties)
     folder /= STATEMENTS_FOLDER
     folder.mkdir()
     for party, currencies in parties.items():
         page = render("statement.html", title=party, run=title, dates=dates, currencies=currencies)
         (folder / f"{stems[party]}.html").write_bytes(page.encode())
-        entries = (row for dealings in currencies for row in _entries(dealings, dates))
+        entries = (row for statement in currencies for row in _entries(statement, dates))
         _write_for_spreadsheets(folder / f"{stems[party]}.csv", _ENTRY_COLUMNS, entries)
     index = ((inert_text(party), stems[party]) for party in parties)
     _write_for_spreadsheets(folder / "index.csv", ("entity", "file"), index)
 
 
-def _entries(dealings: Dealings, dates: Sequence[dt.date]) -> Iterator[tuple[object, ...]]:
+def _entries(statement: PartyStatement, dates: Sequence[dt.date]) -> Iterator[tuple[object, ...]]:
     """Each invoice's open amount, and then the entries that add up to it."""
-    for side, invoices in (("payable", dealings.payable), ("receivable", dealings.receivable)):
+    for side, invoices in (("payable", statement.payable), ("receivable", statement.receivable)):
         for invoice in invoices:
             counterparty = invoice.creditor if side == "payable" else invoice.debtor
-            names = [inert_text(text) for text in (counterparty, invoice.id, dealings.currency)]
+            names = [inert_text(text) for text in (counterparty, invoice.id, statement.currency)]
             for date, entry, amount_minor in (
                 ("", "open", invoice.amount_minor),
                 (dates[0], "set_off", invoice.set_off_minor),
@@ -47,13 +47,13 @@ def _entries(dealings: Dealings, dates: Sequence[dt.date]) -> Iterator[tuple[obj
                 (dates[-1], "remaining", invoice.remaining_minor),
             ):
                 if amount_minor or entry == "open":
-                    yield date, entry, side, *names, format_minor(amount_minor, dealings.decimals)
+                    yield date, entry, side, *names, format_minor(amount_minor, statement.decimals)
 
 
 def _write_for_spreadsheets(
     path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]
 ) -> None:
-    """Excel needs the byte-order mark to see UTF-8."""
+    """Write a CSV file with a byte-order mark, which Excel needs to recognise UTF-8."""
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(columns)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from flows.report.html import render
-from flows.text.stress import findings_of
+from flows.text.stress import results_by_currency
 from graphops.files.write.csv_writer import write_csv
 from graphops.files.write.folder import check_folder, replacing_plan
 from graphops.files.write.plan_tables import MINOR, amount_columns, as_text
@@ -23,13 +23,8 @@ def check_stress_folder(folder: Path) -> None:
 
 def write_stress_files(test: StressTest, folder: Path, subject: str) -> None:
     """Write the tables and the page, whole or not at all."""
-    page = render(
-        PAGE,
-        title="Stress test",
-        subtitle=subject,
-        findings=findings_of(test),
-        test=test,
-    )
+    currencies = results_by_currency(test)
+    page = render(PAGE, title="Stress test", subtitle=subject, currencies=currencies, test=test)
     with replacing_plan(folder, _KIND) as draft:
         (draft / PAGE).write_text(page, "utf-8")
         for file, name in _TABLES.items():
@@ -37,7 +32,7 @@ def write_stress_files(test: StressTest, folder: Path, subject: str) -> None:
 
 
 def _with_decimals(table: pd.DataFrame, decimals: Mapping[str, int]) -> pd.DataFrame:
-    """A missing amount stays an empty cell."""
+    """The table with its amounts as decimal text. A missing amount becomes an empty cell."""
     amounts = amount_columns(table)
     text = as_text(table.fillna(dict.fromkeys(amounts, 0)), decimals)
     for column in amounts:

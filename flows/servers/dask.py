@@ -10,8 +10,8 @@ from optim.clearing import Mapper
 
 
 @contextmanager
-def mapper(settings: Settings | None = None) -> Iterator[Mapper]:
-    """Yield `map`, or its like on the cluster. Leaving the block cancels what is unfinished."""
+def open_mapper(settings: Settings | None = None) -> Iterator[Mapper]:
+    """Yield the built-in `map`, or one that runs on the cluster and is cancelled with the block."""
     address = (settings or load_settings()).dask_scheduler
     if not address:
         yield map

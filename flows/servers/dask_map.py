@@ -1,4 +1,4 @@
-"""`map` on Dask workers, through prefect-dask."""
+"""A `map` that runs on Dask workers. It is a module apart because Dask is an optional extra."""
 
 import ipaddress
 import pickle
@@ -59,7 +59,7 @@ class DaskMap:
         # As bytes, inputs are opaque: neither Dask nor Prefect walks or hashes what is in them.
         shared = self.client.submit(bytes, cloudpickle.dumps(function), pure=False)
         run = _as_task(function) if _workers_report_to_prefect(self.client) else _run
-        with _bare_context():
+        with _context_without_inputs():
             futures = [
                 self.client.submit(run, shared, cloudpickle.dumps(item), _VERSION, pure=False)
                 for item in items
@@ -71,7 +71,7 @@ class DaskMap:
         return max(len(self._workers), 1)
 
     def submit(self, host: int, function: Callable[..., Any], *arguments: Any) -> "Future[Any]":
-        """Keep a host's work on one worker. If that one dies, Dask replays the work on another."""
+        """Run the function on that worker. If the worker dies, Dask replays its work on another."""
         workers = self._workers[host : host + 1] or None
         return self.client.submit(
             function, *arguments, pure=False, workers=workers, allow_other_workers=bool(workers)
@@ -117,14 +117,15 @@ def _run(function: bytes, item: bytes, client_version: str) -> Any:
 
 
 def _as_task(function: object) -> Callable[..., Any]:
+    """`_run` as a Prefect task that is named after `function`."""
     inner = function.func if isinstance(function, partial) else function
     name = getattr(inner, "__name__", "work").strip("_").replace("_", "-")
     return task(name=name, cache_policy=NO_CACHE, persist_result=False, retries=0)(_run)
 
 
 @contextmanager
-def _bare_context() -> Iterator[None]:
-    """Hand out work with only the identity of the current run.
+def _context_without_inputs() -> Iterator[None]:
+    """Within the block, Prefect's context holds only the identity of the current run.
 
     Prefect would pickle the task's arguments and the flow's closure with every piece, and those
     hold the whole ledger, open connections and the database's password.
@@ -134,13 +135,13 @@ def _bare_context() -> Iterator[None]:
         if task_context:
             stack.enter_context(task_context.model_copy(update={"parameters": {}}))
         if flow_context and flow_context.flow:
-            named = Flow(_runs_elsewhere, name=flow_context.flow.name)
+            named = Flow(_placeholder_flow, name=flow_context.flow.name)
             stack.enter_context(flow_context.model_copy(update={"flow": named}))
         yield
 
 
-def _runs_elsewhere() -> None:
-    """A worker needs the flow's name, and never calls it."""
+def _placeholder_flow() -> None:
+    """Stands in for the real flow on a worker, which needs its name but never calls it."""
 
 
 def _workers_report_to_prefect(client: Client) -> bool:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from flows.servers.neo4j_jars import fetch_jars, pinned_jars
-from flows.servers.process import LOOPBACK, Launch, Running, Server, write_private
+from flows.servers.process import LOOPBACK, Launch, RunningServer, Server, write_private
 from flows.settings import Settings
 from graphops.errors import ClearingError
 
@@ -59,11 +59,13 @@ def open_store(settings: Settings) -> Iterator["Store"]:
     from graphops.store import connect
 
     address = ensure_neo4j(settings)
-    with connect(address.uri, address.username, address.password, address.database) as store:
+    login = (address.username, address.password, address.database)
+    with connect(address.uri, *login, locate=lambda: ensure_neo4j(settings).uri) as store:
         yield store
 
 
 def ensure_neo4j(settings: Settings) -> Neo4jAddress:
+    """Where Neo4j is, after starting the product's own server if it is down."""
     if settings.neo4j_uri:
         return _users_address(settings, settings.neo4j_uri)
     ports = {"bolt": settings.neo4j.bolt_port}
@@ -116,7 +118,7 @@ def _users_address(settings: Settings, uri: str) -> Neo4jAddress:
     )
 
 
-def _own_address(server: Server, running: Running) -> Neo4jAddress:
+def _own_address(server: Server, running: RunningServer) -> Neo4jAddress:
     bolt, http = f"{LOOPBACK}:{running.ports['bolt']}", running.ports.get("http")
     browser = f"http://{LOOPBACK}:{http}/browser/?dbms=bolt://{_OWN_USER}@{bolt}" if http else None
     return Neo4jAddress(f"bolt://{bolt}", _OWN_USER, server.password(), OWN_DATABASE, browser)
@@ -154,8 +156,8 @@ def _configure(settings: Settings, folder: Path, ports: dict[str, int]) -> None:
 
 def _set_initial_password(settings: Settings) -> None:
     server = neo4j_server(settings)
-    server.password()
-    # `@` has the tool read the argument from that file, which keeps it off the command line.
+    server.password()  # Creates the file `password`.
+    # With `@`, the tool reads the argument from that file, which keeps it off the command line.
     run_admin_tool(settings, server.folder, "dbms", "set-initial-password", "@password")
 
 

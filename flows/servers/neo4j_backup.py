@@ -43,9 +43,9 @@ def back_up(settings: Settings, destination: Path) -> list[str]:
 
 
 def restore_backup(settings: Settings, source: Path, *, replace: bool) -> list[str]:
-    """Put the backup in the database's place, and return the books that it holds.
+    """Replace the database with the backup, and return the books that it holds.
 
-    It is unpacked on the side first, and the old data is put back if it will not start.
+    The backup is unpacked in a scratch folder first. If it does not start, the old data returns.
     """
     server = neo4j_server(settings)
     data, replaced = server.folder / "data", replaced_data(settings)

@@ -31,7 +31,8 @@ class Jar(NamedTuple):
 
     @property
     def file_name(self) -> str:
-        return "-".join(filter(None, self[1:])) + ".jar"
+        parts = (self.group, self.artifact, self.version, self.classifier)
+        return "-".join(filter(None, parts)) + ".jar"
 
 
 def pinned_jars() -> list[Jar]:
@@ -41,8 +42,8 @@ def pinned_jars() -> list[Jar]:
 
 def fetch_jars(jars: list[Jar], cache: Path, mirror: str | None) -> Path:
     """Return a folder with exactly these jars. A missing or damaged one is fetched again."""
-    edition = hashlib.sha256("".join(jar.sha256 for jar in jars).encode()).hexdigest()[:12]
-    folder = cache / f"neo4j-{edition}"
+    digest = hashlib.sha256("".join(jar.sha256 for jar in jars).encode()).hexdigest()[:12]
+    folder = cache / f"neo4j-{digest}"
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder.with_suffix(".lock")):
         missing = [jar for jar in jars if not _is_intact(folder / jar.file_name, jar)]

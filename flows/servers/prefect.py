@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from urllib.parse import urlsplit
 
-from flows.servers.process import LOOPBACK, Launch, Running, Server
+from flows.servers.process import LOOPBACK, Launch, Server
 from flows.settings import Settings
 from graphops.errors import ClearingError, InputError
 
@@ -26,7 +26,7 @@ SERVER_SETTINGS = {
 
 @dataclass(frozen=True)
 class PrefectAddress:
-    """`env` holds what a client needs beyond the user's own Prefect settings."""
+    """Where a Prefect server is. `env` is what a client needs beyond the user's own settings."""
 
     api_url: str
     ui_url: str
@@ -41,11 +41,12 @@ def prefect_server(settings: Settings) -> Server:
 
 
 def ensure_prefect(settings: Settings) -> PrefectAddress:
+    """Where Prefect is, after starting the product's own server if it is down."""
     if settings.prefect_api_url:
         return _users_address(settings.prefect_api_url)
     server = prefect_server(settings)
     running = server.ensure(partial(_launch, server), {"api": settings.prefect.port})
-    return _own_address(server, running)
+    return _own_address(server, running.ports)
 
 
 def prefect_address(settings: Settings) -> PrefectAddress | None:
@@ -54,7 +55,7 @@ def prefect_address(settings: Settings) -> PrefectAddress | None:
         return _users_address(settings.prefect_api_url)
     server = prefect_server(settings)
     running = server.running()
-    return _own_address(server, running) if running else None
+    return _own_address(server, running.ports) if running else None
 
 
 @contextmanager
@@ -129,8 +130,8 @@ def _users_address(api_url: str) -> PrefectAddress:
     return PrefectAddress(api_url, ui_url.rstrip("/"))
 
 
-def _own_address(server: Server, running: Running) -> PrefectAddress:
-    origin = _origin(running.ports)
+def _own_address(server: Server, ports: dict[str, int]) -> PrefectAddress:
+    origin = _origin(ports)
     env = {
         "PREFECT_HOME": str(server.folder),
         "PREFECT_API_URL": f"{origin}/api",
@@ -146,7 +147,7 @@ def _launch(server: Server, ports: dict[str, int]) -> Launch:
     # Clients keep web sockets open, which would hold up a shutdown for ever.
     options += ["--timeout-graceful-shutdown", "5"]
     env = {
-        **_own_address(server, Running(0, ports)).env,
+        **_own_address(server, ports).env,
         "PREFECT_SERVER_API_AUTH_STRING": _auth_string(server),
         "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": _origin(ports),
         "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{server.folder}/prefect.db",

@@ -20,7 +20,7 @@ from graphops.errors import ClearingError
 
 LOOPBACK = "127.0.0.1"
 # Process ids are reused, so a server is recognised by its folder in this variable.
-_MARK = "CLEARING_SERVER_FOLDER"
+_FOLDER_VARIABLE = "CLEARING_SERVER_FOLDER"
 _POLL_SECONDS = 0.1
 _STOP_SECONDS = 120
 _START_ATTEMPTS = 3
@@ -29,14 +29,14 @@ _LOG_LINES_SHOWN = 8
 
 @dataclass(frozen=True)
 class Launch:
-    """How to start a server. `env` is laid over this process's environment."""
+    """How to start a server. `env` is added to this process's environment."""
 
     command: Sequence[str]
     env: Mapping[str, str] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True)
-class Running:
+class RunningServer:
     pid: int
     ports: dict[str, int]
 
@@ -53,12 +53,12 @@ class Server:
         return self.folder / "server.log"
 
     def lock(self) -> BaseFileLock:
-        """Held while the server starts or stops. One thread may take it again."""
+        """The re-entrant lock that is held while the server starts or stops."""
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         return FileLock(self.folder / "server.lock", is_singleton=True)
 
     def password(self) -> str:
-        """Generated at first use, and readable only by this user."""
+        """The server's password. It is generated at first use, and only this user can read it."""
         path = self.folder / "password"
         if not path.exists():
             with self.lock():
@@ -66,8 +66,8 @@ class Server:
                     write_private(path, secrets.token_hex(16))
         return path.read_text().strip()
 
-    def running(self) -> Running | None:
-        """The live process, which may still be starting."""
+    def running(self) -> RunningServer | None:
+        """The live server, which may still be starting, or None."""
         last = self._last_start()
         return last if last and self._process(last) else None
 
@@ -76,7 +76,7 @@ class Server:
         launch: Callable[[dict[str, int]], Launch],
         ports: Mapping[str, int],
         timeout: float = 180,
-    ) -> Running:
+    ) -> RunningServer:
         """Return once the server listens, starting it on `ports` or on free ones if need be."""
         with self.lock():
             running = self.running()
@@ -84,7 +84,8 @@ class Server:
                 return running
             print(f"Starting {self.name} ...", file=sys.stderr)
             for _ in range(_START_ATTEMPTS):
-                running = self._start(launch, self._choose_ports(ports))
+                chosen = self._choose_ports(ports)
+                running = self._start(launch(chosen), chosen)
                 if self._wait_until_listening(running, timeout):
                     return running
                 # Only a port that was taken during the start is worth another attempt.
@@ -100,57 +101,56 @@ class Server:
             last = self._last_start()
             process = self._process(last) if last else None
             if process:
-                _end(process)
+                _terminate(process)
             return process is not None
 
-    def _last_start(self) -> Running | None:
+    def _last_start(self) -> RunningServer | None:
         try:
-            return Running(**json.loads((self.folder / "server.json").read_text()))
+            return RunningServer(**json.loads((self.folder / "server.json").read_text()))
         except (FileNotFoundError, ValueError, TypeError):
             return None
 
-    def _process(self, running: Running) -> psutil.Process | None:
+    def _process(self, running: RunningServer) -> psutil.Process | None:
         with suppress(psutil.Error):
             process = psutil.Process(running.pid)
-            if process.environ().get(_MARK) == str(self.folder):
+            if process.environ().get(_FOLDER_VARIABLE) == str(self.folder):
                 return process
         return None
 
     def _choose_ports(self, wanted: Mapping[str, int]) -> dict[str, int]:
-        """The wanted port, or else the one that stood in for it last time, or else any."""
+        """For each name, take the wanted port, or else the one used last time, or any free one."""
         last = self._last_start()
         chosen = {}
-        with ExitStack() as held:
+        with ExitStack() as stack:
             for name, port in wanted.items():
                 for candidate in (port, last.ports.get(name, 0) if last else 0, 0):
                     with suppress(OSError):
-                        listener = held.enter_context(socket.create_server((LOOPBACK, candidate)))
+                        listener = stack.enter_context(socket.create_server((LOOPBACK, candidate)))
                         chosen[name] = listener.getsockname()[1]
                         break
         return chosen
 
-    def _start(self, launch: Callable[[dict[str, int]], Launch], ports: dict[str, int]) -> Running:
-        how = launch(ports)
+    def _start(self, launch: Launch, ports: dict[str, int]) -> RunningServer:
         if self.log.exists():
             self.log.replace(self.log.with_suffix(".previous.log"))
         with self.log.open("wb") as log:
             child = subprocess.Popen(
-                how.command,
+                launch.command,
                 cwd=self.folder,
-                env={**os.environ, **how.env, _MARK: str(self.folder)},
+                env={**os.environ, **launch.env, _FOLDER_VARIABLE: str(self.folder)},
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=subprocess.STDOUT,
                 start_new_session=True,
             )
-        running = Running(child.pid, ports)
+        running = RunningServer(child.pid, ports)
         write_private(self.folder / "server.json", json.dumps(asdict(running)))
         # Reaps the server if it ends before this process does.
         threading.Thread(target=child.wait, daemon=True).start()
         return running
 
-    def _wait_until_listening(self, running: Running, timeout: float) -> bool:
-        """False if the process ends first. A stranger that answers on the port does not count."""
+    def _wait_until_listening(self, running: RunningServer, timeout: float) -> bool:
+        """Wait until this very process listens on its ports. Returns False if it ends first."""
         deadline = time.monotonic() + timeout
         while _is_alive(running.pid):
             if set(running.ports.values()) <= _listening_ports(running.pid):
@@ -208,7 +208,7 @@ def _listening_ports(pid: int) -> set[int]:
         return set()
 
 
-def _end(process: psutil.Process) -> None:
+def _terminate(process: psutil.Process) -> None:
     """Ask the process to end, then kill whatever is left of it and its children."""
     family = [process]
     with suppress(psutil.NoSuchProcess):

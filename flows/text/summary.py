@@ -1,4 +1,4 @@
-"""The few lines that end every run."""
+"""The summary of a plan that is printed at the end of every run."""
 
 import pandas as pd
 
@@ -7,7 +7,8 @@ from graphops.messages import counted, printable
 from graphops.money import format_grouped
 from graphops.plan import CurrencySummary, Plan
 
-_LISTED = 5
+CASH_ASSUMED = "No cash was given, so each net debtor is taken to bring its net debt."
+_PARTIES_LISTED = 5
 _PERIODS_LISTED = 20
 _STATUS = {
     "optimal": "optimal",
@@ -64,7 +65,6 @@ def _money_rows(plan: Plan, code: str) -> list[tuple[str, int, str]]:
 
 def _remarks(plan: Plan, code: str) -> list[str]:
     summary = plan.currencies[code]
-    assumed = ["No cash was given, so each net debtor is taken to bring its net debt."]
     if plan.policy.solver == "none":
         return [f"Set-off only ({_STATUS[summary.status]}): no payment is planned."]
     positions = plan.positions[plan.positions["currency"] == code].set_index("entity")
@@ -73,12 +73,12 @@ def _remarks(plan: Plan, code: str) -> list[str]:
     if len(injections):
         per_entity = injections.groupby("entity")["amount_minor"].sum()
         remarks.append(f"Bailed out: {_largest(per_entity, summary)}")
-    return [
-        *remarks,
-        _against_baseline(summary),
-        f"Plan: {_STATUS[summary.status]}, gap {summary.gap:.1e}, solver: {summary.solver}",
-        *assumed * summary.cash_assumed,
-    ]
+    remarks.append(_against_baseline(summary))
+    status = _STATUS[summary.status]
+    remarks.append(f"Plan: {status}, gap {summary.gap:.1e}, solver: {summary.solver}")
+    if summary.cash_assumed:
+        remarks.append(CASH_ASSUMED)
+    return remarks
 
 
 def _against_baseline(summary: CurrencySummary) -> str:
@@ -87,8 +87,8 @@ def _against_baseline(summary: CurrencySummary) -> str:
 
 
 def liability_beside_baseline(summary: CurrencySummary) -> str:
-    ours, theirs = sum(summary.liability_by_period_minor), sum(summary.baseline_by_period_minor)
-    change = round(ours / theirs - 1, 3) if theirs else 0.0
+    planned, pro_rata = summary.liability_by_period_minor, summary.baseline_by_period_minor
+    change = round(sum(planned) / sum(pro_rata) - 1, 3) if sum(pro_rata) else 0.0
     amount = f"{abs(change):.1%} {'more' if change > 0 else 'less'}" if change else "the same"
     return f"{amount} liability over time"
 
@@ -97,6 +97,7 @@ def _largest(amounts: "pd.Series[int]", summary: CurrencySummary) -> str:
     amounts = amounts[amounts > 0].sort_values(ascending=False, kind="stable")
     listed = ", ".join(
         f"{printable(str(name))} {format_grouped(amount, summary.decimals)}"
-        for name, amount in amounts.head(_LISTED).items()
+        for name, amount in amounts.head(_PARTIES_LISTED).items()
     )
-    return listed + (f" and {len(amounts) - _LISTED:,} more" if len(amounts) > _LISTED else "")
+    more = len(amounts) - _PARTIES_LISTED
+    return f"{listed} and {more:,} more" if more > 0 else listed

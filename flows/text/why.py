@@ -1,4 +1,4 @@
-"""The table of `optim.why.explain_plan` in words."""
+"""The text of `clearing why`: the table of `explain_plan`, for all parties or for one."""
 
 import math
 from collections.abc import Callable, Hashable, Mapping
@@ -12,26 +12,24 @@ from graphops.errors import InputError
 from graphops.messages import counted, did_you_mean, printable
 from graphops.money import format_grouped
 
-Money = Callable[[int], str]
+FormatAmount = Callable[[int], str]
 Row = Mapping[Hashable, Any]
 
-# A smaller price is within a solver's error of nothing.
+# A smaller value of cash may be the solver's error, and is not shown.
 _LEAST_CASH_VALUE = 0.005
 _LONGEST_CHAIN = 10
 
 
 def overview_text(table: pd.DataFrame, decimals: Mapping[str, int], top: int) -> str:
     return "\n\n".join(
-        _overview(
-            code, table[table["currency"] == code], partial(format_grouped, decimals=places), top
-        )
+        _overview(code, table[table["currency"] == code], places, top)
         for code, places in decimals.items()
     )
 
 
 def entity_text(table: pd.DataFrame, decimals: Mapping[str, int], entity: str) -> str:
     return "\n\n".join(
-        _story(row, table[table["currency"] == row["currency"]], decimals[row["currency"]])
+        _party_text(row, table[table["currency"] == row["currency"]], decimals[row["currency"]])
         for row in rows_of(table, entity).to_dict("records")
     )
 
@@ -43,7 +41,9 @@ def rows_of(table: pd.DataFrame, entity: str) -> pd.DataFrame:
     return rows
 
 
-def _overview(currency: str, table: pd.DataFrame, amount: Money, top: int) -> str:
+def _overview(currency: str, table: pd.DataFrame, decimals: int, top: int) -> str:
+    amount = partial(format_grouped, decimals=decimals)
+    # Wave 1 defaults whatever others pay. Each later wave is brought down by those before it.
     first, later = table[table["wave"] == 1], table[table["wave"] > 1]
     lines = [f"The plan leaves {amount(table['unpaid_minor'].sum())} unpaid."]
     if first.empty:
@@ -51,19 +51,20 @@ def _overview(currency: str, table: pd.DataFrame, amount: Money, top: int) -> st
         if table["unpaid_minor"].any():
             lines.append("What is unpaid waits for time, for cash to start with, or for a rule.")
     else:
-        fallen = f"{len(later):,} more" if len(later) else "nobody else"
+        brought_down = f"{len(later):,} more" if len(later) else "nobody else"
         lines += [
             f"{counted(len(first), 'party', 'parties')} must default: net worth is negative, by "
             f"{amount(-first['net_worth_minor'].sum())} in all.",
-            f"If all pay pro rata, that brings down {fallen}, and "
+            f"If all pay pro rata, that brings down {brought_down}, and "
             f"{amount(table['shortfall_minor'].sum())} is never paid.",
-            *_defaults(table[table["wave"] > 0], amount, top),
+            *_defaulter_lines(table[table["wave"] > 0], amount, top),
         ]
+    lines += _cash_value_lines(table, top)
     heading = f"{printable(currency)}: {counted(len(table), 'party', 'parties')}, after set-off"
-    return "\n".join([heading, *(f"  {line}".rstrip() for line in lines + _prices(table, top))])
+    return "\n".join([heading, *(f"  {line}".rstrip() for line in lines)])
 
 
-def _defaults(defaulters: pd.DataFrame, amount: Money, top: int) -> list[str]:
+def _defaulter_lines(defaulters: pd.DataFrame, amount: FormatAmount, top: int) -> list[str]:
     rows = [
         {
             "party": row["entity"],
@@ -77,11 +78,13 @@ def _defaults(defaulters: pd.DataFrame, amount: Money, top: int) -> list[str]:
         }
         for row in defaulters.nlargest(top, "shortfall_minor").to_dict("records")
     ]
-    more = len(defaulters) - len(rows)
-    return ["", *text_table(rows, names=2), *[f"and {more:,} more"] * (more > 0)]
+    lines = ["", *text_table(rows, text_columns=2)]
+    if len(defaulters) > top:
+        lines.append(f"and {len(defaulters) - top:,} more")
+    return lines
 
 
-def _prices(table: pd.DataFrame, top: int) -> list[str]:
+def _cash_value_lines(table: pd.DataFrame, top: int) -> list[str]:
     if table["cash_value"].isna().all():
         return ["", "This plan's solver gives no worth of cash."]
     valuable = table[table["cash_value"] >= _LEAST_CASH_VALUE].nlargest(top, "cash_value")
@@ -94,7 +97,7 @@ def _prices(table: pd.DataFrame, top: int) -> list[str]:
     return ["", "One more unit of opening cash lowers the plan's cost most at:", *text_table(rows)]
 
 
-def _story(row: Row, table: pd.DataFrame, decimals: int) -> str:
+def _party_text(row: Row, table: pd.DataFrame, decimals: int) -> str:
     amount = partial(format_grouped, decimals=decimals)
     lines = [
         f"After set-off it has {amount(row['cash_minor'])}, is owed {amount(row['owed_minor'])} "
@@ -103,11 +106,11 @@ def _story(row: Row, table: pd.DataFrame, decimals: int) -> str:
     if row["loss_minor"]:
         lines.append(
             f"If all pay pro rata, it loses {amount(row['loss_minor'])}, most of all through "
-            f"{' <- '.join(map(printable, _chain(row, table)))}."
+            f"{' <- '.join(map(printable, _chain_of_debtors(row, table)))}."
         )
     if row["wave"]:
-        fate = "must default" if row["wave"] == 1 else f"defaults in wave {row['wave']}"
-        lines.append(f"It {fate}, and pays {amount(row['pays_minor'])} pro rata.")
+        verdict = "must default" if row["wave"] == 1 else f"defaults in wave {row['wave']}"
+        lines.append(f"It {verdict}, and pays {amount(row['pays_minor'])} pro rata.")
     else:
         lines.append("It does not default.")
     lines.append(f"The plan leaves {amount(row['unpaid_minor'])} of its debts unpaid.")
@@ -116,13 +119,13 @@ def _story(row: Row, table: pd.DataFrame, decimals: int) -> str:
     return "\n  ".join([f"{printable(row['entity'])} in {printable(row['currency'])}", *lines])
 
 
-def _chain(row: Row, table: pd.DataFrame) -> list[str]:
-    """From worst debtor to worst debtor, until one that fails on its own."""
+def _chain_of_debtors(row: Row, table: pd.DataFrame) -> list[str]:
+    """The party's worst debtor, then that one's, and so on to one that defaults on its own."""
     parties = table.set_index("entity")
     chain = [row["worst_debtor"]]
     while parties.at[chain[-1], "wave"] != 1:
-        behind = parties.at[chain[-1], "worst_debtor"]
-        if behind in ("", row["entity"], *chain) or len(chain) == _LONGEST_CHAIN:
+        next_debtor = parties.at[chain[-1], "worst_debtor"]
+        if next_debtor in ("", row["entity"], *chain) or len(chain) == _LONGEST_CHAIN:
             return [*chain, "..."]
-        chain.append(behind)
+        chain.append(next_debtor)
     return chain

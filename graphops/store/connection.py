@@ -1,7 +1,7 @@
 """The connection to Neo4j."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -27,6 +27,8 @@ class Store:
     driver: Driver
     uri: str
     database: str | None
+    # Follows a server that came back at another address. The store keeps its locks.
+    reconnect: Callable[[], None] = field(repr=False)
     lock_tokens: dict[str, str] = field(default_factory=dict, repr=False)
 
     @contextmanager
@@ -64,12 +66,34 @@ def require_no_login(uri: str) -> None:
 
 @contextmanager
 def connect(
-    uri: str, username: str, password: str | None, database: str | None = None
+    uri: str,
+    username: str,
+    password: str | None,
+    database: str | None = None,
+    locate: Callable[[], str] | None = None,
 ) -> Iterator[Store]:
-    """Log in, and check that this release understands what is stored."""
+    """Log in, and check that this release understands what is stored.
+
+    `locate` returns the server's present address, for `Store.reconnect`.
+    """
+
+    def reconnect() -> None:
+        if locate and (new_uri := locate()) != store.uri:
+            store.driver = drivers.enter_context(_open_driver(new_uri, username, password))
+            store.uri = new_uri
+
+    with ExitStack() as drivers:
+        driver = drivers.enter_context(_open_driver(uri, username, password))
+        store = Store(driver, uri, database, reconnect)
+        with store.session() as session:
+            check_schema(session)
+        yield store
+
+
+def _open_driver(uri: str, username: str, password: str | None) -> Driver:
     require_no_login(uri)
     try:
-        driver = GraphDatabase.driver(
+        return GraphDatabase.driver(
             uri,
             auth=(username, password) if password else None,
             connection_timeout=_CONNECT_SECONDS,
@@ -79,8 +103,3 @@ def connect(
         )
     except (ConfigurationError, ValueError):
         raise InputError(f"NEO4J_URI {uri!r} is not an address like bolt://host:7687.") from None
-    with driver:
-        store = Store(driver, uri, database)
-        with store.session() as session:
-            check_schema(session)
-        yield store

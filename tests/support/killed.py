@@ -1,6 +1,6 @@
 """Run a command, and kill its process just before it would make its n-th commit.
 
-    python -m tests.killed COMMITS TRANSACTION_ROWS COMMAND...
+    python -m tests.support.killed COMMITS TRANSACTION_ROWS COMMAND...
 
 Besides those of the command line, the command may be `publish BOOK RUN_ID`.
 """

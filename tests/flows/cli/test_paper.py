@@ -2,9 +2,9 @@ import csv
 
 import pytest
 
+from flows.api import simulate
 from flows.cli import main
 from flows.paper.instances import exogenous_ledger, true_mean_forecast
-from flows.text.simulation import simulate
 from graphops.policy import Policy
 
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from flows.api import simulate
 from flows.cli import main
 from flows.paper.instances import exogenous_ledger
-from flows.text.simulation import simulate
 from graphops.errors import InfeasibleError, InputError
 from graphops.policy import parse_policy
 from optim.analysis.control import Outlook, controller, mean_forecast, zero_forecast

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pytest
 
+import graphops.store.stress
 from flows.cli import main
 from graphops.errors import InputError
 from graphops.policy import Policy
 from graphops.shocks import Shocks
 from graphops.store import get_run, load_ledger, publish, pull_ledger, run_recipe
-from graphops.store import stress as stored
 from graphops.verify import verify
 from optim.analysis.stress import stress_test
 from optim.clearing import clear
@@ -123,15 +123,15 @@ def test_an_interrupted_test_stays_hidden_and_is_cleared_away(store, book, monke
     load_ledger(store, book, CHAIN)
     snapshot = pull_ledger(store, book)
     small, large = (stress_test(CHAIN, Shocks(largest=count), Policy()) for count in (1, 4))
-    stored.publish_stress_test(store, small, snapshot, "first")
+    graphops.store.stress.publish_stress_test(store, small, snapshot, "first")
     with monkeypatch.context() as patch, pytest.raises(Exception, match="by zero"):
-        patch.setattr(stored, "_PUBLISH", "RETURN 1 / 0")
-        stored.publish_stress_test(store, large, snapshot, "second")
+        patch.setattr(graphops.store.stress, "_PUBLISH", "RETURN 1 / 0")
+        graphops.store.stress.publish_stress_test(store, large, snapshot, "second")
     assert len(store.read(TESTS, book=book)) == 2
     assert len(rows(store, book, "stress-ranking")) == 1
 
     for _ in range(2):
-        stored.publish_stress_test(store, large, snapshot, "second")
+        graphops.store.stress.publish_stress_test(store, large, snapshot, "second")
     assert store.read(TESTS, book=book) == [{"id": "second", "status": "published"}]
     assert store.read(DEFAULTS, book=book) == [{"edges": len(large.defaults)}]
 

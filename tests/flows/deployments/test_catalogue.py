@@ -3,6 +3,8 @@
 import json
 
 import pytest
+from prefect.client.schemas.actions import DeploymentUpdate
+from prefect.flows import load_flow_from_entrypoint
 
 from flows.deployments import flows
 from flows.deployments.catalogue import on_demand_deployments
@@ -104,3 +106,16 @@ def test_a_schedule_has_its_zone_and_leaves_with_its_book(configure, prefect_cli
 def test_an_unknown_notification_block_is_refused(configure, book):
     with pytest.raises(InputError, match="no block 'slack-webhook/nobody'"):
         register(configure(f"[books.{book}]\nnotify = 'slack-webhook/nobody'"), [book])
+
+
+def test_a_deployment_whose_flow_has_moved_works_again_once_registered(
+    configure, prefect_client, book
+):
+    register(configure(""), [book])
+    stress = prefect_client.read_deployment_by_name(f"stress/{book}")
+    prefect_client.update_deployment(
+        stress.id, DeploymentUpdate(entrypoint="flows.stress.flow.stress")
+    )
+    register(configure(""), [book])
+    entrypoint = prefect_client.read_deployment(stress.id).entrypoint
+    assert load_flow_from_entrypoint(entrypoint).name == "stress"

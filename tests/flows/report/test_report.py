@@ -3,8 +3,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from flows.report import payment_search as schedule
-from flows.report import report_html
+from flows.report import payment_search, report_html
 from flows.report.currency_view import cash_use, currency_views
 from flows.report.html import percent, percent_at_most
 from flows.report.network_picture import network_picture
@@ -94,8 +93,8 @@ def test_amounts_past_a_floats_digits_are_exact(open_report):
 
 
 def test_a_long_schedule_is_paged_and_says_when_it_is_cut(open_report, monkeypatch):
-    monkeypatch.setattr(schedule, "MAX_PAYMENTS", 20)
-    monkeypatch.setattr(schedule, "_ALWAYS_LISTED", 1)
+    monkeypatch.setattr(payment_search, "MAX_PAYMENTS", 20)
+    monkeypatch.setattr(payment_search, "_ALWAYS_LISTED", 1)
     page = open_report(plan_of(ledger_of([("A", f"B{n}", 100 * n) for n in range(1, 31)])))
     expect(page.locator(".schedule")).to_contain_text("Only the largest 20 payments")
     expect(page.locator(".schedule output")).to_contain_text("of 20, worth 410.00 in all")
@@ -144,7 +143,7 @@ def test_each_shortfall_is_put_down_to_its_cause():
     debts = [("A", "B", 100), ("B", "C", 100), ("E", "F", 50)]
     rules = {"min_cash": [{"entity": "E", "amount": "0.20"}]}
     (view,) = currency_views(plan_of(ledger_of(debts, {"A": 30, "E": 50}), constraints=rules))
-    assert {row.name: (*row.causes[1:], row.blocker) for row in shortfalls(view).largest} == {
+    assert {row.name: (*row.causes[1:], row.worst_debtor) for row in shortfalls(view).largest} == {
         "A": (70, 0, 0, ""),
         "B": (0, 70, 0, "A"),
         "E": (0, 0, 20, ""),

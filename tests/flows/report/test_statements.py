@@ -4,7 +4,7 @@ from html.parser import HTMLParser
 
 import pytest
 
-from flows.report.party_entries import party_dealings
+from flows.report.party_entries import party_statements
 from flows.report.statements import write_statements
 from graphops.synthetic import random_ledger
 from tests.support.plans import AWKWARD_NAMES, awkward_plan, csv_rows, plan_of, trade_plan
@@ -84,8 +84,8 @@ def test_cash_by_day_ends_at_the_verified_closing_cash(bailout):
     verified = plan_of(ledger, periods=6, bailout={"allowed": bailout})
     assert verified.plan.injections.empty != bailout
     closing = {
-        party: dealings.cash_days(6)[-1].closing_minor
-        for party, (dealings,) in party_dealings(verified).items()
+        party: statement.cash_days(6)[-1].closing_minor
+        for party, (statement,) in party_statements(verified).items()
     }
     assert closing == verified.plan.positions.set_index("entity")["closing_cash_minor"].to_dict()
 

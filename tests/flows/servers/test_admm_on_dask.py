@@ -4,7 +4,7 @@ import signal
 import numpy as np
 
 from flows.cli import main
-from flows.servers.dask import mapper
+from flows.servers.dask import open_mapper
 from graphops.synthetic import random_ledger
 from optim.model.problem import Problem
 from optim.options import Effort
@@ -16,7 +16,7 @@ from tests.support.prefect_fixtures import eventually
 def test_agents_on_workers_survive_a_kill_and_agree_with_a_local_run(on_dask):
     problem = Problem.plain(network_of(random_ledger(20, 60)), 4)
     local, busy = solve_admm(problem, Effort(1e-3)), []
-    with mapper() as hosts:
+    with open_mapper() as hosts:
         eventually(lambda: len(hosts.client.nthreads()) == 2)
 
         def kill_once(stage, gap):

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from flows.servers.dask import mapper
+from flows.servers.dask import open_mapper
 from graphops.ledger import make_ledger
 from graphops.policy import Policy
 from graphops.shocks import Shocks
@@ -14,7 +14,7 @@ from graphops.synthetic import random_ledger
 from graphops.verify import verify
 from optim.analysis.stress import stress_test
 from optim.clearing import clear
-from optim.model import components as parts
+from optim.model import components
 from tests.support.prefect_fixtures import eventually
 
 pytestmark = pytest.mark.usefixtures("on_dask")
@@ -44,13 +44,13 @@ def assert_same(one, other, *tables):
 
 
 def test_currencies_and_parts_give_the_local_plan(ledger, monkeypatch):
-    monkeypatch.setattr(parts, "LARGE_PART", 20)
+    monkeypatch.setattr(components, "LARGE_PART", 20)
     pieces = []
-    with mapper() as run:
+    with open_mapper() as mapper:
 
         def counting(function, items):
             pieces.append(len(items))
-            return run(function, items)
+            return mapper(function, items)
 
         remote = verify(clear(ledger, POLICY, mapper=counting), ledger, POLICY).plan
     assert pieces == [2, 3]
@@ -67,11 +67,14 @@ def test_a_worker_killed_in_mid_run_loses_nothing(ledger, tmp_path):
             os.kill(os.getpid(), signal.SIGKILL)
         return result
 
-    with mapper() as run:
+    with open_mapper() as mapper:
         remote = stress_test(
-            ledger, SHOCKS, POLICY, mapper=lambda work, items: run(partial(dying_once, work), items)
+            ledger,
+            SHOCKS,
+            POLICY,
+            mapper=lambda work, items: mapper(partial(dying_once, work), items),
         )
-        eventually(lambda: len(run.client.nthreads()) == 2)
+        eventually(lambda: len(mapper.client.nthreads()) == 2)
     assert marker.exists()
     assert_same(remote, stress_test(ledger, SHOCKS, POLICY), "scenarios", "defaults")
 
@@ -82,10 +85,10 @@ def test_in_a_flow_each_piece_is_a_prefect_task(ledger, prefect_client):
 
     @flow(persist_result=False)
     def on_the_cluster():
-        with mapper() as run:
+        with open_mapper() as mapper:
             with pytest.raises(ZeroDivisionError):
-                list(run(lambda number: 1 / number, [0]))
-            plan = clear(ledger, POLICY, mapper=run)
+                list(mapper(lambda number: 1 / number, [0]))
+            plan = clear(ledger, POLICY, mapper=mapper)
         assert_same(plan, clear(ledger, POLICY), "statement", "payments")
         return runtime.flow_run.id
 

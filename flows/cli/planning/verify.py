@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from flows.cli.input_flags import NO_INPUT_FLAGS, InputFlags, print_note
+from flows.cli.flags import NO_INPUT_FLAGS, InputFlags, print_note
 from flows.text.summary import summary_text
 from graphops.files.audit import read_exported_plan
 from graphops.messages import printable, some
@@ -11,18 +11,16 @@ from graphops.messages import printable, some
 def verify(plan: Path, liabilities: Path, /, *, inputs: InputFlags = NO_INPUT_FLAGS) -> None:
     """Replay an exported plan against its inputs. Starts no server.
 
-    Parameters
-    ----------
-    plan
-        The plan's folder.
-    liabilities
-        The liabilities that were planned. Give the other inputs and input flags of that run too.
+    Args:
+        plan: The plan's folder.
+        liabilities: The liabilities that were planned. Give the other inputs and input flags of
+            that run too.
     """
     exported = read_exported_plan(plan, inputs.options())
     verified = exported.verify(inputs.read(liabilities, exported.plan.decimals))
-    for names, fate in ((exported.changed, "changed"), (exported.missing, "removed")):
+    for names, change in ((exported.changed, "changed"), (exported.missing, "removed")):
         if names:
-            print_note(f"{fate} since the export: {some(map(printable, names), len(names))}.")
+            print_note(f"{change} since the export: {some(map(printable, names), len(names))}.")
     print(summary_text(verified.plan))
     print(
         "\nThe plan holds: its tables, dates and totals follow from the inputs, under policy.toml."

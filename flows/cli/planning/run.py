@@ -5,21 +5,19 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
-from flows.cli.input_flags import NO_INPUT_FLAGS, InputFlags
-from flows.cli.output_flags import NO_OUTPUT_FLAGS, OutputFlags
-from flows.cli.policy_flags import NO_POLICY_FLAGS, PolicyFlags
-from flows.cli.switch import Switch
+from flows.cli.flags import (
+    NO_INPUT_FLAGS,
+    NO_OUTPUT_FLAGS,
+    NO_POLICY_FLAGS,
+    InputFlags,
+    OutputFlags,
+    PolicyFlags,
+    Switch,
+)
 from flows.example import write_example
 from flows.export import check_destination
-from flows.nightly.job import (
-    Job,
-    Reader,
-    book_policy,
-    business_date_of,
-    file_reader,
-    starting_after,
-)
-from flows.servers.both import addresses_text, ensure_servers
+from flows.nightly.job import Job, Reader, business_date_of, file_reader, starting_after
+from flows.servers import addresses_text, ensure_servers
 from flows.servers.prefect import connect_prefect
 from flows.settings import DEFAULT_BOOK, Settings, load_settings
 from flows.text.progress import terminal_progress
@@ -41,31 +39,24 @@ def run(
     what_if: Switch = False,
     business_date: dt.date | None = None,
     inputs: InputFlags = NO_INPUT_FLAGS,
-    policy: PolicyFlags = NO_POLICY_FLAGS,
+    policy_flags: PolicyFlags = NO_POLICY_FLAGS,
     outputs: OutputFlags = NO_OUTPUT_FLAGS,
 ) -> None:
     """Load files into a book in Neo4j, plan it in a Prefect flow, and publish the plan.
 
-    Parameters
-    ----------
-    liabilities
-        A file of who owes whom. Without one, the book is planned as it is stored.
-    book
-        The ledger's name. Many books share one database.
-    out
-        Also write the plan to this folder.
-    replace
-        Withdraw what the book holds and the files lack. Without it, files add and update.
-    what_if
-        Store the plan for queries, without making it the book's latest.
-    business_date
-        The day that is being closed, as YYYY-MM-DD (today). Payments start after it.
+    Args:
+        liabilities: A file of who owes whom. Without one, the book is planned as it is stored.
+        book: The ledger's name. Many books share one database.
+        out: Also write the plan to this folder.
+        replace: Withdraw what the book holds and the files lack. Without it, files add and update.
+        what_if: Store the plan for queries, without making it the book's latest.
+        business_date: The day that is being closed, as YYYY-MM-DD (today). Payments start after it.
     """
     require_book_name(book)
     settings = load_settings()
     section = settings.book(book)
-    chosen = policy.policy(None if policy.file else book_policy(section))
-    day = business_date or business_date_of(dt.datetime.now(dt.UTC), section, chosen)
+    policy = policy_flags.policy(section.policy)
+    day = business_date or business_date_of(dt.datetime.now(dt.UTC), section, policy)
     read = file_reader(liabilities, inputs.cash, inputs.cash_flows, inputs.options())
     if what_if and read:
         raise InputError("--what-if leaves the book as it is. Try new files in another --book.")
@@ -77,7 +68,7 @@ def run(
         raise InputError("The flags that choose the plan's files need --out.")
     job = Job(
         book=book,
-        policy=starting_after(day, chosen),
+        policy=starting_after(day, policy),
         business_date=day,
         what_if=what_if,
         read=_read_now(read) if read else None,
@@ -92,10 +83,8 @@ def run(
 def demo(*, out: Path | None = None) -> None:
     """Run the flow on an invented group of companies, in the book `demo`.
 
-    Parameters
-    ----------
-    out
-        Where the example's files and its plan go (`demo` in the data folder).
+    Args:
+        out: Where the example's files and its plan go (`demo` in the data folder).
     """
     folder = out or load_settings().home / DEMO_BOOK
     files = write_example(folder, dt.date.today())
@@ -106,18 +95,21 @@ def demo(*, out: Path | None = None) -> None:
         out=folder / "plan",
         replace=True,
         inputs=InputFlags(cash=files.cash),
-        policy=PolicyFlags(periods=5),
+        policy_flags=PolicyFlags(periods=5),
         outputs=OutputFlags(statements=True, accounts=files.accounts),
     )
 
 
 def _read_now(read: Reader) -> Reader:
-    """Refuse bad files before any server starts, and read good ones again only if need be."""
+    """Read the files at once, so that bad ones are refused before any server starts.
+
+    The reader that is returned reads them again only if the book has other decimals.
+    """
     reading = read({})
 
     def read_for_book(known_decimals: Mapping[str, int]) -> Reading:
-        is_the_same = not known_decimals or known_decimals == reading.ledger.decimals
-        return reading if is_the_same else read(known_decimals)
+        same_decimals = not known_decimals or known_decimals == reading.ledger.decimals
+        return reading if same_decimals else read(known_decimals)
 
     return read_for_book
 

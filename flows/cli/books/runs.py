@@ -7,14 +7,12 @@ from typing import Annotated
 import pandas as pd
 from cyclopts import App, Parameter, validators
 
-from flows.cli.input_flags import print_note
-from flows.cli.output_flags import NO_OUTPUT_FLAGS, OutputFlags
-from flows.cli.switch import Switch
-from flows.cli.tables import Format, print_rows
+from flows.cli.flags import NO_OUTPUT_FLAGS, OutputFlags, Switch, print_note
 from flows.export import check_destination, export_plan
 from flows.servers.neo4j import open_store
 from flows.settings import DEFAULT_BOOK, load_settings
 from flows.text.summary import summary_text
+from flows.text.tables import Format, print_rows
 from graphops.errors import InputError
 from graphops.messages import counted, printable
 from graphops.money import format_minor
@@ -39,10 +37,8 @@ def list_(*, book: str = DEFAULT_BOOK, format: Format = "table") -> None:
 def show(run: str = LATEST, /, *, book: str = DEFAULT_BOOK) -> None:
     """Show a run's summary, its policy and its confirmations.
 
-    Parameters
-    ----------
-    run
-        The run's id, the start of it, or `latest`.
+    Args:
+        run: The run's id, the start of it, or `latest`.
     """
     with open_store(load_settings()) as store:
         found = get_run(store, run, book)
@@ -54,28 +50,26 @@ def show(run: str = LATEST, /, *, book: str = DEFAULT_BOOK) -> None:
         else:
             print_rows(_figures(store, found, "value"), "table")
         confirmations = run_recipe(store, "confirmations", found.book, {})
-    if len(ours := confirmations[confirmations["run"] == found.id]):
+    confirmations = confirmations[confirmations["run"] == found.id]
+    if len(confirmations):
         print("\nConfirmed:")
-        print_rows(ours.drop(columns="run"), "table")
+        print_rows(confirmations.drop(columns="run"), "table")
 
 
 @app.command
 def compare(run: str, other: str = LATEST, /, *, book: str = DEFAULT_BOOK) -> None:
     """Set two runs' figures side by side, and list the payments that differ.
 
-    Parameters
-    ----------
-    run
-        The run's id, the start of it, or `latest`.
-    other
-        The run to hold it against.
+    Args:
+        run: The run's id, the start of it, or `latest`.
+        other: The run to hold it against.
     """
     with open_store(load_settings()) as store:
         first, second = get_run(store, run, book), get_run(store, other, book)
         print(f"run:   {first.id} ({first.business_date}, {_state(first)})")
         print(f"other: {second.id} ({second.business_date}, {_state(second)})\n")
-        ours, theirs = _figures(store, first, "run"), _figures(store, second, "other")
-        figures = pd.concat([t.set_index(["currency", "figure"]) for t in (ours, theirs)], axis=1)
+        sides = _figures(store, first, "run"), _figures(store, second, "other")
+        figures = pd.concat([side.set_index(["currency", "figure"]) for side in sides], axis=1)
         print_rows(figures.fillna("").reset_index(), "table")
         if "pruned" in (first.status, second.status):
             return
@@ -98,12 +92,9 @@ def export(
 ) -> None:
     """Rebuild a run's plan from the graph, verify it again, and write its folder.
 
-    Parameters
-    ----------
-    run
-        The run's id, the start of it, or `latest`.
-    out
-        The folder to write.
+    Args:
+        run: The run's id, the start of it, or `latest`.
+        out: The folder to write.
     """
     check_destination(out, outputs.options())
     with open_store(load_settings()) as store:
@@ -125,14 +116,10 @@ def prune(
 ) -> None:
     """Delete old plans. The latest plan and everything that was confirmed always stay.
 
-    Parameters
-    ----------
-    keep
-        Keep this many of the newest runs.
-    before
-        Prune only runs with an earlier business date, as YYYY-MM-DD.
-    dry_run
-        List the runs that would go, and delete nothing.
+    Args:
+        keep: Keep this many of the newest runs.
+        before: Prune only runs with an earlier business date, as YYYY-MM-DD.
+        dry_run: List the runs that would go, and delete nothing.
     """
     if keep is None and before is None:
         raise InputError("Say which runs go: --keep N, --before DATE, or both.")
@@ -152,13 +139,17 @@ def _print_runs(runs: list[Run], format: Format) -> None:
             run.published_at.isoformat(timespec="seconds"),
             _state(run),
             "set-off only" if run.policy.solver == "none" else run.policy.objective,
-            f"to period {run.confirmed_period}"
-            if run.confirmed_period
-            else "set-off" * run.set_off_confirmed,
+            _confirmed(run),
         )
         for run in runs
     ]
     print_rows(pd.DataFrame(rows, columns=columns), format)
+
+
+def _confirmed(run: Run) -> str:
+    if run.confirmed_period:
+        return f"to period {run.confirmed_period}"
+    return "set-off" if run.set_off_confirmed else ""
 
 
 def _state(run: Run) -> str:

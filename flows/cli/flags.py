@@ -1,16 +1,26 @@
-"""The flags of every command that reads files."""
+"""The groups of flags that several commands share: input, policy and output."""
 
+import datetime as dt
 import sys
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Annotated
 
 from cyclopts import Parameter
 
+from flows.export import ExportOptions
 from graphops.errors import InputError
+from graphops.files.policy_file import read_policy
 from graphops.files.read import ReadOptions, read_ledger
 from graphops.files.read.options import DateOrder, DecimalMark, MatrixRows, parse_options
+from graphops.files.write.pain001 import PainVersion
 from graphops.ledger import Ledger
+from graphops.messages import printable
+from graphops.policy import Compression, Objective, Policy, Solver, parse_policy
+
+# A flag that is off unless it is given, and so needs no `--no-` form.
+Switch = Annotated[bool, Parameter(negative=(), show_default=False)]
 
 
 @Parameter(name="*", group="Input", negative=(), show_default=False)
@@ -36,7 +46,7 @@ class FormatFlags:
     "The code page of text that is not Unicode, such as cp1250."
 
     def options(self, known_decimals: Mapping[str, int] | None = None) -> ReadOptions:
-        """`known_decimals` are those of the currencies that a book holds already."""
+        """The flags as options. `known_decimals` are those of a book's existing currencies."""
         flags = {name: v for name, v in asdict(self).items() if name in ReadOptions.model_fields}
         return parse_options(
             flags | {"columns": _columns(self.column), "known_decimals": known_decimals or {}}
@@ -64,12 +74,74 @@ class InputFlags(FormatFlags):
         return reading.ledger
 
 
+@Parameter(name="*", group="Policy")
+@dataclass(frozen=True, kw_only=True)
+class PolicyFlags:
+    file: Annotated[Path | None, Parameter(name="--policy")] = None
+    "A TOML policy. The other flags override it."
+    periods: int | None = None
+    "Payment periods (10)."
+    compression: Compression | None = None
+    "How cycles are cancelled (optimal)."
+    objective: Objective | None = None
+    "What the schedule minimises (liability)."
+    solver: Solver | None = None
+    "The scheduling method (auto)."
+    gap: float | None = None
+    "Stop once proven this close to the optimum (1e-4)."
+    time_limit: float | None = None
+    "Seconds after which the best plan so far is taken."
+    start_date: dt.date | None = None
+    "The first day of payments, as YYYY-MM-DD (the next business day)."
+
+    def policy(self, default_file: Path | None = None) -> Policy:
+        """The policy of --policy, or else of `default_file`, overridden by the other flags."""
+        file = self.file or default_file
+        base = read_policy(file) if file else Policy()
+        flags = {name: value for name, value in asdict(self).items() if value is not None}
+        flags.pop("file", None)
+        return parse_policy(base.model_dump() | flags, "flags")
+
+
+@Parameter(name="*", group="Output")
+@dataclass(frozen=True, kw_only=True)
+class OutputFlags:
+    report: bool = True
+    "Write report.html."
+    statements: Switch = False
+    "Write a statement for each party."
+    excel: Switch = False
+    "Write plan.xlsx."
+    parquet: Switch = False
+    "Write the tables in Parquet."
+    graphml: Switch = False
+    "Write each currency's network in GraphML."
+    accounts: Path | None = None
+    "A file of entity,iban: write pain.001 bank files for each payer and date."
+    pain_version: PainVersion = "09"
+    "The version of pain.001.001 that the banks take."
+
+    def options(self) -> ExportOptions:
+        # A flow may run in another working directory.
+        accounts = self.accounts.absolute() if self.accounts else None
+        return ExportOptions(**asdict(self) | {"accounts": accounts})
+
+
 NO_FORMAT_FLAGS = FormatFlags()
 NO_INPUT_FLAGS = InputFlags()
+NO_POLICY_FLAGS = PolicyFlags()
+NO_OUTPUT_FLAGS = OutputFlags()
 
 
 def print_note(note: str) -> None:
     print(f"note: {note}", file=sys.stderr)
+
+
+def require_files(paths: list[Path]) -> None:
+    """Refuse a missing file at once, so that a typing slip does not cost the start of a server."""
+    for path in paths:
+        if not path.exists():
+            raise InputError(f"{printable(str(path))}: no such file.")
 
 
 def _columns(choices: tuple[str, ...]) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""`clearing serve`: the deployments, for as long as the command runs."""
+"""`clearing serve`: register the deployments in Prefect, and run them until stopped."""
 
 import datetime as dt
 import os
@@ -7,7 +7,7 @@ import time
 
 from flows.deployments.cron import last_due
 from flows.nightly.job import book_policy, book_time_zone, nightly_job
-from flows.servers.both import addresses_text, ensure_servers
+from flows.servers import addresses_text, ensure_servers
 from flows.servers.neo4j import Neo4jAddress, open_store
 from flows.servers.prefect import PrefectAddress, connect_prefect, ensure_prefect
 from flows.settings import DEFAULT_BOOK, Settings, load_settings
@@ -41,7 +41,7 @@ def serve() -> None:
 
 
 def _check_nights(settings: Settings) -> None:
-    """Refuse now what would make a night fail. Its files may well arrive later."""
+    """Refuse settings that would make a night fail. Input files need not exist yet."""
     now = dt.datetime.now(dt.UTC)
     for book, section in settings.books.items():
         try:
@@ -61,7 +61,7 @@ def _stored_books(settings: Settings) -> list[str]:
 def _serve(
     settings: Settings, books: list[str], neo4j: Neo4jAddress, prefect: PrefectAddress
 ) -> bool:
-    """Return True when told to stop, and False on losing the Prefect server."""
+    """Serve the books. Returns True when told to stop, and False on losing the Prefect server."""
     with connect_prefect(prefect):
         from flows.deployments.serving import register, run_until_stopped
 

@@ -2,11 +2,16 @@
 
 from pathlib import Path
 
-from flows.cli.input_flags import NO_INPUT_FLAGS, InputFlags
-from flows.cli.output_flags import NO_OUTPUT_FLAGS, OutputFlags
-from flows.cli.policy_flags import NO_POLICY_FLAGS, PolicyFlags
+from flows.cli.flags import (
+    NO_INPUT_FLAGS,
+    NO_OUTPUT_FLAGS,
+    NO_POLICY_FLAGS,
+    InputFlags,
+    OutputFlags,
+    PolicyFlags,
+)
 from flows.export import check_destination, export_plan
-from flows.servers.dask import mapper
+from flows.servers.dask import open_mapper
 from flows.text.progress import terminal_progress
 from flows.text.summary import summary_text
 from graphops.verify import verify
@@ -19,22 +24,19 @@ def solve(
     *,
     out: Path,
     inputs: InputFlags = NO_INPUT_FLAGS,
-    flags: PolicyFlags = NO_POLICY_FLAGS,
+    policy_flags: PolicyFlags = NO_POLICY_FLAGS,
     outputs: OutputFlags = NO_OUTPUT_FLAGS,
 ) -> None:
     """Plan from files to a folder. Starts no server.
 
-    Parameters
-    ----------
-    liabilities
-        Who owes whom: debtor, creditor, amount.
-    out
-        The folder for the plan.
+    Args:
+        liabilities: Who owes whom: debtor, creditor, amount.
+        out: The folder for the plan.
     """
-    policy, options = flags.policy(), outputs.options()
+    policy, options = policy_flags.policy(), outputs.options()
     check_destination(out, options)
     ledger = inputs.read(liabilities)
-    with mapper() as run:
-        plan = clear(ledger, policy, progress=terminal_progress(), mapper=run)
+    with open_mapper() as mapper:
+        plan = clear(ledger, policy, progress=terminal_progress(), mapper=mapper)
     export_plan(verify(plan, ledger, policy), out, options)
     print(f"{summary_text(plan)}\n\nThe verified plan is in {out}")

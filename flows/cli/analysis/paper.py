@@ -20,12 +20,9 @@ _TABLE = "paper-values.csv"
 def paper(*, out: Path, section: Literal["6.1", "6.2", "6.3", "7.5"] | None = None) -> None:
     """Run the paper's experiments, draw their figures, and put its values beside ours.
 
-    Parameters
-    ----------
-    out
-        The folder for the figures and the table.
-    section
-        Run only the experiments of this section.
+    Args:
+        out: The folder for the figures and the table.
+        section: Run only the experiments of this section.
     """
     if find_spec("matplotlib") is None:
         raise InputError("The figures need matplotlib. Install liability-clearing[figures].")
@@ -40,12 +37,12 @@ def paper(*, out: Path, section: Literal["6.1", "6.2", "6.3", "7.5"] | None = No
     rows = []
     with replacing_plan(out, _KIND) as draft:
         for file, (number, run) in chosen.items():
-            print(
-                f"Section {number}: {run.__name__.replace('_', ' ')}", file=sys.stderr, flush=True
-            )
+            name = run.__name__.replace("_", " ")
+            print(f"Section {number}: {name}", file=sys.stderr, flush=True)
             experiment = run()
             draw(experiment, number, draft / file)
             label = {"section": number, "experiment": experiment.title}
             rows += [label | value._asdict() for value in experiment.values]
         write_csv(pd.DataFrame(rows), draft / _TABLE)
-    print(*text_table(rows, names=3), f"\nThe figures and this table are in {out}", sep="\n")
+    print(*text_table(rows, text_columns=3), sep="\n")
+    print(f"\nThe figures and this table are in {out}")

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from flows.cli.switch import Switch
+from flows.cli.flags import Switch
 from flows.servers.neo4j_backup import back_up, replaced_data, restore_backup
 from flows.settings import load_settings
 
@@ -10,31 +10,26 @@ from flows.settings import load_settings
 def backup(file: Path, /) -> None:
     """Write the product's own database to a file. Neo4j stops for the time it takes.
 
-    Parameters
-    ----------
-    file
-        A new file, such as clearing-2030-01-07.dump.
+    Args:
+        file: A new file, such as clearing-2030-01-07.dump.
     """
-    print(f"Backed up {_named(back_up(load_settings(), file))} to {file}.")
+    print(f"Backed up {_books_text(back_up(load_settings(), file))} to {file}.")
 
 
 def restore(file: Path, /, *, replace: Switch = False) -> None:
     """Bring the product's own database back from a backup.
 
-    Parameters
-    ----------
-    file
-        A file that `clearing backup` wrote.
-    replace
-        Replace the database that is there. Its data is kept aside until the next restore.
+    Args:
+        file: A file that `clearing backup` wrote.
+        replace: Replace the database that is there. Its data is kept aside until the next restore.
     """
     settings = load_settings()
-    print(f"Restored {_named(restore_backup(settings, file, replace=replace))} from {file}.")
+    print(f"Restored {_books_text(restore_backup(settings, file, replace=replace))} from {file}.")
     if replaced_data(settings).exists():
         print(f"The data that it replaced is in {replaced_data(settings)}.")
 
 
-def _named(books: list[str]) -> str:
+def _books_text(books: list[str]) -> str:
     if not books:
         return "a database with no books"
-    return f"the book{'s' * (len(books) > 1)} {', '.join(map(repr, books))}"
+    return f"the {'books' if len(books) > 1 else 'book'} {', '.join(map(repr, books))}"

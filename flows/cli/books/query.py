@@ -6,9 +6,9 @@ from typing import Annotated
 import pandas as pd
 from cyclopts import Parameter
 
-from flows.cli.tables import Format, print_rows
 from flows.servers.neo4j import open_store
 from flows.settings import DEFAULT_BOOK, load_settings
+from flows.text.tables import Format, print_rows
 from graphops.errors import InputError
 from graphops.messages import did_you_mean
 from graphops.store import run_query, run_recipe
@@ -25,16 +25,11 @@ def query(
 ) -> None:
     """Run read-only Cypher or a named recipe. With neither, list the recipes.
 
-    Parameters
-    ----------
-    cypher
-        A query, or the name of a recipe.
-    param
-        NAME=VALUE, which the query reads as the text $NAME.
-    book
-        The book that recipes read, and the value of $book (default).
-    format
-        How the rows are printed.
+    Args:
+        cypher: A query, or the name of a recipe.
+        param: NAME=VALUE, which the query reads as the text $NAME.
+        book: The book that recipes read, and the value of $book (default).
+        format: How the rows are printed.
     """
     if cypher is None:
         print_rows(_recipe_list(), format)

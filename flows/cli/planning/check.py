@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from flows.cli.input_flags import NO_INPUT_FLAGS, InputFlags
+from flows.cli.flags import NO_INPUT_FLAGS, InputFlags
 from graphops.errors import InputError
 from graphops.files.read import inspect_ledger
 from graphops.files.read.problems import Findings
@@ -19,10 +19,8 @@ _SAMPLE_ROWS = 5
 def check(liabilities: Path | None = None, /, *, inputs: InputFlags = NO_INPUT_FLAGS) -> None:
     """Show how files are read, and list all their problems by row.
 
-    Parameters
-    ----------
-    liabilities
-        Who owes whom: text, Excel, Parquet or JSON.
+    Args:
+        liabilities: Who owes whom: text, Excel, Parquet or JSON.
     """
     if not (liabilities or inputs.cash or inputs.cash_flows):
         raise InputError("Name a file of liabilities, or one with --cash or --cash-flows.")
@@ -46,15 +44,15 @@ def _file_lines(file: Findings) -> Iterator[str]:
 
 
 def _ledger_lines(ledger: Ledger) -> Iterator[str]:
-    owed = ledger.liabilities
-    if len(owed):
-        yield _sample(owed.head(_SAMPLE_ROWS), ledger) + "\n"
-        yield f"{pd.concat([owed['debtor'], owed['creditor']]).nunique():,} parties"
+    invoices = ledger.liabilities
+    if len(invoices):
+        yield _sample(invoices.head(_SAMPLE_ROWS), ledger) + "\n"
+        yield f"{pd.concat([invoices['debtor'], invoices['creditor']]).nunique():,} parties"
     for currency, decimals in sorted(ledger.decimals.items()):
         yield f"{currency}, with {decimals} decimals"
         for name, table, column in (
-            ("liabilities", owed, "amount_minor"),
-            ("of which held", owed[owed["hold"]], "amount_minor"),
+            ("liabilities", invoices, "amount_minor"),
+            ("of which held", invoices[invoices["hold"]], "amount_minor"),
             ("cash balances", ledger.cash, "cash_minor"),
             ("cash flows", ledger.cash_flows, "amount_minor"),
         ):
@@ -64,17 +62,17 @@ def _ledger_lines(ledger: Ledger) -> Iterator[str]:
                 yield f"  {name + ':':<15}{len(amounts):,}, in all {total}"
 
 
-def _sample(owed: pd.DataFrame, ledger: Ledger) -> str:
+def _sample(invoices: pd.DataFrame, ledger: Ledger) -> str:
     """The first rows as they were understood, without the columns that none of them uses."""
-    shown = owed[["id", "debtor", "creditor", "currency"]].map(printable)
+    shown = invoices[["id", "debtor", "creditor", "currency"]].map(printable)
     shown["amount"] = [
         format_minor(amount, ledger.decimals[currency])
-        for amount, currency in zip(owed["amount_minor"], owed["currency"], strict=True)
+        for amount, currency in zip(invoices["amount_minor"], invoices["currency"], strict=True)
     ]
     for name in ("due_date", "arrival_date"):
-        if owed[name].notna().any():
-            shown[name] = owed[name].dt.strftime("%Y-%m-%d").fillna("")
+        if invoices[name].notna().any():
+            shown[name] = invoices[name].dt.strftime("%Y-%m-%d").fillna("")
     for name, default in (("hold", False), ("weight", 1), ("arrival_period", 0)):
-        if (owed[name] != default).any():
-            shown[name] = owed[name]
+        if (invoices[name] != default).any():
+            shown[name] = invoices[name]
     return shown.to_string(index=False)

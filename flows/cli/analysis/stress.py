@@ -7,12 +7,10 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from flows.cli.input_flags import NO_INPUT_FLAGS, InputFlags
-from flows.cli.policy_flags import NO_POLICY_FLAGS, PolicyFlags
-from flows.nightly.job import book_policy
+from flows.cli.flags import NO_INPUT_FLAGS, NO_POLICY_FLAGS, InputFlags, PolicyFlags
 from flows.report.stress import PAGE, check_stress_folder, write_stress_files
-from flows.servers.both import ensure_servers
-from flows.servers.dask import mapper
+from flows.servers import ensure_servers
+from flows.servers.dask import open_mapper
 from flows.servers.prefect import connect_prefect
 from flows.settings import DEFAULT_BOOK, load_settings
 from flows.text.progress import terminal_progress
@@ -43,9 +41,10 @@ class ShockFlags:
     "The seed of the random scenarios (0)."
 
     def shocks(self) -> Shocks:
-        given = parse_model(Shocks, read_toml(self.file), str(self.file)) if self.file else Shocks()
-        values = given.model_dump()
-        values["scenarios"] += (*map(_cut, self.cut), *map(Scenario.failure_of, self.fail))
+        """The file's shocks, with those of the other flags added."""
+        table = read_toml(self.file) if self.file else {}
+        values = parse_model(Shocks, table, str(self.file)).model_dump()
+        values["scenarios"] += (*map(_cut_scenario, self.cut), *map(Scenario.failure_of, self.fail))
         values["random"] |= _given(count=self.random, seed=self.seed)
         if not (values["scenarios"] or values["largest"] or values["random"]["count"]):
             values["largest"] = _LARGEST_BY_DEFAULT
@@ -63,18 +62,15 @@ def stress(
     out: Path | None = None,
     shock_flags: ShockFlags = NO_SHOCK_FLAGS,
     inputs: InputFlags = NO_INPUT_FLAGS,
-    flags: PolicyFlags = NO_POLICY_FLAGS,
+    policy_flags: PolicyFlags = NO_POLICY_FLAGS,
 ) -> None:
     """Try shocks, and find who defaults, what stays unpaid and the bailout needed.
 
-    Parameters
-    ----------
-    liabilities
-        Test this file, with no server. Without one, a book is tested and the results are stored.
-    book
-        The book to test (default). Its ledger and its plan are not touched.
-    out
-        Also write the tables and a report to this folder.
+    Args:
+        liabilities: Test this file, with no server. Without one, a book is tested and the results
+            are stored.
+        book: The book to test (default). Its ledger and its plan are not touched.
+        out: Also write the tables and a report to this folder.
     """
     if liabilities and book:
         raise InputError("Give either a file or --book, not both. `clearing load` fills a book.")
@@ -84,11 +80,11 @@ def stress(
     if out:
         check_stress_folder(out)
     if liabilities:
-        policy, ledger = flags.policy(), inputs.read(liabilities)
-        with mapper() as run:
-            test = stress_test(ledger, shocks, policy, progress=terminal_progress(), mapper=run)
+        policy, ledger = policy_flags.policy(), inputs.read(liabilities)
+        with open_mapper() as mapper:
+            test = stress_test(ledger, shocks, policy, progress=terminal_progress(), mapper=mapper)
     else:
-        test = _stress_book(book, shocks, flags)
+        test = _stress_book(book, shocks, policy_flags)
     print(stress_text(test))
     if not liabilities:
         print(f"\nStored in Neo4j. Try `clearing query stress-ranking --book {quote(book)}`.")
@@ -97,9 +93,9 @@ def stress(
         print(f"\nThe report is {out / PAGE}")
 
 
-def _stress_book(book: str, shocks: Shocks, flags: PolicyFlags) -> StressTest:
+def _stress_book(book: str, shocks: Shocks, policy_flags: PolicyFlags) -> StressTest:
     settings = load_settings()
-    policy = flags.policy(None if flags.file else book_policy(settings.book(book)))
+    policy = policy_flags.policy(settings.book(book).policy)
     _, prefect = ensure_servers(settings)
     with connect_prefect(prefect):
         from flows.deployments.stress import stress_here
@@ -107,13 +103,13 @@ def _stress_book(book: str, shocks: Shocks, flags: PolicyFlags) -> StressTest:
         return stress_here(book, shocks, policy, settings, terminal_progress())
 
 
-def _cut(flag: str) -> Scenario:
+def _cut_scenario(flag: str) -> Scenario:
     entity, equals, fraction = flag.rpartition("=")
     if not equals:
         raise InputError(f"--cut {flag!r}: write ENTITY=FRACTION, such as Acme=0.5.")
-    name = (
-        f"{entity} loses {fraction} of its cash" if entity else f"all lose {fraction} of their cash"
-    )
+    name = f"all lose {fraction} of their cash"
+    if entity:
+        name = f"{entity} loses {fraction} of its cash"
     cuts = [{"entity": entity, "fraction": fraction}]
     return parse_model(Scenario, {"name": name, "cash_cuts": cuts}, f"--cut {flag!r}")
 

@@ -1,0 +1,1 @@
+"""The commands that explain a plan, or try it under other conditions."""

@@ -1,0 +1,1 @@
+"""The commands that read or change a book in Neo4j."""

@@ -1,0 +1,1 @@
+"""The commands that run the servers and the schedules, and back up the data."""

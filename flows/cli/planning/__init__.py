@@ -1,0 +1,1 @@
+"""The commands that make a plan, or check its inputs and its result."""
