@@ -1,4 +1,4 @@
-"""Reading a clean CSV into a ledger, beside `pandas.read_csv`. The target is a ratio of 3."""
+"""Reading a clean CSV into a ledger, beside `pandas.read_csv`."""
 
 import argparse
 import tempfile

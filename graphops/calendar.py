@@ -18,14 +18,14 @@ _YEARS_OF_HOLIDAYS = MAX_PERIODS // 200 + 1
 
 @dataclass(frozen=True)
 class Timetable:
-    """Period 1 is the first business day on or after `start_date`."""
+    """The day of each period. Period 1 is the first business day on or after `start_date`."""
 
     calendar: Calendar
     start_date: dt.date
 
     @classmethod
     def of(cls, policy: Policy) -> "Timetable":
-        """Without a start date, payments begin after today in the calendar's time zone."""
+        """A policy's timetable. Without a start date, it begins tomorrow in its time zone."""
         today = dt.datetime.now(time_zone(policy.calendar.time_zone)).date()
         return cls(policy.calendar, policy.start_date or today + dt.timedelta(days=1))
 

@@ -41,7 +41,7 @@ CASH_FLOW_COLUMNS: _Columns = {
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """Tables in whole minor units, in any row order. Build one with `make_ledger`.
+    """Invoices, cash and cash flows in whole minor units, in any row order. See `make_ledger`.
 
     `liabilities` has a row per invoice, with the amount that is still open. One on `hold` is
     neither set off nor paid. A future one has an `arrival_period` from 1 or an `arrival_date`.
@@ -82,24 +82,29 @@ def make_ledger(
         _complete(cash_flows, CASH_FLOW_COLUMNS),
         dict(decimals),
     )
-    owed, held, flows = ledger.liabilities, ledger.cash, ledger.cash_flows
+    owed, balances, flows = ledger.liabilities, ledger.cash, ledger.cash_flows
     _refuse(owed, owed["amount_minor"] < 0, "id", "has a negative amount")
     _refuse(owed, owed["debtor"] == owed["creditor"], "id", "is owed by a party to itself")
     _refuse(owed, ~owed["weight"].between(0, float("inf"), "left"), "id", "has no usable weight")
     _refuse(owed, owed["arrival_period"] < 0, "id", "arrives in a negative period")
     if not owed["id"].is_unique:
         _refuse(owed, owed["id"].duplicated(), "id", "is used by two liabilities")
-    _refuse(held, held.duplicated(["entity", "currency"]), "entity", "has two cash balances")
     _refuse(
-        held, (held["cash_minor"] < 0) | (held["min_cash_minor"] < 0), "entity", "has negative cash"
+        balances, balances.duplicated(["entity", "currency"]), "entity", "has two cash balances"
+    )
+    _refuse(
+        balances,
+        (balances["cash_minor"] < 0) | (balances["min_cash_minor"] < 0),
+        "entity",
+        "has negative cash",
     )
     _refuse(
         flows, flows["date"].isna() & (flows["period"] < 1), "entity", "has an undated cash flow"
     )
     for table, column, what in (
         (owed, "amount_minor", "liabilities"),
-        (held, "cash_minor", "cash balances"),
-        (held, "min_cash_minor", "cash minimums"),
+        (balances, "cash_minor", "cash balances"),
+        (balances, "min_cash_minor", "cash minimums"),
         (flows, "amount_minor", "cash flows"),
     ):
         for currency, amounts in table.groupby("currency")[column]:

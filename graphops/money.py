@@ -26,7 +26,7 @@ def iso_decimals(currency: str) -> int | None:
 
 
 def to_minor(amount: Decimal, decimals: int, what: str) -> int:
-    """Convert exactly; `what` names the amount in the error."""
+    """An amount in minor units, exactly. `what` names it in the error."""
     scaled = Fraction(amount) * 10**decimals
     if scaled.denominator != 1:
         raise InputError(f"{what}: {amount} is finer than the currency's {decimals} decimals.")
@@ -71,7 +71,7 @@ def format_column(amounts_minor: "pd.Series[int]", decimals: "pd.Series[int]") -
 def require_within_limit(amounts_minor: "pd.Series[int]", what: str) -> None:
     """Refuse amounts whose total could overflow."""
     magnitudes = np.abs(amounts_minor.to_numpy(dtype=np.int64))
-    # The float total is safe to take; the exact one is then safe too.
+    # A float sum cannot overflow. If it is small enough, the exact sum cannot either.
     if magnitudes.sum(dtype=float) > 2 * MAX_TOTAL_MINOR or magnitudes.sum() > MAX_TOTAL_MINOR:
         raise InputError(
             f"{what} add up to more than the limit of {MAX_TOTAL_MINOR:,} minor units. "

@@ -32,7 +32,7 @@ class Scenario(StrictModel):
 
 
 class RandomShortfalls(StrictModel):
-    """In each scenario some parties lose a uniformly drawn part of their cash."""
+    """Random scenarios, in which some parties lose a uniformly drawn part of their cash."""
 
     count: int = Field(0, ge=0, le=MAX_SCENARIOS, title="Scenarios")
     seed: int = Field(0, ge=0, title="Seed")
@@ -54,7 +54,7 @@ class Shocks(StrictModel):
 
 @dataclass(frozen=True, eq=False)
 class StressTest:
-    """Tables in whole minor units. Scenario number 0 is the ledger without any shock.
+    """A stress test's results, in whole minor units. Scenario 0 is the ledger without any shock.
 
     - `scenarios`: `number, scenario, currency, failed, defaults, shortfall_minor, harm_minor,
       unpaid_minor, bailout_minor, timed_out`. `failed` names the party when its failure is the

@@ -1,4 +1,4 @@
-"""Tables of settings, and the messages that refuse them."""
+"""The base class of all settings, and the messages that refuse wrong ones."""
 
 from collections.abc import Mapping
 from typing import Any, TypeVar
@@ -12,7 +12,7 @@ _Model = TypeVar("_Model", bound=BaseModel)
 
 
 class StrictModel(BaseModel):
-    """An immutable table of settings that names the nearest key to a misspelt one."""
+    """Immutable settings. An unknown key is refused, with the nearest known one."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -40,7 +40,7 @@ def parse_model(model: type[_Model], values: Mapping[str, Any], source: str) -> 
 
 
 def faults_of(error: ValidationError) -> list[tuple[str, str]]:
-    """Each faulty key, with points between its levels, and what is wrong with it."""
+    """Each faulty key, such as `costs.lateness`, and what is wrong with it."""
     return [
         (".".join(map(str, fault["loc"])), fault["msg"].removeprefix("Value error, "))
         for fault in error.errors()

@@ -9,7 +9,7 @@ import pandas as pd
 
 from graphops.errors import InputError, VerificationError
 from graphops.files.policy_file import read_policy
-from graphops.files.read import ReadOptions, read_columns
+from graphops.files.read import ReadOptions, read_plan_table
 from graphops.files.summary_file import StatedSummary, read_summary
 from graphops.files.write import PLAN_FILES, POLICY_FILE
 from graphops.files.write.folder import SUMMARY_FILE, read_manifest, sha256_of
@@ -36,7 +36,7 @@ class ExportedPlan:
     missing: list[str]
 
     def verify(self, ledger: Ledger) -> VerifiedPlan:
-        """Raise `VerificationError` at the first rule that is broken."""
+        """Replay the plan on its ledger. Raises `VerificationError` at the first broken rule."""
         if any(s.cash_assumed != ledger.cash_assumed for s in self.plan.currencies.values()):
             made, remedy = ("with", "Give") if ledger.cash_assumed else ("without", "Leave out")
             raise InputError(f"The plan was made {made} cash balances. {remedy} --cash.")
@@ -73,7 +73,7 @@ class ExportedPlan:
 
 
 def read_exported_plan(folder: Path, options: ReadOptions) -> ExportedPlan:
-    """`options` say how to read a table that someone has saved again."""
+    """Read a plan's folder. `options` say how to read a table that someone has saved again."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give the plan's folder, then its inputs.")
     for name in PLAN_FILES:
@@ -102,7 +102,7 @@ def _read_table(
     folder: Path, name: str, decimals: Mapping[str, int], options: ReadOptions
 ) -> pd.DataFrame:
     columns = TABLE_COLUMNS[name]
-    table = read_columns(
+    table = read_plan_table(
         folder / f"{name}.csv",
         decimals,
         options,

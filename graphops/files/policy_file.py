@@ -12,7 +12,7 @@ from graphops.files.limits import MAX_SETTINGS_BYTES
 from graphops.messages import printable
 from graphops.policy import Policy, parse_policy
 
-_SLIPS = {
+_COMMON_MISTAKES = {
     "[\xa0\u2000-\u200b\u202f\u3000]": "The line has a no-break or other special space. Retype it.",
     "[\u2018-\u201e]": "The line has curly quotation marks. Use straight ones.",
     "^```": "Remove the code fence.",
@@ -45,7 +45,10 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _advice(text: str, error: Exception) -> str:
-    """Name the usual slip on the faulty line. The line itself may hold a secret."""
+    """Advice on the faulty line, which is not quoted because it may hold a secret."""
     place = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1] if place else ""
-    return next((f" {advice}" for slip, advice in _SLIPS.items() if re.search(slip, line)), "")
+    return next(
+        (f" {advice}" for pattern, advice in _COMMON_MISTAKES.items() if re.search(pattern, line)),
+        "",
+    )

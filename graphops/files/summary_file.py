@@ -18,7 +18,7 @@ from graphops.validation import faults_of
 
 TOTALS = ("gross", "set_off", "paid", "remaining", "injected")
 _SERIES = ("paid_by_period", "liability_by_period", "baseline_by_period")
-_UNCHANGED = (
+_COPIED_FIELDS = (
     *("status", "solver", "compression", "objective", "own_terms_cost"),
     *("decimals", "non_cleared", "cash_assumed"),
 )
@@ -34,7 +34,7 @@ class Seconds(BaseModel):
 
 
 class StatedFigures(BaseModel):
-    """One currency, in major units. JSON has no infinity, so a missing bound is null."""
+    """One currency's figures, in major units. A bound of minus infinity is null."""
 
     status: Status
     solver: _Printable
@@ -63,7 +63,7 @@ class StatedFigures(BaseModel):
             return format_minor(amount_minor, summary.decimals)
 
         return cls.model_validate(
-            {name: getattr(summary, name) for name in _UNCHANGED}
+            {name: getattr(summary, name) for name in _COPIED_FIELDS}
             | {name: text(getattr(summary, f"{name}_minor")) for name in TOTALS}
             | {name: list(map(text, getattr(summary, f"{name}_minor"))) for name in _SERIES}
             | {
@@ -81,7 +81,7 @@ class StatedFigures(BaseModel):
         def minor(amount: Decimal) -> int:
             return to_minor(amount, self.decimals, "summary.json")
 
-        figures = {name: getattr(self, name) for name in _UNCHANGED}
+        figures = {name: getattr(self, name) for name in _COPIED_FIELDS}
         figures |= {f"{name}_minor": minor(getattr(self, name)) for name in TOTALS}
         figures |= {f"{name}_minor": tuple(map(minor, getattr(self, name))) for name in _SERIES}
         return CurrencySummary(

@@ -24,7 +24,7 @@ def matrix_entities(matrix: Any, entities: Sequence[object] | None) -> list[str]
 
 
 def matrix_table(matrix: Any, entities: Sequence[str]) -> pd.DataFrame:
-    """Entry (i, j) is what i owes j, as in the paper."""
+    """A matrix as a list of debts. Entry (i, j) is what i owes j, as in the paper."""
     entries, names = coo_array(matrix, copy=True), np.array(entities, dtype=object)
     entries.eliminate_zeros()
     # Widening a float32 would turn 30.1 into 30.100000381.
@@ -35,9 +35,9 @@ def matrix_table(matrix: Any, entities: Sequence[str]) -> pd.DataFrame:
 
 
 def graph_tables(graph: "nx.Graph[Any]") -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """An edge runs from debtor to creditor, and its attributes are columns. Nodes may hold cash.
+    """The liabilities on a graph's edges, and the cash on its nodes. Attributes are columns.
 
-    Where no edge has an `amount`, its `weight` is the amount, as is usual in NetworkX.
+    An edge runs from debtor to creditor. If none has an `amount`, its `weight` is the amount.
     """
     if not graph.is_directed():
         raise InputError("liabilities: the graph must be directed, from debtor to creditor.")
@@ -57,14 +57,16 @@ def graph_tables(graph: "nx.Graph[Any]") -> tuple[pd.DataFrame, pd.DataFrame | N
 def cash_table(cash: Any, entities: Sequence[str] | None) -> pd.DataFrame:
     """Cash by name, or in the order of a matrix's rows."""
     if isinstance(cash, Mapping | pd.Series):
-        return _exact_table([{"entity": str(name), "cash": held} for name, held in cash.items()])
+        return _exact_table(
+            [{"entity": str(name), "cash": amount} for name, amount in cash.items()]
+        )
     if entities is None or np.shape(cash) != (len(entities),):
         raise InputError("cash: give a table, a mapping by name, or one amount per matrix row.")
     return _exact_table([{"entity": n, "cash": c} for n, c in zip(entities, cash, strict=True)])
 
 
 def _exact_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    """Objects stay as they are: beside a float, a large integer would lose digits."""
+    """A table of Python objects. In a column of floats, a large integer would lose digits."""
     return pd.DataFrame(rows, dtype=object)
 
 

@@ -42,7 +42,10 @@ _OWN_SIDE = {"debtor": ("creditor", "supplier", "vendor"), "creditor": ("debtor"
 
 @dataclass(frozen=True)
 class Kind:
-    """A kind of table. Without a header, its columns are the `required` ones in this order."""
+    """A kind of table, and the roles of its columns. Without a header, it has the required ones.
+
+    --sheet and --column are meant for the command's main table, not for the cash beside it.
+    """
 
     name: str
     names: tuple[str, ...]
@@ -86,7 +89,7 @@ def fold(header: str) -> str:
 
 @lru_cache(maxsize=4096)
 def split_unit(header: str) -> tuple[str, str]:
-    """Part `Amount (EUR)` into the name and the currency sign, if there is one."""
+    """Split `Amount (EUR)` into the name and the currency sign, if there is one."""
     found = re.fullmatch(r"(.+?)(?: in)?[\s_(\[/]+([^\s_()\[\]]{1,4})[)\]]?", header[:200].strip())
     sign = known_sign(found[2]) if found else None
     return (found[1], sign) if found and sign else (header, "")
@@ -103,17 +106,17 @@ _NAMES = {role: _names(role) for role in ROLES}
 
 def _candidates(header: Sequence[str], role: str, chosen: Mapping[str, str]) -> list[int]:
     """The columns that could play a role. The user's choice comes first, then its own name."""
-    folded = [fold(cell) for cell in header]
+    fold_names = [fold(cell) for cell in header]
     if role in chosen:
         if chosen[role] in map(str, range(1, len(header) + 1)):
             return []  # A position, which a cell of the data must not be taken to name.
         wanted = chosen[role].strip()
         exact = [at for at, cell in enumerate(header) if wanted and cell.strip() == wanted]
-        return exact or [at for at, cell in enumerate(folded) if cell and cell == fold(wanted)]
+        return exact or [at for at, cell in enumerate(fold_names) if cell and cell == fold(wanted)]
     if role in _MONEY:
-        folded = [fold(split_unit(cell)[0]) for cell in header]
-    own = [at for at, cell in enumerate(folded) if cell == fold(role)]
-    return own or [at for at, cell in enumerate(folded) if cell in _NAMES.get(role, ())]
+        fold_names = [fold(split_unit(cell)[0]) for cell in header]
+    own = [at for at, cell in enumerate(fold_names) if cell == fold(role)]
+    return own or [at for at, cell in enumerate(fold_names) if cell in _NAMES.get(role, ())]
 
 
 def best_header(
@@ -165,7 +168,7 @@ def assign_roles(
 
 
 def _choices_for(header: Sequence[str], kind: Kind, chosen: Mapping[str, str]) -> dict[str, str]:
-    """A choice made for the liabilities binds a cash file only if it has that header too."""
+    """The choices that apply here. One for the liabilities binds a cash file with that header."""
     return {
         role: name
         for role, name in chosen.items()
@@ -174,6 +177,7 @@ def _choices_for(header: Sequence[str], kind: Kind, chosen: Mapping[str, str]) -
 
 
 def _add_own_side(header: Sequence[str], roles: dict[str, int]) -> None:
+    """Beside suppliers or customers, take an `Entity` or `Company` column as the other party."""
     own = [at for at, cell in enumerate(header) if fold(cell) in ("entity", "company")]
     for role, (other, *names) in _OWN_SIDE.items():
         is_ledger = other in roles and fold(header[roles[other]]).startswith(tuple(names))

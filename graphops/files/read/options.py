@@ -20,7 +20,7 @@ _DELIMITER_WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 
 
 class ReadOptions(BaseModel):
-    """Settles what a file leaves open. An empty text or `auto` leaves it to the file."""
+    """How to read a file that could be read in several ways. Empty or `auto` lets it decide."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 

@@ -1,4 +1,4 @@
-"""What was learnt about one file: how it was read, what to know, and what is wrong."""
+"""The notes and problems that reading a file gives."""
 
 import heapq
 from collections.abc import Callable, Iterator
@@ -25,6 +25,8 @@ class _Fault:
 
 @dataclass
 class Findings:
+    """How one source was read (`facts`), what its user should know, and its faulty rows."""
+
     source: str
     facts: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)

@@ -4,13 +4,19 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from graphops.files.read.formats import Source, findings_for
+from graphops.files.read.formats import Source, new_findings
 from graphops.files.read.headers import CASH, CASH_FLOWS, LIABILITIES, Kind
 from graphops.files.read.layout import open_table
 from graphops.files.read.options import NO_OPTIONS, ReadOptions
 from graphops.files.read.problems import Findings, problems_error
 from graphops.files.read.table import Table
-from graphops.files.read.tables import cash as balances
+from graphops.files.read.tables.cash import (
+    note_parties_without_cash,
+    note_unused_rows,
+    read_cash,
+    read_cash_flows,
+    without_total,
+)
 from graphops.files.read.tables.liabilities import read_liabilities
 from graphops.files.read.tables.parties import Parties
 from graphops.files.read.values.currencies import (
@@ -24,7 +30,7 @@ from graphops.ledger import Ledger, make_ledger
 
 @dataclass(frozen=True)
 class Reading:
-    """`notes` say what was skipped, inferred or looks like a slip. Show them to the user."""
+    """A ledger as it was read. `notes` tell the user what was skipped, inferred or suspect."""
 
     ledger: Ledger
     notes: list[str]
@@ -32,7 +38,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class Inspection:
-    """There is a ledger only when no file has a problem."""
+    """What was found in each file, and the ledger if no file has a problem."""
 
     ledger: Ledger | None
     files: list[Findings]
@@ -57,18 +63,18 @@ def inspect_ledger(
     cash_flows: Source | None = None,
     options: ReadOptions = NO_OPTIONS,
 ) -> Inspection:
-    """Read on past faulty rows. A fault of a whole file still raises InputError."""
+    """Like `read_ledger`, but collects faulty rows. A fault of a whole file raises InputError."""
     tables = _open_tables({LIABILITIES: liabilities, CASH: cash, CASH_FLOWS: cash_flows}, options)
     priced = with_default_currency([read_money(table) for table in tables.values()], options)
     decimals = choose_decimals(priced, options)
     money = dict(zip(tables, priced, strict=True))
     owed = _read_owed(money, decimals) if LIABILITIES in money else None
-    held = balances.read_cash(money[CASH], decimals) if CASH in money else None
-    flows = balances.read_cash_flows(money[CASH_FLOWS], decimals) if CASH_FLOWS in money else None
+    balances = read_cash(money[CASH], decimals) if CASH in money else None
+    flows = read_cash_flows(money[CASH_FLOWS], decimals) if CASH_FLOWS in money else None
     files = [table.findings for table in tables.values()]
     if any(file.problem_count for file in files):
         return Inspection(None, files)
-    ledger = make_ledger(pd.DataFrame(), held, flows, decimals=decimals)
+    ledger = make_ledger(pd.DataFrame(), balances, flows, decimals=decimals)
     # The liabilities have passed all of make_ledger's checks, which are slow to repeat.
     return Inspection(ledger if owed is None else replace(ledger, liabilities=owed), files)
 
@@ -77,20 +83,20 @@ def _open_tables(sources: dict[Kind, Source | None], options: ReadOptions) -> di
     tables: dict[Kind, Table] = {}
     for kind, source in sources.items():
         if source is not None:
-            table = open_table(source, kind, options, findings_for(source, kind.name))
+            table = open_table(source, kind, options, new_findings(source, kind.name))
             if kind is not LIABILITIES:
-                table = balances.without_total(table, tables.get(LIABILITIES))
+                table = without_total(table, tables.get(LIABILITIES))
             table.findings.facts["rows"] = f"{len(table):,} of {kind.name}"
             tables[kind] = table
     return tables
 
 
 def _read_owed(money: dict[Kind, Money], decimals: dict[str, int]) -> pd.DataFrame:
-    parties = Parties(money[LIABILITIES].table)
+    parties = Parties.of(money[LIABILITIES].table)
     owed = read_liabilities(money[LIABILITIES], decimals, parties)
     for kind in (CASH, CASH_FLOWS):
         if kind in money:
-            balances.note_strangers(money[kind], parties.different, money[LIABILITIES])
+            note_unused_rows(money[kind], parties.names, money[LIABILITIES])
     if CASH in money:
-        balances.note_parties_without_cash(money[CASH].table, parties.different)
+        note_parties_without_cash(money[CASH].table, parties.names)
     return owed

@@ -27,10 +27,11 @@ class Total(NamedTuple):
 
 @dataclass
 class Table:
-    """`faulty` marks the rows that have a problem, so that later checks can pass them over.
+    """Columns of text by role, with the row numbers that the user sees.
 
     `units` holds the currency sign in a column's header, `totals` the total rows that were taken
-    out, and `decimal_mark` what the user or an earlier column has settled.
+    out, and `decimal_mark` what the user or an earlier column has settled. `faulty` marks the rows
+    that have a problem, so that later checks can pass them over.
     """
 
     kind: Kind
@@ -75,9 +76,9 @@ class Table:
             self.faulty |= faulty
 
     def refuse_cells(self, faulty: Flags, role: str, cause: str) -> None:
-        self.refuse(faulty, lambda at: self.about(role, at, cause))
+        self.refuse(faulty, lambda at: self.describe_cell(role, at, cause))
 
-    def about(self, role: str, at: int, cause: str) -> str:
+    def describe_cell(self, role: str, at: int, cause: str) -> str:
         cell = self.cell(role, at)
         return f"the {role} {quoted(cell)} {cause}" if cell else f"the {role} is missing."
 
@@ -100,5 +101,5 @@ class Table:
                 causes[at] = str(error)
         if causes:
             faulty = np.isin(index, list(causes))
-            self.refuse(faulty, lambda at: self.about(role, at, causes[index[at]]))
+            self.refuse(faulty, lambda at: self.describe_cell(role, at, causes[index[at]]))
         return values or [default], index

@@ -45,7 +45,7 @@ def write_plan_folder(verified: VerifiedPlan, folder: Path, extras: Iterable[Ext
 
 
 def _warn_of_formulas(plan: Plan) -> None:
-    """Programs match the CSV files' names with their own, so those stay exactly as typed."""
+    """Warn of a name that looks like a formula. It is not escaped, as programs match on it."""
     for column in (plan.positions["entity"], plan.positions["currency"], plan.statement["id"]):
         formulas = column[np.asarray(pc.match_substring_regex(pa.array(column), f"^{FORMULA}"))]
         if len(formulas):

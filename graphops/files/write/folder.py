@@ -84,7 +84,7 @@ def sha256_of(path: Path) -> str:
 
 @contextmanager
 def _work_folder(folder: Path) -> Iterator[Path]:
-    """One writer at a time, who also clears away what a killed one left."""
+    """Lock the folder and yield a fresh work folder, in place of a killed writer's."""
     work = folder / _WORK_FOLDER
     with FileLock(folder / _LOCK_FILE):
         try:
@@ -98,20 +98,21 @@ def _work_folder(folder: Path) -> Iterator[Path]:
 
 
 def _move_in(work: Path, folder: Path, kind: str) -> None:
-    draft, attic = work / "new", work / "old"
-    new, old = _sealed(draft), _earlier_files(folder, kind)
+    """Replace the folder's earlier files with the draft's, or leave them all as they were."""
+    draft, replaced = work / "new", work / "old"
+    new, old = _flush_and_digest(draft), _earlier_files(folder, kind)
     check_folder(folder, [*(f"{name}/" for name in _subfolders(new)), *new], kind)
     manifest = _manifest(folder, kind)
     leaving = sorted(old, key=lambda name: name != SUMMARY_FILE)
     arriving = sorted(new, key=lambda name: name == SUMMARY_FILE)
     try:
         for name in {"", *_subfolders(old | new)}:
-            (attic / name).mkdir(parents=True, exist_ok=True)
+            (replaced / name).mkdir(parents=True, exist_ok=True)
             (folder / name).mkdir(exist_ok=True)
         # While files move, the manifest names both plans', so a later writer can clear them up.
         _set_manifest(work, manifest, old | new)
         _move_all(
-            [(folder / name, attic / name) for name in leaving]
+            [(folder / name, replaced / name) for name in leaving]
             + [(draft / name, folder / name) for name in arriving]
         )
     except BaseException:
@@ -123,8 +124,8 @@ def _move_in(work: Path, folder: Path, kind: str) -> None:
         _remove_if_empty(folder / name for name in _subfolders(old | new))
 
 
-def _sealed(draft: Path) -> dict[str, str]:
-    """Take the draft's digests, and see that its main files have reached the disk."""
+def _flush_and_digest(draft: Path) -> dict[str, str]:
+    """Flush the draft's main files to the disk. Returns the SHA-256 of every file."""
     files = sorted(path for path in draft.rglob("*") if path.is_file())
     for path in files:
         if path.parent == draft:

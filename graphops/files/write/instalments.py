@@ -1,4 +1,4 @@
-"""What follows from a plan and its ledger without being one of the plan's tables."""
+"""Which payment pays which invoice, and other details that follow from a plan and its ledger."""
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,9 @@ def instalments(plan: Plan) -> pd.DataFrame:
     """
     parts = [np.zeros((0, 3), dtype=np.int64)]
     for currency in plan.currencies:
-        invoice, invoice_end = _queue(plan.statement, currency, "paid_minor", [])
-        payment, payment_end = _queue(plan.payments, currency, "amount_minor", ["period"])
-        # Both queues go pair by pair with equal totals, so laid side by side they line up.
+        invoice, invoice_end = _running_totals(plan.statement, currency, "paid_minor", [])
+        payment, payment_end = _running_totals(plan.payments, currency, "amount_minor", ["period"])
+        # Both running totals agree at the end of each pair. An instalment ends where either steps.
         end = np.union1d(invoice_end, payment_end)
         parts.append(
             np.column_stack(
@@ -59,14 +59,16 @@ def unpayable(verified: VerifiedPlan) -> tuple[Flags, Flags]:
     arrival = Timetable.of(plan.policy).arrival_periods(
         owed["arrival_date"], owed["arrival_period"]
     )
-    held = plan.statement["id"].isin(owed.loc[owed["hold"], "id"]).to_numpy()
+    on_hold = plan.statement["id"].isin(owed.loc[owed["hold"], "id"]).to_numpy()
     late = plan.statement["id"].isin(owed.loc[arrival > plan.policy.periods, "id"]).to_numpy()
-    return held, late & ~held
+    return on_hold, late & ~on_hold
 
 
-def _queue(table: pd.DataFrame, currency: str, amount: str, then: list[str]) -> tuple[Ints, Ints]:
-    """The rows that move money, pair by pair, and their running total."""
+def _running_totals(
+    table: pd.DataFrame, currency: str, amount: str, order: list[str]
+) -> tuple[Ints, Ints]:
+    """The rows that move money, sorted by pair and `order`, and their running total."""
     table = table.reset_index(drop=True)
     rows = table[(table["currency"] == currency) & (table[amount] > 0)]
-    rows = rows.rename_axis("position").sort_values(["debtor", "creditor", *then, "position"])
+    rows = rows.rename_axis("position").sort_values(["debtor", "creditor", *order, "position"])
     return rows.index.to_numpy(np.int64), np.cumsum(rows[amount].to_numpy(np.int64))

@@ -13,7 +13,7 @@ _TYPES = {"period": pa.int64(), "date": pa.date32(), "cash_value": pa.float64()}
 
 
 def write_parquet(verified: VerifiedPlan, folder: Path) -> None:
-    """Each amount comes twice: as a decimal, and as whole minor units of its row's currency."""
+    """Write a file for each table, with each amount as a decimal and in whole minor units."""
     import pyarrow.parquet as pq
 
     plan = verified.plan

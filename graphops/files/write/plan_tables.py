@@ -24,7 +24,7 @@ TABLE_COLUMNS = {
 
 
 def plan_tables(plan: Plan) -> dict[str, pd.DataFrame]:
-    """Amounts are in minor units, and dates are ISO 8601 text."""
+    """The plan's tables by name, with amounts in minor units and dates as ISO 8601 text."""
     days = pd.array([day.isoformat() for day in plan.dates], dtype="str")
     tables = {}
     for name, columns in TABLE_COLUMNS.items():

@@ -32,7 +32,7 @@ _CellWriter = Callable[[Any, int, int, Any, int], None]
 
 
 def write_workbook(verified: VerifiedPlan, folder: Path) -> None:
-    """A table that is too long for one sheet goes on in `Statement 2`, and so on."""
+    """Write a sheet for each table. One that is too long goes on in `Statement 2`, and so on."""
     from xlsxwriter import Workbook
     from xlsxwriter.exceptions import FileCreateError
 

@@ -1,4 +1,4 @@
-"""Tell a source's format from its content, and open it."""
+"""From bytes to a grid of text. A source's content tells its format."""
 
 import re
 from dataclasses import replace
@@ -9,9 +9,8 @@ import pyarrow as pa
 
 from graphops.errors import InputError
 from graphops.files import limits
-from graphops.files.encoding import marked_encoding, read_bytes
+from graphops.files.encoding import marked_encoding, read_bytes, to_utf8
 from graphops.files.read.formats.delimited import read_delimited
-from graphops.files.read.formats.encoding import to_utf8
 from graphops.files.read.formats.grid import Grid, grid_of_frame
 from graphops.files.read.formats.json_records import looks_like_json, read_json
 from graphops.files.read.formats.workbook import read_workbook
@@ -32,7 +31,8 @@ _OTHER_FORMATS = {
 }
 
 
-def findings_for(source: Source, what: str) -> Findings:
+def new_findings(source: Source, what: str) -> Findings:
+    """Empty findings under the source's name. A DataFrame is called after `what` it holds."""
     is_frame = isinstance(source, pd.DataFrame)
     return Findings(f"the {what} table" if is_frame else printable(str(source)))
 
@@ -53,12 +53,16 @@ def open_grids(
         for pattern, what in _OTHER_FORMATS.items():
             if re.match(pattern, content[:1000], re.IGNORECASE):
                 raise InputError(f"{name}: this is {what}.")
-    content = to_utf8(content, options.encoding, findings)
+    content, findings.facts["encoding"], note = to_utf8(content, options.encoding, name)
+    if note:
+        findings.note(note)
     if not content or content.isspace():
         raise InputError(f"{name}: the file is empty.")
     if looks_like_json(content) or Path(source).suffix.lower() in (".json", ".jsonl", ".ndjson"):
-        finest = max(MAX_INFERRED_DECIMALS, options.decimals or 0, *options.known_decimals.values())
-        return read_json(content, finest, name)
+        max_decimals = max(
+            MAX_INFERRED_DECIMALS, options.decimals or 0, *options.known_decimals.values()
+        )
+        return read_json(content, max_decimals, name)
     return [read_delimited(content, kind, options, findings)]
 
 

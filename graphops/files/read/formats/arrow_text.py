@@ -20,11 +20,11 @@ _PADDING = " \0\x1a\ufeff\u200b\u200e\u200f\u3000"
 
 
 def text_of(cells: Sequence[str]) -> Text:
-    return as_text(pa.array(cells, pa.large_string()))
+    return cast_to_text(pa.array(cells, pa.large_string()))
 
 
-def as_text(values: Any) -> Text:
-    """Any Arrow array that can be cast to text."""
+def cast_to_text(values: Any) -> Text:
+    """An Arrow array of any type as text, with nulls as empty cells."""
     values = values.cast(pa.large_string())
     values = values.fill_null("") if values.null_count else values
     return values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])
@@ -42,26 +42,19 @@ def chunk_bytes(chunk: Any) -> tuple[NDArray[np.uint8], Ints]:
 
 
 def byte_range(text: Text) -> tuple[int, int]:
-    """The lowest and highest byte, which rule out most kinds of dirt at almost no cost."""
+    """The column's lowest and highest byte: a cheap way to rule out a search of each cell."""
     parts = [chunk_bytes(chunk)[0] for chunk in text.chunks if len(chunk)]
     low = min((int(part.min(initial=255)) for part in parts), default=255)
     return low, max((int(part.max(initial=0)) for part in parts), default=0)
 
 
-def size_range(text: Text) -> tuple[int, int]:
-    """The bytes in the shortest and the longest cell."""
-    sizes = (np.diff(chunk_bytes(chunk)[1]) for chunk in text.chunks if len(chunk))
-    shortest, longest = zip(*[(part.min(), part.max()) for part in sizes] or [(1, 0)], strict=True)
-    return int(min(shortest)), int(max(longest))
-
-
 def flags(condition: Any) -> Flags:
+    """Arrow's booleans as NumPy's."""
     return np.asarray(condition.to_numpy(zero_copy_only=False), dtype=np.bool_)
 
 
 def is_empty(text: Text) -> Flags:
-    bounds = [chunk_bytes(chunk)[1] for chunk in text.chunks if len(chunk)]
-    return np.concatenate([np.zeros(0, np.bool_), *(part[1:] == part[:-1] for part in bounds)])
+    return flags(pc.equal(pc.binary_length(text), 0))
 
 
 def matches(text: Text, pattern: str) -> Flags:
@@ -79,14 +72,17 @@ def distinct(text: Text) -> tuple[list[str], Ints]:
 
 
 def replace(text: Text, where: Flags, cells: Text) -> Text:
-    return as_text(pc.replace_with_mask(text.combine_chunks(), where, cells.combine_chunks()))
+    return cast_to_text(pc.replace_with_mask(text.combine_chunks(), where, cells.combine_chunks()))
+
+
+def concatenate(texts: Sequence[Text]) -> Text:
+    return pa.chunked_array([chunk for text in texts for chunk in text.chunks], pa.large_string())
 
 
 def tidy_cell(cell: str) -> str:
-    """Without padding, with ordinary spaces, and with accents composed."""
-    return unicodedata.normalize("NFC", cell.replace("\r\n", " ").translate(_SPACES)).strip(
-        _PADDING
-    )
+    """The cell without padding, with ordinary spaces, and with its accents composed."""
+    spaced = cell.replace("\r\n", " ").translate(_SPACES)
+    return unicodedata.normalize("NFC", spaced).strip(_PADDING)
 
 
 def tidy(text: Text) -> Text:
@@ -96,14 +92,4 @@ def tidy(text: Text) -> Text:
         unusual = matches(text, "[^ -~]")
         cells, at = distinct(text.filter(unusual))
         text = replace(text, unusual, text_of([tidy_cell(cell) for cell in cells]).take(at))
-    return (
-        pc.ascii_trim(text, " ") if low <= ord(" ") and any(map(_is_padded, text.chunks)) else text
-    )
-
-
-def _is_padded(chunk: Any) -> bool:
-    if not len(chunk):
-        return False
-    characters, bounds = chunk_bytes(chunk)
-    ends = (characters.take(bounds - bounds[0] - back, mode="clip") for back in (0, 1))
-    return len(characters) > 0 and any((end == ord(" ")).any() for end in ends)
+    return pc.ascii_trim(text, " ") if low <= ord(" ") else text

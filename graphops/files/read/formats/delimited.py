@@ -23,7 +23,7 @@ HEADER_SEARCH_ROWS = 50
 # Rarer characters first: a comma or a space may also be part of a name or an amount.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE_BYTES = 2**18
-_END = "\uffff"
+_END_MARK = "\uffff"
 _SEPARATOR_LINE = re.compile(rb'"?sep=([\t -~])"?[,;\t]*(\r\n|\r|\n)', re.IGNORECASE)
 
 
@@ -59,7 +59,7 @@ def read_delimited(
 
 
 def _choose_delimiter(sample: str, kind: Kind | None, options: ReadOptions) -> str:
-    """The one that reveals a header, or else the one that gives rows of one fitting width."""
+    """The delimiter that reveals a header, or else that gives rows of one fitting width."""
 
     def merit(delimiter: str) -> tuple[int, bool, bool]:
         rows = [row for row in _sample_rows(sample, delimiter) if any(row)]
@@ -97,7 +97,7 @@ def _sample_rows(sample: str, delimiter: str) -> list[list[str]]:
 
 
 def _read_regular(content: bytes, delimiter: str, width: int) -> list[Column] | None:
-    """The fast way, for text with one row to a line and equally many cells in each."""
+    """Read with Arrow, if the text has one row to a line and equally many cells in each."""
     has_quotes = b'"' in content
     if has_quotes and (f'{delimiter} "'.encode() in content or content.count(b'"') % 2):
         return None
@@ -125,7 +125,7 @@ def _read_irregular(
 ) -> tuple[list[list[str]], list[int]]:
     """Each row's cells, and the line on which it starts."""
     # A quote that is never closed swallows the end mark.
-    lines = chain(_lines(text, delimiter), [_END])
+    lines = chain(_lines(text, delimiter), [_END_MARK])
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     rows, starts = [], [first_row]
     with suppress(csv.Error):
@@ -133,8 +133,8 @@ def _read_irregular(
             rows.append(row)
             starts.append(first_row + reader.line_num)
     limits.require_at_most(len(rows) - 1, limits.MAX_ROWS, "rows", findings.source)
-    if not rows or rows[-1] != [_END]:
-        start = starts[-2] if rows and rows[-1] and rows[-1][-1].endswith(_END) else starts[-1]
+    if not rows or rows[-1] != [_END_MARK]:
+        start = starts[-2] if rows and rows[-1] and rows[-1][-1].endswith(_END_MARK) else starts[-1]
         raise InputError(
             f"{findings.source}, row {start}: a quotation mark is never closed, "
             "or a cell is far too long."

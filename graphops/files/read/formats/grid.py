@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from graphops.arrays import Flags, Ints
 from graphops.errors import InputError
 from graphops.files.limits import require_table_size
-from graphops.files.read.formats.arrow_text import Text, as_text, text_of
+from graphops.files.read.formats.arrow_text import Text, cast_to_text, text_of
 
 _EXACT_FLOATS = 2.0**53
 
@@ -27,7 +27,7 @@ class Number(str):
 
 @dataclass(frozen=True)
 class Column:
-    """`numeric` marks the cells that were stored as numbers."""
+    """A column's cells as text. `numeric` marks those that were stored as numbers."""
 
     text: Text
     numeric: Flags
@@ -43,9 +43,10 @@ class Column:
 
 @dataclass(frozen=True)
 class Grid:
-    """`rows` numbers the rows as the user sees them. Without `header`, it may be any of them.
+    """The cells of one file or sheet. `rows` numbers them as the user sees them.
 
-    `widths` counts each row's cells, for text whose rows differ in length.
+    `header` is None while any row may be the header. `widths` counts each row's cells, for text
+    whose rows differ in length.
     """
 
     columns: list[Column]
@@ -94,7 +95,7 @@ def cell_text(value: object) -> str:
 
 
 def grid_of_frame(frame: pd.DataFrame, source: str) -> Grid:
-    """An index that has a name or holds labels becomes a column."""
+    """A DataFrame's cells. An index that has a name or holds labels becomes a column."""
     require_table_size(*frame.shape, source)
     index_names = [name for name in frame.index.names if name is not None]
     has_labels = frame.index.dtype.kind == "O" or frame.index.equals(frame.columns)
@@ -124,11 +125,11 @@ def _column_of_array(values: Any) -> Column:
     elif pa.types.is_floating(kind):
         values = _whole_if_possible(pc.if_else(pc.is_nan(values), None, values))
     numeric = pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
-    return Column.of(as_text(values), numeric=numeric)
+    return Column.of(cast_to_text(values), numeric=numeric)
 
 
 def _whole_if_possible(floats: Any) -> Any:
-    """Account numbers with a gap arrive as floats, and must not turn into 1.2e+10."""
+    """Whole floats as integers. pandas makes floats of account numbers when one is missing."""
     if floats.type != pa.float64():
         return floats
     whole = pc.and_(pc.equal(floats, pc.floor(floats)), pc.less(pc.abs(floats), _EXACT_FLOATS))

@@ -27,12 +27,9 @@ def looks_like_json(content: bytes) -> bool:
     return bool(re.match(rb'\s*(\{\s*["}]|\[\s*[\[\]{"\d])', content[:1000]))
 
 
-def read_json(content: bytes, finest: int, source: str) -> list[Grid]:
-    """One grid, or one for each list of rows under the keys of an object.
-
-    No currency has more than `finest` decimals.
-    """
-    values = _decode(content.decode(), finest, source)
+def read_json(content: bytes, max_decimals: int, source: str) -> list[Grid]:
+    """One grid, or one for each list of rows under the keys of an object."""
+    values = _decode(content.decode(), max_decimals, source)
     document = values[0] if len(values) == 1 else values
     if isinstance(document, list):
         return [_grid_of_rows(document, "", source)]
@@ -46,7 +43,7 @@ def read_json(content: bytes, finest: int, source: str) -> list[Grid]:
     return [_grid_of_rows(_records_of_columns(document, source), "", source)]
 
 
-def _decode(text: str, finest: int, source: str) -> list[Any]:
+def _decode(text: str, max_decimals: int, source: str) -> list[Any]:
     def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         record = dict(pairs)
         if len(record) < len(pairs):
@@ -56,7 +53,7 @@ def _decode(text: str, finest: int, source: str) -> list[Any]:
 
     decoder = json.JSONDecoder(
         object_pairs_hook=unique_keys,
-        parse_float=partial(_number, finest),
+        parse_float=partial(_number, max_decimals),
         parse_int=Number,
         parse_constant=str,
     )
@@ -72,9 +69,9 @@ def _decode(text: str, finest: int, source: str) -> list[Any]:
     return values
 
 
-def _number(finest: int, text: str) -> Number:
-    """pandas writes the float 1234567.89 as 1234567.8899999999. All else stays as it is written."""
-    if len(text.partition(".")[2]) <= finest or "e" in text.lower():
+def _number(max_decimals: int, text: str) -> Number:
+    """A JSON number as written, but 1234567.89 for the 1234567.8899999999 that pandas writes."""
+    if len(text.partition(".")[2]) <= max_decimals or "e" in text.lower():
         return Number(text)
     shortest = repr(float(text))
     return Number(shortest if len(shortest) <= sys.float_info.dig + 1 else text)
@@ -85,7 +82,7 @@ def _is_table(value: Any) -> bool:
 
 
 def _records_of_columns(document: dict[str, Any], source: str) -> list[Any]:
-    """Columns as lists or keyed by row, as pandas writes them. Anything else is a single row."""
+    """The rows of an object of columns, as pandas writes it. Any other object is one row."""
     if not all(isinstance(cells, list | dict) for cells in document.values()):
         return [document]
     if len({len(cells) for cells in document.values() if isinstance(cells, list)}) > 1:
@@ -117,5 +114,5 @@ def _grid_of_rows(rows: list[Any], key: str, source: str, first_row: int = 1) ->
 
 
 def _json_text(value: object) -> str:
-    """A nested value becomes an error cell, which only matters in a column that is read."""
+    """A value as text. A nested one is an error, which matters only in a column that is read."""
     return "#VALUE!" if isinstance(value, dict | list) else cell_text(value)

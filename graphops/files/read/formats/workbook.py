@@ -52,7 +52,7 @@ def _grid(name: str, rows: list[list[str]], source: str) -> Grid:
 
 
 def _xlsx_sheets(content: bytes, chosen: str, source: str) -> Iterator[tuple[str, list[list[str]]]]:
-    """openpyxl streams, and shows error values and number formats. calamine does none of these."""
+    """Read with openpyxl, which unlike calamine streams and shows errors and number formats."""
     import openpyxl
 
     book = openpyxl.load_workbook(
@@ -100,7 +100,7 @@ def _format_parts(number_format: str) -> tuple[int, str]:
 
 
 def _show_differing_signs(rows: list[list[str]], signed: dict[int, list[tuple[int, str]]]) -> None:
-    """One format for a whole column may be a habit. Different ones tell currencies apart."""
+    """Add each cell's currency sign where a column's formats differ. One alone may be a habit."""
     for column, cells in signed.items():
         if len({sign for _, sign in cells}) > 1:
             for row, sign in cells:

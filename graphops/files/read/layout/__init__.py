@@ -1,4 +1,4 @@
-"""Find the table in a source: its sheet, its header and the role of each column."""
+"""From a grid to a table: its sheet, its header and the role of each column."""
 
 import re
 from dataclasses import replace
@@ -9,13 +9,13 @@ import pandas as pd
 from graphops.errors import InputError
 from graphops.files.read import headers
 from graphops.files.read.currency_signs import known_sign
-from graphops.files.read.formats import Source, findings_for, open_grids
+from graphops.files.read.formats import Source, new_findings, open_grids
 from graphops.files.read.formats.arrow_text import is_empty, matches, tidy, tidy_cell, to_series
 from graphops.files.read.formats.delimited import HEADER_SEARCH_ROWS
 from graphops.files.read.formats.grid import Column, Grid
 from graphops.files.read.headers import LIABILITIES, Kind, fold
 from graphops.files.read.layout.matrix import find_matrix, read_matrix
-from graphops.files.read.layout.non_data_rows import COMMENT, without_clutter
+from graphops.files.read.layout.non_data_rows import COMMENT, without_non_data_rows
 from graphops.files.read.options import NO_OPTIONS, ReadOptions
 from graphops.files.read.problems import Findings, problems_error
 from graphops.files.read.table import Table
@@ -24,6 +24,7 @@ from graphops.messages import quoted, some
 
 
 def open_table(source: Source, kind: Kind, options: ReadOptions, findings: Findings) -> Table:
+    """The table of this kind in a source, which may be a list or a matrix."""
     grids = open_grids(source, kind, options, findings)
     grid = _choose_sheet(grids, kind, options, findings)
     findings.facts = grid.facts | findings.facts
@@ -40,13 +41,13 @@ def open_table(source: Source, kind: Kind, options: ReadOptions, findings: Findi
     if named < 2 and grid.header is None:
         at = _first_full_row(grid)
         if _is_data(grid.top(at + 2)[at:]):
-            return _table_without_header(_below(grid, at, findings), kind, options, findings)
+            return _table_without_header(_rows_from(grid, at, findings), kind, options, findings)
     return _table_with_header(_with_header(grid, at, findings), kind, options, findings)
 
 
 def read_table(source: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataFrame:
     """Any small table with a header, as text, indexed by row. `Bank Name` becomes `bank_name`."""
-    findings = findings_for(source, "given")
+    findings = new_findings(source, "given")
     grids = open_grids(source, None, options, findings)
     grid = _choose_sheet(grids, None, options, findings)
     grid = _with_header(grid, _first_full_row(grid), findings)
@@ -81,7 +82,7 @@ def _choose_sheet(
         raise InputError(f"{findings.source}: there are no rows and no columns.")
     if len(grids) == 1:
         return grids[0]
-    fitting = [grid for grid in grids if kind and _fits(grid, kind, options)] or grids
+    fitting = [grid for grid in grids if kind and _holds_kind(grid, kind, options)] or grids
     if len(fitting) > 1 and kind and not kind.is_main:
         fitting = [grid for grid in fitting if fold(grid.sheet) == fold(kind.name)] or fitting
     if len(fitting) > 1:
@@ -92,7 +93,7 @@ def _choose_sheet(
     return fitting[0]
 
 
-def _fits(grid: Grid, kind: Kind, options: ReadOptions) -> bool:
+def _holds_kind(grid: Grid, kind: Kind, options: ReadOptions) -> bool:
     at, _ = _best_header(grid, kind, options)
     try:
         header = grid.header or grid.top(at + 1)[at]
@@ -118,14 +119,15 @@ def _first_full_row(grid: Grid) -> int:
 
 
 def _is_data(rows: list[list[str]]) -> bool:
-    """A header holds no number, unless it is pandas' 0, 1, 2 above names that are not numbers."""
+    """Whether the first row is data, as it holds a number. pandas' header 0, 1, 2 is not."""
     first, last = rows[0], rows[-1]
     if first == [str(at) for at in range(len(first))] and not is_number(last[0].strip() or "0"):
         return False
     return any(is_number(tidy_cell(cell)) for cell in first)
 
 
-def _below(grid: Grid, start: int, findings: Findings, header_rows: int = 0) -> Grid:
+def _rows_from(grid: Grid, start: int, findings: Findings, header_rows: int = 0) -> Grid:
+    """The grid from row `start` on, without its header."""
     titles = [at for at, row in enumerate(grid.top(start)) if any(cell.strip() for cell in row)]
     findings.note_rows(grid.rows[titles], "skipped {} above the table")
     body = slice(start + header_rows, None)
@@ -138,7 +140,7 @@ def _with_header(grid: Grid, at: int, findings: Findings) -> Grid:
     header = grid.header
     if header is None:
         findings.facts["header"] = f"row {grid.rows[at]}"
-        header, grid = grid.top(at + 1)[at], _below(grid, at, findings, header_rows=1)
+        header, grid = grid.top(at + 1)[at], _rows_from(grid, at, findings, header_rows=1)
         if grid.delimiter == " " and header[0] in ("#", "%"):
             header = [*header[1:], ""]
     return replace(grid, header=[tidy_cell(cell) for cell in header])
@@ -190,7 +192,7 @@ def _table_without_header(
 
 
 def _refuse_surplus_cells(grid: Grid, findings: Findings) -> None:
-    """In text, a cell beyond the last header means that a name or an amount fell in two."""
+    """Refuse lines with cells beyond the last header: the delimiter split a name or an amount."""
     if not grid.delimiter:
         return
     width = max((at + 1 for at, cell in enumerate(grid.header or []) if cell), default=0)
@@ -214,4 +216,4 @@ def _table(
         for role, at in roles.items()
     }
     table = Table(kind, columns, grid.rows, options, findings, grid.delimiter)
-    return without_clutter(table, grid, roles)
+    return without_non_data_rows(table, grid, roles)

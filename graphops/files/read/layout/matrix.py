@@ -5,13 +5,13 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pyarrow as pa
 
 from graphops.arrays import Ints
 from graphops.errors import InputError
 from graphops.files.read.formats.arrow_text import (
     Text,
-    as_text,
+    cast_to_text,
+    concatenate,
     is_empty,
     matches,
     text_of,
@@ -25,13 +25,15 @@ from graphops.files.read.layout.non_data_rows import TOTAL_LABEL
 from graphops.files.read.options import ReadOptions
 from graphops.files.read.problems import Findings
 from graphops.files.read.table import Table
-from graphops.files.read.tables.parties import folded
+from graphops.files.read.values.names_and_flags import fold_names
 from graphops.files.read.values.numbers import is_number, parse_number
 from graphops.messages import quoted, some
 
 
 @dataclass(frozen=True)
 class Matrix:
+    """The cells of a matrix, without its names. Unless it is `labelled`, those are numbers."""
+
     row_names: Text
     column_names: list[str]
     columns: list[Column]
@@ -75,7 +77,7 @@ def _below_header(grid: Grid, header: list[str], start: int) -> Matrix:
 
 
 def _names_recur(matrix: Matrix) -> bool:
-    """A list of debts between numbered parties has recurring names too, but many more rows."""
+    """Whether most column names are row names too. A list of debts has many more rows."""
     across = [fold(name) for name in matrix.column_names if name]
     down = matrix.row_names.filter(~is_empty(matrix.row_names))
     if len(down) > 2 * len(across):
@@ -85,12 +87,13 @@ def _names_recur(matrix: Matrix) -> bool:
 
 
 def _ends_in_a_debt(matrix: Matrix) -> bool:
-    """A list does, while a matrix ends on its diagonal."""
+    """Whether the last cell holds an amount, as in a list. A matrix ends on its diagonal."""
     cells = filter(None, tidy(matrix.columns[-1].text).to_pylist()[::-1])
     return parse_number(next(cells, "0")).point != 0
 
 
 def _without_row_names(grid: Grid, names: list[str], start: int) -> Matrix | None:
+    """The square from row `start`, if it has a diagonal of zeros and nothing below it."""
     size = len(grid.columns)
     end = start + size
     if not end <= len(grid.rows) <= end + HEADER_SEARCH_ROWS:
@@ -115,30 +118,30 @@ def read_matrix(matrix: Matrix, options: ReadOptions, findings: Findings) -> Tab
         findings.note("the matrix has no names, so its parties are numbered from 0.")
     row_is_total, column_is_total = _totals(matrix, findings)
     column_names = _spelt_as_rows(matrix, findings)
-    cells = [tidy(as_text(column.text.combine_chunks())) for column in matrix.columns]
+    cells = [tidy(cast_to_text(column.text.combine_chunks())) for column in matrix.columns]
     used = np.array([~matches(text, r"^(0+([.,]0*)?|-)?$") for text in cells])
     used[column_is_total], used[:, row_is_total] = False, False
     down, across = np.nonzero(used.T)
     flat = across * len(matrix.rows) + down
-    amounts = pa.chunked_array([part for text in cells for part in text.chunks], pa.large_string())
+    amounts = concatenate(cells)
     numeric = np.concatenate([column.numeric for column in matrix.columns])
     sides = [matrix.row_names.take(down), text_of(column_names).take(across)]
     debtor, creditor = sides if options.matrix_rows == "debtors" else sides[::-1]
     columns = {
         "debtor": Column.of(debtor),
         "creditor": Column.of(creditor),
-        "amount": Column(as_text(amounts.take(flat)), numeric[flat]),
+        "amount": Column(cast_to_text(amounts.take(flat)), numeric[flat]),
     }
     return Table(LIABILITIES, columns, matrix.rows[down], options, findings, matrix.delimiter)
 
 
 def _spelt_as_rows(matrix: Matrix, findings: Findings) -> list[str]:
-    """A heading that differs from one row's name only in case or spacing is that party."""
+    """The column names, each spelt as the row name that it equals but for case or spacing."""
     down, across = matrix.row_names.to_pylist(), matrix.column_names
     only_down = sorted(set(down) - set(across))
-    spelling = dict(zip(folded(text_of(only_down)).to_pylist(), only_down, strict=True))
+    spelling = dict(zip(fold_names(text_of(only_down)).to_pylist(), only_down, strict=True))
     known, names = set(down), []
-    for name, key in zip(across, folded(text_of(across)).to_pylist(), strict=True):
+    for name, key in zip(across, fold_names(text_of(across)).to_pylist(), strict=True):
         names.append(name if name in known else spelling.pop(key, name))
     if names != across:
         findings.note("headings that differ from a row's name in case or spacing were read as it.")
@@ -150,7 +153,7 @@ def _spelt_as_rows(matrix: Matrix, findings: Findings) -> list[str]:
 
 
 def _totals(matrix: Matrix, findings: Findings) -> tuple[list[int], list[int]]:
-    """A last row or column called Total. A party of that name would owe itself nothing."""
+    """Find a last row and column of totals. With 0 in the corner, Total is a party."""
     found: list[list[int]] = []
     for side in (matrix.row_names.to_pylist(), matrix.column_names):
         named = [at for at, name in enumerate(side) if name]

@@ -17,37 +17,37 @@ _FILLER = re.compile(r"(?i)\(?(?:[A-Z]{3}|amount|owed|liabilities|(?:for|of) .*)
 COMMENT = "^(?:[#%](?: |$)|```|//)"
 
 
-def without_clutter(table: Table, grid: Grid, roles: dict[str, int]) -> Table:
-    """Only a row that lacks a party or an amount can be clutter, or one that repeats the header."""
+def without_non_data_rows(table: Table, grid: Grid, roles: dict[str, int]) -> Table:
+    """Take out the rows that are not data. Each lacks a party or an amount, or is a header."""
     kind, findings = table.kind, table.findings
     empty = {role: is_empty(table[role]) for role in kind.required}
     repeated = _repeats_header(table, grid, roles)
-    gaps: Flags = np.logical_or.reduce(list(empty.values()))
-    if not (repeated.any() or gaps.any()):
+    incomplete: Flags = np.logical_or.reduce(list(empty.values()))
+    if not (repeated.any() or incomplete.any()):
         return table
-    cells = [tidy(column.text.filter(gaps)) for column in grid.columns]
-    filled = np.full(len(table), len(cells) + 1)
-    filled[gaps] = np.sum([~is_empty(text) for text in cells], axis=0)
-    blank, below_data = filled == 0, np.cumsum(~gaps) == np.sum(~gaps)
+    cells = [tidy(column.text.filter(incomplete)) for column in grid.columns]
+    filled_cells = np.full(len(table), len(cells) + 1)
+    filled_cells[incomplete] = np.sum([~is_empty(text) for text in cells], axis=0)
+    blank, below_data = filled_cells == 0, np.cumsum(~incomplete) == np.sum(~incomplete)
     no_party = np.array([empty[role] for role in kind.names])
     # A party may be called Total, but then the row names the other party too.
-    total = no_party.any(axis=0) & _any_match(cells, _MENTIONS_TOTAL, gaps)
+    total = no_party.any(axis=0) & _any_match(cells, _MENTIONS_TOTAL, incomplete)
     # Without an empty row before it, a last line may be a row that was cut off.
-    remark = np.logical_or.accumulate(below_data & blank) & (filled == 1) & empty[kind.money]
-    remark |= _any_match(cells[:1], COMMENT, gaps) & empty[kind.money]
-    bare = below_data & no_party.all(axis=0) & (filled == 1) & ~empty[kind.money]
+    remark = np.logical_or.accumulate(below_data & blank) & (filled_cells == 1) & empty[kind.money]
+    remark |= _any_match(cells[:1], COMMENT, incomplete) & empty[kind.money]
+    lone_amount = below_data & no_party.all(axis=0) & (filled_cells == 1) & ~empty[kind.money]
     if blank.any():
         findings.facts["empty rows"] = f"{blank.sum():,}"
     findings.note_rows(table.rows[repeated], "skipped {} repeating the header")
     findings.note_rows(table.rows[remark & ~total], "skipped {} of remarks")
-    data = table.where(~(blank | repeated | total | bare | remark))
-    data.totals = _totals(table, data, total, bare)
+    data = table.where(~(blank | repeated | total | lone_amount | remark))
+    data.totals = _totals(table, data, total, lone_amount)
     return data
 
 
-def _totals(table: Table, data: Table, worded: Flags, bare: Flags) -> list[Total]:
-    """A total is certain unless it has no label, or its label could be a party's name."""
-    if not (worded.any() or bare.any()):
+def _totals(table: Table, data: Table, labelled: Flags, lone_amount: Flags) -> list[Total]:
+    """The total rows. One is certain if it has a label that cannot be a party's name."""
+    if not (labelled.any() or lone_amount.any()):
         return []
     parties = {name for role in table.kind.names for name in pc.unique(data[role]).to_pylist()}
 
@@ -59,9 +59,9 @@ def _totals(table: Table, data: Table, worded: Flags, bare: Flags) -> list[Total
         Total(
             int(table.rows[at]),
             table.cell(table.kind.money, at),
-            bool(worded[at]) and all(is_label(table.cell(role, at)) for role in table.kind.names),
+            bool(labelled[at]) and all(is_label(table.cell(role, at)) for role in table.kind.names),
         )
-        for at in np.flatnonzero(worded | bare)
+        for at in np.flatnonzero(labelled | lone_amount)
     ]
 
 

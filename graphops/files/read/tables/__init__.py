@@ -1,1 +1,1 @@
-"""From a table with known columns to a part of the ledger."""
+"""From a table to a part of the ledger."""

@@ -9,15 +9,14 @@ from graphops.files import limits
 from graphops.files.read.formats.arrow_text import Text, flags, matches, to_series
 from graphops.files.read.layout.non_data_rows import TOTAL_LABEL
 from graphops.files.read.table import Table, Total
-from graphops.files.read.tables import parties
-from graphops.files.read.values import names_and_flags as cells
 from graphops.files.read.values.currencies import Money, to_minor_units
 from graphops.files.read.values.dates import read_dates
+from graphops.files.read.values.names_and_flags import check_names, fold_names, read_periods
 from graphops.messages import counted, quoted, some
 
 
 def without_total(table: Table, liabilities: Table | None) -> Table:
-    """A last row named Total is one, unless a party of that name owes or is owed."""
+    """Take out a last row named Total, unless a party of that name owes or is owed."""
     if len(table) < 2 or not matches(table["entity"][-1:], TOTAL_LABEL).any():
         return table
     last = len(table) - 1
@@ -36,7 +35,7 @@ def read_cash(money: Money, decimals: dict[str, int]) -> pd.DataFrame:
             f"{table.findings.source}: there are no balances. Leave it out to take each net "
             "debtor to bring its net debt."
         )
-    cash = _by_entity(money)
+    cash = _entities_and_currencies(money)
     for role in money.amounts:
         cash[f"{role}_minor"] = minor = to_minor_units(money, role, decimals)
         table.refuse_cells(minor < 0, role, "is negative.")
@@ -61,9 +60,9 @@ def read_cash_flows(money: Money, decimals: dict[str, int]) -> pd.DataFrame:
             f"{table.findings.source}: no column 'period' or 'date' says when the cash moves. "
             "Name one, as in --column date=HEADER."
         )
-    flows = _by_entity(money)
+    flows = _entities_and_currencies(money)
     flows["amount_minor"] = minor = to_minor_units(money, "amount", decimals)
-    flows["period"] = periods = cells.read_periods(table, "period")
+    flows["period"] = periods = read_periods(table, "period")
     flows["date"] = dates = read_dates(table, "date")
     zero = (minor == 0) & ~table.faulty
     undated = np.isnat(dates) & (periods == 0) & ~zero & ~table.faulty
@@ -72,20 +71,20 @@ def read_cash_flows(money: Money, decimals: dict[str, int]) -> pd.DataFrame:
     return flows.iloc[np.flatnonzero(~zero)]
 
 
-def _by_entity(money: Money) -> pd.DataFrame:
-    cells.check_names(money.table, "entity")
+def _entities_and_currencies(money: Money) -> pd.DataFrame:
+    check_names(money.table, "entity")
     return pd.DataFrame(
         {"entity": to_series(money.table["entity"]), "currency": to_series(money.currency_text())}
     )
 
 
-def note_strangers(money: Money, names: Text, owed: Money) -> None:
+def note_unused_rows(money: Money, names: Text, owed: Money) -> None:
     """Report the rows that no plan will use, with the party that each may have meant."""
     table = money.table
     unknown = ~flags(pc.is_in(table["entity"], names.combine_chunks())) & ~table.faulty
     if unknown.any():
         strangers = table["entity"].filter(unknown)
-        meant = pc.index_in(parties.folded(strangers), parties.folded(names).combine_chunks())
+        meant = pc.index_in(fold_names(strangers), fold_names(names).combine_chunks())
         nearest = dict(zip(strangers.to_pylist(), names.take(meant).to_pylist(), strict=True))
         shown = (
             quoted(name) + (f" (is it {quoted(like)}?)" if like else "")

@@ -1,4 +1,4 @@
-"""A negative row reduces what its debtor owes its creditor."""
+"""Credit notes: a negative row reduces what its debtor owes its creditor."""
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,12 @@ _FIRST_TO_SETTLE = ["pair", "hold", "arrival_period", "has_arrival_date", "arriv
 
 
 def after_credit_notes(
-    table: Table, owed: pd.DataFrame, counts: Flags, decimals: dict[str, int]
+    table: Table, owed: pd.DataFrame, is_debt: Flags, decimals: dict[str, int]
 ) -> Ints:
-    """Each row's amount once its pair's credit is spent on the invoices to be settled first."""
+    """Each row's amount less its pair's credit, which goes to the invoices settled first."""
     amounts: Ints = owed["amount_minor"].to_numpy(copy=True)
-    is_note = counts & (amounts < 0)
-    rows = _pairs_with_credit(owed[counts])
+    is_note = is_debt & (amounts < 0)
+    rows = _pairs_with_credit(owed[is_debt])
     pair = pd.factorize(rows["pair"])[0].astype(np.int64)
     debts = np.maximum(amounts[rows.index], 0)
     credit = sum_by(pair, debts - amounts[rows.index], pair[-1] + 1)

@@ -1,29 +1,63 @@
-"""Ids for rows that have none, and rows that share one."""
+"""Ids for rows that have none, and rows that share one.
 
-from concurrent.futures import ThreadPoolExecutor
+Books store generated ids, so the arithmetic of the digests must never change.
+"""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from numba import njit
 from numpy.typing import NDArray
 
 from graphops.arrays import Flags, Ints
-from graphops.files.read.formats.arrow_text import Text, as_text, replace, text_of
-from graphops.files.read.formats.blocks import for_blocks
-from graphops.files.read.formats.hashing import Digests, digest_text, repeated
+from graphops.files.limits import MAX_NAME_BYTES
+from graphops.files.read.formats.arrow_text import (
+    Text,
+    cast_to_text,
+    chunk_bytes,
+    replace,
+    text_of,
+    to_series,
+)
 from graphops.files.read.table import Table
 from graphops.messages import quoted
 
-_PREFIX, _ID_BYTES = ord("L"), 17
-_DIGITS = np.frombuffer(b"0123456789abcdef", dtype=np.uint8)
+Digests = NDArray[np.uint64]
+
+# The multipliers of SplitMix64's finaliser.
+_FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_FIRST_BYTES = np.array([256**count - 1 for count in range(9)], dtype=np.uint64)
+
+
+def mix_in(digests: Digests, words: NDArray[Any]) -> Digests:
+    """Mix one more 64-bit value into each digest."""
+    state: Digests = digests ^ words.view(np.uint64)
+    state = (state ^ (state >> 30)) * _FIRST
+    state = (state ^ (state >> 27)) * _SECOND
+    state ^= state >> 31
+    return state
+
+
+def digest_text(text: Text) -> Digests:
+    """Digest each cell's size, and then its bytes as little-endian words of eight."""
+    characters, bounds = chunk_bytes(text.combine_chunks())
+    starts, sizes = bounds[:-1] - bounds[0], np.diff(bounds)
+    padded = np.append(characters, np.zeros(8, np.uint8))
+    word_at = np.lib.stride_tricks.sliding_window_view(padded, 8).view("<u8")[:, 0]
+    digests = sizes.astype(np.uint64) * _FIRST
+    for done in range(0, min(sizes.max(initial=0), MAX_NAME_BYTES), 8):
+        longer = np.flatnonzero(sizes > done)
+        words = word_at[starts[longer] + done] & _FIRST_BYTES[np.minimum(sizes[longer] - done, 8)]
+        digests[longer] = mix_in(digests[longer], words)
+    return digests
 
 
 def generate_ids(digests: Digests, content: pd.DataFrame) -> Text:
-    """`L` and the digest in hexadecimal. Rows with one digest go on with -2, -3 and so on."""
-    with ThreadPoolExecutor(1) as pool:
-        search = pool.submit(repeated, digests)
-        ids, twins = _in_hexadecimal(digests), search.result()
+    """`L` and each digest in hexadecimal. Rows with one digest go on with -2, -3 and so on."""
+    digits = np.frombuffer(digests.astype(">u8").tobytes().hex().encode(), "S16")
+    ids = cast_to_text(pa.array(np.char.add(b"L", digits)))
+    twins = np.flatnonzero(pd.Series(digests).duplicated(keep=False))
     if not len(twins):
         return ids
     # Twins may still differ in their hold or weight, so those decide which is first.
@@ -36,36 +70,14 @@ def generate_ids(digests: Digests, content: pd.DataFrame) -> Text:
     return replace(ids, later, text_of(numbered))
 
 
-def _in_hexadecimal(digests: Digests) -> Text:
-    # Arrow's pool has memory at hand from the parsing; NumPy would ask the system for it anew.
-    count = len(digests)
-    buffers = pa.allocate_buffer(8 * (count + 1)), pa.allocate_buffer(_ID_BYTES * count)
-    offsets, cells = np.frombuffer(buffers[0], np.int64), np.frombuffer(buffers[1], np.uint8)
-    offsets[0] = 0
-    for_blocks(lambda block: _spell(digests, block.start, block.stop, offsets, cells), count)
-    return as_text(pa.LargeStringArray.from_buffers(count, *buffers))
-
-
-@njit(cache=True, nogil=True)
-def _spell(
-    digests: Digests, start: int, stop: int, offsets: Ints, cells: NDArray[np.uint8]
-) -> None:
-    for row in range(start, stop):
-        digest, cell = digests[row], cells[_ID_BYTES * row :]
-        offsets[row + 1], cell[0] = _ID_BYTES * (row + 1), _PREFIX
-        for place in range(1, _ID_BYTES):
-            cell[place] = _DIGITS[(digest >> np.uint64(64 - 4 * place)) & np.uint64(15)]
-
-
-def find_repeats(table: Table, ids: Text, content: pd.DataFrame, counts: Flags) -> Flags:
+def find_repeats(table: Table, ids: Text, content: pd.DataFrame, is_debt: Flags) -> Flags:
     """Mark the rows that repeat an earlier one, and refuse those that only repeat its id."""
-    again = np.zeros(len(table), dtype=np.bool_)
-    at = repeated(digest_text(ids))
-    at = at[counts[at]]
+    is_repeat = np.zeros(len(table), dtype=np.bool_)
+    at = np.flatnonzero(to_series(ids).duplicated(keep=False).to_numpy() & is_debt)
     if not len(at):
-        return again
+        return is_repeat
     rows = content.iloc[at].assign(id=ids.take(at).to_pylist())
-    again[at] = rows.duplicated()
+    is_repeat[at] = rows.duplicated()
     first: Ints = np.arange(len(table))
     first[at] = pd.Series(at).groupby(rows["id"].to_numpy()).transform("min")
 
@@ -78,6 +90,8 @@ def find_repeats(table: Table, ids: Text, content: pd.DataFrame, counts: Flags) 
             "unique id, leave it unread with --column id=."
         )
 
-    table.refuse((first != np.arange(len(table))) & ~again, describe)
-    table.findings.note_rows(table.rows[again], "skipped {} repeating an earlier one with its id")
-    return again
+    table.refuse((first != np.arange(len(table))) & ~is_repeat, describe)
+    table.findings.note_rows(
+        table.rows[is_repeat], "skipped {} repeating an earlier one with its id"
+    )
+    return is_repeat

@@ -5,16 +5,20 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from graphops.files.read.formats import Source, findings_for
+from graphops.files.read.formats import Source, new_findings
 from graphops.files.read.formats.arrow_text import to_series
 from graphops.files.read.headers import PAYMENTS, Kind
 from graphops.files.read.layout import open_table
 from graphops.files.read.options import NO_OPTIONS, ReadOptions
 from graphops.files.read.problems import problems_error
 from graphops.files.read.table import Table
-from graphops.files.read.values import names_and_flags as cells
 from graphops.files.read.values.currencies import read_money, to_minor_units, with_default_currency
 from graphops.files.read.values.dates import read_dates
+from graphops.files.read.values.names_and_flags import (
+    check_names,
+    check_parties_differ,
+    read_periods,
+)
 from graphops.money import require_within_limit
 
 
@@ -32,20 +36,20 @@ def read_payments(
     table, payments = _read(source, PAYMENTS, decimals, options)
     amount = payments["amount_minor"].to_numpy()
     table.refuse_cells(amount < 0, "amount", "is negative.")
-    cells.check_parties_differ(table, amount != 0)
-    payments["period"] = cells.read_periods(table, "period")
+    check_parties_differ(table, amount != 0)
+    payments["period"] = read_periods(table, "period")
     payments["reference"] = ""
     if "reference" in table:
-        cells.check_names(table, "reference", optional=True)
+        check_names(table, "reference", optional=True)
         payments["reference"] = to_series(table["reference"])
     table.findings.note_rows(table.rows[amount == 0], "skipped {} with an amount of zero")
-    payments = _finished(table, payments)
+    payments = _checked(table, payments)
     for note in table.findings.notes:
         on_note(note)
     return payments.iloc[np.flatnonzero(amount)].reset_index(drop=True)
 
 
-def read_columns(
+def read_plan_table(
     source: Source,
     decimals: Mapping[str, int],
     options: ReadOptions = NO_OPTIONS,
@@ -61,23 +65,23 @@ def read_columns(
     optional = ("currency", "period", "date") if dated else ("currency",)
     table, frame = _read(source, Kind("given", (*names,), (*amounts,), optional), decimals, options)
     if dated:
-        frame["period"] = cells.read_periods(table, "period")
+        frame["period"] = read_periods(table, "period")
         frame["date"] = read_dates(table, "date")
-    return _finished(table, frame)
+    return _checked(table, frame)
 
 
 def _read(
     source: Source, kind: Kind, decimals: Mapping[str, int], options: ReadOptions
 ) -> tuple[Table, pd.DataFrame]:
     options = options.model_copy(update={"known_decimals": dict(decimals)})
-    table = open_table(source, kind, options, findings_for(source, kind.name))
+    table = open_table(source, kind, options, new_findings(source, kind.name))
     (money,) = with_default_currency([read_money(table)], options)
     table.refuse(
         np.array([code not in decimals for code in money.codes])[money.index],
         lambda at: f"the ledger holds nothing in {money.codes[money.index[at]]}.",
     )
     for role in kind.names:
-        cells.check_names(table, role)
+        check_names(table, role)
     frame = pd.DataFrame({role: to_series(table[role]) for role in kind.names})
     frame["currency"] = to_series(money.currency_text())
     for role in kind.amounts:
@@ -85,7 +89,7 @@ def _read(
     return table, frame
 
 
-def _finished(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
+def _checked(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     if table.findings.problem_count:
         raise problems_error([table.findings])
     for role in table.kind.amounts:

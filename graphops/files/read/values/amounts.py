@@ -4,15 +4,17 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from graphops.arrays import Flags, Ints
-from graphops.files.read.formats.arrow_text import Text, byte_range, distinct, matches
+from graphops.files.read.formats.arrow_text import Text, distinct, is_empty, matches
 from graphops.files.read.table import Table
-from graphops.files.read.values.numbers import Readings, parse_number
-from graphops.files.read.values.plain_amounts import FRACTION_DIGITS, split_plain
+from graphops.files.read.values.numbers import ParsedNumber, parse_number
 from graphops.messages import quoted
 from graphops.money import MAX_TOTAL_MINOR
 
+FRACTION_DIGITS = 18
 _MARKS = {"point": ".", "comma": ","}
 _SAMPLE_ROWS = 1000
 _MARK_FLAG = "Say which with --decimal-mark point or --decimal-mark comma."
@@ -20,7 +22,7 @@ _MARK_FLAG = "Say which with --decimal-mark point or --decimal-mark comma."
 
 @dataclass(frozen=True)
 class Amounts:
-    """Each is `whole + fraction / 10**18`, with both parts of the amount's sign.
+    """A column of amounts. Each is `whole + fraction / 10**18`, and both parts have its sign.
 
     `signs[sign]` is each row's currency sign. `doubtful` marks amounts like 1.500 that were read
     with a decimal point only because the format makes that usual.
@@ -39,7 +41,7 @@ class Amounts:
 
 @dataclass(frozen=True)
 class Numbers:
-    """`values[index]` is each row's number, which is 0 where it was refused."""
+    """A column of numbers. `values[index]` is each row's, and 0 where it was refused."""
 
     values: list[Decimal]
     signs: list[str]
@@ -58,7 +60,7 @@ def read_amounts(table: Table, role: str, *, optional: bool = False) -> Amounts:
 
 
 def _split(value: Decimal) -> tuple[int, int]:
-    """Too large an amount stays too large, and too fine a one too fine, within int64."""
+    """The whole part and the fraction in int64. An amount too large or too fine stays so."""
     numerator, denominator = value.as_integer_ratio()
     scaled, rest = divmod(abs(numerator) * 10**FRACTION_DIGITS, denominator)
     whole, fraction = divmod(scaled | bool(rest), 10**FRACTION_DIGITS)
@@ -67,27 +69,31 @@ def _split(value: Decimal) -> tuple[int, int]:
 
 
 def _read_plain(table: Table, role: str) -> Amounts | None:
-    """The fast way, for a column of plain numbers whose decimal mark is beyond doubt."""
-    text, mark = table[role], _settled_mark(table)
-    stored_as_numbers = table.columns[role].numeric.all()
-    if not stored_as_numbers and table.columns[role].numeric.any():
+    """Read digits with one certain decimal mark in Arrow, ten times as fast as cell by cell."""
+    text, mark, numeric = table[role], _settled_mark(table), table.columns[role].numeric
+    if numeric.any() and not numeric.all():
         return None
-    if mark == "auto" and not stored_as_numbers and byte_range(text)[0] < ord("0"):
-        sample = text[:_SAMPLE_ROWS]
-        shown = [m for m in _MARKS if _shows_mark(sample, m)]
-        shown = shown or [m for m in _MARKS if _shows_mark(text, m)]
+    if mark == "auto" and not numeric.all() and matches(text, "[.,]").any():
+        shown = [name for name in _MARKS if _shows_mark(text[:_SAMPLE_ROWS], name)]
+        shown = shown or [name for name in _MARKS if _shows_mark(text, name)]
         if len(shown) != 1:
             return None
         (mark,) = shown
-    parts = split_plain(text, "," if mark == "comma" and not stored_as_numbers else ".")
-    if parts is None:
+    separator = "," if mark == "comma" and not numeric.all() else "."
+    plain = rf"^(?P<minus>-?)(?P<whole>\d{{1,18}})(?:[{separator}](?P<fraction>\d{{1,18}}))?$"
+    parts = pc.extract_regex(text, plain)
+    if parts.null_count or not len(table):
         return None
+    minus, whole, fraction = parts.flatten()
+    sign = np.where(is_empty(minus), 1, -1)
+    whole = whole.cast(pa.int64()).to_numpy() * sign
+    fraction = pc.ascii_rpad(fraction, FRACTION_DIGITS, "0").cast(pa.int64()).to_numpy() * sign
     table.decimal_mark, size = mark, len(table)
-    return Amounts(*parts, [""], np.zeros(size, np.int64), np.zeros(size, np.bool_))
+    return Amounts(whole, fraction, [""], np.zeros(size, np.int64), np.zeros(size, np.bool_))
 
 
 def _shows_mark(text: Text, mark: str) -> bool:
-    """Whether a cell has this mark where it cannot set off thousands."""
+    """Whether a cell has this mark where it cannot be a thousands separator."""
     either = rf"^-?[1-9]\d{{0,2}}[{_MARKS[mark]}]\d{{3}}$"
     return bool((matches(text, f"[{_MARKS[mark]}]") & ~matches(text, either)).any())
 
@@ -102,11 +108,12 @@ def read_numbers(table: Table, role: str, *, optional: bool = False) -> Numbers:
     cells, index = distinct(table[role])
     readings = [parse_number(cell or ("0" if optional else "")) for cell in cells]
     if (numeric := table.columns[role].numeric).any():
+        # A cell stored as a number has a decimal point, whatever the text around it has.
         index = index + len(readings) * numeric
-        readings += [Readings(point, point, sign) for point, _, sign in readings]
+        readings += [ParsedNumber(point, point, sign) for point, _, sign in readings]
 
-    def rows(holds: list[bool]) -> Flags:
-        return np.array(holds, dtype=np.bool_)[index]
+    def rows(by_cell: list[bool]) -> Flags:
+        return np.array(by_cell, dtype=np.bool_)[index]
 
     point = rows([reading.point is not None for reading in readings])
     comma = rows([reading.comma is not None for reading in readings])
@@ -115,7 +122,7 @@ def read_numbers(table: Table, role: str, *, optional: bool = False) -> Numbers:
     mark, reason = _choose_mark(table, role, point & ~comma, comma & ~point)
     doubtful = np.zeros(len(table), dtype=np.bool_)
     if mark == "auto":
-        doubtful = _leave_open(table, role, either, readings, index)
+        doubtful = _refuse_ambiguous(table, role, either, readings, index)
     else:
         wrong = comma & ~point if mark == "point" else point & ~comma
         table.refuse_cells(wrong, role, f"has no decimal {mark}, unlike {reason}.")
@@ -133,7 +140,7 @@ def read_numbers(table: Table, role: str, *, optional: bool = False) -> Numbers:
 
 
 def _choose_mark(table: Table, role: str, only_point: Flags, only_comma: Flags) -> tuple[str, str]:
-    """The decimal mark, and what shows it."""
+    """The column's decimal mark, and the evidence for it in words."""
     if table.options.decimal_mark != "auto":
         return table.options.decimal_mark, "what --decimal-mark says"
     if not (only_point.any() or only_comma.any()):
@@ -143,24 +150,27 @@ def _choose_mark(table: Table, role: str, only_point: Flags, only_comma: Flags) 
     return mark, f"{quoted(table.cell(role, at))} in row {table.rows[at]}"
 
 
-def _leave_open(
-    table: Table, role: str, either: Flags, readings: list[Readings], index: Ints
+def _refuse_ambiguous(
+    table: Table, role: str, either: Flags, readings: list[ParsedNumber], index: Ints
 ) -> Flags:
-    """Refuse what nothing settles, except 1.500 where a decimal point is the format's rule."""
+    """Refuse the numbers that depend on the decimal mark, when nothing shows which it is.
+
+    In a format whose rule is the decimal point, 1.500 is let through. Returns those rows.
+    """
     usual = either & matches(table[role], r"\d\.\d") & (table.delimiter in ("", ","))
     if "sheet" in table.findings.facts or (either & ~usual).any():
         usual = np.zeros_like(either)
 
     def describe(at: int) -> str:
         point, comma, _ = readings[index[at]]
-        return table.about(role, at, f"is ambiguous: {point:f} or {comma:f}. {_MARK_FLAG}")
+        return table.describe_cell(role, at, f"is ambiguous: {point:f} or {comma:f}. {_MARK_FLAG}")
 
     table.refuse(either & ~usual, describe)
     return usual
 
 
 def check_totals(table: Table, amounts: Amounts) -> None:
-    """Compare a single total row with the rows read. It may be for other rows, so it only warns."""
+    """Compare the total rows with the sum. One that differs may cover other rows, so it warns."""
     if not table.totals:
         return
     findings, exact = table.findings, amounts.total()

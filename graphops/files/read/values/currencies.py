@@ -4,18 +4,15 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pyarrow as pa
 
 from graphops.arrays import Flags, Ints
 from graphops.errors import InputError
 from graphops.files import limits
 from graphops.files.read.currency_signs import currency_code, named_currency, sign_fits
-from graphops.files.read.formats.arrow_text import Text, as_text, text_of
-from graphops.files.read.formats.blocks import blocks, for_blocks
+from graphops.files.read.formats.arrow_text import Text, text_of
 from graphops.files.read.options import ReadOptions
 from graphops.files.read.table import Table
-from graphops.files.read.values.amounts import Amounts, check_totals, read_amounts
-from graphops.files.read.values.plain_amounts import FRACTION_DIGITS
+from graphops.files.read.values.amounts import FRACTION_DIGITS, Amounts, check_totals, read_amounts
 from graphops.money import (
     MAX_INFERRED_DECIMALS,
     MAX_TOTAL_MINOR,
@@ -38,12 +35,11 @@ class Money:
     signs: set[str]
 
     def currency_text(self) -> Text:
-        if len(self.codes) == 1:
-            return as_text(pa.repeat(pa.scalar(self.codes[0], pa.large_string()), len(self.index)))
         return text_of(self.codes).take(self.index)
 
 
 def read_money(table: Table) -> Money:
+    """Read a table's amounts, and each row's currency from its cell, its sign or the options."""
     amounts = {role: read_amounts(table, role) for role in table.kind.amounts}
     if "min_cash" in table:
         amounts["min_cash"] = read_amounts(table, "min_cash", optional=True)
@@ -60,7 +56,7 @@ def read_money(table: Table) -> Money:
             all_signs.update(filter(None, signs))
     codes = [code or table.options.currency for code in codes]
     if any(codes) and not all(codes):
-        unnamed = np.array([not code for code in codes])[index] & _is_money(amounts.values())
+        unnamed = np.array([not code for code in codes])[index] & _is_not_zero(amounts.values())
         cause = "the currency is missing. Fill it in, or give --currency for such rows."
         table.refuse(unnamed & ~table.faulty, lambda _: cause)
         codes = [code or next(filter(None, codes)) for code in codes]
@@ -70,40 +66,42 @@ def read_money(table: Table) -> Money:
     return Money(table, amounts, unique, index, all_signs)
 
 
-def _is_money(columns: Iterable[Amounts]) -> Flags:
+def _is_not_zero(columns: Iterable[Amounts]) -> Flags:
     return np.asarray(sum((part.whole | part.fraction) != 0 for part in columns), dtype=np.bool_)
 
 
 def _apply_signs(
     table: Table, role: str, codes: list[str], index: Ints, signs: list[str], sign: Ints
 ) -> tuple[list[str], Ints]:
-    """A sign names the currency of a row that has none, and must fit the one it has."""
+    """Give rows without a currency that of their sign. Refuse a sign that contradicts one."""
     pairs, index = np.unique(index * len(signs) + sign, return_inverse=True)
     used = {signs[pair % len(signs)] for pair in pairs} - {""}
-    only = next(iter(used)) if len(used) == 1 and not any(codes) else ""
+    only_sign = next(iter(used)) if len(used) == 1 and not any(codes) else ""
     result = []
     for at, pair in enumerate(pairs):
-        code, mark = codes[pair // len(signs)], signs[pair % len(signs)] or only
+        code, row_sign = codes[pair // len(signs)], signs[pair % len(signs)] or only_sign
         default = table.options.currency
-        code = code or (default if sign_fits(mark, default) else "") or named_currency(mark)
+        code = code or (default if sign_fits(row_sign, default) else "") or named_currency(row_sign)
         code = code or default
-        if mark and code and not sign_fits(mark, code):
-            table.refuse_cells(index == at, role, f"is marked {mark}, but its currency is {code}.")
-        elif mark and not code and not only:
-            cause = f"is in {mark}, which several currencies use. Say which with --currency."
+        if row_sign and code and not sign_fits(row_sign, code):
+            table.refuse_cells(
+                index == at, role, f"is marked {row_sign}, but its currency is {code}."
+            )
+        elif row_sign and not code and not only_sign:
+            cause = f"is in {row_sign}, which several currencies use. Say which with --currency."
             table.refuse_cells(index == at, role, cause)
         result.append(code)
-    if only and not table.options.currency:
-        meaning = named_currency(only)
+    if only_sign and not table.options.currency:
+        meaning = named_currency(only_sign)
         table.findings.note(
-            f"amounts are marked {only}, "
+            f"amounts are marked {only_sign}, "
             + (f"so they were read as {meaning}." if meaning else "and --currency can say which.")
         )
     return result or [""], index
 
 
 def with_default_currency(tables: list[Money], options: ReadOptions) -> list[Money]:
-    """A table that names no currency takes the only one that the others or the book name."""
+    """Give a table that names no currency the only one that the others or the book name."""
     named = {code for money in tables if len(money.table) for code in money.codes} - {""}
     named = named or set(options.known_decimals)
     default = next(iter(named)) if len(named) == 1 else NO_CURRENCY
@@ -128,7 +126,7 @@ def with_default_currency(tables: list[Money], options: ReadOptions) -> list[Mon
 
 
 def choose_decimals(tables: list[Money], options: ReadOptions) -> dict[str, int]:
-    """The user's, else the book's, else ISO 4217's, else the fewest that hold every amount."""
+    """Each currency's decimals: the user's, the book's, ISO 4217's, or the fewest that fit."""
     decimals: dict[str, int] = {}
     for money in tables:
         for code in money.codes if len(money.table) else []:
@@ -145,48 +143,34 @@ def choose_decimals(tables: list[Money], options: ReadOptions) -> dict[str, int]
 
 def _fewest_decimals(tables: list[Money], code: str) -> int:
     fractions = [
-        amounts.fraction[money.index == money.codes.index(code) if money.codes[1:] else ...]
+        amounts.fraction[money.index == money.codes.index(code)]
         for money in tables
         if code in money.codes
         for amounts in money.amounts.values()
     ]
     for places in range(MIN_INFERRED_DECIMALS, MAX_INFERRED_DECIMALS):
         step = 10 ** (FRACTION_DIGITS - places)
-        parts = (column[block] for column in fractions for block in blocks(len(column)))
-        if all(np.array_equal(part // step * step, part) for part in parts):
+        if not any((column % step).any() for column in fractions):
             return places
     return MAX_INFERRED_DECIMALS
 
 
 def to_minor_units(money: Money, role: str, decimals: Mapping[str, int]) -> Ints:
-    """Refuse amounts that are too large, and finer ones unless they may be rounded."""
+    """A column in minor units. Refuses amounts too large, or too fine without --round."""
     table, amounts = money.table, money.amounts[role]
     units = np.array([10 ** decimals.get(code, 0) for code in money.codes])
-    minor, finer = np.empty(len(table), dtype=np.int64), np.empty(len(table), dtype=np.bool_)
-
-    def convert(block: slice) -> None:
-        # Division by a single number is much faster.
-        unit = units[0] if len(set(units)) == 1 else units.take(money.index[block])
-        step, fraction = 10**FRACTION_DIGITS // unit, amounts.fraction[block]
-        rounded = np.sign(fraction) * ((np.abs(fraction) + step // 2) // step)
-        finer[block] = rounded * step != fraction
-        minor[block] = amounts.whole[block] * unit + rounded
-
-    for_blocks(convert, len(table))
+    unit = units[money.index]
+    step = 10**FRACTION_DIGITS // unit
+    rounded = np.sign(amounts.fraction) * ((np.abs(amounts.fraction) + step // 2) // step)
+    minor: Ints = amounts.whole * unit + rounded
+    finer = rounded * step != amounts.fraction
     if finer.any():
         _report_finer(money, role, finer & ~table.faulty, decimals)
     _report_doubtful(money, role)
-    largest = MAX_TOTAL_MINOR // units
-    if largest_size(amounts.whole) >= largest.min():
-        beyond = np.abs(amounts.whole) > largest[money.index]
-        beyond |= np.abs(minor) > MAX_TOTAL_MINOR
-        table.refuse_cells(beyond, role, f"is past the limit of {MAX_TOTAL_MINOR:,} minor units.")
-        minor[beyond] = 0
+    beyond = (np.abs(amounts.whole) > MAX_TOTAL_MINOR // unit) | (np.abs(minor) > MAX_TOTAL_MINOR)
+    table.refuse_cells(beyond, role, f"is past the limit of {MAX_TOTAL_MINOR:,} minor units.")
+    minor[beyond] = 0
     return minor
-
-
-def largest_size(values: Ints) -> int:
-    return max(int(values.max(initial=0)), -int(values.min(initial=0)))
 
 
 def _report_finer(money: Money, role: str, finer: Flags, decimals: Mapping[str, int]) -> None:
@@ -201,13 +185,13 @@ def _report_finer(money: Money, role: str, finer: Flags, decimals: Mapping[str, 
         cause += "." if code in table.options.known_decimals else " or --decimals."
         if money.amounts[role].doubtful[at]:
             cause += " If its point marks thousands, give --decimal-mark comma."
-        return table.about(role, at, cause)
+        return table.describe_cell(role, at, cause)
 
     table.refuse(finer, describe)
 
 
 def _report_doubtful(money: Money, role: str) -> None:
-    """In a currency with cents, 1.500 is as likely to be fifteen hundred."""
+    """Refuse 1.500 in a currency with cents, where it may be fifteen hundred. Else note it."""
     table, doubtful = money.table, money.amounts[role].doubtful
     if not doubtful.any():
         return

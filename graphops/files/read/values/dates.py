@@ -48,7 +48,7 @@ _MAX_LENGTH = 60
 
 
 def parse_date(cell: str) -> DateReadings:
-    """A spelling that settles the order gives the same date under each."""
+    """The cell's date under each order that fits it. `4 Mar 2026` is the same under all."""
     text = unicodedata.normalize("NFKD", cell[:_MAX_LENGTH]).casefold()
     text = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", text))
     if text in _PLACEHOLDERS:
@@ -106,7 +106,7 @@ def _month(word: str) -> int:
 
 
 def read_dates(table: Table, role: str) -> Dates:
-    """A column has one order of day and month: the user's, or the only one that fits it."""
+    """Read a column in one order of day and month: the user's, or the only one that fits it."""
     if role not in table:
         return np.full(len(table), "NaT", dtype="datetime64[s]")
     values, index = table.parse(role, parse_date, _NO_DATE)
@@ -116,8 +116,8 @@ def read_dates(table: Table, role: str) -> Dates:
     orders = orders if chosen == "auto" else [chosen]
     order = orders[0]
 
-    def rows(holds: list[bool]) -> NDArray[np.bool_]:
-        return np.array(holds)[index]
+    def rows(by_cell: list[bool]) -> NDArray[np.bool_]:
+        return np.array(by_cell)[index]
 
     basis = "the other rows have" if chosen == "auto" else "--date-order says"
     misfit = rows([order not in value for value in values])
@@ -127,7 +127,7 @@ def read_dates(table: Table, role: str) -> Dates:
     def describe(at: int) -> str:
         value = values[index[at]]
         offers = " or ".join(f"{o} for {value[o]}" for o in orders if o in value)
-        return table.about(role, at, f"is ambiguous. Give --date-order {offers}.")
+        return table.describe_cell(role, at, f"is ambiguous. Give --date-order {offers}.")
 
     table.refuse(unsettled, describe)
     dates = np.array([value.get(order) for value in values], dtype="datetime64[D]")

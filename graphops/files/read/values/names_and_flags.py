@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from graphops.arrays import Flags, Floats, Ints
 from graphops.files import limits
-from graphops.files.read.formats.arrow_text import byte_range, flags, is_empty, matches, size_range
+from graphops.files.read.formats.arrow_text import Text, byte_range, flags, is_empty, matches
 from graphops.files.read.table import Table
 from graphops.files.read.values.amounts import read_numbers
 from graphops.messages import quoted
@@ -22,15 +22,13 @@ _SPREADSHEET_ERROR = r"^#(N/A|NV|(REF|VALUE|DIV/0|NUM|NULL|SPILL|WERT|BEZUG)!|NA
 
 
 def check_names(table: Table, role: str, *, optional: bool = False) -> None:
-    """Names stay as typed, so all that is refused is what no name can be."""
+    """Refuse the cells that cannot be names. All others stay as typed."""
     text = table[role]
-    shortest, longest = size_range(text)
-    if shortest == 0 and not optional:
+    if not optional:
         table.refuse_cells(is_empty(text), role, "")
-    if longest > limits.MAX_NAME_BYTES:
-        too_long = flags(pc.greater(pc.binary_length(text), limits.MAX_NAME_BYTES))
-        cause = f"is longer than the limit of {limits.MAX_NAME_BYTES:,} bytes."
-        table.refuse_cells(too_long, role, cause)
+    too_long = flags(pc.greater(pc.binary_length(text), limits.MAX_NAME_BYTES))
+    cause = f"is longer than the limit of {limits.MAX_NAME_BYTES:,} bytes."
+    table.refuse_cells(too_long, role, cause)
     low, high = byte_range(text)
     if low < ord(" ") or high > ord("~"):
         cause = "holds a control character, or one that was lost when the file was saved."
@@ -39,28 +37,36 @@ def check_names(table: Table, role: str, *, optional: bool = False) -> None:
         table.refuse_cells(matches(text, _SPREADSHEET_ERROR), role, "is an error, not a name.")
 
 
-def check_parties_differ(table: Table, counts: Flags) -> None:
-    """No party can owe itself in a row that `counts`."""
+def check_parties_differ(table: Table, is_debt: Flags) -> None:
+    """Refuse the debts that a party owes to itself."""
     same = flags(pc.equal(table["debtor"], table["creditor"]))
     if same.any():
         table.refuse(
-            same & counts & ~is_empty(table["debtor"]),
+            same & is_debt & ~is_empty(table["debtor"]),
             lambda at: f"{quoted(table.cell('debtor', at))} owes itself.",
         )
 
 
+def fold_names(names: Text) -> Text:
+    """The names without their letter case, their spacing and a final point."""
+    lower = pc.utf8_lower(pc.utf8_normalize(names, "NFKD"))
+    return pc.replace_substring_regex(lower, r"[\p{Z}\p{Cf}]|\.$", "")
+
+
 def read_flags(table: Table, role: str) -> Flags:
+    """Read yes or no. An empty cell is no."""
+
     def parse(cell: str) -> bool:
         if cell.casefold() not in _FLAGS:
             raise ValueError("is neither yes nor no.")
         return _FLAGS[cell.casefold()]
 
     values, index = table.parse(role, parse, False)
-    return np.array(values)[index] if any(values) else np.zeros(len(table), dtype=np.bool_)
+    return np.array(values)[index]
 
 
 def read_periods(table: Table, role: str) -> Ints:
-    """An empty cell is 0."""
+    """Read period numbers. An empty cell is 0."""
 
     def parse(cell: str) -> int:
         whole = re.fullmatch(r"(\d{1,9})([.,]00?)?", cell)
@@ -69,11 +75,11 @@ def read_periods(table: Table, role: str) -> Ints:
         return int(whole[1])
 
     values, index = table.parse(role, parse, 0)
-    return np.array(values, dtype=np.int64)[index] if role in table else index
+    return np.array(values, dtype=np.int64)[index]
 
 
 def read_weights(table: Table, role: str) -> Floats:
-    """An empty cell is 1."""
+    """Read weights from 0 up. An empty cell is 1."""
     if role not in table:
         return np.ones(len(table))
     weights = None

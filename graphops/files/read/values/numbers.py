@@ -17,7 +17,7 @@ _MAX_LENGTH = 100
 
 
 def _body_pattern(mark: str, other: str) -> re.Pattern[str]:
-    """Thousands come in threes, or in India's twos before the last three."""
+    """A pattern for digits with this decimal mark, grouped in threes or as in India (1,20,000)."""
     western = rf"[1-9]\d{{0,2}}(?P<group>[{other}' ])\d{{3}}(?:(?P=group)\d{{3}})*"
     indian = r"[1-9]\d?(?:,\d\d)+,\d{3}|" if other == "," else ""
     return re.compile(rf"(?P<whole>\d*|{indian}{western})(?:[{mark}](?P<fraction>\d*))?")
@@ -28,7 +28,7 @@ _WITH_COMMA = _body_pattern(",", ".")
 _NO_GROUPS = str.maketrans("", "", ".,' ")
 
 
-class Readings(NamedTuple):
+class ParsedNumber(NamedTuple):
     """A number's value under each decimal mark (None if it has none), and its currency sign."""
 
     point: Decimal | None
@@ -36,15 +36,15 @@ class Readings(NamedTuple):
     sign: str = ""
 
 
-_UNREADABLE = Readings(None, None)
+_UNREADABLE = ParsedNumber(None, None)
 
 
-def parse_number(text: str) -> Readings:
+def parse_number(text: str) -> ParsedNumber:
     """Read `1,234.50`, `1 234,5 €`, `($12)`, `12-`, `1.2E+3`, or a lone dash for zero."""
     if len(text) > _MAX_LENGTH:
         return _UNREADABLE
     if not text.isascii():
-        # Only wide forms are folded: a raised 2 is a footnote mark, not a digit.
+        # Only wide forms are fold_names: a raised 2 is a footnote mark, not a digit.
         text = re.sub("[\uff01-\uffe6]+", _narrow, text).translate(_DASHES)
     parts = _PARTS.fullmatch(text)
     if not parts:
@@ -60,7 +60,7 @@ def parse_number(text: str) -> Readings:
         _value(pattern.fullmatch(parts["body"]), polarity, exponent)
         for pattern in (_WITH_POINT, _WITH_COMMA)
     )
-    return Readings(point, comma, sign)
+    return ParsedNumber(point, comma, sign)
 
 
 def is_number(text: str) -> bool:
@@ -88,9 +88,11 @@ def _surroundings(before: str, after: str) -> tuple[str | None, str | None]:
     return polarity, ("" if not words else known_sign(words[0]) if len(words) == 1 else None)
 
 
-def _dash_for_zero(text: str) -> Readings:
+def _dash_for_zero(text: str) -> ParsedNumber:
     rest = text.replace("-", "", 1).strip()
     sign = known_sign(rest) if rest else ""
     return (
-        Readings(Decimal(0), Decimal(0), sign) if "-" in text and sign is not None else _UNREADABLE
+        ParsedNumber(Decimal(0), Decimal(0), sign)
+        if "-" in text and sign is not None
+        else _UNREADABLE
     )

@@ -9,8 +9,12 @@ from hypothesis import strategies as st
 
 from graphops.files.read import ReadOptions, read_ledger
 from graphops.files.read.formats.arrow_text import text_of
+from graphops.files.read.formats.grid import Column
+from graphops.files.read.headers import LIABILITIES
+from graphops.files.read.problems import Findings
+from graphops.files.read.table import Table
+from graphops.files.read.values.amounts import read_amounts
 from graphops.files.read.values.numbers import parse_number
-from graphops.files.read.values.plain_amounts import split_plain
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 STYLES = [(".", ""), (".", ","), (".", "'"), (".", " "), (",", ""), (",", "."), (",", " ")]
@@ -61,12 +65,15 @@ def test_any_text_is_refused_or_keeps_its_digits(text):
         max_size=3,
     )
 )
-def test_the_fast_way_agrees_with_the_careful_one(cells):
-    if parts := split_plain(text_of(cells), "."):
-        fast = [int(w) + Fraction(int(f), 10**18) for w, f in zip(*parts, strict=True)]
-        assert fast == [parse_number(cell).point for cell in cells]
-    else:
-        assert not all(cell.isdigit() and len(cell) < 19 for cell in cells)
+def test_a_column_is_read_as_its_cells_are(cells):
+    columns, options = {"amount": Column.of(text_of(cells))}, ReadOptions(decimal_mark="point")
+    table = Table(LIABILITIES, columns, np.arange(len(cells)), options, Findings("cells"))
+    amounts = read_amounts(table, "amount")
+    for at, cell in enumerate(cells):
+        value = parse_number(cell).point
+        assert table.faulty[at] == (value is None)
+        if value is not None and abs(value) < 10**18:
+            assert int(amounts.whole[at]) + Fraction(int(amounts.fraction[at]), 10**18) == value
 
 
 @settings(seeded, max_examples=30)

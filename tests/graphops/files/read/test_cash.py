@@ -1,7 +1,7 @@
 import pytest
 
 from graphops.errors import InputError
-from graphops.files.read import read_columns, read_payments
+from graphops.files.read import read_payments, read_plan_table
 
 OWED = "debtor,creditor,amount,currency\nAcme,B,5,EUR\n"
 TWO_CURRENCIES = OWED + "B,Acme,5,USD"
@@ -68,7 +68,9 @@ def test_bad_confirmations(save, row, cause):
 
 def test_the_columns_of_an_export(save):
     path = save("period;date;id;paid;remaining\n2;25.01.2030;007;1.000;0,5")
-    table = read_columns(path, {"EUR": 2}, names=["id"], amounts=["remaining", "paid"], dated=True)
+    table = read_plan_table(
+        path, {"EUR": 2}, names=["id"], amounts=["remaining", "paid"], dated=True
+    )
     assert table.astype(str).to_numpy().tolist() == [
         ["007", "EUR", "50", "100000", "2", "2030-01-25", "2"]
     ]

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from graphops.files.read.formats.arrow_text import text_of
-from graphops.files.read.formats.hashing import digest_text, distinct_positions, repeated
+from graphops.files.read.tables.ids import digest_text
 from graphops.ledger import make_ledger
 from graphops.money import format_column
 from graphops.synthetic import random_ledger
@@ -155,10 +155,9 @@ def test_a_file_of_many_chunks_is_read_exactly(read):
     pd.testing.assert_frame_equal(checked.drop(columns="id"), owed.drop(columns="id"))
 
 
-def test_digests_tell_texts_apart_and_find_every_repeat():
+def test_digests_tell_texts_apart():
     random = np.random.default_rng(0)
     cells = ["".join(random.choice(list("ab"), size)) for size in random.integers(0, 20, 5000)]
-    digests, series = digest_text(text_of(cells)), pd.Series(cells)
+    digests = digest_text(text_of(cells))
     assert digests[:40].tolist() == [digest_text(text_of([cell]))[0] for cell in cells[:40]]
-    assert repeated(digests).tolist() == np.flatnonzero(series.duplicated(keep=False)).tolist()
-    assert sorted(series[distinct_positions(digests)]) == sorted(set(cells))
+    assert len(set(digests)) == len(set(cells))

@@ -6,8 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from graphops.files.write import csv_writer as csv_text
-from graphops.files.write import escaping as text
+from graphops.files.write import csv_writer, escaping
 from graphops.files.write.escaping import file_stems, inert_text
 from tests.support.plans import AWKWARD_NAMES
 
@@ -44,7 +43,7 @@ def test_a_party_keeps_its_file_name_whoever_else_comes():
 
 
 def test_names_whose_short_digests_collide_get_long_ones(monkeypatch):
-    monkeypatch.setattr(text, "_SHORT_DIGEST", 1)
+    monkeypatch.setattr(escaping, "_SHORT_DIGEST", 1)
     names = ["a" + "." * dots for dots in range(40)]
     assert len(set(file_stems(names).values())) == len(names)
 
@@ -57,7 +56,7 @@ FIELDS = st.text(st.sampled_from(',"\r\n;\t aZ=é字\\'), max_size=6)
 def test_csv_gives_back_any_text(tmp_path_factory, rows):
     path = tmp_path_factory.mktemp("csv") / "table.csv"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(csv_text, "_BATCH_ROWS", 3)
-        csv_text.write_csv(pd.DataFrame(rows, columns=["a", "b"], dtype="str"), path)
+        patch.setattr(csv_writer, "_BATCH_ROWS", 3)
+        csv_writer.write_csv(pd.DataFrame(rows, columns=["a", "b"], dtype="str"), path)
     with path.open(newline="", encoding="utf-8") as file:
         assert list(map(tuple, csv.reader(file))) == [("a", "b"), *rows]
