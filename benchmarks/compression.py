@@ -14,7 +14,7 @@ from benchmarks.flow_peer import ortools_model, solve_flow
 from graphops.policy import parse_policy
 from graphops.synthetic import ledger_from_edges, random_ledger
 from optim.compression import compress
-from optim.options import Effort
+from optim.options import SolveOptions
 from tests.support.builders import only_invoices
 
 OPTIMAL = parse_policy({})
@@ -51,9 +51,9 @@ def ortools_set_off(invoices):
 
 def measure(name, invoices):
     weight = invoices.weight.astype(np.int64)
-    runs = [timed(lambda: compress(invoices, OPTIMAL, Effort())) for _ in range(3)]
+    runs = [timed(lambda: compress(invoices, OPTIMAL, SolveOptions())) for _ in range(3)]
     optimal, seconds = min(runs, key=lambda run: run[1])
-    greedy, greedy_seconds = timed(lambda: compress(invoices, GREEDY, Effort()))
+    greedy, greedy_seconds = timed(lambda: compress(invoices, GREEDY, SolveOptions()))
     peer, peer_seconds = timed(lambda: ortools_set_off(invoices))
     if weight @ optimal.amounts != weight @ peer or not optimal.proven:
         raise SystemExit(f"{name}: the optimum differs from that of OR-Tools.")
@@ -71,7 +71,7 @@ def measure(name, invoices):
 def warm_up():
     invoices = only_invoices(random_ledger(50, 250))
     for policy in (OPTIMAL, GREEDY, SQUARES):
-        compress(invoices, policy, Effort())
+        compress(invoices, policy, SolveOptions())
 
 
 def compilation_seconds():
@@ -95,7 +95,7 @@ def main():
     small, large = (row["optimal (s, best of 3)"] for row in rows[:2])
     print(f"\nTen times the liabilities take {large / small:.1f} times as long.")
     invoices = only_invoices(random_ledger(largest // 50, largest // 10))
-    _, seconds = timed(lambda: compress(invoices, SQUARES, Effort()))
+    _, seconds = timed(lambda: compress(invoices, SQUARES, SolveOptions()))
     print(f"Sum of squares on {largest // 10:,} liabilities: {seconds:.2f} s.")
     print(f"One-time compilation: {compilation_seconds():.1f} s.")
 

@@ -11,7 +11,7 @@ from benchmarks.common import print_table, timed
 from graphops.synthetic import paper_ledger, random_ledger
 from optim.model.problem import Problem
 from optim.objectives.fewest import fewest_liabilities, reweighted
-from optim.options import Effort
+from optim.options import SolveOptions
 from tests.support.builders import network_of
 
 PERIODS = 9
@@ -61,9 +61,12 @@ def measure(name, ledger, peer_limit):
         if stage == "fewest non-cleared" and gap == 0:
             proofs.append(time.perf_counter() - started)
 
-    rough, rough_seconds = timed(lambda: reweighted(problem, Effort(), per_entity=False))
-    effort, started = Effort.starting_now(1e-4, TIME_LIMIT, listen), time.perf_counter()
-    schedule, seconds = timed(lambda: fewest_liabilities(problem, effort))
+    rough, rough_seconds = timed(lambda: reweighted(problem, SolveOptions(), per_entity=False))
+    options, started = (
+        SolveOptions(1e-4, time.monotonic() + TIME_LIMIT, listen),
+        time.perf_counter(),
+    )
+    schedule, seconds = timed(lambda: fewest_liabilities(problem, options))
     proven = schedule.objective == schedule.lower_bound
     row = {
         "network": name,
@@ -90,7 +93,7 @@ def measure(name, ledger, peer_limit):
 
 def main():
     problem = Problem.plain(network_of(paper_ledger("non-cleared")), PERIODS)
-    first, again = (timed(lambda: fewest_liabilities(problem, Effort()))[1] for _ in range(2))
+    first, again = (timed(lambda: fewest_liabilities(problem, SolveOptions()))[1] for _ in range(2))
     print_table([measure(*network) for network in networks()])
     print(f"\nCompiling the kernels, or loading them from the cache: {first - again:.1f} s.")
 

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from benchmarks.common import timed
 from optim.model.incidence import sums_by_party
-from optim.threads import thread_count
+from optim.parallel import thread_count
 
 GAP = 1e-4
 

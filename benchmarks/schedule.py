@@ -20,7 +20,7 @@ from graphops.files.read import read_ledger
 from graphops.plan import relative_gap
 from graphops.synthetic import paper_ledger, random_ledger
 from optim.model.problem import Problem
-from optim.options import Effort
+from optim.options import SolveOptions
 from optim.solvers import solve_schedule
 from tests.support.builders import network_of
 
@@ -31,7 +31,7 @@ REFERENCE_CASES = {"cases/tight-cash": 19, "cases/hubs": 19, "data/interbank-201
 FIRST_SOLVE = """
 from benchmarks.schedule import *
 problem = Problem.plain(network_of(random_ledger(100, 500)), PERIODS)
-print(timed(lambda: solve_schedule(problem, Effort(GAP)))[1])
+print(timed(lambda: solve_schedule(problem, SolveOptions(GAP)))[1])
 """
 
 
@@ -40,7 +40,7 @@ def count_payments(paid):
 
 
 def compare(name, problem, cap):
-    runs = [timed(lambda: solve_schedule(problem, Effort(GAP))) for _ in range(REPEATS)]
+    runs = [timed(lambda: solve_schedule(problem, SolveOptions(GAP))) for _ in range(REPEATS)]
     ours, seconds = runs[0][0], float(np.median([seconds for _, seconds in runs]))
     figures = {
         "objective": f"{ours.objective:,.2f}",

@@ -33,9 +33,10 @@ from optim.analysis.control import (
 )
 from optim.analysis.explain import explain_plan
 from optim.analysis.stress import stress_test
-from optim.clearing import Mapper, clear
-from optim.model import Term, Trajectory
+from optim.clearing import clear
+from optim.model.term import Term, Trajectory
 from optim.options import Progress, silent
+from optim.parallel import Mapper
 
 __all__ = [
     "ClearingError",

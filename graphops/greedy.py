@@ -17,14 +17,14 @@ def cancel_cycles(
 ) -> tuple[Ints, bool]:
     """Return what is set off on each edge, and whether the rest is free of cycles.
 
-    `keep_going` is asked several times a second. The set-off is valid whenever it says no.
+    `keep_going` is asked several times a second. If it says no, the set-off so far is returned.
     """
     live = np.flatnonzero(amount)
     live = live[np.argsort(debtor[live], kind="stable")]
     size = int(max(debtor.max(initial=0), creditor.max(initial=0))) + 1
     first = np.searchsorted(debtor[live], np.arange(size + 1))
     head, left, current = creditor[live], amount[live], first[:-1] - 1
-    # Cycles are long, so all that a step reads is kept by entity, where the cache can hold it.
+    # Cycles are long, so all that a step reads is kept by party, where the cache can hold it.
     owed, successor = np.zeros(size, dtype=np.int64), np.zeros(size, dtype=np.int32)
     place, walk = np.full(size, _OFF_WALK, dtype=np.int32), np.zeros(size, dtype=np.int32)
     root, length = 0, 0
@@ -53,8 +53,8 @@ def _walk(
 ) -> tuple[int, int]:
     """Follow debts from debtor to creditor until the walk meets itself, and cancel that cycle.
 
-    An entity that owes only sorted entities is on no cycle, and is sorted next. The walk and each
-    entity's `current` edge outlive a cancellation: starting afresh would take quadratic time.
+    A party that owes only sorted parties is on no cycle, and is sorted next. The walk and each
+    party's `current` edge outlive a cancellation: starting afresh would take quadratic time.
     What is left of that edge is in `owed`, not in `left`.
     """
     steps = 0

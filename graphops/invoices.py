@@ -1,4 +1,4 @@
-"""The way from a ledger's invoices to a network of pairs, and back."""
+"""One currency's invoices as arrays, and the network of debts that they add up to."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -73,7 +73,7 @@ class Invoices:
 
 
 def invoices_of(ledger: Ledger, currency: str, timetable: Timetable) -> Invoices:
-    """Index one currency of the ledger."""
+    """Number one currency's parties and pairs, and sort its invoices for settlement."""
     row = np.flatnonzero(ledger.liabilities["currency"] == currency)
     owed = ledger.liabilities.iloc[row]
     codes, names = pd.factorize(pd.concat([owed["debtor"], owed["creditor"]]), sort=True)
@@ -151,7 +151,7 @@ def _of_parties(
 
 
 def _due(edge: Ints, amount: Ints, due_period: Ints) -> Events:
-    """An invoice is due as soon as any behind it in its pair's queue is."""
+    """What falls due when. An invoice is due as soon as a later one in its pair's queue is."""
     if (due_period == NEVER).all():
         return Events()
     period = pd.Series(due_period[::-1]).groupby(edge[::-1]).cummin().to_numpy()[::-1]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from graphops.arrays import Floats, Ints, Names, sum_by
+from graphops.arrays import Flags, Floats, Ints, Names, sum_by
 
 
 def _no_ints() -> Ints:
@@ -13,7 +13,7 @@ def _no_ints() -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """Amounts that fall on an edge or an entity in a period from 1, whatever the horizon."""
+    """Amounts that fall on an edge or a party in a period from 1, whatever the horizon."""
 
     period: Ints = field(default_factory=_no_ints)
     index: Ints = field(default_factory=_no_ints)
@@ -24,7 +24,7 @@ class Events:
 
     @classmethod
     def from_table(cls, table: Ints) -> "Events":
-        """Row 0 of `table` is period 1."""
+        """The amounts that are not zero in a table whose row 0 is period 1."""
         row, index = np.nonzero(table)
         return cls(row + 1, index, table[row, index])
 
@@ -39,12 +39,15 @@ class Events:
         """The running totals of `table`."""
         return self.table(periods, size).cumsum(0)
 
+    def select(self, chosen: Flags | Ints) -> "Events":
+        return Events(self.period[chosen], self.index[chosen], self.amount[chosen])
+
 
 @dataclass(frozen=True, eq=False)
 class Network:
     """What is left to pay, in minor units. Liabilities on hold are not part of it.
 
-    Entities are sorted by name, and edges by debtor and then creditor. An edge whose liabilities
+    Parties are sorted by name, and edges by debtor and then creditor. An edge whose liabilities
     have all yet to arrive has the amount 0. `arrivals` and `cash_flows` count from the opening of
     their period. `due` adds up to what an edge must have paid by a period's close to be on time.
     """
@@ -81,7 +84,15 @@ class Network:
     def by_creditor(self, per_edge: Ints) -> Ints:
         return sum_by(self.creditor, per_edge, self.entity_count)
 
+    def net_receipts(self, paid: Ints) -> Ints:
+        return self.by_creditor(paid) - self.by_debtor(paid)
+
+    @property
+    def first_edge(self) -> Ints:
+        """Party i's debts are the edges from `first_edge[i]` up to `first_edge[i + 1]`."""
+        return np.searchsorted(self.debtor, np.arange(self.entity_count + 1))
+
     @property
     def net_worth(self) -> Ints:
         """Cash plus claims less debts, before any outside input (§3)."""
-        return self.cash - self.by_debtor(self.amount) + self.by_creditor(self.amount)
+        return self.cash + self.net_receipts(self.amount)

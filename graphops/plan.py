@@ -29,7 +29,7 @@ class CurrencySummary:
 
     `optimal` means proven within the policy's gap, `time_limit` that time ran out first, and
     `feasible` that the plan holds but is not proven that close. `objective` and `lower_bound`
-    are in major units, or count pairs, entities or periods. The two tuples of liability start
+    are in major units, or count pairs, parties or periods. The two tuples of liability start
     after set-off and go on with the close of each period. `own_terms_cost` is the part of the
     objective that comes from terms written in Python.
     """
@@ -68,7 +68,7 @@ class Plan:
     - `payments`: `period, debtor, creditor, currency, amount_minor`, with periods from 1.
     - `injections`: `period, entity, currency, amount_minor`, the bailouts at a period's opening.
     - `positions`: `entity, currency, cash_minor, net_worth_minor, closing_cash_minor,
-      unpaid_minor, cash_value`. `unpaid_minor` is what the entity could have been asked to pay
+      unpaid_minor, cash_value`. `unpaid_minor` is what the party could have been asked to pay
       within the horizon and does not. `cash_value` is the fall in cost from one more unit of
       opening cash, or NaN where the solver gives no prices.
 

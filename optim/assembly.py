@@ -12,21 +12,23 @@ from graphops.ledger import Ledger
 from graphops.network import Events, Network
 from graphops.plan import CurrencySummary, Plan, Status, relative_gap
 from graphops.policy import Policy
-from optim.analysis.cash_value import cash_values
 from optim.compression import SetOff
-from optim.model import Term, build_problem, total_cost
+from optim.model.build import build_problem
+from optim.model.evaluation import total_cost
+from optim.model.injections import injected_total
 from optim.model.payment_bounds import moving_rows
 from optim.model.problem import Problem, Schedule
-from optim.objectives import with_policy_cash
-from optim.solvers.pro_rata import baseline_liability
+from optim.model.term import Term
+from optim.solvers.cash_value import cash_values
+from optim.solvers.pro_rata import baseline_liability, with_policy_cash
 
 # A gap this small is the noise of adding floats.
 _EXACT = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Cleared:
-    """All that was decided for one currency."""
+class CurrencyPlan:
+    """One currency's set-off and schedule, and the time that each took."""
 
     invoices: Invoices
     set_off: SetOff
@@ -37,14 +39,14 @@ class Cleared:
 
 
 def assemble(
-    ledger: Ledger, policy: Policy, currencies: Sequence[Cleared], terms: Sequence[Term]
+    ledger: Ledger, policy: Policy, currencies: Sequence[CurrencyPlan], terms: Sequence[Term]
 ) -> Plan:
     tables, summaries = [], {}
     for cleared in currencies:
         problem = build_problem(cleared.network, policy)
         statement = _statement(ledger, cleared)
         tables.append((statement, *_movements(cleared), _positions(cleared, problem)))
-        summary = _summary(cleared, statement, problem, policy, terms, ledger.cash_assumed)
+        summary = _summary(cleared, statement, problem, policy, bool(terms), ledger.cash_assumed)
         summaries[cleared.network.currency] = summary
     statement, payments, injections, positions = (
         pd.concat(pieces, ignore_index=True) for pieces in zip(*tables, strict=True)
@@ -52,22 +54,20 @@ def assemble(
     return Plan(policy, statement, payments, injections, positions, summaries)
 
 
-def _statement(ledger: Ledger, cleared: Cleared) -> pd.DataFrame:
+def _statement(ledger: Ledger, cleared: CurrencyPlan) -> pd.DataFrame:
     invoices, set_off = cleared.invoices, cleared.set_off.amounts
-    # The edge -1 stands for a pair with nothing to pay, and finds the appended 0.
+    # A pair with nothing to pay has the edge -1, which indexes the appended 0.
     totals = np.append(cleared.schedule.paid[-1], 0)
     paid = fill_in_order(invoices.edges(set_off), invoices.payable(set_off), totals)
-    columns = ["id", "debtor", "creditor", "currency", "amount_minor"]
-    return (
-        ledger.liabilities[columns]
-        .take(invoices.row)
-        .assign(
-            set_off_minor=set_off, paid_minor=paid, remaining_minor=invoices.amount - set_off - paid
-        )
+    owed = ledger.liabilities[["id", "debtor", "creditor", "currency", "amount_minor"]]
+    left = invoices.amount - set_off - paid
+    return owed.take(invoices.row).assign(
+        set_off_minor=set_off, paid_minor=paid, remaining_minor=left
     )
 
 
-def _movements(cleared: Cleared) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _movements(cleared: CurrencyPlan) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The tables of payments and of injections."""
     network, schedule = cleared.network, cleared.schedule
     names = pd.array(network.entities, dtype="str")
     paid = _steps(schedule.paid)
@@ -92,10 +92,10 @@ def _steps(cumulative: Ints) -> Events:
     return Events(rows[steps.period - 1] + 1, steps.index, steps.amount)
 
 
-def _positions(cleared: Cleared, problem: Problem) -> pd.DataFrame:
+def _positions(cleared: CurrencyPlan, problem: Problem) -> pd.DataFrame:
     network, schedule = cleared.network, cleared.schedule
     paid = schedule.paid[-1]
-    closing = problem.funds[-1] - network.by_debtor(paid) + network.by_creditor(paid)
+    closing = problem.funds[-1] + network.net_receipts(paid)
     if schedule.injected is not None:
         closing += schedule.injected[-1]
     return pd.DataFrame(
@@ -112,18 +112,18 @@ def _positions(cleared: Cleared, problem: Problem) -> pd.DataFrame:
 
 
 def _summary(
-    cleared: Cleared,
+    cleared: CurrencyPlan,
     statement: pd.DataFrame,
     problem: Problem,
     policy: Policy,
-    terms: Sequence[Term],
+    has_own_terms: bool,
     cash_assumed: bool,
 ) -> CurrencySummary:
     network, schedule, pair = cleared.network, cleared.schedule, cleared.invoices.pair
     remaining = statement["remaining_minor"].to_numpy()
     paid_so_far = schedule.paid.sum(axis=1)
     own_terms_cost = 0.0
-    if terms and policy.objective == "liability":
+    if has_own_terms and policy.objective == "liability":
         own_terms_cost = schedule.objective - total_cost(problem, schedule.paid, schedule.injected)
     return CurrencySummary(
         decimals=network.decimals,
@@ -135,7 +135,7 @@ def _summary(
         set_off_minor=int(cleared.set_off.amounts.sum()),
         paid_minor=int(paid_so_far[-1]),
         remaining_minor=int(remaining.sum()),
-        injected_minor=0 if schedule.injected is None else int(schedule.injected[-1].sum()),
+        injected_minor=injected_total(schedule.injected),
         non_cleared=int(np.count_nonzero(sum_by(pair, remaining, pair[-1] + 1))),
         paid_by_period_minor=tuple(np.diff(paid_so_far, prepend=0).tolist()),
         liability_by_period_minor=(
@@ -153,7 +153,7 @@ def _summary(
     )
 
 
-def _status(cleared: Cleared, policy: Policy) -> Status:
+def _status(cleared: CurrencyPlan, policy: Policy) -> Status:
     schedule = cleared.schedule
     if cleared.set_off.timed_out or schedule.timed_out:
         return "time_limit"

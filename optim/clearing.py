@@ -2,10 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,19 +16,19 @@ from graphops.ledger import Ledger
 from graphops.network import Events, Network
 from graphops.plan import Plan
 from graphops.policy import Policy
-from optim.assembly import Cleared, assemble
+from optim.assembly import CurrencyPlan, assemble
 from optim.compression import SetOff, compress
-from optim.model import Term, check_policy_names
+from optim.model.build import cost_terms
 from optim.model.components import Part, join, split, whole
+from optim.model.policy_names import check_policy_names
 from optim.model.problem import Schedule
+from optim.model.term import Term
 from optim.objectives import check_choices, plan_network
-from optim.options import Effort, Progress, silent
-from optim.parallel import Hosts
-from optim.replanning import keep, kept_events
+from optim.options import Progress, SolveOptions, progress_under, silent
+from optim.parallel import Mapper, Workers, run_jobs
+from optim.replanning import carry_forward, payments_on_edges
 
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
-Planner = Callable[[Network, Policy, Effort, Sequence[Term]], Schedule]
-_Result = TypeVar("_Result")
+Planner = Callable[[Network, Policy, SolveOptions, Sequence[Term]], Schedule]
 
 # Compression may use this much of a time limit, so that some is left for the schedule.
 _COMPRESSION_SHARE = 0.5
@@ -37,11 +36,13 @@ _COMPRESSION_SHARE = 0.5
 
 @dataclass(frozen=True, eq=False)
 class CompressedCurrency:
+    """One currency after set-off, and what is left of its last plan if that is carried forward."""
+
     invoices: Invoices
     set_off: SetOff
     network: Network
     seconds: float
-    kept: Events | None = None
+    remaining_payments: Events | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,7 @@ def compress_ledger(
     kept: pd.DataFrame | None = None,
     mapper: Mapper = map,
 ) -> Compressed:
-    """The first half of `clear`. A currency whose last plan is kept has had its set-off."""
+    """Set off every currency, except one whose last plan is carried forward: it has had that."""
     if ledger.liabilities.empty:
         raise InputError("There is no open liability to clear.")
     check_choices(policy)
@@ -98,8 +99,10 @@ def compress_ledger(
             done[currency] = carried
         else:
             to_do.append(invoices)
-    jobs = [(partial(compress, invoices, policy), len(invoices.amount)) for invoices in to_do]
-    results = _run(jobs, Effort(policy.gap, progress=progress), limit * _COMPRESSION_SHARE, mapper)
+    options = SolveOptions(policy.gap, progress=progress_under(mapper, progress))
+    jobs = [partial(_compress, invoices, policy, options) for invoices in to_do]
+    sizes = [len(invoices.amount) for invoices in to_do]
+    results = run_jobs(jobs, sizes, limit * _COMPRESSION_SHARE, mapper)
     for invoices, (set_off, seconds) in zip(to_do, results, strict=True):
         network = invoices.network(set_off.amounts)
         done[invoices.currency] = CompressedCurrency(invoices, set_off, network, seconds)
@@ -115,39 +118,31 @@ def schedule_ledger(
     mapper: Mapper = map,
     planner: Planner = plan_network,
 ) -> Plan:
-    """The second half of `clear`."""
+    """Schedule what set-off left, and allocate the payments to invoices."""
     policy, started = compressed.policy, time.monotonic()
-    cleared: dict[str, Cleared] = {}
+    options = SolveOptions(policy.gap, progress=progress_under(mapper, progress))
+    if policy.solver == "admm" and isinstance(mapper, Workers):
+        # ADMM's agents fill the workers themselves, and are directed from this process.
+        options, mapper = replace(options, progress=progress, workers=mapper), map
+    separable = planner is plan_network and not terms
+    cleared: dict[str, CurrencyPlan] = {}
     # The objective `fastest` may grow one currency's horizon, which the others must then share.
     while pending := {
         code: currency
         for code, currency in compressed.currencies.items()
         if code not in cleared or len(cleared[code].schedule.paid) < policy.periods
     }:
-        divisible = planner is plan_network and not terms
-        parts = {code: _parts(currency, policy, divisible) for code, currency in pending.items()}
-        jobs = [
-            (
-                partial(_plan, planner, part.network, policy, tuple(terms), pending[code].kept),
-                part.network.edge_count,
-            )
-            for code in pending
-            for part in parts[code]
-        ]
+        parts = {code: _parts(currency, policy, separable) for code, currency in pending.items()}
+        networks = [part.network for code in pending for part in parts[code]]
+        plan = partial(_plan, planner, policy, tuple(terms), options)
+        jobs = [partial(plan, each, pending[each.currency].remaining_payments) for each in networks]
         seconds_left = compressed.seconds_left - (time.monotonic() - started)
-        # Distributed agents fill the workers themselves, and are directed from here.
-        hosts = mapper if policy.solver == "admm" and isinstance(mapper, Hosts) else None
-        effort = Effort(policy.gap, progress=progress, hosts=hosts)
-        results = iter(_run(jobs, effort, seconds_left, map if hosts else mapper))
-        for code, currency in pending.items():
+        results = iter(run_jobs(jobs, [each.edge_count for each in networks], seconds_left, mapper))
+        for code, each in pending.items():
             schedules, seconds = zip(*(next(results) for _ in parts[code]), strict=True)
-            cleared[code] = Cleared(
-                currency.invoices,
-                currency.set_off,
-                currency.network,
-                join(parts[code], schedules),
-                currency.seconds,
-                sum(seconds),
+            schedule = join(parts[code], schedules)
+            cleared[code] = CurrencyPlan(
+                each.invoices, each.set_off, each.network, schedule, each.seconds, sum(seconds)
             )
         longest = max(len(result.schedule.paid) for result in cleared.values())
         policy = policy.model_copy(update={"periods": max(longest, policy.periods)})
@@ -158,52 +153,33 @@ def schedule_ledger(
 def _carried(invoices: Invoices, kept: pd.DataFrame, policy: Policy) -> CompressedCurrency | None:
     nothing = SetOff(np.zeros_like(invoices.amount), "kept", proven=True)
     network = invoices.network(nothing.amounts)
-    events = kept_events(kept[kept["currency"] == invoices.currency], network, policy)
+    events = payments_on_edges(kept[kept["currency"] == invoices.currency], network, policy)
     return None if events is None else CompressedCurrency(invoices, nothing, network, 0.0, events)
 
 
-def _parts(currency: CompressedCurrency, policy: Policy, divisible: bool) -> list[Part]:
-    """A shared budget, a shared last period or a cost on all payments ties the parts together."""
-    network = currency.network
-    tied = policy.bailout.allowed or policy.objective == "fastest" or currency.kept is not None
-    if tied or not divisible or policy.costs.global_restructuring:
-        return [whole(network)]
-    return split(network)
+def _parts(currency: CompressedCurrency, policy: Policy, separable: bool) -> list[Part]:
+    """The pieces to plan apart: one, if a budget, a last period or a cost ties them together."""
+    tied = policy.bailout.allowed or policy.objective == "fastest" or currency.remaining_payments
+    if separable and not tied and all(term.separable for term in cost_terms(policy.costs)):
+        return split(currency.network)
+    return [whole(currency.network)]
+
+
+def _compress(invoices: Invoices, policy: Policy, options: SolveOptions, deadline: float) -> SetOff:
+    return compress(invoices, policy, replace(options, deadline=deadline))
 
 
 def _plan(
     planner: Planner,
-    network: Network,
     policy: Policy,
     terms: Sequence[Term],
-    kept: Events | None,
-    effort: Effort,
+    options: SolveOptions,
+    network: Network,
+    remaining_payments: Events | None,
+    deadline: float,
 ) -> Schedule:
-    fresh = planner(network, policy, effort, terms)
-    return fresh if kept is None else keep(kept, fresh, network, policy, effort, terms)
-
-
-def _run(
-    jobs: Sequence[tuple[Callable[[Effort], _Result], int]],
-    effort: Effort,
-    seconds: float,
-    mapper: Mapper,
-) -> list[tuple[_Result, float]]:
-    """Run jobs of the given sizes, each with its share of the time that the earlier ones left."""
-    sizes = np.array([size + 1 for _, size in jobs])
-    shares = (sizes / np.cumsum(sizes[::-1])[::-1]).tolist()
-    # A listener cannot follow work to another process, nor can the monotonic clock.
-    effort = effort if mapper is map else replace(effort, progress=silent)
-    run_one = partial(_run_one, effort, time.time() + seconds)
-    return list(
-        mapper(run_one, [(job, share) for (job, _), share in zip(jobs, shares, strict=True)])
-    )
-
-
-def _run_one(
-    effort: Effort, end: float, job: tuple[Callable[[Effort], _Result], float]
-) -> tuple[_Result, float]:
-    work, share = job
-    started = time.perf_counter()
-    result = work(replace(effort, deadline=time.monotonic() + share * (end - time.time())))
-    return result, time.perf_counter() - started
+    options = replace(options, deadline=deadline)
+    fresh = planner(network, policy, options, terms)
+    if remaining_payments is None:
+        return fresh
+    return carry_forward(remaining_payments, fresh, network, policy, options, terms)

@@ -12,16 +12,18 @@ from graphops.errors import ClearingError
 from graphops.network import Events, Network
 from graphops.plan import relative_gap
 from graphops.policy import Policy
-from optim.model import Term, build_problem, check_terms
+from optim.model.build import build_problem
+from optim.model.evaluation import meets_terms
 from optim.model.injections import injected_total, least_injections
+from optim.model.payment_bounds import meets_rules
 from optim.model.problem import Schedule
+from optim.model.term import Term
 from optim.objectives import objective_value
-from optim.options import Effort
-from optim.rounding import meets_rules
+from optim.options import SolveOptions
 from optim.solvers import solve_schedule
 
 
-def kept_events(payments: pd.DataFrame, network: Network, policy: Policy) -> Events | None:
+def payments_on_edges(payments: pd.DataFrame, network: Network, policy: Policy) -> Events | None:
     """The payments on the network's edges, or None when they no longer fit it."""
     names = pd.Index(network.entities)
     edges = pd.MultiIndex.from_arrays([network.debtor, network.creditor])
@@ -33,38 +35,34 @@ def kept_events(payments: pd.DataFrame, network: Network, policy: Policy) -> Eve
     return Events(period, edge, payments["amount_minor"].to_numpy(dtype=np.int64))
 
 
-def keep(
-    kept: Events,
+def carry_forward(
+    remaining_payments: Events,
     fresh: Schedule,
     network: Network,
     policy: Policy,
-    effort: Effort,
+    options: SolveOptions,
     terms: Sequence[Term],
 ) -> Schedule:
-    """The kept payments if they meet the policy, and else the `fresh` plan, whose bound holds."""
+    """The remaining payments if they meet the policy, or else `fresh`, whose bound holds too."""
     problem = build_problem(network, policy.model_copy(update={"periods": len(fresh.paid)}), terms)
-    paid: Ints = kept.so_far(problem.periods, network.edge_count)
+    paid: Ints = remaining_payments.so_far(problem.periods, network.edge_count)
     injected = None
+    must_end_alike = policy.bailout.allowed or policy.objective == "fastest"
+    if policy.solver == "none" or (must_end_alike and (paid[-1] != fresh.paid[-1]).any()):
+        return fresh
     if policy.bailout.allowed:
-        if (paid[-1] != fresh.paid[-1]).any():
-            return fresh
         injected = least_injections(problem, paid)
         problem = replace(problem, bailout_budget=injected_total(fresh.injected))
-    unfinished = policy.objective == "fastest" and (paid[-1] != fresh.paid[-1]).any()
-    if unfinished or policy.solver == "none" or not meets_rules(problem, paid, injected):
-        return fresh
-    try:
-        check_terms(problem, paid, injected)
-    except ClearingError:
+    if not meets_rules(problem, paid, injected) or not meets_terms(problem, paid, injected):
         return fresh
     cost = objective_value(problem, policy.objective, paid, injected)
-    last = kept.period.max()
+    last = remaining_payments.period.max()
     may_go_on = policy.objective == "liability" and injected is None and last < problem.periods
-    if may_go_on and relative_gap(cost, fresh.lower_bound) > effort.gap:
+    if may_go_on and relative_gap(cost, fresh.lower_bound) > options.gap:
         # The horizon has moved on, so there may be more to pay after the kept periods.
-        floor = paid if problem.floor is None else np.maximum(paid, problem.floor)
+        floor = np.maximum(paid, problem.least_paid)
         ceiling = np.vstack([paid[:last], problem.most_paid[last:]])
         with suppress(ClearingError):
-            longer = solve_schedule(replace(problem, floor=floor, ceiling=ceiling), effort)
+            longer = solve_schedule(replace(problem, floor=floor, ceiling=ceiling), options)
             paid, cost = longer.paid, longer.objective
     return replace(fresh, paid=paid, injected=injected, objective=cost, solver="kept")

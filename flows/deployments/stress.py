@@ -20,8 +20,8 @@ from graphops.shocks import Shocks, StressTest
 from graphops.store import Snapshot, Store, pull_ledger
 from graphops.store.stress import publish_stress_test
 from optim.analysis.stress import stress_test
-from optim.clearing import Mapper
 from optim.options import Progress, silent
+from optim.parallel import Mapper
 
 
 @flow(persist_result=False, retries=0)

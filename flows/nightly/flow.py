@@ -14,8 +14,8 @@ from flows.settings import BookSettings, Settings
 from graphops.store import Run, Store
 from graphops.store.errors import BookBusyError, BookChangedError
 from graphops.verify import VerifiedPlan
-from optim.clearing import Mapper
 from optim.options import Progress, silent
+from optim.parallel import Mapper
 
 _ATTEMPTS_ON_A_CHANGING_BOOK = 3
 

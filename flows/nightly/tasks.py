@@ -22,7 +22,8 @@ from graphops.plan import Plan
 from graphops.policy import Policy
 from graphops.store import Run, Snapshot, Store
 from graphops.verify import VerifiedPlan
-from optim.clearing import Compressed, Mapper, compress_ledger, schedule_ledger
+from optim.clearing import Compressed, compress_ledger, schedule_ledger
+from optim.parallel import Mapper
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 
 from flows.settings import Settings, load_settings
 from graphops.errors import InputError
-from optim.clearing import Mapper
+from optim.parallel import Mapper
 
 
 @contextmanager

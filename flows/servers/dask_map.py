@@ -51,7 +51,7 @@ def connect(address: str) -> Iterator[Client]:
 
 @dataclass(frozen=True)
 class DaskMap:
-    """A `map` that runs every item at once, and the `optim.hosts.Hosts` of ADMM's agents."""
+    """A `map` that runs every item at once, and the `optim.parallel.Workers` of ADMM's agents."""
 
     client: Client
 
@@ -67,7 +67,7 @@ class DaskMap:
         return map(self._result, futures)
 
     @property
-    def host_count(self) -> int:
+    def worker_count(self) -> int:
         return max(len(self._workers), 1)
 
     def submit(self, host: int, function: Callable[..., Any], *arguments: Any) -> "Future[Any]":

@@ -19,7 +19,7 @@ from graphops.ledger import Ledger
 from graphops.messages import printable, some
 from graphops.plan import Plan
 from graphops.verify import VerifiedPlan
-from graphops.verify.failure import forbid, require
+from graphops.verify.book import forbid, require
 
 _NAMES = ("id", "debtor", "creditor", "entity")
 _AS_WRITTEN = ReadOptions(decimal_mark="point", delimiter=",", encoding="utf-8")

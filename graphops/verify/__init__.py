@@ -8,7 +8,7 @@ import pandas as pd
 from graphops.ledger import Ledger
 from graphops.plan import CurrencySummary, Plan, relative_gap
 from graphops.policy import Policy
-from graphops.verify.failure import require
+from graphops.verify.book import require
 from graphops.verify.replay import Replay, replay_currency
 from graphops.verify.rows import matched_statement, require_movements
 

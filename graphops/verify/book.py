@@ -1,16 +1,30 @@
-"""One currency's invoices and parties, numbered by the verifier itself."""
+"""One currency's invoices and parties, numbered by the verifier itself, and how a check fails."""
 
+from collections.abc import Callable
 from decimal import Decimal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from graphops.arrays import Flags, Ints
 from graphops.calendar import Timetable
+from graphops.errors import VerificationError
 from graphops.ledger import Ledger
 from graphops.money import format_grouped
 from graphops.policy import Deadline, PairAmount, Policy
-from graphops.verify.failure import forbid, require
+
+
+def require(holds: bool, fault: str) -> None:
+    if not holds:
+        raise VerificationError(f"The plan does not hold. {fault}")
+
+
+def forbid(faulty: ArrayLike, fault: Callable[[int], str]) -> None:
+    """Fail at the first true flag, with the message that `fault` gives for its position."""
+    flags = np.asarray(faulty, dtype=bool)
+    if flags.any():
+        require(False, fault(int(flags.argmax())))
 
 
 def add_up(index: Ints, amounts: Ints, size: int) -> Ints:
@@ -19,7 +33,7 @@ def add_up(index: Ints, amounts: Ints, size: int) -> Ints:
     return totals
 
 
-class Accounts:
+class CurrencyBook:
     """Arrays per invoice, per pair (`debtor`, `creditor`) and per party (`names`)."""
 
     def __init__(self, currency: str, ledger: Ledger, policy: Policy, rows: pd.DataFrame) -> None:
@@ -32,7 +46,7 @@ class Accounts:
         self.debtor, self.creditor = np.divmod(keys, len(names))
         self.arrival = self.timetable.arrival_periods(rows["arrival_date"], rows["arrival_period"])
         self.set_off = rows["set_off_minor"].to_numpy()
-        self.payable = (rows["amount_minor"].to_numpy() - self.set_off) * ~rows["hold"].to_numpy()
+        self.payable = np.where(rows["hold"], 0, rows["amount_minor"].to_numpy() - self.set_off)
 
     def per_pair(self, per_invoice: Ints) -> Ints:
         return add_up(self.pair, per_invoice, len(self.debtor))
@@ -87,7 +101,7 @@ class Accounts:
         return f"{format_grouped(amount_minor, self.decimals)} {self.currency}"
 
     def forbid_parties(self, excess: Ints, fault: str) -> None:
-        """Fail where `excess` is positive. `fault` has a place for the amount."""
+        """Fail at the first party with a positive `excess`, which fills the `{}` in `fault`."""
         forbid(excess > 0, lambda at: f"{self.names[at]!r} {fault.format(self.money(excess[at]))}")
 
     def forbid_pairs(self, excess: Ints, fault: str) -> None:

@@ -6,26 +6,25 @@ import numpy as np
 
 from graphops.arrays import Ints
 from graphops.policy import Policy
-from graphops.verify.book import Accounts
-from graphops.verify.failure import forbid, require
+from graphops.verify.book import CurrencyBook, forbid, require
 
 
-class Rules:
-    def __init__(self, accounts: Accounts, policy: Policy, ledger_minimum: Ints) -> None:
-        self.accounts, self.policy, self.rules = accounts, policy, policy.constraints
+class ConstraintChecks:
+    def __init__(self, book: CurrencyBook, policy: Policy, ledger_minimum: Ints) -> None:
+        self.book, self.policy, self.rules = book, policy, policy.constraints
         self.minimum = ledger_minimum.copy()
         for least in self.rules.min_cash:
-            if accounts.applies(least.currency):
-                demanded = accounts.minor(least.amount) * accounts.named(least.entity)
+            if book.applies(least.currency):
+                demanded = book.minor(least.amount) * book.named(least.entity)
                 self.minimum = np.maximum(self.minimum, demanded)
-        self.maximum = np.full(len(accounts.debtor), np.iinfo(np.int64).max)
+        self.maximum = np.full(len(book.debtor), np.iinfo(np.int64).max)
         for most in self.rules.max_payments:
-            if accounts.applies(most.currency):
-                pairs = accounts.between(most)
-                self.maximum[pairs] = np.minimum(self.maximum[pairs], accounts.minor(most.amount))
+            if book.applies(most.currency):
+                pairs = book.between(most)
+                self.maximum[pairs] = np.minimum(self.maximum[pairs], book.minor(most.amount))
 
     def check_cash(self, period: int, opening: Ints, spent: Ints, closing: Ints) -> None:
-        forbid_parties = self.accounts.forbid_parties
+        forbid_parties = self.book.forbid_parties
         forbid_parties(spent - opening, f"pays {{}} more than its opening cash in period {period}.")
         if self.rules.cash_fraction < 1:
             excess = spent - _fraction_of(opening, self.rules.cash_fraction)
@@ -33,47 +32,46 @@ class Rules:
         forbid_parties(self.minimum - closing, f"is {{}} below its minimum after period {period}.")
 
     def check_pairs(self, period: int, payment: Ints, owed: Ints, left: Ints, late: Ints) -> None:
-        accounts, after = self.accounts, f"after period {period}."
-        accounts.forbid_pairs(payment - self.maximum, f"{{}} above the maximum in period {period}.")
+        book, after = self.book, f"after period {period}."
+        book.forbid_pairs(payment - self.maximum, f"{{}} above the maximum in period {period}.")
         if self.rules.due_dates:
-            accounts.forbid_pairs(late, f"{{}} is overdue {after}")
+            book.forbid_pairs(late, f"{{}} is overdue {after}")
         for deadline in self.rules.deadlines:
-            if deadline.period == period and accounts.applies(deadline.currency):
-                unpaid = left * accounts.between(deadline)
-                accounts.forbid_pairs(unpaid, f"{{}} misses the deadline {after}")
+            if deadline.period == period and book.applies(deadline.currency):
+                unpaid = left * book.between(deadline)
+                book.forbid_pairs(unpaid, f"{{}} misses the deadline {after}")
         for milestone in self.rules.milestones:
             if milestone.period == period:
                 excess = left - _fraction_of(owed, milestone.remaining_fraction)
-                accounts.forbid_pairs(excess, f"{{}} misses the milestone {after}")
+                book.forbid_pairs(excess, f"{{}} misses the milestone {after}")
 
     def check_end(self, owed: Ints, left: Ints) -> None:
-        accounts = self.accounts
+        book = self.book
         if self.policy.objective == "fastest":
-            unpaid = accounts.per_pair(accounts.payable) - (owed - left)
-            accounts.forbid_pairs(unpaid, "{} is never cleared.")
+            unpaid = book.per_pair(book.payable) - (owed - left)
+            book.forbid_pairs(unpaid, "{} is never cleared.")
         if self.rules.full_clearance:
-            accounts.forbid_pairs(left, "{} is not cleared.")
+            book.forbid_pairs(left, "{} is not cleared.")
         if self.rules.pro_rata:
             debts, unpaid = (
-                accounts.per_debtor(amounts)[accounts.debtor].astype(object)
-                for amounts in (owed, left)
+                book.per_debtor(amounts)[book.debtor].astype(object) for amounts in (owed, left)
             )
             error = abs(left.astype(object) * debts - owed.astype(object) * unpaid)
             forbid(
                 error > self.rules.pro_rata_tolerance_minor * debts,
-                lambda at: f"What {accounts.names[accounts.debtor[at]]!r} leaves is not pro rata.",
+                lambda at: f"What {book.names[book.debtor[at]]!r} leaves is not pro rata.",
             )
 
     def check_bailout(self, injected: int) -> None:
-        bailout, accounts = self.policy.bailout, self.accounts
+        bailout, book = self.policy.bailout, self.book
         require(bailout.allowed or not injected, "The policy allows no bailout.")
         for budget in bailout.budgets:
-            if accounts.applies(budget.currency):
-                within = injected <= accounts.minor(budget.amount)
-                require(within, f"The bailout of {accounts.money(injected)} is over its budget.")
+            if book.applies(budget.currency):
+                within = injected <= book.minor(budget.amount)
+                require(within, f"The bailout of {book.money(injected)} is over its budget.")
 
 
 def _fraction_of(amounts: Ints, fraction: Decimal) -> Ints:
-    """Rounded down. The product is taken in Python's integers, which do not overflow."""
+    """A fraction of each amount, rounded down in Python's integers, which do not overflow."""
     numerator, denominator = fraction.as_integer_ratio()
     return np.asarray(amounts.astype(object) * numerator // denominator, dtype=np.int64)

@@ -4,18 +4,18 @@ import numpy as np
 
 from graphops.arrays import Floats, Ints
 from graphops.policy import Costs
-from graphops.verify.book import Accounts
+from graphops.verify.book import CurrencyBook
 
 
 class CostTally:
-    def __init__(self, accounts: Accounts, costs: Costs, cash: Ints, opening: Ints) -> None:
-        self.accounts, self.costs = accounts, costs
-        self.unit = 10.0**accounts.decimals
-        weighted = np.bincount(accounts.pair, accounts.rows["weight"] * accounts.payable)
-        payable = accounts.per_pair(accounts.payable)
+    def __init__(self, book: CurrencyBook, costs: Costs, cash: Ints, opening: Ints) -> None:
+        self.book, self.costs = book, costs
+        self.unit = 10.0**book.decimals
+        weighted = np.bincount(book.pair, book.rows["weight"] * book.payable)
+        payable = book.per_pair(book.payable)
         self.price = costs.liability * weighted / np.maximum(payable, 1)
         if costs.risk_weighted:
-            worth = (cash - accounts.net_debt(opening))[accounts.creditor] / self.unit
+            worth = (cash - book.net_debt(opening))[book.creditor] / self.unit
             self.price += costs.risk_weighted * np.exp(-worth * (payable > 0) / costs.risk_scale)
         self.last_payment: Floats | None = None
         self.total = self._of_state(opening)
@@ -33,7 +33,7 @@ class CostTally:
         costs = self.costs
         cost = self.price @ left / self.unit
         if costs.cash_distance_l1 or costs.cash_distance_l2:
-            distance = np.abs(self.accounts.net_debt(left)) / self.unit
+            distance = np.abs(self.book.net_debt(left)) / self.unit
             cost += costs.cash_distance_l1 * distance.sum()
             cost += costs.cash_distance_l2 * (distance @ distance)
         return float(cost)
@@ -44,6 +44,6 @@ class CostTally:
         if costs.piecewise_constant:
             cost += costs.piecewise_constant * np.abs(change).sum()
         if costs.entity_restructuring:
-            per_debtor = np.bincount(self.accounts.debtor, change**2)
+            per_debtor = np.bincount(self.book.debtor, change**2)
             cost += costs.entity_restructuring * np.sqrt(per_debtor).sum()
         return float(cost)

@@ -5,7 +5,7 @@ import pandas as pd
 from graphops.ledger import Ledger
 from graphops.money import MAX_TOTAL_MINOR
 from graphops.policy import Policy
-from graphops.verify.failure import forbid, require
+from graphops.verify.book import forbid, require
 
 _PARTS = ["set_off_minor", "paid_minor", "remaining_minor"]
 
@@ -32,7 +32,7 @@ def matched_statement(ledger: Ledger, statement: pd.DataFrame) -> pd.DataFrame:
 
 
 def require_movements(table: pd.DataFrame, noun: str, ledger: Ledger, policy: Policy) -> None:
-    """Payments and injections are positive, within the horizon, and small enough to add up."""
+    """Require that each row is positive and within the horizon, and that the rows can be summed."""
     if table.empty:
         return
     _require_whole(table, ["period", "amount_minor"], f"{noun}s")

@@ -26,10 +26,10 @@ _STEP_WORK = 1000
 
 @dataclass(frozen=True, eq=False)
 class Cascade:
-    """Per entity, rounded to minor units.
+    """Who defaults and what that costs, per party, rounded to minor units.
 
-    `wave` is 0 for an entity that pays in full, 1 for one that defaults even if all its debtors
-    pay, and n + 1 for one that the first n waves bring down. `worst_debtor` is the entity on
+    `wave` is 0 for a party that pays in full, 1 for one that defaults even if all its debtors
+    pay, and n + 1 for one that the first n waves bring down. `worst_debtor` is the party on
     which it loses most, or -1.
     """
 
@@ -49,8 +49,8 @@ def at_horizon(network: Network, periods: int) -> Network:
     """The network as if all that arrives within the horizon were there already."""
 
     def total(events: Events, size: int) -> Ints:
-        within = events.period <= periods
-        return sum_by(events.index[within], events.amount[within], size)
+        within = events.select(events.period <= periods)
+        return sum_by(within.index, within.amount, size)
 
     return replace(
         network,
@@ -67,7 +67,7 @@ def default_cascade(
     receipt_recovery: float = 1.0,
     stopped: Flags | None = None,
 ) -> Cascade:
-    """A defaulter passes on these fractions of its cash and receipts; `stopped` ones, nothing."""
+    """Find the cascade. A defaulter passes on these fractions, and a `stopped` party nothing."""
     require_recoveries(cash_recovery, receipt_recovery)
     owes, claims = network.by_debtor(network.amount), network.by_creditor(network.amount)
     worth = network.net_worth
@@ -105,10 +105,10 @@ class _Losses:
     def __init__(self, network: Network, owes: Ints) -> None:
         self.network = network
         self.share: Floats = network.amount / np.maximum(owes, 1)[network.debtor]
-        self.first_edge = np.searchsorted(network.debtor, np.arange(len(owes) + 1))
+        self.first_edge = network.first_edge
         self.shortfall: Floats = np.zeros(len(owes))
         self.loss: Floats = np.zeros(len(owes))
-        # The part of a further loss that an entity hands to its creditors.
+        # The part of a further loss that a party hands to its creditors.
         self.passes_on: Floats = np.zeros(len(owes))
 
     def spread(self, debtors: Ints, shortfalls: Floats) -> Ints:
@@ -149,7 +149,7 @@ class _Losses:
 
 
 def _solve(system: "sparse.csr_array[np.float64]", right: Floats) -> Floats:
-    """Iterate where the graph is well connected. Where that fails, its factors are sparse."""
+    """Solve by iteration, which suits a well-connected graph, or else by sparse factors."""
     # One thread adds up in the same order everywhere.
     with np.errstate(all="ignore"), threadpool_limits(1, "blas"):
         # BiCGSTAB breaks down on a sparse first residual, so it starts from a dense point.

@@ -13,11 +13,11 @@ from optim.analysis.default_cascade import at_horizon, default_cascade
 def explain_plan(
     verified: VerifiedPlan, cash_recovery: float = 1.0, receipt_recovery: float = 1.0
 ) -> pd.DataFrame:
-    """A row per entity and currency, on the debts that set-off leaves within the horizon.
+    """A row per party and currency, on the debts that set-off leaves within the horizon.
 
     `pays_minor` is the clearing vector: what each pays when all pay pro rata and time is no
     limit. It is Eisenberg and Noe's, or with recoveries below 1 Rogers and Veraart's. `wave` is
-    when the entity defaults (0 for never), `loss_minor` what its own debtors fail to pay it, and
+    when the party defaults (0 for never), `loss_minor` what its own debtors fail to pay it, and
     `worst_debtor` on whom it loses most. `unpaid_minor` and `cash_value` are the plan's.
     """
     plan = verified.plan
@@ -51,7 +51,7 @@ def _cascade_table(network: Network, cash_recovery: float, receipt_recovery: flo
             "pays_minor": cascade.pays,
             "shortfall_minor": cascade.shortfall,
             "loss_minor": cascade.loss,
-            # The debtor -1 stands for none, and finds the appended blank.
+            # No debtor is -1, which indexes the appended blank.
             "worst_debtor": np.append(network.entities, "")[cascade.worst_debtor],
         }
     )

@@ -10,14 +10,11 @@ from graphops.invoices import Invoices, fill_in_order
 from graphops.policy import Policy
 from optim.compression.circuit import Circuit, caps_of, circuit_of
 from optim.compression.squares import least_squares
-from optim.compression.watch import watch
 from optim.compression.weighted import least_weighted
-from optim.options import Effort
-
-__all__ = ["SetOff", "compress"]
+from optim.options import SolveOptions
 
 _STAGE = "compressing"
-# The rest of the time is kept for making the best of an unfinished search.
+# The search gets this share of the time. The rest turns an unfinished one into a valid set-off.
 _SEARCH_SHARE = 0.8
 
 
@@ -31,7 +28,7 @@ class SetOff:
     timed_out: bool = False
 
 
-def compress(invoices: Invoices, policy: Policy, effort: Effort) -> SetOff:
+def compress(invoices: Invoices, policy: Policy, options: SolveOptions) -> SetOff:
     """Set off what the policy asks for. The result is valid even when time runs out."""
     amounts = np.zeros_like(invoices.amount)
     live = np.flatnonzero(invoices.compressible)
@@ -51,25 +48,25 @@ def compress(invoices: Invoices, policy: Policy, effort: Effort) -> SetOff:
         sum_by(tranche, room, len(first)),
         caps_of(invoices, policy.set_off.caps),
     )
-    found = _solve(circuit, weight[starts], policy, effort)
+    found = _solve(circuit, weight[starts], policy, options)
     amounts[live] = fill_in_order(tranche, room, found.amounts)
     return SetOff(amounts, found.solver, found.proven, found.timed_out)
 
 
-def _solve(circuit: Circuit, weight: Floats, policy: Policy, effort: Effort) -> SetOff:
+def _solve(circuit: Circuit, weight: Floats, policy: Policy, options: SolveOptions) -> SetOff:
     def cancel(room: Ints) -> tuple[Ints, bool]:
-        return cancel_cycles(circuit.tail, circuit.head, room, watch(effort, _STAGE))
+        return cancel_cycles(circuit.tail, circuit.head, room, options.keep_going(_STAGE))
 
     if policy.compression == "greedy":
         flow, finished = cancel(circuit.amount)
         return SetOff(flow, "greedy", proven=False, timed_out=not finished)
-    search = effort.share(_SEARCH_SHARE)
+    search = options.share(_SEARCH_SHARE)
     if policy.set_off.objective == "squares":
         solver = "least squares"
-        left, proven = least_squares(circuit, effort.gap, watch(search, _STAGE))
+        left, proven = least_squares(circuit, options.gap, search.keep_going(_STAGE))
     else:
         solver = "min-cost flow"
-        left, proven = least_weighted(circuit, weight, effort.gap, watch(search, _STAGE))
+        left, proven = least_weighted(circuit, weight, options.gap, search.keep_going(_STAGE))
     timed_out = not proven and search.expired
     flow = circuit.amount - left
     if circuit.net_outflow(flow).any():

@@ -12,9 +12,9 @@ from graphops.policy import EntityAmount
 
 @dataclass(frozen=True, eq=False)
 class Circuit:
-    """A set-off is a flow within `amount` that enters and leaves each node equally.
+    """A graph in which a set-off is a flow within `amount` that is balanced at every node.
 
-    The first `debt_count` arcs are debts. An entity with a cap is two nodes: its claims end at
+    The first `debt_count` arcs are debts. A party with a cap is two nodes: its claims end at
     one, its debts start at the other, and one of the last arcs joins them with the cap as amount.
     """
 
@@ -33,7 +33,7 @@ class Circuit:
 
 
 def circuit_of(debtor: Ints, creditor: Ints, amount: Ints, caps: Ints) -> Circuit:
-    """`caps` has a value per entity. Only those that can bind become arcs."""
+    """The circuit of these debts. `caps` has a value per party; those that can bind are arcs."""
     size = len(caps)
     reach = np.minimum(sum_by(debtor, amount, size), sum_by(creditor, amount, size))
     capped = np.flatnonzero(caps < reach)
@@ -49,7 +49,7 @@ def circuit_of(debtor: Ints, creditor: Ints, amount: Ints, caps: Ints) -> Circui
 
 
 def caps_of(invoices: Invoices, rules: tuple[EntityAmount, ...]) -> Ints:
-    """The most of each entity's debts that may be set off: the least of the rules that apply."""
+    """The most of each party's debts that may be set off: the least of the rules that apply."""
     caps = np.full(len(invoices.entities), np.iinfo(np.int64).max)
     index = {name: number for number, name in enumerate(invoices.entities)} if rules else {}
     for rule in rules:

@@ -13,7 +13,7 @@ from numba.cpython.unsafe import numbers
 from numpy.typing import NDArray
 
 from graphops.arrays import Ints
-from optim.solvers.first_order import simd
+from optim.native import simd
 
 ARC = np.dtype([("head", "u4"), ("mate", "u4"), ("cost", "i8"), ("room", "i8"), ("back", "i8")])
 ENTRY = np.dtype([("node", "u4"), ("next", "i4"), ("distance", "i8")])

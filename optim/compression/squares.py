@@ -11,7 +11,7 @@ from numba import njit
 
 from graphops.arrays import Floats, Ints
 from optim.compression.circuit import Circuit
-from optim.compression.min_cost_flow import Flow, cheapest_flow, cost_limit
+from optim.compression.min_cost_flow import PricedFlow, cheapest_flow, cost_limit
 
 _PRIMAL_STEP = 0.004
 _ITERATIONS_PER_CALL = 50
@@ -43,7 +43,9 @@ def least_squares(
             return left, _costs_were_exact(circuit, left, price)
         price, bound = new_price, max(bound, _lower_bound(circuit, new_price))
         if change < 0:
-            left, reach = moved, min(2 * reach, int(circuit.amount.max())) if gained else reach
+            left = moved
+            if gained:  # Two gains in a row call for longer steps.
+                reach = min(2 * reach, int(circuit.amount.max()))
         else:
             reach = (reach + 3) // 4
         gained = change < 0
@@ -53,7 +55,7 @@ def least_squares(
 def _costs_were_exact(circuit: Circuit, left: Ints, price: Floats) -> bool:
     """Whether no cycle of single units can have been hidden by the limit on costs.
 
-    When there is no such cycle that helps, by convexity nothing does.
+    If no such cycle lowers the cost, then by convexity no larger change does.
     """
     slopes = _slopes(circuit, left, price, 1)[np.r_[left < circuit.amount, left > 0]]
     return bool(-slopes.min(initial=0) <= cost_limit(circuit.size) // circuit.size)
@@ -87,7 +89,7 @@ def _iterate(
     left: Floats,
     price: Floats,
 ) -> None:
-    """Primal-dual hybrid gradient."""
+    """Take some steps of primal-dual hybrid gradient on `left` and `price`, in place."""
     missing = np.empty(len(price))
     for _ in range(_ITERATIONS_PER_CALL):
         for node in range(len(price)):
@@ -124,7 +126,7 @@ def _slopes(circuit: Circuit, left: Ints, price: Floats, reach: int) -> Ints:
 
 def _move(
     circuit: Circuit, left: Ints, price: Floats, reach: int | None, keep_going: Callable[[], bool]
-) -> Flow:
+) -> PricedFlow:
     """The best balanced remainders within `reach` of `left`, or with None those nearest to it."""
     room = np.concatenate([circuit.amount - left, left])
     cost, limit = _slopes(circuit, left, price, reach or 1), cost_limit(circuit.size)
@@ -142,7 +144,7 @@ def _move(
         keep_going,
     )
     raised, lowered = np.split(flow, 2)
-    return Flow(left + raised - lowered, price + unit * correction, found)
+    return PricedFlow(left + raised - lowered, price + unit * correction, found)
 
 
 def _change(circuit: Circuit, before: Ints, after: Ints) -> int:

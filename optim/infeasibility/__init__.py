@@ -10,27 +10,27 @@ from graphops.messages import counted
 from graphops.network import Network
 from graphops.policy import Policy
 from optim.infeasibility.clearance_search import ClearanceSearch
-from optim.infeasibility.faults import Faults, Shortfalls
+from optim.infeasibility.faults import CashShortfalls, Faults
 from optim.infeasibility.messages import in_currency, money, paragraph
-from optim.model import Term
 from optim.model.constraints import RULES, Rule, bailout_budget
 from optim.model.injections import injected_total
 from optim.model.problem import Problem
-from optim.options import Effort
+from optim.model.term import Term
+from optim.options import SolveOptions
 from optim.solvers.feasibility import attempt, rules_only
 
-# The verdict is in already, so its explanation does not get to hold up the run.
+# The policy is known to fail, so explaining why must not hold up the run for long.
 _MOST_SECONDS = 60
 # Past this many periods times pairs, the solvers would not find remedies in that time.
 _MOST_CELLS_TO_SOLVE = 1_000_000
 
 
 def explain(
-    network: Network, policy: Policy, effort: Effort, terms: Sequence[Term] = ()
+    network: Network, policy: Policy, options: SolveOptions, terms: Sequence[Term] = ()
 ) -> InfeasibleError:
     """The error to raise for a policy that is proven to have no schedule."""
-    effort = replace(effort, deadline=min(effort.deadline, time.monotonic() + _MOST_SECONDS))
-    inquiry = _Inquiry(network, policy, effort, terms)
+    options = replace(options, deadline=min(options.deadline, time.monotonic() + _MOST_SECONDS))
+    inquiry = _Inquiry(network, policy, options, terms)
     faults, mends = inquiry.findings()
     message = paragraph(f"No plan{in_currency(network)} meets the policy:", faults)
     if mends:
@@ -39,12 +39,12 @@ def explain(
 
 
 class _Inquiry:
-    """Every remedy that it offers has been tried, and gave a schedule in whole minor units."""
+    """Finds the faults and remedies. Each remedy has been tried, and gave an exact schedule."""
 
     def __init__(
-        self, network: Network, policy: Policy, effort: Effort, terms: Sequence[Term]
+        self, network: Network, policy: Policy, options: SolveOptions, terms: Sequence[Term]
     ) -> None:
-        self._network, self._policy, self._effort, self._terms = network, policy, effort, terms
+        self._network, self._policy, self._effort, self._terms = network, policy, options, terms
         budget = bailout_budget(network, policy.bailout)
         self._bare = replace(Problem.plain(network, policy.periods), bailout_budget=budget)
         self._rules: list[Rule | Term] = []
@@ -71,7 +71,7 @@ class _Inquiry:
             mends += [*self._time_remedy(), *self._rule_remedies()]
         return faults or [self._conflict()], mends
 
-    def _shortfalls(self) -> Shortfalls | None:
+    def _shortfalls(self) -> CashShortfalls | None:
         budget, certain = self._bare.bailout_budget, self._faults.certain_shortfalls()
         is_cause = injected_total(certain.lacking) > budget
         if self._is_small or not is_cause:
@@ -81,7 +81,7 @@ class _Inquiry:
                     return least
         return certain if is_cause else None
 
-    def _cash_remedy(self, shortfalls: Shortfalls) -> str:
+    def _cash_remedy(self, shortfalls: CashShortfalls) -> str:
         total = money(self._network, injected_total(shortfalls.lacking))
         if self._policy.bailout.allowed:
             budget = money(self._network, self._bare.bailout_budget)
@@ -114,7 +114,7 @@ class _Inquiry:
         return f"No schedule meets {', '.join(names[:-1])} and {names[-1]} together."
 
     def _can_meet(self, rules: Sequence[Rule | Term]) -> bool | None:
-        """None when there is no telling in the time that is left."""
+        """Whether a schedule meets these rules, or None if time runs out before that is known."""
         if not self._effort.expired:
             with suppress(ClearingError):
                 return attempt(rules_only(self._problem(rules)), self._effort) is not None

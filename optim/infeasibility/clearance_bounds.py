@@ -1,16 +1,15 @@
 """What rules out clearing everything by a given period, found without a solver."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from graphops.arrays import Flags, Ints, sum_by
 from optim.infeasibility.messages import money, who, worst_first
+from optim.model.components import components
 from optim.model.injections import most_payable
 from optim.model.problem import Problem
 
 
-class Obstacles:
+class ClearanceBounds:
     """Necessary conditions for clearing a problem whose horizon covers every outside input."""
 
     def __init__(self, problem: Problem) -> None:
@@ -18,21 +17,14 @@ class Obstacles:
         self._problem, self._network = problem, network
         self._debts = network.by_debtor(problem.owed[-1])
         self._worth = problem.funds - self._debts + network.by_creditor(problem.owed[-1])
-        self._minimum = (
-            np.zeros_like(network.cash) if problem.min_cash is None else problem.min_cash
-        )
-        links = coo_array(
-            (np.ones(network.edge_count), (network.debtor, network.creditor)),
-            shape=(network.entity_count,) * 2,
-        )
-        self._group_count, labels = connected_components(links, directed=False)
-        self._group = labels.astype(np.int64)
-        # All the cash that an entity ever gets from outside, with what it opens with.
+        self._minimum, size = problem.least_cash, network.entity_count
+        self._group_count, self._group = components(network.debtor, network.creditor, size)
+        # All the cash that a party ever gets from outside, with what it opens with.
         inflows = np.maximum(np.diff(problem.funds, axis=0, prepend=0), 0)
         self._inflow = inflows.sum(axis=0)
 
     def solvent_periods(self, least_horizon: int) -> Flags:
-        """The periods at whose close every entity could have paid all it owes."""
+        """The periods at whose close every party could have paid all it owes."""
         lacking = self._lacking(least_horizon).sum(axis=1, dtype=np.float64)
         solvent: Flags = lacking <= self._problem.bailout_budget
         return solvent
@@ -77,7 +69,7 @@ class Obstacles:
         return int(self._network.arrivals.period.max(initial=1))
 
     def least_periods(self) -> int:
-        """No schedule beats the last arrival, the payment maximums or the cash that there is."""
+        """A lower bound on the periods, from the last arrival, the maximums and all the cash."""
         problem, least = self._problem, self.last_arrival
         if problem.max_payment is not None:
             least = max(least, _rounds(problem.owed[-1], problem.max_payment))
@@ -85,12 +77,12 @@ class Obstacles:
         return max(least, _rounds(self._by_group(self._debts), cash))
 
     def _lacking(self, least_horizon: int) -> Ints:
-        """By period of clearance. Cash must then last until the plan's horizon at least."""
+        """What each party lacks to clear by each period, and last until `least_horizon`."""
         lacking = np.maximum(self._minimum - self._worth, 0)
         lacking[:least_horizon] = np.maximum.accumulate(lacking[:least_horizon][::-1])[::-1]
         # Under a cash fraction, a debtor's last payment always leaves some cash behind.
-        above, below = self._problem.cash_fraction.as_integer_ratio()
-        left_behind = np.where(self._debts > 0, (below - 1) // above, 0)
+        numerator, denominator = self._problem.cash_fraction.as_integer_ratio()
+        left_behind = np.where(self._debts > 0, (denominator - 1) // numerator, 0)
         worst: Ints = np.maximum(lacking, left_behind - np.maximum.accumulate(self._worth))
         return worst
 

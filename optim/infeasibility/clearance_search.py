@@ -10,12 +10,13 @@ from graphops.errors import ClearingError, InfeasibleError
 from graphops.messages import counted
 from graphops.network import Network
 from graphops.policy import MAX_PERIODS, Policy
-from optim.infeasibility.clearance_bounds import Obstacles
+from optim.infeasibility.clearance_bounds import ClearanceBounds
 from optim.infeasibility.messages import in_currency, paragraph
-from optim.model import Term, build_problem
+from optim.model.build import build_problem
 from optim.model.constraints import bailout_budget, cleared_by
 from optim.model.problem import Problem, Schedule
-from optim.options import Effort
+from optim.model.term import Term
+from optim.options import SolveOptions
 from optim.solvers.feasibility import attempt, exact_solver, rules_only
 
 # The horizon does not grow past tables of this many periods times pairs.
@@ -56,25 +57,25 @@ class ClearanceSearch:
         """The policy's problem, with everything cleared by `period`."""
         return cleared_by(self._without_clearance(period), period)
 
-    def run(self, effort: Effort) -> Clearance:
+    def run(self, options: SolveOptions) -> Clearance:
         least = 1
         for first, last in self._candidates():
             least, period = first, min(max(first, self._policy.periods), last)
             while least <= last:
-                if schedule := self._probe(self.problem(period), effort):
-                    return self._bisect(least, schedule, effort)
-                if not self._probe(self._without_clearance(period), effort):
+                if schedule := self._probe(self.problem(period), options):
+                    return self._bisect(least, schedule, options)
+                if not self._probe(self._without_clearance(period), options):
                     raise RulesFailError(self._over(period))
                 least, period = period + 1, min(2 * period, last)
         raise self._not_yet(least)
 
-    def _bisect(self, least: int, schedule: Schedule, effort: Effort) -> Clearance:
+    def _bisect(self, least: int, schedule: Schedule, options: SolveOptions) -> Clearance:
         known = self._cleared_in(schedule)
         # The least gross liability tends to clear soonest too, so the first probe is just below.
         period = known - 1
-        while least < known and not effort.expired:
+        while least < known and not options.expired:
             try:
-                sooner = self._probe(self.problem(period), effort)
+                sooner = self._probe(self.problem(period), options)
             except ClearingError:
                 # Neither a schedule nor a proof that there is none: the gap stays open.
                 break
@@ -92,7 +93,7 @@ class ClearanceSearch:
         last_input = int(network.cash_flows.period.max(initial=last_arrival))
         if last_arrival > self._longest:
             raise self._not_yet(last_arrival)
-        obstacles = Obstacles(self._without_clearance(min(last_input, self._longest)))
+        obstacles = ClearanceBounds(self._without_clearance(min(last_input, self._longest)))
         solvent = obstacles.solvent_periods(horizon)
         reasons = obstacles.deadlocks()
         if not solvent[last_arrival - 1 :].any():
@@ -114,16 +115,16 @@ class ClearanceSearch:
         problem = build_problem(self._network, self._over(period), self._terms)
         return replace(problem, bailout_budget=bailout_budget(self._network, self._policy.bailout))
 
-    def _probe(self, problem: Problem, effort: Effort) -> Schedule | None:
-        return attempt(rules_only(problem), effort, exact_solver(self._policy))
+    def _probe(self, problem: Problem, options: SolveOptions) -> Schedule | None:
+        return attempt(rules_only(problem), options, exact_solver(self._policy))
 
     def _cleared_in(self, schedule: Schedule) -> int:
         return int((schedule.paid != schedule.paid[-1]).any(axis=1).sum()) + 1
 
     def _not_yet(self, least: int) -> InfeasibleError:
-        need = (
-            f" They need at least {counted(least, 'period')}." if least > self._longest + 1 else ""
-        )
+        need = ""
+        if least > self._longest + 1:
+            need = f" They need at least {counted(least, 'period')}."
         return InfeasibleError(
             f"The debts{in_currency(self._network)} cannot all be cleared within "
             f"{counted(self._longest, 'period')}, the longest horizon.{need} "

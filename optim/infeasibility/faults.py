@@ -8,7 +8,6 @@ import numpy as np
 
 from graphops.arrays import Ints
 from optim.infeasibility.messages import money, who, worst_first
-from optim.model import Term, Trajectory
 from optim.model.injections import (
     certain_shortfalls,
     injected_total,
@@ -16,7 +15,8 @@ from optim.model.injections import (
     most_payable,
 )
 from optim.model.problem import UNLIMITED, Problem
-from optim.options import Effort
+from optim.model.term import Term, Trajectory
+from optim.options import SolveOptions
 from optim.solvers.feasibility import attempt, cash_only, for_cash, is_large, solver_for_cash
 
 if TYPE_CHECKING:
@@ -27,8 +27,8 @@ _NUDGE = 1e-4
 
 
 @dataclass(frozen=True)
-class Shortfalls:
-    """Cumulative cash that entities lack, and the cumulative payments that they lack it for."""
+class CashShortfalls:
+    """Cumulative cash that parties lack, and the cumulative payments that they lack it for."""
 
     lacking: Ints
     paid: Ints
@@ -40,7 +40,7 @@ class Faults:
 
     def __init__(self, problem: Problem, floors: Mapping[str, Ints]) -> None:
         self._problem, self._network, self._floors = problem, problem.network, floors
-        self._floor = np.zeros_like(problem.owed) if problem.floor is None else problem.floor
+        self._floor = problem.least_paid
 
     def against_maximums(self) -> list[str]:
         """Pairs that must pay more than their payment maximum lets them."""
@@ -86,28 +86,28 @@ class Faults:
 
         return worst_first(forced - allowed, describe)
 
-    def certain_shortfalls(self) -> Shortfalls:
-        """Found without a solver, so more may be lacking."""
-        return Shortfalls(certain_shortfalls(self._problem), self._floor, suffices=False)
+    def certain_shortfalls(self) -> CashShortfalls:
+        """What each party lacks in any case. No solver is used, so more may be lacking."""
+        return CashShortfalls(certain_shortfalls(self._problem), self._floor, suffices=False)
 
-    def least_shortfalls(self, effort: Effort) -> Shortfalls | None:
+    def least_shortfalls(self, options: SolveOptions) -> CashShortfalls | None:
         """The least cash that mends everything, or None when no cash does or time is up."""
         problem = cash_only(replace(self._problem, bailout_budget=UNLIMITED))
-        # The first reads best, but in whole units the second is sometimes a little less.
+        # The nudged problem gives the clearer message, but the plain one may need a unit less.
         nudged = replace(problem, terms=(*problem.terms, _LateAndDirect()))
         found = []
         for aim in (problem,) if is_large(problem) else (nudged, problem):
-            schedule = attempt(aim, for_cash(aim, effort), solver_for_cash(aim))
-            if schedule is None or effort.expired:
+            schedule = attempt(aim, for_cash(aim, options), solver_for_cash(aim))
+            if schedule is None or options.expired:
                 return None
             lacking = schedule.injected
-            if lacking is None or not any(term.reads_cash for term in problem.terms):
+            if lacking is None or not problem.terms_read_cash:
                 lacking = least_injections(problem, schedule.paid)
-            found.append(Shortfalls(lacking, schedule.paid, suffices=True))
+            found.append(CashShortfalls(lacking, schedule.paid, suffices=True))
         return min(found, key=lambda shortfalls: injected_total(shortfalls.lacking))
 
-    def describe(self, shortfalls: Shortfalls) -> list[str]:
-        """A line per entity, which names every rule that it lacks cash for."""
+    def describe(self, shortfalls: CashShortfalls) -> list[str]:
+        """A line per party, which names every rule that it lacks cash for."""
         network, at_least = self._network, "" if shortfalls.suffices else "at least "
 
         def describe_entity(entity: int) -> str:
@@ -125,13 +125,13 @@ class Faults:
         return worst_first(shortfalls.lacking[-1], describe_entity)
 
     def _cause(self, row: int, entity: int, paying: Ints) -> str:
-        """Why the entity needs cash in a period in which it pays on these edges."""
+        """Why the party needs cash in a period in which it pays on these edges."""
         problem = self._problem
         rises = np.diff(self._floor[:, paying], axis=0, prepend=0)[row:].any(axis=1)
         if rises.any():
             return self._demand(row + int(rises.argmax()), paying)
         before = problem.funds[row - 1, entity] if row else self._network.cash[entity]
-        minimum = self._minimum(entity)
+        minimum = problem.least_cash[entity]
         if paying.size and problem.pro_rata_tolerance:
             return "paying its creditors pro rata"
         if problem.funds[row, entity] < before:
@@ -153,20 +153,17 @@ class Faults:
         return f"{max(rise, key=rise.__getitem__)} in period {row + 1}"
 
     def _limits(self, entity: int) -> str:
-        """The rules that keep an entity from spending all its cash."""
+        """The rules that keep a party from spending all its cash."""
         limits = []
-        if minimum := self._minimum(entity):
+        if minimum := self._problem.least_cash[entity]:
             limits.append(f"must keep {money(self._network, minimum)}")
         if self._problem.cash_fraction < 1:
             percent = 100 * float(self._problem.cash_fraction)
             limits.append(f"may spend only {percent:g}% of its cash in a period")
         return f" (it {' and '.join(limits)})" if limits else ""
 
-    def _minimum(self, entity: int) -> int:
-        return 0 if self._problem.min_cash is None else int(self._problem.min_cash[entity])
-
     def _least_maximum(self, edge: int) -> int:
-        """Between any two periods, the pair must get from all it owed to all it must have paid."""
+        """The least payment maximum with which an edge can meet its floor in every period."""
         owed, floor = np.r_[0, self._problem.owed[:, edge]], np.r_[0, self._floor[:, edge]]
         earlier, later = np.triu_indices(len(owed), 1)
         return int((-((owed[earlier] - floor[later]) // (later - earlier))).max())

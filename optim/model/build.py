@@ -1,19 +1,18 @@
-"""From a policy to the problem of one currency, and from a schedule to its cost."""
+"""From a policy to the problem of one currency."""
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from graphops.arrays import Floats, Ints
+from graphops.arrays import Floats
 from graphops.errors import InputError
 from graphops.network import Network
 from graphops.policy import Costs, Policy
 from optim.model.constraints import RULES
-from optim.model.evaluation import cost_of_term
 from optim.model.problem import Problem
 from optim.model.term import Term
-from optim.model.trajectory import Trajectory
 
 # These become weights in the problem's arrays, which every solver takes. The rest are terms.
 _LINEAR_COST_KEYS = {"liability", "risk_weighted", "risk_scale", "lateness", "time_weight"}
@@ -30,20 +29,11 @@ def build_problem(network: Network, policy: Policy, terms: Sequence[Term] = ()) 
         costs.liability * network.weight + _risk_weights(network, costs),
         _time_weights(costs.time_weight, policy.periods),
         lateness_weight=costs.lateness if network.due else 0.0,
-        terms=(*_cost_terms(costs), *_own_terms(terms)) if network.edge_count else (),
+        terms=(*cost_terms(costs), *_own_terms(terms)) if network.edge_count else (),
     )
     for rule in RULES:
         problem = rule(policy.constraints).impose(problem)
     return problem
-
-
-def total_cost(problem: Problem, paid: Ints | Floats, injected: Ints | Floats | None) -> float:
-    """The objective of a schedule, from its cumulative tables."""
-    cost = problem.linear_cost(paid, injected)
-    if problem.terms:
-        plan = Trajectory.of_schedule(problem, paid, injected)
-        cost += sum(cost_of_term(term, plan) for term in problem.terms)
-    return cost
 
 
 def _risk_weights(network: Network, costs: Costs) -> Floats:
@@ -69,7 +59,8 @@ def _time_weights(factor: float, periods: int) -> Floats:
     return factor ** np.arange(periods + 1, dtype=np.float64)
 
 
-def _cost_terms(costs: Costs) -> list[Term]:
+def cost_terms(costs: Costs) -> list[Term]:
+    """The policy's costs that are not linear. CVXPY is slow to import, so only they load it."""
     weights = {key: weight for key, weight in costs if weight and key not in _LINEAR_COST_KEYS}
     if not weights:
         return []
@@ -78,9 +69,8 @@ def _cost_terms(costs: Costs) -> list[Term]:
     return [COSTS[key](weight) for key, weight in weights.items()]
 
 
-def _own_terms(terms: Sequence[object]) -> list[Term]:
-    own = [term for term in terms if isinstance(term, Term)]
-    if len(own) < len(terms):
-        stranger = next(term for term in terms if not isinstance(term, Term))
-        raise InputError(f"terms: {stranger!r} is not an instance of a subclass of Term.")
-    return own
+def _own_terms(terms: Sequence[Any]) -> Sequence[Term]:
+    for term in terms:
+        if not isinstance(term, Term):
+            raise InputError(f"terms: {term!r} is not an instance of a subclass of Term.")
+    return terms

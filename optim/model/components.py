@@ -1,4 +1,4 @@
-"""Split a network into large parts that share no entity, and join their schedules."""
+"""Split a network into large parts that share no party, and join their schedules."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,11 +17,18 @@ LARGE_PART = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """`entities` and `edges` mark the part within the whole network."""
+    """A network of its own, with flags that mark its parties and edges in the whole one."""
 
     network: Network
     entities: Flags
     edges: Flags
+
+
+def components(debtor: Ints, creditor: Ints, size: int) -> tuple[int, Ints]:
+    """How many groups these debts join the parties into, and each party's group."""
+    links = coo_array((np.ones(len(debtor)), (debtor, creditor)), (size, size))
+    count, labels = connected_components(links, directed=False)
+    return count, labels.astype(np.int64)
 
 
 def whole(network: Network) -> Part:
@@ -32,11 +39,7 @@ def split(network: Network) -> list[Part]:
     """Each large connected component, with all the small ones added to the first."""
     if network.edge_count < 2 * LARGE_PART:
         return [whole(network)]
-    size = network.entity_count
-    links = coo_array(
-        (np.ones(network.edge_count), (network.debtor, network.creditor)), (size, size)
-    )
-    count, component = connected_components(links, directed=False)
+    count, component = components(network.debtor, network.creditor, network.entity_count)
     large = np.flatnonzero(np.bincount(component[network.debtor], minlength=count) >= LARGE_PART)
     if len(large) < 2:
         return [whole(network)]
@@ -90,6 +93,5 @@ def _positions(chosen: Flags) -> Ints:
 
 
 def _events_on(events: Events, chosen: Flags) -> Events:
-    inside = chosen[events.index]
-    index = _positions(chosen)[events.index[inside]]
-    return Events(events.period[inside], index, events.amount[inside])
+    inside = events.select(chosen[events.index])
+    return replace(inside, index=_positions(chosen)[inside.index])

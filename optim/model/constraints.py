@@ -16,6 +16,8 @@ from optim.model.problem import UNLIMITED, Problem
 from optim.model.shares import scale_down
 
 _Entry = TypeVar("_Entry", bound=CurrencyAmount | Deadline)
+# Every subclass of `Rule`, in the order of this file. Defining the class enters it here.
+RULES: list[type["Rule"]] = []
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,9 @@ class Rule:
     key: ClassVar[str]
     label: ClassVar[str]
     settings: Constraints
+
+    def __init_subclass__(cls) -> None:
+        RULES.append(cls)
 
     def impose(self, problem: Problem) -> Problem:
         """The narrower problem, or the very same one when the rule asks nothing of it."""
@@ -126,26 +131,12 @@ class ProRata(Rule):
         return replace(problem, pro_rata_tolerance=self.settings.pro_rata_tolerance_minor)
 
 
-RULES: tuple[type[Rule], ...] = (
-    Deadlines,
-    DueDates,
-    Milestones,
-    FullClearance,
-    MinCash,
-    MaxPayments,
-    CashFraction,
-    ProRata,
-)
-
-
 def with_floor(problem: Problem, floor: Ints) -> Problem:
     """Demand these cumulative payments too. What is due in one period stays due."""
     if not floor.any():
         return problem
     floor = np.maximum.accumulate(floor)
-    return replace(
-        problem, floor=floor if problem.floor is None else np.maximum(problem.floor, floor)
-    )
+    return replace(problem, floor=np.maximum(problem.least_paid, floor))
 
 
 def cleared_by(problem: Problem, period: int) -> Problem:

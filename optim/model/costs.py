@@ -7,8 +7,10 @@ import cvxpy as cp
 import numpy as np
 
 from graphops.arrays import Floats
-from optim.model.term import Term
-from optim.model.trajectory import Trajectory
+from optim.model.term import Term, Trajectory
+
+# Every subclass of `Cost` by its key. Defining the class enters it here.
+COSTS: dict[str, type["Cost"]] = {}
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,11 @@ class Cost(Term):
     key: ClassVar[str]
     weight: float
 
-    reads_cash = False
+    reads_cash, separable = False, True
+
+    def __init_subclass__(cls) -> None:
+        if "key" in vars(cls):
+            COSTS[cls.key] = cls
 
     def cost(self, plan: Trajectory) -> cp.Expression | float:
         return self.weight * self.measure(plan)
@@ -37,7 +43,7 @@ class SquaredPayments(Cost):
 
 
 class CashDistance(Cost):
-    """Brings as many entities' cash to their net worth as soon as it can."""
+    """Brings as many parties' cash to their net worth as soon as it can."""
 
     key, degree = "cash_distance_l1", 1
 
@@ -46,7 +52,7 @@ class CashDistance(Cost):
 
 
 class SquaredCashDistance(Cost):
-    """Serves first the entities whose cash is furthest from their net worth."""
+    """Serves first the parties whose cash is furthest from their net worth."""
 
     key, degree = "cash_distance_l2", 2
 
@@ -87,7 +93,7 @@ class PiecewiseConstant(ChangeCost):
 class GlobalRestructuring(ChangeCost):
     """Makes all payments change together, in few periods."""
 
-    key, degree = "global_restructuring", 1
+    key, degree, separable = "global_restructuring", 1, False
 
     def of_changes(self, changes: cp.Expression, plan: Trajectory) -> cp.Expression:
         return cp.sum(cp.norm(changes, 2, axis=1))
@@ -109,22 +115,8 @@ class EntityRestructuring(ChangeCost):
         return cp.sum(cp.hstack(norms))
 
 
-COSTS: dict[str, type[Cost]] = {
-    cost.key: cost
-    for cost in (
-        SquaredPayments,
-        CashDistance,
-        SquaredCashDistance,
-        SmoothPayments,
-        PiecewiseConstant,
-        GlobalRestructuring,
-        EntityRestructuring,
-    )
-}
-
-
 def _cash_less_net_worth(plan: Trajectory) -> cp.Expression:
-    """Net worth is cash plus claims less debts, so the cash cancels out."""
+    """Each party's debts less its claims, which is its cash less its net worth."""
     return plan.by_debtor(plan.liabilities) - plan.by_creditor(plan.liabilities)
 
 

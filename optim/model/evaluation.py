@@ -1,6 +1,7 @@
-"""Terms evaluated again on a schedule in whole minor units."""
+"""The cost of a given schedule, and whether it meets the constraints of the terms."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -8,14 +9,14 @@ import numpy as np
 
 from graphops.arrays import Floats, Ints
 from graphops.errors import VerificationError
+from optim.model.incidence import incidence
 from optim.model.problem import Problem
-from optim.model.term import Term
-from optim.model.trajectory import Trajectory
+from optim.model.term import Term, Trajectory
 
 if TYPE_CHECKING:
     from cvxpy import Constraint, Expression
 
-# Major units are floats: in minor units, this much is their noise and no real excess.
+# Terms work in floats, so a miss of this many minor units is only rounding error.
 _NOISE_MINOR = 0.01
 
 
@@ -23,7 +24,35 @@ class BrokenTermError(VerificationError):
     """A schedule in whole minor units misses one of a user's own constraints."""
 
 
-def cost_of_term(term: Term, plan: Trajectory) -> float:
+def total_cost(problem: Problem, paid: Ints | Floats, injected: Ints | Floats | None) -> float:
+    """The objective of a schedule, from its cumulative tables."""
+    cost = problem.linear_cost(paid, injected)
+    if problem.terms:
+        plan = _trajectory(problem, paid, injected)
+        cost += sum(_cost_of_term(term, plan) for term in problem.terms)
+    return cost
+
+
+def _trajectory(
+    problem: Problem, paid: Ints | Floats, injected: Ints | Floats | None
+) -> Trajectory:
+    """A schedule's cumulative tables as a trajectory of constants."""
+    import cvxpy as cp
+
+    network, count = problem.network, problem.network.entity_count
+    injected = np.zeros((problem.periods, count)) if injected is None else injected
+    net_receipts = incidence(network.creditor, count) - incidence(network.debtor, count)
+    tables = (
+        np.diff(paid, axis=0, prepend=0),
+        np.vstack([network.amount, problem.owed - paid]),
+        np.vstack([network.cash, problem.funds + injected + paid @ net_receipts]),
+        np.diff(injected, axis=0, prepend=0),
+    )
+    constants = (cp.Constant(table / network.unit) for table in tables)
+    return Trajectory(network, problem.period_weight, *constants)
+
+
+def _cost_of_term(term: Term, plan: Trajectory) -> float:
     """The term's cost on a plan of constants, at the best values of any variables of its own."""
     import cvxpy as cp
 
@@ -44,7 +73,7 @@ def check_terms(problem: Problem, paid: Ints, injected: Ints | None) -> None:
     constraining = [term for term in problem.terms if term.constrains]
     if not constraining:
         return
-    plan = Trajectory.of_schedule(problem, paid, injected)
+    plan = _trajectory(problem, paid, injected)
     for term in constraining:
         worst = max((miss.max() for miss in _misses_minor(term, plan) if miss.size), default=0.0)
         if not worst <= term.tolerance_minor + _NOISE_MINOR:
@@ -55,32 +84,32 @@ def check_terms(problem: Problem, paid: Ints, injected: Ints | None) -> None:
             )
 
 
+def meets_terms(problem: Problem, paid: Ints, injected: Ints | None) -> bool:
+    with suppress(BrokenTermError):
+        check_terms(problem, paid, injected)
+        return True
+    return False
+
+
 def tightened(problem: Problem, paid: Ints, injected: Ints | None) -> Problem:
     """The problem with a margin on each inequality that rounding broke, to be solved again.
 
     Its lower bound and its infeasibility say nothing about the problem as it was.
     """
-    plan = Trajectory.of_schedule(problem, paid, injected)
-    terms = tuple(
-        _Margined.after(term, plan) if term.constrains else term for term in problem.terms
-    )
+    plan = _trajectory(problem, paid, injected)
+    terms = tuple(_Margined(term, plan) if term.constrains else term for term in problem.terms)
     return replace(problem, terms=terms)
 
 
 class _Margined(Term):
-    """A term whose inequalities hold with room to spare, in major units."""
+    """A term whose inequalities are tighter by as much as `plan` missed them."""
 
-    def __init__(self, term: Term, margins: Sequence[Floats]) -> None:
-        self._term, self._margins = term, margins
-        self.tolerance_minor, self.degree = term.tolerance_minor, term.degree
-
-    @classmethod
-    def after(cls, term: Term, plan: Trajectory) -> "_Margined":
-        margins = [
+    def __init__(self, term: Term, plan: Trajectory) -> None:
+        self._term, self.tolerance_minor, self.degree = term, term.tolerance_minor, term.degree
+        self._margins = [
             np.where(miss > term.tolerance_minor + _NOISE_MINOR, miss, 0) / plan.network.unit
             for miss in _misses_minor(term, plan)
         ]
-        return cls(term, margins)
 
     @property
     def name(self) -> str:

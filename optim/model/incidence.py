@@ -1,24 +1,16 @@
-"""Sparse matrices that tie a network's edges to its entities."""
-
-from typing import TYPE_CHECKING
+"""Sparse matrices that tie a network's edges to its parties."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from graphops.arrays import Ints
 from graphops.network import Network
 
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
-
 
 def incidence(party: Ints, entity_count: int) -> "csr_array[np.int64]":
     """The matrix with a row per edge and a 1 in the column of its party."""
-    from scipy.sparse import csr_array
-
-    edges = len(party)
-    return csr_array(
-        (np.ones(edges, dtype=np.int64), party, np.arange(edges + 1)), shape=(edges, entity_count)
-    )
+    ones, rows = np.ones(len(party), dtype=np.int64), np.arange(len(party) + 1)
+    return csr_array((ones, party, rows), shape=(len(party), entity_count))
 
 
 def sums_by_party(network: Network) -> tuple["csr_array[np.float64]", "csr_array[np.float64]"]:

@@ -1,4 +1,4 @@
-"""The cash that payments need, in exact arithmetic."""
+"""The bailout that given payments need, in exact arithmetic."""
 
 from dataclasses import replace
 from fractions import Fraction
@@ -15,13 +15,13 @@ def least_injections(problem: Problem, paid: Ints) -> Ints:
 
 
 def certain_shortfalls(problem: Problem) -> Ints:
-    """The cumulative injections that each entity needs even if all its debtors pay at once."""
-    floor = np.zeros_like(problem.owed) if problem.floor is None else problem.floor
-    return _injections(replace(problem, cash_fraction=Fraction(1)), floor, most_payable(problem))
+    """The cumulative injections that each party needs even if all its debtors pay at once."""
+    all_cash = replace(problem, cash_fraction=Fraction(1))
+    return _injections(all_cash, problem.least_paid, most_payable(problem))
 
 
 def most_payable(problem: Problem) -> Ints:
-    """The cumulative payments of debtors with cash to spare."""
+    """The cumulative payments that each edge's own rules allow, however much cash there is."""
     if problem.max_payment is None:
         return problem.most_paid
     payable, so_far = np.empty(problem.owed.shape, dtype=np.int64), 0
@@ -36,20 +36,20 @@ def injected_total(injected: Ints | None) -> int:
 
 
 def _injections(problem: Problem, sent: Ints, arrived: Ints) -> Ints:
-    """For debtors that send these cumulative payments, while creditors get those."""
+    """The injections needed when debtors pay `sent` and creditors get `arrived`, cumulatively."""
     paid = np.array([problem.network.by_debtor(row) for row in sent])
     received = np.array([problem.network.by_creditor(row) for row in arrived])
     spent = np.diff(paid, axis=0, prepend=0)
     closing = problem.funds - paid + received
     opening = closing + spent - np.diff(received, axis=0, prepend=0)
-    minimum = 0 if problem.min_cash is None else problem.min_cash
-    lacking = np.maximum(_opening_for(spent, problem.cash_fraction) - opening, minimum - closing)
+    to_spend = _opening_for(spent, problem.cash_fraction) - opening
+    lacking = np.maximum(to_spend, problem.least_cash - closing)
     return np.maximum.accumulate(np.maximum(lacking, 0))
 
 
 def _opening_for(spent: Ints, cash_fraction: Fraction) -> Ints:
-    """Divide by the cash fraction and round up, stopping short of overflow."""
-    above, below = cash_fraction.as_integer_ratio()
-    whole, rest = np.divmod(spent, above)
-    opening: Ints = np.minimum(whole, UNLIMITED // below) * below - (-rest * below // above)
-    return opening
+    """The opening cash that lets a party spend this much, rounded up and short of overflow."""
+    numerator, denominator = cash_fraction.as_integer_ratio()
+    whole, rest = np.divmod(spent, numerator)
+    whole = np.minimum(whole, UNLIMITED // denominator)
+    return np.asarray(whole * denominator - (-rest * denominator // numerator))

@@ -1,18 +1,23 @@
 """A problem's rules as exact integer tables, and the test of a schedule against them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
-from graphops.arrays import Flags, Ints
+from graphops.arrays import Flags, Floats, Ints
 from graphops.network import Network
-from optim.model.problem import UNLIMITED, Problem
+from optim.model.injections import injected_total
+from optim.model.problem import UNLIMITED, NoScheduleError, Problem, per_period
+from optim.model.shares import scale_down
 
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """Bounds on cumulative payments that never fall over time, and the cash to pay from."""
+    """Bounds on cumulative payments, which never fall over time, and the cash to pay from.
+
+    `step` is the most that an edge may pay in one period. The tables are read-only.
+    """
 
     network: Network
     floor: Ints
@@ -28,7 +33,7 @@ class Limits:
         step = problem.max_payment
         if step is None:
             step = np.full(network.edge_count, UNLIMITED)
-        floor = np.broadcast_to(np.int64(0), problem.owed.shape)
+        floor = problem.least_paid
         if problem.floor is not None:
             floor = np.maximum.accumulate(np.maximum(problem.floor, 0))
             for row in reversed(range(problem.periods - 1)):
@@ -45,6 +50,18 @@ class Limits:
     def periods(self) -> int:
         return len(self.funds)
 
+    def reachable(self) -> "Limits":
+        """The same limits, with no ceiling or step higher than an edge could ever reach."""
+        step, ceiling = np.minimum(self.step, self.ceiling[-1]), self.ceiling
+        if (self.step < UNLIMITED).any():
+            ceiling, before = ceiling.copy(), np.zeros_like(step)
+            for row in ceiling:
+                before = np.minimum(row, before + step, out=row)
+        return replace(self, step=step, ceiling=ceiling)
+
+    def funded(self, injected: Ints | None) -> "Limits":
+        return self if injected is None else replace(self, funds=self.funds + injected)
+
     def spendable(self, opening: Ints) -> Ints:
         """The permitted fraction of opening cash, rounded down without overflow."""
         if self.fraction == 1:
@@ -54,7 +71,7 @@ class Limits:
         return np.where(opening < 0, opening, whole * self.fraction.numerator + share)
 
     def totals(self, paid: Ints) -> tuple[Ints, Ints]:
-        """What each entity has paid and received so far, with a first row of zeros."""
+        """What each party has paid and received so far, with a first row of zeros."""
         network = self.network
         sent = np.zeros((len(paid) + 1, network.entity_count), dtype=np.int64)
         received = np.zeros_like(sent)
@@ -64,7 +81,7 @@ class Limits:
         return sent, received
 
     def slack(self, paid: Ints) -> tuple[Ints, Ints]:
-        """How much more each entity could pay in each period, by opening and by closing cash."""
+        """How much more each party could pay in each period, by opening and by closing cash."""
         sent, received = self.totals(paid)
         to_spend = self.spendable(self.funds - sent[:-1] + received[:-1]) - np.diff(sent, axis=0)
         if self.min_cash is None:
@@ -72,6 +89,7 @@ class Limits:
         return to_spend, self.funds - sent[1:] + received[1:] - self.min_cash
 
     def admit(self, paid: Ints) -> bool:
+        """Whether these cumulative payments are within the limits."""
         before = np.zeros_like(self.step)
         for now, floor, ceiling in zip(paid, self.floor, self.ceiling, strict=True):
             payment = now - before
@@ -81,8 +99,65 @@ class Limits:
         return all(slack.min(initial=0) >= 0 for slack in self.slack(paid))
 
 
+def meets_rules(problem: Problem, paid: Ints, injected: Ints | None) -> bool:
+    """Whether cumulative tables meet every rule of the problem exactly, its `terms` aside."""
+    if injected is not None and per_period(injected).min(initial=0) < 0:
+        return False
+    return (
+        injected_total(injected) <= problem.bailout_budget
+        and Limits.of(problem).funded(injected).admit(paid)
+        and (problem.pro_rata_tolerance is None or not off_pro_rata(problem, paid[-1]).any())
+    )
+
+
+def checked_limits(problem: Problem) -> Limits:
+    """The reachable limits. Raises NoScheduleError if an edge or party cannot meet its own."""
+    limits, network = Limits.of(problem).reachable(), problem.network
+    floor, ceiling = limits.floor, limits.ceiling
+    if (ceiling[0] < 0).any() or (problem.floor is not None and (floor > ceiling).any()):
+        raise NoScheduleError("A debt cannot be paid as early as the rules demand.")
+    # In integers this catches a shortfall of one minor unit, which floats would take for noise.
+    if has_hard_rules(problem):
+        short = received = np.zeros_like(network.cash)
+        for row in range(problem.periods):
+            needed = network.by_debtor(floor[row]) - problem.funds[row]
+            short = np.maximum(short, needed - received)
+            received = network.by_creditor(ceiling[row])
+            short = np.maximum(short, needed - received + problem.least_cash)
+        if sum(short[short > 0].tolist()) > problem.bailout_budget:
+            raise NoScheduleError("A party cannot fund what the rules demand of it.")
+    return limits
+
+
+def has_hard_rules(problem: Problem) -> bool:
+    """Whether a plan could break a rule although it pays only what is owed, within cash."""
+    network = problem.network
+    if problem.floor is not None or problem.pro_rata_tolerance is not None:
+        return True
+    return bool(
+        problem.least_cash.any() or (np.r_[network.cash, network.cash_flows.amount] < 0).any()
+    )
+
+
+def share_errors(problem: Problem, last_paid: Ints) -> tuple[Ints, Floats]:
+    """How far each remainder is above its pro-rata share, as a whole part and a fraction."""
+    network, owed = problem.network, problem.owed[-1]
+    debts = np.maximum(network.by_debtor(owed), 1)[network.debtor]
+    unpaid = network.by_debtor(owed - last_paid)[network.debtor]
+    whole = scale_down(unpaid, owed, debts)
+    # Both products may wrap around, but their difference is small and so comes out right.
+    return owed - last_paid - whole, (whole * debts - unpaid * owed) / debts
+
+
+def off_pro_rata(problem: Problem, last_paid: Ints) -> Flags:
+    """The edges whose remainder is further from its share than the tolerance allows."""
+    tolerance = problem.pro_rata_tolerance or 0
+    whole, rest = share_errors(problem, last_paid)
+    return np.asarray((whole > tolerance) | (whole - (rest < 0) < -tolerance))
+
+
 def moving_rows(table: Ints) -> Flags:
     """Which rows differ from the one before, or from zeros for the first."""
-    if table.strides[0] == 0:
+    if table.strides[0] == 0:  # One row, broadcast.
         return np.array([table[0].any()] + [False] * (len(table) - 1))
     return np.array([table[0].any(), *map(np.any, map(np.not_equal, table[1:], table))])

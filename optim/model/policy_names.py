@@ -1,4 +1,4 @@
-"""From the names in a policy to the entities and edges of a network."""
+"""From the names in a policy to the parties and edges of a network."""
 
 from collections.abc import Iterator
 from functools import cached_property

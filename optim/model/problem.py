@@ -1,22 +1,19 @@
 """The scheduling problem of one currency, and what solvers return for it.
 
-Tables have a row per period (row 0 is period 1) and a column per edge or entity. Amounts are in
+Tables have a row per period (row 0 is period 1) and a column per edge or party. Amounts are in
 minor units; objectives and bounds are costs of amounts in major units.
 """
 
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from graphops.arrays import Floats, Ints
 from graphops.errors import InfeasibleError
 from graphops.network import Network
-
-if TYPE_CHECKING:
-    from optim.model import Term
+from optim.model.term import Term
 
 UNLIMITED = 2**62
 
@@ -29,7 +26,7 @@ class NoScheduleError(InfeasibleError):
 class Problem:
     """Choose the cumulative payments x[t, e] and cumulative injections b[t, i].
 
-    With out() and in() summing over an entity's edges, and x = 0 before period 1:
+    With out() and in() summing over a party's edges, and x = 0 before period 1:
 
     - floor[t] <= x[t] <= most_paid[t], and 0 <= x[t] - x[t-1] <= max_payment
     - opening[t] = funds[t] + b[t] - out(x[t-1]) + in(x[t-1]), which is never negative
@@ -56,7 +53,7 @@ class Problem:
     pro_rata_tolerance: int | None = None
     bailout_budget: int = 0
     bailout_price: float = 0.0
-    terms: tuple["Term", ...] = ()
+    terms: tuple[Term, ...] = ()
 
     @classmethod
     def plain(cls, network: Network, periods: int) -> "Problem":
@@ -75,6 +72,26 @@ class Problem:
     def most_paid(self) -> Ints:
         """The upper bound on cumulative payments. Read-only."""
         return self.owed if self.ceiling is None else np.minimum(self.owed, self.ceiling)
+
+    @property
+    def least_paid(self) -> Ints:
+        """The lower bound on cumulative payments: `floor`, or zeros. Read-only."""
+        return np.broadcast_to(np.int64(0), self.owed.shape) if self.floor is None else self.floor
+
+    @property
+    def least_cash(self) -> Ints:
+        """The lower bound on closing cash: `min_cash`, or zeros."""
+        return np.zeros_like(self.network.cash) if self.min_cash is None else self.min_cash
+
+    @property
+    def debt_shares(self) -> Floats:
+        """Each edge's share of all that its debtor comes to owe."""
+        owed, network = self.owed[-1], self.network
+        return np.asarray(owed / np.maximum(network.by_debtor(owed), 1)[network.debtor])
+
+    @property
+    def terms_read_cash(self) -> bool:
+        return any(term.reads_cash for term in self.terms)
 
     @cached_property
     def funds(self) -> Ints:
@@ -95,9 +112,8 @@ class Problem:
         for row, weight in enumerate(self.period_weight[1:]):
             cost += weight * (self.liability_weight @ (self.owed[row] - paid[row]))
             if self.lateness_weight:
-                cost += (
-                    weight * self.lateness_weight * np.maximum(self.due[row] - paid[row], 0).sum()
-                )
+                overdue = np.maximum(self.due[row] - paid[row], 0).sum()
+                cost += weight * self.lateness_weight * overdue
         if injected is not None:
             cost += self.bailout_price * injected[-1].sum()
         return float(cost) / self.network.unit
@@ -128,3 +144,8 @@ class Schedule:
     solver: str
     timed_out: bool = False
     cash_prices: Floats | None = None
+
+
+def per_period(cumulative: Ints) -> Ints:
+    """What each period adds to a cumulative table."""
+    return np.diff(cumulative, axis=0, prepend=0)

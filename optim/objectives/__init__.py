@@ -9,13 +9,17 @@ from graphops.arrays import Ints
 from graphops.errors import InfeasibleError, InputError
 from graphops.network import Network
 from graphops.policy import Objective, Policy
-from optim.model import Term, build_problem, check_terms, total_cost
-from optim.model.payment_bounds import moving_rows
+from optim.infeasibility import explain
+from optim.model.build import build_problem
+from optim.model.evaluation import check_terms, total_cost
+from optim.model.payment_bounds import meets_rules, moving_rows
 from optim.model.problem import NoScheduleError, Problem, Schedule
-from optim.options import Effort
-from optim.rounding import meets_rules
+from optim.model.term import Term
+from optim.objectives.bailout import least_bailout
+from optim.objectives.fastest import fewest_periods
+from optim.options import SolveOptions
 from optim.solvers import relax, solve_schedule
-from optim.solvers.pro_rata import pro_rata_baseline
+from optim.solvers.pro_rata import pro_rata_baseline, with_policy_cash
 
 _FEWEST = ("fewest-liabilities", "fewest-entities")
 
@@ -37,20 +41,18 @@ def check_choices(policy: Policy) -> None:
 
 
 def plan_network(
-    network: Network, policy: Policy, effort: Effort, terms: Sequence[Term] = ()
+    network: Network, policy: Policy, options: SolveOptions, terms: Sequence[Term] = ()
 ) -> Schedule:
     """Schedule one network. An `InfeasibleError` says which rule fails for whom."""
     check_choices(policy)
     try:
-        return _schedule(network, policy, effort, terms)
+        return _schedule(network, policy, options, terms)
     except NoScheduleError:
-        from optim.infeasibility import explain
-
-        raise explain(network, policy, effort, terms) from None
+        raise explain(network, policy, options, terms) from None
 
 
 def objective_value(problem: Problem, objective: Objective, paid: Ints, cash: Ints | None) -> float:
-    """What the objective makes of cumulative payments and injected `cash`."""
+    """The objective's value for cumulative payments and injected `cash`."""
     if objective == "liability":
         return total_cost(problem, paid, cash)
     if objective == "fastest":
@@ -61,41 +63,39 @@ def objective_value(problem: Problem, objective: Objective, paid: Ints, cash: In
     return int(is_open.sum())
 
 
-def _schedule(network: Network, policy: Policy, effort: Effort, terms: Sequence[Term]) -> Schedule:
+def _schedule(
+    network: Network, policy: Policy, options: SolveOptions, terms: Sequence[Term]
+) -> Schedule:
     if policy.objective == "fastest":
-        from optim.objectives.fastest import fastest
-
-        schedule = fastest(network, policy, effort, terms)
+        schedule = fewest_periods(network, policy, options, terms)
         plain = Problem.plain(network, len(schedule.paid))
         return replace(schedule, objective=objective_value(plain, "fastest", schedule.paid, None))
     if policy.bailout.allowed and policy.solver != "none":
-        from optim.objectives.bailout import least_bailout
-
-        return least_bailout(network, policy, effort, terms)
+        return least_bailout(network, policy, options, terms)
     problem = build_problem(network, policy, terms)
     if policy.objective in _FEWEST:
-        return _fewest(problem, policy, effort)
+        return _fewest(problem, policy, options)
     if policy.solver == "none":
         paid = np.broadcast_to(np.int64(0), problem.owed.shape)
         cost = total_cost(problem, paid, None)
         return Schedule(paid, None, cost, cost, "none")
     if policy.solver == "pro-rata":
-        return _baseline(problem, effort)
-    return solve_schedule(problem, effort, policy.solver)
+        return _baseline(problem, options)
+    return solve_schedule(problem, options, policy.solver)
 
 
-def _fewest(problem: Problem, policy: Policy, effort: Effort) -> Schedule:
+def _fewest(problem: Problem, policy: Policy, options: SolveOptions) -> Schedule:
     from optim.objectives.fewest import fewest_entities, fewest_liabilities, reweighted
 
     per_entity = policy.objective == "fewest-entities"
     if policy.solver == "reweighted":
-        return reweighted(problem, effort, per_entity)
-    return (fewest_entities if per_entity else fewest_liabilities)(problem, effort)
+        return reweighted(problem, options, per_entity)
+    return (fewest_entities if per_entity else fewest_liabilities)(problem, options)
 
 
-def _baseline(problem: Problem, effort: Effort) -> Schedule:
+def _baseline(problem: Problem, options: SolveOptions) -> Schedule:
     paid = pro_rata_baseline(with_policy_cash(problem), problem.periods, problem.cash_fraction)
-    bound = relax(problem, effort).lower_bound
+    bound = relax(problem, options).lower_bound
     if not meets_rules(problem, paid, None):
         raise InfeasibleError(
             f"Paying pro rata does not meet the policy's rules in {problem.network.currency}. "
@@ -103,9 +103,3 @@ def _baseline(problem: Problem, effort: Effort) -> Schedule:
         )
     check_terms(problem, paid, None)
     return Schedule(paid, None, total_cost(problem, paid, None), bound, "pro-rata")
-
-
-def with_policy_cash(problem: Problem) -> Network:
-    """The network with the policy's cash minimums, which the baseline keeps too."""
-    network = problem.network
-    return network if problem.min_cash is None else replace(network, min_cash=problem.min_cash)

@@ -15,12 +15,15 @@ from graphops.arrays import Ints
 from graphops.network import Network
 from graphops.plan import relative_gap
 from graphops.policy import Policy, Solver
-from optim.model import BrokenTermError, Term, Trajectory, build_problem, check_terms, total_cost
+from optim.model.build import build_problem
 from optim.model.constraints import bailout_budget, cleared_by, with_floor
+from optim.model.evaluation import meets_terms, total_cost
 from optim.model.injections import certain_shortfalls, injected_total, least_injections
+from optim.model.payment_bounds import meets_rules
 from optim.model.problem import UNLIMITED, NoScheduleError, Problem, Relaxed, Schedule
-from optim.options import Effort
-from optim.rounding import Tables, meets_rules, round_quickly
+from optim.model.term import Term, Trajectory
+from optim.options import SolveOptions
+from optim.rounding import Tables, round_quickly
 from optim.solvers import relax, solve_schedule
 from optim.solvers.feasibility import (
     attempt,
@@ -35,12 +38,12 @@ from optim.solvers.feasibility import (
 if TYPE_CHECKING:
     from cvxpy import Constraint
 
-# Of the time left. The rest goes to the policy's costs.
+# The first aim gets this share of the time left. The rest goes to the policy's costs.
 _FIRST_AIM_SHARE = 0.7
 
 
 def least_bailout(
-    network: Network, policy: Policy, effort: Effort, terms: Sequence[Term] = ()
+    network: Network, policy: Policy, options: SolveOptions, terms: Sequence[Term] = ()
 ) -> Schedule:
     """Inject the least that meets the rules, or that clears everything if none demands a payment.
 
@@ -51,86 +54,90 @@ def least_bailout(
     problem = replace(build_problem(network, policy, terms), bailout_budget=budget)
     rules, solver = policy.constraints, exact_solver(policy)
     if rules.full_clearance or rules.due_dates or rules.deadlines or rules.milestones:
-        return with_least_cash(problem, effort, solver)
+        return with_least_cash(problem, options, solver)
     try:
-        return with_least_cash(cleared_by(problem, problem.periods), effort, solver)
+        return with_least_cash(cleared_by(problem, problem.periods), options, solver)
     except NoScheduleError:
-        return _with_least_unpaid(problem, effort)
+        return _with_least_unpaid(problem, options)
 
 
-def with_least_cash(problem: Problem, effort: Effort, solver: Solver) -> Schedule:
+def with_least_cash(problem: Problem, options: SolveOptions, solver: Solver) -> Schedule:
     """The cheapest of the schedules that use the least of the problem's bailout budget."""
-    schedule = _with_certain_shortfalls(problem, effort, solver)
+    schedule = _with_certain_shortfalls(problem, options, solver)
     if schedule is not None:
         return _trimmed(problem, schedule)
-    frugal = _first_aim(cash_only(problem), effort)
-    return _improved(problem, frugal, effort)
+    frugal = _first_aim(cash_only(problem), options)
+    return _improved(problem, frugal, options)
 
 
-def _with_certain_shortfalls(problem: Problem, effort: Effort, solver: Solver) -> Schedule | None:
-    """What each entity needs in any case is usually enough, and then the fast solver will do."""
+def _with_certain_shortfalls(
+    problem: Problem, options: SolveOptions, solver: Solver
+) -> Schedule | None:
+    """The schedule in which each party gets only what it lacks in any case, if there is one."""
     needed = certain_shortfalls(problem)
     if injected_total(needed) > problem.bailout_budget:
         raise NoScheduleError("The entities lack more cash than may be injected.")
-    if needed.any() and _terms_may_read_cash(problem):
+    if needed.any() and problem.terms_read_cash:
         return None
-    schedule = attempt(_funded(problem, needed[-1]), effort, solver)
+    schedule = attempt(_funded(problem, needed[-1]), options, solver)
     if schedule is None or not needed.any():
         return schedule
     return replace(schedule, injected=np.broadcast_to(needed[-1], needed.shape))
 
 
-def _with_least_unpaid(problem: Problem, effort: Effort) -> Schedule:
+def _with_least_unpaid(problem: Problem, options: SolveOptions) -> Schedule:
     last_state = np.r_[np.zeros(problem.periods), 1.0]
     # A useful unit of cash clears at least the cash fraction, so this price only breaks ties.
     price = float(problem.cash_fraction) / 1000
     aim = replace(rules_only(problem), period_weight=last_state, bailout_price=price)
-    best = _first_aim(aim, effort)
+    best = _first_aim(aim, options)
     unpaid = int((problem.owed[-1] - best.paid[-1]).sum())
-    as_little = _UnpaidAtMost(unpaid, int(unpaid * for_cash(problem, effort).gap))
-    return _improved(replace(problem, terms=(*problem.terms, as_little)), best, effort)
+    as_little = _UnpaidAtMost(unpaid, int(unpaid * for_cash(problem, options).gap))
+    return _improved(replace(problem, terms=(*problem.terms, as_little)), best, options)
 
 
-def _first_aim(aim: Problem, effort: Effort) -> Schedule:
-    return solve_schedule(aim, for_cash(aim, effort.share(_FIRST_AIM_SHARE)), solver_for_cash(aim))
+def _first_aim(aim: Problem, options: SolveOptions) -> Schedule:
+    return solve_schedule(aim, for_cash(aim, options.share(_FIRST_AIM_SHARE)), solver_for_cash(aim))
 
 
-def _improved(problem: Problem, known: Schedule, effort: Effort) -> Schedule:
-    """Lower the cost with no more cash than `known` injects, but for any room to round in."""
+def _improved(problem: Problem, known: Schedule, options: SolveOptions) -> Schedule:
+    """Lower the cost of `known`, with no more cash than it injects and some room for rounding."""
     known = _trimmed(problem, known)
     least = injected_total(known.injected)
-    most = min(least + int(least * for_cash(problem, effort).gap), problem.bailout_budget)
+    most = min(least + int(least * for_cash(problem, options).gap), problem.bailout_budget)
     roomy = replace(problem, bailout_budget=most)
-    relaxed = _relaxed(replace(problem, bailout_budget=least), effort)
+    relaxed = _relaxed(replace(problem, bailout_budget=least), options)
     best = (known.paid, known.injected)
     cost = total_cost(problem, *best)
-    for tables in _candidates(roomy, relaxed, known, effort):
-        if _holds(roomy, tables) and (lower := total_cost(problem, *tables)) < cost:
+    for tables in _candidates(roomy, relaxed, known, options):
+        if meets_terms(roomy, *tables) and (lower := total_cost(problem, *tables)) < cost:
             best, cost = tables, lower
-        if relative_gap(cost, relaxed.lower_bound) <= effort.gap:
+        if relative_gap(cost, relaxed.lower_bound) <= options.gap:
             break
-    bound, timed_out = min(relaxed.lower_bound, cost), known.timed_out or effort.expired
+    bound, timed_out = min(relaxed.lower_bound, cost), known.timed_out or options.expired
     schedule = Schedule(*best, cost, bound, known.solver, timed_out, relaxed.cash_prices)
     return _trimmed(problem, schedule)
 
 
-def _relaxed(problem: Problem, effort: Effort) -> Relaxed:
+def _relaxed(problem: Problem, options: SolveOptions) -> Relaxed:
     """Solve a problem that is known to have a schedule, finely enough to round within the gap."""
-    solver, effort = solver_for_cash(problem), replace(effort, gap=effort.gap / 10)
+    solver, options = solver_for_cash(problem), replace(options, gap=options.gap / 10)
     loose = replace(problem, terms=_policy_terms(problem))
     try:
         # The fast solver takes no terms. Without the one on what is unpaid, its bound still holds.
-        return relax(loose if is_large(problem) else problem, effort, solver)
+        return relax(loose if is_large(problem) else problem, options, solver)
     except NoScheduleError:
         # The rules leave less room than the solver can see.
-        return relax(replace(loose, bailout_budget=UNLIMITED), effort, solver)
+        return relax(replace(loose, bailout_budget=UNLIMITED), options, solver)
 
 
 def _candidates(
-    problem: Problem, relaxed: Relaxed, known: Schedule, effort: Effort
+    problem: Problem, relaxed: Relaxed, known: Schedule, options: SolveOptions
 ) -> Iterator[Tables]:
-    """When the best schedule does not survive rounding, try with the outcome of `known` kept."""
-    yield round_quickly(problem, relaxed, effort)
+    """Roundings that meet the rules: of `relaxed`, then with the injections of `known` fixed."""
+    tables, holds = round_quickly(problem, relaxed, options)
+    if holds:
+        yield tables
     funded = replace(problem, terms=_policy_terms(problem))
     if known.injected is not None:
         funded = _funded(funded, known.injected[-1])
@@ -139,22 +146,15 @@ def _candidates(
         floor[-1] = known.paid[-1]
     pinned = with_floor(funded, floor)
     with suppress(NoScheduleError):
-        relaxed = _relaxed(pinned, effort)
+        relaxed = _relaxed(pinned, options)
         for goal in dict.fromkeys((pinned, funded)):
-            paid, _ = round_quickly(goal, replace(relaxed, injected=None), effort)
-            yield paid, least_injections(problem, paid)
+            (paid, _), _ = round_quickly(goal, replace(relaxed, injected=None), options)
+            if meets_rules(problem, paid, injected := least_injections(problem, paid)):
+                yield paid, injected
 
 
 def _policy_terms(problem: Problem) -> tuple[Term, ...]:
     return tuple(term for term in problem.terms if not isinstance(term, _UnpaidAtMost))
-
-
-def _holds(problem: Problem, tables: Tables) -> bool:
-    try:
-        check_terms(problem, *tables)
-    except BrokenTermError:
-        return False
-    return meets_rules(problem, *tables)
 
 
 def _funded(problem: Problem, cash: Ints) -> Problem:
@@ -165,14 +165,10 @@ def _funded(problem: Problem, cash: Ints) -> Problem:
 
 def _trimmed(problem: Problem, schedule: Schedule) -> Schedule:
     """Inject nothing that the payments do not need, and nothing before they need it."""
-    if schedule.injected is None or _terms_may_read_cash(problem):
+    if schedule.injected is None or problem.terms_read_cash:
         return schedule
     injected = least_injections(problem, schedule.paid)
     return replace(schedule, injected=injected if injected.any() else None)
-
-
-def _terms_may_read_cash(problem: Problem) -> bool:
-    return any(term.reads_cash for term in problem.terms)
 
 
 @dataclass(frozen=True)

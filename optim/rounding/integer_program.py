@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import highspy
@@ -10,12 +11,13 @@ import scipy.sparse as sp
 
 from graphops.arrays import Floats, Ints
 from optim.model.incidence import sums_by_party
-from optim.model.payment_bounds import Limits
-from optim.model.problem import UNLIMITED, NoScheduleError, Problem
-from optim.options import Effort
-from optim.rounding.pro_rata import share_errors
+from optim.model.payment_bounds import Limits, share_errors
+from optim.model.problem import UNLIMITED, NoScheduleError, Problem, per_period
+from optim.native.background import run_in_background
+from optim.native.highs import run_highs
+from optim.options import SolveOptions
 
-_Options = dict[str, float | bool]
+_Settings = dict[str, Any]
 _Rows = tuple[sp.csr_array, Ints | Floats]
 # A count of nodes, unlike a clock, gives the same plan on every machine.
 _NODES_TO_IMPROVE = 200
@@ -32,7 +34,7 @@ class IntegerResult:
 
 
 def nearest_schedule(
-    problem: Problem, paid: Ints, injected: Ints | None, reach: int | None, effort: Effort
+    problem: Problem, paid: Ints, injected: Ints | None, reach: int | None, options: SolveOptions
 ) -> IntegerResult | None:
     """A schedule that meets every rule and lies within `reach` of one that does not.
 
@@ -40,15 +42,16 @@ def nearest_schedule(
     """
     injected = _or_zeros(problem, injected)
     matrix, limit, low, high = _changes(problem, paid, injected)
+    # Each change is a rise less a fall, and the cost is their sum.
     split = sp.hstack([matrix, -matrix], format="csr")
     lower = np.concatenate([np.maximum(low, 0), np.maximum(-high, 0)])
     upper = np.concatenate([np.maximum(high, 0), np.maximum(-low, 0)])
     cost = np.ones(len(low))
     cost[paid.size :] = problem.periods
-    options: _Options = {"mip_rel_gap": 1.0, "solve_relaxation": reach is None}
+    settings: _Settings = {"mip_rel_gap": 1.0, "solve_relaxation": reach is None}
     within = np.minimum(upper, reach or UNLIMITED)
     try:
-        highs = _solve(np.tile(cost, 2), split, limit, lower, within, options, effort)
+        highs = _solve(np.tile(cost, 2), split, limit, lower, within, settings, options)
     except NoScheduleError:
         if reach in (None, UNLIMITED):
             raise
@@ -59,7 +62,7 @@ def nearest_schedule(
 
 
 def best_schedule(
-    problem: Problem, paid: Ints, injected: Ints | None, effort: Effort
+    problem: Problem, paid: Ints, injected: Ints | None, options: SolveOptions
 ) -> IntegerResult | None:
     """The integer optimum of a small problem with linear costs, from a schedule that holds."""
     injected = _or_zeros(problem, injected)
@@ -77,8 +80,8 @@ def best_schedule(
         low, high = np.concatenate([low, -late]), np.concatenate([high, problem.due.ravel()])
         penalty = problem.lateness_weight * np.repeat(problem.period_weight[1:], paid.shape[1])
         cost = np.concatenate([cost, penalty])
-    options: _Options = {"mip_rel_gap": 0.0, "mip_max_nodes": _NODES_TO_IMPROVE}
-    highs = _solve(cost, matrix, limit, low, high, options, effort)
+    settings: _Settings = {"mip_rel_gap": 0.0, "mip_max_nodes": _NODES_TO_IMPROVE}
+    highs = _solve(cost, matrix, limit, low, high, settings, options)
     if (values := _values(highs)) is None:
         return None
     most_gain = -highs.getInfo().mip_dual_bound / problem.network.unit
@@ -98,7 +101,10 @@ def _moved(paid: Ints, injected: Ints, change: Ints, most_gain: float) -> Intege
 def _changes(
     problem: Problem, paid: Ints, injected: Ints
 ) -> tuple[sp.csr_array, Floats, Ints, Ints]:
-    """Rows and bounds on changes to the two tables. Tight rows get small, exact right sides."""
+    """The rules as `matrix @ change <= limit` and `low <= change <= high`.
+
+    The variables are changes to the two tables, so that tight rows get small, exact limits.
+    """
     limits = Limits.of(problem)
     rows = _cash_rows(problem, limits, paid, injected) + _edge_rows(problem, paid, injected)
     low = np.concatenate([(limits.floor - paid).ravel(), -injected.ravel()])
@@ -127,14 +133,10 @@ def _cash_rows(problem: Problem, limits: Limits, paid: Ints, injected: Ints) -> 
         falls = sp.hstack([sp.kron(now, owes - is_owed), -topped_up], format="csr")
         rows.append((falls, closing - problem.min_cash))
     if problem.bailout_budget:
-        last = sp.eye_array(1, problem.periods, k=problem.periods - 1)
-        for block, side in (
-            (sp.kron(before - now, sp.eye_array(len(sent[0]))), _steps(injected)),
-            (
-                sp.kron(last, np.ones((1, len(sent[0])))),
-                np.array([problem.bailout_budget - injected[-1].sum()]),
-            ),
-        ):
+        last, size = sp.eye_array(1, problem.periods, k=problem.periods - 1), network.entity_count
+        never_falls = sp.kron(before - now, sp.eye_array(size)), per_period(injected)
+        unused = np.array([problem.bailout_budget - injected[-1].sum()])
+        for block, side in (never_falls, (sp.kron(last, np.ones((1, size))), unused)):
             rows.append((sp.hstack([sp.csr_array((side.size, paid.size)), block], "csr"), side))
     return rows
 
@@ -145,21 +147,16 @@ def _edge_rows(problem: Problem, paid: Ints, injected: Ints) -> list[_Rows]:
     payment = _on_payments(
         sp.kron(sp.eye_array(periods) - sp.eye_array(periods, k=-1), each), injected
     )
-    rows: list[_Rows] = [(-payment, _steps(paid))]
+    rows: list[_Rows] = [(-payment, per_period(paid))]
     if problem.max_payment is not None:
-        rows.append((payment, problem.max_payment - _steps(paid)))
+        rows.append((payment, problem.max_payment - per_period(paid)))
     if (tolerance := problem.pro_rata_tolerance) is not None:
-        (owes, _), owed = sums_by_party(network), problem.owed[-1]
-        share = owed / np.maximum(network.by_debtor(owed), 1)[network.debtor]
-        error = sp.diags_array(share) @ owes.T @ owes - each
+        owes, _ = sums_by_party(network)
+        error = sp.diags_array(problem.debt_shares) @ owes.T @ owes - each
         grows = _on_payments(sp.kron(sp.eye_array(1, periods, k=periods - 1), error), injected)
         whole, rest = share_errors(problem, paid[-1])
         rows += [(grows, tolerance - whole - rest), (-grows, tolerance + whole + rest)]
     return rows
-
-
-def _steps(cumulative: Ints) -> Ints:
-    return np.diff(cumulative, axis=0, prepend=0)
 
 
 def _on_payments(block: Any, injected: Ints) -> sp.csr_array:
@@ -169,36 +166,23 @@ def _on_payments(block: Any, injected: Ints) -> sp.csr_array:
 
 def _solve(
     cost: Floats,
-    matrix: sp.csr_array,
+    matrix: Any,
     limit: Floats,
     low: Ints,
     high: Ints,
-    options: _Options,
-    effort: Effort,
+    settings: _Settings,
+    options: SolveOptions,
 ) -> highspy.Highs:
     if (low > high).any():
         raise NoScheduleError
-    highs = highspy.Highs()
-    seconds = min(effort.seconds_left, _MOST_SECONDS)
-    for name, value in {"output_flag": False, "time_limit": seconds, **options}.items():
-        highs.setOptionValue(name, value)
-    size, columns = len(cost), np.arange(len(cost), dtype=np.int32)
-    highs.addVars(size, low.astype(float), np.where(high > UNLIMITED // 2, np.inf, high))
-    highs.changeColsCost(size, columns, cost)
-    highs.changeColsIntegrality(size, columns, np.ones(size, dtype=np.uint8))
     matrix.eliminate_zeros()
-    upper = np.where(limit > UNLIMITED // 2, np.inf, limit)
-    lower = np.full(len(limit), -np.inf)
-    highs.addRows(len(limit), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
-    highs.HandleUserInterrupt = True
-    thread = highs.startSolve()
-    try:
-        while thread.is_alive():
-            effort.progress("rounding by integer programming", None)
-            thread.join(1.0)
-    finally:
-        highs.cancelSolve()
-        thread.join()
+    rows = np.full(len(limit), -np.inf), np.where(limit > UNLIMITED // 2, np.inf, limit)
+    columns = low.astype(float), np.where(high > UNLIMITED // 2, np.inf, high)
+    settings = {"integer": True, "time_limit": min(options.seconds_left, _MOST_SECONDS), **settings}
+    highs = run_in_background(
+        partial(run_highs, cost, matrix, rows, columns, **settings),
+        partial(options.progress, "rounding by integer programming", None),
+    )
     if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
         raise NoScheduleError
     return highs

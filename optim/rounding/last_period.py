@@ -1,4 +1,4 @@
-"""End a schedule when its real work is done, not some periods of small change later."""
+"""Drop last periods in which only small change is paid."""
 
 from dataclasses import replace
 
@@ -9,21 +9,21 @@ from optim.model.payment_bounds import Limits, moving_rows
 from optim.model.problem import Problem
 from optim.rounding.repair import repair
 
-# A last period is a tail when it moves this share of the money, and a payment is small change
-# when it is this share of the median debt.
-_TAIL = 1e-3
+# A last period may be dropped when it moves under this share of the money.
+_MINOR_PERIOD = 1e-3
+# A payment is small change when it is under this share of the median debt.
 _SMALL_CHANGE = 1e-3
 
 
-def without_tail(problem: Problem, limits: Limits, paid: Ints, most_cost: float) -> Ints:
-    """Make a tail's payments earlier. Small change that clears nothing may go unpaid instead.
+def end_early(problem: Problem, limits: Limits, paid: Ints, most_cost: float) -> Ints:
+    """Move the payments of a minor last period into the one before, as often as that works.
 
-    The cost stays within `most_cost`, or does not rise.
+    Small change that clears no debt may go unpaid. The cost stays within `most_cost`, or falls.
     """
     small_change = _SMALL_CHANGE * np.median(limits.ceiling[-1])
     for last in np.flatnonzero(moving_rows(paid))[:0:-1]:
         payment = paid[last] - paid[last - 1]
-        if payment.sum() > _TAIL * paid[last].sum():
+        if payment.sum() > _MINOR_PERIOD * paid[last].sum():
             break
         final = np.where(payment > small_change, paid[last], 0)
         final = np.where(paid[last] == limits.ceiling[-1], paid[last], final)

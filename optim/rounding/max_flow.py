@@ -10,7 +10,7 @@ from graphops.arrays import Indices, Ints
 def route(tail: Ints, head: Ints, low: Ints, level: Ints, high: Ints, excess: Ints) -> None:
     """Change `level` within its bounds to cancel as much of `excess` as can be, both in place.
 
-    Raising an arc's level moves excess from its tail to its head. Paths are short ones first.
+    Raising an arc's level moves excess from its tail to its head. Short paths are used first.
     """
     if excess.min() >= 0 or excess.max() <= 0:
         return
@@ -37,8 +37,7 @@ def route(tail: Ints, head: Ints, low: Ints, level: Ints, high: Ints, excess: In
     depth = np.empty(nodes, np.int32)
     work = np.empty(nodes, np.int32)
     while _label(start, other, room, excess, depth, work):
-        for node in range(nodes):
-            cursor[node] = start[node]
+        cursor[:] = start
         for source in range(nodes):
             if excess[source] > 0:
                 _drain(source, start, cursor, other, twin, room, excess, depth, work)
@@ -51,8 +50,7 @@ def _label(
     start: Ints, other: Indices, room: Ints, excess: Ints, depth: Indices, queue: Indices
 ) -> bool:
     """Give each node its distance from an excess. Return whether a deficit was reached."""
-    size = 0
-    deficits = 0
+    size = deficits = reached = position = 0
     for node in range(len(excess)):
         depth[node] = -1
         deficits += excess[node] < 0
@@ -60,8 +58,6 @@ def _label(
             depth[node] = 0
             queue[size] = node
             size += 1
-    reached = 0
-    position = 0
     while position < size and reached < deficits:
         node = queue[position]
         position += 1
@@ -87,8 +83,7 @@ def _drain(
     path: Indices,
 ) -> None:
     """Send the source's excess down the labels until it is gone or every way is shut."""
-    node = source
-    length = 0
+    node, length = source, 0
     while excess[source] > 0:
         if excess[node] < 0:
             amount = min(excess[source], -excess[node])

@@ -1,9 +1,9 @@
-"""Fewer transfers at no higher cost.
+"""Merge a schedule's payments into fewer, at no higher cost.
 
-A first-order solver spreads a debt over every period that is as good as another. The level that
-an edge holds between two of its payments can move, if others make up for it. Moving it draws on
-the debtor's cash, and adds to the creditor's, over a span of periods. So levels are arcs between
-(entity, span) nodes, and each cycle of them can be pushed until one payment is gone.
+A first-order solver spreads a debt over every period that is as good as another. A *level* is what
+an edge has paid in all between two of its payments. Raising it takes cash from the debtor, and
+gives it to the creditor, for that span of periods. So levels are arcs between (party, span) nodes,
+and money can be pushed around each cycle of them until one payment is gone.
 """
 
 import numpy as np
@@ -12,17 +12,16 @@ from numba import njit
 from graphops.arrays import Ints
 from optim.model.payment_bounds import Limits, moving_rows
 from optim.model.problem import UNLIMITED, Problem
-from optim.options import Effort
-from optim.rounding.cycles import cancel_cycles
-from optim.rounding.spans import cash_rows, span_nodes
+from optim.options import SolveOptions
+from optim.rounding.merging_kernels import cash_rows, push_around_cycles, span_nodes
 
 _MOST_ROUNDS = 12
-# Past a few thousand payments a round takes time, and has to end this share of them.
+# On plans with more payments than this, stop once a round removes under 2% of them.
 _FEW_PAYMENTS = 4000
 _WORTHWHILE = 0.02
 
 
-def merge_payments(problem: Problem, limits: Limits, paid: Ints, effort: Effort) -> None:
+def merge_payments(problem: Problem, limits: Limits, paid: Ints, options: SolveOptions) -> None:
     """Rewrite `paid`, which meets the limits, so that it still does with fewer payments."""
     rows = np.flatnonzero(moving_rows(paid))
     edge, position = np.nonzero(np.diff(paid[rows], axis=0, prepend=0).T)
@@ -31,12 +30,12 @@ def merge_payments(problem: Problem, limits: Limits, paid: Ints, effort: Effort)
     merger = _Merger(problem, limits)
     counts = [len(edge)]
     for turn in range(_MOST_ROUNDS):
-        effort.progress("merging payments", None)
+        options.progress("merging payments", None)
         payments = merger.merge(payments, turn)
         counts.append(int(np.count_nonzero(np.diff(payments[2]) | np.diff(payments[0]))) + 1)
-        ended = (counts[max(turn - 1, 0)] - counts[-1]) / 2
-        enough = _WORTHWHILE * counts[-1] * (counts[-1] > _FEW_PAYMENTS)
-        if (turn > 2 and ended <= enough) or effort.expired:
+        removed = (counts[max(turn - 1, 0)] - counts[-1]) / 2  # The mean of the last two rounds.
+        too_few = _WORTHWHILE * counts[-1] if counts[-1] > _FEW_PAYMENTS else 0
+        if (turn > 2 and removed <= too_few) or options.expired:
             break
     edge, row, level = payments
     paid[:] = 0
@@ -72,7 +71,7 @@ class _Merger:
         holders = np.flatnonzero(spare)
         nothing = np.zeros_like(holders)
         moved = np.concatenate([spare[holders], level[arcs]])
-        cancel_cycles(
+        push_around_cycles(
             np.concatenate([holders, tail]),
             np.concatenate([nothing, head]),
             np.concatenate([nothing, low[arcs]]),
@@ -85,6 +84,7 @@ class _Merger:
         return table[:3]
 
     def _room(self, table: Ints) -> tuple[Ints, Ints]:
+        """The lowest and highest value of each level that keeps the rules on its edge."""
         problem, limits = self.problem, self.limits
         edge, row, level, low, high, end, _ = table
         if problem.max_payment is not None:
@@ -102,11 +102,11 @@ class _Merger:
 
 @njit(cache=True, nogil=True)
 def _relisted(payments: Ints, periods: int, turn: int) -> Ints:
-    """Drop empty payments, and add the levels before and after, the next period, and a flag.
+    """List the payments that are not empty, with a column for each.
 
-    Levels that span several periods seldom share a node. So from the third turn, two payments
-    that lie periods apart get an empty one between them, and the flag marks the level that can
-    fill it.
+    The rows are: edge, period, level, level before, level after, next period, and "is a filler".
+    Levels that span several periods seldom share a node. So from the third turn, two payments that
+    lie periods apart get an empty one between them, and the filler is the level that can fill it.
     """
     edges, rows, levels = payments[0], payments[1], payments[2]
     listed = np.empty((2 * len(edges), 7), np.int64)
@@ -138,7 +138,7 @@ def _put(entry: Ints, edge: int, row: int, level: int, before: int, periods: int
 
 @njit(cache=True, nogil=True)
 def _movable(edge: Ints, low: Ints, level: Ints, high: Ints, fills: Ints, turn: int) -> Ints:
-    """The levels to move, fillers last. Two that share a payment take turns."""
+    """The levels to move, fillers last. Two levels that share a payment move in turns."""
     taken = np.zeros(len(edge), np.bool_)
     last = -2
     for step in range(len(edge)):

@@ -1,9 +1,9 @@
-"""Cover shortfalls by shifting payments in all periods at once.
+"""Cover shortfalls of cash by shifting payments in all periods at once, as a maximum flow.
 
-Entity i in period t is a node, and an edge's cumulative payment in t an arc from its debtor in t
-to its creditor in t + 1. That is exact for the rule on opening cash. A cash minimum adds a node
-per period, to which an arc turns where that rule is the tighter. What this leaves out, and a cash
-fraction, disturb other limits by less than the shortfall, and further rounds take that up.
+Party i in period t is a node, and an edge's cumulative payment in t is an arc from its debtor in t
+to its creditor in t + 1. That is exact for the rule on opening cash. A cash minimum adds a second
+node per period, which an arc uses where that rule is the tighter one. The flow ignores the looser
+rule and any cash fraction, so it can leave smaller shortfalls, which further rounds cover.
 """
 
 import math
@@ -15,13 +15,14 @@ from optim.model.payment_bounds import Limits
 from optim.model.problem import UNLIMITED
 from optim.rounding.max_flow import route
 
+# Give up after this many rounds that leave no less lacking.
 _PATIENCE = 10
 # The turns, out of every five, in which earlier payments may be undone, or later ones begun.
 _FALL, _RISE = 2, 4
 
 
 def repair(limits: Limits, paid: Ints, rounds: int = 40) -> bool:
-    """Move cash from where it lies idle to where it is short, in place. Return whether it did."""
+    """Move cash from where it is idle to where it is short, in place. True if none is short."""
     lacking: list[float] = []
     for turn in range(rounds + 1):
         to_spend, to_keep = limits.slack(paid)
@@ -63,9 +64,10 @@ def _shift(limits: Limits, paid: Ints, to_spend: Ints, to_keep: Ints, turn: int)
 
 
 def _movable(limits: Limits, paid: Ints, row: int, turn: int) -> tuple[Ints, Ints, Ints, Ints]:
-    """A row moves between its neighbours, or in some turns past one, which it then takes along.
+    """The period, edge and bounds of each cumulative payment in this row that can move.
 
-    Both rows around a payment can enlarge it, so each gets half of its room under the maximum.
+    It stays between the rows around it, except in the turns that let it take one of them along.
+    Two rows can both enlarge the payment between them, so each gets half of the room it has.
     """
     odd = (row + turn) % 2
     now, before = paid[row], paid[row - 1] if row else 0

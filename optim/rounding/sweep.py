@@ -6,8 +6,11 @@ from numba import njit
 from graphops.arrays import Floats, Ints
 from optim.model.payment_bounds import Limits, moving_rows
 from optim.model.problem import UNLIMITED
-from optim.options import Effort
+from optim.options import SolveOptions
 from optim.rounding.max_flow import route
+
+# The kinds of debt whose payments are cut when cash is short, in that order.
+_PAID_AGAIN_NEXT, _STAYS_OPEN, _ANY = range(3)
 
 
 def snapped(paid: Floats, limits: Limits, noise: Ints) -> Ints:
@@ -16,9 +19,8 @@ def snapped(paid: Floats, limits: Limits, noise: Ints) -> Ints:
     later = limits.ceiling[-1]
     for row in reversed(range(len(paid))):
         top = np.minimum(later, limits.ceiling[row])
-        _snap(
-            np.ascontiguousarray(paid[row], float), limits.floor[row] + 0, top, noise, target[row]
-        )
+        floor = limits.floor[row].copy()  # Numba would compile again for a read-only array.
+        _snap(np.ascontiguousarray(paid[row], float), floor, top, noise, target[row])
         later = target[row]
     return target
 
@@ -35,7 +37,7 @@ def _snap(paid: Floats, floor: Ints, top: Ints, noise: Ints, target: Ints) -> No
 
 
 class Sweep:
-    """Each period is a transportation problem between the target and its next row.
+    """Rounds a schedule one period at a time, each as a flow from debtors to creditors.
 
     Debtors stay within their cash, and creditors get first what their own next payments need.
     When `eager`, spare cash goes to later debts. A floor is kept even where cash does not cover
@@ -44,19 +46,18 @@ class Sweep:
 
     def __init__(self, limits: Limits, target: Ints, noise: Ints, *, eager: bool) -> None:
         self.limits, self.target, self.noise, self.eager = limits, target, noise, eager
-        self.network = network = limits.network
+        self.network, self.first_edge = limits.network, limits.network.first_edge
         self.planned, self.expected = limits.totals(target)
-        self.first_edge = np.searchsorted(network.debtor, np.arange(network.entity_count + 1))
         self.allowance = self._allowance()
 
-    def run(self, effort: Effort) -> Ints:
+    def run(self, options: SolveOptions) -> Ints:
         limits = self.limits
         tables = (self.target, limits.floor, limits.ceiling, limits.funds)
         last_change = max(np.flatnonzero(moving_rows(table)).max(initial=0) for table in tables)
         paid = np.empty_like(self.target)
         before = np.zeros_like(paid[0])
         for row in range(limits.periods):
-            effort.progress("rounding", None)
+            options.progress("rounding", None)
             paid[row] = self._period(row, before)
             if row >= last_change and np.array_equal(paid[row], before):
                 paid[row:] = before
@@ -65,7 +66,7 @@ class Sweep:
         return paid
 
     def _allowance(self) -> Ints:
-        """The most an entity may have paid by each period and still meet later outflows."""
+        """The most a party may have paid by each period and still meet later outflows."""
         limits = self.limits
         if limits.min_cash is None and (np.diff(limits.funds, axis=0) >= 0).all():
             return np.broadcast_to(np.int64(UNLIMITED), limits.funds.shape)
@@ -76,6 +77,7 @@ class Sweep:
         return np.minimum.accumulate(most[::-1])[::-1]
 
     def _period(self, row: int, before: Ints) -> Ints:
+        """Cumulative payments `now`, from `low` to `top`. `high` is the next period's target."""
         limits, network = self.limits, self.network
         sent = network.by_debtor(before)
         opening = limits.funds[row] - sent + network.by_creditor(before)
@@ -90,15 +92,16 @@ class Sweep:
             surplus = network.by_creditor(now) - self._need(row, budget)
             least = np.clip(following - limits.step, low, now)
             self._meet_needs(least, now, high, spare, surplus)
-        ahead = self.target[row:] if self.eager else self.target[:0]
-        _balance(self.first_edge, spare, low, now, high, top, ahead, self.noise)
+        _cut_to_cash(self.first_edge, spare, low, now, high, top)
+        if self.eager:
+            _pay_ahead(self.first_edge, spare, low, now, top, self.target[row:], self.noise)
         if limits.min_cash is not None:
-            closing = limits.funds[row] - network.by_debtor(now) + network.by_creditor(now)
+            closing = limits.funds[row] + network.net_receipts(now)
             route(network.debtor, network.creditor, low, now, now.copy(), closing - limits.min_cash)
         return now
 
     def _need(self, row: int, budget: Ints) -> Ints:
-        """The receipts so far that let each entity go on as planned."""
+        """The receipts so far that let each party go on as planned."""
         limits = self.limits
         sent = np.minimum(self.planned[row + 1], budget)
         need: Ints = np.zeros_like(sent)
@@ -112,7 +115,7 @@ class Sweep:
         return np.maximum(need, 0)
 
     def _meet_needs(self, low: Ints, now: Ints, high: Ints, spare: Ints, surplus: Ints) -> None:
-        """Use spare cash, then others' surplus, and open no new payment where an old one serves."""
+        """Pay needy creditors from spare cash, then from others' surplus, old payments first."""
         network, size = self.network, len(spare)
         excess = np.concatenate([spare, np.minimum(surplus, 0)])
         split, movable = np.flatnonzero((low < now) & (now < high)), np.flatnonzero(low < high)
@@ -127,43 +130,42 @@ class Sweep:
 
 
 @njit(cache=True, nogil=True)
-def _balance(
-    first_edge: Ints,
-    spare: Ints,
-    low: Ints,
-    now: Ints,
-    high: Ints,
-    top: Ints,
-    ahead: Ints,
-    noise: Ints,
+def _cut_to_cash(
+    first_edge: Ints, spare: Ints, low: Ints, now: Ints, high: Ints, top: Ints
 ) -> None:
-    """Cut what a debtor cannot pay, and spend what it has left in the order of `ahead`."""
-    for debtor in range(len(spare)):
-        left = spare[debtor]
-        first, last = first_edge[debtor], first_edge[debtor + 1]
-        # Best cut a debt that is paid again next period, and then one that stays open anyway.
-        for choice in range(3 if left < 0 else 0):
-            for edge in range(first, last):
-                if choice == 2 or now[edge] < (high[edge] if choice == 0 else top[edge]):
-                    cut = min(-left, now[edge] - low[edge])
+    """Cut the payments of each debtor whose `spare` cash is negative, least harmful first."""
+    for debtor in np.flatnonzero(spare < 0):
+        for kind in (_PAID_AGAIN_NEXT, _STAYS_OPEN, _ANY):
+            for edge in range(first_edge[debtor], first_edge[debtor + 1]):
+                if kind == _ANY or now[edge] < (top if kind == _STAYS_OPEN else high)[edge]:
+                    cut = min(-spare[debtor], now[edge] - low[edge])
                     now[edge] -= cut
-                    left += cut
-        room = 0
-        for edge in range(first, last if left > 0 else first):
-            room += top[edge] - now[edge]
-        reserved = 0
-        for row in range(len(ahead) + 1 if room and len(ahead) else 0):
+                    spare[debtor] += cut
+
+
+@njit(cache=True, nogil=True)
+def _pay_ahead(
+    first_edge: Ints, spare: Ints, low: Ints, now: Ints, top: Ints, ahead: Ints, noise: Ints
+) -> None:
+    """Spend each debtor's `spare` cash on the target's rows `ahead` in turn, then on any debt."""
+    for debtor in np.flatnonzero(spare > 0):
+        left, reserved = spare[debtor], 0
+        first, last = first_edge[debtor], first_edge[debtor + 1]
+        if now[first:last].sum() == top[first:last].sum():
+            continue
+        for row in range(len(ahead) + 1):
+            goal = ahead[row] if row < len(ahead) else top
+            # Adding to a payment is better than opening a new one.
             for may_open in (False, True):
                 for edge in range(first, last):
-                    goal = min(ahead[row, edge], top[edge]) if row < len(ahead) else top[edge]
-                    more = min(left - reserved, goal - now[edge])
+                    more = min(left - reserved, min(goal[edge], top[edge]) - now[edge])
                     worthwhile = more > noise[edge] or now[edge] + more == top[edge]
                     if more > 0 and (now[edge] > low[edge] or (may_open and worthwhile)):
                         now[edge] += more
                         left -= more
             # What is planned but cannot be paid yet keeps its cash.
             reserved = 0
-            for edge in range(first, last if row < len(ahead) else first):
-                reserved += max(ahead[row, edge] - top[edge], 0)
+            for edge in range(first, last):
+                reserved += max(goal[edge] - top[edge], 0)
             if left <= reserved:
                 break

@@ -7,12 +7,14 @@ import numpy as np
 from graphops.errors import InputError
 from graphops.plan import relative_gap
 from graphops.policy import Solver
-from optim.model import BrokenTermError, check_terms, tightened, total_cost
+from optim.model.evaluation import check_terms, meets_terms, tightened, total_cost
+from optim.model.payment_bounds import meets_rules
 from optim.model.problem import NoScheduleError, Problem, Relaxed, Schedule
-from optim.options import Effort
-from optim.rounding import Tables, meets_rules, mend, round_quickly
-from optim.solvers.admm import Agreed, solve_admm
-from optim.solvers.first_order import solve_first_order, supports
+from optim.options import SolveOptions
+from optim.rounding import Tables, mend, round_quickly
+from optim.solvers.admm import AdmmResult, solve_admm
+from optim.solvers.convex import solve_convex
+from optim.solvers.first_order import solve_first_order
 
 _REFINEMENTS = 2
 _MARGIN_ROUNDS = 8
@@ -22,40 +24,38 @@ _FEW_UNITS = 10_000
 
 
 def solve_schedule(
-    problem: Problem, effort: Effort, solver: Solver = "auto", warm: Relaxed | None = None
+    problem: Problem, options: SolveOptions, solver: Solver = "auto", warm: Relaxed | None = None
 ) -> Schedule:
-    """The best schedule in whole minor units that `effort` allows, with a bound on the optimum."""
+    """The best schedule in whole minor units that `options` allows, with a bound on the optimum."""
     method = _method(problem, solver)
     if not problem.network.edge_count and not problem.bailout_budget:
         return _idle(problem, method)
-    relaxed, tables = _rounded(problem, effort, method, warm)
-    tables = _within_terms(problem, tables, effort)
+    relaxed, tables = _rounded(problem, options, method, warm)
+    tables = _within_terms(problem, tables, options)
     cost = total_cost(problem, *tables)
-    name = relaxed.solver if isinstance(relaxed, Agreed) else method
+    name = relaxed.solver if isinstance(relaxed, AdmmResult) else method
     schedule = Schedule(*tables, cost, relaxed.lower_bound, name, False, relaxed.cash_prices)
-    if not _is_close(schedule, effort) and _is_small(problem):
-        schedule = _integer_optimum(problem, schedule, effort)
-    return replace(schedule, timed_out=effort.expired and not _is_close(schedule, effort))
+    if not _is_close(schedule, options) and _is_small(problem):
+        schedule = _integer_optimum(problem, schedule, options)
+    return replace(schedule, timed_out=options.expired and not _is_close(schedule, options))
 
 
 def relax(
-    problem: Problem, effort: Effort, solver: Solver = "auto", warm: Relaxed | None = None
+    problem: Problem, options: SolveOptions, solver: Solver = "auto", warm: Relaxed | None = None
 ) -> Relaxed:
     """The schedule in fractions of a minor unit."""
     method = _method(problem, solver)
     if method == "first-order":
-        return solve_first_order(problem, effort, warm)
+        return solve_first_order(problem, options, warm)
     if method == "admm":
-        return solve_admm(problem, effort)
-    from optim.solvers.convex import solve_convex
-
-    return solve_convex(problem, effort)
+        return solve_admm(problem, options)
+    return solve_convex(problem, options)
 
 
 def _method(problem: Problem, solver: Solver) -> Solver:
     if solver in ("cvxpy", "admm"):
         return solver
-    if supports(problem):
+    if not problem.terms:
         return "first-order"
     if solver == "first-order":
         raise InputError("The first-order solver takes only linear costs. Use --solver auto.")
@@ -70,38 +70,37 @@ def _idle(problem: Problem, method: str) -> Schedule:
 
 
 def _rounded(
-    problem: Problem, effort: Effort, method: Solver, warm: Relaxed | None
+    problem: Problem, options: SolveOptions, method: Solver, warm: Relaxed | None
 ) -> tuple[Relaxed, Tables]:
-    """Round, and go on from the solver's point while rounding breaks a rule or costs too much."""
+    """Solve and round, and solve more finely while rounding breaks a rule or costs too much."""
     best: tuple[float, Tables] | None = None
     bound = -np.inf
-    for turn in range(1 + _REFINEMENTS * (method == "first-order")):
-        warm = relaxed = relax(problem, replace(effort, gap=effort.gap / 5**turn), method, warm)
+    # Only the first-order solver can go on from where it stopped, each time to a fifth of the gap.
+    for turn in range(1 + _REFINEMENTS if method == "first-order" else 1):
+        warm = relaxed = relax(problem, replace(options, gap=options.gap / 5**turn), method, warm)
         bound = max(bound, relaxed.lower_bound)
-        tables = round_quickly(problem, relaxed, effort)
-        if meets_rules(problem, *tables):
+        tables, holds = round_quickly(problem, relaxed, options)
+        if holds:
             cost = problem.linear_cost(*tables)
             best = (cost, tables) if best is None or cost < best[0] else best
-        if best and (relative_gap(best[0], bound) <= effort.gap or _is_small(problem)):
+        if best and (relative_gap(best[0], bound) <= options.gap or _is_small(problem)):
             break
-        if effort.expired:
+        if options.expired:
             break
-    return replace(relaxed, lower_bound=bound), best[1] if best else mend(problem, *tables, effort)
+    return replace(relaxed, lower_bound=bound), best[1] if best else mend(problem, *tables, options)
 
 
-def _within_terms(problem: Problem, tables: Tables, effort: Effort) -> Tables:
+def _within_terms(problem: Problem, tables: Tables, options: SolveOptions) -> Tables:
     """Where rounding breaks a user's inequality, solve again with a margin on it."""
     cautious = problem
     for _ in range(_MARGIN_ROUNDS):
-        try:
-            check_terms(problem, *tables)
+        if meets_terms(problem, *tables):
             return tables
-        except BrokenTermError as broken:
-            cautious = tightened(cautious, *tables)
-            try:
-                _, tables = _rounded(cautious, effort, "cvxpy", None)
-            except NoScheduleError:
-                raise broken from None
+        cautious = tightened(cautious, *tables)
+        try:
+            _, tables = _rounded(cautious, options, "cvxpy", None)
+        except NoScheduleError:
+            break
     check_terms(problem, *tables)
     return tables
 
@@ -111,15 +110,15 @@ def _is_small(problem: Problem) -> bool:
     return not problem.terms and owed.size <= _FEW_PAYMENTS and owed.max(initial=0) <= _FEW_UNITS
 
 
-def _is_close(schedule: Schedule, effort: Effort) -> bool:
-    return relative_gap(schedule.objective, schedule.lower_bound) <= effort.gap
+def _is_close(schedule: Schedule, options: SolveOptions) -> bool:
+    return relative_gap(schedule.objective, schedule.lower_bound) <= options.gap
 
 
-def _integer_optimum(problem: Problem, schedule: Schedule, effort: Effort) -> Schedule:
-    """With amounts of a few units, whole numbers alone can keep a plan from the relaxed bound."""
+def _integer_optimum(problem: Problem, schedule: Schedule, options: SolveOptions) -> Schedule:
+    """Improve a small schedule, and its bound, by integer programming."""
     from optim.rounding.integer_program import best_schedule
 
-    found = best_schedule(problem, schedule.paid, schedule.injected, effort)
+    found = best_schedule(problem, schedule.paid, schedule.injected, options)
     if found is None or not meets_rules(problem, found.paid, found.injected):
         return schedule
     cost = problem.linear_cost(found.paid, found.injected)

@@ -1,4 +1,4 @@
-"""Asking the solvers whether rules can be met, whatever the cost."""
+"""Variants of a problem that ask only whether its rules can be met, or with how little cash."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from graphops.policy import Policy, Solver
-from optim.model import Term, Trajectory
 from optim.model.problem import NoScheduleError, Problem, Schedule
-from optim.options import Effort
+from optim.model.term import Term, Trajectory
+from optim.options import SolveOptions
 from optim.solvers import solve_schedule
 
 if TYPE_CHECKING:
@@ -19,10 +19,10 @@ _NO_GAP = 1e-12
 _MOST_EXACT_CELLS = 20_000
 
 
-def attempt(problem: Problem, effort: Effort, solver: Solver = "auto") -> Schedule | None:
+def attempt(problem: Problem, options: SolveOptions, solver: Solver = "auto") -> Schedule | None:
     """The problem's schedule, or None when it is proven to have none."""
     try:
-        return solve_schedule(problem, effort, solver)
+        return solve_schedule(problem, options, solver)
     except NoScheduleError:
         return None
 
@@ -32,10 +32,10 @@ def exact_solver(policy: Policy) -> Solver:
     return "cvxpy" if policy.solver == "cvxpy" else "auto"
 
 
-def for_cash(problem: Problem, effort: Effort) -> Effort:
-    """The least cash is wanted to the unit, unless size or rules with fractions make that slow."""
+def for_cash(problem: Problem, options: SolveOptions) -> SolveOptions:
+    """Options that find the least cash to the unit, unless size or fractions make that slow."""
     has_fractions = problem.cash_fraction < 1 or problem.pro_rata_tolerance is not None
-    return effort if has_fractions or is_large(problem) else replace(effort, gap=_NO_GAP)
+    return options if has_fractions or is_large(problem) else replace(options, gap=_NO_GAP)
 
 
 def solver_for_cash(problem: Problem) -> Solver:
@@ -68,6 +68,8 @@ def cash_only(problem: Problem) -> Problem:
 
 
 class _CostFree(Term):
+    """A term's constraints without its cost."""
+
     def __init__(self, term: Term) -> None:
         self._term = term
         self.tolerance_minor, self.reads_cash = term.tolerance_minor, term.reads_cash

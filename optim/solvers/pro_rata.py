@@ -5,13 +5,21 @@ creditor, and pays no more than is open. It keeps its cash minimum and enough fo
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from graphops.arrays import Ints, sum_by
-from graphops.network import Events, Network
+from graphops.network import Network
+from optim.model.problem import Problem
 from optim.model.shares import apportion, scale_down
+
+
+def with_policy_cash(problem: Problem) -> Network:
+    """The network with the policy's cash minimums, which the baseline keeps too."""
+    network = problem.network
+    return network if problem.min_cash is None else replace(network, min_cash=problem.min_cash)
 
 
 def pro_rata_baseline(
@@ -47,14 +55,14 @@ def _closes(network: Network, periods: int, fraction: Fraction) -> Iterator[tupl
     owed, remaining, cash = network.amount.copy(), network.amount.copy(), network.cash.copy()
     keep = cash_to_keep(network, periods)
     grew = np.zeros(network.entity_count, dtype=bool)
-    inputs = zip(
-        _by_period(network.arrivals, periods), _by_period(network.cash_flows, periods), strict=True
-    )
-    for row, ((edge, arrived), (entity, flow)) in enumerate(inputs):
-        np.add.at(owed, edge, arrived)
-        np.add.at(remaining, edge, arrived)
-        np.add.at(cash, entity, flow)
-        grew[network.debtor[edge]] = True
+    for row in range(periods):
+        new, flows = (
+            each.select(each.period == row + 1) for each in (network.arrivals, network.cash_flows)
+        )
+        np.add.at(owed, new.index, new.amount)
+        np.add.at(remaining, new.index, new.amount)
+        np.add.at(cash, flows.index, flows.amount)
+        grew[network.debtor[new.index]] = True
         offer = scale_down(np.maximum(cash, 0), fraction.numerator, fraction.denominator)
         offer = np.minimum(offer, cash - keep[row])
         live = np.flatnonzero(((offer > 0) & (network.by_debtor(remaining) > 0))[network.debtor])
@@ -67,11 +75,3 @@ def _closes(network: Network, periods: int, fraction: Fraction) -> Iterator[tupl
         cash += sum_by(network.creditor[live], payment, len(cash))
         cash -= sum_by(debtor, payment, len(cash))
         yield owed, remaining
-
-
-def _by_period(events: Events, periods: int) -> Iterator[tuple[Ints, Ints]]:
-    order = np.argsort(events.period, kind="stable")
-    bounds = np.searchsorted(events.period[order], np.arange(1, periods + 2))
-    for row in range(periods):
-        chosen = order[bounds[row] : bounds[row + 1]]
-        yield events.index[chosen], events.amount[chosen]

@@ -12,7 +12,7 @@ from graphops.policy import Policy
 from graphops.synthetic import paper_ledger, random_ledger
 from graphops.verify import verify
 from optim.clearing import clear
-from optim.model import components as parts
+from optim.model import components
 from tests.support.builders import MONDAY, ledger_of
 from tests.support.plans import plan_of, trade_plan
 
@@ -152,7 +152,7 @@ def test_large_disconnected_parts_are_planned_apart(monkeypatch):
         jobs.append(len(items))
         return map(function, items)
 
-    monkeypatch.setattr(parts, "LARGE_PART", 100)
+    monkeypatch.setattr(components, "LARGE_PART", 100)
     apart = verify(clear(ledger, policy, mapper=counting), ledger, policy).currencies["XXX"]
     assert jobs == [1, 2]
     assert apart.objective == pytest.approx(together.objective, rel=1e-4)

@@ -12,18 +12,17 @@ from graphops.arrays import sum_by
 from graphops.errors import InputError
 from graphops.policy import parse_policy
 from graphops.synthetic import ledger_from_edges, paper_ledger, random_ledger
-from optim.compression import compress
-from optim.compression import min_cost_flow as flow
-from optim.options import Effort
+from optim.compression import compress, min_cost_flow
+from optim.options import SolveOptions
 from tests.support.builders import ledger_of, only_invoices, reference_data
 
-EXACT = Effort(gap=0)
+EXACT = SolveOptions(gap=0)
 SQUARES = {"objective": "squares"}
 METHODS = [{"compression": "greedy"}, {}, {"set_off": SQUARES}]
 
 
-def checked(invoices, effort=EXACT, **settings):
-    result = compress(invoices, parse_policy(settings), effort)
+def checked(invoices, options=EXACT, **settings):
+    result = compress(invoices, parse_policy(settings), options)
     assert result.amounts.dtype == np.int64
     assert ((result.amounts >= 0) & (result.amounts <= invoices.compressible)).all()
     size = len(invoices.entities)
@@ -97,9 +96,9 @@ def test_reference_networks(folder, expected):
     assert checked(only_invoices(ledger)).amounts.sum() == Decimal(expected).scaleb(3)
 
 
-@pytest.mark.parametrize("patience", [0, 1, flow._ROUNDS_BEFORE_SCALING])
+@pytest.mark.parametrize("patience", [0, 1, min_cost_flow._ROUNDS_BEFORE_SCALING])
 def test_the_optimum_is_that_of_the_papers_linear_program(monkeypatch, patience):
-    monkeypatch.setattr(flow, "_ROUNDS_BEFORE_SCALING", patience)
+    monkeypatch.setattr(min_cost_flow, "_ROUNDS_BEFORE_SCALING", patience)
     random = np.random.default_rng(patience)
     for _ in range(40):
         size = int(random.integers(2, 40))
@@ -130,7 +129,7 @@ def test_squares_agree_with_brute_force():
 
 def test_squares_leave_no_cycle_of_single_units_that_would_help():
     invoices = only_invoices(random_ledger(60, 400, "hubs"))
-    exact, near = (checked(invoices, Effort(gap), set_off=SQUARES) for gap in (0, 1e-4))
+    exact, near = (checked(invoices, SolveOptions(gap), set_off=SQUARES) for gap in (0, 1e-4))
     graph = nx.MultiDiGraph()
     left = invoices.amount - exact.amounts
     for debtor, creditor, now, most in zip(
@@ -203,7 +202,7 @@ def test_amounts_at_the_limit_stay_exact(method):
 def test_weights_that_must_be_rounded_are_proven_only_within_a_gap():
     invoices = only_invoices(random_ledger(50, 300))
     invoices = replace(invoices, weight=np.random.default_rng(0).lognormal(0, 3, 300))
-    result = checked(invoices, Effort(gap=1e-6))
+    result = checked(invoices, SolveOptions(gap=1e-6))
     assert result.proven and not checked(invoices).proven
     optimum = papers_optimum(invoices, np.full(50, 1e12))
     assert invoices.weight @ result.amounts == pytest.approx(optimum, rel=1e-9)
@@ -220,7 +219,9 @@ def test_a_long_cycle_with_sorted_amounts(direction):
 def test_row_order_changes_nothing(method):
     ledger = random_ledger(100, 600, "hubs")
     shuffled = replace(ledger, liabilities=ledger.liabilities.sample(frac=1, random_state=0))
-    one, other = (checked(only_invoices(each), Effort(), **method) for each in (ledger, shuffled))
+    one, other = (
+        checked(only_invoices(each), SolveOptions(), **method) for each in (ledger, shuffled)
+    )
     assert (one.amounts == other.amounts).all()
 
 
@@ -228,7 +229,7 @@ def test_row_order_changes_nothing(method):
 @pytest.mark.parametrize("checks", [0, 3])
 def test_running_out_of_time_gives_a_valid_set_off(monkeypatch, method, checks):
     asked = itertools.count()
-    monkeypatch.setattr(Effort, "expired", property(lambda _: next(asked) >= checks))
+    monkeypatch.setattr(SolveOptions, "expired", property(lambda _: next(asked) >= checks))
     invoices = only_invoices(random_ledger(2000, 10_000))
     result = checked(invoices, **method)
     assert result.timed_out and not result.proven
@@ -240,4 +241,4 @@ def test_the_listener_can_stop_the_work():
         raise InterruptedError(stage)
 
     with pytest.raises(InterruptedError, match="compressing"):
-        checked(only_invoices(random_ledger(20, 100)), Effort(progress=stop))
+        checked(only_invoices(random_ledger(20, 100)), SolveOptions(progress=stop))

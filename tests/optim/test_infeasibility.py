@@ -4,7 +4,7 @@ import pytest
 from graphops.policy import parse_policy
 from graphops.synthetic import paper_ledger, random_ledger
 from optim.infeasibility import explain
-from optim.options import Effort
+from optim.options import SolveOptions
 from tests.optim.model.planning import plan_for, refusal, summary_of
 from tests.support.builders import ledger_of, network_of
 
@@ -102,7 +102,7 @@ def test_the_papers_example_needs_a_fourth_period():
 def test_a_large_network_is_explained_without_a_solver():
     network = network_of(random_ledger(4000, 20_000, "starved"))
     policy = parse_policy({"periods": 60, "constraints": {"full_clearance": True}})
-    lines = str(explain(network, policy, Effort())).splitlines()
+    lines = str(explain(network, policy, SolveOptions())).splitlines()
     worst = network.net_worth.argmin()
     amount = f"{-network.net_worth[worst] / 100:,.2f}"
     assert lines[1].startswith(f"  {network.entities[worst]} is at least {amount} short of full")

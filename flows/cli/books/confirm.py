@@ -9,13 +9,7 @@ import pandas as pd
 from cyclopts import Parameter
 
 import graphops.store
-from flows.cli.flags import (
-    NO_FORMAT_FLAGS,
-    FormatFlags,
-    Switch,
-    print_note,
-    require_files,
-)
+from flows.cli.flags import NO_FORMAT_FLAGS, FormatFlags, Switch, print_note, require_files
 from flows.servers.neo4j import open_store
 from flows.settings import DEFAULT_BOOK, load_settings
 from graphops.errors import InputError

@@ -2,12 +2,7 @@
 
 from pathlib import Path
 
-from flows.cli.flags import (
-    NO_INPUT_FLAGS,
-    InputFlags,
-    Switch,
-    require_files,
-)
+from flows.cli.flags import NO_INPUT_FLAGS, InputFlags, Switch, require_files
 from flows.nightly.own_graph import load_own_graph
 from flows.servers.neo4j import open_store
 from flows.settings import DEFAULT_BOOK, load_settings

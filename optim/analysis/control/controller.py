@@ -12,10 +12,12 @@ from graphops.network import Network
 from graphops.policy import MAX_PERIODS, Policy
 from optim.analysis.control.forecasts import Forecast, mean_forecast
 from optim.analysis.control.subproblems import believed_in, lenient, pinned, rest_of
-from optim.model import Term, build_problem, total_cost
+from optim.model.build import build_problem
+from optim.model.evaluation import total_cost
 from optim.model.problem import NoScheduleError, Problem, Relaxed, Schedule
+from optim.model.term import Term
 from optim.objectives import plan_network
-from optim.options import Effort
+from optim.options import SolveOptions
 from optim.solvers import solve_schedule
 
 _SOLVERS = ("auto", "first-order", "cvxpy")
@@ -23,7 +25,7 @@ _SOLVERS = ("auto", "first-order", "cvxpy")
 
 @dataclass(frozen=True)
 class Controller:
-    """Looks `horizon` periods ahead, this one included, or without one to the policy's last."""
+    """A planner that sees `horizon` periods, this one included, or else up to the last."""
 
     forecast: Forecast = mean_forecast
     horizon: int | None = None
@@ -33,11 +35,11 @@ class Controller:
             raise InputError(f"The horizon must be from 1 to {MAX_PERIODS} periods.")
 
     def __call__(
-        self, network: Network, policy: Policy, effort: Effort, terms: Sequence[Term] = ()
+        self, network: Network, policy: Policy, options: SolveOptions, terms: Sequence[Term] = ()
     ) -> Schedule:
         """What the controller pays. The bound is that of a planner who knows the future."""
         require_playable(policy)
-        hindsight = plan_network(network, policy, effort.share(1 / (policy.periods + 1)), terms)
+        hindsight = plan_network(network, policy, options.share(1 / (policy.periods + 1)), terms)
         paid = np.zeros((policy.periods + 1, network.edge_count), dtype=np.int64)
         ahead: Schedule | None = None
         timed_out = hindsight.timed_out
@@ -45,11 +47,11 @@ class Controller:
             end = self._last_period_seen(policy, period)
             believed = believed_in(network, period, self.forecast, end)
             problem = build_problem(believed, policy.model_copy(update={"periods": end}), terms)
-            step = effort.share(1 / (policy.periods - period + 1))
+            step = options.share(1 / (policy.periods - period + 1))
             ahead = _replan(problem, paid[:period], step, policy, ahead)
             paid[period] = paid[period - 1] + ahead.paid[0]
             timed_out |= ahead.timed_out
-            effort.progress(f"period {period} of {policy.periods}", None)
+            options.progress(f"period {period} of {policy.periods}", None)
         cost = total_cost(build_problem(network, policy, terms), paid[1:], None)
         name = "shrinking horizon" if self.horizon is None else "receding horizon"
         return Schedule(paid[1:], None, cost, min(hindsight.lower_bound, cost), name, timed_out)
@@ -71,14 +73,14 @@ def require_playable(policy: Policy) -> None:
 
 
 def _replan(
-    problem: Problem, past: Ints, effort: Effort, policy: Policy, last: Schedule | None
+    problem: Problem, past: Ints, options: SolveOptions, policy: Policy, last: Schedule | None
 ) -> Schedule:
     """The payments from now on. `past` is cumulative, and starts with a row of zeros."""
     with suppress(NoScheduleError):
-        return _solve(problem, past, effort, policy, last)
+        return _solve(problem, past, options, policy, last)
     # The forecast may be too gloomy, so only this period's rules are a reason to give up.
     with suppress(NoScheduleError):
-        return _solve(lenient(problem, past), past, effort, policy, last)
+        return _solve(lenient(problem, past), past, options, policy, last)
     raise InfeasibleError(
         f"{problem.network.currency}: the controller cannot meet the policy in period {len(past)}, "
         "though a plan made in hindsight does. Try a longer horizon, a better forecast, or a "
@@ -87,14 +89,14 @@ def _replan(
 
 
 def _solve(
-    problem: Problem, past: Ints, effort: Effort, policy: Policy, last: Schedule | None
+    problem: Problem, past: Ints, options: SolveOptions, policy: Policy, last: Schedule | None
 ) -> Schedule:
     if problem.terms or problem.pro_rata_tolerance:
-        whole = solve_schedule(pinned(problem, past), effort, policy.solver)
+        whole = solve_schedule(pinned(problem, past), options, policy.solver)
         return replace(whole, paid=whole.paid[len(past) - 1 :] - past[-1], cash_prices=None)
     rest = rest_of(problem, past)
     warm = None if last is None else _shifted(last, rest)
-    return solve_schedule(rest, effort, policy.solver, warm=warm)
+    return solve_schedule(rest, options, policy.solver, warm=warm)
 
 
 def _shifted(last: Schedule, rest: Problem) -> Relaxed:

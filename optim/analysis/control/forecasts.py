@@ -17,7 +17,7 @@ from graphops.network import Events, Network
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """Minor units expected in each period ahead: a column per edge, and one per entity."""
+    """Minor units expected in each period ahead: a column per edge, and one per party."""
 
     arrivals: Ints
     inflows: Ints
@@ -36,7 +36,7 @@ def zero_forecast(known: Network, period: int, ahead: int) -> Outlook:
 
 
 def mean_forecast(known: Network, period: int, ahead: int) -> Outlook:
-    """Every period will bring each pair and entity its mean so far."""
+    """Every period will bring each pair and party its mean so far."""
 
     def mean(events: Events, size: int) -> Ints:
         total = sum_by(events.index, np.maximum(events.amount, 0), size)

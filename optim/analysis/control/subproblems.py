@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from graphops.arrays import Flags, Ints
+from graphops.arrays import Ints
 from graphops.errors import InputError
 from graphops.invoices import fill_in_order
 from graphops.money import MAX_TOTAL_MINOR
@@ -41,7 +41,7 @@ def rest_of(problem: Problem, past: Ints) -> Problem:
     rest = replace(
         network,
         amount=problem.owed[done - 1] - paid,
-        cash=problem.funds[done - 1] + _net_receipts(network, paid),
+        cash=problem.funds[done - 1] + network.net_receipts(paid),
         arrivals=_after(network.arrivals, done),
         cash_flows=_after(network.cash_flows, done),
         due=due,
@@ -57,20 +57,19 @@ def rest_of(problem: Problem, past: Ints) -> Problem:
 
 def pinned(problem: Problem, past: Ints) -> Problem:
     """The whole problem with its past fixed, for costs and rules that look back in time."""
-    floor = np.zeros_like(problem.owed) if problem.floor is None else problem.floor.copy()
+    floor = problem.least_paid.copy()
     ceiling, done = problem.most_paid.copy(), len(past) - 1
     floor[:done] = ceiling[:done] = past[1:]
     return replace(problem, floor=np.maximum.accumulate(floor), ceiling=ceiling)
 
 
 def lenient(problem: Problem, past: Ints) -> Problem:
-    """Later demands become a cost, and cash is assumed to turn up for later outflows."""
+    """The problem with later demands as a cost, and cash assumed for later outflows."""
     network, period = problem.network, len(past)
     if period == problem.periods:
         return problem
-    cash = problem.funds[period:] + _net_receipts(network, past[-1])
-    least = 0 if problem.min_cash is None else problem.min_cash
-    lacking = np.maximum.accumulate(np.maximum(least - cash, 0))
+    cash = problem.funds[period:] + network.net_receipts(past[-1])
+    lacking = np.maximum.accumulate(np.maximum(problem.least_cash - cash, 0))
     flows = _followed_by(network.cash_flows, np.diff(lacking, axis=0, prepend=0), period)
     eased = replace(problem, network=replace(network, cash_flows=flows), pro_rata_tolerance=None)
     if problem.floor is None:
@@ -87,14 +86,14 @@ def _known_in(network: Network, period: int) -> Network:
     flows, arrivals = network.cash_flows, network.arrivals
     known = replace(
         network,
-        arrivals=_select(arrivals, arrivals.period <= period),
-        cash_flows=_select(flows, (flows.period <= period) | (flows.amount < 0)),
+        arrivals=arrivals.select(arrivals.period <= period),
+        cash_flows=flows.select((flows.period <= period) | (flows.amount < 0)),
     )
     if not network.due:
         return known
     # A pair's invoices fall due in the order of their arrival, so the known ones come first.
     owed = Problem.plain(known, period).owed[-1]
-    due = _select(network.due, np.lexsort((network.due.period, network.due.index)))
+    due = network.due.select(np.lexsort((network.due.period, network.due.index)))
     return replace(known, due=replace(due, amount=fill_in_order(due.index, due.amount, owed)))
 
 
@@ -105,20 +104,12 @@ def _require_table(table: Ints, shape: tuple[int, int]) -> None:
         raise InputError(f"The forecast is past the limit of {MAX_TOTAL_MINOR:,} minor units.")
 
 
-def _net_receipts(network: Network, paid: Ints) -> Ints:
-    return network.by_creditor(paid) - network.by_debtor(paid)
-
-
 def _steps(cumulative: Ints) -> Events:
     return Events.from_table(np.diff(cumulative, axis=0, prepend=0))
 
 
-def _select(events: Events, chosen: Flags | Ints) -> Events:
-    return Events(events.period[chosen], events.index[chosen], events.amount[chosen])
-
-
 def _after(events: Events, done: int) -> Events:
-    later = _select(events, events.period > done)
+    later = events.select(events.period > done)
     return replace(later, period=later.period - done)
 
 

@@ -9,8 +9,9 @@ from graphops.policy import Policy
 from graphops.shocks import Shocks, StressTest
 from optim.analysis.stress.outcome import solve_scenario
 from optim.analysis.stress.scenarios import Exposures, draw_scenarios, require_known_parties
-from optim.clearing import Compressed, Mapper, compress_ledger
-from optim.options import Progress, silent
+from optim.clearing import Compressed, compress_ledger
+from optim.options import Progress, progress_under, silent
+from optim.parallel import Mapper
 
 
 def stress_test(
@@ -32,8 +33,7 @@ def solve_scenarios(
 ) -> StressTest:
     exposures = Exposures.of([currency.network for currency in compressed.currencies.values()])
     scenarios = draw_scenarios(shocks, exposures)
-    # A listener cannot follow work to another process.
-    listener = progress if mapper is map else silent
+    listener = progress_under(mapper, progress)
     solve = partial(solve_scenario, exposures, compressed.policy, shocks, listener)
     figures, defaults = [], []
     for done, outcomes in enumerate(mapper(solve, scenarios)):
@@ -51,6 +51,7 @@ def solve_scenarios(
 
 
 def _with_harm(figures: list[dict[str, object]]) -> pd.DataFrame:
+    """The figures as a table, with each scenario's shortfall above that without a shock."""
     # As objects, amounts beside missing ones do not pass through floats.
     table = pd.DataFrame(figures, dtype=object)
     table = table.astype({"unpaid_minor": "Int64", "bailout_minor": "Int64"}).infer_objects()
@@ -58,6 +59,3 @@ def _with_harm(figures: list[dict[str, object]]) -> pd.DataFrame:
     position = list(table).index("shortfall_minor") + 1
     table.insert(position, "harm_minor", table["shortfall_minor"] - unshocked)
     return table
-
-
-__all__ = ["solve_scenarios", "stress_test"]

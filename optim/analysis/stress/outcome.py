@@ -1,5 +1,7 @@
 """What one scenario does to each currency."""
 
+import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -13,25 +15,25 @@ from graphops.policy import Constraints, Policy
 from graphops.shocks import Shocks
 from optim.analysis.default_cascade import at_horizon, default_cascade
 from optim.analysis.stress.scenarios import Drawn, Exposures, shocked
-from optim.model import build_problem
+from optim.model.build import build_problem
 from optim.model.constraints import cleared_by
 from optim.model.injections import injected_total
 from optim.model.problem import UNLIMITED, NoScheduleError, Problem, Schedule
 from optim.objectives.bailout import with_least_cash
-from optim.options import Effort, Progress
+from optim.options import Progress, SolveOptions
 from optim.solvers import solve_schedule
 from optim.solvers.feasibility import exact_solver, rules_only
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class ScenarioOutcome:
     figures: dict[str, object]
     defaults: pd.DataFrame
 
 
 def solve_scenario(
     exposures: Exposures, policy: Policy, shocks: Shocks, progress: Progress, drawn: Drawn
-) -> list[Outcome]:
+) -> list[ScenarioOutcome]:
     def report(stage: str, gap: float | None) -> None:
         progress(f"scenario {drawn.number}: {stage}", gap)
 
@@ -40,8 +42,10 @@ def solve_scenario(
         whole = at_horizon(network, policy.periods)
         cascade = default_cascade(whole, shocks.cash_recovery, shocks.receipt_recovery, stopped)
         down = np.flatnonzero(cascade.wave)
-        effort = Effort.starting_now(policy.gap, policy.time_limit, report)
-        unpaid, bailout = _unpaid_and_bailout(_without(network, stopped), policy, effort)
+        options = SolveOptions(
+            policy.gap, time.monotonic() + (policy.time_limit or math.inf), report
+        )
+        unpaid, bailout = _unpaid_and_bailout(_without(network, stopped), policy, options)
         label = {"number": drawn.number, "scenario": drawn.scenario.name}
         label["currency"] = network.currency
         figures = {
@@ -50,32 +54,32 @@ def solve_scenario(
             "shortfall_minor": int(cascade.shortfall.sum()),
             "unpaid_minor": None if unpaid is None else unpaid + int(cascade.owes[stopped].sum()),
             "bailout_minor": bailout,
-            "timed_out": effort.expired,
+            "timed_out": options.expired,
         }
         defaults = {
             "entity": pd.array(network.entities[down], dtype="str"),
             "wave": cascade.wave[down],
             "shortfall_minor": cascade.shortfall[down],
         }
-        outcomes.append(Outcome(label | figures, pd.DataFrame(label | defaults)))
+        outcomes.append(ScenarioOutcome(label | figures, pd.DataFrame(label | defaults)))
     return outcomes
 
 
 def _unpaid_and_bailout(
-    network: Network, policy: Policy, effort: Effort
+    network: Network, policy: Policy, options: SolveOptions
 ) -> tuple[int | None, int | None]:
     problem, solver = _within_limits(network, policy), exact_solver(policy)
-    best = _if_any(lambda: solve_schedule(problem, effort, solver), effort)
+    best = _if_any(lambda: solve_schedule(problem, options, solver), options)
     unpaid = None if best is None else int((problem.owed[-1] - best.paid[-1]).sum())
     if unpaid == 0:
         return 0, 0
     cleared = replace(cleared_by(problem, problem.periods), bailout_budget=UNLIMITED)
-    rescue = _if_any(lambda: with_least_cash(cleared, effort, solver), effort)
+    rescue = _if_any(lambda: with_least_cash(cleared, options, solver), options)
     return unpaid, None if rescue is None else injected_total(rescue.injected)
 
 
 def _within_limits(network: Network, policy: Policy) -> Problem:
-    """Pay as early as the policy's limits allow, whatever payments it demands."""
+    """The problem of paying as early as the policy's limits allow, without its demands."""
     rules = policy.constraints
     limits = Constraints(
         min_cash=rules.min_cash, max_payments=rules.max_payments, cash_fraction=rules.cash_fraction
@@ -87,13 +91,13 @@ def _within_limits(network: Network, policy: Policy) -> Problem:
     return replace(problem, min_cash=np.minimum(problem.min_cash, network.cash))
 
 
-def _if_any(solve: Callable[[], Schedule], effort: Effort) -> Schedule | None:
+def _if_any(solve: Callable[[], Schedule], options: SolveOptions) -> Schedule | None:
     try:
         return solve()
     except NoScheduleError:
         return None
     except ClearingError:
-        if effort.expired:
+        if options.expired:
             return None
         raise
 

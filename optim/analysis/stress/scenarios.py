@@ -21,7 +21,7 @@ _PARTS = 10**6
 
 @dataclass(frozen=True, eq=False)
 class Exposures:
-    """Every currency's network. `party` numbers its entities among all, so shocks span them."""
+    """Every currency's network. `party` numbers its parties among all, so shocks span them."""
 
     networks: Sequence[Network]
     parties: Names

@@ -14,14 +14,14 @@ from graphops.arrays import Floats, Ints
 from optim.model.incidence import sums_by_party
 from optim.model.injections import most_payable
 from optim.model.problem import Problem
-from optim.objectives.fewest.open_items import Counting
+from optim.objectives.fewest.open_items import OpenItems
 
 # A sparse block of rows, and their limits.
 _Rows = tuple[Any, Ints | Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Formulation:
     """`matrix @ unpaid <= limit` within bounds, in minor units, with the last period first."""
 
     lower: Ints
@@ -30,35 +30,34 @@ class Model:
     limit: Floats
 
 
-def timeless_model(counting: Counting) -> Model:
-    """Every entity can fund what it pays in all. Any schedule's count is at least this model's."""
+def timeless_model(counting: OpenItems) -> Formulation:
+    """The model that asks only that each party can fund its total. Its count is a lower bound."""
     return _model(counting.least_left, counting.most_needed, _final_rows(counting))
 
 
-def timed_model(counting: Counting) -> Model:
+def timed_model(counting: OpenItems) -> Formulation:
     """Every linear rule of the problem, in fractions of a minor unit."""
     problem = counting.problem
     owed = problem.owed[-1]
-    floor = np.zeros_like(problem.owed) if problem.floor is None else problem.floor
     last = sp.eye_array(len(owed), problem.owed.size)
     rows = [(block @ last, limit) for block, limit in _final_rows(counting)] + _timed_rows(problem)
-    most_unpaid = owed - np.maximum.accumulate(floor)
+    most_unpaid = owed - np.maximum.accumulate(problem.least_paid)
     return _model((owed - most_payable(problem))[::-1].ravel(), most_unpaid[::-1].ravel(), rows)
 
 
-def _model(lower: Ints, upper: Ints, rows: list[_Rows]) -> Model:
+def _model(lower: Ints, upper: Ints, rows: list[_Rows]) -> Formulation:
     matrix = sp.csr_array(sp.vstack([block for block, _ in rows]))
-    return Model(lower, upper, matrix, np.concatenate([np.ravel(side) * 1.0 for _, side in rows]))
+    return Formulation(
+        lower, upper, matrix, np.concatenate([np.ravel(side) * 1.0 for _, side in rows])
+    )
 
 
-def _final_rows(counting: Counting) -> list[_Rows]:
+def _final_rows(counting: OpenItems) -> list[_Rows]:
     problem, network = counting.problem, counting.problem.network
     owes, is_owed = sums_by_party(network)
     rows: list[_Rows] = [(is_owed - owes, -counting.shortfall)]
     if problem.pro_rata_tolerance is not None:
-        share = (
-            problem.owed[-1] / np.maximum(network.by_debtor(problem.owed[-1]), 1)[network.debtor]
-        )
+        share = problem.debt_shares
         stray = sp.eye_array(len(share)) - sp.diags_array(share) @ owes.T @ owes
         tolerance = np.full(len(share), problem.pro_rata_tolerance)
         rows += [(stray, tolerance), (-stray, tolerance)]

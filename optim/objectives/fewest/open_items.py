@@ -14,8 +14,8 @@ _TIGHTENING_ROUNDS = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Counting:
-    """The items are liabilities, or their debtors. One is open while it has a remainder."""
+class OpenItems:
+    """What is counted: debts, or their debtors. An item is open while it has a remainder."""
 
     problem: Problem
     per_entity: bool
@@ -42,7 +42,7 @@ class Counting:
         return self.by_item(self.left(paid)) > 0
 
     def rank(self, paid: Ints) -> tuple[int, int]:
-        """The count and the remainder: less is better."""
+        """The number of open items and the total remainder. A lower rank is better."""
         return int(self.open_items(paid).sum()), int(self.left(paid).sum())
 
     @cached_property
@@ -51,21 +51,19 @@ class Counting:
 
     @cached_property
     def most_left(self) -> Ints:
-        floor = self.problem.floor
-        return np.asarray(self.problem.owed[-1] - (0 if floor is None else floor.max(0, initial=0)))
+        return np.asarray(self.problem.owed[-1] - self.problem.least_paid.max(0, initial=0))
 
     @cached_property
     def shortfall(self) -> Ints:
-        """What each entity would lack if every debt were paid. Negative when it has cash spare."""
-        problem, network = self.problem, self.problem.network
-        net_debt = network.by_debtor(problem.owed[-1]) - network.by_creditor(problem.owed[-1])
+        """What each party would lack if every debt were paid. Negative when it has cash spare."""
+        problem = self.problem
+        net_debt = -problem.network.net_receipts(problem.owed[-1])
         return np.asarray(net_debt + _least_closing_cash(problem) - problem.funds[-1])
 
     @cached_property
     def excess(self) -> Ints:
         """The shortfall when every debt is paid as far as the rules on its pair allow."""
-        network, least = self.problem.network, self.least_left
-        return self.shortfall - network.by_debtor(least) + network.by_creditor(least)
+        return self.shortfall + self.problem.network.net_receipts(self.least_left)
 
     @cached_property
     def most_needed(self) -> Ints:
@@ -96,11 +94,10 @@ class Counting:
 
 
 def _least_closing_cash(problem: Problem) -> Ints:
-    """What the cash minimum and fraction leave to an entity that spends all it may."""
+    """What the cash minimum and fraction leave to a party that spends all it may."""
     cash = np.zeros(problem.network.entity_count, dtype=np.int64)
     for flow in np.diff(problem.funds, axis=0, prepend=0):
         cash = np.maximum(cash + flow, 0)
         cash -= scale_down(cash, *problem.cash_fraction.as_integer_ratio())
-        if problem.min_cash is not None:
-            cash = np.maximum(cash, problem.min_cash)
+        cash = np.maximum(cash, problem.least_cash)
     return cash

@@ -1,19 +1,16 @@
 """Run SCIP so that it reports progress, obeys the deadline and can be stopped."""
 
 import contextlib
-import threading
 from collections.abc import Callable
 
 from pyscipopt.scip import PY_SCIP_EVENTTYPE, Model
 
-from optim.options import REPORT_SECONDS, Effort
-
-_STOP_ATTEMPTS = 10
-_STOP_SECONDS = 0.1
+from optim.native.background import run_in_background
+from optim.options import SolveOptions
 
 
 class Scip:
-    """A silent `model`, and the bounds that its search has reached."""
+    """A SCIP model that prints nothing, and the bounds that its search has reached."""
 
     def __init__(self) -> None:
         self.model = Model()
@@ -29,34 +26,21 @@ class Scip:
 
         self.model.attachEventHandlerCallback(note, [events.BESTSOLFOUND, events.DUALBOUNDIMPROVED])
 
-    def solve(self, effort: Effort, report: Callable[[float, float], None]) -> bool:
+    def solve(self, options: SolveOptions, report: Callable[[float, float], None]) -> bool:
         """Search, telling `report` the best value and the bound. False if SCIP gave up in error."""
         self._bounds[:] = self.model.infinity(), 0.0
-        self.model.setParam("limits/time", min(effort.seconds_left, self.model.infinity()))
-        finished, succeeded = threading.Event(), threading.Event()
+        self.model.setParam("limits/time", min(options.seconds_left, self.model.infinity()))
 
-        def work() -> None:
+        def search(should_stop: object) -> bool:
             # PySCIPOpt raises a plain Exception when rounding errors defeat the simplex method.
             with contextlib.suppress(Exception):
                 self.model.optimizeNogil()
-                succeeded.set()
-            finished.set()
+                return True
+            return False
 
-        report(*self._bounds)
-        threading.Thread(target=work, name="scip", daemon=True).start()
-        try:
-            while not finished.wait(REPORT_SECONDS):
-                report(*self._bounds)
-        finally:
-            self._stop(finished)
-        return succeeded.is_set()
-
-    def _stop(self, finished: threading.Event) -> None:
-        """SCIP looks at the request between steps. A long step is left to end by itself."""
-        for _ in range(_STOP_ATTEMPTS):
-            if finished.is_set():
-                return
-            # The request is refused in the moments between two stages.
+        def interrupt() -> None:
+            # SCIP refuses the request in the moments between two stages.
             with contextlib.suppress(Exception):
                 self.model.interruptSolve()
-            finished.wait(_STOP_SECONDS)
+
+        return run_in_background(search, lambda: report(*self._bounds), interrupt=interrupt)

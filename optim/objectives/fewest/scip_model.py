@@ -9,10 +9,10 @@ import scipy.sparse as sp
 from pyscipopt import Expr, Variable, quicksum
 
 from graphops.arrays import Flags, Ints
-from optim.objectives.fewest.formulations import Model
-from optim.objectives.fewest.open_items import Counting
+from optim.objectives.fewest.formulations import Formulation
+from optim.objectives.fewest.open_items import OpenItems
 from optim.objectives.fewest.scip import Scip
-from optim.options import Effort
+from optim.options import SolveOptions
 
 Report = Callable[[float, float], None]
 
@@ -31,10 +31,10 @@ class Choice:
     timed_out: bool
 
 
-class Program:
-    """Each column is scaled by its upper bound and each row by its largest entry."""
+class ScipModel:
+    """A formulation in SCIP, with columns scaled by their bounds and rows by their entries."""
 
-    def __init__(self, counting: Counting, model: Model) -> None:
+    def __init__(self, counting: OpenItems, model: Formulation) -> None:
         self._counting, self._scip = counting, Scip()
         self._model = scip = self._scip.model
         self._live = np.flatnonzero(model.upper)
@@ -70,30 +70,30 @@ class Program:
             start[variable] = float(left[edges].sum() > hidden)
         self._model.addSol(start)
 
-    def fewest(self, at_least: int, effort: Effort, report: Report) -> Choice:
+    def fewest(self, at_least: int, options: SolveOptions, report: Report) -> Choice:
         count = quicksum(self._open.values())
         self._model.setObjective(count)
         self._model.setParam("limits/primal", at_least + _COUNT_NOISE)
-        if math.isinf(effort.deadline):
+        if math.isinf(options.deadline):
             self._model.setParam("limits/totalnodes", _NODES_WITHOUT_A_DEADLINE)
-        choice = self._solve(effort, report)
+        choice = self._solve(options, report)
         return replace(choice, bound=math.ceil(choice.bound - _COUNT_NOISE))
 
-    def least_left(self, count: int, effort: Effort, report: Report) -> Choice:
-        """The bound is on the remainder, in minor units, with at most `count` items open."""
+    def least_left(self, count: int, options: SolveOptions, report: Report) -> Choice:
+        """Minimise the remainder, with at most `count` items open. Its bound is in minor units."""
         scale = self._scale[: len(self._edges)]
         unit = float(np.median(scale))
         self._model.addCons(quicksum(self._open.values()) <= count)
         self._model.setObjective(quicksum(map(_times, scale / unit, self._unpaid)))
         self._model.resetParam("limits/primal")
         self._model.setParam("limits/totalnodes", _NODES_TO_BREAK_A_TIE)
-        choice = self._solve(effort, report)
+        choice = self._solve(options, report)
         return replace(choice, bound=choice.bound * unit)
 
-    def _solve(self, effort: Effort, report: Report) -> Choice:
+    def _solve(self, options: SolveOptions, report: Report) -> Choice:
         scip = self._model
-        scip.setParam("limits/gap", effort.gap)
-        succeeded, is_open = self._scip.solve(effort, report), None
+        scip.setParam("limits/gap", options.gap)
+        succeeded, is_open = self._scip.solve(options, report), None
         if scip.getNSols():
             best, is_open = scip.getBestSol(), np.zeros(self._counting.size, dtype=bool)
             for item, variable in self._open.items():
@@ -109,7 +109,7 @@ class Program:
         count: Expr = quicksum(self._open[item] for item in items.tolist() if item in self._open)
         return count
 
-    def _add_rows(self, model: Model) -> None:
+    def _add_rows(self, model: Formulation) -> None:
         matrix = sp.csr_array(model.matrix[:, self._live] @ sp.diags_array(self._scale))
         for row in np.flatnonzero(matrix.maximum(0).sum(axis=1) > model.limit):
             entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
@@ -121,15 +121,14 @@ class Program:
                 self._model.addCons(total <= model.limit[row] / largest)
 
     def _add_debtor_rows(self) -> None:
-        """What exact arithmetic knows of each debtor, however small its shortfall."""
-        counting, network = self._counting, self._counting.problem.network
-        first = np.searchsorted(network.debtor, np.arange(network.entity_count + 1))
+        """Require the open items that exact arithmetic proves, however small the shortfall."""
+        counting, first = self._counting, self._counting.problem.network.first_edge
         for debtor in np.flatnonzero(counting.fewest_by_debtor):
             items = np.unique(counting.item[first[debtor] : first[debtor + 1]])
             self._model.addCons(self._count(items) >= int(counting.fewest_by_debtor[debtor]))
 
     def _add_pro_rata_defaults(self, tolerance: int) -> None:
-        """A debtor that leaves more than the tolerance can hide leaves every debt open."""
+        """Require that a debtor who leaves more than the tolerance hides leaves every debt open."""
         problem = self._counting.problem
         debtor, owed = problem.network.debtor[self._edges], problem.owed[-1]
         debts = problem.network.by_debtor(owed)

@@ -8,10 +8,10 @@ from graphops.arrays import Ints
 from graphops.plan import relative_gap
 from optim.objectives.fewest.formulations import timed_model, timeless_model
 from optim.objectives.fewest.incumbent import Incumbent
-from optim.objectives.fewest.open_items import Counting
-from optim.objectives.fewest.scip_model import Choice, Program
+from optim.objectives.fewest.open_items import OpenItems
+from optim.objectives.fewest.scip_model import Choice, ScipModel
 from optim.objectives.fewest.shortfall_flow import bottlenecks
-from optim.options import Effort
+from optim.options import SolveOptions
 
 HEURISTIC = "reweighted l1"
 
@@ -26,16 +26,16 @@ _HEURISTIC_SHARE = 0.5
 _SCIP_SHARE = 0.85
 
 
-class Search:
+class ScipSearch:
     """Improves the incumbent's count and bound, and then its remainder."""
 
-    def __init__(self, counting: Counting, best: Incumbent, effort: Effort) -> None:
-        self._counting, self._best, self._effort = counting, best, effort
+    def __init__(self, counting: OpenItems, best: Incumbent, options: SolveOptions) -> None:
+        self._counting, self._best, self._effort = counting, best, options
         self._cuts: list[Ints] = []
         self.timed_out = False
 
     def run(self) -> str:
-        """Return the name of the last method that it took."""
+        """Search, and return the name of the last method that was used."""
         best, method = self._best, HEURISTIC
         first_look = self._effort.share(_HEURISTIC_SHARE)
         best.reweight(first_look)
@@ -44,9 +44,8 @@ class Search:
             if self._effort.expired or not self._fits(timed):
                 break
             method = "SCIP, timed" if timed else "SCIP, timeless"
-            program = Program(
-                self._counting, (timed_model if timed else timeless_model)(self._counting)
-            )
+            formulate = timed_model if timed else timeless_model
+            program = ScipModel(self._counting, formulate(self._counting))
             for cut in self._cuts:
                 program.require_one_of(cut)
             if not self._lower_count(program, timed):
@@ -65,19 +64,19 @@ class Search:
         largest = _LARGEST_TIMED_TIE if self._is_proven else _LARGEST_TIMED
         return self._counting.problem.owed.size <= largest
 
-    def _lower_count(self, program: Program, timed: bool) -> bool:
-        """False when SCIP met a limit on a choice that can be paid: a harder model cannot help."""
-        best, effort = self._best, self._effort
+    def _lower_count(self, program: ScipModel, timed: bool) -> bool:
+        """Lower the count. False if SCIP met a limit, in which case a harder model cannot help."""
+        best, options = self._best, self._effort
 
         def report(value: float, bound: float) -> None:
             gap = relative_gap(min(value, best.count), max(bound, best.bound))
-            effort.progress("fewest non-cleared", gap)
+            options.progress("fewest non-cleared", gap)
 
         for _ in range(_MOST_CHOICES):
-            if self._is_proven or effort.expired:
+            if self._is_proven or options.expired:
                 break
             program.suggest(best.paid)
-            choice = program.fewest(best.bound, effort.share(_SCIP_SHARE), report)
+            choice = program.fewest(best.bound, options.share(_SCIP_SHARE), report)
             self.timed_out |= choice.timed_out
             best.bound = max(best.bound, min(int(choice.bound), best.count))
             if not self._refuted(program, choice, timed):
@@ -88,26 +87,26 @@ class Search:
         report(best.count, best.bound)
         return True
 
-    def _break_tie(self, program: Program, timed: bool) -> bool:
-        """Whether the remainder is proven least among the schedules with this count."""
-        best, effort = self._best, self._effort
+    def _break_tie(self, program: ScipModel, timed: bool) -> bool:
+        """Lower the remainder at this count, and return whether it is proven least."""
+        best, options = self._best, self._effort
 
         def report(value: float, bound: float) -> None:
-            effort.progress("least remainder", relative_gap(value, bound))
+            options.progress("least remainder", relative_gap(value, bound))
 
         for _ in range(_MOST_CHOICES):
-            if effort.expired:
+            if options.expired:
                 break
             program.suggest(best.paid)
-            choice = program.least_left(best.count, effort.share(_SCIP_SHARE), report)
+            choice = program.least_left(best.count, options.share(_SCIP_SHARE), report)
             if not self._refuted(program, choice, timed):
                 # SCIP and the schedule solver may each use up the gap.
                 reach = math.ceil(choice.bound - _SCIP_TOLERANCE)
-                return relative_gap(best.left, reach) <= 2 * effort.gap + _SCIP_TOLERANCE
+                return relative_gap(best.left, reach) <= 2 * options.gap + _SCIP_TOLERANCE
         return False
 
-    def _refuted(self, program: Program, choice: Choice, timed: bool) -> bool:
-        """Try to pay what the choice clears. If that is impossible, SCIP may choose again."""
+    def _refuted(self, program: ScipModel, choice: Choice, timed: bool) -> bool:
+        """Try to pay what the choice clears. If that is impossible, forbid it and return True."""
         if choice.is_open is None:
             return False
         cuts = bottlenecks(self._counting, choice.is_open, self._effort)
@@ -121,7 +120,7 @@ class Search:
         return bool(cuts)
 
 
-def _timeless_size(counting: Counting) -> int:
+def _timeless_size(counting: OpenItems) -> int:
     uncertain = counting.problem.network.debtor[counting.most_needed > 0]
     if counting.problem.pro_rata_tolerance is None:
         return len(uncertain)

@@ -4,40 +4,36 @@ These flows are exact, so they see the cent that SCIP's tolerance hides.
 """
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from graphops.arrays import Flags, Floats, Ints, sum_by
-from optim.compression.min_cost_flow import Flow, cheapest_flow, cost_limit
-from optim.compression.watch import watch
-from optim.objectives.fewest.open_items import Counting
-from optim.options import Effort
+from optim.compression.min_cost_flow import PricedFlow, cheapest_flow, cost_limit
+from optim.model.components import components
+from optim.objectives.fewest.open_items import OpenItems
+from optim.options import SolveOptions
 
 _COST_STEPS = 10_000
 
 
 def cheapest_remainders(
-    counting: Counting, is_open: Flags, weight: Floats, effort: Effort
+    counting: OpenItems, is_open: Flags, weight: Floats, options: SolveOptions
 ) -> Ints | None:
     """The least weighted remainders on the open items, which must have no `bottlenecks`."""
     steps = min(_COST_STEPS, cost_limit(len(counting.shortfall) + 1))
     cost = np.rint(np.minimum(weight / weight.min(), steps)).astype(np.int64)
     spare = np.maximum(-counting.excess, 0)
-    flow = _pass_on(counting, _room(counting, is_open), cost, spare, effort)
+    flow = _pass_on(counting, _room(counting, is_open), cost, spare, options)
     return counting.least_left + flow.amount[: len(cost)] if flow.found else None
 
 
-def bottlenecks(counting: Counting, is_open: Flags, effort: Effort) -> list[Ints]:
+def bottlenecks(counting: OpenItems, is_open: Flags, options: SolveOptions) -> list[Ints]:
     """Lists of cleared items, one in each of which must be open however long there is to pay.
 
-    Each is what a group of entities owes outsiders, when the group cannot pay all of it.
+    Each is what a group of parties owes outsiders, when the group cannot pay all of it.
     """
     network, room = counting.problem.network, _room(counting, is_open)
-    stuck = _stuck_entities(counting, room, effort)
+    stuck = _stuck_entities(counting, room, options)
     inner = stuck[network.debtor] & stuck[network.creditor]
-    links = (network.debtor[inner], network.creditor[inner])
-    count, label = connected_components(coo_array((np.ones(inner.sum()), links), (len(stuck),) * 2))
-    group = label.astype(np.int64)
+    count, group = components(network.debtor[inner], network.creditor[inner], len(stuck))
     leaving = stuck[network.debtor] & ~inner
     lacking = sum_by(group[stuck], counting.excess[stuck], count)
     lacking -= sum_by(group[network.debtor[leaving]], room[leaving], count)
@@ -48,22 +44,24 @@ def bottlenecks(counting: Counting, is_open: Flags, effort: Effort) -> list[Ints
     ]
 
 
-def _room(counting: Counting, is_open: Flags) -> Ints:
+def _room(counting: OpenItems, is_open: Flags) -> Ints:
     return np.where(is_open[counting.item], counting.most_left - counting.least_left, 0)
 
 
-def _stuck_entities(counting: Counting, room: Ints, effort: Effort) -> Flags:
+def _stuck_entities(counting: OpenItems, room: Ints, options: SolveOptions) -> Flags:
     """The side of a minimum cut that holds the shortfalls which cannot be passed on."""
     exits = np.abs(counting.excess) + (counting.excess > 0)
-    price = _pass_on(counting, room, np.zeros_like(room), exits, effort).price
+    price = _pass_on(counting, room, np.zeros_like(room), exits, options).price
     # No arc with room falls as far as the widest gap between prices, so none crosses it.
     height = price[:-1] - price[-1]
     levels = np.unique(np.clip(np.append(height, [0, 1]), 0, 1))
     return np.asarray(height > levels[np.diff(levels).argmax()])
 
 
-def _pass_on(counting: Counting, room: Ints, cost: Ints, exits: Ints, effort: Effort) -> Flow:
-    """Each entity has an exit to a last node. It costs 1 for those that lack cash themselves."""
+def _pass_on(
+    counting: OpenItems, room: Ints, cost: Ints, exits: Ints, options: SolveOptions
+) -> PricedFlow:
+    """Route the shortfalls to a sink. Leaving through a party that lacks cash itself costs 1."""
     network, lacking = counting.problem.network, np.maximum(counting.excess, 0)
     last = network.entity_count
     return cheapest_flow(
@@ -72,5 +70,5 @@ def _pass_on(counting: Counting, room: Ints, cost: Ints, exits: Ints, effort: Ef
         np.concatenate([room, exits]),
         np.concatenate([cost, lacking > 0]),
         np.append(lacking, -lacking.sum()),
-        watch(effort, "placing shortfalls"),
+        options.keep_going("placing shortfalls"),
     )

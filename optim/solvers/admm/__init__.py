@@ -1,5 +1,5 @@
-"""The schedule by distributed ADMM (§7.6): each entity deals only with its counterparties."""
+"""The schedule by distributed ADMM (§7.6): each party deals only with its counterparties."""
 
-from optim.solvers.admm.coordinator import Agreed, solve_admm
+from optim.solvers.admm.coordinator import AdmmResult, solve_admm
 
-__all__ = ["Agreed", "solve_admm"]
+__all__ = ["AdmmResult", "solve_admm"]

@@ -4,7 +4,7 @@ Each rule has its own copy of the payments that it constrains, and ADMM drives t
 agree. Projecting a copy on one inequality takes a single multiplier, so the copies need no
 storage: each is the agreed payment, shifted by its rule's price over the penalty.
 
-The functions are pure, so that a lost host's rounds can be replayed.
+The functions are pure, so that a lost worker's rounds can be replayed.
 """
 
 from dataclasses import dataclass, replace
@@ -35,7 +35,7 @@ class Values(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """`latest` is the result of the last round, before it was extrapolated into `now`."""
+    """A group's iterate. `latest` is the last round's result, and `now` its extrapolation."""
 
     now: Values
     anchor: Values
@@ -46,7 +46,7 @@ class State:
     age: int
 
 
-class Report(NamedTuple):
+class Residuals(NamedTuple):
     """By agent: its residuals, and how far its payments and prices moved since the restart."""
 
     primal_residual: Floats
@@ -88,9 +88,9 @@ class Agents:
         latest = state.latest._replace(spending=spending, closing=closing)
         return replace(state, latest=latest, proposal=proposal)
 
-    def mail(self, state: State, host: int) -> Floats:
-        """The proposals for the counterparties on one host: all that leaves an agent."""
-        return state.proposal[self.group.outgoing[host]]
+    def mail(self, state: State, worker: int) -> Floats:
+        """The proposals for the counterparties on one worker: all that leaves an agent."""
+        return state.proposal[self.group.outgoing[worker]]
 
     def agree(self, state: State, *mail: Floats) -> State:
         """Meet the counterparty halfway, within the rules of the liability.
@@ -116,8 +116,8 @@ class Agents:
     def turn(self, state: State, *mail: Floats) -> State:
         return self.propose(self.agree(state, *mail))
 
-    def report(self, state: State) -> Report:
-        """The primal residual is in money, and the dual residual in cost."""
+    def report(self, state: State) -> Residuals:
+        """Each agent's residuals: the primal one in money, and the dual one in cost."""
         steps, penalty, amount = self._steps, state.penalty, self.group.ceiling[:, -1:]
         last, moved = (
             [new - old for new, old in zip(state.latest, start, strict=True)]
@@ -125,7 +125,7 @@ class Agents:
         )
         gaps = Values(*(abs(change) / step for change, step in zip(last, steps, strict=True)))
         far = Values(*(change**2 / step for change, step in zip(moved, steps, strict=True)))
-        return Report(
+        return Residuals(
             primal_residual=self._over_prices(gaps) / penalty,
             dual_residual=self._debts @ (gaps.paid * amount).sum(1) * penalty,
             payments_moved=self._debts @ far.paid.sum(1),
@@ -155,6 +155,7 @@ class Agents:
 
     @cached_property
     def _side(self) -> Ints:
+        """Each end's row in a table of the agents' prices of receiving, then of paying."""
         return self.group.agent + len(self.group.funds) * self.group.owes
 
     @cached_property

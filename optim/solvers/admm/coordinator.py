@@ -6,18 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from graphops.errors import InputError
+from optim.model.payment_bounds import checked_limits, has_hard_rules
 from optim.model.problem import NoScheduleError, Problem, Relaxed
-from optim.options import Effort
-from optim.parallel import InProcess
+from optim.options import SolveOptions
 from optim.solvers.admm.agents import SIZE_EXPONENT, Values
 from optim.solvers.admm.groups import make_groups
 from optim.solvers.admm.rounds import Rounds
 from optim.solvers.first_order.bound import cash_prices, lower_bound, proves_infeasible
-from optim.solvers.first_order.feasible_plan import follow
-from optim.solvers.first_order.limits import has_hard_rules, limits_of
+from optim.solvers.first_order.feasible_plan import feasible_plan
 from optim.solvers.first_order.pdhg import EPOCH_SHARE, Point, rebalanced
-from optim.solvers.first_order.scaled_problem import Model, build_model, graph_of
-from optim.solvers.first_order.thread_pool import Team, team_for
+from optim.solvers.first_order.scaled_problem import ScaledProblem, graph_of, scale_problem
+from optim.solvers.first_order.thread_pool import KernelPool, pool_for
 from optim.solvers.first_order.warm_start import origin
 
 MAX_ROUNDS = 20_000
@@ -25,12 +24,13 @@ MAX_ROUNDS = 20_000
 _STRIDE = 20
 _FIRST_BALANCE = 4.0
 _SMALLEST_RESIDUAL = 1e-9
+# The round from which to look, ever more rarely, for a proof that no schedule exists.
 _FIRST_DOUBT = 200.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Agreed(Relaxed):
-    """The residuals are relative to all that is owed, and to its cost for one period."""
+class AdmmResult(Relaxed):
+    """ADMM's result. Its residuals are relative to all that is owed, and to a period's cost."""
 
     rounds: int
     primal_residual: float
@@ -44,18 +44,18 @@ class Agreed(Relaxed):
         )
 
 
-def solve_admm(problem: Problem, effort: Effort) -> Agreed:
+def solve_admm(problem: Problem, options: SolveOptions) -> AdmmResult:
     """Run rounds until both residuals are within the gap, or time or the rounds run out."""
     _refuse_unsupported(problem)
-    limits, hosts = limits_of(problem), effort.hosts or InProcess()
-    model = build_model(problem, limits, graph_of(problem), problem.periods)
-    rounds = Rounds(make_groups(problem, limits, hosts.host_count), hosts)
-    with team_for(model.graph) as team:
-        primal, dual = _negotiate(model, team, rounds, effort)
+    limits, workers = checked_limits(problem), options.workers
+    model = scale_problem(problem, limits, graph_of(problem), problem.periods)
+    rounds = Rounds(make_groups(problem, limits, workers.worker_count), workers)
+    with pool_for(model.graph) as pool:
+        primal, dual = _negotiate(model, pool, rounds, options)
         point = _point(model, rounds.result())
-        bound = lower_bound(model, team, point)
-    return Agreed(
-        follow(model, point.paid, point.injected).paid,
+        bound = lower_bound(model, pool, point)
+    return AdmmResult(
+        feasible_plan(model, point.paid, point.injected).paid,
         None,
         bound,
         cash_prices(model, point),
@@ -70,8 +70,10 @@ def _refuse_unsupported(problem: Problem) -> None:
         f"the cost {term.key}" if hasattr(term, "key") else f"the term {type(term).__name__}"
         for term in problem.terms
     ]
-    refused += ["the rule pro_rata"] * (problem.pro_rata_tolerance is not None)
-    refused += ["a bailout"] * (problem.bailout_budget > 0)
+    if problem.pro_rata_tolerance is not None:
+        refused.append("the rule pro_rata")
+    if problem.bailout_budget:
+        refused.append("a bailout")
     if refused:
         raise InputError(
             f"The solver admm does not take {' or '.join(refused)}. It takes the costs liability, "
@@ -80,22 +82,24 @@ def _refuse_unsupported(problem: Problem) -> None:
         )
 
 
-def _negotiate(model: Model, team: Team, rounds: Rounds, effort: Effort) -> tuple[float, float]:
-    """Return the last primal and dual residuals."""
+def _negotiate(
+    model: ScaledProblem, pool: KernelPool, rounds: Rounds, options: SolveOptions
+) -> tuple[float, float]:
+    """Run rounds until it is time to stop, and return the last primal and dual residuals."""
     # Only orders of magnitude reach the agents, through the penalty.
     unit_penalty = 2.0 ** round(math.log2(model.reward * model.money ** (SIZE_EXPONENT - 1)))
-    tolerance = max(effort.gap, _SMALLEST_RESIDUAL)
+    tolerance = max(options.gap, _SMALLEST_RESIDUAL)
     balance, restarted_at, doubt_at = _FIRST_BALANCE, 0, _FIRST_DOUBT
     rounds.restart(balance * unit_penalty)
     while True:
         report = rounds.run(_STRIDE)
         primal = float(report.primal_residual.sum()) / model.volume
         dual = float(report.dual_residual.sum()) / (model.volume * model.reward)
-        effort.progress("schedule", min(max(primal, dual), 1.0))
-        if max(primal, dual) <= tolerance or effort.expired or rounds.count >= MAX_ROUNDS:
+        options.progress("schedule", min(max(primal, dual), 1.0))
+        if max(primal, dual) <= tolerance or options.expired or rounds.count >= MAX_ROUNDS:
             return primal, dual
         if rounds.count >= doubt_at and has_hard_rules(model.problem):
-            if proves_infeasible(model, team, _point(model, rounds.result())):
+            if proves_infeasible(model, pool, _point(model, rounds.result())):
                 raise NoScheduleError("No schedule meets the rules.")
             doubt_at *= 1.5
         if rounds.count - restarted_at >= EPOCH_SHARE * rounds.count:
@@ -105,7 +109,7 @@ def _negotiate(model: Model, team: Team, rounds: Rounds, effort: Effort) -> tupl
             rounds.restart(balance * unit_penalty)
 
 
-def _point(model: Model, values: Values) -> Point:
+def _point(model: ScaledProblem, values: Values) -> Point:
     """The agents' result in the units of the central bound."""
     point, periods = origin(model, np.float64), model.horizon
     point.paid[:, :periods] = values.paid / model.money

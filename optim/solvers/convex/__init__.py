@@ -3,23 +3,21 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from optim.model.injections import injected_total, least_injections
 from optim.model.problem import NoScheduleError, Problem, Relaxed
-from optim.options import Effort
-
-if TYPE_CHECKING:
-    from optim.solvers.convex.model import Model
+from optim.native.background import StalledError
+from optim.options import SolveOptions
+from optim.solvers.first_order import solve_first_order
 
 # Rounding a remainder and its debtor's total moves it less than this from its pro-rata share.
 _PRO_RATA_ROOM_MINOR = 2
-_RESERVE_SHARE = 0.2
+_FALLBACK_TIME_SHARE = 0.2
 
 
-def solve_convex(problem: Problem, effort: Effort) -> Relaxed:
+def solve_convex(problem: Problem, options: SolveOptions) -> Relaxed:
     """Solve with HiGHS when the problem is linear, and else with Clarabel.
 
     When time runs out, the result is the best point at hand, with a bound that still holds.
@@ -28,40 +26,38 @@ def solve_convex(problem: Problem, effort: Effort) -> Relaxed:
         return _without_edges(problem)
     if problem.floor is not None and (problem.floor > problem.most_paid).any():
         raise NoScheduleError("More must be paid than may be.")
-    from optim.solvers.convex.model import Model
-
-    reserve = _reserve(problem, effort)
+    fallback = _fallback(problem, options)
     tolerance = problem.pro_rata_tolerance or 0
     try:
-        return _solve(Model.of(problem, max(tolerance - _PRO_RATA_ROOM_MINOR, 0)), reserve, effort)
+        return _solve(problem, max(tolerance - _PRO_RATA_ROOM_MINOR, 0), fallback, options)
     except NoScheduleError:
         if not tolerance:
             raise
-    return _solve(Model.of(problem, tolerance), reserve, effort)
+    return _solve(problem, tolerance, fallback, options)
 
 
-def _reserve(problem: Problem, effort: Effort) -> Relaxed:
+def _fallback(problem: Problem, options: SolveOptions) -> Relaxed:
     """What to fall back on when time runs out: if there is a limit, the linear costs' optimum."""
-    if problem.terms and math.isfinite(effort.deadline):
-        from optim.solvers.first_order import solve_first_order
-
-        return solve_first_order(replace(problem, terms=()), effort.share(_RESERVE_SHARE))
+    if problem.terms and math.isfinite(options.deadline):
+        return solve_first_order(replace(problem, terms=()), options.share(_FALLBACK_TIME_SHARE))
     return Relaxed(np.zeros(problem.owed.shape), None, -math.inf)
 
 
-def _solve(model: "Model", reserve: Relaxed, effort: Effort) -> Relaxed:
-    from optim.solvers.convex.backends import StalledError, solve_conic, solve_linear
+def _solve(problem: Problem, band: int, fallback: Relaxed, options: SolveOptions) -> Relaxed:
+    from optim.solvers.convex.backends import solve_conic, solve_linear
+    from optim.solvers.convex.program import ConvexProgram
 
+    model = ConvexProgram.of(problem, band)
     solve = solve_linear if model.program.is_lp() else solve_conic
     known = model.bound_without_cash()
     if model.costs_only_add:
-        known = max(known, reserve.lower_bound)
+        known = max(known, fallback.lower_bound)
     with suppress(StalledError):
-        relaxed = model.relaxed(solve(model.program, effort))
+        relaxed = model.relaxed(solve(model.program, options))
         # A solver that was stopped before it bettered the bound is far from a useful point.
-        if not effort.expired or relaxed.lower_bound > known:
+        if not options.expired or relaxed.lower_bound > known:
             return relaxed
-    return replace(reserve, lower_bound=known, cash_prices=None)
+    return replace(fallback, lower_bound=known, cash_prices=None)
 
 
 def _without_edges(problem: Problem) -> Relaxed:

@@ -5,12 +5,10 @@ Each function leaves the solution in the program's variables and returns the bou
 """
 
 import math
-import threading
-import time
 from collections.abc import Callable
-from concurrent.futures import Future, wait
+from functools import partial
 from types import SimpleNamespace
-from typing import Any, TypeVar
+from typing import Any
 
 import clarabel
 import cvxpy as cp
@@ -22,12 +20,12 @@ from scipy import sparse
 from graphops.arrays import Floats
 from graphops.errors import ClearingError, InputError
 from optim.model.problem import NoScheduleError
-from optim.options import Effort
+from optim.native.background import run_in_background
+from optim.native.highs import run_highs
+from optim.options import SolveOptions
 
-_Result = TypeVar("_Result")
 _Data = dict[str, Any]
 
-_GRACE_SECONDS = 3
 _DUAL_TOLERANCE = 1e-7
 _CONIC_TOLERANCE = 1e-10
 # On larger programs the interior-point method, with crossover to a vertex, is steadier.
@@ -38,22 +36,21 @@ _NO_SCHEDULE = "No schedule meets the rules."
 _UNBOUNDED = "The cost has no minimum: a term's own variable needs a bound."
 
 
-class StalledError(Exception):
-    """Time ran out in the middle of an iteration, so the solver has no point to give."""
-
-
-def solve_linear(program: cp.Problem, effort: Effort) -> float:
+def solve_linear(program: cp.Problem, options: SolveOptions) -> float:
     data, chain, inverse = program.get_problem_data(cp.HIGHS)
     unit = _typical(data["c"])
-    cost, (lower, upper) = data["c"] / unit, _column_bounds(data)
-    highs = _supervised(lambda stopped: _run_highs(data, cost, stopped), effort)
+    cost, lower, upper = data["c"] / unit, data["lower_bounds"], data["upper_bounds"]
+    report = partial(options.progress, "schedule", None)
+    highs = run_in_background(partial(_run_highs, data, cost), report, options.deadline)
     status = highs.getModelStatus().name
     if status in _HAS_NONE:
         raise NoScheduleError(_NO_SCHEDULE)
     if status == "kUnbounded":
         raise InputError(_UNBOUNDED)
     if status not in _HAS_POINT:
-        raise _failure("HiGHS", status)
+        raise ClearingError(
+            f"HiGHS failed ({status}). Amounts or weights of very different sizes can cause this."
+        )
     found = highs.getSolution()
     point = np.clip(_or_zeros(found.col_value, len(cost)), lower, upper)
     duals = -_or_zeros(found.row_dual, len(data["b"]))
@@ -73,13 +70,14 @@ def solve_linear(program: cp.Problem, effort: Effort) -> float:
     return float(unit * (reduced @ best - data["b"] @ duals) + inverse[-1]["offset"])
 
 
-def solve_conic(program: cp.Problem, effort: Effort) -> float:
+def solve_conic(program: cp.Problem, options: SolveOptions) -> float:
     data, chain, inverse = program.get_problem_data(cp.CLARABEL, solver_opts={})
     size = len(data["c"])
     squares = data.get("P", sparse.csc_array((size, size)))
     unit = _typical(np.r_[data["c"], squares.diagonal()])
     cost, squares = data["c"] / unit, squares / unit
-    found = _supervised(lambda stopped: _run_clarabel(data, squares, cost, stopped), effort)
+    report = partial(options.progress, "schedule", None)
+    found = run_in_background(partial(_run_clarabel, data, squares, cost), report, options.deadline)
     status = str(found.status)
     if status in ("PrimalInfeasible", "AlmostPrimalInfeasible"):
         raise NoScheduleError(_NO_SCHEDULE)
@@ -101,23 +99,11 @@ def solve_conic(program: cp.Problem, effort: Effort) -> float:
 
 
 def _run_highs(data: _Data, cost: Floats, stopped: Callable[[], bool]) -> highspy.Highs:
-    matrix, limits = data["A"].tocsc(), data["b"]
-    model = highspy.HighsLp()
-    model.num_row_, model.num_col_ = matrix.shape
-    model.col_cost_ = cost
-    model.col_lower_, model.col_upper_ = _column_bounds(data)
-    model.row_lower_ = np.where(np.arange(len(limits)) < data["dims"].zero, limits, -np.inf)
-    model.row_upper_ = limits
-    model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
-    model.a_matrix_.value_ = matrix.data
-    highs = highspy.Highs()
-    highs.silent()
-    for interrupt in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
-        interrupt.subscribe(lambda event: event.interrupt(stopped()))
-    highs.passModel(model)
+    is_equality = np.arange(len(data["b"])) < data["dims"].zero
+    rows = np.where(is_equality, data["b"], -np.inf), data["b"]
+    columns = data["lower_bounds"], data["upper_bounds"]
     for method in ("ipx", "simplex") if len(cost) > _MOST_SIMPLEX_COLUMNS else ("simplex",):
-        highs.setOptionValue("solver", method)
-        highs.run()
+        highs = run_highs(cost, data["A"], rows, columns, stopped, solver=method)
         if highs.getModelStatus().name in (*_HAS_POINT, *_HAS_NONE):
             break
     return highs
@@ -137,36 +123,6 @@ def _run_clarabel(data: _Data, squares: Any, cost: Floats, stopped: Callable[[],
     return solver.solve()
 
 
-def _supervised(run: Callable[[Callable[[], bool]], _Result], effort: Effort) -> _Result:
-    """Run a solver in a thread, so that this one can report progress and be interrupted.
-
-    A solver stops only between iterations. One that is slow to do so is left to end by itself.
-    """
-    abandoned = threading.Event()
-    outcome: Future[_Result] = Future()
-
-    def work() -> None:
-        try:
-            outcome.set_result(run(lambda: abandoned.is_set() or effort.expired))
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=work, daemon=True).start()
-    give_up = max(effort.deadline, time.monotonic()) + _GRACE_SECONDS
-    try:
-        while not wait([outcome], timeout=1).done:
-            effort.progress("schedule", None)
-            if time.monotonic() > give_up:
-                raise StalledError
-    finally:
-        abandoned.set()
-    return outcome.result()
-
-
-def _column_bounds(data: _Data) -> tuple[Floats, Floats]:
-    return data["lower_bounds"], data["upper_bounds"]
-
-
 def _typical(coefficients: Floats) -> float:
     """The size by which to divide the objective, so that tolerances mean the same at any scale."""
     sizes = np.abs(coefficients[coefficients != 0])
@@ -174,11 +130,5 @@ def _typical(coefficients: Floats) -> float:
 
 
 def _or_zeros(values: list[float], size: int) -> Floats:
-    """A solver that is stopped early may have no point yet."""
+    """The solver's values, or zeros if it was stopped before it had any."""
     return np.nan_to_num(values) if len(values) == size else np.zeros(size)
-
-
-def _failure(solver: str, status: str) -> ClearingError:
-    return ClearingError(
-        f"{solver} failed ({status}). Amounts or weights of very different sizes can cause this."
-    )

@@ -7,75 +7,74 @@ No schedule can gain more than those choices do.
 import numpy as np
 
 from graphops.arrays import Floats
+from optim.native.simd import LOOKAHEAD, Table, kernel, prefetch
 from optim.solvers.first_order.kernels import to_edge_prices
 from optim.solvers.first_order.pdhg import Point
-from optim.solvers.first_order.scaled_problem import Data, Graph, Lanes, Model
-from optim.solvers.first_order.side_rules import debt_shares, final_reward
-from optim.solvers.first_order.simd import LOOKAHEAD, Table, kernel, prefetch
-from optim.solvers.first_order.thread_pool import Team
+from optim.solvers.first_order.scaled_problem import Graph, Lanes, ScaledData, ScaledProblem
+from optim.solvers.first_order.side_rules import final_reward
+from optim.solvers.first_order.thread_pool import KernelPool
 
 # Allowed for rounding, relative to the size of the terms that were added up.
 _ROUNDING = 1e-14
 
 
-def lower_bound(model: Model, team: Team, point: Point) -> float:
+def lower_bound(model: ScaledProblem, pool: KernelPool, point: Point) -> float:
     """A cost that no schedule is below."""
     problem = model.problem
-    gain = _most_gain(model, team, point, rewarded=True) * model.money * model.reward
+    gain = _most_gain(model, pool, point, rewarded=True) * model.money * model.reward
     unpaid = model.unpaid_cost
     return max(unpaid - gain / problem.network.unit - _ROUNDING * unpaid, 0.0)
 
 
-def proves_infeasible(model: Model, team: Team, ray: Point) -> bool:
-    """Without rewards, a schedule that met the rules would gain at least 0 (Farkas)."""
-    return _most_gain(model, team, ray, rewarded=False) < 0
+def proves_infeasible(model: ScaledProblem, pool: KernelPool, ray: Point) -> bool:
+    """Whether the prices prove that no schedule exists (Farkas): any would gain at least 0."""
+    return _most_gain(model, pool, ray, rewarded=False) < 0
 
 
-def cash_prices(model: Model, point: Point) -> Floats:
-    """The worth of each entity's funds by period, in the problem's own weights."""
+def cash_prices(model: ScaledProblem, point: Point) -> Floats:
+    """The worth of each party's funds by period, in the problem's own weights."""
     return model.unfold(_funds_prices(model, point)).T * model.reward
 
 
-def _funds_prices(model: Model, point: Point) -> Floats:
+def _funds_prices(model: ScaledProblem, point: Point) -> Floats:
     prices: Floats = np.maximum(point.spending, 0) * model.lanes.spendable
     return prices + np.maximum(point.closing, 0) if len(point.closing) else prices
 
 
-def _most_gain(model: Model, team: Team, point: Point, rewarded: bool) -> float:
+def _most_gain(model: ScaledProblem, pool: KernelPool, point: Point, rewarded: bool) -> float:
+    """The most that any schedule gains at these prices, with or without the problem's rewards."""
     problem, data = model.problem, model.data
     lanes = model.lanes
     if not rewarded:
         lanes = lanes._replace(reward=0 * lanes.reward, lateness=0 * lanes.lateness)
     worth = _funds_prices(model, point)
     pay = np.maximum(point.spending, 0, dtype=float)
-    receive = (
-        np.maximum(point.closing, 0, dtype=float) if len(point.closing) else np.zeros_like(pay)
-    )
-    terms = [np.einsum("ij,ij->i", worth, data.funds)]
+    receive, terms = np.zeros_like(pay), [np.einsum("ij,ij->i", worth, data.funds)]
     if len(point.closing):
+        receive = np.maximum(point.closing, 0, dtype=float)
         terms.append(-receive.sum(1) * data.min_cash)
     if problem.bailout_budget:
         terms.append(_injection_gains(model, worth.sum(1), rewarded))
     final = np.zeros(0)
     if problem.pro_rata_tolerance is not None:
         prices = point.pro_rata.astype(float)
-        final = final_reward(model, debt_shares(model), prices)
+        final = final_reward(model, prices)
         terms.append(np.abs(prices) * (problem.pro_rata_tolerance / model.money))
     gains, sizes = np.empty((2, len(data.amount)))
-    team.on_entities(price_edges, lanes, pay, receive)
-    team.on_edges(
+    pool.on_entities(price_edges, lanes, pay, receive)
+    pool.on_edges(
         _edge_gains, model.graph, lanes, data, pay, receive, final, point.pace, gains, sizes
     )
     size = sizes.sum() + sum(np.abs(term).sum() for term in terms)
     return float(gains.sum() + sum(term.sum() for term in terms) + _ROUNDING * size)
 
 
-def _injection_gains(model: Model, worth: Floats, rewarded: bool) -> Floats:
+def _injection_gains(model: ScaledProblem, worth: Floats, rewarded: bool) -> Floats:
     """Spend the budget where cash is worth the most above its price."""
-    profit = worth - rewarded * model.problem.bailout_price / model.reward
+    profit = worth - model.problem.bailout_price / model.reward if rewarded else worth
     order = np.flatnonzero(profit > 0)
     order = order[np.argsort(-profit[order], kind="stable")]
-    most = model.limits.most_injected[order]
+    most = model.most_injected[order]
     left = float(model.problem.bailout_budget) - (most.cumsum() - most)
     gains: Floats = profit[order] * left.clip(0, most) / model.money
     return gains
@@ -93,7 +92,7 @@ def _edge_gains(
     stop: int,
     graph: Graph,
     lanes: Lanes,
-    data: Data,
+    data: ScaledData,
     pay: Floats,
     receive: Floats,
     final: Floats,

@@ -4,19 +4,20 @@ import time
 
 import numpy as np
 
+from optim.model.payment_bounds import checked_limits
 from optim.model.problem import NoScheduleError, Problem, Relaxed
-from optim.options import REPORT_SECONDS, Effort
+from optim.native.simd import LANES
+from optim.options import REPORT_SECONDS, SolveOptions
 from optim.solvers.first_order.bound import cash_prices, lower_bound, proves_infeasible
-from optim.solvers.first_order.feasible_plan import Followed, follow, tail_cost
-from optim.solvers.first_order.limits import limits_of
+from optim.solvers.first_order.feasible_plan import FeasiblePlan, feasible_plan, tail_cost
 from optim.solvers.first_order.pdhg import Iteration
-from optim.solvers.first_order.scaled_problem import Graph, build_model, shortest_horizon
-from optim.solvers.first_order.simd import LANES
-from optim.solvers.first_order.thread_pool import Team
+from optim.solvers.first_order.scaled_problem import Graph, scale_problem, shortest_horizon
+from optim.solvers.first_order.thread_pool import KernelPool
 from optim.solvers.first_order.warm_start import cold_start, warm_horizon, warm_start, widened
 
 MAX_ITERATIONS = 50_000
 
+# Iterations between two looks at the clock, and before the first look at the gap.
 _STRIDE = 10
 _FIRST_REVIEW = 40
 _FIRST_BALANCE = 14.0
@@ -27,30 +28,35 @@ _SMALLEST_GAP = 1e-9
 _VIOLATION_PER_GAP = 0.1
 # The gap tends to fall about as fast as this power of the iteration count.
 _CONVERGENCE_ORDER = 4
-# Float32 is given up at this gap, or after this many iterations.
+# The iteration moves from float32 to float64 at this gap, or after this many iterations.
 _SINGLE_GAP = 1e-5
 _SINGLE_ITERATIONS = 2000
-# The tail is opened up when it causes this share of the error, or after so long per lane.
+# The lanes double when the tail causes this share of the error, or after so many steps per lane.
 _TAIL_SHARE = 0.1
 _ITERATIONS_PER_LANE = 200
 
 
-class Search:
-    """Keeps the best plan and the best bound seen so far."""
+class Driver:
+    """Runs the iteration, and keeps the best plan and the best bound seen so far."""
 
     def __init__(
-        self, problem: Problem, graph: Graph, team: Team, effort: Effort, warm: Relaxed | None
+        self,
+        problem: Problem,
+        graph: Graph,
+        pool: KernelPool,
+        options: SolveOptions,
+        warm: Relaxed | None,
     ) -> None:
-        limits = limits_of(problem)
+        limits = checked_limits(problem)
         lanes = max(shortest_horizon(problem, limits), warm_horizon(warm) if warm else 0, LANES)
-        model = build_model(problem, limits, graph, lanes)
+        model = scale_problem(problem, limits, graph, lanes)
         start = warm_start(model, warm) if warm else cold_start(model)
         balance = _WARM_BALANCE if warm else _FIRST_BALANCE
-        self.iteration = Iteration(model, team, start, np.float32, balance)
+        self.iteration = Iteration(model, pool, start, np.float32, balance)
         self.steps = 0
-        self._team, self._effort = team, effort
+        self._pool, self._effort = pool, options
         self._review_at = _STRIDE if warm else _FIRST_REVIEW
-        self._target = max(_SHARE_OF_GAP * effort.gap, _SMALLEST_GAP)
+        self._target = max(_SHARE_OF_GAP * options.gap, _SMALLEST_GAP)
         self._bound = 0.0
         self._gap: float | None = None
 
@@ -67,7 +73,7 @@ class Search:
                 prices = cash_prices(self.iteration.model, self.iteration.latest)
                 return Relaxed(best.paid, best.injected, self._bound, prices)
             self._adapt(plan, error)
-            del plan
+            del plan  # It is as large as the iterate.
             growth = min(max((error / self._target) ** (1 / _CONVERGENCE_ORDER), 1.1), 2)
             self._review_at = max(int(self.steps * growth), self.steps + _STRIDE)
 
@@ -81,19 +87,19 @@ class Search:
                 self._effort.progress("schedule", self._gap)
                 reported = time.monotonic()
 
-    def _review(self) -> Followed:
+    def _review(self) -> FeasiblePlan:
         """Raise the bound, and return the plan that follows the current point."""
         model, point = self.iteration.model, self.iteration.latest
-        self._bound = max(self._bound, lower_bound(model, self._team, point))
-        plan = follow(model, point.paid, point.injected)
+        self._bound = max(self._bound, lower_bound(model, self._pool, point))
+        plan = feasible_plan(model, point.paid, point.injected)
         if plan.violation and (
-            proves_infeasible(model, self._team, point)
-            or proves_infeasible(model, self._team, self.iteration.drift())
+            proves_infeasible(model, self._pool, point)
+            or proves_infeasible(model, self._pool, self.iteration.drift())
         ):
             raise NoScheduleError("No schedule meets the rules.")
         return plan
 
-    def _error(self, plan: Followed) -> float:
+    def _error(self, plan: FeasiblePlan) -> float:
         """The gap, or the violation on the same scale if that is worse."""
         model = self.iteration.model
         # A cost of next to nothing has no relative gap, so a millionth of a mean debt stands in.
@@ -101,7 +107,7 @@ class Search:
         gap = abs(plan.cost - self._bound) / max(plan.cost, self._bound, negligible)
         return max(gap, plan.violation / _VIOLATION_PER_GAP)
 
-    def _adapt(self, plan: Followed, error: float) -> None:
+    def _adapt(self, plan: FeasiblePlan, error: float) -> None:
         """Move on to a wider model or to float64, if the present one cannot close the gap."""
         model, point = self.iteration.model, self.iteration.latest
         dtype = point.paid.dtype
@@ -111,7 +117,7 @@ class Search:
             self.steps >= _ITERATIONS_PER_LANE * model.horizon
             or tail_cost(model, point.paid, plan) > _TAIL_SHARE * error * plan.cost
         ):
-            wider = build_model(model.problem, model.limits, model.graph, 2 * model.width)
+            wider = scale_problem(model.problem, model.limits, model.graph, 2 * model.width)
             model, point = wider, widened(point, model, wider)
         if model is not self.iteration.model or dtype != point.paid.dtype:
-            self.iteration = Iteration(model, self._team, point, dtype, self.iteration.balance)
+            self.iteration = Iteration(model, self._pool, point, dtype, self.iteration.balance)

@@ -1,6 +1,6 @@
 """From an iterate, which overdraws a little, to a plan that stays within cash.
 
-The plan follows the iterate period by period. An entity that is short scales its payments down,
+The plan follows the iterate period by period. A party that is short scales its payments down,
 and catches up when it can.
 """
 
@@ -9,18 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from graphops.arrays import Floats, Ints
-from optim.solvers.first_order.limits import has_hard_rules
-from optim.solvers.first_order.scaled_problem import Graph, Model
-from optim.solvers.first_order.side_rules import debt_shares, off_share
-from optim.solvers.first_order.simd import Table, kernel
+from optim.model.payment_bounds import has_hard_rules
+from optim.native.simd import Table, kernel
+from optim.solvers.first_order.scaled_problem import Graph, ScaledProblem
+from optim.solvers.first_order.side_rules import off_share
 
 # In the tail, a period that pays less than this share of all debts is the last.
 _STANDSTILL = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
-class Followed:
-    """`violation` is by how much it breaks the other rules, as a share of all that is owed."""
+class FeasiblePlan:
+    """A plan within cash. It misses the other rules by `violation`, as a share of all debts."""
 
     paid: Floats
     injected: Floats | None
@@ -28,14 +28,13 @@ class Followed:
     violation: float
 
 
-def follow(model: Model, wanted: Table, allowance: Table) -> Followed:
-    """Follow scaled cumulative payments, injecting what is needed of each entity's allowance."""
+def feasible_plan(model: ScaledProblem, wanted: Table, allowance: Table) -> FeasiblePlan:
+    """Follow scaled cumulative payments, injecting what is needed of each party's allowance."""
     problem, limits = model.problem, model.limits
     size, hard = problem.network.entity_count, has_hard_rules(problem)
     paid = _targets(model, wanted)
     allowed = _within_budget(model, allowance)
     injected = np.zeros((problem.periods, size)) if problem.bailout_budget else None
-    min_cash = 0 if problem.min_cash is None else problem.min_cash
     net, lack, violation = np.zeros(size), np.zeros(size), 0.0
     volume = model.volume
     for row in range(problem.periods):
@@ -43,7 +42,7 @@ def follow(model: Model, wanted: Table, allowance: Table) -> Followed:
         spent = pay_period(model, paid, row, opening + allowed, net)
         if hard or injected is not None:
             lack = np.maximum(lack, spent / float(problem.cash_fraction) - opening)
-            lack = np.maximum(lack, min_cash - problem.funds[row] - net)
+            lack = np.maximum(lack, problem.least_cash - problem.funds[row] - net)
         if injected is not None:
             injected[row] = np.minimum(lack, allowed)
         if problem.floor is not None:
@@ -55,12 +54,12 @@ def follow(model: Model, wanted: Table, allowance: Table) -> Followed:
             break
     violation += np.maximum(lack - allowed, 0).sum() if hard else 0
     if problem.pro_rata_tolerance is not None:
-        distance = np.abs(off_share(model, debt_shares(model), paid[-1]))
+        distance = np.abs(off_share(model, paid[-1]))
         violation += np.maximum(distance - problem.pro_rata_tolerance, 0).sum()
-    return Followed(paid, injected, problem.linear_cost(paid, injected), violation / volume)
+    return FeasiblePlan(paid, injected, problem.linear_cost(paid, injected), violation / volume)
 
 
-def tail_cost(model: Model, wanted: Table, plan: Followed) -> float:
+def tail_cost(model: ScaledProblem, wanted: Table, plan: FeasiblePlan) -> float:
     """The cost of the plan's lag behind payments that the tail alone makes at once."""
     problem, tail = model.problem, model.horizon - 1
     moving = np.flatnonzero(wanted[:, tail] > wanted[:, tail - 1])
@@ -71,16 +70,16 @@ def tail_cost(model: Model, wanted: Table, plan: Followed) -> float:
     return float(cost / problem.network.unit)
 
 
-def pay_period(model: Model, paid: Floats, row: int, cash: Floats, net: Floats) -> Floats:
+def pay_period(model: ScaledProblem, paid: Floats, row: int, cash: Floats, net: Floats) -> Floats:
     """Cut `paid[row]` down to what can be paid, update `net` receipts, and return each outlay."""
     spent = cash * float(model.problem.cash_fraction)
     before = paid[row - 1] if row else np.zeros(paid.shape[1])
-    ceiling, largest = _frozen(model.limits.ceiling[row]), _frozen(model.limits.largest)
+    ceiling, largest = _frozen(model.limits.ceiling[row]), _frozen(model.limits.step)
     _pay(model.graph, ceiling, largest, before, paid[row], spent, net)
     return spent
 
 
-def _targets(model: Model, wanted: Table) -> Floats:
+def _targets(model: ScaledProblem, wanted: Table) -> Floats:
     horizon, targets = model.horizon, np.empty(model.limits.ceiling.shape)
     # Stretching by two roundings lets a debt paid in full in float32 be paid in full exactly.
     money = model.money * (1 + 2 * float(np.finfo(wanted.dtype).eps))
@@ -93,13 +92,13 @@ def _targets(model: Model, wanted: Table) -> Floats:
 
 
 def _frozen(row: Ints) -> Ints:
-    """Numba would compile a kernel again for each mix of writable and read-only arrays."""
+    """A read-only view. Numba would compile again for each mix of writable and read-only."""
     view = np.ascontiguousarray(row).view()
     view.flags.writeable = False
     return view
 
 
-def _within_budget(model: Model, allowance: Table) -> Floats:
+def _within_budget(model: ScaledProblem, allowance: Table) -> Floats:
     if not len(allowance):
         return np.zeros(model.problem.network.entity_count)
     allowed: Floats = allowance.astype(float) * model.money
@@ -124,7 +123,7 @@ def _pay(
     spent: Floats,
     net: Floats,
 ) -> None:
-    """`spent` comes in as what each entity may spend."""
+    """Make one period's payments. `spent` comes in as what each party may spend."""
     for edge in range(len(paid)):
         target = min(paid[edge], ceiling[edge], before[edge] + largest[edge])
         paid[edge] = max(target, before[edge])

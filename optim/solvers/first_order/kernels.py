@@ -1,4 +1,4 @@
-"""One iteration: the entities move their prices, then the edges move their payments.
+"""One iteration: the parties move their prices, then the edges move their payments.
 
 Each kernel takes a range of rows and writes only those, so threads cannot change a result.
 """
@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 from numba import njit
 
-from optim.solvers.first_order.scaled_problem import Data, Graph, Lanes
-from optim.solvers.first_order.simd import (
+from optim.native.simd import (
     LANES,
     LOOKAHEAD,
     Table,
@@ -26,6 +25,7 @@ from optim.solvers.first_order.simd import (
     store,
     zeros,
 )
+from optim.solvers.first_order.scaled_problem import Graph, Lanes, ScaledData
 
 
 class Block(NamedTuple):
@@ -46,10 +46,10 @@ class Signals(NamedTuple):
 
     # Two numbers: the Halpern weights of the new point and of the anchor.
     mix: Table
-    # By entity and lane: the price of paying, and the worth of being paid.
+    # By party and lane: the price of paying, and the worth of being paid.
     pay_price: Table
     receive_price: Table
-    # For bailouts, by entity: the cash injected, and the worth of more, in parts to add up.
+    # For bailouts, by party: the cash injected, and the worth of more, in parts to add up.
     injected: Table
     funds_price: Table
     # For the pro-rata rule, by edge. Like the two above, it is empty when not in force.
@@ -60,7 +60,7 @@ class Signals(NamedTuple):
 def _advance(
     block: Block, at: int, old: Vector, new: Vector, mix: Vector, rest: Vector, keep: bool
 ) -> Vector:
-    """Reflect through the plain step, pull towards the anchor, and return the reflection."""
+    """Reflect through the plain step and pull towards the anchor. `keep` stores the plain step."""
     reflected = new + (new - old)
     store(block.now, at, multiply_add(mix, reflected, rest * load(block.anchor, at)))
     if keep:
@@ -75,7 +75,7 @@ def step_entities(
     keep: bool,
     graph: Graph,
     lanes: Lanes,
-    data: Data,
+    data: ScaledData,
     signals: Signals,
     paid: Table,
     spending: Block,
@@ -125,7 +125,7 @@ def step_entities(
 
 @kernel
 def to_edge_prices(entity: int, lanes: Lanes, spending: Table, closing: Table) -> None:
-    """Turn an entity's spending and closing prices into those of paying and being paid."""
+    """Turn a party's spending and closing prices into those of paying and being paid."""
     width = spending.shape[1]
     paid_after = received_after = zeros(spending)
     for lane in range(width - LANES, -1, -LANES):
@@ -146,7 +146,7 @@ def step_edges(
     keep: bool,
     graph: Graph,
     lanes: Lanes,
-    data: Data,
+    data: ScaledData,
     signals: Signals,
     paid: Block,
     pace: Block,
@@ -201,7 +201,7 @@ def step_alone(
     steps: int,
     graph: Graph,
     lanes: Lanes,
-    data: Data,
+    data: ScaledData,
     signals: Signals,
     paid: Block,
     pace: Block,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
+from optim.native.simd import LANES, Table, aligned_zeros
 from optim.solvers.first_order.kernels import (
     Block,
     Signals,
@@ -14,11 +15,10 @@ from optim.solvers.first_order.kernels import (
     step_edges,
     step_entities,
 )
-from optim.solvers.first_order.scaled_problem import Data, Lanes, Model, cast
-from optim.solvers.first_order.side_rules import Bailout, ProRata
-from optim.solvers.first_order.simd import LANES, Table, aligned_zeros
-from optim.solvers.first_order.step_sizes import Step, step_sizes
-from optim.solvers.first_order.thread_pool import Team
+from optim.solvers.first_order.scaled_problem import Lanes, ScaledData, ScaledProblem, cast
+from optim.solvers.first_order.side_rules import BailoutStep, ProRataStep
+from optim.solvers.first_order.step_sizes import StepSize, step_sizes
+from optim.solvers.first_order.thread_pool import KernelPool
 
 # An epoch ends once it is this share of all the iterations so far.
 EPOCH_SHARE = 0.2
@@ -42,23 +42,22 @@ _PRIMAL_BLOCKS = 2
 
 
 class Iteration:
-    """`balance` trades primal against dual step length, and follows how far each side moves."""
+    """The state of the iteration. `balance` trades the primal step length against the dual."""
 
     def __init__(
-        self, model: Model, team: Team, start: Point, dtype: DTypeLike, balance: float
+        self, model: ScaledProblem, pool: KernelPool, start: Point, dtype: DTypeLike, balance: float
     ) -> None:
-        self.model, self.balance, self._team = model, balance, team
+        self.model, self.balance, self._pool = model, balance, pool
         self._lanes = Lanes(*(cast(table, dtype) for table in model.lanes))
-        self._data = Data(*(cast(table, dtype) for table in model.data))
+        self._data = ScaledData(*(cast(table, dtype) for table in model.data))
         self._steps = step_sizes(model)
         self._blocks = [
             _block(table, step, dtype) for table, step in zip(start, self._steps, strict=True)
         ]
-        self._paid, injected, self._spending, self._closing, self._pace, budget, pro_rata = (
-            self._blocks
-        )
-        self._bailout = Bailout(model, injected, budget) if len(start.injected) else None
-        self._pro_rata = ProRata(model, pro_rata) if len(start.pro_rata) else None
+        self._paid, injected, self._spending, self._closing, self._pace = self._blocks[:5]
+        budget, pro_rata = self._blocks[5:]
+        self._bailout = BailoutStep(model, injected, budget) if len(start.injected) else None
+        self._pro_rata = ProRataStep(model, pro_rata) if len(start.pro_rata) else None
         self._signals = Signals(
             mix=np.zeros(2, dtype),
             pay_price=aligned_zeros(start.spending.shape, dtype),
@@ -83,7 +82,7 @@ class Iteration:
         if self._age and self._age >= EPOCH_SHARE * self._count:
             self._restart()
         shared = (self.model.graph, self._lanes, self._data, self._signals)
-        if self._team.size == 1 and not (self._pro_rata or self._bailout):
+        if self._pool.size == 1 and not (self._pro_rata or self._bailout):
             blocks = self._paid, self._pace, self._spending, self._closing
             step_alone(self._age, steps, *shared, *blocks)
         else:
@@ -93,14 +92,14 @@ class Iteration:
         self._count += steps
 
     def _step(self, pull: float, shared: tuple[object, ...]) -> None:
-        team, paid = self._team, self._paid
+        pool, paid = self._pool, self._paid
         self._signals.mix[:] = 1 - pull, pull
         if self._pro_rata:
             self._signals.final_reward[:] = self._pro_rata.step(paid.now, 1 - pull)
-        team.on_entities(step_entities, *shared, paid.now, self._spending, self._closing)
+        pool.on_entities(step_entities, *shared, paid.now, self._spending, self._closing)
         if self._bailout:
             self._bailout.step(self._signals, 1 - pull)
-        team.on_edges(step_edges, *shared, paid, self._pace)
+        pool.on_edges(step_edges, *shared, paid, self._pace)
 
     def _restart(self) -> None:
         moved = [_moved(block) for block in self._blocks]
@@ -126,7 +125,7 @@ def rebalanced(balance: float, primal_moved: float, dual_moved: float) -> float:
     return min(max(balance, 1 / _BALANCE_RANGE), _BALANCE_RANGE)
 
 
-def _block(start: Table, step: Step, dtype: DTypeLike) -> Block:
+def _block(start: Table, step: StepSize, dtype: DTypeLike) -> Block:
     def copy() -> Table:
         table = aligned_zeros(start.shape, dtype)
         table[:] = start

@@ -11,16 +11,16 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
 from graphops.arrays import Floats, Indices, Ints
+from optim.model.payment_bounds import Limits
 from optim.model.problem import Problem
-from optim.solvers.first_order.limits import Limits, keeps_minimum
-from optim.solvers.first_order.simd import LANES, Table, aligned_zeros
+from optim.native.simd import LANES, Table, aligned_zeros
 
 
 class Graph(NamedTuple):
-    """Edges are sorted by debtor. `incoming` lists them by creditor."""
+    """A network's edges, which are sorted by debtor. `incoming` lists them by creditor."""
 
     debtor: Indices
     creditor: Indices
@@ -30,7 +30,7 @@ class Graph(NamedTuple):
 
 
 class Lanes(NamedTuple):
-    """Coefficients by lane, zero in the padding. An entity's spending row in lane t is
+    """Coefficients by lane, zero in the padding. A party's spending row in lane t is
 
     out[t] - paid_before * out[t-1] - received_before * in[t-1] - received_now * in[t]
         <= spendable * funds[t]
@@ -45,8 +45,8 @@ class Lanes(NamedTuple):
     last: Table
 
 
-class Data(NamedTuple):
-    """Values by edge or entity. A table with no rows stands for a rule that is not in force."""
+class ScaledData(NamedTuple):
+    """Values by edge or party. A table with no rows stands for a rule that is not in force."""
 
     weight: Table
     amount: Table
@@ -59,8 +59,8 @@ class Data(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """`money` minor units, and a weight of `reward` per period, are both 1 here."""
+class ScaledProblem:
+    """A problem scaled so that `money` minor units, and a weight of `reward`, are both 1."""
 
     problem: Problem
     limits: Limits
@@ -69,7 +69,7 @@ class Model:
     money: float
     reward: float
     lanes: Lanes
-    data: Data
+    data: ScaledData
 
     @property
     def width(self) -> int:
@@ -77,6 +77,7 @@ class Model:
 
     @property
     def trimmed(self) -> bool:
+        """Whether the last lane is a tail that stands for several periods."""
         return self.horizon < self.problem.periods
 
     @cached_property
@@ -89,11 +90,23 @@ class Model:
         """The cost of paying nothing, from which the kernels' gains are taken."""
         return self.problem.linear_cost(np.broadcast_to(0.0, self.limits.ceiling.shape))
 
+    @cached_property
+    def most_injected(self) -> Floats:
+        """The largest bailout that each party has a use for, in minor units."""
+        problem = self.problem
+        needed = problem.network.by_debtor(self.limits.ceiling[-1]) / float(problem.cash_fraction)
+        needed = needed - problem.funds.min(0) + problem.least_cash
+        return np.asarray(needed.clip(0, problem.bailout_budget))
+
+    @cached_property
+    def debt_shares(self) -> Floats:
+        return self.problem.debt_shares
+
     def by_debtor(self, per_edge: Table) -> Floats:
-        return sum_floats(self.graph.debtor, per_edge, self.problem.network.entity_count)
+        return np.bincount(self.graph.debtor, per_edge, len(self.data.funds)).astype(float)
 
     def by_creditor(self, per_edge: Table) -> Floats:
-        return sum_floats(self.graph.creditor, per_edge, self.problem.network.entity_count)
+        return np.bincount(self.graph.creditor, per_edge, len(self.data.funds)).astype(float)
 
     def fold(self, by_period: Table) -> Floats:
         """Prices by lane from prices by period, on the last axis: the tail adds up its own."""
@@ -110,10 +123,6 @@ class Model:
         return by_lane[:, np.minimum(np.arange(periods), tail)] * share
 
 
-def sum_floats(index: NDArray[np.integer], values: Table, size: int) -> Floats:
-    return np.bincount(index, values, size).astype(float, copy=False)
-
-
 def graph_of(problem: Problem) -> Graph:
     network = problem.network
     starts = (
@@ -126,7 +135,7 @@ def graph_of(problem: Problem) -> Graph:
 
 
 def shortest_horizon(problem: Problem, limits: Limits) -> int:
-    """The tail can only stand for periods in which no input or rule changes."""
+    """The fewest lanes that will do: the tail cannot cover a change of input or rule."""
     if problem.max_payment is not None or problem.pro_rata_tolerance is not None:
         return problem.periods
     tables = [limits.floor, limits.ceiling, problem.funds]
@@ -138,7 +147,9 @@ def shortest_horizon(problem: Problem, limits: Limits) -> int:
     return 1
 
 
-def build_model(problem: Problem, limits: Limits, graph: Graph, lanes_wanted: int) -> Model:
+def scale_problem(
+    problem: Problem, limits: Limits, graph: Graph, lanes_wanted: int
+) -> ScaledProblem:
     width = -(-min(lanes_wanted, problem.periods) // LANES) * LANES
     horizon = min(width, problem.periods)
     amount = limits.ceiling[-1]
@@ -146,26 +157,25 @@ def build_model(problem: Problem, limits: Limits, graph: Graph, lanes_wanted: in
     reward = _typical_reward(problem)
 
     def table(by_period: Ints, wanted: bool) -> Table:
-        scaled = aligned_zeros((by_period.shape[1] * wanted, width), np.float64)
+        scaled = aligned_zeros((by_period.shape[1] if wanted else 0, width), np.float64)
         if wanted:
             np.divide(by_period[:horizon].T, money, out=scaled[:, :horizon])
         return scaled
 
     late = bool(problem.lateness_weight)
     bounded = problem.floor is not None or _varies(limits.ceiling)
-    min_cash = problem.min_cash if keeps_minimum(problem) else None
-    data = Data(
+    data = ScaledData(
         weight=problem.liability_weight / reward,
         amount=amount / money,
-        largest=limits.largest / money,
+        largest=limits.step / money,
         floor=table(limits.floor, bounded),
         ceiling=table(limits.ceiling, bounded),
         due=table(problem.due if late else limits.floor, late),
         funds=table(problem.funds, True),
-        min_cash=np.zeros(0) if min_cash is None else min_cash / money,
+        min_cash=np.zeros(0) if limits.min_cash is None else limits.min_cash / money,
     )
     lanes = _lanes(problem, horizon, width, reward)
-    return Model(problem, limits, graph, horizon, money, reward, lanes, data)
+    return ScaledProblem(problem, limits, graph, horizon, money, reward, lanes, data)
 
 
 def cast(table: Table, dtype: DTypeLike) -> Table:
@@ -178,7 +188,7 @@ def cast(table: Table, dtype: DTypeLike) -> Table:
 
 
 def _varies(table: Ints) -> bool:
-    """A table that is the same in every period is a broadcast row."""
+    """Whether a table may differ between periods. A constant one is a single broadcast row."""
     return bool(table.strides[0]) and len(table) > 1
 
 

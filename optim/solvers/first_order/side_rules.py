@@ -1,21 +1,21 @@
-"""Bailouts and the pro-rata remainder, which need one variable per entity or edge."""
+"""Bailouts and the pro-rata remainder, which need one variable per party or edge."""
 
 import numpy as np
 
 from graphops.arrays import Floats
+from optim.native.simd import Table
 from optim.solvers.first_order.kernels import Block, Signals
-from optim.solvers.first_order.scaled_problem import Model
-from optim.solvers.first_order.simd import Table
+from optim.solvers.first_order.scaled_problem import ScaledProblem
 
 
-class Bailout:
-    """Cash does no harm by coming early, so each entity gets one injection, at the start."""
+class BailoutStep:
+    """Moves the injections. Cash does no harm early, so each party gets one, at the start."""
 
-    def __init__(self, model: Model, injected: Block, budget: Block) -> None:
+    def __init__(self, model: ScaledProblem, injected: Block, budget: Block) -> None:
         self._injected, self._budget_price = injected, budget
         self._price = model.problem.bailout_price / model.reward
         self._budget = model.problem.bailout_budget / model.money
-        self._most = model.limits.most_injected / model.money
+        self._most = model.most_injected / model.money
 
     def step(self, signals: Signals, mix: float) -> None:
         block = self._budget_price
@@ -25,35 +25,30 @@ class Bailout:
         _advance(self._injected, _moved(self._injected, gain).clip(0, self._most), mix)
 
 
-class ProRata:
+class ProRataStep:
     """Prices each edge's distance from its share of all that its debtor pays."""
 
-    def __init__(self, model: Model, prices: Block) -> None:
-        self._model, self._prices, self._share = model, prices, debt_shares(model)
+    def __init__(self, model: ScaledProblem, prices: Block) -> None:
+        self._model, self._prices = model, prices
         self._tolerance = (model.problem.pro_rata_tolerance or 0) / model.money
 
     def step(self, paid: Table, mix: float) -> Floats:
         """Move the prices, and return what they add to the last lane's reward."""
         model, block = self._model, self._prices
-        moved = _moved(block, off_share(model, self._share, paid[:, model.horizon - 1]))
+        moved = _moved(block, off_share(model, paid[:, model.horizon - 1]))
         slack = block.step * block.lane_step * self._tolerance
         prices = _advance(block, moved - moved.clip(-slack, slack), mix)
-        return final_reward(model, self._share, prices)
+        return final_reward(model, prices)
 
 
-def debt_shares(model: Model) -> Floats:
-    owed = model.problem.owed[-1].astype(float)
-    shares: Floats = owed / np.maximum(model.by_debtor(owed), 1)[model.graph.debtor]
-    return shares
-
-
-def off_share(model: Model, share: Floats, paid: Table) -> Floats:
+def off_share(model: ScaledProblem, paid: Table) -> Floats:
     """How much more each edge has paid than its share."""
-    return paid - share * model.by_debtor(paid)[model.graph.debtor]
+    return paid - model.debt_shares * model.by_debtor(paid)[model.graph.debtor]
 
 
-def final_reward(model: Model, share: Floats, prices: Table) -> Floats:
-    return model.by_debtor(share * prices)[model.graph.debtor] - prices
+def final_reward(model: ScaledProblem, prices: Table) -> Floats:
+    """What the pro-rata prices add to each edge's reward in the last lane."""
+    return model.by_debtor(model.debt_shares * prices)[model.graph.debtor] - prices
 
 
 def _moved(block: Block, direction: Table | float) -> Table:

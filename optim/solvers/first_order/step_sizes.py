@@ -1,4 +1,4 @@
-"""Step sizes, by the diagonal rule of Pock and Chambolle.
+"""StepSize sizes, by the diagonal rule of Pock and Chambolle.
 
 A variable's step is free to choose. A row's step is its share of the stability limit, divided by
 the steps of the variables in it. The shares of the rows that hold a variable add up to 1.
@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphops.arrays import Floats
-from optim.solvers.first_order.scaled_problem import Model
-from optim.solvers.first_order.side_rules import debt_shares
+from optim.solvers.first_order.scaled_problem import ScaledProblem
 
 # Larger debts take longer steps, but less than in proportion.
 _SIZE_EXPONENT = 0.65
@@ -22,12 +21,12 @@ _SAFETY_SHARE = 0.002
 _INJECTION_STEP = 0.25
 
 
-class Step(NamedTuple):
+class StepSize(NamedTuple):
     by_row: Floats
     by_lane: Floats
 
 
-def step_sizes(model: Model) -> list[Step]:
+def step_sizes(model: ScaledProblem) -> list[StepSize]:
     """The steps of each block, in the order of a Point."""
     problem, lanes, one = model.problem, model.lanes, np.ones(1)
     edge = np.maximum(model.data.amount, _SMALLEST_AMOUNT) ** _SIZE_EXPONENT
@@ -50,14 +49,14 @@ def step_sizes(model: Model) -> list[Step]:
     room = _INJECTION_STEP * size if problem.bailout_budget else 0.0
     injection = _INJECTION_STEP * size / (live / lane).sum()
     spending_size = size + (1 - fraction) * out + room
-    share = debt_shares(model) if pro_rata_share else 0.0
+    share = model.debt_shares if pro_rata_share else 0.0
     pro_rata_size = edge + share * out[model.graph.debtor]
     return [
-        Step(edge, lane * live),
-        Step(injection, one),
-        Step(spending_share / 2 / spending_size, spending_lane),
-        Step(closing_share / 2 / (size + room), live / lane),
-        Step(_PACE_SHARE / 2 / edge, pace_lane),
-        Step(one / 2 / injection.sum(), one),
-        Step(pro_rata_share / 2 / pro_rata_size, one / lane[model.horizon - 1]),
+        StepSize(edge, lane * live),
+        StepSize(injection, one),
+        StepSize(spending_share / 2 / spending_size, spending_lane),
+        StepSize(closing_share / 2 / (size + room), live / lane),
+        StepSize(_PACE_SHARE / 2 / edge, pace_lane),
+        StepSize(one / 2 / injection.sum(), one),
+        StepSize(pro_rata_share / 2 / pro_rata_size, one / lane[model.horizon - 1]),
     ]

@@ -8,18 +8,18 @@ from itertools import pairwise
 
 import numpy as np
 
+from optim.parallel import thread_count
 from optim.solvers.first_order.scaled_problem import Graph
-from optim.threads import thread_count
 
 # With less work than this, waking a thread costs more than it saves.
 _EDGES_PER_THREAD = 20_000
 
 
 @dataclass(frozen=True)
-class Team:
-    """Each solve has its own threads: Numba's pool is not safe to enter from several."""
+class KernelPool:
+    """The threads of one solve, and their rows. Numba's own pool is unsafe for two at once."""
 
-    pool: ThreadPoolExecutor
+    executor: ThreadPoolExecutor
     edge_cuts: list[int]
     entity_cuts: list[int]
 
@@ -36,18 +36,18 @@ class Team:
     def _run(
         self, kernel: Callable[..., None], cuts: list[int], arguments: tuple[object, ...]
     ) -> None:
-        others = [self.pool.submit(kernel, *rows, *arguments) for rows in pairwise(cuts[1:])]
+        others = [self.executor.submit(kernel, *rows, *arguments) for rows in pairwise(cuts[1:])]
         kernel(cuts[0], cuts[1], *arguments)
         for other in others:
             other.result()
 
 
 @contextmanager
-def team_for(graph: Graph) -> Iterator[Team]:
+def pool_for(graph: Graph) -> Iterator[KernelPool]:
     edges, entities = len(graph.debtor), len(graph.first_out) - 1
     size = max(min(thread_count(), edges // _EDGES_PER_THREAD), 1)
     edge_cuts = [edges * part // size for part in range(size + 1)]
     work = graph.first_out.astype(np.int64) + graph.first_in
     entity_cuts = [*np.searchsorted(work, 2 * np.array(edge_cuts[:-1])).tolist(), entities]
-    with ThreadPoolExecutor(size, "schedule") as pool:
-        yield Team(pool, edge_cuts, entity_cuts)
+    with ThreadPoolExecutor(size, "schedule") as executor:
+        yield KernelPool(executor, edge_cuts, entity_cuts)

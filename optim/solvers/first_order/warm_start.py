@@ -4,17 +4,17 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from optim.model.problem import Relaxed
+from optim.native.simd import Table
 from optim.solvers.first_order.bound import price_edges
 from optim.solvers.first_order.feasible_plan import pay_period
 from optim.solvers.first_order.pdhg import Point
-from optim.solvers.first_order.scaled_problem import Model
-from optim.solvers.first_order.simd import Table
+from optim.solvers.first_order.scaled_problem import ScaledProblem
 
 _TRICKLE = 1e-3
 
 
-def cold_start(model: Model) -> Point:
-    """Every entity pays what it can, pro rata, and no rule has a price."""
+def cold_start(model: ScaledProblem) -> Point:
+    """The point at which every party pays what it can, pro rata, and no rule has a price."""
     point, problem = origin(model), model.problem
     paid, net = np.full((model.horizon, len(point.paid)), np.inf), np.zeros(len(point.spending))
     for row in range(model.horizon):
@@ -29,7 +29,7 @@ def warm_horizon(warm: Relaxed) -> int:
     return int(np.argmax(totals >= (1 - _TRICKLE) * totals[-1])) + 2
 
 
-def warm_start(model: Model, warm: Relaxed) -> Point:
+def warm_start(model: ScaledProblem, warm: Relaxed) -> Point:
     point, horizon = origin(model), model.horizon
     if warm.paid.shape != model.limits.ceiling.shape:
         raise ValueError("A warm start must have the periods and edges of the problem.")
@@ -43,8 +43,8 @@ def warm_start(model: Model, warm: Relaxed) -> Point:
     return point
 
 
-def _price_pace(model: Model, point: Point) -> None:
-    """An earlier plan has no pace prices: carry each loss back to the period before."""
+def _price_pace(model: ScaledProblem, point: Point) -> None:
+    """Fill in the pace prices that an earlier plan lacks, by carrying each loss back a period."""
     graph, lanes, prices = model.graph, model.lanes, point.spending
     loss = np.zeros(len(point.pace))
     pay, receive = prices.astype(float), np.zeros(prices.shape)
@@ -54,7 +54,7 @@ def _price_pace(model: Model, point: Point) -> None:
         point.pace[:, lane] = loss = np.minimum(loss + gain + receive[graph.creditor, lane], 0)
 
 
-def widened(point: Point, old: Model, new: Model) -> Point:
+def widened(point: Point, old: ScaledProblem, new: ScaledProblem) -> Point:
     """Carry a point over to a model with more lanes, by opening up its tail."""
 
     def prices(table: Table) -> Table:
@@ -68,16 +68,17 @@ def widened(point: Point, old: Model, new: Model) -> Point:
     )
 
 
-def origin(model: Model, dtype: DTypeLike = np.float32) -> Point:
+def origin(model: ScaledProblem, dtype: DTypeLike = np.float32) -> Point:
+    """The point of zeros, with rows for the rules that are in force."""
     problem, width = model.problem, model.width
     entities, edges = problem.network.entity_count, problem.network.edge_count
-    rescued = problem.bailout_budget > 0
+    has_bailout, has_pro_rata = problem.bailout_budget > 0, problem.pro_rata_tolerance is not None
     return Point(
         paid=np.zeros((edges, width), dtype),
-        injected=np.zeros(entities * rescued, dtype),
+        injected=np.zeros(entities if has_bailout else 0, dtype),
         spending=np.zeros((entities, width), dtype),
         closing=np.zeros((len(model.data.min_cash), width), dtype),
         pace=np.zeros((edges, width), dtype),
-        budget=np.zeros(int(rescued), dtype),
-        pro_rata=np.zeros(edges * (problem.pro_rata_tolerance is not None), dtype),
+        budget=np.zeros(1 if has_bailout else 0, dtype),
+        pro_rata=np.zeros(edges if has_pro_rata else 0, dtype),
     )

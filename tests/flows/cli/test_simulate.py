@@ -94,9 +94,9 @@ def test_the_future_does_not_reach_into_the_past(surprising, forecast, horizon):
 def test_each_period_starts_from_the_last_plan(surprising, monkeypatch):
     starts, solve = [], controller.solve_schedule
 
-    def noting_the_start(problem, effort, solver, warm):
+    def noting_the_start(problem, options, solver, warm):
         starts.append(warm and (warm.paid.shape[0], warm.cash_prices.shape[0]))
-        return solve(problem, effort, solver, warm)
+        return solve(problem, options, solver, warm)
 
     monkeypatch.setattr(controller, "solve_schedule", noting_the_start)
     simulate(surprising, policy_of(4))

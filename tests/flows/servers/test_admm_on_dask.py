@@ -7,7 +7,7 @@ from flows.cli import main
 from flows.servers.dask import open_mapper
 from graphops.synthetic import random_ledger
 from optim.model.problem import Problem
-from optim.options import Effort
+from optim.options import SolveOptions
 from optim.solvers.admm import solve_admm
 from tests.support.builders import network_of
 from tests.support.prefect_fixtures import eventually
@@ -15,17 +15,17 @@ from tests.support.prefect_fixtures import eventually
 
 def test_agents_on_workers_survive_a_kill_and_agree_with_a_local_run(on_dask):
     problem = Problem.plain(network_of(random_ledger(20, 60)), 4)
-    local, busy = solve_admm(problem, Effort(1e-3)), []
-    with open_mapper() as hosts:
-        eventually(lambda: len(hosts.client.nthreads()) == 2)
+    local, busy = solve_admm(problem, SolveOptions(1e-3)), []
+    with open_mapper() as workers:
+        eventually(lambda: len(workers.client.nthreads()) == 2)
 
         def kill_once(stage, gap):
             if not busy:
-                busy.extend(worker for worker, keys in hosts.client.has_what().items() if keys)
-                os.kill(hosts.client.run(os.getpid)[busy[0]], signal.SIGKILL)
+                busy.extend(worker for worker, keys in workers.client.has_what().items() if keys)
+                os.kill(workers.client.run(os.getpid)[busy[0]], signal.SIGKILL)
 
-        remote = solve_admm(problem, Effort(1e-3, progress=kill_once, hosts=hosts))
-        eventually(lambda: len(hosts.client.nthreads()) == 2)
+        remote = solve_admm(problem, SolveOptions(1e-3, progress=kill_once, workers=workers))
+        eventually(lambda: len(workers.client.nthreads()) == 2)
     assert len(busy) == 2
     assert remote.rounds == local.rounds > 20
     assert np.array_equal(remote.paid, local.paid)

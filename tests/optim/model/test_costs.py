@@ -85,5 +85,5 @@ def test_squared_costs_hold_at_any_size_of_amount(size):
 
 
 def test_linear_policies_do_not_load_cvxpy():
-    code = "import sys, optim.terms, optim.convex; sys.exit('cvxpy' in sys.modules)"
+    code = "import sys, optim.clearing; sys.exit('cvxpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -5,7 +5,9 @@ import pytest
 from graphops.errors import InputError
 from graphops.policy import Policy
 from graphops.synthetic import random_ledger
-from optim.model import BrokenTermError, Term, build_problem, check_terms
+from optim.model.build import build_problem
+from optim.model.evaluation import BrokenTermError, check_terms
+from optim.model.term import Term
 from tests.optim.model.planning import injections, paid, plan_for, refusal, summary_of
 from tests.support.builders import ledger_of, network_of
 

@@ -5,7 +5,7 @@ import pytest
 from graphops.errors import InputError
 from graphops.ledger import make_ledger
 from graphops.policy import parse_policy
-from optim.model import build_problem
+from optim.model.build import build_problem
 from tests.optim.model.planning import paid, plan_for
 from tests.support.builders import ledger_of, network_of
 

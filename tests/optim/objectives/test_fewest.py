@@ -1,5 +1,6 @@
 import itertools
 import threading
+import time
 from dataclasses import replace
 from fractions import Fraction
 
@@ -11,16 +12,17 @@ from graphops.policy import parse_policy
 from graphops.synthetic import paper_ledger, random_ledger
 from graphops.verify import verify
 from optim.clearing import clear
-from optim.model import Term, build_problem
+from optim.model.build import build_problem
+from optim.model.payment_bounds import meets_rules
 from optim.model.problem import UNLIMITED, NoScheduleError, Problem
+from optim.model.term import Term
 from optim.objectives.fewest import fewest_entities, fewest_liabilities, reweighted, search
-from optim.objectives.fewest.open_items import Counting
+from optim.objectives.fewest.open_items import OpenItems
 from optim.objectives.fewest.shortfall_flow import bottlenecks
-from optim.options import Effort
-from optim.rounding import meets_rules
+from optim.options import SolveOptions
 from tests.support.builders import ledger_of, network_of
 
-EXACT = Effort(gap=0)
+EXACT = SolveOptions(gap=0)
 
 
 def plain(ledger, periods=9):
@@ -109,7 +111,7 @@ def test_bottlenecks_are_exact_and_exclude_no_workable_choice():
     found = 0
     for seed in range(15):
         network = tiny_problem(np.random.default_rng(seed)).network
-        counting = Counting(Problem.plain(network, 1), per_entity=False)
+        counting = OpenItems(Problem.plain(network, 1), per_entity=False)
         every = np.array(list(itertools.product(*map(range, network.amount + 1))))
         kept = np.array([network.by_debtor(left) - network.by_creditor(left) for left in every])
         workable = every[(kept >= counting.shortfall).all(1)] > 0
@@ -134,20 +136,20 @@ def test_the_papers_example():
 )
 def test_the_papers_recipe_at_larger_sizes(size, count):
     problem = plain(paper_ledger("non-cleared", *size))
-    schedule = fewest_liabilities(problem, Effort())
+    schedule = fewest_liabilities(problem, SolveOptions())
     assert np.count_nonzero(left_by(problem, schedule)) == schedule.lower_bound == count
 
 
 def test_the_heuristic_comes_close_with_a_true_bound():
     problem = plain(paper_ledger("non-cleared", 200, 2000))
-    schedule = reweighted(problem, Effort(), per_entity=False)
+    schedule = reweighted(problem, SolveOptions(), per_entity=False)
     assert schedule.objective == np.count_nonzero(left_by(problem, schedule))
     assert 45 <= schedule.lower_bound <= 53 <= schedule.objective <= 60
 
 
 def test_the_heuristic_minds_a_short_horizon():
     problem = plain(paper_ledger("non-cleared"), periods=2)
-    schedule = reweighted(problem, Effort(), per_entity=False)
+    schedule = reweighted(problem, SolveOptions(), per_entity=False)
     assert 64 <= np.count_nonzero(left_by(problem, schedule)) <= 80
 
 
@@ -183,7 +185,7 @@ def test_nothing_to_choose():
 def test_other_costs_time_the_payments():
     network = network_of(ledger_of([("A", "B", 900), ("A", "C", 5000)], {"A": 900}))
     policy = parse_policy({"periods": 3, "costs": {"liability": 0, "squared_payments": 1}})
-    schedule = fewest_liabilities(build_problem(network, policy), Effort())
+    schedule = fewest_liabilities(build_problem(network, policy), SolveOptions())
     assert schedule.objective == 1
     assert schedule.paid[:, 0] == pytest.approx([300, 600, 900], abs=2)
 
@@ -195,7 +197,7 @@ def test_a_users_constraint_holds():
 
     network = network_of(ledger_of([("A", "B", 300), ("A", "C", 400)], {"A": 400}))
     problem = build_problem(network, parse_policy({"periods": 2}), [FirstDebtStays()])
-    schedule = fewest_liabilities(problem, Effort())
+    schedule = fewest_liabilities(problem, SolveOptions())
     assert left_by(problem, schedule).tolist() == [300, 0]
     assert schedule.objective == schedule.lower_bound == 1
 
@@ -207,7 +209,7 @@ def test_a_bailout_is_refused():
 
 def test_a_network_too_large_for_scip_gets_the_heuristic(monkeypatch):
     monkeypatch.setattr(search, "_LARGEST_TIMELESS", 10)
-    schedule = fewest_liabilities(plain(paper_ledger("non-cleared")), Effort())
+    schedule = fewest_liabilities(plain(paper_ledger("non-cleared")), SolveOptions())
     assert schedule.solver == "reweighted l1"
     assert schedule.lower_bound < 10 <= schedule.objective and not schedule.timed_out
 
@@ -215,7 +217,7 @@ def test_a_network_too_large_for_scip_gets_the_heuristic(monkeypatch):
 @pytest.mark.parametrize("seconds", [1e-9, 1.5])
 def test_a_time_limit_gives_a_valid_schedule_and_its_gap(seconds):
     problem = plain(random_ledger(1000, 5000, "starved"))
-    schedule = fewest_liabilities(problem, Effort.starting_now(0, seconds))
+    schedule = fewest_liabilities(problem, SolveOptions(0, time.monotonic() + seconds))
     assert schedule.timed_out
     assert 0 < schedule.lower_bound < schedule.objective
     assert schedule.objective == np.count_nonzero(left_by(problem, schedule))
@@ -225,11 +227,13 @@ def test_an_interrupt_stops_scip():
     running = []
 
     def interrupt(stage, gap):
-        running.extend(thread for thread in threading.enumerate() if thread.name == "scip")
+        running.extend(thread for thread in threading.enumerate() if thread.name == "native solver")
         if running:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        fewest_liabilities(plain(random_ledger(1000, 5000, "starved")), Effort(progress=interrupt))
+        fewest_liabilities(
+            plain(random_ledger(1000, 5000, "starved")), SolveOptions(progress=interrupt)
+        )
     running[0].join(60)
     assert not running[0].is_alive()

@@ -7,11 +7,12 @@ import pytest
 from graphops.network import Events
 from graphops.policy import parse_policy
 from graphops.synthetic import paper_ledger, random_ledger
-from optim.model import build_problem, total_cost
+from optim.model.build import build_problem
+from optim.model.evaluation import total_cost
 from optim.model.problem import NoScheduleError, Problem
-from optim.options import Effort
-from optim.solvers.convex import backends as solvers
-from optim.solvers.convex import solve_convex
+from optim.native.background import StalledError
+from optim.options import SolveOptions
+from optim.solvers.convex import backends, solve_convex
 from tests.optim.model.planning import plan_for, summary_of
 from tests.support.builders import ledger_of, network_of
 
@@ -63,10 +64,12 @@ def test_cash_prices_are_the_slope_of_the_cost(costs):
     rules = {"cash_fraction": 0.7}
     policy = parse_policy({"periods": 3, "costs": costs, "constraints": rules})
     network = replace(network, cash=network.cash + 1000)
-    base = solve_convex(build_problem(network, policy), Effort())
+    base = solve_convex(build_problem(network, policy), SolveOptions())
     for entity in range(network.entity_count):
         gift = Events(np.array([2]), np.array([entity]), np.array([1]))
-        richer = solve_convex(build_problem(replace(network, cash_flows=gift), policy), Effort())
+        richer = solve_convex(
+            build_problem(replace(network, cash_flows=gift), policy), SolveOptions()
+        )
         fall = (base.lower_bound - richer.lower_bound) * network.unit
         assert fall == pytest.approx(base.cash_prices[1:, entity].sum(), abs=5e-3)
     assert base.cash_prices.max() > 0.5
@@ -77,14 +80,14 @@ def test_one_missing_cent_in_a_billion_is_infeasible():
         network = network_of(ledger_of([("A", "B", 10**11), ("B", "C", 10**11)], {"A": cash}))
         return build_problem(network, parse_policy({"periods": 2, "constraints": CLEARED}))
 
-    assert solve_convex(cleared(10**11), Effort()).paid[-1] == pytest.approx(10**11)
+    assert solve_convex(cleared(10**11), SolveOptions()).paid[-1] == pytest.approx(10**11)
     with pytest.raises(NoScheduleError):
-        solve_convex(cleared(10**11 - 1), Effort())
+        solve_convex(cleared(10**11 - 1), SolveOptions())
 
 
 def test_a_ceiling_holds():
     problem = Problem.plain(network_of(ledger_of([("A", "B", 500)])), 2)
-    relaxed = solve_convex(replace(problem, ceiling=np.array([[100], [300]])), Effort())
+    relaxed = solve_convex(replace(problem, ceiling=np.array([[100], [300]])), SolveOptions())
     assert relaxed.paid.ravel() == pytest.approx([100, 300])
 
 
@@ -92,17 +95,17 @@ def test_a_ceiling_holds():
 def test_the_bound_holds_when_time_has_run_out(costs):
     network = network_of(random_ledger(20, 80))
     problem = build_problem(network, parse_policy({"periods": 4, "costs": costs}))
-    optimum = total_cost(problem, solve_convex(problem, Effort()).paid, None)
-    early = solve_convex(problem, Effort(deadline=time.monotonic()))
+    optimum = total_cost(problem, solve_convex(problem, SolveOptions()).paid, None)
+    early = solve_convex(problem, SolveOptions(deadline=time.monotonic()))
     assert 0 < early.lower_bound < optimum * (1 - 1e-3)
     assert np.all((early.paid >= 0) & (early.paid <= problem.owed))
 
 
 def test_a_stalled_solver_leaves_the_plan_of_the_linear_costs(monkeypatch):
-    def stall(program, effort):
-        raise solvers.StalledError
+    def stall(program, options):
+        raise StalledError
 
-    monkeypatch.setattr(solvers, "solve_conic", stall)
+    monkeypatch.setattr(backends, "solve_conic", stall)
     ledger = random_ledger(20, 80)
     linear = summary_of(plan_for(ledger))
     summary = summary_of(plan_for(ledger, time_limit=600, costs={"squared_payments": 1e-4}))
@@ -120,4 +123,4 @@ def test_a_listener_can_stop_the_solver(costs):
     network = network_of(random_ledger(400, 3000, "starved"))
     problem = build_problem(network, parse_policy({"periods": 19, "costs": costs}))
     with pytest.raises(KeyboardInterrupt):
-        solve_convex(problem, Effort(progress=cancel))
+        solve_convex(problem, SolveOptions(progress=cancel))

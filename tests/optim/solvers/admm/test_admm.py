@@ -10,7 +10,7 @@ from graphops.verify import verify
 from optim.clearing import clear
 from optim.model.constraints import cleared_by
 from optim.model.problem import NoScheduleError, Problem
-from optim.options import Effort
+from optim.options import SolveOptions
 from optim.parallel import InProcess
 from optim.solvers.admm import coordinator, solve_admm
 from optim.solvers.first_order import solve_first_order
@@ -38,8 +38,8 @@ def test_the_papers_cases_end_in_verified_plans_near_the_optimum(case, periods, 
 @pytest.mark.parametrize("feature", SUPPORTED)
 def test_each_supported_cost_and_rule(feature):
     problem = random_problem(1, [feature])
-    central = solve_first_order(problem, Effort(1e-5))
-    agreed = solve_admm(problem, Effort())
+    central = solve_first_order(problem, SolveOptions(1e-5))
+    agreed = solve_admm(problem, SolveOptions())
     assert max(agreed.primal_residual, agreed.dual_residual) <= 1e-4
     assert problem.linear_cost(agreed.paid) == pytest.approx(central.lower_bound, rel=1e-3)
     assert agreed.lower_bound == pytest.approx(central.lower_bound, rel=1e-3)
@@ -47,23 +47,25 @@ def test_each_supported_cost_and_rule(feature):
 
 
 def test_the_grouping_does_not_change_the_result():
-    problem, hosts = random_problem(3, ["min_cash", "weights"]), InProcess()
-    alone = solve_admm(problem, Effort(1e-2))
-    for hosts.host_count in (3, 100):
-        assert np.array_equal(solve_admm(problem, Effort(1e-2, hosts=hosts)).paid, alone.paid)
+    problem, workers = random_problem(3, ["min_cash", "weights"]), InProcess()
+    alone = solve_admm(problem, SolveOptions(1e-2))
+    for workers.worker_count in (3, 100):
+        assert np.array_equal(
+            solve_admm(problem, SolveOptions(1e-2, workers=workers)).paid, alone.paid
+        )
 
 
 def test_an_impossible_deadline_is_proven_so():
     with pytest.raises(NoScheduleError):
-        solve_admm(cleared_by(Problem.plain(network_of(CHAIN), 2), 2), Effort())
+        solve_admm(cleared_by(Problem.plain(network_of(CHAIN), 2), 2), SolveOptions())
 
 
 def test_the_deadline_and_the_limit_on_rounds(monkeypatch):
     problem = Problem.plain(network_of(paper_ledger("non-cleared")), 9)
-    late = solve_admm(problem, Effort(deadline=0))
+    late = solve_admm(problem, SolveOptions(deadline=0))
     assert late.lower_bound <= 1496.25223 <= problem.linear_cost(late.paid)
     monkeypatch.setattr(coordinator, "MAX_ROUNDS", 60)
-    assert late.rounds < solve_admm(problem, Effort(0)).rounds == 60
+    assert late.rounds < solve_admm(problem, SolveOptions(0)).rounds == 60
 
 
 @pytest.mark.parametrize(
@@ -81,4 +83,4 @@ def test_other_terms_are_refused_by_name(settings, named):
 def test_a_bailout_is_refused():
     problem = replace(Problem.plain(network_of(CHAIN), 2), bailout_budget=1)
     with pytest.raises(InputError, match="a bailout"):
-        solve_admm(problem, Effort())
+        solve_admm(problem, SolveOptions())

@@ -1,4 +1,4 @@
-"""With a host for every entity, record all that reaches each of them."""
+"""With a worker for every entity, record all that reaches each of them."""
 
 import pickle
 from collections import defaultdict
@@ -9,31 +9,31 @@ import pytest
 
 from graphops.synthetic import random_ledger
 from optim.model.problem import Problem
-from optim.options import Effort
+from optim.options import SolveOptions
 from optim.solvers.admm import solve_admm
 from optim.solvers.admm.agents import Agents
 from tests.support.builders import ledger_of, network_of
 
 
 class Wiretap:
-    """Hosts that wrap each result with the place where it was made."""
+    """Workers that wrap each result with the place where it was made."""
 
-    def __init__(self, host_count):
-        self.host_count = host_count
+    def __init__(self, worker_count):
+        self.worker_count = worker_count
         self.inputs, self.numbers, self.mail = {}, defaultdict(list), defaultdict(list)
 
-    def submit(self, host, function, *arguments):
+    def submit(self, worker, function, *arguments):
         values = []
         for argument in arguments:
             source, value = argument if isinstance(argument, tuple) else (None, argument)
             if function is Agents:
-                self.inputs[host] = value
+                self.inputs[worker] = value
             elif source is None:
-                self.numbers[host].append(value)
-            elif source != host:
-                self.mail[source, host].append(value)
+                self.numbers[worker].append(value)
+            elif source != worker:
+                self.mail[source, worker].append(value)
             values.append(value)
-        return host, function(*values)
+        return worker, function(*values)
 
     def gather(self, handles):
         return [value for _, value in handles]
@@ -41,7 +41,7 @@ class Wiretap:
 
 def overhear(problem):
     tap = Wiretap(problem.network.entity_count)
-    solve_admm(problem, Effort(deadline=0, hosts=tap))
+    solve_admm(problem, SolveOptions(deadline=0, workers=tap))
     return tap
 
 
@@ -63,7 +63,9 @@ def test_an_agents_inputs_do_not_depend_on_anyone_elses_data(problem):
             weight=network.weight + (network.creditor != entity),
         )
         now = overhear(Problem.plain(changed, 5)).inputs
-        same = [host for host in inputs if pickle.dumps(inputs[host]) == pickle.dumps(now[host])]
+        same = [
+            worker for worker in inputs if pickle.dumps(inputs[worker]) == pickle.dumps(now[worker])
+        ]
         assert same == [entity]
 
 
@@ -79,8 +81,8 @@ def test_only_counterparties_write_and_only_about_their_shared_liabilities(probl
 def test_the_coordinator_sends_only_the_penalty_and_addresses(problem):
     tap = overhear(problem)
     penalties = set()
-    for host, numbers in tap.numbers.items():
-        assert {n for n in numbers if isinstance(n, int)} == set(tap.inputs[host].outgoing)
+    for worker, numbers in tap.numbers.items():
+        assert {n for n in numbers if isinstance(n, int)} == set(tap.inputs[worker].outgoing)
         penalties.add(tuple(n for n in numbers if not isinstance(n, int)))
     ((penalty,),) = penalties
     assert isinstance(penalty, float)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from optim.model.problem import NoScheduleError
-from optim.options import Effort
+from optim.options import SolveOptions
 from optim.solvers import solve_schedule
 from optim.solvers.convex import solve_convex
 from optim.solvers.first_order import solve_first_order
@@ -16,16 +16,16 @@ GAP = 1e-4
 def check(problem):
     """Return whether the problem has a schedule, on which both solvers must agree."""
     try:
-        reference = solve_convex(problem, Effort(1e-9))
+        reference = solve_convex(problem, SolveOptions(1e-9))
     except NoScheduleError:
         # A problem that misses by less than the solver's tolerance is caught after rounding.
         with pytest.raises(NoScheduleError):
-            solve_schedule(problem, Effort(GAP), "first-order")
+            solve_schedule(problem, SolveOptions(GAP), "first-order")
         with pytest.raises(NoScheduleError):
-            solve_first_order(problem, Effort(GAP / 100))
+            solve_first_order(problem, SolveOptions(GAP / 100))
         return False
     optimum = problem.linear_cost(reference.paid, reference.injected)
-    found = solve_first_order(problem, Effort(GAP))
+    found = solve_first_order(problem, SolveOptions(GAP))
     cost = problem.linear_cost(found.paid, found.injected)
     assert found.lower_bound <= optimum * (1 + 1e-9)
     assert cost == pytest.approx(found.lower_bound, rel=GAP)

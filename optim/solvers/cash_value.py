@@ -1,9 +1,9 @@
-"""What one more unit of opening cash is worth at each entity.
+"""What one more unit of opening cash is worth at each party.
 
-An entity whose cash is just enough, or just 0, sits on a kink: every price between the gain from
+A party whose cash is just enough, or just 0, sits on a kink: every price between the gain from
 one unit more and the loss from one less is an optimal dual, and a solver returns any of them. The
 gain is the least one. Prices are lowered towards it for as long as no payment would want to move,
-which is a shortest-path problem over entities and periods. They stay optimal duals, so what is
+which is a shortest-path problem over parties and periods. They stay optimal duals, so what is
 left of an error overstates the gain.
 """
 
@@ -36,7 +36,7 @@ def _has_only_cash_prices(problem: Problem, schedule: Schedule) -> bool:
 
 
 def _least_prices(problem: Problem, paid: Ints, prices: Floats) -> Floats:
-    """A node is an entity in a period, and its distance from the source is its price's fall."""
+    """Lower the prices by shortest paths: a node is a party in a period, its distance the fall."""
     size = problem.network.entity_count
     # Cash that is received in the last period buys nothing.
     price = np.r_[prices.ravel(), np.zeros(size)]
@@ -62,12 +62,12 @@ def _limits(
     def state(row: int) -> tuple[Ints, Ints, Floats, Flags, Flags]:
         payer, payee = network.debtor + row * size, network.creditor + (row + 1) * size
         reward = problem.liability_weight * problem.period_weight[row + 1]
-        most, least = problem.most_paid[row], 0 if problem.floor is None else problem.floor[row]
+        most, least = problem.most_paid[row], problem.least_paid[row]
         can_rise = most - paid[row] > _AMOUNT_NOISE * most
         can_fall = paid[row] - least > _AMOUNT_NOISE * most
         return payer, payee, reward - price[payer] + price[payee], can_rise, can_fall
 
-    # Where a period would like to move alone, only the others hold it, and they have no slack.
+    # If one period's payment would move by itself, the edge's other periods hold it in place.
     held_up, held_down = np.zeros((2, network.edge_count), dtype=bool)
     noise = _PRICE_NOISE * problem.liability_weight
     for row in rows:

@@ -1,21 +1,90 @@
-"""Push flow around cycles until the arcs that lie between their bounds form a forest."""
+"""The compiled steps of merging payments: number the (party, span) nodes, and push around cycles.
+
+A party's cash can bind only in a period in which it pays or loses cash, so two spans that hold the
+same such periods are one node, and a span with none is node 0. Under a cash fraction or minimum
+that shortcut fails: a `strict` party keeps its payments and receipts of every period.
+"""
 
 import numpy as np
 from numba import njit
 
-from graphops.arrays import Floats, Indices, Ints
+from graphops.arrays import Flags, Floats, Indices, Ints
 
 # Longer ways up a tree cost more time than the one arc that they would save.
 _LONGEST_WALK = 400
 
 
 @njit(cache=True, nogil=True)
-def cancel_cycles(
+def cash_rows(
+    debtor: Ints, creditor: Ints, row: Ints, payment: Ints, funds: Ints
+) -> tuple[Ints, Ints]:
+    """Per party: how many periods may bind before each one, and the idle cash of each of those.
+
+    `funds` has a row per party.
+    """
+    entities, periods = funds.shape
+    idle = np.zeros((entities, periods + 1), np.int64)
+    rank = np.zeros((entities, periods + 2), np.int16)
+    for index in range(len(row)):
+        idle[debtor[index], row[index]] -= payment[index]
+        idle[creditor[index], row[index] + 1] += payment[index]
+        rank[debtor[index], row[index] + 1] = 1
+    for entity in range(entities):
+        moved = count = 0
+        for period in range(periods):
+            moved += idle[entity, period]
+            falls = period > 0 and funds[entity, period] < funds[entity, period - 1]
+            if falls or rank[entity, period + 1]:
+                idle[entity, count] = funds[entity, period] + moved
+                count += 1
+            rank[entity, period + 1] = count
+        rank[entity, periods + 1] = count
+    return rank, idle
+
+
+@njit(cache=True, nogil=True)
+def span_nodes(
+    debtor: Ints, creditor: Ints, start: Ints, end: Ints, rank: Ints, idle: Ints, strict: Flags
+) -> tuple[Ints, Ints]:
+    """The two nodes of each level, in rows for debtors and creditors, and each node's idle cash."""
+    nodes = np.zeros((2, len(start)), np.int64)
+    # Spans of one party and first period are chained through `older`.
+    newest = np.zeros(rank.shape, np.int32)
+    older = np.zeros(2 * len(start) + 1, np.int32)
+    ending = np.zeros(2 * len(start) + 1, np.int32)
+    spare = np.zeros(2 * len(start) + 1, np.int64)
+    count = 1
+    for index in range(len(start)):
+        for side in range(2):
+            entity = creditor[index] if side else debtor[index]
+            first, last = start[index] + side, end[index] + side
+            if not strict[entity]:
+                first, last = rank[entity, first], rank[entity, last]
+            if first == last:
+                continue
+            mark = -last if strict[entity] and side else last
+            node = newest[entity, first]
+            while node and ending[node] != mark:
+                node = older[node]
+            if not node:
+                node = count
+                count += 1
+                older[node], ending[node] = newest[entity, first], mark
+                newest[entity, first] = node
+                if last == first + 1 and not strict[entity]:
+                    spare[node] = idle[entity, first]
+            nodes[side, index] = node
+    return nodes, spare[:count]
+
+
+@njit(cache=True, nogil=True)
+def push_around_cycles(
     tail: Ints, head: Ints, low: Ints, level: Ints, high: Ints, gain: Floats, nodes: int
 ) -> None:
-    """Change `level` in place, keeping every node's balance and never lowering `gain @ level`.
+    """Push `level` around cycles, in place, until the arcs between their bounds form a forest.
 
-    An arc that starts at a bound is pushed off it, if that ends another and costs nothing.
+    Every node keeps its balance, and `gain @ level` never falls. An arc that starts at a bound is
+    pushed off it, if that takes another to its bound and costs nothing.
     """
     # Per node: its parent in the forest, the arc to it, and the last search that met the node.
     tree = np.full((nodes, 3), -1, np.int32)
@@ -46,7 +115,7 @@ def cancel_cycles(
 
 @njit(cache=True, nogil=True)
 def _meet(tree: Indices, one: int, other: int, stamp: int) -> tuple[int, int]:
-    """The nodes' common ancestor, or else the node that is nearer to its root, or neither."""
+    """The nodes' common ancestor, or else the one of them that is nearer to its root, or -1s."""
     if one == other:
         return one, -1
     first, second, shallow = one, other, -1
@@ -75,7 +144,7 @@ def _meet(tree: Indices, one: int, other: int, stamp: int) -> tuple[int, int]:
 def _push(
     cycle: Ints, sign: Ints, size: int, low: Ints, level: Ints, high: Ints, gain: Floats
 ) -> None:
-    """Go the way that gains. Where neither does, the shorter one ends the smallest payment."""
+    """Push around the cycle the way that gains, or else the way that removes a payment sooner."""
     forward = backward = np.iinfo(np.int64).max
     total = scale = 0.0
     for step in range(size):

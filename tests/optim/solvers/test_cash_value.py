@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from graphops.synthetic import paper_ledger
-from optim.analysis.cash_value import cash_values
 from optim.model.problem import Problem, Schedule
-from optim.options import Effort
+from optim.options import SolveOptions
 from optim.solvers import relax, solve_schedule
+from optim.solvers.cash_value import cash_values
 from tests.support.builders import ledger_of, network_of
 
 
@@ -26,12 +26,14 @@ def test_agrees_with_solving_again_with_more_cash(case):
 
     def cost(extra):
         richer = replace(network, cash=network.cash + extra)
-        return relax(Problem.plain(richer, 6), Effort(), "cvxpy").lower_bound
+        return relax(Problem.plain(richer, 6), SolveOptions(), "cvxpy").lower_bound
 
     before, step = cost(0), 1000
     gains = [(before - cost(extra)) * network.unit / step for extra in step * np.eye(15, dtype=int)]
     problem = Problem.plain(network, 6)
-    vertex, iterate = (solve_schedule(problem, Effort(), solver) for solver in ("cvxpy", "auto"))
+    vertex, iterate = (
+        solve_schedule(problem, SolveOptions(), solver) for solver in ("cvxpy", "auto")
+    )
     assert cash_values(problem, vertex) == pytest.approx(gains, abs=0.01)
     # Prices from inside the optimal face may keep some of their excess.
     excess = cash_values(problem, iterate) - gains

@@ -4,35 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from graphops.arrays import Flags, Floats, Ints
-from optim.model.payment_bounds import Limits
+from graphops.arrays import Ints
+from optim.model.payment_bounds import Limits, off_pro_rata
 from optim.model.problem import Problem
-from optim.model.shares import apportion, scale_down
-from optim.options import Effort
+from optim.model.shares import apportion
+from optim.options import SolveOptions
 from optim.rounding.repair import repair
 from optim.rounding.sweep import Sweep
 
 _ROUNDS = 200
 
 
-def share_errors(problem: Problem, last_paid: Ints) -> tuple[Ints, Floats]:
-    """Each remainder less its exact share of its debtor's: the whole part, and the rest."""
-    network, owed = problem.network, problem.owed[-1]
-    debts = np.maximum(network.by_debtor(owed), 1)[network.debtor]
-    unpaid = network.by_debtor(owed - last_paid)[network.debtor]
-    whole = scale_down(unpaid, owed, debts)
-    # Both products may wrap around, but their difference is small and so comes out right.
-    return owed - last_paid - whole, (whole * debts - unpaid * owed) / debts
-
-
-def is_pro_rata(problem: Problem, last_paid: Ints) -> bool:
-    return problem.pro_rata_tolerance is None or not _strays(problem, last_paid).any()
-
-
 def follow_pro_rata(
-    problem: Problem, limits: Limits, target: Ints, noise: Ints, effort: Effort
+    problem: Problem, limits: Limits, target: Ints, noise: Ints, options: SolveOptions
 ) -> Ints:
-    """Pin what each debt gets in all, and share out again where a debtor turns out to lack cash."""
+    """Follow the target so that every debtor's remainders end up pro rata.
+
+    Each round fixes what every debt gets in all, and shares out again where a debtor lacks cash.
+    """
     network = problem.network
     last = _nearest_pro_rata(problem, target[-1], network.by_debtor(target[-1]))
     for _ in range(_ROUNDS):
@@ -41,21 +30,14 @@ def follow_pro_rata(
         goal = np.where(target == target[-1], capped.ceiling, np.minimum(target, last))
         goal = np.minimum.accumulate(np.where(target > 0, goal, 0)[::-1])[::-1]
         goal[-1] = last
-        paid = Sweep(capped, goal, noise, eager=not problem.terms).run(effort)
+        paid = Sweep(capped, goal, noise, eager=not problem.terms).run(options)
         repair(capped, paid)
-        strays = network.by_debtor(_strays(problem, paid[-1]).astype(np.int64)) > 0
+        strays = network.by_debtor(off_pro_rata(problem, paid[-1]).astype(np.int64)) > 0
         if not strays.any() or np.array_equal(paid, target):
             break
         fair = _nearest_pro_rata(problem, paid[-1], network.by_debtor(paid[-1]))
         last, target = np.where(strays[network.debtor], fair, paid[-1]), paid
     return paid
-
-
-def _strays(problem: Problem, last_paid: Ints) -> Flags:
-    tolerance = problem.pro_rata_tolerance or 0
-    whole, rest = share_errors(problem, last_paid)
-    strays: Flags = (whole > tolerance) | (whole - (rest < 0) < -tolerance)
-    return strays
 
 
 def _nearest_pro_rata(problem: Problem, wanted: Ints, totals: Ints) -> Ints:
@@ -69,6 +51,5 @@ def _nearest_pro_rata(problem: Problem, wanted: Ints, totals: Ints) -> Ints:
     lean = np.clip(lean, -room, room)
     more, less = np.maximum(lean, 0), np.maximum(-lean, 0)
     shifted = np.minimum(network.by_debtor(more), network.by_debtor(less))
-    return (
-        exact + apportion(network.debtor, more, shifted) - apportion(network.debtor, less, shifted)
-    )
+    debtor = network.debtor
+    return exact + apportion(debtor, more, shifted) - apportion(debtor, less, shifted)

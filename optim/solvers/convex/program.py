@@ -8,9 +8,9 @@ from cvxpy.constraints import Equality, Inequality
 
 from graphops.arrays import Floats, Ints
 from graphops.errors import InputError
-from optim.model import Term, Trajectory
 from optim.model.incidence import incidence
 from optim.model.problem import UNLIMITED, Problem, Relaxed
+from optim.model.term import Term, Trajectory
 
 # The simplex method works to 1e-7 whatever the size of the amounts. Within these limits that is
 # far less than a minor unit, yet more than the floating-point error of the largest amount.
@@ -18,7 +18,7 @@ _COARSEST_LINEAR_SCALE = 1e4
 _LARGEST_LINEAR_AMOUNT = 1e7
 
 
-class Model:
+class ConvexProgram:
     """A `Problem` as a CVXPY program whose amounts are in units of `scale` minor units."""
 
     def __init__(self, problem: Problem, scale: float, pro_rata_band: int) -> None:
@@ -31,8 +31,8 @@ class Model:
         self.program = cp.Problem(cp.Minimize(cost), self._constraints)
 
     @classmethod
-    def of(cls, problem: Problem, pro_rata_band: int) -> "Model":
-        """Remainders may stray `pro_rata_band` minor units from their shares."""
+    def of(cls, problem: Problem, pro_rata_band: int) -> "ConvexProgram":
+        """The program at a scale that suits its solver, with this pro-rata tolerance."""
         typical, largest = max(float(problem.owed[-1].mean()), 1.0), float(problem.owed[-1].max())
         scale = max(min(typical, _COARSEST_LINEAR_SCALE), largest / _LARGEST_LINEAR_AMOUNT)
         model = cls(problem, scale, pro_rata_band)
@@ -47,7 +47,7 @@ class Model:
             unused = (problem.pro_rata_tolerance - self._band) / self._scale
             bound -= unused * np.abs(self._pro_rata.dual_value).sum()
         return Relaxed(
-            np.clip(paid, 0 if problem.floor is None else problem.floor, problem.most_paid),
+            np.clip(paid, problem.least_paid, problem.most_paid),
             self._cumulative(plan.injections) if problem.bailout_budget else None,
             float(max(bound, self.bound_without_cash())),
             np.asarray(self._no_gifts.dual_value) / self._major,
@@ -59,7 +59,7 @@ class Model:
         return self._scale / self._problem.network.unit
 
     def _variable(self, lower: Ints | Floats | float, upper: Ints | Floats) -> cp.Variable:
-        """Bounds in minor units. Finite ones let any dual point prove a bound on the cost."""
+        """A variable with bounds in minor units. Finite bounds let any duals bound the cost."""
         bounds = [np.broadcast_to(lower, upper.shape) / self._scale, upper / self._scale]
         return cp.Variable(upper.shape, bounds=bounds)
 
@@ -70,9 +70,7 @@ class Model:
         debts, claims = np.asarray(most_paid @ out), np.asarray(most_paid @ into)
         largest = UNLIMITED if problem.max_payment is None else problem.max_payment
         payments = self._variable(0, np.minimum(most_paid, largest))
-        left = self._variable(
-            owed - most_paid, owed - (0 if problem.floor is None else problem.floor)
-        )
+        left = self._variable(owed - most_paid, owed - problem.least_paid)
         liabilities = cp.vstack([network.amount[None] / scale, left])
         arrivals = np.diff(owed, axis=0, prepend=network.amount[None]) / scale
 
@@ -84,7 +82,7 @@ class Model:
         injections = self._variable(0, np.broadcast_to(most_injected, debts.shape))
         gain = self._variable(-debts - scale, claims + most_injected + scale)
         gained = cp.vstack([np.zeros((1, network.entity_count)), gain])[:-1] + injections
-        # Gifts are held at 0. The dual of that is the price of cash, through any term as well.
+        # Gifts of cash are fixed at 0, so their duals are the price of cash, terms included.
         gifts = self._variable(-scale, np.full(debts.shape, scale))
         self._no_gifts = gifts == 0
         funds = np.minimum(problem.funds, ample) / scale + gifts
@@ -104,15 +102,16 @@ class Model:
 
     def _ample_funds(self, debts: Ints) -> Floats:
         """Funds at which no rule on cash binds. Larger numbers would only cost accuracy."""
-        minimum = 0 if self._problem.min_cash is None else self._problem.min_cash
-        return debts / float(self._problem.cash_fraction) + minimum + 2 * self._scale
+        return (
+            debts / float(self._problem.cash_fraction) + self._problem.least_cash + 2 * self._scale
+        )
 
     def _leave_pro_rata(self) -> cp.Constraint:
         network, owed = self._problem.network, self._problem.owed[-1]
         debts, left = network.by_debtor(owed), self._plan.liabilities[-1]
         # A variable per debtor keeps the rows sparse.
         unpaid = self._variable(0, debts)
-        share = cp.multiply(owed / np.maximum(debts[network.debtor], 1), unpaid[network.debtor])
+        share = cp.multiply(self._problem.debt_shares, unpaid[network.debtor])
         stray = self._variable(-self._band, np.full(len(owed), self._band)) if self._band else 0
         rule = left == share + stray
         self._constraints += [unpaid == self._plan.by_debtor(left), rule]

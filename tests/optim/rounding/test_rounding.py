@@ -5,11 +5,11 @@ import pytest
 
 from graphops.plan import relative_gap
 from graphops.synthetic import paper_ledger, random_ledger
-from optim.model.payment_bounds import Limits
+from optim.model.payment_bounds import Limits, meets_rules
 from optim.model.problem import NoScheduleError, Problem, Relaxed
-from optim.options import Effort
-from optim.rounding import meets_rules, mend, round_quickly
-from optim.rounding.last_period import without_tail
+from optim.options import SolveOptions
+from optim.rounding import mend, round_quickly
+from optim.rounding.last_period import end_early
 from optim.rounding.max_flow import route
 from optim.solvers import relax, solve_schedule
 from tests.support.builders import ledger_of, network_of
@@ -49,10 +49,10 @@ def replays(problem, paid, injected):
 def test_whole_units_meet_every_rule_close_to_the_bound(seed, features):
     problem = random_problem(seed, features)
     try:
-        schedule = solve_schedule(problem, Effort())
+        schedule = solve_schedule(problem, SolveOptions())
     except NoScheduleError:
         with pytest.raises(NoScheduleError):
-            relax(problem, Effort(), "cvxpy")
+            relax(problem, SolveOptions(), "cvxpy")
         return
     assert replays(problem, schedule.paid, schedule.injected)
     assert schedule.objective == pytest.approx(
@@ -65,7 +65,7 @@ def test_whole_units_meet_every_rule_close_to_the_bound(seed, features):
 def test_any_point_rounds_to_a_schedule_within_cash(seed):
     problem = random_problem(seed, ["arrivals", "max_payment", "cash_fraction"])
     wild = np.random.default_rng(seed).uniform(-0.5, 1.5, problem.owed.shape) * problem.owed
-    assert replays(problem, *round_quickly(problem, Relaxed(wild, None, 0.0), Effort()))
+    assert replays(problem, *round_quickly(problem, Relaxed(wild, None, 0.0), SolveOptions())[0])
 
 
 @pytest.mark.parametrize(
@@ -74,14 +74,14 @@ def test_any_point_rounds_to_a_schedule_within_cash(seed):
 )
 def test_plans_have_few_more_payments_than_a_simplex_solution(case, periods, simplex_payments):
     problem = Problem.plain(network_of(paper_ledger(case)), periods)
-    paid = solve_schedule(problem, Effort()).paid
+    paid = solve_schedule(problem, SolveOptions()).paid
     assert np.count_nonzero(payments(paid)) <= 1.25 * simplex_payments
 
 
 @pytest.mark.parametrize("shape", ["uniform", "hubs", "starved"])
 def test_no_period_moves_only_small_change(shape):
     problem = Problem.plain(network_of(random_ledger(500, 2500, shape)), 19)
-    largest = payments(solve_schedule(problem, Effort()).paid).max(axis=1)
+    largest = payments(solve_schedule(problem, SolveOptions()).paid).max(axis=1)
     assert largest[largest > 0].min() > 100
 
 
@@ -90,14 +90,14 @@ def test_a_tight_deadline_is_met_without_integer_programming():
     floor = np.zeros_like(problem.owed)
     floor[-1] = problem.owed[-1]
     problem = replace(problem, floor=floor)
-    paid, _ = round_quickly(problem, relax(problem, Effort(gap=1e-3)), Effort())
+    (paid, _), _ = round_quickly(problem, relax(problem, SolveOptions(gap=1e-3)), SolveOptions())
     assert replays(problem, paid, None)
 
 
 def test_amounts_past_the_precision_of_floats_clear_exactly():
     big = 4 * 10**17 + 1
     ledger = ledger_of([("A", "B", big), ("B", "C", big - 2), ("B", "D", 2)], {"A": big})
-    paid = solve_schedule(Problem.plain(network_of(ledger), 2), Effort()).paid
+    paid = solve_schedule(Problem.plain(network_of(ledger), 2), SolveOptions()).paid
     assert paid.tolist() == [[big, 0, 0], [big, big - 2, 2]]
 
 
@@ -106,9 +106,9 @@ def test_integer_programming_mends_a_schedule_or_proves_that_none_exists():
     floor = np.array([[0, 0, 0], [0, 0, 7]])
     problem, start = replace(Problem.plain(network, 2), floor=floor), np.array([[0, 10, 0]] * 2)
     assert not meets_rules(problem, start, None)
-    assert replays(problem, *mend(problem, start, None, Effort()))
+    assert replays(problem, *mend(problem, start, None, SolveOptions()))
     with pytest.raises(NoScheduleError):
-        mend(replace(problem, floor=floor + np.array([0, 4, 0])), start, None, Effort())
+        mend(replace(problem, floor=floor + np.array([0, 4, 0])), start, None, SolveOptions())
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -136,8 +136,10 @@ def test_routing_cancels_as_much_as_a_maximum_flow(seed):
 def test_pro_rata_shortfalls_die_out_in_a_starved_network():
     plain = Problem.plain(network_of(random_ledger(300, 1500, "starved")), 12)
     problem = replace(plain, pro_rata_tolerance=2)
-    relaxed = relax(problem, Effort(gap=1e-3))
-    paid, _ = round_quickly(problem, replace(relaxed, paid=relaxed.paid * 1.001), Effort())
+    relaxed = relax(problem, SolveOptions(gap=1e-3))
+    (paid, _), _ = round_quickly(
+        problem, replace(relaxed, paid=relaxed.paid * 1.001), SolveOptions()
+    )
     assert meets_rules(problem, paid, None)
     assert relative_gap(problem.linear_cost(paid), relaxed.lower_bound) <= 2e-3
 
@@ -146,5 +148,5 @@ def test_a_late_chain_of_small_change_moves_up_whole():
     debts = [("A", "B", 1), ("B", "C", 1), ("C", "D", 1), ("X", "Y", 10**6)]
     problem = Problem.plain(network_of(ledger_of(debts, {"A": 1, "X": 10**6})), 6)
     late = np.array([[row > 0, row > 1, row > 2, 10**6] for row in range(6)])
-    paid = without_tail(problem, Limits.of(problem), late, most_cost=0)
+    paid = end_early(problem, Limits.of(problem), late, most_cost=0)
     assert payments(paid).sum(axis=1).tolist() == [10**6 + 1, 1, 1, 0, 0, 0]

@@ -1,0 +1,1 @@
+"""Access to machine code: vector instructions for the kernels, and solvers written in C++."""
