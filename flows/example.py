@@ -1,4 +1,8 @@
-"""An invented group of companies that invoice one another in euros and dollars."""
+"""An invented group of companies that invoice one another in euros and dollars.
+
+Retail is short of cash, and the chain of its suppliers has little to spare. So it matters whom each
+pays first: money sent to Assembly settles a debt at every link, and rent stops at Property.
+"""
 
 import csv
 import datetime as dt
@@ -13,28 +17,25 @@ from graphops.money import format_minor
 SHORT_OF_CASH = "Alder Retail"
 
 _SEED = 7
-_INVOICES_PER_TRADE = (4, 9)
+_INVOICES_PER_TRADE = 6
 _DAYS_UNTIL_DUE = (1, 21)
 _CASH_BUFFER_MINOR = (5_000_00, 20_000_00)
 # Buyer, seller, currency and the size of a typical invoice in thousands.
 _TRADES = (
     ("Retail", "Assembly", "EUR", 60),
-    ("Retail", "Logistics", "EUR", 14),
-    ("Retail", "Software", "EUR", 6),
-    ("Assembly", "Components", "EUR", 42),
-    ("Assembly", "Logistics", "EUR", 9),
-    ("Assembly", "Holding", "EUR", 12),
-    ("Components", "Metals", "EUR", 25),
-    ("Components", "Energy", "EUR", 11),
-    ("Metals", "Energy", "EUR", 18),
-    ("Metals", "Logistics", "EUR", 8),
-    ("Energy", "Holding", "EUR", 16),
+    ("Retail", "Property", "EUR", 30),
+    ("Retail", "Software", "EUR", 14),
+    ("Assembly", "Components", "EUR", 58),
+    ("Assembly", "Property", "EUR", 4),
+    ("Components", "Metals", "EUR", 48),
+    ("Components", "Logistics", "EUR", 9),
+    ("Metals", "Energy", "EUR", 40),
+    ("Metals", "Logistics", "EUR", 4),
+    ("Energy", "Holding", "EUR", 32),
     ("Energy", "Components", "EUR", 5),
-    ("Logistics", "Energy", "EUR", 10),
-    ("Logistics", "Assembly", "EUR", 15),
-    ("Holding", "Software", "EUR", 13),
-    ("Holding", "Retail", "EUR", 22),
-    ("Software", "Retail", "EUR", 7),
+    ("Logistics", "Assembly", "EUR", 7),
+    ("Holding", "Retail", "EUR", 14),
+    ("Software", "Retail", "EUR", 4),
     ("Americas", "Assembly", "USD", 48),
     ("Americas", "Software", "USD", 9),
     ("Assembly", "Asia", "USD", 35),
@@ -53,69 +54,45 @@ class ExampleFiles:
     accounts: Path
 
 
-@dataclass(frozen=True)
-class _Invoice:
-    debtor: str
-    creditor: str
-    currency: str
-    amount_minor: int
-    due_date: dt.date
-
-
 def write_example(folder: Path, today: dt.date) -> ExampleFiles:
     """Write the group's invoices, cash and bank accounts. Only the due dates depend on the day."""
     chance = random.Random(_SEED)
-    invoices = _invoices(chance, today)
-    cash_minor = _cash(chance, invoices)
+    invoices: list[tuple[str, str, str, str, dt.date]] = []
+    net_debt: Counter[tuple[str, str]] = Counter()
+    for buyer, seller, currency, thousands in _TRADES:
+        debtor, creditor = f"Alder {buyer}", f"Alder {seller}"
+        for _ in range(_INVOICES_PER_TRADE):
+            amount_minor = chance.randint(thousands * 500_00, thousands * 1_500_00)
+            due_date = today + dt.timedelta(days=chance.randint(*_DAYS_UNTIL_DUE))
+            invoices.append((debtor, creditor, currency, _text(amount_minor), due_date))
+            net_debt[debtor, currency] += amount_minor
+            net_debt[creditor, currency] -= amount_minor
+    holders = sorted(net_debt)
     folder.mkdir(parents=True, exist_ok=True)
     files = ExampleFiles(folder / "liabilities.csv", folder / "cash.csv", folder / "accounts.csv")
     _write_csv(
         files.liabilities,
         ("id", "debtor", "creditor", "currency", "amount", "due_date"),
-        (
-            (f"INV-{n:04}", i.debtor, i.creditor, i.currency, _text(i.amount_minor), i.due_date)
-            for n, i in enumerate(invoices, 1)
-        ),
+        ((f"INV-{number:04}", *invoice) for number, invoice in enumerate(invoices, 1)),
     )
     _write_csv(
         files.cash,
         ("entity", "currency", "cash"),
-        ((*holder, _text(amount)) for holder, amount in cash_minor.items()),
+        ((*holder, _text(_cash(chance, holder[0], net_debt[holder]))) for holder in holders),
     )
     _write_csv(
         files.accounts,
         ("entity", "currency", "iban"),
-        ((*holder, _iban(number)) for number, holder in enumerate(cash_minor, 1)),
+        ((*holder, _iban(number)) for number, holder in enumerate(holders, 1)),
     )
     return files
 
 
-def _invoices(chance: random.Random, today: dt.date) -> list[_Invoice]:
-    return [
-        _Invoice(
-            f"Alder {buyer}",
-            f"Alder {seller}",
-            currency,
-            chance.randint(thousands * 300_00, thousands * 1_700_00),
-            today + dt.timedelta(days=chance.randint(*_DAYS_UNTIL_DUE)),
-        )
-        for buyer, seller, currency, thousands in _TRADES
-        for _ in range(chance.randint(*_INVOICES_PER_TRADE))
-    ]
-
-
-def _cash(chance: random.Random, invoices: list[_Invoice]) -> dict[tuple[str, str], int]:
-    """Each company holds its net debt and a little more, but one holds only three quarters."""
-    net_debt: Counter[tuple[str, str]] = Counter()
-    for invoice in invoices:
-        net_debt[invoice.debtor, invoice.currency] += invoice.amount_minor
-        net_debt[invoice.creditor, invoice.currency] -= invoice.amount_minor
-    return {
-        (entity, currency): debt * 3 // 4
-        if entity == SHORT_OF_CASH
-        else max(debt, 0) + chance.randint(*_CASH_BUFFER_MINOR)
-        for (entity, currency), debt in sorted(net_debt.items())
-    }
+def _cash(chance: random.Random, party: str, net_debt_minor: int) -> int:
+    """A company holds its net debt and a little more, but Retail holds only half of it."""
+    if party == SHORT_OF_CASH:
+        return net_debt_minor // 2
+    return max(net_debt_minor, 0) + chance.randint(*_CASH_BUFFER_MINOR)
 
 
 def _iban(account: int) -> str:
