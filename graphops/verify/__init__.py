@@ -1,5 +1,6 @@
 """Replay a plan against its ledger and policy, with no logic in common with the planner."""
 
+import datetime as dt
 import math
 from dataclasses import dataclass, fields
 
@@ -70,6 +71,14 @@ class VerifiedPlan:
     @property
     def currencies(self) -> dict[str, CurrencySummary]:
         return dict(self.plan.currencies)
+
+    @property
+    def dates(self) -> list[dt.date]:
+        return self.plan.dates
+
+    @property
+    def settlement_times(self) -> list[dt.datetime]:
+        return self.plan.settlement_times
 
 
 def verify(plan: Plan, ledger: Ledger, policy: Policy) -> VerifiedPlan:
