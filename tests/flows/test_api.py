@@ -80,9 +80,10 @@ def test_bad_input_is_named(call, message):
         call()
 
 
-def test_the_manual_runs_and_names_the_whole_api(tmp_path, monkeypatch):
+def test_the_manual_runs_and_names_the_whole_api(tmp_path, monkeypatch, capsys):
     page = (Path(__file__).parents[2] / "docs/reference/python.md").read_text()
     monkeypatch.chdir(tmp_path)
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    assert [capsys.readouterr().out] == re.findall(r"```text\n(.*?)```", page, re.DOTALL)
     assert (tmp_path / "plan" / "payments.csv").exists()
     assert [name for name in api.__all__ if f"`{name}" not in page] == []
