@@ -23,6 +23,7 @@ LIABILITY_COLUMNS: _Columns = {
     "weight": ("float64", 1.0),
     "arrival_period": ("int64", 0),
     "arrival_date": (_DATE, pd.NaT),
+    "number": ("str", ""),
 }
 CASH_COLUMNS: _Columns = {
     "entity": ("str", _REQUIRED),
@@ -45,6 +46,7 @@ class Ledger:
 
     `liabilities` has a row per invoice, with the amount that is still open. One on `hold` is
     neither set off nor paid. A future one has an `arrival_period` from 1 or an `arrival_date`.
+    Its `number` is as its parties know it: unlike the `id`, which is its default, it may recur.
     `cash` has a row per entity and currency; when it is empty, each net debtor is taken to bring
     its net debt. `cash_flows` holds outside cash (negative when it leaves) by period or by date.
     A date, where there is one, overrides the period.
@@ -76,6 +78,8 @@ def make_ledger(
 
     Readers report the same faults by file and row; this is the last guard for every source.
     """
+    if "id" in liabilities and "number" not in liabilities:
+        liabilities = liabilities.assign(number=liabilities["id"])
     ledger = Ledger(
         _complete(liabilities, LIABILITY_COLUMNS),
         _complete(cash, CASH_COLUMNS),

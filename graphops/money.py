@@ -1,5 +1,6 @@
 """Money as whole minor units: decimals per currency, limits, and text."""
 
+from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
 
@@ -45,6 +46,12 @@ def format_minor(amount_minor: int, decimals: int, *, grouped: bool = False) -> 
 def format_grouped(amount_minor: int, decimals: int) -> str:
     """An amount for people to read."""
     return format_minor(amount_minor, decimals, grouped=True)
+
+
+def format_money(amount_minor: int, currency: str, decimals: Mapping[str, int]) -> str:
+    """An amount in a sentence: `1,234.56 EUR`, or without the code if it has no currency."""
+    amount = format_grouped(amount_minor, decimals[currency])
+    return amount if currency == NO_CURRENCY else f"{amount} {currency}"
 
 
 def format_column(amounts_minor: "pd.Series[int]", decimals: "pd.Series[int]") -> "pd.Series[str]":

@@ -64,6 +64,10 @@ class InputFlags(FormatFlags):
     "The decimals of every currency (ISO 4217's, or the fewest that hold every amount)."
     matrix_rows: MatrixRows = "auto"
     "Whether the rows of a liability matrix owe, or are owed."
+    as_of: dt.date | None = None
+    "The files include every payment up to this day, as YYYY-MM-DD."
+    sum_lines: bool = False
+    "Add up the rows that share their parties, number and due date: they are an invoice's lines."
 
     def read(
         self, liabilities: Path | None, known_decimals: Mapping[str, int] | None = None

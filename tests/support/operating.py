@@ -16,6 +16,7 @@ from playwright.sync_api import expect, sync_playwright
 from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter
 
 from flows.nightly.job import Job, starting_after
+from graphops.accounting import Export
 from graphops.files.read import Reading
 from graphops.money import format_minor
 from graphops.policy import Policy
@@ -49,7 +50,7 @@ def job_of(book, ledger, **policy):
         book=book,
         policy=starting_after(SUNDAY, Policy(**policy)),
         business_date=SUNDAY,
-        read=lambda known_decimals: Reading(ledger, []),
+        read=lambda known_decimals: Reading(ledger, [], Export.of(ledger)),
     )
 
 

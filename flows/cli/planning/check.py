@@ -28,11 +28,11 @@ def check(liabilities: Path | None = None, /, *, inputs: InputFlags = NO_INPUT_F
     for file in inspection.files:
         for line in _file_lines(file):
             print(line)
-    if inspection.ledger is None:
+    if inspection.reading is None:
         faulty = [file for file in inspection.files if file.problem_count]
         count = counted(sum(file.problem_count for file in faulty), "problem")
         raise InputError(f"{count}. The first is {next(faulty[0].problems())}")
-    print(*_ledger_lines(inspection.ledger), "No problems.", sep="\n")
+    print(*_ledger_lines(inspection.reading.ledger), "No problems.", sep="\n")
 
 
 def _file_lines(file: Findings) -> Iterator[str]:

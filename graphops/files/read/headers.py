@@ -25,6 +25,9 @@ _ALIASES = {
     "weight": "",
     "arrival_period": "",
     "arrival_date": "",
+    "as_of": "as of date, as at, as at date, balance date, stichtag",
+    "open_amount": "amount due, outstanding, outstanding amount",
+    "paid_amount": "amount paid",
     "entity": "party, company, name, firm, bank, member, participant, node, legal entity",
     "cash": "balance, cash balance, opening cash, opening balance, liquidity, amount, saldo",
     "min_cash": "minimum cash, cash minimum, min balance, minimum balance, minimum, reserve",
@@ -35,7 +38,7 @@ _ALIASES = {
 ROLES = tuple(_ALIASES)
 _NAMING = ("id", "debtor", "creditor", "currency", "entity")
 _NAMING_SUFFIXES = ("", "id", "name", "code", "no", "nr", "number", "ref", "entity")
-_MONEY = ("amount", "cash", "min_cash")
+_MONEY = ("amount", "open_amount", "paid_amount", "cash", "min_cash")
 # Payables name a company and its suppliers; receivables a company and its customers.
 _OWN_SIDE = {"debtor": ("creditor", "supplier", "vendor"), "creditor": ("debtor", "customer")}
 
@@ -70,12 +73,15 @@ LIABILITIES = Kind(
     "liabilities",
     ("debtor", "creditor"),
     ("amount",),
-    ("id", "currency", "due_date", "hold", "weight", "arrival_period", "arrival_date"),
+    (
+        *("id", "currency", "due_date", "hold", "weight", "arrival_period", "arrival_date"),
+        *("as_of", "open_amount", "paid_amount"),
+    ),
 )
 PAYMENTS = Kind(
-    "payments", ("debtor", "creditor"), ("amount",), ("currency", "period", "reference")
+    "payments", ("debtor", "creditor"), ("amount",), ("currency", "period", "date", "reference")
 )
-CASH = Kind("cash", ("entity",), ("cash",), ("currency", "min_cash"), is_main=False)
+CASH = Kind("cash", ("entity",), ("cash",), ("currency", "min_cash", "as_of"), is_main=False)
 CASH_FLOWS = Kind(
     "cash flows", ("entity",), ("amount",), ("currency", "period", "date"), is_main=False
 )
@@ -102,6 +108,11 @@ def _names(role: str) -> set[str]:
 
 
 _NAMES = {role: _names(role) for role in ROLES}
+
+
+def is_open_amount(header: str) -> bool:
+    """Whether a column of amounts holds what is left after payments."""
+    return fold(split_unit(header)[0]) in _NAMES["open_amount"]
 
 
 def _candidates(header: Sequence[str], role: str, chosen: Mapping[str, str]) -> list[int]:

@@ -1,5 +1,6 @@
 """What the user may say about how files are read."""
 
+import datetime as dt
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -38,6 +39,8 @@ class ReadOptions(BaseModel):
     sheet: str = Field("", title="Sheet")
     delimiter: str = Field("", title="Delimiter")
     encoding: str = Field("", title="Encoding")
+    as_of: dt.date | None = Field(None, title="Day up to which the files include every payment")
+    sum_lines: bool = Field(False, title="Add up the rows of one invoice")
     known_decimals: dict[str, int] = Field(
         default_factory=dict, title="Decimals of the currencies that the book holds"
     )

@@ -29,9 +29,9 @@ class Total(NamedTuple):
 class Table:
     """Columns of text by role, with the row numbers that the user sees.
 
-    `units` holds the currency sign in a column's header, `totals` the total rows that were taken
-    out, and `decimal_mark` what the user or an earlier column has settled. `faulty` marks the rows
-    that have a problem, so that later checks can pass them over.
+    `headers` holds each role's header, `totals` the total rows that were taken out, and
+    `decimal_mark` what the user or an earlier column has settled. `faulty` marks the rows that
+    have a problem, so that later checks can pass them over.
     """
 
     kind: Kind
@@ -40,7 +40,7 @@ class Table:
     options: ReadOptions
     findings: Findings
     delimiter: str = ""
-    units: dict[str, str] = field(default_factory=dict)
+    headers: dict[str, str] = field(default_factory=dict)
     totals: list[Total] = field(default_factory=list)
     decimal_mark: str = "auto"
     faulty: Flags = field(init=False)

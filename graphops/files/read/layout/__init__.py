@@ -163,7 +163,7 @@ def _table_with_header(grid: Grid, kind: Kind, options: ReadOptions, findings: F
         findings.note(f"columns not read: {some(unread, len(unread))}.")
     _refuse_surplus_cells(grid, findings)
     table = _table(grid, roles, kind, options, findings)
-    table.units = {role: headers.split_unit(header[at])[1] for role, at in roles.items()}
+    table.headers = {role: header[at] for role, at in roles.items()}
     return table
 
 

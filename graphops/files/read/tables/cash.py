@@ -10,7 +10,7 @@ from graphops.files.read.formats.arrow_text import Text, flags, matches, to_seri
 from graphops.files.read.layout.non_data_rows import TOTAL_LABEL
 from graphops.files.read.table import Table, Total
 from graphops.files.read.values.currencies import Money, to_minor_units
-from graphops.files.read.values.dates import read_dates
+from graphops.files.read.values.dates import read_as_of, read_dates
 from graphops.files.read.values.names_and_flags import check_names, fold_names, read_periods
 from graphops.messages import counted, quoted, some
 
@@ -39,6 +39,7 @@ def read_cash(money: Money, decimals: dict[str, int]) -> pd.DataFrame:
     for role in money.amounts:
         cash[f"{role}_minor"] = minor = to_minor_units(money, role, decimals)
         table.refuse_cells(minor < 0, role, "is negative.")
+    cash["as_of"] = read_as_of(table)
     first = pd.Series(table.rows).groupby([cash["entity"], cash["currency"]]).transform("min")
     table.refuse(
         (first.to_numpy() != table.rows) & ~table.faulty,

@@ -1,4 +1,4 @@
-"""Ids for rows that have none, and rows that share one.
+"""A unique id for each row.
 
 Books store generated ids, so the arithmetic of the digests must never change.
 """
@@ -10,18 +10,16 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from graphops.arrays import Flags, Ints
 from graphops.files.limits import MAX_NAME_BYTES
 from graphops.files.read.formats.arrow_text import (
     Text,
     cast_to_text,
     chunk_bytes,
-    replace,
     text_of,
     to_series,
 )
-from graphops.files.read.table import Table
-from graphops.messages import quoted
+from graphops.files.read.tables.liabilities import CONTENT
+from graphops.files.read.tables.parties import Parties
 
 Digests = NDArray[np.uint64]
 
@@ -53,45 +51,57 @@ def digest_text(text: Text) -> Digests:
     return digests
 
 
-def generate_ids(digests: Digests, content: pd.DataFrame) -> Text:
-    """`L` and each digest in hexadecimal. Rows with one digest go on with -2, -3 and so on."""
-    digits = np.frombuffer(digests.astype(">u8").tobytes().hex().encode(), "S16")
-    ids = cast_to_text(pa.array(np.char.add(b"L", digits)))
-    twins = np.flatnonzero(pd.Series(digests).duplicated(keep=False))
-    if not len(twins):
+def unique_ids(rows: pd.DataFrame, parties: Parties) -> "pd.Series[str]":
+    """Each row's number, or else an id made from its content. Neither depends on the row order.
+
+    Rows with one number go on with #2, #3, and rows with one content with -2, -3.
+    """
+    ids = rows["number"]
+    unnumbered = (ids == "").to_numpy()
+    if unnumbered.any():
+        digests = _content_digests(rows, parties)
+        generated = _in_hexadecimal(digests).set_axis(rows.index)
+        is_twin = pd.Series(digests, rows.index)[unnumbered].duplicated(keep=False)
+        generated = _numbered_apart(generated, rows.loc[is_twin.index[is_twin], CONTENT], "-")
+        if unnumbered.all():
+            return generated
+        ids = ids.mask(unnumbered, generated)
+    # A second round is needed if a row is called `7#2` already.
+    while (is_shared := ids.duplicated(keep=False)).any():
+        shared = rows[is_shared]
+        order = {"is_renamed": ids[is_shared] != shared["number"]}
+        order |= {"is_closed": shared["amount_minor"] == 0, "is_credit": shared["amount_minor"] < 0}
+        order |= {name: shared[name] for name in ("debtor", "creditor", "due_date", *CONTENT)}
+        ids = _numbered_apart(ids, pd.DataFrame(order), "#")
+    return ids
+
+
+def _numbered_apart(ids: "pd.Series[str]", order: pd.DataFrame, mark: str) -> "pd.Series[str]":
+    """Append a count to the later rows of each id, among those in `order` and sorted by it."""
+    if order.empty:
         return ids
-    # Twins may still differ in their hold or weight, so those decide which is first.
-    ranked = content.iloc[twins].reset_index(drop=True).sort_values(list(content.columns))
-    number = ranked.groupby(digests[twins][ranked.index]).cumcount().sort_index().to_numpy() + 1
-    later = np.zeros(len(digests), dtype=np.bool_)
-    later[twins[number > 1]] = True
-    stems = ids.filter(later).to_pylist()
-    numbered = [f"{stem}-{n}" for stem, n in zip(stems, number[number > 1], strict=True)]
-    return replace(ids, later, text_of(numbered))
+    shared = ids.loc[order.sort_values(list(order.columns)).index]
+    count = shared.groupby(shared, sort=False).cumcount() + 1
+    renamed = (shared + mark + count.astype("str"))[count > 1]
+    return renamed.reindex(ids.index).fillna(ids)
 
 
-def find_repeats(table: Table, ids: Text, content: pd.DataFrame, is_debt: Flags) -> Flags:
-    """Mark the rows that repeat an earlier one, and refuse those that only repeat its id."""
-    is_repeat = np.zeros(len(table), dtype=np.bool_)
-    at = np.flatnonzero(to_series(ids).duplicated(keep=False).to_numpy() & is_debt)
-    if not len(at):
-        return is_repeat
-    rows = content.iloc[at].assign(id=ids.take(at).to_pylist())
-    is_repeat[at] = rows.duplicated()
-    first: Ints = np.arange(len(table))
-    first[at] = pd.Series(at).groupby(rows["id"].to_numpy()).transform("min")
+def _in_hexadecimal(digests: Digests) -> "pd.Series[str]":
+    digits = np.frombuffer(digests.astype(">u8").tobytes().hex().encode(), "S16")
+    return to_series(cast_to_text(pa.array(np.char.add(b"L", digits))))
 
-    def describe(row: int) -> str:
-        pair = content.iloc[[first[row], row]]
-        differing = [str(name) for name in pair if pair[name].nunique(dropna=False) > 1]
-        return (
-            f"the id {quoted(ids[row].as_py())} is also in row {table.rows[first[row]]}, with "
-            f"another {' and '.join(differing).replace('_minor', '')}. If the column is not a "
-            "unique id, leave it unread with --column id=."
-        )
 
-    table.refuse((first != np.arange(len(table))) & ~is_repeat, describe)
-    table.findings.note_rows(
-        table.rows[is_repeat], "skipped {} repeating an earlier one with its id"
-    )
-    return is_repeat
+def _content_digests(rows: pd.DataFrame, parties: Parties) -> Digests:
+    """Digest what makes a debt the same next time. Its payments, hold and weight do not."""
+    names = digest_text(parties.names)
+    currency, codes = pd.factorize(rows["currency"])
+    digests = mix_in(names[parties.debtor], digest_text(text_of(list(codes)))[currency])
+    for words in (names[parties.creditor], rows["whole"].to_numpy(), rows["fraction"].to_numpy()):
+        digests = mix_in(digests, words)
+    # An empty cell gives the same id as no column.
+    for salt, column in enumerate(("due_date", "arrival_period", "arrival_date"), 1):
+        values = rows[column].to_numpy()
+        given = values > 0 if column == "arrival_period" else ~np.isnat(values)
+        if given.any():
+            digests = np.where(given, mix_in(digests + np.uint64(salt), values), digests)
+    return digests

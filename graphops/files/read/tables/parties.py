@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from graphops.arrays import Ints
 from graphops.files import limits
-from graphops.files.read.formats.arrow_text import Text, cast_to_text, concatenate, to_series
+from graphops.files.read.formats.arrow_text import Text, cast_to_text, to_series
 from graphops.files.read.problems import Findings
-from graphops.files.read.table import Table
 from graphops.files.read.values.names_and_flags import fold_names
 from graphops.messages import quoted, some
 
@@ -24,13 +24,10 @@ class Parties:
     creditor: Ints
 
     @classmethod
-    def of(cls, table: Table) -> Self:
-        coded = (
-            concatenate([table["debtor"], table["creditor"]]).combine_chunks().dictionary_encode()
-        )
-        names = cast_to_text(coded.dictionary)
-        limits.require_at_most(len(names), limits.MAX_ENTITIES, "entities", table.findings.source)
-        return cls(names, *np.split(coded.indices.to_numpy(), 2))
+    def of(cls, rows: pd.DataFrame, source: str) -> Self:
+        index, names = pd.factorize(pd.concat([rows["debtor"], rows["creditor"]]))
+        limits.require_at_most(len(names), limits.MAX_ENTITIES, "entities", source)
+        return cls(cast_to_text(pa.array(names)), *np.split(index, 2))
 
 
 def note_lookalikes(names: Text, findings: Findings) -> None:

@@ -29,15 +29,16 @@ def read_payments(
     *,
     on_note: Callable[[str], object] = lambda _: None,
 ) -> pd.DataFrame:
-    """Read `debtor, creditor, currency, amount_minor, period, reference, row`.
+    """Read `debtor, creditor, currency, amount_minor, period, date, reference, row`.
 
-    `decimals` are those of the book's currencies. An absent period is 0, an absent reference "".
+    `decimals` are those of the book's currencies. What is absent is 0, NaT or "".
     """
     table, payments = _read(source, PAYMENTS, decimals, options)
     amount = payments["amount_minor"].to_numpy()
     table.refuse_cells(amount < 0, "amount", "is negative.")
     check_parties_differ(table, amount != 0)
     payments["period"] = read_periods(table, "period")
+    payments["date"] = read_dates(table, "date")
     payments["reference"] = ""
     if "reference" in table:
         check_names(table, "reference", optional=True)

@@ -10,6 +10,7 @@ from graphops.errors import InputError
 from graphops.files import limits
 from graphops.files.read.currency_signs import currency_code, named_currency, sign_fits
 from graphops.files.read.formats.arrow_text import Text, text_of
+from graphops.files.read.headers import split_unit
 from graphops.files.read.options import ReadOptions
 from graphops.files.read.table import Table
 from graphops.files.read.values.amounts import FRACTION_DIGITS, Amounts, check_totals, read_amounts
@@ -22,6 +23,7 @@ from graphops.money import (
 )
 
 _THOUSANDS_DIGITS = 3
+_OPTIONAL_AMOUNTS = ("min_cash", "open_amount", "paid_amount")
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,9 @@ class Money:
 def read_money(table: Table) -> Money:
     """Read a table's amounts, and each row's currency from its cell, its sign or the options."""
     amounts = {role: read_amounts(table, role) for role in table.kind.amounts}
-    if "min_cash" in table:
-        amounts["min_cash"] = read_amounts(table, "min_cash", optional=True)
+    for role in _OPTIONAL_AMOUNTS:
+        if role in table:
+            amounts[role] = read_amounts(table, role, optional=True)
     if table.decimal_mark != "auto":
         table.findings.facts["numbers"] = f"decimal {table.decimal_mark}"
     check_totals(table, amounts[table.kind.money])
@@ -50,7 +53,8 @@ def read_money(table: Table) -> Money:
     limits.require_at_most(len(codes), limits.MAX_CURRENCIES, "currencies", table.findings.source)
     all_signs: set[str] = set()
     for role, column in amounts.items():
-        signs = [sign or table.units.get(role, "") for sign in column.signs]
+        _, unit = split_unit(table.headers.get(role, ""))
+        signs = [sign or unit for sign in column.signs]
         if any(signs):
             codes, index = _apply_signs(table, role, codes, index, signs, column.sign)
             all_signs.update(filter(None, signs))

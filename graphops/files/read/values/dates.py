@@ -105,6 +105,14 @@ def _month(word: str) -> int:
     return month
 
 
+def read_as_of(table: Table) -> Dates:
+    """The day up to which each row includes every payment: its cell, or else --as-of."""
+    dates = read_dates(table, "as_of")
+    if table.options.as_of:
+        dates[np.isnat(dates)] = np.datetime64(table.options.as_of)
+    return dates
+
+
 def read_dates(table: Table, role: str) -> Dates:
     """Read a column in one order of day and month: the user's, or the only one that fits it."""
     if role not in table:

@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 from graphops.errors import InputError
@@ -43,8 +44,9 @@ def test_flows_need_a_period_or_a_date(read, refusal):
 
 def test_confirmations(save):
     noted = []
-    path = save("Payer;Payee;Amount;Ref\nA;B;1.200,5;007\nA;C;0;\nB;C;3;")
+    path = save("Payer;Payee;Amount;Ref;Date\nA;B;1.200,5;007;25.01.2030\nA;C;0;;\nB;C;3;;")
     payments = read_payments(path, {"EUR": 2}, on_note=noted.append)
+    assert payments.pop("date").tolist() == [pd.Timestamp("2030-01-25"), pd.NaT]
     assert payments.to_numpy().tolist() == [
         ["A", "B", "EUR", 120050, 0, "007", 2],
         ["B", "C", "EUR", 300, 0, "", 4],

@@ -79,10 +79,61 @@ def test_credit_notes_keep_each_pairs_total(read):
     assert owed.groupby(pair)["amount_minor"].sum().equals(rows.groupby(pair)["amount"].sum())
 
 
-def test_credit_beyond_the_debt_is_refused(refusal):
-    message = refusal(HEADER + "A,B,5\nB,A,9\nA,B,-5.01")
-    assert "row 4: the negative amount '-5.01'" in message and "to -0.01" in message
-    assert "on hold" in refusal("debtor,creditor,amount,hold\nA,B,5,\nA,B,-1,yes")
+def test_credit_beyond_the_debt_is_left_over_and_reported(read, debts, notes):
+    content = HEADER + "A,B,5\nB,A,9\nA,B,-5.01"
+    assert debts(content) == [("A", "B", 0), ("B", "A", 900)]
+    assert "'A' has a credit of 0.01 with 'B'" in notes(content)
+    alone = read(WITH_ID + "G-1,A,B,-3")
+    assert alone.ledger.liabilities.empty
+    assert alone.export.rows[["id", "amount_minor"]].to_numpy().tolist() == [["G-1", -300]]
+
+
+def test_a_credit_note_on_hold_is_not_deducted(debts, notes):
+    content = "debtor,creditor,amount,hold\nA,B,5,\nA,B,-1,yes"
+    assert debts(content) == [("A", "B", 500)]
+    assert "left out 1 row of credit notes that are on hold (row 3)" in notes(content)
+
+
+def test_a_shared_number_gives_unique_ids_in_any_row_order(read):
+    rows = ["7,A,C,3,", "7,A,B,1,2030-02-01", "7,A,B,2,2030-01-01", "7#2,D,B,4,", "7,A,A2,0,"]
+    for order in (rows, rows[::-1]):
+        reading = read("id,debtor,creditor,amount,due\n" + "\n".join(order))
+        owed = reading.ledger.liabilities.sort_values("amount_minor")
+        assert owed["id"].tolist() == ["7#2#2", "7", "7#3", "7#2"]
+        assert owed["number"].tolist() == ["7", "7", "7", "7#2"]
+        assert reading.export.rows["id"].is_unique and len(reading.export.rows) == 5
+
+
+def test_an_invoices_lines_are_added_up_on_request(debts, refusal):
+    content = WITH_ID + "1,A,B,5\n1,A,B,5\n1,A,B,2"
+    assert "--sum-lines" in refusal(content)
+    assert debts(content, sum_lines=True) == [("A", "B", 1200)]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "amount_minor", "is_open"),
+    [
+        ("amount", "10", 1000, False),
+        ("open amount", "6", 600, True),
+        ("amount,open amount", "10,6", 600, True),
+        ("amount,amount paid", "10,4", 600, True),
+        ("amount,open amount", "10,0", 0, True),
+    ],
+)
+def test_the_export_says_which_amounts_are_open(read, ids, header, cells, amount_minor, is_open):
+    (row,) = read(f"debtor,creditor,{header}\nA,B,{cells}").export.rows.itertuples()
+    assert (row.amount_minor, row.is_open_amount, row.number) == (amount_minor, is_open, "")
+    assert [row.id] == ids(HEADER + f"A,B,{cells.partition(',')[0]}")
+
+
+def test_a_row_is_dated_by_its_cell_or_else_by_the_flag(read):
+    export = read(
+        "debtor,creditor,amount,as of\nA,B,1,2030-01-02\nA,B,2,",
+        "entity,cash,as_of\nA,1,\nB,1,2030-01-03",
+        as_of="2030-01-01",
+    ).export
+    assert export.rows["as_of"].dt.day.tolist() == [2, 1]
+    assert export.cash_as_of.dt.day.tolist() == [1, 3]
 
 
 def test_zero_rows_are_counted_and_skipped(debts, notes):
@@ -152,7 +203,7 @@ def test_a_file_of_many_chunks_is_read_exactly(read):
     ledger = read(owed[["debtor", "creditor"]].assign(amount=amount).to_csv(index=False)).ledger
     checked = make_ledger(ledger.liabilities, decimals=ledger.decimals).liabilities
     pd.testing.assert_frame_equal(ledger.liabilities, checked)
-    pd.testing.assert_frame_equal(checked.drop(columns="id"), owed.drop(columns="id"))
+    pd.testing.assert_frame_equal(*(t.drop(columns=["id", "number"]) for t in (checked, owed)))
 
 
 def test_digests_tell_texts_apart():
