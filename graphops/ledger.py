@@ -23,6 +23,7 @@ LIABILITY_COLUMNS: _Columns = {
     "weight": ("float64", 1.0),
     "arrival_period": ("int64", 0),
     "arrival_date": (_DATE, pd.NaT),
+    "pay_first": ("bool", False),
     "number": ("str", ""),
 }
 CASH_COLUMNS: _Columns = {
@@ -30,6 +31,7 @@ CASH_COLUMNS: _Columns = {
     "currency": ("str", NO_CURRENCY),
     "cash_minor": ("int64", _REQUIRED),
     "min_cash_minor": ("int64", 0),
+    "credit_line_minor": ("int64", 0),
 }
 CASH_FLOW_COLUMNS: _Columns = {
     "entity": ("str", _REQUIRED),
@@ -50,6 +52,8 @@ class Ledger:
     `cash` has a row per entity and currency; when it is empty, each net debtor is taken to bring
     its net debt. `cash_flows` holds outside cash (negative when it leaves) by period or by date.
     A date, where there is one, overrides the period.
+    An invoice marked `pay_first` goes before its pair's others. Cash may be negative, and may
+    fall to minus `credit_line_minor`.
     """
 
     liabilities: pd.DataFrame
@@ -96,12 +100,8 @@ def make_ledger(
     _refuse(
         balances, balances.duplicated(["entity", "currency"]), "entity", "has two cash balances"
     )
-    _refuse(
-        balances,
-        (balances["cash_minor"] < 0) | (balances["min_cash_minor"] < 0),
-        "entity",
-        "has negative cash",
-    )
+    _refuse(balances, balances["min_cash_minor"] < 0, "entity", "has a negative cash minimum")
+    _refuse(balances, balances["credit_line_minor"] < 0, "entity", "has a negative credit line")
     _refuse(
         flows, flows["date"].isna() & (flows["period"] < 1), "entity", "has an undated cash flow"
     )
@@ -109,6 +109,7 @@ def make_ledger(
         (owed, "amount_minor", "liabilities"),
         (balances, "cash_minor", "cash balances"),
         (balances, "min_cash_minor", "cash minimums"),
+        (balances, "credit_line_minor", "credit lines"),
         (flows, "amount_minor", "cash flows"),
     ):
         for currency, amounts in table.groupby("currency")[column]:

@@ -40,7 +40,6 @@ def test_an_amount_finer_than_its_currency_is_refused():
         ([("A", "A", 1)], None, "to itself"),
         ([("A", "B", 1, {"id": "x"}), ("A", "C", 1, {"id": "x"})], None, "two liabilities"),
         ([("A", "B", 1, {"weight": float("nan")})], None, "weight"),
-        ([("A", "B", 1)], {"A": -1}, "negative cash"),
         ([("A", "B", MAX_TOTAL_MINOR), ("A", "C", 1)], None, "limit"),
         ([("A", "B", 2**62)] * 4, None, "limit"),
     ],

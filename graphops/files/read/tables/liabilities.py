@@ -27,6 +27,7 @@ _READERS: dict[str, Callable[[Table, str], NDArray[Any]]] = {
     "weight": read_weights,
     "arrival_period": read_periods,
     "arrival_date": read_dates,
+    "pay_first": read_flags,
 }
 # What a row says about its debt.
 CONTENT = ["debtor", "creditor", "currency", "amount_minor", *_READERS]
