@@ -1,10 +1,10 @@
 FROM python:3.12-slim
 
-COPY pyproject.toml README.md /source/
+COPY pyproject.toml constraints.txt README.md /source/
 COPY flows /source/flows
 COPY graphops /source/graphops
 COPY optim /source/optim
-RUN pip install --no-cache-dir "/source[dask]" \
+RUN pip install --no-cache-dir --constraint /source/constraints.txt "/source[dask]" \
     && rm -r /source \
     && useradd --create-home clearing \
     && install --directory --owner clearing /data

@@ -39,6 +39,8 @@ services:
       PREFECT_SERVER_ANALYTICS_ENABLED: "false"
       PREFECT_UI_URL: http://127.0.0.1:4200/v2
       DO_NOT_TRACK: "1"
+      # Docker may hand its own proxy to containers, and the password must not go there.
+      no_proxy: 127.0.0.1
     ports:
       - 127.0.0.1:4200:4200
     volumes:
@@ -62,6 +64,7 @@ services:
       NEO4J_USERNAME: neo4j
       NEO4J_PASSWORD: ${NEO4J_PASSWORD:?Set NEO4J_PASSWORD in .env}
       PREFECT_API_URL: http://prefect:4200/api
+      no_proxy: prefect
       PREFECT_API_AUTH_STRING: admin:${PREFECT_PASSWORD:?Set PREFECT_PASSWORD in .env}
       PREFECT_UI_URL: http://127.0.0.1:4200/v2
     volumes:

@@ -27,6 +27,7 @@ class Neo4jSettings(StrictModel):
     bolt_port: Port = 7687
     http_port: Port = 7474
     browser: bool = True
+    java_home: Path | None = None
     maven_mirror: str | None = Field(None, pattern=r"^https?://")
 
 
@@ -107,7 +108,7 @@ def load_settings() -> Settings:
         neo4j_database=os.environ.get("NEO4J_DATABASE") or None,
         prefect_api_url=os.environ.get("PREFECT_API_URL") or None,
         dask_scheduler=os.environ.get("CLEARING_DASK_SCHEDULER") or configured.dask_scheduler,
-        neo4j=configured.neo4j,
+        neo4j=resolve_paths(configured.neo4j, config_file),
         prefect=configured.prefect,
         books={name: resolve_paths(book, config_file) for name, book in configured.books.items()},
     )

@@ -1,6 +1,7 @@
 import pytest
 
 pytest_plugins = [
+    "tests.support.newest_neo4j",
     "tests.support.servers",
     "tests.support.prefect_fixtures",
     "tests.support.dask_fixtures",

@@ -1,7 +1,9 @@
 """The `clearing` command. A command's module is imported only when it is called."""
 
+import errno
 import os
 import select
+import stat
 import sys
 from functools import partial
 from importlib.metadata import version
@@ -74,7 +76,7 @@ def main(arguments: list[str] | None = None) -> int:
     except ClearingError as error:
         return _fail(error, error.exit_code)
     except OSError as error:
-        if isinstance(error, BrokenPipeError) and _output_is_closed():
+        if _output_is_closed(error):
             return _drop_output()
         return _fail(error, ClearingError.exit_code)
     except KeyboardInterrupt:
@@ -82,8 +84,14 @@ def main(arguments: list[str] | None = None) -> int:
     return 0
 
 
-def _output_is_closed() -> bool:
+def _output_is_closed(error: OSError) -> bool:
     """Whether the reader has left, as `head` does. A socket's broken pipe is a real fault."""
+    if sys.platform == "win32" or not hasattr(select, "poll"):
+        # On Windows a closed pipe may give EINVAL, and sockets have other errors.
+        is_from_a_pipe = error.errno in (errno.EPIPE, errno.EINVAL) and error.filename is None
+        return is_from_a_pipe and stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode)
+    if not isinstance(error, BrokenPipeError):
+        return False
     watch = select.poll()
     watch.register(sys.stdout, select.POLLERR)
     return bool(watch.poll(0))

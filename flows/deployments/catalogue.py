@@ -9,26 +9,35 @@ from prefect.types.entrypoint import EntrypointType
 from prefect.utilities.callables import ParameterSchema
 
 from flows.deployments import flows
+from flows.deployments.cron import require_usable_cron
 from flows.deployments.forms import plain_form
+from flows.deployments.long_lists import split_long_lists
 from flows.deployments.notifications import TAG
 from flows.deployments.stress import stress
 from flows.nightly.artifacts import artifact_key
 from flows.nightly.job import book_policy, book_time_zone
 from flows.settings import Settings
-from graphops.policy import Objective
+from graphops.errors import InputError
+from graphops.policy import Objective, Policy
 from graphops.shocks import Shocks
-from graphops.validation import StrictModel
 
 _FEWEST = [objective for objective in get_args(Objective) if objective.startswith("fewest")]
 _FEWEST_TIME_LIMIT = 300.0
 _DEFAULT_SHOCKS = Shocks(largest=10)
+_LISTS_FIELD = "lists_from_policy_file"
 _FORBIDDEN_IN_NAMES = set("/%&><")
 
 
 def nightly_deployment(settings: Settings, book: str) -> RunnerDeployment:
     section = settings.book(book)
     zone = book_time_zone(section, book_policy(section))
-    schedules = [Cron(section.cron, timezone=zone, slug="night")] if section.cron else []
+    schedules = []
+    if section.cron:
+        try:
+            require_usable_cron(section.cron, zone)
+        except InputError as error:
+            raise InputError(f"The book {book!r}: {error}") from None
+        schedules.append(Cron(section.cron, timezone=zone, slug="night"))
     return _deployment(flows.nightly, book, {"book": book}, {"book": [book]}, schedules)
 
 
@@ -42,15 +51,15 @@ def on_demand_deployments(settings: Settings, book: str) -> list[RunnerDeploymen
     )
     # The form holds this book's policy, so it offers no other book.
     choices = {"book": [book]}
-    values = {"book": book, "policy": _json(policy)}
-    fewest_values = values | {"policy": _json(fewest)}
+    values, fewest_values = _form_values(book, policy), _form_values(book, fewest)
+    shocks, _ = split_long_lists(_DEFAULT_SHOCKS)
     fewest_choices = choices | {"Objective": _FEWEST}
     return [
         _deployment(flows.clearing, book, values, choices),
         _deployment(flows.what_if, book, values, choices),
         _deployment(flows.compression_only, book, {"book": book}, choices),
         _deployment(flows.fewest_non_cleared, book, fewest_values, fewest_choices),
-        _deployment(stress, book, values | {"shocks": _json(_DEFAULT_SHOCKS)}, choices),
+        _deployment(stress, book, values | {"shocks": shocks}, choices),
     ]
 
 
@@ -58,8 +67,13 @@ def many_books_deployment(books: list[str]) -> RunnerDeployment:
     return _deployment(flows.many_books, "all", {"books": books}, {"books": books})
 
 
-def _json(section: StrictModel) -> dict[str, Any]:
-    return section.model_dump(mode="json", exclude_none=True)
+def _form_values(book: str, policy: Policy) -> dict[str, Any]:
+    """The policy's long lists are only named. The run reads them from the book's policy file."""
+    short_policy, long_lists = split_long_lists(policy)
+    values: dict[str, Any] = {"book": book, "policy": short_policy}
+    if long_lists:
+        values[_LISTS_FIELD] = list(long_lists)
+    return values
 
 
 def _deployment(
@@ -79,5 +93,7 @@ def _deployment(
     )
     # Prefect derives the form from the function's signature, and has no argument for another.
     form = plain_form(flow.parameters.model_dump(), choices)
+    if _LISTS_FIELD not in parameters:
+        form["properties"].pop(_LISTS_FIELD, None)
     deployment._parameter_openapi_schema = ParameterSchema(**form)
     return deployment

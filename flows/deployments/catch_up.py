@@ -55,11 +55,12 @@ def _is_scheduled_night(run: FlowRun) -> bool:
 
 
 def _last_due_times(deployment: DeploymentResponse, now: dt.datetime) -> list[dt.datetime]:
-    return [
-        last_due(entry.schedule.cron, entry.schedule.timezone or "UTC", now)
+    times = [
+        last_due(entry.schedule, now)
         for entry in deployment.schedules
         if entry.active and isinstance(entry.schedule, CronSchedule)
     ]
+    return [time for time in times if time]
 
 
 def _has_night_at(

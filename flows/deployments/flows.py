@@ -4,6 +4,7 @@ Prefect shows a flow's docstring as its description, and a parameter's as help i
 """
 
 import datetime as dt
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from typing import Literal
@@ -13,6 +14,7 @@ from prefect.runtime import flow_run
 from prefect.states import Cancelled
 
 from flows.deployments.catch_up import hand_over_if_overtaken
+from flows.deployments.long_lists import complete_policy
 from flows.nightly.flow import run_job
 from flows.nightly.job import Job, book_policy, business_date_of, nightly_job, starting_after
 from flows.settings import load_settings
@@ -35,15 +37,15 @@ def nightly(book: str) -> object:
 
 
 @_served_flow
-def clearing(book: str, policy: Policy) -> object:
+def clearing(book: str, policy: Policy, lists_from_policy_file: Sequence[str] = ()) -> object:
     """Plan the book as it is stored. The plan becomes its latest."""
-    return _on_demand(book, policy)
+    return _on_demand(book, complete_policy(book, policy, lists_from_policy_file))
 
 
 @_served_flow
-def what_if(book: str, policy: Policy) -> object:
+def what_if(book: str, policy: Policy, lists_from_policy_file: Sequence[str] = ()) -> object:
     """Try a policy. The plan is stored for queries, but never becomes the book's latest."""
-    return _on_demand(book, policy, what_if=True)
+    return _on_demand(book, complete_policy(book, policy, lists_from_policy_file), what_if=True)
 
 
 @_served_flow
@@ -64,9 +66,11 @@ def compression_only(book: str, compression: Literal["optimal", "greedy"] = "opt
 
 
 @_served_flow
-def fewest_non_cleared(book: str, policy: Policy) -> object:
+def fewest_non_cleared(
+    book: str, policy: Policy, lists_from_policy_file: Sequence[str] = ()
+) -> object:
     """Leave as few liabilities, or debtors, unpaid as cash allows. The plan becomes the latest."""
-    return _on_demand(book, policy)
+    return _on_demand(book, complete_policy(book, policy, lists_from_policy_file))
 
 
 @_served_flow

@@ -3,6 +3,8 @@
 import asyncio
 import datetime as dt
 import signal
+import sys
+from contextlib import suppress
 from typing import cast
 from uuid import UUID
 
@@ -10,7 +12,9 @@ import httpx
 from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import DeploymentFilter, DeploymentFilterTags
+from prefect.client.schemas.responses import DeploymentResponse
 from prefect.deployments.runner import RunnerDeployment
+from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
 
 from flows.deployments.catalogue import (
@@ -37,25 +41,32 @@ def register(settings: Settings, books: list[str]) -> Runner:
     served: set[UUID] = set()
 
     def add(deployment: RunnerDeployment) -> UUID:
+        # Registering would otherwise resume a deployment that an operator has paused.
+        with suppress(ObjectNotFound):
+            deployment.paused = client.read_deployment_by_name(deployment.full_name).paused
         deployment_id = cast(UUID, runner.add_deployment(deployment))
         served.add(deployment_id)
         return deployment_id
 
+    # A faulty schedule is refused here, before anything is registered.
+    nights = {book: nightly_deployment(settings, book) for book in books}
     with get_client(sync_client=True) as client:
         slugs = {book: slug for book in books if (slug := settings.book(book).notify)}
         blocks = {book: notification_block(client, slug) for book, slug in slugs.items()}
         crash_silent_runs(client)
         for book in books:
             late_after = dt.timedelta(minutes=settings.book(book).late_after_minutes)
-            nightly = add(nightly_deployment(settings, book))
+            nightly = add(nights[book])
             if not settings.book(book).cron:
                 _drop_schedules(client, nightly)
+            elif not _is_scheduled(client.read_deployment(nightly)):
+                print(f"The nights of {book!r} are paused in Prefect.", file=sys.stderr)
             set_night_alarms(client, nightly, blocks.get(book), late_after)
             for deployment in on_demand_deployments(settings, book):
                 add(deployment)
         if len(books) > 1:
             add(many_books_deployment(books))
-        _pause_unserved(client, served)
+        _unschedule_unserved(client, served)
     return runner
 
 
@@ -72,18 +83,26 @@ def run_until_stopped(runner: Runner) -> bool:
     return stopped
 
 
+def _is_scheduled(deployment: DeploymentResponse) -> bool:
+    """An operator can pause the whole deployment, or switch off its schedule."""
+    return not deployment.paused and any(entry.active for entry in deployment.schedules)
+
+
 def _drop_schedules(client: SyncPrefectClient, deployment: UUID) -> None:
     """Delete the deployment's schedules. Registering it without one would keep the old one."""
     for schedule in client.read_deployment_schedules(deployment):
         client.delete_deployment_schedule(deployment, schedule.id)
 
 
-def _pause_unserved(client: SyncPrefectClient, served: set[UUID]) -> None:
-    """Pause the nights of books that have left the configuration, or they would all be late."""
+def _unschedule_unserved(client: SyncPrefectClient, served: set[UUID]) -> None:
+    """Stop the nights of books that have left the configuration, or they would all be late.
+
+    They are not paused, so that a pause is always an operator's and can be kept.
+    """
     ours = DeploymentFilter(tags=DeploymentFilterTags(all_=[TAG]))
     offset = 0
     while page := client.read_deployments(deployment_filter=ours, limit=_PAGE, offset=offset):
         offset += len(page)
         for deployment in page:
-            if deployment.schedules and not deployment.paused and deployment.id not in served:
-                client.pause_deployment(deployment.id)
+            if _is_scheduled(deployment) and deployment.id not in served:
+                _drop_schedules(client, deployment.id)

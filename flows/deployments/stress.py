@@ -1,5 +1,7 @@
 """The stress test of a book, as a Prefect flow. It never waits for a plan, nor changes one."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import cast
 
 from prefect import flow
@@ -7,6 +9,7 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.client.schemas.objects import State
 from prefect.states import Cancelled
 
+from flows.deployments.long_lists import abridged, complete_policy
 from flows.nightly.artifacts import artifact_key, code_block
 from flows.nightly.in_process import on_the_command_line
 from flows.nightly.progress_bar import RunCancelledError, RunProgress, flow_run_id
@@ -25,8 +28,11 @@ from optim.parallel import Mapper
 
 
 @flow(persist_result=False, retries=0)
-def stress(book: str, shocks: Shocks, policy: Policy) -> object:
+def stress(
+    book: str, shocks: Shocks, policy: Policy, lists_from_policy_file: Sequence[str] = ()
+) -> object:
     """Try shocks on the book as it is stored. Its plan is not touched."""
+    policy = complete_policy(book, policy, lists_from_policy_file)
     return _stress_book(book, shocks, policy, load_settings(), silent)
 
 
@@ -35,12 +41,15 @@ def stress_here(
 ) -> StressTest:
     """Run the same flow in this process, for the command line."""
 
+    body = partial(_stress_book, book, shocks, policy, settings, progress)
+
+    # The parameters are only shown in Prefect.
     @flow(name=stress.name, persist_result=False, retries=0)
-    def run(book: str, shocks: Shocks, policy: Policy) -> object:
-        return _stress_book(book, shocks, policy, settings, progress)
+    def run(book: str, shocks: object, policy: object) -> object:
+        return body()
 
     with on_the_command_line():
-        return cast(StressTest, run(book, shocks, policy))
+        return cast(StressTest, run(book, abridged(shocks), abridged(policy)))
 
 
 def _stress_book(

@@ -9,13 +9,13 @@ from typing import cast
 from prefect import flow, get_client, tags
 from prefect.exceptions import CancelledRun
 
+from flows.deployments.long_lists import abridged
 from flows.deployments.notifications import TAG, crash_silent_runs
 from flows.nightly.flow import JobResult, run_job
 from flows.nightly.job import Job
 from flows.nightly.progress_bar import IS_NOTE, RUN_LOGGERS
 from flows.settings import Settings
 from graphops.errors import ClearingError
-from graphops.policy import Policy
 from optim.options import Progress
 
 
@@ -24,11 +24,12 @@ def run_here(job: Job, settings: Settings, progress: Progress) -> JobResult | No
 
     # The parameters are only shown in Prefect. The job itself holds its files, and is too large.
     @flow(name="run", persist_result=False, retries=0)
-    def run(book: str, policy: Policy, business_date: dt.date, what_if: bool) -> object:
+    def run(book: str, policy: object, business_date: dt.date, what_if: bool) -> object:
         return run_job(job, settings, progress)
 
     with on_the_command_line():
-        return cast(JobResult | None, run(job.book, job.policy, job.business_date, job.what_if))
+        policy = abridged(job.policy)
+        return cast(JobResult | None, run(job.book, policy, job.business_date, job.what_if))
 
 
 @contextmanager

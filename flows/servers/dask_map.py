@@ -1,6 +1,5 @@
 """A `map` that runs on Dask workers. It is a module apart because Dask is an optional extra."""
 
-import ipaddress
 import pickle
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,7 +8,6 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from importlib.metadata import version
 from typing import Any
-from urllib.parse import urlsplit
 
 import cloudpickle
 import dask.config
@@ -22,6 +20,7 @@ from prefect.context import FlowRunContext, TaskRunContext
 from prefect.settings import get_current_settings
 from prefect_dask.task_runners import DaskTaskRunner
 
+from flows.servers.proxy import bypass_proxy, is_loopback
 from graphops.errors import ClearingError, InputError
 
 # Long enough for a cluster that scales up from nothing.
@@ -58,7 +57,10 @@ class DaskMap:
     def __call__(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
         # As bytes, inputs are opaque: neither Dask nor Prefect walks or hashes what is in them.
         shared = self.client.submit(bytes, cloudpickle.dumps(function), pure=False)
-        run = _as_task(function) if _workers_report_to_prefect(self.client) else _run
+        run: Callable[..., Any] = _run
+        if _workers_report_to_prefect(self.client):
+            self.client.run(bypass_proxy, get_current_settings().api.url or "", on_error="ignore")
+            run = _as_task(function)
         with _context_without_inputs():
             futures = [
                 self.client.submit(run, shared, cloudpickle.dumps(item), _VERSION, pure=False)
@@ -149,12 +151,4 @@ def _workers_report_to_prefect(client: Client) -> bool:
     if FlowRunContext.get() is None:
         return False
     scheduler, api = str(getattr(client.scheduler, "address", "")), get_current_settings().api.url
-    return _is_loopback(scheduler) or not _is_loopback(api or "http://localhost")
-
-
-def _is_loopback(url: str) -> bool:
-    host = urlsplit(url).hostname or ""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+    return is_loopback(scheduler) or not is_loopback(api or "http://localhost")

@@ -36,8 +36,12 @@ class Jar(NamedTuple):
 
 
 def pinned_jars() -> list[Jar]:
-    lines = files(__package__).joinpath("neo4j_jars.txt").read_text().splitlines()
-    return [Jar(*re.split("[ :]", line)) for line in lines if not line.startswith("#")]
+    return parse_pins(files(__package__).joinpath("neo4j_jars.txt").read_text())
+
+
+def parse_pins(text: str) -> list[Jar]:
+    """Each line that is no comment holds a SHA-256 sum and Maven coordinates."""
+    return [Jar(*re.split("[ :]", line)) for line in text.splitlines() if not line.startswith("#")]
 
 
 def fetch_jars(jars: list[Jar], cache: Path, mirror: str | None) -> Path:

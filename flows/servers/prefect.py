@@ -9,6 +9,7 @@ from functools import partial
 from urllib.parse import urlsplit
 
 from flows.servers.process import LOOPBACK, Launch, Server
+from flows.servers.proxy import bypass_proxy
 from flows.settings import Settings
 from graphops.errors import ClearingError, InputError
 
@@ -64,6 +65,7 @@ def connect_prefect(address: PrefectAddress) -> Iterator[None]:
 
     Prefect reads its settings when it is imported, so import modules with flows inside the block.
     """
+    bypass_proxy(address.api_url)
     before = dict(os.environ)
     os.environ.update(_CLIENT_SETTINGS | before | dict(address.env))
     import httpx
@@ -142,6 +144,8 @@ def _own_address(server: Server, ports: dict[str, int]) -> PrefectAddress:
 
 
 def _launch(server: Server, ports: dict[str, int]) -> Launch:
+    # The server's automations call its own API.
+    bypass_proxy(_origin(ports))
     command = [sys.executable, "-m", "uvicorn", "--factory", "prefect.server.api.server:create_app"]
     options = ["--host", LOOPBACK, "--port", str(ports["api"]), "--log-level", "warning"]
     # Clients keep web sockets open, which would hold up a shutdown for ever.

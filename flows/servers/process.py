@@ -25,6 +25,16 @@ _POLL_SECONDS = 0.1
 _STOP_SECONDS = 120
 _START_ATTEMPTS = 3
 _LOG_LINES_SHOWN = 8
+_IS_WINDOWS = sys.platform == "win32"
+# Windows has no SIGTERM. There a server gets a hidden console, on which this script presses Ctrl-C.
+_OWN_CONSOLE = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+_PRESS_CTRL_C = """
+import ctypes, sys
+kernel = ctypes.windll.kernel32
+kernel.FreeConsole()
+attached = kernel.AttachConsole(int(sys.argv[1])) and kernel.SetConsoleCtrlHandler(None, True)
+sys.exit(0 if attached and kernel.GenerateConsoleCtrlEvent(0, 0) else 1)
+"""
 
 
 @dataclass(frozen=True)
@@ -70,6 +80,14 @@ class Server:
         """The live server, which may still be starting, or None."""
         last = self._last_start()
         return last if last and self._process(last) else None
+
+    def program(self) -> Path | None:
+        """The executable of the live server, or None."""
+        last = self._last_start()
+        with suppress(psutil.Error):
+            if process := last and self._process(last):
+                return Path(process.exe())
+        return None
 
     def ensure(
         self,
@@ -142,6 +160,7 @@ class Server:
                 stdout=log,
                 stderr=subprocess.STDOUT,
                 start_new_session=True,
+                creationflags=_OWN_CONSOLE,
             )
         running = RunningServer(child.pid, ports)
         write_private(self.folder / "server.json", json.dumps(asdict(running)))
@@ -213,12 +232,19 @@ def _terminate(process: psutil.Process) -> None:
     family = [process]
     with suppress(psutil.NoSuchProcess):
         family += process.children(recursive=True)
-        process.terminate()
+        if not (_IS_WINDOWS and _press_ctrl_c(process)):
+            process.terminate()
     _wait_for_exit(process)
     for member in family:
         with suppress(psutil.NoSuchProcess):
             member.kill()
         _wait_for_exit(member)
+
+
+def _press_ctrl_c(process: psutil.Process) -> bool:
+    """Returns False if it could not be done. It takes a process that may give up its console."""
+    command = [sys.executable, "-c", _PRESS_CTRL_C, str(process.pid)]
+    return subprocess.run(command, capture_output=True, check=False).returncode == 0
 
 
 def _wait_for_exit(process: psutil.Process) -> None:

@@ -25,7 +25,9 @@ _COPIED_FIELDS = (
 _MAX_DIGITS = 40
 
 _Printable = Annotated[str, Field(pattern=r"^\P{C}*$")]
-_Amount = Annotated[Decimal, Field(max_digits=_MAX_DIGITS), PlainSerializer("{:f}".format)]
+_Amount = Annotated[
+    Decimal, Field(max_digits=_MAX_DIGITS), PlainSerializer(lambda amount: f"{amount:f}")
+]
 
 
 class Seconds(BaseModel):

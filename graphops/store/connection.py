@@ -1,23 +1,29 @@
 """The connection to Neo4j."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
+from urllib.parse import urlsplit
 
 from neo4j import READ_ACCESS, WRITE_ACCESS, Driver, GraphDatabase, Session
-from neo4j.exceptions import ConfigurationError
+from neo4j.exceptions import ConfigurationError, DriverError, Neo4jError
 
 from graphops.errors import InputError
-from graphops.store.errors import StoreError, translated_errors
+from graphops.store.errors import HandshakeError, StoreError, translated_errors
 from graphops.store.schema import check_schema
 
+_SCHEMES = [f"{base}{tls}" for base in ("bolt", "neo4j") for tls in ("", "+s", "+ssc")]
 _CONNECT_SECONDS = 15
 _IDLE_SECONDS_BEFORE_CHECK = 1
 # A new relationship takes about 2 KB until it is committed; the rest is margin.
 _HEAP_BYTES_PER_ROW = 5000
 _SMALL_HEAP_BYTES = 2**29
+
+# The driver logs some errors before it raises them, which would print them twice.
+logging.getLogger("neo4j").addHandler(logging.NullHandler())
 
 
 @dataclass(eq=False)
@@ -85,14 +91,22 @@ def connect(
     with ExitStack() as drivers:
         driver = drivers.enter_context(_open_driver(uri, username, password))
         store = Store(driver, uri, database, reconnect)
-        with store.session() as session:
-            check_schema(session)
+        try:
+            with store.session() as session:
+                check_schema(session)
+        except HandshakeError:
+            _require_agreement_on_tls(uri)
+            raise
         yield store
 
 
 def _open_driver(uri: str, username: str, password: str | None) -> Driver:
     require_no_login(uri)
     try:
+        address = urlsplit(uri)
+        # Reading the port checks its range. The driver would take it modulo 65,536.
+        if address.scheme not in _SCHEMES or address.port == 0:
+            raise ValueError(f"It needs a port above 0, and one of {', '.join(_SCHEMES)}.")
         return GraphDatabase.driver(
             uri,
             auth=(username, password) if password else None,
@@ -101,5 +115,22 @@ def _open_driver(uri: str, username: str, password: str | None) -> Driver:
             notifications_min_severity="OFF",
             telemetry_disabled=True,
         )
-    except (ConfigurationError, ValueError):
-        raise InputError(f"NEO4J_URI {uri!r} is not an address like bolt://host:7687.") from None
+    except (ConfigurationError, ValueError) as error:
+        raise InputError(
+            f"NEO4J_URI {uri!r} is not an address like bolt://host:7687. {error}"
+        ) from None
+
+
+def _require_agreement_on_tls(uri: str) -> None:
+    """Refuse the address if its server answers once TLS is switched. No login is sent for that."""
+    address = urlsplit(uri)
+    scheme, _, tls = address.scheme.partition("+")
+    switched = f"{'bolt' if tls else 'bolt+ssc'}://{address.netloc}"
+    try:
+        # A server that asks for a login has answered too.
+        with _open_driver(switched, "", None) as driver, suppress(Neo4jError):
+            driver.verify_connectivity()
+    except DriverError:
+        return
+    fault, remedy = ("does not offer", scheme) if tls else ("requires", f"{scheme}+s")
+    raise InputError(f"Neo4j at {uri} {fault} TLS. Start NEO4J_URI with {remedy}://.") from None

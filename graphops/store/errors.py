@@ -1,5 +1,6 @@
 """Database failures, sorted by whether trying again can help."""
 
+import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -28,6 +29,10 @@ class MissingRowsError(StoreError):
 
 class TransientStoreError(ClearingError):
     """The same call may well succeed a little later."""
+
+
+class HandshakeError(TransientStoreError):
+    """The server hung up at once: it is starting, or it disagrees with the address about TLS."""
 
 
 class BookBusyError(TransientStoreError):
@@ -60,5 +65,35 @@ def translated_errors(uri: str) -> Iterator[None]:
             raise TransientStoreError(f"Neo4j at {uri} was interrupted: {message}") from error
         raise StoreError(f"Neo4j at {uri}: {message}", code) from error
     except DriverError as error:
-        cause = str(error).partition("\n")[0].rstrip(":")
-        raise TransientStoreError(f"Neo4j at {uri} cannot be reached: {cause}") from error
+        raise _connection_error(uri, error) from error
+
+
+def _connection_error(uri: str, error: Exception) -> ClearingError:
+    """Bad input if a setting is at fault, which no retry would mend. Otherwise transient."""
+    from neo4j.exceptions import ConfigurationError
+
+    causes = list(_causes(error))
+    for cause in causes:
+        if isinstance(cause, ssl.SSLCertVerificationError):
+            return InputError(
+                f"The certificate of Neo4j at {uri} is not trusted: {cause.verify_message}. "
+                "Use the host name that it was made for, and name its authority in SSL_CERT_FILE."
+            )
+        if isinstance(cause, ConfigurationError):
+            return InputError(f"Neo4j at {uri} cannot be used: {cause}")
+    reason = " ".join(str(causes[-1]).split()) or type(causes[-1]).__name__
+    if "looks like HTTP" in reason:
+        return InputError(f"{uri} answers in HTTP. NEO4J_URI needs the Bolt port, usually 7687.")
+    if any(isinstance(cause, ssl.SSLError) or "handshake" in str(cause) for cause in causes):
+        return HandshakeError(f"Neo4j at {uri} cannot be reached: it hung up. {reason}")
+    return TransientStoreError(f"Neo4j at {uri} cannot be reached: {reason}")
+
+
+def _causes(error: BaseException) -> Iterator[BaseException]:
+    """The error and all that led to it, the deepest last. The driver wraps it several times."""
+    yield error
+    if isinstance(error, BaseExceptionGroup):
+        for member in error.exceptions:
+            yield from _causes(member)
+    elif error.__cause__:
+        yield from _causes(error.__cause__)

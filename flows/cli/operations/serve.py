@@ -5,7 +5,6 @@ import os
 import sys
 import time
 
-from flows.deployments.cron import last_due
 from flows.nightly.job import book_policy, book_time_zone, nightly_job
 from flows.servers import addresses_text, ensure_servers
 from flows.servers.neo4j import Neo4jAddress, open_store
@@ -43,12 +42,10 @@ def serve() -> None:
 def _check_nights(settings: Settings) -> None:
     """Refuse settings that would make a night fail. Input files need not exist yet."""
     now = dt.datetime.now(dt.UTC)
-    for book, section in settings.books.items():
+    for book in settings.books:
         try:
             require_book_name(book)
             nightly_job(settings, book, now, now)
-            if section.cron:
-                last_due(section.cron, book_time_zone(section, book_policy(section)), now)
         except InputError as error:
             raise InputError(f"The book {book!r}: {error}") from None
 

@@ -4,7 +4,7 @@ import os
 from typing import Literal
 
 from flows.servers import addresses_text, ensure_servers
-from flows.servers.neo4j import neo4j_address, neo4j_server
+from flows.servers.neo4j import java_text, neo4j_address, neo4j_server
 from flows.servers.prefect import OWN_USER, prefect_address, prefect_server
 from flows.servers.process import Server
 from flows.settings import load_settings
@@ -27,6 +27,8 @@ def status() -> None:
     _print_row("Prefect", _state(prefect_server(settings), "PREFECT_API_URL"))
     if prefect:
         _print_addresses(prefect.api_url, prefect.ui_url)
+    if not settings.neo4j_uri:
+        _print_row("Java", java_text(settings))
     _print_row("Data", settings.home)
     config = settings.config_file
     _print_row("Config", config if config.exists() else f"{config} (none)")

@@ -6,15 +6,17 @@ import pytest
 from prefect.client.schemas.actions import DeploymentUpdate
 from prefect.flows import load_flow_from_entrypoint
 
+from flows.cli import main
 from flows.deployments import flows
 from flows.deployments.catalogue import on_demand_deployments
+from flows.deployments.long_lists import complete_policy
 from flows.deployments.serving import register
 from flows.deployments.stress import stress_here
 from flows.settings import load_settings
 from graphops.errors import ClearingError, InputError
 from graphops.policy import Policy
 from graphops.shocks import Shocks
-from graphops.store import load_ledger
+from graphops.store import get_run, load_ledger
 from optim.options import silent
 from tests.support.builders import ledger_of
 from tests.support.operating import PAYMENTS, latest_id, payments_of, write_files
@@ -95,12 +97,78 @@ def test_a_schedule_has_its_zone_and_leaves_with_its_book(configure, prefect_cli
     assert (entry.schedule.cron, entry.schedule.timezone) == ("0 22 * * *", "Asia/Tokyo")
     assert not nightly().paused
     register(configure(""), [])
-    assert nightly().paused
+    assert nightly().schedules == []
     register(configure(f"[books.{book}]\ncron = '0 23 * * *'"), [book])
     assert [entry.schedule.cron for entry in nightly().schedules] == ["0 23 * * *"]
     assert not nightly().paused
     register(configure(""), [book])
     assert nightly().schedules == []
+
+
+@pytest.mark.parametrize("paused", ["deployment", "schedule"])
+def test_an_operators_pause_outlasts_restarts(paused, configure, prefect_client, book, capsys):
+    def restart(hour):
+        register(configure(f"[books.{book}]\ncron = '0 {hour} * * *'"), [book])
+        return prefect_client.read_deployment_by_name(f"nightly/{book}")
+
+    nightly = restart(22)
+    if paused == "deployment":
+        prefect_client.pause_deployment(nightly.id)
+    else:
+        prefect_client.update_deployment_schedule(nightly.id, nightly.schedules[0].id, active=False)
+    assert "paused" not in capsys.readouterr().err
+    # Meanwhile the book leaves the configuration, and comes back with another time.
+    register(configure(""), [])
+    nightly = restart(23)
+    assert nightly.paused if paused == "deployment" else not nightly.schedules[0].active
+    assert f"The nights of {book!r} are paused" in capsys.readouterr().err
+
+
+def test_serve_refuses_a_schedule_that_prefect_cannot_read(configure, book, capsys):
+    configure(f"[books.{book}]\ncron = '0 22 LW * *'")
+    assert main(["serve"]) == 2
+    assert f"The book {book!r}: '0 22 LW * *' is no usable cron" in capsys.readouterr().err
+
+
+@pytest.fixture
+def nine_thousand_caps(configure, store, book, tmp_path):
+    """Only the last cap binds: A may set off 1.00 of the 3.00 that it could."""
+    parties = [f"Subsidiary number {number:04}" for number in range(8999)]
+    debts = [("A", "B", 500), ("B", "A", 300), *((party, "B", 1) for party in parties)]
+    load_ledger(store, book, ledger_of(debts, {"A": 1}))
+    caps = "".join(
+        f"[[set_off.caps]]\nentity = '{party}'\namount = 1\n" for party in [*parties, "A"]
+    )
+    (tmp_path / "policy.toml").write_text(f"periods = 1\n{caps}")
+    return configure(f"[books.{book}]\npolicy = 'policy.toml'")
+
+
+def test_a_policy_too_large_for_prefect_is_run_and_served_whole(
+    nine_thousand_caps, prefect_client, store, book, capsys
+):
+    assert main(["run", "--book", book]) == 0, capsys.readouterr().err[:500]
+    assert len(get_run(store, "latest", book).policy.set_off.caps) == 9000
+
+    register(nine_thousand_caps, [book])
+    deployment = prefect_client.read_deployment_by_name(f"what-if/{book}")
+    assert "lists_from_policy_file" in deployment.parameter_openapi_schema["properties"]
+    # The server checks the values against the form.
+    run = prefect_client.create_flow_run_from_deployment(deployment.id)
+    prefect_client.delete_flow_run(run.id)
+    plan = flows.what_if(**run.parameters).verified.plan
+    assert (len(plan.policy.set_off.caps), plan.currencies["EUR"].set_off_minor) == (9000, 200)
+
+
+@pytest.mark.slow
+def test_a_policy_too_large_for_prefect_is_stress_tested(nine_thousand_caps, book):
+    assert main(["stress", "--book", book, "--largest", "1"]) == 0
+
+
+def test_only_lists_can_be_taken_from_the_policy_file(configure, book):
+    configure("")
+    for key in ("periods", "set_off.objective", "set_off.cap", "setoff.caps"):
+        with pytest.raises(InputError, match="not a list of a policy"):
+            complete_policy(book, Policy(), [key])
 
 
 def test_an_unknown_notification_block_is_refused(configure, book):

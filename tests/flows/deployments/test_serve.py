@@ -14,6 +14,7 @@ import pytest
 from playwright.sync_api import expect
 from prefect.blocks.notifications import CustomWebhookNotificationBlock
 from prefect.client.schemas.filters import DeploymentFilter
+from prefect.client.schemas.schedules import CronSchedule
 from prefect.states import Cancelling, Pending, Scheduled
 
 from flows.deployments.catch_up import CATCH_UP
@@ -188,7 +189,7 @@ def test_a_failed_night_is_notified(served, prefect_client):
 def test_missed_nights_lead_to_one_run_for_the_last_of_them(served, prefect_client, store):
     book, now = served.books["yearly"], dt.datetime.now(dt.UTC)
     nightly = deployment_of(prefect_client, "nightly", book)
-    due = last_due("0 22 1 1 *", ZONE, now)
+    due = last_due(CronSchedule(cron="0 22 1 1 *", timezone=ZONE), now)
     missed = [
         prefect_client.create_flow_run_from_deployment(
             nightly, state=Scheduled(scheduled_time=due.replace(year=year)), tags=[CATCH_UP]

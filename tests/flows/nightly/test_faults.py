@@ -32,6 +32,7 @@ from tests.support.operating import (
     write_ledger,
 )
 from tests.support.prefect_fixtures import eventually
+from tests.support.relays import behind_tls
 from tests.support.servers import own_server_settings
 
 pytestmark = pytest.mark.usefixtures("cli_env", "prefect_client")
@@ -74,6 +75,17 @@ def test_a_book_that_changes_in_mid_run_is_planned_again(store, book):
     outcome = run_here(job_of(book, LEDGER), load_settings(), once_at("verify", take_over_and_load))
     assert payments_of(store, outcome.run.id) == {(1, "A", "B", 700)}
     assert run_statuses(store, book) == ["published"]
+
+
+def test_an_untrusted_certificate_fails_the_run_at_the_first_attempt(
+    prefect_client, neo4j_env, book, tmp_path
+):
+    with behind_tls(neo4j_env["NEO4J_URI"], tmp_path) as (port, _):
+        settings = replace(load_settings(), neo4j_uri=f"bolt+s://127.0.0.1:{port}")
+        with pytest.raises(ClearingError, match="not trusted"):
+            run_here(job_of(book, LEDGER), settings, silent)
+    (run,) = flow_runs_of(prefect_client, book)
+    eventually(lambda: task_states(prefect_client, run.id).get("connect") == ("Failed", 1))
 
 
 def test_a_what_if_leaves_the_latest_plan(store, book):

@@ -3,7 +3,6 @@ import datetime as dt
 import pytest
 
 from flows.cli import main
-from flows.deployments.cron import last_due
 from flows.nightly.artifacts import artifact_key
 from flows.nightly.job import nightly_job
 from flows.settings import load_settings
@@ -58,23 +57,8 @@ def test_a_night_that_replaces_only_cash_withdraws_no_invoice(own_home):
 
 
 @pytest.mark.parametrize(
-    ("now", "due"),
-    [
-        ("2030-01-07 21:00:00", "2030-01-07 21:00"),
-        ("2030-01-07 20:59:59.5", "2030-01-04 21:00"),
-        ("2030-04-01 20:30", "2030-04-01 20:00"),
-    ],
-)
-def test_the_last_night_due_follows_weekdays_and_summer_time(now, due):
-    assert last_due("0 22 * * 1-5", "Europe/Berlin", utc(now)) == utc(due)
-
-
-@pytest.mark.parametrize(
     ("section", "cause"),
     [
-        ("cron = 'nightly'", "no usable cron"),
-        ("cron = '0 0 22 * * *'", "no usable cron"),
-        ("cron = '0 22 30 2 *'", "no usable cron"),
         ("time_zone = 'Mars/Olympus'", "Mars/Olympus"),
         ("export = { exel = true }", "Did you mean 'excel'"),
         ("input = { date_order = 'sideways' }", "date_order"),

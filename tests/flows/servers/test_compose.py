@@ -1,6 +1,8 @@
 """No container runs here: the Compose file's commands and settings are tried outside Compose."""
 
+import os
 import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -26,10 +28,20 @@ def services(neo4j_password="n", prefect_password="p"):
     return yaml.safe_load(text)["services"]
 
 
-def test_the_file_meets_the_compose_schema():
-    check = ["-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec", COMPOSE]
-    result = subprocess.run([sys.executable, *check], capture_output=True, text=True, check=False)
-    assert result.returncode == 0, result.stdout
+@pytest.mark.skipif(not shutil.which("docker-compose"), reason="needs docker-compose on the path")
+def test_compose_accepts_the_file_but_only_with_both_passwords():
+    def config(**passwords):
+        command = ["docker-compose", "--file", COMPOSE, "--env-file", os.devnull, "config"]
+        env = {"PATH": os.environ["PATH"]} | passwords
+        return subprocess.run(command, env=env, capture_output=True, text=True, check=False)
+
+    assert "Set PREFECT_PASSWORD in .env" in config(NEO4J_PASSWORD="n").stderr
+    assert "Set NEO4J_PASSWORD in .env" in config(PREFECT_PASSWORD="p").stderr
+    accepted = config(NEO4J_PASSWORD="n", PREFECT_PASSWORD="p")
+    assert (accepted.returncode, accepted.stderr) == (0, "")
+    resolved = yaml.safe_load(accepted.stdout)["services"]
+    for name, service in services().items():
+        assert resolved[name]["environment"] == service["environment"]
 
 
 def test_ports_are_on_loopback_and_the_services_agree_on_passwords():
@@ -48,7 +60,12 @@ def test_the_image_copies_all_that_the_wheel_is_built_from():
     packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
     lines = re.findall(r"^COPY (.*) \S+$", (ROOT / "Dockerfile").read_text(), re.MULTILINE)
     copied = " ".join(lines).split()
-    assert set(copied) == {"pyproject.toml", project["project"]["readme"], *packages}
+    assert set(copied) == {
+        "pyproject.toml",
+        "constraints.txt",
+        project["project"]["readme"],
+        *packages,
+    }
 
 
 @pytest.mark.slow

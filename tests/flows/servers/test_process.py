@@ -83,6 +83,22 @@ def test_a_server_that_never_listens_is_stopped(server):
     assert server.running() is None
 
 
+@pytest.mark.parametrize(("can_press", "ending"), [(True, "KeyboardInterrupt"), (False, "")])
+def test_on_windows_a_server_gets_ctrl_c_before_it_is_ended(can_press, ending, server, monkeypatch):
+    """A signal stands in for the console's calls. The real script fails on any other system."""
+    monkeypatch.setattr("flows.servers.process._IS_WINDOWS", True)
+    if can_press:
+        script = "import os, signal, sys; os.kill(int(sys.argv[1]), signal.SIGINT)"
+        monkeypatch.setattr("flows.servers.process._PRESS_CTRL_C", script)
+    listen = (
+        "import signal, socket, sys, time; signal.signal(signal.SIGINT, signal.default_int_handler)"
+        "; port = socket.create_server(('127.0.0.1', int(sys.argv[1]))); time.sleep(600)"
+    )
+    server.ensure(lambda ports: Launch([sys.executable, "-c", listen, str(ports["web"])]), ANY_PORT)
+    assert (server.stop(), server.running()) == (True, None)
+    assert server.log.read_text().strip().rpartition("\n")[2] == ending
+
+
 def test_the_password_is_generated_once_and_private(server, tmp_path):
     assert server.password() == server.password() != Server("Other", tmp_path / "o").password()
     assert (server.folder / "password").stat().st_mode & 0o077 == 0
