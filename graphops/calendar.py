@@ -56,7 +56,7 @@ class Timetable:
         """The last period on or before each date, 1 when overdue, and `NEVER` without a date."""
         result = np.full(len(dates), NEVER, dtype=np.int64)
         dated = dates.notna().to_numpy()
-        day_after = dates.to_numpy("datetime64[D]")[dated] + 1
+        day_after = dates.to_numpy("datetime64[D]")[dated] + np.timedelta64(1, "D")
         result[dated] = np.maximum(
             np.busday_count(self.start_date, day_after, busdaycal=self._days), 1
         )
