@@ -7,11 +7,11 @@ from pydantic import Field
 
 from flows.report import REPORT_FILE, write_report
 from flows.report.statements import STATEMENTS_FOLDER, write_statements
-from graphops.files.bank_accounts import read_accounts
+from graphops.bank.accounts import read_accounts
+from graphops.bank.pain001 import PAIN_FOLDER, PainVersion, require_payable, write_pain001
 from graphops.files.write import PLAN_FILES, Extra, write_plan_folder
 from graphops.files.write.folder import check_folder
 from graphops.files.write.graphml import GRAPHML_FOLDER, write_graphml
-from graphops.files.write.pain001 import PAIN_FOLDER, PainVersion, require_payable, write_pain001
 from graphops.files.write.parquet import PARQUET_FOLDER, write_parquet
 from graphops.files.write.workbook import WORKBOOK_FILE, write_workbook
 from graphops.validation import StrictModel

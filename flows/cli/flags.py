@@ -10,11 +10,11 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from flows.export import ExportOptions
+from graphops.bank.pain001 import PainVersion
 from graphops.errors import InputError
 from graphops.files.policy_file import read_policy
 from graphops.files.read import ReadOptions, read_ledger
 from graphops.files.read.options import DateOrder, DecimalMark, MatrixRows, parse_options
-from graphops.files.write.pain001 import PainVersion
 from graphops.ledger import Ledger
 from graphops.messages import printable
 from graphops.policy import Compression, Objective, Policy, Solver, parse_policy

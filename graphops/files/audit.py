@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from graphops.bank.pain001 import PAIN_FOLDER
 from graphops.errors import InputError, VerificationError
 from graphops.files.policy_file import read_policy
 from graphops.files.read import ReadOptions, read_plan_table
 from graphops.files.summary_file import StatedSummary, read_summary
 from graphops.files.write import PLAN_FILES, POLICY_FILE
 from graphops.files.write.folder import SUMMARY_FILE, read_manifest, sha256_of
-from graphops.files.write.pain001 import PAIN_FOLDER
 from graphops.files.write.plan_tables import MINOR, TABLE_COLUMNS
 from graphops.ledger import Ledger
 from graphops.messages import printable, some

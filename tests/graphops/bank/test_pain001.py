@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 import pytest
 import xmlschema
 
+from graphops.bank.accounts import read_accounts
+from graphops.bank.pain001 import write_pain001
 from graphops.errors import InputError
-from graphops.files.bank_accounts import read_accounts
-from graphops.files.write.pain001 import write_pain001
 from tests.support.builders import ledger_of
 from tests.support.plans import AWKWARD_NAMES, awkward_plan, plan_of, trade_plan, write_accounts
 

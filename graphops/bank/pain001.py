@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Literal
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
+from graphops.bank.accounts import Account, Accounts
 from graphops.errors import InputError
-from graphops.files.bank_accounts import Account, Accounts
 from graphops.files.write.escaping import file_stems, xml_characters
 from graphops.files.write.instalments import invoices_paid
 from graphops.money import format_minor, iso_decimals

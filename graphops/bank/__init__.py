@@ -1,0 +1,1 @@
+"""What goes to banks and comes back: accounts, transfer files, statements and status reports."""
