@@ -1,5 +1,6 @@
 """The parties' bank accounts, which bank files need."""
 
+import json
 import logging
 import re
 from collections.abc import Mapping
@@ -16,8 +17,9 @@ from graphops.files.read.problems import Findings, problems_error
 from graphops.messages import did_you_mean, quoted, some
 from graphops.money import iso_decimals
 
-_COLUMNS = ("entity", "iban", "account", "bic", "currency", "name", "town", "country")
-_ALIASES = {"party": "entity", "ccy": "currency", "swift": "bic", "city": "town"}
+_MAIN_COLUMNS = ("entity", "iban", "account", "bic", "currency", "name", "town", "country")
+_COLUMNS = (*_MAIN_COLUMNS, "street", "postcode")
+_ALIASES = {"party": "entity", "ccy": "currency", "swift": "bic", "city": "town", "zip": "postcode"}
 _MISSPELT = 0.8
 _ACCOUNT_NUMBER = re.compile(r"[A-Za-z0-9][A-Za-z0-9 ./-]{0,33}")
 # The older schema's pattern, which is the stricter one.
@@ -31,12 +33,23 @@ class Account:
     """It has an `iban`, or else a `number` and a `bic`. What is not known is empty."""
 
     name: str
-    iban: str
-    number: str
-    bic: str
-    town: str
-    country: str
-    in_sepa: bool
+    iban: str = ""
+    number: str = ""
+    bic: str = ""
+    town: str = ""
+    country: str = ""
+    in_sepa: bool = False
+    street: str = ""
+    postcode: str = ""
+
+    def to_json(self) -> str:
+        """What is known of the account. Message ids are digests of this text, so keep its form."""
+        known = {field: value for field, value in vars(self).items() if value}
+        return json.dumps(known, sort_keys=True, separators=(",", ":"))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Account":
+        return cls(**json.loads(text))
 
 
 @dataclass(frozen=True)
@@ -91,7 +104,7 @@ def read_accounts(path: Path) -> Accounts:
 
 def _check_columns(table: pd.DataFrame, path: Path) -> None:
     """A misspelt `currency` must not be passed over: money would go to another account."""
-    absent = [column for column in _COLUMNS if column not in table]
+    absent = [column for column in _MAIN_COLUMNS if column not in table]
     unread = [column for column in table.columns if column not in _COLUMNS]
     for column in unread:
         if get_close_matches(column, absent, cutoff=_MISSPELT):
@@ -131,7 +144,8 @@ def _account(cells: "pd.Series[str]") -> Account:
         raise ValueError("an address needs a town and a two-letter country, such as DE.")
     name = cells["name"] or cells["entity"]
     in_sepa = iban is not None and iban.in_sepa_zone
-    return Account(name, str(iban or ""), number, bic, town, country, in_sepa)
+    street, postcode = cells["street"], cells["postcode"]
+    return Account(name, str(iban or ""), number, bic, town, country, in_sepa, street, postcode)
 
 
 def _checked_bic(text: str) -> str:

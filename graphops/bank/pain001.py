@@ -1,166 +1,220 @@
-"""ISO 20022 credit transfer initiations (pain.001): a file for each payer and date."""
+"""ISO 20022 credit transfer initiations (pain.001): a file for each payer, day and scheme."""
 
 import datetime as dt
-import hashlib
-import json
+import logging
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
-from typing import Literal
-from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
+from typing import Literal, TypeVar
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from graphops.bank.accounts import Account, Accounts
+from graphops.bank.sepa import sepa_text
+from graphops.bank.transfers import Transfer, identifier, missing_fields, transfers_of
 from graphops.errors import InputError
-from graphops.files.write.escaping import file_stems, xml_characters
-from graphops.files.write.instalments import invoices_paid
-from graphops.money import format_minor, iso_decimals
+from graphops.files.write.escaping import file_stems
 from graphops.plan import Plan
 from graphops.verify import VerifiedPlan
 
 PAIN_FOLDER = "pain001"
 PainVersion = Literal["09", "03"]
 
-_MAX_ID, _MAX_NAME, _MAX_TOWN, _MAX_REMITTANCE = 35, 70, 35, 140
+_MAX_NAME, _MAX_LINE, _MAX_TOWN, _MAX_POSTCODE, _MAX_REMITTANCE = 70, 70, 35, 16, 140
 _MAX_DIGITS = 18
-_MAX_SEPA_AMOUNT = Decimal("999999999.99")
+_MAX_WARNINGS = 20
+_Key = TypeVar("_Key")
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class _Transfer:
-    """`reference` depends only on the transfer, so a bank can spot one that is sent twice."""
+class Order:
+    """One bank file. `batch_ids` has an id for each of the transfers, whose order is free."""
 
-    reference: str
-    payer: Account
-    payee: Account
-    currency: str
-    amount: Decimal
-    invoices: list[str]
-
-    @property
-    def is_sepa(self) -> bool:
-        in_zone = self.payer.in_sepa and self.payee.in_sepa
-        return in_zone and self.currency == "EUR" and self.amount <= _MAX_SEPA_AMOUNT
+    file_name: str
+    message_id: str
+    transfers: tuple[Transfer, ...]
+    batch_ids: tuple[str, ...]
 
 
 def write_pain001(
-    verified: VerifiedPlan, folder: Path, accounts: Accounts, version: PainVersion = "09"
+    verified: VerifiedPlan,
+    folder: Path,
+    accounts: Accounts,
+    version: PainVersion = "09",
+    *,
+    salt: str = "",
+    legacy_ids: bool = False,
 ) -> None:
-    plan = verified.plan
-    accounts.require(plan.payments)
-    orders = defaultdict(list)
-    for debtor, date, transfer in _transfers(plan, accounts):
-        orders[debtor, date].append(transfer)
-    stems = file_stems(debtor for debtor, _ in orders)
-    created = dt.datetime.now(dt.UTC).replace(microsecond=0)
+    """Write the bank files of every period, and warn of fields that banks will miss."""
+    transfers = transfers_of(verified.plan, accounts, salt)
+    created = dt.datetime.now(dt.UTC)
     (folder / PAIN_FOLDER).mkdir()
-    for (debtor, date), transfers in orders.items():
-        document = _document(transfers, date, created, version)
-        indent(document)
-        path = folder / PAIN_FOLDER / f"{date}-{stems[debtor]}.xml"
-        ElementTree(document).write(path, encoding="UTF-8", xml_declaration=True)
+    for order in orders_of(transfers, legacy_ids=legacy_ids):
+        (folder / PAIN_FOLDER / order.file_name).write_bytes(order_xml(order, version, created))
+    missing = missing_fields(transfers)
+    for sentence in missing[:_MAX_WARNINGS]:
+        _log.warning("warning: %s: %s A bank may refuse the file.", accounts.source, sentence)
+    if more := len(missing[_MAX_WARNINGS:]):
+        _log.warning("warning: %s: %d more fields are missing.", accounts.source, more)
 
 
 def require_payable(plan: Plan, accounts: Accounts) -> None:
     """Refuse a plan that `write_pain001` would refuse, without writing."""
-    accounts.require(plan.payments)
-    decimals, rows = plan.decimals, plan.payments[["amount_minor", "currency", "debtor"]]
-    for amount_minor, currency, debtor in rows.itertuples(index=False, name=None):
-        _bank_amount(amount_minor, decimals[currency], currency, debtor)
+    orders_of(transfers_of(plan, accounts))
 
 
-def _transfers(plan: Plan, accounts: Accounts) -> Iterator[tuple[str, dt.date, _Transfer]]:
-    dates, decimals = plan.dates, plan.decimals
-    rows = plan.payments[["period", "debtor", "creditor", "currency", "amount_minor"]]
-    for (period, debtor, creditor, currency, amount_minor), invoices in zip(
-        rows.itertuples(index=False, name=None), invoices_paid(plan), strict=True
+def orders_of(transfers: Iterable[Transfer], *, legacy_ids: bool = False) -> list[Order]:
+    """Group the transfers into files, with a batch for each currency.
+
+    Ids depend on the accounts too, because a bank refuses a corrected file under an id that it has
+    seen. `legacy_ids` gives the ids that runs of graph schema 1 were sent with. These depend on
+    the end-to-end ids alone, in the plan's order, and a payer's first file has the message id.
+    """
+    days = _grouped(transfers, lambda transfer: (transfer.debtor, transfer.day))
+    stems = file_stems(debtor for debtor, _ in days)
+    orders = []
+    for (debtor, day), of_day in days.items():
+        schemes = _grouped(of_day, lambda transfer: "sepa" if transfer.is_sepa else "other")
+        for position, scheme in enumerate(sorted(schemes, reverse=True)):
+            members = schemes[scheme]
+            _require_digits(members)
+            batch_ids = {
+                currency: _legacy_id("batch", batch) if legacy_ids else _content_id("batch", batch)
+                for currency, batch in _grouped(members, lambda transfer: transfer.currency).items()
+            }
+            if legacy_ids and position == 0:
+                message_id = _legacy_id("message", of_day)
+            else:
+                message_id = _content_id("message", members)
+            suffix = f"-{scheme}" if len(schemes) > 1 else ""
+            orders.append(
+                Order(
+                    f"{day}-{stems[debtor]}{suffix}.xml",
+                    message_id,
+                    tuple(members),
+                    tuple(batch_ids[transfer.currency] for transfer in members),
+                )
+            )
+    return orders
+
+
+def order_xml(order: Order, version: PainVersion, created: dt.datetime) -> bytes:
+    """The order's file. The same arguments give the same bytes."""
+    batches = defaultdict(list)
+    for transfer, batch_id in sorted(
+        zip(order.transfers, order.batch_ids, strict=True),
+        key=lambda pair: (pair[0].currency, pair[0].payee.name, pair[0].end_to_end_id),
     ):
-        date = dates[period - 1]
-        amount = _bank_amount(amount_minor, decimals[currency], currency, debtor)
-        reference = _identifier(str(date), debtor, creditor, currency, str(amount), *invoices)
-        payer, payee = accounts.of(debtor, currency), accounts.of(creditor, currency)
-        yield debtor, date, _Transfer(reference, payer, payee, currency, amount, invoices)
-
-
-def _bank_amount(amount_minor: int, decimals: int, currency: str, debtor: str) -> Decimal:
-    places = iso_decimals(currency)
-    if places is None:
-        raise InputError(
-            f"Bank files need an ISO 4217 currency, and {debtor!r} pays in {currency!r}. "
-            "Give the liabilities a currency."
-        )
-    whole_units, rest = divmod(amount_minor * 10**places, 10**decimals)
-    if rest:
-        raise InputError(
-            f"{debtor!r} pays {format_minor(amount_minor, decimals)} {currency}, but banks take "
-            f"{places} decimals. Plan with --decimals {places}."
-        )
-    return Decimal(format_minor(whole_units, places))
-
-
-def _document(
-    transfers: Sequence[_Transfer], date: dt.date, created: dt.datetime, version: PainVersion
-) -> Element:
+        batches[batch_id].append(transfer)
+    payer = next(iter(batches.values()))[0].payer
     document = Element("Document", xmlns=f"urn:iso:std:iso:20022:tech:xsd:pain.001.001.{version}")
     message = _add(document, "CstmrCdtTrfInitn")
     header = _add(message, "GrpHdr")
-    _add(header, "MsgId", _identifier("message", *(each.reference for each in transfers)))
-    _add(header, "CreDtTm", created.isoformat())
-    _add_totals(header, transfers)
-    _add(header, "InitgPty/Nm", _fitted(transfers[0].payer.name, _MAX_NAME))
-    batches = defaultdict(list)
+    _add(header, "MsgId", order.message_id)
+    _add(header, "CreDtTm", created.astimezone(dt.UTC).isoformat(timespec="seconds"))
+    _add_totals(header, order.transfers)
+    _add(header, "InitgPty/Nm", _fitted(payer.name, _MAX_NAME))
+    for batch_id, transfers in batches.items():
+        _add_batch(_add(message, "PmtInf"), batch_id, transfers, version)
+    indent(document)
+    content: bytes = tostring(document, encoding="UTF-8", xml_declaration=True)
+    return content
+
+
+def _grouped(
+    transfers: Iterable[Transfer], key: Callable[[Transfer], _Key]
+) -> dict[_Key, list[Transfer]]:
+    groups = defaultdict(list)
     for transfer in transfers:
-        batches[transfer.currency, transfer.is_sepa].append(transfer)
-    for batch in batches.values():
-        _add_batch(_add(message, "PmtInf"), batch, date, version)
-    return document
+        groups[key(transfer)].append(transfer)
+    return groups
+
+
+def _legacy_id(kind: str, transfers: Sequence[Transfer]) -> str:
+    return identifier(kind, *(transfer.end_to_end_id for transfer in transfers))
+
+
+def _content_id(kind: str, transfers: Sequence[Transfer]) -> str:
+    contents = (
+        each.end_to_end_id + each.payer.to_json() + each.payee.to_json() for each in transfers
+    )
+    return identifier(kind, *sorted(contents))
+
+
+def _total(transfers: Sequence[Transfer]) -> Decimal:
+    return sum((transfer.amount for transfer in transfers), Decimal(0))
+
+
+def _require_digits(transfers: Sequence[Transfer]) -> None:
+    total = _total(transfers)
+    if len(total.as_tuple().digits) > _MAX_DIGITS:
+        raise InputError(
+            f"{transfers[0].debtor!r} pays {total:f} in a day, which has more than the "
+            f"{_MAX_DIGITS} digits that a bank file can hold."
+        )
 
 
 def _add_batch(
-    batch: Element, transfers: Sequence[_Transfer], date: dt.date, version: PainVersion
+    batch: Element, batch_id: str, transfers: Sequence[Transfer], version: PainVersion
 ) -> None:
-    """The transfers of a batch share their currency, debit account and scheme."""
-    payer, is_sepa = transfers[0].payer, transfers[0].is_sepa
-    _add(batch, "PmtInfId", _identifier("batch", *(each.reference for each in transfers)))
+    """The transfers of a batch share their day, currency, debit account and scheme."""
+    first = transfers[0]
+    _add(batch, "PmtInfId", batch_id)
     _add(batch, "PmtMtd", "TRF")
+    # The statement is then to show each transfer, and not one sum for the batch.
+    _add(batch, "BtchBookg", "false")
     _add_totals(batch, transfers)
-    if is_sepa:
+    if first.is_sepa:
         _add(batch, "PmtTpInf/SvcLvl/Cd", "SEPA")
-    _add(batch, "ReqdExctnDt" if version == "03" else "ReqdExctnDt/Dt", date.isoformat())
-    _add_party(batch, "Dbtr", payer)
-    _add_bank(batch, "DbtrAgt", payer, version)
-    _add(batch, "ChrgBr", "SLEV" if is_sepa else "SHAR")
+    _add(batch, "ReqdExctnDt" if version == "03" else "ReqdExctnDt/Dt", first.day.isoformat())
+    _add_party(batch, "Dbtr", first.payer, version)
+    _add_bank(batch, "DbtrAgt", first.payer, version)
+    _add(batch, "ChrgBr", "SLEV" if first.is_sepa else "SHAR")
     for transfer in transfers:
         entry = _add(batch, "CdtTrfTxInf")
-        _add(entry, "PmtId/EndToEndId", transfer.reference)
+        _add(entry, "PmtId/EndToEndId", transfer.end_to_end_id)
         _add(entry, "Amt/InstdAmt", f"{transfer.amount:f}").set("Ccy", transfer.currency)
         if transfer.payee.bic:
             _add_bank(entry, "CdtrAgt", transfer.payee, version)
-        _add_party(entry, "Cdtr", transfer.payee)
-        _add(entry, "RmtInf/Ustrd", _remittance(transfer.invoices))
+        _add_party(entry, "Cdtr", transfer.payee, version)
+        _add(entry, "RmtInf/Ustrd", _fitted(transfer.remittance, _MAX_REMITTANCE))
 
 
-def _add_totals(parent: Element, transfers: Sequence[_Transfer]) -> None:
-    total = sum((transfer.amount for transfer in transfers), Decimal(0))
-    if len(total.as_tuple().digits) > _MAX_DIGITS:
-        raise InputError(
-            f"{transfers[0].payer.name!r} pays {total:f} in a day, which has more than the "
-            f"{_MAX_DIGITS} digits that a bank file can hold."
-        )
+def _add_totals(parent: Element, transfers: Sequence[Transfer]) -> None:
     _add(parent, "NbOfTxs", str(len(transfers)))
-    _add(parent, "CtrlSum", f"{total:f}")
+    _add(parent, "CtrlSum", f"{_total(transfers):f}")
 
 
-def _add_party(parent: Element, role: str, account: Account) -> None:
+def _add_party(parent: Element, role: str, account: Account, version: PainVersion) -> None:
     party = _add(parent, role)
     _add(party, "Nm", _fitted(account.name, _MAX_NAME))
     if account.town:
-        address = _add(party, "PstlAdr")
-        _add(address, "TwnNm", _fitted(account.town, _MAX_TOWN))
-        _add(address, "Ctry", account.country)
+        _add_address(_add(party, "PstlAdr"), account, version)
     number = "Id/IBAN" if account.iban else "Id/Othr/Id"
     _add(parent, f"{role}Acct/{number}", account.iban or account.number)
+
+
+def _add_address(address: Element, account: Account, version: PainVersion) -> None:
+    """SEPA's version 03 has only a country and two free lines."""
+    if version == "03":
+        fields = [
+            ("Ctry", account.country, 2),
+            ("AdrLine", account.street, _MAX_LINE),
+            ("AdrLine", f"{account.postcode} {account.town}", _MAX_LINE),
+        ]
+    else:
+        fields = [
+            ("StrtNm", account.street, _MAX_LINE),
+            ("PstCd", account.postcode, _MAX_POSTCODE),
+            ("TwnNm", account.town, _MAX_TOWN),
+            ("Ctry", account.country, 2),
+        ]
+    for tag, text, length in fields:
+        if text:
+            _add(address, tag, _fitted(text, length))
 
 
 def _add_bank(parent: Element, role: str, account: Account, version: PainVersion) -> None:
@@ -178,19 +232,5 @@ def _add(parent: Element, path: str, text: str | None = None) -> Element:
     return parent
 
 
-def _remittance(invoices: list[str]) -> str:
-    """As many whole invoice numbers as fit: half of one could match the wrong invoice."""
-    for shown in range(min(len(invoices), _MAX_REMITTANCE // 3 + 1), 0, -1):
-        more = f" and {len(invoices) - shown} more" if shown < len(invoices) else ""
-        text = ", ".join(invoices[:shown]) + more
-        if len(text) <= _MAX_REMITTANCE:
-            return _fitted(text, _MAX_REMITTANCE)
-    return "See your clearing statement"
-
-
 def _fitted(text: str, length: int) -> str:
-    return " ".join(xml_characters(text).split())[:length] or "NOTPROVIDED"
-
-
-def _identifier(*parts: str) -> str:
-    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:_MAX_ID].upper()
+    return sepa_text(text)[:length].rstrip() or "NOTPROVIDED"

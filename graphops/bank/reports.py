@@ -1,0 +1,70 @@
+"""What banks report, in one shape for camt.053, camt.054, pain.002 and MT940."""
+
+import datetime as dt
+from decimal import Decimal
+from typing import NamedTuple
+
+
+class Booking(NamedTuple):
+    """One movement on an account: an entry, or one transaction of an itemised batch.
+
+    `amount` is negative for a debit, and the bookings of an entry add up to it exactly.
+    `instructed` is what the payer ordered, where the bank gives it, with charges or exchange left
+    out. `is_return` marks a return or a reversal of the payment that the ids name. A batch that is
+    not itemised has a `batch_id` or `message_id` and no `end_to_end_id`. What is not given is "".
+    """
+
+    place: str
+    amount: Decimal
+    day: dt.date
+    value_day: dt.date
+    is_pending: bool = False
+    is_return: bool = False
+    end_to_end_id: str = ""
+    batch_id: str = ""
+    message_id: str = ""
+    bank_reference: str = ""
+    other_account: str = ""
+    instructed: Decimal | None = None
+    instructed_currency: str = ""
+    reason: str = ""
+
+
+class Balance(NamedTuple):
+    day: dt.date
+    amount: Decimal
+
+
+class Statement(NamedTuple):
+    """One account in one currency. A notification, or a page before the last, has no closing.
+
+    `faults` say why its balances cannot be trusted, such as that they do not add up.
+    """
+
+    id: str
+    account: str
+    currency: str
+    bookings: tuple[Booking, ...]
+    opening: Balance | None = None
+    closing: Balance | None = None
+    faults: tuple[str, ...] = ()
+
+
+class Rejection(NamedTuple):
+    """Of a payment; without `end_to_end_id`, of a batch; without `batch_id` too, of a file."""
+
+    place: str
+    day: dt.date
+    message_id: str
+    batch_id: str = ""
+    end_to_end_id: str = ""
+    reason: str = ""
+
+
+class BankReport(NamedTuple):
+    """One file. `notes` say what else it reports, such as that a file was accepted."""
+
+    source: str
+    statements: tuple[Statement, ...] = ()
+    rejections: tuple[Rejection, ...] = ()
+    notes: tuple[str, ...] = ()
