@@ -12,6 +12,10 @@ class Booking(NamedTuple):
     `instructed` is what the payer ordered, where the bank gives it, with charges or exchange left
     out. `is_return` marks a return or a reversal of the payment that the ids name. A batch that is
     not itemised has a `batch_id` or `message_id` and no `end_to_end_id`. What is not given is "".
+
+    What a batch's transactions leave of their entry, such as a charge, is a booking with no ids.
+    A transaction whose share cannot be told has the amount 0. `bank_reference` need not be unique.
+    `customer_reference` is MT940's: the first 16 characters of an id that the payer gave.
     """
 
     place: str
@@ -28,6 +32,7 @@ class Booking(NamedTuple):
     instructed: Decimal | None = None
     instructed_currency: str = ""
     reason: str = ""
+    customer_reference: str = ""
 
 
 class Balance(NamedTuple):
@@ -38,7 +43,9 @@ class Balance(NamedTuple):
 class Statement(NamedTuple):
     """One account in one currency. A notification, or a page before the last, has no closing.
 
-    `faults` say why its balances cannot be trusted, such as that they do not add up.
+    `faults` say why its balances cannot be trusted, such as that they do not add up. The pages
+    of one file are joined. With `is_continued` the first page is in another file, and `opening` is
+    the balance between two pages. `entry_count` counts a batch once.
     """
 
     id: str
@@ -48,6 +55,8 @@ class Statement(NamedTuple):
     opening: Balance | None = None
     closing: Balance | None = None
     faults: tuple[str, ...] = ()
+    is_continued: bool = False
+    entry_count: int = 0
 
 
 class Rejection(NamedTuple):
@@ -62,9 +71,14 @@ class Rejection(NamedTuple):
 
 
 class BankReport(NamedTuple):
-    """One file. `notes` say what else it reports, such as that a file was accepted."""
+    """One file. `notes` say what else it reports, such as that a file was accepted.
+
+    A payment may be rejected both by its own id and with its batch or file. `doubts` are batches
+    and files in which the bank may have rejected more payments than `rejections` name.
+    """
 
     source: str
     statements: tuple[Statement, ...] = ()
     rejections: tuple[Rejection, ...] = ()
     notes: tuple[str, ...] = ()
+    doubts: tuple[Rejection, ...] = ()

@@ -1,0 +1,183 @@
+"""SWIFT customer statements (MT940), with the German and Dutch banks' SEPA fields."""
+
+import calendar
+import datetime as dt
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+
+from graphops.bank.account_numbers import normal_account
+from graphops.bank.fields import exact_amount, reference
+from graphops.bank.mt940_details import with_details
+from graphops.bank.pages import Page, joined
+from graphops.bank.reports import Balance, BankReport, Booking
+from graphops.errors import InputError
+from graphops.messages import quoted
+
+_TAG = re.compile(r"[\0- \ufeff]*:(20|21|25P?|28C?|13D?|34F|6[02][FM]|61|6[45]|86|90[CD]|NS):")
+_HEADER_TAGS = ("20", "21", "25", "25P", "28", "28C", "13", "13D", "34F")
+_AMOUNT = r"(?P<amount>\d+(?:,\d*)?)"
+_BALANCE = re.compile(rf"(?P<mark>[CD])(?P<day>\d{{6}})(?P<currency>[A-Z]{{3}}) *{_AMOUNT}", re.A)
+_ENTRY = re.compile(
+    rf"(?P<value_day>\d{{6}})(?:(?P<day>\d{{4}})| {{4}})?(?P<mark>R?[CD])[A-Z]? *{_AMOUNT}"
+    r"(?P<type>[NSF][A-Z0-9 ]{3})(?P<references>.*)",
+    re.A,
+)
+# Banks put these in the customer's reference to say that field 86 has the whole one.
+_POINTERS = {"EREF", "KREF", "PREF", "MARF", "EREF+", "KREF+"}
+_MAX_CUSTOMER_REFERENCE = 16
+
+
+@dataclass
+class _Field:
+    tag: str
+    source: str
+    line: int
+    lines: list[str]
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.source}, line {self.line}: {cause}.")
+
+    def match(self, pattern: re.Pattern[str], what: str) -> re.Match[str]:
+        if match := pattern.fullmatch(self.lines[0].strip()):
+            return match
+        raise self.error(f":{self.tag}: {quoted(self.lines[0])} is not {what}")
+
+
+def is_mt940(text: str) -> bool:
+    return bool(re.search(r"(?:^|[\0- :]|@@):(?:20|25|60[FM]):", text))
+
+
+def read_mt940(text: str, source: str) -> BankReport:
+    pages = []
+    entries_before = 0
+    for fields in _messages(text, source):
+        pages.append(_page(fields, entries_before))
+        entries_before += pages[-1].entry_count
+    if not pages:
+        raise InputError(f"{source}: no MT940 statement, which starts with a line :20:.")
+    return BankReport(source, tuple(joined(pages)))
+
+
+def _messages(text: str, source: str) -> Iterator[list[_Field]]:
+    """The fields of each statement or page. An envelope ends up in lines that nobody reads."""
+    fields: list[_Field] = []
+    is_closed = False
+    # Old German systems end lines with @@.
+    lines = re.split(r"\r{0,2}\n|\r", text) if re.search("[\r\n]", text) else text.split("@@")
+    for number, line in enumerate(lines, 1):
+        if not fields or is_closed:
+            line = line.rpartition("{4:")[2]
+        match = _TAG.match(line)
+        tag = match[1] if match else ""
+        # A time such as 12:20:15 can be wrapped so that it looks like a tag.
+        if tag in _HEADER_TAGS and fields and fields[-1].tag == "86" and not is_closed:
+            match = None
+        if not match:
+            if fields:
+                fields[-1].lines.append(line.rstrip())
+            continue
+        if is_closed and tag in ("20", "25", "25P", "60F", "60M", "61", "62F", "62M"):
+            yield fields
+            fields, is_closed = [], False
+        fields.append(_Field(tag, source, number, [line[match.end() :].rstrip()]))
+        is_closed |= tag.startswith("62")
+    if fields:
+        yield fields
+
+
+def _page(fields: list[_Field], entries_before: int) -> Page:
+    name = _only(fields, "20", "reference").lines[0].strip()
+    account = normal_account(reference(_only(fields, "25", "account").lines[0].strip()))
+    first, last = _only(fields, "60", "opening balance"), _only(fields, "62", "closing balance")
+    if not account:
+        raise fields[0].error("the statement names no account in :25:")
+    (opening, currency), (closing, closing_currency) = _balance(first), _balance(last)
+    number = next((each.lines[0].strip() for each in fields if each.tag.startswith("28")), "")
+    page = Page(f"{name} {number}".strip(), account, currency, opening=opening, closing=closing)
+    page.is_first, page.is_last = first.tag == "60F", last.tag == "62F"
+    if closing_currency != currency:
+        page.closing = None
+        page.faults.append(f"It opens in {currency} and closes in {closing_currency}.")
+    entries: list[tuple[_Field, list[str]]] = []
+    for field in fields:
+        if field.tag == "61":
+            entries.append((field, []))
+        elif field.tag == "86" and entries and field.line < last.line:
+            entries[-1][1].extend(field.lines)
+    for position, (entry, details) in enumerate(entries, entries_before + 1):
+        booking = _booking(entry, currency, f"line {entry.line}, entry {position}")
+        page.bookings.append(with_details(booking, "".join(entry.lines[1:]), "".join(details)))
+    page.entry_count = len(entries)
+    return page
+
+
+def _only(fields: list[_Field], tag: str, what: str) -> _Field:
+    found = [field for field in fields if field.tag.startswith(tag)]
+    if len(found) > 1:
+        raise found[1].error("a statement starts here, but the one before has no closing balance")
+    if not found:
+        is_mt942 = any(field.tag == "34F" for field in fields)
+        advice = "It is an MT942: give the day's MT940" if is_mt942 else "The file may be cut off"
+        raise fields[0].error(f"the statement has no {what} (field {tag}). {advice}")
+    return found[0]
+
+
+def _balance(field: _Field) -> tuple[Balance, str]:
+    # The end of an envelope may follow on the same line.
+    field.lines[0] = field.lines[0].partition("-")[0]
+    match = field.match(_BALANCE, "a balance, such as C270131EUR1234,50")
+    if "," not in match["amount"]:
+        raise field.error("the balance has no decimal comma. The file may be cut off")
+    size = _amount(field, match["amount"], match["currency"])
+    balance = Balance(_day(field, match["day"]), size if match["mark"] == "C" else -size)
+    return balance, match["currency"]
+
+
+def _booking(field: _Field, currency: str, place: str) -> Booking:
+    match = field.match(_ENTRY, "an entry, such as 2701310131D1234,50NTRFNONREF")
+    size = _amount(field, match["amount"], currency)
+    value_day = _day(field, match["value_day"])
+    customer, _, bank = (text.strip() for text in match["references"].partition("//"))
+    customer = "" if customer in _POINTERS else reference(customer)
+    return Booking(
+        place,
+        # RD reverses a debit, so it is a credit.
+        size if match["mark"] in ("C", "RD") else -size,
+        _booking_day(field, match["day"], value_day),
+        value_day,
+        is_return=match["mark"].startswith("R") or match["type"].endswith("RTI"),
+        # Some banks ignore the field's length, and give the whole id.
+        end_to_end_id=customer if len(customer) > _MAX_CUSTOMER_REFERENCE else "",
+        bank_reference=reference(bank),
+        customer_reference=customer[:_MAX_CUSTOMER_REFERENCE],
+    )
+
+
+def _amount(field: _Field, text: str, currency: str) -> Decimal:
+    try:
+        return exact_amount(text.replace(",", "."), currency)
+    except ValueError as error:
+        raise field.error(str(error)) from None
+
+
+def _booking_day(field: _Field, month_and_day: str | None, value_day: dt.date) -> dt.date:
+    """The booking day has no year, and lies within half a year of the value day."""
+    if not month_and_day:
+        return value_day
+    months_later = int(month_and_day[:2]) - value_day.month
+    year = value_day.year + (months_later < -6) - (months_later > 6)
+    return _day(field, f"{year % 100:02}{month_and_day}")
+
+
+def _day(field: _Field, text: str) -> dt.date:
+    year, month, day = int(text[:2]), int(text[2:4]), int(text[4:])
+    year += 2000 if year < 80 else 1900
+    # Banks that count interest in months of 30 days write 30 February.
+    if month == 2 and day in (29, 30):
+        day = 28 + calendar.isleap(year)
+    try:
+        return dt.date(year, month, day)
+    except ValueError:
+        raise field.error(f"{quoted(text)} is not a date in the form YYMMDD") from None
