@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from flows.export import ExportOptions, export_plan
-from graphops.calendar import Timetable, with_start_date
+from graphops.calendar import Timetable, with_fixed_days
 from graphops.errors import ClearingError, InfeasibleError, InputError, VerificationError
 from graphops.files.policy_file import read_policy
 from graphops.files.read import ReadOptions, Source, read_ledger
@@ -138,7 +138,7 @@ def simulate(
     controller always looks that far ahead. The lower bound is that of a plan made in hindsight.
     """
     require_playable(policy)
-    policy = with_start_date(policy)
+    policy = with_fixed_days(policy, ledger.currencies)
     if isinstance(forecast, Ledger):
         _require_comparable(forecast, ledger)
         forecast = SuppliedForecast(forecast, Timetable.of(policy))

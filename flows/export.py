@@ -2,12 +2,13 @@
 
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from flows.report import REPORT_FILE, write_report
 from flows.report.statements import STATEMENTS_FOLDER, write_statements
-from graphops.bank.accounts import read_accounts
+from graphops.bank.accounts import Accounts, read_accounts
 from graphops.bank.pain001 import PAIN_FOLDER, PainVersion, require_payable, write_pain001
 from graphops.files.write import PLAN_FILES, Extra, write_plan_folder
 from graphops.files.write.folder import check_folder
@@ -16,6 +17,9 @@ from graphops.files.write.parquet import PARQUET_FOLDER, write_parquet
 from graphops.files.write.workbook import WORKBOOK_FILE, write_workbook
 from graphops.validation import StrictModel
 from graphops.verify import VerifiedPlan
+
+if TYPE_CHECKING:
+    from graphops.store import Run
 
 
 class ExportOptions(StrictModel):
@@ -30,35 +34,60 @@ class ExportOptions(StrictModel):
         None, title="Accounts file", description="With one, pain.001 bank files are written."
     )
     pain_version: PainVersion = Field("09", title="Version of pain.001.001")
+    _accounts: Accounts | None = PrivateAttr(None)
+
+    def bank_accounts(self) -> Accounts | None:
+        """The accounts as `check_destination` read them, or else as their file is now."""
+        return self._accounts or (read_accounts(self.accounts) if self.accounts else None)
 
 
 _DEFAULTS = ExportOptions()
 
 
-def check_destination(folder: Path, options: ExportOptions = _DEFAULTS) -> None:
-    """Before the planning, refuse a folder or an accounts file that `export_plan` would refuse."""
-    check_folder(Path(folder), [*PLAN_FILES, *_extras(options, "")])
+def check_destination(folder: Path, options: ExportOptions = _DEFAULTS) -> ExportOptions:
+    """Before the planning, refuse a folder or an accounts file that `export_plan` would refuse.
+
+    Returns the options with the accounts read, so that every step of a run sees the same ones.
+    """
+    checked = options.model_copy()
+    checked._accounts = options.bank_accounts()
+    check_folder(Path(folder), [*PLAN_FILES, *_extras(folder, checked, "", None)])
+    return checked
 
 
 def check_exportable(verified: VerifiedPlan, options: ExportOptions) -> None:
     """Before publishing, refuse a plan for which the bank files could not be written."""
-    if options.accounts:
-        require_payable(verified.plan, read_accounts(options.accounts))
+    if accounts := options.bank_accounts():
+        require_payable(verified.plan, accounts)
 
 
 def export_plan(
-    verified: VerifiedPlan, folder: Path, options: ExportOptions = _DEFAULTS, *, title: str = ""
+    verified: VerifiedPlan,
+    folder: Path,
+    options: ExportOptions = _DEFAULTS,
+    *,
+    title: str = "",
+    run: "Run | None" = None,
 ) -> None:
-    """Write the plan folder and its extras, whole or not at all. `title` names the run in them."""
-    write_plan_folder(verified, folder, _extras(options, title).values())
+    """Write the plan folder and its extras, whole or not at all.
+
+    `title` names the plan in them. A stored plan's `run` decides the ids in its bank files.
+    """
+    write_plan_folder(verified, folder, _extras(folder, options, title, run).values())
 
 
-def _extras(options: ExportOptions, title: str) -> dict[str, Extra]:
+def _extras(
+    folder: Path, options: ExportOptions, title: str, run: "Run | None"
+) -> dict[str, Extra]:
     """The chosen writers, by the path that each writes. Bank files come first: they may fail."""
     extras: dict[str, Extra] = {}
-    if options.accounts:
+    if accounts := options.bank_accounts():
         extras[f"{PAIN_FOLDER}/"] = partial(
-            write_pain001, accounts=read_accounts(options.accounts), version=options.pain_version
+            write_pain001,
+            accounts=accounts,
+            version=options.pain_version,
+            salt=run.id_salt if run else "",
+            legacy_folder=Path(folder) if run and not run.id_salt else None,
         )
     if options.report:
         extras[REPORT_FILE] = partial(write_report, title=title)

@@ -1,6 +1,7 @@
 """Periods as business days, each with a settlement time."""
 
 import datetime as dt
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -64,12 +65,20 @@ class Timetable:
 
     @property
     def _days(self) -> np.busdaycalendar:
-        return _business_days(self.calendar.holidays, self.start_date.year)
+        return _business_days(self.calendar.holidays or (), self.start_date.year)
 
 
-def with_start_date(policy: Policy) -> Policy:
-    """Fix the start date, so that every step of a run agrees on it across midnight."""
-    return policy.model_copy(update={"start_date": Timetable.of(policy).start_date})
+def with_fixed_days(policy: Policy, currencies: Collection[str]) -> Policy:
+    """Fix the start date and the holidays, so that a run's steps and later replays agree on them.
+
+    Unless the policy gives holidays, a ledger with euros follows TARGET, and any other has none.
+    """
+    calendar = policy.calendar
+    if calendar.holidays is None:
+        holidays = ("TARGET",) if "EUR" in currencies else ()
+        calendar = calendar.model_copy(update={"holidays": holidays})
+    start_date = Timetable.of(policy).start_date
+    return policy.model_copy(update={"start_date": start_date, "calendar": calendar})
 
 
 def time_zone(name: str) -> ZoneInfo:

@@ -70,8 +70,10 @@ class Calendar(_PolicySection):
 
     time_zone: str = Field("UTC", title="Time zone", description="Such as Europe/Berlin.")
     settlement_time: dt.time = Field(dt.time(12), title="Settlement time")
-    holidays: tuple[str, ...] = Field(
-        (), title="Holiday calendars", description="TARGET, a country (DE) or a region (DE-BY)."
+    holidays: tuple[str, ...] | None = Field(
+        None,
+        title="Holiday calendars",
+        description="TARGET, a country (DE) or a region (DE-BY). Unset, euros follow TARGET.",
     )
 
 

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from graphops.calendar import Timetable, with_start_date
+from graphops.calendar import Timetable, with_fixed_days
 from graphops.errors import InputError
 from graphops.invoices import Invoices, invoices_of
 from graphops.ledger import Ledger
@@ -89,7 +89,7 @@ def compress_ledger(
         raise InputError("There is no open liability to clear.")
     check_choices(policy)
     check_policy_names(policy, ledger)
-    policy = with_start_date(policy)
+    policy = with_fixed_days(policy, ledger.currencies)
     limit, started = policy.time_limit or math.inf, time.monotonic()
     timetable = Timetable.of(policy)
     done, to_do = {}, []

@@ -3,7 +3,9 @@
 import pandas as pd
 
 from flows.nightly.job import Job
+from graphops.calendar import with_fixed_days
 from graphops.ledger import Ledger
+from graphops.policy import Policy
 from graphops.store import Run, Snapshot, Store, find_run, list_runs, rebuild_plan
 from graphops.verify import VerifiedPlan
 
@@ -14,8 +16,9 @@ def find_earlier_run(
     """Find the run published under this id, or else one with the same day, policy and ledger."""
     if run := find_run(store, run_id):
         return run, rebuild_plan(store, run)
+    policy = with_fixed_days(job.policy, snapshot.ledger.currencies)
     for run in list_runs(store, job.book):
-        if _answers_job(run, job) and run.book_version == snapshot.version:
+        if _answers_job(run, job, policy) and run.book_version == snapshot.version:
             verified = rebuild_plan(store, run)
             # The user's own Cypher can change a book without moving its version.
             if _ledgers_are_equal(verified.ledger, snapshot.ledger):
@@ -23,8 +26,7 @@ def find_earlier_run(
     return None
 
 
-def _answers_job(run: Run, job: Job) -> bool:
-    policy = job.policy
+def _answers_job(run: Run, job: Job, policy: Policy) -> bool:
     if policy.objective == "fastest":
         # Such a plan is stored with the horizon that it needed.
         policy = policy.model_copy(update={"periods": max(policy.periods, run.policy.periods)})

@@ -67,12 +67,13 @@ def nightly_job(settings: Settings, book: str, scheduled: dt.datetime, now: dt.d
     policy = book_policy(section)
     business_date = business_date_of(scheduled, section, policy)
     start = max(business_date + _DAY, policy.start_date or business_date)
+    # Holidays that are left to the ledger can only put the first day later.
     while Timetable(policy.calendar, start).settlement_times(1)[0] <= now:
         start += _DAY
     export = _parse_options(ExportOptions, section.export, settings, f"books.{book}.export")
     out = section.out / business_date.isoformat() if section.out else None
     if out:
-        check_destination(out, export)
+        export = check_destination(out, export)
     read_options = _parse_options(ReadOptions, section.input, settings, f"books.{book}.input")
     return Job(
         book=book,

@@ -128,7 +128,9 @@ def report(run: Run, verified: VerifiedPlan, job: Job) -> None:
     show_plan(verified.plan, job.book, graph.sample_query(run), what_if=job.what_if)
     if job.out:
         try:
-            export_plan(verified, job.out, job.export, title=f"Book {job.book}, run {run.id}")
+            export_plan(
+                verified, job.out, job.export, title=f"Book {job.book}, run {run.id}", run=run
+            )
         except (InputError, OSError) as error:
             error_type = InputError if isinstance(error, InputError) else ClearingError
             raise error_type(

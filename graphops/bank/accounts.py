@@ -3,7 +3,7 @@
 import json
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -62,21 +62,19 @@ class Accounts:
     def of(self, entity: str, currency: str) -> Account:
         return self.by_holder.get((entity, currency)) or self.by_holder[entity, ""]
 
-    def require(self, payments: pd.DataFrame) -> None:
-        """Refuse payments unless every payer and payee has an account."""
+    def require(self, holders: Iterable[tuple[str, str]]) -> None:
+        """Refuse unless there is an account for each party and currency."""
+        needed = set(holders)
         missing = sorted(
-            {
-                (entity, currency)
-                for side in ("debtor", "creditor")
-                for entity, currency in payments[[side, "currency"]].drop_duplicates().to_numpy()
-                if not {(entity, currency), (entity, "")} & self.by_holder.keys()
-            }
+            (party, currency)
+            for party, currency in needed
+            if not {(party, currency), (party, "")} & self.by_holder.keys()
         )
         if missing:
-            holders = some((f"{quoted(name)} in {code}" for name, code in missing), len(missing))
-            unused = {name for name, _ in self.by_holder} - {*payments.debtor, *payments.creditor}
+            names = some((f"{quoted(name)} in {code}" for name, code in missing), len(missing))
+            unused = {name for name, _ in self.by_holder} - {name for name, _ in needed}
             raise InputError(
-                f"{self.source}: no account for {holders}. Every party that pays or is paid needs "
+                f"{self.source}: no account for {names}. Every party that pays or is paid needs "
                 f"one.{did_you_mean(missing[0][0], unused)}"
             )
 

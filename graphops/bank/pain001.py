@@ -3,7 +3,7 @@
 import datetime as dt
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Literal, TypeVar
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from graphops.bank.accounts import Account, Accounts
+from graphops.bank.earlier_files import Routing, earlier_routings, routing_of
 from graphops.bank.sepa import sepa_text
 from graphops.bank.transfers import Transfer, identifier, missing_fields, transfers_of
 from graphops.errors import InputError
@@ -46,19 +47,27 @@ def write_pain001(
     version: PainVersion = "09",
     *,
     salt: str = "",
-    legacy_ids: bool = False,
+    legacy_folder: Path | None = None,
 ) -> None:
-    """Write the bank files of every period, and warn of fields that banks will miss."""
+    """Write the bank files of every period, and warn of fields that banks will miss.
+
+    With `legacy_folder` the files have legacy ids, except one that corrects a file in that folder.
+    """
     transfers = transfers_of(verified.plan, accounts, salt)
+    orders = orders_of(transfers)
+    if legacy_folder:
+        earlier = earlier_routings(legacy_folder / PAIN_FOLDER)
+        pairs = zip(orders, orders_of(transfers, legacy_ids=True), strict=True)
+        orders = [new if _corrects(legacy, earlier) else legacy for new, legacy in pairs]
     created = dt.datetime.now(dt.UTC)
     (folder / PAIN_FOLDER).mkdir()
-    for order in orders_of(transfers, legacy_ids=legacy_ids):
+    for order in orders:
         (folder / PAIN_FOLDER / order.file_name).write_bytes(order_xml(order, version, created))
-    missing = missing_fields(transfers)
+    missing, source = missing_fields(transfers), Path(accounts.source).name
     for sentence in missing[:_MAX_WARNINGS]:
-        _log.warning("warning: %s: %s A bank may refuse the file.", accounts.source, sentence)
+        _log.warning("warning: %s: %s A bank may refuse the file.", source, sentence)
     if more := len(missing[_MAX_WARNINGS:]):
-        _log.warning("warning: %s: %d more fields are missing.", accounts.source, more)
+        _log.warning("warning: %s: %d more fields are missing.", source, more)
 
 
 def require_payable(plan: Plan, accounts: Accounts) -> None:
@@ -122,6 +131,14 @@ def order_xml(order: Order, version: PainVersion, created: dt.datetime) -> bytes
     indent(document)
     content: bytes = tostring(document, encoding="UTF-8", xml_declaration=True)
     return content
+
+
+def _corrects(order: Order, earlier: Mapping[str, Routing]) -> bool:
+    return any(
+        earlier[transfer.end_to_end_id] != routing_of(transfer, batch_id)
+        for transfer, batch_id in zip(order.transfers, order.batch_ids, strict=True)
+        if transfer.end_to_end_id in earlier
+    )
 
 
 def _grouped(

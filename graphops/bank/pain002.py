@@ -4,6 +4,7 @@ A payment that is wrongly taken as rejected is paid twice. So where a report con
 leaves its extent open, only what it names is rejected, and the rest is a doubt.
 """
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -18,6 +19,7 @@ STATUS_RECORDS = frozenset({STATUS_MESSAGE, _FILE, _BATCH, _PAYMENT})
 
 _REJECTED = "RJCT"
 _REASONS = ("StsRsnInf/Rsn/Cd", "StsRsnInf/Rsn/Prtry", "StsRsnInf/AddtlInf")
+_DUPLICATE = re.compile(r"\b(DUPL|AM05|DU0[1-5])\b|(?i:duplicat)")
 _NOUNS = {_FILE: "file", _BATCH: "batch", _PAYMENT: "payment"}
 
 
@@ -73,7 +75,8 @@ class StatusReader:
         elif not is_rejected:
             self._doubt(rejection, f"{what} is rejected, but not all that it holds.")
         elif not listed or _reason(part) or _stated_count(part) > _payment_count(listed):
-            self.rejections.append(rejection)
+            is_duplicate = rejection.is_duplicate or any(map(_is_duplicate, listed))
+            self.rejections.append(rejection._replace(is_duplicate=is_duplicate))
         elif _status(part) and not _stated_count(part):
             self._doubt(rejection, f"{what} is rejected, and may hold more than the bank lists.")
 
@@ -96,6 +99,7 @@ def _named(part: Record, above: Rejection) -> Rejection:
         reference(part.text("OrgnlPmtInfId")) or above.batch_id,
         reference(part.text("OrgnlEndToEndId")),
         _reason(part) or above.reason,
+        _is_duplicate(part) or above.is_duplicate,
     )
 
 
@@ -105,6 +109,10 @@ def _status(part: Record) -> str:
 
 def _reason(part: Record) -> str:
     return " ".join(" ".join(map(part.text, _REASONS)).split())
+
+
+def _is_duplicate(part: Record) -> bool:
+    return bool(_DUPLICATE.search(_reason(part)))
 
 
 def _stated_count(part: Record) -> int:

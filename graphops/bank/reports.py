@@ -60,7 +60,10 @@ class Statement(NamedTuple):
 
 
 class Rejection(NamedTuple):
-    """Of a payment; without `end_to_end_id`, of a batch; without `batch_id` too, of a file."""
+    """Of a payment; without `end_to_end_id`, of a batch; without `batch_id` too, of a file.
+
+    With `is_duplicate` the bank refused a second copy, and may well execute the first.
+    """
 
     place: str
     day: dt.date
@@ -68,6 +71,7 @@ class Rejection(NamedTuple):
     batch_id: str = ""
     end_to_end_id: str = ""
     reason: str = ""
+    is_duplicate: bool = False
 
 
 class BankReport(NamedTuple):

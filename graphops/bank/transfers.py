@@ -41,7 +41,11 @@ class Transfer:
 
 def transfers_of(plan: Plan, accounts: Accounts, salt: str = "") -> list[Transfer]:
     """A transfer for each of the plan's payments, in their order."""
-    accounts.require(plan.payments)
+    accounts.require(
+        holder
+        for side in ("debtor", "creditor")
+        for holder in zip(plan.payments[side], plan.payments["currency"], strict=True)
+    )
     dates, decimals = plan.dates, plan.decimals
     rows = plan.payments[["period", "debtor", "creditor", "currency", "amount_minor"]]
     transfers = []

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 
 import pandas as pd
 
+from graphops.calendar import with_fixed_days
 from graphops.ledger import Ledger
 from graphops.plan import CurrencySummary, Plan, relative_gap
 from graphops.policy import Policy
@@ -84,6 +85,7 @@ class VerifiedPlan:
 def verify(plan: Plan, ledger: Ledger, policy: Policy) -> VerifiedPlan:
     """Raise `VerificationError` at the first rule that the plan breaks."""
     settled: dict[str, object] = {"start_date": policy.start_date or plan.policy.start_date}
+    settled["calendar"] = with_fixed_days(policy, ledger.currencies).calendar
     if policy.objective == "fastest":
         settled["periods"] = max(policy.periods, plan.policy.periods)
     require(policy.model_copy(update=settled) == plan.policy, "The plan follows another policy.")

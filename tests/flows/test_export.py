@@ -46,3 +46,11 @@ def test_a_destination_is_refused_only_for_what_would_be_written(tmp_path):
         check_destination(tmp_path, ExportOptions(excel=True))
     with pytest.raises(InputError, match=r"absent\.csv"):
         check_destination(tmp_path, ExportOptions(accounts=tmp_path / "absent.csv"))
+
+
+def test_a_run_reads_its_accounts_once(tmp_path):
+    accounts = write_accounts(tmp_path / "accounts.csv", ["Ann", "Bob", "Cy", "Dee"])
+    options = check_destination(tmp_path / "plan", ExportOptions(accounts=accounts, report=False))
+    accounts.unlink()
+    export_plan(trade_plan(), tmp_path / "plan", options)
+    assert len(list((tmp_path / "plan" / "pain001").iterdir())) == 4

@@ -6,6 +6,8 @@ import pytest
 from graphops.calendar import NEVER, Timetable
 from graphops.errors import InputError
 from graphops.policy import Calendar
+from tests.support.builders import ledger_of
+from tests.support.plans import plan_of
 
 MAUNDY_THURSDAY = dt.date(2027, 3, 25)
 
@@ -36,3 +38,13 @@ def test_a_weekend_date_is_due_on_friday_and_arrives_on_monday():
 def test_unknown_names_are_refused(calendar):
     with pytest.raises(InputError, match="Unknown"):
         Timetable(calendar, MAUNDY_THURSDAY).settlement_times(1)
+
+
+@pytest.mark.parametrize(
+    ("currency", "calendar", "stored", "day"),
+    [("EUR", {}, ("TARGET",), 27), ("EUR", {"holidays": []}, (), 25), ("USD", {}, (), 25)],
+)
+def test_euros_follow_target_unless_holidays_are_given(currency, calendar, stored, day):
+    ledger = ledger_of([("A", "B", 1)], currency=currency)
+    verified = plan_of(ledger, start_date="2030-12-25", calendar=calendar)
+    assert (verified.plan.policy.calendar.holidays, verified.dates[0].day) == (stored, day)

@@ -96,11 +96,11 @@ def export(
         run: The run's id, the start of it, or `latest`.
         out: The folder to write.
     """
-    check_destination(out, outputs.options())
+    options = check_destination(out, outputs.options())
     with open_store(load_settings()) as store:
         found = get_run(store, run, book)
         verified = rebuild_plan(store, found)
-    export_plan(verified, out, outputs.options(), title=f"book {found.book}, run {found.id}")
+    export_plan(verified, out, options, title=f"book {found.book}, run {found.id}", run=found)
     if not found.latest:
         print_note(f"this is not the book's latest plan: {_state(found)}.")
     print(f"Verified the run {found.id} and wrote it to {out}.")

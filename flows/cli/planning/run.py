@@ -62,9 +62,8 @@ def run(
         raise InputError("--what-if leaves the book as it is. Try new files in another --book.")
     if replace and not read:
         raise InputError("--replace needs the files that replace what the book holds.")
-    if out:
-        check_destination(out, outputs.options())
-    elif outputs != NO_OUTPUT_FLAGS:
+    export = check_destination(out, outputs.options()) if out else outputs.options()
+    if not out and outputs != NO_OUTPUT_FLAGS:
         raise InputError("The flags that choose the plan's files need --out.")
     job = Job(
         book=book,
@@ -75,7 +74,7 @@ def run(
         replace_liabilities=replace and liabilities is not None,
         replace_cash=replace,
         out=out,
-        export=outputs.options(),
+        export=export,
     )
     _run_and_print(job, settings)
 

@@ -33,8 +33,7 @@ def solve(
         liabilities: Who owes whom: debtor, creditor, amount.
         out: The folder for the plan.
     """
-    policy, options = policy_flags.policy(), outputs.options()
-    check_destination(out, options)
+    policy, options = policy_flags.policy(), check_destination(out, outputs.options())
     ledger = inputs.read(liabilities)
     with open_mapper() as mapper:
         plan = clear(ledger, policy, progress=terminal_progress(), mapper=mapper)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from graphops.calendar import Timetable, with_fixed_days
 from graphops.ledger import Ledger, make_ledger
 from graphops.policy import Policy
 from graphops.store.book.expected_ledger import ExpectedLedger, expected_ledger
@@ -41,7 +42,8 @@ def pull_ledger(store: Store, book: str) -> Snapshot:
 def kept_payments(store: Store, snapshot: Snapshot, policy: Policy) -> pd.DataFrame | None:
     """The rest of the latest plan, from period 1, in each currency where all went as planned."""
     expected = _expected(store, snapshot.book, snapshot.period)
-    if not expected or _rules(expected.policy) != _rules(policy):
+    policy = with_fixed_days(policy, snapshot.ledger.currencies)
+    if not expected or _rules(expected.policy, policy) != _rules(policy, policy):
         return None
     ledger = snapshot.ledger
     followed = [code for code in ledger.currencies if expected.matches(ledger, code)]
@@ -56,10 +58,15 @@ def _expected(store: Store, book: str, period: int) -> ExpectedLedger | None:
     return None
 
 
-def _rules(policy: Policy) -> dict[str, object]:
-    """The policy without the fields that change by themselves from night to night."""
+def _rules(policy: Policy, tonight: Policy) -> dict[str, object]:
+    """The policy without the fields that change by themselves from night to night.
+
+    The default holidays are among those, so a calendar counts by the times that it gives tonight.
+    """
     moving = {"start_date", "periods"} if policy.objective == "fastest" else {"start_date"}
-    return policy.model_dump(exclude=moving | {"time_limit"})
+    timetable = Timetable(policy.calendar, Timetable.of(tonight).start_date)
+    times = timetable.settlement_times(tonight.periods)
+    return policy.model_dump(exclude=moving | {"time_limit", "calendar"}) | {"times": times}
 
 
 def _open_ledger(tables: BookTables) -> Ledger:

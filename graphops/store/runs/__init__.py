@@ -72,7 +72,8 @@ class Run:
     """A published plan. Once `pruned`, only its summary and what was confirmed are left.
 
     `book_period` is the book's count of confirmed periods when the plan was made, and
-    `confirmed_period` the last period of this plan that has a confirmation.
+    `confirmed_period` the last period of this plan that has a confirmation. `id_salt` keeps the
+    ids in its bank files apart from another book's. A run of graph schema 1 has none.
     """
 
     id: str
@@ -86,6 +87,7 @@ class Run:
     dates: tuple[dt.date, ...]
     book_version: int
     book_period: int
+    id_salt: str
     set_off_confirmed: bool
     confirmed_period: int
 
@@ -152,6 +154,7 @@ def _runs(store: Store, match: str, **parameters: Any) -> list[Run]:
 def _run(stored: dict[str, Any], latest: bool) -> Run:
     values: dict[str, Any] = stored | {
         "latest": latest,
+        "id_salt": stored.get("id_salt", ""),
         "policy": Policy.model_validate_json(stored["policy"]),
         "business_date": stored["business_date"].to_native(),
         "published_at": stored["published_at"].to_native().astimezone(dt.UTC),

@@ -67,6 +67,7 @@ def publish(
             "id": run_id,
             "business_date": business_date,
             "what_if": what_if,
+            "id_salt": book,
             "policy": verified.plan.policy.model_dump_json(),
             "dates": verified.plan.dates,
             "book_version": snapshot.version,

@@ -164,6 +164,7 @@ def test_a_run_started_from_the_form_has_its_payments_in_the_graph(
         assert payments_of(store, run.id) == {(1, "A", "B", 3000)}
         policy = get_run(store, "latest", book).policy
         assert (policy.periods, policy.compression, policy.time_limit) == (1, "none", 600)
+        assert policy.calendar.holidays == ("TARGET",)
 
         short = artifacts_of(prefect_client, run.id)["Who is short"]
         page.goto(f"{prefect_address.ui_url}/artifacts/artifact/{short.id}")

@@ -70,3 +70,14 @@ def test_version_02_lists_payments_without_batches(read):
 def test_a_report_on_no_file_is_refused(read):
     with pytest.raises(InputError, match="line 3: CstmrPmtStsRpt needs one OrgnlGrpInfAndSts"):
         read(pain002("M", DAY, "RJCT").replace("OrgnlGrpInfAndSts", "Other"))
+
+
+@pytest.mark.parametrize(
+    ("reason", "is_duplicate"), [("DU01", True), ("AM05", True), ("AC01", False)]
+)
+def test_the_refusal_of_a_second_copy_is_marked(read, reason, is_duplicate):
+    batches = [("B", "", [("E1", "RJCT")])]
+    of_file = pain002("M", DAY, "RJCT", batches, reason=reason)
+    of_payment = pain002("M", DAY, "RJCT", batches, count=2).replace("AC01", reason)
+    for text in (of_file, of_payment):
+        assert [each.is_duplicate for each in read(text).rejections] == [is_duplicate] * 2

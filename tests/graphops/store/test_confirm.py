@@ -5,6 +5,7 @@ import pytest
 
 from graphops.errors import InputError
 from graphops.ledger import make_ledger
+from graphops.policy import Policy
 from graphops.store import confirm, kept_payments, load_ledger, pull_ledger, rebuild_plan
 from tests.support.books import (
     POLICY,
@@ -172,3 +173,11 @@ def test_future_periods_draw_nearer_and_outside_flows_are_booked_once(store, boo
     load_ledger(store, book, ledger)
     assert pull_ledger(store, book).ledger.cash_flows.empty
     assert balances(store, book) == {"A": 0, "B": 10, "C": 7}
+
+
+def test_a_plan_made_without_holidays_is_kept_while_target_gives_the_same_days(store, book):
+    load_ledger(store, book, chain())
+    without = Policy(periods=4, start_date=MONDAY, calendar={"holidays": []})
+    confirm(store, run_book(store, book, without), by="test", periods=[1])
+    assert kept(store, book)
+    assert kept(store, book, Policy(periods=4, start_date="2030-12-24")) is None
