@@ -24,35 +24,39 @@ WARM_UP_SIZE = 5000
 MEASURED = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-print(peak * (1 if sys.platform == "darwin" else 1024))
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_maxrss * (1 if sys.platform == "darwin" else 1024), used.ru_utime + used.ru_stime)
 """
 
 
 def write_files(ledger, folder):
+    dated = ["due_date"] if ledger.liabilities["due_date"].notna().any() else []
     for name, table, columns, amount in (
-        ("liabilities", ledger.liabilities, ["id", "debtor", "creditor"], "amount"),
+        ("liabilities", ledger.liabilities, ["id", "debtor", "creditor", *dated], "amount"),
         ("cash", ledger.cash, ["entity"], "cash"),
     ):
         major = table[columns].assign(**{amount: table[f"{amount}_minor"] / 100})
         major.to_csv(folder / f"{name}.csv", index=False, float_format="%.2f")
 
 
-def solve(folder, compression):
+def solve(folder, compression, *flags):
     """Run the command as a user would, and return its figures."""
     out = folder / f"plan-{compression}"
     command = [sys.executable, "-c", MEASURED, sys.executable, "-m", "flows.cli", "solve"]
     command += [folder / "liabilities.csv", "--cash", folder / "cash.csv", "--out", out]
-    command += ["--periods", str(PERIODS), "--compression", compression]
+    command += ["--periods", str(PERIODS), "--compression", compression, *flags]
     env = os.environ | {"CLEARING_HOME": str(folder), "CLEARING_DASK_SCHEDULER": ""}
-    peak_bytes, seconds = timed(lambda: subprocess.check_output(command, env=env))
+    used, seconds = timed(lambda: subprocess.check_output(command, env=env))
+    peak_bytes, cpu_seconds = used.split()
     (summary,) = json.loads((out / "summary.json").read_text())["currencies"].values()
     return {
         "total, s": seconds,
+        "CPU, s": float(cpu_seconds),
         "compress, s": summary["seconds"]["compress"],
         "schedule, s": summary["seconds"]["schedule"],
         "peak, GB": int(peak_bytes) / 1e9,
         "status": summary["status"],
+        "objective": summary["objective"],
         "proven gap": relative_gap(summary["objective"], summary["lower_bound"]),
     }
 

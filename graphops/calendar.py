@@ -11,7 +11,7 @@ import pandas as pd
 
 from graphops.arrays import Ints
 from graphops.errors import InputError
-from graphops.policy import MAX_PERIODS, Calendar, Policy
+from graphops.policy import MAX_PERIODS, Calendar, Policy, Timed
 
 NEVER = 2**31
 _YEARS_OF_HOLIDAYS = MAX_PERIODS // 200 + 1
@@ -62,6 +62,20 @@ class Timetable:
             np.busday_count(self.start_date, day_after, busdaycal=self._days), 1
         )
         return result
+
+    def earliest_periods(self, due: "pd.Series[pd.Timestamp]", max_days_early: int | None) -> Ints:
+        """The first period near enough to each due date. Set-off, 0, shares period 1's day."""
+        if max_days_early is None:
+            return np.zeros(len(due), np.int64)
+        anytime = pd.Series(0, index=due.index)
+        periods = self.arrival_periods(due - np.timedelta64(max_days_early, "D"), anytime)
+        return np.where(periods > 1, periods, 0)
+
+    def period_of(self, demand: Timed) -> int:
+        """The period at whose close a deadline or milestone binds: 1 if its date is past."""
+        return demand.period or int(
+            self.due_periods(pd.Series([pd.Timestamp(str(demand.date))]))[0]
+        )
 
     @property
     def _days(self) -> np.busdaycalendar:

@@ -16,8 +16,9 @@ from graphops.network import Events, Network
 class Invoices:
     """One currency's invoices, in the order in which they are settled.
 
-    That is by pair, and within a pair by arrival, due date and id, so it does not depend on the
-    ledger's row order. `row` points into `ledger.liabilities`; `pair` numbers the pairs from 0.
+    That is by pair, and within a pair by `opening_period`, `pay_first`, due date and id, so it does
+    not depend on the ledger's row order. An invoice opens when it has arrived and is near enough to
+    its due date. `row` points into `ledger.liabilities`; `pair` numbers the pairs from 0.
     """
 
     currency: str
@@ -31,15 +32,18 @@ class Invoices:
     weight: Floats
     hold: Flags
     arrival_period: Ints
+    opening_period: Ints
     due_period: Ints
+    due_day: Ints
     cash: Ints
     min_cash: Ints
+    credit_line: Ints
     cash_flows: Events
 
     @property
     def compressible(self) -> Ints:
-        """The amounts that set-off may touch: owed already, and not on hold."""
-        return np.where(self.hold | (self.arrival_period > 0), 0, self.amount)
+        """The amounts that set-off may touch: open already, and not on hold."""
+        return np.where(self.hold | (self.opening_period > 0), 0, self.amount)
 
     def payable(self, set_off: Ints) -> Ints:
         return np.where(self.hold, 0, self.amount - set_off)
@@ -55,7 +59,7 @@ class Invoices:
         live = np.flatnonzero(payable)
         edge, amount, arrival = self.edges(set_off)[live], payable[live], self.arrival_period[live]
         first = live[np.flatnonzero(np.diff(edge, prepend=-1))]
-        size, future = len(first), arrival > 0
+        size, future, opening = len(first), arrival > 0, self.opening_period[live]
         return Network(
             self.currency,
             self.decimals,
@@ -69,10 +73,15 @@ class Invoices:
             arrivals=Events(arrival[future], edge[future], amount[future]),
             cash_flows=self.cash_flows,
             due=_due(edge, amount, np.maximum(self.due_period[live], arrival)),
+            due_days=_due(edge, amount, self.due_day[live]),
+            openings=Events(opening, edge, amount) if (opening > arrival).any() else Events(),
+            credit_line=self.credit_line if self.credit_line.any() else None,
         )
 
 
-def invoices_of(ledger: Ledger, currency: str, timetable: Timetable) -> Invoices:
+def invoices_of(
+    ledger: Ledger, currency: str, timetable: Timetable, max_days_early: int | None = None
+) -> Invoices:
     """Number one currency's parties and pairs, and sort its invoices for settlement."""
     row = np.flatnonzero(ledger.liabilities["currency"] == currency)
     owed = ledger.liabilities.iloc[row]
@@ -81,7 +90,11 @@ def invoices_of(ledger: Ledger, currency: str, timetable: Timetable) -> Invoices
     debtor, creditor = np.split(codes.astype(np.int64), 2)
     pair_key = debtor * len(parties) + creditor
     arrival = timetable.arrival_periods(owed["arrival_date"], owed["arrival_period"])
-    order = _settlement_order(pair_key, arrival, owed)
+    opening = np.maximum(arrival, timetable.earliest_periods(owed["due_date"], max_days_early))
+    order = _settlement_order(pair_key, opening, owed)
+    due_day = np.where(
+        owed["due_date"].isna(), NEVER, owed["due_date"].to_numpy("datetime64[D]").view(np.int64)
+    )
     amount, hold = owed["amount_minor"].to_numpy(), owed["hold"].to_numpy()
 
     balances, holder = _of_parties(ledger.cash, currency, parties)
@@ -106,25 +119,17 @@ def invoices_of(ledger: Ledger, currency: str, timetable: Timetable) -> Invoices
         owed["weight"].to_numpy()[order],
         hold[order],
         arrival[order],
+        opening[order],
         timetable.due_periods(owed["due_date"])[order],
+        due_day[order],
         cash,
         sum_by(holder, balances["min_cash_minor"].to_numpy(), len(parties)),
+        sum_by(holder, balances["credit_line_minor"].to_numpy(), len(parties)),
         Events(flow_period[ahead], receiver[ahead], flows["amount_minor"].to_numpy()[ahead]),
     )
 
 
-def fill_in_order(group: Ints, room: Ints, totals: Ints) -> Ints:
-    """Share out each group's total over its members, first come first served.
-
-    A group's members stand next to each other, and each takes at most its `room`.
-    """
-    before = np.cumsum(room) - room
-    starts = np.diff(group, prepend=group[:1] - 1) != 0
-    before -= before[starts][np.cumsum(starts) - 1]
-    return np.clip(totals[group] - before, 0, room)
-
-
-def _settlement_order(pair_key: Ints, arrival: Ints, owed: pd.DataFrame) -> Ints:
+def _settlement_order(pair_key: Ints, opening: Ints, owed: pd.DataFrame) -> Ints:
     order = np.argsort(pair_key, kind="stable")
     repeats = np.diff(pair_key[order]) == 0
     # Sorting ids is slow, so only the invoices that share a pair are ranked.
@@ -133,7 +138,8 @@ def _settlement_order(pair_key: Ints, arrival: Ints, owed: pd.DataFrame) -> Ints
     ranking = pd.DataFrame(
         {
             "pair": pair_key[rows],
-            "arrival": arrival[rows],
+            "opening": opening[rows],
+            "waits": ~owed["pay_first"].to_numpy()[rows],
             "due_date": owed["due_date"].array[rows],
             "id": owed["id"].array[rows],
         }

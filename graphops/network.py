@@ -1,10 +1,21 @@
 """One currency of a ledger as integer arrays, with one edge per debtor-creditor pair."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from graphops.arrays import Flags, Floats, Ints, Names, sum_by
+
+
+def fill_in_order(group: Ints, room: Ints, totals: Ints) -> Ints:
+    """Share out each group's total over its members, first come first served.
+
+    A group's members stand next to each other, and each takes at most its `room`.
+    """
+    before = np.cumsum(room) - room
+    starts = np.diff(group, prepend=group[:1] - 1) != 0
+    before -= before[starts][np.cumsum(starts) - 1]
+    return np.clip(totals[group] - before, 0, room)
 
 
 def _no_ints() -> Ints:
@@ -39,15 +50,19 @@ class Events:
         """The running totals of `table`."""
         return self.table(periods, size).cumsum(0)
 
+    def less(self, totals: Ints) -> "Events":
+        """Take each index's total off its first amounts. An index's events stand together."""
+        return replace(self, amount=self.amount - fill_in_order(self.index, self.amount, totals))
+
     def select(self, chosen: Flags | Ints) -> "Events":
         return Events(self.period[chosen], self.index[chosen], self.amount[chosen])
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """What is left to pay, in minor units. Liabilities on hold are not part of it.
+    """What is left to pay, in minor units. Invoices on hold are not part of it.
 
-    Parties are sorted by name, and edges by debtor and then creditor. An edge whose liabilities
+    Parties are sorted by name, and edges by debtor and then creditor. An edge whose invoices
     have all yet to arrive has the amount 0. `arrivals` and `cash_flows` count from the opening of
     their period. `due` adds up to what an edge must have paid by a period's close to be on time.
     """
@@ -64,6 +79,43 @@ class Network:
     arrivals: Events = field(default_factory=Events)
     cash_flows: Events = field(default_factory=Events)
     due: Events = field(default_factory=Events)
+    # The same amounts in the order of settlement, with day numbers for periods.
+    due_days: Events = field(default_factory=Events)
+    # When amounts may first be settled, with 0 for set-off. Empty if that is when they arrive.
+    openings: Events = field(default_factory=Events)
+    credit_line: Ints | None = None
+    # The most of each party's debts that may be set off. None once set-off has been chosen.
+    set_off_caps: Ints | None = None
+    # For parties that open below their credit line: the first period in which each may pay, and
+    # cash that is imagined so that no rule fails before it is back.
+    pays_from: Ints | None = None
+    excused: Events = field(default_factory=Events)
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether set-off is still to be chosen, together with the payments."""
+        return self.set_off_caps is not None
+
+    @property
+    def line(self) -> Ints:
+        """Each party's credit line."""
+        return np.zeros_like(self.cash) if self.credit_line is None else self.credit_line
+
+    @property
+    def overdrawn(self) -> Flags:
+        """The parties that open below their credit line."""
+        return self.cash + self.line < 0
+
+    def after(self, set_off: Ints) -> "Network":
+        """The same edges and weights, once these amounts are set off on their first invoices."""
+        return replace(
+            self,
+            amount=self.amount - set_off,
+            due=self.due.less(set_off),
+            due_days=self.due_days.less(set_off),
+            openings=self.openings.less(set_off),
+            set_off_caps=None,
+        )
 
     @property
     def entity_count(self) -> int:

@@ -12,6 +12,7 @@ from graphops.calendar import Timetable
 from graphops.policy import Policy
 
 Status = Literal["optimal", "feasible", "time_limit"]
+Proof = Literal["prices", "solver"]
 
 
 def relative_gap(objective: float, lower_bound: float) -> float:
@@ -32,6 +33,12 @@ class CurrencySummary:
     are in major units, or count pairs, parties or periods. The two tuples of liability start
     after set-off and go on with the close of each period. `own_terms_cost` is the part of the
     objective that comes from terms written in Python.
+
+    The bound covers the whole `plan`, or the `schedule` of what set-off left. A proof by `prices`
+    is worked out again by the verifier; any other is the `solver`'s word. `overdue_minor` is what
+    is due by the last period and is left, `early_minor` what is paid before its due period, and
+    `drawn_minor` the sum of the parties' deepest overdrafts at a close. A plan that was stored
+    without these fields has an empty `bound_covers`, and the verifier fills in the amounts.
     """
 
     decimals: int
@@ -53,6 +60,12 @@ class CurrencySummary:
     schedule_seconds: float
     compression: str = ""
     own_terms_cost: float = 0.0
+    bound_covers: Literal["plan", "schedule", ""] = ""
+    bound_proof: Proof = "solver"
+    set_off_proof: Proof = "solver"
+    overdue_minor: int = 0
+    early_minor: int = 0
+    drawn_minor: int = 0
 
     @property
     def gap(self) -> float:
@@ -72,6 +85,7 @@ class Plan:
       within the horizon and does not. `cash_value` is the fall in cost from one more unit of
       opening cash, or NaN where the solver gives no prices.
 
+    `prices` prove the bounds, and are laid out in `graphops.prices`.
     `policy` has its start date fixed, and under the objective `fastest` its horizon grown.
     """
 
@@ -81,6 +95,7 @@ class Plan:
     injections: pd.DataFrame
     positions: pd.DataFrame
     currencies: Mapping[str, CurrencySummary]
+    prices: pd.DataFrame | None = None
 
     @property
     def dates(self) -> list[dt.date]:

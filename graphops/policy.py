@@ -6,16 +6,17 @@ Amounts are in major units. In a list entry, an empty name or currency means "ev
 import datetime as dt
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from graphops.messages import did_you_mean
 from graphops.validation import StrictModel, parse_model
 
 MAX_PERIODS = 1000
+LINEAR_COSTS = ("liability", "risk_weighted", "risk_scale", "lateness", "credit", "time_weight")
 
-Compression = Literal["none", "greedy", "optimal"]
+Compression = Literal["auto", "none", "greedy", "optimal", "joint"]
 Objective = Literal["liability", "fewest-liabilities", "fewest-entities", "fastest"]
 Solver = Literal["auto", "first-order", "cvxpy", "admm", "reweighted", "pro-rata", "none"]
 
@@ -49,19 +50,30 @@ class PairAmount(CurrencyAmount):
     creditor: str = Field("", title="Creditor", description="Empty for every creditor.")
 
 
-class Deadline(_PolicySection):
-    """What the debtor owes the creditor by then is cleared once this period's payments are made."""
+class Timed(_PolicySection):
+    """A demand on the close of a period, or of the last period on or before a date."""
 
-    period: int = Field(ge=1, title="Period")
+    period: int | None = Field(None, ge=1, title="Period", description="Or else give a date.")
+    date: dt.date | None = Field(None, title="Date", description="In place of a period.")
+
+    @model_validator(mode="after")
+    def _require_one_time(self) -> Self:
+        if (self.period is None) == (self.date is None):
+            raise ValueError("give either a period or a date")
+        return self
+
+
+class Deadline(Timed):
+    """What the debtor owes the creditor by then is cleared once that period's payments are made."""
+
     debtor: str = Field("", title="Debtor", description="Empty for every debtor.")
     creditor: str = Field("", title="Creditor", description="Empty for every creditor.")
     currency: str = Field("", title="Currency", description="Empty for every currency.")
 
 
-class Milestone(_PolicySection):
-    """After this period, each pair owes at most this fraction of what set-off left it."""
+class Milestone(Timed):
+    """By then, each pair owes at most this fraction of what set-off left it."""
 
-    period: int = Field(ge=1, title="Period")
     remaining_fraction: Decimal = Field(ge=0, le=1, decimal_places=6, title="Remaining fraction")
 
 
@@ -104,6 +116,13 @@ class Constraints(_PolicySection):
     due_dates: bool = Field(False, title="Meet every invoice's due date")
     deadlines: tuple[Deadline, ...] = Field((), title="Deadlines")
     milestones: tuple[Milestone, ...] = Field((), title="Milestones")
+    max_days_early: int | None = Field(
+        None, ge=0, le=36_500, title="Most days before its due date that an invoice is settled"
+    )
+
+    @property
+    def demand_payments(self) -> bool:
+        return bool(self.full_clearance or self.due_dates or self.deadlines or self.milestones)
 
 
 class Costs(_PolicySection):
@@ -113,6 +132,7 @@ class Costs(_PolicySection):
     risk_weighted: float = Field(0.0, ge=0, title="Risk-weighted liability")
     risk_scale: float = Field(1.0, gt=0, title="Risk scale", description="exp(-net worth / scale)")
     lateness: float = Field(0.0, ge=0, title="Overdue amount per period")
+    credit: float = Field(0.0, ge=0, title="Credit drawn per period")
     squared_payments: float = Field(0.0, ge=0, title="Squared payments")
     cash_distance_l1: float = Field(0.0, ge=0, title="Distance from cash to net worth")
     cash_distance_l2: float = Field(0.0, ge=0, title="Squared distance from cash to net worth")
@@ -121,6 +141,11 @@ class Costs(_PolicySection):
     global_restructuring: float = Field(0.0, ge=0, title="Change in all payments at once")
     entity_restructuring: float = Field(0.0, ge=0, title="Change in each entity's payments")
     time_weight: float = Field(1.0, gt=0, title="Factor on stage costs per period")
+
+    @property
+    def nonlinear(self) -> dict[str, float]:
+        """The weights of the costs in use that only CVXPY takes."""
+        return {key: weight for key, weight in self if weight and key not in LINEAR_COSTS}
 
 
 class Bailout(_PolicySection):
@@ -134,7 +159,9 @@ class Policy(_PolicySection):
     """Describes one run, and is stored with it."""
 
     periods: int = Field(10, ge=1, le=MAX_PERIODS, title="Payment periods")
-    compression: Compression = Field("optimal", title="Compression")
+    compression: Compression = Field(
+        "auto", title="Compression", description="'joint' chooses set-off and payments together."
+    )
     objective: Objective = Field("liability", title="Objective")
     solver: Solver = Field(
         "auto", title="Solver", description="'none' only compresses; 'pro-rata' is the baseline."

@@ -1,29 +1,33 @@
 """Turn each currency's set-off and schedule into the tables and figures of a plan."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from graphops.arrays import Ints, sum_by
-from graphops.invoices import Invoices, fill_in_order
+from graphops.calendar import NEVER
+from graphops.invoices import Invoices
 from graphops.ledger import Ledger
-from graphops.network import Events, Network
+from graphops.network import Events, Network, fill_in_order
 from graphops.plan import CurrencySummary, Plan, Status, relative_gap
 from graphops.policy import Policy
+from graphops.prices import PAIR_RULES, PARTY_RULES, PRICE_KEYS, price_columns
 from optim.compression import SetOff
 from optim.model.build import build_problem
 from optim.model.evaluation import total_cost
 from optim.model.injections import injected_total
 from optim.model.payment_bounds import moving_rows
-from optim.model.problem import Problem, Schedule
+from optim.model.problem import Prices, Problem, Schedule
 from optim.model.term import Term
 from optim.solvers.cash_value import cash_values
 from optim.solvers.pro_rata import baseline_liability, with_policy_cash
 
 # A gap this small is the noise of adding floats.
 _EXACT = 1e-9
+# A bound may lie this far above the plan's cost, by a solver's tolerance. Any further is a fault.
+_BOUND_NOISE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,28 +41,117 @@ class CurrencyPlan:
     compress_seconds: float
     schedule_seconds: float
 
+    @property
+    def periods(self) -> int:
+        return len(self.schedule.paid) - int(self.network.is_joint)
+
 
 def assemble(
     ledger: Ledger, policy: Policy, currencies: Sequence[CurrencyPlan], terms: Sequence[Term]
 ) -> Plan:
     tables, summaries = [], {}
-    for cleared in currencies:
-        problem = build_problem(cleared.network, policy)
-        statement = _statement(ledger, cleared)
-        tables.append((statement, *_movements(cleared), _positions(cleared, problem)))
-        summary = _summary(cleared, statement, problem, policy, bool(terms), ledger.cash_assumed)
-        summaries[cleared.network.currency] = summary
-    statement, payments, injections, positions = (
+    for planned in currencies:
+        invoices = planned.invoices
+        edges = invoices.edges(planned.set_off.amounts)
+        problem = build_problem(planned.network, policy)
+        cleared = _with_set_off_apart(planned, edges)
+        if planned.network.is_joint:
+            problem = problem.after(planned.schedule.paid[0])
+        statement = _statement(ledger, cleared, edges)
+        proof = _provable(cleared, policy, terms)
+        prices = _price_table(cleared, proof or {}, policy.periods)
+        tables.append((statement, *_movements(cleared), _positions(cleared, problem), prices))
+        summaries[invoices.currency] = replace(
+            _summary(cleared, statement, problem, policy, bool(terms), ledger.cash_assumed),
+            bound_covers="plan" if planned.network.is_joint else "schedule",
+            bound_proof="solver" if proof is None else "prices",
+            early_minor=_paid_early(cleared, edges),
+        )
+    statement, payments, injections, positions, prices = (
         pd.concat(pieces, ignore_index=True) for pieces in zip(*tables, strict=True)
     )
-    return Plan(policy, statement, payments, injections, positions, summaries)
+    return Plan(policy, statement, payments, injections, positions, summaries, prices)
 
 
-def _statement(ledger: Ledger, cleared: CurrencyPlan) -> pd.DataFrame:
+def _with_set_off_apart(planned: CurrencyPlan, edges: Ints) -> CurrencyPlan:
+    """A joint schedule as its set-off on invoices, and the payments of what that leaves."""
+    if not planned.network.is_joint:
+        return planned
+    schedule, invoices = planned.schedule, planned.invoices
+    set_off = schedule.paid[0]
+    amounts = fill_in_order(edges, invoices.compressible, np.append(set_off, 0))
+    payments = replace(
+        schedule,
+        paid=schedule.paid[1:] - set_off,
+        injected=None if schedule.injected is None else schedule.injected[1:],
+        cash_prices=None if schedule.cash_prices is None else schedule.cash_prices[1:],
+    )
+    return replace(
+        planned,
+        set_off=replace(planned.set_off, amounts=amounts),
+        network=planned.network.after(set_off),
+        schedule=payments,
+    )
+
+
+def _provable(cleared: CurrencyPlan, policy: Policy, terms: Sequence[Term]) -> Prices | None:
+    """The prices that prove the bound, or None where it is the solver's word."""
+    is_linear = policy.objective == "liability" and not policy.costs.nonlinear and not terms
+    return cleared.schedule.prices if is_linear else None
+
+
+def _price_table(cleared: CurrencyPlan, prices: Prices, periods: int) -> pd.DataFrame:
+    """The rows of `graphops.prices`. A set-off that was fixed first has its own in period 0."""
+    network, of_set_off = cleared.network, cleared.set_off.prices or {}
+    names, pieces = pd.array([*network.entities, ""], dtype="str"), []
+    for rule in (*PARTY_RULES, *PAIR_RULES):
+        entity, creditor = np.arange(network.entity_count), np.full(network.entity_count, -1)
+        if rule in PAIR_RULES:
+            entity, creditor = network.debtor, network.creditor
+        table = np.zeros((periods + 1, len(entity) if rule in prices or rule in of_set_off else 0))
+        if rule in prices:
+            table[-len(prices[rule]) :] = prices[rule]
+        if rule in of_set_off:
+            table[0] = of_set_off[rule]
+        used = np.flatnonzero(table.any(axis=0))
+        keys = (network.currency, rule, names.take(entity[used]), names.take(creditor[used]))
+        columns = zip([*PRICE_KEYS, *price_columns(periods)], [*keys, *table[:, used]], strict=True)
+        pieces.append(pd.DataFrame(dict(columns)))
+    return pd.concat(pieces, ignore_index=True)
+
+
+def _paid_early(cleared: CurrencyPlan, edges: Ints) -> int:
+    """What is paid on invoices before the period in which they are due."""
+    invoices, paid = cleared.invoices, cleared.schedule.paid
+    due = np.maximum(invoices.due_period, invoices.arrival_period)
+    dated = np.flatnonzero((due > 1) & (due < NEVER) & (edges >= 0))
+    payable = invoices.payable(cleared.set_off.amounts)
+    before = np.cumsum(payable) - payable
+    before = before[dated] - before[np.searchsorted(invoices.pair, invoices.pair[dated])]
+    by_then = paid[np.minimum(due[dated] - 1, len(paid)) - 1, edges[dated]]
+    return int(np.clip(by_then - before, 0, payable[dated]).sum())
+
+
+def _drawn(problem: Problem, schedule: Schedule) -> int:
+    """The sum of each party's deepest overdraft at a close."""
+    network = problem.network
+    if network.credit_line is None and not network.overdrawn.any():
+        return 0
+    closing = problem.own_funds + np.array([network.net_receipts(row) for row in schedule.paid])
+    closing += 0 if schedule.injected is None else schedule.injected
+    return int(np.maximum(-closing.min(axis=0), 0).sum())
+
+
+def _without_noise(bound: float, objective: float) -> float:
+    is_noise = 0 < bound - objective <= _BOUND_NOISE * max(abs(objective), 1)
+    return float(objective if is_noise else bound)
+
+
+def _statement(ledger: Ledger, cleared: CurrencyPlan, edges: Ints) -> pd.DataFrame:
     invoices, set_off = cleared.invoices, cleared.set_off.amounts
     # A pair with nothing to pay has the edge -1, which indexes the appended 0.
     totals = np.append(cleared.schedule.paid[-1], 0)
-    paid = fill_in_order(invoices.edges(set_off), invoices.payable(set_off), totals)
+    paid = fill_in_order(edges, invoices.payable(set_off), totals)
     owed = ledger.liabilities[["id", "debtor", "creditor", "currency", "amount_minor"]]
     left = invoices.amount - set_off - paid
     return owed.take(invoices.row).assign(
@@ -95,7 +188,7 @@ def _steps(cumulative: Ints) -> Events:
 def _positions(cleared: CurrencyPlan, problem: Problem) -> pd.DataFrame:
     network, schedule = cleared.network, cleared.schedule
     paid = schedule.paid[-1]
-    closing = problem.funds[-1] + network.net_receipts(paid)
+    closing = problem.own_funds[-1] + network.net_receipts(paid)
     if schedule.injected is not None:
         closing += schedule.injected[-1]
     return pd.DataFrame(
@@ -105,7 +198,7 @@ def _positions(cleared: CurrencyPlan, problem: Problem) -> pd.DataFrame:
             "cash_minor": network.cash,
             "net_worth_minor": network.net_worth,
             "closing_cash_minor": closing,
-            "unpaid_minor": network.by_debtor(problem.owed[-1] - paid),
+            "unpaid_minor": network.by_debtor(problem.most_paid[-1] - paid),
             "cash_value": cash_values(problem, schedule),
         }
     )
@@ -121,7 +214,10 @@ def _summary(
 ) -> CurrencySummary:
     network, schedule, pair = cleared.network, cleared.schedule, cleared.invoices.pair
     remaining = statement["remaining_minor"].to_numpy()
-    paid_so_far = schedule.paid.sum(axis=1)
+    paid_so_far, invoices = schedule.paid.sum(axis=1), cleared.invoices
+    is_due = ~invoices.hold & (
+        np.maximum(invoices.due_period, invoices.arrival_period) <= policy.periods
+    )
     own_terms_cost = 0.0
     if has_own_terms and policy.objective == "liability":
         own_terms_cost = schedule.objective - total_cost(problem, schedule.paid, schedule.injected)
@@ -130,7 +226,7 @@ def _summary(
         status=_status(cleared, policy),
         solver=schedule.solver,
         objective=float(schedule.objective),
-        lower_bound=float(min(schedule.lower_bound, schedule.objective)),
+        lower_bound=_without_noise(schedule.lower_bound, schedule.objective),
         gross_minor=int(cleared.invoices.amount.sum()),
         set_off_minor=int(cleared.set_off.amounts.sum()),
         paid_minor=int(paid_so_far[-1]),
@@ -150,6 +246,9 @@ def _summary(
         schedule_seconds=cleared.schedule_seconds,
         compression=cleared.set_off.solver,
         own_terms_cost=own_terms_cost,
+        set_off_proof="solver" if cleared.set_off.prices is None else "prices",
+        overdue_minor=int(remaining[is_due].sum()),
+        drawn_minor=_drawn(problem, schedule),
     )
 
 
@@ -157,6 +256,6 @@ def _status(cleared: CurrencyPlan, policy: Policy) -> Status:
     schedule = cleared.schedule
     if cleared.set_off.timed_out or schedule.timed_out:
         return "time_limit"
-    unproven = policy.compression == "optimal" and not cleared.set_off.proven
+    unproven = policy.compression in ("auto", "optimal") and not cleared.set_off.proven
     close = relative_gap(schedule.objective, schedule.lower_bound) <= max(policy.gap, _EXACT)
     return "optimal" if close and not unproven else "feasible"

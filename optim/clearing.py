@@ -3,27 +3,30 @@
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from graphops.calendar import Timetable, with_fixed_days
-from graphops.errors import InputError
+from graphops.calendar import NEVER, Timetable, with_fixed_days
+from graphops.errors import ClearingError, InputError
 from graphops.invoices import Invoices, invoices_of
 from graphops.ledger import Ledger
 from graphops.network import Events, Network
 from graphops.plan import Plan
-from graphops.policy import Policy
+from graphops.policy import Policy, SetOffRules
 from optim.assembly import CurrencyPlan, assemble
 from optim.compression import SetOff, compress
+from optim.compression.circuit import caps_of
+from optim.infeasibility import NoPlanError, for_remedies, is_small
 from optim.model.build import cost_terms
 from optim.model.components import Part, join, split, whole
 from optim.model.policy_names import check_policy_names
 from optim.model.problem import Schedule
 from optim.model.term import Term
-from optim.objectives import check_choices, plan_network
+from optim.objectives import check_choices, joint_obstacle, plan_network, schedule_network
 from optim.options import Progress, SolveOptions, progress_under, silent
 from optim.parallel import Mapper, Workers, run_jobs
 from optim.replanning import carry_forward, payments_on_edges
@@ -36,7 +39,10 @@ _COMPRESSION_SHARE = 0.5
 
 @dataclass(frozen=True, eq=False)
 class CompressedCurrency:
-    """One currency after set-off, and what is left of its last plan if that is carried forward."""
+    """One currency after set-off, and what is left of its last plan if that is carried forward.
+
+    A joint `network` has had no set-off yet: that is chosen with the schedule.
+    """
 
     invoices: Invoices
     set_off: SetOff
@@ -70,7 +76,11 @@ def clear(
     `kept` holds the payments that are left of the last plan, with periods from this plan's
     first. `mapper` is like `map`, and may run the independent pieces elsewhere.
     """
-    compressed = compress_ledger(ledger, policy, progress=progress, kept=kept, mapper=mapper)
+    # A planner that learns the future as it comes cannot choose set-off with it in view.
+    may_join = planner is plan_network
+    compressed = compress_ledger(
+        ledger, policy, progress=progress, kept=kept, mapper=mapper, may_join=may_join
+    )
     return schedule_ledger(
         compressed, terms=terms, progress=progress, mapper=mapper, planner=planner
     )
@@ -83,8 +93,9 @@ def compress_ledger(
     progress: Progress = silent,
     kept: pd.DataFrame | None = None,
     mapper: Mapper = map,
+    may_join: bool = True,
 ) -> Compressed:
-    """Set off every currency, except one whose last plan is carried forward: it has had that."""
+    """Set off every currency but those whose set-off is joint, or was part of a kept plan."""
     if ledger.liabilities.empty:
         raise InputError("There is no open liability to clear.")
     check_choices(policy)
@@ -94,9 +105,14 @@ def compress_ledger(
     timetable = Timetable.of(policy)
     done, to_do = {}, []
     for currency in ledger.currencies:
-        invoices = invoices_of(ledger, currency, timetable)
+        invoices = invoices_of(ledger, currency, timetable, policy.constraints.max_days_early)
         if kept is not None and (carried := _carried(invoices, kept, policy)):
             done[currency] = carried
+        elif may_join and _is_joint(invoices, policy):
+            nothing = SetOff(np.zeros_like(invoices.amount), "joint", proven=True)
+            done[currency] = CompressedCurrency(
+                invoices, nothing, _joint_network(invoices, policy), 0.0
+            )
         else:
             to_do.append(invoices)
     options = SolveOptions(policy.gap, progress=progress_under(mapper, progress))
@@ -119,6 +135,41 @@ def schedule_ledger(
     planner: Planner = plan_network,
 ) -> Plan:
     """Schedule what set-off left, and allocate the payments to invoices."""
+    try:
+        policy, cleared = _schedule_currencies(compressed, terms, progress, mapper, planner)
+    except NoPlanError as error:
+        currency = compressed.currencies[error.currency]
+        if planner is plan_network and _joint_would_mend(currency, compressed, terms, progress):
+            remedy = 'Choose set-off together with the payments: compression = "joint".'
+            raise NoPlanError(error.currency, error.faults, [remedy, *error.mends]) from None
+        raise
+    progress("allocating to invoices", None)
+    return assemble(compressed.ledger, policy, cleared, terms)
+
+
+def networks_after_set_off(
+    compressed: Compressed, progress: Progress, mapper: Mapper
+) -> list[Network]:
+    """What set-off leaves of each currency. Where it is joint, that takes planning the payments."""
+    networks = {code: currency.network for code, currency in compressed.currencies.items()}
+    joint = {code: each for code, each in compressed.currencies.items() if each.network.is_joint}
+    _, cleared = _schedule_currencies(
+        replace(compressed, currencies=joint), (), progress, mapper, plan_network
+    )
+    networks |= {
+        each.network.currency: each.network.after(each.schedule.paid[0]) for each in cleared
+    }
+    return list(networks.values())
+
+
+def _schedule_currencies(
+    compressed: Compressed,
+    terms: Sequence[Term],
+    progress: Progress,
+    mapper: Mapper,
+    planner: Planner,
+) -> tuple[Policy, list[CurrencyPlan]]:
+    """Each currency's schedule, and the policy with the horizon that they share."""
     policy, started = compressed.policy, time.monotonic()
     options = SolveOptions(policy.gap, progress=progress_under(mapper, progress))
     if policy.solver == "admm" and isinstance(mapper, Workers):
@@ -130,7 +181,7 @@ def schedule_ledger(
     while pending := {
         code: currency
         for code, currency in compressed.currencies.items()
-        if code not in cleared or len(cleared[code].schedule.paid) < policy.periods
+        if code not in cleared or cleared[code].periods < policy.periods
     }:
         parts = {code: _parts(currency, policy, separable) for code, currency in pending.items()}
         networks = [part.network for code in pending for part in parts[code]]
@@ -144,10 +195,46 @@ def schedule_ledger(
             cleared[code] = CurrencyPlan(
                 each.invoices, each.set_off, each.network, schedule, each.seconds, sum(seconds)
             )
-        longest = max(len(result.schedule.paid) for result in cleared.values())
+        longest = max(result.periods for result in cleared.values())
         policy = policy.model_copy(update={"periods": max(longest, policy.periods)})
-    progress("allocating to invoices", None)
-    return assemble(compressed.ledger, policy, list(cleared.values()), terms)
+    return policy, list(cleared.values())
+
+
+def _is_joint(invoices: Invoices, policy: Policy) -> bool:
+    """Whether the policy asks for joint set-off, or `auto` finds that timing matters."""
+    if policy.compression != "auto":
+        return policy.compression == "joint"
+    has_deadline = any(
+        each.currency in ("", invoices.currency) for each in policy.constraints.deadlines
+    )
+    has_due_date = bool((invoices.due_period[~invoices.hold] < NEVER).any())
+    return (
+        (has_deadline or has_due_date)
+        and policy.set_off == SetOffRules()
+        and not joint_obstacle(policy)
+    )
+
+
+def _joint_network(invoices: Invoices, policy: Policy) -> Network:
+    network = invoices.network(np.zeros_like(invoices.amount))
+    return replace(network, set_off_caps=caps_of(invoices, policy.set_off.caps))
+
+
+def _joint_would_mend(
+    currency: CompressedCurrency, compressed: Compressed, terms: Sequence[Term], progress: Progress
+) -> bool:
+    """Whether a policy that fails after a set-off that was fixed first has a joint plan."""
+    policy = compressed.policy
+    if currency.network.is_joint or currency.remaining_payments or policy.compression == "none":
+        return False
+    network = _joint_network(currency.invoices, policy)
+    if joint_obstacle(policy) or not is_small(network, policy):
+        return False
+    options = SolveOptions(policy.gap, time.monotonic() + compressed.seconds_left, progress)
+    with suppress(ClearingError):
+        schedule_network(network, policy, for_remedies(options), terms)
+        return True
+    return False
 
 
 def _carried(invoices: Invoices, kept: pd.DataFrame, policy: Policy) -> CompressedCurrency | None:

@@ -19,6 +19,7 @@ from optim.model.payment_bounds import meets_rules
 from optim.model.problem import Schedule
 from optim.model.term import Term
 from optim.objectives import objective_value
+from optim.objectives.overdrafts import as_paid
 from optim.options import SolveOptions
 from optim.solvers import solve_schedule
 
@@ -46,6 +47,7 @@ def carry_forward(
     """The remaining payments if they meet the policy, or else `fresh`, whose bound holds too."""
     problem = build_problem(network, policy.model_copy(update={"periods": len(fresh.paid)}), terms)
     paid: Ints = remaining_payments.so_far(problem.periods, network.edge_count)
+    problem = replace(problem, network=as_paid(problem, paid))
     injected = None
     must_end_alike = policy.bailout.allowed or policy.objective == "fastest"
     if policy.solver == "none" or (must_end_alike and (paid[-1] != fresh.paid[-1]).any()):
@@ -65,4 +67,10 @@ def carry_forward(
         with suppress(ClearingError):
             longer = solve_schedule(replace(problem, floor=floor, ceiling=ceiling), options)
             paid, cost = longer.paid, longer.objective
-    return replace(fresh, paid=paid, injected=injected, objective=cost, solver="kept")
+    kept = replace(fresh, paid=paid, injected=injected, objective=cost, solver="kept")
+    # Under a bailout the bound is for the injections of the fresh plan.
+    return (
+        replace(kept, lower_bound=min(fresh.lower_bound, cost), prices=None)
+        if policy.bailout.allowed
+        else kept
+    )

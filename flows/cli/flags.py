@@ -57,7 +57,7 @@ class FormatFlags:
 @dataclass(frozen=True, kw_only=True)
 class InputFlags(FormatFlags):
     cash: Path | None = None
-    "Opening cash: entity, cash, and optionally currency and min_cash."
+    "Opening cash: entity, cash, and optionally currency, min_cash and credit_line."
     cash_flows: Path | None = None
     "Outside cash flows: entity, amount, a period or date, and optionally currency."
     decimals: int | None = None

@@ -11,6 +11,7 @@ from flows.report.html import render
 from flows.report.network_picture import network_picture
 from flows.report.payment_search import packed_schedule
 from flows.report.shortfalls import shortfalls
+from flows.text.summary import proof_text, timing_rows
 from graphops.verify import VerifiedPlan
 
 REPORT_FILE = "report.html"
@@ -22,6 +23,8 @@ def report_html(verified: VerifiedPlan, title: str = "") -> str:
     currencies = [
         {
             "view": view,
+            "timing": timing_rows(view.summary, plan.policy),
+            "proof": proof_text(view.summary, plan.policy),
             "cash": cash_use(view),
             "chart": liability_chart(view.summary, plan.dates),
             "network": network_picture(view),

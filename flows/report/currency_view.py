@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphops.arrays import Ints, sum_by
-from graphops.files.write.instalments import outside_cash, unpayable
+from graphops.files.write.instalments import not_yet_due, outside_cash, unpayable
 from graphops.plan import CurrencySummary
 from graphops.verify import VerifiedPlan
 
@@ -18,7 +18,8 @@ from graphops.verify import VerifiedPlan
 class CurrencyView:
     """The plan's rows of one currency. A party is given as its row number in `positions`.
 
-    `invoices` has the columns `held` and `late` besides the statement's.
+    `invoices` has the columns `held`, `late` and `waits` besides the statement's, and `positions`
+    has those of `VerifiedPlan.credit`.
     """
 
     currency: str
@@ -54,14 +55,16 @@ class CashUse:
 def currency_views(verified: VerifiedPlan) -> Iterator[CurrencyView]:
     plan = verified.plan
     held, late = unpayable(verified)
+    waits = not_yet_due(verified) & ~held & ~late
+    parties = plan.positions.merge(verified.credit, how="left", on=["entity", "currency"])
     tables = (
-        plan.statement.drop(columns="id").assign(held=held, late=late),
+        plan.statement.drop(columns="id").assign(held=held, late=late, waits=waits),
         plan.payments,
         plan.injections,
         outside_cash(verified),
     )
     for currency, summary in plan.currencies.items():
-        positions = plan.positions[plan.positions["currency"] == currency].reset_index(drop=True)
+        positions = parties[parties["currency"] == currency].reset_index(drop=True)
         numbered = (_numbered(table, currency, positions["entity"]) for table in tables)
         yield CurrencyView(currency, summary, positions, *numbered)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from graphops.files.write.instalments import instalments, outside_cash, unpayable
+from graphops.files.write.instalments import instalments, not_yet_due, outside_cash, unpayable
 from graphops.verify import VerifiedPlan
 
 
@@ -26,6 +26,7 @@ class Invoice(NamedTuple):
     due_date: dt.date | None
     held: bool
     late: bool
+    waits: bool
     instalments: list[tuple[int, int]]
 
 
@@ -54,6 +55,8 @@ class PartyStatement:
     decimals: int
     cash_minor: int
     cash_assumed: bool
+    credit_line_minor: int
+    drawn_minor: int
     payable: list[Invoice] = field(default_factory=list)
     receivable: list[Invoice] = field(default_factory=list)
     transfers: list[Transfer] = field(default_factory=list)
@@ -83,9 +86,11 @@ def party_statements(verified: VerifiedPlan) -> dict[str, list[PartyStatement]]:
     plan = verified.plan
     statements = {}
     by_party = defaultdict(list)
-    for party, currency, cash in _rows(plan.positions, "entity", "currency", "cash_minor"):
+    parties = plan.positions.merge(verified.credit, on=["entity", "currency"])
+    amounts = ("cash_minor", "credit_line_minor", "drawn_minor")
+    for party, currency, cash, *credit in _rows(parties, "entity", "currency", *amounts):
         summary = plan.currencies[currency]
-        statement = PartyStatement(currency, summary.decimals, cash, summary.cash_assumed)
+        statement = PartyStatement(currency, summary.decimals, cash, summary.cash_assumed, *credit)
         statements[party, currency] = statement
         by_party[party].append(statement)
     for invoice in _invoices(verified):
@@ -110,7 +115,9 @@ def _invoices(verified: VerifiedPlan) -> list[Invoice]:
     held, late = unpayable(verified)
     due = plan.statement["id"].map(verified.ledger.liabilities.set_index("id")["due_date"])
     due_dates = pd.Series(due.to_numpy("datetime64[D]").tolist(), due.index, dtype=object)
-    table = plan.statement.assign(due_date=due_dates, held=held, late=late)
+    table = plan.statement.assign(
+        due_date=due_dates, held=held, late=late, waits=not_yet_due(verified)
+    )
     columns = [name for name in Invoice._fields if name != "instalments"]
     invoices = [Invoice._make((*row, [])) for row in _rows(table, *columns)]
     periods = plan.payments["period"].tolist()

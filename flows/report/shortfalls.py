@@ -1,7 +1,7 @@
 """Who is short, and why.
 
 What a party leaves unpaid equals its deficit (debts less claims and funds), plus the claims that
-it did not collect, plus the cash that it still holds. So those are the only three causes.
+it did not collect, plus the cash and credit that it still has. Those are the only three causes.
 """
 
 from dataclasses import dataclass
@@ -45,10 +45,12 @@ class ShortParties:
 
 def shortfalls(view: CurrencyView) -> ShortParties:
     invoices = view.invoices
-    left = invoices[(invoices["remaining_minor"] > 0) & ~invoices["held"] & ~invoices["late"]]
+    is_payable = ~invoices[["held", "late", "waits"]].any(axis=1)
+    left = invoices[(invoices["remaining_minor"] > 0) & is_payable]
     unpaid = view.positions["unpaid_minor"].to_numpy()
     claims = view.per_party(left, "creditor", "remaining_minor")
-    deficit = np.maximum(unpaid - claims - view.positions["closing_cash_minor"].to_numpy(), 0)
+    funds = view.positions["closing_cash_minor"] + view.positions["credit_line_minor"]
+    deficit = np.clip(unpaid - claims - funds.to_numpy(), 0, unpaid)
     uncollected = np.minimum(unpaid - deficit, claims)
     parts = np.column_stack([unpaid, deficit, uncollected, unpaid - deficit - uncollected])
 

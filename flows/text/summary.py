@@ -6,6 +6,7 @@ from flows.text.tables import aligned
 from graphops.messages import counted, printable
 from graphops.money import format_grouped
 from graphops.plan import CurrencySummary, Plan
+from graphops.policy import Policy
 
 CASH_ASSUMED = "No cash was given, so each net debtor is taken to bring its net debt."
 _PARTIES_LISTED = 5
@@ -15,6 +16,7 @@ _STATUS = {
     "feasible": "holds, but is not proven within the gap",
     "time_limit": "stopped at the time limit",
 }
+_PROOF = {"prices": "verified from prices", "solver": "the solver's word"}
 
 
 def summary_text(plan: Plan) -> str:
@@ -60,13 +62,37 @@ def _money_rows(plan: Plan, code: str) -> list[tuple[str, int, str]]:
     ]
     if plan.policy.bailout.allowed:
         rows.append(("bailout", summary.injected_minor, ""))
-    return rows
+    return rows + timing_rows(summary, plan.policy)
+
+
+def timing_rows(summary: CurrencySummary, policy: Policy) -> list[tuple[str, int, str]]:
+    """What is left overdue, paid early and drawn on credit, with the key that changes each."""
+    rows = [
+        ("left overdue", summary.overdue_minor, "costs.lateness puts a price on it"),
+        ("paid early", summary.early_minor, "constraints.max_days_early limits it"),
+        ("credit drawn", summary.drawn_minor, "costs.credit puts a price on it"),
+    ]
+    return [row for row in rows if row[1]] if policy.solver != "none" else []
+
+
+def proof_text(summary: CurrencySummary, policy: Policy) -> str:
+    """What the bound covers, and which claims the verifier has worked out for itself."""
+    claims = []
+    is_claimed = summary.set_off_proof == "prices" or summary.status == "optimal"
+    if is_claimed and summary.compression in ("min-cost flow", "least squares"):
+        claims.append(f"Optimal set-off: {_PROOF[summary.set_off_proof]}.")
+    if policy.solver != "none":
+        covers = "set-off and payments" if summary.bound_covers == "plan" else "the payments"
+        claims.append(f"Bound on {covers}: {_PROOF[summary.bound_proof]}.")
+    return " ".join(claims)
 
 
 def _remarks(plan: Plan, code: str) -> list[str]:
     summary = plan.currencies[code]
+    proof = proof_text(summary, plan.policy)
     if plan.policy.solver == "none":
-        return [f"Set-off only ({_STATUS[summary.status]}): no payment is planned."]
+        only = f"Set-off only ({_STATUS[summary.status]}): no payment is planned."
+        return [only, proof] if proof else [only]
     positions = plan.positions[plan.positions["currency"] == code].set_index("entity")
     injections = plan.injections[plan.injections["currency"] == code]
     remarks = [f"Short: {_largest(positions['unpaid_minor'], summary) or 'nobody'}"]
@@ -75,7 +101,7 @@ def _remarks(plan: Plan, code: str) -> list[str]:
         remarks.append(f"Bailed out: {_largest(per_entity, summary)}")
     remarks.append(_against_baseline(summary))
     status = _STATUS[summary.status]
-    remarks.append(f"Plan: {status}, gap {summary.gap:.1e}, solver: {summary.solver}")
+    remarks += [f"Plan: {status}, gap {summary.gap:.1e}, solver: {summary.solver}", proof]
     if summary.cash_assumed:
         remarks.append(CASH_ASSUMED)
     return remarks

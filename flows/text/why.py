@@ -59,7 +59,7 @@ def _overview(currency: str, table: pd.DataFrame, decimals: int, top: int) -> st
             f"{amount(table['shortfall_minor'].sum())} is never paid.",
             *_defaulter_lines(table[table["wave"] > 0], amount, top),
         ]
-    lines += _cash_value_lines(table, top)
+    lines += _credit_lines(table, amount, top) + _cash_value_lines(table, top)
     heading = f"{printable(currency)}: {counted(len(table), 'party', 'parties')}, after set-off"
     return "\n".join([heading, *(f"  {line}".rstrip() for line in lines)])
 
@@ -82,6 +82,20 @@ def _defaulter_lines(defaulters: pd.DataFrame, amount: FormatAmount, top: int) -
     if len(defaulters) > top:
         lines.append(f"and {len(defaulters) - top:,} more")
     return lines
+
+
+def _credit_lines(table: pd.DataFrame, amount: FormatAmount, top: int) -> list[str]:
+    drawing = table[table["drawn_minor"] > 0]
+    rows = [
+        {
+            "party": row["entity"],
+            "drawn": amount(row["drawn_minor"]),
+            "credit line": amount(row["credit_line_minor"]),
+        }
+        for row in drawing.nlargest(top, "drawn_minor").to_dict("records")
+    ]
+    heading = f"The plan draws {amount(drawing['drawn_minor'].sum())} of credit, most of it at:"
+    return ["", heading, *text_table(rows)] if rows else []
 
 
 def _cash_value_lines(table: pd.DataFrame, top: int) -> list[str]:
@@ -114,6 +128,11 @@ def _party_text(row: Row, table: pd.DataFrame, decimals: int) -> str:
     else:
         lines.append("It does not default.")
     lines.append(f"The plan leaves {amount(row['unpaid_minor'])} of its debts unpaid.")
+    line = row["credit_line_minor"]
+    if line or row["drawn_minor"]:
+        lines.append(f"It draws {amount(row['drawn_minor'])} on a credit line of {amount(line)}.")
+    if row["cash_minor"] < -line:
+        lines.append("It opens below that line, and pays nothing until it is back.")
     if not math.isnan(row["cash_value"]):
         lines.append(f"One more unit of its cash lowers the cost by {row['cash_value']:,.2f}.")
     return "\n  ".join([f"{printable(row['entity'])} in {printable(row['currency'])}", *lines])

@@ -12,12 +12,13 @@ from graphops.errors import InputError, VerificationError
 from graphops.files.policy_file import read_policy
 from graphops.files.read import ReadOptions, read_plan_table
 from graphops.files.summary_file import StatedSummary, read_summary
-from graphops.files.write import PLAN_FILES, POLICY_FILE
+from graphops.files.write import POLICY_FILE, PRICES_FILE, REQUIRED_FILES
 from graphops.files.write.folder import SUMMARY_FILE, read_manifest, sha256_of
 from graphops.files.write.plan_tables import MINOR, TABLE_COLUMNS
 from graphops.ledger import Ledger
 from graphops.messages import printable, some
 from graphops.plan import Plan
+from graphops.prices import prices_from_bytes
 from graphops.verify import VerifiedPlan
 from graphops.verify.book import forbid, require
 
@@ -76,7 +77,7 @@ def read_exported_plan(folder: Path, options: ReadOptions) -> ExportedPlan:
     """Read a plan's folder. `options` say how to read a table that someone has saved again."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give the plan's folder, then its inputs.")
-    for name in PLAN_FILES:
+    for name in REQUIRED_FILES:
         if not (folder / name).is_file():
             raise InputError(f"{folder} holds no whole plan: {name} is missing.")
     stated = read_summary(folder / SUMMARY_FILE)
@@ -93,7 +94,9 @@ def read_exported_plan(folder: Path, options: ReadOptions) -> ExportedPlan:
         )
         for name in TABLE_COLUMNS
     }
-    plan = Plan(read_policy(folder / POLICY_FILE), currencies=currencies, **tables)
+    path = folder / PRICES_FILE
+    prices = prices_from_bytes(path.read_bytes(), str(path)) if path.is_file() else None
+    plan = Plan(read_policy(folder / POLICY_FILE), currencies=currencies, prices=prices, **tables)
     bank_files = {f"{PAIN_FOLDER}/{path.name}" for path in (folder / PAIN_FOLDER).glob("*.xml")}
     return ExportedPlan(folder, plan, stated, sorted((present | bank_files) - intact), missing)
 

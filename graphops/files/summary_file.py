@@ -13,14 +13,15 @@ from pydantic import BaseModel, Field, PlainSerializer, ValidationError
 from graphops.errors import InputError
 from graphops.files.limits import MAX_DECIMALS
 from graphops.money import format_minor, to_minor
-from graphops.plan import CurrencySummary, Plan, Status
+from graphops.plan import CurrencySummary, Plan, Proof, Status
 from graphops.validation import faults_of
 
 TOTALS = ("gross", "set_off", "paid", "remaining", "injected")
+_AMOUNTS = (*TOTALS, "overdue", "early", "drawn")
 _SERIES = ("paid_by_period", "liability_by_period", "baseline_by_period")
 _COPIED_FIELDS = (
     *("status", "solver", "compression", "objective", "own_terms_cost"),
-    *("decimals", "non_cleared", "cash_assumed"),
+    *("decimals", "non_cleared", "cash_assumed", "bound_covers", "bound_proof", "set_off_proof"),
 )
 _MAX_DIGITS = 40
 
@@ -36,7 +37,10 @@ class Seconds(BaseModel):
 
 
 class StatedFigures(BaseModel):
-    """One currency's figures, in major units. A bound of minus infinity is null."""
+    """One currency's figures, in major units. A bound of minus infinity is null.
+
+    The fields with a default are missing from the files of earlier versions.
+    """
 
     status: Status
     solver: _Printable
@@ -44,6 +48,9 @@ class StatedFigures(BaseModel):
     objective: float
     lower_bound: float | None
     gap: float
+    bound_covers: Literal["plan", "schedule", ""] = ""
+    bound_proof: Proof = "solver"
+    set_off_proof: Proof = "solver"
     own_terms_cost: float
     decimals: int = Field(ge=0, le=MAX_DECIMALS)
     gross: _Amount
@@ -51,6 +58,9 @@ class StatedFigures(BaseModel):
     paid: _Amount
     remaining: _Amount
     injected: _Amount
+    overdue: _Amount = Decimal(0)
+    early: _Amount = Decimal(0)
+    drawn: _Amount = Decimal(0)
     non_cleared: int
     payments: int
     cash_assumed: bool
@@ -66,7 +76,7 @@ class StatedFigures(BaseModel):
 
         return cls.model_validate(
             {name: getattr(summary, name) for name in _COPIED_FIELDS}
-            | {name: text(getattr(summary, f"{name}_minor")) for name in TOTALS}
+            | {name: text(getattr(summary, f"{name}_minor")) for name in _AMOUNTS}
             | {name: list(map(text, getattr(summary, f"{name}_minor"))) for name in _SERIES}
             | {
                 "lower_bound": summary.lower_bound if math.isfinite(summary.lower_bound) else None,
@@ -84,7 +94,7 @@ class StatedFigures(BaseModel):
             return to_minor(amount, self.decimals, "summary.json")
 
         figures = {name: getattr(self, name) for name in _COPIED_FIELDS}
-        figures |= {f"{name}_minor": minor(getattr(self, name)) for name in TOTALS}
+        figures |= {f"{name}_minor": minor(getattr(self, name)) for name in _AMOUNTS}
         figures |= {f"{name}_minor": tuple(map(minor, getattr(self, name))) for name in _SERIES}
         return CurrencySummary(
             **figures,

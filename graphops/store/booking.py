@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from graphops.arrays import Ints
-from graphops.invoices import fill_in_order
+from graphops.network import fill_in_order
 from graphops.store.book.tables import ACCOUNT, PAIR
 from graphops.store.runs import Run
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -33,10 +35,24 @@ def add_up(index: Ints, amounts: Ints, size: int) -> Ints:
     return totals
 
 
-class CurrencyBook:
-    """Arrays per invoice, per pair (`debtor`, `creditor`) and per party (`names`)."""
+def fraction_of(amounts: Ints, fraction: Decimal | Fraction) -> Ints:
+    """A fraction of each amount, rounded down in Python's integers, which do not overflow."""
+    if fraction == 1:
+        return amounts
+    numerator, denominator = fraction.as_integer_ratio()
+    return np.asarray(amounts.astype(object) * numerator // denominator, dtype=np.int64)
 
-    def __init__(self, currency: str, ledger: Ledger, policy: Policy, rows: pd.DataFrame) -> None:
+
+class CurrencyBook:
+    """Arrays per invoice, per pair (`debtor`, `creditor`) and per party (`names`).
+
+    `payable` is what set-off leaves of an invoice. `planned` is what the solver had before it,
+    which under `joint` includes the set-off.
+    """
+
+    def __init__(
+        self, currency: str, ledger: Ledger, policy: Policy, rows: pd.DataFrame, joint: bool
+    ) -> None:
         self.currency, self.decimals, self.rows = currency, ledger.decimals[currency], rows
         self.timetable = Timetable.of(policy)
         codes, names = pd.factorize(pd.concat([rows["debtor"], rows["creditor"]]))
@@ -47,6 +63,30 @@ class CurrencyBook:
         self.arrival = self.timetable.arrival_periods(rows["arrival_date"], rows["arrival_period"])
         self.set_off = rows["set_off_minor"].to_numpy()
         self.payable = np.where(rows["hold"], 0, rows["amount_minor"].to_numpy() - self.set_off)
+        self.joint, self.planned = joint, self.payable + self.set_off if joint else self.payable
+        self.due = np.maximum(self.timetable.due_periods(rows["due_date"]), self.arrival)
+        # The first period in which an invoice may be settled. Set-off, 0, is on period 1's day.
+        self.opens = self.arrival
+        if (days := policy.constraints.max_days_early) is not None:
+            soonest = rows["due_date"] - np.timedelta64(days, "D")
+            period = self.timetable.arrival_periods(soonest, rows["arrival_period"] * 0)
+            self.opens = np.maximum(self.arrival, np.where(period == 1, 0, period))
+
+    def queue_ends(self, amounts: Ints) -> Ints:
+        """What its pair has settled of these amounts once each invoice is."""
+        ends, queue = amounts.copy(), self._queue
+        ends[queue] = pd.Series(amounts[queue]).groupby(self.pair[queue]).cumsum()
+        return ends
+
+    @cached_property
+    def _queue(self) -> Ints:
+        """The invoices that share a pair, in the order of settlement."""
+        shared = np.flatnonzero(np.bincount(self.pair)[self.pair] > 1)
+        keys = {"pair": self.pair[shared], "opens": self.opens[shared]}
+        keys["can_wait"] = ~self.rows["pay_first"].to_numpy()[shared]
+        columns = {name: self.rows[name].array[shared] for name in ("due_date", "id")}
+        queue = pd.DataFrame({**keys, **columns}, index=shared)
+        return queue.sort_values(list(queue.columns), na_position="last").index.to_numpy(np.int64)
 
     def per_pair(self, per_invoice: Ints) -> Ints:
         return add_up(self.pair, per_invoice, len(self.debtor))
@@ -64,17 +104,22 @@ class CurrencyBook:
         """Each name's number, or -1 for one that neither owes nor is owed."""
         return self.names.get_indexer(pd.Index(names)).astype(np.int64)
 
-    def pairs_of(self, payments: pd.DataFrame) -> Ints:
-        debtor, creditor = self.parties(payments["debtor"]), self.parties(payments["creditor"])
+    def pairs(self, debtors: "pd.Series[str]", creditors: "pd.Series[str]") -> Ints:
+        """Each pair's number, or -1 for one with no invoice."""
+        debtor, creditor = self.parties(debtors), self.parties(creditors)
         pair = self._keys.get_indexer(pd.Index(debtor * len(self.names) + creditor))
+        return np.where((debtor < 0) | (creditor < 0), -1, pair)
+
+    def pairs_of(self, payments: pd.DataFrame) -> Ints:
+        pair = self.pairs(payments["debtor"], payments["creditor"])
         forbid(
-            (debtor < 0) | (creditor < 0) | (pair < 0),
+            pair < 0,
             lambda at: (
                 f"{payments['debtor'].iloc[at]!r} pays {payments['creditor'].iloc[at]!r} "
                 f"without owing it any {self.currency}."
             ),
         )
-        return pair.astype(np.int64)
+        return pair
 
     def balances(self, cash: pd.DataFrame, column: str) -> Ints:
         cash = cash[cash["currency"] == self.currency]

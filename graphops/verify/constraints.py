@@ -1,22 +1,42 @@
 """A policy's constraints (§4.2), checked in exact integers."""
 
-from decimal import Decimal
-
 import numpy as np
+import pandas as pd
 
 from graphops.arrays import Ints
 from graphops.policy import Policy
-from graphops.verify.book import CurrencyBook, forbid, require
+from graphops.verify.book import CurrencyBook, forbid, fraction_of, require
+
+# The keys of `Constraints` that this module checks. A plan that uses any other is refused.
+CHECKED_CONSTRAINTS = (
+    *("full_clearance", "pro_rata", "pro_rata_tolerance_minor", "min_cash", "max_payments"),
+    *("cash_fraction", "due_dates", "deadlines", "milestones", "max_days_early"),
+)
 
 
 class ConstraintChecks:
-    def __init__(self, book: CurrencyBook, policy: Policy, ledger_minimum: Ints) -> None:
+    def __init__(self, book: CurrencyBook, policy: Policy, cash: pd.DataFrame) -> None:
         self.book, self.policy, self.rules = book, policy, policy.constraints
-        self.minimum = ledger_minimum.copy()
+        for key in self.rules.model_dump(exclude_defaults=True):
+            require(key in CHECKED_CONSTRAINTS, f"The verifier cannot check constraints.{key}.")
+        self.line = book.balances(cash, "credit_line_minor")
+        # A party that opens below its line is bound by no rule on cash until it starts to pay.
+        self.waiting = book.balances(cash, "cash_minor") < -self.line
+        self.minimum = book.balances(cash, "min_cash_minor")
         for least in self.rules.min_cash:
             if book.applies(least.currency):
                 demanded = book.minor(least.amount) * book.named(least.entity)
                 self.minimum = np.maximum(self.minimum, demanded)
+        self.minimum = np.where(self.minimum > 0, self.minimum, -self.line)
+        self.deadlines = [
+            (book.timetable.period_of(each), book.between(each))
+            for each in self.rules.deadlines
+            if book.applies(each.currency)
+        ]
+        self.milestones = [
+            (book.timetable.period_of(each), each.remaining_fraction)
+            for each in self.rules.milestones
+        ]
         self.maximum = np.full(len(book.debtor), np.iinfo(np.int64).max)
         for most in self.rules.max_payments:
             if book.applies(most.currency):
@@ -24,25 +44,32 @@ class ConstraintChecks:
                 self.maximum[pairs] = np.minimum(self.maximum[pairs], book.minor(most.amount))
 
     def check_cash(self, period: int, opening: Ints, spent: Ints, closing: Ints) -> None:
-        forbid_parties = self.book.forbid_parties
-        forbid_parties(spent - opening, f"pays {{}} more than its opening cash in period {period}.")
-        if self.rules.cash_fraction < 1:
-            excess = spent - _fraction_of(opening, self.rules.cash_fraction)
-            forbid_parties(excess, f"pays {{}} more than its cash fraction in period {period}.")
-        forbid_parties(self.minimum - closing, f"is {{}} below its minimum after period {period}.")
+        self.waiting = self.waiting & (spent == 0)
+        available = opening + self.line
+        for excess, fault in (
+            (spent - available, "pays {} more than its opening cash in"),
+            (
+                spent - fraction_of(available, self.rules.cash_fraction),
+                "pays {} more than its cash fraction in",
+            ),
+            (self.minimum - closing, "is {} below its minimum after"),
+        ):
+            self.book.forbid_parties(np.where(self.waiting, 0, excess), f"{fault} period {period}.")
 
     def check_pairs(self, period: int, payment: Ints, owed: Ints, left: Ints, late: Ints) -> None:
         book, after = self.book, f"after period {period}."
         book.forbid_pairs(payment - self.maximum, f"{{}} above the maximum in period {period}.")
         if self.rules.due_dates:
             book.forbid_pairs(late, f"{{}} is overdue {after}")
-        for deadline in self.rules.deadlines:
-            if deadline.period == period and book.applies(deadline.currency):
-                unpaid = left * book.between(deadline)
-                book.forbid_pairs(unpaid, f"{{}} misses the deadline {after}")
-        for milestone in self.rules.milestones:
-            if milestone.period == period:
-                excess = left - _fraction_of(owed, milestone.remaining_fraction)
+        if self.rules.max_days_early is not None:
+            opened = book.per_pair(np.where(book.opens <= period, book.payable, 0))
+            book.forbid_pairs(owed - left - opened, f"{{}} is paid too early in period {period}.")
+        for when, pairs in self.deadlines:
+            if when == period:
+                book.forbid_pairs(left * pairs, f"{{}} misses the deadline {after}")
+        for when, fraction in self.milestones:
+            if when == period:
+                excess = left - fraction_of(owed, fraction)
                 book.forbid_pairs(excess, f"{{}} misses the milestone {after}")
 
     def check_end(self, owed: Ints, left: Ints) -> None:
@@ -69,9 +96,3 @@ class ConstraintChecks:
             if book.applies(budget.currency):
                 within = injected <= book.minor(budget.amount)
                 require(within, f"The bailout of {book.money(injected)} is over its budget.")
-
-
-def _fraction_of(amounts: Ints, fraction: Decimal) -> Ints:
-    """A fraction of each amount, rounded down in Python's integers, which do not overflow."""
-    numerator, denominator = fraction.as_integer_ratio()
-    return np.asarray(amounts.astype(object) * numerator // denominator, dtype=np.int64)

@@ -11,8 +11,8 @@ class CostTally:
     def __init__(self, book: CurrencyBook, costs: Costs, cash: Ints, opening: Ints) -> None:
         self.book, self.costs = book, costs
         self.unit = 10.0**book.decimals
-        weighted = np.bincount(book.pair, book.rows["weight"] * book.payable)
-        payable = book.per_pair(book.payable)
+        weighted = np.bincount(book.pair, book.rows["weight"] * book.planned)
+        payable = book.per_pair(book.planned)
         self.price = costs.liability * weighted / np.maximum(payable, 1)
         if costs.risk_weighted:
             worth = (cash - book.net_debt(opening))[book.creditor] / self.unit
@@ -20,10 +20,10 @@ class CostTally:
         self.last_payment: Floats | None = None
         self.total = self._of_state(opening)
 
-    def add(self, period: int, payment: Ints, left: Ints, late: Ints) -> None:
+    def add(self, period: int, payment: Ints, left: Ints, late: Ints, drawn: Ints) -> None:
         costs, paid = self.costs, payment / self.unit
-        lateness = costs.lateness * late.sum() / self.unit
-        self.total += costs.time_weight**period * (self._of_state(left) + lateness)
+        interest = (costs.lateness * late.sum() + costs.credit * drawn.sum()) / self.unit
+        self.total += costs.time_weight**period * (self._of_state(left) + interest)
         self.total += costs.time_weight ** (period - 1) * costs.squared_payments * (paid @ paid)
         if self.last_payment is not None:
             self.total += self._of_change(paid - self.last_payment)

@@ -1,7 +1,6 @@
-"""The checks on set-off, and on the order in which a pair's invoices are paid."""
+"""The checks on set-off, and on the order in which a pair's invoices are settled."""
 
 import numpy as np
-import pandas as pd
 
 from graphops.arrays import Ints
 from graphops.policy import Policy
@@ -15,34 +14,49 @@ def check_set_off(book: CurrencyBook, policy: Policy) -> None:
         (book.arrival > 0) & (book.set_off > 0),
         lambda at: f"The liability {ids.iloc[at]!r} is set off before it arises.",
     )
+    forbid(
+        (book.opens > 0) & (book.set_off > 0),
+        lambda at: f"The liability {ids.iloc[at]!r} is set off too early.",
+    )
     book.forbid_parties(book.net_debt(set_off), "gains {} by set-off.")
-    released = book.per_debtor(set_off)
+    book.forbid_parties(
+        book.per_debtor(set_off) - set_off_caps(book, policy), "has {} more set off than its cap."
+    )
+    if book.joint:
+        check_turns(book, book.planned, book.set_off, "set off")
+
+
+def set_off_caps(book: CurrencyBook, policy: Policy) -> Ints:
+    """The most of each party's debts that may be set off. Without a cap, it is more than all."""
+    caps = book.per_debtor(book.per_pair(book.rows["amount_minor"].to_numpy())) + 1
     for cap in policy.set_off.caps:
         if book.applies(cap.currency):
-            excess = (released - book.minor(cap.amount)) * book.named(cap.entity)
-            book.forbid_parties(excess, "has {} more set off than its cap.")
+            caps = np.where(book.named(cap.entity), np.minimum(caps, book.minor(cap.amount)), caps)
+    return caps
 
 
-def queue_ends(book: CurrencyBook) -> Ints:
-    """Check the order of payment, and return what its pair has paid when an invoice is settled."""
-    rows = book.rows
-    shared = np.flatnonzero(np.bincount(book.pair)[book.pair] > 1)
-    queue = pd.DataFrame(
-        {
-            "pair": book.pair[shared],
-            "arrival": book.arrival[shared],
-            "due_date": rows["due_date"].array[shared],
-            "id": rows["id"].array[shared],
-            "payable": book.payable[shared],
-        },
-        index=shared,
-    ).sort_values(["pair", "arrival", "due_date", "id"], na_position="last")
-    ends: Ints = book.payable.copy()
-    ends[queue.index] = queue.groupby("pair")["payable"].cumsum()
-    paid = rows["paid_minor"].to_numpy()
-    reaches = book.per_pair(paid)[book.pair] - (ends - book.payable)
-    forbid(
-        paid != np.clip(reaches, 0, book.payable),
-        lambda at: f"The liability {rows['id'].iloc[at]!r} is paid out of turn.",
+def check_no_cycle(book: CurrencyBook, policy: Policy) -> None:
+    """Require that no cycle of debts is left which could still be set off."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    below_cap = book.per_debtor(book.per_pair(book.set_off)) < set_off_caps(book, policy)
+    left = book.per_pair(np.where(book.opens > 0, 0, book.payable))
+    is_left = (left > 0) & below_cap[book.debtor]
+    ends, size = (book.debtor[is_left], book.creditor[is_left]), len(book.names)
+    _, group = connected_components(
+        coo_array((np.ones(len(ends[0])), ends), (size, size)), connection="strong"
     )
-    return ends
+    forbid(
+        np.bincount(group)[group] > 1,
+        lambda at: f"A cycle through {book.names[at]!r} is not set off.",
+    )
+
+
+def check_turns(book: CurrencyBook, amounts: Ints, settled: Ints, verb: str) -> None:
+    """Require that each pair's total goes to its invoices in turn."""
+    reaches = book.per_pair(settled)[book.pair] - (book.queue_ends(amounts) - amounts)
+    forbid(
+        settled != np.clip(reaches, 0, amounts),
+        lambda at: f"The liability {book.rows['id'].iloc[at]!r} is {verb} out of turn.",
+    )

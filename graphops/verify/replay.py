@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from graphops.arrays import Ints
+from graphops.arrays import Floats, Ints
+from graphops.calendar import NEVER
 from graphops.ledger import Ledger
 from graphops.policy import Policy
 from graphops.verify.book import CurrencyBook, add_up, forbid, require
 from graphops.verify.constraints import ConstraintChecks
 from graphops.verify.costs import CostTally
-from graphops.verify.invoices import check_set_off, queue_ends
+from graphops.verify.invoices import check_set_off, check_turns
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +27,16 @@ class Replay:
     non_cleared: int
     paid_by_period_minor: tuple[int, ...]
     liability_by_period_minor: tuple[int, ...]
+    overdue_minor: int
+    early_minor: int
+    drawn_minor: int
     objective: float
     positions: pd.DataFrame
+    # What the proofs of the bound start from.
+    book: CurrencyBook
+    rules: ConstraintChecks
+    weights: Floats
+    funds: list[Ints]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,16 +60,20 @@ def replay_currency(
     invoices: pd.DataFrame,
     payments: pd.DataFrame,
     injections: pd.DataFrame,
+    covers: str,
 ) -> Replay:
-    book = CurrencyBook(currency, ledger, policy, invoices)
+    """`covers` is what the plan's bound is said to cover, as in its summary."""
+    book = CurrencyBook(currency, ledger, policy, invoices, joint=covers == "plan")
     check_set_off(book, policy)
-    transfers, inflows = _transfers(book, payments), _inflows(book, ledger, injections)
+    transfers = _transfers(book, payments)
+    flows, bailouts = _flows(book, ledger), _bailouts(book, injections)
     arrivals = _Dated(book.arrival, book.pair, book.payable, len(book.debtor))
-    ends = queue_ends(book)
-    due_period = np.maximum(book.timetable.due_periods(invoices["due_date"]), book.arrival)
-    rules = ConstraintChecks(book, policy, book.balances(ledger.cash, "min_cash_minor"))
-    # A run that only compresses promises nothing about payments.
+    check_turns(book, book.payable, invoices["paid_minor"].to_numpy(), "paid")
+    ends, rules = book.queue_ends(book.payable), ConstraintChecks(book, policy, ledger.cash)
+    # A run that only sets off moves no cash. It must still meet the rules that demand payments,
+    # unless it was stored before summaries said what their bound covers.
     schedules = policy.solver != "none"
+    keeps_demands = schedules or bool(covers)
     require(schedules or (payments.empty and injections.empty), "The policy plans no payment.")
     injected = int(injections["amount_minor"].sum())
     rules.check_bailout(injected)
@@ -71,23 +84,35 @@ def replay_currency(
         first_cash = cash = np.maximum(book.net_debt(opening), 0)
     costs = CostTally(book, policy.costs, cash, opening)
     due, paid_by_period, liability = np.zeros_like(owed), [], [int(opening.sum())]
+    # A bailout counts as given at the start, which can only lower the bound.
+    funds = [cash + add_up(bailouts.index, bailouts.amount, bailouts.size)]
+    deepest, early, may_draw = np.zeros_like(cash), 0, rules.line.any() or rules.waiting.any()
+    dated = np.flatnonzero(book.timetable.due_periods(invoices["due_date"]) < NEVER)
     for period in range(1, policy.periods + 1):
+        if len(dated):
+            early += _paid_on(book, ends, dated[book.due[dated] == period], owed - left)
         payment, new = transfers.at(period), arrivals.at(period)
         owed, left = owed + new, left + new - payment
         book.forbid_pairs(-left, f"{{}} is paid in period {period} before it is owed.")
-        falls_due = (due_period == period) & (book.payable > 0)
+        falls_due = (book.due == period) & (book.payable > 0)
         np.maximum.at(due, book.pair[falls_due], ends[falls_due])
         late = np.maximum(due - (owed - left), 0)
-        at_opening, spent = cash + inflows.at(period), book.per_debtor(payment)
+        inflow, spent = flows.at(period), book.per_debtor(payment)
+        at_opening = cash + inflow + bailouts.at(period)
+        funds.append(funds[-1] + inflow if inflow.any() else funds[-1])
         cash = at_opening - spent + book.per_creditor(payment)
         if schedules:
             rules.check_cash(period, at_opening, spent, cash)
+        if keeps_demands:
             rules.check_pairs(period, payment, owed, left, late)
-        costs.add(period, payment, left, late)
+        drawn = np.where(may_draw, np.maximum(-cash, 0), 0)
+        deepest = np.maximum(deepest, drawn)
+        costs.add(period, payment, left, late, drawn)
         paid_by_period.append(int(payment.sum()))
         liability.append(int(left.sum()))
-    if schedules:
+    if keeps_demands:
         rules.check_end(owed, left)
+    early += _paid_on(book, ends, dated[book.due[dated] > policy.periods], owed - left)
 
     unpaid, remaining = book.per_debtor(left), invoices["remaining_minor"].to_numpy()
     objectives = {
@@ -100,7 +125,11 @@ def replay_currency(
         "cash_minor": first_cash,
         "net_worth_minor": first_cash - book.net_debt(opening),
         "closing_cash_minor": cash,
-        "unpaid_minor": unpaid,
+        "unpaid_minor": book.per_debtor(
+            book.per_pair(np.where(book.opens <= policy.periods, book.payable, 0)) - (owed - left)
+        ),
+        "credit_line_minor": rules.line,
+        "drawn_minor": deepest,
     }
     return Replay(
         gross_minor=int(invoices["amount_minor"].sum()),
@@ -111,9 +140,22 @@ def replay_currency(
         non_cleared=int(np.count_nonzero(book.per_pair(remaining))),
         paid_by_period_minor=tuple(paid_by_period),
         liability_by_period_minor=tuple(liability),
+        overdue_minor=int(remaining[(book.due <= policy.periods) & (book.payable > 0)].sum()),
+        early_minor=early,
+        drawn_minor=int(deepest.sum()),
         objective=float(objectives[policy.objective]),
         positions=pd.DataFrame(positions, index=book.names),
+        book=book,
+        rules=rules,
+        weights=costs.price,
+        funds=funds,
     )
+
+
+def _paid_on(book: CurrencyBook, ends: Ints, invoices: Ints, paid: Ints) -> int:
+    """How much of what the pairs have `paid` has reached these invoices."""
+    payable = book.payable[invoices]
+    return int(np.clip(paid[book.pair[invoices]] - ends[invoices] + payable, 0, payable).sum())
 
 
 def _transfers(book: CurrencyBook, payments: pd.DataFrame) -> _Dated:
@@ -129,18 +171,16 @@ def _transfers(book: CurrencyBook, payments: pd.DataFrame) -> _Dated:
     return _Dated(period, pair, amount, size)
 
 
-def _inflows(book: CurrencyBook, ledger: Ledger, injections: pd.DataFrame) -> _Dated:
-    """Outside cash flows and bailouts."""
+def _flows(book: CurrencyBook, ledger: Ledger) -> _Dated:
     flows = ledger.cash_flows[ledger.cash_flows["currency"] == book.currency]
-    flow_period = book.timetable.arrival_periods(flows["date"], flows["period"])
-    bailed_out = book.parties(injections["entity"])
-    forbid(
-        bailed_out < 0, lambda at: f"Cash goes to a stranger, {injections['entity'].iloc[at]!r}."
-    )
-    party = np.concatenate([book.parties(flows["entity"]), bailed_out])
-    period = np.concatenate([flow_period, injections["period"].to_numpy(np.int64)])
-    amount = np.concatenate(
-        [table["amount_minor"].to_numpy(np.int64) for table in (flows, injections)]
-    )
+    period = book.timetable.arrival_periods(flows["date"], flows["period"])
+    party, amount = book.parties(flows["entity"]), flows["amount_minor"].to_numpy()
     known = party >= 0
     return _Dated(period[known], party[known], amount[known], len(book.names))
+
+
+def _bailouts(book: CurrencyBook, injections: pd.DataFrame) -> _Dated:
+    party = book.parties(injections["entity"])
+    forbid(party < 0, lambda at: f"Cash goes to a stranger, {injections['entity'].iloc[at]!r}.")
+    period, amount = (injections[name].to_numpy(np.int64) for name in ("period", "amount_minor"))
+    return _Dated(period, party, amount, len(book.names))

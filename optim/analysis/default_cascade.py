@@ -46,16 +46,20 @@ class Cascade:
 
 
 def at_horizon(network: Network, periods: int) -> Network:
-    """The network as if all that arrives within the horizon were there already."""
+    """The network as if all that arrives within the horizon were there already.
+
+    Outside payments take cash down to the credit line, but no further.
+    """
 
     def total(events: Events, size: int) -> Ints:
         within = events.select(events.period <= periods)
         return sum_by(within.index, within.amount, size)
 
+    cash = network.cash + total(network.cash_flows, network.entity_count)
     return replace(
         network,
         amount=network.amount + total(network.arrivals, network.edge_count),
-        cash=np.maximum(network.cash + total(network.cash_flows, network.entity_count), 0),
+        cash=np.where(network.overdrawn, cash, np.maximum(cash, -network.line)),
         arrivals=Events(),
         cash_flows=Events(),
     )
@@ -67,19 +71,36 @@ def default_cascade(
     receipt_recovery: float = 1.0,
     stopped: Flags | None = None,
 ) -> Cascade:
-    """Find the cascade. A defaulter passes on these fractions, and a `stopped` party nothing."""
+    """Find the cascade. A defaulter passes on these fractions, and a `stopped` party nothing.
+
+    A credit line counts as cash. A defaulter below its line pays only what is left once it is back.
+    """
     require_recoveries(cash_recovery, receipt_recovery)
+    network = replace(network, cash=network.cash + network.line, credit_line=None)
+    stopped = np.zeros(network.entity_count, dtype=bool) if stopped is None else stopped
+    claims, drained = network.by_creditor(network.amount), network.overdrawn
+    while True:
+        cascade = _cascade(network, cash_recovery, receipt_recovery, stopped, drained)
+        back = drained & (network.cash + receipt_recovery * (claims - cascade.loss) > 0)
+        if not back.any():
+            return cascade
+        drained = drained & ~back
+
+
+def _cascade(
+    network: Network, cash_recovery: float, receipt_recovery: float, stopped: Flags, drained: Flags
+) -> Cascade:
+    """The cascade in which the `drained` parties pay nothing if they default."""
     owes, claims = network.by_debtor(network.amount), network.by_creditor(network.amount)
-    worth = network.net_worth
-    stopped = np.zeros(len(owes), dtype=bool) if stopped is None else stopped
+    worth, lost_cash = network.net_worth, (1 - cash_recovery) * np.maximum(network.cash, 0)
     # The shortfall of a defaulter whose own debtors all pay.
-    own_shortfall = (1 - cash_recovery) * network.cash + (1 - receipt_recovery) * claims - worth
-    own_shortfall = np.where(stopped, owes, own_shortfall)
-    passes_on = np.where(stopped, 0.0, receipt_recovery)
+    own_shortfall = lost_cash + (1 - receipt_recovery) * claims - worth
+    own_shortfall = np.where(stopped | drained, owes, own_shortfall)
+    passes_on = np.where(stopped | drained, 0.0, receipt_recovery)
     bearable = worth + _HALF_A_UNIT + 10 * _RELATIVE_ERROR * claims
 
     losses, wave = _Losses(network, owes), np.zeros_like(owes)
-    failing, number = np.flatnonzero((worth < 0) | (stopped & (owes > 0))), 1
+    failing, number = np.flatnonzero(((worth < 0) | stopped) & (owes > 0)), 1
     while len(failing):
         wave[failing] = number
         losses.passes_on[failing] = passes_on[failing]
@@ -88,7 +109,11 @@ def default_cascade(
         failing = hit[(wave[hit] == 0) & (owes[hit] > 0) & (losses.loss[hit] > bearable[hit])]
         number += 1
 
-    shortfall = np.where(stopped, owes, np.minimum(np.rint(losses.shortfall).astype(int), owes))
+    shortfall = np.where(
+        stopped | (drained & (wave > 0)),
+        owes,
+        np.minimum(np.rint(losses.shortfall).astype(int), owes),
+    )
     loss = np.minimum(np.rint(losses.loss).astype(np.int64), claims)
     worst = _worst_debtors(network, losses.share * shortfall[network.debtor])
     return Cascade(wave, owes, shortfall, loss, np.where(loss > 0, worst, -1))

@@ -18,7 +18,8 @@ def explain_plan(
     `pays_minor` is the clearing vector: what each pays when all pay pro rata and time is no
     limit. It is Eisenberg and Noe's, or with recoveries below 1 Rogers and Veraart's. `wave` is
     when the party defaults (0 for never), `loss_minor` what its own debtors fail to pay it, and
-    `worst_debtor` on whom it loses most. `unpaid_minor` and `cash_value` are the plan's.
+    `worst_debtor` on whom it loses most. `unpaid_minor`, `cash_value` and `drawn_minor`, its
+    deepest overdraft at a close, are the plan's.
     """
     plan = verified.plan
     tables = [
@@ -26,7 +27,8 @@ def explain_plan(
         for currency in plan.currencies
     ]
     of_plan = plan.positions[["entity", "currency", "unpaid_minor", "cash_value"]]
-    return pd.concat(tables).merge(of_plan, on=["entity", "currency"])
+    keys = ["entity", "currency"]
+    return pd.concat(tables).merge(of_plan, on=keys).merge(verified.credit, on=keys)
 
 
 def _network(verified: VerifiedPlan, currency: str) -> Network:

@@ -1,16 +1,18 @@
 """Compression (§3.1): cancel debts around cycles, with no money and no change in net positions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from graphops.arrays import Floats, Ints, sum_by
 from graphops.greedy import cancel_cycles
-from graphops.invoices import Invoices, fill_in_order
+from graphops.invoices import Invoices
+from graphops.network import fill_in_order
 from graphops.policy import Policy
 from optim.compression.circuit import Circuit, caps_of, circuit_of
 from optim.compression.squares import least_squares
 from optim.compression.weighted import least_weighted
+from optim.model.problem import Prices
 from optim.options import SolveOptions
 
 _STAGE = "compressing"
@@ -26,10 +28,13 @@ class SetOff:
     solver: str
     proven: bool
     timed_out: bool = False
+    prices: Prices | None = None
 
 
 def compress(invoices: Invoices, policy: Policy, options: SolveOptions) -> SetOff:
     """Set off what the policy asks for. The result is valid even when time runs out."""
+    if policy.compression in ("auto", "joint"):
+        policy = policy.model_copy(update={"compression": "optimal"})
     amounts = np.zeros_like(invoices.amount)
     live = np.flatnonzero(invoices.compressible)
     if policy.compression == "none" or not len(live):
@@ -50,7 +55,7 @@ def compress(invoices: Invoices, policy: Policy, options: SolveOptions) -> SetOf
     )
     found = _solve(circuit, weight[starts], policy, options)
     amounts[live] = fill_in_order(tranche, room, found.amounts)
-    return SetOff(amounts, found.solver, found.proven, found.timed_out)
+    return replace(found, amounts=amounts)
 
 
 def _solve(circuit: Circuit, weight: Floats, policy: Policy, options: SolveOptions) -> SetOff:
@@ -60,18 +65,19 @@ def _solve(circuit: Circuit, weight: Floats, policy: Policy, options: SolveOptio
     if policy.compression == "greedy":
         flow, finished = cancel(circuit.amount)
         return SetOff(flow, "greedy", proven=False, timed_out=not finished)
-    search = options.share(_SEARCH_SHARE)
+    search, prices = options.share(_SEARCH_SHARE), None
     if policy.set_off.objective == "squares":
         solver = "least squares"
         left, proven = least_squares(circuit, options.gap, search.keep_going(_STAGE))
     else:
         solver = "min-cost flow"
-        left, proven = least_weighted(circuit, weight, options.gap, search.keep_going(_STAGE))
+        left, price = least_weighted(circuit, weight, options.gap, search.keep_going(_STAGE))
+        proven, prices = price is not None, None if price is None else circuit.party_prices(price)
     timed_out = not proven and search.expired
     flow = circuit.amount - left
     if circuit.net_outflow(flow).any():
         # The search was cut short, but the cycles within its flow are valid set-offs.
         flow, _ = cancel(flow)
     # A cycle that costs nothing, or that the search did not get to, is still worth cancelling.
-    flow += cancel(circuit.amount - flow)[0]
-    return SetOff(flow, solver, proven, timed_out)
+    more, finished = cancel(circuit.amount - flow)
+    return SetOff(flow + more, solver, proven, timed_out or not finished, prices)

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from graphops.arrays import Ints, sum_by
+from graphops.arrays import Floats, Ints, sum_by
 from graphops.invoices import Invoices
 from graphops.money import to_minor
 from graphops.policy import EntityAmount
+from optim.model.problem import Prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,15 @@ class Circuit:
 
     def net_outflow(self, flow: Ints) -> Ints:
         return sum_by(self.tail, flow, self.size) - sum_by(self.head, flow, self.size)
+
+    def party_prices(self, price: Floats) -> Prices:
+        """From the nodes' prices, those of each party's balance and of its cap, as period 0."""
+        caps = slice(self.debt_count, None)
+        capped, entrance = self.head[caps], self.tail[caps]
+        balance, cap = price[: self.size - len(capped)].copy(), np.zeros(self.size - len(capped))
+        cap[capped] = np.maximum(price[capped] - price[entrance], 0)
+        balance[capped] = price[entrance]
+        return {"opening": balance[None], "closing": cap[None]}
 
     def on_debts(self, values: Ints) -> Ints:
         """Extend one value per debt with zeros for the caps."""

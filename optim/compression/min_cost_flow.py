@@ -25,6 +25,8 @@ class PricedFlow(NamedTuple):
     amount: Ints
     price: Floats
     found: bool
+    # Whole prices at which that holds exactly. `price` may be off by a fraction of a unit.
+    whole_price: Ints
 
 
 def cost_limit(size: int) -> int:
@@ -46,7 +48,18 @@ def cheapest_flow(
         coarsest = int(np.abs(exact).max()).bit_length() - _BITS_PER_SCALE
         shifts = [*range(coarsest, 0, -_BITS_PER_SCALE), 0]
         found = all(keep_going() and residual.balance(exact, bits, keep_going) for bits in shifts)
-    return PricedFlow(residual.arcs["back"][residual.slot], residual.price / scale, found)
+    return PricedFlow(
+        residual.arcs["back"][residual.slot],
+        residual.price / scale,
+        found,
+        _whole(residual.price, scale),
+    )
+
+
+def _whole(price: Ints, scale: int) -> Ints:
+    """Divide by `scale`, rounding at a remainder that no price has, so no error of 1 survives."""
+    unused = np.bincount(price % scale, minlength=scale).argmin()
+    return np.asarray((price - unused) // scale)
 
 
 class _Residual:

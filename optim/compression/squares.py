@@ -30,12 +30,12 @@ def least_squares(
     guess, price = _relax(circuit, gap, keep_going)
     bound = _lower_bound(circuit, price)
     start = np.minimum(np.rint(guess).astype(np.int64), circuit.amount)
-    left, _, found = _move(circuit, start, price, None, keep_going)
+    left, _, found, _ = _move(circuit, start, price, None, keep_going)
     if not found:
         return left, False
     reach, gained = max(int(np.abs(left - start).max()), 1), False
     while bound < (1 - gap + _FLOAT_MARGIN) * np.square(left[: circuit.debt_count] * 1.0).sum():
-        moved, new_price, found = _move(circuit, left, price, reach, keep_going)
+        moved, new_price, found, _ = _move(circuit, left, price, reach, keep_going)
         if not found:
             return left, False
         change = _change(circuit, left, moved)
@@ -135,7 +135,7 @@ def _move(
         cost = np.maximum(np.frexp(np.maximum(cost, 1))[1].astype(np.int64), 1)
     else:
         room, cost = np.minimum(room, reach), -(-cost // unit)
-    flow, correction, found = cheapest_flow(
+    flow, correction, found, whole_price = cheapest_flow(
         np.concatenate([circuit.tail, circuit.head]),
         np.concatenate([circuit.head, circuit.tail]),
         room,
@@ -144,7 +144,7 @@ def _move(
         keep_going,
     )
     raised, lowered = np.split(flow, 2)
-    return PricedFlow(left + raised - lowered, price + unit * correction, found)
+    return PricedFlow(left + raised - lowered, price + unit * correction, found, whole_price)
 
 
 def _change(circuit: Circuit, before: Ints, after: Ints) -> int:

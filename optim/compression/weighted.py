@@ -14,19 +14,21 @@ _FLOAT_NOISE = 4 * np.finfo(float).eps
 
 def least_weighted(
     circuit: Circuit, weight: Floats, gap: float, keep_going: Callable[[], bool]
-) -> tuple[Ints, bool]:
-    """Return what each arc has left, and whether that is proven least.
+) -> tuple[Ints, Floats | None]:
+    """Return what each arc has left, and the nodes' prices if they prove that least.
 
     When the search is stopped, what is left may not keep the net positions.
     """
     cost, error = _whole_costs(weight, cost_limit(circuit.size))
     supply = circuit.net_outflow(circuit.amount)
-    left, _, found = cheapest_flow(
+    left, _, found, price = cheapest_flow(
         circuit.tail, circuit.head, circuit.amount, circuit.on_debts(cost), supply, keep_going
     )
     debts = slice(circuit.debt_count)
     doubt = (error * circuit.amount[debts]).sum()
-    return left, found and bool(doubt <= gap * (cost * left[debts].astype(float)).sum())
+    if not found or doubt > gap * (cost * left[debts].astype(float)).sum():
+        return left, None
+    return left, (price - price.min()) * (weight.max() / cost.max())
 
 
 def _whole_costs(weight: Floats, limit: int) -> tuple[Ints, Floats]:

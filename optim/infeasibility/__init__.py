@@ -1,6 +1,7 @@
 """Why no plan meets a policy: which rule fails for whom, and what would mend it."""
 
 import time
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -8,10 +9,12 @@ from dataclasses import replace
 from graphops.errors import ClearingError, InfeasibleError
 from graphops.messages import counted
 from graphops.network import Network
-from graphops.policy import Policy
+from graphops.policy import MAX_PERIODS, Policy
+from optim.infeasibility.clearance_bounds import last_opening
 from optim.infeasibility.clearance_search import ClearanceSearch
 from optim.infeasibility.faults import CashShortfalls, Faults
 from optim.infeasibility.messages import in_currency, money, paragraph
+from optim.model.build import build_problem
 from optim.model.constraints import RULES, Rule, bailout_budget
 from optim.model.injections import injected_total
 from optim.model.problem import Problem
@@ -23,19 +26,37 @@ from optim.solvers.feasibility import attempt, rules_only
 _MOST_SECONDS = 60
 # Past this many periods times pairs, the solvers would not find remedies in that time.
 _MOST_CELLS_TO_SOLVE = 1_000_000
+_HORIZON_DOUBLINGS = 5
+
+
+class NoPlanError(InfeasibleError):
+    """No plan in one currency meets the policy. The message lists the faults and the remedies."""
+
+    def __init__(self, currency: str, faults: str, mends: list[str]) -> None:
+        super().__init__(currency, faults, mends)
+        self.currency, self.faults, self.mends = currency, faults, mends
+
+    def __str__(self) -> str:
+        remedies = [paragraph("Any one of these would mend it:", self.mends)] if self.mends else []
+        return "\n".join([self.faults, *remedies])
+
+
+def for_remedies(options: SolveOptions) -> SolveOptions:
+    return replace(options, deadline=min(options.deadline, time.monotonic() + _MOST_SECONDS))
+
+
+def is_small(network: Network, policy: Policy) -> bool:
+    """Whether the solvers can try remedies in the time that they get."""
+    return policy.periods * network.edge_count <= _MOST_CELLS_TO_SOLVE
 
 
 def explain(
     network: Network, policy: Policy, options: SolveOptions, terms: Sequence[Term] = ()
-) -> InfeasibleError:
+) -> NoPlanError:
     """The error to raise for a policy that is proven to have no schedule."""
-    options = replace(options, deadline=min(options.deadline, time.monotonic() + _MOST_SECONDS))
-    inquiry = _Inquiry(network, policy, options, terms)
-    faults, mends = inquiry.findings()
-    message = paragraph(f"No plan{in_currency(network)} meets the policy:", faults)
-    if mends:
-        message += "\n" + paragraph("Any one of these would mend it:", mends)
-    return InfeasibleError(message)
+    faults, mends = _Inquiry(network, policy, for_remedies(options), terms).findings()
+    heading = f"No plan{in_currency(network)} meets the policy:"
+    return NoPlanError(network.currency, paragraph(heading, faults), mends)
 
 
 class _Inquiry:
@@ -49,7 +70,7 @@ class _Inquiry:
         self._bare = replace(Problem.plain(network, policy.periods), bailout_budget=budget)
         self._rules: list[Rule | Term] = []
         floors = {}
-        for rule in (kind(policy.constraints) for kind in RULES):
+        for rule in (kind.of(policy) for kind in RULES):
             alone = rule.impose(self._bare)
             if alone is not self._bare:
                 self._rules.append(rule)
@@ -57,11 +78,15 @@ class _Inquiry:
                 floors[rule.label] = alone.floor
         self._rules += [term for term in terms if term.constrains]
         self._faults = Faults(self._problem(self._rules), floors)
-        self._is_small = policy.periods * network.edge_count <= _MOST_CELLS_TO_SOLVE
+        self._is_small = is_small(network, policy)
 
     def findings(self) -> tuple[list[str], list[str]]:
         """The faults and the remedies."""
-        faults = self._faults.against_maximums() or self._faults.against_pro_rata()
+        faults = (
+            self._faults.against_openings()
+            or self._faults.against_maximums()
+            or self._faults.against_pro_rata()
+        )
         mends = []
         if not faults and (shortfalls := self._shortfalls()):
             faults = self._faults.describe(shortfalls)
@@ -91,10 +116,36 @@ class _Inquiry:
     def _time_remedy(self) -> Iterator[str]:
         if self._policy.constraints.full_clearance and self._network.edge_count:
             with suppress(ClearingError):
-                search = ClearanceSearch(self._network, self._policy, self._terms)
-                periods = search.run(self._effort.share(0.5)).periods
+                options = self._effort.share(0.5)
+                if self._network.is_joint:
+                    periods = self._joint_horizon(options)
+                else:
+                    search = ClearanceSearch(self._network, self._policy, self._terms)
+                    periods = search.run(options).periods
                 if periods > self._policy.periods:
                     yield f"Allow {counted(periods, 'period')}."
+
+    def _joint_horizon(self, options: SolveOptions) -> int:
+        """The shortest horizon found that has a plan, or 0.
+
+        `ClearanceSearch` will not do, as its bounds take every debt to need cash.
+        """
+
+        def suffices(periods: int) -> bool:
+            policy = self._policy.model_copy(update={"periods": periods})
+            problem = build_problem(self._network, policy, self._terms)
+            problem = replace(problem, bailout_budget=self._bare.bailout_budget)
+            return not options.expired and attempt(rules_only(problem), options) is not None
+
+        failed = self._policy.periods
+        for _ in range(_HORIZON_DOUBLINGS):
+            longer = min(max(2 * failed, last_opening(self._network)), MAX_PERIODS)
+            if longer * self._network.edge_count > _MOST_CELLS_TO_SOLVE:
+                break
+            if suffices(longer):
+                return bisect_left(range(longer), True, failed + 1, key=suffices)
+            failed = longer
+        return 0
 
     def _rule_remedies(self) -> Iterator[str]:
         for rule in self._rules:

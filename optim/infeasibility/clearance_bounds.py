@@ -3,6 +3,7 @@
 import numpy as np
 
 from graphops.arrays import Flags, Ints, sum_by
+from graphops.network import Network
 from optim.infeasibility.messages import money, who, worst_first
 from optim.model.components import components
 from optim.model.injections import most_payable
@@ -66,7 +67,7 @@ class ClearanceBounds:
 
     @property
     def last_arrival(self) -> int:
-        return int(self._network.arrivals.period.max(initial=1))
+        return last_opening(self._network)
 
     def least_periods(self) -> int:
         """A lower bound on the periods, from the last arrival, the maximums and all the cash."""
@@ -88,6 +89,14 @@ class ClearanceBounds:
 
     def _by_group(self, per_entity: Ints) -> Ints:
         return sum_by(self._group, per_entity, self._group_count)
+
+
+def last_opening(network: Network) -> int:
+    """The period from which every debt has arrived and may be paid."""
+    periods = np.r_[1, network.arrivals.period, network.openings.period]
+    if network.pays_from is not None:
+        periods = np.r_[periods, network.pays_from[network.debtor[network.amount > 0]]]
+    return int(periods.max())
 
 
 def _rounds(amounts: Ints, per_round: Ints) -> int:

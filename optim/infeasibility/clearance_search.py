@@ -10,7 +10,7 @@ from graphops.errors import ClearingError, InfeasibleError
 from graphops.messages import counted
 from graphops.network import Network
 from graphops.policy import MAX_PERIODS, Policy
-from optim.infeasibility.clearance_bounds import ClearanceBounds
+from optim.infeasibility.clearance_bounds import ClearanceBounds, last_opening
 from optim.infeasibility.messages import in_currency, paragraph
 from optim.model.build import build_problem
 from optim.model.constraints import bailout_budget, cleared_by
@@ -89,8 +89,10 @@ class ClearanceSearch:
     def _candidates(self) -> Iterator[tuple[int, int]]:
         """Runs of periods by which clearance is not ruled out. Within one, later is easier."""
         network, horizon = self._network, self._policy.periods
-        last_arrival = int(network.arrivals.period.max(initial=1))
-        last_input = int(network.cash_flows.period.max(initial=last_arrival))
+        last_arrival = last_opening(network)
+        last_input = int(
+            np.r_[last_arrival, network.cash_flows.period, network.excused.period].max()
+        )
         if last_arrival > self._longest:
             raise self._not_yet(last_arrival)
         obstacles = ClearanceBounds(self._without_clearance(min(last_input, self._longest)))

@@ -42,6 +42,24 @@ class Faults:
         self._problem, self._network, self._floors = problem, problem.network, floors
         self._floor = problem.least_paid
 
+    def against_openings(self) -> list[str]:
+        """Pairs that must pay invoices which are not yet near enough to their due dates."""
+        problem, network = self._problem, self._network
+        if problem.ceiling is None:
+            return []
+        missing = self._floor - problem.ceiling
+
+        def describe(edge: int) -> str:
+            row = int(missing[:, edge].argmax())
+            debtor, creditor = network.debtor[edge], network.creditor[edge]
+            return (
+                f"{who(network, debtor)} must pay {who(network, creditor)} "
+                f"{money(network, missing[row, edge])} for {self._demand(row, np.array([edge]))}, "
+                "which is more than constraints.max_days_early before it is due."
+            )
+
+        return worst_first(missing.max(axis=0), describe)
+
     def against_maximums(self) -> list[str]:
         """Pairs that must pay more than their payment maximum lets them."""
         problem, network = self._problem, self._network
@@ -101,7 +119,7 @@ class Faults:
             if schedule is None or options.expired:
                 return None
             lacking = schedule.injected
-            if lacking is None or not problem.terms_read_cash:
+            if lacking is None or not problem.cost_reads_cash:
                 lacking = least_injections(problem, schedule.paid)
             found.append(CashShortfalls(lacking, schedule.paid, suffices=True))
         return min(found, key=lambda shortfalls: injected_total(shortfalls.lacking))
@@ -130,18 +148,18 @@ class Faults:
         rises = np.diff(self._floor[:, paying], axis=0, prepend=0)[row:].any(axis=1)
         if rises.any():
             return self._demand(row + int(rises.argmax()), paying)
-        before = problem.funds[row - 1, entity] if row else self._network.cash[entity]
-        minimum = problem.least_cash[entity]
+        before = problem.own_funds[row - 1, entity] if row else self._network.cash[entity]
+        minimum, period = problem.least_cash[entity], problem.period_numbers[row]
         if paying.size and problem.pro_rata_tolerance:
             return "paying its creditors pro rata"
-        if problem.funds[row, entity] < before:
+        if problem.own_funds[row, entity] < before:
             kept = " and its cash minimum" if minimum else ""
-            return f"its outside payments{kept} in period {row + 1}"
+            return f"its outside payments{kept} in period {period}"
         if minimum and not paying.size:
-            return f"its cash minimum in period {row + 1}"
+            return f"its cash minimum in period {period}"
         if terms := " and ".join(term.name for term in problem.terms if term.constrains):
-            return f"what {terms} asks in period {row + 1}"
-        return f"the payments that its creditors rely on in period {row + 1}"
+            return f"what {terms} asks in period {period}"
+        return f"the payments that its creditors rely on in period {period}"
 
     def _demand(self, row: int, edges: Ints) -> str:
         """The rule that raises what these edges must have paid by this period."""
@@ -150,13 +168,16 @@ class Faults:
             label: int(np.maximum(floor[row, edges] - before, 0).sum())
             for label, floor in self._floors.items()
         }
-        return f"{max(rise, key=rise.__getitem__)} in period {row + 1}"
+        return f"{max(rise, key=rise.__getitem__)} in period {self._problem.period_numbers[row]}"
 
     def _limits(self, entity: int) -> str:
         """The rules that keep a party from spending all its cash."""
-        limits = []
+        limits, network = [], self._network
+        if network.overdrawn[entity]:
+            below = -network.cash[entity] - network.line[entity]
+            limits.append(f"opens {money(network, below)} below its credit line")
         if minimum := self._problem.least_cash[entity]:
-            limits.append(f"must keep {money(self._network, minimum)}")
+            limits.append(f"must keep {money(network, minimum - network.line[entity])}")
         if self._problem.cash_fraction < 1:
             percent = 100 * float(self._problem.cash_fraction)
             limits.append(f"may spend only {percent:g}% of its cash in a period")
@@ -164,7 +185,9 @@ class Faults:
 
     def _least_maximum(self, edge: int) -> int:
         """The least payment maximum with which an edge can meet its floor in every period."""
-        owed, floor = np.r_[0, self._problem.owed[:, edge]], np.r_[0, self._floor[:, edge]]
+        owed, floor = self._problem.most_paid[:, edge], self._floor[:, edge]
+        if not self._network.is_joint:
+            owed, floor = np.r_[0, owed], np.r_[0, floor]
         earlier, later = np.triu_indices(len(owed), 1)
         return int((-((owed[earlier] - floor[later]) // (later - earlier))).max())
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,6 @@ from optim.model.constraints import RULES
 from optim.model.problem import Problem
 from optim.model.term import Term
 
-# These become weights in the problem's arrays, which every solver takes. The rest are terms.
-_LINEAR_COST_KEYS = {"liability", "risk_weighted", "risk_scale", "lateness", "time_weight"}
 # Beside a larger factor, a weight of 1 would vanish in floating point.
 _LARGEST_FACTOR = 1e15
 
@@ -23,16 +22,19 @@ _LARGEST_FACTOR = 1e15
 def build_problem(network: Network, policy: Policy, terms: Sequence[Term] = ()) -> Problem:
     """The policy's costs and constraints, and the user's own `terms`. It allows no bailout."""
     costs = policy.costs
-    problem = Problem(
-        network,
-        policy.periods,
-        costs.liability * network.weight + _risk_weights(network, costs),
-        _time_weights(costs.time_weight, policy.periods),
+    problem = Problem.plain(network, policy.periods)
+    time_weights = _time_weights(costs.time_weight, policy.periods)
+    may_draw = network.credit_line is not None or network.overdrawn.any()
+    problem = replace(
+        problem,
+        liability_weight=costs.liability * network.weight + _risk_weights(network, costs),
+        period_weight=np.pad(time_weights, (problem.first_row, 0)),
+        credit_price=costs.credit if may_draw else 0.0,
         lateness_weight=costs.lateness if network.due else 0.0,
         terms=(*cost_terms(costs), *_own_terms(terms)) if network.edge_count else (),
     )
     for rule in RULES:
-        problem = rule(policy.constraints).impose(problem)
+        problem = rule.of(policy).impose(problem)
     return problem
 
 
@@ -61,12 +63,11 @@ def _time_weights(factor: float, periods: int) -> Floats:
 
 def cost_terms(costs: Costs) -> list[Term]:
     """The policy's costs that are not linear. CVXPY is slow to import, so only they load it."""
-    weights = {key: weight for key, weight in costs if weight and key not in _LINEAR_COST_KEYS}
-    if not weights:
+    if not costs.nonlinear:
         return []
     from optim.model.costs import COSTS
 
-    return [COSTS[key](weight) for key, weight in weights.items()]
+    return [COSTS[key](weight) for key, weight in costs.nonlinear.items()]
 
 
 def _own_terms(terms: Sequence[Any]) -> Sequence[Term]:

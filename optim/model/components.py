@@ -9,7 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from graphops.arrays import Flags, Ints
 from graphops.network import Events, Network
-from optim.model.problem import Schedule
+from graphops.prices import PAIR_RULES
+from optim.model.problem import Prices, Schedule
 
 # Below this many edges, a part solves faster than it travels to a worker.
 LARGE_PART = 20_000
@@ -53,11 +54,15 @@ def join(parts: Sequence[Part], schedules: Sequence[Schedule]) -> Schedule:
         return schedules[0]
     periods = len(schedules[0].paid)
     paid = np.empty((periods, len(parts[0].edges)), dtype=np.int64)
-    prices = np.full((periods, len(parts[0].entities)), np.nan)
+    cash_prices = np.full((periods, len(parts[0].entities)), np.nan)
+    prices: Prices = {}
     for part, schedule in zip(parts, schedules, strict=True):
         paid[:, part.edges] = schedule.paid
         if schedule.cash_prices is not None:
-            prices[:, part.entities] = schedule.cash_prices
+            cash_prices[:, part.entities] = schedule.cash_prices
+        for rule, table in (schedule.prices or {}).items():
+            columns = part.edges if rule in PAIR_RULES else part.entities
+            prices.setdefault(rule, np.zeros((periods, len(columns))))[:, columns] = table
     return Schedule(
         paid,
         None,
@@ -65,7 +70,8 @@ def join(parts: Sequence[Part], schedules: Sequence[Schedule]) -> Schedule:
         sum(schedule.lower_bound for schedule in schedules),
         ", ".join(dict.fromkeys(schedule.solver for schedule in schedules)),
         any(schedule.timed_out for schedule in schedules),
-        prices,
+        cash_prices,
+        None if any(schedule.prices is None for schedule in schedules) else prices,
     )
 
 
@@ -84,6 +90,10 @@ def _part(network: Network, entities: Flags) -> Part:
         arrivals=_events_on(network.arrivals, edges),
         cash_flows=_events_on(network.cash_flows, entities),
         due=_events_on(network.due, edges),
+        due_days=_events_on(network.due_days, edges),
+        openings=_events_on(network.openings, edges),
+        credit_line=None if network.credit_line is None else network.credit_line[entities],
+        set_off_caps=None if network.set_off_caps is None else network.set_off_caps[entities],
     )
     return Part(inner, entities, edges)
 

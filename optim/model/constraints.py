@@ -8,9 +8,10 @@ from typing import ClassVar, TypeVar
 import numpy as np
 
 from graphops.arrays import Ints
+from graphops.calendar import Timetable
 from graphops.money import to_minor
 from graphops.network import Network
-from graphops.policy import Bailout, Constraints, CurrencyAmount, Deadline
+from graphops.policy import Bailout, Constraints, CurrencyAmount, Deadline, Policy, Timed
 from optim.model.policy_names import Directory
 from optim.model.problem import UNLIMITED, Problem
 from optim.model.shares import scale_down
@@ -27,6 +28,11 @@ class Rule:
     key: ClassVar[str]
     label: ClassVar[str]
     settings: Constraints
+    timetable: Timetable
+
+    @classmethod
+    def of(cls, policy: Policy) -> "Rule":
+        return cls(policy.constraints, Timetable.of(policy))
 
     def __init_subclass__(cls) -> None:
         RULES.append(cls)
@@ -40,6 +46,9 @@ class Rule:
         """Where a user changes the rule."""
         return f"constraints.{self.key}"
 
+    def _row(self, demand: Timed, problem: Problem) -> int:
+        return self.timetable.period_of(demand) - 1 + problem.first_row
+
     def _minor(self, entry: CurrencyAmount, network: Network) -> int:
         return to_minor(entry.amount, network.decimals, f"policy: constraints.{self.key}")
 
@@ -50,8 +59,7 @@ class Deadlines(Rule):
     def impose(self, problem: Problem) -> Problem:
         directory, floor = Directory(problem.network), _no_floor(problem)
         for deadline in _in_currency(self.settings.deadlines, problem.network):
-            if deadline.period <= problem.periods:
-                row = deadline.period - 1
+            if (row := self._row(deadline, problem)) < problem.periods:
                 edges = directory.pairs(deadline.debtor, deadline.creditor)
                 floor[row, edges] = problem.owed[row, edges]
         return with_floor(problem, floor) if self.settings.deadlines else problem
@@ -68,14 +76,21 @@ class Milestones(Rule):
     key, label = "milestones", "the milestone"
 
     def impose(self, problem: Problem) -> Problem:
-        floor = _no_floor(problem)
+        fractions: dict[int, Fraction] = {}
         for milestone in self.settings.milestones:
-            if milestone.period <= problem.periods:
-                row = milestone.period - 1
-                share = milestone.remaining_fraction.as_integer_ratio()
-                may_remain = scale_down(problem.owed[row], *share)
-                floor[row] = np.maximum(floor[row], problem.owed[row] - may_remain)
-        return with_floor(problem, floor) if self.settings.milestones else problem
+            row, fraction = self._row(milestone, problem), Fraction(milestone.remaining_fraction)
+            if row < problem.periods and fraction < fractions.get(row, 1):
+                fractions[row] = fraction
+        if not fractions:
+            return problem
+        floor = _no_floor(problem)
+        for row, fraction in fractions.items():
+            owed = problem.owed[row]
+            floor[row] = owed - scale_down(owed, *fraction.as_integer_ratio())
+        # Whatever a joint problem sets off raises that floor.
+        return replace(
+            with_floor(problem, floor), milestones=fractions if problem.network.is_joint else {}
+        )
 
 
 class FullClearance(Rule):
@@ -98,6 +113,8 @@ class MinCash(Rule):
         for entry in _in_currency(self.settings.min_cash, network):
             entities = directory.entities(entry.entity)
             minimum[entities] = np.maximum(minimum[entities], self._minor(entry, network))
+        # A party with a minimum cannot close on credit.
+        minimum = np.where(minimum > 0, minimum + network.line, 0)
         return replace(problem, min_cash=minimum) if minimum.any() else problem
 
 
@@ -112,6 +129,16 @@ class MaxPayments(Rule):
             maximum[edges] = np.minimum(maximum[edges], self._minor(entry, network))
         binds = (maximum < problem.owed[-1]).any()
         return replace(problem, max_payment=maximum) if binds else problem
+
+
+class MaxDaysEarly(Rule):
+    key, label = "max_days_early", "the limit on paying early"
+
+    def impose(self, problem: Problem) -> Problem:
+        network = problem.network
+        if self.settings.max_days_early is None or not network.openings:
+            return problem
+        return replace(problem, ceiling=problem.so_far(network.openings, network.edge_count))
 
 
 class CashFraction(Rule):

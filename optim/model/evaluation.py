@@ -45,11 +45,11 @@ def _trajectory(
     tables = (
         np.diff(paid, axis=0, prepend=0),
         np.vstack([network.amount, problem.owed - paid]),
-        np.vstack([network.cash, problem.funds + injected + paid @ net_receipts]),
+        np.vstack([network.cash, problem.own_funds + injected + paid @ net_receipts]),
         np.diff(injected, axis=0, prepend=0),
     )
     constants = (cp.Constant(table / network.unit) for table in tables)
-    return Trajectory(network, problem.period_weight, *constants)
+    return Trajectory(network, problem.period_weight, *constants).after_set_off()
 
 
 def _cost_of_term(term: Term, plan: Trajectory) -> float:

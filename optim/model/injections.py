@@ -22,11 +22,11 @@ def certain_shortfalls(problem: Problem) -> Ints:
 
 def most_payable(problem: Problem) -> Ints:
     """The cumulative payments that each edge's own rules allow, however much cash there is."""
-    if problem.max_payment is None:
+    if not problem.limits_payments:
         return problem.most_paid
     payable, so_far = np.empty(problem.owed.shape, dtype=np.int64), 0
     for row, most in enumerate(problem.most_paid):
-        payable[row] = so_far = np.minimum(so_far + problem.max_payment, most)
+        payable[row] = so_far = np.minimum(so_far + problem.max_payment_in(row), most)
     return payable
 
 
@@ -36,7 +36,11 @@ def injected_total(injected: Ints | None) -> int:
 
 
 def _injections(problem: Problem, sent: Ints, arrived: Ints) -> Ints:
-    """The injections needed when debtors pay `sent` and creditors get `arrived`, cumulatively."""
+    return np.maximum.accumulate(cash_lacking(problem, sent, arrived))
+
+
+def cash_lacking(problem: Problem, sent: Ints, arrived: Ints) -> Ints:
+    """What each party lacks in each row when debtors pay `sent` and creditors get `arrived`."""
     paid = np.array([problem.network.by_debtor(row) for row in sent])
     received = np.array([problem.network.by_creditor(row) for row in arrived])
     spent = np.diff(paid, axis=0, prepend=0)
@@ -44,7 +48,8 @@ def _injections(problem: Problem, sent: Ints, arrived: Ints) -> Ints:
     opening = closing + spent - np.diff(received, axis=0, prepend=0)
     to_spend = _opening_for(spent, problem.cash_fraction) - opening
     lacking = np.maximum(to_spend, problem.least_cash - closing)
-    return np.maximum.accumulate(np.maximum(lacking, 0))
+    lacking[: problem.first_row] = 0
+    return np.asarray(np.maximum(lacking, 0))
 
 
 def _opening_for(spent: Ints, cash_fraction: Fraction) -> Ints:

@@ -7,7 +7,7 @@ import numpy as np
 
 from graphops.arrays import Flags, Floats, Ints
 from graphops.network import Network
-from optim.model.injections import injected_total
+from optim.model.injections import injected_total, most_payable
 from optim.model.problem import UNLIMITED, NoScheduleError, Problem, per_period
 from optim.model.shares import scale_down
 
@@ -39,7 +39,7 @@ class Limits:
             for row in reversed(range(problem.periods - 1)):
                 floor[row] = np.maximum(floor[row], floor[row + 1] - step)
         ceiling = problem.owed
-        if problem.ceiling is not None:
+        if problem.most_paid is not problem.owed:
             ceiling = np.minimum.accumulate(problem.most_paid[::-1])[::-1]
         min_cash = problem.min_cash
         if min_cash is not None and not min_cash.any():
@@ -49,15 +49,6 @@ class Limits:
     @property
     def periods(self) -> int:
         return len(self.funds)
-
-    def reachable(self) -> "Limits":
-        """The same limits, with no ceiling or step higher than an edge could ever reach."""
-        step, ceiling = np.minimum(self.step, self.ceiling[-1]), self.ceiling
-        if (self.step < UNLIMITED).any():
-            ceiling, before = ceiling.copy(), np.zeros_like(step)
-            for row in ceiling:
-                before = np.minimum(row, before + step, out=row)
-        return replace(self, step=step, ceiling=ceiling)
 
     def funded(self, injected: Ints | None) -> "Limits":
         return self if injected is None else replace(self, funds=self.funds + injected)
@@ -101,6 +92,20 @@ class Limits:
 
 def meets_rules(problem: Problem, paid: Ints, injected: Ints | None) -> bool:
     """Whether cumulative tables meet every rule of the problem exactly, its `terms` aside."""
+    network = problem.network
+    if network.set_off_caps is not None:
+        set_off = paid[0]
+        return bool(
+            ((set_off >= 0) & (set_off <= problem.most_paid[0])).all()
+            and not network.net_receipts(set_off).any()
+            and (network.by_debtor(set_off) <= network.set_off_caps).all()
+            and (injected is None or not injected[0].any())
+            and meets_rules(
+                problem.after(set_off),
+                paid[1:] - set_off,
+                None if injected is None else injected[1:],
+            )
+        )
     if injected is not None and per_period(injected).min(initial=0) < 0:
         return False
     return (
@@ -111,15 +116,23 @@ def meets_rules(problem: Problem, paid: Ints, injected: Ints | None) -> bool:
 
 
 def checked_limits(problem: Problem) -> Limits:
-    """The reachable limits. Raises NoScheduleError if an edge or party cannot meet its own."""
-    limits, network = Limits.of(problem).reachable(), problem.network
+    """The limits, with no ceiling or step higher than an edge could reach.
+
+    Raises NoScheduleError if an edge or a party cannot meet its own rules.
+    """
+    limits, network = Limits.of(problem), problem.network
     floor, ceiling = limits.floor, limits.ceiling
+    limits = replace(limits, step=np.minimum(limits.step, ceiling[-1]))
+    if problem.limits_payments:
+        ceiling = most_payable(replace(problem, ceiling=ceiling))
+        limits = replace(limits, ceiling=ceiling)
     if (ceiling[0] < 0).any() or (problem.floor is not None and (floor > ceiling).any()):
         raise NoScheduleError("A debt cannot be paid as early as the rules demand.")
     # In integers this catches a shortfall of one minor unit, which floats would take for noise.
     if has_hard_rules(problem):
-        short = received = np.zeros_like(network.cash)
-        for row in range(problem.periods):
+        short = np.zeros_like(network.cash)
+        received = network.by_creditor(ceiling[0]) if network.is_joint else short
+        for row in range(problem.first_row, problem.periods):
             needed = network.by_debtor(floor[row]) - problem.funds[row]
             short = np.maximum(short, needed - received)
             received = network.by_creditor(ceiling[row])
@@ -135,7 +148,7 @@ def has_hard_rules(problem: Problem) -> bool:
     if problem.floor is not None or problem.pro_rata_tolerance is not None:
         return True
     return bool(
-        problem.least_cash.any() or (np.r_[network.cash, network.cash_flows.amount] < 0).any()
+        problem.least_cash.any() or network.overdrawn.any() or (network.cash_flows.amount < 0).any()
     )
 
 

@@ -49,6 +49,13 @@ class Trajectory:
         """Add up a table's columns per creditor."""
         return per_pair @ incidence(self.network.creditor, self.network.entity_count)
 
+    def after_set_off(self) -> "Trajectory":
+        """The trajectory without its first row, if that is a joint problem's set-off."""
+        if not self.network.is_joint:
+            return self
+        tables = (self.payments, self.liabilities, self.cash, self.injections)
+        return Trajectory(self.network, self.time_weights[1:], *(table[1:] for table in tables))
+
     def times(self, factor: float) -> "Trajectory":
         """The same schedule in another unit."""
         return replace(

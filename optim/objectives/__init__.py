@@ -17,16 +17,32 @@ from optim.model.problem import NoScheduleError, Problem, Schedule
 from optim.model.term import Term
 from optim.objectives.bailout import least_bailout
 from optim.objectives.fastest import fewest_periods
+from optim.objectives.overdrafts import as_paid, plan_overdrawn
 from optim.options import SolveOptions
+from optim.rounding.due_order import in_due_order
 from optim.solvers import relax, solve_schedule
 from optim.solvers.pro_rata import pro_rata_baseline, with_policy_cash
 
 _FEWEST = ("fewest-liabilities", "fewest-entities")
 
 
+def joint_obstacle(policy: Policy) -> str:
+    """What keeps set-off from being chosen with the payments, or nothing."""
+    if policy.objective != "liability":
+        return f"the objective {policy.objective}"
+    if policy.solver not in ("auto", "first-order", "cvxpy"):
+        return f"the solver {policy.solver}"
+    if policy.set_off.objective == "squares":
+        return "the set-off objective squares"
+    # Shares of what set-off leaves are not linear in the set-off.
+    return "the rule pro_rata" if policy.constraints.pro_rata else ""
+
+
 def check_choices(policy: Policy) -> None:
     """Refuse an objective, a solver and a bailout that do not go together."""
     solver, objective = policy.solver, policy.objective
+    if policy.compression == "joint" and (obstacle := joint_obstacle(policy)):
+        raise InputError(f"Joint set-off does not take {obstacle}. Use the compression optimal.")
     if solver == "reweighted" and objective not in _FEWEST:
         raise InputError(f"The solver reweighted needs the objective {' or '.join(_FEWEST)}.")
     if solver in ("none", "pro-rata", "admm") and objective != "liability":
@@ -46,9 +62,29 @@ def plan_network(
     """Schedule one network. An `InfeasibleError` says which rule fails for whom."""
     check_choices(policy)
     try:
-        return _schedule(network, policy, options, terms)
+        return schedule_network(network, policy, options, terms)
     except NoScheduleError:
-        raise explain(network, policy, options, terms) from None
+        # An overdrawn party is blamed only from the period in which a rule makes it pay.
+        problem = build_problem(network, policy)
+        raise explain(as_paid(problem, problem.least_paid), policy, options, terms) from None
+
+
+def schedule_network(
+    network: Network, policy: Policy, options: SolveOptions, terms: Sequence[Term]
+) -> Schedule:
+    """Schedule one network, or raise `NoScheduleError` without a reason."""
+
+    def problem_over(periods: int) -> Problem:
+        return build_problem(network, policy.model_copy(update={"periods": periods}))
+
+    def solve(network: Network, options: SolveOptions) -> Schedule:
+        return _due_first(
+            network, policy, options, terms, _schedule(network, policy, options, terms)
+        )
+
+    if not network.overdrawn.any():
+        return solve(network, options)
+    return plan_overdrawn(problem_over, policy.periods, solve, options, policy.bailout.allowed)
 
 
 def objective_value(problem: Problem, objective: Objective, paid: Ints, cash: Ints | None) -> float:
@@ -76,12 +112,40 @@ def _schedule(
     if policy.objective in _FEWEST:
         return _fewest(problem, policy, options)
     if policy.solver == "none":
-        paid = np.broadcast_to(np.int64(0), problem.owed.shape)
-        cost = total_cost(problem, paid, None)
-        return Schedule(paid, None, cost, cost, "none")
+        return _set_off_only(problem)
     if policy.solver == "pro-rata":
         return _baseline(problem, options)
     return solve_schedule(problem, options, policy.solver)
+
+
+def _due_first(
+    network: Network,
+    policy: Policy,
+    options: SolveOptions,
+    terms: Sequence[Term],
+    schedule: Schedule,
+) -> Schedule:
+    """Break the schedule's ties in favour of the invoices that are due first."""
+    if not network.due_days or policy.solver in ("none", "pro-rata"):
+        return schedule
+    periods = len(schedule.paid) - int(network.is_joint)
+    problem = build_problem(network, policy.model_copy(update={"periods": periods}), terms)
+    keep_totals = policy.objective != "liability" or policy.bailout.allowed
+    paid = in_due_order(problem, schedule, options, keep_totals)
+    if policy.objective != "liability":
+        return replace(schedule, paid=paid)
+    return replace(schedule, paid=paid, objective=total_cost(problem, paid, schedule.injected))
+
+
+def _set_off_only(problem: Problem) -> Schedule:
+    if problem.floor is not None:
+        raise InfeasibleError(
+            f"Set-off alone does not meet the policy's rules in {problem.network.currency}, which "
+            "demand payments. Use the solver auto, or drop the rules."
+        )
+    paid = np.broadcast_to(np.int64(0), problem.owed.shape)
+    cost = total_cost(problem, paid, None)
+    return Schedule(paid, None, cost, cost, "none", prices=None)
 
 
 def _fewest(problem: Problem, policy: Policy, options: SolveOptions) -> Schedule:
@@ -95,11 +159,12 @@ def _fewest(problem: Problem, policy: Policy, options: SolveOptions) -> Schedule
 
 def _baseline(problem: Problem, options: SolveOptions) -> Schedule:
     paid = pro_rata_baseline(with_policy_cash(problem), problem.periods, problem.cash_fraction)
-    bound = relax(problem, options).lower_bound
+    relaxed = relax(problem, options)
     if not meets_rules(problem, paid, None):
         raise InfeasibleError(
             f"Paying pro rata does not meet the policy's rules in {problem.network.currency}. "
             "Use the solver auto, or drop the rules."
         )
     check_terms(problem, paid, None)
-    return Schedule(paid, None, total_cost(problem, paid, None), bound, "pro-rata")
+    cost = total_cost(problem, paid, None)
+    return Schedule(paid, None, cost, relaxed.lower_bound, "pro-rata", prices=relaxed.prices)

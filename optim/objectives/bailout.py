@@ -52,8 +52,8 @@ def least_bailout(
     """
     budget = bailout_budget(network, policy.bailout.model_copy(update={"allowed": True}))
     problem = replace(build_problem(network, policy, terms), bailout_budget=budget)
-    rules, solver = policy.constraints, exact_solver(policy)
-    if rules.full_clearance or rules.due_dates or rules.deadlines or rules.milestones:
+    solver = exact_solver(policy)
+    if policy.constraints.demand_payments:
         return with_least_cash(problem, options, solver)
     try:
         return with_least_cash(cleared_by(problem, problem.periods), options, solver)
@@ -77,7 +77,7 @@ def _with_certain_shortfalls(
     needed = certain_shortfalls(problem)
     if injected_total(needed) > problem.bailout_budget:
         raise NoScheduleError("The entities lack more cash than may be injected.")
-    if needed.any() and problem.terms_read_cash:
+    if needed.any() and problem.cost_reads_cash:
         return None
     schedule = attempt(_funded(problem, needed[-1]), options, solver)
     if schedule is None or not needed.any():
@@ -115,7 +115,7 @@ def _improved(problem: Problem, known: Schedule, options: SolveOptions) -> Sched
         if relative_gap(cost, relaxed.lower_bound) <= options.gap:
             break
     bound, timed_out = min(relaxed.lower_bound, cost), known.timed_out or options.expired
-    schedule = Schedule(*best, cost, bound, known.solver, timed_out, relaxed.cash_prices)
+    schedule = Schedule(*best, cost, bound, known.solver, timed_out, relaxed.cash_prices, None)
     return _trimmed(problem, schedule)
 
 
@@ -165,7 +165,7 @@ def _funded(problem: Problem, cash: Ints) -> Problem:
 
 def _trimmed(problem: Problem, schedule: Schedule) -> Schedule:
     """Inject nothing that the payments do not need, and nothing before they need it."""
-    if schedule.injected is None or problem.terms_read_cash:
+    if schedule.injected is None or problem.cost_reads_cash:
         return schedule
     injected = least_injections(problem, schedule.paid)
     return replace(schedule, injected=injected if injected.any() else None)

@@ -12,6 +12,7 @@ from optim.rounding.last_period import end_early
 from optim.rounding.merging import merge_payments
 from optim.rounding.pro_rata_remainders import follow_pro_rata
 from optim.rounding.repair import repair
+from optim.rounding.set_off import round_set_off
 from optim.rounding.sweep import Sweep, snapped
 
 # Cumulative payments and injections.
@@ -26,6 +27,8 @@ _REACHES = (2, 30, UNLIMITED)
 
 def round_quickly(problem: Problem, relaxed: Relaxed, options: SolveOptions) -> tuple[Tables, bool]:
     """Round by network flows alone, and say whether the rules are met. If not, try `mend`."""
+    if problem.network.is_joint:
+        return _round_joint(problem, relaxed, options)
     for noise_share in (_CONVEX_NOISE if problem.terms else _NOISE, 0.0):
         tables = _follow(problem, relaxed, noise_share, options)
         if meets_rules(problem, *tables):
@@ -51,6 +54,19 @@ def mend(problem: Problem, paid: Ints, injected: Ints | None, options: SolveOpti
     )
 
 
+def _round_joint(problem: Problem, relaxed: Relaxed, options: SolveOptions) -> tuple[Tables, bool]:
+    """Round the set-off, and then the payments of what it leaves."""
+    set_off = round_set_off(problem, relaxed.paid)
+    rest = Relaxed(
+        np.maximum(relaxed.paid[1:] - set_off, 0),
+        None if relaxed.injected is None else relaxed.injected[1:],
+        relaxed.lower_bound,
+    )
+    (paid, injected), holds = round_quickly(problem.after(set_off), rest, options)
+    injected = None if injected is None else np.pad(injected, ((1, 0), (0, 0)))
+    return (np.vstack([set_off, paid + set_off]), injected), holds
+
+
 def _follow(
     problem: Problem, relaxed: Relaxed, noise_share: float, options: SolveOptions
 ) -> Tables:
@@ -62,7 +78,7 @@ def _follow(
     noise = (noise_share * scale).astype(np.int64)
     target = snapped(relaxed.paid, limits, noise)
     if problem.pro_rata_tolerance is None:
-        paid = Sweep(limits, target, noise, eager=not problem.terms).run(options)
+        paid = Sweep(problem, limits, target, noise).run(options)
         repair(limits, paid)
     else:
         paid = follow_pro_rata(problem, limits, target, noise, options)
@@ -73,7 +89,7 @@ def _follow(
     if injected is None:
         return paid, None
     needed = least_injections(problem, paid)
-    return paid, np.maximum(needed, injected) if problem.terms_read_cash else needed
+    return paid, np.maximum(needed, injected) if problem.cost_reads_cash else needed
 
 
 def _rounded_injections(problem: Problem, relaxed: Relaxed) -> Ints | None:

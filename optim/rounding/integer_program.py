@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from graphops.arrays import Floats, Ints
 from optim.model.incidence import sums_by_party
 from optim.model.payment_bounds import Limits, share_errors
-from optim.model.problem import UNLIMITED, NoScheduleError, Problem, per_period
+from optim.model.problem import LARGEST_EXACT, UNLIMITED, NoScheduleError, Problem, per_period
 from optim.native.background import run_in_background
 from optim.native.highs import run_highs
 from optim.options import SolveOptions
@@ -53,7 +53,7 @@ def nearest_schedule(
     try:
         highs = _solve(np.tile(cost, 2), split, limit, lower, within, settings, options)
     except NoScheduleError:
-        if reach in (None, UNLIMITED):
+        if reach in (None, UNLIMITED) and problem.owed[-1].max(initial=0) <= LARGEST_EXACT:
             raise
         return None
     if (values := _values(highs)) is None:
@@ -62,29 +62,49 @@ def nearest_schedule(
 
 
 def best_schedule(
-    problem: Problem, paid: Ints, injected: Ints | None, options: SolveOptions
+    problem: Problem, paid: Ints, injected: Ints | None, options: SolveOptions, integer: bool = True
 ) -> IntegerResult | None:
-    """The integer optimum of a small problem with linear costs, from a schedule that holds."""
+    """The optimum of a small problem with linear costs, from a schedule that holds.
+
+    Unless `integer`, it is a vertex of the linear program, rounded, and may break a rule.
+    """
     injected = _or_zeros(problem, injected)
     matrix, limit, low, high = _changes(problem, paid, injected)
     price = np.zeros(injected.shape)
     price[-1] = problem.bailout_price
-    reward = np.outer(problem.period_weight[1:], problem.liability_weight)
-    cost = np.concatenate([-reward.ravel(), price.ravel()])
+    weights, network = problem.period_weight[1:], problem.network
+    cost = np.concatenate([-np.outer(weights, problem.liability_weight).ravel(), price.ravel()])
     size = len(cost)
+    # Lateness and credit each cost a price times max(level + rows @ change, 0).
+    hinges: list[tuple[Any, Ints, Floats]] = []
     if problem.lateness_weight:
-        overdue = (problem.due - paid).ravel()
-        late = np.maximum(overdue, 0)
-        rows: Any = [[matrix, None], [-sp.eye_array(paid.size, size), -sp.eye_array(paid.size)]]
-        matrix, limit = sp.block_array(rows, format="csr"), np.concatenate([limit, late - overdue])
-        low, high = np.concatenate([low, -late]), np.concatenate([high, problem.due.ravel()])
-        penalty = problem.lateness_weight * np.repeat(problem.period_weight[1:], paid.shape[1])
-        cost = np.concatenate([cost, penalty])
-    settings: _Settings = {"mip_rel_gap": 0.0, "mip_max_nodes": _NODES_TO_IMPROVE}
-    highs = _solve(cost, matrix, limit, low, high, settings, options)
+        prices = problem.lateness_weight * np.repeat(weights, network.edge_count)
+        hinges.append((-sp.eye_array(paid.size, size), problem.due - paid, prices))
+    if problem.credit_price:
+        closing = problem.own_funds + injected + [network.net_receipts(row) for row in paid]
+        prices = problem.credit_price * np.repeat(
+            weights * (problem.period_numbers > 0), network.entity_count
+        )
+        hinges.append((_fall_in_cash(problem, 0), -closing, prices))
+    for block, level, prices in hinges:
+        above, count = np.maximum(level, 0).ravel(), level.size
+        widened = sp.hstack([block, sp.csr_array((count, len(cost) - size))])
+        rows: Any = [[matrix, None], [widened, -sp.eye_array(count)]]
+        matrix, limit = sp.block_array(rows, format="csr"), np.r_[limit, above - level.ravel()]
+        low, high = np.r_[low, -above], np.r_[high, np.full(count, UNLIMITED)]
+        cost = np.r_[cost, prices]
+    settings: _Settings = {
+        "integer": integer,
+        "mip_rel_gap": 0.0,
+        "mip_max_nodes": _NODES_TO_IMPROVE,
+    }
+    try:
+        highs = _solve(cost, matrix, limit, low, high, settings, options)
+    except NoScheduleError:
+        return None  # The schedule at hand holds, so that verdict is a rounding error.
     if (values := _values(highs)) is None:
         return None
-    most_gain = -highs.getInfo().mip_dual_bound / problem.network.unit
+    most_gain = -highs.getInfo().mip_dual_bound / network.unit if integer else math.inf
     return _moved(paid, injected, values[:size], most_gain)
 
 
@@ -108,12 +128,18 @@ def _changes(
     limits = Limits.of(problem)
     rows = _cash_rows(problem, limits, paid, injected) + _edge_rows(problem, paid, injected)
     low = np.concatenate([(limits.floor - paid).ravel(), -injected.ravel()])
-    high = np.concatenate(
-        [(limits.ceiling - paid).ravel(), (problem.bailout_budget - injected).ravel()]
-    )
+    most_injected = np.where(problem.period_numbers[:, None] > 0, problem.bailout_budget, 0)
+    high = np.concatenate([(limits.ceiling - paid).ravel(), (most_injected - injected).ravel()])
     matrix = sp.vstack([block for block, _ in rows], format="csr")
     limit = np.concatenate([np.asarray(side, float).ravel() for _, side in rows])
     return matrix, limit, low, high
+
+
+def _fall_in_cash(problem: Problem, lag: int) -> sp.csr_array:
+    """How changes lower each party's closing cash, or with a `lag` of 1 its opening cash."""
+    owes, is_owed = sums_by_party(problem.network)
+    net_paid = sp.kron(sp.eye_array(problem.periods, k=-lag), owes - is_owed)
+    return sp.hstack([net_paid, -sp.eye_array(problem.funds.size)], format="csr")
 
 
 def _cash_rows(problem: Problem, limits: Limits, paid: Ints, injected: Ints) -> list[_Rows]:
@@ -122,16 +148,20 @@ def _cash_rows(problem: Problem, limits: Limits, paid: Ints, injected: Ints) -> 
     owes, is_owed = sums_by_party(network)
     sent, received = limits.totals(paid)
     opening = problem.funds + injected - sent[:-1] + received[:-1]
-    topped_up = sp.eye_array(injected.size)
-    spent = sp.hstack([sp.kron(before, owes - is_owed), -topped_up], format="csr")
-    paying = _on_payments(sp.kron(now - before, owes), injected)
+    at_once = problem.at_once.astype(np.int64)
+    netted = sp.kron(sp.diags_array(at_once * 1.0) @ (now - before), is_owed)
+    paying = _on_payments(sp.kron(now - before, owes) - netted, injected)
+    spent = np.diff(sent, axis=0) - at_once[:, None] * np.diff(received, axis=0)
     share, whole = problem.cash_fraction.as_integer_ratio()
-    unspent = share * opening.astype(object) - whole * np.diff(sent, axis=0).astype(object)
-    rows: list[_Rows] = [(whole * paying + share * spent, unspent)]
+    unspent = share * opening.astype(object) - whole * spent.astype(object)
+    rows: list[_Rows] = [(whole * paying + share * _fall_in_cash(problem, 1), unspent)]
     if problem.min_cash is not None:
         closing = problem.funds + injected - sent[1:] + received[1:]
-        falls = sp.hstack([sp.kron(now, owes - is_owed), -topped_up], format="csr")
-        rows.append((falls, closing - problem.min_cash))
+        spare = np.where(problem.period_numbers[:, None] > 0, closing - problem.min_cash, UNLIMITED)
+        rows.append((_fall_in_cash(problem, 0), spare))
+    if network.set_off_caps is not None:
+        set_off = _on_payments(sp.kron(sp.eye_array(1, problem.periods), owes), injected)
+        rows.append((set_off, network.set_off_caps - sent[1]))
     if problem.bailout_budget:
         last, size = sp.eye_array(1, problem.periods, k=problem.periods - 1), network.entity_count
         never_falls = sp.kron(before - now, sp.eye_array(size)), per_period(injected)
@@ -148,8 +178,15 @@ def _edge_rows(problem: Problem, paid: Ints, injected: Ints) -> list[_Rows]:
         sp.kron(sp.eye_array(periods) - sp.eye_array(periods, k=-1), each), injected
     )
     rows: list[_Rows] = [(-payment, per_period(paid))]
-    if problem.max_payment is not None:
-        rows.append((payment, problem.max_payment - per_period(paid)))
+    if problem.limits_payments:
+        most = np.array([problem.max_payment_in(row) for row in range(periods)])
+        rows.append((payment, most - per_period(paid)))
+    for row, fraction in problem.milestones.items():
+        share, divisor = fraction.as_integer_ratio()
+        by_row = share * sp.eye_array(1, periods) - divisor * sp.eye_array(1, periods, k=row)
+        owed = problem.owed[row].astype(object)
+        room = share * (owed - paid[0]) - divisor * (owed - paid[row])
+        rows.append((_on_payments(sp.kron(by_row, each), injected), room))
     if (tolerance := problem.pro_rata_tolerance) is not None:
         owes, _ = sums_by_party(network)
         error = sp.diags_array(problem.debt_shares) @ owes.T @ owes - each

@@ -51,6 +51,8 @@ class _Merger:
         self.strict = np.full(len(self.funds), limits.fraction < 1)
         if limits.min_cash is not None:
             self.strict |= limits.min_cash > 0
+        if problem.credit_price:
+            self.strict |= (problem.network.line > 0) | problem.network.overdrawn
         self.weight_before = np.concatenate([[0], np.cumsum(problem.period_weight[1:])])
 
     def merge(self, payments: Ints, turn: int) -> Ints:

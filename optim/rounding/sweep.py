@@ -5,7 +5,7 @@ from numba import njit
 
 from graphops.arrays import Floats, Ints
 from optim.model.payment_bounds import Limits, moving_rows
-from optim.model.problem import UNLIMITED
+from optim.model.problem import UNLIMITED, Problem
 from optim.options import SolveOptions
 from optim.rounding.max_flow import route
 
@@ -40,12 +40,13 @@ class Sweep:
     """Rounds a schedule one period at a time, each as a flow from debtors to creditors.
 
     Debtors stay within their cash, and creditors get first what their own next payments need.
-    When `eager`, spare cash goes to later debts. A floor is kept even where cash does not cover
-    it, so the result is to be checked.
+    Under linear costs, spare cash goes to later debts, but spare credit that has a price does not.
+    A floor is kept even where cash does not cover it, so the result is to be checked.
     """
 
-    def __init__(self, limits: Limits, target: Ints, noise: Ints, *, eager: bool) -> None:
-        self.limits, self.target, self.noise, self.eager = limits, target, noise, eager
+    def __init__(self, problem: Problem, limits: Limits, target: Ints, noise: Ints) -> None:
+        self.limits, self.target, self.noise, self.eager = limits, target, noise, not problem.terms
+        self.costly_credit = problem.network.line if problem.credit_price else None
         self.network, self.first_edge = limits.network, limits.network.first_edge
         self.planned, self.expected = limits.totals(target)
         self.allowance = self._allowance()
@@ -93,6 +94,8 @@ class Sweep:
             least = np.clip(following - limits.step, low, now)
             self._meet_needs(least, now, high, spare, surplus)
         _cut_to_cash(self.first_edge, spare, low, now, high, top)
+        if self.costly_credit is not None:
+            spare -= self.costly_credit
         if self.eager:
             _pay_ahead(self.first_edge, spare, low, now, top, self.target[row:], self.noise)
         if limits.min_cash is not None:

@@ -34,7 +34,12 @@ def solve_schedule(
     tables = _within_terms(problem, tables, options)
     cost = total_cost(problem, *tables)
     name = relaxed.solver if isinstance(relaxed, AdmmResult) else method
-    schedule = Schedule(*tables, cost, relaxed.lower_bound, name, False, relaxed.cash_prices)
+    schedule = Schedule(
+        *tables, cost, relaxed.lower_bound, name, False, relaxed.cash_prices, relaxed.prices
+    )
+    if any(term.constrains for term in problem.terms):
+        # A plan that uses a term's tolerance may cost a little less than the bound.
+        schedule = replace(schedule, lower_bound=min(schedule.lower_bound, cost))
     if not _is_close(schedule, options) and _is_small(problem):
         schedule = _integer_optimum(problem, schedule, options)
     return replace(schedule, timed_out=options.expired and not _is_close(schedule, options))
@@ -66,7 +71,8 @@ def _idle(problem: Problem, method: str) -> Schedule:
     paid = np.zeros((problem.periods, 0), dtype=np.int64)
     if not meets_rules(problem, paid, None):
         raise NoScheduleError("An entity lacks cash, and nothing is owed to it.")
-    return Schedule(paid, None, 0.0, 0.0, method)
+    cost = problem.linear_cost(paid)
+    return Schedule(paid, None, cost, cost, method, prices=None if cost else {})
 
 
 def _rounded(
@@ -74,11 +80,12 @@ def _rounded(
 ) -> tuple[Relaxed, Tables]:
     """Solve and round, and solve more finely while rounding breaks a rule or costs too much."""
     best: tuple[float, Tables] | None = None
-    bound = -np.inf
+    bound, prices = -np.inf, None
     # Only the first-order solver can go on from where it stopped, each time to a fifth of the gap.
     for turn in range(1 + _REFINEMENTS if method == "first-order" else 1):
         warm = relaxed = relax(problem, replace(options, gap=options.gap / 5**turn), method, warm)
-        bound = max(bound, relaxed.lower_bound)
+        if relaxed.lower_bound > bound:
+            bound, prices = relaxed.lower_bound, relaxed.prices
         tables, holds = round_quickly(problem, relaxed, options)
         if holds:
             cost = problem.linear_cost(*tables)
@@ -87,7 +94,8 @@ def _rounded(
             break
         if options.expired:
             break
-    return replace(relaxed, lower_bound=bound), best[1] if best else mend(problem, *tables, options)
+    relaxed = replace(relaxed, lower_bound=bound, prices=prices)
+    return relaxed, best[1] if best else mend(problem, *tables, options)
 
 
 def _within_terms(problem: Problem, tables: Tables, options: SolveOptions) -> Tables:
@@ -122,9 +130,10 @@ def _integer_optimum(problem: Problem, schedule: Schedule, options: SolveOptions
     if found is None or not meets_rules(problem, found.paid, found.injected):
         return schedule
     cost = problem.linear_cost(found.paid, found.injected)
-    bound = min(max(schedule.lower_bound, schedule.objective - found.most_gain), cost)
-    if cost >= schedule.objective:
-        return replace(schedule, lower_bound=min(bound, schedule.objective))
-    return replace(
-        schedule, paid=found.paid, injected=found.injected, objective=cost, lower_bound=bound
-    )
+    bound = schedule.objective - found.most_gain
+    if cost < schedule.objective:
+        schedule = replace(schedule, paid=found.paid, injected=found.injected, objective=cost)
+    if _is_close(schedule, options) or bound <= schedule.lower_bound:
+        return schedule
+    # No prices prove a bound that rests on whole numbers.
+    return replace(schedule, lower_bound=bound, prices=None)

@@ -31,7 +31,12 @@ def cash_values(problem: Problem, schedule: Schedule) -> Floats:
 
 def _has_only_cash_prices(problem: Problem, schedule: Schedule) -> bool:
     rules = (problem.min_cash, problem.max_payment, problem.pro_rata_tolerance, schedule.injected)
-    linear = not problem.terms and not problem.lateness_weight
+    linear = not (
+        problem.terms
+        or problem.lateness_weight
+        or problem.credit_price
+        or problem.network.overdrawn.any()
+    )
     return linear and problem.cash_fraction == 1 and all(rule is None for rule in rules)
 
 

@@ -54,6 +54,7 @@ def rules_only(problem: Problem) -> Problem:
         liability_weight=np.ones(problem.network.edge_count),
         period_weight=np.ones(problem.periods + 1),
         lateness_weight=0.0,
+        credit_price=0.0,
         terms=tuple(_CostFree(term) for term in problem.terms if term.constrains),
     )
 

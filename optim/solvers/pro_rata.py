@@ -17,9 +17,11 @@ from optim.model.shares import apportion, scale_down
 
 
 def with_policy_cash(problem: Problem) -> Network:
-    """The network with the policy's cash minimums, which the baseline keeps too."""
+    """The baseline's network: with credit lines as cash, and the policy's cash minimums."""
     network = problem.network
-    return network if problem.min_cash is None else replace(network, min_cash=problem.min_cash)
+    return replace(
+        network, cash=network.cash + network.line, credit_line=None, min_cash=problem.least_cash
+    )
 
 
 def pro_rata_baseline(

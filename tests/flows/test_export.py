@@ -7,7 +7,7 @@ from tests.support.plans import awkward_plan, trade_plan, write_accounts
 
 PLAIN = {
     *("statement.csv", "payments.csv", "injections.csv", "positions.csv"),
-    *("summary.json", "policy.toml", "plan.sha256"),
+    *("summary.json", "policy.toml", "plan.sha256", "prices.parquet"),
 }
 
 

@@ -195,9 +195,11 @@ class TestKeptPayments:
 
 def test_compression_alone_plans_no_payment():
     ledger = ledger_of([("A", "B", 5), ("B", "C", 10), ("C", "A", 20)])
-    plan = plan_of(ledger, solver="none", constraints={"full_clearance": True})
+    plan = plan_of(ledger, solver="none")
     assert plan.payments.empty
     assert plan.currencies["EUR"].remaining_minor == 20
+    with pytest.raises(InfeasibleError, match="Set-off alone"):
+        plan_of(ledger, solver="none", constraints={"full_clearance": True})
 
 
 def test_the_baseline_is_refused_where_it_breaks_a_rule():

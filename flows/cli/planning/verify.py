@@ -24,5 +24,5 @@ def verify(plan: Path, liabilities: Path, /, *, inputs: InputFlags = NO_INPUT_FL
     print(summary_text(verified.plan))
     print(
         "\nThe plan holds: its tables, dates and totals follow from the inputs, under policy.toml."
-        "\nThe lower bound and the baseline are the planner's, and were not worked out again."
+        "\nThe baseline is the planner's, as is each claim above that is the solver's word."
     )

@@ -23,6 +23,7 @@ _ALIASES = {
     "falligkeitsdatum, echeance, vencimiento, scadenza",
     "hold": "on hold, held, disputed, blocked, payment block",
     "weight": "",
+    "pay_first": "",
     "arrival_period": "",
     "arrival_date": "",
     "as_of": "as of date, as at, as at date, balance date, stichtag",
@@ -31,6 +32,7 @@ _ALIASES = {
     "entity": "party, company, name, firm, bank, member, participant, node, legal entity",
     "cash": "balance, cash balance, opening cash, opening balance, liquidity, amount, saldo",
     "min_cash": "minimum cash, cash minimum, min balance, minimum balance, minimum, reserve",
+    "credit_line": "overdraft limit, overdraft facility, kreditlinie",
     "period": "",
     "date": "value date, payment date, datum",
     "reference": "ref, payment reference, payment id, transaction id, end to end id",
@@ -38,7 +40,7 @@ _ALIASES = {
 ROLES = tuple(_ALIASES)
 _NAMING = ("id", "debtor", "creditor", "currency", "entity")
 _NAMING_SUFFIXES = ("", "id", "name", "code", "no", "nr", "number", "ref", "entity")
-_MONEY = ("amount", "open_amount", "paid_amount", "cash", "min_cash")
+_MONEY = ("amount", "open_amount", "paid_amount", "cash", "min_cash", "credit_line")
 # Payables name a company and its suppliers; receivables a company and its customers.
 _OWN_SIDE = {"debtor": ("creditor", "supplier", "vendor"), "creditor": ("debtor", "customer")}
 
@@ -75,13 +77,15 @@ LIABILITIES = Kind(
     ("amount",),
     (
         *("id", "currency", "due_date", "hold", "weight", "arrival_period", "arrival_date"),
-        *("as_of", "open_amount", "paid_amount"),
+        *("pay_first", "as_of", "open_amount", "paid_amount"),
     ),
 )
 PAYMENTS = Kind(
     "payments", ("debtor", "creditor"), ("amount",), ("currency", "period", "date", "reference")
 )
-CASH = Kind("cash", ("entity",), ("cash",), ("currency", "min_cash", "as_of"), is_main=False)
+CASH = Kind(
+    "cash", ("entity",), ("cash",), ("currency", "min_cash", "credit_line", "as_of"), is_main=False
+)
 CASH_FLOWS = Kind(
     "cash flows", ("entity",), ("amount",), ("currency", "period", "date"), is_main=False
 )

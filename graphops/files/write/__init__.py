@@ -15,12 +15,15 @@ from graphops.files.write.escaping import FORMULA
 from graphops.files.write.folder import SUMMARY_FILE, replacing_plan
 from graphops.files.write.plan_tables import TABLE_COLUMNS, as_text, plan_tables
 from graphops.plan import Plan
+from graphops.prices import prices_to_bytes
 from graphops.verify import VerifiedPlan
 
 __all__ = ["write_plan_folder"]
 
 POLICY_FILE = "policy.toml"
-PLAN_FILES = (SUMMARY_FILE, POLICY_FILE, *(f"{name}.csv" for name in TABLE_COLUMNS))
+PRICES_FILE = "prices.parquet"
+REQUIRED_FILES = (SUMMARY_FILE, POLICY_FILE, *(f"{name}.csv" for name in TABLE_COLUMNS))
+PLAN_FILES = (*REQUIRED_FILES, PRICES_FILE)
 
 Extra = Callable[[VerifiedPlan, Path], None]
 
@@ -39,6 +42,8 @@ def write_plan_folder(verified: VerifiedPlan, folder: Path, extras: Iterable[Ext
         policy = tomli_w.dumps(plan.policy.model_dump(exclude_none=True))
         (draft / POLICY_FILE).write_bytes(policy.encode())
         (draft / SUMMARY_FILE).write_bytes(summary_json(plan).encode())
+        if plan.prices is not None:
+            (draft / PRICES_FILE).write_bytes(prices_to_bytes(plan.prices))
         for extra in extras:
             extra(verified, draft)
     _warn_of_formulas(plan)

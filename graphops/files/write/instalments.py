@@ -64,6 +64,14 @@ def unpayable(verified: VerifiedPlan) -> tuple[Flags, Flags]:
     return on_hold, late & ~on_hold
 
 
+def not_yet_due(verified: VerifiedPlan) -> Flags:
+    """Which rows of the statement `max_days_early` keeps from being settled within the horizon."""
+    owed, plan = verified.ledger.liabilities, verified.plan
+    timetable, days = Timetable.of(plan.policy), plan.policy.constraints.max_days_early
+    waits = timetable.earliest_periods(owed["due_date"], days) > plan.policy.periods
+    return plan.statement["id"].isin(owed.loc[waits, "id"]).to_numpy()
+
+
 def _running_totals(
     table: pd.DataFrame, currency: str, amount: str, order: list[str]
 ) -> tuple[Ints, Ints]:

@@ -41,6 +41,8 @@ def write_archive(lease: Lease, run_id: str, verified: VerifiedPlan) -> None:
         "cash_flows": ledger.cash_flows,
         "positions": verified.plan.positions,
     }
+    if (prices := verified.plan.prices) is not None:
+        tables["prices"] = prices
     for table, rows in tables.items():
         content = to_bytes(rows)
         for part, start in enumerate(range(0, len(content), _PART_BYTES)):
@@ -50,10 +52,14 @@ def write_archive(lease: Lease, run_id: str, verified: VerifiedPlan) -> None:
 
 def read_archive(store: Store, run: Run, table: str) -> pd.DataFrame:
     require_whole(run)
-    parts = store.read(_READ, run_id=run.id, table=table)
-    if not parts:
+    if (rows := _read_table(store, run, table)) is None:
         raise StoreError(f"The archive of the run {run.id} has been deleted.")
-    return from_bytes(b"".join(part["content"] for part in parts))
+    return rows
+
+
+def _read_table(store: Store, run: Run, table: str) -> pd.DataFrame | None:
+    parts = store.read(_READ, run_id=run.id, table=table)
+    return from_bytes(b"".join(part["content"] for part in parts)) if parts else None
 
 
 def archived_ledger(store: Store, run: Run, invoices: pd.DataFrame) -> Ledger:
@@ -82,5 +88,6 @@ def rebuild_plan(store: Store, run: Run) -> VerifiedPlan:
         read_injections(store, run).drop(columns=["edge", "booked"]),
         read_archive(store, run, "positions"),
         run_summaries(store, run),
+        _read_table(store, run, "prices"),
     )
     return verify(plan, archived_ledger(store, run, invoices), run.policy)

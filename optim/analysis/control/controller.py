@@ -8,6 +8,7 @@ import numpy as np
 
 from graphops.arrays import Ints
 from graphops.errors import InfeasibleError, InputError
+from graphops.messages import printable
 from graphops.network import Network
 from graphops.policy import MAX_PERIODS, Policy
 from optim.analysis.control.forecasts import Forecast, mean_forecast
@@ -39,6 +40,11 @@ class Controller:
     ) -> Schedule:
         """What the controller pays. The bound is that of a planner who knows the future."""
         require_playable(policy)
+        if network.overdrawn.any():
+            name = printable(network.entities[network.overdrawn.argmax()])
+            raise InputError(
+                f"A simulation needs every party within its credit line, and {name} opens below it."
+            )
         hindsight = plan_network(network, policy, options.share(1 / (policy.periods + 1)), terms)
         paid = np.zeros((policy.periods + 1, network.edge_count), dtype=np.int64)
         ahead: Schedule | None = None
@@ -54,7 +60,9 @@ class Controller:
             options.progress(f"period {period} of {policy.periods}", None)
         cost = total_cost(build_problem(network, policy, terms), paid[1:], None)
         name = "shrinking horizon" if self.horizon is None else "receding horizon"
-        return Schedule(paid[1:], None, cost, min(hindsight.lower_bound, cost), name, timed_out)
+        return Schedule(
+            paid[1:], None, cost, hindsight.lower_bound, name, timed_out, prices=hindsight.prices
+        )
 
     def _last_period_seen(self, policy: Policy, period: int) -> int:
         if self.horizon is None:
@@ -65,6 +73,11 @@ class Controller:
 
 
 def require_playable(policy: Policy) -> None:
+    if policy.compression == "joint":
+        raise InputError(
+            "A simulation sets off before it knows the future, so not jointly with the payments. "
+            "Use the compression optimal."
+        )
     if policy.objective != "liability" or policy.bailout.allowed or policy.solver not in _SOLVERS:
         raise InputError(
             "A simulation needs the objective 'liability', no bailout, and one of the solvers "

@@ -9,9 +9,8 @@ import numpy as np
 
 from graphops.arrays import Ints
 from graphops.errors import InputError
-from graphops.invoices import fill_in_order
 from graphops.money import MAX_TOTAL_MINOR
-from graphops.network import Events, Network
+from graphops.network import Events, Network, fill_in_order
 from optim.analysis.control.forecasts import Forecast
 from optim.model.problem import Problem
 
@@ -29,6 +28,9 @@ def believed_in(network: Network, period: int, forecast: Forecast, end: int) -> 
         known,
         arrivals=_followed_by(known.arrivals, outlook.arrivals, period),
         cash_flows=_followed_by(known.cash_flows, outlook.inflows, period),
+        openings=_followed_by(known.openings, outlook.arrivals, period)
+        if known.openings
+        else Events(),
     )
 
 
@@ -41,7 +43,7 @@ def rest_of(problem: Problem, past: Ints) -> Problem:
     rest = replace(
         network,
         amount=problem.owed[done - 1] - paid,
-        cash=problem.funds[done - 1] + network.net_receipts(paid),
+        cash=problem.own_funds[done - 1] + network.net_receipts(paid),
         arrivals=_after(network.arrivals, done),
         cash_flows=_after(network.cash_flows, done),
         due=due,
@@ -52,6 +54,7 @@ def rest_of(problem: Problem, past: Ints) -> Problem:
         periods=problem.periods - done,
         period_weight=problem.period_weight[done:],
         floor=None if problem.floor is None else np.maximum(problem.floor[done:] - paid, 0),
+        ceiling=None if problem.ceiling is None else problem.most_paid[done:] - paid,
     )
 
 

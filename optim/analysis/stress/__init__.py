@@ -4,12 +4,13 @@ from functools import partial
 
 import pandas as pd
 
+from graphops.errors import InfeasibleError
 from graphops.ledger import Ledger
 from graphops.policy import Policy
 from graphops.shocks import Shocks, StressTest
 from optim.analysis.stress.outcome import solve_scenario
 from optim.analysis.stress.scenarios import Exposures, draw_scenarios, require_known_parties
-from optim.clearing import Compressed, compress_ledger
+from optim.clearing import Compressed, compress_ledger, networks_after_set_off
 from optim.options import Progress, progress_under, silent
 from optim.parallel import Mapper
 
@@ -31,7 +32,15 @@ def stress_test(
 def solve_scenarios(
     compressed: Compressed, shocks: Shocks, *, progress: Progress = silent, mapper: Mapper = map
 ) -> StressTest:
-    exposures = Exposures.of([currency.network for currency in compressed.currencies.values()])
+    try:
+        networks = networks_after_set_off(compressed, progress, mapper)
+    except InfeasibleError:
+        # No joint plan meets the policy's demands, which a stress test does not apply.
+        fixed_first = compress_ledger(
+            compressed.ledger, compressed.policy, progress=progress, mapper=mapper, may_join=False
+        )
+        networks = networks_after_set_off(fixed_first, progress, mapper)
+    exposures = Exposures.of(networks)
     scenarios = draw_scenarios(shocks, exposures)
     listener = progress_under(mapper, progress)
     solve = partial(solve_scenario, exposures, compressed.policy, shocks, listener)

@@ -13,13 +13,15 @@ from graphops.errors import ClearingError
 from graphops.network import Events, Network
 from graphops.policy import Constraints, Policy
 from graphops.shocks import Shocks
+from graphops.verify.book import require
+from graphops.verify.stress import Debts, check_cascade, replay_schedule
 from optim.analysis.default_cascade import at_horizon, default_cascade
 from optim.analysis.stress.scenarios import Drawn, Exposures, shocked
 from optim.model.build import build_problem
 from optim.model.constraints import cleared_by
-from optim.model.injections import injected_total
 from optim.model.problem import UNLIMITED, NoScheduleError, Problem, Schedule
 from optim.objectives.bailout import with_least_cash
+from optim.objectives.overdrafts import Solve, plan_overdrawn
 from optim.options import Progress, SolveOptions
 from optim.solvers import solve_schedule
 from optim.solvers.feasibility import exact_solver, rules_only
@@ -42,6 +44,8 @@ def solve_scenario(
         whole = at_horizon(network, policy.periods)
         cascade = default_cascade(whole, shocks.cash_recovery, shocks.receipt_recovery, stopped)
         down = np.flatnonzero(cascade.wave)
+        recoveries = shocks.cash_recovery, shocks.receipt_recovery
+        check_cascade(_debts(whole), stopped, cascade.shortfall, cascade.wave > 0, *recoveries)
         options = SolveOptions(
             policy.gap, time.monotonic() + (policy.time_limit or math.inf), report
         )
@@ -68,14 +72,42 @@ def solve_scenario(
 def _unpaid_and_bailout(
     network: Network, policy: Policy, options: SolveOptions
 ) -> tuple[int | None, int | None]:
+    """Both figures as the verifier finds them, by replaying the schedules behind them."""
     problem, solver = _within_limits(network, policy), exact_solver(policy)
-    best = _if_any(lambda: solve_schedule(problem, options, solver), options)
-    unpaid = None if best is None else int((problem.owed[-1] - best.paid[-1]).sum())
-    if unpaid == 0:
+
+    def pay(network: Network, options: SolveOptions) -> Schedule:
+        return solve_schedule(replace(problem, network=network), options, solver)
+
+    def rescue(network: Network, options: SolveOptions) -> Schedule:
+        return with_least_cash(replace(cleared, network=network), options, solver)
+
+    def replayed(aim: Problem, solve: Solve) -> tuple[int, int] | None:
+        if network.overdrawn.any():
+            found = _if_any(
+                lambda: plan_overdrawn(lambda _: aim, aim.periods, solve, options, solve is rescue),
+                options,
+            )
+        else:
+            found = _if_any(lambda: solve(network, options), options)
+        if found is None:
+            return None
+        limits = problem.least_cash, problem.max_payment, problem.cash_fraction
+        debts = Debts(
+            network.debtor, network.creditor, problem.owed, problem.own_funds + network.line
+        )
+        return replay_schedule(debts, network.overdrawn, found.paid, found.injected, *limits)
+
+    best = replayed(problem, pay)
+    if best and not best[0]:
         return 0, 0
     cleared = replace(cleared_by(problem, problem.periods), bailout_budget=UNLIMITED)
-    rescue = _if_any(lambda: with_least_cash(cleared, options, solver), options)
-    return unpaid, None if rescue is None else injected_total(rescue.injected)
+    rescued = replayed(cleared, rescue)
+    require(not (rescued and rescued[0]), "A scenario's bailout leaves debts unpaid.")
+    return best[0] if best else None, rescued[1] if rescued else None
+
+
+def _debts(network: Network) -> Debts:
+    return Debts(network.debtor, network.creditor, network.amount, network.cash + network.line)
 
 
 def _within_limits(network: Network, policy: Policy) -> Problem:
@@ -88,7 +120,9 @@ def _within_limits(network: Network, policy: Policy) -> Problem:
     if problem.min_cash is None:
         return problem
     # A party that a shock leaves below its minimum keeps what it has.
-    return replace(problem, min_cash=np.minimum(problem.min_cash, network.cash))
+    return replace(
+        problem, min_cash=np.minimum(problem.min_cash, np.maximum(network.cash + network.line, 0))
+    )
 
 
 def _if_any(solve: Callable[[], Schedule], options: SolveOptions) -> Schedule | None:

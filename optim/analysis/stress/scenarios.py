@@ -92,7 +92,7 @@ def shocked(
     stopped = np.zeros(len(parties), dtype=bool)
     stopped[np.searchsorted(parties, np.array(scenario.failures, dtype=object))] = True
     return [
-        (replace(each, cash=each.cash - scale_down(each.cash, lost[party], _PARTS)), stopped[party])
+        (replace(each, cash=_after_loss(each.cash, lost[party])), stopped[party])
         for each, party in zip(exposures.networks, exposures.party, strict=True)
     ]
 
@@ -112,3 +112,8 @@ def _random_losses(random: RandomShortfalls, draw: int, parties: int) -> Ints:
     chance, depth = np.random.default_rng([random.seed, draw]).random((2, parties))
     lost = np.where(chance < random.probability, depth * random.max_fraction, 0)
     return (lost * _PARTS).astype(np.int64)
+
+
+def _after_loss(cash: Ints, parts_lost: Ints) -> Ints:
+    """An overdraft does not shrink when cash is lost."""
+    return cash - scale_down(np.maximum(cash, 0), parts_lost, _PARTS)

@@ -83,7 +83,7 @@ class Incumbent:
         if timely is not None:
             self.paid = timely
         timed_out = cut_short and not self.is_proven(options.gap)
-        return Schedule(self.paid, None, self.count, min(self.bound, self.count), solver, timed_out)
+        return Schedule(self.paid, None, self.count, self.bound, solver, timed_out)
 
     def _sparsest(
         self, solve: Callable[[Floats], Ints | None], options: SolveOptions

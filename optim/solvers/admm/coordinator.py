@@ -12,7 +12,7 @@ from optim.options import SolveOptions
 from optim.solvers.admm.agents import SIZE_EXPONENT, Values
 from optim.solvers.admm.groups import make_groups
 from optim.solvers.admm.rounds import Rounds
-from optim.solvers.first_order.bound import cash_prices, lower_bound, proves_infeasible
+from optim.solvers.first_order.bound import cash_prices, lower_bound, prices_of, proves_infeasible
 from optim.solvers.first_order.feasible_plan import feasible_plan
 from optim.solvers.first_order.pdhg import EPOCH_SHARE, Point, rebalanced
 from optim.solvers.first_order.scaled_problem import ScaledProblem, graph_of, scale_problem
@@ -59,6 +59,7 @@ def solve_admm(problem: Problem, options: SolveOptions) -> AdmmResult:
         None,
         bound,
         cash_prices(model, point),
+        prices_of(model, point),
         rounds=rounds.count,
         primal_residual=primal,
         dual_residual=dual,
@@ -72,6 +73,8 @@ def _refuse_unsupported(problem: Problem) -> None:
     ]
     if problem.pro_rata_tolerance is not None:
         refused.append("the rule pro_rata")
+    if problem.credit_price:
+        refused.append("the cost credit")
     if problem.bailout_budget:
         refused.append("a bailout")
     if refused:

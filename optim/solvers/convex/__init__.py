@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from optim.model.injections import injected_total, least_injections
-from optim.model.problem import NoScheduleError, Problem, Relaxed
+from optim.model.payment_bounds import checked_limits
+from optim.model.problem import LARGEST_EXACT, NoScheduleError, NumericalError, Problem, Relaxed
 from optim.native.background import StalledError
 from optim.options import SolveOptions
 from optim.solvers.first_order import solve_first_order
@@ -15,6 +16,7 @@ from optim.solvers.first_order import solve_first_order
 # Rounding a remainder and its debtor's total moves it less than this from its pro-rata share.
 _PRO_RATA_ROOM_MINOR = 2
 _FALLBACK_TIME_SHARE = 0.2
+_WIDEST_SPAN = 1e8
 
 
 def solve_convex(problem: Problem, options: SolveOptions) -> Relaxed:
@@ -26,6 +28,41 @@ def solve_convex(problem: Problem, options: SolveOptions) -> Relaxed:
         return _without_edges(problem)
     if problem.floor is not None and (problem.floor > problem.most_paid).any():
         raise NoScheduleError("More must be paid than may be.")
+    if _spans_widely(problem):
+        # This sees in integers a shortfall that the solver would take for noise.
+        checked_limits(problem)
+    try:
+        return _within_tolerance(problem, options)
+    except (NoScheduleError, NumericalError) as verdict:
+        if isinstance(verdict, NoScheduleError) and not _spans_widely(problem):
+            raise
+    # The first-order solver says "no schedule" only with a proof.
+    relaxed = solve_first_order(replace(problem, terms=()), options)
+    if any(term.constrains for term in problem.terms):
+        raise NumericalError(
+            "The solver found no plan, but with amounts of such different sizes that proves "
+            "nothing. Loosen the terms, or plan the largest debts apart."
+        )
+    return replace(relaxed, lower_bound=-math.inf) if _has_own_costs(problem) else relaxed
+
+
+def _spans_widely(problem: Problem) -> bool:
+    """Whether the smallest amount may be lost in a solver's tolerance on the largest."""
+    amounts = np.r_[problem.owed[-1], np.abs(problem.funds[-1])]
+    largest = problem.owed[-1].max()
+    return bool(
+        largest
+        > min(LARGEST_EXACT, _WIDEST_SPAN * float(amounts[amounts > 0].min(initial=largest)))
+    )
+
+
+def _has_own_costs(problem: Problem) -> bool:
+    """Whether a cost may be negative, which none of a policy's is."""
+    return any(not hasattr(term, "key") for term in problem.terms)
+
+
+def _within_tolerance(problem: Problem, options: SolveOptions) -> Relaxed:
+    """Solve with room to round pro-rata remainders in, or else with the whole tolerance."""
     fallback = _fallback(problem, options)
     tolerance = problem.pro_rata_tolerance or 0
     try:
@@ -55,8 +92,10 @@ def _solve(problem: Problem, band: int, fallback: Relaxed, options: SolveOptions
     with suppress(StalledError):
         relaxed = model.relaxed(solve(model.program, options))
         # A solver that was stopped before it bettered the bound is far from a useful point.
-        if not options.expired or relaxed.lower_bound > known:
+        if not options.expired:
             return relaxed
+        if relaxed.lower_bound > known:
+            return replace(relaxed, prices=None)
     return replace(fallback, lower_bound=known, cash_prices=None)
 
 
@@ -70,4 +109,5 @@ def _without_edges(problem: Problem) -> Relaxed:
         injected.astype(np.float64) if problem.bailout_budget else None,
         problem.linear_cost(paid, injected),
         np.zeros(injected.shape),
+        None,
     )

@@ -18,8 +18,8 @@ from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver
 from scipy import sparse
 
 from graphops.arrays import Floats
-from graphops.errors import ClearingError, InputError
-from optim.model.problem import NoScheduleError
+from graphops.errors import InputError
+from optim.model.problem import NoScheduleError, NumericalError
 from optim.native.background import run_in_background
 from optim.native.highs import run_highs
 from optim.options import SolveOptions
@@ -48,7 +48,7 @@ def solve_linear(program: cp.Problem, options: SolveOptions) -> float:
     if status == "kUnbounded":
         raise InputError(_UNBOUNDED)
     if status not in _HAS_POINT:
-        raise ClearingError(
+        raise NumericalError(
             f"HiGHS failed ({status}). Amounts or weights of very different sizes can cause this."
         )
     found = highs.getSolution()

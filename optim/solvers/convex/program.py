@@ -1,6 +1,7 @@
 """The sparse form of appendix A: payments, liabilities and cash, tied by their dynamics."""
 
 import math
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
@@ -9,7 +10,7 @@ from cvxpy.constraints import Equality, Inequality
 from graphops.arrays import Floats, Ints
 from graphops.errors import InputError
 from optim.model.incidence import incidence
-from optim.model.problem import UNLIMITED, Problem, Relaxed
+from optim.model.problem import Prices, Problem, Relaxed
 from optim.model.term import Term, Trajectory
 
 # The simplex method works to 1e-7 whatever the size of the amounts. Within these limits that is
@@ -24,6 +25,8 @@ class ConvexProgram:
     def __init__(self, problem: Problem, scale: float, pro_rata_band: int) -> None:
         self._problem, self._scale, self._band = problem, scale, pro_rata_band
         self._constraints: list[cp.Constraint] = []
+        # The constraints whose duals are a plan's prices, by rule and with their first row.
+        self._priced: list[tuple[str, int, cp.Constraint]] = []
         self._plan = self._dynamics()
         self._pro_rata = self._leave_pro_rata() if problem.pro_rata_tolerance else None
         self._term_costs = [self._add_term(term) for term in problem.terms]
@@ -51,7 +54,20 @@ class ConvexProgram:
             self._cumulative(plan.injections) if problem.bailout_budget else None,
             float(max(bound, self.bound_without_cash())),
             np.asarray(self._no_gifts.dual_value) / self._major,
+            self._prices(),
         )
+
+    def _require(self, rule: str, row: int, constraint: cp.Constraint) -> None:
+        self._constraints.append(constraint)
+        self._priced.append((rule, row, constraint))
+
+    def _prices(self) -> Prices:
+        prices: Prices = {}
+        for rule, row, constraint in self._priced:
+            duals = np.atleast_2d(constraint.dual_value) / self._major
+            table = prices.setdefault(rule, np.zeros((self._problem.periods, duals.shape[1])))
+            table[row : row + len(duals)] = -duals if rule == "pro_rata" else duals
+        return prices
 
     @property
     def _major(self) -> float:
@@ -68,7 +84,8 @@ class ConvexProgram:
         owed, most_paid = problem.owed, problem.most_paid
         out, into = (incidence(p, network.entity_count) for p in (network.debtor, network.creditor))
         debts, claims = np.asarray(most_paid @ out), np.asarray(most_paid @ into)
-        largest = UNLIMITED if problem.max_payment is None else problem.max_payment
+        largest = [problem.max_payment_in(row) for row in range(problem.periods)]
+        is_period, first = problem.period_numbers[:, None] > 0, problem.first_row
         payments = self._variable(0, np.minimum(most_paid, largest))
         left = self._variable(owed - most_paid, owed - problem.least_paid)
         liabilities = cp.vstack([network.amount[None] / scale, left])
@@ -77,9 +94,9 @@ class ConvexProgram:
         # Cash is split into `funds`, which is known, and the `gain` from payments and injections.
         ample = self._ample_funds(debts[-1])
         most_injected = np.minimum(
-            np.maximum(ample - problem.funds.min(axis=0), 0), problem.bailout_budget
+            np.maximum(ample - problem.own_funds.min(axis=0), 0), problem.bailout_budget
         )
-        injections = self._variable(0, np.broadcast_to(most_injected, debts.shape))
+        injections = self._variable(0, most_injected * is_period)
         gain = self._variable(-debts - scale, claims + most_injected + scale)
         gained = cp.vstack([np.zeros((1, network.entity_count)), gain])[:-1] + injections
         # Gifts of cash are fixed at 0, so their duals are the price of cash, terms included.
@@ -90,14 +107,26 @@ class ConvexProgram:
             self._no_gifts,
             left == liabilities[:-1] + arrivals - payments,
             gain == gained + payments @ (into - out),
-            payments @ out <= float(problem.cash_fraction) * (funds + gained),
         ]
+        spendable = float(problem.cash_fraction) * (funds + gained)
+        if problem.at_once.any():
+            spendable += cp.multiply(
+                np.broadcast_to(problem.at_once[:, None] * 1.0, debts.shape), payments @ into
+            )
+        self._require("opening", 0, payments @ out <= spendable)
         if problem.min_cash is not None:
             minimum = np.broadcast_to(problem.min_cash / scale, debts.shape)
-            self._constraints.append(funds + gain >= minimum)
+            self._require("closing", first, (funds + gain)[first:] >= minimum[first:])
+        if network.set_off_caps is not None and (network.set_off_caps < debts[0]).any():
+            caps = np.minimum(network.set_off_caps, debts[0] + scale)
+            self._require("closing", 0, payments[0] @ out <= caps / scale)
+        for row, fraction in problem.milestones.items():
+            self._require(
+                "milestone", row, left[row] <= float(fraction) * (owed[row] / scale - payments[0])
+            )
         if problem.bailout_budget < most_injected.sum() * problem.periods:
             self._constraints.append(cp.sum(injections) <= problem.bailout_budget / scale)
-        cash = cp.vstack([network.cash[None] / scale, problem.funds / scale + gifts + gain])
+        cash = cp.vstack([network.cash[None] / scale, problem.own_funds / scale + gifts + gain])
         return Trajectory(network, problem.period_weight, payments, liabilities, cash, injections)
 
     def _ample_funds(self, debts: Ints) -> Floats:
@@ -114,7 +143,8 @@ class ConvexProgram:
         share = cp.multiply(self._problem.debt_shares, unpaid[network.debtor])
         stray = self._variable(-self._band, np.full(len(owed), self._band)) if self._band else 0
         rule = left == share + stray
-        self._constraints += [unpaid == self._plan.by_debtor(left), rule]
+        self._constraints.append(unpaid == self._plan.by_debtor(left))
+        self._require("pro_rata", self._problem.periods - 1, rule)
         return rule
 
     def _linear_cost(self) -> cp.Expression:
@@ -127,15 +157,23 @@ class ConvexProgram:
             not_due = (problem.owed - problem.due)[row, edge] / self._scale
             self._constraints.append(overdue >= plan.liabilities[row + 1, edge] - not_due)
             cost += problem.lateness_weight * (problem.period_weight[row + 1] @ overdue)
+        if problem.credit_price:
+            first, debts = problem.first_row, problem.network.by_debtor(problem.owed[-1])
+            drawn = self._variable(
+                0, np.maximum(debts - problem.own_funds[first:], 0) + self._scale
+            )
+            self._require("credit", first, drawn >= -plan.cash[first + 1 :])
+            cost += problem.credit_price * cp.sum(problem.period_weight[first + 1 :] @ drawn)
         return self._major * cost
 
     def _add_term(self, term: Term) -> cp.Expression:
         """Add the term's constraints, and return its cost."""
-        in_major_units = self._plan.times(self._major)
+        plan = self._plan.after_set_off()
+        in_major_units = plan.times(self._major)
         if term.degree is None:
             cost = cp.Constant(0) + term.cost(in_major_units)
         else:
-            cost = cp.Constant(self._major**term.degree) * term.cost(self._plan)
+            cost = cp.Constant(self._major**term.degree) * term.cost(plan)
         rules = list(term.constraints(in_major_units))
         _require_convex(term, cost, rules)
         self._constraints += [
@@ -159,7 +197,7 @@ class ConvexProgram:
     def bound_without_cash(self) -> float:
         """The bound that needs no solver: everything is paid as soon as it is owed."""
         if self.costs_only_add:
-            return self._problem.linear_cost(self._problem.most_paid)
+            return replace(self._problem, credit_price=0.0).linear_cost(self._problem.most_paid)
         return -math.inf
 
 

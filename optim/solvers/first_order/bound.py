@@ -7,11 +7,12 @@ No schedule can gain more than those choices do.
 import numpy as np
 
 from graphops.arrays import Floats
+from optim.model.problem import Prices
 from optim.native.simd import LOOKAHEAD, Table, kernel, prefetch
 from optim.solvers.first_order.kernels import to_edge_prices
 from optim.solvers.first_order.pdhg import Point
 from optim.solvers.first_order.scaled_problem import Graph, Lanes, ScaledData, ScaledProblem
-from optim.solvers.first_order.side_rules import final_reward
+from optim.solvers.first_order.side_rules import milestone_misses, write_pair_rewards
 from optim.solvers.first_order.thread_pool import KernelPool
 
 # Allowed for rounding, relative to the size of the terms that were added up.
@@ -36,34 +37,73 @@ def cash_prices(model: ScaledProblem, point: Point) -> Floats:
     return model.unfold(_funds_prices(model, point)).T * model.reward
 
 
+def prices_of(model: ScaledProblem, point: Point) -> Prices:
+    """The point's prices by period and in the problem's own weights, as a plan stores them."""
+    problem, spending = model.problem, np.maximum(point.spending, 0, dtype=float)
+    closing, credit = _closing_prices(model, point), None
+    if problem.credit_price:
+        credit = np.where(np.isfinite(model.data.closing_price), closing, 0)
+        closing -= credit
+    if model.trimmed:
+        # The tail's spending row is a rule on closing cash.
+        closing[:, model.horizon - 1] += spending[:, model.horizon - 1]
+        spending[:, model.horizon - 1] = 0
+    by_lane = {"opening": spending, "closing": closing, "credit": credit}
+    prices = {
+        rule: model.unfold(table).T * model.reward
+        for rule, table in by_lane.items()
+        if table is not None
+    }
+    if len(point.pair):
+        rows, table = list(problem.milestones) or [-1], np.zeros(model.limits.ceiling.shape)
+        table[rows] = point.pair.reshape(len(rows), -1).astype(float) * model.reward
+        prices["milestone" if problem.milestones else "pro_rata"] = table
+    return prices
+
+
+def _closing_prices(model: ScaledProblem, point: Point) -> Floats:
+    if not len(point.closing):
+        return np.zeros(point.spending.shape)
+    return np.asarray(point.closing.astype(float).clip(0, model.data.closing_price))
+
+
 def _funds_prices(model: ScaledProblem, point: Point) -> Floats:
     prices: Floats = np.maximum(point.spending, 0) * model.lanes.spendable
-    return prices + np.maximum(point.closing, 0) if len(point.closing) else prices
+    return (
+        prices + _closing_prices(model, point) * model.lanes.is_period
+        if len(point.closing)
+        else prices
+    )
 
 
 def _most_gain(model: ScaledProblem, pool: KernelPool, point: Point, rewarded: bool) -> float:
     """The most that any schedule gains at these prices, with or without the problem's rewards."""
-    problem, data = model.problem, model.data
-    lanes = model.lanes
+    problem, data, lanes = model.problem, model.data, model.lanes
+    pay, receive = np.maximum(point.spending, 0, dtype=float), _closing_prices(model, point)
     if not rewarded:
         lanes = lanes._replace(reward=0 * lanes.reward, lateness=0 * lanes.lateness)
-    worth = _funds_prices(model, point)
-    pay = np.maximum(point.spending, 0, dtype=float)
-    receive, terms = np.zeros_like(pay), [np.einsum("ij,ij->i", worth, data.funds)]
+        if problem.credit_price:
+            receive[np.isfinite(data.closing_price)] = 0
+    terms = [np.einsum("ij,j,ij->i", pay, lanes.spendable, data.funds)]
     if len(point.closing):
-        receive = np.maximum(point.closing, 0, dtype=float)
-        terms.append(-receive.sum(1) * data.min_cash)
+        terms.append(np.einsum("ij,ij->i", receive, data.closing_room))
     if problem.bailout_budget:
-        terms.append(_injection_gains(model, worth.sum(1), rewarded))
-    final = np.zeros(0)
-    if problem.pro_rata_tolerance is not None:
-        prices = point.pro_rata.astype(float)
-        final = final_reward(model, prices)
-        terms.append(np.abs(prices) * (problem.pro_rata_tolerance / model.money))
+        worth = pay @ lanes.spendable + receive @ lanes.is_period
+        terms.append(_injection_gains(model, worth, rewarded))
+    extra = np.zeros(point.paid.shape if len(point.pair) else (0, 0))
+    if problem.milestones:
+        prices = np.maximum(point.pair, 0, dtype=float)
+        write_pair_rewards(model, prices, extra)
+        terms.append(
+            -prices * milestone_misses(model, np.zeros(model.horizon), model.money).ravel()
+        )
+    elif problem.pro_rata_tolerance is not None:
+        write_pair_rewards(model, point.pair.astype(float), extra)
+        terms.append(np.abs(point.pair, dtype=float) * (problem.pro_rata_tolerance / model.money))
     gains, sizes = np.empty((2, len(data.amount)))
     pool.on_entities(price_edges, lanes, pay, receive)
     pool.on_edges(
-        _edge_gains, model.graph, lanes, data, pay, receive, final, point.pace, gains, sizes
+        _edge_gains, model.graph, lanes, data, pay, receive, extra, point.pace, gains, sizes
     )
     size = sizes.sum() + sum(np.abs(term).sum() for term in terms)
     return float(gains.sum() + sum(term.sum() for term in terms) + _ROUNDING * size)
@@ -95,7 +135,7 @@ def _edge_gains(
     data: ScaledData,
     pay: Floats,
     receive: Floats,
-    final: Floats,
+    extra: Floats,
     pace: Table,
     gains: Floats,
     sizes: Floats,
@@ -112,8 +152,8 @@ def _edge_gains(
         priced = carried = pace_after = loss = size = 0.0
         for lane in range(width - 1, -1, -1):
             reward = data.weight[edge] * lanes.reward[lane]
-            if len(final):
-                reward += final[edge] * lanes.last[lane]
+            if len(extra):
+                reward += extra[edge, lane]
             gain = reward - pay[debtor, lane] + receive[creditor, lane]
             size += abs(reward) + abs(pay[debtor, lane]) + receive[creditor, lane]
             low, high = 0.0, amount
@@ -123,7 +163,10 @@ def _edge_gains(
             if bounded or late:
                 price = float(pace[edge, lane])
                 priced += _best(gain - price + pace_after, low, high, due, lanes.lateness[lane])
-                priced += max(price, 0.0) * data.largest[edge]
+                by_lane = len(data.largest_by_lane)
+                priced += max(price, 0.0) * (
+                    data.largest_by_lane[edge, lane] if by_lane else data.largest[edge]
+                )
                 size += abs(price) + lanes.lateness[lane]
                 pace_after = price
             gain += loss

@@ -8,10 +8,15 @@ from optim.model.payment_bounds import checked_limits
 from optim.model.problem import NoScheduleError, Problem, Relaxed
 from optim.native.simd import LANES
 from optim.options import REPORT_SECONDS, SolveOptions
-from optim.solvers.first_order.bound import cash_prices, lower_bound, proves_infeasible
+from optim.solvers.first_order.bound import cash_prices, lower_bound, prices_of, proves_infeasible
 from optim.solvers.first_order.feasible_plan import FeasiblePlan, feasible_plan, tail_cost
-from optim.solvers.first_order.pdhg import Iteration
-from optim.solvers.first_order.scaled_problem import Graph, scale_problem, shortest_horizon
+from optim.solvers.first_order.pdhg import Iteration, Point
+from optim.solvers.first_order.scaled_problem import (
+    Graph,
+    ScaledProblem,
+    scale_problem,
+    shortest_horizon,
+)
 from optim.solvers.first_order.thread_pool import KernelPool
 from optim.solvers.first_order.warm_start import cold_start, warm_horizon, warm_start, widened
 
@@ -58,6 +63,7 @@ class Driver:
         self._review_at = _STRIDE if warm else _FIRST_REVIEW
         self._target = max(_SHARE_OF_GAP * options.gap, _SMALLEST_GAP)
         self._bound = 0.0
+        self._proof: tuple[ScaledProblem, Point] | None = None
         self._gap: float | None = None
 
     def run(self) -> Relaxed:
@@ -70,8 +76,9 @@ class Driver:
             self._gap = min(error, 1.0)
             self._effort.progress("schedule", self._gap)
             if error <= self._target or self._effort.expired or self.steps >= MAX_ITERATIONS:
-                prices = cash_prices(self.iteration.model, self.iteration.latest)
-                return Relaxed(best.paid, best.injected, self._bound, prices)
+                worth = cash_prices(self.iteration.model, self.iteration.latest)
+                prices = prices_of(*self._proof) if self._proof else {}
+                return Relaxed(best.paid, best.injected, self._bound, worth, prices)
             self._adapt(plan, error)
             del plan  # It is as large as the iterate.
             growth = min(max((error / self._target) ** (1 / _CONVERGENCE_ORDER), 1.1), 2)
@@ -90,7 +97,12 @@ class Driver:
     def _review(self) -> FeasiblePlan:
         """Raise the bound, and return the plan that follows the current point."""
         model, point = self.iteration.model, self.iteration.latest
-        self._bound = max(self._bound, lower_bound(model, self._pool, point))
+        if (bound := lower_bound(model, self._pool, point)) > self._bound:
+            # The iteration goes on in place, so the prices that prove the bound are copied.
+            copies = {name: getattr(point, name).copy() for name in ("spending", "closing", "pair")}
+            unused = point.paid[:0].copy()
+            self._bound = bound
+            self._proof = model, point._replace(paid=unused, pace=unused, **copies)
         plan = feasible_plan(model, point.paid, point.injected)
         if plan.violation and (
             proves_infeasible(model, self._pool, point)

@@ -12,7 +12,7 @@ from graphops.arrays import Floats, Ints
 from optim.model.payment_bounds import has_hard_rules
 from optim.native.simd import Table, kernel
 from optim.solvers.first_order.scaled_problem import Graph, ScaledProblem
-from optim.solvers.first_order.side_rules import off_share
+from optim.solvers.first_order.side_rules import milestone_misses, off_share
 
 # In the tail, a period that pays less than this share of all debts is the last.
 _STANDSTILL = 1e-11
@@ -36,15 +36,21 @@ def feasible_plan(model: ScaledProblem, wanted: Table, allowance: Table) -> Feas
     allowed = _within_budget(model, allowance)
     injected = np.zeros((problem.periods, size)) if problem.bailout_budget else None
     net, lack, violation = np.zeros(size), np.zeros(size), 0.0
-    volume = model.volume
-    for row in range(problem.periods):
+    volume, unbalanced = model.volume, 0.0
+    if (caps := problem.network.set_off_caps) is not None:
+        # Set-off is taken as it is. Its imbalance counts as cash paid, and as a violation.
+        np.clip(paid[0], 0, limits.ceiling[0], out=paid[0])
+        out = model.by_debtor(paid[0])
+        net = model.by_creditor(paid[0]) - out
+        unbalanced = np.maximum(net, 0).sum() + np.maximum(out - caps, 0).sum()
+    for row in range(problem.first_row, problem.periods):
         opening = problem.funds[row] + net
         spent = pay_period(model, paid, row, opening + allowed, net)
         if hard or injected is not None:
             lack = np.maximum(lack, spent / float(problem.cash_fraction) - opening)
             lack = np.maximum(lack, problem.least_cash - problem.funds[row] - net)
         if injected is not None:
-            injected[row] = np.minimum(lack, allowed)
+            injected[row] = allowed if problem.credit_price else np.minimum(lack, allowed)
         if problem.floor is not None:
             violation = max(violation, np.maximum(limits.floor[row] - paid[row], 0).sum())
         if model.trimmed and row >= model.horizon - 1 and spent.sum() <= _STANDSTILL * volume:
@@ -53,6 +59,9 @@ def feasible_plan(model: ScaledProblem, wanted: Table, allowance: Table) -> Feas
                 injected[row:] = injected[row]
             break
     violation += np.maximum(lack - allowed, 0).sum() if hard else 0
+    violation += unbalanced
+    if problem.milestones:
+        violation += np.maximum(milestone_misses(model, paid, 1), 0).sum()
     if problem.pro_rata_tolerance is not None:
         distance = np.abs(off_share(model, paid[-1]))
         violation += np.maximum(distance - problem.pro_rata_tolerance, 0).sum()
@@ -74,8 +83,9 @@ def pay_period(model: ScaledProblem, paid: Floats, row: int, cash: Floats, net: 
     """Cut `paid[row]` down to what can be paid, update `net` receipts, and return each outlay."""
     spent = cash * float(model.problem.cash_fraction)
     before = paid[row - 1] if row else np.zeros(paid.shape[1])
-    ceiling, largest = _frozen(model.limits.ceiling[row]), _frozen(model.limits.step)
-    _pay(model.graph, ceiling, largest, before, paid[row], spent, net)
+    step = model.problem.max_payment_in(row) if model.problem.limits_payments else model.limits.step
+    ceiling = _frozen(model.limits.ceiling[row])
+    _pay(model.graph, ceiling, _frozen(step), before, paid[row], spent, net)
     return spent
 
 

@@ -52,8 +52,8 @@ class Signals(NamedTuple):
     # For bailouts, by party: the cash injected, and the worth of more, in parts to add up.
     injected: Table
     funds_price: Table
-    # For the pro-rata rule, by edge. Like the two above, it is empty when not in force.
-    final_reward: Table
+    # For the rules on pairs, by edge and lane. Like the two above, it is empty when not in force.
+    pair_reward: Table
 
 
 @kernel
@@ -109,14 +109,16 @@ def step_entities(
             new = old + spread(spending.step, entity) * load(spending.lane_step, lane) * excess
             spend = _advance(spending, at, old, larger(new, zero), mix, rest, keep)
             close = zero
-            if len(data.min_cash):
-                excess = out - received - funds + spread(data.min_cash, entity)
+            is_period = load(lanes.is_period, lane)
+            if len(data.closing_room):
+                excess = out - is_period * (received + injected) - load(data.closing_room, at)
                 old = load(closing.now, at)
                 new = old + spread(closing.step, entity) * load(closing.lane_step, lane) * excess
-                close = _advance(closing, at, old, larger(new, zero), mix, rest, keep)
+                new = smaller(larger(new, zero), load(data.closing_price, at))
+                close = _advance(closing, at, old, new, mix, rest, keep)
             store(signals.pay_price, at, spend)
             store(signals.receive_price, at, close)
-            funds_price = funds_price + load(lanes.spendable, lane) * spend + close
+            funds_price = funds_price + load(lanes.spendable, lane) * spend + is_period * close
             out_before, in_before = out, received
         to_edge_prices(entity, lanes, signals.pay_price, signals.receive_price)
         if len(signals.injected):
@@ -134,7 +136,7 @@ def to_edge_prices(entity: int, lanes: Lanes, spending: Table, closing: Table) -
         paid = load(lanes.paid_before, lane) * spend
         received = load(lanes.received_before, lane) * spend
         store(spending, at, close + spend - following(paid, paid_after))
-        at_once = close + load(lanes.received_now, lane) * spend
+        at_once = load(lanes.is_period, lane) * close + load(lanes.received_now, lane) * spend
         store(closing, at, at_once + following(received, received_after))
         paid_after, received_after = paid, received
 
@@ -170,7 +172,9 @@ def step_edges(
             step = spread(pace.step, edge) * load(pace.lane_step, lane)
             old_price = load(pace.now, at)
             price = multiply_add(step, payment, old_price)
-            price = price - smaller(larger(price, zero), step * spread(data.largest, edge))
+            by_lane = len(data.largest_by_lane)
+            largest = load(data.largest_by_lane, at) if by_lane else spread(data.largest, edge)
+            price = price - smaller(larger(price, zero), step * largest)
             price = _advance(pace, at, old_price, price, mix, rest, keep)
 
             gain = (
@@ -180,8 +184,8 @@ def step_edges(
                 - price
                 + following(price, pace_after)
             )
-            if len(signals.final_reward):
-                gain = gain + spread(signals.final_reward, edge) * load(lanes.last, lane)
+            if len(signals.pair_reward):
+                gain = gain + load(signals.pair_reward, at)
             step = spread(paid.step, edge) * load(paid.lane_step, lane)
             new = multiply_add(step, gain, old)
             if len(data.due):

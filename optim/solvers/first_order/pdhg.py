@@ -16,7 +16,7 @@ from optim.solvers.first_order.kernels import (
     step_entities,
 )
 from optim.solvers.first_order.scaled_problem import Lanes, ScaledData, ScaledProblem, cast
-from optim.solvers.first_order.side_rules import BailoutStep, ProRataStep
+from optim.solvers.first_order.side_rules import BailoutStep, PairStep
 from optim.solvers.first_order.step_sizes import StepSize, step_sizes
 from optim.solvers.first_order.thread_pool import KernelPool
 
@@ -35,7 +35,7 @@ class Point(NamedTuple):
     closing: Table
     pace: Table
     budget: Table
-    pro_rata: Table
+    pair: Table
 
 
 _PRIMAL_BLOCKS = 2
@@ -55,16 +55,16 @@ class Iteration:
             _block(table, step, dtype) for table, step in zip(start, self._steps, strict=True)
         ]
         self._paid, injected, self._spending, self._closing, self._pace = self._blocks[:5]
-        budget, pro_rata = self._blocks[5:]
+        budget, pair = self._blocks[5:]
         self._bailout = BailoutStep(model, injected, budget) if len(start.injected) else None
-        self._pro_rata = ProRataStep(model, pro_rata) if len(start.pro_rata) else None
+        self._pair_rules = PairStep(model, pair) if len(start.pair) else None
         self._signals = Signals(
             mix=np.zeros(2, dtype),
             pay_price=aligned_zeros(start.spending.shape, dtype),
             receive_price=aligned_zeros(start.spending.shape, dtype),
             injected=injected.now,
             funds_price=aligned_zeros((len(start.injected), LANES), dtype),
-            final_reward=np.zeros(len(start.pro_rata), dtype),
+            pair_reward=aligned_zeros(start.paid.shape if self._pair_rules else (0, 0), dtype),
         )
         self._age = self._count = 0
         self._apply_balance()
@@ -82,7 +82,7 @@ class Iteration:
         if self._age and self._age >= EPOCH_SHARE * self._count:
             self._restart()
         shared = (self.model.graph, self._lanes, self._data, self._signals)
-        if self._pool.size == 1 and not (self._pro_rata or self._bailout):
+        if self._pool.size == 1 and not (self._pair_rules or self._bailout):
             blocks = self._paid, self._pace, self._spending, self._closing
             step_alone(self._age, steps, *shared, *blocks)
         else:
@@ -94,8 +94,8 @@ class Iteration:
     def _step(self, pull: float, shared: tuple[object, ...]) -> None:
         pool, paid = self._pool, self._paid
         self._signals.mix[:] = 1 - pull, pull
-        if self._pro_rata:
-            self._signals.final_reward[:] = self._pro_rata.step(paid.now, 1 - pull)
+        if self._pair_rules:
+            self._pair_rules.step(paid.now, 1 - pull, self._signals.pair_reward)
         pool.on_entities(step_entities, *shared, paid.now, self._spending, self._closing)
         if self._bailout:
             self._bailout.step(self._signals, 1 - pull)

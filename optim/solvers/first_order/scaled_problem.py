@@ -6,14 +6,14 @@ closing cash is not negative. Every schedule meets that, so the model's bound ho
 horizon.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from graphops.arrays import Floats, Indices, Ints
+from graphops.arrays import Flags, Floats, Indices, Ints
 from optim.model.payment_bounds import Limits
 from optim.model.problem import Problem
 from optim.native.simd import LANES, Table, aligned_zeros
@@ -34,6 +34,9 @@ class Lanes(NamedTuple):
 
     out[t] - paid_before * out[t-1] - received_before * in[t-1] - received_now * in[t]
         <= spendable * funds[t]
+
+    Its closing row is `out[t] - is_period * in[t] <= closing_room[t]`. In the lane of a joint
+    set-off `is_period` is 0, which makes that row the cap.
     """
 
     reward: Table
@@ -42,7 +45,7 @@ class Lanes(NamedTuple):
     paid_before: Table
     received_before: Table
     received_now: Table
-    last: Table
+    is_period: Table
 
 
 class ScaledData(NamedTuple):
@@ -55,7 +58,11 @@ class ScaledData(NamedTuple):
     ceiling: Table
     due: Table
     funds: Table
-    min_cash: Table
+    closing_room: Table
+    # The closing row's highest price: that of credit where a party may draw, and else infinite.
+    closing_price: Table
+    # `largest` by lane, where it changes over time.
+    largest_by_lane: Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,14 +95,17 @@ class ScaledProblem:
     @cached_property
     def unpaid_cost(self) -> float:
         """The cost of paying nothing, from which the kernels' gains are taken."""
-        return self.problem.linear_cost(np.broadcast_to(0.0, self.limits.ceiling.shape))
+        nothing = np.broadcast_to(0.0, self.limits.ceiling.shape)
+        if self.problem.credit_price:
+            return replace(self.problem, credit_price=0.0).linear_cost(nothing)
+        return self.problem.linear_cost(nothing)
 
     @cached_property
     def most_injected(self) -> Floats:
         """The largest bailout that each party has a use for, in minor units."""
         problem = self.problem
         needed = problem.network.by_debtor(self.limits.ceiling[-1]) / float(problem.cash_fraction)
-        needed = needed - problem.funds.min(0) + problem.least_cash
+        needed = needed - problem.own_funds.min(0) + problem.least_cash
         return np.asarray(needed.clip(0, problem.bailout_budget))
 
     @cached_property
@@ -136,7 +146,8 @@ def graph_of(problem: Problem) -> Graph:
 
 def shortest_horizon(problem: Problem, limits: Limits) -> int:
     """The fewest lanes that will do: the tail cannot cover a change of input or rule."""
-    if problem.max_payment is not None or problem.pro_rata_tolerance is not None:
+    never_rests = problem.limits_payments or problem.pro_rata_tolerance is not None
+    if never_rests or problem.milestones or problem.network.overdrawn.any():
         return problem.periods
     tables = [limits.floor, limits.ceiling, problem.funds]
     tables += [problem.due] if problem.lateness_weight else []
@@ -156,13 +167,21 @@ def scale_problem(
     money = float(amount.sum(dtype=float)) / max(int(np.count_nonzero(amount)), 1) or 1.0
     reward = _typical_reward(problem)
 
-    def table(by_period: Ints, wanted: bool) -> Table:
+    def table(by_period: Ints | Floats, wanted: bool) -> Table:
         scaled = aligned_zeros((by_period.shape[1] if wanted else 0, width), np.float64)
         if wanted:
             np.divide(by_period[:horizon].T, money, out=scaled[:, :horizon])
         return scaled
 
-    late = bool(problem.lateness_weight)
+    late, lanes = bool(problem.lateness_weight), _lanes(problem, horizon, width, reward)
+    room, on_credit = _closing_rule(problem, limits)
+    closing_price = aligned_zeros((room.shape[1], width), np.float64)
+    credit_price = lanes.reward[:horizon] * problem.credit_price / reward
+    closing_price[:, :horizon] = np.where(on_credit[:horizon].T, credit_price, np.inf)
+    steps = limits.floor
+    some_wait = problem.network.is_joint and problem.network.pays_from is not None
+    if some_wait:
+        steps = np.minimum([problem.max_payment_in(row) for row in range(horizon)], amount)
     bounded = problem.floor is not None or _varies(limits.ceiling)
     data = ScaledData(
         weight=problem.liability_weight / reward,
@@ -172,9 +191,10 @@ def scale_problem(
         ceiling=table(limits.ceiling, bounded),
         due=table(problem.due if late else limits.floor, late),
         funds=table(problem.funds, True),
-        min_cash=np.zeros(0) if limits.min_cash is None else limits.min_cash / money,
+        closing_room=table(room, True),
+        closing_price=closing_price,
+        largest_by_lane=table(steps, some_wait),
     )
-    lanes = _lanes(problem, horizon, width, reward)
     return ScaledProblem(problem, limits, graph, horizon, money, reward, lanes, data)
 
 
@@ -185,6 +205,26 @@ def cast(table: Table, dtype: DTypeLike) -> Table:
     copy = aligned_zeros(table.shape, dtype)
     copy[:] = table
     return copy
+
+
+def _closing_rule(problem: Problem, limits: Limits) -> tuple[Ints, Flags]:
+    """Each closing row's room, and whether credit can be bought beyond it. No columns if unused."""
+    network, caps = problem.network, problem.network.set_off_caps
+    debts = network.by_debtor(network.amount)
+    if (
+        limits.min_cash is None
+        and not problem.credit_price
+        and (caps is None or (caps >= debts).all())
+    ):
+        return np.zeros((problem.periods, 0), np.int64), np.zeros((problem.periods, 0), bool)
+    on_credit = np.zeros(problem.funds.shape, bool)
+    if problem.credit_price:
+        is_excused = problem.funds > problem.own_funds + network.line
+        on_credit = (problem.least_cash == 0) | is_excused
+    room = np.where(on_credit, problem.own_funds, problem.funds - problem.least_cash)
+    if caps is not None:
+        room[0], on_credit[0] = np.minimum(caps, debts), False
+    return room, on_credit
 
 
 def _varies(table: Ints) -> bool:
@@ -206,7 +246,11 @@ def _lanes(problem: Problem, horizon: int, width: int, reward: float) -> Lanes:
     lanes.lateness[:] = lanes.reward * problem.lateness_weight / reward
     lanes.spendable[:horizon] = lanes.received_before[1:horizon] = fraction
     lanes.paid_before[1:horizon] = 1 - fraction
-    lanes.last[last] = 1
+    lanes.is_period[problem.first_row : horizon] = 1
+    lanes.spendable[: problem.first_row] = 0
+    at_once = np.flatnonzero(problem.at_once[:horizon])
+    lanes.received_now[at_once] = 1
+    lanes.received_before[at_once[at_once > 0]] -= 1
     if horizon < problem.periods:
         lanes.paid_before[last] = lanes.received_before[last] = 0
         lanes.spendable[last] = lanes.received_now[last] = 1

@@ -1,4 +1,4 @@
-"""Bailouts and the pro-rata remainder, which need one variable per party or edge."""
+"""Bailouts, and the rules on pairs: the pro-rata remainder, or milestones under joint set-off."""
 
 import numpy as np
 
@@ -25,20 +25,32 @@ class BailoutStep:
         _advance(self._injected, _moved(self._injected, gain).clip(0, self._most), mix)
 
 
-class ProRataStep:
-    """Prices each edge's distance from its share of all that its debtor pays."""
+class PairStep:
+    """Moves the prices of the rules on pairs. Pro rata and joint set-off never go together."""
 
     def __init__(self, model: ScaledProblem, prices: Block) -> None:
         self._model, self._prices = model, prices
         self._tolerance = (model.problem.pro_rata_tolerance or 0) / model.money
 
-    def step(self, paid: Table, mix: float) -> Floats:
-        """Move the prices, and return what they add to the last lane's reward."""
+    def step(self, paid: Table, mix: float, reward: Table) -> None:
+        """Move the prices, and write what they add to the rewards."""
         model, block = self._model, self._prices
-        moved = _moved(block, off_share(model, paid[:, model.horizon - 1]))
-        slack = block.step * block.lane_step * self._tolerance
-        prices = _advance(block, moved - moved.clip(-slack, slack), mix)
-        return final_reward(model, prices)
+        if model.problem.milestones:
+            missed = milestone_misses(model, paid.T, model.money)
+            prices = np.maximum(_moved(block, missed.ravel()), 0)
+        else:
+            moved = _moved(block, off_share(model, paid[:, model.horizon - 1]))
+            slack = block.step * block.lane_step * self._tolerance
+            prices = moved - moved.clip(-slack, slack)
+        write_pair_rewards(model, _advance(block, prices, mix), reward)
+
+
+def milestone_misses(model: ScaledProblem, paid: Table, unit: float) -> Floats:
+    """By how much each edge misses each milestone. `paid` is by row, in `unit` minor units."""
+    owed, fractions = model.problem.owed, model.problem.milestones.items()
+    return np.array(
+        [float(1 - f) * owed[row] / unit + float(f) * paid[0] - paid[row] for row, f in fractions]
+    )
 
 
 def off_share(model: ScaledProblem, paid: Table) -> Floats:
@@ -46,9 +58,15 @@ def off_share(model: ScaledProblem, paid: Table) -> Floats:
     return paid - model.debt_shares * model.by_debtor(paid)[model.graph.debtor]
 
 
-def final_reward(model: ScaledProblem, prices: Table) -> Floats:
-    """What the pro-rata prices add to each edge's reward in the last lane."""
-    return model.by_debtor(model.debt_shares * prices)[model.graph.debtor] - prices
+def write_pair_rewards(model: ScaledProblem, prices: Table, reward: Table) -> None:
+    """Write what the prices of the rules on pairs add to each edge's reward in their lanes."""
+    if milestones := model.problem.milestones:
+        by_milestone = prices.reshape(len(milestones), -1)
+        reward[:, list(milestones)] = by_milestone.T
+        reward[:, 0] = -np.array(list(milestones.values()), float) @ by_milestone
+    else:
+        mean = model.by_debtor(model.debt_shares * prices)[model.graph.debtor]
+        reward[:, model.horizon - 1] = mean - prices
 
 
 def _moved(block: Block, direction: Table | float) -> Table:

@@ -16,7 +16,7 @@ _SIZE_EXPONENT = 0.65
 _SMALLEST_AMOUNT = 1e-9
 _PACE_SHARE = 0.2
 _CLOSING_SHARE = 0.25
-_PRO_RATA_SHARE = 0.25
+_PAIR_SHARE = 0.25
 _SAFETY_SHARE = 0.002
 _INJECTION_STEP = 0.25
 
@@ -41,22 +41,31 @@ def step_sizes(model: ScaledProblem) -> list[StepSize]:
     pace_lane = live / (lane + before)
     pace_lane[0] = 0
 
-    closing_share = _CLOSING_SHARE if len(model.data.min_cash) else 0.0
-    pro_rata_share = _PRO_RATA_SHARE if problem.pro_rata_tolerance is not None else 0.0
-    spending_share = 1 - _SAFETY_SHARE - _PACE_SHARE - closing_share - pro_rata_share
+    closing_share = _CLOSING_SHARE if len(model.data.closing_room) else 0.0
+    pair_share = (
+        _PAIR_SHARE if problem.pro_rata_tolerance is not None or problem.milestones else 0.0
+    )
+    spending_share = 1 - _SAFETY_SHARE - _PACE_SHARE - closing_share - pair_share
     size = np.maximum(out + received, _SMALLEST_AMOUNT)
     # An injection is in every lane's rows, so it counts once for each.
     room = _INJECTION_STEP * size if problem.bailout_budget else 0.0
     injection = _INJECTION_STEP * size / (live / lane).sum()
     spending_size = size + (1 - fraction) * out + room
-    share = model.debt_shares if pro_rata_share else 0.0
-    pro_rata_size = edge + share * out[model.graph.debtor]
+    if count := len(problem.milestones):
+        pair = StepSize(np.tile(pair_share / 2 / count / edge, count), one)
+    else:
+        share = model.debt_shares if pair_share else 0.0
+        pair_size = edge + share * out[model.graph.debtor]
+        pair = StepSize(pair_share / 2 / pair_size, one / lane[model.horizon - 1])
+    # Set-off is in one more spending row than a payment is, so it takes shorter steps.
+    primal_lane = lane * live
+    primal_lane[: problem.first_row] /= 1 + spending_share / 2
     return [
-        StepSize(edge, lane * live),
+        StepSize(edge, primal_lane),
         StepSize(injection, one),
         StepSize(spending_share / 2 / spending_size, spending_lane),
         StepSize(closing_share / 2 / (size + room), live / lane),
         StepSize(_PACE_SHARE / 2 / edge, pace_lane),
         StepSize(one / 2 / injection.sum(), one),
-        StepSize(pro_rata_share / 2 / pro_rata_size, one / lane[model.horizon - 1]),
+        pair,
     ]

@@ -17,7 +17,8 @@ def cold_start(model: ScaledProblem) -> Point:
     """The point at which every party pays what it can, pro rata, and no rule has a price."""
     point, problem = origin(model), model.problem
     paid, net = np.full((model.horizon, len(point.paid)), np.inf), np.zeros(len(point.spending))
-    for row in range(model.horizon):
+    paid[: problem.first_row] = 0
+    for row in range(problem.first_row, model.horizon):
         pay_period(model, paid, row, problem.funds[row] + net, net)
     np.divide(paid.T, model.money, out=point.paid[:, : model.horizon])
     return point
@@ -38,7 +39,10 @@ def warm_start(model: ScaledProblem, warm: Relaxed) -> Point:
         point.injected[:] = warm.injected[-1] / model.money
     if warm.cash_prices is not None:
         prices = model.fold(warm.cash_prices.T / model.reward)
-        point.spending[:, :horizon] = prices[:, :horizon] / model.lanes.spendable[:horizon]
+        periods = slice(model.problem.first_row, horizon)
+        point.spending[:, periods] = prices[:, periods] / model.lanes.spendable[periods]
+        if model.problem.network.is_joint and warm.prices:
+            point.spending[:, 0] = warm.prices["opening"][0] / model.reward
         _price_pace(model, point)
     return point
 
@@ -77,8 +81,8 @@ def origin(model: ScaledProblem, dtype: DTypeLike = np.float32) -> Point:
         paid=np.zeros((edges, width), dtype),
         injected=np.zeros(entities if has_bailout else 0, dtype),
         spending=np.zeros((entities, width), dtype),
-        closing=np.zeros((len(model.data.min_cash), width), dtype),
+        closing=np.zeros((len(model.data.closing_room), width), dtype),
         pace=np.zeros((edges, width), dtype),
         budget=np.zeros(1 if has_bailout else 0, dtype),
-        pro_rata=np.zeros(edges if has_pro_rata else 0, dtype),
+        pair=np.zeros(edges if has_pro_rata else edges * len(problem.milestones), dtype),
     )

@@ -70,7 +70,7 @@ def test_an_infeasible_policy_exits_3_and_writes_nothing(tmp_path, capsys):
 
 def test_the_summary_gives_each_figure():
     lines = [" ".join(line.split()) for line in summary_text(trade_plan().plan).splitlines()]
-    assert lines[:8] == [
+    assert lines[:9] == [
         "EUR: 5 liabilities among 4 parties",
         "gross 189.99",
         f"set off 90.00 47.4%, compression: {trade_plan().currencies['EUR'].compression}",
@@ -78,6 +78,7 @@ def test_the_summary_gives_each_figure():
         "period 1, 2030-01-07 50.00",
         "period 2, 2030-01-08 35.00",
         "remaining 14.99 on 2 pairs",
+        "paid early 65.00 constraints.max_days_early limits it",
         "Short: Ann 5.00",
     ]
 

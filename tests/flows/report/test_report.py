@@ -46,7 +46,8 @@ def open_report(browser, tmp_path):
 def test_the_report_shows_each_currencys_figures(open_report):
     page = open_report(trade_plan(), "book trade")
     shown = page.locator("article:visible")
-    expect(shown.locator(".headline .value")).to_have_text(["189.99", "90.00", "85.00", "14.99"])
+    figures = ["189.99", "90.00", "85.00", "14.99", "65.00"]
+    expect(shown.locator(".headline .value")).to_have_text(figures)
     expect(shown.locator(".ratio")).to_contain_text("2.69")
     expect(shown.locator(".progress polyline")).to_have_count(2)
     expect(shown.locator(".arrows figure:first-child .debt")).to_have_count(4)

@@ -18,12 +18,24 @@ from graphops.store import (
 from graphops.store.errors import BookChangedError
 from graphops.synthetic import random_ledger
 from tests.support.books import POLICY, chain, open_amounts, plan_book, run_book, tuples, version
-from tests.support.builders import MONDAY, ledger_of
+from tests.support.builders import MONDAY, dated_ledger, ledger_of
 
 EDGES = """
 MATCH (d:Entity)-[x:PAYS|SETS_OFF {run_id: $run}]->(c:Entity)
 RETURN coalesce(x.liability_id, x.period), d.id, c.id, x.amount_minor, x.amount, toString(x.at)
 """
+
+
+def test_a_stored_run_keeps_the_prices_that_prove_its_bound(store, book):
+    load_ledger(store, book, dated_ledger(50, "starved"))
+    run = run_book(store, book)
+    (summary,) = rebuild_plan(store, run).currencies.values()
+    assert (summary.bound_covers, summary.bound_proof) == ("plan", "prices")
+    claim = "MATCH (:Run {id: $id})-[s:SUMMARY]->() SET s.lower_bound = s.objective"
+    with store.session() as session:
+        session.run(claim, id=run.id).consume()
+    with pytest.raises(VerificationError, match="prices prove a bound of"):
+        rebuild_plan(store, run)
 
 
 def test_a_plan_becomes_time_stamped_edges_in_utc(store, book):

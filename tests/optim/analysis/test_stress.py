@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from graphops.errors import InputError
+from graphops.errors import InputError, VerificationError
 from graphops.policy import Policy, parse_policy
 from graphops.shocks import Shocks
 from graphops.synthetic import random_ledger
-from optim.analysis.stress import stress_test
+from optim.analysis.stress import outcome, stress_test
 from optim.clearing import clear
 from tests.support.builders import ledger_of
 
@@ -29,6 +29,29 @@ def figures(ledger, scenario, policy=None, **shocks):
 def test_a_cash_cut():
     cut = {"cash_cuts": [{"entity": "A", "fraction": "0.15"}]}
     assert figures(CHAIN, cut) == [[0, 0, 0, 0], [2, 20, 20, 15]]
+
+
+def test_a_wrong_cascade_is_rejected(monkeypatch):
+    honest = outcome.default_cascade
+
+    def forgiving(*arguments):
+        cascade = honest(*arguments)
+        return replace(cascade, shortfall=cascade.shortfall // 2)
+
+    monkeypatch.setattr(outcome, "default_cascade", forgiving)
+    with pytest.raises(VerificationError, match="shortfalls do not add up"):
+        figures(CHAIN, {"failures": ["A"]})
+
+
+def test_a_scenario_that_pays_with_cash_it_lacks_is_rejected(monkeypatch):
+    honest = outcome.solve_schedule
+
+    def generous(problem, *arguments):
+        return replace(honest(problem, *arguments), paid=problem.owed)
+
+    monkeypatch.setattr(outcome, "solve_schedule", generous)
+    with pytest.raises(VerificationError, match="cash that is not there"):
+        figures(CHAIN, {"failures": ["A"]})
 
 
 def test_a_party_that_stops_paying_is_not_bailed_out():

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,12 +16,17 @@ from tests.support.builders import MONDAY, ledger_of
 
 @dataclass
 class Case:
-    """Debts are `(debtor, creditor, amount, arrival period, due period or None)`, in whole yen."""
+    """Debts are `(debtor, creditor, amount, arrival period, due period or None)`, in whole yen.
+
+    `columns` has more columns for some debts, by their position, and `lines` the credit lines.
+    """
 
     debts: list
     cash: dict
     flows: list = field(default_factory=list)
     settings: dict = field(default_factory=dict)
+    columns: dict = field(default_factory=dict)
+    lines: dict = field(default_factory=dict)
 
     @property
     def policy(self):
@@ -32,26 +38,48 @@ class Case:
             (debtor, creditor, amount, {"arrival_period": arrival, "due_date": _day(due)})
             for debtor, creditor, amount, arrival, due in self.debts
         ]
-        return ledger_of(rows, self.cash, self.flows, currency="JPY", decimals=0)
+        for number, more in self.columns.items():
+            rows[number][3].update(more)
+        return ledger_of(rows, self.cash, self.flows, "JPY", decimals=0, lines=self.lines)
 
 
 def _day(period):
     return pd.NaT if period is None else pd.Timestamp(np.busday_offset(MONDAY, period - 1))
 
 
+class Invoice(NamedTuple):
+    """The fields are in the order that decides which of a pair's invoices is settled first."""
+
+    opens: int
+    can_wait: bool
+    due: float
+    id: str
+    arrival: int
+    amount: int
+    weight: float
+
+
 class Oracle:
-    """Variables are each period's payments and injections. An expression ends with its constant."""
+    """Variables are each period's payments and injections. An expression ends with its constant.
+
+    Period 0 is set-off, which is held at zero unless the policy's compression is `joint`.
+    """
 
     def __init__(self, case, periods=None, budget=0):
-        self.case, self.rules = case, case.policy.constraints
-        self.periods = periods or case.policy.periods
+        self.case, self.policy = case, case.policy
+        self.rules, self.periods = self.policy.constraints, periods or self.policy.periods
         self.pairs = sorted({debt[:2] for debt in case.debts})
         self.entities = sorted({name for pair in self.pairs for name in pair})
+        self.queues = {pair: sorted(self._invoices(pair)) for pair in self.pairs}
         keys = [(p, key) for p in self.span for key in self.pairs + self.entities]
+        keys += [(0, pair) for pair in self.pairs]
+        keys += [(p, pair, "late") for p in self.span for pair in self.pairs]
+        keys += [(p, n, k) for p in self.span for n in self.entities for k in ("drawn", "back")]
         basis = np.eye(len(keys) + 1)
         self.variable, self.one = dict(zip(keys, basis, strict=False)), basis[-1]
         self.injected = sum(self.variable[p, name] for p in self.span for name in self.entities)
         self.nonnegative = [] if budget is None else [budget * self.one - self.injected]
+        self._set_off_rules()
         self._cash_rules()
         self._pair_rules()
         if self.rules.pro_rata:
@@ -61,12 +89,46 @@ class Oracle:
     def span(self):
         return range(1, self.periods + 1)
 
+    def _invoices(self, pair):
+        for number, (*ends, amount, arrival, due) in enumerate(self.case.debts):
+            more = self.case.columns.get(number, {})
+            if tuple(ends) == pair and not more.get("hold"):
+                opens = max(arrival, self._soonest(due))
+                order = opens, not more.get("pay_first"), due or math.inf, f"L{number}"
+                yield Invoice(*order, arrival, amount, more.get("weight", 1.0))
+
+    def _soonest(self, due):
+        """The first period near enough to a due period. Set-off is on the day of period 1."""
+        days = self.rules.max_days_early
+        if due is None or days is None:
+            return 0
+        period = next(p for p in range(1, due + 1) if (_day(due) - _day(p)).days <= days)
+        return 0 if period == 1 else period
+
     def owed(self, period, pair):
-        return sum(debt[2] for debt in self.case.debts if debt[:2] == pair and debt[3] <= period)
+        return sum(each.amount for each in self.queues[pair] if each.arrival <= period)
+
+    def settled(self, period, pair):
+        return sum(self.variable[p, pair] for p in range(period + 1))
 
     def left(self, period, pair):
-        paid = sum(self.variable[p, pair] for p in range(1, period + 1))
-        return self.owed(period, pair) * self.one - paid
+        return self.owed(period, pair) * self.one - self.settled(period, pair)
+
+    def linear_cost(self):
+        """The costs `liability`, `lateness` and `credit`, under `time_weight`."""
+        costs, total = self.policy.costs, 0 * self.one
+        for p in range(self.periods + 1):
+            stage = 0 * self.one
+            for pair, queue in self.queues.items():
+                amounts = [each.amount for each in queue]
+                weight = np.average([e.weight for e in queue], weights=amounts) if queue else 0
+                stage += costs.liability * weight * self.left(p, pair)
+                stage += costs.lateness * self.variable.get((p, pair, "late"), 0)
+            stage += costs.credit * sum(
+                self.variable.get((p, name, "drawn"), 0) for name in self.entities
+            )
+            total += costs.time_weight**p * stage
+        return total
 
     def unpaid(self, period):
         return sum(self.left(period, pair) for pair in self.pairs)
@@ -85,59 +147,77 @@ class Oracle:
             options={"mip_rel_gap": 0},
         )
         assert result.status in (0, 2), result.message
-        return None if result.status == 2 else round(result.fun + objective[-1])
+        return None if result.status == 2 else round(result.fun + objective[-1], 3)
 
     def can_meet(self, at_least_zero=()):
         return self.least(0 * self.one, at_least_zero) is not None
 
-    def _cash_rules(self):
-        fraction = Fraction(self.rules.cash_fraction)
+    def _sent(self, period, name, side=0):
+        return sum(
+            (self.variable[period, pair] for pair in self.pairs if pair[side] == name), 0 * self.one
+        )
+
+    def _set_off_rules(self):
         for name in self.entities:
-            cash = self.case.cash.get(name, 0) * self.one
+            sent, got = self._sent(0, name), self._sent(0, name, side=1)
+            caps = [int(c.amount) for c in self.policy.set_off.caps if c.entity in ("", name)]
+            caps += [] if self.policy.compression == "joint" else [0]
+            self.nonnegative += [sent - got, got - sent, *(cap * self.one - sent for cap in caps)]
+
+    def _cash_rules(self):
+        share, whole = Fraction(self.rules.cash_fraction).as_integer_ratio()
+        amounts = [row[2] for row in self.case.debts + self.case.flows]
+        plenty = 4 * sum(map(abs, [*amounts, *self.case.cash.values()]))
+        for name in self.entities:
+            cash, line = self.case.cash.get(name, 0) * self.one, self.case.lines.get(name, 0)
             minimums = [int(m.amount) for m in self.rules.min_cash if m.entity in ("", name)]
+            is_overdrawn, was_back = cash[-1] < -line, 0 * self.one
             for p in self.span:
                 outside = sum(flow[2] for flow in self.case.flows if flow[:2] == (name, p))
                 opening = cash + outside * self.one + self.variable[p, name]
-                sent = sum(self.variable[p, pair] for pair in self.pairs if pair[0] == name)
-                got = sum(self.variable[p, pair] for pair in self.pairs if pair[1] == name)
-                cash = opening - sent + got
+                sent = self._sent(p, name)
+                cash = opening - sent + self._sent(p, name, side=1)
+                # An overdrawn party is excused from the rules on cash until it first pays.
+                back = self.variable[p, name, "back"] if is_overdrawn else self.one
+                excuse = plenty * (self.one - back)
                 self.nonnegative += [
-                    fraction.numerator * opening - fraction.denominator * sent,
-                    cash - max(minimums, default=0) * self.one,
+                    share * (opening + line * self.one + excuse) - whole * sent,
+                    cash + excuse - max(minimums, default=-line) * self.one,
+                    self.variable[p, name, "drawn"] + cash,
+                    *(plenty * back - sent, self.one - back, back - was_back),
                 ]
+                was_back = back
 
     def _pair_rules(self):
-        for pair in self.pairs:
+        for pair, queue in self.queues.items():
+            for p in range(self.periods + 1):
+                opened = sum(each.amount for each in queue if each.opens <= p)
+                self.nonnegative.append(opened * self.one - self.settled(p, pair))
             for p in self.span:
-                left = self.left(p, pair)
-                self.nonnegative += [left, self._may_remain(p, pair) * self.one - left]
+                early = self.settled(p, pair) - self._due(p, pair) * self.one
+                self.nonnegative += [early + self.variable[p, pair, "late"]]
+                self.nonnegative += [early] if self.rules.due_dates else []
+                self.nonnegative += self._demands(p, pair)
                 self.nonnegative += [
                     int(cap.amount) * self.one - self.variable[p, pair]
                     for cap in self.rules.max_payments
                     if _matches(cap, pair)
                 ]
 
-    def _may_remain(self, period, pair):
-        rules, owed = self.rules, self.owed(period, pair)
-        limits = [owed]
-        limits += [0 for d in rules.deadlines if d.period == period and _matches(d, pair)]
-        limits += [
-            math.floor(m.remaining_fraction * owed) for m in rules.milestones if m.period == period
-        ]
-        if rules.full_clearance and period == self.periods:
-            limits.append(0)
-        if rules.due_dates:
-            limits.append(owed - self._due(period, pair))
-        return min(limits)
+    def _demands(self, period, pair):
+        rules, left = self.rules, self.left(period, pair)
+        fractions = [0 for d in rules.deadlines if _binds(d, period) and _matches(d, pair)]
+        fractions += [m.remaining_fraction for m in rules.milestones if _binds(m, period)]
+        fractions += [0] if rules.full_clearance and period == self.periods else []
+        after_set_off = self.owed(period, pair) * self.one - self.variable[0, pair]
+        ratios = (fraction.as_integer_ratio() for fraction in fractions)
+        return [share * after_set_off - whole * left for share, whole in ratios]
 
     def _due(self, period, pair):
-        """Invoices settle by arrival and due date, so one that is due needs all before it paid."""
-        queue = sorted((d[3], d[4] or math.inf, d[2]) for d in self.case.debts if d[:2] == pair)
-        totals = np.cumsum([amount for *_, amount in queue])
-        return max(
-            (total for total, item in zip(totals, queue, strict=True) if max(item[:2]) <= period),
-            default=0,
-        )
+        """Invoices settle in turn, so one that is due needs all before it paid."""
+        queue = self.queues[pair]
+        ends = zip(np.cumsum([each.amount for each in queue]), queue, strict=True)
+        return max((end for end, each in ends if max(each.arrival, each.due) <= period), default=0)
 
     def _pro_rata(self):
         by_debtor = defaultdict(list)
@@ -150,6 +230,10 @@ class Oracle:
             for pair in pairs:
                 off = total * self.left(self.periods, pair) - self.owed(self.periods, pair) * unpaid
                 self.nonnegative += [room - off, room + off]
+
+
+def _binds(demand, period):
+    return demand.period == period or demand.date == _day(period).date()
 
 
 def _matches(entry, pair):
@@ -220,3 +304,42 @@ def random_case(seed, *, costs=True, demands=True, **settings):
         time_weight = float(random.choice([1, 0.8, 1.5]))
         mix["costs"] = weights | {"risk_scale": float(size), "time_weight": time_weight}
     return Case(debts, cash, flows, mix | settings)
+
+
+def timed_case(seed, **settings):
+    """A `random_case` with cycles, due dates, holds, weights, credit, and only linear costs."""
+    case = random_case(seed, costs=False, demands=seed % 2, compression="joint")
+    random, rules = np.random.default_rng([seed, 1]), case.settings["constraints"]
+    size, periods = max(debt[2] for debt in case.debts) + 1, case.settings["periods"]
+
+    def draw(low, high):
+        return int(random.integers(low, high + 1))
+
+    def sometimes(chance=0.25):
+        return random.random() < chance
+
+    for debtor, creditor, *_ in case.debts[: draw(1, 2)]:
+        case.debts.append((creditor, debtor, draw(1, size), 0, draw(1, periods + 2)))
+    choices = {"hold": [True], "pay_first": [True], "weight": [0.0, 0.5, 3.0]}
+    for number in range(len(case.debts)):
+        more = {key: random.choice(values) for key, values in choices.items() if sometimes(0.12)}
+        case.columns[number] = more
+    if sometimes(0.5):
+        case.lines = {name: draw(0, size) for name in case.cash if sometimes(0.5)}
+        case.cash |= {name: -draw(1, size) for name in case.cash if sometimes()}
+    for demand in (*rules.get("deadlines", ()), *rules.get("milestones", ())):
+        if sometimes(0.5):
+            demand["date"] = _day(demand.pop("period")).date()
+    if sometimes():
+        rules["max_days_early"] = draw(0, 3)
+    if sometimes():
+        entity = str(random.choice(["", *case.cash]))
+        case.settings["set_off"] = {"caps": [{"amount": draw(0, size), "entity": entity}]}
+    prices = {"lateness": [0.5, 10], "credit": [0.1, 2], "time_weight": [0.8, 1.5]}
+    case.settings["costs"] = {
+        k: float(random.choice(v)) for k, v in prices.items() if sometimes(0.4)
+    }
+    case.settings |= settings
+    if case.settings["compression"] == "joint":
+        rules.pop("pro_rata", None)
+    return case

@@ -38,7 +38,8 @@ def read_cash(money: Money, decimals: dict[str, int]) -> pd.DataFrame:
     cash = _entities_and_currencies(money)
     for role in money.amounts:
         cash[f"{role}_minor"] = minor = to_minor_units(money, role, decimals)
-        table.refuse_cells(minor < 0, role, "is negative.")
+        if role != "cash":
+            table.refuse_cells(minor < 0, role, "is negative.")
     cash["as_of"] = read_as_of(table)
     first = pd.Series(table.rows).groupby([cash["entity"], cash["currency"]]).transform("min")
     table.refuse(

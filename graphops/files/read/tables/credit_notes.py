@@ -7,9 +7,9 @@ import pandas as pd
 
 from graphops.accounting import Doubt
 from graphops.arrays import sum_by
-from graphops.invoices import fill_in_order
 from graphops.messages import quoted
 from graphops.money import format_money
+from graphops.network import fill_in_order
 
 _PAIR = ["debtor", "creditor", "currency"]
 _FIRST_TO_SETTLE = ["pair", "hold", "arrival_period", "has_arrival_date", "arrival_date"]

@@ -25,7 +25,7 @@ def test_cash_that_no_plan_will_use_is_reported(notes):
     ("cash", "cause"),
     [
         ("entity,cash\nB,5\nB,5", "row 3: 'B' already has a balance in EUR in row 2"),
-        ("entity,cash\nB,(5)", "row 2: the cash '(5)' is negative"),
+        ("entity,cash,credit_line\nB,1,(5)", "row 2: the credit_line '(5)' is negative"),
         ("entity,cash,min_cash\nB,5,-1", "row 2: the min_cash '-1' is negative"),
         ("entity,cash\nB,", "row 2: the cash is missing"),
         ("entity,cash\n", "there are no balances"),
