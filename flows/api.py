@@ -61,6 +61,8 @@ __all__ = [
     "zero_forecast",
 ]
 
+_SOURCE_TYPES = (pd.DataFrame, str, PathLike)
+
 _log = logging.getLogger(__name__)
 
 
@@ -74,9 +76,9 @@ def read(
 ) -> Ledger:
     """Make a ledger from amounts in major units. Remarks on the reading are logged as warnings.
 
-    `liabilities` is a DataFrame, a file, a directed NetworkX graph, or a SciPy or NumPy matrix
-    whose rows are the debtors and are named by `entities`. `cash` is a DataFrame, a file, a
-    mapping by name, or one amount per row of the matrix.
+    `liabilities` is a DataFrame, a file or a folder, a list of those, a directed NetworkX graph,
+    or a SciPy or NumPy matrix whose rows are the debtors and are named by `entities`. `cash` is a
+    DataFrame, a file, a mapping by name, or one amount per row of the matrix.
     """
     names = None
     if issparse(liabilities) or isinstance(liabilities, np.ndarray):
@@ -87,10 +89,10 @@ def read(
     elif isinstance(liabilities, nx.Graph):
         liabilities, node_cash = graph_tables(liabilities)
         cash = node_cash if cash is None else cash
-    if not (cash is None or isinstance(cash, pd.DataFrame | str | PathLike)):
+    if not (cash is None or isinstance(cash, _SOURCE_TYPES)):
         cash = cash_table(cash, names)
     reading = read_ledger(
-        _source(liabilities, "liabilities"),
+        _sources(liabilities),
         None if cash is None else _source(cash, "cash"),
         None if cash_flows is None else _source(cash_flows, "cash_flows"),
         options or ReadOptions(),
@@ -145,6 +147,12 @@ def simulate(
     controller = Controller(forecast, horizon)
     plan = clear(ledger, policy, terms=terms, progress=progress, mapper=mapper, planner=controller)
     return verify(plan, ledger, policy)
+
+
+def _sources(value: object) -> list[Source]:
+    if isinstance(value, list | tuple) and value and isinstance(value[0], _SOURCE_TYPES):
+        return [_source(each, "liabilities") for each in value]
+    return [_source(value, "liabilities")]
 
 
 def _source(value: object, name: str) -> Source:

@@ -1,11 +1,15 @@
 """What the accounting systems report, before a book compares it with what it knows."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 import pandas as pd
 
 from graphops.ledger import Ledger
+
+# In `Export.unreported`, it stands for every party that is not in `Export.reported`.
+ANY_PARTY = ""
 
 
 class Doubt(NamedTuple):
@@ -40,6 +44,11 @@ class Export:
 
     `cash_as_of` dates each row of `ledger.cash` in the same way. `unreported` lists, as a party and
     "payables" or "receivables", the exports that are missing or old: their invoices must stay.
+    `reported` lists those that were read.
+
+    Where both sides report, `matching` has each row's outcome, and `other_numbers` gives by id the
+    number that the other side uses. `unconfirmed` are the ids whose other side is unreported. Of
+    those, `stand_ins` are the ones that a book may know by that side's number.
     """
 
     ledger: Ledger
@@ -47,6 +56,11 @@ class Export:
     cash_as_of: "pd.Series[pd.Timestamp]"
     doubts: tuple[Doubt, ...] = ()
     unreported: frozenset[tuple[str, str]] = frozenset()
+    reported: frozenset[tuple[str, str]] = frozenset()
+    matching: pd.DataFrame | None = None
+    other_numbers: Mapping[str, str] = field(default_factory=dict)
+    unconfirmed: frozenset[str] = frozenset()
+    stand_ins: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, ledger: Ledger) -> Self:

@@ -1,6 +1,7 @@
 """The `clearing` command. A command's module is imported only when it is called."""
 
 import errno
+import io
 import os
 import select
 import stat
@@ -20,7 +21,7 @@ _COMMANDS = {
         "planning.run:demo": "Run the flow on an example group of companies.",
         "planning.run:run": "Load files into Neo4j, plan in a Prefect flow, and publish.",
         "planning.solve:solve": "Plan from files to a folder, with no server.",
-        "planning.check:check": "Show how a file is read, and its problems by row.",
+        "planning.check:check": "Show how files are read, and their problems by row.",
         "planning.verify:verify": "Replay a plan folder against its inputs.",
     },
     "Books": {
@@ -64,6 +65,10 @@ for _position, (_title, _commands) in enumerate(_COMMANDS.items()):
 
 def main(arguments: list[str] | None = None) -> int:
     """Run one command and return its exit code."""
+    for stream in (sys.stdout, sys.stderr):
+        # A name may have letters that the terminal's code page lacks.
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")
     try:
         app(arguments, exit_on_error=False, print_error=False)
         sys.stdout.flush()

@@ -13,14 +13,24 @@ from flows.export import ExportOptions
 from graphops.bank.pain001 import PainVersion
 from graphops.errors import InputError
 from graphops.files.policy_file import read_policy
-from graphops.files.read import ReadOptions, read_ledger
-from graphops.files.read.options import DateOrder, DecimalMark, MatrixRows, parse_options
+from graphops.files.read import Reading, ReadOptions, Sources, read_ledger
+from graphops.files.read.options import (
+    DateOrder,
+    DecimalMark,
+    InvoiceSign,
+    Match,
+    MatrixRows,
+    Side,
+    parse_options,
+)
 from graphops.ledger import Ledger
 from graphops.messages import printable
 from graphops.policy import Compression, Objective, Policy, Solver, parse_policy
 
 # A flag that is off unless it is given, and so needs no `--no-` form.
 Switch = Annotated[bool, Parameter(negative=(), show_default=False)]
+# Files, folders, zip archives and lists of sources, which together make one ledger.
+Files = Annotated[tuple[Path, ...], Parameter(negative=(), show_default=False)]
 
 
 @Parameter(name="*", group="Input", negative=(), show_default=False)
@@ -44,13 +54,21 @@ class FormatFlags:
     "The character between cells, or 'tab' or 'space'."
     encoding: str = ""
     "The code page of text that is not Unicode, such as cp1250."
+    where: tuple[str, ...] = ()
+    "HEADER=VALUE[,VALUE] keeps only those rows, and HEADER!=VALUE drops them."
+    parties: Path | None = None
+    "A file of entity, and any of alias, home_currency and netting. Aliases merge names."
 
     def options(self, known_decimals: Mapping[str, int] | None = None) -> ReadOptions:
         """The flags as options. `known_decimals` are those of a book's existing currencies."""
         flags = {name: v for name, v in asdict(self).items() if name in ReadOptions.model_fields}
-        return parse_options(
-            flags | {"columns": _columns(self.column), "known_decimals": known_decimals or {}}
-        )
+        # A flow may run in another working directory.
+        flags["parties"] = self.parties.absolute() if self.parties else None
+        flags |= {"columns": _columns(self.column), "known_decimals": known_decimals or {}}
+        return parse_options(flags | self._more_options())
+
+    def _more_options(self) -> dict[str, object]:
+        return {}
 
 
 @Parameter(name="*", group="Input", negative=(), show_default=False)
@@ -68,14 +86,35 @@ class InputFlags(FormatFlags):
     "The files include every payment up to this day, as YYYY-MM-DD."
     sum_lines: bool = False
     "Add up the rows that share their parties, number and due date: they are an invoice's lines."
+    skip_diagonal: bool = False
+    "Leave out the amounts on the diagonal of a matrix."
+    owner: str = ""
+    "The company whose export this is. {file} or {sheet} takes the file's or the sheet's name."
+    side: Side = "auto"
+    "Whether the owner owes these amounts or is owed them. With signed, it owes the negative ones."
+    invoice_sign: InvoiceSign = "auto"
+    "The sign of an invoice in the export. Credit notes have the other."
+    meaning: tuple[str, ...] = ()
+    "WORD=MEANING for an unknown status or type: open, paid, void, hold, invoice or credit."
+    match: Match = "agreed"
+    "Whose word counts where both sides report. With agreed, the lower amount does."
 
-    def read(
-        self, liabilities: Path | None, known_decimals: Mapping[str, int] | None = None
-    ) -> Ledger:
+    def _more_options(self) -> dict[str, object]:
+        pairs = (choice.rpartition("=") for choice in self.meaning)
+        return {"meanings": {word.strip(): meaning.strip().lower() for word, _, meaning in pairs}}
+
+    def reading(
+        self, liabilities: Sources | None, known_decimals: Mapping[str, int] | None = None
+    ) -> Reading:
         reading = read_ledger(liabilities, self.cash, self.cash_flows, self.options(known_decimals))
         for note in reading.notes:
             print_note(note)
-        return reading.ledger
+        return reading
+
+    def read(
+        self, liabilities: Sources | None, known_decimals: Mapping[str, int] | None = None
+    ) -> Ledger:
+        return self.reading(liabilities, known_decimals).ledger
 
 
 @Parameter(name="*", group="Policy")

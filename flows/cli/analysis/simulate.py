@@ -5,7 +5,14 @@ from pathlib import Path
 from typing import Literal
 
 from flows import api
-from flows.cli.flags import NO_INPUT_FLAGS, NO_POLICY_FLAGS, InputFlags, PolicyFlags, print_note
+from flows.cli.flags import (
+    NO_INPUT_FLAGS,
+    NO_POLICY_FLAGS,
+    Files,
+    InputFlags,
+    PolicyFlags,
+    print_note,
+)
 from flows.export import check_destination, export_plan
 from flows.servers.dask import open_mapper
 from flows.text.progress import terminal_progress
@@ -16,7 +23,7 @@ from optim.analysis.control import Forecast, mean_forecast, zero_forecast
 
 
 def simulate(
-    liabilities: Path,
+    liabilities: Files,
     /,
     *,
     forecast: Literal["mean", "zero"] | None = None,

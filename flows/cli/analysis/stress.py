@@ -7,7 +7,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from flows.cli.flags import NO_INPUT_FLAGS, NO_POLICY_FLAGS, InputFlags, PolicyFlags
+from flows.cli.flags import NO_INPUT_FLAGS, NO_POLICY_FLAGS, Files, InputFlags, PolicyFlags
 from flows.report.stress import PAGE, check_stress_folder, write_stress_files
 from flows.servers import ensure_servers
 from flows.servers.dask import open_mapper
@@ -55,7 +55,7 @@ NO_SHOCK_FLAGS = ShockFlags()
 
 
 def stress(
-    liabilities: Path | None = None,
+    liabilities: Files = (),
     /,
     *,
     book: str | None = None,
@@ -67,7 +67,7 @@ def stress(
     """Try shocks, and find who defaults, what stays unpaid and the bailout needed.
 
     Args:
-        liabilities: Test this file, with no server. Without one, a book is tested and the results
+        liabilities: Test these files, with no server. Without one, a book is tested and the results
             are stored.
         book: The book to test (default). Its ledger and its plan are not touched.
         out: Also write the tables and a report to this folder.
@@ -89,7 +89,9 @@ def stress(
     if not liabilities:
         print(f"\nStored in Neo4j. Try `clearing query stress-ranking --book {quote(book)}`.")
     if out:
-        write_stress_files(test, out, liabilities.name if liabilities else f"Book {book}")
+        write_stress_files(
+            test, out, ", ".join(path.name for path in liabilities) or f"Book {book}"
+        )
         print(f"\nThe report is {out / PAGE}")
 
 

@@ -1,11 +1,17 @@
 """`clearing why`: who must default, whom that brings down, and where cash would help."""
 
-from pathlib import Path
 from typing import Annotated, Literal
 
 from cyclopts import Parameter, validators
 
-from flows.cli.flags import NO_INPUT_FLAGS, NO_POLICY_FLAGS, InputFlags, PolicyFlags, print_note
+from flows.cli.flags import (
+    NO_INPUT_FLAGS,
+    NO_POLICY_FLAGS,
+    Files,
+    InputFlags,
+    PolicyFlags,
+    print_note,
+)
 from flows.servers.dask import open_mapper
 from flows.settings import DEFAULT_BOOK, load_settings
 from flows.text.progress import terminal_progress
@@ -23,7 +29,7 @@ from optim.clearing import clear
 
 
 def why(
-    liabilities: Path | None = None,
+    liabilities: Files = (),
     /,
     *,
     book: str | None = None,
@@ -39,7 +45,7 @@ def why(
     """Say who must default, whom that brings down, and where more cash would help most.
 
     Args:
-        liabilities: Plan this file, with no server. Without one, a stored plan is explained.
+        liabilities: Plan these files, with no server. Without one, a stored plan is explained.
         book: The book whose latest plan is explained (default).
         run: Explain this run instead of the latest.
         entity: Tell the story of one party.

@@ -1,11 +1,13 @@
 """`clearing check`: how files are read, and all that is wrong with them."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import pandas as pd
 
-from flows.cli.flags import NO_INPUT_FLAGS, InputFlags
+from flows.cli.flags import NO_INPUT_FLAGS, Files, InputFlags, Switch
+from flows.settings import DEFAULT_BOOK
+from flows.text.configuration import book_configuration
+from graphops.accounting import Export
 from graphops.errors import InputError
 from graphops.files.read import inspect_ledger
 from graphops.files.read.problems import Findings
@@ -16,23 +18,50 @@ from graphops.money import format_minor
 _SAMPLE_ROWS = 5
 
 
-def check(liabilities: Path | None = None, /, *, inputs: InputFlags = NO_INPUT_FLAGS) -> None:
+def check(
+    liabilities: Files = (),
+    /,
+    *,
+    book: str = "",
+    print_config: Switch = False,
+    inputs: InputFlags = NO_INPUT_FLAGS,
+) -> None:
     """Show how files are read, and list all their problems by row.
 
     Args:
-        liabilities: Who owes whom: text, Excel, Parquet or JSON.
+        liabilities: Who owes whom: files, a folder or a zip of them, or a list of sources.
+        book: Without files, check those that the configuration names for this book.
+        print_config: Print only the configuration with which the book reads the files like this.
     """
     if not (liabilities or inputs.cash or inputs.cash_flows):
         raise InputError("Name a file of liabilities, or one with --cash or --cash-flows.")
     inspection = inspect_ledger(liabilities, inputs.cash, inputs.cash_flows, inputs.options())
+    if print_config and inspection.reading:
+        cash = {"cash": inputs.cash, "cash_flows": inputs.cash_flows}
+        print(book_configuration(book or DEFAULT_BOOK, inspection.files, inputs.options(), cash))
+        return
     for file in inspection.files:
         for line in _file_lines(file):
             print(line)
+    for note in inspection.notes:
+        print(f"note: {note}\n")
     if inspection.reading is None:
         faulty = [file for file in inspection.files if file.problem_count]
         count = counted(sum(file.problem_count for file in faulty), "problem")
         raise InputError(f"{count}. The first is {next(faulty[0].problems())}")
-    print(*_ledger_lines(inspection.reading.ledger), "No problems.", sep="\n")
+    export = inspection.reading.export
+    print(*_ledger_lines(export.ledger), *_matching_lines(export), sep="\n")
+    exceptions = counted(len(export.doubts), "exception")
+    print(f"No faulty rows, but {exceptions}." if export.doubts else "No problems.")
+
+
+def _matching_lines(export: Export) -> Iterator[str]:
+    if export.matching is not None:
+        yield "Rows of payables and receivables"
+        for outcome, count in export.matching["outcome"].value_counts().items():
+            yield f"  {f'{outcome}:':<18}{count:,}"
+    if export.doubts:
+        yield from ("", "Exceptions", *(f"  {doubt.detail}" for doubt in export.doubts), "")
 
 
 def _file_lines(file: Findings) -> Iterator[str]:

@@ -6,6 +6,7 @@ from flows.cli.flags import (
     NO_INPUT_FLAGS,
     NO_OUTPUT_FLAGS,
     NO_POLICY_FLAGS,
+    Files,
     InputFlags,
     OutputFlags,
     PolicyFlags,
@@ -19,7 +20,7 @@ from optim.clearing import clear
 
 
 def solve(
-    liabilities: Path,
+    liabilities: Files,
     /,
     *,
     out: Path,
@@ -30,7 +31,7 @@ def solve(
     """Plan from files to a folder. Starts no server.
 
     Args:
-        liabilities: Who owes whom: debtor, creditor, amount.
+        liabilities: Who owes whom: files, a folder or a zip of them, or a list of sources.
         out: The folder for the plan.
     """
     policy, options = policy_flags.policy(), check_destination(out, outputs.options())

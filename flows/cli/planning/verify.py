@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from flows.cli.flags import NO_INPUT_FLAGS, InputFlags, print_note
+from flows.cli.flags import NO_INPUT_FLAGS, Files, InputFlags, print_note
 from flows.text.summary import summary_text
 from graphops.files.audit import read_exported_plan
 from graphops.messages import printable, some
 
 
-def verify(plan: Path, liabilities: Path, /, *, inputs: InputFlags = NO_INPUT_FLAGS) -> None:
+def verify(plan: Path, liabilities: Files, /, *, inputs: InputFlags = NO_INPUT_FLAGS) -> None:
     """Replay an exported plan against its inputs. Starts no server.
 
     Args:

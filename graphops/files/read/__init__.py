@@ -1,17 +1,23 @@
 """One reader for liabilities, cash, outside flows and confirmations, as people save them."""
 
-from graphops.files.read.formats import Source
+from graphops.files.read.formats.files import Source
 from graphops.files.read.layout import read_table
 from graphops.files.read.options import ReadOptions
+from graphops.files.read.party_list import PartyList, read_parties
 from graphops.files.read.reading import Reading, inspect_ledger, read_ledger
+from graphops.files.read.sources import ExportSource, Sources
 from graphops.files.read.tables.payments import read_payments, read_plan_table
 
 __all__ = [
+    "ExportSource",
+    "PartyList",
     "ReadOptions",
     "Reading",
     "Source",
+    "Sources",
     "inspect_ledger",
     "read_ledger",
+    "read_parties",
     "read_payments",
     "read_plan_table",
     "read_table",

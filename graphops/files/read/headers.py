@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from graphops.errors import InputError
+from graphops.files.read import hints
 from graphops.files.read.currency_signs import known_sign
 
 _DEBTOR = "payer, payor, borrower, from, source, sender, obligor, buyer, customer, owed by, debitor"
@@ -27,8 +28,6 @@ _ALIASES = {
     "arrival_period": "",
     "arrival_date": "",
     "as_of": "as of date, as at, as at date, balance date, stichtag",
-    "open_amount": "amount due, outstanding, outstanding amount",
-    "paid_amount": "amount paid",
     "entity": "party, company, name, firm, bank, member, participant, node, legal entity",
     "cash": "balance, cash balance, opening cash, opening balance, liquidity, amount, saldo",
     "min_cash": "minimum cash, cash minimum, min balance, minimum balance, minimum, reserve",
@@ -37,12 +36,10 @@ _ALIASES = {
     "date": "value date, payment date, datum",
     "reference": "ref, payment reference, payment id, transaction id, end to end id",
 }
-ROLES = tuple(_ALIASES)
 _NAMING = ("id", "debtor", "creditor", "currency", "entity")
 _NAMING_SUFFIXES = ("", "id", "name", "code", "no", "nr", "number", "ref", "entity")
-_MONEY = ("amount", "open_amount", "paid_amount", "cash", "min_cash", "credit_line")
-# Payables name a company and its suppliers; receivables a company and its customers.
-_OWN_SIDE = {"debtor": ("creditor", "supplier", "vendor"), "creditor": ("debtor", "customer")}
+_CODE_OR_NAME = "(?:name|id|code|no|nr|number|nummer|account)$"
+_MONEY = ("amount", "cash", "min_cash", "credit_line")
 
 
 @dataclass(frozen=True)
@@ -50,6 +47,7 @@ class Kind:
     """A kind of table, and the roles of its columns. Without a header, it has the required ones.
 
     --sheet and --column are meant for the command's main table, not for the cash beside it.
+    An `inferred` role is never given for a header alone: it takes --column, or fitting values.
     """
 
     name: str
@@ -57,6 +55,7 @@ class Kind:
     amounts: tuple[str, ...]
     optional: tuple[str, ...]
     is_main: bool = True
+    inferred: tuple[str, ...] = ()
 
     @property
     def required(self) -> tuple[str, ...]:
@@ -64,7 +63,7 @@ class Kind:
 
     @property
     def roles(self) -> tuple[str, ...]:
-        return self.required + self.optional
+        return self.required + self.optional + self.inferred
 
     @property
     def money(self) -> str:
@@ -77,7 +76,11 @@ LIABILITIES = Kind(
     ("amount",),
     (
         *("id", "currency", "due_date", "hold", "weight", "arrival_period", "arrival_date"),
-        *("pay_first", "as_of", "open_amount", "paid_amount"),
+        *("pay_first", "as_of"),
+    ),
+    inferred=(
+        *("open_amount", "paid_amount", "status", "cleared_date", "debit_credit", "type"),
+        *("side", "owner", "counterparty", "reference", "invoice_date"),
     ),
 )
 PAYMENTS = Kind(
@@ -89,6 +92,7 @@ CASH = Kind(
 CASH_FLOWS = Kind(
     "cash flows", ("entity",), ("amount",), ("currency", "period", "date"), is_main=False
 )
+ROLES = tuple(dict.fromkeys([*_ALIASES, *LIABILITIES.inferred]))
 
 
 @lru_cache(maxsize=4096)
@@ -111,12 +115,12 @@ def _names(role: str) -> set[str]:
     return {fold(alias) + suffix for alias in aliases for suffix in suffixes}
 
 
-_NAMES = {role: _names(role) for role in ROLES}
+_NAMES = {role: _names(role) for role in _ALIASES}
 
 
 def is_open_amount(header: str) -> bool:
     """Whether a column of amounts holds what is left after payments."""
-    return fold(split_unit(header)[0]) in _NAMES["open_amount"]
+    return hints.OPEN.is_in(header) or hints.BALANCE.is_in(header)
 
 
 def _candidates(header: Sequence[str], role: str, chosen: Mapping[str, str]) -> list[int]:
@@ -135,20 +139,40 @@ def _candidates(header: Sequence[str], role: str, chosen: Mapping[str, str]) -> 
 
 
 def best_header(
-    rows: Sequence[Sequence[str]], kind: Kind, chosen: Mapping[str, str]
+    rows: Sequence[Sequence[str]], kind: Kind, chosen: Mapping[str, str], *, loosely: bool = False
 ) -> tuple[int, int]:
-    """The first row that names the most required columns, and how many it names."""
-    best = (0, 0)
-    for at, row in enumerate(rows):
-        named = sum(
+    """The first row that names the most required columns, and how many it names.
+
+    `loosely` also counts the headers of an accounting export, such as `Partner` and `Total`.
+    """
+    counts = [
+        sum(
             bool(_candidates(row, role, {}) or (role in chosen and _candidates(row, role, chosen)))
             for role in kind.required
         )
-        if named == len(kind.required):
-            return at, named
-        if named > best[1]:
-            best = (at, named)
-    return best
+        for row in rows
+    ]
+    if loosely and kind is LIABILITIES and len(kind.required) not in counts:
+        counts = [max(n, _export_headers(row, chosen)) for n, row in zip(counts, rows, strict=True)]
+    return (counts.index(max(counts)), max(counts)) if counts else (0, 0)
+
+
+def _export_headers(row: Sequence[str], chosen: Mapping[str, str]) -> int:
+    """How many of an owner, a counterparty and an amount the row names."""
+    if any(re.fullmatch(r"[-(]?\d[\d.,' ]*[.,]\d\d[-)]?", cell.strip()) for cell in row):
+        return 0
+    others = (hints.SUPPLIER, hints.CUSTOMER, hints.COUNTERPARTY)
+    tests = {
+        "owner": hints.OWNER.is_all_of,
+        "counterparty": lambda cell: any(hint.is_all_of(cell) for hint in others),
+        "amount": lambda cell: (
+            hints.AMOUNT.is_in(cell) or is_open_amount(cell) or hints.DEBIT.is_all_of(cell)
+        ),
+    }
+    return sum(
+        any(map(test, row)) or bool(role in chosen and _candidates(row, role, chosen))
+        for role, test in tests.items()
+    )
 
 
 def positions(kind: Kind, chosen: Mapping[str, str], width: int) -> dict[str, int]:
@@ -160,26 +184,42 @@ def positions(kind: Kind, chosen: Mapping[str, str], width: int) -> dict[str, in
 def assign_roles(
     header: Sequence[str], kind: Kind, chosen: Mapping[str, str], source: str
 ) -> dict[str, int]:
-    """Give each role its column, or say which flag would."""
+    """Give the roles their columns by --column and by name. A required one may stay without."""
     chosen = _choices_for(header, kind, chosen)
     roles = positions(kind, chosen, len(header))
     for role in sorted(kind.roles, key=lambda role: role not in chosen):
-        found = [at for at in _candidates(header, role, chosen) if at not in roles.values()]
-        if len(found) > 1:
-            rivals = " and ".join(f"{header[at].strip()!r} (column {at + 1})" for at in found[:4])
-            raise InputError(
-                f"{source}: {rivals} could each be the {role}. "
-                f"Choose one, as in --column {role}={found[0] + 1}."
-            )
-        if found:
-            roles.setdefault(role, found[0])
-    _add_own_side(header, roles)
-    for role in kind.roles:
-        if role not in roles and (role in kind.required or chosen.get(role)):
-            raise missing_column(header, role, chosen.get(role, ""), source)
+        if role in chosen or role not in kind.inferred:
+            found = [at for at in _candidates(header, role, chosen) if at not in roles.values()]
+            if found:
+                roles.setdefault(role, only_column(header, role, found, source))
+        if chosen.get(role) and role not in roles:
+            raise missing_column(header, role, chosen[role], source)
     if len(set(roles.values())) < len(roles):
         raise InputError(f"{source}: --column gives one column two roles.")
     return roles
+
+
+def only_column(header: Sequence[str], role: str, rivals: list[int], source: str) -> int:
+    """The one of the `rivals` that plays a role. If none is the plain choice, the user must say."""
+    if role == "amount":
+        rivals = [at for at in rivals if not is_open_amount(header[at])] or rivals
+    elif role == "id":
+        rivals = [at for at in rivals if "invoice" in fold(header[at])] or rivals
+    elif len({re.sub(_CODE_OR_NAME, "", fold(header[at])) for at in rivals}) == 1:
+        # Of `Vendor No`, `Vendor` and `Vendor Name`, the last one holds names.
+        names = [at for at in rivals if fold(header[at]).endswith("name")]
+        rivals = (
+            names
+            or [at for at in rivals if not re.search(_CODE_OR_NAME, fold(header[at]))]
+            or rivals
+        )
+    if len(rivals) > 1:
+        shown = " and ".join(f"{header[at].strip()!r} (column {at + 1})" for at in rivals[:4])
+        raise InputError(
+            f"{source}: {shown} could each be the {role}. "
+            f"Choose one, as in --column {role}={rivals[0] + 1}."
+        )
+    return rivals[0]
 
 
 def _choices_for(header: Sequence[str], kind: Kind, chosen: Mapping[str, str]) -> dict[str, str]:
@@ -191,18 +231,11 @@ def _choices_for(header: Sequence[str], kind: Kind, chosen: Mapping[str, str]) -
     }
 
 
-def _add_own_side(header: Sequence[str], roles: dict[str, int]) -> None:
-    """Beside suppliers or customers, take an `Entity` or `Company` column as the other party."""
-    own = [at for at, cell in enumerate(header) if fold(cell) in ("entity", "company")]
-    for role, (other, *names) in _OWN_SIDE.items():
-        is_ledger = other in roles and fold(header[roles[other]]).startswith(tuple(names))
-        if is_ledger and role not in roles and len(own) == 1:
-            roles[role] = own[0]
-
-
-def missing_column(header: Sequence[str], role: str, wanted: str, source: str) -> InputError:
+def missing_column(
+    header: Sequence[str], role: str, wanted: str, source: str, advice: str = ""
+) -> InputError:
     shown = ", ".join(repr(cell.strip()[:40]) for cell in header[:20] if cell.strip())
     return InputError(
         f"{source}: no column {wanted or role!r} among {shown or 'the headers'}. "
-        f"Name the one that holds the {role} with --column {role}=HEADER."
+        f"Name the one that holds the {role} with --column {role}=HEADER.{advice}"
     )

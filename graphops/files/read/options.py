@@ -1,8 +1,12 @@
 """What the user may say about how files are read."""
 
 import datetime as dt
+import re
+import shlex
+import unicodedata
 from collections.abc import Mapping
-from typing import Any, Literal
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
@@ -10,17 +14,41 @@ from graphops.errors import InputError
 from graphops.files.limits import MAX_DECIMALS
 from graphops.files.read.currency_signs import currency_code
 from graphops.files.read.headers import ROLES
-from graphops.messages import did_you_mean
+from graphops.messages import did_you_mean, printable
 from graphops.validation import faults_of
 
 DecimalMark = Literal["auto", "point", "comma"]
 DateOrder = Literal["auto", "dmy", "mdy", "ymd"]
 MatrixRows = Literal["auto", "debtors", "creditors"]
+Side = Literal["auto", "payables", "receivables", "signed"]
+InvoiceSign = Literal["auto", "positive", "negative"]
+Match = Literal["agreed", "payables", "receivables"]
+Meaning = Literal[
+    "open", "paid", "void", "hold", "invoice", "credit", "debit", "payables", "receivables"
+]
 
+_FLAG_NAMES = {"columns": "column", "meanings": "meaning"}
 _DELIMITER_WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
-class ReadOptions(BaseModel):
+class Condition(NamedTuple):
+    """One --where: keep the rows that have one of the `values` under `header`, or drop them."""
+
+    header: str
+    values: frozenset[str]
+    keeps: bool
+
+    @classmethod
+    def of(cls, text: str) -> Self:
+        parts = re.fullmatch("(.+?)(!?)=(.*)", text)
+        if not parts:
+            raise ValueError(f"{text!r} is not HEADER=VALUE or HEADER!=VALUE.")
+        # The whole text counts too, since a value may hold a comma.
+        values = (unicodedata.normalize("NFC", value) for value in (parts[3], *parts[3].split(",")))
+        return cls(parts[1].strip(), frozenset(v.strip().casefold() for v in values), not parts[2])
+
+
+class TableOptions(BaseModel):
     """How to read a file that could be read in several ways. Empty or `auto` lets it decide."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -31,7 +59,6 @@ class ReadOptions(BaseModel):
         description="A header or a position from 1 for each role; empty to leave the role unread.",
     )
     currency: str = Field("", title="Currency of rows that name none")
-    decimals: int | None = Field(None, ge=0, le=MAX_DECIMALS, title="Decimals of every currency")
     round: bool = Field(False, title="Round finer amounts")
     decimal_mark: DecimalMark = Field("auto", title="Decimal mark")
     date_order: DateOrder = Field("auto", title="Date order")
@@ -41,9 +68,40 @@ class ReadOptions(BaseModel):
     encoding: str = Field("", title="Encoding")
     as_of: dt.date | None = Field(None, title="Day up to which the files include every payment")
     sum_lines: bool = Field(False, title="Add up the rows of one invoice")
-    known_decimals: dict[str, int] = Field(
-        default_factory=dict, title="Decimals of the currencies that the book holds"
-    )
+    owner: str = Field("", title="The company whose export this is")
+    side: Side = Field("auto", title="The side that it lists")
+    invoice_sign: InvoiceSign = Field("auto", title="The sign of its invoices")
+    where: tuple[str, ...] = Field((), title="Rows to keep, as HEADER=VALUE or HEADER!=VALUE")
+    meanings: dict[str, Meaning] = Field(default_factory=dict, title="Meanings of unknown words")
+    skip_diagonal: bool = Field(False, title="Skip the diagonal of a matrix")
+    parties: Path | None = Field(None, title="File of the parties and their aliases")
+
+    def updated(self, changes: Mapping[str, Any]) -> Self:
+        """These options with others on top. Columns, meanings and conditions are added."""
+        merged = dict(changes)
+        for name in merged.keys() & {"columns", "meanings"}:
+            merged[name] = getattr(self, name) | merged[name]
+        merged["where"] = (*self.where, *merged.get("where", ()))
+        return self.model_copy(update=merged)
+
+    @field_validator("where")
+    @classmethod
+    def _conditions(cls, where: tuple[str, ...]) -> tuple[str, ...]:
+        for text in where:
+            Condition.of(text)
+        return where
+
+    @field_validator("meanings")
+    @classmethod
+    def _words(cls, meanings: dict[str, Meaning]) -> dict[str, Meaning]:
+        if "" in meanings:
+            raise ValueError("give a word and its meaning, as in Released=open.")
+        return meanings
+
+    @field_validator("owner")
+    @classmethod
+    def _a_name(cls, owner: str) -> str:
+        return unicodedata.normalize("NFC", owner).strip()
 
     @field_validator("columns")
     @classmethod
@@ -77,6 +135,16 @@ class ReadOptions(BaseModel):
         return encoding
 
 
+class ReadOptions(TableOptions):
+    """How to read files: the options that each source may set, and those that bind them all."""
+
+    decimals: int | None = Field(None, ge=0, le=MAX_DECIMALS, title="Decimals of every currency")
+    match: Match = Field("agreed", title="Whose word counts where both sides report")
+    known_decimals: dict[str, int] = Field(
+        default_factory=dict, title="Decimals of the currencies that the book holds"
+    )
+
+
 NO_OPTIONS = ReadOptions()
 
 
@@ -86,5 +154,23 @@ def parse_options(values: Mapping[str, Any]) -> ReadOptions:
         return ReadOptions.model_validate(values)
     except ValidationError as error:
         key, cause = faults_of(error)[0]
-        flag = key.partition(".")[0].replace("_", "-").replace("columns", "column")
-        raise InputError(f"--{flag}: {cause}") from None
+        raise InputError(f"{_flag(key.partition('.')[0])}: {cause}") from None
+
+
+def as_flags(options: Mapping[str, Any]) -> str:
+    """Options as they are typed in a shell."""
+    words = []
+    for name, value in options.items():
+        if isinstance(value, Mapping):
+            value = tuple(f"{key}={entry}" for key, entry in value.items())
+        for entry in value if isinstance(value, tuple) else (value,):
+            words += [_flag(name), printable(_typed(entry))]
+    return " ".join(words)
+
+
+def _typed(entry: str) -> str:
+    return entry if re.fullmatch(r"[\w=.,/-]+", entry) else shlex.quote(entry)
+
+
+def _flag(option: str) -> str:
+    return "--" + _FLAG_NAMES.get(option, option).replace("_", "-")

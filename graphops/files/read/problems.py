@@ -1,9 +1,13 @@
 """The notes and problems that reading a file gives."""
 
 import heapq
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel
 
 from graphops.arrays import Ints
 from graphops.errors import InputError
@@ -23,14 +27,30 @@ class _Fault:
         return ((int(row), self.describe(at)) for at, row in enumerate(self.rows))
 
 
+class Origin(NamedTuple):
+    """Where a table came from, and its reading options. `sheet` is set if the file had several."""
+
+    path: Path | None
+    sheet: str
+    options: BaseModel
+
+
 @dataclass
 class Findings:
-    """How one source was read (`facts`), what its user should know, and its faulty rows."""
+    """How one source was read (`facts`), what its user should know, and its faulty rows.
+
+    For liabilities, `reporters` holds each party whose export this is, with its side.
+    """
 
     source: str
     facts: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     _faults: list[_Fault] = field(default_factory=list)
+    origin: Origin | None = None
+    reporters: set[tuple[str, str]] = field(default_factory=set)
+
+    def copy(self, source: str = "") -> "Findings":
+        return Findings(source or self.source, dict(self.facts), [*self.notes], [*self._faults])
 
     def note(self, text: str) -> None:
         self.notes.append(f"{self.source}: {text}")
@@ -52,8 +72,22 @@ class Findings:
 
     def problems(self) -> Iterator[str]:
         """Every problem, by row."""
+        return (f"{self.source}, {cause}" for cause in self.causes())
+
+    def causes(self) -> Iterator[str]:
         for row, cause in heapq.merge(*self._faults, key=lambda problem: problem[0]):
-            yield f"{self.source}, row {row}: {cause}"
+            yield f"row {row}: {cause}"
+
+
+class AmbiguityError(InputError):
+    """A file can be read in several ways. Each of `choices` holds the options for one of them.
+
+    If they all give the same debts, the reader takes the first and raises nothing.
+    """
+
+    def __init__(self, cause: str, *choices: Mapping[str, Any]) -> None:
+        super().__init__(cause)
+        self.choices = choices
 
 
 def problems_error(files: list[Findings], advice: str = "") -> InputError:

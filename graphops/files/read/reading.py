@@ -1,15 +1,21 @@
 """Read liabilities, cash and outside flows into one ledger."""
 
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import pandas as pd
 
-from graphops.accounting import Export
-from graphops.files.read.formats import Source, new_findings
-from graphops.files.read.headers import CASH, CASH_FLOWS, LIABILITIES, Kind
+from graphops.accounting import Doubt, Export
+from graphops.files.read.combining import Debts, combine
+from graphops.files.read.exports import Exports, read_exports
+from graphops.files.read.formats.files import Source
+from graphops.files.read.headers import CASH, CASH_FLOWS, Kind
 from graphops.files.read.layout import open_table
 from graphops.files.read.options import NO_OPTIONS, ReadOptions
+from graphops.files.read.party_list import PartyList, read_parties
 from graphops.files.read.problems import Findings, problems_error
+from graphops.files.read.sources import Sources, find_inputs
 from graphops.files.read.table import Table
 from graphops.files.read.tables.cash import (
     note_parties_without_cash,
@@ -19,10 +25,7 @@ from graphops.files.read.tables.cash import (
     without_total,
 )
 from graphops.files.read.tables.credit_notes import deduct_credit_notes
-from graphops.files.read.tables.ids import unique_ids
-from graphops.files.read.tables.liabilities import read_rows
-from graphops.files.read.tables.parties import Parties, note_lookalikes
-from graphops.files.read.tables.repeats import without_repeats
+from graphops.files.read.tables.parties import apply_aliases, note_near_names
 from graphops.files.read.values.currencies import (
     Money,
     choose_decimals,
@@ -30,31 +33,36 @@ from graphops.files.read.values.currencies import (
     with_default_currency,
 )
 from graphops.ledger import LIABILITY_COLUMNS, Ledger, make_ledger
-from graphops.money import require_within_limit
+from graphops.messages import counted
+
+_SHOWN_DOUBTS = 5
 
 
 @dataclass(frozen=True)
 class Reading:
     """The files as a `ledger` to plan from, and as an `export` to load into a book.
 
-    `notes` tell the user what was skipped, inferred or suspect.
+    `notes` tell the user what was skipped, inferred or suspect. The ledger holds the invoices that
+    one of the export's doubts holds.
     """
 
     ledger: Ledger
     notes: list[str]
     export: Export
+    parties: PartyList = field(default_factory=PartyList)
 
 
 @dataclass(frozen=True)
 class Inspection:
-    """What was found in each file, and the reading if no file has a problem."""
+    """What was found in each file and across them, and the reading if no file has a problem."""
 
     reading: Reading | None
     files: list[Findings]
+    notes: list[str]
 
 
 def read_ledger(
-    liabilities: Source | None,
+    liabilities: Sources | None,
     cash: Source | None = None,
     cash_flows: Source | None = None,
     options: ReadOptions = NO_OPTIONS,
@@ -67,82 +75,99 @@ def read_ledger(
 
 
 def inspect_ledger(
-    liabilities: Source | None,
+    liabilities: Sources | None,
     cash: Source | None = None,
     cash_flows: Source | None = None,
     options: ReadOptions = NO_OPTIONS,
 ) -> Inspection:
     """Like `read_ledger`, but collects faulty rows. A fault of a whole file raises InputError."""
-    tables = _open_tables({LIABILITIES: liabilities, CASH: cash, CASH_FLOWS: cash_flows}, options)
-    priced = with_default_currency([read_money(table) for table in tables.values()], options)
+    inputs, options = find_inputs([] if liabilities is None else liabilities, options)
+    parties = read_parties(options.parties)
+    others = (cash, cash_flows, options.parties)
+    paths = [Path(other).resolve() for other in others if isinstance(other, str | Path)]
+    exports = read_exports(inputs, parties.aliases, paths)
+    tables = _open_cash({CASH: cash, CASH_FLOWS: cash_flows}, exports, parties, options)
+    priced = [*(entries.money for entries in exports.tables), *map(read_money, tables.values())]
+    priced = with_default_currency(priced, options)
     decimals = choose_decimals(priced, options)
-    money = dict(zip(tables, priced, strict=True))
-    rows = _read_owed(money, decimals) if LIABILITIES in money else None
+    owed = priced[: len(exports.tables)]
+    exports.tables = [e.with_money(money) for e, money in zip(exports.tables, owed, strict=True)]
+    money = dict(zip(tables, priced[len(owed) :], strict=True))
+    debts = combine(exports, decimals, options.match) if owed else None
+    if debts:
+        _note_names(debts, owed, money, exports.notes)
     balances = read_cash(money[CASH], decimals) if CASH in money else None
     flows = read_cash_flows(money[CASH_FLOWS], decimals) if CASH_FLOWS in money else None
-    files = [table.findings for table in tables.values()]
+    files = [each.table.findings for each in priced]
     if any(file.problem_count for file in files):
-        return Inspection(None, files)
-    ledger = make_ledger(pd.DataFrame(), balances, flows, decimals=decimals)
-    export = Export.of(ledger)
-    if rows is not None:
-        # The liabilities have passed all of make_ledger's checks, which are slow to repeat.
-        ledger = replace(ledger, liabilities=_open_invoices(rows, decimals, files[0]))
-        export = replace(export, ledger=ledger, rows=rows)
+        return Inspection(None, files, exports.notes)
+    export = Export.of(make_ledger(pd.DataFrame(), balances, flows, decimals=decimals))
+    export = replace(export, doubts=tuple(exports.doubts), unreported=frozenset(exports.unreported))
+    export = replace(export, reported=frozenset(exports.reported))
+    if debts:
+        export = _with_debts(export, debts, files[0].notes if len(owed) == 1 else exports.notes)
     if balances is not None:
         export = replace(export, cash_as_of=balances["as_of"])
-    notes = [note for file in files for note in file.notes]
-    return Inspection(Reading(ledger, notes, export), files)
+    notes = [*(note for file in files for note in file.notes), *exports.notes]
+    notes += [doubt.detail for doubt in exports.doubts]
+    notes += _doubt_notes(debts.doubts) if debts else []
+    return Inspection(Reading(export.ledger, notes, export, parties), files, exports.notes)
 
 
-def _open_tables(sources: dict[Kind, Source | None], options: ReadOptions) -> dict[Kind, Table]:
+def _open_cash(
+    sources: dict[Kind, Source | None], exports: Exports, parties: PartyList, options: ReadOptions
+) -> dict[Kind, Table]:
+    directions = [entries.directions for entries in exports.tables]
+    names = [side for each in directions for side in (each.debtor, each.creditor)]
     tables: dict[Kind, Table] = {}
     for kind, source in sources.items():
         if source is not None:
-            table = open_table(source, kind, options, new_findings(source, kind.name))
-            if kind is not LIABILITIES:
-                table = without_total(table, tables.get(LIABILITIES))
+            tables[kind] = table = without_total(open_table(source, kind, options), names)
             table.findings.facts["rows"] = f"{len(table):,} of {kind.name}"
-            tables[kind] = table
+            apply_aliases(table, parties.aliases)
     return tables
 
 
-def _read_owed(money: dict[Kind, Money], decimals: dict[str, int]) -> pd.DataFrame:
-    table = money[LIABILITIES].table
-    rows = without_repeats(table, read_rows(money[LIABILITIES], decimals))
-    is_disputed_credit = rows["hold"] & (rows["amount_minor"] < 0)
-    if is_disputed_credit.any():
-        disputed = table.rows[rows["at"][is_disputed_credit]]
-        table.findings.note_rows(disputed, "left out {} of credit notes that are on hold")
-        rows = rows[~is_disputed_credit]
-    credits = table.rows[rows["at"][rows["amount_minor"] < 0]]
-    table.findings.note_rows(credits, "deducted {} of credit notes")
-    for currency, amounts in rows.groupby("currency")["amount_minor"]:
-        require_within_limit(amounts, f"{table.findings.source}: the {currency} liabilities")
-    parties = Parties.of(rows, table.findings.source)
-    note_lookalikes(parties.names, table.findings)
-    if "id" in table:
-        unnumbered = rows["at"][(rows["number"] == "") & (rows["amount_minor"] != 0)]
-        table.findings.note_rows(table.rows[unnumbered], "generated an id for {}")
-    else:
-        table.findings.facts["ids"] = "generated from each row's content"
-    rows = rows.assign(id=unique_ids(rows, parties))
-    for kind in (CASH, CASH_FLOWS):
-        if kind in money:
-            note_unused_rows(money[kind], parties.names, money[LIABILITIES])
+def _note_names(
+    debts: Debts, owed: list[Money], money: dict[Kind, Money], notes: list[str]
+) -> None:
+    names = debts.parties.names
+    notes += note_near_names(names)
+    for cash in money.values():
+        note_unused_rows(cash, names, {code for each in owed for code in each.codes})
     if CASH in money:
-        note_parties_without_cash(money[CASH].table, parties.names)
-    return rows[[*LIABILITY_COLUMNS, "is_open_amount", "as_of"]].reset_index(drop=True)
+        note_parties_without_cash(money[CASH].table, names)
 
 
-def _open_invoices(
-    rows: pd.DataFrame, decimals: dict[str, int], findings: Findings
-) -> pd.DataFrame:
+def _with_debts(export: Export, debts: Debts, notes: list[str]) -> Export:
+    columns = [*LIABILITY_COLUMNS, "is_open_amount", "as_of"]
+    rows = debts.rows[columns].reset_index(drop=True)
     is_open = rows["amount_minor"] != 0
-    invoices, left_over = deduct_credit_notes(rows if is_open.all() else rows[is_open], decimals)
-    for doubt in left_over:
-        findings.note(doubt.detail)
+    owed = rows if is_open.all() else rows[is_open]
+    if held := [doubt.invoice for doubt in debts.doubts if doubt.holds]:
+        owed = owed.assign(hold=owed["hold"] | owed["id"].isin(held))
+    invoices, left_over = deduct_credit_notes(owed, export.ledger.decimals)
+    notes += [doubt.detail for doubt in left_over]
     if invoices.empty:
-        findings.note("there are no liabilities.")
+        notes.append("there are no liabilities.")
     number = invoices["number"].mask(invoices["number"] == "", invoices["id"])
-    return invoices.assign(number=number)[list(LIABILITY_COLUMNS)].reset_index(drop=True)
+    invoices = invoices.assign(number=number)[list(LIABILITY_COLUMNS)].reset_index(drop=True)
+    return replace(
+        export,
+        # The liabilities have passed all of make_ledger's checks, which are slow to repeat.
+        ledger=replace(export.ledger, liabilities=invoices),
+        rows=rows,
+        doubts=(*export.doubts, *debts.doubts),
+        matching=debts.matching,
+        other_numbers=debts.other_numbers,
+        unconfirmed=debts.unconfirmed,
+        stand_ins=debts.stand_ins,
+    )
+
+
+def _doubt_notes(doubts: list[Doubt]) -> list[str]:
+    if len(doubts) <= _SHOWN_DOUBTS:
+        return [doubt.detail for doubt in doubts]
+    kinds = Counter(doubt.kind for doubt in doubts).most_common()
+    shown = ", ".join(f"{kind} ({count:,})" for kind, count in kinds)
+    return [f"{counted(len(doubts), 'exception')}: {shown}. `clearing check` lists them."]

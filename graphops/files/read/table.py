@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+import pyarrow.compute as pc
 
 from graphops.arrays import Flags, Ints
 from graphops.files.read.formats.arrow_text import Text, distinct
@@ -15,6 +17,7 @@ from graphops.files.read.problems import Findings
 from graphops.messages import quoted
 
 _Value = TypeVar("_Value")
+_MAX_CODES = 300
 
 
 class Total(NamedTuple):
@@ -25,6 +28,24 @@ class Total(NamedTuple):
     is_certain: bool
 
 
+@dataclass(frozen=True, eq=False)
+class UnreadColumn:
+    """A column without a role. `label` names it in a flag: its header, or else its position."""
+
+    header: str
+    label: str
+    column: Column
+
+    @cached_property
+    def cells(self) -> list[str]:
+        """Its different cells that are not empty, up to a number that no list of codes reaches."""
+        return [cell for cell in pc.unique(self.column.text)[:_MAX_CODES].to_pylist() if cell]
+
+    @property
+    def name(self) -> str:
+        return quoted(self.header) if self.header else f"column {self.label}"
+
+
 @dataclass
 class Table:
     """Columns of text by role, with the row numbers that the user sees.
@@ -32,6 +53,10 @@ class Table:
     `headers` holds each role's header, `totals` the total rows that were taken out, and
     `decimal_mark` what the user or an earlier column has settled. `faulty` marks the rows that
     have a problem, so that later checks can pass them over.
+
+    In one company's export, `side` is the side that the headers imply, and `owner` the party
+    that the user named. A table that
+    `has_standard_headers` may have its generated ids in a book, so no inferred column alters them.
     """
 
     kind: Kind
@@ -41,6 +66,11 @@ class Table:
     findings: Findings
     delimiter: str = ""
     headers: dict[str, str] = field(default_factory=dict)
+    unread: list[UnreadColumn] = field(default_factory=list)
+    inferred: set[str] = field(default_factory=set)
+    side: str = ""
+    owner: str = ""
+    has_standard_headers: bool = True
     totals: list[Total] = field(default_factory=list)
     decimal_mark: str = "auto"
     faulty: Flags = field(init=False)
@@ -64,9 +94,31 @@ class Table:
         if keep.all():
             return self
         columns = {role: column[keep] for role, column in self.columns.items()}
-        kept = replace(self, columns=columns, rows=self.rows[keep])
+        unread = [replace(other, column=other.column[keep]) for other in self.unread]
+        kept = replace(self, columns=columns, unread=unread, rows=self.rows[keep])
         kept.faulty = self.faulty[keep]
         return kept
+
+    def copy(self) -> "Table":
+        """The same cells, with notes and problems of their own."""
+        copy = replace(self, findings=self.findings.copy())
+        copy.faulty = self.faulty.copy()
+        return copy
+
+    def adopt(self, role: str, other: UnreadColumn) -> None:
+        """Give an unread column a role. A second status column plays `status 2`."""
+        count = len(self.roles_like(role))
+        role = f"{role} {count + 1}" if count else role
+        self.columns[role], self.headers[role] = other.column, other.header or other.name
+        self.unread = [column for column in self.unread if column is not other]
+        self.inferred.add(role)
+
+    def roles_like(self, role: str) -> list[str]:
+        return [name for name in self.columns if name.partition(" ")[0] == role]
+
+    def is_free(self, role: str) -> bool:
+        """Whether no column has this role, and the user has not left it unread."""
+        return role not in self and role not in self.options.columns
 
     def refuse(self, faulty: Flags, describe: Callable[[int], str]) -> None:
         """Record a problem on some rows; `describe` takes a position in the table."""

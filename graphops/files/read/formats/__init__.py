@@ -2,15 +2,15 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 
 from graphops.errors import InputError
 from graphops.files import limits
-from graphops.files.encoding import marked_encoding, read_bytes, to_utf8
+from graphops.files.encoding import marked_encoding, to_utf8
 from graphops.files.read.formats.delimited import read_delimited
+from graphops.files.read.formats.files import File
 from graphops.files.read.formats.grid import Grid, grid_of_frame
 from graphops.files.read.formats.json_records import looks_like_json, read_json
 from graphops.files.read.formats.workbook import read_workbook
@@ -19,8 +19,6 @@ from graphops.files.read.options import ReadOptions
 from graphops.files.read.problems import Findings
 from graphops.messages import printable
 from graphops.money import MAX_INFERRED_DECIMALS
-
-Source = Path | str | pd.DataFrame
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _OTHER_FORMATS = {
@@ -31,20 +29,13 @@ _OTHER_FORMATS = {
 }
 
 
-def new_findings(source: Source, what: str) -> Findings:
-    """Empty findings under the source's name. A DataFrame is called after `what` it holds."""
-    is_frame = isinstance(source, pd.DataFrame)
-    return Findings(f"the {what} table" if is_frame else printable(str(source)))
-
-
 def open_grids(
-    source: Source, kind: Kind | None, options: ReadOptions, findings: Findings
+    file: File, kind: Kind | None, options: ReadOptions, findings: Findings
 ) -> list[Grid]:
-    """The tables in a source: several for a workbook or a JSON object, otherwise one."""
-    name = findings.source
-    if isinstance(source, pd.DataFrame):
-        return [grid_of_frame(source, name)]
-    content = read_bytes(Path(source), limits.MAX_FILE_BYTES, name)
+    """The tables in a file: several for a workbook or a JSON object, otherwise one."""
+    name, content = file.name, file.content
+    if not isinstance(content, bytes):
+        return [] if content is None else [grid_of_frame(content, name)]
     if content.startswith(_WORKBOOK_MARKS):
         return read_workbook(content, options.sheet, name)
     if content.startswith(b"PAR1\x15"):
@@ -58,7 +49,7 @@ def open_grids(
         findings.note(note)
     if not content or content.isspace():
         raise InputError(f"{name}: the file is empty.")
-    if looks_like_json(content) or Path(source).suffix.lower() in (".json", ".jsonl", ".ndjson"):
+    if looks_like_json(content) or name.lower().endswith((".json", ".jsonl", ".ndjson")):
         max_decimals = max(
             MAX_INFERRED_DECIMALS, options.decimals or 0, *options.known_decimals.values()
         )

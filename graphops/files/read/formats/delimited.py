@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -24,6 +24,9 @@ HEADER_SEARCH_ROWS = 50
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE_BYTES = 2**18
 _END_MARK = "\uffff"
+_RULE_SEARCH_CHARACTERS = 5000
+# The dashes under the headers of a list in fixed columns.
+_COLUMN_RULE = re.compile(r"^ *[-=]{2,}(?: +[-=]{2,}){2,}(?= *\r?$)", re.MULTILINE)
 _SEPARATOR_LINE = re.compile(rb'"?sep=([\t -~])"?[,;\t]*(\r\n|\r|\n)', re.IGNORECASE)
 
 
@@ -39,6 +42,8 @@ def read_delimited(
     if max(2 * likely_rows, len(content) / 10) > limits.MAX_ROWS:
         limits.require_at_most(content.count(b"\n"), limits.MAX_ROWS, "rows", findings.source)
     sample = content[:_SAMPLE_BYTES].decode(errors="ignore")
+    if not chosen and (rule := _COLUMN_RULE.search(sample, 0, _RULE_SEARCH_CHARACTERS)):
+        return _read_fixed_width(content.decode(), rule[0], findings)
     delimiter = chosen or _choose_delimiter(sample, kind, options)
     facts = {"format": f"text separated by {_DELIMITERS.get(delimiter, repr(delimiter))}"}
     width = max(map(len, _sample_rows(sample, delimiter)), default=1)
@@ -58,6 +63,24 @@ def read_delimited(
     )
 
 
+def _read_fixed_width(text: str, rule: str, findings: Findings) -> Grid:
+    """Cut each line where a run of the rule's dashes starts."""
+    starts = [run.start() for run in re.finditer("[-=]+", rule)][1:]
+    cuts = [0, *starts, None]
+    lines = re.split(r"\r?\n", text)
+    cells = [[line[start:end].strip() for start, end in pairwise(cuts)] for line in lines]
+    rows = np.arange(1, len(lines) + 1)
+    is_split = [
+        bool(line.strip("-= ")) and any(" " not in line[at - 1 : at + 1].ljust(2) for at in starts)
+        for line in lines
+    ]
+    below = next(at for at, line in enumerate(lines) if line.startswith(rule))
+    overflowing = rows[below:][is_split[below:]]
+    findings.refuse(overflowing, lambda _: "a cell runs over into the next column of the list.")
+    facts = {"format": "text in fixed columns"}
+    return Grid(columns_of_rows(cells, findings.source), rows, delimiter=" ", facts=facts)
+
+
 def _choose_delimiter(sample: str, kind: Kind | None, options: ReadOptions) -> str:
     """The delimiter that reveals a header, or else that gives rows of one fitting width."""
 
@@ -72,7 +95,7 @@ def _choose_delimiter(sample: str, kind: Kind | None, options: ReadOptions) -> s
             return 0, regular, regular
         # Any sentence falls into words, so a header split at spaces must be as wide as the data.
         headers = [row for row in rows if len(row) > 1 and (delimiter != " " or len(row) == width)]
-        _, named = best_header(headers, kind, options.columns)
+        _, named = best_header(headers, kind, options.columns, loosely=True)
         # Names hold spaces too, so those must give exactly the width of a table without a header.
         needed = len(kind.required)
         fits = width == needed if delimiter == " " else width >= needed

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from itertools import zip_longest
 from typing import Any
@@ -56,6 +56,11 @@ class Grid:
     delimiter: str = ""
     widths: Ints | None = None
     facts: dict[str, str] = field(default_factory=dict)
+
+    def where(self, keep: slice | Flags) -> "Grid":
+        widths = None if self.widths is None else self.widths[keep]
+        columns = [column[keep] for column in self.columns]
+        return replace(self, columns=columns, rows=self.rows[keep], widths=widths)
 
     def top(self, count: int) -> list[list[str]]:
         cells = [column.text[:count].to_pylist() for column in self.columns]

@@ -7,27 +7,36 @@ import numpy as np
 import pandas as pd
 
 from graphops.errors import InputError
-from graphops.files.read import headers
+from graphops.files.read import headers, hints
 from graphops.files.read.currency_signs import known_sign
-from graphops.files.read.formats import Source, new_findings, open_grids
+from graphops.files.read.formats import open_grids
 from graphops.files.read.formats.arrow_text import is_empty, matches, tidy, tidy_cell, to_series
 from graphops.files.read.formats.delimited import HEADER_SEARCH_ROWS
-from graphops.files.read.formats.grid import Column, Grid
+from graphops.files.read.formats.files import Source, open_files
+from graphops.files.read.formats.grid import Grid
 from graphops.files.read.headers import LIABILITIES, Kind, fold
+from graphops.files.read.layout.columns import table_of
 from graphops.files.read.layout.matrix import find_matrix, read_matrix
-from graphops.files.read.layout.non_data_rows import COMMENT, without_non_data_rows
+from graphops.files.read.layout.non_data_rows import COMMENT
+from graphops.files.read.layout.reports import without_rules
 from graphops.files.read.options import NO_OPTIONS, ReadOptions
 from graphops.files.read.problems import Findings, problems_error
 from graphops.files.read.table import Table
 from graphops.files.read.values.numbers import is_number
-from graphops.messages import quoted, some
+from graphops.messages import printable, quoted, some
 
 
-def open_table(source: Source, kind: Kind, options: ReadOptions, findings: Findings) -> Table:
-    """The table of this kind in a source, which may be a list or a matrix."""
-    grids = open_grids(source, kind, options, findings)
-    grid = _choose_sheet(grids, kind, options, findings)
+def open_table(source: Source, kind: Kind, options: ReadOptions) -> Table:
+    """The one table of this kind in a source."""
+    return find_table(*_only_grid(source, kind, options), kind, options)
+
+
+def find_table(grid: Grid, findings: Findings, kind: Kind, options: ReadOptions) -> Table:
+    """The table in a grid, which may be a list or a matrix."""
     findings.facts = grid.facts | findings.facts
+    grid = without_rules(grid, findings)
+    if not len(grid.rows) and grid.header is None:
+        raise InputError(f"{findings.source}: there are no rows and no columns.")
     at, named = _best_header(grid, kind, options)
     if kind is LIABILITIES and named < len(kind.required):
         matrix = find_matrix(grid, certain=options.matrix_rows != "auto")
@@ -38,18 +47,20 @@ def open_table(source: Source, kind: Kind, options: ReadOptions, findings: Findi
                 f"{findings.source}: --matrix-rows was given, but this is not a matrix with "
                 "names in its first row and first column, nor a square with a diagonal of zeros."
             )
+        at, named = _best_header(grid, kind, options, loosely=True)
     if named < 2 and grid.header is None:
         at = _first_full_row(grid)
         if _is_data(grid.top(at + 2)[at:]):
             return _table_without_header(_rows_from(grid, at, findings), kind, options, findings)
-    return _table_with_header(_with_header(grid, at, findings), kind, options, findings)
+    title = " ".join(cell for row in grid.top(at) for cell in row)
+    grid = _with_header(grid, at, findings)
+    _refuse_surplus_cells(grid, findings)
+    return table_of(grid, kind, options, findings, title)
 
 
 def read_table(source: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataFrame:
     """Any small table with a header, as text, indexed by row. `Bank Name` becomes `bank_name`."""
-    findings = new_findings(source, "given")
-    grids = open_grids(source, None, options, findings)
-    grid = _choose_sheet(grids, None, options, findings)
+    grid, findings = _only_grid(source, None, options)
     grid = _with_header(grid, _first_full_row(grid), findings)
     _refuse_surplus_cells(grid, findings)
     if findings.problem_count:
@@ -67,10 +78,19 @@ def read_table(source: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataFram
     return frame[(filled > 1) | ((filled == 1) & ~matches(grid.columns[0].text, COMMENT))]
 
 
-def _choose_sheet(
+def _only_grid(source: Source, kind: Kind | None, options: ReadOptions) -> tuple[Grid, Findings]:
+    files = [f for f in open_files(source, kind.name if kind else "given") if f.content is not None]
+    if len(files) != 1:
+        raise InputError(f"{printable(str(source))}: it holds {len(files)} tables. Give one.")
+    findings = Findings(files[0].name)
+    grids = choose_sheets(open_grids(files[0], kind, options, findings), kind, options, findings)
+    return grids[0], findings
+
+
+def choose_sheets(
     grids: list[Grid], kind: Kind | None, options: ReadOptions, findings: Findings
-) -> Grid:
-    """The chosen sheet, or else the only one that holds this kind of table."""
+) -> list[Grid]:
+    """The chosen sheet, or else those with this kind of table. Only liabilities take several."""
     names = some((quoted(grid.sheet) for grid in grids), len(grids))
     chosen = [grid for grid in grids if grid.sheet and grid.sheet == options.sheet]
     if options.sheet and kind and kind.is_main and any(grid.sheet for grid in grids):
@@ -81,31 +101,51 @@ def _choose_sheet(
     if not grids:
         raise InputError(f"{findings.source}: there are no rows and no columns.")
     if len(grids) == 1:
-        return grids[0]
-    fitting = [grid for grid in grids if kind and _holds_kind(grid, kind, options)] or grids
-    if len(fitting) > 1 and kind and not kind.is_main:
-        fitting = [grid for grid in fitting if fold(grid.sheet) == fold(kind.name)] or fitting
-    if len(fitting) > 1:
-        fitting = [grid for grid in fitting if grid.sheet == options.sheet]
+        return grids
+    fitting = [grid for grid in grids if kind and _holds_kind(grid, kind, options)]
+    if kind is not LIABILITIES:
+        fitting = fitting or grids
+        if len(fitting) > 1 and kind and not kind.is_main:
+            fitting = [grid for grid in fitting if fold(grid.sheet) == fold(kind.name)] or fitting
+        if len(fitting) > 1:
+            fitting = [grid for grid in fitting if grid.sheet == options.sheet]
     if not fitting:
         raise InputError(f"{findings.source}: it has the sheets {names}. Choose one with --sheet.")
-    findings.note(f"of the sheets {names}, only {quoted(fitting[0].sheet)} was read.")
-    return fitting[0]
+    if len(fitting) < len(grids):
+        read = some((quoted(grid.sheet) for grid in fitting), len(fitting))
+        findings.note(
+            f"of the sheets {names}, only {read} {'were' if fitting[1:] else 'was'} read."
+        )
+    elif len(fitting) > 1:
+        findings.note(f"read the sheets {names} as one ledger. --sheet chooses one.")
+    return fitting
 
 
 def _holds_kind(grid: Grid, kind: Kind, options: ReadOptions) -> bool:
-    at, _ = _best_header(grid, kind, options)
+    at, named = _best_header(grid, kind, options, loosely=True)
+    header = grid.header or grid.top(at + 1)[at]
+    if kind is LIABILITIES:
+        # A sheet that lacks only its owner counts, so that it is refused rather than skipped.
+        names_side = any(h.is_all_of(c) for h in (hints.SUPPLIER, hints.CUSTOMER) for c in header)
+        has_amount = any(
+            hints.AMOUNT.is_in(cell) or headers.is_open_amount(cell) for cell in header
+        )
+        is_export = named == 2 and has_amount and bool(options.owner or names_side)
+        is_cash = fold(grid.sheet) in (fold(headers.CASH.name), fold(headers.CASH_FLOWS.name))
+        return named == len(kind.required) or (is_export and not is_cash)
     try:
-        header = grid.header or grid.top(at + 1)[at]
         roles = headers.assign_roles(header, kind, options.columns, "")
     except InputError:
         return False
-    return kind is not headers.CASH_FLOWS or "period" in roles or "date" in roles
+    is_dated = kind is not headers.CASH_FLOWS or "period" in roles or "date" in roles
+    return is_dated and roles.keys() >= set(kind.required)
 
 
-def _best_header(grid: Grid, kind: Kind, options: ReadOptions) -> tuple[int, int]:
+def _best_header(
+    grid: Grid, kind: Kind, options: ReadOptions, *, loosely: bool = False
+) -> tuple[int, int]:
     rows = [grid.header] if grid.header else grid.top(HEADER_SEARCH_ROWS)
-    return headers.best_header(rows, kind, options.columns)
+    return headers.best_header(rows, kind, options.columns, loosely=loosely)
 
 
 def _first_full_row(grid: Grid) -> int:
@@ -130,10 +170,7 @@ def _rows_from(grid: Grid, start: int, findings: Findings, header_rows: int = 0)
     """The grid from row `start` on, without its header."""
     titles = [at for at, row in enumerate(grid.top(start)) if any(cell.strip() for cell in row)]
     findings.note_rows(grid.rows[titles], "skipped {} above the table")
-    body = slice(start + header_rows, None)
-    widths = None if grid.widths is None else grid.widths[body]
-    columns = [column[body] for column in grid.columns]
-    return replace(grid, columns=columns, rows=grid.rows[body], widths=widths)
+    return grid.where(slice(start + header_rows, None))
 
 
 def _with_header(grid: Grid, at: int, findings: Findings) -> Grid:
@@ -146,34 +183,13 @@ def _with_header(grid: Grid, at: int, findings: Findings) -> Grid:
     return replace(grid, header=[tidy_cell(cell) for cell in header])
 
 
-def _table_with_header(grid: Grid, kind: Kind, options: ReadOptions, findings: Findings) -> Table:
-    header = grid.header or []
-    roles = headers.assign_roles(header, kind, options.columns, findings.source)
-    named = {role: f"{quoted(header[at])} as {role}" for role, at in roles.items()}
-    findings.facts["columns"] = ", ".join(named[role] for role in kind.roles if role in roles)
-    inferred = [
-        named[role]
-        for role, at in roles.items()
-        if role not in options.columns and fold(header[at]) != fold(role)
-    ]
-    if inferred:
-        findings.note(f"read {', '.join(inferred)}. --column ROLE=HEADER changes that.")
-    unread = [quoted(cell) for at, cell in enumerate(header) if cell and at not in roles.values()]
-    if unread:
-        findings.note(f"columns not read: {some(unread, len(unread))}.")
-    _refuse_surplus_cells(grid, findings)
-    table = _table(grid, roles, kind, options, findings)
-    table.headers = {role: header[at] for role, at in roles.items()}
-    return table
-
-
 def _table_without_header(
     grid: Grid, kind: Kind, options: ReadOptions, findings: Findings
 ) -> Table:
     first = [tidy_cell(cell) for cell in grid.top(1)[0]]
     used = [at for at, cell in enumerate(first) if cell]
     roles = headers.positions(kind, options.columns, len(first))
-    if not roles.keys() >= set(kind.required):
+    if not (roles.keys() >= set(kind.required) or (options.owner and len(roles) > 1)):
         plain = kind.required
         if len(used) == len(plain) + 1 and known_sign(first[used[-1]]):
             plain = (*plain, "currency")
@@ -187,8 +203,8 @@ def _table_without_header(
         findings.note(f"no header, so the columns were read as {', '.join(plain)}.")
         _refuse_surplus_cells(replace(grid, header=first), findings)
     findings.facts["header"] = "none"
-    findings.facts["columns"] = ", ".join(f"{at + 1} as {role}" for role, at in roles.items())
-    return _table(grid, roles, kind, options, findings)
+    by_position = options.updated({"columns": {role: str(at + 1) for role, at in roles.items()}})
+    return table_of(replace(grid, header=[""] * len(first)), kind, by_position, findings)
 
 
 def _refuse_surplus_cells(grid: Grid, findings: Findings) -> None:
@@ -206,14 +222,3 @@ def _refuse_surplus_cells(grid: Grid, findings: Findings) -> None:
     if grid.widths is not None:
         short = (grid.widths > 1) & (grid.widths < width)
         findings.note_rows(grid.rows[short], "the last cells are missing, so empty, in {}")
-
-
-def _table(
-    grid: Grid, roles: dict[str, int], kind: Kind, options: ReadOptions, findings: Findings
-) -> Table:
-    columns = {
-        role: Column(tidy(grid.columns[at].text), grid.columns[at].numeric)
-        for role, at in roles.items()
-    }
-    table = Table(kind, columns, grid.rows, options, findings, grid.delimiter)
-    return without_non_data_rows(table, grid, roles)

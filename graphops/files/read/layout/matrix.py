@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from graphops.arrays import Ints
+from graphops.arrays import Flags, Ints
 from graphops.errors import InputError
 from graphops.files.read.formats.arrow_text import (
     Text,
@@ -21,13 +21,19 @@ from graphops.files.read.formats.arrow_text import (
 from graphops.files.read.formats.delimited import HEADER_SEARCH_ROWS
 from graphops.files.read.formats.grid import Column, Grid
 from graphops.files.read.headers import LIABILITIES, fold
-from graphops.files.read.layout.non_data_rows import TOTAL_LABEL
+from graphops.files.read.layout.non_data_rows import MENTIONS_TOTAL, TOTAL_LABEL
 from graphops.files.read.options import ReadOptions
 from graphops.files.read.problems import Findings
 from graphops.files.read.table import Table
 from graphops.files.read.values.names_and_flags import fold_names
 from graphops.files.read.values.numbers import is_number, parse_number
 from graphops.messages import quoted, some
+
+_TOTAL_WORDS = (
+    r"(?i)(?:(?:grand|row|column|totals?|sum|owed|owing|to|by|debts?|liabilities|assets|claims"
+    r"|payables?|receivables?)\W*)+"
+)
+_NO_DEBT = r"^(0+([.,]0*)?|[-\x{2013}\x{2014}]+)?$"
 
 
 @dataclass(frozen=True)
@@ -119,8 +125,9 @@ def read_matrix(matrix: Matrix, options: ReadOptions, findings: Findings) -> Tab
     row_is_total, column_is_total = _totals(matrix, findings)
     column_names = _spelt_as_rows(matrix, findings)
     cells = [tidy(cast_to_text(column.text.combine_chunks())) for column in matrix.columns]
-    used = np.array([~matches(text, r"^(0+([.,]0*)?|-)?$") for text in cells])
+    used = np.array([~matches(text, _NO_DEBT) for text in cells])
     used[column_is_total], used[:, row_is_total] = False, False
+    _clear_diagonal(matrix, column_names, cells, used, options, findings)
     down, across = np.nonzero(used.T)
     flat = across * len(matrix.rows) + down
     amounts = concatenate(cells)
@@ -135,6 +142,31 @@ def read_matrix(matrix: Matrix, options: ReadOptions, findings: Findings) -> Tab
     return Table(LIABILITIES, columns, matrix.rows[down], options, findings, matrix.delimiter)
 
 
+def _clear_diagonal(
+    matrix: Matrix,
+    names: list[str],
+    cells: list[Text],
+    used: Flags,
+    options: ReadOptions,
+    findings: Findings,
+) -> None:
+    """Pass over a filler such as `x` on the diagonal, and with --skip-diagonal an amount too."""
+    row_of = {name: at for at, name in enumerate(matrix.row_names.to_pylist()) if name}
+    amounts = []
+    for across, name in enumerate(names):
+        if (down := row_of.get(name)) is not None and used[across, down]:
+            used[across, down] = False
+            if is_number(cells[across][down].as_py()):
+                amounts.append((down, name))
+    amounts.sort()
+    rows = matrix.rows[[down for down, _ in amounts]]
+    if options.skip_diagonal:
+        findings.note_rows(rows, "skipped the amount on the diagonal in {}")
+    else:
+        advice = "--skip-diagonal leaves such amounts out."
+        findings.refuse(rows, lambda at: f"{quoted(amounts[at][1])} owes itself. {advice}")
+
+
 def _spelt_as_rows(matrix: Matrix, findings: Findings) -> list[str]:
     """The column names, each spelt as the row name that it equals but for case or spacing."""
     down, across = matrix.row_names.to_pylist(), matrix.column_names
@@ -146,23 +178,31 @@ def _spelt_as_rows(matrix: Matrix, findings: Findings) -> list[str]:
     if names != across:
         findings.note("headings that differ from a row's name in case or spacing were read as it.")
     one_sided = [name for name in sorted(known ^ set(names)) if name]
-    if one_sided := [name for name in one_sided if not re.match(TOTAL_LABEL, name)]:
+    if one_sided := [name for name in one_sided if not _is_total(name, is_last=True)]:
         shown = some(map(quoted, one_sided), len(one_sided))
         findings.note(f"names with only a row or only a column: {shown}.")
     return names
 
 
+def _is_total(name: str, is_last: bool) -> bool:
+    """`Total` is a total anywhere, and `Total owed` or pandas' `All` as the last of its side."""
+    if re.match(TOTAL_LABEL, name):
+        return True
+    is_worded = re.search(MENTIONS_TOTAL, name) and re.fullmatch(_TOTAL_WORDS, name)
+    return is_last and (name == "All" or bool(is_worded))
+
+
 def _totals(matrix: Matrix, findings: Findings) -> tuple[list[int], list[int]]:
-    """Find a last row and column of totals. With 0 in the corner, Total is a party."""
+    """Find the rows and columns of totals. With 0 in the corner, Total is a party."""
     found: list[list[int]] = []
     for side in (matrix.row_names.to_pylist(), matrix.column_names):
         named = [at for at, name in enumerate(side) if name]
         if len({side[at] for at in named}) < len(named):
             ((twice, _),) = Counter(side[at] for at in named).most_common(1)
             raise InputError(f"{findings.source}: the matrix names {quoted(twice)} twice.")
-        found.append([at for at in named[-1:] if re.match(TOTAL_LABEL, side[at])])
+        found.append([at for at in named if _is_total(side[at], at == named[-1])])
     rows, columns = found
-    if rows and columns:
+    if rows and columns and matrix.row_names[rows[0]].as_py() == matrix.column_names[columns[0]]:
         corner = tidy_cell(matrix.columns[columns[0]].text[rows[0]].as_py())
         if parse_number(corner).point == 0:
             return [], []

@@ -15,12 +15,11 @@ from graphops.files.read.values.names_and_flags import check_names, fold_names, 
 from graphops.messages import counted, quoted, some
 
 
-def without_total(table: Table, liabilities: Table | None) -> Table:
+def without_total(table: Table, sides: list[Text]) -> Table:
     """Take out a last row named Total, unless a party of that name owes or is owed."""
     if len(table) < 2 or not matches(table["entity"][-1:], TOTAL_LABEL).any():
         return table
     last = len(table) - 1
-    sides = [] if liabilities is None else [liabilities["debtor"], liabilities["creditor"]]
     if any(pc.index(side, table.cell("entity", last)).as_py() >= 0 for side in sides):
         return table
     data = table.where(np.arange(len(table)) < last)
@@ -80,7 +79,7 @@ def _entities_and_currencies(money: Money) -> pd.DataFrame:
     )
 
 
-def note_unused_rows(money: Money, names: Text, owed: Money) -> None:
+def note_unused_rows(money: Money, names: Text, currencies: set[str]) -> None:
     """Report the rows that no plan will use, with the party that each may have meant."""
     table = money.table
     unknown = ~flags(pc.is_in(table["entity"], names.combine_chunks())) & ~table.faulty
@@ -94,7 +93,7 @@ def note_unused_rows(money: Money, names: Text, owed: Money) -> None:
         )
         text = "no party of the liabilities matches {}: " + some(shown, len(nearest))
         table.findings.note_rows(table.rows[unknown], text)
-    unowed = np.array([code not in owed.codes for code in money.codes])[money.index]
+    unowed = np.array([code not in currencies for code in money.codes])[money.index]
     table.findings.note_rows(table.rows[unowed], "nothing is owed in the currency of {}")
 
 

@@ -1,29 +1,33 @@
 """One table of liabilities as rows of invoices and credit notes."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from graphops.arrays import Ints
-from graphops.files.read.formats.arrow_text import to_series
+from graphops.arrays import Flags, Ints
+from graphops.files.read.formats.arrow_text import is_empty, to_series
 from graphops.files.read.headers import is_open_amount
 from graphops.files.read.table import Table
-from graphops.files.read.values.currencies import Money, to_minor_units
+from graphops.files.read.tables.directions import Directions, read_directions
+from graphops.files.read.values.currencies import Money, read_money, to_minor_units
 from graphops.files.read.values.dates import read_as_of, read_dates
+from graphops.files.read.values.meanings import Meanings, read_statuses, read_types
 from graphops.files.read.values.names_and_flags import (
     check_names,
     check_parties_differ,
     read_flags,
+    read_holds,
     read_periods,
     read_weights,
 )
 
 _READERS: dict[str, Callable[[Table, str], NDArray[Any]]] = {
     "due_date": read_dates,
-    "hold": read_flags,
+    "hold": read_holds,
     "weight": read_weights,
     "arrival_period": read_periods,
     "arrival_date": read_dates,
@@ -31,49 +35,169 @@ _READERS: dict[str, Callable[[Table, str], NDArray[Any]]] = {
 }
 # What a row says about its debt.
 CONTENT = ["debtor", "creditor", "currency", "amount_minor", *_READERS]
+# A row's `doubt` is a position here. It completes a sentence about the invoice.
+DOUBTS = (
+    ("", ""),
+    ("partly paid", "is partly paid, but no column says how much"),
+    ("paid but open", "has the status paid, but an open amount"),
+    ("listed twice", "is in two files that differ on it"),
+    ("listed twice", "has no number, and another file has a row just like it"),
+)
+PARTLY_PAID, PAID_BUT_OPEN, FILES_DIFFER, TWIN_IN_OTHER_FILE = range(1, len(DOUBTS))
 
 
-def read_rows(money: Money, decimals: Mapping[str, int]) -> pd.DataFrame:
-    """The table's sound rows, with the columns of `Export.rows` except the id.
+@dataclass(frozen=True)
+class Entries:
+    """What a table's rows mean, as far as that is known without the currencies' decimals."""
 
-    They also have `at`, the position in the table, and the full amount as `whole` and `fraction`.
-    """
-    table = money.table
+    money: Money
+    directions: Directions
+    statuses: list[Meanings]
+    is_void: Flags
+    is_paid: Flags
+
+    def with_money(self, money: Money) -> "Entries":
+        return replace(self, money=money)
+
+
+def read_entries(table: Table) -> Entries:
+    """Raises `AmbiguityError` for a word or a sign that could mean several things."""
     for role in table.kind.names:
         check_names(table, role)
     if "id" in table:
         check_names(table, "id", optional=True)
-    amount_minor, is_open = _open_amounts(money, decimals)
-    check_parties_differ(table, amount_minor != 0)
+    money, statuses, types = read_money(table), read_statuses(table), read_types(table)
+    is_void = _have_status(table, [*statuses, types], "void")
+    is_paid = _have_status(table, statuses, "paid") & ~is_void
+    owed = money.amounts.get("open_amount", money.amounts["amount"])
+    is_open = ~is_void & (~is_paid | ("open_amount" in table)) & (owed.polarity != 0)
+    for column in statuses:
+        column.ask_about_unknown(is_open & ~is_paid, "status", "open", "paid", "hold")
+    directions = read_directions(money, types, is_open)
+    if "type" in table and is_paid.any() and "open_amount" not in table:
+        _refuse_payments_of_paid_rows(table, directions, types.are("payment") & is_open, is_paid)
+    return Entries(money, directions, statuses, is_void, is_paid)
+
+
+def _have_status(table: Table, columns: list[Meanings], status: str) -> Flags:
+    found = np.zeros(len(table), dtype=np.bool_)
+    for column in columns:
+        if status in column.meanings:
+            found |= column.are(status)
+    return found
+
+
+def _refuse_payments_of_paid_rows(
+    table: Table, directions: Directions, is_payment: Flags, is_paid: Flags
+) -> None:
+    """A payment without a status may be the one that settled a paid invoice, and count twice."""
+    for role in table.roles_like("status") or ["type"]:
+        is_payment = is_payment & is_empty(table[role])
+    pairs = pd.MultiIndex.from_arrays(
+        [to_series(directions.debtor), to_series(directions.creditor)]
+    )
+    has_paid_row = pairs.isin(pairs[is_paid])
+    cause = (
+        "a payment with no status may be that of an invoice marked as paid. Drop the payments "
+        "with --where, or count them in place of the status with --column status=."
+    )
+    table.refuse(is_payment & has_paid_row, lambda _: cause)
+
+
+def read_rows(entries: Entries, decimals: Mapping[str, int]) -> pd.DataFrame:
+    """The table's sound rows, with the columns of `Export.rows` except the id.
+
+    They also have `at`, the position in the table; the full amount as `whole` and `fraction`; a
+    `doubt`; and for matching `side`, `reference` and `invoice_date`.
+    """
+    money, directions = entries.money, entries.directions
+    table, full = money.table, money.amounts["amount"]
+    amount_minor, is_open_amount, doubt = _owed(entries, decimals)
+    check_parties_differ(table, amount_minor != 0, directions.debtor, directions.creditor)
+    terms = {role: read(table, role) for role, read in _READERS.items()}
+    for role in table.roles_like("hold")[1:]:
+        terms["hold"] |= read_holds(table, role)
+    terms["hold"] |= _have_status(table, entries.statuses, "hold")
     rows = pd.DataFrame(
         {
-            "debtor": to_series(table["debtor"]),
-            "creditor": to_series(table["creditor"]),
+            "debtor": to_series(directions.debtor),
+            "creditor": to_series(directions.creditor),
             "currency": to_series(money.currency_text()),
             "amount_minor": amount_minor,
-            **{role: read(table, role) for role, read in _READERS.items()},
+            **terms,
             "number": to_series(table["id"]) if "id" in table else "",
-            "is_open_amount": is_open,
+            "is_open_amount": is_open_amount,
             "as_of": read_as_of(table),
             "at": np.arange(len(table)),
-            "whole": money.amounts["amount"].whole,
-            "fraction": money.amounts["amount"].fraction,
+            "whole": np.abs(full.whole) * directions.sign,
+            "fraction": np.abs(full.fraction) * directions.sign,
+            "doubt": doubt,
+            "side": directions.side,
+            "reference": to_series(table["reference"]) if "reference" in table else "",
+            "invoice_date": _invoice_dates(table),
         },
         copy=False,
     )
     is_zero = (amount_minor == 0) & ~table.faulty
-    table.findings.note_rows(table.rows[is_zero], "skipped {} with an amount of zero")
+    _account_for_rows(entries, is_zero, terms["hold"])
     unusable = table.faulty | (is_zero & (rows["debtor"] == rows["creditor"]).to_numpy())
     return rows[~unusable] if unusable.any() else rows
 
 
-def _open_amounts(money: Money, decimals: Mapping[str, int]) -> tuple[Ints, bool]:
-    """What each row owes, and whether payments have been deducted from that."""
+def _owed(entries: Entries, decimals: Mapping[str, int]) -> tuple[Ints, Flags, NDArray[np.int8]]:
+    """What each row owes, whether payments have been deducted from that, and its doubt."""
+    money, sign = entries.money, entries.directions.sign
     table = money.table
+    is_net = "open_amount" in table or "paid_amount" in table
     if "open_amount" in table:
-        return to_minor_units(money, "open_amount", decimals), True
-    full = to_minor_units(money, "amount", decimals)
-    is_open = is_open_amount(table.headers.get("amount", ""))
-    if "paid_amount" in table and not is_open:
-        return full - np.sign(full) * np.abs(to_minor_units(money, "paid_amount", decimals)), True
-    return full, is_open
+        size = _open_sizes(money, decimals)
+    else:
+        size = np.abs(to_minor_units(money, "amount", decimals))
+        if "paid_amount" in table:
+            size -= np.abs(to_minor_units(money, "paid_amount", decimals))
+    is_net = is_net or is_open_amount(table.headers.get("amount", ""))
+    doubt = np.zeros(len(table), dtype=np.int8)
+    is_closed = entries.is_void | entries.is_paid
+    if "open_amount" in table and table["open_amount"] is not table["amount"]:
+        is_closed = entries.is_void
+        doubt[entries.is_paid] = PAID_BUT_OPEN
+    elif not is_net:
+        doubt[_have_status(table, entries.statuses, "partly_paid")] = PARTLY_PAID
+    size[is_closed] = 0
+    doubt[size == 0] = 0
+    return size * sign, (is_net | entries.is_paid) & ~entries.is_void, doubt
+
+
+def _open_sizes(money: Money, decimals: Mapping[str, int]) -> Ints:
+    """The open amounts without their signs, but negative for a row that is overpaid."""
+    still_open = to_minor_units(money, "open_amount", decimals)
+    full = money.amounts["amount"].polarity
+    agreement = np.sign(still_open) * full
+    # Open amounts may be unsigned beside signed amounts, or the reverse.
+    is_overpaid = (still_open < 0) & (full > 0) & (agreement.sum() >= 0)
+    is_overpaid |= (still_open > 0) & (full < 0) & bool(((still_open < 0) & (full < 0)).any())
+    if "type" in money.table or "debit_credit" in money.table:
+        is_overpaid &= ~read_types(money.table).are("credit", "payment", "")
+    return np.where(is_overpaid, -1, 1) * np.abs(still_open)
+
+
+def _invoice_dates(table: Table) -> NDArray[np.datetime64]:
+    """They only help to match rows, so those that cannot be read are left out, and not refused."""
+    if "invoice_date" not in table.inferred:
+        return read_dates(table, "invoice_date")
+    trial = table.copy()
+    dates = read_dates(trial, "invoice_date")
+    dates[trial.faulty] = np.datetime64("NaT", "s")
+    return dates
+
+
+def _account_for_rows(entries: Entries, is_zero: Flags, is_held: Flags) -> None:
+    table = entries.money.table
+    is_settled = entries.is_paid | (entries.money.amounts["amount"].polarity != 0)
+    for rows, text in (
+        (is_zero & entries.is_void, "dropped {} as void, cancelled or not yet issued"),
+        (is_zero & ~entries.is_void & is_settled, "dropped {} as paid"),
+        (is_zero & ~entries.is_void & ~is_settled, "skipped {} with an amount of zero"),
+        (~is_zero & is_held & bool(table.inferred), "read {} as on hold"),
+    ):
+        table.findings.note_rows(table.rows[rows], text)

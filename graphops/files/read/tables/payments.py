@@ -5,13 +5,15 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from graphops.files.read.formats import Source, new_findings
 from graphops.files.read.formats.arrow_text import to_series
+from graphops.files.read.formats.files import Source
 from graphops.files.read.headers import PAYMENTS, Kind
 from graphops.files.read.layout import open_table
 from graphops.files.read.options import NO_OPTIONS, ReadOptions
+from graphops.files.read.party_list import read_parties
 from graphops.files.read.problems import problems_error
 from graphops.files.read.table import Table
+from graphops.files.read.tables.parties import apply_aliases
 from graphops.files.read.values.currencies import read_money, to_minor_units, with_default_currency
 from graphops.files.read.values.dates import read_dates
 from graphops.files.read.values.names_and_flags import (
@@ -36,7 +38,7 @@ def read_payments(
     table, payments = _read(source, PAYMENTS, decimals, options)
     amount = payments["amount_minor"].to_numpy()
     table.refuse_cells(amount < 0, "amount", "is negative.")
-    check_parties_differ(table, amount != 0)
+    check_parties_differ(table, amount != 0, table["debtor"], table["creditor"])
     payments["period"] = read_periods(table, "period")
     payments["date"] = read_dates(table, "date")
     payments["reference"] = ""
@@ -75,7 +77,8 @@ def _read(
     source: Source, kind: Kind, decimals: Mapping[str, int], options: ReadOptions
 ) -> tuple[Table, pd.DataFrame]:
     options = options.model_copy(update={"known_decimals": dict(decimals)})
-    table = open_table(source, kind, options, new_findings(source, kind.name))
+    table = open_table(source, kind, options)
+    apply_aliases(table, read_parties(options.parties).aliases)
     (money,) = with_default_currency([read_money(table)], options)
     table.refuse(
         np.array([code not in decimals for code in money.codes])[money.index],

@@ -2,13 +2,16 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
+from graphops.files.read.formats.arrow_text import flags
 from graphops.files.read.table import Table
 from graphops.files.read.tables.liabilities import CONTENT
 from graphops.messages import quoted
 
 # Rows that differ in one of these are different debts, or instalments of one.
-_INSTALMENT = ["debtor", "creditor", "number", "due_date"]
+_INSTALMENT = ["debtor", "creditor", "side", "number", "due_date"]
+_SAME_ROW = [*CONTENT, "side", "number"]
 
 
 def without_repeats(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
@@ -28,12 +31,30 @@ def without_repeats(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     rows, shared = rows.drop(shared.index[is_void]), shared[is_open]
     if table.options.sum_lines:
         return _with_lines_added(table, rows, shared)
-    is_repeat = shared.duplicated([*CONTENT, "number"])
+    is_repeat = shared.duplicated(_SAME_ROW)
     repeats = table.rows[shared["at"][is_repeat]]
     table.findings.note_rows(repeats, "skipped {} repeating an earlier one with its id")
+    if is_repeat.any():
+        _note_lines(table, shared, is_repeat)
     # Credit notes and payments often carry the number of their invoice.
     _refuse_rivals(table, shared[~is_repeat & (shared["amount_minor"] > 0)])
     return rows.drop(shared.index[is_repeat])
+
+
+def _note_lines(table: Table, shared: pd.DataFrame, is_repeat: "pd.Series[bool]") -> None:
+    """Repeats that differ in an unread column may be lines. Some systems give each the total."""
+    first = shared.groupby(_SAME_ROW, dropna=False, sort=False)["at"].transform("first")
+    later, earlier = shared["at"][is_repeat].to_numpy(), first[is_repeat].to_numpy()
+    for other in table.unread:
+        text = other.column.text
+        differs = flags(pc.not_equal(text.take(later), text.take(earlier)))
+        if differs.any():
+            table.findings.note_rows(
+                table.rows[later[differs]],
+                "{} skipped as a repeat differs from the earlier one in "
+                f"{other.name}. If these are the lines of an invoice, --sum-lines adds them up",
+            )
+            return
 
 
 def _with_lines_added(table: Table, rows: pd.DataFrame, shared: pd.DataFrame) -> pd.DataFrame:

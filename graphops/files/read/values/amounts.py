@@ -1,5 +1,6 @@
 """A column of amounts as exact integers. No text passes through a float."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -7,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from graphops.arrays import Flags, Ints
-from graphops.files.read.formats.arrow_text import Text, distinct, is_empty, matches
+from graphops.arrays import Flags, Floats, Ints
+from graphops.files.read.formats.arrow_text import Text, distinct, is_empty, matches, text_of
+from graphops.files.read.formats.grid import Column
 from graphops.files.read.table import Table
 from graphops.files.read.values.numbers import ParsedNumber, parse_number
 from graphops.messages import quoted
@@ -34,6 +36,11 @@ class Amounts:
     sign: Ints
     doubtful: Flags
 
+    @property
+    def polarity(self) -> Ints:
+        """1 for each positive amount, -1 for each negative one, and 0 for zero."""
+        return np.asarray(np.sign(self.whole | self.fraction))
+
     def total(self) -> Decimal:
         exact = sum(self.whole.tolist()) * 10**FRACTION_DIGITS + sum(self.fraction.tolist())
         return Decimal(f"{exact}e-{FRACTION_DIGITS}")
@@ -50,7 +57,7 @@ class Numbers:
 
 
 def read_amounts(table: Table, role: str, *, optional: bool = False) -> Amounts:
-    if plain := _read_plain(table, role):
+    if plain := _read_plain(table, role, optional):
         return plain
     numbers = read_numbers(table, role, optional=optional)
     parts = np.array([_split(value) for value in numbers.values], dtype=np.int64).reshape(-1, 2)
@@ -68,7 +75,7 @@ def _split(value: Decimal) -> tuple[int, int]:
     return (-whole, -fraction) if numerator < 0 else (whole, fraction)
 
 
-def _read_plain(table: Table, role: str) -> Amounts | None:
+def _read_plain(table: Table, role: str, optional: bool) -> Amounts | None:
     """Read digits with one certain decimal mark in Arrow, ten times as fast as cell by cell."""
     text, mark, numeric = table[role], _settled_mark(table), table.columns[role].numeric
     if numeric.any() and not numeric.all():
@@ -81,7 +88,7 @@ def _read_plain(table: Table, role: str) -> Amounts | None:
         (mark,) = shown
     separator = "," if mark == "comma" and not numeric.all() else "."
     plain = rf"^(?P<minus>-?)(?P<whole>\d{{1,18}})(?:[{separator}](?P<fraction>\d{{1,18}}))?$"
-    parts = pc.extract_regex(text, plain)
+    parts = pc.extract_regex(pc.if_else(is_empty(text), "0", text) if optional else text, plain)
     if parts.null_count or not len(table):
         return None
     minus, whole, fraction = parts.flatten()
@@ -167,6 +174,22 @@ def _refuse_ambiguous(
 
     table.refuse(either & ~usual, describe)
     return usual
+
+
+def rough_numbers(table: Table, column: Column) -> Floats:
+    """A column as floats, for judging what it holds. Empty is 0, and other text is NaN."""
+    cells, index = distinct(column.text)
+    sample = [*table[table.kind.money][:_SAMPLE_ROWS].to_pylist(), *cells[:_SAMPLE_ROWS]]
+    mark = table.options.decimal_mark
+    if mark == "auto" and any(p is None and c is not None for p, c, _ in map(parse_number, sample)):
+        mark = "comma"
+    if mark != "comma":
+        with suppress(pa.ArrowInvalid):
+            plain = text_of([cell or "0" for cell in cells]).cast(pa.float64()).to_numpy()
+            return np.asarray(plain[index])
+    parsed = [parse_number(cell or "0") for cell in cells]
+    point, comma = (np.array([number[at] for number in parsed], float)[index] for at in (0, 1))
+    return np.where(((mark == "comma") & ~column.numeric) | np.isnan(point), comma, point)
 
 
 def check_totals(table: Table, amounts: Amounts) -> None:

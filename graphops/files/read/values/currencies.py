@@ -39,6 +39,9 @@ class Money:
     def currency_text(self) -> Text:
         return text_of(self.codes).take(self.index)
 
+    def copy(self) -> "Money":
+        return replace(self, table=self.table.copy())
+
 
 def read_money(table: Table) -> Money:
     """Read a table's amounts, and each row's currency from its cell, its sign or the options."""
@@ -146,17 +149,22 @@ def choose_decimals(tables: list[Money], options: ReadOptions) -> dict[str, int]
 
 
 def _fewest_decimals(tables: list[Money], code: str) -> int:
-    fractions = [
-        amounts.fraction[money.index == money.codes.index(code)]
+    columns = [
+        (amounts, money.index == money.codes.index(code))
         for money in tables
         if code in money.codes
         for amounts in money.amounts.values()
     ]
+    total = sum(np.abs(amounts.whole[rows]).sum(dtype=float) for amounts, rows in columns)
+    # Rounding a float's noise to the most decimals must not take large amounts past the limit.
+    may_round = any(money.table.options.round for money in tables)
+    fractions = [amounts.fraction[rows] for amounts, rows in columns]
     for places in range(MIN_INFERRED_DECIMALS, MAX_INFERRED_DECIMALS):
         step = 10 ** (FRACTION_DIGITS - places)
         if not any((column % step).any() for column in fractions):
             return places
-    return MAX_INFERRED_DECIMALS
+    is_too_large = may_round and total * 10**MAX_INFERRED_DECIMALS > MAX_TOTAL_MINOR
+    return MIN_INFERRED_DECIMALS if is_too_large else MAX_INFERRED_DECIMALS
 
 
 def to_minor_units(money: Money, role: str, decimals: Mapping[str, int]) -> Ints:

@@ -18,7 +18,18 @@ DateReadings = Mapping[str, dt.date | None]
 
 _ORDERS = ("dmy", "mdy", "ymd")
 _NO_DATE: DateReadings = dict.fromkeys(_ORDERS)
-_PLACEHOLDERS = ("-", "n/a", "na", "nan", "nat", "none", "null", "0000-00-00", "00.00.0000")
+_PLACEHOLDERS = (
+    "-",
+    "n/a",
+    "na",
+    "nan",
+    "nat",
+    "none",
+    "null",
+    "0000-00-00",
+    "00.00.0000",
+    "00000000",
+)
 _MONTHS = (
     "january januar janner janvier enero gennaio januari janeiro",
     "february februar fevrier febrero febbraio februari fevereiro",
@@ -103,6 +114,20 @@ def _month(word: str) -> int:
         if len(word) > 2 and any(name.startswith(word) for name in names.split())
     )
     return month
+
+
+def is_date(cell: str) -> bool:
+    try:
+        return parse_date(cell) is not _NO_DATE
+    except ValueError:
+        return False
+
+
+def is_blank(cell: str) -> bool:
+    """Whether a cell is empty, or holds what systems write for no date or no document."""
+    return cell.casefold() in _PLACEHOLDERS or bool(
+        re.search("^[0./-]*$|^9999-|[./]9999$|^99991231|^(?:1900|1753|0001)-01-01", cell)
+    )
 
 
 def read_as_of(table: Table) -> Dates:

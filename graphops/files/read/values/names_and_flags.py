@@ -9,15 +9,22 @@ import pyarrow.compute as pc
 
 from graphops.arrays import Flags, Floats, Ints
 from graphops.files import limits
-from graphops.files.read.formats.arrow_text import Text, byte_range, flags, is_empty, matches
+from graphops.files.read import hints
+from graphops.files.read.formats.arrow_text import (
+    Text,
+    byte_range,
+    cast_to_text,
+    flags,
+    is_empty,
+    matches,
+)
 from graphops.files.read.table import Table
 from graphops.files.read.values.amounts import read_numbers
+from graphops.files.read.values.words import FLAGS
 from graphops.messages import quoted
 from graphops.policy import MAX_PERIODS
 
-_YES = "true t yes y 1 1.0 x hold held on wahr ja j oui vrai si sí verdadero vero"
-_NO = "false f no n 0 0.0 - off falsch nein non faux falso"
-_FLAGS = dict.fromkeys([*_YES.split(), "on hold"], True) | dict.fromkeys(_NO.split(), False)
+_NOT_BLOCKED = ("", "none", "null", "n/a", "free", "free for payment", "not blocked", "frei")
 _SPREADSHEET_ERROR = r"^#(N/A|NV|(REF|VALUE|DIV/0|NUM|NULL|SPILL|WERT|BEZUG)!|NAME\?)$"
 
 
@@ -37,13 +44,13 @@ def check_names(table: Table, role: str, *, optional: bool = False) -> None:
         table.refuse_cells(matches(text, _SPREADSHEET_ERROR), role, "is an error, not a name.")
 
 
-def check_parties_differ(table: Table, is_debt: Flags) -> None:
+def check_parties_differ(table: Table, is_debt: Flags, debtor: Text, creditor: Text) -> None:
     """Refuse the debts that a party owes to itself."""
-    same = flags(pc.equal(table["debtor"], table["creditor"]))
+    same = flags(pc.equal(debtor, creditor))
     if same.any():
         table.refuse(
-            same & is_debt & ~is_empty(table["debtor"]),
-            lambda at: f"{quoted(table.cell('debtor', at))} owes itself.",
+            same & is_debt & ~is_empty(debtor),
+            lambda at: f"{quoted(debtor[at].as_py())} owes itself.",
         )
 
 
@@ -53,16 +60,38 @@ def fold_names(names: Text) -> Text:
     return pc.replace_substring_regex(lower, r"[\p{Z}\p{Cf}]|\.$", "")
 
 
+def number_keys(numbers: Text) -> Text:
+    """Invoice numbers without case, punctuation or leading zeros: `inv-007` is `INV 7`."""
+    if byte_range(numbers)[1] > ord("~"):
+        numbers = pc.utf8_normalize(numbers, "NFKC")
+    trimmed = pc.replace_substring_regex(pc.utf8_upper(numbers), r"(^|\D)0+(\d)", r"\1\2")
+    return cast_to_text(pc.replace_substring_regex(trimmed, r"[^\pL\pN]+", ""))
+
+
 def read_flags(table: Table, role: str) -> Flags:
     """Read yes or no. An empty cell is no."""
 
     def parse(cell: str) -> bool:
-        if cell.casefold() not in _FLAGS:
+        if cell.casefold() not in FLAGS:
             raise ValueError("is neither yes nor no.")
-        return _FLAGS[cell.casefold()]
+        return FLAGS[cell.casefold()]
 
     values, index = table.parse(role, parse, False)
     return np.array(values)[index]
+
+
+def read_holds(table: Table, role: str) -> Flags:
+    """Read yes or no, or under a header such as `Payment Block` any code as a hold."""
+    if not hints.BLOCK_CODE.is_in(table.headers.get(role, "")):
+        return read_flags(table, role)
+    codes, index = table.parse(role, str.casefold, "")
+    # Among other codes, N and F are reasons for a block too.
+    has_codes = any(len(code) == 1 and code not in FLAGS for code in codes)
+    is_hold = [
+        code not in _NOT_BLOCKED and (FLAGS.get(code, True) or (has_codes and code in "nf"))
+        for code in codes
+    ]
+    return np.array(is_hold)[index]
 
 
 def read_periods(table: Table, role: str) -> Ints:

@@ -42,9 +42,10 @@ def test_each_table_finds_its_sheet(read):
     assert ledger.cash_flows["amount_minor"].tolist() == [300]
 
 
-def test_two_fitting_sheets_need_the_flag(refusal, debts):
+def test_two_fitting_sheets_make_one_ledger(refusal, debts, notes):
     book = workbook(May=[HEADER, ["A", "B", 5]], June=[HEADER, ["A", "B", 6]])
-    assert "'May', 'June'. Choose one with --sheet" in refusal(book)
+    assert debts(book) == [("A", "B", 500), ("A", "B", 600)]
+    assert "'May', 'June' as one ledger. --sheet" in notes(book)
     assert debts(book, sheet="June") == [("A", "B", 600)]
     assert "no sheet 'July'" in refusal(book, sheet="July")
 
@@ -112,7 +113,7 @@ def test_unreadable_files(refusal, content, cause):
 
 def test_a_missing_file_and_a_folder(refusal, tmp_path):
     assert "No such file" in refusal(tmp_path / "none.csv")
-    assert "Is a directory" in refusal(tmp_path)
+    assert "holds no table" in refusal(tmp_path)
 
 
 @pytest.mark.parametrize(

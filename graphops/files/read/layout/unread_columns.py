@@ -1,0 +1,277 @@
+"""Find the roles of unread columns from their values: currencies, words, codes and dates.
+
+A column that could change what is owed is read, or raises `AmbiguityError`.
+"""
+
+import re
+from collections.abc import Iterable
+
+import pyarrow.compute as pc
+
+from graphops.files.read import hints
+from graphops.files.read.currency_signs import known_sign
+from graphops.files.read.formats.arrow_text import distinct, is_empty, matches
+from graphops.files.read.headers import split_unit
+from graphops.files.read.problems import AmbiguityError
+from graphops.files.read.table import Table, UnreadColumn
+from graphops.files.read.values import words
+from graphops.files.read.values.dates import is_blank, is_date
+from graphops.files.read.values.numbers import is_number
+from graphops.messages import quoted, some
+from graphops.money import NO_CURRENCY
+
+# ISO 4217 codes that are also words or abbreviations.
+_WORDLIKE_CODES = {
+    "ALL",
+    "TOP",
+    "TRY",
+    "PEN",
+    "CUP",
+    "BOB",
+    "MAD",
+    "SOS",
+    "GEL",
+    "MOP",
+    "AMD",
+    "PHP",
+}
+
+
+def find_identifying_columns(table: Table) -> None:
+    """Find the due date, and the number and date by which two sides' rows are matched."""
+    dated = [other for other in table.unread if _holds_dates(other)]
+    due = [
+        other
+        for other in dated
+        if hints.DUE.is_in(other.header) and not hints.NOT_YET.is_in(other.header)
+    ]
+    if due and table.is_free("due_date"):
+        if len(due) > 1:
+            choices = ({"columns": {"due_date": other.label}} for other in due)
+            raise AmbiguityError(f"{_names(due)} could each be the due date.", *choices)
+        table.adopt("due_date", due[0])
+    _adopt_first(table, "invoice_date", (o for o in dated if hints.ISSUED.is_all_of(o.header)))
+    for role, hint in (
+        ("id", hints.INVOICE_NUMBER),
+        ("id", hints.REFERENCE),
+        ("reference", hints.REFERENCE),
+        ("reference", hints.INVOICE_NUMBER),
+    ):
+        if role == "reference" or not table.has_standard_headers:
+            found = (o for o in table.unread if hint.is_all_of(o.header) and not _counts_rows(o))
+            _adopt_first(table, role, found)
+
+
+def find_meaningful_columns(table: Table) -> None:
+    """Find the currency, the side, the marks, the type, the holds and the statuses."""
+    _find_currency(table)
+    _find_side(table)
+    for other in table.unread:
+        if other.cells:
+            for find in (_find_marks, _find_type, _find_hold, _find_status):
+                if find(table, other):
+                    break
+
+
+def find_cleared_date(table: Table) -> None:
+    """Find the date, or the document, by which a row was settled. Open amounts say more."""
+    if not table.is_free("cleared_date") or "open_amount" in table or "paid_amount" in table:
+        return
+    for other in table.unread:
+        is_certain = hints.CLEARED.is_in(other.header)
+        if hints.NOT_YET.is_in(other.header) or hints.OTHER_SUBJECT.is_in(other.header):
+            continue
+        is_document = is_certain and re.search("doc|beleg|augbl|lettrage", other.header.lower())
+        if not (
+            is_document
+            or ((is_certain or hints.PAYMENT.is_in(other.header)) and _holds_dates(other))
+        ):
+            continue
+        cells, _ = distinct(other.column.text)
+        some_are_open = any(map(is_blank, cells))
+        if is_certain and some_are_open:
+            table.adopt("cleared_date", other)
+        elif is_certain or some_are_open:
+            raise _read_or_ignore("cleared_date", other, "may say that a row has been paid")
+
+
+def _adopt_first(table: Table, role: str, found: Iterable[UnreadColumn]) -> None:
+    first = next((other for other in found if other.cells), None)
+    if first and table.is_free(role):
+        table.adopt(role, first)
+
+
+def _counts_rows(other: UnreadColumn) -> bool:
+    """Whether a column such as `No` only numbers the lines of a report."""
+    is_plain = len(hints.plain_words(other.header)) <= len("num")
+    return is_plain and other.cells == [str(at + 1) for at in range(len(other.cells))]
+
+
+def _holds_dates(other: UnreadColumn) -> bool:
+    """Whether most cells are dates. A number counts only under a header that says `date`."""
+    cells = [cell for cell in other.cells if not is_blank(cell)]
+    takes_numbers = re.search("(?i)dat|dt|tag", other.header)
+    dates = sum(is_date(cell) and bool(takes_numbers or not is_number(cell)) for cell in cells)
+    return 2 * dates > len(cells)
+
+
+def _names(columns: list[UnreadColumn]) -> str:
+    return " and ".join(other.name for other in columns)
+
+
+def _read_or_ignore(role: str, other: UnreadColumn, cause: str) -> AmbiguityError:
+    choices = ({"columns": {role: label}} for label in ("", other.label))
+    return AmbiguityError(f"the column {other.name} {cause}.", *choices)
+
+
+def _holds_currencies(other: UnreadColumn) -> bool:
+    codes = [cell for cell in other.cells if known_sign(cell) and len(cell) != 2 and cell != "R"]
+    if hints.CURRENCY.is_in(other.header):
+        return 2 * len(codes) > len(other.cells)
+    is_certain = any(code.upper() not in _WORDLIKE_CODES and len(code) == 3 for code in codes)
+    return is_certain and 2 * len(codes) > len(other.cells)
+
+
+def _find_currency(table: Table) -> None:
+    """The amount's currency is the local one if its header says so, and else the document's."""
+    amount_header = table.headers["amount"]
+    found = [other for other in table.unread if _holds_currencies(other)]
+    if not found or "currency" in table.options.columns or split_unit(amount_header)[1]:
+        return None
+    if "currency" not in table and list(table.options.known_decimals) == [NO_CURRENCY]:
+        found = [other for other in found if len(other.cells) > 1]  # The book has no currencies.
+    is_local = hints.LOCAL_CURRENCY.is_in(amount_header)
+    fitting = [o for o in found if hints.LOCAL_CURRENCY.is_in(o.header) == is_local]
+    if "currency" in table:
+        rivals = [o for o in fitting if not hints.OTHER_SUBJECT.is_in(o.header)]
+        labels = [table.headers["currency"], *(other.label for other in rivals)]
+    else:
+        about_debt = [o for o in fitting if not hints.OTHER_SUBJECT.is_in(o.header)]
+        of_document = [o for o in fitting if hints.DOCUMENT_CURRENCY.is_in(o.header)]
+        rivals = of_document or about_debt or found
+        labels = [other.label for other in rivals]
+        if (
+            len(rivals) == 1
+            and (of_document or about_debt or len(rivals[0].cells) == 1)
+            and (fitting or not is_local)
+        ):
+            return table.adopt("currency", rivals[0])
+        labels += [] if of_document or about_debt or not rivals else [""]
+    if len(labels) > 1:
+        choices = ({"columns": {"currency": label}} for label in labels)
+        raise AmbiguityError(f"{_names(rivals)} may hold the currency of the amounts.", *choices)
+    return None
+
+
+def _meanings(table: Table, other: UnreadColumn, vocabulary: words.Vocabulary) -> list[str]:
+    """The meaning of each different cell, or "" for an unknown one."""
+    vocabulary = words.with_meanings(vocabulary, table.options.meanings)
+    return [words.look_up(vocabulary, cell) for cell in other.cells]
+
+
+def _is_mostly_known(meanings: list[str]) -> bool:
+    return any(meanings) and 2 * sum(map(bool, meanings)) >= len(meanings)
+
+
+def _find_side(table: Table) -> None:
+    is_needed = "counterparty" in table and not table.side and table.options.side == "auto"
+    for other in table.unread if table.is_free("side") else []:
+        sides = _meanings(table, other, words.PLAIN_SIDES)
+        has_both = {"payables", "receivables"} <= set(sides)
+        is_about_side = is_needed or has_both or hints.SIDE.is_in(other.header)
+        if (
+            is_about_side
+            and _is_mostly_known(sides)
+            and not hints.OTHER_SUBJECT.is_all_of(other.header)
+        ):
+            return table.adopt("side", other)
+    for other in table.unread if is_needed and table.is_free("side") else []:
+        is_about_side = hints.TYPE.is_in(other.header) or hints.SIDE.is_in(other.header)
+        if is_about_side and other.cells and all(_meanings(table, other, words.SIDES)):
+            # A type such as `in_refund` tells the side, and is read again as the type.
+            table.columns["side"], table.headers["side"] = other.column, other.header
+            return table.inferred.add("side")
+    return None
+
+
+def _find_marks(table: Table, other: UnreadColumn) -> bool:
+    if not table.is_free("debit_credit"):
+        return False
+    marks = max((_meanings(table, other, pair) for pair in words.MARK_PAIRS), key=all)
+    if hints.MARK.is_in(other.header) and any(_meanings(table, other, words.MARKS)):
+        table.adopt("debit_credit", other)
+        return True
+    if all(marks) and len(set(marks)) == 2 and not hints.OTHER_SUBJECT.is_in(other.header):
+        raise _read_or_ignore("debit_credit", other, "may mark debits and credits")
+    return False
+
+
+def _find_type(table: Table, other: UnreadColumn) -> bool:
+    if not table.is_free("type") or hints.OTHER_SUBJECT.is_in(other.header):
+        return False
+    types = _meanings(table, other, words.TYPES)
+    known = {cell: meaning for cell, meaning in zip(other.cells, types, strict=True) if meaning}
+    is_named = hints.TYPE.is_in(other.header)
+    # Alone, `Credit` may be a loan, `Payment` a transfer and `KG` a weight.
+    has_credit_note = any(
+        m == "credit" and len(c) > 2 and c.lower() != "credit" for c, m in known.items()
+    )
+    has_invoices = "invoice" in types and (is_named or len(set(known.values())) > 1)
+    is_lone_code = is_named and set(types) == {"credit"} and "counterparty" in table
+    if (is_named or _is_mostly_known(types)) and (has_credit_note or has_invoices or is_lone_code):
+        table.adopt("type", other)
+        return True
+    return False
+
+
+def _find_hold(table: Table, other: UnreadColumn) -> bool:
+    if not hints.BLOCK.is_in(other.header) or table.options.columns.get("hold") == "":
+        return False
+    is_flag = all(cell.casefold() in words.FLAGS for cell in other.cells)
+    is_about_payment = re.search("pay|pmnt|zahl|zlspr|hold|disput|pag|paiem", other.header.lower())
+    has_codes = hints.BLOCK_CODE.is_in(other.header) and (
+        is_about_payment or max(map(len, other.cells)) == 1
+    )
+    if re.search("(?i)dunn|mahn|deliver|liefer", other.header) or not (is_flag or has_codes):
+        return False
+    table.adopt("hold", other)
+    return True
+
+
+def _find_status(table: Table, other: UnreadColumn) -> bool:
+    if table.options.columns.get("status") == "":
+        return False
+    statuses = _meanings(table, other, words.STATUSES)
+    is_flag = all(cell.casefold() in words.FLAGS for cell in other.cells)
+    if hints.OTHER_SUBJECT.is_in(other.header):
+        certain = [cell for cell, s in zip(other.cells, statuses, strict=True) if s == "paid"]
+        is_status = False
+    else:
+        certain = _cells_that_close(other)
+        is_status = (
+            hints.STATUS.is_in(other.header)
+            or (is_flag and bool(words.status_of_header(other.header)))
+            or (all(statuses) and (bool(certain) or len(set(statuses)) > 1))
+            or (_is_mostly_known(statuses) and "open" in statuses and len(set(statuses) - {""}) > 1)
+        )
+    if is_status:
+        table.adopt("status", other)
+        return True
+    certain = [cell for cell in certain if words.word_key(cell) in words.CERTAIN_STATUSES]
+    if certain:
+        raise AmbiguityError(
+            f"the column {other.name} has {some(map(quoted, certain), len(certain))} in some rows.",
+            {"columns": {"status": ""}},
+            {"where": (f"{other.label}!={','.join(certain)}",)},
+        )
+    return False
+
+
+def _cells_that_close(other: UnreadColumn) -> list[str]:
+    """The cells, among all of a column's, that say a debt is not to be paid."""
+    text = other.column.text
+    is_short_word = (
+        matches(text, r"^\pL[\pL _-]{2,20}[.!]?$") if len(other.cells) > 100 else ~is_empty(text)
+    )
+    cells = pc.unique(text.filter(is_short_word)).to_pylist()
+    return [cell for cell in cells if words.word_key(cell) in words.CERTAIN_STATUSES]

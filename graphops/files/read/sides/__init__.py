@@ -1,0 +1,1 @@
+"""Matching the payables and receivables that report the same debts."""

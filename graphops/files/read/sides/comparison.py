@@ -1,0 +1,189 @@
+"""What counts of each debt, given what its two sides report."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+import pandas as pd
+
+from graphops.arrays import Flags, Ints, sum_by
+from graphops.files.read.formats.arrow_text import to_series
+from graphops.files.read.options import Match
+from graphops.files.read.sides.links import AMBIGUOUS, link_rows
+from graphops.files.read.tables.directions import PAYABLES, RECEIVABLES, SIDE_NAMES
+from graphops.files.read.tables.parties import Parties, near_keys
+from graphops.network import fill_in_order
+
+
+class Outcome(IntEnum):
+    MATCHED = 0
+    COUNTED = 1
+    SETTLED = 2
+    # From here on, a person has to look.
+    AMOUNT_DIFFERS = 3
+    CURRENCY_DIFFERS = 4
+    ONE_SIDE_ONLY = 5
+    AMBIGUOUS = 6
+    NAMES_DIFFER = 7
+
+    @property
+    def label(self) -> str:
+        return self.name.lower().replace("_", " ")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The debts of some rows. `group` and `basis` are by row, and the other arrays by group.
+
+    A debt is carried by its rows on one side, of which `own` is the first. `other` is its first
+    row on the other side, or -1. `amounts` has, by row, what is left to clear.
+    """
+
+    rows: pd.DataFrame
+    match: Match
+    group: Ints
+    basis: np.ndarray
+    carries: Flags
+    amounts: Ints
+    own: Ints
+    other: Ints
+    own_minor: Ints
+    other_minor: Ints
+    counted_minor: Ints
+    outcome: Ints
+    is_held: Flags
+
+
+def leading_side(match: Match) -> int:
+    """The side whose rows, with their numbers and terms, stand for a debt that both report."""
+    return RECEIVABLES if match == "receivables" else PAYABLES
+
+
+def compare_sides(
+    rows: pd.DataFrame, reported: Collection[tuple[str, str]], match: Match
+) -> Comparison:
+    """Every row must have a side. `reported` lists each party and side that has an export."""
+    parties, side = Parties.of(rows, "the liabilities"), rows["side"].to_numpy()
+    pair = pd.factorize(parties.debtor * len(parties.names) + parties.creditor)[0].astype(np.int64)
+    links = link_rows(rows, pair)
+    is_first = links.group == np.arange(len(rows))
+    group, count = (np.cumsum(is_first) - 1)[links.group], int(is_first.sum())
+    leads = side == leading_side(match)
+    carries = leads | ~_any(group, leads, count)[group]
+    own, other = _first(group, carries, count), _first(group, ~carries, count)
+    amount, currency = rows["amount_minor"].to_numpy(), pd.factorize(rows["currency"])[0]
+    own_minor = sum_by(group, amount * carries, count)
+    other_minor = sum_by(group, amount * ~carries, count)
+    is_foreign = _any(group, (currency != currency[own][group]) & (amount != 0), count)
+    is_answered = has_other_side(rows, parties, reported)[own]
+    outcome = np.select(
+        [
+            (own_minor == 0) & (other_minor == 0),
+            links.basis[own] == AMBIGUOUS,
+            (other < 0) & is_answered,
+            other < 0,
+            is_foreign & (own_minor != 0),
+            own_minor != other_minor,
+        ],
+        [
+            Outcome.SETTLED,
+            Outcome.AMBIGUOUS,
+            Outcome.ONE_SIDE_ONLY,
+            Outcome.COUNTED,
+            Outcome.CURRENCY_DIFFERS,
+            Outcome.AMOUNT_DIFFERS,
+        ],
+        Outcome.MATCHED,
+    )
+    unanswered = np.flatnonzero((outcome == Outcome.COUNTED) & (own_minor > 0))
+    twin = _twins_under_other_names(rows, parties, own[unanswered])
+    outcome[unanswered[twin >= 0]] = Outcome.NAMES_DIFFER
+    other[unanswered] = twin
+    other_minor[unanswered[twin >= 0]] = amount[twin[twin >= 0]]
+    is_trusted = leads[own] & (match != "agreed")
+    is_credit = np.minimum(own_minor, other_minor) < 0
+    is_held = (outcome > Outcome.AMOUNT_DIFFERS) & (own_minor > 0) & ~is_trusted
+    differs = (outcome == Outcome.AMOUNT_DIFFERS) | (is_credit & (outcome == Outcome.ONE_SIDE_ONLY))
+    counted = own_minor.copy()
+    if match == "agreed":
+        at = np.flatnonzero(differs)
+        account = pair[own[at]] * (currency.max(initial=0) + 1) + currency[own[at]]
+        counted[at] = _agreed(own_minor[at], other_minor[at], account, side[own[at]])
+    else:
+        counted[differs & ~is_trusted] = 0
+    amounts = _adjusted(amount * carries, group, own, own_minor - counted, own_minor < 0)
+    by_row = (rows, match, group, links.basis, carries, amounts)
+    return Comparison(*by_row, own, other, own_minor, other_minor, counted, outcome, is_held)
+
+
+def has_other_side(
+    rows: pd.DataFrame, parties: Parties, exports: Collection[tuple[str, str]]
+) -> Flags:
+    """Whether the export in which each row's counterparty would list it is among `exports`."""
+    names = to_series(parties.names)
+    has = {
+        side: names.isin([party for party, its in exports if its == name]).to_numpy()
+        for side, name in SIDE_NAMES.items()
+    }
+    is_payable = rows["side"].to_numpy() == PAYABLES
+    return np.where(is_payable, has[RECEIVABLES][parties.creditor], has[PAYABLES][parties.debtor])
+
+
+def _any(group: Ints, marked: Flags, count: int) -> Flags:
+    return np.bincount(group[marked], minlength=count) > 0
+
+
+def _first(group: Ints, among: Flags, count: int) -> Ints:
+    first, at = np.full(count, -1), np.flatnonzero(among)[::-1]
+    first[group[at]] = at
+    return first
+
+
+def _twins_under_other_names(rows: pd.DataFrame, parties: Parties, at: Ints) -> Ints:
+    """For each of the rows `at`, one that may be its other side with the names spelt otherwise."""
+    twin = np.full(len(at), -1)
+    lone = rows.take(at)
+    if lone["side"].nunique() < 2:
+        return twin
+    near = pd.factorize(to_series(near_keys(parties.names)))[0].astype(np.int64)
+    near_pair = pd.factorize(near[parties.debtor[at]] * len(near) + near[parties.creditor[at]])[0]
+    same_amount = pd.factorize(lone["amount_minor"])[0]
+    for key, only_equal in ((same_amount, True), (near_pair, False)):
+        group = link_rows(lone, key.astype(np.int64), only_equal=only_equal).group
+        is_payable = lone["side"].to_numpy() == PAYABLES
+        firsts = (_first(group, among, len(at))[group] for among in (~is_payable, is_payable))
+        found = np.where(is_payable, *firsts)
+        twin = np.where(found >= 0, at[found], twin)
+    return twin
+
+
+def _agreed(own_minor: Ints, other_minor: Ints, account: Ints, side: Ints) -> Ints:
+    """The lower of each two amounts, without taking a credit off twice.
+
+    One side may have applied a credit to an invoice while the other still lists it. So a side's
+    extra credit first goes against the amounts by which its invoices were the higher.
+    """
+    lower, gap = np.minimum(own_minor, other_minor), np.abs(own_minor - other_minor)
+    is_credit = np.maximum(own_minor, other_minor) <= 0
+    has_more = np.where((own_minor > other_minor) != is_credit, side, -side)
+    code = pd.factorize(2 * account + (has_more == PAYABLES))[0].astype(np.int64)
+    excess = sum_by(code, gap * ~is_credit, len(code))
+    order = np.argsort(code, kind="stable")
+    if len(order):
+        lower[order] += fill_in_order(code[order], (gap * is_credit)[order], excess)
+    return lower
+
+
+def _adjusted(amounts: Ints, group: Ints, own: Ints, cut: Ints, is_credit: Flags) -> Ints:
+    """Take each group's `cut` off its rows, the last first. A negative cut shrinks a credit."""
+    at = np.flatnonzero(cut[group] != 0)[::-1]
+    if not len(at):
+        return amounts
+    at = at[np.argsort(group[at], kind="stable")]
+    sign = np.where(is_credit, -1, 1)
+    room = np.maximum(amounts[at] * sign[group[at]], 0)
+    taken = fill_in_order(group[at], room, np.maximum(cut * sign, 0)) * sign[group[at]]
+    amounts[at] -= taken
+    amounts[own] -= cut - sum_by(group[at], taken, len(cut))
+    return amounts
