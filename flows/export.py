@@ -2,15 +2,18 @@
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import pandas as pd
 from pydantic import Field, PrivateAttr
 
 from flows.report import REPORT_FILE, write_report
 from flows.report.statements import STATEMENTS_FOLDER, write_statements
+from flows.text.outstanding import NOTHING_OUTSTANDING, Outstanding
 from graphops.bank.accounts import Accounts, read_accounts
 from graphops.bank.pain001 import PAIN_FOLDER, PainVersion, require_payable, write_pain001
 from graphops.files.write import PLAN_FILES, Extra, write_plan_folder
+from graphops.files.write.csv_writer import write_csv
+from graphops.files.write.escaping import inert_text
 from graphops.files.write.folder import check_folder
 from graphops.files.write.graphml import GRAPHML_FOLDER, write_graphml
 from graphops.files.write.parquet import PARQUET_FOLDER, write_parquet
@@ -18,8 +21,8 @@ from graphops.files.write.workbook import WORKBOOK_FILE, write_workbook
 from graphops.validation import StrictModel
 from graphops.verify import VerifiedPlan
 
-if TYPE_CHECKING:
-    from graphops.store import Run
+EXCEPTIONS_FILE = "exceptions.csv"
+NOTES_FILE = "plan-notes.txt"
 
 
 class ExportOptions(StrictModel):
@@ -51,7 +54,7 @@ def check_destination(folder: Path, options: ExportOptions = _DEFAULTS) -> Expor
     """
     checked = options.model_copy()
     checked._accounts = options.bank_accounts()
-    check_folder(Path(folder), [*PLAN_FILES, *_extras(folder, checked, "", None)])
+    check_folder(Path(folder), [*PLAN_FILES, *_extras(checked)])
     return checked
 
 
@@ -67,30 +70,33 @@ def export_plan(
     options: ExportOptions = _DEFAULTS,
     *,
     title: str = "",
-    run: "Run | None" = None,
+    outstanding: Outstanding = NOTHING_OUTSTANDING,
+    bank_files: Extra | None = None,
 ) -> None:
     """Write the plan folder and its extras, whole or not at all.
 
-    `title` names the plan in them. A stored plan's `run` decides the ids in its bank files.
+    `title` names the plan in them. `bank_files` writes those of a stored run, under their own ids.
     """
-    write_plan_folder(verified, folder, _extras(folder, options, title, run).values())
+    write_plan_folder(verified, folder, _extras(options, title, outstanding, bank_files).values())
 
 
 def _extras(
-    folder: Path, options: ExportOptions, title: str, run: "Run | None"
+    options: ExportOptions,
+    title: str = "",
+    outstanding: Outstanding = NOTHING_OUTSTANDING,
+    bank_files: Extra | None = None,
 ) -> dict[str, Extra]:
     """The chosen writers, by the path that each writes. Bank files come first: they may fail."""
     extras: dict[str, Extra] = {}
     if accounts := options.bank_accounts():
-        extras[f"{PAIN_FOLDER}/"] = partial(
-            write_pain001,
-            accounts=accounts,
-            version=options.pain_version,
-            salt=run.id_salt if run else "",
-            legacy_folder=Path(folder) if run and not run.id_salt else None,
-        )
+        plain = partial(write_pain001, accounts=accounts, version=options.pain_version)
+        extras[f"{PAIN_FOLDER}/"] = bank_files or plain
+    if outstanding.exceptions:
+        extras[EXCEPTIONS_FILE] = partial(_write_exceptions, outstanding=outstanding)
+    if outstanding.notes:
+        extras[NOTES_FILE] = partial(_write_notes, outstanding=outstanding)
     if options.report:
-        extras[REPORT_FILE] = partial(write_report, title=title)
+        extras[REPORT_FILE] = partial(write_report, title=title, outstanding=outstanding)
     if options.statements:
         extras[f"{STATEMENTS_FOLDER}/"] = partial(write_statements, title=title)
     if options.excel:
@@ -100,3 +106,11 @@ def _extras(
     if options.graphml:
         extras[f"{GRAPHML_FOLDER}/"] = write_graphml
     return extras
+
+
+def _write_exceptions(_: VerifiedPlan, folder: Path, outstanding: Outstanding) -> None:
+    write_csv(pd.DataFrame(outstanding.exception_rows()).map(inert_text), folder / EXCEPTIONS_FILE)
+
+
+def _write_notes(_: VerifiedPlan, folder: Path, outstanding: Outstanding) -> None:
+    (folder / NOTES_FILE).write_bytes("".join(f"{note}\n" for note in outstanding.notes).encode())

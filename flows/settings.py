@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from platformdirs import user_cache_path, user_data_path
 from pydantic import BaseModel, Field, model_validator
@@ -47,19 +47,44 @@ class BookSettings(StrictModel):
     liabilities_query: str | None = None
     cash_query: str | None = None
     out: Path | None = None
+    accounts: Path | None = None
+    inbox: Path | None = None
+    outbox: Path | None = None
+    pain_version: Literal["09", "03"] = "09"
+    in_flight_days: int = Field(3, ge=0, le=365)
     cron: str | None = None
     time_zone: str | None = None
     notify: str | None = None
     late_after_minutes: float = Field(60, ge=0.2, le=10_000)
     replace: bool = False
+    restate_cash: bool = False
     input: dict[str, Any] = Field(default_factory=dict)
     export: dict[str, Any] = Field(default_factory=dict)
+
+    def configured_inputs(self) -> list[str]:
+        """The keys that name what the night reads from files."""
+        return [key for key in ("liabilities", "cash", "cash_flows", "inbox") if getattr(self, key)]
 
     @model_validator(mode="after")
     def _refuse_two_sources(self) -> Self:
         for table in ("liabilities", "cash"):
             if getattr(self, table) and getattr(self, f"{table}_query"):
                 raise ValueError(f"give either {table} or {table}_query, not both.")
+        return self
+
+    @model_validator(mode="before")
+    @classmethod
+    def _share_bank_settings(cls, section: Any) -> Any:
+        """The accounts and version that drafts are written with also serve `release`."""
+        export = section.get("export") if isinstance(section, dict) else None
+        if not isinstance(export, dict):
+            return section
+        return {key: export[key] for key in ("accounts", "pain_version") if key in export} | section
+
+    @model_validator(mode="after")
+    def _require_accounts(self) -> Self:
+        if self.outbox and not self.accounts:
+            raise ValueError("an outbox needs `accounts`, the file of the parties' bank accounts.")
         return self
 
 

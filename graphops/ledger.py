@@ -1,6 +1,6 @@
 """The ledger: who owes whom, who holds cash, and what is known to come."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass
 
 import pandas as pd
@@ -53,13 +53,15 @@ class Ledger:
     its net debt. `cash_flows` holds outside cash (negative when it leaves) by period or by date.
     A date, where there is one, overrides the period.
     An invoice marked `pay_first` goes before its pair's others. Cash may be negative, and may
-    fall to minus `credit_line_minor`.
+    fall to minus `credit_line_minor`. `parties` are all that a book knows, of whom the tables may
+    have none.
     """
 
     liabilities: pd.DataFrame
     cash: pd.DataFrame
     cash_flows: pd.DataFrame
     decimals: Mapping[str, int]
+    parties: Set[str] = frozenset()
 
     @property
     def currencies(self) -> list[str]:
@@ -77,6 +79,7 @@ def make_ledger(
     cash_flows: pd.DataFrame | None = None,
     *,
     decimals: Mapping[str, int],
+    parties: Set[str] = frozenset(),
 ) -> Ledger:
     """Fill in optional columns and refuse what no plan could be built on.
 
@@ -89,6 +92,7 @@ def make_ledger(
         _complete(cash, CASH_COLUMNS),
         _complete(cash_flows, CASH_FLOW_COLUMNS),
         dict(decimals),
+        parties,
     )
     owed, balances, flows = ledger.liabilities, ledger.cash, ledger.cash_flows
     _refuse(owed, owed["amount_minor"] < 0, "id", "has a negative amount")

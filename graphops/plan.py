@@ -110,3 +110,22 @@ class Plan:
     @property
     def decimals(self) -> dict[str, int]:
         return {code: summary.decimals for code, summary in self.currencies.items()}
+
+
+def empty_plan(policy: Policy) -> Plan:
+    """The plan for a ledger in which nothing is owed."""
+
+    def table(names: str, amounts: str) -> pd.DataFrame:
+        types = dict.fromkeys(names.split(), "str") | dict.fromkeys(amounts.split(), "int64")
+        return pd.DataFrame(columns=list(types)).astype(types)
+
+    pair, holder = "debtor creditor currency", "entity currency"
+    positions = table(holder, "cash_minor net_worth_minor closing_cash_minor unpaid_minor")
+    return Plan(
+        policy,
+        table(f"id {pair}", "amount_minor set_off_minor paid_minor remaining_minor"),
+        table(pair, "period amount_minor"),
+        table(holder, "period amount_minor"),
+        positions.assign(cash_value=math.nan),
+        {},
+    )

@@ -27,8 +27,17 @@ _COMMANDS = {
     "Books": {
         "books.query:query": "Run read-only Cypher, or a recipe by name.",
         "books.load:load": "Add or update invoices and cash, without planning.",
-        "books.confirm:confirm": "Book a run's set-offs and the payments really made.",
         "books.runs:app": "List, show, compare, export and prune runs.",
+        "books.corrections:exceptions": "List what needs a person.",
+        "books.corrections:resolve": "End an exception with a decision.",
+        "books.corrections:audit": "Rebuild open amounts and cash from the book's entries.",
+    },
+    "Payments": {
+        "books.release:release": "Send one period's payments: reserve them, and write bank files.",
+        "books.reconcile:reconcile": "Book bank statements and status reports.",
+        "books.confirm:confirm": "Book a run's set-offs and the payments really made.",
+        "books.release:cancel": "End payments that never went out.",
+        "books.corrections:reverse": "Undo a confirmation, or book a payment that came back.",
     },
     "Analysis": {
         "analysis.why:why": "Show who must default, and what more cash is worth.",

@@ -1,8 +1,10 @@
 """The groups of flags that several commands share: input, policy and output."""
 
 import datetime as dt
+import getpass
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated
@@ -185,6 +187,13 @@ def require_files(paths: list[Path]) -> None:
     for path in paths:
         if not path.exists():
             raise InputError(f"{printable(str(path))}: no such file.")
+
+
+def acting_user(by: str | None = None) -> str:
+    """Whom a book records for a change: --by, or else the user who is logged in."""
+    with suppress(OSError, KeyError):
+        return by or getpass.getuser()
+    return "unknown"
 
 
 def _columns(choices: tuple[str, ...]) -> dict[str, str]:

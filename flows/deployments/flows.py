@@ -16,7 +16,14 @@ from prefect.states import Cancelled
 from flows.deployments.catch_up import hand_over_if_overtaken
 from flows.deployments.long_lists import complete_policy
 from flows.nightly.flow import run_job
-from flows.nightly.job import Job, book_policy, business_date_of, nightly_job, starting_after
+from flows.nightly.job import (
+    Job,
+    book_policy,
+    business_date_of,
+    nightly_job,
+    starting_after,
+    with_configured_folder,
+)
 from flows.settings import load_settings
 from graphops.errors import ClearingError
 from graphops.policy import Policy
@@ -28,7 +35,7 @@ _served_flow = flow(persist_result=False, retries=0)
 
 @_served_flow
 def nightly(book: str) -> object:
-    """Load the book's configured files, and plan it under its configured policy."""
+    """Reconcile the book's inbox, load its files, and plan it under its configured policy."""
     now = dt.datetime.now(dt.UTC)
     if later := hand_over_if_overtaken(now):
         return Cancelled(name="Skipped", message=f"The run due at {later} takes its place.")
@@ -98,6 +105,7 @@ def _on_demand(book: str, policy: Policy, *, what_if: bool = False) -> object:
         book=book,
         policy=starting_after(business_date, policy),
         business_date=business_date,
+        by="Prefect",
         what_if=what_if,
     )
-    return run_job(job, settings)
+    return run_job(with_configured_folder(job, settings), settings)

@@ -57,7 +57,7 @@ def _stress_book(
 ) -> StressTest | State[None]:
     try:
         with RunProgress(progress), connect(settings) as store, open_mapper(settings) as mapper:
-            snapshot = pull(store, book)
+            snapshot = pull(store, book, policy)
             test = solve(snapshot, shocks, policy, mapper)
             publish(store, test, snapshot)
     except RunCancelledError as error:
@@ -68,8 +68,8 @@ def _stress_book(
 
 
 @database_step(percent=5)
-def pull(store: Store, book: str) -> Snapshot:
-    return pull_ledger(store, book)
+def pull(store: Store, book: str, policy: Policy) -> Snapshot:
+    return pull_ledger(store, book, policy.start_date)
 
 
 @step(percent=15)

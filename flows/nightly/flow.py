@@ -9,10 +9,15 @@ from prefect.states import Cancelled
 from flows.nightly import tasks
 from flows.nightly.job import Job
 from flows.nightly.progress_bar import RunCancelledError, RunProgress, flow_run_id, note
+from flows.nightly.tasks import Published
 from flows.servers.dask import open_mapper
 from flows.settings import BookSettings, Settings
+from flows.text.outstanding import Outstanding
+from graphops.calendar import with_fixed_days
+from graphops.plan import empty_plan
 from graphops.store import Run, Store
 from graphops.store.errors import BookBusyError, BookChangedError
+from graphops.store.runs import latest_plan_asks_for_more
 from graphops.verify import VerifiedPlan
 from optim.options import Progress, silent
 from optim.parallel import Mapper
@@ -26,57 +31,73 @@ class JobResult:
 
     run: Run
     verified: VerifiedPlan
+    outstanding: Outstanding
     flow_run_id: str
 
 
 def run_job(
     job: Job, settings: Settings, listener: Progress = silent
 ) -> JobResult | State[None] | None:
-    """Run the job as a flow's body. Returns None if nothing is owed, and a state if cancelled."""
+    """Run the job as a flow's body. Returns None if no plan was made, and a state if cancelled."""
     try:
-        with RunProgress(listener):
-            with tasks.connect(settings) as store, open_mapper(settings) as mapper:
-                published = clear_book(store, job, settings.book(job.book), mapper)
-            if published is None:
-                note(f"The book {job.book!r} has no open liability.")
-                return None
-            run, verified = published
-            tasks.report(run, verified, job)
-            return JobResult(run, verified, flow_run_id())
+        with (
+            RunProgress(listener),
+            tasks.connect(settings) as store,
+            open_mapper(settings) as mapper,
+        ):
+            published = clear_book(store, job, settings.book(job.book), mapper)
+            return JobResult(*published, flow_run_id()) if published else None
     except RunCancelledError as error:
         return Cancelled(message=str(error))
 
 
 def clear_book(
     store: Store, job: Job, book_settings: BookSettings, mapper: Mapper
-) -> tuple[Run, VerifiedPlan] | None:
-    """Lock the book, load its inputs and plan it.
+) -> Published | None:
+    """Lock the book, bring it up to date, plan it, and report.
 
     Another writer can get in if Neo4j is down until the lock expires. The book is then planned
     again, but not loaded again, which would undo what that writer did.
     """
-    is_loaded = False
+    # A what-if changes nothing. It may take long, and must not keep the night's run waiting.
+    is_up_to_date = job.what_if
     for _ in range(_ATTEMPTS_ON_A_CHANGING_BOOK):
-        # A what-if may take long, and must not keep the night's run waiting.
         with nullcontext() if job.what_if else tasks.lock(store, job.book):
             try:
-                if not is_loaded:
-                    tasks.load(store, job, book_settings)
-                    is_loaded = True
-                return plan_book(store, job, mapper)
+                if not is_up_to_date:
+                    update_book(store, job, book_settings)
+                    is_up_to_date = True
+                if published := plan_book(store, job, mapper):
+                    tasks.report(store, job, book_settings, published)
+                return published
             except (BookBusyError, BookChangedError) as error:
                 note(str(error))
     raise BookChangedError(f"The book {job.book!r} kept changing. Nothing was published.")
 
 
-def plan_book(store: Store, job: Job, mapper: Mapper) -> tuple[Run, VerifiedPlan] | None:
-    """Plan the book as it is stored, and publish the plan. Returns None if nothing is owed."""
-    snapshot, remaining_payments = tasks.pull(store, job.book, job.policy)
-    if snapshot.ledger.liabilities.empty:
-        return None
+def update_book(store: Store, job: Job, book_settings: BookSettings) -> None:
+    """The banks' word comes first, so that the exports are judged against what was really paid."""
+    tasks.open_day(store, job, book_settings)
+    waits_for_book = job.reconciles and not tasks.reconcile(store, job, book_settings)
+    tasks.load(store, job, book_settings)
+    if waits_for_book:
+        tasks.reconcile(store, job, book_settings)
+
+
+def plan_book(store: Store, job: Job, mapper: Mapper) -> Published | None:
+    """Plan the book as it is stored, and publish the plan. Returns None if there is no need."""
+    snapshot, remaining_payments = tasks.pull(store, job)
+    ledger = snapshot.ledger
+    outstanding = Outstanding(snapshot.decimals, snapshot.exceptions, snapshot.in_flight)
     if earlier := tasks.recall(store, job, snapshot):
-        return earlier
-    compressed = tasks.compress(snapshot.ledger, job.policy, remaining_payments, mapper)
-    plan = tasks.schedule(compressed, mapper)
-    verified = tasks.verify(plan, snapshot.ledger, job)
-    return tasks.publish(store, verified, snapshot, job), verified
+        return Published(*earlier, outstanding)
+    if not ledger.liabilities.empty:
+        compressed = tasks.compress(ledger, job.policy, remaining_payments, mapper)
+        plan = tasks.schedule(compressed, mapper)
+    elif not job.what_if and latest_plan_asks_for_more(store, job.book):
+        plan = empty_plan(with_fixed_days(job.policy, []))
+    else:
+        note(f"The book {job.book!r} has no open liability to plan. {outstanding.text()}".strip())
+        return None
+    verified = tasks.verify(plan, ledger, job)
+    return Published(tasks.publish(store, verified, snapshot, job), verified, outstanding)

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -27,13 +27,16 @@ Reader = Callable[[Mapping[str, int]], Reading]
 class Job:
     """One run of one book: what to load, how to plan it, and where to write the plan.
 
-    `policy` has its start date fixed. Without `read`, the book is planned as it is stored.
+    `policy` has its start date fixed. Without `read`, the book is planned as it is stored. `by`
+    is whom the book records for the run's changes.
     """
 
     book: str
     policy: Policy
     business_date: dt.date
+    by: str = ""
     what_if: bool = False
+    reconciles: bool = False
     read: Reader | None = None
     replace_liabilities: bool = False
     replace_cash: bool = False
@@ -70,21 +73,34 @@ def nightly_job(settings: Settings, book: str, scheduled: dt.datetime, now: dt.d
     # Holidays that are left to the ledger can only put the first day later.
     while Timetable(policy.calendar, start).settlement_times(1)[0] <= now:
         start += _DAY
-    export = _parse_options(ExportOptions, section.export, settings, f"books.{book}.export")
-    out = section.out / business_date.isoformat() if section.out else None
-    if out:
-        export = check_destination(out, export)
+    return configured_night(settings, book, business_date, _starting_on(start, policy))
+
+
+def configured_night(settings: Settings, book: str, business_date: dt.date, policy: Policy) -> Job:
+    """Reconcile the book's inbox, load its configured files, and write its configured folder."""
+    section = settings.book(book)
     read_options = _parse_options(ReadOptions, section.input, settings, f"books.{book}.input")
-    return Job(
+    job = Job(
         book=book,
-        policy=_starting_on(start, policy),
+        policy=policy,
         business_date=business_date,
+        by="night",
+        reconciles=section.inbox is not None,
         read=file_reader(section.liabilities, section.cash, section.cash_flows, read_options),
         replace_liabilities=section.replace and section.liabilities is not None,
         replace_cash=section.replace,
-        out=out,
-        export=export,
     )
+    return with_configured_folder(job, settings)
+
+
+def with_configured_folder(job: Job, settings: Settings) -> Job:
+    """The book's folder follows its latest plan, so every run but a what-if writes it."""
+    section = settings.book(job.book)
+    export = _parse_options(ExportOptions, section.export, settings, f"books.{job.book}.export")
+    if not section.out or job.what_if:
+        return replace(job, export=export)
+    out = section.out / job.business_date.isoformat()
+    return replace(job, out=out, export=check_destination(out, export))
 
 
 def file_reader(

@@ -1,15 +1,16 @@
 """A book that takes its liabilities or cash from the user's own graph."""
 
+import datetime as dt
 import logging
 from decimal import Decimal
 
 import pandas as pd
 
 from flows.settings import BookSettings
+from graphops.accounting import Export
 from graphops.errors import InputError
 from graphops.files.read import read_ledger
 from graphops.files.read.options import parse_options
-from graphops.ledger import Ledger
 from graphops.store import Loaded, Store, book_decimals, book_lock, load_ledger, run_query
 from graphops.store.errors import BookChangedError
 
@@ -18,24 +19,32 @@ _log = logging.getLogger(__name__)
 
 
 def load_own_graph(
-    store: Store, book: str, section: BookSettings, *, restate_cash: bool = False
+    store: Store,
+    book: str,
+    section: BookSettings,
+    *,
+    restate_cash: bool = False,
+    today: dt.date | None = None,
+    by: str = "",
 ) -> Loaded | None:
     """Make the book mirror what its queries return. The user's nodes and edges are only read."""
     if not (section.liabilities_query or section.cash_query):
         return None
     with book_lock(store, book):
-        ledger = _read(store, book, section)
+        export = _read(store, book, section)
         return load_ledger(
             store,
             book,
-            ledger,
+            export,
             replace=bool(section.liabilities_query),
             replace_cash=bool(section.cash_query),
-            restate_cash=restate_cash,
+            restate_cash=restate_cash or section.restate_cash,
+            today=today,
+            by=by,
         )
 
 
-def _read(store: Store, book: str, section: BookSettings) -> Ledger:
+def _read(store: Store, book: str, section: BookSettings) -> Export:
     liabilities, cash = _read_until_stable(store, book, section)
     if cash is not None and cash.empty:
         raise InputError(f"books.{book}.cash_query returned no rows.")
@@ -48,7 +57,7 @@ def _read(store: Store, book: str, section: BookSettings) -> Ledger:
         raise InputError(f"The queries of books.{book}: {error}") from None
     for note in reading.notes:
         _log.warning("%s", note)
-    return reading.ledger
+    return reading.export
 
 
 def _read_until_stable(store: Store, book: str, section: BookSettings) -> list[pd.DataFrame | None]:

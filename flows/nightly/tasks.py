@@ -1,19 +1,24 @@
 """The steps of the nightly run, in their order. Prefect shows each under its function's name."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import NamedTuple
 
 import pandas as pd
 
-from flows.export import check_exportable, export_plan
+from flows.export import check_exportable
 from flows.nightly.artifacts import show_plan
 from flows.nightly.earlier_run import find_earlier_run
+from flows.nightly.inbox import reconcile_inbox
 from flows.nightly.job import Job
 from flows.nightly.own_graph import load_own_graph
 from flows.nightly.progress_bar import RunProgress, flow_run_id, note
+from flows.nightly.run_folder import without_drafts_if_outbox, write_run_folder
 from flows.nightly.steps import database_step, step
 from flows.servers.neo4j import open_store
 from flows.settings import BookSettings, Settings
+from flows.text.outstanding import Outstanding
 from graphops import store as graph
 from graphops import verify as verifier
 from graphops.errors import ClearingError, InputError
@@ -21,9 +26,17 @@ from graphops.ledger import Ledger
 from graphops.plan import Plan
 from graphops.policy import Policy
 from graphops.store import Run, Snapshot, Store
+from graphops.store.payments import release as releases
+from graphops.store.payments.release import FileOptions
 from graphops.verify import VerifiedPlan
 from optim.clearing import Compressed, compress_ledger, schedule_ledger
 from optim.parallel import Mapper
+
+
+class Published(NamedTuple):
+    run: Run
+    verified: VerifiedPlan
+    outstanding: Outstanding
 
 
 @contextmanager
@@ -51,30 +64,52 @@ def lock(store: Store, book: str) -> Iterator[None]:
         yield
 
 
+@database_step()
+def open_day(store: Store, job: Job, book_settings: BookSettings) -> None:
+    """Count the drafts whose day has come as released."""
+    accounts = job.export.bank_accounts()
+    if job.out and accounts and not book_settings.outbox:
+        files = FileOptions(accounts, job.out, job.export.pain_version)
+        releases.adopt_released_drafts(store, job.book, files, by=job.by)
+    _note_each(releases.open_day(store, job.book, job.business_date, by=job.by))
+
+
+@database_step(percent=2)
+def reconcile(store: Store, job: Job, book_settings: BookSettings) -> bool:
+    """Book the bank reports in the inbox. Returns False if there is no book to book them in yet."""
+    if job.book not in graph.list_books(store):
+        return False
+    _note_each(reconcile_inbox(store, job.book, book_settings, by=job.by))
+    return True
+
+
 @database_step(percent=5)
 def load(store: Store, job: Job, book_settings: BookSettings) -> None:
     """Load the job's files, and then what the book's queries read from the user's own graph."""
+    today = job.business_date
     if job.read:
         reading = job.read(graph.book_decimals(store, job.book))
-        for remark in reading.notes:
-            note(remark)
+        _note_each(reading.notes)
         loaded = graph.load_ledger(
             store,
             job.book,
-            reading.ledger,
+            reading.export,
             replace=job.replace_liabilities,
             replace_cash=job.replace_cash,
+            restate_cash=book_settings.restate_cash,
+            today=today,
+            by=job.by,
         )
         note(str(loaded))
-    if mirrored := load_own_graph(store, job.book, book_settings):
+    if mirrored := load_own_graph(store, job.book, book_settings, today=today, by=job.by):
         note(str(mirrored))
 
 
 @database_step(percent=20)
-def pull(store: Store, book: str, policy: Policy) -> tuple[Snapshot, pd.DataFrame | None]:
+def pull(store: Store, job: Job) -> tuple[Snapshot, pd.DataFrame | None]:
     """Read the book, and the remaining payments of its last plan if all has gone as planned."""
-    snapshot = graph.pull_ledger(store, book)
-    return snapshot, graph.kept_payments(store, snapshot, policy)
+    snapshot = graph.pull_ledger(store, job.book, job.policy.start_date, job.business_date)
+    return snapshot, graph.kept_payments(store, snapshot, job.policy)
 
 
 @database_step()
@@ -122,18 +157,32 @@ def publish(store: Store, verified: VerifiedPlan, snapshot: Snapshot, job: Job) 
     )
 
 
-@step()
-def report(run: Run, verified: VerifiedPlan, job: Job) -> None:
-    """Show the plan in the Prefect UI, and write its folder if the job names one."""
+@database_step()
+def report(store: Store, job: Job, book_settings: BookSettings, published: Published) -> None:
+    """Withdraw the drafts of earlier plans, show this one, and write its folder if there is one."""
+    run, verified, outstanding = published
+    if not job.what_if:
+        notes = releases.withdraw_drafts(store, job.book, by=job.by)
+        outstanding = replace(outstanding, notes=notes)
+        _note_each(notes)
     show_plan(verified.plan, job.book, graph.sample_query(run), what_if=job.what_if)
-    if job.out:
-        try:
-            export_plan(
-                verified, job.out, job.export, title=f"Book {job.book}, run {run.id}", run=run
+    if not job.out:
+        return
+    options = without_drafts_if_outbox(job.export, book_settings, note)
+    try:
+        _note_each(
+            write_run_folder(
+                store, run, verified, job.out, options, by=job.by, outstanding=outstanding
             )
-        except (InputError, OSError) as error:
-            error_type = InputError if isinstance(error, InputError) else ClearingError
-            raise error_type(
-                f"{error}\nThe run {run.id} is published, but {job.out} was not written. "
-                "`clearing runs export` writes it."
-            ) from None
+        )
+    except (InputError, OSError) as error:
+        error_type = InputError if isinstance(error, InputError) else ClearingError
+        raise error_type(
+            f"{error}\nThe run {run.id} is published, but {job.out} was not written. "
+            "`clearing runs export` writes it."
+        ) from None
+
+
+def _note_each(remarks: Iterable[str]) -> None:
+    for remark in remarks:
+        note(remark)

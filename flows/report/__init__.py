@@ -11,13 +11,16 @@ from flows.report.html import render
 from flows.report.network_picture import network_picture
 from flows.report.payment_search import packed_schedule
 from flows.report.shortfalls import shortfalls
+from flows.text.outstanding import NOTHING_OUTSTANDING, Outstanding
 from flows.text.summary import proof_text, timing_rows
 from graphops.verify import VerifiedPlan
 
 REPORT_FILE = "report.html"
 
 
-def report_html(verified: VerifiedPlan, title: str = "") -> str:
+def report_html(
+    verified: VerifiedPlan, title: str = "", outstanding: Outstanding = NOTHING_OUTSTANDING
+) -> str:
     """The whole report as one page. `title` says which run it is."""
     plan = verified.plan
     currencies = [
@@ -43,12 +46,18 @@ def report_html(verified: VerifiedPlan, title: str = "") -> str:
         policy=plan.policy,
         settings=list(_flattened(always | changed)),
         currencies=currencies,
+        outstanding=outstanding,
         version=version("liability-clearing"),
     )
 
 
-def write_report(verified: VerifiedPlan, folder: Path, title: str = "") -> None:
-    (folder / REPORT_FILE).write_bytes(report_html(verified, title).encode())
+def write_report(
+    verified: VerifiedPlan,
+    folder: Path,
+    title: str = "",
+    outstanding: Outstanding = NOTHING_OUTSTANDING,
+) -> None:
+    (folder / REPORT_FILE).write_bytes(report_html(verified, title, outstanding).encode())
 
 
 def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, list[str]]]:

@@ -20,7 +20,8 @@ _PROOF = {"prices": "verified from prices", "solver": "the solver's word"}
 
 
 def summary_text(plan: Plan) -> str:
-    return "\n\n".join(_currency_text(plan, code) for code in plan.currencies)
+    parts = (_currency_text(plan, code) for code in plan.currencies)
+    return "\n\n".join(parts) or "Nothing is left to set off or pay."
 
 
 def _currency_text(plan: Plan, code: str) -> str:

@@ -56,13 +56,15 @@ def write_pain001(
     transfers = transfers_of(verified.plan, accounts, salt)
     orders = orders_of(transfers)
     if legacy_folder:
-        earlier = earlier_routings(legacy_folder / PAIN_FOLDER)
-        pairs = zip(orders, orders_of(transfers, legacy_ids=True), strict=True)
-        orders = [new if _corrects(legacy, earlier) else legacy for new, legacy in pairs]
+        orders = legacy_orders(transfers, earlier_routings(legacy_folder / PAIN_FOLDER))
     created = dt.datetime.now(dt.UTC)
     (folder / PAIN_FOLDER).mkdir()
     for order in orders:
         (folder / PAIN_FOLDER / order.file_name).write_bytes(order_xml(order, version, created))
+    warn_of_missing_fields(transfers, accounts)
+
+
+def warn_of_missing_fields(transfers: Iterable[Transfer], accounts: Accounts) -> None:
     missing, source = missing_fields(transfers), Path(accounts.source).name
     for sentence in missing[:_MAX_WARNINGS]:
         _log.warning("warning: %s: %s A bank may refuse the file.", source, sentence)
@@ -108,6 +110,12 @@ def orders_of(transfers: Iterable[Transfer], *, legacy_ids: bool = False) -> lis
                 )
             )
     return orders
+
+
+def legacy_orders(transfers: Sequence[Transfer], earlier: Mapping[str, Routing]) -> list[Order]:
+    """The files with their legacy ids, except those that correct an `earlier` file's accounts."""
+    pairs = zip(orders_of(transfers), orders_of(transfers, legacy_ids=True), strict=True)
+    return [new if _corrects(legacy, earlier) else legacy for new, legacy in pairs]
 
 
 def order_xml(order: Order, version: PainVersion, created: dt.datetime) -> bytes:

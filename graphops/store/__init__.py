@@ -1,17 +1,17 @@
 """Books and their runs in Neo4j. All of the product's Cypher is in this package."""
 
+from graphops.store.access import book_lock
+from graphops.store.book.directory import book_decimals, list_books
 from graphops.store.book.load import Loaded, load_ledger
 from graphops.store.book.pull import Snapshot, kept_payments, pull_ledger
-from graphops.store.book.tables import book_decimals, list_books
-from graphops.store.confirm import Confirmed, confirm
 from graphops.store.connection import Store, connect
 from graphops.store.lease import require_book_name
+from graphops.store.payments.confirm import Confirmed, confirm
 from graphops.store.query import run_query, run_recipe, sample_query
 from graphops.store.runs import Run, find_run, get_run, latest_run, list_runs
 from graphops.store.runs.archive import rebuild_plan
 from graphops.store.runs.prune import prune_runs
 from graphops.store.runs.publish import publish
-from graphops.store.transactions import book_lock
 
 __all__ = [
     "Confirmed",

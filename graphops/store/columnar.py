@@ -1,7 +1,6 @@
 """Tables to and from Neo4j as one list per column, which is far faster than a record per row."""
 
 import io
-from array import array
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from neo4j import Session, Transaction
 
 from graphops.arrays import Ints
 from graphops.store.connection import Store
@@ -16,34 +16,74 @@ from graphops.store.errors import StoreError
 
 BATCH_ROWS = 10_000
 TEXT, INTEGER, NUMBER, FLAG, DATE = pa.string(), pa.int64(), pa.float64(), pa.bool_(), pa.date32()
-# Goes between a MATCH and the `collect`s of its `x`, and so bounds the size of each record.
-IN_CHUNKS = """
+_PYTHON_TYPES: dict[pa.DataType, set[type]] = {
+    TEXT: {str},
+    DATE: {str},
+    INTEGER: {int},
+    NUMBER: {int, float},
+    FLAG: {bool},
+}
+# The chunks bound the size of a record. Reading all properties at once is faster than one by one.
+_IN_CHUNKS = """
 WITH collect(x) AS found
 UNWIND range(0, size(found) - 1, 20000) AS start
-CALL { WITH found, start UNWIND found[start..start + 20000] AS x
+WITH found[start..start + 20000] AS chunk
+WITH chunk, [x IN chunk | properties(x)] AS maps
+RETURN
 """
 
 
-def read_frame(
-    store: Store, cypher: str, types: Mapping[str, pa.DataType], /, **parameters: Any
-) -> pd.DataFrame:
-    """Join up records of lists. Dates come as ISO text, which is empty where there is none."""
-    schema = pa.schema(
-        {name: pa.timestamp("s") if kind == DATE else kind for name, kind in types.items()}
+def read_lists(
+    reader: Session | Transaction, match: str, columns: Mapping[str, str], /, **parameters: Any
+) -> dict[str, list[Any]]:
+    """A list for each column, over every `x` that `match` finds.
+
+    A column is Cypher in terms of `x`, or of `o`, which is the map of its properties.
+    """
+    lists = (
+        f"[o IN maps | {value}]" if "o." in value else f"[x IN chunk | {value}]"
+        for value in columns.values()
     )
-    try:
-        with store.session() as session:
-            # Each record is converted while the server gathers the next.
-            parts = [
-                pa.record_batch([_column(record[name], types[name]) for name in types], schema)
-                for record in session.run(cypher, parameters)
-            ]
-    except (pa.ArrowException, TypeError, ValueError) as error:
-        raise StoreError(
-            f"The graph was edited into a shape that this model does not have: {error}"
-        ) from None
-    frame: pd.DataFrame = pa.Table.from_batches(parts, schema).to_pandas()
+    named = ", ".join(f"{each} AS `{name}`" for each, name in zip(lists, columns, strict=True))
+    found: dict[str, list[Any]] = {name: [] for name in columns}
+    for record in reader.run(match + _IN_CHUNKS + named, parameters):
+        for name, values in found.items():
+            values += record[name]
+    return found
+
+
+def read_frame(
+    store: Store, match: str, columns: Mapping[str, tuple[str, pa.DataType]], /, **parameters: Any
+) -> pd.DataFrame:
+    """`read_lists` as a table. Each column has its Cypher and its type; a date comes as text."""
+    with store.session() as session:
+        values = {name: value for name, (value, _) in columns.items()}
+        lists = read_lists(session, match, values, **parameters)
+    arrays = {name: as_array(lists[name], kind, name) for name, (_, kind) in columns.items()}
+    frame: pd.DataFrame = pa.table(arrays).to_pandas()
     return frame
+
+
+def as_array(values: list[Any], kind: pa.DataType, name: str) -> pa.Array:
+    require_type(values, kind, name, optional=kind == DATE)
+    if kind != DATE:
+        return pa.array(values, kind)
+    try:
+        return pa.array(values, TEXT).cast(DATE).cast(pa.timestamp("s"))
+    except pa.ArrowException as error:
+        raise edited_error(f"{name}: {error}") from None
+
+
+def require_type(values: list[Any], kind: pa.DataType, name: str, *, optional: bool) -> None:
+    for found in set(map(type, values)) - _PYTHON_TYPES[kind]:
+        if found is not type(None):
+            raise edited_error(f"a value of {name} is a {found.__name__}")
+        if not optional:
+            raise edited_error(f"{name} is missing")
+
+
+def edited_error(cause: str) -> StoreError:
+    return StoreError(f"The graph was edited into a shape that this model does not have: {cause}.")
 
 
 def as_parameters(table: pd.DataFrame) -> dict[str, Any]:
@@ -58,7 +98,7 @@ def as_parameters(table: pd.DataFrame) -> dict[str, Any]:
             positions, dates = pd.factorize(column)
             # A missing date has the position -1, which is the null at the end.
             parameters[f"{name}_dates"] = [*pd.DatetimeIndex(dates).date, None]
-            values = positions.tolist()
+            values = positions.tolist() if len(dates) else []
         elif column.isna().all():
             values = []
         else:
@@ -84,13 +124,3 @@ def to_bytes(table: pd.DataFrame) -> bytes:
 
 def from_bytes(content: bytes) -> pd.DataFrame:
     return pd.read_parquet(io.BytesIO(content))
-
-
-def _column(values: list[Any], kind: pa.DataType) -> pa.Array:
-    if kind == DATE:
-        text = pa.array(values, TEXT)
-        return pc.if_else(pc.equal(text, ""), None, text).cast(DATE).cast(pa.timestamp("s"))
-    if kind == INTEGER:
-        # Arrow would cut a fraction off, where this refuses it.
-        return pa.array(np.frombuffer(array("q", values), dtype=np.int64))
-    return pa.array(values, kind)

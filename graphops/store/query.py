@@ -12,11 +12,11 @@ from neo4j.graph import Entity, Path
 from graphops.errors import InputError
 from graphops.messages import did_you_mean
 from graphops.money import format_minor
-from graphops.store.book.tables import book_decimals, require_book
+from graphops.store.access import read_unchanged
+from graphops.store.book.directory import book_decimals, require_book
 from graphops.store.connection import Store
 from graphops.store.errors import StoreError
 from graphops.store.runs import LATEST, Run, get_run
-from graphops.store.transactions import read_unchanged
 
 # The planner counts these as reading, but they reach outside the graph.
 _SIDE_EFFECTS = ("TerminateTransactions", "LoadCSV")

@@ -1,10 +1,13 @@
 """Constraints, indexes and the version of the graph model."""
 
+from collections.abc import Sequence
+
 from neo4j import Session
+from neo4j.exceptions import Neo4jError
 
 from graphops.store.errors import StoreError
 
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 SCHEMA = (
     "CONSTRAINT clearing_schema IF NOT EXISTS FOR (s:ClearingSchema) REQUIRE s.name IS UNIQUE",
     "CONSTRAINT clearing_writer IF NOT EXISTS FOR (w:BookWriter) REQUIRE w.book IS UNIQUE",
@@ -20,19 +23,40 @@ SCHEMA = (
     "INDEX clearing_sets_off IF NOT EXISTS FOR ()-[s:SETS_OFF]-() ON (s.run_id)",
     "INDEX clearing_paid IF NOT EXISTS FOR ()-[p:PAID]-() ON (p.run_id)",
     "INDEX clearing_paid_reference IF NOT EXISTS FOR ()-[p:PAID]-() ON (p.reference)",
+    "INDEX clearing_instructs IF NOT EXISTS FOR ()-[i:INSTRUCTS]-() ON (i.run_id)",
+    "INDEX clearing_instructs_status IF NOT EXISTS FOR ()-[i:INSTRUCTS]-() ON (i.status)",
+    "INDEX clearing_events IF NOT EXISTS FOR (e:BookEvent) ON (e.book)",
+    "INDEX clearing_entries IF NOT EXISTS FOR (e:BookEntries) ON (e.book)",
+    "INDEX clearing_exceptions IF NOT EXISTS FOR (e:BookException) ON (e.book)",
 )
 _INDEX_SECONDS = 600
+_IN_THE_WAY = ("IndexAlreadyExists", "ConstraintAlreadyExists", "ConstraintCreationFailed")
 
 
 def check_schema(session: Session) -> bool:
-    """Say whether the schema is there, and refuse one from a later release."""
+    """Say whether the schema is up to date, and refuse one from a later release."""
     version = session.run("MATCH (s:ClearingSchema) RETURN max(s.version)").value()[0]
     if version is not None and version > SCHEMA_VERSION:
         raise StoreError(
             f"The database has schema version {version}, and this release knows only up to "
             f"{SCHEMA_VERSION}. Upgrade liability-clearing. Nothing was changed."
         )
-    return version is not None
+    return bool(version == SCHEMA_VERSION)
+
+
+def _create(session: Session, rules: Sequence[str]) -> bool:
+    """Returns False if the user's own index or nodes on that label stand in the way.
+
+    Writers of a book take turns, so its names stay unique without a constraint.
+    """
+    try:
+        # Managed transactions retry when two first writers set up the schema at once.
+        session.execute_write(lambda tx: [tx.run(f"CREATE {rule}").consume() for rule in rules])
+    except Neo4jError as error:
+        if not (error.code or "").endswith(_IN_THE_WAY):
+            raise
+        return False
+    return True
 
 
 def ensure_schema(session: Session) -> None:
@@ -40,10 +64,11 @@ def ensure_schema(session: Session) -> None:
     if check_schema(session):
         return
 
-    # Managed transactions retry when two first writers set up the schema at once.
-    session.execute_write(lambda tx: [tx.run(f"CREATE {rule}").consume() for rule in SCHEMA])
+    if not _create(session, SCHEMA):
+        for rule in SCHEMA:
+            _create(session, [rule])
     session.run("CALL db.awaitIndexes($seconds)", seconds=_INDEX_SECONDS).consume()
     session.run(
-        "MERGE (s:ClearingSchema {name: 'liability-clearing'}) ON CREATE SET s.version = $version",
+        "MERGE (s:ClearingSchema {name: 'liability-clearing'}) SET s.version = $version",
         version=SCHEMA_VERSION,
     ).consume()

@@ -3,13 +3,13 @@
 import pandas as pd
 
 from graphops.shocks import StressTest
+from graphops.store.access import book_lock
+from graphops.store.book.directory import read_entities, with_nodes
 from graphops.store.book.pull import Snapshot
-from graphops.store.book.tables import read_entities, with_nodes
 from graphops.store.columnar import BATCH_ROWS, as_parameters, batches
 from graphops.store.connection import Store
 from graphops.store.errors import MissingRowsError
 from graphops.store.lease import Lease
-from graphops.store.transactions import book_lock
 
 _SCENARIO = ["number", "currency"]
 
@@ -24,12 +24,12 @@ CREATE (t)-[:TRIED]->(s:Scenario {
     harm_minor: $harm_minor[i], unpaid_minor: $unpaid_minor[i], bailout_minor: $bailout_minor[i],
     timed_out: $timed_out[i]
 })
-RETURN s.number AS number, s.currency AS currency, id(s) AS node
+RETURN s.number AS number, s.currency AS currency, elementId(s) AS node
 """
 _ADD_DEFAULTS = """
 UNWIND range(0, $rows - 1) AS i
-MATCH (e) WHERE id(e) = $entity[i]
-MATCH (s) WHERE id(s) = $node[i]
+MATCH (e) WHERE elementId(e) = $entity[i] AND e.book = $book
+MATCH (s:Scenario)<-[:TRIED]-({book: $book}) WHERE elementId(s) = $node[i]
 CREATE (e)-[:DEFAULTS_IN {wave: $wave[i], shortfall_minor: $shortfall_minor[i]}]->(s)
 RETURN count(*) AS written
 """

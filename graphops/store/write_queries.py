@@ -1,100 +1,145 @@
 """Every statement that writes a table of rows, by name.
 
-Each runs once for each `i` in a batch, with a list per column. Parties arrive as node numbers,
-which saves two index look-ups per row. The names are stored in a book's journal, so changing one
-changes the schema version.
+Each runs once for each `i` in a batch, with a list per column. Parties arrive as element ids, which
+saves two index look-ups per row. A book's journal stores the names, so they must stay.
 """
 
-_ROW = "UNWIND range(0, $rows - 1) AS i"
-_PARTIES = f"{_ROW} MATCH (d) WHERE id(d) = $debtor[i] MATCH (c) WHERE id(c) = $creditor[i]"
-_HOLDER = f"""
-MATCH (c:Currency {{book: $book}}) WITH c, c.code AS code
-{_ROW} WITH c, i WHERE $currency[i] = code
-MATCH (e) WHERE id(e) = $entity[i]
-"""
-_RUN_AND_ENTITY = f"MATCH (r:Run {{id: $run_id}}) {_ROW} MATCH (e) WHERE id(e) = $entity[i]"
-_EDGE = f"{_ROW} MATCH ()-[x]->() WHERE id(x) = $edge[i]"
-_INVOICE = """
-    id: $id[i], currency: $currency[i], amount_minor: $amount_minor[i], open_minor: $open_minor[i],
-    hold: $hold[i], due_date: $due_date_dates[$due_date[i]], weight: $weight[i],
-    arrival_date: $arrival_date_dates[$arrival_date[i]], arrival_period: $arrival_period[i],
-    loaded_in_period: $loaded_in_period[i]
-"""
-_BALANCE = """
-    cash_minor: $cash_minor[i], stated_minor: $stated_minor[i], min_cash_minor: $min_cash_minor[i]
-"""
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+from neo4j import Transaction
+
+from graphops.store.book.tables import BETWEEN, ENTITY, PARTIES, ROW, TABLES
+from graphops.store.columnar import read_lists
+from graphops.store.schema import SCHEMA_VERSION
+
+_RUN_AND_ENTITY = f"MATCH (r:Run {{id: $run_id}}) {ROW} {ENTITY}"
+_EDGE = f"{ROW} MATCH ()-[x]->() WHERE elementId(x) = $element[i]"
 _AMOUNT = """
     currency: $currency[i], amount_minor: $amount_minor[i],
     amount: $amount_minor[i] / $units[$currency[i]]
 """
 
 _FOR_EACH_ROW = {
-    # Loading.
-    "add_currencies": f"""
-        {_ROW} CREATE (:Currency {{book: $book, code: $code[i], decimals: $decimals[i]}})
+    # Changing a book. Its tables add their own statements below.
+    "add currencies": f"""
+        {ROW} CREATE (:Currency {{book: $book, code: $code[i], decimals: $decimals[i]}})
     """,
-    "add_entities": f"{_ROW} CREATE (e:Entity {{book: $book, id: $name[i]}})",
-    "add_unlisted_entities": f"{_ROW} CREATE (:Unlisted {{book: $book, id: $name[i]}})",
-    "list_entities": f"""
-        {_ROW} CALL {{ MATCH (e:Unlisted {{book: $book}}) REMOVE e:Unlisted SET e:Entity }}
+    "add entities": f"{ROW} CREATE (e:Entity {{book: $book, id: $name[i]}})",
+    "add unlisted entities": f"{ROW} CREATE (:Unlisted {{book: $book, id: $name[i]}})",
+    "list unlisted": f"{ROW} {ENTITY} REMOVE e:Unlisted SET e:Entity",
+    "add entries": f"""
+        {ROW} CREATE (:BookEntries {{book: $book, event: $event[i], position: $position[i],
+            of: $of[i], kind: $kind[i], subject: $subject[i], currency: $currency[i],
+            amount_minor: $amount_minor[i], reference: $reference[i]}})
     """,
-    "add_invoices": f"{_PARTIES} CREATE (d)-[:OWES {{{_INVOICE}}}]->(c)",
-    "update_invoices": f"{_EDGE} SET x += {{{_INVOICE}}}",
-    "add_cash": f"{_HOLDER} CREATE (e)-[:HOLDS {{{_BALANCE}}}]->(c)",
-    "restate_cash": f"{_EDGE} SET x += {{{_BALANCE}}}",
-    "add_cash_flows": f"""
-        {_HOLDER}
-        CREATE (e)-[:EXPECTS {{amount_minor: $amount_minor[i], date: $date_dates[$date[i]],
-            period: $period[i], loaded_in_period: $loaded_in_period[i], booked: false}}]->(c)
+    "confirm PAYS": f"""
+        {_EDGE} WITH x, coalesce(x.confirmed_minor, 0) + $amount_minor[i] AS confirmed
+        SET x.confirmed_minor = CASE confirmed WHEN 0 THEN null ELSE confirmed END
     """,
-    "remove": f"{_EDGE} DELETE x",
-    "advance_book": f"""
-        {_ROW} MERGE (b:Book {{name: $book}}) SET b.version = $version[i], b.period = $period[i]
+    "add confirmations": f"""
+        {ROW} MATCH (r:Run {{id: $run_id[i]}})
+        CREATE (r)-[:CONFIRMED]->(:Confirmation {{book: $book, run_id: $run_id[i], id: $id[i],
+            book_version: $book_version[i], by: $by[i], at: datetime($at[i]), what: $what[i],
+            set_offs: $set_offs[i], payments: $payments[i], superseded: $superseded[i]}})
     """,
+    "advance book": f"""
+        {ROW} MERGE (b:Book {{name: $book}})
+        SET b.version = $version[i], b.period = $period[i], b.schema = {SCHEMA_VERSION}
+    """,
+    # Migrating.
+    "number confirmations": f"""
+        {ROW} MATCH (:Run {{id: $run_id[i]}})-[:CONFIRMED]->(c {{book_version: $book_version[i]}})
+        SET c.id = $id[i]
+    """,
+    "number PAID": TABLES["PAID"].statements()["update PAID"],
     # Publishing.
-    "add_payments": f"""
-        {_PARTIES}
+    "add payments": f"""
+        {PARTIES}
         CREATE (d)-[:PAYS {{run_id: $run_id, period: $period[i], at: $times[$period[i] - 1],
             {_AMOUNT}}}]->(c)
     """,
-    "add_set_offs": f"""
-        {_PARTIES}
+    "add set-offs": f"""
+        {PARTIES}
         CREATE (d)-[:SETS_OFF {{run_id: $run_id, liability_id: $id[i], at: $times[0],
             {_AMOUNT}}}]->(c)
     """,
-    "add_injections": f"""
+    "add injections": f"""
         {_RUN_AND_ENTITY}
         CREATE (r)-[:INJECTS {{period: $period[i], booked: false, {_AMOUNT}}}]->(e)
     """,
-    "add_shortfalls": f"""
+    "add shortfalls": f"""
         {_RUN_AND_ENTITY}
         CREATE (r)-[:LEAVES_SHORT {{currency: $currency[i], unpaid_minor: $unpaid_minor[i],
             net_worth_minor: $net_worth_minor[i]}}]->(e)
     """,
-    # Confirming.
-    "settle_invoices": f"{_EDGE} SET x.open_minor = $open_minor[i]",
-    "move_cash": f"{_EDGE} SET x.cash_minor = $cash_minor[i]",
-    "open_accounts": f"""
-        {_HOLDER}
-        CREATE (e)-[:HOLDS {{cash_minor: $cash_minor[i], stated_minor: 0, min_cash_minor: 0}}]->(c)
-    """,
-    "mark_booked": f"{_EDGE} SET x.booked = true",
-    "mark_confirmed": f"{_EDGE} SET x.confirmed_minor = $confirmed_minor[i]",
-    "add_paid": f"""
-        {_PARTIES}
-        CREATE (d)-[:PAID {{run_id: $run_id[i], book_version: $book_version[i], period: $period[i],
-            currency: $currency[i], amount_minor: $amount_minor[i], reference: $reference[i],
-            whole_period: $whole_period[i]}}]->(c)
-    """,
-    "add_confirmation": f"""
-        {_ROW} MATCH (r:Run {{id: $run_id[i]}})
-        SET r.set_off_confirmed = true, r.confirmed_period = $confirmed_period[i]
-        CREATE (r)-[:CONFIRMED]->(:Confirmation {{book: $book, run_id: $run_id[i],
-            book_version: $book_version[i], by: $by[i], at: datetime($at[i]), what: $what[i],
-            set_offs: $set_offs[i], payments: $payments[i], superseded: $superseded[i]}})
-    """,
-}
+} | {name: body for table in TABLES.values() for name, body in table.statements().items()}
 
 # A MATCH that finds nothing drops its row in silence, so each statement counts what it wrote.
 STATEMENTS = {name: f"{body} RETURN count(*) AS written" for name, body in _FOR_EACH_ROW.items()}
-STATEMENTS["add_entities"] += ", collect(id(e)) AS nodes"
+STATEMENTS["add entities"] += ", collect(elementId(e)) AS nodes"
+
+
+class _Search(NamedTuple):
+    """How to find the elements that a statement changes: those `among` a column's values."""
+
+    match: str
+    among: str | None
+    key: Mapping[str, str]
+
+
+def _by_party(edge: str) -> str:
+    return f"UNWIND $among AS name MATCH (:Entity {{book: $book, id: name}})-[x:{edge}]->()"
+
+
+def _properties(*names: str) -> dict[str, str]:
+    return {name: f"o.{name}" for name in names}
+
+
+_SEARCHES = {
+    f"{verb} {name}": _Search(
+        _by_party(name) if table.start else table.match, table.start, table.reading(table.key)
+    )
+    for name, table in TABLES.items()
+    for verb in ("update", "remove")
+} | {
+    "confirm PAYS": _Search(
+        "UNWIND $among AS run MATCH ()-[x:PAYS {run_id: run}]->()",
+        "run_id",
+        BETWEEN | _properties("run_id", "period", "currency"),
+    ),
+    "number PAID": _Search(
+        _by_party("PAID") + " WHERE x.id IS NULL",
+        "debtor",
+        BETWEEN | _properties("book_version", "period", "currency", "amount_minor", "reference"),
+    ),
+}
+
+
+def located(tx: Transaction, book: str, statement: str, rows: pd.DataFrame) -> pd.DataFrame | None:
+    """The rows with the `element` that each one changes, or None for a statement that only adds.
+
+    Elements are found by their keys, in the transaction that changes them: a stored element id
+    may belong to something else by the time that it is used.
+    """
+    if statement not in _SEARCHES:
+        return None
+    match, among, key = _SEARCHES[statement]
+    values = rows[among].unique().tolist() if among else []
+    found = read_lists(tx, match, {**key, "element": "elementId(x)"}, book=book, among=values)
+    elements = defaultdict(list)
+    for *identity, element in zip(*found.values(), strict=True):
+        elements[tuple(identity)].append(element)
+    wanted = zip(*(_as_read(rows[name]) for name in key), strict=True)
+    chosen = [elements[each].pop() if elements[each] else None for each in wanted]
+    rows = rows.assign(element=pd.array(chosen, dtype="str"))
+    # The planned payment of a run that was pruned may be gone, and nothing is lost by that.
+    return rows[rows["element"].notna()] if statement == "confirm PAYS" else rows
+
+
+def _as_read(column: "pd.Series[Any]") -> list[Any]:
+    values = column.dt.strftime("%Y-%m-%d") if column.dtype.kind == "M" else column
+    listed: list[Any] = values.astype(object).where(values.notna(), None).tolist()
+    return listed

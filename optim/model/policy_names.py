@@ -51,8 +51,8 @@ def check_policy_names(policy: Policy, ledger: Ledger) -> None:
         return
     owed, tables = ledger.liabilities, (ledger.cash, ledger.cash_flows)
     parties = [owed["debtor"], owed["creditor"], *(table["entity"] for table in tables)]
-    entities = set(pd.concat(parties).unique())
-    currencies = set(pd.concat([table["currency"] for table in (owed, *tables)]).unique())
+    entities = {*pd.concat(parties).unique(), *ledger.parties}
+    currencies = set(ledger.decimals)
     for path, key, name in named:
         kind, known = ("currency", currencies) if key == "currency" else ("entity", entities)
         if name not in known:

@@ -21,7 +21,7 @@ def chain():
 
 
 def plan_book(store, book, policy=POLICY):
-    snapshot = pull_ledger(store, book)
+    snapshot = pull_ledger(store, book, policy.start_date)
     plan = clear(snapshot.ledger, policy, kept=kept_payments(store, snapshot, policy))
     return verify(plan, snapshot.ledger, policy), snapshot
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from flows.cli.flags import NO_INPUT_FLAGS, InputFlags, Switch, require_files
+from flows.cli.flags import NO_INPUT_FLAGS, InputFlags, Switch, acting_user, require_files
 from flows.nightly.own_graph import load_own_graph
 from flows.servers.neo4j import open_store
 from flows.settings import DEFAULT_BOOK, load_settings
@@ -36,15 +36,16 @@ def load(
     require_files(files)
     with open_store(settings) as store:
         if not files:
-            print(load_own_graph(store, book, section, restate_cash=restate_cash))
+            print(load_own_graph(store, book, section, restate_cash=restate_cash, by=acting_user()))
             return
-        ledger = inputs.read(liabilities, book_decimals(store, book))
+        export = inputs.reading(liabilities, book_decimals(store, book)).export
         loaded = load_ledger(
             store,
             book,
-            ledger,
+            export,
             replace=replace and liabilities is not None,
             replace_cash=replace,
-            restate_cash=restate_cash,
+            restate_cash=restate_cash or section.restate_cash,
+            by=acting_user(),
         )
     print(loaded)

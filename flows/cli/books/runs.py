@@ -7,16 +7,19 @@ from typing import Annotated
 import pandas as pd
 from cyclopts import App, Parameter, validators
 
-from flows.cli.flags import NO_OUTPUT_FLAGS, OutputFlags, Switch, print_note
-from flows.export import check_destination, export_plan
+from flows.cli.flags import NO_OUTPUT_FLAGS, OutputFlags, Switch, acting_user, print_note
+from flows.export import check_destination
+from flows.nightly.run_folder import without_drafts_if_outbox, write_run_folder
 from flows.servers.neo4j import open_store
 from flows.settings import DEFAULT_BOOK, load_settings
+from flows.text.outstanding import Outstanding
 from flows.text.summary import summary_text
 from flows.text.tables import Format, print_rows
 from graphops.errors import InputError
 from graphops.messages import counted, printable
 from graphops.money import format_minor
 from graphops.store import Run, Store, get_run, list_runs, prune_runs, rebuild_plan, run_recipe
+from graphops.store.payments.corrections import read_state
 from graphops.store.runs import LATEST, run_summaries
 from graphops.store.runs.prune import prunable_runs
 
@@ -96,11 +99,18 @@ def export(
         run: The run's id, the start of it, or `latest`.
         out: The folder to write.
     """
-    options = check_destination(out, outputs.options())
-    with open_store(load_settings()) as store:
+    settings, options = load_settings(), check_destination(out, outputs.options())
+    with open_store(settings) as store:
         found = get_run(store, run, book)
-        verified = rebuild_plan(store, found)
-    export_plan(verified, out, options, title=f"book {found.book}, run {found.id}", run=found)
+        options = without_drafts_if_outbox(options, settings.book(found.book), print_note)
+        verified, state = rebuild_plan(store, found), read_state(store, found.book)
+        # An exception may have come or gone since, so only the latest plan is shown with today's.
+        outstanding = Outstanding(state.decimals, state.open_exceptions() if found.latest else ())
+        notes = write_run_folder(
+            store, found, verified, out, options, by=acting_user(), outstanding=outstanding
+        )
+    for note in notes:
+        print_note(note)
     if not found.latest:
         print_note(f"this is not the book's latest plan: {_state(found)}.")
     print(f"Verified the run {found.id} and wrote it to {out}.")

@@ -1,5 +1,6 @@
 """`clearing run` and `clearing demo`: the flow, from files through Neo4j to a published plan."""
 
+import dataclasses
 import datetime as dt
 import sys
 from collections.abc import Mapping
@@ -13,10 +14,20 @@ from flows.cli.flags import (
     OutputFlags,
     PolicyFlags,
     Switch,
+    acting_user,
+    print_note,
 )
 from flows.example import write_example
 from flows.export import check_destination
-from flows.nightly.job import Job, Reader, business_date_of, file_reader, starting_after
+from flows.nightly.job import (
+    Job,
+    Reader,
+    business_date_of,
+    configured_night,
+    file_reader,
+    starting_after,
+    with_configured_folder,
+)
 from flows.servers import addresses_text, ensure_servers
 from flows.servers.prefect import connect_prefect
 from flows.settings import DEFAULT_BOOK, Settings, load_settings
@@ -37,6 +48,7 @@ def run(
     out: Path | None = None,
     replace: Switch = False,
     what_if: Switch = False,
+    nightly: Switch = False,
     business_date: dt.date | None = None,
     inputs: InputFlags = NO_INPUT_FLAGS,
     policy_flags: PolicyFlags = NO_POLICY_FLAGS,
@@ -50,6 +62,7 @@ def run(
         out: Also write the plan to this folder.
         replace: Withdraw what the book holds and the files lack. Without it, files add and update.
         what_if: Store the plan for queries, without making it the book's latest.
+        nightly: Run the book's configured night: its inbox, its files and its folder.
         business_date: The day that is being closed, as YYYY-MM-DD (today). Payments start after it.
     """
     require_book_name(book)
@@ -57,6 +70,15 @@ def run(
     section = settings.book(book)
     policy = policy_flags.policy(section.policy)
     day = business_date or business_date_of(dt.datetime.now(dt.UTC), section, policy)
+    if nightly:
+        has_flags = (inputs, outputs) != (NO_INPUT_FLAGS, NO_OUTPUT_FLAGS)
+        if liabilities or out or replace or what_if or has_flags:
+            raise InputError(
+                "--nightly takes its files from the configuration, and none from flags."
+            )
+        night = configured_night(settings, book, day, starting_after(day, policy))
+        _run_and_print(dataclasses.replace(night, by=acting_user()), settings)
+        return
     read = file_reader(liabilities, inputs.cash, inputs.cash_flows, inputs.options())
     if what_if and read:
         raise InputError("--what-if leaves the book as it is. Try new files in another --book.")
@@ -69,6 +91,7 @@ def run(
         book=book,
         policy=starting_after(day, policy),
         business_date=day,
+        by=acting_user(),
         what_if=what_if,
         read=_read_now(read) if read else None,
         replace_liabilities=replace and liabilities is not None,
@@ -76,7 +99,12 @@ def run(
         out=out,
         export=export,
     )
-    _run_and_print(job, settings)
+    if not what_if and (unread := section.configured_inputs()):
+        print_note(
+            f"the book's configured {' and '.join(unread)} {'was' if len(unread) == 1 else 'were'} "
+            "not read. --nightly runs its configured night."
+        )
+    _run_and_print(job if out else with_configured_folder(job, settings), settings)
 
 
 def demo(*, out: Path | None = None) -> None:
@@ -124,6 +152,8 @@ def _run_and_print(job: Job, settings: Settings) -> None:
         return
     kind = "What-if run" if job.what_if else "Run"
     print(summary_text(outcome.verified.plan), end="\n\n")
+    if outstanding := outcome.outstanding.text():
+        print(outstanding, end="\n\n")
     print(f"{kind} {outcome.run.id} of the book {job.book!r} is in Neo4j. Try:\n")
     print(f'  clearing query "{sample_query(outcome.run)}"\n')
     if job.out:

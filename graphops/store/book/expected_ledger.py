@@ -6,11 +6,13 @@ import pandas as pd
 
 from graphops.ledger import Ledger, make_ledger
 from graphops.policy import Policy
-from graphops.store.book.tables import ACCOUNT, read_entities
-from graphops.store.booking import cash_after, falls_within, share_out
+from graphops.store.book.arithmetic import cash_after, falls_within, share_out
+from graphops.store.book.directory import ACCOUNT
 from graphops.store.connection import Store
 from graphops.store.runs import Run, read_injections, read_planned_payments
 from graphops.store.runs.archive import archived_ledger, read_archive
+
+_LIMITS = ["min_cash_minor", "credit_line_minor"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +29,11 @@ class ExpectedLedger:
         return all(planned.equals(found) for planned, found in tables)
 
 
-def expected_ledger(store: Store, run: Run) -> ExpectedLedger:
-    done = run.confirmed_period
+def expected_ledger(store: Store, run: Run, done: int) -> ExpectedLedger:
+    """Where the run leads once its first `done` periods are paid."""
     invoices = read_archive(store, run, "invoices")
     opening = archived_ledger(store, run, invoices)
-    payments = read_planned_payments(store, run, read_entities(store, run.book))
+    payments = read_planned_payments(store, run)
     made, ahead = payments[payments["period"] <= done], payments[payments["period"] > done]
     paid = share_out(made, invoices, invoices["paid_minor"].to_numpy())
     invoices = invoices.assign(
@@ -42,11 +44,10 @@ def expected_ledger(store: Store, run: Run) -> ExpectedLedger:
     came = falls_within(flows, run, done)
     cash = read_archive(store, run, "positions") if opening.cash_assumed else opening.cash
     cash = cash_after(cash, made, flows[came], injections[injections["period"] <= done])
-    minimums = opening.cash[[*ACCOUNT, "min_cash_minor"]].astype({"min_cash_minor": "Int64"})
+    limits = opening.cash[[*ACCOUNT, *_LIMITS]].astype(dict.fromkeys(_LIMITS, "Int64"))
     ledger = make_ledger(
         invoices,
-        # Only an entity outside the plan can be overdrawn, by an outside flow.
-        cash[cash["cash_minor"] >= 0].merge(minimums, how="left").fillna({"min_cash_minor": 0}),
+        cash.merge(limits, how="left").fillna(dict.fromkeys(_LIMITS, 0)),
         flows[~came].assign(period=(flows["period"][~came] - done).clip(lower=0)),
         decimals=opening.decimals,
     )
@@ -61,7 +62,7 @@ def _content(ledger: Ledger, currency: str) -> list[pd.DataFrame]:
         for table in (ledger.liabilities, ledger.cash, ledger.cash_flows)
     )
     owed = owed[owed["amount_minor"] > 0]
-    cash = cash[(cash["cash_minor"] > 0) | (cash["min_cash_minor"] > 0)]
+    cash = cash[cash[["cash_minor", *_LIMITS]].any(axis=1)]
     return [
         owed.sort_values("id", ignore_index=True),
         cash.sort_values("entity", ignore_index=True),

@@ -1,23 +1,25 @@
-"""Loading: lay a ledger over what a book holds, and write only the difference."""
+"""Loading: lay an export over what a book holds."""
 
-from dataclasses import dataclass
+import datetime as dt
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
 
-import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from graphops.accounting import Export
+from graphops.bookkeeping import cash
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.loading import load_rows
+from graphops.bookkeeping.records import CashFlow, Row, Terms, shared_terms
 from graphops.errors import InputError
 from graphops.ledger import Ledger
 from graphops.messages import counted
-from graphops.money import MAX_TOTAL_MINOR, format_minor, require_within_limit
-from graphops.store.book.load_cash import cash_flow_steps, cash_steps
-from graphops.store.book.tables import PAIR, BookTables, read_book
-from graphops.store.columnar import positions_in
+from graphops.money import MAX_TOTAL_MINOR
+from graphops.store.book.changing import changing, remarks
 from graphops.store.connection import Store
-from graphops.store.transactions import Step, book_lock, commit_change
-
-# Neo4j's index keys end at about 8,000 bytes, and a character may take four.
-LONGEST_KEY = 1500
-_TERMS = ["amount_minor", "due_date", "hold", "weight", "arrival_period", "arrival_date"]
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,11 @@ class Loaded:
     updated: int
     withdrawn: int
     unchanged: int
+    credit_notes: int
     balances: int
     cash_flows: int
     cash_repeated: bool
+    remarks: list[str]
 
     def __str__(self) -> str:
         liability = ("liability", "liabilities")
@@ -40,66 +44,99 @@ class Loaded:
             (self.updated, liability, "updated"),
             (self.withdrawn, liability, "withdrawn"),
             (self.unchanged, liability, "already there"),
+            (self.credit_notes, ("credit note",), "set"),
             (self.balances, ("cash balance",), "set"),
             (self.cash_flows, ("cash flow",), "set"),
         ]
         done = ", ".join(f"{counted(count, *noun)} {what}" for count, noun, what in counts if count)
-        text = f"Book {self.book!r}: {done or 'nothing new'}."
-        if self.cash_repeated:
-            text += (
-                " These cash balances were loaded before, so the payments confirmed since stand;"
-                " `clearing load --restate-cash` overwrites them."
-            )
-        return text
+        return "\n".join([f"Book {self.book!r}: {done or 'nothing new'}.", *self.remarks])
 
 
 def load_ledger(
     store: Store,
-    book: str,
-    ledger: Ledger,
+    name: str,
+    source: Export | Ledger,
     *,
     replace: bool = False,
     replace_cash: bool = False,
     restate_cash: bool = False,
+    today: dt.date | None = None,
+    by: str = "",
 ) -> Loaded:
-    """Add or update invoices, cash and cash flows, whole or not at all.
+    """Add or update invoices, credit notes, cash and cash flows, whole or not at all.
 
-    What was settled on an invoice stays settled. With `replace`, invoices that the ledger lacks
-    are withdrawn; `replace_cash` does the same for balances and cash flows, if it has any. Cash
-    that is as last loaded is taken for an old file and skipped, unless `restate_cash` is set.
+    With `replace`, invoices that the source lacks are withdrawn; `replace_cash` does the same for
+    balances and cash flows, if it has any. An undated balance that is as last loaded is taken for
+    an old one, unless `restate_cash` is set. `today` is the business date, if this is a night.
     """
-    with book_lock(store, book) as lease:
-        stored = read_book(store, book, settled_too=True)
-        ledger = _in_decimals_of(ledger, stored.decimals)
-        invoices = _invoice_steps(ledger, stored, replace)
-        cash, repeated = cash_steps(ledger.cash, stored, replace_cash, restate_cash)
-        flows = cash_flow_steps(ledger.cash_flows, stored, replace_cash, restate_cash)
-        steps = [*_new_currencies_and_entities(ledger, stored), *invoices, *cash, *flows]
-        if not stored.version or any(len(step.rows) for step in steps):
-            commit_change(lease, stored, steps, stored.period)
-    removed, closed, updated, added = (len(step.rows) for step in invoices)
+    with changing(store, name, "load", by) as book:
+        export = source if isinstance(source, Export) else Export.of(source)
+        export = _in_decimals_of(export, book.decimals)
+        book.decimals |= export.ledger.decimals
+        counts = load_rows(
+            book,
+            _rows(export.rows),
+            replace=replace,
+            doubts=export.doubts,
+            unreported=export.unreported,
+        )
+        balances, old = cash.load_balances(
+            book, _balances(export), replace=replace_cash, restate=restate_cash, today=today
+        )
+        expected = map(CashFlow, *_lists(export.ledger.cash_flows, CashFlow._fields[:5]))
+        flows = cash.load_flows(
+            book, expected, replace=replace_cash, restate=restate_cash, today=today
+        )
+        if today:
+            cash.date_new_balances(book, today)
+        _require_totals(book)
     return Loaded(
-        book,
-        added=added,
-        updated=updated,
-        withdrawn=removed + closed,
-        unchanged=len(ledger.liabilities) - added - updated,
-        balances=sum(len(step.rows) for step in cash),
-        cash_flows=len(flows[-1].rows) if flows else 0,
-        cash_repeated=repeated,
+        name,
+        added=counts["added"],
+        updated=counts["updated"],
+        withdrawn=counts["withdrawn"],
+        unchanged=counts["unchanged"],
+        credit_notes=counts["credited"],
+        balances=balances,
+        cash_flows=flows,
+        cash_repeated=old > 0,
+        remarks=remarks(book),
     )
 
 
-def _in_decimals_of(ledger: Ledger, stored: dict[str, int]) -> Ledger:
+def _lists(table: pd.DataFrame, columns: Iterable[str]) -> list[list[Any]]:
+    """The columns as Python's own values, with None for a missing date."""
+    arrays = (pa.array(table[name], from_pandas=True) for name in columns)
+    return [
+        (each.cast(pa.date32()) if pa.types.is_timestamp(each.type) else each).to_pylist()
+        for each in arrays
+    ]
+
+
+def _rows(table: pd.DataFrame) -> list[Row]:
+    terms = shared_terms(*_lists(table, Terms._fields))
+    plain = _lists(table, Row._fields[:6])
+    return list(map(Row, *plain, terms, *_lists(table, ("is_open_amount", "as_of"))))
+
+
+def _balances(export: Export) -> list[cash.Balance]:
+    table = export.ledger.cash.assign(as_of=export.cash_as_of.to_numpy())
+    return list(map(cash.Balance, *_lists(table, cash.Balance._fields)))
+
+
+def _in_decimals_of(export: Export, stored: dict[str, int]) -> Export:
     """A book keeps the decimals that each currency came with."""
-    tables = [ledger.liabilities.copy(), ledger.cash.copy(), ledger.cash_flows.copy()]
+    ledger = export.ledger
+    tables = [table.copy() for table in (export.rows, ledger.cash, ledger.cash_flows)]
     for currency, decimals in ledger.decimals.items():
         shift = stored.get(currency, decimals) - decimals
         for table in tables if shift else ():
             rows = table["currency"] == currency
             for column in table.filter(like="_minor").columns:
                 table.loc[rows, column] = _shift(table.loc[rows, column], shift, currency, stored)
-    return Ledger(tables[0], tables[1], tables[2], {**ledger.decimals, **stored})
+    decimals_now = {**ledger.decimals, **stored}
+    shifted = replace(ledger, cash=tables[1], cash_flows=tables[2], decimals=decimals_now)
+    return replace(export, ledger=shifted, rows=tables[0])
 
 
 def _shift(amounts: pd.Series, places: int, currency: str, stored: dict[str, int]) -> pd.Series:
@@ -112,100 +149,18 @@ def _shift(amounts: pd.Series, places: int, currency: str, stored: dict[str, int
     return amounts * factor if places > 0 else amounts // factor
 
 
-def _new_currencies_and_entities(ledger: Ledger, stored: BookTables) -> list[Step]:
-    owed, in_book, flows = ledger.liabilities, ledger.cash, ledger.cash_flows
-    parties = pd.concat([owed["debtor"], owed["creditor"], in_book["entity"], flows["entity"]])
-    names = pd.Series(parties.unique()).sort_values()
-    names = names[positions_in(stored.entities["name"], names) < 0]
-    used = pd.concat([table["currency"] for table in (owed, in_book, flows)]).unique()
-    codes = pd.Series(sorted(set(used) - set(stored.decimals)), dtype="str")
-    for keys in (names, codes):
-        for key in keys[keys.str.len() > LONGEST_KEY]:
-            raise InputError(f"The name {key[:40]!r}... is longer than {LONGEST_KEY} characters.")
-    currencies = pd.DataFrame({"code": codes, "decimals": [ledger.decimals[c] for c in codes]})
-    return [Step("add_currencies", currencies), Step("add_entities", pd.DataFrame({"name": names}))]
-
-
-def _invoice_steps(ledger: Ledger, stored: BookTables, replace: bool) -> list[Step]:
-    """In order: those to remove, to close, to update and to add."""
-    incoming, in_book = ledger.liabilities, stored.invoices
-    position = positions_in(in_book["id"], incoming["id"])
-    if replace:
-        position[_can_start_afresh(incoming, in_book, position)] = -1
-    new, old = _pairs(incoming, in_book, position)
-    _refuse_conflicts(new, old, ledger)
-    same_arrival = new["arrival_period"] == old["arrival_period"]
-    amended = new.assign(
-        edge=old["edge"],
-        open_minor=new["amount_minor"] - _settled(old),
-        loaded_in_period=old["loaded_in_period"].where(same_arrival, stored.period),
-    )
-    added = incoming[position < 0].assign(
-        open_minor=pd.col("amount_minor"), loaded_in_period=stored.period
-    )
-    unnamed = in_book[~np.isin(np.arange(len(in_book)), position)]
-    staying, leaving = (unnamed[:0], unnamed) if replace else (unnamed, unnamed[:0])
-    after = pd.concat([part[["currency", "open_minor"]] for part in (staying, amended, added)])
-    for currency, amounts in after.groupby("currency")["open_minor"]:
-        require_within_limit(amounts, f"With those in the book, the {currency} liabilities")
-    # An invoice that is partly settled stays on record, at the amount that was settled.
-    closed = leaving[(_settled(leaving) > 0) & (leaving["open_minor"] > 0)]
-    closed = closed.assign(amount_minor=_settled(closed), open_minor=0)
-    return [
-        Step("remove", leaving.loc[_settled(leaving) == 0, ["edge"]]),
-        Step("update_invoices", _as_stored(closed)),
-        Step("update_invoices", _as_stored(amended[_differ(new, old, _TERMS)])),
-        # Neo4j writes fastest when each node's edges come together.
-        Step("add_invoices", _as_stored(added.sort_values("debtor", kind="stable"))),
-    ]
-
-
-def _pairs(
-    incoming: pd.DataFrame, in_book: pd.DataFrame, position: np.ndarray
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The invoices that the book knows, as they come and as it has them, row for row."""
-    new = incoming[position >= 0]
-    return new, in_book.iloc[position[position >= 0]].set_axis(new.index)
-
-
-def _can_start_afresh(
-    incoming: pd.DataFrame, in_book: pd.DataFrame, position: np.ndarray
-) -> pd.Index:
-    """The rows whose id has passed to other parties before anything was settled under it."""
-    new, old = _pairs(incoming, in_book, position)
-    return new.index[_differ(new, old, PAIR) & (_settled(old) == 0)]
-
-
-def _refuse_conflicts(new: pd.DataFrame, old: pd.DataFrame, ledger: Ledger) -> None:
-    for row in new.index[_differ(new, old, PAIR)]:
-        was, now = ("{!r} owes {!r} in {}".format(*t.loc[row][PAIR]) for t in (old, new))
-        raise InputError(
-            f"The id {new.at[row, 'id']!r} has two contents: in the book {was}, but here {now}. "
-            "Nothing was loaded."
-        )
-    settled = _settled(old)
-    for row in new.index[new["amount_minor"] < settled]:
-        amount = format_minor(settled[row], ledger.decimals[new["currency"][row]])
-        raise InputError(
-            f"The liability {new.at[row, 'id']!r} cannot fall below the {amount} already settled "
-            "on it. Enter the refund as a liability the other way. Nothing was loaded."
-        )
-
-
-def _settled(invoices: pd.DataFrame) -> "pd.Series[int]":
-    return invoices["amount_minor"] - invoices["open_minor"]
-
-
-def _differ(new: pd.DataFrame, old: pd.DataFrame, columns: list[str]) -> "pd.Series[bool]":
-    left, right = new[columns], old[columns]
-    return ((left != right) & (left.notna() | right.notna())).any(axis=1)
-
-
-def _as_stored(invoices: pd.DataFrame) -> pd.DataFrame:
-    """Leave out the properties that most invoices have no use for."""
-    future = invoices["arrival_period"] > 0
-    return invoices.assign(
-        weight=invoices["weight"].where(invoices["weight"] != 1),
-        arrival_period=invoices["arrival_period"].astype("Int64").where(future),
-        loaded_in_period=invoices["loaded_in_period"].astype("Int64").where(future),
-    )
+def _require_totals(book: Book) -> None:
+    totals: Counter[tuple[str, str]] = Counter()
+    for invoice in book.invoices.values():
+        totals[invoice.currency, "liabilities"] += invoice.open_minor
+    for account in book.accounts.values():
+        totals[account.currency, "cash balances"] += abs(account.cash_minor)
+        totals[account.currency, "cash minimums"] += account.min_cash_minor
+    for flow in book.flows.values():
+        totals[flow.currency, "cash flows"] += 0 if flow.booked else abs(flow.amount_minor)
+    for (currency, what), total in totals.items():
+        if total > MAX_TOTAL_MINOR:
+            raise InputError(
+                f"With those in the book, the {currency} {what} add up to more than the limit of "
+                f"{MAX_TOTAL_MINOR:,} minor units. Use fewer decimals or a larger unit."
+            )

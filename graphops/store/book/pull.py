@@ -1,42 +1,99 @@
 """Pulling: a book's open ledger as it stood at one moment, and what is left of its last plan."""
 
+import datetime as dt
 from dataclasses import dataclass, replace
+from functools import partial
 
 import pandas as pd
 
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.cash import date_new_balances
+from graphops.bookkeeping.drafts import release_due_drafts
+from graphops.bookkeeping.planning import open_ledger, payable_invoices
+from graphops.bookkeeping.records import ExceptionRecord, Instruction
 from graphops.calendar import Timetable, with_fixed_days
-from graphops.ledger import Ledger, make_ledger
+from graphops.ledger import Ledger
 from graphops.policy import Policy
+from graphops.store.access import read_unchanged
+from graphops.store.book.directory import read_entities, require_book
 from graphops.store.book.expected_ledger import ExpectedLedger, expected_ledger
-from graphops.store.book.tables import BookTables, periods_ahead, read_book, require_book
+from graphops.store.book.reading import in_halves, read_book
+from graphops.store.columnar import DATE, FLAG, INTEGER, NUMBER, TEXT, read_frame
 from graphops.store.connection import Store
 from graphops.store.runs import latest_run
-from graphops.store.transactions import read_unchanged
+from graphops.store.runs.archive import plan_reader
+
+_DAY = dt.timedelta(days=1)
+# `payable_invoices`, without making a record of each.
+_IS_PAYABLE = " WHERE x.open_minor <> coalesce(x.in_flight_minor, 0) OR x.amount_minor = 0"
+_PAYABLE = {
+    "id": ("o.id", TEXT),
+    "number": ("coalesce(o.number, o.id)", TEXT),
+    "debtor": ("startNode(x).id", TEXT),
+    "creditor": ("endNode(x).id", TEXT),
+    "currency": ("o.currency", TEXT),
+    "amount_minor": ("o.open_minor - coalesce(o.in_flight_minor, 0)", INTEGER),
+    "due_date": ("toString(o.due_date)", DATE),
+    "hold": ("coalesce(o.hold, false)", FLAG),
+    "pay_first": ("coalesce(o.pay_first, false)", FLAG),
+    "weight": ("coalesce(o.weight, 1.0)", NUMBER),
+    "arrival_period": ("coalesce(o.arrival_period, 0)", INTEGER),
+    "loaded_in_period": ("coalesce(o.loaded_in_period, 0)", INTEGER),
+    "arrival_date": ("toString(o.arrival_date)", DATE),
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """A book at one version. `period` counts the periods confirmed since the book began."""
+    """A book at one version. `period` counts its periods that are confirmed or in flight."""
 
     book: str
     ledger: Ledger
     version: int
     period: int
+    decimals: dict[str, int]
+    in_flight: list[Instruction]
+    exceptions: list[ExceptionRecord]
 
 
-def pull_ledger(store: Store, book: str) -> Snapshot:
-    """What is open, with future periods counted from the first one not yet confirmed."""
-    tables = read_unchanged(store, book, lambda: read_book(store, book))
-    if not tables.version:
-        require_book(store, book)
-    ledger = _open_ledger(tables)
-    expected = _expected(store, book, tables.period) if ledger.cash_assumed else None
+def pull_ledger(
+    store: Store, name: str, start: dt.date | None = None, today: dt.date | None = None
+) -> Snapshot:
+    """What is open and not in flight, for a plan that begins on `start` (tomorrow).
+
+    The book is seen as the night of `today` (the day before) would see it, but is not changed.
+    """
+    start = start or dt.date.today() + _DAY
+    book, invoices = read_unchanged(store, name, partial(_read, store, name, today or start - _DAY))
+    if not book.version:
+        require_book(store, name)
+    ledger, period = open_ledger(book, invoices, start), book.period
+    expected = _expected(store, name, period) if ledger.cash_assumed else None
     if expected and len(expected.payments):
         # Assuming cash afresh would take from each party the receipts that the plan has it spend.
         carried = replace(ledger, cash=expected.ledger.cash)
         if all(expected.matches(carried, currency) for currency in ledger.currencies):
             ledger = carried
-    return Snapshot(book, ledger, tables.version, tables.period)
+    return Snapshot(
+        name, ledger, book.version, period, book.decimals, book.in_flight(), book.open_exceptions()
+    )
+
+
+def _read(store: Store, name: str, today: dt.date) -> tuple[Book, pd.DataFrame]:
+    entities = read_entities(store, name)
+    book = read_book(store, name, entities, with_invoices=False)
+    if any(each.status == "draft" and each.date <= today for each in book.instructions.values()):
+        book = read_book(store, name, entities)
+        release_due_drafts(book, today, plan_reader(store))
+        invoices = payable_invoices(book)
+    else:
+
+        def read(match: str, **half: object) -> pd.DataFrame:
+            return read_frame(store, match + _IS_PAYABLE, _PAYABLE, book=name, **half)
+
+        invoices = pd.concat(in_halves(entities, read), ignore_index=True)
+    date_new_balances(book, today)
+    return book, invoices
 
 
 def kept_payments(store: Store, snapshot: Snapshot, policy: Policy) -> pd.DataFrame | None:
@@ -53,8 +110,8 @@ def kept_payments(store: Store, snapshot: Snapshot, policy: Policy) -> pd.DataFr
 
 def _expected(store: Store, book: str, period: int) -> ExpectedLedger | None:
     run = latest_run(store, book)
-    if run and run.set_off_confirmed and run.book_period + run.confirmed_period == period:
-        return expected_ledger(store, run)
+    if run and run.set_off_confirmed and 0 <= period - run.book_period <= len(run.dates):
+        return expected_ledger(store, run, period - run.book_period)
     return None
 
 
@@ -67,17 +124,3 @@ def _rules(policy: Policy, tonight: Policy) -> dict[str, object]:
     timetable = Timetable(policy.calendar, Timetable.of(tonight).start_date)
     times = timetable.settlement_times(tonight.periods)
     return policy.model_dump(exclude=moving | {"time_limit", "calendar"}) | {"times": times}
-
-
-def _open_ledger(tables: BookTables) -> Ledger:
-    invoices, flows = tables.invoices, tables.cash_flows[~tables.cash_flows["booked"]]
-    flows = flows.assign(period=periods_ahead(flows, "period", tables.period))
-    return make_ledger(
-        invoices.assign(
-            amount_minor=invoices["open_minor"],
-            arrival_period=periods_ahead(invoices, "arrival_period", tables.period),
-        ),
-        tables.cash,
-        flows[flows["date"].notna() | (flows["period"] > 0)],
-        decimals=tables.decimals,
-    )

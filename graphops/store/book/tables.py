@@ -1,180 +1,174 @@
-"""What a book holds, read as tables. `edge` and `node` are Neo4j's own numbers."""
+"""Where each kind of record stands in the graph, and how to read, add, change and remove it."""
 
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import pandas as pd
+from neo4j import Session, Transaction
 
-from graphops.errors import InputError
-from graphops.messages import did_you_mean
-from graphops.store.columnar import (
-    DATE,
-    FLAG,
-    IN_CHUNKS,
-    INTEGER,
-    NUMBER,
-    TEXT,
-    positions_in,
-    read_frame,
+from graphops.bookkeeping import records
+from graphops.store.book.properties import Field, fields_of
+from graphops.store.columnar import read_lists
+
+ROW = "UNWIND range(0, $rows - 1) AS i"
+# An element id can pass to another node after a delete and a restart, so each is checked.
+PARTIES = f"""{ROW}
+MATCH (d) WHERE elementId(d) = $debtor[i] AND d.book = $book
+MATCH (c) WHERE elementId(c) = $creditor[i] AND c.book = $book
+"""
+ENTITY = "MATCH (e) WHERE elementId(e) = $entity[i] AND e.book = $book"
+HOLDER = f"""
+MATCH (c:Currency {{book: $book}}) WITH c, c.code AS code
+{ROW} WITH c, i WHERE $currency[i] = code {ENTITY}
+"""
+BETWEEN = {"debtor": "startNode(x).id", "creditor": "endNode(x).id"}
+_IN_CURRENCY = {"entity": "startNode(x).id", "currency": "endNode(x).code"}
+
+
+@dataclass(frozen=True)
+class Table:
+    """The records that are edges of one type, or nodes of one label.
+
+    `derived` has Cypher for the fields that are no properties, such as the ends of an edge. `key`
+    tells the book's records apart, and `always` names the defaults that are written out.
+    """
+
+    name: str
+    record: Any
+    key: tuple[str, ...]
+    derived: Mapping[str, str] = field(default_factory=dict)
+    always: tuple[str, ...] = ()
+
+    @cached_property
+    def fields(self) -> list[Field]:
+        return fields_of(self.record, self.always)
+
+    @property
+    def is_node(self) -> bool:
+        return not self.name.isupper()
+
+    @property
+    def start(self) -> str | None:
+        """The column that names the party from which an edge starts."""
+        starts = (
+            name for name in ("debtor", "entity") if "startNode" in self.derived.get(name, "")
+        )
+        return next(starts, None)
+
+    @property
+    def match(self) -> str:
+        if self.is_node:
+            return f"MATCH (x:{self.name} {{book: $book}})"
+        return f"MATCH (s:{'Entity' if self.start else 'Run'} {{book: $book}})-[x:{self.name}]->()"
+
+    def reading(self, names: Iterable[str] | None = None) -> dict[str, str]:
+        wanted = [each for each in self.fields if names is None or each.name in names]
+        columns = {name: value for each in wanted for name, value in each.reading().items()}
+        return {name: self.derived.get(name, value) for name, value in columns.items()}
+
+    def read(self, reader: Session | Transaction, match: str, /, **parameters: Any) -> list[Any]:
+        lists = read_lists(reader, match, self.reading(), **parameters)
+        return self.assemble({each.name: each.decode(lists) for each in self.fields})
+
+    def assemble(self, columns: dict[str, list[Any]]) -> list[Any]:
+        return list(map(self.record, *columns.values()))
+
+    def take_apart(self, rows: Sequence[Any]) -> dict[str, Sequence[Any]]:
+        return dict(zip(self.record._fields, zip(*rows, strict=True), strict=True))
+
+    def frame(self, rows: Sequence[Any]) -> pd.DataFrame:
+        """The records as the rows of a step."""
+        if not rows:
+            return pd.DataFrame()
+        values = self.take_apart(rows)
+        columns: dict[str, Any] = {}
+        for each in self.fields:
+            columns |= each.encode(values[each.name])
+        return pd.DataFrame(columns)
+
+    def statements(self) -> dict[str, str]:
+        """Cypher for the rows of a step, by the step's name."""
+        written = ", ".join(each.writing() for each in self.fields if each.name not in self.derived)
+        if self.is_node:
+            found = f"{ROW} MATCH (x) WHERE elementId(x) = $element[i]"
+            add = f"{ROW} CREATE (:{self.name} {{book: $book, {written}}})"
+        else:
+            found = f"{ROW} MATCH ()-[x]->() WHERE elementId(x) = $element[i]"
+            ends = f"{PARTIES} CREATE (d)" if self.start == "debtor" else f"{HOLDER} CREATE (e)"
+            add = f"{ends}-[:{self.name} {{{written}}}]->(c)"
+        return {
+            f"add {self.name}": add,
+            f"update {self.name}": f"{found} SET x += {{{written}}}",
+            f"remove {self.name}": f"{found} DELETE x",
+        }
+
+
+class _Invoices(Table):
+    """An invoice's terms are its own properties. Its exported amount is one if it differs."""
+
+    @cached_property
+    def fields(self) -> list[Field]:
+        optional = {"exported_minor": None, "number": ""}
+        own = [each for each in fields_of(self.record, self.always) if each.name != "terms"]
+        own = [each._replace(default=optional.get(each.name, each.default)) for each in own]
+        return own + fields_of(records.Terms, self.always)
+
+    def assemble(self, columns: dict[str, list[Any]]) -> list[Any]:
+        amounts = zip(columns["exported_minor"], columns["amount_minor"], strict=True)
+        columns["exported_minor"] = [amount if last is None else last for last, amount in amounts]
+        columns["terms"] = records.shared_terms(*(columns[name] for name in records.Terms._fields))
+        return list(map(self.record, *(columns[name] for name in self.record._fields)))
+
+    def take_apart(self, rows: Sequence[Any]) -> dict[str, Sequence[Any]]:
+        columns = super().take_apart(rows)
+        amounts = zip(columns["exported_minor"], columns["amount_minor"], strict=True)
+        columns["exported_minor"] = [None if last == amount else last for last, amount in amounts]
+        terms = zip(*columns["terms"], strict=True)
+        return columns | dict(zip(records.Terms._fields, terms, strict=True))
+
+
+_OF_PAIR = ("debtor", "creditor", "currency", "id")
+INVOICES = _Invoices("OWES", records.Invoice, _OF_PAIR, BETWEEN, ("hold", "in_flight_minor"))
+WITHDRAWN_INVOICES = _Invoices("OWED", records.Invoice, _OF_PAIR, BETWEEN)
+CREDITS = Table("CREDITED", records.Credit, _OF_PAIR, BETWEEN)
+INSTRUCTIONS = Table("INSTRUCTS", records.Instruction, _OF_PAIR, BETWEEN, ("settled_minor",))
+PAYMENTS = Table("PAID", records.Payment, _OF_PAIR, BETWEEN, ("whole_period",))
+ACCOUNTS = Table(
+    "HOLDS",
+    records.CashAccount,
+    ("entity", "currency"),
+    _IN_CURRENCY,
+    ("cash_minor", "stated_minor", "min_cash_minor"),
 )
-from graphops.store.connection import Store
-from graphops.store.errors import StoreError
-
-PARTY_COLUMNS = ("debtor", "creditor", "entity")
-ACCOUNT = ["entity", "currency"]
-PAIR = ["debtor", "creditor", "currency"]
-# Neo4j Community gives a query one thread, so several queries share the invoices.
-_READERS = 2
-
-_ENTITIES = """
-CALL { MATCH (e:Entity {book: $book}) RETURN e UNION ALL MATCH (e:Unlisted {book: $book}) RETURN e }
-RETURN collect(id(e)) AS node, collect(e.id) AS name
-"""
-_INVOICES = f"""
-MATCH (e:Entity {{book: $book}}) WHERE id(e) % $readers = $reader
-MATCH (e)-[x:OWES]->()
-WHERE $settled_too OR x.open_minor <> 0 OR x.amount_minor = 0
-{IN_CHUNKS}
-    WITH x, properties(x) AS o
-    RETURN collect(id(x)) AS edge, collect(id(startNode(x))) AS debtor,
-        collect(id(endNode(x))) AS creditor, collect(o.id) AS id, collect(o.currency) AS currency,
-        collect(o.amount_minor) AS amount_minor, collect(o.open_minor) AS open_minor,
-        collect(coalesce(toString(o.due_date), '')) AS due_date,
-        collect(coalesce(o.hold, false)) AS hold, collect(coalesce(o.weight, 1.0)) AS weight,
-        collect(coalesce(o.arrival_period, 0)) AS arrival_period,
-        collect(coalesce(o.loaded_in_period, 0)) AS loaded_in_period,
-        collect(coalesce(toString(o.arrival_date), '')) AS arrival_date
-}}
-RETURN edge, debtor, creditor, id, currency, amount_minor, open_minor, due_date, hold, weight,
-    arrival_period, loaded_in_period, arrival_date
-"""
-_INVOICE_TYPES = {
-    "edge": INTEGER,
-    "id": TEXT,
-    "debtor": INTEGER,
-    "creditor": INTEGER,
-    "currency": TEXT,
-    "amount_minor": INTEGER,
-    "open_minor": INTEGER,
-    "due_date": DATE,
-    "hold": FLAG,
-    "weight": NUMBER,
-    "arrival_period": INTEGER,
-    "loaded_in_period": INTEGER,
-    "arrival_date": DATE,
-}
-_CASH = """
-MATCH (c:Currency {book: $book}) WITH c, c.code AS code
-MATCH (c)<-[h:HOLDS]-(e)
-RETURN collect(id(h)) AS edge, collect(id(e)) AS entity, collect(code) AS currency,
-    collect(h.cash_minor) AS cash_minor, collect(coalesce(h.min_cash_minor, 0)) AS min_cash_minor,
-    collect(coalesce(h.stated_minor, h.cash_minor)) AS stated_minor
-"""
-_CASH_TYPES = {
-    "edge": INTEGER,
-    "entity": INTEGER,
-    "currency": TEXT,
-    "cash_minor": INTEGER,
-    "min_cash_minor": INTEGER,
-    "stated_minor": INTEGER,
-}
-_CASH_FLOWS = """
-MATCH (c:Currency {book: $book})<-[f:EXPECTS]-(e)
-RETURN collect(id(f)) AS edge, collect(id(e)) AS entity, collect(c.code) AS currency,
-    collect(f.amount_minor) AS amount_minor, collect(f.period) AS period,
-    collect(f.loaded_in_period) AS loaded_in_period, collect(f.booked) AS booked,
-    collect(coalesce(toString(f.date), '')) AS date
-"""
-_CASH_FLOW_TYPES = {
-    "edge": INTEGER,
-    "entity": INTEGER,
-    "currency": TEXT,
-    "amount_minor": INTEGER,
-    "period": INTEGER,
-    "loaded_in_period": INTEGER,
-    "booked": FLAG,
-    "date": DATE,
-}
-
-
-@dataclass(frozen=True, eq=False)
-class BookTables:
-    """A book as stored. `period` counts the periods confirmed since the book began."""
-
-    version: int
-    period: int
-    decimals: dict[str, int]
-    entities: pd.DataFrame
-    invoices: pd.DataFrame
-    cash: pd.DataFrame
-    cash_flows: pd.DataFrame
-
-
-def read_book(store: Store, book: str, *, settled_too: bool = False) -> BookTables:
-    """Read the book in several queries, so hold its lock or go through `read_unchanged`."""
-    shared = {"book": book, "settled_too": settled_too, "readers": _READERS}
-    with ThreadPoolExecutor(_READERS) as pool:
-        parts = [
-            pool.submit(read_frame, store, _INVOICES, _INVOICE_TYPES, reader=reader, **shared)
-            for reader in range(_READERS)
-        ]
-        entities = read_entities(store, book)
-        cash = with_names(read_frame(store, _CASH, _CASH_TYPES, book=book), entities)
-        flows = with_names(read_frame(store, _CASH_FLOWS, _CASH_FLOW_TYPES, book=book), entities)
-        invoices = with_names(pd.concat([p.result() for p in parts], ignore_index=True), entities)
-    state = store.read("MATCH (b:Book {name: $book}) RETURN b.version, b.period", book=book)
-    version, period = state[0].values() if state else (0, 0)
-    return BookTables(version, period, book_decimals(store, book), entities, invoices, cash, flows)
-
-
-def read_entities(store: Store, book: str) -> pd.DataFrame:
-    return read_frame(store, _ENTITIES, {"node": INTEGER, "name": TEXT}, book=book)
-
-
-def book_decimals(store: Store, book: str) -> dict[str, int]:
-    """The decimals of each currency in the book; none for a book that is not there yet."""
-    found = store.read(
-        "MATCH (c:Currency {book: $book}) RETURN c.code AS code, c.decimals AS decimals", book=book
+FLOWS = Table(
+    "EXPECTS",
+    records.CashFlow,
+    ("entity", "currency", "date", "period", "loaded_in_period"),
+    _IN_CURRENCY,
+    ("period", "loaded_in_period", "booked"),
+)
+INJECTIONS = Table(
+    "INJECTS",
+    records.Injection,
+    ("run_id", "period", "entity", "currency"),
+    {"run_id": "startNode(x).id", "entity": "endNode(x).id"},
+    ("booked",),
+)
+EXCEPTIONS = Table("BookException", records.ExceptionRecord, ("id",), always=("status",))
+EVENTS = Table("BookEvent", records.Event, ("number",))
+RUNS = Table(
+    "Run",
+    records.RunState,
+    ("id",),
+    {"is_latest": "EXISTS { (:Book)-[:LATEST]->(x) }"},
+    ("set_off_confirmed", "confirmed_period"),
+)
+TABLES = {
+    table.name: table
+    for table in (
+        *(INVOICES, WITHDRAWN_INVOICES, CREDITS, INSTRUCTIONS, PAYMENTS),
+        *(ACCOUNTS, FLOWS, INJECTIONS, EXCEPTIONS, EVENTS, RUNS),
     )
-    return {currency["code"]: currency["decimals"] for currency in found}
-
-
-def list_books(store: Store) -> list[str]:
-    found = store.read("MATCH (w:BookWriter) MATCH (b:Book {name: w.book}) RETURN b.name AS name")
-    return sorted(row["name"] for row in found)
-
-
-def require_book(store: Store, book: str) -> None:
-    names = list_books(store)
-    if book not in names:
-        other = f", or choose another with --book, such as {names[0]!r}" if names else ""
-        hint = did_you_mean(book, names) or f" Load a file of liabilities into it{other}."
-        raise InputError(f"There is no book {book!r}.{hint}")
-
-
-def periods_ahead(table: pd.DataFrame, column: str, now: int) -> "pd.Series[int]":
-    """Periods stated when a row was loaded, counted from `now` instead; 0 once they are past."""
-    ahead = table[column] + table["loaded_in_period"] - now
-    return ahead.where((table[column] > 0) & (ahead > 0), 0)
-
-
-def with_names(table: pd.DataFrame, entities: pd.DataFrame) -> pd.DataFrame:
-    """Put names in place of the parties' node numbers."""
-    return _translate(table, entities["node"], entities["name"])
-
-
-def with_nodes(table: pd.DataFrame, entities: pd.DataFrame) -> pd.DataFrame:
-    """Put node numbers in place of the parties' names."""
-    return _translate(table, entities["name"], entities["node"])
-
-
-def _translate(table: pd.DataFrame, old: pd.Series, new: pd.Series) -> pd.DataFrame:
-    translated = {}
-    for column in PARTY_COLUMNS:
-        if column in table:
-            position = positions_in(old, table[column])
-            if (position < 0).any():
-                stranger = table[column][position < 0].iloc[0]
-                raise StoreError(f"The {column} {stranger!r} is not an entity of this book.")
-            translated[column] = new.array.take(position)
-    return table.assign(**translated)
+}

@@ -1,13 +1,13 @@
 // The largest amounts, per currency, that stay open once the latest plan is carried out.
 MATCH (:Book {name: $book})-[:LATEST]->(r:Run {status: 'published'})
-CALL {
+CALL (r) {
   MATCH (d:Entity {book: $book})-[o:OWES]->(c) WHERE o.open_minor > 0
   RETURN d, c, o.currency AS currency, o.open_minor AS open, 0 AS planned
   UNION ALL
-  WITH r MATCH (d)-[s:SETS_OFF {run_id: r.id}]->(c) WHERE NOT r.set_off_confirmed
+  MATCH (d)-[s:SETS_OFF {run_id: r.id}]->(c) WHERE NOT r.set_off_confirmed
   RETURN d, c, s.currency AS currency, 0 AS open, s.amount_minor AS planned
   UNION ALL
-  WITH r MATCH (d)-[p:PAYS {run_id: r.id}]->(c)
+  MATCH (d)-[p:PAYS {run_id: r.id}]->(c)
   RETURN d, c, p.currency AS currency, 0 AS open,
     p.amount_minor - coalesce(p.confirmed_minor, 0) AS planned
 }

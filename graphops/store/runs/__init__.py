@@ -9,12 +9,12 @@ import pandas as pd
 from graphops.errors import InputError
 from graphops.plan import CurrencySummary
 from graphops.policy import Policy
-from graphops.store.book.tables import require_book, with_names
-from graphops.store.columnar import FLAG, IN_CHUNKS, INTEGER, TEXT, read_frame
+from graphops.store.book.directory import require_book
+from graphops.store.book.tables import BETWEEN
+from graphops.store.columnar import INTEGER, TEXT, read_frame
 from graphops.store.connection import Store
 
 LATEST = "latest"
-PAYMENT = ["currency", "period", "debtor", "creditor"]
 
 _AS_RUNS = """
 WITH r WHERE r.status IN ['published', 'pruned']
@@ -25,46 +25,19 @@ _SUMMARIES = """
 MATCH (:Run {id: $run_id})-[s:SUMMARY]->(c:Currency)
 RETURN c.code AS code, properties(s) AS figures ORDER BY code
 """
-_PAYMENTS = f"""
-MATCH ()-[x:PAYS {{run_id: $run_id}}]->()
-{IN_CHUNKS}
-    RETURN collect(id(x)) AS edge, collect(x.period) AS period,
-        collect(id(startNode(x))) AS debtor, collect(id(endNode(x))) AS creditor,
-        collect(x.currency) AS currency, collect(x.amount_minor) AS amount_minor,
-        collect(coalesce(x.confirmed_minor, 0)) AS confirmed_minor
-}}
-RETURN edge, period, debtor, creditor, currency, amount_minor, confirmed_minor
-"""
-_PAYMENT_TYPES = {
-    "edge": INTEGER,
-    "period": INTEGER,
-    "debtor": INTEGER,
-    "creditor": INTEGER,
-    "currency": TEXT,
-    "amount_minor": INTEGER,
-    "confirmed_minor": INTEGER,
+_UNSENT = """
+MATCH (:Book {name: $book})-[:LATEST]->(r:Run)
+WHERE (NOT r.set_off_confirmed AND EXISTS { ()-[:SETS_OFF {run_id: r.id}]->() }) OR EXISTS {
+    (d)-[p:PAYS {run_id: r.id}]->(c) WHERE p.amount_minor > coalesce(p.confirmed_minor, 0)
+    AND NOT EXISTS {
+        (d)-[x:INSTRUCTS {run_id: r.id, status: 'released'}]->(c)
+        WHERE x.period = p.period AND x.currency = p.currency
+    }
 }
-_SET_OFFS = f"""
-MATCH ()-[x:SETS_OFF {{run_id: $run_id}}]->()
-{IN_CHUNKS}
-    RETURN collect(x.liability_id) AS id, collect(x.amount_minor) AS amount_minor
-}}
-RETURN id, amount_minor
+RETURN r.id
 """
-_INJECTIONS = """
-MATCH (:Run {id: $run_id})-[x:INJECTS]->(e)
-RETURN collect(id(x)) AS edge, collect(x.period) AS period, collect(e.id) AS entity,
-    collect(x.currency) AS currency, collect(x.amount_minor) AS amount_minor,
-    collect(x.booked) AS booked
-"""
-_INJECTION_TYPES = {
-    "edge": INTEGER,
-    "period": INTEGER,
-    "entity": TEXT,
-    "currency": TEXT,
-    "amount_minor": INTEGER,
-    "booked": FLAG,
-}
+_AMOUNT = {"currency": ("o.currency", TEXT), "amount_minor": ("o.amount_minor", INTEGER)}
+_PERIOD = {"period": ("o.period", INTEGER)}
 
 
 @dataclass(frozen=True)
@@ -72,8 +45,8 @@ class Run:
     """A published plan. Once `pruned`, only its summary and what was confirmed are left.
 
     `book_period` is the book's count of confirmed periods when the plan was made, and
-    `confirmed_period` the last period of this plan that has a confirmation. `id_salt` keeps the
-    ids in its bank files apart from another book's. A run of graph schema 1 has none.
+    `confirmed_period` the last period of this plan that has a confirmation. A run of graph schema 1
+    `has_legacy_ids`: its bank files keep the ids that they may have been sent with.
     """
 
     id: str
@@ -87,9 +60,9 @@ class Run:
     dates: tuple[dt.date, ...]
     book_version: int
     book_period: int
-    id_salt: str
     set_off_confirmed: bool
     confirmed_period: int
+    has_legacy_ids: bool
 
 
 def find_run(store: Store, run_id: str) -> Run | None:
@@ -100,6 +73,11 @@ def find_run(store: Store, run_id: str) -> Run | None:
 def latest_run(store: Store, book: str) -> Run | None:
     found = _runs(store, "MATCH (:Book {name: $book})-[:LATEST]->(r:Run)", book=book)
     return next(iter(found), None)
+
+
+def latest_plan_asks_for_more(store: Store, book: str) -> bool:
+    """Whether the latest plan has a set-off or a payment that is neither booked nor in flight."""
+    return bool(store.read(_UNSENT, book=book))
 
 
 def get_run(store: Store, name: str, book: str) -> Run:
@@ -127,18 +105,21 @@ def run_summaries(store: Store, run: Run) -> dict[str, CurrencySummary]:
     return {row["code"]: _summary(row["figures"]) for row in store.read(_SUMMARIES, run_id=run.id)}
 
 
-def read_planned_payments(store: Store, run: Run, entities: pd.DataFrame) -> pd.DataFrame:
-    """The planned payments, with how much of each has been confirmed."""
-    payments = read_frame(store, _PAYMENTS, _PAYMENT_TYPES, run_id=run.id)
-    return with_names(payments, entities).sort_values(PAYMENT, ignore_index=True)
+def read_planned_payments(store: Store, run: Run) -> pd.DataFrame:
+    parties = {side: (name, TEXT) for side, name in BETWEEN.items()}
+    match = "MATCH ()-[x:PAYS {run_id: $run_id}]->()"
+    payments = read_frame(store, match, _PERIOD | parties | _AMOUNT, run_id=run.id)
+    return payments.sort_values(["currency", "period", "debtor", "creditor"], ignore_index=True)
 
 
 def read_set_offs(store: Store, run: Run) -> pd.DataFrame:
-    return read_frame(store, _SET_OFFS, {"id": TEXT, "amount_minor": INTEGER}, run_id=run.id)
+    match = "MATCH ()-[x:SETS_OFF {run_id: $run_id}]->()"
+    return read_frame(store, match, {"id": ("o.liability_id", TEXT)} | _AMOUNT, run_id=run.id)
 
 
 def read_injections(store: Store, run: Run) -> pd.DataFrame:
-    injections = read_frame(store, _INJECTIONS, _INJECTION_TYPES, run_id=run.id)
+    match, entity = "MATCH (:Run {id: $run_id})-[x:INJECTS]->()", ("endNode(x).id", TEXT)
+    injections = read_frame(store, match, _PERIOD | {"entity": entity} | _AMOUNT, run_id=run.id)
     return injections.sort_values(["currency", "period", "entity"], ignore_index=True)
 
 
@@ -154,7 +135,7 @@ def _runs(store: Store, match: str, **parameters: Any) -> list[Run]:
 def _run(stored: dict[str, Any], latest: bool) -> Run:
     values: dict[str, Any] = stored | {
         "latest": latest,
-        "id_salt": stored.get("id_salt", ""),
+        "has_legacy_ids": "schema" not in stored,
         "policy": Policy.model_validate_json(stored["policy"]),
         "business_date": stored["business_date"].to_native(),
         "published_at": stored["published_at"].to_native().astimezone(dt.UTC),

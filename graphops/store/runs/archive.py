@@ -1,16 +1,22 @@
 """What a run was planned from, kept beside it as Parquet so that it can be verified again."""
 
+from collections.abc import Callable
+from functools import cache
+
 import pandas as pd
 
+from graphops.bookkeeping.planning import plan_record
+from graphops.bookkeeping.records import PlanRecord
 from graphops.ledger import Ledger, make_ledger
 from graphops.plan import Plan
-from graphops.store.book.tables import book_decimals, read_entities
+from graphops.store.book.directory import book_decimals
 from graphops.store.columnar import from_bytes, positions_in, to_bytes
 from graphops.store.connection import Store
 from graphops.store.errors import StoreError
 from graphops.store.lease import Lease
 from graphops.store.runs import (
     Run,
+    get_run,
     read_injections,
     read_planned_payments,
     read_set_offs,
@@ -73,6 +79,22 @@ def archived_ledger(store: Store, run: Run, invoices: pd.DataFrame) -> Ledger:
 
 def rebuild_plan(store: Store, run: Run) -> VerifiedPlan:
     """Read the plan back from the graph's edges, and verify it against the ledger of its day."""
+    plan, ledger = _stored_plan(store, run)
+    return verify(plan, ledger, run.policy)
+
+
+def read_plan_record(store: Store, run: Run) -> PlanRecord:
+    """The plan, to book what has happened. It is not verified again, as that must not fail."""
+    plan, ledger = _stored_plan(store, run)
+    return plan_record(plan, ledger.liabilities, run.id, has_legacy_ids=run.has_legacy_ids)
+
+
+def plan_reader(store: Store) -> Callable[[str], PlanRecord]:
+    """A function that reads a run's plan by its id, once."""
+    return cache(lambda run_id: read_plan_record(store, get_run(store, run_id, "")))
+
+
+def _stored_plan(store: Store, run: Run) -> tuple[Plan, Ledger]:
     invoices = read_archive(store, run, "invoices")
     set_off = read_set_offs(store, run).groupby("id")["amount_minor"].sum()
     statement = invoices[["id", "debtor", "creditor", "currency", "amount_minor"]].assign(
@@ -80,14 +102,13 @@ def rebuild_plan(store: Store, run: Run) -> VerifiedPlan:
         paid_minor=invoices["paid_minor"],
         remaining_minor=pd.col("amount_minor") - pd.col("set_off_minor") - pd.col("paid_minor"),
     )
-    payments = read_planned_payments(store, run, read_entities(store, run.book))
     plan = Plan(
         run.policy,
         statement,
-        payments.drop(columns=["edge", "confirmed_minor"]),
-        read_injections(store, run).drop(columns=["edge", "booked"]),
+        read_planned_payments(store, run),
+        read_injections(store, run),
         read_archive(store, run, "positions"),
         run_summaries(store, run),
         _read_table(store, run, "prices"),
     )
-    return verify(plan, archived_ledger(store, run, invoices), run.policy)
+    return plan, archived_ledger(store, run, invoices)

@@ -2,15 +2,21 @@
 
 import datetime as dt
 
+from graphops.store.access import book_lock
 from graphops.store.columnar import BATCH_ROWS
 from graphops.store.connection import Store
 from graphops.store.lease import Lease
 from graphops.store.runs import Run, list_runs
-from graphops.store.transactions import book_lock
 
 _UNFINISHED = """
 MATCH (r:Run {book: $book}) WHERE r.status IN ['writing', 'pruning']
-RETURN r.id AS id, r.set_off_confirmed AS confirmed
+RETURN r.id AS id, r.set_off_confirmed AS confirmed,
+    EXISTS { (r)-[:CONFIRMED]->() } OR EXISTS { ()-[:INSTRUCTS {run_id: r.id}]->() } AS has_record
+"""
+_LIVE = """
+MATCH (r:Run {book: $book})
+WHERE EXISTS { ()-[x:INSTRUCTS {run_id: r.id}]->() WHERE x.status IN ['draft', 'released'] }
+RETURN r.id AS id
 """
 _HIDE = "MATCH (r:Run {id: $run_id}) SET r.status = 'pruning'"
 _PAYMENTS = "MATCH ()-[x:PAYS {run_id: $run_id}]->() WHERE x.confirmed_minor IS NULL"
@@ -28,12 +34,16 @@ _DELETE_RUN = "MATCH (r:Run {id: $run_id}) DETACH DELETE r"
 
 
 def prunable_runs(store: Store, book: str, keep: int, before: dt.date | None = None) -> list[Run]:
-    """All but the latest plan and the `keep` newest runs; with `before`, only earlier days'."""
+    """All but the latest plan, the `keep` newest, and those with payments in flight.
+
+    With `before`, only those of earlier business dates.
+    """
     whole = [run for run in list_runs(store, book) if run.status == "published"]
+    live = {row["id"] for row in store.read(_LIVE, book=book)}
     return [
         run
         for run in whole[keep:]
-        if not run.latest and (before is None or run.business_date < before)
+        if not run.latest and run.id not in live and (before is None or run.business_date < before)
     ]
 
 
@@ -54,4 +64,4 @@ def discard_unfinished(lease: Lease) -> None:
         for statement in [*(match + _DELETE_SOME for match in edges), _DELETE_ARCHIVE]:
             while lease.write(statement, run_id=run["id"], limit=BATCH_ROWS)[0]["deleted"]:
                 pass
-        lease.write(_KEEP_RECORD if run["confirmed"] else _DELETE_RUN, run_id=run["id"])
+        lease.write(_KEEP_RECORD if run["has_record"] else _DELETE_RUN, run_id=run["id"])

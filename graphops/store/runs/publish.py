@@ -8,20 +8,20 @@ import numpy as np
 
 from graphops.errors import InputError
 from graphops.plan import Plan
+from graphops.store.access import book_lock
+from graphops.store.book.directory import book_version, read_entities
 from graphops.store.book.pull import Snapshot
-from graphops.store.book.tables import read_entities, with_nodes
-from graphops.store.columnar import batches
 from graphops.store.connection import Store
 from graphops.store.errors import BookChangedError
 from graphops.store.lease import Lease
 from graphops.store.runs import LATEST, Run, find_run, get_run
 from graphops.store.runs.archive import write_archive
 from graphops.store.runs.prune import discard_unfinished
-from graphops.store.transactions import book_lock, write_rows
+from graphops.store.schema import SCHEMA_VERSION
+from graphops.store.transactions import Step, write_in_batches
 from graphops.verify import VerifiedPlan
 
 _RUN_ID = re.compile(r"[A-Za-z0-9_-]{1,100}")
-_VERSION = "MATCH (b:Book {name: $book}) RETURN b.version AS version"
 _BEGIN = """
 CREATE (r:Run {book: $book, status: 'writing', set_off_confirmed: false, confirmed_period: 0})
 SET r += $run
@@ -60,14 +60,14 @@ def publish(
         if published:
             return published
         # With the lock held, no load or confirmation can come between this check and the end.
-        if not what_if and store.read(_VERSION, book=book) != [{"version": snapshot.version}]:
+        if not what_if and book_version(store, book) != snapshot.version:
             raise BookChangedError(f"The book {book!r} changed while the plan was being made.")
         discard_unfinished(lease)
         run = {
             "id": run_id,
             "business_date": business_date,
             "what_if": what_if,
-            "id_salt": book,
+            "schema": SCHEMA_VERSION,
             "policy": verified.plan.policy.model_dump_json(),
             "dates": verified.plan.dates,
             "book_version": snapshot.version,
@@ -96,10 +96,10 @@ def _write_edges(lease: Lease, run_id: str, plan: Plan) -> None:
     ]
     short = positions[positions["unpaid_minor"] > 0]
     tables = {
-        "add_set_offs": set_offs.assign(amount_minor=statement["set_off_minor"][set_offs.index]),
-        "add_payments": plan.payments,
-        "add_injections": plan.injections,
-        "add_shortfalls": short[["entity", "currency", "unpaid_minor", "net_worth_minor"]],
+        "add set-offs": set_offs.assign(amount_minor=statement["set_off_minor"][set_offs.index]),
+        "add payments": plan.payments,
+        "add injections": plan.injections,
+        "add shortfalls": short[["entity", "currency", "unpaid_minor", "net_worth_minor"]],
     }
     shared = {
         "run_id": run_id,
@@ -107,8 +107,6 @@ def _write_edges(lease: Lease, run_id: str, plan: Plan) -> None:
         "units": {code: 10.0**decimals for code, decimals in plan.decimals.items()},
     }
     for name, table in tables.items():
-        rows = with_nodes(table, entities) if len(table) else table
         # Neo4j writes fastest when each node's edges come together.
-        for batch in batches(rows.sort_values("debtor") if "debtor" in rows else rows):
-            with lease.transaction() as tx:
-                write_rows(tx, lease.book, name, batch, **shared)
+        rows = table.sort_values("debtor") if "debtor" in table else table
+        write_in_batches(lease, Step(name, rows), entities, **shared)

@@ -81,7 +81,6 @@ def test_bad_confirmations_book_nothing(store, book, run):
         ([(1, "A", "B", 1), (1, "B", "C", 1)], "row 3: .* not planned in period 1"),
         ([(1, "A", "B", 1, "r"), (1, "A", "B", 2, "r")], "row 3: .* repeats the reference"),
         ([(1, "A", "B", -1)], "is negative"),
-        ([(2, "B", "C", 30)], r"leave 'B' with -0\.30 EUR"),
         ([(5, "A", "B", 1)], "periods 1 to 4"),
     ]:
         with pytest.raises(InputError, match=message):
@@ -112,10 +111,17 @@ def test_a_payment_settles_the_invoices_it_was_planned_for(store, book):
     assert open_amounts(store, book) == {"L0": 7, "L1": 0, "L2": 10, "later": 10}
 
 
-def test_a_payment_for_an_invoice_withdrawn_since_is_refused(store, book, run):
+def test_a_payment_beyond_an_invoice_that_has_fallen_is_booked_and_questioned(store, book, run):
     load_ledger(store, book, ledger_of([("A", "B", 90)]))
-    with pytest.raises(InputError, match=r"0\.10 EUR more than it now owes"):
-        confirm(store, run, by="test", periods=[1])
+    confirm(store, run, by="test", periods=[1])
+    (exception,) = pull_ledger(store, book).exceptions
+    assert (exception.kind, exception.amount_minor) == ("overpaid", 10)
+    assert (open_amounts(store, book)["L0"], balances(store, book)["B"]) == (0, 80)
+
+
+def test_a_payment_made_before_its_receipt_is_reported_is_booked(store, book, run):
+    assert "'B' overdrawn" in str(book_file(store, run, (2, "B", "C", 30)))
+    assert balances(store, book) == {"A": 80, "B": -30, "C": 30}
 
 
 def test_balances_that_include_the_payments_are_left_alone(store, book, run):

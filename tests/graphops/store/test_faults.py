@@ -218,8 +218,8 @@ def test_a_book_that_changes_during_a_pull_is_pulled_again(store, other_store, b
     load_ledger(store, book, chain())
     real, changed = pull.read_book, threading.Event()
 
-    def read_then_change(*arguments):
-        tables = real(*arguments)
+    def read_then_change(*arguments, **options):
+        tables = real(*arguments, **options)
         if not changed.is_set():
             changed.set()
             load_ledger(other_store, book, ledger_of([("A", "B", 101)], cash={"A": 81}))

@@ -37,7 +37,7 @@ def rich_ledger():
         [
             ("A", "B", 10**17 + 1, {"due_date": day}),
             ("A", "B", 7, {"hold": True, "weight": 2.5}),
-            ("B", "C", 0),
+            ("B", "C", 1, {"pay_first": True}),
             ("C", "A", 9, {"arrival_period": 2, "currency": "USD"}),
             ("C", "B", 4, {"arrival_date": day}),
         ],
@@ -78,7 +78,8 @@ def test_the_graph_has_the_documented_shape(store, book):
     assert row == {
         "c": {"book": book, "code": "EUR", "decimals": 2},
         "cash": 3,
-        "o": {"id": "L0", "currency": "EUR", "amount_minor": 5, "open_minor": 5, "hold": False},
+        "o": {"id": "L0", "currency": "EUR", "amount_minor": 5, "open_minor": 5, "hold": False}
+        | {"number": "L0", "in_flight_minor": 0},
         "ids": ["A", "B"],
     }
 
@@ -116,8 +117,10 @@ def test_an_amended_invoice_keeps_what_was_settled(store, book):
     confirm(store, run_book(store, book), by="test", periods=[1])
     load_ledger(store, book, ledger_of([("A", "B", 130)]))
     assert open_amounts(store, book)["L0"] == 30
-    with pytest.raises(InputError, match=r"'L0' cannot fall below the 1\.00 already settled"):
-        load_ledger(store, book, ledger_of([("A", "B", 99)]))
+    load_ledger(store, book, ledger_of([("A", "B", 99)]))
+    snapshot = pull_ledger(store, book)
+    assert [each.holds for each in snapshot.exceptions] == [("L0",)]
+    assert snapshot.ledger.liabilities.set_index("id").loc["L0", "hold"]
 
 
 def test_replacing_withdraws_what_is_missing_but_remembers_what_was_paid(store, book):
@@ -131,7 +134,7 @@ def test_replacing_withdraws_what_is_missing_but_remembers_what_was_paid(store, 
 
 def test_replacing_lets_an_unsettled_id_pass_to_other_parties(store, book):
     load_ledger(store, book, ledger_of([("A", "B", 5)], cash={"A": 1, "B": 1}))
-    corrected = ledger_of([("A", "C", 5)], cash={"A": 2})
+    corrected = ledger_of([("A", "C", 6)], cash={"A": 2})
     load_ledger(store, book, corrected, replace=True, replace_cash=True)
     assert_same_ledger(pull_ledger(store, book).ledger, corrected)
 
@@ -146,7 +149,6 @@ def test_a_cash_flow_takes_the_place_of_the_one_expected(store, book):
 @pytest.mark.parametrize(
     ("debts", "decimals", "message"),
     [
-        ([("A", "C", 5), ("X", "Y", 1)], 2, "'L0' has two contents"),
         ([("A", "B", MAX_TOTAL_MINOR, {"id": "big"})], 2, "more than the limit"),
         ([("A", "B", 1001)], 3, "finer than the 2 decimals"),
         ([("A", "B", MAX_TOTAL_MINOR)], 0, "some amounts pass"),

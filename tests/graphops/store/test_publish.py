@@ -41,7 +41,9 @@ def test_a_stored_run_keeps_the_prices_that_prove_its_bound(store, book):
 def test_a_plan_becomes_time_stamped_edges_in_utc(store, book):
     load_ledger(store, book, chain())
     before = open_amounts(store, book)
-    berlin = POLICY.model_copy(update={"calendar": Calendar(time_zone="Europe/Berlin")})
+    berlin = POLICY.model_copy(
+        update={"calendar": Calendar(time_zone="Europe/Berlin", holidays=())}
+    )
     run = run_book(store, book, berlin)
     assert tuples(store, EDGES, run=run.id) == {
         ("L0", "A", "B", 20, 0.2, "2030-01-07T11:00:00Z"),

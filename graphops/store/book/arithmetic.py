@@ -1,11 +1,11 @@
-"""The arithmetic of booking: what payments do to invoices and to cash."""
+"""What a plan's payments would do to its invoices and to cash, as tables."""
 
 import numpy as np
 import pandas as pd
 
 from graphops.arrays import Ints
 from graphops.network import fill_in_order
-from graphops.store.book.tables import ACCOUNT, PAIR
+from graphops.store.book.directory import ACCOUNT, PAIR
 from graphops.store.runs import Run
 
 

@@ -1,0 +1,95 @@
+"""What stands beside a plan: payments in flight, exceptions, and what the night had to say."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from graphops.accounting import Doubt
+from graphops.bookkeeping.exceptions import TAKES_AMOUNT, choices
+from graphops.bookkeeping.records import ExceptionRecord, Instruction
+from graphops.messages import counted, printable
+from graphops.money import format_minor, format_money
+
+EXCEPTION_COLUMNS = (
+    "id",
+    "kind",
+    "debtor",
+    "creditor",
+    "currency",
+    "amount",
+    "detail",
+    "decisions",
+)
+_EXCEPTIONS_LISTED = 10
+
+Row = dict[str, str]
+
+
+@dataclass(frozen=True)
+class Outstanding:
+    """A book's exceptions, or with no book the reader's doubts. `notes` name withdrawn files."""
+
+    decimals: Mapping[str, int] = field(default_factory=dict)
+    exceptions: Sequence[ExceptionRecord | Doubt] = ()
+    in_flight: Sequence[Instruction] = ()
+    notes: Sequence[str] = ()
+
+    def exception_rows(self) -> list[Row]:
+        rows = (self._exception_cells(each) for each in self.exceptions)
+        return [dict(zip(EXCEPTION_COLUMNS, cells, strict=True)) for cells in rows]
+
+    def in_flight_rows(self) -> list[Row]:
+        return [
+            {
+                "id": each.id,
+                "date": each.date.isoformat(),
+                "debtor": each.debtor,
+                "creditor": each.creditor,
+                "currency": each.currency,
+                "amount": format_minor(each.in_flight_minor, self.decimals[each.currency]),
+                "file": each.file,
+            }
+            for each in sorted(self.in_flight, key=lambda each: (each.date, each.pair))
+        ]
+
+    def text(self) -> str:
+        """A few lines for a terminal or a message, or nothing if nothing is outstanding."""
+        lines = []
+        if self.in_flight:
+            amounts = ((each.currency, each.in_flight_minor) for each in self.in_flight)
+            lines.append(
+                f"In flight, and left out of the plan: {totals_text(amounts, self.decimals)} in "
+                f"{counted(len(self.in_flight), 'payment')}."
+            )
+        if self.exceptions:
+            lines.append(f"{counted(len(self.exceptions), 'exception')} for a person:")
+            rows = self.exception_rows()
+            shown = (f"{row['id']} {row['detail']}".strip() for row in rows[:_EXCEPTIONS_LISTED])
+            lines += [f"  {printable(line)}" for line in shown]
+            if more := len(rows[_EXCEPTIONS_LISTED:]):
+                lines.append(f"  and {more:,} more")
+        return "\n".join(lines)
+
+    def _exception_cells(self, item: ExceptionRecord | Doubt) -> tuple[str, ...]:
+        name, decisions = "", []
+        if isinstance(item, ExceptionRecord):
+            name, decisions = item.id, list(choices(item))
+            if item.kind in TAKES_AMOUNT:
+                decisions.append("amount")
+        has_amount = item.currency in self.decimals
+        amount = format_minor(item.amount_minor, self.decimals[item.currency]) if has_amount else ""
+        pair = item.debtor, item.creditor, item.currency
+        return name, item.kind, *pair, amount, item.detail, " ".join(decisions)
+
+
+NOTHING_OUTSTANDING = Outstanding()
+
+
+def totals_text(amounts: Iterable[tuple[str, int]], decimals: Mapping[str, int]) -> str:
+    """The sum in each currency, from pairs of a currency and an amount in minor units."""
+    totals: Counter[str] = Counter()
+    for currency, amount in amounts:
+        totals[currency] += amount
+    return " and ".join(
+        printable(format_money(totals[code], code, decimals)) for code in sorted(totals)
+    )

@@ -1,0 +1,48 @@
+"""A folder from which bank files are collected, and in which no file is ever half written."""
+
+import os
+from pathlib import Path
+
+from graphops.bank.pain001 import PAIN_FOLDER
+from graphops.errors import InputError
+
+_HEADER_BYTES = 2048
+
+
+def check_outbox(folder: Path) -> None:
+    target = folder / PAIN_FOLDER
+    nearest = next(path for path in (target, *target.parents) if os.path.lexists(path))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"Cannot write to {target}: {nearest} is no folder that can be written.")
+
+
+def is_free(folder: Path, name: str, message_id: str) -> bool:
+    """Whether the name is unused, or is that of this very message."""
+    try:
+        with (folder / PAIN_FOLDER / name).open("rb") as file:
+            return message_id.encode() in file.read(_HEADER_BYTES)
+    except FileNotFoundError:
+        return True
+
+
+def put_file(folder: Path, name: str, content: bytes) -> Path:
+    path = folder / PAIN_FOLDER / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # The unfinished file stands outside the folder that is collected.
+    unfinished = folder / f".{name}.part"
+    with unfinished.open("wb") as file:
+        file.write(content)
+        os.fsync(file.fileno())
+    return unfinished.replace(path)
+
+
+def correct_file(folder: Path, name: str, message_id: str, content: bytes | None) -> bool:
+    """Replace the message, or remove it, if it has not been collected. Returns whether it was."""
+    path = folder / PAIN_FOLDER / name
+    if not path.exists() or not is_free(folder, name, message_id):
+        return False
+    if content is None:
+        path.unlink()
+    else:
+        put_file(folder, name, content)
+    return True

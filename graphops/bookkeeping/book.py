@@ -1,0 +1,238 @@
+"""A book in memory, and the few ways in which its records change."""
+
+import datetime as dt
+import hashlib
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from graphops.bookkeeping.records import (
+    CashAccount,
+    CashFlow,
+    Credit,
+    Entry,
+    Event,
+    ExceptionRecord,
+    Holder,
+    Injection,
+    Instruction,
+    Invoice,
+    Pair,
+    Payment,
+    RunState,
+)
+from graphops.money import format_grouped
+
+_EXCEPTION_ID_DIGITS = 10
+
+
+@dataclass(eq=False)
+class Book:
+    """The records by their keys. Change them through the methods, which keep the indexes true.
+
+    `entries` and `notes` are those of the current `event`. Of the instructions that have ended and
+    of the payments, the store reads only those that the event can concern.
+    """
+
+    name: str
+    version: int = 0
+    decimals: dict[str, int] = field(default_factory=dict)
+    parties: set[str] = field(default_factory=set)
+    invoices: dict[str, Invoice] = field(default_factory=dict)
+    credits: dict[tuple[Pair, str], Credit] = field(default_factory=dict)
+    accounts: dict[Holder, CashAccount] = field(default_factory=dict)
+    flows: dict[tuple[str, str, dt.date | None, int], CashFlow] = field(default_factory=dict)
+    injections: dict[tuple[str, int, str, str], Injection] = field(default_factory=dict)
+    instructions: dict[str, Instruction] = field(default_factory=dict)
+    payments: dict[str, Payment] = field(default_factory=dict)
+    exceptions: dict[str, ExceptionRecord] = field(default_factory=dict)
+    runs: dict[str, RunState] = field(default_factory=dict)
+    events: dict[int, Event] = field(default_factory=dict)
+    event: Event = field(default=Event(0, "", "", ""))
+    entries: list[Entry] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    touched: set[str] = field(default_factory=set)
+
+    def begin(self, kind: str, by: str, what: str = "") -> None:
+        """Start the event that the next changes belong to."""
+        now = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
+        self.event = Event(max(self.events, default=0) + 1, kind, by, now, what, self.version + 1)
+        self.entries, self.notes, self.touched = [], [], set()
+
+    @property
+    def confirmed_period(self) -> int:
+        """How many periods have been confirmed since the book began."""
+        confirmed = (run for run in self.runs.values() if run.confirmed_period)
+        return max((run.book_period + run.confirmed_period for run in confirmed), default=0)
+
+    @property
+    def period(self) -> int:
+        """How many periods have been confirmed or are in flight."""
+        released = (self.runs[each.run_id].book_period + each.period for each in self.in_flight())
+        return max(self.confirmed_period, max(released, default=0))
+
+    def money(self, amount_minor: int, currency: str) -> str:
+        return f"{format_grouped(amount_minor, self.decimals[currency])} {currency}"
+
+    def enter(self, entry: Entry) -> None:
+        if entry.amount_minor:
+            self.entries.append(entry)
+
+    def invoice(self, invoice_id: str, pair: Pair) -> Invoice | None:
+        """The invoice, unless its id has passed to other parties."""
+        invoice = self.invoices.get(invoice_id)
+        return invoice if invoice and invoice.pair == pair else None
+
+    def invoices_of(self, pair: Pair) -> list[Invoice]:
+        """The pair's invoices in the order of settlement, with those on hold last."""
+        found = (self.invoice(invoice_id, pair) for invoice_id in self._ids_by_pair.get(pair, ()))
+        return sorted(filter(None, found), key=self._place_in_queue)
+
+    def add_invoice(self, invoice: Invoice, kind: str = "loaded") -> None:
+        self.invoices[invoice.id] = invoice
+        # The index is dear on a large book, so it is kept up only once something has needed it.
+        if "_ids_by_pair" in vars(self):
+            self._ids_by_pair[invoice.pair].add(invoice.id)
+        self.enter(Entry("invoice", kind, invoice.id, invoice.currency, invoice.open_minor))
+
+    def put_invoice(self, invoice: Invoice, kind: str = "", reference: str = "") -> Invoice:
+        """Store a changed invoice. `kind` and `reference` say why its open amount changed."""
+        change = invoice.open_minor - self.invoices[invoice.id].open_minor
+        self.enter(Entry("invoice", kind, invoice.id, invoice.currency, change, reference))
+        in_flight = min(self.reserved(invoice), invoice.open_minor)
+        if in_flight != invoice.in_flight_minor:
+            invoice = invoice._replace(in_flight_minor=in_flight)
+        self.invoices[invoice.id] = invoice
+        self.touched.add(invoice.id)
+        return invoice
+
+    def reserved(self, invoice: Invoice) -> int:
+        """What is in flight for the invoice, less what a dated export has taken off it already."""
+        sent = self.sent_for[invoice.id]
+        if not sent:
+            return 0
+        shown = (each for each in invoice.unexplained if each.key in self.instructions)
+        return sent + sum(each.amount_minor for each in shown)
+
+    @cached_property
+    def sent_for(self) -> Counter[str]:
+        """How much the instructions in flight pay on each invoice."""
+        sent: Counter[str] = Counter()
+        for instruction in self.in_flight():
+            sent.update(dict(instruction.shares))
+        return sent
+
+    def in_flight(self) -> list[Instruction]:
+        return [each for each in self.instructions.values() if each.status == "released"]
+
+    def put_instruction(self, instruction: Instruction) -> Instruction:
+        before, sent = self.instructions.get(instruction.id), self.sent_for
+        if before and before.status == "released":
+            sent.subtract(dict(before.shares))
+        if instruction.status == "released":
+            sent.update(dict(instruction.shares))
+        if not before or (before.status, before.run_id) != (instruction.status, instruction.run_id):
+            status, amount = instruction.status, instruction.amount_minor
+            about = instruction.id, instruction.currency
+            self.enter(Entry("instruction", status, *about, amount, instruction.reason))
+        self.instructions[instruction.id] = instruction
+        return instruction
+
+    def add_payment(self, payment: Payment) -> Payment:
+        """Number the payment within the current event, and store it."""
+        event, indexed = self.event, self._payments_by_cause
+        indexed[event.id].append(payment_id := f"{event.id}-{len(indexed[event.id]) + 1}")
+        for cause in filter(None, (payment.instruction, payment.reverses)):
+            indexed[cause].append(payment_id)
+        self.payments[payment_id] = payment._replace(
+            id=payment_id, event=event.number, book_version=event.book_version
+        )
+        return self.payments[payment_id]
+
+    def next_payment_id(self) -> str:
+        return f"{self.event.id}-{len(self._payments_by_cause[self.event.id]) + 1}"
+
+    def payments_of(self, cause: str) -> list[Payment]:
+        """The payments of an event or an instruction, without those that were reversed."""
+        payments = self.history_of(cause)
+        return [each for each in payments if not each.reverses and not self.reversal_of(each)]
+
+    def history_of(self, cause: str) -> list[Payment]:
+        """The payments of an event or an instruction, and their reversals."""
+        return [self.payments[found] for found in self._payments_by_cause.get(cause, ())]
+
+    def reversal_of(self, payment: Payment) -> Payment | None:
+        found = self._payments_by_cause.get(payment.id)
+        return self.payments[found[0]] if found else None
+
+    def put_account(self, account: CashAccount, kind: str = "", reference: str = "") -> None:
+        """Store an account. `kind` and `reference` say why its cash changed."""
+        holder = account.entity, account.currency
+        before = self.accounts.get(holder)
+        change = account.cash_minor - (before.cash_minor if before else 0)
+        self.enter(Entry("cash", kind, *holder, change, reference))
+        self.accounts[holder] = account
+
+    def raise_exception(self, record: ExceptionRecord, *facts: object) -> ExceptionRecord:
+        """Open an exception in place of any of that kind and subject.
+
+        Its id follows from the `facts`, so that one which a person has resolved stays resolved.
+        """
+        identity = repr((record.kind, record.subject, *facts)).encode()
+        exception_id = "X" + hashlib.sha256(identity).hexdigest()[:_EXCEPTION_ID_DIGITS]
+        known = self.exceptions.get(exception_id)
+        if known and known.status == "open":
+            self.exceptions[known.id] = record._replace(id=known.id, raised_by=known.raised_by)
+            return known
+        self.clear_exception(record.kind, record.subject)
+        if known and known.status == "resolved":
+            return known
+        raised = record._replace(id=exception_id, raised_by=self.event.number)
+        self.exceptions[exception_id] = raised
+        self._open_by_subject[record.kind, record.subject] = exception_id
+        return raised
+
+    def clear_exception(self, kind: str, subject: str) -> None:
+        if exception_id := self._open_by_subject.get((kind, subject)):
+            self.end_exception(self.exceptions[exception_id]._replace(status="cleared"))
+
+    def end_exception(self, record: ExceptionRecord) -> None:
+        del self._open_by_subject[record.kind, record.subject]
+        self.exceptions[record.id] = record._replace(ended_by=self.event.number)
+
+    def open_exceptions(self, kinds: Iterable[str] = ()) -> list[ExceptionRecord]:
+        wanted = set(kinds)
+        found = (self.exceptions[each] for each in self._open_by_subject.values())
+        return [record for record in found if not wanted or record.kind in wanted]
+
+    def held_invoices(self) -> set[str]:
+        """The invoices that an exception holds."""
+        return {invoice_id for record in self.open_exceptions() for invoice_id in record.holds}
+
+    @staticmethod
+    def _place_in_queue(invoice: Invoice) -> tuple[object, ...]:
+        terms = invoice.terms
+        arrival = terms.arrival_period, terms.arrival_date or dt.date.min
+        return terms.hold, arrival, not terms.pay_first, terms.due_date or dt.date.max, invoice.id
+
+    @cached_property
+    def _ids_by_pair(self) -> dict[Pair, set[str]]:
+        ids = defaultdict(set)
+        for invoice in self.invoices.values():
+            ids[invoice.pair].add(invoice.id)
+        return ids
+
+    @cached_property
+    def _payments_by_cause(self) -> dict[str, list[str]]:
+        """Payment ids by their event, by their instruction, and by the payment that they undo."""
+        ids = defaultdict(list)
+        for payment in self.payments.values():
+            for cause in filter(None, (f"E{payment.event}", payment.instruction, payment.reverses)):
+                ids[cause].append(payment.id)
+        return ids
+
+    @cached_property
+    def _open_by_subject(self) -> dict[tuple[str, str], str]:
+        records = self.exceptions.values()
+        return {(each.kind, each.subject): each.id for each in records if each.status == "open"}

@@ -1,0 +1,295 @@
+"""A book's cash: balances with and without a date, booked moves, and expected cash flows."""
+
+import datetime as dt
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.records import CashAccount, CashFlow, Holder, Injection
+from graphops.messages import counted, quoted, some
+
+# A dated balance needs the moves after its day. With undated ones, these are kept only so long.
+_MOVES_KEPT = dt.timedelta(days=62)
+
+
+class Balance(NamedTuple):
+    """A row of a cash file."""
+
+    entity: str
+    currency: str
+    cash_minor: int
+    min_cash_minor: int = 0
+    credit_line_minor: int = 0
+    as_of: dt.date | None = None
+
+
+def move_cash(book: Book, holder: Holder, amount: int, day: dt.date, kind: str, cause: str) -> None:
+    """Book a move, unless the account's balance includes that day or the book has no cash."""
+    account = account_of(book, holder)
+    if not book.accounts or not amount or account.includes(day):
+        return
+    moves = dict(account.moves)
+    moves[day] = moves.get(day, 0) + amount
+    moved = account._replace(
+        cash_minor=account.cash_minor + amount, moves=tuple(sorted(moves.items()))
+    )
+    book.put_account(moved, kind, cause)
+
+
+def account_of(book: Book, holder: Holder) -> CashAccount:
+    return book.accounts.get(holder) or CashAccount(*holder)
+
+
+def with_dated_balance(book: Book, account: CashAccount, amount: int, day: dt.date) -> CashAccount:
+    """The account with that day's closing balance, and what was booked for later days."""
+    later = tuple(move for move in account.moves if move[0] > day)
+    return account._replace(
+        cash_minor=amount + sum(moved for _, moved in later),
+        as_of=day,
+        stated_on=day,
+        stated_version=book.event.book_version,
+        moves=later,
+        notified=tuple(entry for entry in account.notified if entry[0] > day),
+    )
+
+
+def load_balances(
+    book: Book, balances: Sequence[Balance], *, replace: bool, restate: bool, today: dt.date | None
+) -> tuple[int, int]:
+    """Lay a cash file over the accounts. Returns how many changed, and how many rows were old."""
+    in_flight = _in_flight_by_day(book)
+    changed, old, replaced = 0, [], set()
+    for row in balances:
+        holder = row.entity, row.currency
+        before = book.accounts.get(holder)
+        dated = row._replace(as_of=row.as_of or (today if restate else None))
+        after = _restated(book, dated, restate, in_flight[holder], today)
+        if after:
+            replaced.add(holder)
+        elif before and before.cash_minor != row.cash_minor:
+            old.append(row.entity)
+        after = (after or account_of(book, holder))._replace(
+            min_cash_minor=row.min_cash_minor, credit_line_minor=row.credit_line_minor
+        )
+        if after != before:
+            book.put_account(after, "balance")
+            changed += 1
+    if replace and balances:
+        changed += _remove_others(book, {(row.entity, row.currency) for row in balances})
+    forget_passed_flows(book, replaced)
+    if old:
+        book.notes.append(
+            f"The cash of {some(map(quoted, old), len(old))} is as loaded before, or older, so the "
+            "payments booked since stand. Date it with --as-of, or overwrite it with "
+            "`clearing load --restate-cash`."
+        )
+    return changed, len(old)
+
+
+def _restated(
+    book: Book, row: Balance, restate: bool, in_flight: dict[dt.date, int], today: dt.date | None
+) -> CashAccount | None:
+    """The account with the row's balance, or None if the row says nothing new."""
+    holder = row.entity, row.currency
+    account = account_of(book, holder)
+    repeats = holder in book.accounts and row.cash_minor == account.stated_minor
+    day = row.as_of
+    if day is None and repeats and (not restate or row.cash_minor == account.cash_minor):
+        return None
+    if day and account.as_of == day and (account.bank_minor is not None or repeats):
+        return None
+    if day and account.as_of and day < account.as_of:
+        return None
+    if day is None and holder in book.accounts:
+        day = _day_explaining(row.cash_minor - account.cash_minor, account, in_flight)
+    stated = account._replace(stated_minor=row.cash_minor, bank_minor=None)
+    if row.as_of:
+        return with_dated_balance(book, stated, row.cash_minor, row.as_of)
+    newest = max((moved for moved, _ in account.moves), default=dt.date.max)
+    return stated._replace(
+        cash_minor=row.cash_minor,
+        as_of=day or account.as_of,
+        stated_on=today,
+        stated_version=book.event.book_version,
+        moves=tuple(move for move in account.moves if move[0] > newest - _MOVES_KEPT),
+    )
+
+
+def _day_explaining(
+    change: int, account: CashAccount, in_flight: dict[dt.date, int]
+) -> dt.date | None:
+    """The day up to which the payments in flight add up to just this change of a balance."""
+    days = sorted(day for day in in_flight if not account.includes(day))
+    totals = accumulate(in_flight[day] for day in days)
+    return next((day for day, net in zip(days, totals, strict=True) if net == change != 0), None)
+
+
+def _in_flight_by_day(book: Book) -> dict[Holder, dict[dt.date, int]]:
+    net: dict[Holder, dict[dt.date, int]] = defaultdict(lambda: defaultdict(int))
+    for each in book.in_flight():
+        net[each.debtor, each.currency][each.date] -= each.in_flight_minor
+        net[each.creditor, each.currency][each.date] += each.in_flight_minor
+    return net
+
+
+def _remove_others(book: Book, listed: set[Holder]) -> int:
+    """Remove the balances that a complete file no longer has. Those it never had stay."""
+    leaving = [
+        account
+        for holder, account in book.accounts.items()
+        if holder not in listed
+        and account.bank_minor is None
+        and (account.stated_minor or not account.cash_minor)
+    ]
+    for account in leaving:
+        book.put_account(account._replace(cash_minor=0), "balance withdrawn")
+        del book.accounts[account.entity, account.currency]
+    return len(leaving)
+
+
+def load_flows(
+    book: Book, rows: Iterable[CashFlow], *, replace: bool, restate: bool, today: dt.date | None
+) -> int:
+    """Put each flow in place of the one expected for its account and day. Returns how many."""
+    amounts: Counter[tuple[str, str, dt.date | None, int]] = Counter()
+    for row in rows:
+        amounts[row.entity, row.currency, row.date, 0 if row.date else row.period] += (
+            row.amount_minor
+        )
+    if not amounts:
+        return 0
+    period = book.period
+    flows = [
+        CashFlow(entity, currency, amount, date, ahead, period)
+        for (entity, currency, date, ahead), amount in amounts.items()
+    ]
+    # Periods count from the load, so a file that repeats them all must not push them back.
+    known = {flow[:5]: flow for flow in book.flows.values() if flow.period}
+    if not restate and all(flow[:5] in known for flow in flows if flow.period):
+        flows = [known[flow[:5]] if flow.period else flow for flow in flows]
+    listed = {flow.key for flow in flows}
+    for key, flow in list(book.flows.items()) if replace else ():
+        if key not in listed and not flow.booked and not _has_passed(flow, period, today):
+            del book.flows[key]
+    changed = 0
+    for flow in flows:
+        before = book.flows.get(flow.key)
+        if not before or not (before.booked or before.amount_minor == flow.amount_minor):
+            book.flows[flow.key] = flow
+            changed += 1
+    return changed
+
+
+def forget_passed_flows(book: Book, restated: set[Holder]) -> None:
+    """A new balance takes the place of the flows whose period has passed."""
+    period = book.period if restated else 0
+    for key, flow in book.flows.items():
+        if key[:2] in restated and not flow.booked and 0 < flow.book_period <= period:
+            book.flows[key] = flow._replace(booked=True)
+
+
+def date_new_balances(book: Book, today: dt.date) -> None:
+    """Take an undated balance for the closing of the first business day that plans with it."""
+    passed = 0
+    expecting = defaultdict(list)
+    for flow in book.flows.values():
+        if flow.date and not flow.booked:
+            expecting[flow.entity, flow.currency].append(flow.date)
+    for holder, days in expecting.items():
+        account = book.accounts.get(holder)
+        if account and not account.stated_on:
+            book.put_account(account._replace(stated_on=today))
+            passed += sum(day <= today and not account.includes(day) for day in days)
+    if passed:
+        book.notes.append(
+            f"Balances without a date are taken to include {counted(passed, 'cash flow')} "
+            f"expected up to {today}. Date them with --as-of if they do not."
+        )
+
+
+def is_in_balance(book: Book, flow: CashFlow) -> bool:
+    """Whether the flow is booked, or came before the account's balance was struck."""
+    account = account_of(book, (flow.entity, flow.currency))
+    struck = max(filter(None, (account.as_of, account.stated_on)), default=None)
+    return flow.booked or bool(flow.date and struck and flow.date <= struck)
+
+
+def flows_up_to(book: Book, day: dt.date, period: int) -> list[CashFlow]:
+    """The flows up to that day, or that period of the book, which no balance includes yet."""
+    return [
+        flow
+        for flow in book.flows.values()
+        if _has_passed(flow, period, day) and not is_in_balance(book, flow)
+    ]
+
+
+def book_flows(book: Book, flows: Iterable[CashFlow], day: dt.date, *, keep_cash: bool) -> None:
+    """Move the flows into cash. `day` stands for those that have only a period."""
+    for flow in flows:
+        book.flows[flow.key] = flow._replace(booked=True, booked_by=book.event.number)
+        if not keep_cash:
+            holder = flow.entity, flow.currency
+            move_cash(book, holder, flow.amount_minor, flow.date or day, "cash flow", "")
+
+
+def book_injections(
+    book: Book, injections: Iterable[Injection], day: dt.date, *, keep_cash: bool
+) -> None:
+    for each in injections:
+        book.injections[each.key] = each._replace(booked=True, booked_by=book.event.number)
+        if not keep_cash:
+            holder = each.entity, each.currency
+            move_cash(book, holder, each.amount_minor, day, "bailout", each.run_id)
+
+
+def cash_to_spend(book: Book) -> Counter[Holder]:
+    """Each account's cash, less what it has in flight and with the bailouts that pay for that."""
+    cash = Counter({holder: each.cash_minor for holder, each in book.accounts.items()})
+    bailed_out = {}
+    for each in book.in_flight():
+        payer = account_of(book, (each.debtor, each.currency))
+        # A statement lists its entries, so one that lacks the payment does not include it.
+        if payer.bank_minor is not None or not payer.includes(each.date):
+            cash[each.debtor, each.currency] -= each.in_flight_minor
+            for period in range(1, each.period + 1):
+                key = each.run_id, period, each.debtor, each.currency
+                if (injection := book.injections.get(key)) and not injection.booked:
+                    bailed_out[key] = injection
+    for injection in bailed_out.values():
+        cash[injection.entity, injection.currency] += injection.amount_minor
+    return cash
+
+
+def cash_for_planning(book: Book, start: dt.date) -> tuple[Counter[Holder], list[CashFlow]]:
+    """The opening cash of a plan that starts on that day, and the flows that are still to come.
+
+    A plan counts on the arrival of what is in flight, from the day after its date.
+    """
+    period, day = book.period, dt.timedelta(days=1)
+    passed = flows_up_to(book, start - day, period)
+    ahead = [
+        flow._replace(period=max(flow.book_period - period, 0))
+        for flow in book.flows.values()
+        if not is_in_balance(book, flow) and not _has_passed(flow, period, start - day)
+    ]
+    if not book.accounts:
+        return Counter(), ahead
+    cash = cash_to_spend(book)
+    for flow in passed:
+        cash[flow.entity, flow.currency] += flow.amount_minor
+    for each in book.in_flight():
+        holder = each.creditor, each.currency
+        payee = account_of(book, holder)
+        if payee.includes(each.date) and (payee.bank_minor is None or payee.gaps):
+            continue
+        if each.date < start:
+            cash[holder] += each.in_flight_minor
+        else:
+            ahead.append(CashFlow(*holder, each.in_flight_minor, each.date + day))
+    return cash, ahead
+
+
+def _has_passed(flow: CashFlow, period: int, day: dt.date | None) -> bool:
+    return bool(day and flow.date <= day) if flow.date else flow.book_period <= period

@@ -1,0 +1,139 @@
+"""Drafts: bank files that are written with a plan, of which nobody says whether they were sent."""
+
+import datetime as dt
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.instructions import (
+    BankFile,
+    Destination,
+    bank_files,
+    has_other_accounts,
+    instructions_of,
+    new_instruction,
+    put_in_files,
+)
+from graphops.bookkeeping.movements import split_shares
+from graphops.bookkeeping.payments import reserve
+from graphops.bookkeeping.records import Instruction, Pair, PlanRecord
+from graphops.bookkeeping.set_offs import book_set_offs, set_off_obstacle
+from graphops.messages import counted, some
+
+
+def write_drafts(book: Book, plan: PlanRecord, to: Destination) -> list[BankFile]:
+    """Record a draft of each of the run's payments, and return the files of all its periods."""
+    is_latest = book.runs[plan.id].is_latest
+    if is_latest:
+        withdraw_drafts(book)
+    known, confirmed = instructions_of(book, plan.id), confirmed_amounts(book, plan.id)
+    days: dict[tuple[str, int], list[Instruction]] = defaultdict(list)
+    for planned in plan.payments:
+        draft = known.get((planned.period, planned.pair))
+        if not draft:
+            paid = min(confirmed[planned.period, planned.pair], planned.amount_minor)
+            draft = new_instruction(book, plan, planned)
+            draft = draft._replace(status="draft" if is_latest else "withdrawn", settled_minor=paid)
+        if not draft.release and draft.status != "cancelled":
+            days[planned.debtor, planned.period].append(draft)
+    unwritten, corrected = [], []
+    for drafts in days.values():
+        if any(has_other_accounts(each, to.accounts) for each in drafts):
+            corrected += drafts
+        elif not all(each.message_id for each in drafts):
+            unwritten += drafts
+    _note_corrected(book, corrected)
+    written = [
+        *put_in_files(book, unwritten, to, legacy_ids=plan.has_legacy_ids),
+        *put_in_files(book, corrected, to),
+    ]
+    for draft in written:
+        _record(book, draft)
+    if not is_latest:
+        book.notes.append(
+            f"The run {plan.id} is superseded. Send none of its bank files that have not gone out."
+        )
+    elif confirmed:
+        book.notes.append("Some of these bank files are confirmed as paid. Do not send them again.")
+    mine = [*instructions_of(book, plan.id).values(), *written]
+    live = (book.instructions[each.id] for each in mine)
+    wanted = [each for each in live if not (is_latest and each.status == "withdrawn")]
+    return [file for file in bank_files(book, wanted) if file.content]
+
+
+def _record(book: Book, draft: Instruction) -> None:
+    taken = book.instructions.get(draft.id)
+    if taken and taken.run_id != draft.run_id and draft.status != "draft":
+        # A later plan has the very same payment, under this id.
+        return
+    if not taken or taken.run_id != draft.run_id:
+        draft = draft._replace(shares=split_shares(draft.shares, draft.settled_minor)[1])
+        draft = draft if draft.shares else draft._replace(status="settled")
+    book.put_instruction(draft)
+
+
+def _note_corrected(book: Book, corrected: list[Instruction]) -> None:
+    if files := sorted({each.file for each in corrected}):
+        book.notes.append(
+            f"An account has changed, so {some(iter(files), len(files))} now has a new message id. "
+            "Send it only if the bank has not accepted the earlier one."
+        )
+
+
+def confirmed_amounts(book: Book, run_id: str) -> Counter[tuple[int, Pair]]:
+    """What has been paid of the run, by period and pair."""
+    amounts: Counter[tuple[int, Pair]] = Counter()
+    for payment in book.payments.values():
+        if payment.run_id == run_id:
+            amounts[payment.period, payment.pair] += payment.amount_minor
+    return +amounts
+
+
+def release_due_drafts(book: Book, today: dt.date, plan_of: Callable[[str], PlanRecord]) -> None:
+    """Count the drafts whose day has come as released, with their run's set-offs."""
+    drafts = [each for each in book.instructions.values() if each.status == "draft"]
+    due = [each for each in drafts if each.date <= today]
+    book_set_offs_of_drafts(book, due, plan_of)
+    for draft in due:
+        reserve(book, draft)
+    if files := sorted({each.file for each in due}):
+        book.notes.append(
+            f"{counted(len(due), 'payment')} in {some(iter(files), len(files))} now "
+            f"count{'s' if len(due) == 1 else ''} as sent. If a file never went out, cancel it: "
+            "`clearing cancel FILE`."
+        )
+
+
+def book_set_offs_of_drafts(
+    book: Book, sent: Iterable[Instruction], plan_of: Callable[[str], PlanRecord]
+) -> None:
+    """A plan whose drafts have gone out is being followed, so its set-offs hold."""
+    for run_id in dict.fromkeys(each.run_id for each in sent):
+        if book.runs[run_id].set_off_confirmed:
+            continue
+        plan = plan_of(run_id)
+        if obstacle := set_off_obstacle(book, plan):
+            book.notes.append(f"The set-offs of the run {run_id} are not booked. {obstacle}")
+        else:
+            book_set_offs(book, plan)
+
+
+def withdraw_drafts(book: Book) -> list[Instruction]:
+    """Withdraw the drafts of superseded plans, and say what to do if one has been sent."""
+    drafts = (each for each in book.instructions.values() if each.status == "draft")
+    return withdraw(book, [each for each in drafts if not book.runs[each.run_id].is_latest])
+
+
+def withdraw(book: Book, drafts: list[Instruction]) -> list[Instruction]:
+    files = defaultdict(list)
+    for draft in drafts:
+        book.put_instruction(draft._replace(status="withdrawn"))
+        files[draft.run_id].append(draft.file)
+    for run_id, names in files.items():
+        listed = sorted(set(names))
+        book.notes.append(
+            f"Withdrawn, and not to be sent: {', '.join(listed)} of the run {run_id}. If one has "
+            f"been sent, book it with `clearing confirm {run_id} --period N --allow-superseded` "
+            "and plan again, before you send another."
+        )
+    return drafts

@@ -1,0 +1,66 @@
+"""The kinds of exception, and what a person can decide for each."""
+
+from graphops.bookkeeping.records import ExceptionRecord, Invoice, Row
+
+AMOUNT = "amount"
+REOPENED = "reopened"
+LATE_REPORT = "late-report"
+REUSED_NUMBER = "reused-number"
+RESPELLING = "respelling"
+CREDIT_NOTE = "credit-note"
+OVERPAID = "overpaid"
+OVERCOMMITTED = "overcommitted"
+BANK_ENTRY = "bank-entry"
+MISSING_STATEMENT = "missing-statement"
+BANK_FILE = "bank-file"
+LOST_ROWS = "lost-rows"
+# The reader's own findings, such as two sides that disagree, have kinds that start so.
+FROM_EXPORT = "export-"
+
+_WHOSE_AMOUNT = {
+    "book": "keep the book's open amount",
+    "export": "take the export's amount as what is open",
+}
+_WHICH_INVOICE = {"new": "it is another invoice", "same": "it is the invoice that the book has"}
+_CHOICES = {
+    AMOUNT: _WHOSE_AMOUNT,
+    REOPENED: {"book": "it is still owed", "export": "it is no longer owed"},
+    LATE_REPORT: {"book": "keep the book's open amount"},
+    REUSED_NUMBER: _WHICH_INVOICE,
+    RESPELLING: _WHICH_INVOICE,
+    CREDIT_NOTE: {"book": "the credit stands", "export": "the credit is void"},
+    OVERPAID: {"credit": "take it off the pair's next invoices", "refunded": "it was paid back"},
+}
+# These can also be ended by giving the amount that is open.
+TAKES_AMOUNT = (AMOUNT, REOPENED, LATE_REPORT)
+
+
+def choices(record: ExceptionRecord) -> dict[str, str]:
+    """The decisions that end the exception, each with what it means."""
+    if record.kind in _CHOICES:
+        return _CHOICES[record.kind]
+    if record.holds:
+        return {"pay": "lift the hold"}
+    return {"noted": "it needs nothing more"}
+
+
+def how_to_resolve(record: ExceptionRecord) -> str:
+    options = [f"--as {name} ({meaning})" for name, meaning in choices(record).items()]
+    if record.kind in TAKES_AMOUNT:
+        options.append("--amount X (so much is open)")
+    return f"Give {', or '.join(options)}."
+
+
+def about_invoice(
+    kind: str, invoice: Invoice, predicate: str, row: Row | None = None
+) -> ExceptionRecord:
+    """An exception that holds the invoice. `predicate` completes a sentence about it."""
+    detail = f"{name_invoice(invoice)} {predicate}"
+    return ExceptionRecord(
+        "", kind, invoice.id, detail, *invoice.pair, invoice.open_minor, (invoice.id,), row=row
+    )
+
+
+def name_invoice(invoice: Invoice | Row) -> str:
+    number = invoice.number or invoice.id
+    return f"The invoice {number!r} that {invoice.debtor!r} owes {invoice.creditor!r}"

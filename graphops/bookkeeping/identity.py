@@ -1,0 +1,206 @@
+"""Which invoice of the book a row of an export is: one debtor, one creditor and one number."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import count
+
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.exceptions import RESPELLING, REUSED_NUMBER, name_invoice
+from graphops.bookkeeping.records import ExceptionRecord, Invoice, Row
+
+_Number = tuple[str, str, str]
+
+
+class Identifier:
+    """Sorts an export's rows into `known` invoices and `new` ones. It questions the others.
+
+    `spared` are the invoices that a questioned row may be, which must not be withdrawn meanwhile.
+    """
+
+    def __init__(self, book: Book, rows: Sequence[Row], *, replace: bool) -> None:
+        self.known: dict[str, Row] = {}
+        self.new: list[Row] = []
+        self.spared: set[str] = set()
+        self.questioned: set[str] = set()
+        self._book, self._replace = book, replace
+        if not book.invoices:
+            self.new = list(rows)
+            return
+        stored, listed = defaultdict(list), defaultdict(list)
+        for invoice in book.invoices.values():
+            stored[invoice.debtor, invoice.creditor, invoice.number or invoice.id].append(invoice)
+        for row in rows:
+            listed[row.debtor, row.creditor, row.number or row.id].append(row)
+        strangers = []
+        for number, group in listed.items():
+            if number in stored:
+                self._match_instalments(group, stored[number])
+            else:
+                strangers += group
+        for row in self._match_unnumbered(strangers):
+            self._check_spelling(row)
+
+    def _match_instalments(self, rows: list[Row], invoices: list[Invoice]) -> None:
+        """Pair up the rows and invoices of one number, by their due dates where there are more."""
+        left, unmatched = list(invoices), []
+        for row in rows:
+            fitting = [
+                each
+                for each in left
+                if (each.currency, each.terms.due_date) == (row.currency, row.terms.due_date)
+            ]
+            if fitting:
+                invoice = next((each for each in fitting if each.id == row.id), fitting[0])
+                self.known[invoice.id] = row
+                left.remove(invoice)
+            else:
+                unmatched.append(row)
+        is_single = len(rows) == len(invoices) == 1
+        for row in unmatched:
+            if not left or (self._replace and all(_can_start_afresh(each, row) for each in left)):
+                self.new.append(row)
+            elif len(left) == len(unmatched) == 1 and _is_amended(left[0], row, is_single):
+                self.known[left[0].id] = row
+            elif row.amount_minor:
+                like = next((each for each in left if each.open_minor), left[0])
+                self._question(REUSED_NUMBER, row, like, "has the number of one")
+
+    def _match_unnumbered(self, rows: list[Row]) -> Iterator[Row]:
+        """Find rows whose generated id changed with their open amount. Yields the others."""
+        changed = defaultdict(list)
+        for row in rows:
+            if row.is_open_amount and not row.number:
+                changed[row.pair, row.terms.due_date].append(row)
+            else:
+                yield row
+        for (pair, due_date), group in changed.items():
+            missing = [
+                each
+                for each in self._book.invoices_of(pair)
+                if not each.number and each.id not in self.known and not each.has_left_export
+                if each.terms.due_date == due_date and each.exported_minor
+            ]
+            exact = {each.exported_minor: each for each in missing}
+            for row in list(group):
+                if invoice := exact.pop(row.amount_minor, None):
+                    self.known[invoice.id] = row
+                    group.remove(row)
+                    missing.remove(invoice)
+            is_fall = len(group) == len(missing) == 1 and (
+                group[0].amount_minor < missing[0].exported_minor
+            )
+            if is_fall and (self._replace or missing[0].unposted):
+                self.known[missing[0].id] = group[0]
+                continue
+            for row in group:
+                larger = [each for each in missing if each.exported_minor > row.amount_minor]
+                # With nothing of ours outstanding, a complete export simply takes their place.
+                suspects = [each for each in larger if each.unposted or not self._replace]
+                if suspects and row.amount_minor:
+                    self._question(REUSED_NUMBER, row, suspects[0], "may be the rest of one")
+                else:
+                    yield row
+
+    def _check_spelling(self, row: Row) -> None:
+        parties = self._book.parties
+        if row.number and not (row.debtor in parties and row.creditor in parties):
+            for invoice in self._by_number.get(row.number, ()):
+                amounts = invoice.amount_minor, invoice.exported_minor
+                sides = (row.debtor, invoice.debtor), (row.creditor, invoice.creditor)
+                same_sides = all(new == old or new not in parties for new, old in sides)
+                if same_sides and row.currency == invoice.currency and row.amount_minor in amounts:
+                    self._question(RESPELLING, row, invoice, "has the number and amount of one")
+                    return
+        if alias := self._aliases.get((row.debtor, row.creditor, row.number)):
+            self.known.setdefault(alias, row)
+        else:
+            self.new.append(row)
+
+    def _question(self, kind: str, row: Row, invoice: Invoice, likeness: str) -> None:
+        book, due = self._book, row.terms.due_date
+        if alias := self._aliases.get((row.debtor, row.creditor, row.number)):
+            self.known.setdefault(alias, row)
+            return
+        detail = (
+            f"{name_invoice(row)}, for {book.money(row.amount_minor, row.currency)}"
+            f"{f' due on {due}' if due else ''}, {likeness} that {invoice.debtor!r} owes "
+            f"{invoice.creditor!r}, which has {book.money(invoice.open_minor, invoice.currency)} "
+            f"open of {book.money(invoice.amount_minor, invoice.currency)}. It is not loaded."
+        )
+        subject = repr((*row.pair, row.number or row.id, str(due)))
+        record = ExceptionRecord(
+            "", kind, subject, detail, *row.pair, row.amount_minor, (invoice.id,), row=row
+        )
+        raised = book.raise_exception(record)
+        self.questioned.add(raised.id)
+        self.spared.add(invoice.id)
+        if raised.decision == "same" and row.currency == invoice.currency:
+            self.known.setdefault(invoice.id, row)
+
+    @cached_property
+    def _by_number(self) -> dict[str, list[Invoice]]:
+        invoices = defaultdict(list)
+        for invoice in self._book.invoices.values():
+            if not invoice.is_withdrawn:
+                invoices[invoice.number].append(invoice)
+        return invoices
+
+    @cached_property
+    def _aliases(self) -> dict[_Number, str]:
+        """The invoices that a person has recognised under another spelling."""
+        return {
+            (each.row.debtor, each.row.creditor, each.row.number): each.holds[0]
+            for each in self._book.exceptions.values()
+            if each.row and (each.kind, each.decision) == (RESPELLING, "same")
+            if each.holds[0] in self._book.invoices
+        }
+
+
+def _can_start_afresh(invoice: Invoice, row: Row) -> bool:
+    """Whether a complete export may withdraw the invoice and add the row, and lose nothing."""
+    is_untouched = invoice.payable_minor == invoice.amount_minor and not invoice.unposted
+    return is_untouched and invoice.currency != row.currency
+
+
+def _is_amended(invoice: Invoice, row: Row, is_single: bool) -> bool:
+    """Whether a row with another due date is still this invoice."""
+    if invoice.currency != row.currency:
+        return False
+    if invoice.payable_minor or invoice.is_withdrawn or not row.amount_minor:
+        return True
+    same_amount = row.amount_minor in (invoice.amount_minor, invoice.exported_minor)
+    return is_single and (same_amount or not (invoice.terms.due_date and row.terms.due_date))
+
+
+def add_row(book: Book, row: Row, period: int) -> Invoice:
+    """Add the row as a new invoice. Its id is its number, unless that is taken."""
+    name = row.number or row.id
+    invoice_id = name
+    if name in book.invoices:
+        names = (f"{name}#{place}" if place > 1 else name for place in count(1))
+        invoice_id = next(each for each in names if _is_free(book, each))
+    amount = row.amount_minor
+    invoice = Invoice(
+        invoice_id,
+        *row.pair,
+        row.number,
+        amount,
+        amount,
+        amount,
+        0,
+        row.terms,
+        period if row.terms.arrival_period else 0,
+        row.is_open_amount,
+        row.as_of,
+    )
+    book.add_invoice(invoice)
+    return invoice
+
+
+def _is_free(book: Book, invoice_id: str) -> bool:
+    """A withdrawn invoice gives up its id, unless a payment for it may still be reported."""
+    holder = book.invoices.get(invoice_id)
+    return not holder or (
+        holder.is_withdrawn and not holder.unposted and not book.sent_for[invoice_id]
+    )

@@ -1,0 +1,175 @@
+"""Turning planned payments into instructions, and instructions into bank files."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from decimal import Decimal
+from functools import lru_cache
+from itertools import count
+from types import MappingProxyType
+from typing import NamedTuple, cast
+
+from graphops.bank.accounts import Account, Accounts
+from graphops.bank.earlier_files import Routing
+from graphops.bank.pain001 import Order, PainVersion, legacy_orders, order_xml, orders_of
+from graphops.bank.transfers import Transfer, bank_amount, end_to_end_id, remittance_text
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.records import Instruction, Pair, PlannedPayment, PlanRecord
+from graphops.errors import InputError
+
+_account = lru_cache(maxsize=4096)(Account.from_json)
+
+
+class Destination(NamedTuple):
+    """Where bank files go. `is_free` says whether a name in `folder` may take a message id.
+
+    `earlier` is how the files that graph schema 1 left in the folder route each payment.
+    """
+
+    accounts: Accounts
+    version: PainVersion
+    folder: str
+    is_free: Callable[[str, str], bool] = lambda name, message_id: True
+    earlier: Mapping[str, Routing] = MappingProxyType({})
+
+
+class BankFile(NamedTuple):
+    """A file as it should be. `content` is None for one that must no longer be there."""
+
+    folder: str
+    name: str
+    message_id: str
+    content: bytes | None
+
+
+def instructions_of(book: Book, run_id: str) -> dict[tuple[int, Pair], Instruction]:
+    """The run's instruction for each period and pair: the latest, where one was sent again."""
+    mine = (each for each in book.instructions.values() if each.run_id == run_id)
+    ended = ("cancelled", "rejected", "returned", "withdrawn")
+    ordered = sorted(mine, key=lambda each: (each.status not in ended, each.release))
+    return {(each.period, each.pair): each for each in ordered}
+
+
+def new_instruction(book: Book, plan: PlanRecord, planned: PlannedPayment) -> Instruction:
+    """A draft under an id that no other payment of the book was sent with.
+
+    It takes over the id of an equal draft that was withdrawn, so that a bank would refuse the
+    second of the two files.
+    """
+    day, invoices = plan.dates[planned.period - 1], [name for name, _ in planned.shares]
+    amount = Decimal(planned.amount_minor)
+    if plan.has_legacy_ids:
+        with suppress(InputError):
+            amount = _amount(book, planned)
+    for attempt in count():
+        salt = "" if plan.has_legacy_ids and not attempt else f"{attempt} {book.name}"
+        name = end_to_end_id(day, *planned.pair, amount, invoices, salt)
+        taken = book.instructions.get(name)
+        if not taken or taken.status == "withdrawn" or not book.runs[plan.id].is_latest:
+            break
+    place = plan.id, planned.period, day
+    draft = Instruction(name, *planned.pair, planned.amount_minor, "draft", *place, planned.shares)
+    return draft._replace(remittance=remittance_text([plan.numbers.get(x, x) for x in invoices]))
+
+
+def _amount(book: Book, payment: PlannedPayment | Instruction) -> Decimal:
+    currency = payment.currency
+    return bank_amount(payment.amount_minor, book.decimals[currency], currency, payment.debtor)
+
+
+def with_accounts(instruction: Instruction, accounts: Accounts) -> Instruction:
+    return instruction._replace(
+        payer_account=accounts.of(instruction.debtor, instruction.currency).to_json(),
+        payee_account=accounts.of(instruction.creditor, instruction.currency).to_json(),
+    )
+
+
+def has_other_accounts(instruction: Instruction, accounts: Accounts) -> bool:
+    """Whether an account has been corrected since the instruction was written."""
+    written = instruction.payer_account, instruction.payee_account
+    try:
+        now = [accounts.of(party, instruction.currency) for party in instruction.pair[:2]]
+    except KeyError:
+        return False
+    return all(written) and [_account(each) for each in written] != now
+
+
+def transfer_of(book: Book, instruction: Instruction) -> Transfer:
+    return Transfer(
+        instruction.id,
+        instruction.date,
+        instruction.debtor,
+        _account(instruction.payer_account),
+        _account(instruction.payee_account),
+        instruction.currency,
+        _amount(book, instruction),
+        instruction.remittance,
+        instruction.creditor,
+    )
+
+
+def put_in_files(
+    book: Book, instructions: Sequence[Instruction], to: Destination, *, legacy_ids: bool = False
+) -> list[Instruction]:
+    """Give the instructions their accounts, and a file for each payer, day and scheme."""
+    by_id = {each.id: with_accounts(each, to.accounts) for each in instructions}
+    others = (each for each in book.instructions.values() if each.id not in by_id)
+    names = {
+        each.file: each.message_id
+        for each in others
+        if each.folder == to.folder and each.status not in ("withdrawn", "cancelled")
+    }
+    transfers = [transfer_of(book, each) for each in by_id.values()]
+    for order in legacy_orders(transfers, to.earlier) if legacy_ids else orders_of(transfers):
+        stem, message_id = order.file_name.removesuffix(".xml"), order.message_id
+        name = next(
+            each
+            for each in (f"{stem}-{n}.xml" if n > 1 else order.file_name for n in count(1))
+            if names.get(each, message_id) == message_id and to.is_free(each, message_id)
+        )
+        names[name] = message_id
+        for transfer, batch_id in zip(order.transfers, order.batch_ids, strict=True):
+            by_id[transfer.end_to_end_id] = by_id[transfer.end_to_end_id]._replace(
+                message_id=message_id,
+                batch_id=batch_id,
+                folder=to.folder,
+                file=name,
+                file_version=to.version,
+                written_at=book.event.at,
+            )
+    return list(by_id.values())
+
+
+def bank_files(book: Book, instructions: Iterable[Instruction]) -> list[BankFile]:
+    """The files that hold these instructions, each without what was cancelled.
+
+    A file keeps its message id when it loses a payment, so that a bank which has had it whole
+    refuses it.
+    """
+    wanted = {each.message_id: each for each in instructions if each.message_id}
+    members = defaultdict(list)
+    for each in book.instructions.values():
+        if first := wanted.get(each.message_id):
+            # A release leaves out the drafts that it withdraws. A superseded plan keeps its own.
+            is_dropped = each.status == "withdrawn" and first.status != "withdrawn"
+            if each.status != "cancelled" and not is_dropped:
+                members[each.message_id].append(each)
+    return [
+        BankFile(first.folder, first.file, message_id, _content(book, members[message_id]))
+        for message_id, first in wanted.items()
+    ]
+
+
+def _content(book: Book, members: list[Instruction]) -> bytes | None:
+    if not members:
+        return None
+    first, transfers = members[0], tuple(transfer_of(book, each) for each in members)
+    order = Order(first.file, first.message_id, transfers, tuple(each.batch_id for each in members))
+    written_at = dt.datetime.fromisoformat(first.written_at)
+    return order_xml(order, cast(PainVersion, first.file_version), written_at)
+
+
+def describe(book: Book, payment: Instruction | PlannedPayment) -> str:
+    amount = book.money(payment.amount_minor, payment.currency)
+    return f"{amount} from {payment.debtor!r} to {payment.creditor!r}"

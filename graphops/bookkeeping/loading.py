@@ -1,0 +1,214 @@
+"""Laying an accounting export over a book's invoices and credit notes."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+from graphops.accounting import Doubt
+from graphops.bookkeeping import credit_notes
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.exceptions import FROM_EXPORT, RESPELLING, REUSED_NUMBER
+from graphops.bookkeeping.identity import Identifier, add_row
+from graphops.bookkeeping.movements import explain, without_movement
+from graphops.bookkeeping.open_amounts import accept_amount, withdraw
+from graphops.bookkeeping.payments import payment_of, settle
+from graphops.bookkeeping.records import Credit, ExceptionRecord, Invoice, Pair, Row
+from graphops.messages import counted
+
+
+def load_rows(
+    book: Book,
+    rows: Sequence[Row],
+    *,
+    replace: bool = False,
+    doubts: Sequence[Doubt] = (),
+    unreported: Collection[tuple[str, str]] = (),
+) -> Counter[str]:
+    """Add and update invoices and credit notes. With `replace`, withdraw those not listed.
+
+    Returns how many rows were `added`, `updated`, `withdrawn`, `unchanged`, `old` and `credited`.
+    """
+    counts: Counter[str] = Counter()
+    scope = _Scope(book, rows, replace, unreported)
+    rows, used_up = _load_credits(book, rows, scope, counts)
+    found, period = Identifier(book, rows, replace=replace), book.period
+    # Falls that the book can explain go first, so that the rest is judged against what remains.
+    for invoice_id, row in sorted(found.known.items(), key=lambda item: _is_odd(book, *item)):
+        counts[_update(book, book.invoices[invoice_id], row, used_up, period)] += 1
+    if replace:
+        for invoice in list(book.invoices.values()):
+            is_listed = invoice.id in found.known or invoice.id in found.spared
+            if not is_listed and scope.lacks(invoice):
+                counts["withdrawn"] += withdraw(book, invoice, scope.date_of(invoice.debtor))
+        _clear_unlisted(book, found.questioned, scope)
+    ids = {row.id: invoice_id for invoice_id, row in found.known.items()} if doubts else {}
+    for row in found.new:
+        if scope.is_outdated(row):
+            counts["old"] += 1
+        elif row.amount_minor:
+            invoice = add_row(book, row, period)
+            counts["added"] += 1
+            if doubts:
+                ids[row.id] = invoice.id
+    for credit in used_up:
+        credit_notes.question_vanished(book, book.credits[credit.pair, credit.id])
+    _raise_doubts(book, doubts, ids, rows, scope)
+    _settle_posted_drafts(book)
+    if counts["old"]:
+        book.notes.append(f"Skipped {counted(counts['old'], 'row')} older than the book's.")
+    return counts
+
+
+class _Scope:
+    """What an export speaks for, and as of when."""
+
+    def __init__(
+        self,
+        book: Book,
+        rows: Sequence[Row],
+        replace: bool,
+        unreported: Collection[tuple[str, str]],
+    ) -> None:
+        self.replace, self._unreported = replace, unreported
+        self._dates = {row.debtor: row.as_of for row in rows if row.as_of}
+        self._latest = max(self._dates.values(), default=None)
+        self._loaded_up_to: dict[str, dt.date] = {}
+        if replace and self._dates:
+            for invoice in book.invoices.values():
+                if invoice.as_of and invoice.as_of > self._loaded_up_to.get(
+                    invoice.debtor, dt.date.min
+                ):
+                    self._loaded_up_to[invoice.debtor] = invoice.as_of
+
+    def date_of(self, debtor: str) -> dt.date | None:
+        return self._dates.get(debtor, self._latest)
+
+    def lacks(self, item: Invoice | Credit | ExceptionRecord) -> bool:
+        """Whether the export would list the item if it were still open."""
+        sources = (item.debtor, "payables"), (item.creditor, "receivables")
+        is_reported = not any(source in self._unreported for source in sources)
+        return self.replace and is_reported and not self._is_behind(item.debtor)
+
+    def is_outdated(self, row: Row) -> bool:
+        """Whether a later complete export has done without this row."""
+        return row.as_of is not None and self._is_behind(row.debtor)
+
+    def _is_behind(self, debtor: str) -> bool:
+        day = self.date_of(debtor)
+        return day is not None and day < self._loaded_up_to.get(debtor, day)
+
+
+def _load_credits(
+    book: Book, rows: Sequence[Row], scope: _Scope, counts: Counter[str]
+) -> tuple[list[Row], list[Credit]]:
+    """Returns the rows of invoices, and the notes that the accounts have used up or dropped."""
+    before, invoices, listed = dict(book.credits), [], set()
+    for row in rows:
+        if row.amount_minor > 0:
+            invoices.append(row)
+            continue
+        key = row.pair, row.number or row.id
+        if not row.amount_minor and (key not in book.credits or key in listed):
+            invoices.append(row)
+        elif not scope.is_outdated(row):
+            # Notes that share a number are told apart by their ids.
+            note = row._replace(number="") if key in listed else row
+            listed.add((note.pair, note.number or note.id))
+            counts["credited"] += credit_notes.load_credit(book, note)
+    for key, credit in before.items():
+        if key not in listed and not credit.is_overpayment and scope.lacks(credit):
+            gone = Row(credit.id, *credit.pair, 0, is_open_amount=True)
+            counts["credited"] += credit_notes.load_credit(book, gone)
+    used_up = [
+        credit
+        for key, credit in before.items()
+        if book.credits[key].exported_minor < credit.exported_minor
+    ]
+    return invoices, used_up
+
+
+def _is_odd(book: Book, invoice_id: str, row: Row) -> bool:
+    invoice = book.invoices[invoice_id]
+    change = row.amount_minor - invoice.exported_minor
+    return bool(change) and explain(invoice.unposted, change) is None
+
+
+def _update(book: Book, invoice: Invoice, row: Row, used_up: list[Credit], period: int) -> str:
+    if row.as_of and invoice.as_of and row.as_of < invoice.as_of:
+        return "old"
+    before = invoice
+    if row.terms != invoice.terms and row.amount_minor:
+        is_same_period = row.terms.arrival_period == invoice.terms.arrival_period
+        counted_from = invoice.loaded_in_period if is_same_period else period
+        invoice = book.put_invoice(invoice._replace(terms=row.terms, loaded_in_period=counted_from))
+    if used_up and row.is_open_amount and _is_odd(book, invoice.id, row):
+        invoice = _with_used_credit(book, invoice, row, used_up)
+    is_plain = not (invoice.unposted or invoice.unexplained or book.exceptions or row.as_of)
+    if not is_plain or row.amount_minor != invoice.exported_minor:
+        accept_amount(book, invoice, row)
+    after = book.invoices[invoice.id]
+    if after.is_withdrawn and not before.is_withdrawn:
+        return "withdrawn"
+    same = (before.terms, before.open_minor) == (after.terms, after.open_minor)
+    return "unchanged" if same else "added" if before.is_withdrawn else "updated"
+
+
+def _with_used_credit(book: Book, invoice: Invoice, row: Row, used_up: list[Credit]) -> Invoice:
+    """Move a note to this invoice, if the accounts have applied it here and the book elsewhere."""
+    for was in (each for each in used_up if each.pair == invoice.pair):
+        credit = book.credits[was.pair, was.id]
+        own = without_movement(invoice, credit.id, "credit")[1]
+        elsewhere = credit_notes.unposted_credit(book, credit) - own
+        fall = invoice.exported_minor - row.amount_minor
+        amount = min(was.exported_minor - credit.exported_minor, elsewhere, fall)
+        if own or not 0 < amount <= invoice.payable_minor:
+            continue
+        credit = credit_notes.take_back(book, credit, amount, only_unposted=True)
+        credit_notes.apply(
+            book, credit._replace(left_minor=credit.left_minor + amount), invoice, amount
+        )
+        invoice = book.invoices[invoice.id]
+    return invoice
+
+
+def _clear_unlisted(book: Book, questioned: set[str], scope: _Scope) -> None:
+    """A questioned row that a complete export no longer has needs no answer."""
+    for record in book.open_exceptions([REUSED_NUMBER, RESPELLING]):
+        if record.id not in questioned and scope.lacks(record):
+            book.clear_exception(record.kind, record.subject)
+
+
+def _raise_doubts(
+    book: Book, doubts: Sequence[Doubt], ids: dict[str, str], rows: Sequence[Row], scope: _Scope
+) -> None:
+    """Keep the reader's doubts as exceptions, for as long as it has them."""
+    raised = set()
+    for doubt in doubts:
+        pair: Pair = doubt.debtor, doubt.creditor, doubt.currency
+        holds = (ids[doubt.invoice],) if doubt.holds and doubt.invoice in ids else ()
+        subject = repr((*pair, doubt.invoice or doubt.detail))
+        kind = FROM_EXPORT + doubt.kind
+        record = ExceptionRecord("", kind, subject, doubt.detail, *pair, doubt.amount_minor, holds)
+        raised.add(book.raise_exception(record, doubt.detail).id)
+    earlier = [
+        record
+        for record in book.open_exceptions()
+        if record.kind.startswith(FROM_EXPORT) and record.id not in raised
+    ]
+    for record in earlier:
+        # One side's file, loaded alone, does not settle what the two sides disagreed on.
+        if scope.lacks(record) or (rows and not record.debtor):
+            book.clear_exception(record.kind, record.subject)
+
+
+def _settle_posted_drafts(book: Book) -> None:
+    """For users who never confirm, a draft was paid once the export shows it or drops it."""
+    for draft in book.in_flight():
+        if draft.release:
+            continue
+        invoices = filter(None, (book.invoice(name, draft.pair) for name, _ in draft.shares))
+        if all(
+            each.has_left_export or not without_movement(each, draft.id, "in_flight")[1]
+            for each in invoices
+        ):
+            settle(book, draft, payment_of(draft))

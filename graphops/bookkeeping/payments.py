@@ -1,0 +1,297 @@
+"""The life of a payment: what reserving, settling, failing and reversing do to a book."""
+
+import datetime as dt
+from collections.abc import Iterator
+
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.cash import account_of, book_injections, move_cash
+from graphops.bookkeeping.credit_notes import take_back_overpayment
+from graphops.bookkeeping.exceptions import LATE_REPORT, OVERPAID, about_invoice
+from graphops.bookkeeping.movements import (
+    absorb,
+    falls_since,
+    joined_shares,
+    landed,
+    split_shares,
+    total,
+    with_movement,
+    without_movement,
+)
+from graphops.bookkeeping.records import (
+    WITHDRAWN,
+    Difference,
+    ExceptionRecord,
+    Instruction,
+    Invoice,
+    Movement,
+    Pair,
+    Payment,
+    Shares,
+    Status,
+)
+
+
+def reserve(book: Book, instruction: Instruction, only: Shares | None = None) -> Instruction:
+    """Put the instruction, or `only` a part, in flight. A draft may have been posted before."""
+    instruction = book.put_instruction(instruction._replace(status="released"))
+    planned_at = book.runs[instruction.run_id].book_version
+    shares = instruction.shares if only is None else only
+    for invoice, share in _invoices(book, shares, instruction.pair):
+        invoice, shown = take_shown(book, invoice, share, planned_at, instruction.date)
+        if shown:
+            ahead = Difference(-shown, book.event.book_version, key=instruction.id)
+            invoice = invoice._replace(unexplained=(*invoice.unexplained, ahead))
+        movement = Movement(instruction.id, "in_flight", shown - share, instruction.date)
+        book.put_invoice(with_movement(invoice, movement))
+    return instruction
+
+
+def settle(book: Book, instruction: Instruction, payment: Payment) -> Payment:
+    """Book a payment of the instruction, whatever its status. It may be a part, or more."""
+    was_in_flight = instruction.status == "released"
+    shares, rest = split_shares(instruction.shares, payment.amount_minor)
+    settled = instruction.settled_minor + payment.amount_minor
+    status: Status = "settled" if settled >= instruction.amount_minor else instruction.status
+    book.put_instruction(instruction._replace(status=status, shares=rest, settled_minor=settled))
+    payment = payment._replace(
+        instruction=instruction.id,
+        instruction_was=instruction.status,
+        run_id=instruction.run_id,
+        period=instruction.period,
+    )
+    return book_payment(book, payment, shares, is_reserved=was_in_flight)
+
+
+def payment_of(instruction: Instruction, day: dt.date | None = None) -> Payment:
+    """The payment that settles the rest of the instruction."""
+    rest = instruction.amount_minor - instruction.settled_minor
+    run = instruction.run_id, instruction.period
+    return Payment("", *instruction.pair, rest, *run, day or instruction.date)
+
+
+def book_payment(
+    book: Book, payment: Payment, planned: Shares = (), *, is_reserved: bool = False
+) -> Payment:
+    """Book money that was really paid: on the planned invoices, and then on the pair's others."""
+    payment = payment._replace(id=book.next_payment_id())
+    paid, shown = [], []
+    for invoice, share in _invoices(book, planned, payment.pair):
+        pay = _pay_reserved if is_reserved else _pay_planned
+        taken_off, was_shown = pay(book, invoice, share, payment)
+        paid.append((invoice.id, taken_off))
+        shown.append((invoice.id, was_shown))
+    left = payment.amount_minor - sum(share for _, share in (*paid, *shown))
+    if left:
+        payment = _pay_others(book, payment, left, paid, shown)
+    payment = book.add_payment(
+        payment._replace(shares=joined_shares(paid, shown), shown=joined_shares(shown))
+    )
+    if payment.excess_minor:
+        _raise_overpaid(book, payment)
+    _book_bailout(book, payment)
+    if not payment.keeps_cash:
+        _move_both(book, payment, payment.date, payment.date, "payment")
+    run = book.runs.get(payment.run_id)
+    if run and payment.period > run.confirmed_period:
+        book.runs[run.id] = run._replace(confirmed_period=payment.period)
+    return payment
+
+
+def take_shown(
+    book: Book, invoice: Invoice, amount: int, planned_at: int, day: dt.date | None
+) -> tuple[Invoice, int]:
+    """Recognise a late report in the falls that exports have shown since it was planned.
+
+    Without a date only an exact match is certain, so anything else holds the invoice.
+    """
+    if not invoice.unexplained:
+        return invoice, 0
+    fits = falls_since(planned_at, day)
+    falls = [each for each in invoice.unexplained if fits(each)]
+    undated = [each for each in falls if not each.as_of and each.key != WITHDRAWN]
+    invoice, taken = absorb(invoice, amount, fits)
+    if undated and -total(falls) != amount:
+        fell, reported = (book.money(each, invoice.currency) for each in (-total(falls), amount))
+        detail = (
+            f"fell by {fell} in an export without a date, and {reported} is now reported as "
+            "settled. The two were taken for the same money, as far as they go."
+        )
+        book.raise_exception(about_invoice(LATE_REPORT, invoice, detail), book.event.number)
+    elif falls:
+        book.clear_exception(LATE_REPORT, invoice.id)
+    return invoice, -total(taken)
+
+
+def _pay_planned(book: Book, invoice: Invoice, share: int, payment: Payment) -> tuple[int, int]:
+    """Returns how much came off the invoice now, and how much an export had taken off."""
+    run = book.runs.get(payment.run_id)
+    invoice, shown = take_shown(book, invoice, share, run.book_version if run else 0, payment.date)
+    return _take_off(book, invoice, min(share - shown, invoice.open_minor), payment), shown
+
+
+def _pay_reserved(book: Book, invoice: Invoice, share: int, payment: Payment) -> tuple[int, int]:
+    invoice, taken = absorb(invoice, share, lambda each: each.key == payment.instruction)
+    shown = -total(taken)
+    paid = min(share - shown, invoice.open_minor)
+    invoice = landed(invoice, payment.instruction, share - shown, payment.date)
+    book.put_invoice(invoice._replace(open_minor=invoice.open_minor - paid), "payment", payment.id)
+    return paid, shown
+
+
+def _take_off(book: Book, invoice: Invoice, amount: int, payment: Payment) -> int:
+    movement = Movement(payment.instruction or payment.id, "paid", -amount, payment.date)
+    book.put_invoice(with_movement(invoice, movement), "payment", payment.id)
+    return amount
+
+
+def _pay_others(
+    book: Book,
+    payment: Payment,
+    left: int,
+    paid: list[tuple[str, int]],
+    shown: list[tuple[str, int]],
+) -> Payment:
+    """Share out money that no plan placed. Returns the payment with what no invoice can take."""
+    in_time = falls_since(0, payment.date)
+    for invoice in book.invoices_of(payment.pair):
+        invoice, taken = absorb(invoice, left, lambda each: bool(each.as_of) and in_time(each))
+        if taken:
+            book.put_invoice(invoice)
+            shown.append((invoice.id, -total(taken)))
+            left += total(taken)
+    invoices = book.invoices_of(payment.pair)
+    # An export of open amounts that is dated after the payment has it in them already.
+    included = {
+        each.id
+        for each in invoices
+        if each.is_open_amount and each.as_of and each.as_of >= payment.date
+    }
+    for takes_reserved in (False, True):
+        for invoice_id in (each.id for each in invoices if each.id not in included):
+            invoice = book.invoices[invoice_id]
+            room = invoice.open_minor if takes_reserved else invoice.payable_minor
+            if amount := min(left, room):
+                paid.append((invoice_id, _take_off(book, invoice, amount, payment)))
+                left -= amount
+    if included and not payment.instruction and not paid:
+        return payment._replace(included_minor=left)
+    return payment._replace(excess_minor=left)
+
+
+def _raise_overpaid(book: Book, payment: Payment) -> None:
+    detail = (
+        f"{payment.debtor!r} paid {payment.creditor!r} "
+        f"{book.money(payment.amount_minor, payment.currency)} on {payment.date}, which is "
+        f"{book.money(payment.excess_minor, payment.currency)} more than all that it owed."
+    )
+    book.raise_exception(
+        ExceptionRecord("", OVERPAID, payment.id, detail, *payment.pair, payment.excess_minor)
+    )
+
+
+def _book_bailout(book: Book, payment: Payment) -> None:
+    """A party that made a planned payment has had the bailout for it."""
+    if book.injections:
+        holder = payment.debtor, payment.currency
+        keys = ((payment.run_id, period, *holder) for period in range(1, payment.period + 1))
+        due = [each for key in keys if (each := book.injections.get(key)) and not each.booked]
+        book_injections(book, due, payment.date, keep_cash=payment.keeps_cash)
+
+
+def _move_both(
+    book: Book, payment: Payment, debited: dt.date, credited: dt.date, kind: str
+) -> None:
+    amount, currency = payment.amount_minor, payment.currency
+    move_cash(book, (payment.debtor, currency), -amount, debited, kind, payment.id)
+    move_cash(book, (payment.creditor, currency), amount, credited, kind, payment.id)
+
+
+def end_flight(
+    book: Book, instruction: Instruction, status: Status, day: dt.date | None, reason: str
+) -> None:
+    """The rest of the instruction will not be paid, so its invoices are free again."""
+    book.put_instruction(instruction._replace(status=status, reason=reason))
+    if instruction.status != "released":
+        return
+    key = instruction.id
+    for invoice, share in _invoices(book, instruction.shares, instruction.pair):
+        invoice, taken = absorb(invoice, share, lambda each: each.key == key)
+        if status == "rejected":
+            # The accounts may yet post the payment, and its failure only later.
+            invoice, unposted = landed(invoice, key, share, instruction.date), 0
+        else:
+            invoice, unposted = without_movement(invoice, key, "in_flight")
+        posted = Movement(key, "reopened", share - unposted, day)
+        invoice = invoice._replace(
+            open_minor=invoice.open_minor - total(taken),
+            unposted=(*invoice.unposted, posted) if posted.amount_minor else invoice.unposted,
+        )
+        book.put_invoice(invoice, status, key)
+
+
+def reverse_payment(book: Book, payment: Payment, *, returned_on: dt.date | None) -> Payment:
+    """Undo a payment by a new entry: it came back on that day, or else it was never made."""
+    reversal = book.add_payment(
+        payment._replace(
+            amount_minor=-payment.amount_minor,
+            date=returned_on or payment.date,
+            shares=tuple((invoice_id, -share) for invoice_id, share in payment.shares),
+            shown=(),
+            excess_minor=-payment.excess_minor,
+            included_minor=-payment.included_minor,
+            reverses=payment.id,
+            is_return=returned_on is not None,
+        )
+    )
+    # What an export had shown before a mistaken report still stands without that report.
+    shown = {} if returned_on else dict(payment.shown)
+    for invoice, share in _invoices(book, payment.shares, payment.pair):
+        if fall := shown.get(invoice.id, 0):
+            difference = Difference(-fall, book.event.book_version)
+            invoice = invoice._replace(unexplained=(*invoice.unexplained, difference))
+        key, kind = payment.instruction or payment.id, "return" if returned_on else "reversal"
+        book.put_invoice(reopened(invoice, share - fall, key, returned_on), kind, reversal.id)
+    book.clear_exception(OVERPAID, payment.id)
+    take_back_overpayment(book, payment)
+    if returned_on:
+        _move_both(book, reversal, returned_on, returned_on, "return")
+    elif not payment.keeps_cash:
+        _undo_cash(book, payment, reversal)
+    return reversal
+
+
+def reopened(invoice: Invoice, amount: int, key: str, day: dt.date | None) -> Invoice:
+    """The invoice with so much open again, unless a later export has risen by it already."""
+
+    def is_later_rise(each: Difference) -> bool:
+        return each.amount_minor > 0 and (not day or not each.as_of or day <= each.as_of)
+
+    invoice, taken = absorb(invoice, amount, is_later_rise)
+    return with_movement(invoice, Movement(key, "reopened", amount - total(taken), day))
+
+
+def _undo_cash(book: Book, payment: Payment, reversal: Payment) -> None:
+    sent = book.instructions.get(payment.instruction)
+    sides = (
+        (payment.debtor, payment.amount_minor, sent.debited_on if sent else None),
+        (payment.creditor, -payment.amount_minor, sent.credited_on if sent else None),
+    )
+    for entity, amount, seen_on in sides:
+        holder = entity, payment.currency
+        undo_move(book, holder, amount, seen_on or payment.date, payment.book_version, reversal.id)
+
+
+def undo_move(
+    book: Book, holder: tuple[str, str], amount: int, day: dt.date, version: int, cause: str
+) -> None:
+    """Take back a move that never happened, unless a balance has replaced it since."""
+    account = account_of(book, holder)
+    is_undated = account.stated_on != account.as_of or account.as_of is None
+    if not (is_undated and account.stated_version > version):
+        move_cash(book, holder, amount, day, "reversal", cause)
+
+
+def _invoices(book: Book, shares: Shares, pair: Pair) -> Iterator[tuple[Invoice, int]]:
+    for invoice_id, share in shares:
+        if invoice := book.invoice(invoice_id, pair):
+            yield invoice, share

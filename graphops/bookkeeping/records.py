@@ -1,0 +1,387 @@
+"""The records of a book. They are immutable, so a change is found by comparing identities."""
+
+import datetime as dt
+from collections.abc import Iterable
+from functools import cache
+from typing import Any, Literal, NamedTuple
+
+# A debtor, a creditor and a currency.
+Pair = tuple[str, str, str]
+# A party and a currency.
+Holder = tuple[str, str]
+# Invoice ids, each with an amount in minor units.
+Shares = tuple[tuple[str, int], ...]
+
+MovementKind = Literal["in_flight", "paid", "reopened", "set_off", "credit"]
+Status = Literal["draft", "withdrawn", "released", "settled", "returned", "rejected", "cancelled"]
+
+WITHDRAWN = "withdrawn"
+
+
+class Movement(NamedTuple):
+    """A change that the book made to an invoice, and that no export has shown yet.
+
+    `key` is the id of the instruction, payment, run or credit note behind it.
+    """
+
+    key: str
+    kind: MovementKind
+    amount_minor: int
+    day: dt.date | None = None
+
+
+class Difference(NamedTuple):
+    """A change that an export made to an invoice, and that no bank report has explained yet.
+
+    `key` is the instruction that the export is known to show, or WITHDRAWN if the invoice left the
+    export. `as_of` is the export's date, and `version` the book's once it was loaded.
+    """
+
+    amount_minor: int
+    version: int
+    as_of: dt.date | None = None
+    key: str = ""
+
+
+class Terms(NamedTuple):
+    """What an export says of an invoice beside its amount."""
+
+    due_date: dt.date | None = None
+    hold: bool = False
+    weight: float = 1.0
+    arrival_period: int = 0
+    arrival_date: dt.date | None = None
+    pay_first: bool = False
+
+
+def shared_terms(*columns: Iterable[Any]) -> list[Terms]:
+    """Terms from a column for each field. Equal ones are one object, as most of a book's are."""
+    return list(map(cache(Terms), *columns))
+
+
+class Row(NamedTuple):
+    """An invoice or a credit note as an export lists it."""
+
+    id: str
+    debtor: str
+    creditor: str
+    currency: str
+    amount_minor: int
+    number: str = ""
+    terms: Terms = Terms()
+    is_open_amount: bool = False
+    as_of: dt.date | None = None
+
+    @property
+    def pair(self) -> Pair:
+        return self.debtor, self.creditor, self.currency
+
+
+class Invoice(NamedTuple):
+    """An invoice in the book. `exported_minor` is the last amount accepted from an export."""
+
+    id: str
+    debtor: str
+    creditor: str
+    currency: str
+    number: str
+    amount_minor: int
+    open_minor: int
+    exported_minor: int
+    in_flight_minor: int = 0
+    terms: Terms = Terms()
+    loaded_in_period: int = 0
+    is_open_amount: bool = False
+    as_of: dt.date | None = None
+    unposted: tuple[Movement, ...] = ()
+    unexplained: tuple[Difference, ...] = ()
+
+    @property
+    def pair(self) -> Pair:
+        return self.debtor, self.creditor, self.currency
+
+    @property
+    def label(self) -> str:
+        return self.number or self.id
+
+    @property
+    def payable_minor(self) -> int:
+        return self.open_minor - self.in_flight_minor
+
+    @property
+    def has_left_export(self) -> bool:
+        return any(difference.key == WITHDRAWN for difference in self.unexplained)
+
+    @property
+    def is_withdrawn(self) -> bool:
+        """It left the export before anything was settled on it or sent for it."""
+        return not self.amount_minor and not self.open_minor and self.has_left_export
+
+
+class Credit(NamedTuple):
+    """A credit note, or an overpayment that counts as one."""
+
+    id: str
+    debtor: str
+    creditor: str
+    currency: str
+    exported_minor: int
+    left_minor: int
+    applied: Shares = ()
+    is_overpayment: bool = False
+
+    @property
+    def pair(self) -> Pair:
+        return self.debtor, self.creditor, self.currency
+
+
+class Gap(NamedTuple):
+    """Missing statements, between the closing of the day `after` and the opening of `before`."""
+
+    from_minor: int
+    to_minor: int
+    after: dt.date
+    before: dt.date
+
+
+class CashAccount(NamedTuple):
+    """A party's cash in one currency.
+
+    `stated_minor` is the last balance from a file, and `bank_minor` the last from a statement,
+    until a file replaces it. The balance includes every payment up to `as_of`, and every expected
+    cash flow up to `stated_on`. `moves` are the sums booked for each later day, and `notified` the
+    bank entries among them that are not ours.
+    """
+
+    entity: str
+    currency: str
+    cash_minor: int = 0
+    stated_minor: int = 0
+    min_cash_minor: int = 0
+    credit_line_minor: int = 0
+    bank_minor: int | None = None
+    as_of: dt.date | None = None
+    stated_on: dt.date | None = None
+    stated_version: int = 0
+    moves: tuple[tuple[dt.date, int], ...] = ()
+    notified: tuple[tuple[dt.date, str], ...] = ()
+    gaps: tuple[Gap, ...] = ()
+
+    def includes(self, day: dt.date) -> bool:
+        return self.as_of is not None and day <= self.as_of
+
+
+class CashFlow(NamedTuple):
+    """Outside cash that is expected on a date or in a period. `booked_by` is an event."""
+
+    entity: str
+    currency: str
+    amount_minor: int
+    date: dt.date | None
+    period: int = 0
+    loaded_in_period: int = 0
+    booked: bool = False
+    booked_by: int = 0
+
+    @property
+    def book_period(self) -> int:
+        return self.period + self.loaded_in_period if self.period else 0
+
+    @property
+    def key(self) -> tuple[str, str, dt.date | None, int]:
+        return self.entity, self.currency, self.date, self.book_period
+
+
+class Injection(NamedTuple):
+    """A bailout that a run plans for the opening of a period."""
+
+    run_id: str
+    period: int
+    entity: str
+    currency: str
+    amount_minor: int
+    booked: bool = False
+    booked_by: int = 0
+
+    @property
+    def key(self) -> tuple[str, int, str, str]:
+        return self.run_id, self.period, self.entity, self.currency
+
+
+class Instruction(NamedTuple):
+    """A payment that was written for a bank, under its end-to-end id.
+
+    `shares` are the invoices of the part that is not settled yet. `release` is the event that
+    released it. The accounts are JSON, as the file has them. The four days say when a statement
+    showed the payment, or its return, on each side.
+    """
+
+    id: str
+    debtor: str
+    creditor: str
+    currency: str
+    amount_minor: int
+    status: Status
+    run_id: str
+    period: int
+    date: dt.date
+    shares: Shares
+    settled_minor: int = 0
+    release: int = 0
+    reason: str = ""
+    message_id: str = ""
+    batch_id: str = ""
+    folder: str = ""
+    file: str = ""
+    file_version: str = ""
+    written_at: str = ""
+    payer_account: str = ""
+    payee_account: str = ""
+    remittance: str = ""
+    debited_on: dt.date | None = None
+    credited_on: dt.date | None = None
+    return_credited_on: dt.date | None = None
+    return_debited_on: dt.date | None = None
+
+    @property
+    def pair(self) -> Pair:
+        return self.debtor, self.creditor, self.currency
+
+    @property
+    def in_flight_minor(self) -> int:
+        return self.amount_minor - self.settled_minor if self.status == "released" else 0
+
+
+class Payment(NamedTuple):
+    """Money that was really paid. Its reversal is another, negative, that names it in `reverses`.
+
+    `shown` is the part of `shares` that an export had already taken off the invoices. The rest of
+    the amount is `excess_minor`, or `included_minor` where a later export of the pair has it but
+    does not say where. A reversal with `is_return` says that the money came back, and one without
+    that it never went.
+    """
+
+    id: str
+    debtor: str
+    creditor: str
+    currency: str
+    amount_minor: int
+    run_id: str
+    period: int
+    date: dt.date
+    event: int = 0
+    book_version: int = 0
+    reference: str = ""
+    whole_period: bool = False
+    instruction: str = ""
+    instruction_was: str = ""
+    shares: Shares = ()
+    shown: Shares = ()
+    excess_minor: int = 0
+    included_minor: int = 0
+    keeps_cash: bool = False
+    reverses: str = ""
+    is_return: bool = False
+
+    @property
+    def pair(self) -> Pair:
+        return self.debtor, self.creditor, self.currency
+
+
+class ExceptionRecord(NamedTuple):
+    """Something that needs a person. While it is open, the invoices in `holds` are left alone.
+
+    It is `cleared` when later reports settle it, and `resolved` when a person does. `subject` is
+    what it is about, and `row` the export's row that could not be accepted.
+    """
+
+    id: str
+    kind: str
+    subject: str
+    detail: str
+    debtor: str = ""
+    creditor: str = ""
+    currency: str = ""
+    amount_minor: int = 0
+    holds: tuple[str, ...] = ()
+    instructions: tuple[str, ...] = ()
+    row: Row | None = None
+    status: Literal["open", "cleared", "resolved"] = "open"
+    decision: str = ""
+    raised_by: int = 0
+    ended_by: int = 0
+
+
+class RunState(NamedTuple):
+    """How much of a run is booked. `set_off_shown` is what exports had shown of its set-offs."""
+
+    id: str
+    book_period: int
+    book_version: int
+    is_latest: bool = False
+    set_off_confirmed: bool = False
+    confirmed_period: int = 0
+    set_off_by: int = 0
+    set_off_shown: Shares = ()
+
+
+class Event(NamedTuple):
+    """One command that changed the book: who did what, and when."""
+
+    number: int
+    kind: str
+    by: str
+    at: str
+    what: str = ""
+    book_version: int = 0
+    run_id: str = ""
+    period: int = 0
+    keeps_cash: bool = False
+    reverses: int = 0
+
+    @property
+    def id(self) -> str:
+        return f"E{self.number}"
+
+
+class Entry(NamedTuple):
+    """One change of an invoice's open amount, of a party's cash or of an instruction's status.
+
+    `subject` is the invoice's id, the party or the instruction's id.
+    """
+
+    of: Literal["invoice", "cash", "instruction"]
+    kind: str
+    subject: str
+    currency: str
+    amount_minor: int
+    reference: str = ""
+
+
+class PlannedPayment(NamedTuple):
+    period: int
+    debtor: str
+    creditor: str
+    currency: str
+    amount_minor: int
+    shares: Shares
+
+    @property
+    def pair(self) -> Pair:
+        return self.debtor, self.creditor, self.currency
+
+
+class PlanRecord(NamedTuple):
+    """What a run plans. `set_offs` are invoice ids, each with its pair and amount.
+
+    `numbers` has the invoices whose number is not their id.
+    """
+
+    id: str
+    start_date: dt.date
+    dates: tuple[dt.date, ...]
+    set_offs: tuple[tuple[str, Pair, int], ...]
+    payments: tuple[PlannedPayment, ...]
+    opening_cash: dict[Holder, int]
+    numbers: dict[str, str]
+    has_legacy_ids: bool = False

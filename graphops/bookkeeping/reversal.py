@@ -1,0 +1,117 @@
+"""Correcting the book: a confirmation that was a mistake, or a payment that came back."""
+
+import datetime as dt
+from collections.abc import Callable
+from typing import NamedTuple, cast
+
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.movements import joined_shares, split_shares
+from graphops.bookkeeping.payments import reserve, reverse_payment, undo_move
+from graphops.bookkeeping.records import Event, Payment, PlanRecord, Status
+from graphops.bookkeeping.set_offs import reverse_set_offs
+from graphops.errors import InputError
+from graphops.messages import counted
+
+
+class Reversal(NamedTuple):
+    payments: list[Payment]
+    set_offs: int = 0
+
+
+def return_payment(book: Book, payment: Payment, day: dt.date, reason: str) -> Payment:
+    """The money came back on that day, so its invoices are open again."""
+    reversal = reverse_payment(book, payment, returned_on=day)
+    sent = book.instructions.get(payment.instruction)
+    if sent and sent.status == "settled":
+        book.put_instruction(sent._replace(status="returned", reason=reason))
+    return reversal
+
+
+def reverse_event(book: Book, event: Event, plan_of: Callable[[str], PlanRecord]) -> Reversal:
+    """Undo what an event booked as settled, as if it had never been reported."""
+    if any(each.reverses == event.number for each in book.events.values()):
+        return Reversal([])
+    payments = book.payments_of(event.id)
+    set_off = [run.id for run in book.runs.values() if run.set_off_by == event.number]
+    if event.kind != "confirm" and not payments and not set_off:
+        raise InputError(f"The {event.kind} {event.id} has no payment or set-off to reverse.")
+    book.event = book.event._replace(reverses=event.number)
+    reversals = [take_back_payment(book, payment) for payment in reversed(payments)]
+    _unbook_outside_cash(book, event, plan_of)
+    for run_id in {event.run_id, *(payment.run_id for payment in payments)} & book.runs.keys():
+        _rewind_periods(book, run_id, event)
+    set_offs = 0
+    for run_id in set_off:
+        if _has_live_payments(book, run_id):
+            book.notes.append(f"The set-offs of the run {run_id} stand, as its payments need them.")
+        else:
+            set_offs += reverse_set_offs(book, plan_of(run_id))
+    again = [each for each in book.in_flight() if each.id in {p.instruction for p in payments}]
+    if again:
+        book.notes.append(
+            f"In flight again: {counted(len(again), 'payment')}. If one never went out, end it "
+            f"with `clearing cancel {again[0].id}`."
+        )
+    return Reversal(reversals, set_offs)
+
+
+def take_back_payment(book: Book, payment: Payment) -> Payment:
+    """The payment was never made. Its instruction is again as it was, since it may yet be."""
+    reversal = reverse_payment(book, payment, returned_on=None)
+    if sent := book.instructions.get(payment.instruction):
+        settled = sent.settled_minor - payment.amount_minor
+        part = min(sent.settled_minor, sent.amount_minor) - min(settled, sent.amount_minor)
+        shares = split_shares(payment.shares, part)[0]
+        status = cast(Status, payment.instruction_was)
+        is_stale_draft = status == "draft" and not book.runs[sent.run_id].is_latest
+        restored = sent._replace(
+            settled_minor=settled,
+            shares=joined_shares(shares, sent.shares),
+            status=status if sent.status == "settled" and part else sent.status,
+            debited_on=None,
+            credited_on=None,
+        )
+        if restored.status == "released" or (is_stale_draft and restored.status == "draft"):
+            reserve(book, restored, None if is_stale_draft else shares)
+        else:
+            book.put_instruction(restored)
+    return reversal
+
+
+def _unbook_outside_cash(book: Book, event: Event, plan_of: Callable[[str], PlanRecord]) -> None:
+    """Flows and bailouts that were booked with the event are expected again."""
+    flows = [each for each in book.flows.values() if each.booked_by == event.number]
+    bailouts = [each for each in book.injections.values() if each.booked_by == event.number]
+    for flow in flows:
+        book.flows[flow.key] = flow._replace(booked=False, booked_by=0)
+    for bailout in bailouts:
+        book.injections[bailout.key] = bailout._replace(booked=False, booked_by=0)
+    if event.keeps_cash:
+        return
+    moves = [(each.key[:2], each.amount_minor, each.date, event.run_id, 0) for each in flows]
+    moves += [
+        (each.key[2:], each.amount_minor, None, each.run_id, each.period) for each in bailouts
+    ]
+    for holder, amount, date, run_id, period in moves:
+        day = date or plan_of(run_id).dates[(event.period or period) - 1]
+        undo_move(book, holder, -amount, day, event.book_version, event.id)
+
+
+def _rewind_periods(book: Book, run_id: str, reversed_event: Event) -> None:
+    undone = {reversed_event.number, *(each.reverses for each in book.events.values())}
+    periods = [
+        each.period
+        for each in book.events.values()
+        if (each.kind, each.run_id) == ("confirm", run_id) and each.number not in undone
+    ]
+    periods += [each.period for each in _standing(book, run_id)]
+    book.runs[run_id] = book.runs[run_id]._replace(confirmed_period=max(periods, default=0))
+
+
+def _standing(book: Book, run_id: str) -> list[Payment]:
+    mine = (each for each in book.payments.values() if each.run_id == run_id)
+    return [each for each in mine if not each.reverses and not book.reversal_of(each)]
+
+
+def _has_live_payments(book: Book, run_id: str) -> bool:
+    return bool(_standing(book, run_id)) or any(each.run_id == run_id for each in book.in_flight())

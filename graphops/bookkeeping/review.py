@@ -1,0 +1,111 @@
+"""What follows from any change to a book, and ending an exception by a person's decision."""
+
+from graphops.bookkeeping import credit_notes
+from graphops.bookkeeping import exceptions as kinds
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.identity import add_row
+from graphops.bookkeeping.movements import explain, total
+from graphops.bookkeeping.open_amounts import accept_amount, close
+from graphops.bookkeeping.records import WITHDRAWN, Credit, ExceptionRecord, Invoice, Movement
+from graphops.errors import InputError
+
+
+def review(book: Book) -> None:
+    """Finish an event: a late report may explain an exception, or free an invoice for a credit."""
+    for record in book.open_exceptions([kinds.AMOUNT]):
+        if record.row and record.subject in book.touched:
+            accept_amount(book, book.invoices[record.subject], record.row)
+    for record in book.open_exceptions([kinds.REOPENED]):
+        if not book.invoices[record.subject].payable_minor:
+            book.clear_exception(record.kind, record.subject)
+    for record in book.open_exceptions([kinds.BANK_ENTRY]):
+        sent = [book.instructions.get(each) for each in record.instructions]
+        if sent and not any(each and each.status == "released" for each in sent):
+            book.clear_exception(record.kind, record.subject)
+    credit_notes.apply_credits(book)
+    for invoice_id in book.touched:
+        _check_reservation(book, book.invoices[invoice_id])
+
+
+def _check_reservation(book: Book, invoice: Invoice) -> None:
+    excess = book.reserved(invoice) - invoice.open_minor
+    if excess <= 0:
+        book.clear_exception(kinds.OVERCOMMITTED, invoice.id)
+        return
+    sent = [each.id for each in book.in_flight() if invoice.id in dict(each.shares)]
+    detail = (
+        f"has {book.money(excess, invoice.currency)} more in flight than is open. If you can, stop "
+        f"the payment {' or '.join(sent)} at the bank, and cancel it."
+    )
+    record = kinds.about_invoice(kinds.OVERCOMMITTED, invoice, detail)
+    book.raise_exception(record._replace(amount_minor=excess, holds=()), sent, excess)
+
+
+def resolve(book: Book, record: ExceptionRecord, decision: str, amount: int | None) -> str:
+    """End an open exception by a decision, or by the amount that is open. Returns the decision."""
+    choices = kinds.choices(record)
+    if amount is not None:
+        if decision or record.kind not in kinds.TAKES_AMOUNT:
+            raise InputError(
+                f"The exception {record.id} takes no --amount here. {kinds.how_to_resolve(record)}"
+            )
+        _set_open(book, record, amount)
+        decision = "amount"
+    elif not decision and len(choices) == 1 and record.kind not in kinds.TAKES_AMOUNT:
+        decision = next(iter(choices))
+    elif decision not in choices:
+        raise InputError(
+            f"The exception {record.id} needs a decision. {kinds.how_to_resolve(record)}"
+        )
+    book.end_exception(record._replace(status="resolved", decision=decision))
+    _carry_out(book, record, decision)
+    return decision
+
+
+def _carry_out(book: Book, record: ExceptionRecord, decision: str) -> None:
+    pair = record.debtor, record.creditor, record.currency
+    if decision == "new" and record.row:
+        add_row(book, record.row, book.period)
+    elif decision == "credit":
+        amount = record.amount_minor
+        credit = Credit(record.subject, *pair, amount, amount, is_overpayment=True)
+        book.credits[pair, credit.id] = credit
+    elif decision == "export" and record.kind == kinds.CREDIT_NOTE:
+        for credit in list(book.credits.values()):
+            if credit_notes.subject_of(credit) == record.subject:
+                credit_notes.take_back(book, credit, record.amount_minor, only_unposted=True)
+    elif decision == "export" and record.kind == kinds.REOPENED:
+        invoice = book.invoices[record.subject]
+        close(book, invoice._replace(unposted=_in_flight_only(invoice)), None)
+    elif decision == "export" and record.row:
+        invoice = book.invoices[record.subject]
+        # Payments in flight that earlier exports had shown are not in this amount either.
+        shown = book.reserved(invoice) + total(_in_flight_only(invoice))
+        _set_open(book, record, record.row.amount_minor + shown)
+    elif record.kind == kinds.MISSING_STATEMENT:
+        account = book.accounts.get((record.debtor, record.currency))
+        if account:
+            book.put_account(account._replace(gaps=()))
+
+
+def _set_open(book: Book, record: ExceptionRecord, amount: int) -> None:
+    """Set what is open, in flight included, and take the export's amount as the last one seen."""
+    if amount < 0:
+        raise InputError("An open amount cannot be negative.")
+    invoice = book.invoices[record.subject]
+    exported = record.row.amount_minor if record.row else invoice.exported_minor
+    lag = amount - book.reserved(invoice) - exported
+    rest = explain(invoice.unposted, total(invoice.unposted) - lag)
+    decided = invoice._replace(
+        amount_minor=max(invoice.amount_minor, amount),
+        open_minor=amount,
+        exported_minor=exported,
+        is_open_amount=invoice.is_open_amount or bool(record.row and record.row.is_open_amount),
+        unposted=_in_flight_only(invoice) if rest is None else tuple(rest),
+        unexplained=tuple(each for each in invoice.unexplained if each.key not in ("", WITHDRAWN)),
+    )
+    book.put_invoice(decided, "resolved", record.id)
+
+
+def _in_flight_only(invoice: Invoice) -> tuple[Movement, ...]:
+    return tuple(each for each in invoice.unposted if each.kind == "in_flight")

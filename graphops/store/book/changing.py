@@ -1,0 +1,70 @@
+"""One event on a book: lock it, read it, change it in memory, and write the difference."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.review import review
+from graphops.messages import counted
+from graphops.store.access import book_lock
+from graphops.store.book.directory import read_entities
+from graphops.store.book.reading import NO_HISTORY, History, read_book
+from graphops.store.book.saving import Before, advance_step, steps_since
+from graphops.store.connection import Store
+from graphops.store.transactions import commit_change
+
+# Writing drafts changes no amount, so a plan made from the book's version stays current.
+DRAFT = "draft"
+_EXCEPTIONS_SHOWN = 10
+
+
+@contextmanager
+def changing(
+    store: Store,
+    name: str,
+    kind: str,
+    by: str,
+    what: str = "",
+    history: History = NO_HISTORY,
+    *,
+    dry_run: bool = False,
+    with_invoices: bool = True,
+) -> Iterator[Book]:
+    """Yield the book, and store what the block does to it, whole or not at all.
+
+    An event that touches no invoice saves most of its time without `with_invoices`.
+    """
+    with book_lock(store, name) as lease, _without_garbage_collection():
+        entities = read_entities(store, name)
+        book = read_book(store, name, entities, history, with_invoices=with_invoices)
+        before = Before.of(book)
+        book.begin(kind, by, what)
+        yield book
+        if with_invoices:
+            review(book)
+        steps = [] if dry_run else steps_since(before, book)
+        if steps or not (book.version or dry_run):
+            version = book.version if kind == DRAFT else book.version + 1
+            commit_change(lease, entities, [*steps, advance_step(version, book.confirmed_period)])
+
+
+def remarks(book: Book) -> list[str]:
+    """What the event has to say: its notes, and the exceptions that it raised."""
+    raised = [each for each in book.open_exceptions() if each.raised_by == book.event.number]
+    lines = [f"Exception {each.id}: {each.detail}" for each in raised[:_EXCEPTIONS_SHOWN]]
+    if raised:
+        lines.append(f"{counted(len(raised), 'new exception')}. See `clearing exceptions`.")
+    return [*book.notes, *lines]
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """A book is millions of tuples with no cycles, which the collector would walk over and over."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

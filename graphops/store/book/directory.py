@@ -1,0 +1,67 @@
+"""The books of a database, with their parties and currencies."""
+
+import pandas as pd
+
+from graphops.errors import InputError
+from graphops.messages import did_you_mean
+from graphops.store.columnar import TEXT, positions_in, read_frame
+from graphops.store.connection import Store
+
+PARTY_COLUMNS = ("debtor", "creditor", "entity")
+ACCOUNT = ["entity", "currency"]
+PAIR = ["debtor", "creditor", "currency"]
+
+_ENTITIES = """
+CALL () {
+    MATCH (x:Entity {book: $book}) RETURN x UNION ALL MATCH (x:Unlisted {book: $book}) RETURN x
+}
+"""
+
+
+def read_entities(store: Store, book: str) -> pd.DataFrame:
+    """Each party's `name`, and the element id of its `node`."""
+    columns = {"node": ("elementId(x)", TEXT), "name": ("o.id", TEXT)}
+    return read_frame(store, _ENTITIES, columns, book=book)
+
+
+def with_nodes(table: pd.DataFrame, entities: pd.DataFrame) -> pd.DataFrame:
+    """Put element ids in place of the parties' names, or null for one that is not there."""
+    nodes = {
+        column: entities["node"].array.take(
+            positions_in(entities["name"], table[column].astype("str")), allow_fill=True
+        )
+        for column in PARTY_COLUMNS
+        if column in table
+    }
+    return table.assign(**nodes)
+
+
+def book_version(store: Store, book: str) -> int:
+    """The book's version, which is 0 if it is not there yet."""
+    cypher = "MATCH (b:Book {name: $book}) RETURN coalesce(max(b.version), 0) AS version"
+    version: int = store.read(cypher, book=book)[0]["version"]
+    return version
+
+
+def book_decimals(store: Store, book: str) -> dict[str, int]:
+    """The decimals of each currency in the book; none for a book that is not there yet."""
+    found = store.read(
+        "MATCH (c:Currency {book: $book}) RETURN c.code AS code, c.decimals AS decimals", book=book
+    )
+    return {currency["code"]: currency["decimals"] for currency in found}
+
+
+def list_books(store: Store) -> list[str]:
+    found = store.read(
+        "MATCH (w:BookWriter) MATCH (b:Book {name: w.book}) WHERE b.version IS NOT NULL "
+        "RETURN b.name AS name"
+    )
+    return sorted(row["name"] for row in found)
+
+
+def require_book(store: Store, book: str) -> None:
+    names = list_books(store)
+    if book not in names:
+        other = f", or choose another with --book, such as {names[0]!r}" if names else ""
+        hint = did_you_mean(book, names) or f" Load a file of liabilities into it{other}."
+        raise InputError(f"There is no book {book!r}.{hint}")

@@ -1,0 +1,120 @@
+"""Reading a book's records from the graph. Hold its lock, or go through `read_unchanged`."""
+
+import datetime as dt
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.records import Entry
+from graphops.store.book import tables
+from graphops.store.book.directory import book_decimals, book_version
+from graphops.store.book.tables import Table
+from graphops.store.connection import Store
+
+_Part = TypeVar("_Part")
+
+_OF_RUNS = "UNWIND $runs AS run MATCH ()-[x:{} {{run_id: run}}]->()"
+_LIVE = """
+MATCH (d)-[x:INSTRUCTS]->() USING INDEX x:INSTRUCTS(status)
+WHERE x.status IN ['draft', 'released'] AND d.book = $book
+"""
+_RUNS_CONCERNED = """
+MATCH (:Entity {book: $book})-[x:INSTRUCTS|PAID]->()
+WHERE $everything OR x.date >= $since OR x.book_version > $after_version
+    OR x.id IN $names OR x.reference IN $names OR x.batch_id IN $names OR x.message_id IN $names
+RETURN DISTINCT x.run_id AS run
+"""
+_ENTRIES = """
+MATCH (x:BookEntries {book: $book})
+RETURN x.of AS of, x.kind, x.subject, x.currency, x.amount_minor, x.reference
+ORDER BY x.event, x.position
+"""
+
+
+@dataclass(frozen=True, kw_only=True)
+class History:
+    """Which runs' payments and ended instructions to read, beside the instructions that are live.
+
+    They are the `runs`, and those with a record that is dated `since` a day, was booked after a
+    version, or has one of the `names` as its id, reference, batch or file.
+    """
+
+    runs: Collection[str] = ()
+    since: dt.date | None = None
+    after_version: int | None = None
+    names: Collection[str] = ()
+    everything: bool = False
+
+
+NO_HISTORY = History()
+
+
+def read_book(
+    store: Store,
+    name: str,
+    entities: pd.DataFrame,
+    history: History = NO_HISTORY,
+    *,
+    with_invoices: bool = True,
+) -> Book:
+    book = Book(name, book_version(store, name), book_decimals(store, name))
+    if not book.version:
+        return book
+
+    def read(table: Table, match: str = "", **parameters: Any) -> list[Any]:
+        with store.session() as session:
+            return table.read(session, match or table.match, book=name, **parameters)
+
+    book.parties = set(entities["name"].tolist())
+    if with_invoices:
+        parts = in_halves(entities, lambda match, **half: read(tables.INVOICES, match, **half))
+        invoices = (*parts, read(tables.WITHDRAWN_INVOICES))
+        book.invoices = {each.id: each for part in invoices for each in part}
+        book.credits = {(each.pair, each.id): each for each in read(tables.CREDITS)}
+    book.events = {each.number: each for each in read(tables.EVENTS)}
+    book.accounts = {(each.entity, each.currency): each for each in read(tables.ACCOUNTS)}
+    book.flows = {each.key: each for each in read(tables.FLOWS)}
+    book.injections = {each.key: each for each in read(tables.INJECTIONS)}
+    book.exceptions = {each.id: each for each in read(tables.EXCEPTIONS)}
+    shown = tables.RUNS.match + " WHERE x.status <> 'writing' AND NOT x.what_if"
+    book.runs = {each.id: each for each in read(tables.RUNS, shown)}
+    instructions = read(tables.INSTRUCTIONS, _LIVE)
+    if runs := _runs_concerned(store, name, history):
+        instructions += read(tables.INSTRUCTIONS, _OF_RUNS.format("INSTRUCTS"), runs=runs)
+        payments = read(tables.PAYMENTS, _OF_RUNS.format("PAID"), runs=runs)
+        in_order = sorted(payments, key=lambda each: (each.event, len(each.id), each.id))
+        book.payments = {each.id: each for each in in_order}
+    book.instructions = {each.id: each for each in sorted(instructions, key=lambda x: x.id)}
+    return book
+
+
+def in_halves(entities: pd.DataFrame, read: Callable[..., _Part]) -> list[_Part]:
+    """Call `read(match, **parameters)` for each half of the invoices, side by side.
+
+    Neo4j Community gives a query one thread.
+    """
+    middle = entities["name"].sort_values().iloc[len(entities) // 2] if len(entities) else ""
+    match = "MATCH (s:Entity {book: $book}) WHERE (s.id < $middle) = $is_lower "
+    match += "MATCH (s)-[x:OWES]->()"
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(lambda low: read(match, middle=middle, is_lower=low), (True, False)))
+
+
+def read_entries(store: Store, book: str) -> Iterator[Entry]:
+    """Every entry of the book, oldest first."""
+    with store.session() as session:
+        for of, *columns in session.run(_ENTRIES, book=book):
+            yield from (Entry(of, *values) for values in zip(*columns, strict=True))
+
+
+def _runs_concerned(store: Store, book: str, history: History) -> list[str]:
+    if history == History(runs=history.runs):
+        return sorted(history.runs)
+    wanted = vars(history) | {"names": list(history.names), "runs": None}
+    return sorted(
+        {*history.runs, *(row["run"] for row in store.read(_RUNS_CONCERNED, book=book, **wanted))}
+    )

@@ -1,0 +1,178 @@
+"""Writing the difference that an event made to a book."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any, Self
+
+import pandas as pd
+
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.records import Entry, Payment
+from graphops.errors import InputError
+from graphops.store.book import tables
+from graphops.store.book.tables import Table
+from graphops.store.transactions import Step
+
+# Neo4j's index keys end at about 8,000 bytes, and a character may take four.
+LONGEST_KEY = 1500
+_ENTRIES_PER_NODE = 2000
+_TABLES = {
+    "credits": tables.CREDITS,
+    "accounts": tables.ACCOUNTS,
+    "flows": tables.FLOWS,
+    "injections": tables.INJECTIONS,
+    "instructions": tables.INSTRUCTIONS,
+    "payments": tables.PAYMENTS,
+    "exceptions": tables.EXCEPTIONS,
+    "runs": tables.RUNS,
+}
+
+
+@dataclass(frozen=True)
+class Before:
+    """A book's records as they were read."""
+
+    records: Mapping[str, dict[Any, Any]]
+    decimals: dict[str, int]
+
+    @classmethod
+    def of(cls, book: Book) -> Self:
+        names = ("invoices", *_TABLES)
+        return cls({name: dict(getattr(book, name)) for name in names}, dict(book.decimals))
+
+
+def steps_since(before: Before, book: Book) -> list[Step]:
+    """The steps that make the stored records those of `book`. Nothing changed if there are none."""
+    steps = _invoice_steps(before.records["invoices"], book.invoices)
+    for name, table in _TABLES.items():
+        steps += _table_steps(table, *_changes(before.records[name], getattr(book, name)))
+    steps = [step for step in steps if len(step.rows)]
+    if not steps:
+        return []
+    paid = [each for name, each in book.payments.items() if name not in before.records["payments"]]
+    return [
+        *_new_currencies_and_entities(before, book, steps),
+        *steps,
+        *_confirmations(before, book, paid),
+        *event_steps(book),
+    ]
+
+
+def event_steps(book: Book) -> list[Step]:
+    """Record the event and its entries, which are kept as lists of a few thousand to a node."""
+    nodes: list[tuple[object, ...]] = []
+    for of in ("invoice", "cash", "instruction"):
+        entries = [each for each in book.entries if each.of == of]
+        for start in range(0, len(entries), _ENTRIES_PER_NODE):
+            _, *lists = map(list, zip(*entries[start : start + _ENTRIES_PER_NODE], strict=True))
+            nodes.append((book.event.number, len(nodes), of, *lists))
+    # A journal splits a step by its rows, and these are heavy.
+    frames = (
+        pd.DataFrame(nodes[start : start + 25], columns=["event", "position", *Entry._fields])
+        for start in range(0, len(nodes), 25)
+    )
+    return [
+        Step("add BookEvent", tables.EVENTS.frame([book.event])),
+        *(Step("add entries", frame) for frame in frames),
+    ]
+
+
+def advance_step(version: int, period: int) -> Step:
+    return Step("advance book", pd.DataFrame({"version": [version], "period": [period]}))
+
+
+def _changes(before: dict[Any, Any], after: dict[Any, Any]) -> tuple[list[Any], list[Any]]:
+    """The records that are no longer as they were, and the records that are new or changed."""
+    old = [
+        each for key, each in before.items() if (now := after.get(key)) is not each and now != each
+    ]
+    new = [
+        each for key, each in after.items() if (was := before.get(key)) is not each and was != each
+    ]
+    return old, new
+
+
+def _table_steps(table: Table, old: Sequence[Any], new: Sequence[Any]) -> list[Step]:
+    key = attrgetter(*table.key)
+    was = set(map(key, old))
+    now = set(map(key, new)) if was else set()
+    rows = {
+        "remove": [each for each in old if key(each) not in now],
+        "update": [each for each in new if key(each) in was] if was else [],
+        "add": [each for each in new if key(each) not in was] if was else new,
+    }
+    frames = {verb: table.frame(found) for verb, found in rows.items() if found}
+    # Neo4j writes fastest when each node's edges come together.
+    return [
+        Step(f"{verb} {table.name}", frame.sort_values(table.start or [], kind="stable"))
+        for verb, frame in frames.items()
+    ]
+
+
+def _invoice_steps(before: dict[str, Any], after: dict[str, Any]) -> list[Step]:
+    old, new = _changes(before, after)
+    return [
+        step
+        for table, is_withdrawn in ((tables.INVOICES, False), (tables.WITHDRAWN_INVOICES, True))
+        for step in _table_steps(
+            table,
+            *([each for each in side if each.is_withdrawn == is_withdrawn] for side in (old, new)),
+        )
+    ]
+
+
+def _new_currencies_and_entities(before: Before, book: Book, steps: list[Step]) -> list[Step]:
+    added = [rows for statement, rows in steps if statement.startswith("add")]
+
+    def values(*columns: str) -> set[str]:
+        found = (
+            rows[name].dropna().unique().tolist()
+            for rows in added
+            for name in columns
+            if name in rows
+        )
+        return {value for part in found for value in part}
+
+    names = sorted(values("debtor", "creditor", "entity") - book.parties)
+    codes = sorted(values("currency") - before.decimals.keys())
+    for key in (*names, *codes):
+        if len(key) > LONGEST_KEY:
+            raise InputError(f"The name {key[:40]!r}... is longer than {LONGEST_KEY} characters.")
+    currencies = pd.DataFrame({"code": codes, "decimals": [book.decimals[code] for code in codes]})
+    return [Step("add currencies", currencies), Step("add entities", pd.DataFrame({"name": names}))]
+
+
+def _confirmations(before: Before, book: Book, paid: list[Payment]) -> list[Step]:
+    """Note the payments on their plans, and give each run that the event booked a confirmation."""
+    event, amounts = book.event, Counter[tuple[Any, ...]]()
+    for each in paid:
+        amounts[each.run_id, each.period, *each.pair] += each.amount_minor
+    planned = pd.DataFrame(
+        [(*key, amount) for key, amount in amounts.items()],
+        columns=["run_id", "period", "debtor", "creditor", "currency", "amount_minor"],
+    )
+    payments = Counter(each.run_id for each in paid)
+    set_offs = Counter(each.reference for each in book.entries if each.kind.startswith("set-off"))
+    runs = [
+        run
+        for run in book.runs.values()
+        if run.id in payments or run != before.records["runs"][run.id]
+    ]
+    what = event.what if event.kind == "confirm" else f"{event.kind} {event.what}".strip()
+    confirmations = pd.DataFrame(
+        {
+            "run_id": run.id,
+            "id": event.id,
+            "book_version": event.book_version,
+            "by": event.by,
+            "at": event.at,
+            "what": what,
+            "set_offs": set_offs[run.id],
+            "payments": payments[run.id],
+            "superseded": not run.is_latest,
+        }
+        for run in runs
+    )
+    return [Step("confirm PAYS", planned), Step("add confirmations", confirmations)]

@@ -1,0 +1,1 @@
+"""The commands that move money in a book: release, confirm, reconcile, reverse and resolve."""
