@@ -1,12 +1,13 @@
 """The ledger: who owes whom, who holds cash, and what is known to come."""
 
 from collections.abc import Mapping, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from graphops.errors import InputError
 from graphops.money import NO_CURRENCY, require_within_limit
+from graphops.netting import Netting
 
 _REQUIRED = object()
 _DATE = "datetime64[s]"
@@ -32,6 +33,7 @@ CASH_COLUMNS: _Columns = {
     "cash_minor": ("int64", _REQUIRED),
     "min_cash_minor": ("int64", 0),
     "credit_line_minor": ("int64", 0),
+    "at_centre_minor": ("int64", 0),
 }
 CASH_FLOW_COLUMNS: _Columns = {
     "entity": ("str", _REQUIRED),
@@ -55,6 +57,10 @@ class Ledger:
     An invoice marked `pay_first` goes before its pair's others. Cash may be negative, and may
     fall to minus `credit_line_minor`. `parties` are all that a book knows, of whom the tables may
     have none.
+
+    `at_centre_minor` is the part of the cash that a netting centre already holds, or is negative
+    for an advance. With `assumes_cash`, the rows of `cash` say only that. `netting` has the rates
+    and the parties' choices.
     """
 
     liabilities: pd.DataFrame
@@ -62,6 +68,8 @@ class Ledger:
     cash_flows: pd.DataFrame
     decimals: Mapping[str, int]
     parties: Set[str] = frozenset()
+    netting: Netting = field(default_factory=Netting)
+    assumes_cash: bool = False
 
     @property
     def currencies(self) -> list[str]:
@@ -70,7 +78,7 @@ class Ledger:
 
     @property
     def cash_assumed(self) -> bool:
-        return self.cash.empty
+        return self.assumes_cash or self.cash.empty
 
 
 def make_ledger(
@@ -80,6 +88,8 @@ def make_ledger(
     *,
     decimals: Mapping[str, int],
     parties: Set[str] = frozenset(),
+    netting: Netting | None = None,
+    assumes_cash: bool = False,
 ) -> Ledger:
     """Fill in optional columns and refuse what no plan could be built on.
 
@@ -93,6 +103,8 @@ def make_ledger(
         _complete(cash_flows, CASH_FLOW_COLUMNS),
         dict(decimals),
         parties,
+        netting or Netting(),
+        assumes_cash,
     )
     owed, balances, flows = ledger.liabilities, ledger.cash, ledger.cash_flows
     _refuse(owed, owed["amount_minor"] < 0, "id", "has a negative amount")
@@ -114,6 +126,7 @@ def make_ledger(
         (balances, "cash_minor", "cash balances"),
         (balances, "min_cash_minor", "cash minimums"),
         (balances, "credit_line_minor", "credit lines"),
+        (balances, "at_centre_minor", "balances with the centre"),
         (flows, "amount_minor", "cash flows"),
     ):
         for currency, amounts in table.groupby("currency")[column]:

@@ -9,6 +9,7 @@ from typing import Literal
 import pandas as pd
 
 from graphops.calendar import Timetable
+from graphops.netting import Netting
 from graphops.policy import Policy
 
 Status = Literal["optimal", "feasible", "time_limit"]
@@ -85,6 +86,11 @@ class Plan:
       within the horizon and does not. `cash_value` is the fall in cost from one more unit of
       opening cash, or NaN where the solver gives no prices.
 
+    Under net settlement `payments` says which debts are discharged, and the money moves by
+    `transfers`: `period, payer, payee, currency, amount_minor, direct`. A `direct` one is a payment
+    itself, to or from a party that stays with pairs. `netting` has the terms in force. Under
+    `pairs` both are None.
+
     `prices` prove the bounds, and are laid out in `graphops.prices`.
     `policy` has its start date fixed, and under the objective `fastest` its horizon grown.
     """
@@ -96,6 +102,8 @@ class Plan:
     positions: pd.DataFrame
     currencies: Mapping[str, CurrencySummary]
     prices: pd.DataFrame | None = None
+    transfers: pd.DataFrame | None = None
+    netting: Netting | None = None
 
     @property
     def dates(self) -> list[dt.date]:
@@ -109,7 +117,16 @@ class Plan:
 
     @property
     def decimals(self) -> dict[str, int]:
-        return {code: summary.decimals for code, summary in self.currencies.items()}
+        """Of each currency that is owed, and under net settlement of each that may move."""
+        owed = {code: summary.decimals for code, summary in self.currencies.items()}
+        return owed | (self.netting.decimals if self.netting else {})
+
+    @property
+    def paid_directly(self) -> "pd.Series[bool]":
+        """For each of `payments`: whether it is a transfer itself, and not part of a net."""
+        if self.netting is None:
+            return pd.Series(True, index=self.payments.index)
+        return self.payments[["debtor", "creditor"]].isin(self.netting.outsiders).any(axis=1)
 
 
 def empty_plan(policy: Policy) -> Plan:

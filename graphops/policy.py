@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from graphops.messages import did_you_mean
 from graphops.validation import StrictModel, parse_model
@@ -18,6 +18,7 @@ LINEAR_COSTS = ("liability", "risk_weighted", "risk_scale", "lateness", "credit"
 
 Compression = Literal["auto", "none", "greedy", "optimal", "joint"]
 Objective = Literal["liability", "fewest-liabilities", "fewest-entities", "fastest"]
+SettlementMode = Literal["pairs", "centre", "settle-up"]
 Solver = Literal["auto", "first-order", "cvxpy", "admm", "reweighted", "pro-rata", "none"]
 
 
@@ -155,6 +156,29 @@ class Bailout(_PolicySection):
     budgets: tuple[CurrencyAmount, ...] = Field((), title="Budgets")
 
 
+class Settlement(_PolicySection):
+    """How the money moves: pair by pair, or as each party's net."""
+
+    mode: SettlementMode = Field(
+        "pairs",
+        title="Settlement",
+        description="'centre' nets against a centre; 'settle-up' has net payers pay net receivers.",
+    )
+    centre: str = Field("Netting centre", pattern=r"^\S(.*\S)?$", title="Name of the centre")
+    base_currency: str = Field(
+        "", title="Base currency", description="Empty for that of the table of rates."
+    )
+
+    @field_validator("base_currency")
+    @classmethod
+    def _as_code(cls, code: str) -> str:
+        return code.strip().upper()
+
+    @property
+    def is_net(self) -> bool:
+        return self.mode != "pairs"
+
+
 class Policy(_PolicySection):
     """Describes one run, and is stored with it."""
 
@@ -176,6 +200,7 @@ class Policy(_PolicySection):
     constraints: Constraints = Field(default_factory=Constraints, title="Constraints")
     costs: Costs = Field(default_factory=Costs, title="Costs")
     bailout: Bailout = Field(default_factory=Bailout, title="Bailout")
+    settlement: Settlement = Field(default_factory=Settlement, title="Net settlement")
 
 
 def parse_policy(values: Mapping[str, Any], source: str = "policy") -> Policy:

@@ -14,6 +14,7 @@ from graphops.network import Events, Network, fill_in_order
 from graphops.plan import CurrencySummary, Plan, Status, relative_gap
 from graphops.policy import Policy
 from graphops.prices import PAIR_RULES, PARTY_RULES, PRICE_KEYS, price_columns
+from graphops.settlement.transfer_table import with_transfers
 from optim.compression import SetOff
 from optim.model.build import build_problem
 from optim.model.evaluation import total_cost
@@ -70,7 +71,8 @@ def assemble(
     statement, payments, injections, positions, prices = (
         pd.concat(pieces, ignore_index=True) for pieces in zip(*tables, strict=True)
     )
-    return Plan(policy, statement, payments, injections, positions, summaries, prices)
+    plan = Plan(policy, statement, payments, injections, positions, summaries, prices)
+    return with_transfers(plan, ledger)
 
 
 def _with_set_off_apart(planned: CurrencyPlan, edges: Ints) -> CurrencyPlan:

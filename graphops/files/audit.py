@@ -96,7 +96,13 @@ def read_exported_plan(folder: Path, options: ReadOptions) -> ExportedPlan:
     }
     path = folder / PRICES_FILE
     prices = prices_from_bytes(path.read_bytes(), str(path)) if path.is_file() else None
-    plan = Plan(read_policy(folder / POLICY_FILE), currencies=currencies, prices=prices, **tables)
+    plan = Plan(
+        read_policy(folder / POLICY_FILE),
+        currencies=currencies,
+        prices=prices,
+        netting=None,
+        **tables,
+    )
     bank_files = {f"{PAIN_FOLDER}/{path.name}" for path in (folder / PAIN_FOLDER).glob("*.xml")}
     return ExportedPlan(folder, plan, stated, sorted((present | bank_files) - intact), missing)
 

@@ -20,6 +20,7 @@ SCHEMA = (
     "INDEX clearing_runs_of_book IF NOT EXISTS FOR (r:Run) ON (r.book)",
     "INDEX clearing_stress_tests IF NOT EXISTS FOR (t:StressTest) ON (t.book)",
     "INDEX clearing_pays IF NOT EXISTS FOR ()-[p:PAYS]-() ON (p.run_id)",
+    "INDEX clearing_transfers IF NOT EXISTS FOR ()-[t:TRANSFERS]-() ON (t.run_id)",
     "INDEX clearing_sets_off IF NOT EXISTS FOR ()-[s:SETS_OFF]-() ON (s.run_id)",
     "INDEX clearing_paid IF NOT EXISTS FOR ()-[p:PAID]-() ON (p.run_id)",
     "INDEX clearing_paid_reference IF NOT EXISTS FOR ()-[p:PAID]-() ON (p.reference)",

@@ -61,6 +61,11 @@ _FOR_EACH_ROW = {
         CREATE (d)-[:PAYS {{run_id: $run_id, period: $period[i], at: $times[$period[i] - 1],
             {_AMOUNT}}}]->(c)
     """,
+    "add transfers": f"""
+        {PARTIES}
+        CREATE (d)-[:TRANSFERS {{run_id: $run_id, period: $period[i], at: $times[$period[i] - 1],
+            direct: $direct[i], {_AMOUNT}}}]->(c)
+    """,
     "add set-offs": f"""
         {PARTIES}
         CREATE (d)-[:SETS_OFF {{run_id: $run_id, liability_id: $id[i], at: $times[0],

@@ -9,9 +9,10 @@ import pandas as pd
 from graphops.errors import InputError
 from graphops.plan import CurrencySummary
 from graphops.policy import Policy
+from graphops.settlement.transfer_table import TRANSFER_ORDER
 from graphops.store.book.directory import require_book
 from graphops.store.book.tables import BETWEEN
-from graphops.store.columnar import INTEGER, TEXT, read_frame
+from graphops.store.columnar import FLAG, INTEGER, TEXT, read_frame
 from graphops.store.connection import Store
 
 LATEST = "latest"
@@ -110,6 +111,17 @@ def read_planned_payments(store: Store, run: Run) -> pd.DataFrame:
     match = "MATCH ()-[x:PAYS {run_id: $run_id}]->()"
     payments = read_frame(store, match, _PERIOD | parties | _AMOUNT, run_id=run.id)
     return payments.sort_values(["currency", "period", "debtor", "creditor"], ignore_index=True)
+
+
+def read_transfers(store: Store, run: Run) -> pd.DataFrame | None:
+    """`Plan.transfers`, which is None under `pairs`."""
+    if not run.policy.settlement.is_net:
+        return None
+    parties = {"payer": (BETWEEN["debtor"], TEXT), "payee": (BETWEEN["creditor"], TEXT)}
+    columns = _PERIOD | parties | _AMOUNT | {"direct": ("o.direct", FLAG)}
+    match = "MATCH ()-[x:TRANSFERS {run_id: $run_id}]->()"
+    transfers = read_frame(store, match, columns, run_id=run.id)
+    return transfers.sort_values(TRANSFER_ORDER, ignore_index=True)
 
 
 def read_set_offs(store: Store, run: Run) -> pd.DataFrame:

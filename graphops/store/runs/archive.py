@@ -8,6 +8,7 @@ import pandas as pd
 from graphops.bookkeeping.planning import plan_record
 from graphops.bookkeeping.records import PlanRecord
 from graphops.ledger import Ledger, make_ledger
+from graphops.netting import Netting
 from graphops.plan import Plan
 from graphops.store.book.directory import book_decimals
 from graphops.store.columnar import from_bytes, positions_in, to_bytes
@@ -20,6 +21,7 @@ from graphops.store.runs import (
     read_injections,
     read_planned_payments,
     read_set_offs,
+    read_transfers,
     require_whole,
     run_summaries,
 )
@@ -49,6 +51,9 @@ def write_archive(lease: Lease, run_id: str, verified: VerifiedPlan) -> None:
     }
     if (prices := verified.plan.prices) is not None:
         tables["prices"] = prices
+    if netting := verified.plan.netting:
+        terms = {"terms": [netting.model_dump_json()], "assumes_cash": ledger.assumes_cash}
+        tables["netting"] = pd.DataFrame(terms)
     for table, rows in tables.items():
         content = to_bytes(rows)
         for part, start in enumerate(range(0, len(content), _PART_BYTES)):
@@ -69,11 +74,17 @@ def _read_table(store: Store, run: Run, table: str) -> pd.DataFrame | None:
 
 
 def archived_ledger(store: Store, run: Run, invoices: pd.DataFrame) -> Ledger:
+    netting, assumes_cash = Netting(), False
+    if run.policy.settlement.is_net:
+        terms, assumes_cash = read_archive(store, run, "netting").iloc[0]
+        netting = Netting.model_validate_json(terms)
     return make_ledger(
         invoices,
         read_archive(store, run, "cash"),
         read_archive(store, run, "cash_flows"),
-        decimals=book_decimals(store, run.book),
+        decimals=netting.decimals or book_decimals(store, run.book),
+        netting=netting,
+        assumes_cash=bool(assumes_cash),
     )
 
 
@@ -102,6 +113,7 @@ def _stored_plan(store: Store, run: Run) -> tuple[Plan, Ledger]:
         paid_minor=invoices["paid_minor"],
         remaining_minor=pd.col("amount_minor") - pd.col("set_off_minor") - pd.col("paid_minor"),
     )
+    ledger = archived_ledger(store, run, invoices)
     plan = Plan(
         run.policy,
         statement,
@@ -110,5 +122,7 @@ def _stored_plan(store: Store, run: Run) -> tuple[Plan, Ledger]:
         read_archive(store, run, "positions"),
         run_summaries(store, run),
         _read_table(store, run, "prices"),
+        read_transfers(store, run),
+        ledger.netting if run.policy.settlement.is_net else None,
     )
-    return plan, archived_ledger(store, run, invoices)
+    return plan, ledger

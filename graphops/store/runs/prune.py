@@ -20,6 +20,7 @@ RETURN r.id AS id
 """
 _HIDE = "MATCH (r:Run {id: $run_id}) SET r.status = 'pruning'"
 _PAYMENTS = "MATCH ()-[x:PAYS {run_id: $run_id}]->() WHERE x.confirmed_minor IS NULL"
+_TRANSFERS = "MATCH ()-[x:TRANSFERS {run_id: $run_id}]->() WHERE x.confirmed_minor IS NULL"
 _SET_OFFS = "MATCH ()-[x:SETS_OFF {run_id: $run_id}]->()"
 _POSITIONS = """
 MATCH (:Run {id: $run_id})-[x:LEAVES_SHORT|INJECTS]->() WHERE NOT coalesce(x.booked, false)
@@ -60,7 +61,7 @@ def prune_runs(store: Store, book: str, keep: int, before: dt.date | None = None
 def discard_unfinished(lease: Lease) -> None:
     """Delete half-written and half-pruned runs. We hold the book, so their writers are dead."""
     for run in lease.store.read(_UNFINISHED, book=lease.book):
-        edges = [_PAYMENTS, _POSITIONS] if run["confirmed"] else [_PAYMENTS, _POSITIONS, _SET_OFFS]
+        edges = [_PAYMENTS, _TRANSFERS, _POSITIONS, *([] if run["confirmed"] else [_SET_OFFS])]
         for statement in [*(match + _DELETE_SOME for match in edges), _DELETE_ARCHIVE]:
             while lease.write(statement, run_id=run["id"], limit=BATCH_ROWS)[0]["deleted"]:
                 pass

@@ -29,6 +29,7 @@ WITH r UNWIND keys($summaries) AS code
 MATCH (c:Currency {book: $book, code: code})
 CREATE (r)-[s:SUMMARY]->(c) SET s = $summaries[code]
 """
+_CENTRE = "MERGE (e:Entity {book: $book, id: $name}) SET e.is_centre = true"
 _PUBLISH = """
 MATCH (b:Book {name: $book}), (r:Run {id: $run_id})
 SET b.runs = coalesce(b.runs, 0) + 1
@@ -72,12 +73,26 @@ def publish(
             "dates": verified.plan.dates,
             "book_version": snapshot.version,
             "book_period": snapshot.period,
+            **_settlement(verified.plan),
         }
         lease.write(_BEGIN, run=run, summaries=_summaries(verified.plan))
         _write_edges(lease, run_id, verified.plan)
         write_archive(lease, run_id, verified)
         lease.write(_PUBLISH, run_id=run_id)
         return get_run(store, run_id, book)
+
+
+def _settlement(plan: Plan) -> dict[str, object]:
+    """The mode and the rates, for queries. Rates are text, since Neo4j has no decimals."""
+    properties: dict[str, object] = {"settlement": plan.policy.settlement.mode}
+    if plan.netting and (rates := plan.netting.rates):
+        properties |= {
+            "base_currency": rates.base,
+            "rates_date": rates.date,
+            "rate_currencies": list(rates.per_base),
+            "rates_per_base": [f"{rate:f}" for rate in rates.per_base.values()],
+        }
+    return properties
 
 
 def _summaries(plan: Plan) -> dict[str, dict[str, object]]:
@@ -89,6 +104,8 @@ def _summaries(plan: Plan) -> dict[str, dict[str, object]]:
 
 
 def _write_edges(lease: Lease, run_id: str, plan: Plan) -> None:
+    if plan.policy.settlement.mode == "centre":
+        lease.write(_CENTRE, name=plan.policy.settlement.centre)
     entities = read_entities(lease.store, lease.book)
     statement, positions = plan.statement, plan.positions
     set_offs = statement.loc[
@@ -101,6 +118,9 @@ def _write_edges(lease: Lease, run_id: str, plan: Plan) -> None:
         "add injections": plan.injections,
         "add shortfalls": short[["entity", "currency", "unpaid_minor", "net_worth_minor"]],
     }
+    if plan.transfers is not None:
+        ends = {"payer": "debtor", "payee": "creditor"}
+        tables["add transfers"] = plan.transfers.rename(columns=ends)
     shared = {
         "run_id": run_id,
         "times": plan.settlement_times,

@@ -1,0 +1,156 @@
+"""Purses: a party's cash in one currency, and the debts that are settled from it or into it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from graphops.arrays import Flags, Ints, sum_by
+from graphops.errors import InputError
+from graphops.money import MAX_TOTAL_MINOR
+from graphops.netting import Netting
+
+# Python's integers, which do not overflow.
+Exact = NDArray[np.object_]
+
+
+def rounded(numerator: Any, denominator: Any) -> Any:
+    """The nearest whole numbers to exact quotients, with halves away from zero."""
+    size = (2 * abs(numerator) + denominator) // (2 * denominator)
+    return size - 2 * size * (numerator < 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Purses:
+    """The purses that a list of debts touches, sorted by party and then by currency.
+
+    Debt e is in `currencies[currency[e]]`, and is paid from the purse `payer[e]` into `payee[e]`.
+    It is `direct` if one of its parties stays with pairs. Purse p holds the cash of
+    `parties[owner[p]]` in `currencies[held_in[p]]`. Without a centre, the nets must `balance`.
+    """
+
+    netting: Netting
+    balance: bool
+    parties: "pd.Index[str]"
+    currencies: "pd.Index[str]"
+    currency: Ints
+    direct: Flags
+    payer: Ints
+    payee: Ints
+    owner: Ints
+    held_in: Ints
+
+    @classmethod
+    def of(cls, debts: pd.DataFrame, netting: Netting, mode: str) -> Self:
+        """`debts` has a `debtor`, a `creditor` and a `currency`."""
+        party, names = pd.factorize(pd.concat([debts["debtor"], debts["creditor"]]), sort=True)
+        parties: pd.Index[str] = pd.Index(names, dtype="str")
+        invoiced, codes = pd.factorize(debts["currency"])
+        currencies: pd.Index[str] = pd.Index(sorted(netting.decimals), dtype="str")
+        currency = currencies.get_indexer(pd.Index(codes))[invoiced].astype(np.int64)
+        direct = np.logical_or(*parties.isin(netting.outsiders)[party].reshape(2, -1))
+        settled_in = np.tile(currency, 2)
+        if netting.rates:
+            homes = parties.map(netting.home_currency).fillna(netting.rates.base)
+            home = currencies.get_indexer(homes)[party]
+            keeps = np.tile(direct, 2) | parties.isin(list(netting.rules))[party]
+            settled_in = np.where(keeps, settled_in, home)
+        purse, keys = pd.factorize(party * len(currencies) + settled_in, sort=True)
+        payer, payee = purse.astype(np.int64).reshape(2, -1)
+        owner, held_in = np.divmod(keys, max(len(currencies), 1))
+        balance = mode == "settle-up" and netting.rates is not None
+        return cls(
+            netting, balance, parties, currencies, currency, direct, payer, payee, owner, held_in
+        )
+
+    def __len__(self) -> int:
+        return len(self.owner)
+
+    @property
+    def converts(self) -> bool:
+        """Whether some debt is settled in another currency than its own."""
+        return any((self.held_in[side] != self.currency).any() for side in (self.payer, self.payee))
+
+    @property
+    def keys(self) -> pd.DataFrame:
+        """Each purse's `entity` and `currency`."""
+        return pd.DataFrame(
+            {"entity": self.parties[self.owner], "currency": self.currencies[self.held_in]}
+        )
+
+    def find(self, table: pd.DataFrame) -> Ints:
+        """The purse of each row's `entity` and `currency`, or -1."""
+        owner = self.parties.get_indexer(pd.Index(table["entity"]))
+        held_in = self.currencies.get_indexer(pd.Index(table["currency"]))
+        known = pd.Index(self.owner * len(self.currencies) + self.held_in)
+        found = known.get_indexer(pd.Index(owner * len(self.currencies) + held_in))
+        return np.where((owner < 0) | (held_in < 0), -1, found)
+
+    def net_receipts(self, paid: Ints) -> Ints:
+        """What each purse gets by net transfers once the debts are paid this far.
+
+        Its exact net is converted once, through the base.
+        """
+        netted = np.where(self.direct, 0, paid)
+        if not self.converts:
+            return sum_by(self.payee, netted, len(self)) - sum_by(self.payer, netted, len(self))
+        legs, purse, currency = self._slots
+        totals = sum_by(legs[1], netted, len(purse)) - sum_by(legs[0], netted, len(purse))
+        used = np.flatnonzero(totals)
+        value = np.zeros(len(self), dtype=object)
+        np.add.at(value, purse[used], totals[used].astype(object) * self._worth[currency[used]])
+        unit = self._worth[self.held_in]
+        net = rounded(value, unit)
+        if abs(net).sum() > 2 * MAX_TOTAL_MINOR:
+            raise InputError(
+                f"At these rates the nets pass the limit of {MAX_TOTAL_MINOR:,} minor units. "
+                "Check the rates."
+            )
+        whole: Ints = net.astype(np.int64)
+        return _balanced(whole, value - net * unit) if self.balance else whole
+
+    def receipts(self, paid: Ints) -> Ints:
+        """`net_receipts`, with the debts that are paid directly."""
+        direct = np.where(self.direct, paid, 0)
+        into, out = (sum_by(side, direct, len(self)) for side in (self.payee, self.payer))
+        return self.net_receipts(paid) + into - out
+
+    @cached_property
+    def _slots(self) -> tuple[Ints, Ints, Ints]:
+        """A slot for each purse and invoice currency: each leg's, then each slot's two keys."""
+        count = len(self.currencies)
+        slot, keys = pd.factorize(
+            (np.array([self.payer, self.payee]) * count + self.currency).ravel()
+        )
+        purse, currency = np.divmod(keys, count)
+        return slot.astype(np.int64).reshape(2, -1), purse, currency
+
+    @cached_property
+    def _worth(self) -> Exact:
+        """The worth of each currency's minor unit, as whole numbers on one scale."""
+        used = np.flatnonzero(np.bincount(np.r_[self.currency, self.held_in]))
+        values = [self.netting.unit_value(code) for code in self.currencies[used]]
+        scale = math.lcm(*(value.denominator for value in values))
+        worth = np.ones(len(self.currencies), dtype=object)
+        worth[used] = [int(value * scale) for value in values]
+        return worth
+
+
+def _balanced(net: Ints, lost: Exact) -> Ints:
+    """Round the other way, for as many parties as it takes to add up to zero.
+
+    Those are the ones whom rounding moved furthest. Where money is lacking, receivers go first,
+    since a payer may have no more cash.
+    """
+    remainder = int(net.sum())
+    if not remainder:
+        return net
+    sign = 1 if remainder > 0 else -1
+    moved = np.flatnonzero(sign * lost < 0)
+    order = sorted(moved, key=lambda at: (sign > 0 and net[at] <= 0, sign * lost[at]))
+    net[order[: abs(remainder)]] -= sign
+    return net

@@ -1,0 +1,66 @@
+"""The terms in force for one plan: the ledger's rates and choices, checked against the policy."""
+
+import pandas as pd
+
+from graphops.errors import InputError
+from graphops.ledger import Ledger
+from graphops.money import MIN_INFERRED_DECIMALS, NO_CURRENCY, format_money, iso_decimals
+from graphops.netting import Netting
+from graphops.policy import Policy
+
+
+def terms_in_force(ledger: Ledger, policy: Policy) -> Netting | None:
+    """The ledger's terms as they apply under this policy, or None under `pairs`."""
+    settlement, given = policy.settlement, ledger.netting
+    if settlement.mode != "centre":
+        _require_nothing_at_centre(ledger)
+    if settlement.mode == "pairs":
+        return None
+    owed = ledger.liabilities
+    parties = set(pd.concat([owed["debtor"], owed["creditor"]]).unique())
+    if settlement.mode == "centre" and settlement.centre in parties:
+        raise InputError(
+            f"policy: settlement.centre: {settlement.centre!r} has invoices. The centre keeps "
+            "an account of its own: give it a name that no party has."
+        )
+    rules = {party: rule for party, rule in sorted(given.rules.items()) if party in parties}
+    if given.rates is None:
+        outsiders = {party: rule for party, rule in rules.items() if rule == "none"}
+        return Netting(rules=outsiders, decimals=dict(ledger.decimals))
+    if NO_CURRENCY in ledger.currencies:
+        raise InputError(
+            "Rates are given, but some invoices have no currency. Name it with --currency."
+        )
+    rates = given.rates.with_base(settlement.base_currency)
+    homes = {
+        party: code
+        for party, code in sorted(given.home_currency.items())
+        if party in parties and party not in rules and settlement.mode == "centre"
+    }
+    if settlement.mode == "settle-up" and "by-currency" in rules.values():
+        party = next(party for party, rule in rules.items() if rule == "by-currency")
+        raise InputError(
+            f"{party!r} nets by currency, but with rates everyone settles up in {rates.base}. "
+            "Use the settlement centre, or leave out the rates."
+        )
+    needed = {code: f"the home currency of {party!r}" for party, code in reversed(homes.items())}
+    needed |= dict.fromkeys(ledger.currencies, "invoiced")
+    rates.require(needed)
+    decimals = {code: _usual_decimals(code) for code in sorted({*needed, rates.base})}
+    return Netting(
+        rates=rates, home_currency=homes, rules=rules, decimals=decimals | dict(ledger.decimals)
+    )
+
+
+def _usual_decimals(currency: str) -> int:
+    decimals = iso_decimals(currency)
+    return MIN_INFERRED_DECIMALS if decimals is None else decimals
+
+
+def _require_nothing_at_centre(ledger: Ledger) -> None:
+    for row in ledger.cash[ledger.cash["at_centre_minor"] != 0].head(1).to_dict("records"):
+        amount = format_money(row["at_centre_minor"], row["currency"], ledger.decimals)
+        raise InputError(
+            f"{row['entity']!r} has a balance of {amount} with the centre, from a cycle that did "
+            "not finish. Plan with the settlement centre until that is settled."
+        )
