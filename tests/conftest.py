@@ -5,6 +5,7 @@ pytest_plugins = [
     "tests.support.servers",
     "tests.support.prefect_fixtures",
     "tests.support.dask_fixtures",
+    "tests.support.treasury",
 ]
 
 FLOW_FIXTURES = {"prefect_address", "dask_scheduler", "own_home"}
