@@ -60,6 +60,8 @@ class VerifiedPlan:
         }
         self._plan, self._ledger = replace(plan, currencies=summaries), ledger
         credit = {code: replayed.positions[_CREDIT] for code, replayed in replays.items()}
+        # A plan for a ledger in which nothing is owed has no currency.
+        credit = credit or {"": pd.DataFrame(0, pd.Index([], dtype="str"), _CREDIT)}
         self._credit = pd.concat(credit, names=["currency", "entity"]).reset_index()
 
     @property

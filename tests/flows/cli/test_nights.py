@@ -1,4 +1,4 @@
-"""Consecutive runs of `clearing run`: drafts, the configured night, and what a night must not do."""
+"""Consecutive runs of `clearing run`: drafts, the configured night and its settings."""
 
 import pytest
 

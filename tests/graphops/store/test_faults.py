@@ -1,8 +1,5 @@
 """Writers that die or collide. Readers see the old state or the new, and a rerun succeeds."""
 
-import signal
-import subprocess
-import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -31,7 +28,7 @@ from graphops.store.errors import BookBusyError, StoreError, TransientStoreError
 from graphops.store.schema import SCHEMA_VERSION
 from tests.support.books import balances, chain, open_amounts, plan_book, run_book, tuples, version
 from tests.support.builders import MONDAY, ledger_of
-from tests.support.killed import failing_at_commit
+from tests.support.killed import dies_at, is_killed_at
 
 LOADED = ({"L0": 100, "L1": 50, "L2": 20, "L3": 25}, {"A": 80})
 CONFIRMED = ({"L0": 0, "L1": 30, "L2": 0, "L3": 25}, {"A": 0, "B": 80})
@@ -42,23 +39,6 @@ RETURN n
 """
 
 
-class Died(BaseException):
-    pass
-
-
-def die():
-    raise Died
-
-
-def dies_at(commit, work):
-    try:
-        with failing_at_commit(commit, die):
-            work()
-    except Died:
-        return True
-    return False
-
-
 def state(store, book):
     return open_amounts(store, book), balances(store, book)
 
@@ -66,12 +46,6 @@ def state(store, book):
 def state_for_a_reader(store, book):
     run_query(store, "RETURN 1", book=book)
     return state(store, book)
-
-
-def killed(commit, rows, *command):
-    arguments = [sys.executable, "-m", "tests.support.killed", commit, rows, *command]
-    result = subprocess.run(list(map(str, arguments)), capture_output=True, text=True, check=False)
-    assert result.returncode == -signal.SIGKILL, result.stderr
 
 
 @pytest.fixture
@@ -144,7 +118,7 @@ def test_a_process_killed_during_a_load(store, book, cli_env, tmp_path, commit, 
     file.write_text(
         "id,debtor,creditor,amount,currency\nL0,A,B,2,EUR\nN1,D,E,3,EUR\nN2,E,F,4,EUR\n"
     )
-    killed(commit, rows, "load", file, "--book", book)
+    assert is_killed_at(commit, rows, "load", file, "--book", book)
     pulled = pull_ledger(store, book).ledger.liabilities
     whole = LOADED[0] | ({"L0": 200, "N1": 300, "N2": 400} if rows == JOURNAL else {})
     assert dict(zip(pulled["id"], pulled["amount_minor"], strict=True)) == whole
@@ -156,7 +130,7 @@ def test_a_process_killed_during_a_load(store, book, cli_env, tmp_path, commit, 
 def test_a_process_killed_during_write_back(store, book, cli_env):
     load_ledger(store, book, chain())
     old = run_book(store, book)
-    killed(4, ONE_TRANSACTION, "publish", book, book)
+    assert is_killed_at(4, ONE_TRANSACTION, "publish", book, book)
     dead_edges = "MATCH ()-[x:PAYS|SETS_OFF {run_id: $book}]->() RETURN count(x)"
     assert tuples(store, dead_edges, book=book) == {(6,)}
     assert get_run(store, "latest", book).id == old.id
@@ -173,7 +147,7 @@ def test_a_process_killed_during_write_back(store, book, cli_env):
 def test_a_process_killed_during_a_confirmation(store, book, cli_env, commit, rows, expected):
     load_ledger(store, book, chain())
     run = run_book(store, book)
-    killed(commit, rows, "confirm", run.id, "--period", 1)
+    assert is_killed_at(commit, rows, "confirm", run.id, "--period", 1)
     assert state_for_a_reader(store, book) == expected
     confirm(store, run, by="test", periods=[1])
     assert state(store, book) == CONFIRMED
