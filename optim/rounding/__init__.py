@@ -4,6 +4,7 @@ import numpy as np
 
 from graphops.arrays import Ints
 from graphops.errors import ClearingError
+from graphops.plan import relative_gap
 from optim.model.injections import least_injections
 from optim.model.payment_bounds import Limits, meets_rules
 from optim.model.problem import UNLIMITED, Problem, Relaxed
@@ -12,7 +13,7 @@ from optim.rounding.last_period import end_early
 from optim.rounding.merging import merge_payments
 from optim.rounding.pro_rata_remainders import follow_pro_rata
 from optim.rounding.repair import repair
-from optim.rounding.set_off import round_set_off
+from optim.rounding.set_off import SET_OFF_NOISE, round_set_off
 from optim.rounding.sweep import Sweep, snapped
 
 # Cumulative payments and injections.
@@ -21,19 +22,23 @@ Tables = tuple[Ints, Ints | None]
 # Payments below this share of a debt are taken for a solver's noise.
 _NOISE = 1e-4
 _CONVEX_NOISE = 1e-7
+# A joint solution is noisier. Past a few pairs, this share is tried first, for fewer tiny payments.
+_JOINT_NOISE = 1e-3
+_FEW_PAIRS = 100
 # How many minor units each integer program in turn may move a payment.
 _REACHES = (2, 30, UNLIMITED)
 
 
 def round_quickly(problem: Problem, relaxed: Relaxed, options: SolveOptions) -> tuple[Tables, bool]:
     """Round by network flows alone, and say whether the rules are met. If not, try `mend`."""
-    if problem.network.is_joint:
-        return _round_joint(problem, relaxed, options)
-    for noise_share in (_CONVEX_NOISE if problem.terms else _NOISE, 0.0):
-        tables = _follow(problem, relaxed, noise_share, options)
-        if meets_rules(problem, *tables):
+    noise_share = _CONVEX_NOISE if problem.terms else _NOISE
+    if not problem.network.is_joint:
+        return _round_payments(problem, relaxed, noise_share, options)
+    if not problem.terms and problem.network.edge_count > _FEW_PAIRS:
+        tables, holds = _round_joint(problem, relaxed, _JOINT_NOISE, _JOINT_NOISE, options)
+        if holds and relative_gap(problem.linear_cost(*tables), relaxed.lower_bound) <= options.gap:
             return tables, True
-    return tables, False
+    return _round_joint(problem, relaxed, SET_OFF_NOISE, noise_share, options)
 
 
 def mend(problem: Problem, paid: Ints, injected: Ints | None, options: SolveOptions) -> Tables:
@@ -54,17 +59,37 @@ def mend(problem: Problem, paid: Ints, injected: Ints | None, options: SolveOpti
     )
 
 
-def _round_joint(problem: Problem, relaxed: Relaxed, options: SolveOptions) -> tuple[Tables, bool]:
+def _round_payments(
+    problem: Problem, relaxed: Relaxed, noise_share: float, options: SolveOptions
+) -> tuple[Tables, bool]:
+    for share in (noise_share, 0.0):
+        tables = _follow(problem, relaxed, share, options)
+        if meets_rules(problem, *tables):
+            return tables, True
+    return tables, False
+
+
+def _round_joint(
+    problem: Problem,
+    relaxed: Relaxed,
+    set_off_noise: float,
+    noise_share: float,
+    options: SolveOptions,
+) -> tuple[Tables, bool]:
     """Round the set-off, and then the payments of what it leaves."""
-    set_off = round_set_off(problem, relaxed.paid)
+    set_off = round_set_off(problem, relaxed.paid, set_off_noise)
     rest = Relaxed(
         np.maximum(relaxed.paid[1:] - set_off, 0),
         None if relaxed.injected is None else relaxed.injected[1:],
         relaxed.lower_bound,
     )
-    (paid, injected), holds = round_quickly(problem.after(set_off), rest, options)
+    (paid, injected), holds = _round_payments(problem.after(set_off), rest, noise_share, options)
     injected = None if injected is None else np.pad(injected, ((1, 0), (0, 0)))
-    return (np.vstack([set_off, paid + set_off]), injected), holds
+    paid = np.vstack([set_off, paid + set_off])
+    # Merging set-off with payments knows nothing of the rules that tell the two apart.
+    if holds and not (problem.terms or problem.milestones or problem.limits_payments):
+        merge_payments(problem, Limits.of(problem).funded(injected), paid, options)
+    return (paid, injected), holds
 
 
 def _follow(

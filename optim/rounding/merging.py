@@ -53,6 +53,8 @@ class _Merger:
             self.strict |= limits.min_cash > 0
         if problem.credit_price:
             self.strict |= (problem.network.line > 0) | problem.network.overdrawn
+        if (caps := problem.network.set_off_caps) is not None:
+            self.strict |= caps < problem.network.by_debtor(limits.ceiling[0])
         self.weight_before = np.concatenate([[0], np.cumsum(problem.period_weight[1:])])
 
     def merge(self, payments: Ints, turn: int) -> Ints:
@@ -62,10 +64,10 @@ class _Merger:
         debtor, creditor = network.debtor[edge], network.creditor[edge]
         low, high = self._room(table)
         arcs = _movable(edge, low, level, high, fills, turn)
-        rank, idle = cash_rows(debtor, creditor, row, level - before, self.funds)
+        rank, idle = cash_rows(debtor, creditor, row, level - before, self.funds, network.is_joint)
         start, end = row[arcs], end[arcs]
         (tail, head), spare = span_nodes(
-            debtor[arcs], creditor[arcs], start, end, rank, idle, self.strict
+            debtor[arcs], creditor[arcs], start, end, rank, idle, self.strict, network.is_joint
         )
         gain = self.weight_before[end] - self.weight_before[start]
         gain *= self.problem.liability_weight[edge[arcs]]

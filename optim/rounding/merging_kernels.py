@@ -16,11 +16,11 @@ _LONGEST_WALK = 400
 
 @njit(cache=True, nogil=True)
 def cash_rows(
-    debtor: Ints, creditor: Ints, row: Ints, payment: Ints, funds: Ints
+    debtor: Ints, creditor: Ints, row: Ints, payment: Ints, funds: Ints, joint: bool
 ) -> tuple[Ints, Ints]:
     """Per party: how many periods may bind before each one, and the idle cash of each of those.
 
-    `funds` has a row per party.
+    `funds` has a row per party. Row 0 of a `joint` problem always binds, and has no idle cash.
     """
     entities, periods = funds.shape
     idle = np.zeros((entities, periods + 1), np.int64)
@@ -34,8 +34,9 @@ def cash_rows(
         for period in range(periods):
             moved += idle[entity, period]
             falls = period > 0 and funds[entity, period] < funds[entity, period - 1]
-            if falls or rank[entity, period + 1]:
-                idle[entity, count] = funds[entity, period] + moved
+            is_set_off = joint and period == 0
+            if is_set_off or falls or rank[entity, period + 1]:
+                idle[entity, count] = 0 if is_set_off else funds[entity, period] + moved
                 count += 1
             rank[entity, period + 1] = count
         rank[entity, periods + 1] = count
@@ -44,7 +45,14 @@ def cash_rows(
 
 @njit(cache=True, nogil=True)
 def span_nodes(
-    debtor: Ints, creditor: Ints, start: Ints, end: Ints, rank: Ints, idle: Ints, strict: Flags
+    debtor: Ints,
+    creditor: Ints,
+    start: Ints,
+    end: Ints,
+    rank: Ints,
+    idle: Ints,
+    strict: Flags,
+    joint: bool,
 ) -> tuple[Ints, Ints]:
     """The two nodes of each level, in rows for debtors and creditors, and each node's idle cash."""
     nodes = np.zeros((2, len(start)), np.int64)
@@ -59,6 +67,8 @@ def span_nodes(
             entity = creditor[index] if side else debtor[index]
             first, last = start[index] + side, end[index] + side
             if not strict[entity]:
+                if joint and start[index] == 0:
+                    first = 0  # A claim that is set off counts at once.
                 first, last = rank[entity, first], rank[entity, last]
             if first == last:
                 continue

@@ -9,10 +9,10 @@ from optim.model.problem import Problem
 from optim.rounding.max_flow import route
 
 # A set-off this near to a bound, as a share of the debt, is taken to be at the bound.
-_NOISE = 1e-6
+SET_OFF_NOISE = 1e-6
 
 
-def round_set_off(problem: Problem, paid: Floats) -> Ints:
+def round_set_off(problem: Problem, paid: Floats, noise_share: float = SET_OFF_NOISE) -> Ints:
     """A circulation in whole minor units, within the caps, that is near the set-off `paid[0]`.
 
     The imbalance moves first along debts that are only partly set off, which costs nothing at the
@@ -22,7 +22,7 @@ def round_set_off(problem: Problem, paid: Floats) -> Ints:
     assert network.set_off_caps is not None
     floor, ceiling = np.minimum(limits.floor[0], limits.ceiling[0]), limits.ceiling[0]
     wanted = np.clip(np.rint(paid[0]).astype(np.int64), floor, ceiling)
-    noise = _NOISE * ceiling
+    noise = noise_share * ceiling
     wanted = np.where(
         wanted >= ceiling - noise, ceiling, np.where(wanted <= floor + noise, floor, wanted)
     )

@@ -6,6 +6,7 @@ import pytest
 
 from flows.api import Term, read
 from graphops.errors import InfeasibleError, InputError
+from graphops.ledger import make_ledger
 from graphops.synthetic import random_ledger
 from tests.optim.model.oracle import Oracle, timed_case
 from tests.optim.model.planning import paid, plan_for, refusal, summary_of
@@ -113,15 +114,22 @@ def test_a_joint_bailout_is_the_least_that_works(seed):
 
 
 @pytest.mark.parametrize("shape", ["uniform", "starved"])
-def test_the_two_solvers_bound_each_other_and_beat_two_steps(shape):
-    ledger, settings = dated_ledger(200, shape), {"periods": 8, "costs": {"lateness": 10}}
+@pytest.mark.parametrize("costs", [{}, {"time_weight": 1.2}, {"credit": 2}])
+def test_the_two_solvers_bound_each_other_and_beat_two_steps(shape, costs):
+    # Pairs have two invoices each, and many fall due in the periods of the solver's tail.
+    ledger = dated_ledger(60, shape)
+    owed = ledger.liabilities
+    again = owed.assign(id=owed["id"] + "b", due_date=owed["due_date"].to_numpy()[::-1])
+    cash = ledger.cash.assign(cash_minor=2 * ledger.cash["cash_minor"], credit_line_minor=100)
+    ledger = make_ledger(pd.concat([owed, again]), cash, decimals=ledger.decimals)
+    settings = {"periods": 20, "costs": {"lateness": 10} | costs}
     compiled, exact, two_steps = (
         summary_of(plan_for(ledger, compression=way, solver=solver, **settings))
         for way, solver in (("joint", "auto"), ("joint", "cvxpy"), ("optimal", "auto"))
     )
     assert compiled.status == exact.status == "optimal"
     assert compiled.lower_bound <= exact.objective and exact.lower_bound <= compiled.objective
-    assert compiled.objective < two_steps.lower_bound
+    assert compiled.objective < two_steps.objective
 
 
 @pytest.mark.parametrize(

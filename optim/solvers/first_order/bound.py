@@ -6,7 +6,7 @@ No schedule can gain more than those choices do.
 
 import numpy as np
 
-from graphops.arrays import Floats
+from graphops.arrays import Floats, Indices
 from optim.model.problem import Prices
 from optim.native.simd import LOOKAHEAD, Table, kernel, prefetch
 from optim.solvers.first_order.kernels import to_edge_prices
@@ -39,7 +39,7 @@ def cash_prices(model: ScaledProblem, point: Point) -> Floats:
 
 def prices_of(model: ScaledProblem, point: Point) -> Prices:
     """The point's prices by period and in the problem's own weights, as a plan stores them."""
-    problem, spending = model.problem, np.maximum(point.spending, 0, dtype=float)
+    problem, spending = model.problem, _spending_prices(model, point)
     closing, credit = _closing_prices(model, point), None
     if problem.credit_price:
         credit = np.where(np.isfinite(model.data.closing_price), closing, 0)
@@ -54,11 +54,18 @@ def prices_of(model: ScaledProblem, point: Point) -> Prices:
         for rule, table in by_lane.items()
         if table is not None
     }
+    if model.trimmed and problem.lateness_weight and not problem.credit_price:
+        tail = prices["closing"][model.horizon - 1 :]
+        tail[-1], tail[:-1] = tail.sum(axis=0), 0
     if len(point.pair):
         rows, table = list(problem.milestones) or [-1], np.zeros(model.limits.ceiling.shape)
         table[rows] = point.pair.reshape(len(rows), -1).astype(float) * model.reward
         prices["milestone" if problem.milestones else "pro_rata"] = table
     return prices
+
+
+def _spending_prices(model: ScaledProblem, point: Point) -> Floats:
+    return np.asarray(np.maximum(point.spending, model.lanes.least_price, dtype=float))
 
 
 def _closing_prices(model: ScaledProblem, point: Point) -> Floats:
@@ -79,7 +86,7 @@ def _funds_prices(model: ScaledProblem, point: Point) -> Floats:
 def _most_gain(model: ScaledProblem, pool: KernelPool, point: Point, rewarded: bool) -> float:
     """The most that any schedule gains at these prices, with or without the problem's rewards."""
     problem, data, lanes = model.problem, model.data, model.lanes
-    pay, receive = np.maximum(point.spending, 0, dtype=float), _closing_prices(model, point)
+    pay, receive = _spending_prices(model, point), _closing_prices(model, point)
     if not rewarded:
         lanes = lanes._replace(reward=0 * lanes.reward, lateness=0 * lanes.lateness)
         if problem.credit_price:
@@ -149,37 +156,49 @@ def _edge_gains(
     for edge in range(start, stop):
         debtor, creditor, amount = graph.debtor[edge], graph.creditor[edge], data.amount[edge]
         prefetch(receive, graph.creditor[min(edge + LOOKAHEAD, stop - 1)] * width)
+        first, last = graph.first_due[edge], graph.first_due[edge + 1]
+        rows, due = graph.due_row[first:last], data.due[first:last]
         priced = carried = pace_after = loss = size = 0.0
         for lane in range(width - 1, -1, -1):
             reward = data.weight[edge] * lanes.reward[lane]
             if len(extra):
                 reward += extra[edge, lane]
             gain = reward - pay[debtor, lane] + receive[creditor, lane]
-            size += abs(reward) + abs(pay[debtor, lane]) + receive[creditor, lane]
+            size += abs(reward) + abs(pay[debtor, lane]) + abs(receive[creditor, lane])
             low, high = 0.0, amount
             if bounded:
                 low, high = data.floor[edge, lane], data.ceiling[edge, lane]
-            due = data.due[edge, lane] if late else 0.0
+            lateness = lanes.lateness[:, lane]
             if bounded or late:
                 price = float(pace[edge, lane])
-                priced += _best(gain - price + pace_after, low, high, due, lanes.lateness[lane])
+                priced += _best(gain - price + pace_after, low, high, rows, due, lateness)
                 by_lane = len(data.largest_by_lane)
                 priced += max(price, 0.0) * (
                     data.largest_by_lane[edge, lane] if by_lane else data.largest[edge]
                 )
-                size += abs(price) + lanes.lateness[lane]
+                size += abs(price) + lateness[0]
                 pace_after = price
             gain += loss
             loss = min(gain, 0.0) if lane and lanes.spendable[lane] else 0.0
-            carried += _best(gain - loss, low, high, due, lanes.lateness[lane])
+            carried += _best(gain - loss, low, high, rows, due, lateness)
         gains[edge] = min(priced, carried) if bounded or late else carried
         sizes[edge] = size * amount
 
 
 @kernel
-def _best(gain: float, low: float, high: float, due: float, lateness: float) -> float:
-    """The most of gain * x + lateness * min(x, due), for x from `low` to `high`."""
-    if not lateness:
-        return max(gain * low, gain * high)
-    paid = high if gain > 0 else min(max(due, low), high) if gain + lateness > 0 else low
-    return gain * paid + lateness * min(paid, due)
+def _best(
+    gain: float, low: float, high: float, rows: Indices, due: Table, lateness: Table
+) -> float:
+    """The most of gain * x plus the lateness that x saves, for x from `low` to `high`.
+
+    What is paid of `due[k]`, beyond `due[k - 1]`, saves `lateness[rows[k]]` a unit.
+    """
+    paid = high if gain > 0 else low
+    for step in range(len(rows)):
+        if gain + lateness[rows[step]] > 0:
+            paid = max(paid, min(due[step], high))
+    best, before = gain * paid, 0.0
+    for step in range(len(rows)):
+        best += lateness[rows[step]] * (min(paid, due[step]) - before)
+        before = min(paid, due[step])
+    return best

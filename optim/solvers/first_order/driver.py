@@ -1,6 +1,7 @@
 """Run the iteration until a plan and a bound meet, widening the model when it needs more."""
 
 import time
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -33,12 +34,23 @@ _SMALLEST_GAP = 1e-9
 _VIOLATION_PER_GAP = 0.1
 # The gap tends to fall about as fast as this power of the iteration count.
 _CONVERGENCE_ORDER = 4
+# A joint problem's gap falls in bursts, so from this many iterations on it is looked at more often.
+_JOINT_ITERATIONS = 300
+_JOINT_GROWTH = 1.25
 # The iteration moves from float32 to float64 at this gap, or after this many iterations.
 _SINGLE_GAP = 1e-5
 _SINGLE_ITERATIONS = 2000
 # The lanes double when the tail causes this share of the error, or after so many steps per lane.
 _TAIL_SHARE = 0.1
 _ITERATIONS_PER_LANE = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Paused(Relaxed):
+    """A joint schedule with the iterate behind it, whose other prices a warm start would lose."""
+
+    point: Point = field(kw_only=True)
+    balance: float = field(kw_only=True)
 
 
 class Driver:
@@ -54,9 +66,13 @@ class Driver:
     ) -> None:
         limits = checked_limits(problem)
         lanes = max(shortest_horizon(problem, limits), warm_horizon(warm) if warm else 0, LANES)
-        model = scale_problem(problem, limits, graph, lanes)
-        start = warm_start(model, warm) if warm else cold_start(model)
-        balance = _WARM_BALANCE if warm else _FIRST_BALANCE
+        if isinstance(warm, Paused):
+            start, balance = warm.point, warm.balance
+            model = scale_problem(problem, limits, graph, start.paid.shape[1])
+        else:
+            model = scale_problem(problem, limits, graph, lanes)
+            start = warm_start(model, warm) if warm else cold_start(model)
+            balance = _WARM_BALANCE if warm else _FIRST_BALANCE
         self.iteration = Iteration(model, pool, start, np.float32, balance)
         self.steps = 0
         self._pool, self._effort = pool, options
@@ -76,13 +92,21 @@ class Driver:
             self._gap = min(error, 1.0)
             self._effort.progress("schedule", self._gap)
             if error <= self._target or self._effort.expired or self.steps >= MAX_ITERATIONS:
-                worth = cash_prices(self.iteration.model, self.iteration.latest)
-                prices = prices_of(*self._proof) if self._proof else {}
-                return Relaxed(best.paid, best.injected, self._bound, worth, prices)
+                return self._result(best)
             self._adapt(plan, error)
             del plan  # It is as large as the iterate.
             growth = min(max((error / self._target) ** (1 / _CONVERGENCE_ORDER), 1.1), 2)
+            if self.iteration.model.problem.network.is_joint and self.steps >= _JOINT_ITERATIONS:
+                growth = min(growth, _JOINT_GROWTH)
             self._review_at = max(int(self.steps * growth), self.steps + _STRIDE)
+
+    def _result(self, plan: FeasiblePlan) -> Relaxed:
+        model, point = self.iteration.model, self.iteration.latest
+        prices = prices_of(*self._proof) if self._proof else {}
+        found = plan.paid, plan.injected, self._bound, cash_prices(model, point), prices
+        if model.problem.network.is_joint:
+            return Paused(*found, point=point, balance=self.iteration.balance)
+        return Relaxed(*found)
 
     def _iterate(self) -> None:
         until, reported = min(self._review_at, MAX_ITERATIONS), time.monotonic()
@@ -103,7 +127,7 @@ class Driver:
             unused = point.paid[:0].copy()
             self._bound = bound
             self._proof = model, point._replace(paid=unused, pace=unused, **copies)
-        plan = feasible_plan(model, point.paid, point.injected)
+        plan = feasible_plan(model, point.paid, point.injected, self._target)
         if plan.violation and (
             proves_infeasible(model, self._pool, point)
             or proves_infeasible(model, self._pool, self.iteration.drift())

@@ -11,6 +11,7 @@ import numpy as np
 from graphops.arrays import Floats, Ints
 from optim.model.payment_bounds import has_hard_rules
 from optim.native.simd import Table, kernel
+from optim.rounding.set_off import round_set_off
 from optim.solvers.first_order.scaled_problem import Graph, ScaledProblem
 from optim.solvers.first_order.side_rules import milestone_misses, off_share
 
@@ -28,8 +29,13 @@ class FeasiblePlan:
     violation: float
 
 
-def feasible_plan(model: ScaledProblem, wanted: Table, allowance: Table) -> FeasiblePlan:
-    """Follow scaled cumulative payments, injecting what is needed of each party's allowance."""
+def feasible_plan(
+    model: ScaledProblem, wanted: Table, allowance: Table, small_imbalance: float = 0.0
+) -> FeasiblePlan:
+    """Follow scaled cumulative payments, injecting what is needed of each party's allowance.
+
+    A joint set-off is made exact if its imbalance, as a share of all debts, is a small one.
+    """
     problem, limits = model.problem, model.limits
     size, hard = problem.network.entity_count, has_hard_rules(problem)
     paid = _targets(model, wanted)
@@ -38,11 +44,13 @@ def feasible_plan(model: ScaledProblem, wanted: Table, allowance: Table) -> Feas
     net, lack, violation = np.zeros(size), np.zeros(size), 0.0
     volume, unbalanced = model.volume, 0.0
     if (caps := problem.network.set_off_caps) is not None:
-        # Set-off is taken as it is. Its imbalance counts as cash paid, and as a violation.
+        # A larger imbalance counts as cash paid, and as a violation.
         np.clip(paid[0], 0, limits.ceiling[0], out=paid[0])
         out = model.by_debtor(paid[0])
         net = model.by_creditor(paid[0]) - out
         unbalanced = np.maximum(net, 0).sum() + np.maximum(out - caps, 0).sum()
+        if unbalanced <= small_imbalance * volume:
+            paid[0], net[:], unbalanced = round_set_off(problem, paid), 0, 0.0
     for row in range(problem.first_row, problem.periods):
         opening = problem.funds[row] + net
         spent = pay_period(model, paid, row, opening + allowed, net)

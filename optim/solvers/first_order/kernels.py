@@ -107,7 +107,8 @@ def step_entities(
             )
             old = load(spending.now, at)
             new = old + spread(spending.step, entity) * load(spending.lane_step, lane) * excess
-            spend = _advance(spending, at, old, larger(new, zero), mix, rest, keep)
+            new = larger(new, load(lanes.least_price, lane))
+            spend = _advance(spending, at, old, new, mix, rest, keep)
             close = zero
             is_period = load(lanes.is_period, lane)
             if len(data.closing_room):
@@ -189,8 +190,11 @@ def step_edges(
             step = spread(paid.step, edge) * load(paid.lane_step, lane)
             new = multiply_add(step, gain, old)
             if len(data.due):
-                hurried = new + step * load(lanes.lateness, lane)
-                new = larger(new, smaller(hurried, load(data.due, at)))
+                unhurried = new
+                for due in range(item(graph.first_due, edge), item(graph.first_due, edge + 1)):
+                    lateness = load(lanes.lateness, item(graph.due_row, due) * width + lane)
+                    hurried = multiply_add(step, lateness, unhurried)
+                    new = larger(new, smaller(hurried, spread(data.due, due)))
             if len(data.floor):
                 new = smaller(larger(new, load(data.floor, at)), load(data.ceiling, at))
             else:

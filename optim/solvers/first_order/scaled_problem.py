@@ -3,7 +3,8 @@
 Most networks stop moving early, so a model may have fewer lanes than the problem has periods.
 Its last lane, the *tail*, then stands for the mean of all the periods left, and asks only that
 closing cash is not negative. Every schedule meets that, so the model's bound holds for the whole
-horizon.
+horizon. Under a price on lateness the tail stands for the last period instead, as if all that is
+paid by then were paid from the tail's first period on.
 """
 
 from dataclasses import dataclass, replace
@@ -20,13 +21,18 @@ from optim.native.simd import LANES, Table, aligned_zeros
 
 
 class Graph(NamedTuple):
-    """A network's edges, which are sorted by debtor. `incoming` lists them by creditor."""
+    """A network's edges, which are sorted by debtor. `incoming` lists them by creditor.
+
+    If lateness has a price, `due_row` lists by edge the rows in which more of it falls due.
+    """
 
     debtor: Indices
     creditor: Indices
     first_out: Indices
     first_in: Indices
     incoming: Indices
+    first_due: Indices
+    due_row: Indices
 
 
 class Lanes(NamedTuple):
@@ -36,7 +42,11 @@ class Lanes(NamedTuple):
         <= spendable * funds[t]
 
     Its closing row is `out[t] - is_period * in[t] <= closing_room[t]`. In the lane of a joint
-    set-off `is_period` is 0, which makes that row the cap.
+    set-off `is_period` is 0, which makes that row the cap. The spending row of that lane is an
+    equality, so its `least_price` is minus infinity. Held at 0 as in the other lanes, all its
+    prices would first have to drift up together, which takes three times the iterations.
+
+    `lateness` has a row for each row of the problem: the price of a unit that falls due then.
     """
 
     reward: Table
@@ -46,6 +56,7 @@ class Lanes(NamedTuple):
     received_before: Table
     received_now: Table
     is_period: Table
+    least_price: Table
 
 
 class ScaledData(NamedTuple):
@@ -56,6 +67,7 @@ class ScaledData(NamedTuple):
     largest: Table
     floor: Table
     ceiling: Table
+    # All that an edge has due by each of its `due_row`.
     due: Table
     funds: Table
     closing_room: Table
@@ -140,7 +152,12 @@ def graph_of(problem: Problem) -> Graph:
         for side in (network.debtor, network.creditor)
     )
     incoming = np.argsort(network.creditor * network.edge_count + np.arange(network.edge_count))
-    arrays = (network.debtor, network.creditor, *starts, incoming)
+    edge = row = np.zeros(0, np.int64)
+    if problem.lateness_weight:
+        falls_due = np.vstack([problem.due[0] > 0, problem.due[1:] > problem.due[:-1]])
+        edge, row = np.nonzero(falls_due.T)
+    first_due = np.searchsorted(edge, np.arange(network.edge_count + 1))
+    arrays = (network.debtor, network.creditor, *starts, incoming, first_due, row)
     return Graph(*(array.astype(np.int32) for array in arrays))
 
 
@@ -150,7 +167,8 @@ def shortest_horizon(problem: Problem, limits: Limits) -> int:
     if never_rests or problem.milestones or problem.network.overdrawn.any():
         return problem.periods
     tables = [limits.floor, limits.ceiling, problem.funds]
-    tables += [problem.due] if problem.lateness_weight else []
+    # Lateness takes the tail for the last of its periods, and credit takes it for their mean.
+    tables += [problem.due] if problem.lateness_weight and problem.credit_price else []
     varying = [table for table in tables if _varies(table)]
     for row in range(problem.periods - 1, 0, -1):
         if any((table[row] != table[row - 1]).any() for table in varying):
@@ -173,7 +191,10 @@ def scale_problem(
             np.divide(by_period[:horizon].T, money, out=scaled[:, :horizon])
         return scaled
 
-    late, lanes = bool(problem.lateness_weight), _lanes(problem, horizon, width, reward)
+    lanes, due = _lanes(problem, horizon, width, reward), np.zeros(0)
+    if problem.lateness_weight:
+        edge = np.repeat(np.arange(len(amount)), np.diff(graph.first_due))
+        due = problem.due[graph.due_row, edge] / money
     room, on_credit = _closing_rule(problem, limits)
     closing_price = aligned_zeros((room.shape[1], width), np.float64)
     credit_price = lanes.reward[:horizon] * problem.credit_price / reward
@@ -189,7 +210,7 @@ def scale_problem(
         largest=limits.step / money,
         floor=table(limits.floor, bounded),
         ceiling=table(limits.ceiling, bounded),
-        due=table(problem.due if late else limits.floor, late),
+        due=due,
         funds=table(problem.funds, True),
         closing_room=table(room, True),
         closing_price=closing_price,
@@ -243,11 +264,15 @@ def _lanes(problem: Problem, horizon: int, width: int, reward: float) -> Lanes:
     fraction, last = float(problem.cash_fraction), horizon - 1
     lanes.reward[:horizon] = problem.period_weight[1 : horizon + 1]
     lanes.reward[last] = problem.period_weight[horizon:].sum()
-    lanes.lateness[:] = lanes.reward * problem.lateness_weight / reward
+    lateness = np.zeros((problem.periods, width))
+    from_then_on = np.triu(np.tile(problem.period_weight[1:], (problem.periods, 1)))
+    lateness[:, :last], lateness[:, last] = from_then_on[:, :last], from_then_on[:, last:].sum(1)
+    lanes = lanes._replace(lateness=lateness * problem.lateness_weight / reward)
     lanes.spendable[:horizon] = lanes.received_before[1:horizon] = fraction
     lanes.paid_before[1:horizon] = 1 - fraction
     lanes.is_period[problem.first_row : horizon] = 1
     lanes.spendable[: problem.first_row] = 0
+    lanes.least_price[: problem.first_row] = -np.inf
     at_once = np.flatnonzero(problem.at_once[:horizon])
     lanes.received_now[at_once] = 1
     lanes.received_before[at_once[at_once > 0]] -= 1

@@ -41,8 +41,6 @@ def warm_start(model: ScaledProblem, warm: Relaxed) -> Point:
         prices = model.fold(warm.cash_prices.T / model.reward)
         periods = slice(model.problem.first_row, horizon)
         point.spending[:, periods] = prices[:, periods] / model.lanes.spendable[periods]
-        if model.problem.network.is_joint and warm.prices:
-            point.spending[:, 0] = warm.prices["opening"][0] / model.reward
         _price_pace(model, point)
     return point
 
