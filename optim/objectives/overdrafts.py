@@ -23,7 +23,7 @@ from optim.model.problem import NoScheduleError, Problem, Schedule, per_period
 from optim.options import SolveOptions
 
 # The search solves this many pairs times periods in all, in at most so many nodes.
-_SEARCH_CELLS = 300_000
+_SEARCH_CELLS = 1_000_000
 _MOST_NODES = 60
 _MOST_DIVES = 4
 _NODE_TIME_SHARE = 0.4
@@ -131,6 +131,7 @@ class _ReturnSearch:
         if self._bailout:
             return np.ones_like(problem.network.cash)
         received = np.array([problem.network.by_creditor(row) for row in most_payable(problem)])
+        received[: problem.first_row] = 0  # Set-off brings in no cash.
         can_pay = problem.funds + received - per_period(received) > 0
         return _first_period(problem, can_pay).clip(max=int(problem.period_numbers[-1]) + 1)
 
@@ -149,7 +150,8 @@ class _ReturnSearch:
     def _returns_in(self, schedule: Schedule) -> Ints:
         """The period from which each party's receipts would keep it within its line for good."""
         problem = self._rules_for(schedule)
-        lacking = cash_lacking(problem, np.zeros_like(schedule.paid), schedule.paid)
+        set_off = np.broadcast_to(schedule.paid[0] * problem.first_row, schedule.paid.shape)
+        lacking = cash_lacking(problem, set_off, schedule.paid)
         is_back = lacking <= (0 if schedule.injected is None else schedule.injected)
         returns = _first_period(problem, np.logical_and.accumulate(is_back[::-1])[::-1])
         return np.minimum(returns, _first_period(problem, _has_paid(problem, problem.least_paid)))

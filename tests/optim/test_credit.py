@@ -1,12 +1,15 @@
 """Overdrafts, credit lines and their price."""
 
+from dataclasses import replace
+
 import pytest
 
 from graphops.policy import Policy
 from graphops.shocks import Shocks
 from optim.analysis.stress import stress_test
+from optim.objectives import overdrafts
 from tests.optim.model.planning import paid, plan_for, refusal, summary_of
-from tests.support.builders import ledger_of
+from tests.support.builders import dated_ledger, ledger_of
 
 
 @pytest.mark.parametrize("solver", ["auto", "cvxpy", "admm", "pro-rata"])
@@ -33,6 +36,16 @@ def test_a_party_below_its_line_pays_nothing_until_it_is_back(compression, recei
     plan = plan_for(ledger, compression=compression, periods=2)
     assert (paid(plan, "A", "B"), paid(plan, "Y", "Z")) == (payments, [9, 0])
     assert (summary_of(plan).set_off_minor, summary_of(plan).status) == (10, "optimal")
+
+
+def test_the_first_joint_plan_of_the_search_beats_two_steps(monkeypatch):
+    # A large ledger gets no branching. Claims that are set off must not count as cash that is back.
+    monkeypatch.setattr(overdrafts, "_SEARCH_CELLS", 0)
+    ledger = dated_ledger(2000)
+    cash = ledger.cash["cash_minor"].mask(ledger.cash.index % 40 == 0, -50_000)
+    ledger = replace(ledger, cash=ledger.cash.assign(cash_minor=cash))
+    joint, two_steps = (summary_of(plan_for(ledger, compression=c)) for c in ("joint", "optimal"))
+    assert joint.objective < two_steps.objective
 
 
 def test_a_refusal_names_the_overdraft():
