@@ -38,6 +38,30 @@ def move_cash(book: Book, holder: Holder, amount: int, day: dt.date, kind: str, 
     book.put_account(moved, kind, cause)
 
 
+def moves_by_hand(book: Book) -> Counter[tuple[Holder, dt.date, int]]:
+    """How often payments with no instruction have moved each account by an amount on a day.
+
+    A bank shows these with no id of ours, so an equal entry of that day is the same money.
+    """
+    moves: Counter[tuple[Holder, dt.date, int]] = Counter()
+    for each in book.payments.values():
+        if not each.instruction and not each.keeps_cash:
+            sign = -1 if each.reverses and not each.is_return else 1
+            amount = sign * each.amount_minor
+            moves[(each.debtor, each.currency), each.date, -amount] += sign
+            moves[(each.creditor, each.currency), each.date, amount] += sign
+    return moves
+
+
+def times_notified(account: CashAccount, day: dt.date, amount: int) -> int:
+    return sum(key[0] == day and notified_amount(key[1]) == amount for key in account.notified)
+
+
+def notified_amount(likeness: str) -> int:
+    """An entry is known by its bank's reference, its amount and its place among equal ones."""
+    return int(likeness.rsplit(" ", 2)[1])
+
+
 def account_of(book: Book, holder: Holder) -> CashAccount:
     return book.accounts.get(holder) or CashAccount(*holder)
 

@@ -278,10 +278,10 @@ class _Reported:
 
     def _is_same(self, row: Made, payment: Payment) -> bool:
         """Whether the row reports this booking again. Equal rows each take one of their own."""
-        if payment.amount_minor != row.amount_minor or (
-            row.reference and not _has_no_name(payment)
-        ):
+        if payment.amount_minor != row.amount_minor:
             return False
+        if row.reference and not _has_no_name(payment):
+            return not payment.reference and payment.date == row.date
         sent = self._book.instructions.get(payment.instruction)
         if row.date and row.date in (payment.date, sent and sent.date):
             return True
@@ -319,7 +319,8 @@ class _Reported:
         own = self._sent.get((row.period, row.pair))
         if dated := [each for each in fitting if each.date == row.date]:
             return own if own in dated else dated[0]
-        if own and own.status not in ("settled", "returned"):
+        # What makes up for a rejected payment is another, which that rejection must never undo.
+        if own and own.status not in ("settled", "returned", "rejected"):
             return own
         if fitting and not self._request.allow_unplanned:
             self._refuse(

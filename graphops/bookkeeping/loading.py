@@ -202,13 +202,19 @@ def _raise_doubts(
 
 
 def _settle_posted_drafts(book: Book) -> None:
-    """For users who never confirm, a draft was paid once the export shows it or drops it."""
+    """For users who never confirm, a draft was paid once the export shows it or drops it.
+
+    An invoice may also be missing because it is void or the export is old. So a book that is told
+    of its payments waits to be told.
+    """
+    is_told = any(each.kind in ("confirm", "reconcile") for each in book.events.values())
     for draft in book.in_flight():
         if draft.release:
             continue
         invoices = filter(None, (book.invoice(name, draft.pair) for name, _ in draft.shares))
         if all(
-            each.has_left_export or not without_movement(each, draft.id, "in_flight")[1]
+            (each.has_left_export and not is_told)
+            or not without_movement(each, draft.id, "in_flight")[1]
             for each in invoices
         ):
             settle(book, draft, payment_of(draft))

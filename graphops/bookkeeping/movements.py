@@ -27,6 +27,7 @@ def explain(movements: Sequence[Movement], change: int) -> list[Movement] | None
         [each for each in movements if each.kind in kinds]
         for kinds in (PAYMENT_KINDS, ("set_off",), ("credit",))
     )
+    payments = _by_day(payments)
     others: dict[int, list[Movement]] = {}
     for posted_set_offs, set_off in enumerate(_running_totals(set_offs)):
         for posted_credits, credit in enumerate(_running_totals(credits)):
@@ -137,6 +138,15 @@ def joined_shares(*parts: Iterable[tuple[str, int]]) -> Shares:
         for invoice_id, share in part:
             amounts[invoice_id] = amounts.get(invoice_id, 0) + share
     return tuple((invoice_id, share) for invoice_id, share in amounts.items() if share)
+
+
+def _by_day(movements: Sequence[Movement]) -> list[Movement]:
+    """In the order in which they happened. One with no day stays behind the one before it."""
+    day, dated = dt.date.min, []
+    for each in movements:
+        day = each.day or day
+        dated.append((day, each))
+    return [each for _, each in sorted(dated, key=lambda pair: pair[0])]
 
 
 def _running_totals(movements: Sequence[Movement]) -> list[int]:

@@ -4,7 +4,13 @@ import datetime as dt
 from collections.abc import Iterator
 
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.cash import account_of, book_injections, move_cash
+from graphops.bookkeeping.cash import (
+    account_of,
+    book_injections,
+    move_cash,
+    moves_by_hand,
+    times_notified,
+)
 from graphops.bookkeeping.credit_notes import take_back_overpayment
 from graphops.bookkeeping.exceptions import LATE_REPORT, OVERPAID, about_invoice
 from graphops.bookkeeping.movements import (
@@ -21,6 +27,7 @@ from graphops.bookkeeping.records import (
     WITHDRAWN,
     Difference,
     ExceptionRecord,
+    Holder,
     Instruction,
     Invoice,
     Movement,
@@ -90,7 +97,7 @@ def book_payment(
         _raise_overpaid(book, payment)
     _book_bailout(book, payment)
     if not payment.keeps_cash:
-        _move_both(book, payment, payment.date, payment.date, "payment")
+        _move_both(book, payment, "payment")
     run = book.runs.get(payment.run_id)
     if run and payment.period > run.confirmed_period:
         book.runs[run.id] = run._replace(confirmed_period=payment.period)
@@ -198,12 +205,21 @@ def _book_bailout(book: Book, payment: Payment) -> None:
         book_injections(book, due, payment.date, keep_cash=payment.keeps_cash)
 
 
-def _move_both(
-    book: Book, payment: Payment, debited: dt.date, credited: dt.date, kind: str
-) -> None:
+def _move_both(book: Book, payment: Payment, kind: str) -> None:
     amount, currency = payment.amount_minor, payment.currency
-    move_cash(book, (payment.debtor, currency), -amount, debited, kind, payment.id)
-    move_cash(book, (payment.creditor, currency), amount, credited, kind, payment.id)
+    for party, change in ((payment.debtor, -amount), (payment.creditor, amount)):
+        if not _is_notified(book, payment, (party, currency), change):
+            move_cash(book, (party, currency), change, payment.date, kind, payment.id)
+
+
+def _is_notified(
+    book: Book, payment: Payment, holder: Holder, change: int, undone: int = 0
+) -> bool:
+    """Whether a bank's entry has made this move, of a payment that has no instruction."""
+    entries = (
+        0 if payment.instruction else times_notified(account_of(book, holder), payment.date, change)
+    )
+    return entries > 0 and entries >= moves_by_hand(book)[holder, payment.date, change] + undone
 
 
 def end_flight(
@@ -254,7 +270,7 @@ def reverse_payment(book: Book, payment: Payment, *, returned_on: dt.date | None
     book.clear_exception(OVERPAID, payment.id)
     take_back_overpayment(book, payment)
     if returned_on:
-        _move_both(book, reversal, returned_on, returned_on, "return")
+        _move_both(book, reversal, "return")
     elif not payment.keeps_cash:
         _undo_cash(book, payment, reversal)
     return reversal
@@ -278,7 +294,9 @@ def _undo_cash(book: Book, payment: Payment, reversal: Payment) -> None:
     )
     for entity, amount, seen_on in sides:
         holder = entity, payment.currency
-        undo_move(book, holder, amount, seen_on or payment.date, payment.book_version, reversal.id)
+        if not _is_notified(book, payment, holder, -amount, undone=1):
+            day = seen_on or payment.date
+            undo_move(book, holder, amount, day, payment.book_version, reversal.id)
 
 
 def undo_move(

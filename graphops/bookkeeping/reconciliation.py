@@ -10,7 +10,7 @@ from graphops.bank.account_numbers import account_key, account_keys, is_account
 from graphops.bank.accounts import Account, Accounts
 from graphops.bank.reports import BankReport, Booking, Rejection, Statement
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.cash import move_cash
+from graphops.bookkeeping.cash import move_cash, moves_by_hand
 from graphops.bookkeeping.drafts import book_set_offs_of_drafts
 from graphops.bookkeeping.exceptions import BANK_ENTRY, BANK_FILE
 from graphops.bookkeeping.instructions import describe
@@ -69,6 +69,7 @@ class _Matcher:
         self.counts: Counter[str] = Counter()
         self._book, self._accounts = book, accounts
         self._source, self._account, self._currency = "", "", ""
+        self._by_hand = moves_by_hand(book)
         self._parties: set[str] = set()
         self._seen: set[tuple[str, Side, bool]] = set()
 
@@ -95,7 +96,7 @@ class _Matcher:
         else:
             holder = next(iter(self._parties)), currency
             self.counts["balances"] += book_closing(book, holder, statement, source)
-            book_others(book, holder, others, source)
+            book_others(book, holder, others, source, self._by_hand)
 
     def rejection(self, rejection: Rejection, source: str) -> None:
         book = self._book

@@ -1,5 +1,7 @@
 """What follows from any change to a book, and ending an exception by a person's decision."""
 
+from itertools import combinations
+
 from graphops.bookkeeping import credit_notes
 from graphops.bookkeeping import exceptions as kinds
 from graphops.bookkeeping.book import Book
@@ -8,6 +10,8 @@ from graphops.bookkeeping.movements import explain, total
 from graphops.bookkeeping.open_amounts import accept_amount, close
 from graphops.bookkeeping.records import WITHDRAWN, Credit, ExceptionRecord, Invoice, Movement
 from graphops.errors import InputError
+
+_MOVEMENTS_SEARCHED = 12
 
 
 def review(book: Book) -> None:
@@ -95,16 +99,31 @@ def _set_open(book: Book, record: ExceptionRecord, amount: int) -> None:
     invoice = book.invoices[record.subject]
     exported = record.row.amount_minor if record.row else invoice.exported_minor
     lag = amount - book.reserved(invoice) - exported
-    rest = explain(invoice.unposted, total(invoice.unposted) - lag)
     decided = invoice._replace(
         amount_minor=max(invoice.amount_minor, amount),
         open_minor=amount,
         exported_minor=exported,
         is_open_amount=invoice.is_open_amount or bool(record.row and record.row.is_open_amount),
-        unposted=_in_flight_only(invoice) if rest is None else tuple(rest),
+        unposted=_making_up(invoice, lag, record.id),
         unexplained=tuple(each for each in invoice.unexplained if each.key not in ("", WITHDRAWN)),
     )
     book.put_invoice(decided, "resolved", record.id)
+
+
+def _making_up(invoice: Invoice, lag: int, key: str) -> tuple[Movement, ...]:
+    """The movements that the export has yet to show, if it is behind the book by `lag`."""
+    rest = explain(invoice.unposted, total(invoice.unposted) - lag)
+    if rest is not None:
+        return tuple(rest)
+    if len(invoice.unposted) <= _MOVEMENTS_SEARCHED:
+        for size in range(len(invoice.unposted)):
+            for chosen in combinations(invoice.unposted, size):
+                if total(chosen) == lag:
+                    return chosen
+    # Were the gap forgotten, the export's catching up would count as one more payment.
+    in_flight = _in_flight_only(invoice)
+    gap = lag - total(in_flight)
+    return (Movement(key, "paid" if gap < 0 else "reopened", gap), *in_flight) if gap else in_flight
 
 
 def _in_flight_only(invoice: Invoice) -> tuple[Movement, ...]:

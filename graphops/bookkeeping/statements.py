@@ -1,12 +1,18 @@
 """What bank statements say of cash: closing balances, entries of others, and missing days."""
 
+import datetime as dt
 from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
 
 from graphops.bank.reports import Booking, Statement
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.cash import account_of, forget_passed_flows, with_dated_balance
+from graphops.bookkeeping.cash import (
+    account_of,
+    forget_passed_flows,
+    notified_amount,
+    with_dated_balance,
+)
 from graphops.bookkeeping.exceptions import MISSING_STATEMENT
 from graphops.bookkeeping.records import CashAccount, ExceptionRecord, Gap, Holder
 from graphops.money import to_minor
@@ -85,13 +91,23 @@ def _set_gaps(book: Book, account: CashAccount, gaps: tuple[Gap, ...]) -> None:
     book.raise_exception(record, gaps)
 
 
-def book_others(book: Book, holder: Holder, bookings: Sequence[Booking], source: str) -> None:
-    """Move cash by the entries that are not ours, once, until a closing balance includes them."""
+def book_others(
+    book: Book,
+    holder: Holder,
+    bookings: Sequence[Booking],
+    source: str,
+    by_hand: Counter[tuple[Holder, dt.date, int]],
+) -> None:
+    """Move cash by the entries that are not ours, once, until a closing balance includes them.
+
+    `by_hand` are the book's `moves_by_hand`, which are in its cash already.
+    """
     if not book.accounts:
         return
     account = account_of(book, holder)
     notified, moves = set(account.notified), Counter(dict(account.moves))
     seen: Counter[str] = Counter()
+    equal = Counter((day, notified_amount(likeness)) for day, likeness in notified)
     moved = 0
     for booking in bookings:
         amount = in_minor_units(book, booking.amount, holder[1], f"{source}, {booking.place}")
@@ -101,6 +117,9 @@ def book_others(book: Book, holder: Holder, bookings: Sequence[Booking], source:
         if account.includes(booking.day) or key in notified:
             continue
         notified.add(key)
+        equal[booking.day, amount] += 1
+        if equal[booking.day, amount] <= by_hand[holder, booking.day, amount]:
+            continue
         moves[booking.day] += amount
         moved += amount
         expected = book.flows.get((*holder, booking.day, 0))

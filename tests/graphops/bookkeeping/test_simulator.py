@@ -1,0 +1,36 @@
+"""The simulator on the ledger logic, in memory."""
+
+from collections import Counter
+
+import pytest
+
+from graphops.bookkeeping.book import Book
+from tests.support.simulator.in_memory import InMemory
+from tests.support.simulator.operator import simulate
+from tests.support.simulator.style import Style
+
+
+def run(folder, seed, nights, disorder=1.0):
+    return simulate(InMemory(folder / str(seed)), Style.of(seed, disorder), seed, nights)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(20))
+def test_a_year_of_nights_leaves_the_book_equal_to_the_model(tmp_path, seed):
+    run(tmp_path, seed, 365)
+
+
+def test_every_routine_survives_every_mishap(tmp_path):
+    seen = Counter()
+    for seed in range(1, 17):
+        desk = run(tmp_path, seed, 30)
+        seen += desk.steps + desk.world.happened
+    mishaps = ["rejected", "returned", "overpaid", "credit note", "duplicate file", "refused"]
+    steps = ["set-off", "release", "write_drafts", "confirm", "cancel", "reverse", "resolve"]
+    assert [kind for kind in mishaps + steps if not seen[kind]] == []
+
+
+def test_it_fails_if_amounts_in_flight_are_ignored(tmp_path, monkeypatch):
+    monkeypatch.setattr(Book, "reserved", lambda book, invoice: 0)
+    with pytest.raises(AssertionError, match="paid more than it owes"):
+        run(tmp_path, 0, 30)

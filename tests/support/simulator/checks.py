@@ -1,0 +1,97 @@
+"""What must hold between a book and the model: after every step, and once all is reported."""
+
+from collections import Counter
+
+from tests.support.simulator.world import HOLDERS, account_of
+
+
+def check_bank_files(world, files):
+    """No payment is in two live files, and no invoice is paid or about to be beyond its amount.
+
+    `files` are the transfers of each file that waits to be sent.
+    """
+    bank, live = world.bank, {each.id: each for each in world.bank.pending}
+    for transfer in (each for file in files for each in file):
+        first = bank.transfers.get(transfer.id) or live.setdefault(transfer.id, transfer)
+        assert first.message_id == transfer.message_id, f"{transfer.id} is in two bank files"
+    sent = Counter()
+    for transfer in live.values():
+        assert sum(amount for _, amount in world.advice[transfer.id]) == transfer.amount
+        sent.update(dict(world.advice[transfer.id]))
+    for invoice in world.accounting.invoices.values():
+        paid = invoice.settled + sent.get(invoice, 0)
+        assert 0 <= paid <= invoice.amount, f"paid more than it owes: {paid} of {invoice}"
+
+
+def check_set_off(plan):
+    worth = Counter()
+    for _, (debtor, creditor, currency), amount in plan.set_offs:
+        worth[debtor, currency] += amount
+        worth[creditor, currency] -= amount
+    assert not any(worth.values()), f"the set-off of {plan.id} changes net positions: {worth}"
+
+
+def check_book(world, book, booked, shown):
+    """Each party's cash is its bank's last balance, and the movements reported since, once each.
+
+    `booked` has the book's payment for each transfer, and `shown` the lines that it was sent.
+    """
+    for invoice in book.invoices.values():
+        assert 0 <= invoice.in_flight_minor <= invoice.open_minor, invoice
+    for holder in HOLDERS:
+        stored, account = book.accounts[holder], account_of(holder)
+        expected = world.bank.closing(account, stored.as_of)
+        for line in world.bank.lines_after(account, stored.as_of):
+            if not line.transfer:
+                expected += line.amount * ((account, line.reference) in shown)
+            elif payment := booked.get(line.transfer.id):
+                is_known = not line.is_return or book.reversal_of(payment)
+                # Until a statement gives its day, a late payment is booked on the day planned.
+                expected += line.amount * bool(is_known) * (not _is_misdated(line, payment, stored))
+        assert stored.cash_minor == expected, f"the cash should be {expected}: {stored}"
+    for name, payment in booked.items():
+        transfer = world.bank.transfers.get(name)
+        assert transfer and transfer.executed_on, f"booked, but never made: {payment}"
+        assert payment.amount_minor == transfer.amount, f"{payment} is not {transfer}"
+        assert transfer.returned_on or not book.reversal_of(payment), f"not returned: {payment}"
+
+
+def _is_misdated(line, payment, stored):
+    is_dated = any(day == line.day for day, _ in stored.moves)
+    return not line.is_return and payment.date <= stored.as_of and not is_dated
+
+
+def book_debts(book):
+    debts = Counter()
+    for invoice in book.invoices.values():
+        debts[invoice.pair] += invoice.open_minor
+    for credit in book.credits.values():
+        debts[credit.pair] -= credit.left_minor
+    return debts
+
+
+def credited(book):
+    """What the book's credits have taken off each invoice."""
+    amounts = Counter()
+    for credit in book.credits.values():
+        amounts.update(dict(credit.applied))
+    return amounts
+
+
+def check_equal(world, book, waiting):
+    """The book equals the model. `waiting` are the ids in bank files that have not been sent."""
+    assert not book.open_exceptions()
+    applied = credited(book)
+    stored = {(each.pair, each.number): each for each in book.invoices.values()}
+    for key, invoice in world.accounting.invoices.items():
+        # A credit note is the pair's, so the two may have it on different invoices.
+        found = stored.get(key)
+        if found and not applied[found.id] and not invoice.credited:
+            assert found.open_minor == invoice.amount - invoice.settled, f"{found} is not {invoice}"
+    debts, found = world.debts(), book_debts(book)
+    for pair in {*debts, *found}:
+        assert found[pair] == debts[pair], f"{pair} owes {debts[pair]}, and not {found[pair]}"
+    assert {key: each.cash_minor for key, each in book.accounts.items()} == world.cash()[1]
+    live = {each.id for each in world.bank.pending} | (waiting - world.bank.transfers.keys())
+    in_book = {x.id for x in book.instructions.values() if x.status in ("draft", "released")}
+    assert in_book == live, f"in flight in only one of the two: {in_book ^ live}"

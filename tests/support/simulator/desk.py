@@ -1,0 +1,87 @@
+"""Where the book meets the model: each command goes through here, and the checks follow it."""
+
+from collections import Counter
+
+from graphops.errors import InputError
+from tests.support.simulator import checks
+from tests.support.simulator.bank_files import read_orders
+
+
+class Desk:
+    """`book` is the book as last read, and `booked` has its payment for each transfer."""
+
+    def __init__(self, world, driver):
+        self.world, self.driver, self.outbox = world, driver, driver.folder / "pain001"
+        self.book, self.booked, self.plans, self.shown = None, {}, {}, set()
+        self.steps, self.exceptions = Counter(), {}
+        # The transfer that was typed in for each planned payment, by run, period and pair.
+        self.typed = {}
+        self._not_set_off = {}
+        self.outbox.mkdir(parents=True)
+
+    def do(self, command, *arguments, is_mistake=False, **flags):
+        """Run one of the driver's commands. What a mistake books is not true, nor checked."""
+        result = getattr(self.driver, command)(*arguments, **flags)
+        self.steps[command] += 1
+        if command == "plan" and result:
+            checks.check_set_off(result)
+            self.plans[result.id] = self._not_set_off[result.id] = result
+        if command == "write_drafts":
+            for path in self.outbox.iterdir():
+                path.unlink()
+            for file in result:
+                (self.outbox / file.name).write_bytes(file.content)
+        if command != "plan":
+            self.book, findings = self.driver.read()
+            assert not findings, findings
+            if not is_mistake:
+                self.check()
+        return result
+
+    def attempt(self, command, *arguments, **flags):
+        """Run a command that the product may refuse. Returns whether it was carried out."""
+        try:
+            self.do(command, *arguments, **flags)
+        except InputError:
+            self.steps["refused"] += 1
+            return False
+        return True
+
+    def files(self):
+        return {path: read_orders(path) for path in sorted(self.outbox.iterdir())}
+
+    def shares(self, named):
+        """The model's invoices for the book's ids."""
+        found = ((self.book.invoices[name], amount) for name, amount in named)
+        return [(self.world.accounting.invoices[x.pair, x.number], amount) for x, amount in found]
+
+    def check(self):
+        world, book, files = self.world, self.book, self.files().values()
+        for transfer in (each for file in files for each in file):
+            if transfer.id not in world.bank.transfers:
+                world.advice[transfer.id] = self.shares(book.instructions[transfer.id].shares)
+        self._follow_set_offs()
+        self._find_payments()
+        self.exceptions |= {each.id: each.kind for each in book.open_exceptions()}
+        checks.check_bank_files(world, files)
+        checks.check_book(world, book, self.booked, self.shown)
+
+    def _follow_set_offs(self):
+        """No money moves in a set-off, so it is true from when the book has it."""
+        for plan in list(self._not_set_off.values()):
+            run = self.book.runs.get(plan.id)
+            if not plan.set_offs or (run and run.set_off_confirmed):
+                del self._not_set_off[plan.id]
+                if plan.set_offs:
+                    self.world.set_off(self.shares((row[0], row[2]) for row in plan.set_offs))
+
+    def _find_payments(self):
+        payments = self.book.payments.values()
+        undone = {each.reverses for each in payments if each.reverses and not each.is_return}
+        self.booked = {}
+        for each in payments:
+            if not each.reverses and each.id not in undone:
+                name = each.reference or each.instruction
+                name = name or self.typed[each.run_id, each.period, each.pair].id
+                assert name not in self.booked, f"booked twice: {each}"
+                self.booked[name] = each

@@ -1,0 +1,126 @@
+"""The driver of the ledger logic alone. `OnNeo4j` has the same methods."""
+
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+
+from graphops.bank import outbox, read_bank_report
+from graphops.bank.accounts import Account, Accounts
+from graphops.bookkeeping import cash, confirmation, drafts, release, reversal, review
+from graphops.bookkeeping.audit import audit
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.instructions import Destination
+from graphops.bookkeeping.loading import load_rows
+from graphops.bookkeeping.reconciliation import reconcile
+from graphops.bookkeeping.records import Row, RunState, Terms
+from tests.support.simulator import planner
+from tests.support.simulator.bank import DECIMALS
+from tests.support.simulator.world import IBANS, PARTIES
+
+ACCOUNTS = Accounts(
+    "accounts",
+    {
+        (party, ""): Account(party, iban, "", "COBADEFFXXX", "Köln", "DE", True)
+        for party, iban in IBANS.items()
+    },
+)
+
+
+class InMemory:
+    """Bank files go to `folder/pain001`."""
+
+    def __init__(self, folder):
+        self.folder, self._plans, self._entries = folder, {}, []
+        self._book = Book("simulated", decimals=dict(DECIMALS), parties=set(PARTIES))
+        self._to = Destination(ACCOUNTS, "09", str(folder), partial(outbox.is_free, folder))
+
+    def read(self):
+        """The whole book, and what its audit finds."""
+        return self._book, audit(self._book, self._entries)
+
+    def open_day(self, today):
+        with self._changing("night") as book:
+            drafts.release_due_drafts(book, today, self._plans.get)
+
+    def load(self, export):
+        kind = export.is_open_amount, export.as_of
+        rows = [
+            Row(f"row {place}", *x.pair, x.amount, x.number, Terms(x.due, x.hold), *kind)
+            for place, x in enumerate(export.rows)
+        ]
+        with self._changing("load") as book:
+            load_rows(book, rows, replace=export.replaces)
+
+    def load_cash(self, day, balances):
+        rows = [cash.Balance(*holder, amount, as_of=day) for holder, amount in balances.items()]
+        with self._changing("load") as book:
+            cash.load_balances(book, rows, replace=False, restate=False, today=None)
+
+    def plan(self, today, start):
+        book, run_id = self._book, f"run-{len(self._plans) + 1}"
+        self._plans[run_id] = planner.plan(book, run_id, start)
+        for run in [each for each in book.runs.values() if each.is_latest]:
+            book.runs[run.id] = run._replace(is_latest=False)
+        book.runs[run_id] = RunState(run_id, book.period, book.version, is_latest=True)
+        return self._plans[run_id]
+
+    def write_drafts(self, plan):
+        """Returns the files, and leaves it to the caller to write them."""
+        with self._changing("draft") as book:
+            return drafts.write_drafts(book, plan, Destination(ACCOUNTS, "09", str(self.folder)))
+
+    def release(self, plan, period):
+        with self._changing("release") as book:
+            done = release.release(book, plan, period, self._to)
+        for file in done.files:
+            (self.folder / "pain001" / file.name).write_bytes(file.content)
+
+    def cancel(self, name):
+        with self._changing("cancel") as book:
+            for file in release.cancel(book, [book.instructions[name]])[1]:
+                outbox.correct_file(self.folder, file.name, file.message_id, file.content)
+
+    def reconcile(self, paths):
+        with self._changing("reconcile") as book:
+            reconcile(book, list(map(read_bank_report, paths)), ACCOUNTS, self._plans.get)
+
+    def confirm(self, plan, periods=(), rows=None, **flags):
+        """`rows` are a pair, an amount, a period, a date and a reference."""
+        made = rows and [confirmation.Made(place, *row) for place, row in enumerate(rows, 2)]
+        with self._changing("confirm") as book:
+            confirmation.confirm(
+                book, plan, confirmation.Request(periods=periods, payments=made, **flags)
+            )
+
+    def reverse(self, event):
+        with self._changing("reverse") as book:
+            reversal.reverse_event(book, book.events[event], self._plans.get)
+
+    def return_payment(self, name, day):
+        with self._changing("reverse") as book:
+            if not book.reversal_of(book.payments[name]):
+                reversal.return_payment(book, book.payments[name], day, "It came back")
+
+    def resolve(self, record, decision="", amount=None):
+        with self._changing("resolve") as book:
+            review.resolve(book, record, decision, amount)
+
+    def prune(self):
+        """Plans in memory cost nothing to keep."""
+
+    @contextmanager
+    def _changing(self, kind):
+        """An event works on a copy, so that one which is refused leaves nothing behind."""
+        tables = {
+            name: dict(table)
+            for name, table in vars(self._book).items()
+            if name in Book.__dataclass_fields__ and isinstance(table, dict)
+        }
+        book = replace(self._book, **tables)
+        book.begin(kind, "operator")
+        yield book
+        review.review(book)
+        book.events[book.event.number] = book.event
+        book.version += kind != "draft"
+        self._book = book
+        self._entries += book.entries

@@ -1,0 +1,250 @@
+"""The person who runs the book, and who skips steps, repeats them and makes mistakes."""
+
+import random
+
+from tests.support.simulator import checks
+from tests.support.simulator.desk import Desk
+from tests.support.simulator.style import Luck
+from tests.support.simulator.world import World, next_weekday, pair_of
+
+
+def simulate(driver, style, seed, nights):
+    """Returns the desk, which has counted what happened. Raises AssertionError on a fault."""
+    operator = Operator(driver, style, Luck(random.Random(seed), style.disorder))
+    try:
+        for night in range(1, nights + 1):
+            operator.work(night, is_last=night == nights)
+    except Exception as error:
+        error.add_note(f"Seed {seed}, night {night} ({operator.world.today}), {style}")
+        raise
+    return operator.desk
+
+
+class Operator:
+    def __init__(self, driver, style, luck):
+        self.world = World(style, luck)
+        self.desk = Desk(self.world, driver)
+        self._style, self._luck = style, luck
+        self._plan, self._unsent, self._to_confirm, self._periods = None, [], [], {}
+        self.desk.do("load_cash", *self.world.cash())
+
+    def work(self, night, *, is_last):
+        world, luck = self.world, self._luck
+        world.dawn()
+        self._send()
+        if self._plan and luck.mishap(0.05):
+            self._pay_unplanned()
+        world.pass_day()
+        self.desk.check()
+        if luck.mishap(0.15) and not is_last:
+            return
+        self._step("open_day", world.today)
+        chores = [self._tell_payments, self._load]
+        for chore in reversed(chores) if luck.mishap(0.3) else chores:
+            if not luck.mishap(0.15):
+                chore()
+        # What was paid with no bank file is known to nobody else, so it cannot wait.
+        self._confirm_typed()
+        if is_last or luck.draw.random() < (0.4 if self.desk.book.open_exceptions() else 0.1):
+            self._catch_up()
+        self._plan_and_release()
+        if night % 10 == 0:
+            self.desk.do("prune")
+
+    def _step(self, command, *arguments, **flags):
+        for _ in range(1 + self._luck.mishap(0.1)):
+            self.desk.do(command, *arguments, **flags)
+
+    def _send(self):
+        """Take today's payments to the bank."""
+        if self._style.sending == "by hand":
+            self._type_in()
+            return
+        for path, transfers in self.desk.files().items():
+            is_draft = self._style.sending == "drafts"
+            if is_draft and transfers[0].day > self.world.today:
+                continue
+            if not self._luck.mishap(0.1):
+                self.world.submit(transfers)
+                path.unlink()
+            elif is_draft:
+                self._unsent += [each.id for each in transfers]
+                path.unlink()
+            elif transfers[0].id not in self.world.bank.transfers and self._luck.mishap(0.4):
+                self._step("cancel", self._luck.draw.choice(transfers).id)
+
+    def _type_in(self):
+        """Make the plan's payments without a bank file: most in full, some in part or never."""
+        plan, desk = self._plan, self.desk
+        if not plan or self.world.today not in plan.dates:
+            return
+        period, made = plan.dates.index(self.world.today) + 1, []
+        for planned in (each for each in plan.payments if each.period == period):
+            amount = planned.amount_minor
+            if self._luck.mishap(0.2):
+                amount = self._luck.draw.choice((0, self._luck.draw.randint(0, amount)))
+            if amount:
+                transfer = self.world.typed_transfer(planned.pair, amount)
+                self.world.advice[transfer.id] = advice = []
+                for invoice, share in desk.shares(planned.shares):
+                    advice.append((invoice, min(share, amount)))
+                    amount -= advice[-1][1]
+                self.world.submit([transfer])
+                desk.typed[plan.id, period, planned.pair] = transfer
+                self._periods[transfer.id] = plan, period
+                made.append(transfer)
+        self._to_confirm.append((plan, period, made))
+
+    def _confirm_typed(self):
+        for plan, period, transfers in self._to_confirm:
+            made = [each for each in transfers if each.executed_on]
+            planned = sum(each.amount_minor for each in plan.payments if each.period == period)
+            is_whole = sum(each.amount for each in made) == planned
+            if not (is_whole and self.desk.attempt("confirm", plan, [period])):
+                for transfer in made:
+                    self._confirm(transfer)
+        self._to_confirm = []
+
+    def _confirm(self, transfer):
+        """Report one transfer, by its reference or by its day. It may be booked already."""
+        desk = self.desk
+        if sent := desk.book.instructions.get(transfer.id):
+            self._periods[transfer.id] = desk.plans[sent.run_id], sent.period
+        plan, period = self._periods[transfer.id]
+        is_plain = transfer.executed_on == transfer.day and self._luck.draw.random() < 0.5
+        reference = "" if is_plain and period else transfer.id
+        rows = [(pair_of(transfer), transfer.amount, period, transfer.executed_on, reference)]
+        # A run that has been pruned refuses even a repeat.
+        run = desk.attempt if transfer.id in desk.booked else desk.do
+        run("confirm", plan, rows=rows, allow_superseded=True, allow_unplanned=not period)
+
+    def _tell(self, transfer, status):
+        """Do by hand what a statement would."""
+        desk = self.desk
+        if status == "rejected":
+            if transfer.message_id:
+                desk.do("cancel", transfer.id)
+            return
+        self._confirm(transfer)
+        if status == "returned":
+            desk.do("return_payment", desk.booked[transfer.id].id, transfer.returned_on)
+
+    def _tell_payments(self, *, everything=False):
+        world, desk = self.world, self.desk
+        while self._unsent and (everything or self._luck.draw.random() < 0.7):
+            desk.do("cancel", self._unsent.pop())
+        for news in world.news.collect(everything=everything):
+            self._tell(*news)
+        reports = world.reports.collect(everything=everything)
+        while reports and self._style.feedback == "statements":
+            count = self._luck.draw.randint(1, len(reports)) if self._luck.mishap(0.3) else 99
+            batch, reports = reports[:count], reports[count:]
+            paths = [desk.driver.folder / f"report-{place}" for place in range(len(batch))]
+            for path, report in zip(paths, batch, strict=True):
+                path.write_bytes(report.text.encode())
+                desk.shown |= {(report.account, line.reference) for line in report.lines}
+            self._step("reconcile", paths)
+
+    def _load(self, *, everything=False):
+        for export in self.world.exports.collect(everything=everything):
+            self._step("load", export)
+        for cash in self.world.balances.collect(everything=everything):
+            self._step("load_cash", *cash)
+
+    def _plan_and_release(self):
+        desk, luck, earlier = self.desk, self._luck, self._plan
+        if self._style.sending == "release" and luck.mishap(0.2):
+            plan = earlier
+        else:
+            plan = self._plan = desk.do("plan", self.world.today, next_weekday(self.world.today))
+        if not plan:
+            return
+        if self._style.sending == "drafts":
+            self._step("write_drafts", plan)
+        elif plan is not earlier and luck.mishap(0.05):
+            self._confirm_by_mistake(plan)
+        if self._style.sending != "release":
+            return
+        ahead = [n for n, day in enumerate(plan.dates, 1) if day > self.world.today]
+        for period in ahead[: 2 if luck.draw.random() < 0.2 else 1]:
+            for _ in range(1 + luck.mishap(0.1) - luck.mishap(0.1)):
+                desk.attempt("release", plan, period)
+        if earlier and luck.mishap(0.1):
+            desk.attempt("release", earlier, 1)
+
+    def _confirm_by_mistake(self, plan):
+        before = max(self.desk.book.events)
+        self.desk.do("confirm", plan, [1], is_mistake=True)
+        if (event := max(self.desk.book.events)) > before:
+            self._step("reverse", event)
+
+    def _pay_unplanned(self):
+        """Pay a debt outside the plan, in part or with too much, and say so at once."""
+        world, desk, draw = self.world, self.desk, self._luck.draw
+        if self._style.sending != "release" or desk.book.open_exceptions():
+            return
+        busy = {each.pair for each in desk.book.in_flight()}
+        debts = {k: x for k, x in checks.book_debts(desk.book).items() if x > 0 and k not in busy}
+        if not debts:
+            return
+        pair = draw.choice(sorted(debts))
+        transfer = world.typed_transfer(pair, draw.randint(1, 2 * debts[pair]))
+        world.bank.execute(transfer, world.today)
+        self._periods[transfer.id] = self._plan, 0
+        rows = [(pair, transfer.amount, 0, world.today, transfer.id)]
+        desk.do("confirm", self._plan, rows=rows, allow_unplanned=True)
+        # The accounts post it as the book has shared it out.
+        world.advice[transfer.id] = desk.shares(desk.booked[transfer.id].shares)
+        world.post_transfer(transfer)
+        excess = transfer.amount - sum(amount for _, amount in world.advice[transfer.id])
+        world.overpaid[pair] += excess
+        world.happened["overpaid" if excess else "unplanned"] += 1
+        for record in desk.book.open_exceptions(["overpaid"]):
+            # Exports that show what is open would take a credit off the next invoice again.
+            if self._style.amounts == "full" and not self._style.replaces:
+                desk.do("resolve", record, "credit")
+            else:
+                world.refund(pair, record.amount_minor)
+                desk.do("resolve", record, "refunded")
+
+    def _catch_up(self):
+        """Fetch every report, and decide what they leave open. The book must then be right."""
+        world, desk = self.world, self.desk
+        self._tell_payments(everything=True)
+        self._load(everything=True)
+        world.accounting.free_notes(world.today)
+        desk.do("load", world.accounting.export(world.today))
+        if self._style.feedback != "statements":
+            desk.do("load_cash", *world.cash())
+        for _ in range(100):
+            records = desk.book.open_exceptions()
+            if not records:
+                break
+            self._resolve(min(records, key=lambda x: (x.kind != "bank-entry", x.kind, x.subject)))
+        waiting = {each.id for file in desk.files().values() for each in file}
+        checks.check_equal(world, desk.book, waiting)
+        desk.steps["catch up"] += 1
+
+    def _resolve(self, record):
+        world, desk = self.world, self.desk
+        if record.kind == "bank-entry":
+            for name, transfer in world.bank.transfers.items():
+                if name in record.detail and transfer.status != "pending":
+                    self._tell(transfer, transfer.status)
+            if desk.book.exceptions[record.id].status == "open":
+                desk.do("resolve", record)
+        elif record.kind in ("amount", "reopened", "late-report"):
+            ((invoice, _),) = desk.shares([(record.subject, 0)])
+            amount = invoice.amount - invoice.settled - checks.credited(desk.book)[record.subject]
+            for note in (each for each in world.accounting.notes if each.applied_to is invoice):
+                known = desk.book.credits.get((note.pair, note.number))
+                counted = sum(dict(known.applied).values()) + known.left_minor if known else 0
+                amount -= note.amount - counted
+            desk.do("resolve", record, amount=max(amount, 0))
+        elif record.kind == "credit-note":
+            pair = record.debtor, record.creditor, record.currency
+            counts_twice = checks.book_debts(desk.book)[pair] < world.debts()[pair]
+            desk.do("resolve", record, "export" if counts_twice else "book")
+        else:
+            assert record.kind == "overcommitted", f"nothing in the model is like {record}"
+            desk.do("resolve", record)
