@@ -15,6 +15,7 @@ from flows.settings import BookSettings, Settings
 from flows.text.outstanding import Outstanding
 from graphops.calendar import with_fixed_days
 from graphops.plan import empty_plan
+from graphops.settlement.transfer_table import with_transfers
 from graphops.store import Run, Store
 from graphops.store.errors import BookBusyError, BookChangedError
 from graphops.store.runs import latest_plan_asks_for_more
@@ -88,14 +89,18 @@ def plan_book(store: Store, job: Job, mapper: Mapper) -> Published | None:
     """Plan the book as it is stored, and publish the plan. Returns None if there is no need."""
     snapshot, remaining_payments = tasks.pull(store, job)
     ledger = snapshot.ledger
-    outstanding = Outstanding(snapshot.decimals, snapshot.exceptions, snapshot.in_flight)
+    outstanding = Outstanding(
+        snapshot.decimals, snapshot.exceptions, snapshot.in_flight, snapshot.rounds
+    )
     if earlier := tasks.recall(store, job, snapshot):
         return Published(*earlier, outstanding)
     if not ledger.liabilities.empty:
         compressed = tasks.compress(ledger, job.policy, remaining_payments, mapper)
         plan = tasks.schedule(compressed, mapper)
-    elif not job.what_if and latest_plan_asks_for_more(store, job.book):
-        plan = empty_plan(with_fixed_days(job.policy, []))
+    elif ledger.cash["at_centre_minor"].any() or (
+        not job.what_if and latest_plan_asks_for_more(store, job.book)
+    ):
+        plan = with_transfers(empty_plan(with_fixed_days(job.policy, [])), ledger)
     else:
         note(f"The book {job.book!r} has no open liability to plan. {outstanding.text()}".strip())
         return None

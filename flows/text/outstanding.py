@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from graphops.accounting import Doubt
 from graphops.bookkeeping.exceptions import TAKES_AMOUNT, choices
-from graphops.bookkeeping.records import ExceptionRecord, Instruction
+from graphops.bookkeeping.records import ExceptionRecord, Instruction, Round
 from graphops.messages import counted, printable
 from graphops.money import format_minor, format_money
 
@@ -32,6 +32,7 @@ class Outstanding:
     decimals: Mapping[str, int] = field(default_factory=dict)
     exceptions: Sequence[ExceptionRecord | Doubt] = ()
     in_flight: Sequence[Instruction] = ()
+    rounds: Sequence[Round] = ()
     notes: Sequence[str] = ()
 
     def exception_rows(self) -> list[Row]:
@@ -60,6 +61,14 @@ class Outstanding:
             lines.append(
                 f"In flight, and left out of the plan: {totals_text(amounts, self.decimals)} in "
                 f"{counted(len(self.in_flight), 'payment')}."
+            )
+        for each in self.rounds:
+            waiting = counted(len(each.unsettled()), "transfer")
+            remedy = "`clearing release` sends those that are covered."
+            lines.append(
+                f"The round {each.id} of {each.date} waits for {waiting}. {remedy}"
+                if each.status == "open"
+                else f"The round {each.id} has failed, and waits for what is still in flight."
             )
         if self.exceptions:
             lines.append(f"{counted(len(self.exceptions), 'exception')} for a person:")

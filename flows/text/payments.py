@@ -24,6 +24,10 @@ def release_text(released: Released, *, dry_run: bool) -> str:
         lines.append(
             f"{'Would book' if dry_run else 'Booked'} {counted(done.set_offs, 'set-off')}."
         )
+    if done.netted:
+        lines.append(
+            f"Reserves {counted(done.netted, 'debt')}, until the period's transfers have settled."
+        )
     lines.append(
         f"{verb} {_sum_text(book, done.sent)}." if done.sent else "No new payment to release."
     )

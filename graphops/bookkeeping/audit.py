@@ -1,6 +1,6 @@
 """Auditing: rebuilding open amounts and cash from a book's entries, to compare with the stored."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
 from graphops.bookkeeping.book import Book
@@ -11,7 +11,7 @@ _PAYMENT_KINDS = ("payment", "return", "reversal")
 
 def audit(book: Book, entries: Iterable[Entry]) -> list[str]:
     """A sentence for each difference. The book must have been read whole."""
-    rebuilt: dict[str, Counter[tuple[str, str]]] = {"invoice": Counter(), "cash": Counter()}
+    rebuilt: dict[str, Counter[tuple[str, str]]] = defaultdict(Counter)
     paid: Counter[tuple[str, str]] = Counter()
     statuses = {}
     for entry in entries:
@@ -24,6 +24,7 @@ def audit(book: Book, entries: Iterable[Entry]) -> list[str]:
     invoices = book.invoices.values()
     open_amounts = {(each.id, each.currency): each.open_minor for each in invoices}
     cash = {holder: each.cash_minor for holder, each in book.accounts.items()}
+    claims = {holder: each.amount_minor for holder, each in book.claims.items()}
     in_flight = {(each.id, each.currency): each.in_flight_minor for each in invoices}
     reserved = {
         (each.id, each.currency): max(min(book.reserved(each), each.open_minor), 0)
@@ -32,6 +33,7 @@ def audit(book: Book, entries: Iterable[Entry]) -> list[str]:
     return [
         *_differences(book, "The open amount of the invoice", open_amounts, rebuilt["invoice"]),
         *_differences(book, "The cash of", cash, rebuilt["cash"]),
+        *_differences(book, "What the centre holds for", claims, rebuilt["claim"]),
         *_differences(book, "What is in flight on the invoice", in_flight, reserved),
         *_unbacked_payments(book, paid),
         *(

@@ -10,6 +10,7 @@ from functools import cached_property
 from graphops.bookkeeping.records import (
     CashAccount,
     CashFlow,
+    Claim,
     Credit,
     Entry,
     Event,
@@ -20,6 +21,8 @@ from graphops.bookkeeping.records import (
     Invoice,
     Pair,
     Payment,
+    PlannedPayment,
+    Round,
     RunState,
 )
 from graphops.money import format_grouped
@@ -48,6 +51,8 @@ class Book:
     payments: dict[str, Payment] = field(default_factory=dict)
     exceptions: dict[str, ExceptionRecord] = field(default_factory=dict)
     runs: dict[str, RunState] = field(default_factory=dict)
+    rounds: dict[tuple[str, int], Round] = field(default_factory=dict)
+    claims: dict[Holder, Claim] = field(default_factory=dict)
     events: dict[int, Event] = field(default_factory=dict)
     event: Event = field(default=Event(0, "", "", ""))
     entries: list[Entry] = field(default_factory=list)
@@ -69,7 +74,7 @@ class Book:
     @property
     def period(self) -> int:
         """How many periods have been confirmed or are in flight."""
-        released = (self.runs[each.run_id].book_period + each.period for each in self.in_flight())
+        released = (self.runs[each.run_id].book_period + each.period for each in self.released())
         return max(self.confirmed_period, max(released, default=0))
 
     def money(self, amount_minor: int, currency: str) -> str:
@@ -119,12 +124,37 @@ class Book:
     def sent_for(self) -> Counter[str]:
         """How much the instructions in flight pay on each invoice."""
         sent: Counter[str] = Counter()
-        for instruction in self.in_flight():
+        for instruction in self.released():
             sent.update(dict(instruction.shares))
         return sent
 
-    def in_flight(self) -> list[Instruction]:
+    def released(self) -> list[Instruction]:
+        """The instructions in flight, with the netted payments that wait for them."""
         return [each for each in self.instructions.values() if each.status == "released"]
+
+    def in_flight(self) -> list[Instruction]:
+        """The money that is on its way."""
+        return [each for each in self.released() if each.role != "netted"]
+
+    def live_rounds(self) -> list[Round]:
+        """The rounds of net settlement that have not ended, the oldest first."""
+        live = (each for each in self.rounds.values() if each.is_live)
+        return sorted(live, key=lambda each: (each.opened_by, each.period))
+
+    def unsent_transfers(self) -> dict[tuple[str, int], list[PlannedPayment]]:
+        """What each open round has yet to release."""
+        rounds = [each for each in self.live_rounds() if each.status == "open"]
+        sent = {(each.run_id, each.period, each.pair) for each in self.in_flight() if rounds}
+        return {
+            each.key: [rest for rest in each.unsettled() if (*each.key, rest.pair) not in sent]
+            for each in rounds
+        }
+
+    def add_to_claim(self, holder: Holder, amount_minor: int, kind: str, reference: str) -> None:
+        before = self.claims.pop(holder, Claim(*holder, 0))
+        if total := before.amount_minor + amount_minor:
+            self.claims[holder] = Claim(*holder, total)
+        self.enter(Entry("claim", kind, *holder, amount_minor, reference))
 
     def put_instruction(self, instruction: Instruction) -> Instruction:
         before, sent = self.instructions.get(instruction.id), self.sent_for

@@ -289,7 +289,8 @@ def cash_to_spend(book: Book) -> Counter[Holder]:
 def cash_for_planning(book: Book, start: dt.date) -> tuple[Counter[Holder], list[CashFlow]]:
     """The opening cash of a plan that starts on that day, and the flows that are still to come.
 
-    A plan counts on the arrival of what is in flight, from the day after its date.
+    A plan counts on the arrival of what is in flight, from the day after its date. What
+    an open round has yet to send can go on the first day.
     """
     period, day = book.period, dt.timedelta(days=1)
     passed = flows_up_to(book, start - day, period)
@@ -301,6 +302,9 @@ def cash_for_planning(book: Book, start: dt.date) -> tuple[Counter[Holder], list
     if not book.accounts:
         return Counter(), ahead
     cash = cash_to_spend(book)
+    for unsent in (each for of_round in book.unsent_transfers().values() for each in of_round):
+        cash[unsent.debtor, unsent.currency] -= unsent.amount_minor
+        ahead.append(CashFlow(unsent.creditor, unsent.currency, unsent.amount_minor, start + day))
     for flow in passed:
         cash[flow.entity, flow.currency] += flow.amount_minor
     for each in book.in_flight():

@@ -11,8 +11,17 @@ from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.drafts import confirmed_amounts
 from graphops.bookkeeping.instructions import describe, instructions_of
 from graphops.bookkeeping.movements import falls_since, split_shares, total
+from graphops.bookkeeping.netting.rounds import can_open, open_round, round_obstacle
 from graphops.bookkeeping.payments import book_payment, payment_of, settle
-from graphops.bookkeeping.records import Instruction, Pair, Payment, PlannedPayment, PlanRecord
+from graphops.bookkeeping.records import (
+    TRANSFER_ROLES,
+    Instruction,
+    Pair,
+    Payment,
+    PlannedPayment,
+    PlanRecord,
+    transfer_role,
+)
 from graphops.bookkeeping.release import require_period
 from graphops.bookkeeping.set_offs import book_set_offs, set_off_obstacle
 from graphops.errors import InputError
@@ -61,6 +70,7 @@ def confirm(book: Book, plan: PlanRecord, request: Request) -> Confirmation:
     for period in {*request.periods, *(row.period for row in request.payments or () if row.period)}:
         require_period(plan, period)
     run, done = book.runs[plan.id], Confirmation(plan.id)
+    book.decimals = {**plan.decimals, **book.decimals}
     book.event = book.event._replace(keeps_cash=request.keep_cash)
     reported = _Reported(book, plan, request, done)
     due = reported.whole_periods() if request.payments is None else reported.rows(request.payments)
@@ -78,11 +88,12 @@ def confirm(book: Book, plan: PlanRecord, request: Request) -> Confirmation:
     if confirms_run:
         done.set_offs = _set_off(book, plan, request)
         book.event = book.event._replace(run_id=plan.id, period=through)
+    _open_rounds(book, plan, request, is_own)
     for each in due:
         done.booked.append(_book(book, each, request))
     if confirms_run and through:
         _pass_periods(book, plan, through, request)
-    _note_cash(book, done, run.book_version)
+    _note_cash(book, done, run.book_version, plan.centre)
     return done
 
 
@@ -107,6 +118,21 @@ def _set_off(book: Book, plan: PlanRecord, request: Request) -> int:
     if obstacle:
         book.notes.append(f"The set-offs are not booked. {obstacle} Plan again.")
     return 0 if obstacle or request.without_set_off else book_set_offs(book, plan)
+
+
+def _open_rounds(book: Book, plan: PlanRecord, request: Request, due: list[_Due]) -> None:
+    """Transfers that were made without a release still discharge their period's invoices."""
+    periods = {each.payment.period for each in due if each.payment.role in TRANSFER_ROLES}
+    is_whole = request.payments is None
+    for period in sorted({*periods, *(request.periods if is_whole else ())}):
+        is_new = (plan.id, period) not in book.rounds or period in periods
+        if is_new and can_open(book, plan, period):
+            if is_whole and (reason := round_obstacle(book, plan, period)):
+                raise InputError(
+                    f"The nets of period {period} no longer hold, as {reason}. If its transfers "
+                    "were really made, list them in --payments. Nothing was booked."
+                )
+            open_round(book, plan, period)
 
 
 def _book(book: Book, due: _Due, request: Request) -> Payment:
@@ -136,7 +162,7 @@ def _pass_periods(book: Book, plan: PlanRecord, through: int, request: Request) 
         cash.book_injections(book, due, day, keep_cash=request.keep_cash)
 
 
-def _note_cash(book: Book, done: Confirmation, planned_at: int) -> None:
+def _note_cash(book: Book, done: Confirmation, planned_at: int, centre: str) -> None:
     moved = [each for each in done.booked if not each.keeps_cash]
     holders = {(party, each.currency) for each in moved for party in each.pair[:2]}
     accounts = [book.accounts[holder] for holder in sorted(holders) if holder in book.accounts]
@@ -145,7 +171,11 @@ def _note_cash(book: Book, done: Confirmation, planned_at: int) -> None:
             "Cash has changed since this plan was made, and the payments are booked on top of "
             "it. If it included them already, load it again with --restate-cash."
         )
-    if overdrawn := [each.entity for each in accounts if each.cash_minor < -each.credit_line_minor]:
+    if overdrawn := [
+        each.entity
+        for each in accounts
+        if each.cash_minor < -each.credit_line_minor and each.entity != centre
+    ]:
         book.notes.append(
             f"This leaves {some(map(quoted, overdrawn), len(overdrawn))} overdrawn. Confirm its "
             "receipts, or load its cash."
@@ -162,7 +192,7 @@ class _Reported:
         self._confirmed = confirmed_amounts(book, plan.id)
         # A payment that came back was still made, so reporting it again must not book it again.
         self._booked: dict[Pair, list[Payment]] = defaultdict(list)
-        for payment in book.payments.values():
+        for payment in (each for each in book.payments.values() if each.role != "netted"):
             reversal = book.reversal_of(payment)
             if not payment.reverses and (not reversal or reversal.is_return):
                 self._booked[payment.pair].append(payment)
@@ -178,6 +208,10 @@ class _Reported:
         """What is unconfirmed of the periods' payments, but for those that were never sent."""
         due, unsent = [], []
         released = {each.period for each in self._sent.values() if each.release}
+        events = self._book.events
+        for each in (x for x in self._book.rounds.values() if x.run_id == self._plan.id):
+            if each.opened_by in events and events[each.opened_by].kind == "release":
+                released.add(each.period)
         for planned in (
             each for each in self._plan.payments if each.period in self._request.periods
         ):
@@ -195,7 +229,14 @@ class _Reported:
                 day = self._plan.dates[planned.period - 1]
                 rest = planned.amount_minor - confirmed
                 payment = Payment("", *planned.pair, rest, self._plan.id, planned.period, day)
-                due.append(_Due(payment._replace(whole_period=True), sent, planned, confirmed))
+                due.append(
+                    _Due(
+                        payment._replace(whole_period=True, role=planned.role),
+                        sent,
+                        planned,
+                        confirmed,
+                    )
+                )
         if unsent:
             self._book.notes.append(
                 "Not booked, as kept back, cancelled or rejected: "
@@ -304,6 +345,9 @@ class _Reported:
         planned, before = self._planned.get(key), self._confirmed[key]
         self._require_planned(row, row.period, planned.amount_minor if planned else 0, before)
         self._confirmed[key] += row.amount_minor
+        if planned or plan.centre in row.pair[:2]:
+            role = planned.role if planned else transfer_role(plan.centre, row.pair[0])
+            payment = payment._replace(role=role)
         return _Due(payment, None, planned, before)
 
     def _instruction_of(self, row: Made) -> Instruction | None:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.instructions import (
@@ -15,8 +15,9 @@ from graphops.bookkeeping.instructions import (
     put_in_files,
 )
 from graphops.bookkeeping.movements import split_shares
+from graphops.bookkeeping.netting.rounds import open_round
 from graphops.bookkeeping.payments import reserve
-from graphops.bookkeeping.records import Instruction, Pair, PlanRecord
+from graphops.bookkeeping.records import TRANSFER_ROLES, Instruction, Pair, PlanRecord
 from graphops.bookkeeping.set_offs import book_set_offs, set_off_obstacle
 from graphops.messages import counted, some
 
@@ -24,6 +25,7 @@ from graphops.messages import counted, some
 def write_drafts(book: Book, plan: PlanRecord, to: Destination) -> list[BankFile]:
     """Record a draft of each of the run's payments, and return the files of all its periods."""
     is_latest = book.runs[plan.id].is_latest
+    book.decimals = {**plan.decimals, **book.decimals}
     if is_latest:
         withdraw_drafts(book)
     known, confirmed = instructions_of(book, plan.id), confirmed_amounts(book, plan.id)
@@ -49,6 +51,11 @@ def write_drafts(book: Book, plan: PlanRecord, to: Destination) -> list[BankFile
     ]
     for draft in written:
         _record(book, draft)
+    if any(each.role == "pay-out" for each in plan.payments):
+        book.notes.append(
+            f"Send the files of {plan.centre!r} only once that day's pay-ins have arrived. "
+            "`clearing release` sees to that, and drafts cannot."
+        )
     if not is_latest:
         book.notes.append(
             f"The run {plan.id} is superseded. Send none of its bank files that have not gone out."
@@ -68,7 +75,8 @@ def _record(book: Book, draft: Instruction) -> None:
         return
     if not taken or taken.run_id != draft.run_id:
         draft = draft._replace(shares=split_shares(draft.shares, draft.settled_minor)[1])
-        draft = draft if draft.shares else draft._replace(status="settled")
+        if draft.settled_minor == draft.amount_minor:
+            draft = draft._replace(status="settled")
     book.put_instruction(draft)
 
 
@@ -84,7 +92,7 @@ def confirmed_amounts(book: Book, run_id: str) -> Counter[tuple[int, Pair]]:
     """What has been paid of the run, by period and pair."""
     amounts: Counter[tuple[int, Pair]] = Counter()
     for payment in book.payments.values():
-        if payment.run_id == run_id:
+        if payment.run_id == run_id and payment.role != "netted":
             amounts[payment.period, payment.pair] += payment.amount_minor
     return +amounts
 
@@ -93,7 +101,7 @@ def release_due_drafts(book: Book, today: dt.date, plan_of: Callable[[str], Plan
     """Count the drafts whose day has come as released, with their run's set-offs."""
     drafts = [each for each in book.instructions.values() if each.status == "draft"]
     due = [each for each in drafts if each.date <= today]
-    book_set_offs_of_drafts(book, due, plan_of)
+    follow_plans_of_drafts(book, due, plan_of)
     for draft in due:
         reserve(book, draft)
     if files := sorted({each.file for each in due}):
@@ -104,10 +112,10 @@ def release_due_drafts(book: Book, today: dt.date, plan_of: Callable[[str], Plan
         )
 
 
-def book_set_offs_of_drafts(
-    book: Book, sent: Iterable[Instruction], plan_of: Callable[[str], PlanRecord]
+def follow_plans_of_drafts(
+    book: Book, sent: Sequence[Instruction], plan_of: Callable[[str], PlanRecord]
 ) -> None:
-    """A plan whose drafts have gone out is being followed, so its set-offs hold."""
+    """A plan whose drafts have gone out is being followed, so its set-offs and nets hold."""
     for run_id in dict.fromkeys(each.run_id for each in sent):
         if book.runs[run_id].set_off_confirmed:
             continue
@@ -116,6 +124,9 @@ def book_set_offs_of_drafts(
             book.notes.append(f"The set-offs of the run {run_id} are not booked. {obstacle}")
         else:
             book_set_offs(book, plan)
+    for run_id, period in sorted({(x.run_id, x.period) for x in sent if x.role in TRANSFER_ROLES}):
+        if (run_id, period) not in book.rounds:
+            open_round(book, plan_of(run_id), period)
 
 
 def withdraw_drafts(book: Book) -> list[Instruction]:

@@ -14,6 +14,7 @@ BANK_ENTRY = "bank-entry"
 MISSING_STATEMENT = "missing-statement"
 BANK_FILE = "bank-file"
 LOST_ROWS = "lost-rows"
+FAILED_PAY_IN = "failed-pay-in"
 # The reader's own findings, such as two sides that disagree, have kinds that start so.
 FROM_EXPORT = "export-"
 
@@ -29,6 +30,7 @@ _CHOICES = {
     REUSED_NUMBER: _WHICH_INVOICE,
     RESPELLING: _WHICH_INVOICE,
     CREDIT_NOTE: {"book": "the credit stands", "export": "the credit is void"},
+    FAILED_PAY_IN: {"pay": "count on its cash again"},
     OVERPAID: {"credit": "take it off the pair's next invoices", "refunded": "it was paid back"},
 }
 # These can also be ended by giving the amount that is open.

@@ -15,7 +15,13 @@ from graphops.bank.earlier_files import Routing
 from graphops.bank.pain001 import Order, PainVersion, legacy_orders, order_xml, orders_of
 from graphops.bank.transfers import Transfer, bank_amount, end_to_end_id, remittance_text
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.records import Instruction, Pair, PlannedPayment, PlanRecord
+from graphops.bookkeeping.records import (
+    TRANSFER_ROLES,
+    Instruction,
+    Pair,
+    PlannedPayment,
+    PlanRecord,
+)
 from graphops.errors import InputError
 
 _account = lru_cache(maxsize=4096)(Account.from_json)
@@ -45,7 +51,7 @@ class BankFile(NamedTuple):
 
 def instructions_of(book: Book, run_id: str) -> dict[tuple[int, Pair], Instruction]:
     """The run's instruction for each period and pair: the latest, where one was sent again."""
-    mine = (each for each in book.instructions.values() if each.run_id == run_id)
+    mine = (x for x in book.instructions.values() if x.run_id == run_id and x.role != "netted")
     ended = ("cancelled", "rejected", "returned", "withdrawn")
     ordered = sorted(mine, key=lambda each: (each.status not in ended, each.release))
     return {(each.period, each.pair): each for each in ordered}
@@ -58,6 +64,8 @@ def new_instruction(book: Book, plan: PlanRecord, planned: PlannedPayment) -> In
     second of the two files.
     """
     day, invoices = plan.dates[planned.period - 1], [name for name, _ in planned.shares]
+    if planned.role in TRANSFER_ROLES:
+        return new_transfer(book, plan.id, planned, day)
     amount = Decimal(planned.amount_minor)
     if plan.has_legacy_ids:
         with suppress(InputError):
@@ -71,6 +79,18 @@ def new_instruction(book: Book, plan: PlanRecord, planned: PlannedPayment) -> In
     place = plan.id, planned.period, day
     draft = Instruction(name, *planned.pair, planned.amount_minor, "draft", *place, planned.shares)
     return draft._replace(remittance=remittance_text([plan.numbers.get(x, x) for x in invoices]))
+
+
+def new_transfer(book: Book, run_id: str, planned: PlannedPayment, day: dt.date) -> Instruction:
+    """A draft of a transfer. With no invoices, its run and period tell it from an equal one."""
+    about = day, *planned.pair, _amount(book, planned), [run_id, str(planned.period)]
+    names = (end_to_end_id(*about, f"{attempt} {book.name}") for attempt in count())
+    known = book.instructions
+    name = next(each for each in names if each not in known or known[each].status == "withdrawn")
+    draft = Instruction(
+        name, *planned.pair, planned.amount_minor, "draft", run_id, planned.period, day, ()
+    )
+    return draft._replace(role=planned.role, remittance=f"Net settlement of {day}")
 
 
 def _amount(book: Book, payment: PlannedPayment | Instruction) -> Decimal:

@@ -10,9 +10,10 @@ from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import FROM_EXPORT, RESPELLING, REUSED_NUMBER
 from graphops.bookkeeping.identity import Identifier, add_row
 from graphops.bookkeeping.movements import explain, without_movement
+from graphops.bookkeeping.netting.rounds import netted_of
 from graphops.bookkeeping.open_amounts import accept_amount, withdraw
 from graphops.bookkeeping.payments import payment_of, settle
-from graphops.bookkeeping.records import Credit, ExceptionRecord, Invoice, Pair, Row
+from graphops.bookkeeping.records import Credit, ExceptionRecord, Instruction, Invoice, Pair, Row
 from graphops.messages import counted
 
 
@@ -38,7 +39,7 @@ def load_rows(
     if replace:
         for invoice in list(book.invoices.values()):
             is_listed = invoice.id in found.known or invoice.id in found.spared
-            if not is_listed and scope.lacks(invoice):
+            if not (is_listed or invoice.is_carried_over) and scope.lacks(invoice):
                 counts["withdrawn"] += withdraw(book, invoice, scope.date_of(invoice.debtor))
         _clear_unlisted(book, found.questioned, scope)
     ids = {row.id: invoice_id for invoice_id, row in found.known.items()} if doubts else {}
@@ -208,13 +209,18 @@ def _settle_posted_drafts(book: Book) -> None:
     of its payments waits to be told.
     """
     is_told = any(each.kind in ("confirm", "reconcile") for each in book.events.values())
-    for draft in book.in_flight():
-        if draft.release:
-            continue
-        invoices = filter(None, (book.invoice(name, draft.pair) for name, _ in draft.shares))
-        if all(
+
+    def is_posted(sent: Instruction) -> bool:
+        invoices = filter(None, (book.invoice(name, sent.pair) for name, _ in sent.shares))
+        return all(
             (each.has_left_export and not is_told)
-            or not without_movement(each, draft.id, "in_flight")[1]
+            or not without_movement(each, sent.id, "in_flight")[1]
             for each in invoices
-        ):
+        )
+
+    # A transfer has no invoices of its own, so those of its round speak for it.
+    rounds = {each.key: netted_of(book, each) for each in book.live_rounds()}
+    posted = {key for key, netted in rounds.items() if netted and all(map(is_posted, netted))}
+    for draft in (each for each in book.in_flight() if not each.release):
+        if is_posted(draft) if draft.shares else (draft.run_id, draft.period) in posted:
             settle(book, draft, payment_of(draft))

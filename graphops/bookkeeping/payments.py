@@ -24,6 +24,7 @@ from graphops.bookkeeping.movements import (
     without_movement,
 )
 from graphops.bookkeeping.records import (
+    TRANSFER_ROLES,
     WITHDRAWN,
     Difference,
     ExceptionRecord,
@@ -33,9 +34,30 @@ from graphops.bookkeeping.records import (
     Movement,
     Pair,
     Payment,
+    PlannedPayment,
+    PlanRecord,
     Shares,
     Status,
 )
+
+
+def payment_obstacle(
+    book: Book, plan: PlanRecord, planned: PlannedPayment, doubtful: set[str]
+) -> str:
+    """Why the invoices of a payment no longer allow it, if they do not."""
+    has_fallen = falls_since(book.runs[plan.id].book_version, None)
+    for name, share in planned.shares:
+        invoice = book.invoice(name, planned.pair)
+        label = repr(invoice.label if invoice else name)
+        if invoice and invoice.terms.hold:
+            return f"the invoice {label} is on hold"
+        if name in doubtful:
+            return f"an exception holds the invoice {label}"
+        if not invoice or invoice.payable_minor < share:
+            return f"the invoice {label} now has less to pay: plan again"
+        if any(map(has_fallen, invoice.unexplained)):
+            return f"the invoice {label} has fallen in the export since: plan again"
+    return ""
 
 
 def reserve(book: Book, instruction: Instruction, only: Shares | None = None) -> Instruction:
@@ -65,6 +87,7 @@ def settle(book: Book, instruction: Instruction, payment: Payment) -> Payment:
         instruction_was=instruction.status,
         run_id=instruction.run_id,
         period=instruction.period,
+        role=instruction.role,
     )
     return book_payment(book, payment, shares, is_reserved=was_in_flight)
 
@@ -88,7 +111,7 @@ def book_payment(
         paid.append((invoice.id, taken_off))
         shown.append((invoice.id, was_shown))
     left = payment.amount_minor - sum(share for _, share in (*paid, *shown))
-    if left:
+    if left and payment.role not in TRANSFER_ROLES:
         payment = _pay_others(book, payment, left, paid, shown)
     payment = book.add_payment(
         payment._replace(shares=joined_shares(paid, shown), shown=joined_shares(shown))
@@ -198,7 +221,7 @@ def _raise_overpaid(book: Book, payment: Payment) -> None:
 
 def _book_bailout(book: Book, payment: Payment) -> None:
     """A party that made a planned payment has had the bailout for it."""
-    if book.injections:
+    if book.injections and payment.role != "netted":
         holder = payment.debtor, payment.currency
         keys = ((payment.run_id, period, *holder) for period in range(1, payment.period + 1))
         due = [each for key in keys if (each := book.injections.get(key)) and not each.booked]

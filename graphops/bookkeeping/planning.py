@@ -1,14 +1,23 @@
 """Between a book and the planner: the ledger to plan from, and the record of a plan."""
 
 import datetime as dt
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any
 
 import pandas as pd
 
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import account_of, cash_for_planning
-from graphops.bookkeeping.records import CashFlow, PlannedPayment, PlanRecord, Terms
+from graphops.bookkeeping.exceptions import FAILED_PAY_IN
+from graphops.bookkeeping.records import (
+    CashAccount,
+    CashFlow,
+    Claim,
+    PlannedPayment,
+    PlanRecord,
+    Terms,
+    transfer_role,
+)
 from graphops.files.write.instalments import instalments
 from graphops.ledger import Ledger, make_ledger
 from graphops.plan import Plan
@@ -33,25 +42,47 @@ def open_ledger(book: Book, invoices: pd.DataFrame, start: dt.date) -> Ledger:
     Future periods count from the first that is neither confirmed nor in flight.
     """
     cash, flows = cash_for_planning(book, start)
-    accounts = (account_of(book, holder)._replace(cash_minor=cash[holder]) for holder in cash)
+    accounts = [account_of(book, holder)._replace(cash_minor=cash[holder]) for holder in cash]
+    held = invoices["hold"].astype(bool) | invoices["id"].isin(book.held_invoices())
+    if failed := {each.subject for each in book.open_exceptions([FAILED_PAY_IN])}:
+        accounts = [_without_cash(each) if each.entity in failed else each for each in accounts]
+        flows = [each for each in flows if each.entity not in failed or each.amount_minor < 0]
+        # Where cash is assumed, only a hold keeps a party from bringing its net.
+        held |= invoices["debtor"].isin(() if book.accounts else failed)
+    claims = Counter({holder: each.amount_minor for holder, each in book.claims.items()})
+    accounts += [CashAccount(*holder) for holder in claims if holder not in cash]
     balances = pd.DataFrame(
         [(*each[:3], each.min_cash_minor, each.credit_line_minor) for each in accounts],
         columns=["entity", "currency", "cash_minor", "min_cash_minor", "credit_line_minor"],
     )
+    balances["at_centre_minor"] = [claims[each[:2]] for each in accounts]
+    if book.accounts:
+        balances["cash_minor"] += balances["at_centre_minor"]
     ahead = invoices["arrival_period"] + invoices["loaded_in_period"] - book.period
     owed = invoices.assign(
         arrival_period=ahead.where((invoices["arrival_period"] > 0) & (ahead > 0), 0),
-        hold=invoices["hold"].astype(bool) | invoices["id"].isin(book.held_invoices()),
+        hold=held,
     )
     expected = pd.DataFrame(flows, columns=list(CashFlow._fields))
-    return make_ledger(owed, balances, expected, decimals=book.decimals, parties=book.parties)
+    return make_ledger(
+        owed,
+        balances,
+        expected,
+        decimals=book.decimals,
+        parties=book.parties,
+        assumes_cash=bool(claims) and not book.accounts,
+    )
+
+
+def _without_cash(account: CashAccount) -> CashAccount:
+    return account._replace(cash_minor=min(account.cash_minor, 0), credit_line_minor=0)
 
 
 def plan_record(
-    plan: Plan, invoices: pd.DataFrame, run_id: str, *, has_legacy_ids: bool = False
+    plan: Plan, ledger: Ledger, run_id: str, *, has_legacy_ids: bool = False
 ) -> PlanRecord:
-    """The plan as the bookkeeping takes it. `invoices` are its ledger's liabilities."""
-    statement, parts = plan.statement, instalments(plan)
+    """The plan as the bookkeeping takes it."""
+    invoices, statement, parts = ledger.liabilities, plan.statement, instalments(plan)
     shares = defaultdict(list)
     ids = statement["id"].iloc[parts["invoice"].to_numpy()].tolist()
     for payment, name, amount in zip(
@@ -62,17 +93,42 @@ def plan_record(
     set_offs = _rows(statement[statement["set_off_minor"] > 0], "id", *_PAIR, "set_off_minor")
     cash = _rows(plan.positions, "entity", "currency", "cash_minor")
     dates = tuple(plan.dates)
-    return PlanRecord(
+    record = PlanRecord(
         run_id,
         plan.policy.start_date or dates[0],
         dates,
         tuple((row[0], row[1:4], row[4]) for row in set_offs),
         tuple(
-            PlannedPayment._make((*row, tuple(shares[place]))) for place, row in enumerate(payments)
+            PlannedPayment._make((*row, tuple(shares[place]), "payment"))
+            for place, row in enumerate(payments)
         ),
         {row[:2]: row[2] for row in cash},
         dict(_rows(invoices[invoices["number"] != invoices["id"]], "id", "number")),
         has_legacy_ids,
+    )
+    return _with_transfers(record, plan, ledger)
+
+
+def _with_transfers(record: PlanRecord, plan: Plan, ledger: Ledger) -> PlanRecord:
+    """Under net settlement, transfers take the place of the payments that are netted."""
+    if plan.transfers is None or plan.netting is None:
+        return record
+    settlement, netting = plan.policy.settlement, plan.netting
+    centre = settlement.centre if settlement.mode == "centre" else ""
+    net = plan.transfers[~plan.transfers["direct"]]
+    transfers = [
+        PlannedPayment._make((*row, (), transfer_role(centre, row[1])))
+        for row in _rows(net, "period", "payer", "payee", "currency", "amount_minor")
+    ]
+    marked = list(zip(record.payments, plan.paid_directly.tolist(), strict=True))
+    claims = ledger.cash[ledger.cash["at_centre_minor"] != 0]
+    return record._replace(
+        payments=(*(each for each, is_direct in marked if is_direct), *transfers),
+        netted=tuple(each._replace(role="netted") for each, is_direct in marked if not is_direct),
+        claims=tuple(map(Claim._make, _rows(claims, "entity", "currency", "at_centre_minor"))),
+        centre=centre,
+        worth={code: netting.unit_value(code) for code in netting.decimals if netting.rates},
+        decimals=plan.decimals,
     )
 
 

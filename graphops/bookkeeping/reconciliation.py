@@ -11,7 +11,7 @@ from graphops.bank.accounts import Account, Accounts
 from graphops.bank.reports import BankReport, Booking, Rejection, Statement
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import move_cash, moves_by_hand
-from graphops.bookkeeping.drafts import book_set_offs_of_drafts
+from graphops.bookkeeping.drafts import follow_plans_of_drafts
 from graphops.bookkeeping.exceptions import BANK_ENTRY, BANK_FILE
 from graphops.bookkeeping.instructions import describe
 from graphops.bookkeeping.payments import end_flight, payment_of, settle
@@ -51,7 +51,7 @@ def reconcile(
         for doubt in report.doubts:
             matcher.doubt(doubt)
     after = (book.instructions[name] for name in drafts)
-    book_set_offs_of_drafts(book, (each for each in after if each.settled_minor), plan_of)
+    follow_plans_of_drafts(book, [each for each in after if each.settled_minor], plan_of)
     if book.accounts and not had_cash:
         book.notes.append(
             "The book now has balances, so cash is no longer assumed. A party with none has 0."
@@ -352,7 +352,7 @@ class _Matcher:
     @cached_property
     def _by_party(self) -> dict[tuple[str, Side, str, int | None], list[str]]:
         names: dict[tuple[str, Side, str, int | None], list[str]] = defaultdict(list)
-        for sent in self._book.instructions.values():
+        for sent in (x for x in self._book.instructions.values() if x.role != "netted"):
             names[sent.debtor, "payer", sent.currency, sent.amount_minor].append(sent.id)
             names[sent.creditor, "payee", sent.currency, sent.amount_minor].append(sent.id)
         return names

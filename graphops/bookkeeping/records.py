@@ -1,8 +1,10 @@
 """The records of a book. They are immutable, so a change is found by comparing identities."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
 from functools import cache
+from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
 # A debtor, a creditor and a currency.
@@ -14,8 +16,17 @@ Shares = tuple[tuple[str, int], ...]
 
 MovementKind = Literal["in_flight", "paid", "reopened", "set_off", "credit"]
 Status = Literal["draft", "withdrawn", "released", "settled", "returned", "rejected", "cancelled"]
+# Under net settlement money moves by transfers, which have no invoices, and a `netted` payment
+# discharges invoices and moves no money.
+Role = Literal["payment", "pay-in", "pay-out", "settle-up", "netted"]
 
 WITHDRAWN = "withdrawn"
+TRANSFER_ROLES = ("pay-in", "pay-out", "settle-up")
+
+
+def transfer_role(centre: str, payer: str) -> Role:
+    """What a transfer of this payer is. `centre` is empty if the parties settle up."""
+    return "settle-up" if not centre else "pay-out" if payer == centre else "pay-in"
 
 
 class Movement(NamedTuple):
@@ -78,7 +89,10 @@ class Row(NamedTuple):
 
 
 class Invoice(NamedTuple):
-    """An invoice in the book. `exported_minor` is the last amount accepted from an export."""
+    """An invoice in the book. `exported_minor` is the last amount accepted from an export.
+
+    One that `is_carried_over` is the book's own, and gives back a transfer of a failed round.
+    """
 
     id: str
     debtor: str
@@ -95,6 +109,7 @@ class Invoice(NamedTuple):
     as_of: dt.date | None = None
     unposted: tuple[Movement, ...] = ()
     unexplained: tuple[Difference, ...] = ()
+    is_carried_over: bool = False
 
     @property
     def pair(self) -> Pair:
@@ -242,6 +257,7 @@ class Instruction(NamedTuple):
     credited_on: dt.date | None = None
     return_credited_on: dt.date | None = None
     return_debited_on: dt.date | None = None
+    role: Role = "payment"
 
     @property
     def pair(self) -> Pair:
@@ -282,6 +298,7 @@ class Payment(NamedTuple):
     keeps_cash: bool = False
     reverses: str = ""
     is_return: bool = False
+    role: Role = "payment"
 
     @property
     def pair(self) -> Pair:
@@ -345,12 +362,12 @@ class Event(NamedTuple):
 
 
 class Entry(NamedTuple):
-    """One change of an invoice's open amount, of a party's cash or of an instruction's status.
+    """One change of an invoice's open amount, a party's cash or claim, or an instruction's status.
 
     `subject` is the invoice's id, the party or the instruction's id.
     """
 
-    of: Literal["invoice", "cash", "instruction"]
+    of: Literal["invoice", "cash", "claim", "instruction"]
     kind: str
     subject: str
     currency: str
@@ -365,16 +382,62 @@ class PlannedPayment(NamedTuple):
     currency: str
     amount_minor: int
     shares: Shares
+    role: Role = "payment"
 
     @property
     def pair(self) -> Pair:
         return self.debtor, self.creditor, self.currency
 
 
+class Claim(NamedTuple):
+    """What the netting centre holds for a party. It is negative if the party owes the centre."""
+
+    entity: str
+    currency: str
+    amount_minor: int
+
+
+class Round(NamedTuple):
+    """One period of a plan under net settlement, whose invoices wait for all of its transfers.
+
+    `settled_minor` has an amount for each of the `transfers`. `claims` are those that the round
+    uses up, and `worth` gives each currency's minor unit in the base, if there are rates. A round
+    is `failing` from the moment that one transfer fails, until no other is in flight.
+    """
+
+    run_id: str
+    period: int
+    id: str
+    date: dt.date
+    status: Literal["open", "failing", "discharged", "failed"]
+    opened_by: int
+    transfers: tuple[PlannedPayment, ...] = ()
+    settled_minor: tuple[int, ...] = ()
+    claims: tuple[Claim, ...] = ()
+    worth: tuple[tuple[str, str], ...] = ()
+    ended_by: int = 0
+
+    @property
+    def key(self) -> tuple[str, int]:
+        return self.run_id, self.period
+
+    @property
+    def is_live(self) -> bool:
+        return self.status in ("open", "failing")
+
+    def unsettled(self) -> list[PlannedPayment]:
+        """The transfers that have not settled in full, each with what is left of it."""
+        both = zip(self.transfers, self.settled_minor, strict=True)
+        rest = (each._replace(amount_minor=each.amount_minor - settled) for each, settled in both)
+        return [each for each in rest if each.amount_minor > 0]
+
+
 class PlanRecord(NamedTuple):
     """What a run plans. `set_offs` are invoice ids, each with its pair and amount.
 
-    `numbers` has the invoices whose number is not their id.
+    `numbers` has the invoices whose number is not their id. `payments` are the money that moves.
+    Under net settlement they include transfers, which discharge the `netted` payments and use up
+    the `claims`. `worth` is as in a `Round`, and `decimals` include the parties' home currencies.
     """
 
     id: str
@@ -385,3 +448,8 @@ class PlanRecord(NamedTuple):
     opening_cash: dict[Holder, int]
     numbers: dict[str, str]
     has_legacy_ids: bool = False
+    netted: tuple[PlannedPayment, ...] = ()
+    claims: tuple[Claim, ...] = ()
+    centre: str = ""
+    worth: Mapping[str, Fraction] = MappingProxyType({})
+    decimals: Mapping[str, int] = MappingProxyType({})

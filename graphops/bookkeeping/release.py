@@ -1,5 +1,6 @@
 """Releasing one period of a plan to the banks, and cancelling what never went out."""
 
+import datetime as dt
 import hashlib
 from collections import Counter
 from collections.abc import Sequence
@@ -20,8 +21,8 @@ from graphops.bookkeeping.instructions import (
     put_in_files,
     transfer_of,
 )
-from graphops.bookkeeping.movements import falls_since
-from graphops.bookkeeping.payments import end_flight, reserve
+from graphops.bookkeeping.netting.funding import choose_transfers
+from graphops.bookkeeping.payments import end_flight, payment_obstacle, reserve
 from graphops.bookkeeping.records import Holder, Instruction, PlannedPayment, PlanRecord
 from graphops.bookkeeping.set_offs import book_set_offs, set_off_obstacle
 from graphops.errors import InputError
@@ -29,7 +30,10 @@ from graphops.errors import InputError
 
 @dataclass(frozen=True)
 class Release:
-    """What a release sends now, what it had sent before, and what it keeps back and why."""
+    """What a release sends now, what it had sent before, and what it keeps back and why.
+
+    `netted` counts the debts that it commits to a round of net settlement.
+    """
 
     run_id: str
     period: int
@@ -38,39 +42,50 @@ class Release:
     sent_before: list[Instruction]
     kept_back: list[tuple[PlannedPayment, str]]
     files: list[BankFile]
+    netted: int = 0
 
     @property
     def fingerprint(self) -> str:
         """A digest of what would be sent. An approval holds only while this stays the same."""
         sent = [(each.id, each.payer_account, each.payee_account) for each in self.sent]
-        content = repr((self.run_id, self.period, self.set_offs, sent))
+        content = repr((self.run_id, self.period, self.set_offs, self.netted, sent))
         return hashlib.sha256(content.encode()).hexdigest()[:16]
 
 
-def release(book: Book, plan: PlanRecord, period: int, to: Destination | None) -> Release:
-    """Book the set-offs, and put in flight what no hold forbids and the payer can cover."""
+def release(
+    book: Book, plan: PlanRecord, period: int, to: Destination | None, today: dt.date = dt.date.min
+) -> Release:
+    """Book the set-offs, and put in flight what no hold forbids and the payer can cover.
+
+    That includes the transfers that earlier rounds wait for. None is dated before `today`.
+    """
     require_period(plan, period)
     book.event = book.event._replace(run_id=plan.id, period=period)
-    known = instructions_of(book, plan.id)
+    known, is_latest = instructions_of(book, plan.id), book.runs[plan.id].is_latest
     before = [each for (at, _), each in known.items() if at == period and each.status == "released"]
-    set_offs, sent = 0, []
-    kept_back: list[tuple[PlannedPayment, str]] = []
-    if book.runs[plan.id].is_latest:
+    was_released = any(at == period and each.release for (at, _), each in known.items())
+    set_offs = 0
+    if is_latest:
         if obstacle := set_off_obstacle(book, plan):
             raise InputError(f"{obstacle} Plan again. Nothing was released.")
         set_offs = book_set_offs(book, plan)
         withdraw_drafts(book)
-        chosen, kept_back = _choose(book, plan, period, to)
-        drafts = (known.get((period, each.pair)) for each, _ in kept_back)
-        withdraw(book, [each for each in drafts if each and each.status == "draft"])
-        sent = [reserve(book, each) for each in _addressed(book, chosen, to)]
-    elif not any(at == period and each.release for (at, _), each in known.items()) and not before:
+    elif not (was_released or before or (plan.id, period) in book.rounds):
         raise InputError(
             f"The run {plan.id} has been superseded by a later plan, and nothing of its period "
             f"{period} is in flight. Release the latest plan."
         )
+    cover = _cover(book, plan, period)
+    chosen, kept_back, netted = choose_transfers(book, plan, period, cover, today)
+    if is_latest:
+        payments, waiting = _choose(book, plan, period, to, cover)
+        chosen, kept_back = chosen + payments, kept_back + waiting
+        drafts = (known.get((period, each.pair)) for each, _ in kept_back)
+        going = {each.id for each in chosen}
+        withdraw(book, [x for x in drafts if x and x.status == "draft" and x.id not in going])
+    sent = [reserve(book, each) for each in _addressed(book, chosen, to)]
     files = bank_files(book, [*_to_write_again(book, before, to), *sent]) if to else []
-    return Release(plan.id, period, set_offs, sent, before, kept_back, files)
+    return Release(plan.id, period, set_offs, sent, before, kept_back, files, netted)
 
 
 def require_period(plan: PlanRecord, period: int) -> None:
@@ -79,18 +94,20 @@ def require_period(plan: PlanRecord, period: int) -> None:
 
 
 def _choose(
-    book: Book, plan: PlanRecord, period: int, to: Destination | None
+    book: Book, plan: PlanRecord, period: int, to: Destination | None, cover: Counter[Holder]
 ) -> tuple[list[Instruction], list[tuple[PlannedPayment, str]]]:
     known, confirmed = instructions_of(book, plan.id), confirmed_amounts(book, plan.id)
-    cover, doubtful = _cover(book, plan, period), book.held_invoices()
+    doubtful = book.held_invoices()
     chosen, kept_back = [], []
-    for planned in (each for each in plan.payments if each.period == period):
+    for planned in (
+        each for each in plan.payments if (each.period, each.role) == (period, "payment")
+    ):
         earlier = known.get((period, planned.pair))
         paid = confirmed[period, planned.pair]
         if paid >= planned.amount_minor or (earlier and earlier.status == "released"):
             continue
         holder = planned.debtor, planned.currency
-        reason = _obstacle(book, plan, planned, doubtful)
+        reason = payment_obstacle(book, plan, planned, doubtful)
         if earlier and earlier.status in ("rejected", "returned"):
             is_corrected = to and has_other_accounts(earlier, to.accounts)
             reason = (
@@ -110,30 +127,13 @@ def _choose(
     return chosen, kept_back
 
 
-def _obstacle(book: Book, plan: PlanRecord, planned: PlannedPayment, doubtful: set[str]) -> str:
-    """Why the invoices of a payment no longer allow it, if they do not."""
-    has_fallen = falls_since(book.runs[plan.id].book_version, None)
-    for name, share in planned.shares:
-        invoice = book.invoice(name, planned.pair)
-        label = repr(invoice.label if invoice else name)
-        if invoice and invoice.terms.hold:
-            return f"the invoice {label} is on hold"
-        if name in doubtful:
-            return f"an exception holds the invoice {label}"
-        if not invoice or invoice.payable_minor < share:
-            return f"the invoice {label} now has less to pay: plan again"
-        if any(map(has_fallen, invoice.unexplained)):
-            return f"the invoice {label} has fallen in the export since: plan again"
-    return ""
-
-
 def _cover(book: Book, plan: PlanRecord, period: int) -> Counter[Holder]:
     """What each payer can spend on that day. Receipts that are still in flight do not count."""
     run, cover = book.runs[plan.id], cash_to_spend(book)
     if not book.accounts:
         cover = Counter(plan.opening_cash)
         mine = [each for each in book.payments.values() if each.run_id == plan.id]
-        for payment in mine:
+        for payment in (each for each in mine if each.role != "netted"):
             cover[payment.debtor, payment.currency] -= payment.amount_minor
             cover[payment.creditor, payment.currency] += payment.amount_minor
         for each in book.in_flight():

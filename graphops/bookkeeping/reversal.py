@@ -6,6 +6,7 @@ from typing import NamedTuple, cast
 
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.movements import joined_shares, split_shares
+from graphops.bookkeeping.netting.rounds import reopen_rounds
 from graphops.bookkeeping.payments import reserve, reverse_payment, undo_move
 from graphops.bookkeeping.records import Event, Payment, PlanRecord, Status
 from graphops.bookkeeping.set_offs import reverse_set_offs
@@ -20,6 +21,8 @@ class Reversal(NamedTuple):
 
 def return_payment(book: Book, payment: Payment, day: dt.date, reason: str) -> Payment:
     """The money came back on that day, so its invoices are open again."""
+    if payment.role == "netted":
+        raise InputError(f"{payment.id} was netted, and moved no money. Reverse a transfer.")
     reversal = reverse_payment(book, payment, returned_on=day)
     sent = book.instructions.get(payment.instruction)
     if sent and sent.status == "settled":
@@ -36,7 +39,9 @@ def reverse_event(book: Book, event: Event, plan_of: Callable[[str], PlanRecord]
     if event.kind != "confirm" and not payments and not set_off:
         raise InputError(f"The {event.kind} {event.id} has no payment or set-off to reverse.")
     book.event = book.event._replace(reverses=event.number)
-    reversals = [take_back_payment(book, payment) for payment in reversed(payments)]
+    reopen_rounds(book, event.number)
+    undone = [take_back_payment(book, payment) for payment in reversed(payments)]
+    reversals = [each for each in undone if each.role != "netted"]
     _unbook_outside_cash(book, event, plan_of)
     for run_id in {event.run_id, *(payment.run_id for payment in payments)} & book.runs.keys():
         _rewind_periods(book, run_id, event)

@@ -7,6 +7,7 @@ from graphops.bookkeeping import exceptions as kinds
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.identity import add_row
 from graphops.bookkeeping.movements import explain, total
+from graphops.bookkeeping.netting.rounds import follow_transfers
 from graphops.bookkeeping.open_amounts import accept_amount, close
 from graphops.bookkeeping.records import WITHDRAWN, Credit, ExceptionRecord, Invoice, Movement
 from graphops.errors import InputError
@@ -16,6 +17,7 @@ _MOVEMENTS_SEARCHED = 12
 
 def review(book: Book) -> None:
     """Finish an event: a late report may explain an exception, or free an invoice for a credit."""
+    follow_transfers(book)
     for record in book.open_exceptions([kinds.AMOUNT]):
         if record.row and record.subject in book.touched:
             accept_amount(book, book.invoices[record.subject], record.row)
@@ -36,7 +38,7 @@ def _check_reservation(book: Book, invoice: Invoice) -> None:
     if excess <= 0:
         book.clear_exception(kinds.OVERCOMMITTED, invoice.id)
         return
-    sent = [each.id for each in book.in_flight() if invoice.id in dict(each.shares)]
+    sent = [each.id for each in book.released() if invoice.id in dict(each.shares)]
     detail = (
         f"has {book.money(excess, invoice.currency)} more in flight than is open. If you can, stop "
         f"the payment {' or '.join(sent)} at the bank, and cancel it."

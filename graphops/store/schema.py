@@ -28,6 +28,7 @@ SCHEMA = (
     "INDEX clearing_instructs_status IF NOT EXISTS FOR ()-[i:INSTRUCTS]-() ON (i.status)",
     "INDEX clearing_events IF NOT EXISTS FOR (e:BookEvent) ON (e.book)",
     "INDEX clearing_entries IF NOT EXISTS FOR (e:BookEntries) ON (e.book)",
+    "INDEX clearing_rounds IF NOT EXISTS FOR (r:NettingRound) ON (r.book)",
     "INDEX clearing_exceptions IF NOT EXISTS FOR (e:BookException) ON (e.book)",
 )
 _INDEX_SECONDS = 600

@@ -21,6 +21,10 @@ _AMOUNT = """
     currency: $currency[i], amount_minor: $amount_minor[i],
     amount: $amount_minor[i] / $units[$currency[i]]
 """
+_CONFIRM = f"""
+    {_EDGE} WITH x, coalesce(x.confirmed_minor, 0) + $amount_minor[i] AS confirmed
+    SET x.confirmed_minor = CASE confirmed WHEN 0 THEN null ELSE confirmed END
+"""
 
 _FOR_EACH_ROW = {
     # Changing a book. Its tables add their own statements below.
@@ -35,10 +39,8 @@ _FOR_EACH_ROW = {
             of: $of[i], kind: $kind[i], subject: $subject[i], currency: $currency[i],
             amount_minor: $amount_minor[i], reference: $reference[i]}})
     """,
-    "confirm PAYS": f"""
-        {_EDGE} WITH x, coalesce(x.confirmed_minor, 0) + $amount_minor[i] AS confirmed
-        SET x.confirmed_minor = CASE confirmed WHEN 0 THEN null ELSE confirmed END
-    """,
+    "confirm PAYS": _CONFIRM,
+    "confirm TRANSFERS": _CONFIRM,
     "add confirmations": f"""
         {ROW} MATCH (r:Run {{id: $run_id[i]}})
         CREATE (r)-[:CONFIRMED]->(:Confirmation {{book: $book, run_id: $run_id[i], id: $id[i],
@@ -103,24 +105,31 @@ def _properties(*names: str) -> dict[str, str]:
     return {name: f"o.{name}" for name in names}
 
 
-_SEARCHES = {
-    f"{verb} {name}": _Search(
-        _by_party(name) if table.start else table.match, table.start, table.reading(table.key)
-    )
-    for name, table in TABLES.items()
-    for verb in ("update", "remove")
-} | {
-    "confirm PAYS": _Search(
-        "UNWIND $among AS run MATCH ()-[x:PAYS {run_id: run}]->()",
-        "run_id",
-        BETWEEN | _properties("run_id", "period", "currency"),
-    ),
-    "number PAID": _Search(
-        _by_party("PAID") + " WHERE x.id IS NULL",
-        "debtor",
-        BETWEEN | _properties("book_version", "period", "currency", "amount_minor", "reference"),
-    ),
-}
+_SEARCHES = (
+    {
+        f"{verb} {name}": _Search(
+            _by_party(name) if table.start else table.match, table.start, table.reading(table.key)
+        )
+        for name, table in TABLES.items()
+        for verb in ("update", "remove")
+    }
+    | {
+        f"confirm {edge}": _Search(
+            f"UNWIND $among AS run MATCH ()-[x:{edge} {{run_id: run}}]->()",
+            "run_id",
+            BETWEEN | _properties("run_id", "period", "currency"),
+        )
+        for edge in ("PAYS", "TRANSFERS")
+    }
+    | {
+        "number PAID": _Search(
+            _by_party("PAID") + " WHERE x.id IS NULL",
+            "debtor",
+            BETWEEN
+            | _properties("book_version", "period", "currency", "amount_minor", "reference"),
+        ),
+    }
+)
 
 
 def located(tx: Transaction, book: str, statement: str, rows: pd.DataFrame) -> pd.DataFrame | None:
@@ -140,8 +149,8 @@ def located(tx: Transaction, book: str, statement: str, rows: pd.DataFrame) -> p
     wanted = zip(*(_as_read(rows[name]) for name in key), strict=True)
     chosen = [elements[each].pop() if elements[each] else None for each in wanted]
     rows = rows.assign(element=pd.array(chosen, dtype="str"))
-    # The planned payment of a run that was pruned may be gone, and nothing is lost by that.
-    return rows[rows["element"].notna()] if statement == "confirm PAYS" else rows
+    # A payment may have no plan, or one that was pruned, and nothing is lost by that.
+    return rows[rows["element"].notna()] if statement.startswith("confirm") else rows
 
 
 def _as_read(column: "pd.Series[Any]") -> list[Any]:

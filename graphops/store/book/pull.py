@@ -10,7 +10,7 @@ from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import date_new_balances
 from graphops.bookkeeping.drafts import release_due_drafts
 from graphops.bookkeeping.planning import open_ledger, payable_invoices
-from graphops.bookkeeping.records import ExceptionRecord, Instruction
+from graphops.bookkeeping.records import ExceptionRecord, Instruction, Round
 from graphops.calendar import Timetable, with_fixed_days
 from graphops.ledger import Ledger
 from graphops.policy import Policy
@@ -54,6 +54,7 @@ class Snapshot:
     decimals: dict[str, int]
     in_flight: list[Instruction]
     exceptions: list[ExceptionRecord]
+    rounds: list[Round]
 
 
 def pull_ledger(
@@ -75,7 +76,14 @@ def pull_ledger(
         if all(expected.matches(carried, currency) for currency in ledger.currencies):
             ledger = carried
     return Snapshot(
-        name, ledger, book.version, period, book.decimals, book.in_flight(), book.open_exceptions()
+        name,
+        ledger,
+        book.version,
+        period,
+        book.decimals,
+        book.in_flight(),
+        book.open_exceptions(),
+        book.live_rounds(),
     )
 
 
@@ -110,7 +118,9 @@ def kept_payments(store: Store, snapshot: Snapshot, policy: Policy) -> pd.DataFr
 
 def _expected(store: Store, book: str, period: int) -> ExpectedLedger | None:
     run = latest_run(store, book)
-    if run and run.set_off_confirmed and 0 <= period - run.book_period <= len(run.dates):
+    if not run or run.policy.settlement.is_net:
+        return None
+    if run.set_off_confirmed and 0 <= period - run.book_period <= len(run.dates):
         return expected_ledger(store, run, period - run.book_period)
     return None
 

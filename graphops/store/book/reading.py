@@ -22,6 +22,9 @@ _LIVE = """
 MATCH (d)-[x:INSTRUCTS]->() USING INDEX x:INSTRUCTS(status)
 WHERE x.status IN ['draft', 'released'] AND d.book = $book
 """
+_ROUNDS = """
+MATCH (x:NettingRound {book: $book}) WHERE x.status IN ['open', 'failing'] OR x.run_id IN $runs
+"""
 _RUNS_CONCERNED = """
 MATCH (:Entity {book: $book})-[x:INSTRUCTS|PAID]->()
 WHERE $everything OR x.date >= $since OR x.book_version > $after_version
@@ -83,7 +86,10 @@ def read_book(
     shown = tables.RUNS.match + " WHERE x.status <> 'writing' AND NOT x.what_if"
     book.runs = {each.id: each for each in read(tables.RUNS, shown)}
     instructions = read(tables.INSTRUCTIONS, _LIVE)
-    if runs := _runs_concerned(store, name, history):
+    runs = _runs_concerned(store, name, history)
+    book.claims = {each[:2]: each for each in read(tables.CLAIMS)}
+    book.rounds = {each.key: each for each in read(tables.ROUNDS, _ROUNDS, runs=runs)}
+    if runs:
         instructions += read(tables.INSTRUCTIONS, _OF_RUNS.format("INSTRUCTS"), runs=runs)
         payments = read(tables.PAYMENTS, _OF_RUNS.format("PAID"), runs=runs)
         in_order = sorted(payments, key=lambda each: (each.event, len(each.id), each.id))

@@ -9,7 +9,7 @@ from typing import Any, Self
 import pandas as pd
 
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.records import Entry, Payment
+from graphops.bookkeeping.records import TRANSFER_ROLES, Entry, Payment
 from graphops.errors import InputError
 from graphops.store.book import tables
 from graphops.store.book.tables import Table
@@ -25,6 +25,8 @@ _TABLES = {
     "injections": tables.INJECTIONS,
     "instructions": tables.INSTRUCTIONS,
     "payments": tables.PAYMENTS,
+    "claims": tables.CLAIMS,
+    "rounds": tables.ROUNDS,
     "exceptions": tables.EXCEPTIONS,
     "runs": tables.RUNS,
 }
@@ -63,7 +65,7 @@ def steps_since(before: Before, book: Book) -> list[Step]:
 def event_steps(book: Book) -> list[Step]:
     """Record the event and its entries, which are kept as lists of a few thousand to a node."""
     nodes: list[tuple[object, ...]] = []
-    for of in ("invoice", "cash", "instruction"):
+    for of in ("invoice", "cash", "claim", "instruction"):
         entries = [each for each in book.entries if each.of == of]
         for start in range(0, len(entries), _ENTRIES_PER_NODE):
             _, *lists = map(list, zip(*entries[start : start + _ENTRIES_PER_NODE], strict=True))
@@ -136,7 +138,8 @@ def _new_currencies_and_entities(before: Before, book: Book, steps: list[Step]) 
         return {value for part in found for value in part}
 
     names = sorted(values("debtor", "creditor", "entity") - book.parties)
-    codes = sorted(values("currency") - before.decimals.keys())
+    transferred = {x.currency for each in book.rounds.values() for x in each.transfers}
+    codes = sorted((values("currency") | transferred) - before.decimals.keys())
     for key in (*names, *codes):
         if len(key) > LONGEST_KEY:
             raise InputError(f"The name {key[:40]!r}... is longer than {LONGEST_KEY} characters.")
@@ -148,12 +151,12 @@ def _confirmations(before: Before, book: Book, paid: list[Payment]) -> list[Step
     """Note the payments on their plans, and give each run that the event booked a confirmation."""
     event, amounts = book.event, Counter[tuple[Any, ...]]()
     for each in paid:
-        amounts[each.run_id, each.period, *each.pair] += each.amount_minor
+        amounts[each.run_id, each.period, *each.pair, each.role] += each.amount_minor
     planned = pd.DataFrame(
         [(*key, amount) for key, amount in amounts.items()],
-        columns=["run_id", "period", "debtor", "creditor", "currency", "amount_minor"],
+        columns=["run_id", "period", "debtor", "creditor", "currency", "role", "amount_minor"],
     )
-    payments = Counter(each.run_id for each in paid)
+    payments = Counter(each.run_id for each in paid if each.role != "netted")
     set_offs = Counter(each.reference for each in book.entries if each.kind.startswith("set-off"))
     runs = [
         run
@@ -175,4 +178,8 @@ def _confirmations(before: Before, book: Book, paid: list[Payment]) -> list[Step
         }
         for run in runs
     )
-    return [Step("confirm PAYS", planned), Step("add confirmations", confirmations)]
+    return [
+        Step("confirm PAYS", planned[~planned["role"].isin(TRANSFER_ROLES)]),
+        Step("confirm TRANSFERS", planned[planned["role"] != "netted"]),
+        Step("add confirmations", confirmations),
+    ]

@@ -156,6 +156,8 @@ INJECTIONS = Table(
     {"run_id": "startNode(x).id", "entity": "endNode(x).id"},
     ("booked",),
 )
+CLAIMS = Table("AT_CENTRE", records.Claim, ("entity", "currency"), _IN_CURRENCY)
+ROUNDS = Table("NettingRound", records.Round, ("run_id", "period"))
 EXCEPTIONS = Table("BookException", records.ExceptionRecord, ("id",), always=("status",))
 EVENTS = Table("BookEvent", records.Event, ("number",))
 RUNS = Table(
@@ -169,6 +171,6 @@ TABLES = {
     table.name: table
     for table in (
         *(INVOICES, WITHDRAWN_INVOICES, CREDITS, INSTRUCTIONS, PAYMENTS),
-        *(ACCOUNTS, FLOWS, INJECTIONS, EXCEPTIONS, EVENTS, RUNS),
+        *(ACCOUNTS, FLOWS, INJECTIONS, CLAIMS, ROUNDS, EXCEPTIONS, EVENTS, RUNS),
     )
 }

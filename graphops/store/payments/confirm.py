@@ -100,7 +100,7 @@ def confirm(
 
 def amounts_by_day(book: Book, payments: Sequence[Payment]) -> list[str]:
     amounts, counts = Counter[tuple[dt.date, str]](), Counter[tuple[dt.date, str]]()
-    for each in payments:
+    for each in (each for each in payments if each.role != "netted"):
         amounts[each.date, each.currency] += abs(each.amount_minor)
         counts[each.date, each.currency] += 1
     return [

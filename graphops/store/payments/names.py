@@ -37,7 +37,7 @@ def history_for(store: Store, book: str, names: Sequence[str]) -> History:
 
 def find_instructions(book: Book, given: str) -> list[Instruction]:
     """Those of a release or a bank file, or the one whose id is or starts with the name."""
-    known = book.instructions.values()
+    known = [each for each in book.instructions.values() if each.role != "netted"]
     if number := event_number(given):
         return [each for each in known if each.release == number]
     if in_file := [each for each in known if given and given == each.message_id]:

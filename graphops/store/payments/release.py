@@ -15,6 +15,7 @@ from graphops.bookkeeping import release as rules
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import date_new_balances
 from graphops.bookkeeping.instructions import BankFile, Destination
+from graphops.bookkeeping.netting.rounds import fail_round
 from graphops.bookkeeping.planning import plan_record
 from graphops.bookkeeping.records import Instruction, PlanRecord
 from graphops.errors import InputError
@@ -78,7 +79,7 @@ def release(
         with changing(store, run.book, "release", by, what, history, dry_run=dry_run) as book:
             if approved and not book.runs[run.id].is_latest:
                 raise ApprovalVoidError("The book has a later plan, so the approval is void.")
-            done = rules.release(book, plan, period, to)
+            done = rules.release(book, plan, period, to, dt.date.today())
             if approved and approved != done.fingerprint:
                 raise ApprovalVoidError("The payments have changed, so the approval is void.")
         paths = [
@@ -90,8 +91,7 @@ def release(
 
 
 def _record(run: Run, verified: VerifiedPlan) -> PlanRecord:
-    invoices = verified.ledger.liabilities
-    return plan_record(verified.plan, invoices, run.id, has_legacy_ids=run.has_legacy_ids)
+    return plan_record(verified.plan, verified.ledger, run.id, has_legacy_ids=run.has_legacy_ids)
 
 
 def cancel(
@@ -99,7 +99,11 @@ def cancel(
 ) -> tuple[Book, list[Instruction]]:
     """Cancel releases, bank files or payments. Returns the book, and what was still live."""
     with changing(store, name, "cancel", by, ", ".join(ids), history_for(store, name, ids)) as book:
-        found = [each for given in ids for each in _cancellable(book, given)]
+        rounds = {each.id: each for each in book.live_rounds()}
+        for given in rounds.keys() & ids:
+            fail_round(book, rounds[given])
+            book.notes.append(f"The round {given} sends nothing more.")
+        found = [x for given in ids if given not in rounds for x in _cancellable(book, given)]
         cancelled, files = rules.cancel(book, found)
         # Files go first: a kill must not leave one in the outbox whose invoices are free again.
         for file in files:

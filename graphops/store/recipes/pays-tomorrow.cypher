@@ -1,7 +1,8 @@
 // What an entity has to pay on the plan's next day, or on a given date. Released files are left out.
 MATCH (r:Run {id: $run, status: 'published'})
-MATCH (debtor:Entity {book: $book, id: $entity})-[p:PAYS]->(creditor)
-WHERE p.run_id = r.id AND p.amount_minor > coalesce(p.confirmed_minor, 0)
+MATCH (debtor:Entity {book: $book, id: $entity})-[p:PAYS|TRANSFERS]->(creditor)
+WHERE p.run_id = r.id AND p:PAYS = (coalesce(r.settlement, 'pairs') = 'pairs')
+  AND p.amount_minor > coalesce(p.confirmed_minor, 0)
   AND r.dates[p.period - 1] = coalesce(date($date), r.dates[r.confirmed_period])
   AND NOT EXISTS {
     (debtor)-[x:INSTRUCTS {run_id: r.id, period: p.period, status: 'released'}]->(creditor)

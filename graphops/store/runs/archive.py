@@ -97,7 +97,7 @@ def rebuild_plan(store: Store, run: Run) -> VerifiedPlan:
 def read_plan_record(store: Store, run: Run) -> PlanRecord:
     """The plan, to book what has happened. It is not verified again, as that must not fail."""
     plan, ledger = _stored_plan(store, run)
-    return plan_record(plan, ledger.liabilities, run.id, has_legacy_ids=run.has_legacy_ids)
+    return plan_record(plan, ledger, run.id, has_legacy_ids=run.has_legacy_ids)
 
 
 def plan_reader(store: Store) -> Callable[[str], PlanRecord]:

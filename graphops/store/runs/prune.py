@@ -16,6 +16,7 @@ RETURN r.id AS id, r.set_off_confirmed AS confirmed,
 _LIVE = """
 MATCH (r:Run {book: $book})
 WHERE EXISTS { ()-[x:INSTRUCTS {run_id: r.id}]->() WHERE x.status IN ['draft', 'released'] }
+    OR EXISTS { (n:NettingRound {book: $book, run_id: r.id}) WHERE n.status IN ['open', 'failing'] }
 RETURN r.id AS id
 """
 _HIDE = "MATCH (r:Run {id: $run_id}) SET r.status = 'pruning'"

@@ -1,0 +1,146 @@
+"""Which transfers of net settlement can be released: pay-outs wait for the money to pay them."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import NamedTuple
+
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.instructions import instructions_of, new_transfer
+from graphops.bookkeeping.netting.rounds import can_open, fail_round, open_round, round_obstacle
+from graphops.bookkeeping.records import (
+    TRANSFER_ROLES,
+    Holder,
+    Instruction,
+    PlannedPayment,
+    PlanRecord,
+    Round,
+)
+
+_Amounts = Iterable[tuple[str, int]]
+
+
+class Choice(NamedTuple):
+    """`netted` counts the debts of a round that has just been opened."""
+
+    chosen: list[Instruction]
+    kept_back: list[tuple[PlannedPayment, str]]
+    netted: int
+
+
+def choose_transfers(
+    book: Book, plan: PlanRecord, period: int, cover: Counter[Holder], today: dt.date
+) -> Choice:
+    """Take the earlier rounds as far as they can go, and then open the period's own.
+
+    What is chosen or promised comes off `cover`.
+    """
+    sender = _Sender(book, cover)
+    day, netted = max(plan.dates[period - 1], today), 0
+    for key, unsent in book.unsent_transfers().items():
+        if book.rounds[key].date <= day:
+            sender.advance(book.rounds[key], unsent, day)
+    if book.runs[plan.id].is_latest and can_open(book, plan, period):
+        transfers = [x for x in plan.payments if x.period == period and x.role in TRANSFER_ROLES]
+        book.decimals = {**plan.decimals, **book.decimals}
+        if reason := round_obstacle(book, plan, period) or sender.hopeless(transfers):
+            sender.kept_back += [(each, "its net no longer holds") for each in transfers]
+            book.notes.append(f"Nothing of period {period} is netted, as {reason}. Plan again.")
+        else:
+            netted = sum(each.period == period for each in plan.netted)
+            sender.advance(open_round(book, plan, period), transfers, day)
+    return Choice(sender.chosen, sender.kept_back, netted)
+
+
+class _Sender:
+    def __init__(self, book: Book, cover: Counter[Holder]) -> None:
+        self.chosen: list[Instruction] = []
+        self.kept_back: list[tuple[PlannedPayment, str]] = []
+        self._book, self._cover = book, cover
+        self._coming: Counter[Holder] = Counter()
+        for each in book.in_flight():
+            self._coming[each.creditor, each.currency] += each.in_flight_minor
+
+    def hopeless(self, transfers: list[PlannedPayment]) -> str:
+        """Who cannot pay, even with all that is on its way to it. Assumed cash is never short."""
+        needs: Counter[Holder] = Counter()
+        for each in (x for x in transfers if x.role != "pay-out" and self._book.accounts):
+            needs[each.debtor, each.currency] += each.amount_minor
+        for (party, currency), need in needs.items():
+            short = need - self._cover[party, currency] - self._coming[party, currency]
+            if short > 0:
+                return f"{party!r} is {self._book.money(short, currency)} short of its net"
+        return ""
+
+    def advance(self, of: Round, unsent: list[PlannedPayment], day: dt.date) -> None:
+        book = self._book
+        if reason := self.hopeless(unsent):
+            book.notes.append(f"The round {of.id} sends nothing more, as {reason}.")
+            fail_round(book, of)
+            return
+        known = instructions_of(book, of.run_id)
+        pay_outs = [each for each in unsent if each.role == "pay-out"]
+        unfunded = self._unfunded(of, pay_outs) if pay_outs else ""
+        for each in unsent:
+            holder = each.debtor, each.currency
+            short = each.amount_minor - self._cover[holder] if book.accounts else 0
+            self._cover[holder] -= each.amount_minor
+            self._coming[each.creditor, each.currency] += each.amount_minor
+            if each.role == "pay-out" and unfunded:
+                self.kept_back.append((each, f"the round {of.id} {unfunded}"))
+            elif each.role != "pay-out" and short > 0:
+                lack = book.money(min(short, each.amount_minor), each.currency)
+                self.kept_back.append((each, f"the payer waits for {lack} that is on its way"))
+            elif (draft := known.get((of.period, each.pair))) and draft.status == "draft":
+                self.chosen.append(draft)
+            else:
+                self.chosen.append(new_transfer(book, of.run_id, each, day))
+
+    def _unfunded(self, of: Round, pay_outs: list[PlannedPayment]) -> str:
+        """Why the centre cannot make the pay-outs, all of them, if it cannot."""
+        book, centre = self._book, pay_outs[0].debtor
+        missing = [each for each in of.unsettled() if each.role == "pay-in"]
+        owing = sorted(claim.entity for claim in book.claims.values() if claim.amount_minor < 0)
+        accounts = [each for each in book.accounts.values() if each.entity == centre]
+        if any(each.stated_version for each in accounts):
+            sent = (x for x in (*book.in_flight(), *self.chosen) if x.debtor == centre)
+            left = [
+                *((each.currency, each.cash_minor + each.credit_line_minor) for each in accounts),
+                *((each.currency, each.settled_minor - each.amount_minor) for each in sent),
+                *((each.currency, -each.amount_minor) for each in pay_outs),
+            ]
+            if missing:
+                left += self._held_for_others(of)
+            elif of.worth:
+                # The centre bears the rounding, which is under a minor unit a transfer.
+                left += [(each.currency, 1) for each in of.transfers]
+            if _is_not_negative(left, of, {each.currency for each in pay_outs}):
+                return ""
+            if not missing:
+                return f"needs more than {centre!r} has in its accounts"
+        if missing:
+            return (
+                f"waits for the pay-in of {missing[0].debtor!r}{' and others' * (len(missing) > 1)}"
+            )
+        return f"waits for what {owing[0]!r} owes the centre" if owing else ""
+
+    def _held_for_others(self, of: Round) -> _Amounts:
+        """What the centre must keep: the parties' claims, and the pay-ins of other rounds."""
+        book = self._book
+        others = [each for each in book.live_rounds() if each.key != of.key]
+        for claim in (*book.claims.values(), *(x for each in others for x in each.claims)):
+            yield claim.currency, -max(claim.amount_minor, 0)
+        for each in others:
+            for transfer, settled in zip(each.transfers, each.settled_minor, strict=True):
+                yield transfer.currency, -settled if transfer.role == "pay-in" else 0
+
+
+def _is_not_negative(amounts: _Amounts, of: Round, needed: set[str]) -> bool:
+    """In each needed currency or, with rates, in all together, as the centre exchanges them."""
+    totals: Counter[str] = Counter()
+    for currency, amount in amounts:
+        totals[currency] += amount
+    if of.worth:
+        return sum(totals[code] * Fraction(value) for code, value in of.worth) >= 0
+    return all(totals[code] >= 0 for code in needed)
