@@ -2,6 +2,7 @@
 
 Each period every debtor offers its cash in proportion to all that it has come to owe each
 creditor, and pays no more than is open. It keeps its cash minimum and enough for known outflows.
+Under `max_days_early`, an invoice joins those debts once it may be paid.
 """
 
 from collections.abc import Iterator
@@ -38,8 +39,13 @@ def baseline_liability(
     network: Network, periods: int, cash_fraction: Fraction = Fraction(1)
 ) -> tuple[int, ...]:
     """Gross liability at the start and at each period's close."""
-    closes = _closes(network, periods, cash_fraction)
-    return (int(network.amount.sum()), *(int(remaining.sum()) for _, remaining in closes))
+    start, arrivals = int(network.amount.sum()), network.arrivals
+    closes = enumerate(_closes(network, periods, cash_fraction), start=1)
+    changes = (
+        arrivals.amount[arrivals.period <= period].sum() - owed.sum() + remaining.sum()
+        for period, (owed, remaining) in closes
+    )
+    return (start, *(start + int(change) for change in changes))
 
 
 def cash_to_keep(network: Network, periods: int) -> Ints:
@@ -53,7 +59,11 @@ def cash_to_keep(network: Network, periods: int) -> Ints:
 
 
 def _closes(network: Network, periods: int, fraction: Fraction) -> Iterator[tuple[Ints, Ints]]:
-    """What each edge has come to owe, and what of it is open, after each period."""
+    """What has become payable on each edge, and what of it is open, after each period."""
+    if openings := network.openings:
+        at_once = openings.select(openings.period == 0)
+        amount = sum_by(at_once.index, at_once.amount, network.edge_count)
+        network = replace(network, amount=amount, arrivals=openings)
     owed, remaining, cash = network.amount.copy(), network.amount.copy(), network.cash.copy()
     keep = cash_to_keep(network, periods)
     grew = np.zeros(network.entity_count, dtype=bool)

@@ -55,6 +55,15 @@ def test_nothing_is_settled_too_early(compression, days, set_off, payments):
     assert not plan.positions["unpaid_minor"].any()
 
 
+def test_the_baseline_waits_for_due_dates_too():
+    ledger = ledger_of(
+        [("A", "B", 100, THURSDAY), ("A", "C", 40), ("A", "D", 5, MARCH)], {"A": 500}
+    )
+    plan = plan_for(ledger, solver="pro-rata", periods=4, constraints={"max_days_early": 1})
+    assert (paid(plan, "A", "B"), paid(plan, "A", "C")) == ([0, 0, 100, 0], [40, 0, 0, 0])
+    assert summary_of(plan).baseline_by_period_minor == (145, 105, 105, 5, 5)
+
+
 def test_a_demand_to_pay_too_early_names_the_key():
     rules = {"max_days_early": 5, "full_clearance": True}
     message = refusal(ledger_of([("A", "B", 100, MARCH)], {"A": 100}), constraints=rules)
