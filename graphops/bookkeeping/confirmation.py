@@ -364,7 +364,9 @@ class _Reported:
         if dated := [each for each in fitting if each.date == row.date]:
             return own if own in dated else dated[0]
         # What makes up for a rejected payment is another, which that rejection must never undo.
-        if own and own.status not in ("settled", "returned", "rejected"):
+        # A cancelled payment may have gone out after all, but only whole.
+        is_other = own and own.status == "cancelled" and own.amount_minor != row.amount_minor
+        if own and own.status not in ("settled", "returned", "rejected") and not is_other:
             return own
         if fitting and not self._request.allow_unplanned:
             self._refuse(

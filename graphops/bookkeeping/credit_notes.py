@@ -1,5 +1,7 @@
 """Credit notes: each is applied once, to what is open, and the rest waits for the next invoice."""
 
+from collections.abc import Container
+
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import CREDIT_NOTE
 from graphops.bookkeeping.movements import joined_shares, with_movement, without_movement
@@ -16,6 +18,8 @@ def load_credit(book: Book, row: Row) -> bool:
     if amount > credit.exported_minor:
         left = max(amount - applied, credit.left_minor)
         book.clear_exception(CREDIT_NOTE, subject_of(credit))
+        if row.is_open_amount:
+            _expect_rises(book, credit, amount - credit.exported_minor - left + credit.left_minor)
     elif row.is_open_amount:
         left = min(credit.left_minor, amount)
     else:
@@ -23,6 +27,17 @@ def load_credit(book: Book, row: Row) -> bool:
         left = max(amount - applied, 0)
     book.credits[key] = credit._replace(exported_minor=amount, left_minor=left)
     return True
+
+
+def _expect_rises(book: Book, credit: Credit, amount: int) -> None:
+    """A used note is open again, so its invoices may rise by it in the export, and fall later."""
+    for invoice_id, share in reversed(credit.applied):
+        if invoice := book.invoice(invoice_id, credit.pair):
+            part = min(amount, share - without_movement(invoice, credit.id, "credit")[1])
+            if part > 0:
+                amount -= part
+                both = Movement(credit.id, "credit", part), Movement(credit.id, "credit", -part)
+                book.put_invoice(invoice._replace(unposted=(*invoice.unposted, *both)))
 
 
 def apply_credits(book: Book) -> None:
@@ -47,11 +62,13 @@ def apply(book: Book, credit: Credit, invoice: Invoice, amount: int) -> Credit:
     return credit
 
 
-def take_back(book: Book, credit: Credit, amount: int, *, only_unposted: bool = False) -> Credit:
+def take_back(
+    book: Book, credit: Credit, amount: int, *, only_unposted: bool = False, spared: str = ""
+) -> Credit:
     """Reopen up to `amount` of what the note was applied to, the latest first."""
     for invoice_id, share in reversed(credit.applied):
         invoice = book.invoice(invoice_id, credit.pair)
-        if not invoice or amount <= 0:
+        if not invoice or amount <= 0 or invoice_id == spared:
             continue
         invoice, unposted = without_movement(invoice, credit.id, "credit")
         part = min(amount, unposted if only_unposted else share)
@@ -68,19 +85,19 @@ def take_back(book: Book, credit: Credit, amount: int, *, only_unposted: bool = 
     return credit
 
 
-def unposted_credit(book: Book, credit: Credit) -> int:
+def unposted_credit(book: Book, credit: Credit, unlisted: Container[str] = ()) -> int:
     """How much of the note the exports do not show on listed invoices that it was applied to."""
     invoices = (book.invoice(invoice_id, credit.pair) for invoice_id, _ in credit.applied)
     return sum(
         without_movement(invoice, credit.id, "credit")[1]
         for invoice in invoices
-        if invoice and not invoice.has_left_export
+        if invoice and not invoice.has_left_export and invoice.id not in unlisted
     )
 
 
-def question_vanished(book: Book, credit: Credit) -> None:
-    """Ask about a note that has left the export, if no invoice there has fallen by it."""
-    if amount := unposted_credit(book, credit) - credit.exported_minor:
+def question_vanished(book: Book, credit: Credit, unlisted: Container[str]) -> None:
+    """Ask about a note that has left the export, if no invoice has fallen by it or left with it."""
+    if amount := unposted_credit(book, credit, unlisted) - credit.exported_minor:
         detail = (
             f"The credit note {credit.id!r} that {credit.creditor!r} gave {credit.debtor!r} has "
             f"left the export, but no invoice fell by its {book.money(amount, credit.currency)}. "

@@ -36,10 +36,12 @@ def load_rows(
     # Falls that the book can explain go first, so that the rest is judged against what remains.
     for invoice_id, row in sorted(found.known.items(), key=lambda item: _is_odd(book, *item)):
         counts[_update(book, book.invoices[invoice_id], row, used_up, period)] += 1
+    unlisted = set()
     if replace:
         for invoice in list(book.invoices.values()):
             is_listed = invoice.id in found.known or invoice.id in found.spared
             if not (is_listed or invoice.is_carried_over) and scope.lacks(invoice):
+                unlisted.add(invoice.id)
                 counts["withdrawn"] += withdraw(book, invoice, scope.date_of(invoice.debtor))
         _clear_unlisted(book, found.questioned, scope)
     ids = {row.id: invoice_id for invoice_id, row in found.known.items()} if doubts else {}
@@ -52,7 +54,7 @@ def load_rows(
             if doubts:
                 ids[row.id] = invoice.id
     for credit in used_up:
-        credit_notes.question_vanished(book, book.credits[credit.pair, credit.id])
+        credit_notes.question_vanished(book, book.credits[credit.pair, credit.id], unlisted)
     _raise_doubts(book, doubts, ids, rows, scope)
     _settle_posted_drafts(book)
     if counts["old"]:
@@ -161,10 +163,10 @@ def _with_used_credit(book: Book, invoice: Invoice, row: Row, used_up: list[Cred
         own = without_movement(invoice, credit.id, "credit")[1]
         elsewhere = credit_notes.unposted_credit(book, credit) - own
         fall = invoice.exported_minor - row.amount_minor
-        amount = min(was.exported_minor - credit.exported_minor, elsewhere, fall)
-        if own or not 0 < amount <= invoice.payable_minor:
+        amount = min(was.exported_minor - credit.exported_minor - own, elsewhere, fall - own)
+        if not 0 < amount <= invoice.payable_minor:
             continue
-        credit = credit_notes.take_back(book, credit, amount, only_unposted=True)
+        credit = credit_notes.take_back(book, credit, amount, only_unposted=True, spared=invoice.id)
         credit_notes.apply(
             book, credit._replace(left_minor=credit.left_minor + amount), invoice, amount
         )

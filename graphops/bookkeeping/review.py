@@ -123,9 +123,9 @@ def _making_up(invoice: Invoice, lag: int, key: str) -> tuple[Movement, ...]:
                 if total(chosen) == lag:
                     return chosen
     # Were the gap forgotten, the export's catching up would count as one more payment.
-    in_flight = _in_flight_only(invoice)
-    gap = lag - total(in_flight)
-    return (Movement(key, "paid" if gap < 0 else "reopened", gap), *in_flight) if gap else in_flight
+    kept = tuple(each for each in invoice.unposted if each.kind in ("in_flight", "credit"))
+    gap = lag - total(kept)
+    return (Movement(key, "paid" if gap < 0 else "reopened", gap), *kept) if gap else kept
 
 
 def _in_flight_only(invoice: Invoice) -> tuple[Movement, ...]:

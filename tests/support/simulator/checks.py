@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from tests.support.simulator.world import HOLDERS, account_of
+from tests.support.simulator.world import HOLDERS, account_of, pair_of
 
 
 def check_bank_files(world, files):
@@ -21,6 +21,16 @@ def check_bank_files(world, files):
     for invoice in world.accounting.invoices.values():
         paid = invoice.settled + sent.get(invoice, 0)
         assert 0 <= paid <= invoice.amount, f"paid more than it owes: {paid} of {invoice}"
+
+
+def check_pair(world, book, pair, files):
+    """A new payment leaves room for every credit note that the book has been shown."""
+    waiting = [each for file in files for each in file if each.id not in world.bank.transfers]
+    sent = sum(each.amount for each in (*world.bank.pending, *waiting) if pair_of(each) == pair)
+    notes = (each for each in world.accounting.notes if each.pair == pair)
+    unknown = sum(each.amount for each in notes if (pair, each.number) not in book.credits)
+    owed = world.debts()[pair] + unknown
+    assert sent <= owed, f"paid more than it owes: {sent} is sent for {owed} of {pair}"
 
 
 def check_set_off(plan):

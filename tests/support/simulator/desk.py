@@ -5,6 +5,7 @@ from collections import Counter
 from graphops.errors import InputError
 from tests.support.simulator import checks
 from tests.support.simulator.bank_files import read_orders
+from tests.support.simulator.world import pair_of
 
 
 class Desk:
@@ -57,13 +58,18 @@ class Desk:
 
     def check(self):
         world, book, files = self.world, self.book, self.files().values()
+        new = []
         for transfer in (each for file in files for each in file):
+            if transfer.id not in world.advice:
+                new.append(pair_of(transfer))
             if transfer.id not in world.bank.transfers:
                 world.advice[transfer.id] = self.shares(book.instructions[transfer.id].shares)
         self._follow_set_offs()
         self._find_payments()
         self.exceptions |= {each.id: each.kind for each in book.open_exceptions()}
         checks.check_bank_files(world, files)
+        for pair in new:
+            checks.check_pair(world, book, pair, files)
         checks.check_book(world, book, self.booked, self.shown)
 
     def _follow_set_offs(self):

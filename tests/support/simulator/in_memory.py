@@ -30,13 +30,15 @@ class InMemory:
     """Bank files go to `folder/pain001`."""
 
     def __init__(self, folder):
-        self.folder, self._plans, self._entries = folder, {}, []
+        self.folder, self._plans, self._entries, self._findings = folder, {}, [], None
         self._book = Book("simulated", decimals=dict(DECIMALS), parties=set(PARTIES))
         self._to = Destination(ACCOUNTS, "09", str(folder), partial(outbox.is_free, folder))
 
     def read(self):
         """The whole book, and what its audit finds."""
-        return self._book, audit(self._book, self._entries)
+        if self._findings is None:
+            self._findings = audit(self._book, self._entries)
+        return self._book, self._findings
 
     def open_day(self, today):
         with self._changing("night") as book:
@@ -120,6 +122,9 @@ class InMemory:
         book.begin(kind, "operator")
         yield book
         review.review(book)
+        if not book.entries and all(getattr(self._book, x) == getattr(book, x) for x in tables):
+            return
+        self._findings = None
         book.events[book.event.number] = book.event
         book.version += kind != "draft"
         self._book = book

@@ -1,0 +1,153 @@
+"""Short stories of reports that come late, twice or out of order. Alba owes Bora throughout."""
+
+import datetime as dt
+
+import pytest
+
+from tests.support import bank_reports
+from tests.support.simulator.accounting import Export, ExportRow
+from tests.support.simulator.in_memory import InMemory
+from tests.support.simulator.world import IBANS
+
+PAIR = "Alba", "Bora", "EUR"
+MONDAY, TUESDAY, WEDNESDAY, THURSDAY = (dt.date(2030, 1, day) for day in (7, 8, 9, 10))
+
+
+class Story(InMemory):
+    @property
+    def book(self):
+        book, findings = self.read()
+        assert not findings
+        return book
+
+    @property
+    def open(self):
+        return {each.number: each.open_minor for each in self.book.invoices.values()}
+
+    @property
+    def cash(self):
+        return self.book.accounts["Alba", "EUR"].cash_minor
+
+    @property
+    def exceptions(self):
+        return [each.kind for each in self.book.open_exceptions()]
+
+    def export(self, *, is_open=True, as_of=None, **amounts):
+        rows = [ExportRow(number, PAIR, amount, THURSDAY) for number, amount in amounts.items()]
+        self.load(Export(rows, is_open, as_of, replaces=True))
+
+    def send(self, day=TUESDAY):
+        """Plan and release. Returns the plan and its one payment."""
+        plan = self.plan(None, day)
+        self.release(plan, 1)
+        return plan, self.book.in_flight()[-1]
+
+    def paid(self, plan, amount, day=TUESDAY, reference=""):
+        self.confirm(plan, rows=[(PAIR, amount, 0, day, reference)], allow_unplanned=True)
+
+    def report(self, text):
+        (self.folder / "report").write_text(text)
+        self.reconcile([self.folder / "report"])
+
+    def notify(self, amount):
+        entries = [bank_reports.Entry(amount, TUESDAY, bank_reference="R1")]
+        self.report(bank_reports.camt054(bank_reports.Account(IBANS["Alba"], TUESDAY, entries)))
+
+
+@pytest.fixture
+def story(tmp_path):
+    (tmp_path / "pain001").mkdir()
+    story = Story(tmp_path)
+    story.load_cash(MONDAY, {("Alba", "EUR"): 5000})
+    return story
+
+
+@pytest.mark.parametrize("bank_is_first", [False, True])
+def test_a_payment_by_hand_and_its_notification_move_cash_once(story, bank_is_first):
+    story.export(a=1000)
+    plan = story.plan(None, TUESDAY)
+    steps = [lambda: story.paid(plan, 400), lambda: story.notify("-4.00")]
+    for step in reversed(steps) if bank_is_first else steps:
+        step()
+        assert story.cash == 4600
+    story.reverse(story.book.payments.copy().popitem()[1].event)
+    assert (story.cash, story.open) == (4600, {"a": 1000})
+
+
+def test_a_dated_payment_is_not_booked_again_under_a_reference(story):
+    story.export(a=1000)
+    plan = story.plan(None, TUESDAY)
+    story.paid(plan, 300)
+    story.paid(plan, 300, reference="R1")
+    assert story.open == {"a": 700}
+
+
+def test_a_repeated_rejection_spares_the_payment_that_made_up_for_it(story):
+    story.export(a=1000)
+    plan, sent = story.send()
+    rejection = bank_reports.pain002(sent.message_id, TUESDAY, "RJCT")
+    story.report(rejection)
+    story.paid(plan, 1000, WEDNESDAY, "by hand")
+    story.report(rejection)
+    assert story.open == {"a": 0}
+
+
+def test_a_smaller_payment_by_hand_is_not_the_one_that_was_cancelled(story):
+    story.export(a=1000)
+    plan, sent = story.send()
+    story.cancel(sent.id)
+    story.paid(plan, 400, reference="by hand")
+    story.notify("-4.00")
+    assert (story.cash, story.book.instructions[sent.id].settled_minor) == (4600, 0)
+
+
+def test_an_export_is_explained_by_payments_in_the_order_of_their_days(story):
+    story.export(a=1000)
+    plan = story.plan(None, TUESDAY)
+    story.paid(plan, 100, WEDNESDAY)
+    story.paid(plan, 300, TUESDAY)
+    story.export(a=700)
+    assert (story.open, story.exceptions) == ({"a": 600}, [])
+
+
+def test_an_export_that_catches_up_with_a_resolved_amount_changes_nothing(story):
+    story.export(a=1000)
+    story.paid(story.plan(None, TUESDAY), 400)
+    story.export(a=900)
+    story.resolve(*story.book.open_exceptions(), amount=500)
+    story.export(a=500)
+    assert (story.open, story.exceptions) == ({"a": 500}, [])
+
+
+def test_an_old_export_does_not_settle_a_draft_in_a_book_that_confirms(story):
+    story.export(a=100)
+    story.paid(story.plan(None, TUESDAY), 100)
+    story.export(b=1000)
+    story.write_drafts(story.plan(None, WEDNESDAY))
+    story.open_day(WEDNESDAY)
+    story.export(a=100)
+    story.export(b=1000)
+    (draft,) = story.book.in_flight()
+    story.cancel(draft.id)
+    assert (story.open, story.cash) == ({"a": 0, "b": 1000}, 4900)
+
+
+@pytest.mark.parametrize("is_open", [False, True])
+def test_a_note_that_leaves_with_its_paid_invoice_raises_nothing(story, is_open):
+    story.export(a=1000, note=-300, is_open=is_open)
+    story.paid(story.plan(None, TUESDAY), 700)
+    story.export(b=50, is_open=is_open)
+    assert (story.open, story.exceptions) == ({"a": 0, "b": 50}, [])
+
+
+def test_a_note_that_the_book_has_split_follows_the_accounts(story):
+    story.export(a=200, b=1000, note=-300)
+    assert story.open == {"a": 0, "b": 900}
+    story.export(a=200, b=700)
+    assert (story.open, story.exceptions) == ({"a": 200, "b": 700}, [])
+
+
+def test_an_old_export_does_not_undo_a_note_that_was_used(story):
+    for amounts in [{"a": 1000, "note": -300}, {"a": 700}] * 2:
+        story.export(**amounts)
+        assert (story.open, story.exceptions) == ({"a": 700}, [])
