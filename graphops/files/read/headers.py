@@ -9,6 +9,7 @@ from functools import lru_cache
 from graphops.errors import InputError
 from graphops.files.read import hints
 from graphops.files.read.currency_signs import known_sign
+from graphops.files.read.problems import AmbiguityError
 
 _DEBTOR = "payer, payor, borrower, from, source, sender, obligor, buyer, customer, owed by, debitor"
 _CREDITOR = "payee, lender, to, target, receiver, recipient, beneficiary, seller, supplier, vendor"
@@ -191,7 +192,7 @@ def assign_roles(
         if role in chosen or role not in kind.inferred:
             found = [at for at in _candidates(header, role, chosen) if at not in roles.values()]
             if found:
-                roles.setdefault(role, only_column(header, role, found, source))
+                roles.setdefault(role, only_column(header, role, found))
         if chosen.get(role) and role not in roles:
             raise missing_column(header, role, chosen[role], source)
     if len(set(roles.values())) < len(roles):
@@ -199,10 +200,13 @@ def assign_roles(
     return roles
 
 
-def only_column(header: Sequence[str], role: str, rivals: list[int], source: str) -> int:
+def only_column(header: Sequence[str], role: str, rivals: list[int]) -> int:
     """The one of the `rivals` that plays a role. If none is the plain choice, the user must say."""
     if role == "amount":
         rivals = [at for at in rivals if not is_open_amount(header[at])] or rivals
+        if _candidates(header, "currency", {}):
+            # Beside a column of currencies, `Amount (EUR)` is the converted amount.
+            rivals = [at for at in rivals if not split_unit(header[at])[1]] or rivals
     elif role == "id":
         rivals = [at for at in rivals if "invoice" in fold(header[at])] or rivals
     elif len({re.sub(_CODE_OR_NAME, "", fold(header[at])) for at in rivals}) == 1:
@@ -215,9 +219,9 @@ def only_column(header: Sequence[str], role: str, rivals: list[int], source: str
         )
     if len(rivals) > 1:
         shown = " and ".join(f"{header[at].strip()!r} (column {at + 1})" for at in rivals[:4])
-        raise InputError(
-            f"{source}: {shown} could each be the {role}. "
-            f"Choose one, as in --column {role}={rivals[0] + 1}."
+        raise AmbiguityError(
+            f"{shown} could each be the {role}. Choose one, as in --column {role}={rivals[0] + 1}.",
+            *({"columns": {role: str(at + 1)}} for at in rivals[:4]),
         )
     return rivals[0]
 

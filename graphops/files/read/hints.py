@@ -26,6 +26,10 @@ class Hint:
     def is_in(self, header: str) -> bool:
         return bool(self._pattern.search(plain_words(header)))
 
+    def without(self, header: str) -> list[str]:
+        """The header's other words."""
+        return self._pattern.sub("", plain_words(header)).split()
+
     def is_all_of(self, header: str) -> bool:
         return bool(self._pattern.fullmatch(plain_words(header)))
 
@@ -49,7 +53,7 @@ CUSTOMER = _named(
     "customer, debtor, debitor, kunden?, kunnr, client, cliente, klant, kund, odbiorca"
 )
 COUNTERPARTY = _named(
-    "counter ?party, (?:trading |business |ic )?partner, contact, party, name, particulars, "
+    "counter ?party, (?:trading |business |ic )?partner, contact, party(?: s)?, name, particulars, "
     "customer vendor, vendor customer, customer supplier, supplier customer, gegenpartei, "
     "geschaftspartner, tiers, tercero, controparte, relatie, kontrahent, motpart"
 )
@@ -64,12 +68,14 @@ AMOUNT = Hint(
 OPEN = Hint(
     "open, outstanding, unpaid, unsettled, remaining, residu*, due, owing, to pay, offen*, "
     "rest, restbetrag, restant*, reste, ouvert, pendiente, aperto, openstaand*, utestaende, "
-    "aberto, pozosta*, pending"
+    "aberto, pozosta*, pending, left, unapplied, te betalen, zu zahlen, a payer, da pagare, "
+    "por pagar, att betala, do zaplaty, avoinna, udestaende, zbyva*"
 )
 BALANCE = Hint("balance, bal, saldo, solde")
 PAID = Hint(
     "paid, payments, settled, cleared, applied, received, *zahlt*, zahlungen, beglichen, paye, "
-    "regle, pagado, cobrado, pagato, pago, betaald, betalt, zaplac*"
+    "regle, pagado, cobrado, pagato, pago, betaald, betalt, zaplac*, "
+    "maksettu, uhrazeno"
 )
 GROSS = Hint("gross, total*, incl*, brutto*, ttc, gesamt*, con iva")
 PART_OF_AMOUNT = Hint(
@@ -83,8 +89,8 @@ NOT_MONEY = Hint(
     "code, year, month, period, line, item, date, *datum, terms?, limit, account, konto, "
     "priority, score, running, cumul*, opening, previous, cash"
 )
-DEBIT = Hint("(?:debit|soll|debe|dare|debet|dr)(?: amount| ?betrag)?")
-CREDIT = Hint("(?:credit|haben|haber|avere|kredit|cr)(?: amount| ?betrag)?")
+DEBIT = Hint("(?:amount |betrag )?(?:debit|soll|debe|dare|debet|dr)(?: amount| ?betrag)?")
+CREDIT = Hint("(?:amount |betrag )?(?:credit|haben|haber|avere|kredit|cr)(?: amount| ?betrag)?")
 
 # Currencies, and the amounts in them.
 CURRENCY = Hint("curr*, cur, ccy, crcy, *wahr*, waers, wkz, devise, moneda, divisa, valuta, waluta")
@@ -104,16 +110,22 @@ CLEARED = Hint(
     "paye, regle, lettrage, pagado, pagato, betaald, betald"
 )
 PAYMENT = Hint(
-    "payment, settlement, zahl(?:ungs)?datum, paiement, reglement, pago, pagamento, betaaldatum"
+    "payment, settlement, zahl(?:ungs)?datum, paiement, reglement, pago, pagamento, betaaldatum, "
+    "zahlungs*, betal*, maksu*"
 )
-NOT_YET = Hint("expected, planned, scheduled, next, last, promised, target, discount, skonto*")
+NOT_YET = Hint(
+    "expected, requested, proposed, planned, "
+    "scheduled, next, last, promised, target, discount, skonto*"
+)
 ISSUED = Hint(
     "date, datum, fecha, data, (?:invoice|document|doc|bill|issue|transaction|txn) (?:date|dt), "
     "belegdatum, rechnungsdatum, bldat, date (?:de )?facture, fecha (?:de )?factura, factuurdatum"
 )
 
 # Codes and words.
-STATUS = Hint("*status, statut, etat, estado, stato, situacao")
+STATUS = Hint("*status, statut, etat, estado, stato, situacao, *tila, stav, durum")
+# These hold a status only if their values say so.
+STAGE = Hint("state, stage, stand, zustand")
 BLOCK = Hint("hold, block*, *sperr*, zlspr, disput*, bloq*, blocc*, blocage, litige, strittig")
 BLOCK_CODE = Hint("block, *sperre, zlspr, code, reason, key, bloqueo, blocco, blocage")
 TYPE = Hint("type, typ, kind, art, *art, tipo, nature, soort, document")
@@ -129,7 +141,8 @@ SIDE_TITLES = {
 OTHER_SUBJECT = Hint(
     "customer, vendor, supplier, partner, contact, company, deliver*, ship*, liefer*, order, po, "
     "project, period, tax, vat, e ?mail, sent, print*, sync*, export*, method, mode, card, "
-    "rating, grade, class, size, unit, uom, country, region, product"
+    "rating, grade, class, size, unit, uom, country, region, product, dunning, reminder, mahn*, ticket, "
+    "case, contract, account, match*, audit, bank, import, review, attachment"
 )
 INVOICE_NUMBER = Hint(
     "num, number, no, nr, (?:invoice|inv|bill|doc|document|voucher|vch) ?(?:no|nr|num|number|id), "

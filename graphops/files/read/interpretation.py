@@ -15,6 +15,7 @@ from graphops.files.read.options import ReadOptions, as_flags
 from graphops.files.read.problems import AmbiguityError
 from graphops.files.read.tables.directions import SIDE_NAMES
 from graphops.files.read.tables.liabilities import CONTENT, Entries, read_rows
+from graphops.files.read.tables.repeats import without_repeats
 from graphops.files.read.values.currencies import choose_decimals, with_default_currency
 from graphops.messages import counted, quoted, some
 from graphops.money import format_money
@@ -91,7 +92,7 @@ def _trial_of(entries: Entries) -> _Trial:
     options = money.table.options.updated({"known_decimals": {}})
     (money,) = with_default_currency([money], options)
     decimals = choose_decimals([money], money.table.options)
-    rows = read_rows(entries.with_money(money), decimals)
+    rows = without_repeats(money.table, read_rows(entries.with_money(money), decimals))
     if money.table.findings.problem_count:
         return _Trial(entries, summary=next(money.table.findings.causes()).rstrip("."))
     debts = rows.loc[rows["amount_minor"] != 0, [*CONTENT, "doubt", "side"]].reset_index(drop=True)

@@ -20,7 +20,7 @@ from graphops.files.read.layout.matrix import find_matrix, read_matrix
 from graphops.files.read.layout.non_data_rows import COMMENT
 from graphops.files.read.layout.reports import without_rules
 from graphops.files.read.options import NO_OPTIONS, ReadOptions
-from graphops.files.read.problems import Findings, problems_error
+from graphops.files.read.problems import AmbiguityError, Findings, problems_error
 from graphops.files.read.table import Table
 from graphops.files.read.values.numbers import is_number
 from graphops.messages import printable, quoted, some
@@ -28,7 +28,11 @@ from graphops.messages import printable, quoted, some
 
 def open_table(source: Source, kind: Kind, options: ReadOptions) -> Table:
     """The one table of this kind in a source."""
-    return find_table(*_only_grid(source, kind, options), kind, options)
+    grid, findings = _only_grid(source, kind, options)
+    try:
+        return find_table(grid, findings, kind, options)
+    except AmbiguityError as error:
+        raise InputError(f"{findings.source}: {error}") from None
 
 
 def find_table(grid: Grid, findings: Findings, kind: Kind, options: ReadOptions) -> Table:

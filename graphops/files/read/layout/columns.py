@@ -12,7 +12,7 @@ from graphops.files.read.formats.grid import Grid
 from graphops.files.read.headers import LIABILITIES, PAYMENTS, Kind, fold
 from graphops.files.read.layout.export_roles import ExportRoles, with_debit_and_credit_joined
 from graphops.files.read.layout.non_data_rows import without_non_data_rows, without_subtotals
-from graphops.files.read.layout.reports import ungrouped
+from graphops.files.read.layout.reports import filled_down, ungrouped
 from graphops.files.read.layout.second_amounts import find_second_amounts, split_marks
 from graphops.files.read.layout.unread_columns import (
     find_cleared_date,
@@ -63,7 +63,7 @@ def _with_owner_as_party(found: ExportRoles) -> dict[str, int]:
 
 def _liabilities(grid: Grid, options: ReadOptions, findings: Findings) -> Table:
     source = findings.source
-    printed, grid = grid, ungrouped(grid, findings)
+    printed, grid = grid, ungrouped(filled_down(grid), findings)
     is_report = grid is not printed
     grid, is_whole = _selected(grid, options, findings)
     roles = headers.assign_roles(grid.header or [], LIABILITIES, options.columns, source)

@@ -29,10 +29,6 @@ _NO_AMOUNT = "^[-0., ]*$"
 _SAMPLE_ROWS = 50
 
 
-class MissingPartyError(InputError):
-    """A table has a counterparty and an amount, but does not say whose export it is."""
-
-
 def with_debit_and_credit_joined(grid: Grid, has_amount: bool) -> Grid:
     """Turn a debit and a credit column into one of marks and, if there is none, one of amounts."""
     header, columns = list(grid.header or []), list(grid.columns)
@@ -102,7 +98,7 @@ class ExportRoles:
     def _assign(self, role: str, fits: Callable[[str], bool]) -> None:
         is_free = role not in self.roles and role not in self.options.columns
         if is_free and (found := self._unassigned(fits)):
-            self.roles[role] = only_column(self.header, role, found, self.source)
+            self.roles[role] = only_column(self.header, role, found)
 
     def _text(self, at: int) -> Text:
         return self.grid.columns[at].text
@@ -129,7 +125,7 @@ class ExportRoles:
             raise self._missing(next(r for r in ("debtor", "creditor", "amount") if self._lacks(r)))
         best = min(_rank_as_amount(self.header[at]) for at in found)
         rivals = [at for at in found if _rank_as_amount(self.header[at]) == best]
-        self.roles["amount"] = only_column(self.header, "amount", rivals, self.source)
+        self.roles["amount"] = only_column(self.header, "amount", rivals)
 
     def _lacks(self, role: str) -> bool:
         """Whether nothing could play a required role. One party may do for both."""
@@ -239,11 +235,11 @@ class ExportRoles:
             raise self._missing("creditor" if self.side == "payables" else "debtor")
         if owners:
             plain = [at for at in owners if fold(self.header[at]) in ("entity", "company")]
-            self.roles["owner"] = only_column(self.header, "owner", plain or owners, self.source)
+            self.roles["owner"] = only_column(self.header, "owner", plain or owners)
         elif not self.options.owner:
             role = "creditor" if self.side == "receivables" else "debtor"
             advice = " If this is one company's export, name that company with --owner."
-            raise MissingPartyError(str(self._missing(role, advice)))
+            raise self._missing(role, advice)
         return None
 
     def _groups_are_parties(self) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from graphops.arrays import Flags
-from graphops.files.read.formats.arrow_text import is_empty, matches, text_of
+from graphops.files.read.formats.arrow_text import is_empty, matches, text_of, to_series
 from graphops.files.read.formats.delimited import HEADER_SEARCH_ROWS
 from graphops.files.read.formats.grid import Column, Grid
 from graphops.files.read.layout.non_data_rows import MENTIONS_TOTAL, TOTAL_LABEL, without_total_word
@@ -16,6 +16,7 @@ from graphops.files.read.values.numbers import is_number
 
 GROUP = "Group heading"
 
+_GROUPED_COLUMNS = 3
 _RULE_CELL = r"^[-=_+|:─ ]*$"
 _RULE = "[-=_─]{3}"
 
@@ -35,6 +36,30 @@ def without_rules(grid: Grid, findings: Findings) -> Grid:
             is_title = is_outside
     findings.note_rows(grid.rows[is_title], "skipped {} outside the ruled list")
     return grid.where(~(is_rule | is_title))
+
+
+def filled_down(grid: Grid) -> Grid:
+    """Repeat a name that a pivot table writes only in the first row of its group.
+
+    The group must end in a row such as `Acme Total`, or an empty cell could be a fault.
+    """
+    for at, column in enumerate(grid.columns[:_GROUPED_COLUMNS]):
+        is_gap = is_empty(column.text)
+        if not is_gap.any() or not (is_total := matches(column.text, MENTIONS_TOTAL)).any():
+            continue
+        names = to_series(column.text).mask(is_gap)
+        closing = names.where(~is_total, names[is_total].map(without_total_word))
+        is_inside = (names.ffill() == closing.bfill()) & names.bfill().str.contains(MENTIONS_TOTAL)
+        has_cells = np.sum([~is_empty(other.text) for other in grid.columns], axis=0) > 1
+        # A name that stands alone in its row is a heading, which `ungrouped` reads.
+        is_opened = pd.Series(has_cells, dtype=float).mask(is_gap).ffill() == 1
+        fills = is_gap & has_cells & (is_inside & is_opened).to_numpy()
+        if fills.any():
+            filled = text_of(names.mask(fills, names.ffill()).fillna("").tolist())
+            grid = replace(
+                grid, columns=[*grid.columns[:at], Column.of(filled), *grid.columns[at + 1 :]]
+            )
+    return grid
 
 
 def ungrouped(grid: Grid, findings: Findings) -> Grid:

@@ -1,5 +1,6 @@
 """Find what the unread columns of numbers are to the amount: open, paid, gross or converted."""
 
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from graphops.files.read.values.dates import is_date
 from graphops.files.read.values.words import MARK_AFTER_AMOUNT
 
 _MAX_TAX_RATE = 0.3
+_MAX_COUNT = 100
 # In an open amount, at least this share of the rows is untouched or paid in full.
 _MIN_SHARE_WHOLE_OR_NOTHING = 0.3
 
@@ -264,6 +266,12 @@ def _is_gross(second: _Second, amounts: Floats, seconds: list[_Second]) -> bool:
     return is_taxed and not _equal(extra, 0).all() and (is_sum or is_named)
 
 
+def _is_money(second: _Second, amounts: Floats) -> bool:
+    """Whether a column is written with decimals, or has more than a count would."""
+    has_decimals = any(re.search(r"[.,]\d\d\b", cell) for cell in second.source.cells)
+    return has_decimals or second.sizes.max() > np.median(amounts) * _MAX_TAX_RATE > _MAX_COUNT
+
+
 def _behaves_as_open(second: _Second, amounts: Floats, seconds: list[_Second]) -> bool:
     """Whether a column is never above the amount, often all of it or nothing, and no part of it."""
     kinds = (hints.PART_OF_AMOUNT, hints.AGEING, hints.LOCAL_CURRENCY, hints.DOCUMENT_CURRENCY)
@@ -274,4 +282,6 @@ def _behaves_as_open(second: _Second, amounts: Floats, seconds: list[_Second]) -
     parts = [s.sizes for s in seconds if hints.PART_OF_AMOUNT.is_in(s.header)]
     is_rest_of_part = any(_equal(second.sizes + part, amounts).all() for part in parts)
     is_below = _at_most(second.sizes, amounts) and not _equal(second.sizes, amounts).all()
-    return bool(is_below and is_whole.any() and is_typical and not is_rest_of_part)
+    # A tax or a discount is zero as often, but never so large.
+    is_large = (second.sizes > amounts * _MAX_TAX_RATE).any() and _is_money(second, amounts)
+    return bool(is_below and (is_whole.any() or is_large) and is_typical and not is_rest_of_part)

@@ -129,38 +129,53 @@ def _holds_currencies(other: UnreadColumn) -> bool:
     if hints.CURRENCY.is_in(other.header):
         return 2 * len(codes) > len(other.cells)
     is_certain = any(code.upper() not in _WORDLIKE_CODES and len(code) == 3 for code in codes)
-    return is_certain and 2 * len(codes) > len(other.cells)
+    are_signs = len(set(codes)) > 1 and not any(map(str.isalpha, codes))
+    return (is_certain or are_signs) and 2 * len(codes) > len(other.cells)
 
 
 def _find_currency(table: Table) -> None:
     """The amount's currency is the local one if its header says so, and else the document's."""
     amount_header = table.headers["amount"]
+    if "currency" in table.options.columns or split_unit(amount_header)[1]:
+        return
     found = [other for other in table.unread if _holds_currencies(other)]
-    if not found or "currency" in table.options.columns or split_unit(amount_header)[1]:
-        return None
-    if "currency" not in table and list(table.options.known_decimals) == [NO_CURRENCY]:
-        found = [other for other in found if len(other.cells) > 1]  # The book has no currencies.
     is_local = hints.LOCAL_CURRENCY.is_in(amount_header)
     fitting = [o for o in found if hints.LOCAL_CURRENCY.is_in(o.header) == is_local]
+    about_debt = [o for o in fitting if not hints.OTHER_SUBJECT.is_in(o.header)]
+    of_document = [o for o in fitting if hints.DOCUMENT_CURRENCY.is_in(o.header)]
     if "currency" in table:
-        rivals = [o for o in fitting if not hints.OTHER_SUBJECT.is_in(o.header)]
-        labels = [table.headers["currency"], *(other.label for other in rivals)]
-    else:
-        about_debt = [o for o in fitting if not hints.OTHER_SUBJECT.is_in(o.header)]
-        of_document = [o for o in fitting if hints.DOCUMENT_CURRENCY.is_in(o.header)]
-        rivals = of_document or about_debt or found
-        labels = [other.label for other in rivals]
-        if (
-            len(rivals) == 1
-            and (of_document or about_debt or len(rivals[0].cells) == 1)
-            and (fitting or not is_local)
-        ):
-            return table.adopt("currency", rivals[0])
-        labels += [] if of_document or about_debt or not rivals else [""]
-    if len(labels) > 1:
-        choices = ({"columns": {"currency": label}} for label in labels)
-        raise AmbiguityError(f"{_names(rivals)} may hold the currency of the amounts.", *choices)
-    return None
+        own = table.headers["currency"]
+        if about_debt or of_document:
+            raise _which_currency(table, of_document or about_debt, own)
+        if is_local and not found and len(pc.unique(table["currency"])) > 1:
+            cause = f"{quoted(amount_header)} may not be in the currency under {quoted(own)}."
+            raise AmbiguityError(cause, *({"columns": {"currency": label}} for label in (own, "")))
+        return
+    is_sure = bool(of_document or about_debt)
+    rivals = of_document or about_debt or ([] if table.options.currency else found)
+    if list(table.options.known_decimals) == [NO_CURRENCY]:
+        rivals = [other for other in rivals if len(other.cells) > 1]  # The book has no currencies.
+    if len(rivals) == 1 and (is_sure or len(rivals[0].cells) == 1):
+        table.adopt("currency", rivals[0])
+    elif rivals:
+        raise _which_currency(table, rivals, *([] if is_sure else [""]))
+
+
+def _which_currency(table: Table, rivals: list[UnreadColumn], *labels: str) -> AmbiguityError:
+    """`Original Currency` comes with `Original Amount`, if there is one."""
+    choices = [{"currency": label} for label in labels]
+    for rival in rivals:
+        qualifier = hints.CURRENCY.without(rival.header)
+        amounts = [
+            {"amount": other.label}
+            for other in table.unread
+            if qualifier and hints.AMOUNT.is_in(other.header)
+            if hints.AMOUNT.without(other.header) == qualifier
+        ]
+        is_paired = amounts and "amount" not in table.options.columns
+        choices.append({"currency": rival.label} | (amounts[0] if is_paired else {}))
+    cause = f"{_names(rivals)} may hold the currency of the amounts."
+    return AmbiguityError(cause, *({"columns": columns} for columns in choices))
 
 
 def _meanings(table: Table, other: UnreadColumn, vocabulary: words.Vocabulary) -> list[str]:
@@ -186,11 +201,17 @@ def _find_side(table: Table) -> None:
         ):
             return table.adopt("side", other)
     for other in table.unread if is_needed and table.is_free("side") else []:
-        is_about_side = hints.TYPE.is_in(other.header) or hints.SIDE.is_in(other.header)
-        if is_about_side and other.cells and all(_meanings(table, other, words.SIDES)):
+        if not (hints.TYPE.is_in(other.header) or hints.SIDE.is_in(other.header)):
+            continue
+        sides, types = _meanings(table, other, words.SIDES), _meanings(table, other, words.TYPES)
+        if sides and all(sides):
             # A type such as `in_refund` tells the side, and is read again as the type.
             table.columns["side"], table.headers["side"] = other.column, other.header
             return table.inferred.add("side")
+        rest = {kind for side, kind in zip(sides, types, strict=True) if not side}
+        if len(set(sides) - {""}) == 1 and rest <= {"credit", "payment"}:
+            table.side = max(sides)
+            return None
     return None
 
 
@@ -207,32 +228,42 @@ def _find_marks(table: Table, other: UnreadColumn) -> bool:
 
 
 def _find_type(table: Table, other: UnreadColumn) -> bool:
-    if not table.is_free("type") or hints.OTHER_SUBJECT.is_in(other.header):
+    if not table.is_free("type"):
+        return False
+    if words.type_of_header(other.header) and _holds_flags(other):
+        table.adopt("type", other)
+        return True
+    if hints.OTHER_SUBJECT.is_in(other.header) or hints.PAYMENT.is_in(other.header):
         return False
     types = _meanings(table, other, words.TYPES)
-    known = {cell: meaning for cell, meaning in zip(other.cells, types, strict=True) if meaning}
     is_named = hints.TYPE.is_in(other.header)
+    credits = [cell for cell, kind in zip(other.cells, types, strict=True) if kind == "credit"]
     # Alone, `Credit` may be a loan, `Payment` a transfer and `KG` a weight.
-    has_credit_note = any(
-        m == "credit" and len(c) > 2 and c.lower() != "credit" for c, m in known.items()
-    )
-    has_invoices = "invoice" in types and (is_named or len(set(known.values())) > 1)
+    has_credit_note = any(len(cell) > 2 and cell.lower() != "credit" for cell in credits)
+    has_invoices = "invoice" in types and (is_named or len(set(types) - {""}) > 1)
     is_lone_code = is_named and set(types) == {"credit"} and "counterparty" in table
     if (is_named or _is_mostly_known(types)) and (has_credit_note or has_invoices or is_lone_code):
         table.adopt("type", other)
         return True
+    if has_credit_note or (is_named and credits):
+        raise _read_or_ignore("type", other, "may mark credit notes")
     return False
+
+
+def _holds_flags(other: UnreadColumn) -> bool:
+    return all(cell.casefold() in words.FLAGS for cell in other.cells)
 
 
 def _find_hold(table: Table, other: UnreadColumn) -> bool:
     if not hints.BLOCK.is_in(other.header) or table.options.columns.get("hold") == "":
         return False
-    is_flag = all(cell.casefold() in words.FLAGS for cell in other.cells)
     is_about_payment = re.search("pay|pmnt|zahl|zlspr|hold|disput|pag|paiem", other.header.lower())
     has_codes = hints.BLOCK_CODE.is_in(other.header) and (
         is_about_payment or max(map(len, other.cells)) == 1
     )
-    if re.search("(?i)dunn|mahn|deliver|liefer", other.header) or not (is_flag or has_codes):
+    if re.search("(?i)dunn|mahn|deliver|liefer", other.header) or not (
+        _holds_flags(other) or has_codes
+    ):
         return False
     table.adopt("hold", other)
     return True
@@ -242,21 +273,22 @@ def _find_status(table: Table, other: UnreadColumn) -> bool:
     if table.options.columns.get("status") == "":
         return False
     statuses = _meanings(table, other, words.STATUSES)
-    is_flag = all(cell.casefold() in words.FLAGS for cell in other.cells)
-    if hints.OTHER_SUBJECT.is_in(other.header):
+    if hints.OTHER_SUBJECT.is_in(other.header) and not hints.PAYMENT.is_in(other.header):
         certain = [cell for cell, s in zip(other.cells, statuses, strict=True) if s == "paid"]
-        is_status = False
     else:
         certain = _cells_that_close(other)
-        is_status = (
-            hints.STATUS.is_in(other.header)
-            or (is_flag and bool(words.status_of_header(other.header)))
-            or (all(statuses) and (bool(certain) or len(set(statuses)) > 1))
-            or (_is_mostly_known(statuses) and "open" in statuses and len(set(statuses) - {""}) > 1)
-        )
-    if is_status:
-        table.adopt("status", other)
-        return True
+        is_named = hints.STATUS.is_in(other.header) and not hints.OTHER_SUBJECT.is_in(other.header)
+        is_likely = _is_mostly_known(statuses)
+        if (
+            is_named
+            or (_holds_flags(other) and words.status_of_header(other.header))
+            or (is_likely and hints.STAGE.is_in(other.header))
+            or (is_likely and certain and (all(statuses) or "open" in statuses))
+        ):
+            table.adopt("status", other)
+            return True
+        if all(statuses) and len(set(statuses)) > 1:
+            raise _read_or_ignore("status", other, "may say which rows are open")
     certain = [cell for cell in certain if words.word_key(cell) in words.CERTAIN_STATUSES]
     if certain:
         raise AmbiguityError(

@@ -191,7 +191,8 @@ def _invoices_are_negative(
             return False
     elif side == PAYABLES and not has_marks and signs.sum() < 0:
         # A list of nothing but negative amounts could be one of credit notes.
-        if (written > 0).any() or matches(table["amount"], "-$").any():
+        is_ledger = "signed" in table.headers["amount"].lower()
+        if is_ledger or (written > 0).any() or matches(table["amount"], "-$").any():
             return True
     elif side == NO_SIDE and (signs < 0).all():
         return True

@@ -50,7 +50,15 @@ def read_statuses(table: Table) -> list[Meanings]:
 
 def read_types(table: Table) -> Meanings:
     """Whether each row is an `invoice`, a `credit`, a `payment` or `void`."""
-    return _read(table, "type", _reader(table, "type", words.TYPES, if_selected="invoice"))
+    of_word = _reader(table, "type", words.TYPES, if_selected="invoice")
+    if_yes = words.type_of_header(table.headers.get("type", ""))
+
+    def meaning_of(cell: str) -> str:
+        if if_yes and cell.casefold() in words.FLAGS:
+            return if_yes if words.FLAGS[cell.casefold()] else "invoice"
+        return of_word(cell).replace("charge", "invoice")
+
+    return _read(table, "type", meaning_of)
 
 
 def read_marks(table: Table) -> Meanings:

@@ -23,16 +23,20 @@ STATUSES = _vocabulary(
     "unsettled, uncleared, offen, unbezahlt, nicht bezahlt, fällig, überfällig, gebucht, "
     "freigegeben, ouvert, ouverte, impayé, impayée, non payé, non payée, à payer, en retard, "
     "pendiente, abierta, abierto, vencida, aperta, aperto, da pagare, non pagata, scaduta, "
-    "openstaand, onbetaald, obetald, em aberto",
+    "openstaand, onbetaald, obetald, em aberto, öppen, åpen, ubetalt, åben, avoin, "
+    "maksamatta, otwarta, nieopłacona, niezapłacona, neuhrazeno, nezaplaceno, ödenmedi, "
+    "не оплачен, 未付款, 未払い, not cleared, open item, approved for payment, ready to pay",
     partly_paid="partial, partially paid, partly paid, part paid, teilbezahlt, teilweise bezahlt, "
     "partiellement payé, partiellement payée, parcial, pago parcial, parziale, deels betaald",
     paid="paid, fully paid, paid in full, settled, cleared, closed, reconciled, in payment, "
     "bezahlt, beglichen, ausgeglichen, payé, payée, réglé, réglée, soldé, soldée, lettré, pagado, "
     "pagada, cobrada, pagato, pagata, saldata, betaald, voldaan, betald, betalt, pago, paga, "
-    "zapłacona, opłacona",
+    "zapłacona, opłacona, zapłacone, maksettu, uhrazeno, zaplaceno, "
+    "ödendi, fizetve, оплачен, 已付款, 支払済, liquidada, liquidado, erledigt",
     void="void, voided, cancelled, canceled, cancel, deleted, reversed, written off, draft, "
     "uncollectible, storniert, storno, entwurf, annulé, annulée, brouillon, anulada, anulado, "
-    "borrador, annullata, annullato, bozza, geannuleerd, makulerad, anulowana",
+    "borrador, annullata, annullato, bozza, geannuleerd, makulerad, anulowana, "
+    "annulleret, kansellert, mitätöity, peruttu, cancelada, cancelado, stornováno, iptal, 作废",
     hold="disputed, in dispute, dispute, on hold, hold, held, blocked, awaiting approval, "
     "pending approval, unapproved, submitted, gesperrt, strittig, bloqué, bloquée, en litige, "
     "litige, bloqueada, bloqueado, en disputa, bloccata, contestata, betwist, geblokkeerd",
@@ -46,15 +50,18 @@ CERTAIN_STATUSES = {
 
 TYPES = _vocabulary(
     invoice="invoice, inv, bill, vendor bill, vendor invoice, customer invoice, sales invoice, "
-    "purchase invoice, tax invoice, standard, sales, purchase, in_invoice, out_invoice, accpay, "
+    "purchase invoice, tax invoice, in_invoice, out_invoice, accpay, "
     "accrec, rechnung, eingangsrechnung, ausgangsrechnung, facture, factura, fattura, fatura, "
     "factuur, faktura, lasku, KR, RE, DR, RV, PI, SI",
+    # These add to a debt too, but do not show that their column holds document types.
+    charge="standard, sale, sales, purchase, loan, interest, fee, rent, royalty, dividend, goods, "
+    "service, services, recharge, finance charge, trade",
     credit="credit, credit note, credit memo, credit memorandum, vendor credit, bill credit, "
     "supplier credit, customer credit, sales credit, purchase credit, sales credit note, "
     "purchase credit note, vendor credit note, customer credit note, in_refund, out_refund, "
     "accpaycredit, accreccredit, gutschrift, rechnungskorrektur, avoir, note de crédit, "
     "nota de crédito, abono, nota di credito, nota credito, creditnota, creditfactuur, kreditnota, "
-    "kreditfaktura, hyvityslasku, dobropis, CRN, KG, DG, CN, CM, PC, SC",
+    "kreditfaktura, hyvityslasku, dobropis, cr note, cred memo, credit adjustment, kreditnote, CRN, KG, DG, CN, CM, PC, SC",
     payment="payment, bill payment, vendor payment, customer payment, receipt, prepayment, "
     "overpayment, payment on account, zahlung, anzahlung, paiement, règlement, pago, pagamento, "
     "betaling, KZ, DZ, ZP",
@@ -83,13 +90,16 @@ PLAIN_SIDES = _vocabulary(
 SIDES = dict(PLAIN_SIDES) | dict(
     _vocabulary(
         payables="vendor, supplier, purchase, bill, vendor bill, vendor invoice, vendor credit, "
-        "bill credit, purchase invoice, accpay, accpaycredit, in_invoice, in_refund, "
+        "bill credit, purchase credit note, supplier credit, supplier invoice, purchase invoice, "
+        " accpay, accpaycredit, in_invoice, in_refund, "
         "eingangsrechnung, fournisseur, proveedor, fornitore, KR, KG, KZ",
         receivables="customer, sale, sales, customer invoice, sales invoice, accrec, accreccredit, "
+        "sales credit note, customer credit, "
         "out_invoice, out_refund, ausgangsrechnung, client, cliente, DR, DG, DZ, RV",
     )
 )
 
+_AROUND_A_FLAG = r"^(?:is|invoice|payment) | (?:flag|y n|yes no|status)$"
 _YES = "true t yes y 1 1.0 x hold held on wahr ja j oui vrai si sí verdadero vero"
 _NO = "false f no n 0 0.0 - off falsch nein non faux falso"
 FLAGS = dict.fromkeys([*_YES.split(), "on hold"], True) | dict.fromkeys(_NO.split(), False)
@@ -109,9 +119,15 @@ def look_up(vocabulary: Vocabulary, cell: str) -> str:
     return vocabulary.get(word_key(cell) or cell, "")
 
 
+def type_of_header(header: str) -> str:
+    """`credit` for a column of yes and no such as `Is Credit Note`."""
+    key = word_key(re.sub(_AROUND_A_FLAG, "", plain_words(header)))
+    return "credit" if TYPES.get(key) == "credit" and key != "credit" and key[3:] else ""
+
+
 def status_of_header(header: str) -> str:
     """The status that a column of yes and no stands for, such as `Paid?` or `Is Void`."""
-    word = re.sub(r"^(?:is|invoice|payment) | (?:flag|y n|yes no|status)$", "", plain_words(header))
+    word = re.sub(_AROUND_A_FLAG, "", plain_words(header))
     key = word_key(word)
     is_certain = key in CERTAIN_STATUSES or key in ("cleared", "closed", "draft")
     return STATUSES[key] if is_certain or key in ("open", "unpaid", "outstanding", "offen") else ""
