@@ -13,15 +13,17 @@ from graphops.bank.accounts import Accounts, read_accounts
 from graphops.bank.pain001 import PAIN_FOLDER, PainVersion, require_payable, write_pain001
 from graphops.files.write import PLAN_FILES, Extra, write_plan_folder
 from graphops.files.write.csv_writer import write_csv
-from graphops.files.write.escaping import inert_text
+from graphops.files.write.escaping import inert_column, inert_text
 from graphops.files.write.folder import check_folder
 from graphops.files.write.graphml import GRAPHML_FOLDER, write_graphml
 from graphops.files.write.parquet import PARQUET_FOLDER, write_parquet
+from graphops.files.write.plan_tables import as_text
 from graphops.files.write.workbook import WORKBOOK_FILE, write_workbook
 from graphops.validation import StrictModel
 from graphops.verify import VerifiedPlan
 
 EXCEPTIONS_FILE = "exceptions.csv"
+MATCHING_FILE = "matching.csv"
 NOTES_FILE = "plan-notes.txt"
 
 
@@ -93,12 +95,16 @@ def _extras(
         extras[f"{PAIN_FOLDER}/"] = bank_files or plain
     if outstanding.exceptions:
         extras[EXCEPTIONS_FILE] = partial(_write_exceptions, outstanding=outstanding)
+    if outstanding.matching is not None:
+        extras[MATCHING_FILE] = partial(_write_matching, outstanding=outstanding)
     if outstanding.notes:
         extras[NOTES_FILE] = partial(_write_notes, outstanding=outstanding)
     if options.report:
         extras[REPORT_FILE] = partial(write_report, title=title, outstanding=outstanding)
     if options.statements:
-        extras[f"{STATEMENTS_FOLDER}/"] = partial(write_statements, title=title)
+        extras[f"{STATEMENTS_FOLDER}/"] = partial(
+            write_statements, title=title, outstanding=outstanding
+        )
     if options.excel:
         extras[WORKBOOK_FILE] = write_workbook
     if options.parquet:
@@ -110,6 +116,14 @@ def _extras(
 
 def _write_exceptions(_: VerifiedPlan, folder: Path, outstanding: Outstanding) -> None:
     write_csv(pd.DataFrame(outstanding.exception_rows()).map(inert_text), folder / EXCEPTIONS_FILE)
+
+
+def _write_matching(_: VerifiedPlan, folder: Path, outstanding: Outstanding) -> None:
+    assert outstanding.matching is not None
+    table = outstanding.matching
+    texts = {name: inert_column(table[name]) for name in table.select_dtypes("str").columns}
+    table = table.assign(**texts, other_row=table["other_row"].astype("Int64").replace(0, None))
+    write_csv(as_text(table, outstanding.decimals), folder / MATCHING_FILE)
 
 
 def _write_notes(_: VerifiedPlan, folder: Path, outstanding: Outstanding) -> None:

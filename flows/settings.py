@@ -42,6 +42,7 @@ class BookSettings(StrictModel):
 
     policy: Path | None = None
     liabilities: Path | None = None
+    sources: list[dict[str, Any]] = Field(default_factory=list)
     cash: Path | None = None
     cash_flows: Path | None = None
     liabilities_query: str | None = None
@@ -63,13 +64,16 @@ class BookSettings(StrictModel):
 
     def configured_inputs(self) -> list[str]:
         """The keys that name what the night reads from files."""
-        return [key for key in ("liabilities", "cash", "cash_flows", "inbox") if getattr(self, key)]
+        keys = ("liabilities", "sources", "cash", "cash_flows", "inbox")
+        return [key for key in keys if getattr(self, key)]
 
     @model_validator(mode="after")
     def _refuse_two_sources(self) -> Self:
         for table in ("liabilities", "cash"):
             if getattr(self, table) and getattr(self, f"{table}_query"):
                 raise ValueError(f"give either {table} or {table}_query, not both.")
+        if self.sources and self.liabilities_query:
+            raise ValueError("give either sources or liabilities_query, not both.")
         return self
 
     @model_validator(mode="before")

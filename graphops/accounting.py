@@ -1,14 +1,16 @@
 """What the accounting systems report, before a book compares it with what it knows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from graphops.ledger import Ledger
 
-# In `Export.unreported`, it stands for every party that is not in `Export.reported`.
+# In `Export.unreported`, it stands for every party that is not in `Sides.reported`.
 ANY_PARTY = ""
 
 
@@ -30,6 +32,23 @@ class Doubt(NamedTuple):
     holds: bool = False
 
 
+@dataclass(frozen=True)
+class Sides:
+    """Whose exports were read, and what that means for the rows, which are named by their ids.
+
+    `reported` holds each party with "payables" or "receivables". `other_numbers` is None unless
+    both kinds were expected, and else gives the second number by which a row may be known.
+    `unconfirmed` are the rows whose other side is missing or old.
+    """
+
+    reported: frozenset[tuple[str, str]] = frozenset()
+    other_numbers: Mapping[str, str] | None = None
+    unconfirmed: frozenset[str] = frozenset()
+
+
+NO_SIDES = Sides()
+
+
 @dataclass(frozen=True, eq=False)
 class Export:
     """The rows of one reading. `ledger` gives its cash, cash flows and decimals.
@@ -44,11 +63,7 @@ class Export:
 
     `cash_as_of` dates each row of `ledger.cash` in the same way. `unreported` lists, as a party and
     "payables" or "receivables", the exports that are missing or old: their invoices must stay.
-    `reported` lists those that were read.
-
-    Where both sides report, `matching` has each row's outcome, and `other_numbers` gives by id the
-    number that the other side uses. `unconfirmed` are the ids whose other side is unreported. Of
-    those, `stand_ins` are the ones that a book may know by that side's number.
+    `matching` has the outcome of each row, where payables and receivables were read.
     """
 
     ledger: Ledger
@@ -56,11 +71,8 @@ class Export:
     cash_as_of: "pd.Series[pd.Timestamp]"
     doubts: tuple[Doubt, ...] = ()
     unreported: frozenset[tuple[str, str]] = frozenset()
-    reported: frozenset[tuple[str, str]] = frozenset()
+    sides: Sides = NO_SIDES
     matching: pd.DataFrame | None = None
-    other_numbers: Mapping[str, str] = field(default_factory=dict)
-    unconfirmed: frozenset[str] = frozenset()
-    stand_ins: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, ledger: Ledger) -> Self:
@@ -68,6 +80,14 @@ class Export:
         owed = ledger.liabilities
         rows = owed.assign(number=owed["id"], is_open_amount=False, as_of=_no_dates(owed))
         return cls(ledger, rows, _no_dates(ledger.cash))
+
+
+def number_keys(numbers: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Invoice numbers without case, punctuation or leading zeros: `inv-007` is `INV 7`."""
+    if not pc.all(pc.string_is_ascii(numbers)).as_py():
+        numbers = pc.utf8_normalize(numbers, "NFKC")
+    trimmed = pc.replace_substring_regex(pc.utf8_upper(numbers), r"(^|\D)0+(\d)", r"\1\2")
+    return pc.replace_substring_regex(trimmed, r"[^\pL\pN]+", "")
 
 
 def _no_dates(table: pd.DataFrame) -> "pd.Series[pd.Timestamp]":

@@ -3,6 +3,7 @@
 from contextlib import nullcontext
 from dataclasses import dataclass
 
+import pandas as pd
 from prefect import State
 from prefect.states import Cancelled
 
@@ -61,14 +62,14 @@ def clear_book(
     again, but not loaded again, which would undo what that writer did.
     """
     # A what-if changes nothing. It may take long, and must not keep the night's run waiting.
-    is_up_to_date = job.what_if
+    is_up_to_date, matching = job.what_if, None
     for _ in range(_ATTEMPTS_ON_A_CHANGING_BOOK):
         with nullcontext() if job.what_if else tasks.lock(store, job.book):
             try:
                 if not is_up_to_date:
-                    update_book(store, job, book_settings)
+                    matching = update_book(store, job, book_settings)
                     is_up_to_date = True
-                if published := plan_book(store, job, mapper):
+                if published := plan_book(store, job, mapper, matching):
                     tasks.report(store, job, book_settings, published)
                 return published
             except (BookBusyError, BookChangedError) as error:
@@ -76,21 +77,31 @@ def clear_book(
     raise BookChangedError(f"The book {job.book!r} kept changing. Nothing was published.")
 
 
-def update_book(store: Store, job: Job, book_settings: BookSettings) -> None:
-    """The banks' word comes first, so that the exports are judged against what was really paid."""
+def update_book(store: Store, job: Job, book_settings: BookSettings) -> pd.DataFrame | None:
+    """The banks' word comes first, so that the exports are judged against what was really paid.
+
+    Returns how the exports' two sides were matched.
+    """
     tasks.open_day(store, job, book_settings)
     waits_for_book = job.reconciles and not tasks.reconcile(store, job, book_settings)
-    tasks.load(store, job, book_settings)
+    matching = tasks.load(store, job, book_settings)
     if waits_for_book:
         tasks.reconcile(store, job, book_settings)
+    return matching
 
 
-def plan_book(store: Store, job: Job, mapper: Mapper) -> Published | None:
+def plan_book(
+    store: Store, job: Job, mapper: Mapper, matching: pd.DataFrame | None = None
+) -> Published | None:
     """Plan the book as it is stored, and publish the plan. Returns None if there is no need."""
     snapshot, remaining_payments = tasks.pull(store, job)
     ledger = snapshot.ledger
     outstanding = Outstanding(
-        snapshot.decimals, snapshot.exceptions, snapshot.in_flight, snapshot.rounds
+        snapshot.decimals,
+        snapshot.exceptions,
+        snapshot.in_flight,
+        snapshot.rounds,
+        matching=matching,
     )
     if earlier := tasks.recall(store, job, snapshot):
         return Published(*earlier, outstanding)

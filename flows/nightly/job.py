@@ -1,7 +1,7 @@
 """What a run is asked to do. Nothing here imports Prefect, so a job is checked before it starts."""
 
 import datetime as dt
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,13 +12,16 @@ from flows.export import ExportOptions, check_destination
 from flows.settings import BookSettings, Settings, resolve_paths
 from graphops.calendar import Timetable, time_zone
 from graphops.files.policy_file import read_policy
-from graphops.files.read import Reading, ReadOptions, read_ledger
+from graphops.files.read import ExportSource, Reading, ReadOptions, read_ledger
 from graphops.policy import Policy
 from graphops.validation import parse_model
 
 _DAY = dt.timedelta(days=1)
+# Long enough for an export from before a long weekend.
+_SOURCE_MAX_AGE_HOURS = 96
 _Model = TypeVar("_Model", bound=BaseModel)
 
+Liabilities = Sequence[Path | ExportSource]
 # Reads a job's files, given the decimals of the currencies that the book has already.
 Reader = Callable[[Mapping[str, int]], Reading]
 
@@ -79,18 +82,29 @@ def nightly_job(settings: Settings, book: str, scheduled: dt.datetime, now: dt.d
 def configured_night(settings: Settings, book: str, business_date: dt.date, policy: Policy) -> Job:
     """Reconcile the book's inbox, load its configured files, and write its configured folder."""
     section = settings.book(book)
-    read_options = _parse_options(ReadOptions, section.input, settings, f"books.{book}.input")
+    liabilities, read_options = configured_liabilities(settings, book)
     job = Job(
         book=book,
         policy=policy,
         business_date=business_date,
         by="night",
         reconciles=section.inbox is not None,
-        read=file_reader(section.liabilities, section.cash, section.cash_flows, read_options),
-        replace_liabilities=section.replace and section.liabilities is not None,
+        read=file_reader(liabilities, section.cash, section.cash_flows, read_options),
+        replace_liabilities=section.replace and bool(liabilities),
         replace_cash=section.replace,
     )
     return with_configured_folder(job, settings)
+
+
+def configured_liabilities(settings: Settings, book: str) -> tuple[Liabilities, ReadOptions]:
+    """The book's file and sources of liabilities, and the options for all its files."""
+    section, file = settings.book(book), settings.config_file
+    sources: list[Path | ExportSource] = [section.liabilities] if section.liabilities else []
+    for number, table in enumerate(section.sources, 1):
+        with_age = {"max_age_hours": _SOURCE_MAX_AGE_HOURS} | table
+        source = parse_model(ExportSource, with_age, f"{file}: books.{book}, source {number}")
+        sources.append(source.in_folder(file.parent))
+    return sources, _parse_options(ReadOptions, section.input, settings, f"books.{book}.input")
 
 
 def with_configured_folder(job: Job, settings: Settings) -> Job:
@@ -104,7 +118,7 @@ def with_configured_folder(job: Job, settings: Settings) -> Job:
 
 
 def file_reader(
-    liabilities: Path | None, cash: Path | None, cash_flows: Path | None, options: ReadOptions
+    liabilities: Liabilities, cash: Path | None, cash_flows: Path | None, options: ReadOptions
 ) -> Reader | None:
     """A reader of these files, or None if there is no file to read."""
 

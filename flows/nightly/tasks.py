@@ -84,9 +84,12 @@ def reconcile(store: Store, job: Job, book_settings: BookSettings) -> bool:
 
 
 @database_step(percent=5)
-def load(store: Store, job: Job, book_settings: BookSettings) -> None:
-    """Load the job's files, and then what the book's queries read from the user's own graph."""
-    today = job.business_date
+def load(store: Store, job: Job, book_settings: BookSettings) -> pd.DataFrame | None:
+    """Load the job's files, and then what the book's queries read from the user's own graph.
+
+    Returns the outcome of each row, if the files hold both sides of debts.
+    """
+    today, matching = job.business_date, None
     if job.read:
         reading = job.read(graph.book_decimals(store, job.book))
         _note_each(reading.notes)
@@ -101,8 +104,10 @@ def load(store: Store, job: Job, book_settings: BookSettings) -> None:
             by=job.by,
         )
         note(str(loaded))
+        matching = reading.export.matching
     if mirrored := load_own_graph(store, job.book, book_settings, today=today, by=job.by):
         note(str(mirrored))
+    return matching
 
 
 @database_step(percent=20)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from flows.report.html import render
 from flows.report.party_entries import PartyStatement, party_statements
+from flows.text.outstanding import NOTHING_OUTSTANDING, Outstanding
 from graphops.files.write.escaping import file_stems, inert_text
 from graphops.money import format_minor
 from graphops.verify import VerifiedPlan
@@ -19,14 +20,29 @@ STATEMENTS_FOLDER = "statements"
 _ENTRY_COLUMNS = ("date", "entry", "side", "counterparty", "invoice", "currency", "amount")
 
 
-def write_statements(verified: VerifiedPlan, folder: Path, title: str = "") -> None:
+def write_statements(
+    verified: VerifiedPlan,
+    folder: Path,
+    title: str = "",
+    outstanding: Outstanding = NOTHING_OUTSTANDING,
+) -> None:
     dates = verified.plan.dates
-    parties = party_statements(verified)
+    differences = outstanding.differences_by_party()
+    # A party may have nothing in the plan, and still be owed an explanation.
+    unplanned: dict[str, list[PartyStatement]] = {party: [] for party in differences}
+    parties = dict(sorted((unplanned | party_statements(verified)).items()))
     stems = file_stems(parties)
     folder /= STATEMENTS_FOLDER
     folder.mkdir()
     for party, currencies in parties.items():
-        page = render("statement.html", title=party, run=title, dates=dates, currencies=currencies)
+        page = render(
+            "statement.html",
+            title=party,
+            run=title,
+            dates=dates,
+            currencies=currencies,
+            differences=differences.get(party, []),
+        )
         (folder / f"{stems[party]}.html").write_bytes(page.encode())
         entries = (row for statement in currencies for row in _entries(statement, dates))
         _write_for_spreadsheets(folder / f"{stems[party]}.csv", _ENTRY_COLUMNS, entries)

@@ -1,11 +1,13 @@
 """What stands beside a plan: payments in flight, exceptions, and what the night had to say."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+import pandas as pd
+
 from graphops.accounting import Doubt
-from graphops.bookkeeping.exceptions import TAKES_AMOUNT, choices
+from graphops.bookkeeping.exceptions import FROM_EXPORT, TAKES_AMOUNT, choices
 from graphops.bookkeeping.records import ExceptionRecord, Instruction, Round
 from graphops.messages import counted, printable
 from graphops.money import format_minor, format_money
@@ -27,13 +29,31 @@ Row = dict[str, str]
 
 @dataclass(frozen=True)
 class Outstanding:
-    """A book's exceptions, or with no book the reader's doubts. `notes` name withdrawn files."""
+    """A book's exceptions, or with no book the reader's doubts. `notes` name withdrawn files.
+
+    `matching` is the outcome of each row of the exports, if they were read for this plan.
+    """
 
     decimals: Mapping[str, int] = field(default_factory=dict)
     exceptions: Sequence[ExceptionRecord | Doubt] = ()
     in_flight: Sequence[Instruction] = ()
     rounds: Sequence[Round] = ()
     notes: Sequence[str] = ()
+    matching: pd.DataFrame | None = field(default=None, compare=False)
+
+    def outcome_counts(self) -> list[tuple[str, int]]:
+        if self.matching is None:
+            return []
+        return [(str(name), rows) for name, rows in self.matching["outcome"].value_counts().items()]
+
+    def differences_by_party(self) -> dict[str, list[str]]:
+        """What each party should hear about the exports' rows for its own debts and claims."""
+        details = defaultdict(list)
+        for each in self.exceptions:
+            if each.debtor and (isinstance(each, Doubt) or each.kind.startswith(FROM_EXPORT)):
+                details[each.debtor].append(each.detail)
+                details[each.creditor].append(each.detail)
+        return details
 
     def exception_rows(self) -> list[Row]:
         rows = (self._exception_cells(each) for each in self.exceptions)

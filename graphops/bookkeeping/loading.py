@@ -4,8 +4,8 @@ import datetime as dt
 from collections import Counter
 from collections.abc import Collection, Sequence
 
-from graphops.accounting import Doubt
-from graphops.bookkeeping import credit_notes
+from graphops.accounting import ANY_PARTY, NO_SIDES, Doubt, Sides
+from graphops.bookkeeping import credit_notes, other_side
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import FROM_EXPORT, RESPELLING, REUSED_NUMBER
 from graphops.bookkeeping.identity import Identifier, add_row
@@ -24,25 +24,33 @@ def load_rows(
     replace: bool = False,
     doubts: Sequence[Doubt] = (),
     unreported: Collection[tuple[str, str]] = (),
+    sides: Sides = NO_SIDES,
 ) -> Counter[str]:
     """Add and update invoices and credit notes. With `replace`, withdraw those not listed.
 
     Returns how many rows were `added`, `updated`, `withdrawn`, `unchanged`, `old` and `credited`.
     """
     counts: Counter[str] = Counter()
-    scope = _Scope(book, rows, replace, unreported)
+    scope = _Scope(book, rows, replace, unreported, sides.reported)
+    if sides.other_numbers is not None:
+        rows = other_side.under_known_numbers(book, rows, sides.other_numbers)
+    if sides.unconfirmed:
+        rows = other_side.without_unconfirmed_debt(book, rows, sides.unconfirmed)
     rows, used_up = _load_credits(book, rows, scope, counts)
     found, period = Identifier(book, rows, replace=replace), book.period
     # Falls that the book can explain go first, so that the rest is judged against what remains.
     for invoice_id, row in sorted(found.known.items(), key=lambda item: _is_odd(book, *item)):
         counts[_update(book, book.invoices[invoice_id], row, used_up, period)] += 1
-    unlisted = set()
+    unlisted, dropped = set(), []
     if replace:
         for invoice in list(book.invoices.values()):
-            is_listed = invoice.id in found.known or invoice.id in found.spared
-            if not (is_listed or invoice.is_carried_over) and scope.lacks(invoice):
+            if invoice.id in found.known or invoice.id in found.spared or invoice.is_carried_over:
+                continue
+            if scope.lacks(invoice):
                 unlisted.add(invoice.id)
                 counts["withdrawn"] += withdraw(book, invoice, scope.date_of(invoice.debtor))
+            elif unreported and invoice.payable_minor:
+                dropped += other_side.doubt_if_dropped(book, invoice, sides)
         _clear_unlisted(book, found.questioned, scope)
     ids = {row.id: invoice_id for invoice_id, row in found.known.items()} if doubts else {}
     for row in found.new:
@@ -55,7 +63,8 @@ def load_rows(
                 ids[row.id] = invoice.id
     for credit in used_up:
         credit_notes.question_vanished(book, book.credits[credit.pair, credit.id], unlisted)
-    _raise_doubts(book, doubts, ids, rows, scope)
+    in_book = [doubt._replace(invoice=ids.get(doubt.invoice, "")) for doubt in doubts]
+    _raise_doubts(book, [*in_book, *dropped], found.known, rows, scope)
     _settle_posted_drafts(book)
     if counts["old"]:
         book.notes.append(f"Skipped {counted(counts['old'], 'row')} older than the book's.")
@@ -71,8 +80,9 @@ class _Scope:
         rows: Sequence[Row],
         replace: bool,
         unreported: Collection[tuple[str, str]],
+        reported: Collection[tuple[str, str]],
     ) -> None:
-        self.replace, self._unreported = replace, unreported
+        self.replace, self._unreported, self._reported = replace, unreported, reported
         self._dates = {row.debtor: row.as_of for row in rows if row.as_of}
         self._latest = max(self._dates.values(), default=None)
         self._loaded_up_to: dict[str, dt.date] = {}
@@ -88,9 +98,15 @@ class _Scope:
 
     def lacks(self, item: Invoice | Credit | ExceptionRecord) -> bool:
         """Whether the export would list the item if it were still open."""
-        sources = (item.debtor, "payables"), (item.creditor, "receivables")
-        is_reported = not any(source in self._unreported for source in sources)
-        return self.replace and is_reported and not self._is_behind(item.debtor)
+        is_unreported = any(
+            (party, side) in self._unreported
+            or ((ANY_PARTY, side) in self._unreported and (party, side) not in self._reported)
+            for party, side in other_side.exports_of(item)
+        )
+        return self.replace and not is_unreported and not self._is_behind(item.debtor)
+
+    def has_both_sides(self, record: ExceptionRecord) -> bool:
+        return all(export in self._reported for export in other_side.exports_of(record))
 
     def is_outdated(self, row: Row) -> bool:
         """Whether a later complete export has done without this row."""
@@ -182,13 +198,13 @@ def _clear_unlisted(book: Book, questioned: set[str], scope: _Scope) -> None:
 
 
 def _raise_doubts(
-    book: Book, doubts: Sequence[Doubt], ids: dict[str, str], rows: Sequence[Row], scope: _Scope
+    book: Book, doubts: Sequence[Doubt], listed: Collection[str], rows: Sequence[Row], scope: _Scope
 ) -> None:
-    """Keep the reader's doubts as exceptions, for as long as it has them."""
+    """Keep the reader's doubts as exceptions, for as long as it has them. Ids are the book's."""
     raised = set()
     for doubt in doubts:
         pair: Pair = doubt.debtor, doubt.creditor, doubt.currency
-        holds = (ids[doubt.invoice],) if doubt.holds and doubt.invoice in ids else ()
+        holds = (doubt.invoice,) if doubt.holds and doubt.invoice else ()
         subject = repr((*pair, doubt.invoice or doubt.detail))
         kind = FROM_EXPORT + doubt.kind
         record = ExceptionRecord("", kind, subject, doubt.detail, *pair, doubt.amount_minor, holds)
@@ -200,7 +216,8 @@ def _raise_doubts(
     ]
     for record in earlier:
         # One side's file, loaded alone, does not settle what the two sides disagreed on.
-        if scope.lacks(record) or (rows and not record.debtor):
+        is_agreed = scope.has_both_sides(record) and all(name in listed for name in record.holds)
+        if is_agreed or scope.lacks(record) or (rows and not record.debtor):
             book.clear_exception(record.kind, record.subject)
 
 

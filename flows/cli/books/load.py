@@ -1,8 +1,6 @@
 """`clearing load`: put invoices and cash into a book."""
 
-from pathlib import Path
-
-from flows.cli.flags import NO_INPUT_FLAGS, InputFlags, Switch, acting_user, require_files
+from flows.cli.flags import NO_INPUT_FLAGS, Files, InputFlags, Switch, acting_user, require_files
 from flows.nightly.own_graph import load_own_graph
 from flows.servers.neo4j import open_store
 from flows.settings import DEFAULT_BOOK, load_settings
@@ -11,7 +9,7 @@ from graphops.store import book_decimals, load_ledger
 
 
 def load(
-    liabilities: Path | None = None,
+    liabilities: Files = (),
     /,
     *,
     book: str = DEFAULT_BOOK,
@@ -22,14 +20,14 @@ def load(
     """Add or update a book's liabilities, cash and cash flows, without planning.
 
     Args:
-        liabilities: A file of liabilities. With no file at all, the book's configured queries are
-            read.
+        liabilities: Files, a folder or a zip of them, or a list of sources. With no file at all,
+            the book's configured queries are read.
         book: The book to load into.
         replace: Take each file as complete, and withdraw from the book what it lacks.
         restate_cash: Set the cash even though it is the same as when last loaded.
     """
     settings = load_settings()
-    files = [path for path in (liabilities, inputs.cash, inputs.cash_flows) if path]
+    files = [path for path in (*liabilities, inputs.cash, inputs.cash_flows) if path]
     section = settings.book(book)
     if not (files or section.liabilities_query or section.cash_query):
         raise InputError("Give a file of liabilities, --cash or --cash-flows.")
@@ -43,7 +41,7 @@ def load(
             store,
             book,
             export,
-            replace=replace and liabilities is not None,
+            replace=replace and bool(liabilities),
             replace_cash=replace,
             restate_cash=restate_cash or section.restate_cash,
             by=acting_user(),

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import pandas as pd
 
 from flows.cli.flags import NO_INPUT_FLAGS, Files, InputFlags, Switch
-from flows.settings import DEFAULT_BOOK
+from flows.nightly.job import configured_liabilities
+from flows.settings import DEFAULT_BOOK, load_settings
 from flows.text.configuration import book_configuration
 from graphops.accounting import Export
 from graphops.errors import InputError
 from graphops.files.read import inspect_ledger
 from graphops.files.read.problems import Findings
+from graphops.files.read.reading import Inspection
 from graphops.ledger import Ledger
 from graphops.messages import counted, printable
 from graphops.money import format_minor
@@ -33,9 +35,12 @@ def check(
         book: Without files, check those that the configuration names for this book.
         print_config: Print only the configuration with which the book reads the files like this.
     """
-    if not (liabilities or inputs.cash or inputs.cash_flows):
-        raise InputError("Name a file of liabilities, or one with --cash or --cash-flows.")
-    inspection = inspect_ledger(liabilities, inputs.cash, inputs.cash_flows, inputs.options())
+    if liabilities or inputs.cash or inputs.cash_flows:
+        inspection = inspect_ledger(liabilities, inputs.cash, inputs.cash_flows, inputs.options())
+    elif book and inputs == NO_INPUT_FLAGS and not print_config:
+        inspection = _inspect_book(book)
+    else:
+        raise InputError("Name a file of liabilities, --cash or --cash-flows, or only a --book.")
     if print_config and inspection.reading:
         cash = {"cash": inputs.cash, "cash_flows": inputs.cash_flows}
         print(book_configuration(book or DEFAULT_BOOK, inspection.files, inputs.options(), cash))
@@ -53,6 +58,14 @@ def check(
     print(*_ledger_lines(export.ledger), *_matching_lines(export), sep="\n")
     exceptions = counted(len(export.doubts), "exception")
     print(f"No faulty rows, but {exceptions}." if export.doubts else "No problems.")
+
+
+def _inspect_book(book: str) -> Inspection:
+    settings = load_settings()
+    section, (liabilities, options) = settings.book(book), configured_liabilities(settings, book)
+    if not (liabilities or section.cash or section.cash_flows):
+        raise InputError(f"{settings.config_file} names no files for the book {book!r}.")
+    return inspect_ledger(liabilities, section.cash, section.cash_flows, options)
 
 
 def _matching_lines(export: Export) -> Iterator[str]:

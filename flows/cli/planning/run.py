@@ -10,6 +10,7 @@ from flows.cli.flags import (
     NO_INPUT_FLAGS,
     NO_OUTPUT_FLAGS,
     NO_POLICY_FLAGS,
+    Files,
     InputFlags,
     OutputFlags,
     PolicyFlags,
@@ -41,7 +42,7 @@ DEMO_BOOK = "demo"
 
 
 def run(
-    liabilities: Path | None = None,
+    liabilities: Files = (),
     /,
     *,
     book: str = DEFAULT_BOOK,
@@ -57,7 +58,8 @@ def run(
     """Load files into a book in Neo4j, plan it in a Prefect flow, and publish the plan.
 
     Args:
-        liabilities: A file of who owes whom. Without one, the book is planned as it is stored.
+        liabilities: Who owes whom: files, a folder or a zip of them, or a list of sources. Without
+            any, the book is planned as it is stored.
         book: The ledger's name. Many books share one database.
         out: Also write the plan to this folder.
         replace: Withdraw what the book holds and the files lack. Without it, files add and update.
@@ -94,7 +96,7 @@ def run(
         by=acting_user(),
         what_if=what_if,
         read=_read_now(read) if read else None,
-        replace_liabilities=replace and liabilities is not None,
+        replace_liabilities=replace and bool(liabilities),
         replace_cash=replace,
         out=out,
         export=export,
@@ -117,7 +119,7 @@ def demo(*, out: Path | None = None) -> None:
     files = write_example(folder, dt.date.today())
     print(f"The example's invoices, cash and accounts are in {folder}", file=sys.stderr)
     run(
-        files.liabilities,
+        (files.liabilities,),
         book=DEMO_BOOK,
         out=folder / "plan",
         replace=True,

@@ -13,6 +13,7 @@ from flows.cli.flags import (
 )
 from flows.export import check_destination, export_plan
 from flows.servers.dask import open_mapper
+from flows.text.outstanding import Outstanding
 from flows.text.progress import terminal_progress
 from flows.text.summary import summary_text
 from graphops.verify import verify
@@ -35,8 +36,11 @@ def solve(
         out: The folder for the plan.
     """
     policy, options = policy_flags.policy(), check_destination(out, outputs.options())
-    ledger = inputs.read(liabilities)
+    export = inputs.reading(liabilities).export
+    ledger = export.ledger
+    outstanding = Outstanding(ledger.decimals, export.doubts, matching=export.matching)
     with open_mapper() as mapper:
         plan = clear(ledger, policy, progress=terminal_progress(), mapper=mapper)
-    export_plan(verify(plan, ledger, policy), out, options)
-    print(f"{summary_text(plan)}\n\nThe verified plan is in {out}")
+    export_plan(verify(plan, ledger, policy), out, options, outstanding=outstanding)
+    parts = (summary_text(plan), outstanding.text(), f"The verified plan is in {out}")
+    print(*filter(None, parts), sep="\n\n")

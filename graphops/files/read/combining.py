@@ -1,19 +1,18 @@
 """The rows of all the tables as one list of debts, in which each debt counts once."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from graphops.accounting import ANY_PARTY, Doubt
+from graphops.accounting import NO_SIDES, Doubt, Sides
 from graphops.files.read.exports import Exports
 from graphops.files.read.options import Match
 from graphops.files.read.sides.comparison import (
     Comparison,
+    Outcome,
     compare_sides,
-    has_other_side,
-    leading_side,
 )
 from graphops.files.read.sides.outcomes import (
     carrying_rows,
@@ -22,7 +21,7 @@ from graphops.files.read.sides.outcomes import (
     name_row,
     other_sides,
 )
-from graphops.files.read.tables.directions import NO_SIDE, SIDE_NAMES
+from graphops.files.read.tables.directions import NO_SIDE
 from graphops.files.read.tables.ids import unique_ids
 from graphops.files.read.tables.liabilities import DOUBTS, Entries, read_rows
 from graphops.files.read.tables.overlaps import without_overlaps
@@ -39,9 +38,7 @@ class Debts:
     parties: Parties
     doubts: list[Doubt]
     matching: pd.DataFrame | None = None
-    other_numbers: dict[str, str] = field(default_factory=dict)
-    unconfirmed: frozenset[str] = frozenset()
-    stand_ins: frozenset[str] = frozenset()
+    sides: Sides = NO_SIDES
 
 
 def combine(exports: Exports, decimals: Mapping[str, int], match: Match) -> Debts:
@@ -55,10 +52,11 @@ def combine(exports: Exports, decimals: Mapping[str, int], match: Match) -> Debt
     comparison = None
     if len({side for _, side in exports.reported | exports.unreported}) > 1:
         is_plain = rows["side"] == NO_SIDE
-        comparison = compare_sides(rows[~is_plain], exports.reported, match)
+        comparison = compare_sides(rows[~is_plain], exports.reported, exports.unreported, match)
         rows = pd.concat([rows[is_plain], carrying_rows(comparison)]).sort_index()
     parties = Parties.of(rows, source)
     debts = Debts(rows.assign(id=unique_ids(rows, parties)), parties, [])
+    debts.sides = Sides(frozenset(exports.reported))
     if comparison:
         _add_matching(debts, comparison, exports, decimals)
     debts.doubts += _row_doubts(debts.rows, decimals)
@@ -94,21 +92,12 @@ def _add_matching(
     debts.doubts += mismatches(comparison, ids, decimals)
     # This comes after the ids, which must not depend on whether the other side has reported.
     rows["due_date"] = rows["due_date"].fillna(other_sides(comparison, "due_date"))
-    numbers = other_sides(comparison, "number")
-    numbers = numbers[(numbers != "") & (numbers != rows["number"].loc[numbers.index])]
-    debts.other_numbers = dict(zip(ids.loc[numbers.index].tolist(), numbers.tolist(), strict=True))
-    if exports.unreported:
-        lapsed = exports.unreported | {
-            (party, side)
-            for side in SIDE_NAMES.values()
-            if (ANY_PARTY, side) in exports.unreported
-            for party in debts.parties.names.to_pylist()
-        }
-        is_alone = has_other_side(rows, debts.parties, lapsed - exports.reported)
-        is_alone &= rows["side"].to_numpy() != NO_SIDE
-        debts.unconfirmed = frozenset(ids[is_alone].tolist())
-        is_stand_in = is_alone & (rows["side"].to_numpy() != leading_side(comparison.match))
-        debts.stand_ins = frozenset(ids[is_stand_in].tolist())
+    second = rows["other_number"].fillna("")
+    has_two = (second != "") & (second != rows["number"])
+    numbers = dict(zip(ids[has_two].tolist(), second[has_two].tolist(), strict=True))
+    is_unconfirmed = comparison.outcome[comparison.group] == Outcome.UNCONFIRMED
+    unconfirmed = frozenset(ids.loc[comparison.rows.index[is_unconfirmed]].tolist())
+    debts.sides = replace(debts.sides, other_numbers=numbers, unconfirmed=unconfirmed)
 
 
 def _row_doubts(rows: pd.DataFrame, decimals: Mapping[str, int]) -> Iterator[Doubt]:

@@ -135,4 +135,4 @@ def _record_lapse(exports: Exports, each: Input, aliases: dict[str, str]) -> Non
         f"The source {quoted(each.source.title)} {each.lapse}. It was not read, and a book keeps "
         "its invoices."
     )
-    exports.doubts.append(Doubt("source not read", detail))
+    exports.doubts.append(Doubt("source-not-read", detail))

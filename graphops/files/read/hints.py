@@ -83,7 +83,7 @@ PART_OF_AMOUNT = Hint(
     "btw, moms, discount*, skonto*, fees?, freight, shipping, price, *preis, prix, cost, interest, "
     "principal, margin, commission, withh*, base imponible, imponibile"
 )
-AGEING = Hint(r"current, overdue, past due, not (?:yet )?due, older, \d+ \d+, \d+, days?, *tage")
+AGEING = Hint(r"current, overdue, past due, not (?:yet )?due, older, \d+ \d+, ^\d+, over \d+, days?, *tage")
 NOT_MONEY = Hint(
     "qty, quantity, menge, count, units, hours, rate, kurs, percent, id, no, nr, number, *nummer, "
     "code, year, month, period, line, item, date, *datum, terms?, limit, account, konto, "
@@ -141,11 +141,12 @@ SIDE_TITLES = {
 OTHER_SUBJECT = Hint(
     "customer, vendor, supplier, partner, contact, company, deliver*, ship*, liefer*, order, po, "
     "project, period, tax, vat, e ?mail, sent, print*, sync*, export*, method, mode, card, "
-    "rating, grade, class, size, unit, uom, country, region, product, dunning, reminder, mahn*, ticket, "
-    "case, contract, account, match*, audit, bank, import, review, attachment"
+    "rating, grade, class, size, unit, uom, country, region, product, dunning, reminder, "
+    "mahn*, ticket, case, contract, account, match*, audit, bank, import, review, attachment"
 )
 INVOICE_NUMBER = Hint(
-    "num, number, no, nr, (?:invoice|inv|bill|doc|document|voucher|vch) ?(?:no|nr|num|number|id), "
+    "num, number, no, nr, voucher, bill, "
+    "(?:invoice|inv|bill|doc|document|voucher|vch) ?(?:no|nr|num|number|id), "
     "beleg(?:nummer|nr|feld 1)?, rechnung(?:s ?nummer|s ?nr)?, belnr, factuur(?:nummer)?, "
     "(?:(?:n|no|num|numero) (?:de )?)?(?:facture|factura|fattura|piece), faktura(?:nummer|nr)?"
 )

@@ -43,7 +43,7 @@ class Reading:
     """The files as a `ledger` to plan from, and as an `export` to load into a book.
 
     `notes` tell the user what was skipped, inferred or suspect. The ledger holds the invoices that
-    one of the export's doubts holds.
+    one of the export's doubts holds, and those that are unconfirmed.
     """
 
     ledger: Ledger
@@ -103,7 +103,6 @@ def inspect_ledger(
         return Inspection(None, files, exports.notes)
     export = Export.of(make_ledger(pd.DataFrame(), balances, flows, decimals=decimals))
     export = replace(export, doubts=tuple(exports.doubts), unreported=frozenset(exports.unreported))
-    export = replace(export, reported=frozenset(exports.reported))
     if debts:
         export = _with_debts(export, debts, files[0].notes if len(owed) == 1 else exports.notes)
     if balances is not None:
@@ -144,7 +143,10 @@ def _with_debts(export: Export, debts: Debts, notes: list[str]) -> Export:
     rows = debts.rows[columns].reset_index(drop=True)
     is_open = rows["amount_minor"] != 0
     owed = rows if is_open.all() else rows[is_open]
-    if held := [doubt.invoice for doubt in debts.doubts if doubt.holds]:
+    if held := [
+        *(doubt.invoice for doubt in debts.doubts if doubt.holds),
+        *debts.sides.unconfirmed,
+    ]:
         owed = owed.assign(hold=owed["hold"] | owed["id"].isin(held))
     invoices, left_over = deduct_credit_notes(owed, export.ledger.decimals)
     notes += [doubt.detail for doubt in left_over]
@@ -159,9 +161,7 @@ def _with_debts(export: Export, debts: Debts, notes: list[str]) -> Export:
         rows=rows,
         doubts=(*export.doubts, *debts.doubts),
         matching=debts.matching,
-        other_numbers=debts.other_numbers,
-        unconfirmed=debts.unconfirmed,
-        stand_ins=debts.stand_ins,
+        sides=debts.sides,
     )
 
 

@@ -6,6 +6,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
+import pandas as pd
+
 # Spreadsheets for East Asia take the full-width signs for formulas too.
 FORMULA = "\\s*[-=+@\uff0d\uff1d\uff0b\uff20]"
 
@@ -19,6 +21,11 @@ _SHORT_DIGEST = 8
 def inert_text(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run."""
     return _CELL_WITH_FORMULA.sub(r"\1'\2", text)
+
+
+def inert_column(texts: "pd.Series[str]") -> "pd.Series[str]":
+    """`inert_text` for a whole column."""
+    return texts.str.replace(_CELL_WITH_FORMULA.pattern, r"\1'\2", regex=True)
 
 
 def xml_characters(text: str) -> str:

@@ -79,6 +79,7 @@ def load_ledger(
             replace=replace,
             doubts=export.doubts,
             unreported=export.unreported,
+            sides=export.sides,
         )
         balances, old = cash.load_balances(
             book, _balances(export), replace=replace_cash, restate=restate_cash, today=today

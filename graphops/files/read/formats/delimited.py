@@ -92,7 +92,7 @@ def _choose_delimiter(sample: str, kind: Kind | None, options: ReadOptions) -> s
             2 * count > len(rows) or (2 * count == len(rows) and delimiter != " ")
         )
         if kind is None:
-            return 0, regular, regular
+            return count if regular and delimiter != " " else 0, regular, regular
         # Any sentence falls into words, so a header split at spaces must be as wide as the data.
         headers = [row for row in rows if len(row) > 1 and (delimiter != " " or len(row) == width)]
         _, named = best_header(headers, kind, options.columns, loosely=True)

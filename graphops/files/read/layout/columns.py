@@ -78,7 +78,7 @@ def _liabilities(grid: Grid, options: ReadOptions, findings: Findings) -> Table:
         if "debtor" in roles
         else tuple(r for r in ("owner", "counterparty") if r in roles)
     )
-    table = _table(grid, roles, replace(LIABILITIES, names=names), options, findings)
+    table = _table(grid, roles, _with_names(names), options, findings)
     table.side, table.has_standard_headers = found.side, are_standard
     find_identifying_columns(table)
     table = without_non_data_rows(table, grid, roles)
@@ -93,8 +93,19 @@ def _liabilities(grid: Grid, options: ReadOptions, findings: Findings) -> Table:
     return table
 
 
+def _with_names(names: tuple[str, ...]) -> Kind:
+    """The liabilities, with other roles for the parties."""
+    inferred = tuple(role for role in LIABILITIES.inferred if role not in names)
+    return replace(LIABILITIES, names=names, inferred=inferred)
+
+
 def _find_side_by_name(table: Table, names: list[str]) -> None:
     """Under a header such as `Contact`, take the side from the title, the sheet or the file."""
+    if table.side and table.options.side not in ("auto", table.side):
+        header = quoted(table.headers["counterparty"])
+        table.findings.note(
+            f"{header} suggests {table.side}, but --side says {table.options.side}."
+        )
     if "counterparty" not in table or table.side or "side" in table or table.options.side != "auto":
         return
     for name in names:
@@ -155,7 +166,7 @@ def _selected(grid: Grid, options: ReadOptions, findings: Findings) -> tuple[Gri
 def _account_for_columns(table: Table) -> None:
     findings, chosen = table.findings, table.options.columns
     party_roles = {} if "side" in table else _PARTY_ROLES.get(table.side, {})
-    order = {role: at for at, role in enumerate((*table.kind.names, *table.kind.roles))}
+    order = {role: at for at, role in enumerate(table.kind.roles)}
     read = {
         party_roles.get(role, role): table.headers[role]
         for role in sorted(table.headers, key=lambda role: order.get(role, len(order)))

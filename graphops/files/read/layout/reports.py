@@ -28,7 +28,7 @@ def without_rules(grid: Grid, findings: Findings) -> Grid:
         return grid
     is_rule = np.all([matches(column.text, _RULE_CELL) for column in grid.columns], axis=0)
     is_rule &= np.any([matches(column.text, _RULE) for column in grid.columns], axis=0)
-    findings.facts["ruled lines"] = f"{is_rule.sum():,}"
+    findings.facts["layout"] = f"a list with {is_rule.sum():,} ruled lines"
     is_title = np.zeros_like(is_rule)
     if grid.delimiter == "|" and grid.widths is not None:
         is_outside = ~is_empty(grid.columns[0].text) & ~is_rule

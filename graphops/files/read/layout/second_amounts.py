@@ -269,7 +269,8 @@ def _is_gross(second: _Second, amounts: Floats, seconds: list[_Second]) -> bool:
 def _is_money(second: _Second, amounts: Floats) -> bool:
     """Whether a column is written with decimals, or has more than a count would."""
     has_decimals = any(re.search(r"[.,]\d\d\b", cell) for cell in second.source.cells)
-    return has_decimals or second.sizes.max() > np.median(amounts) * _MAX_TAX_RATE > _MAX_COUNT
+    is_large = second.sizes.max() > np.median(amounts) * _MAX_TAX_RATE > _MAX_COUNT
+    return has_decimals or bool(is_large)
 
 
 def _behaves_as_open(second: _Second, amounts: Floats, seconds: list[_Second]) -> bool:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from graphops.files.read import hints
 from graphops.files.read.currency_signs import known_sign
-from graphops.files.read.formats.arrow_text import distinct, is_empty, matches
+from graphops.files.read.formats.arrow_text import distinct, flags, is_empty, matches, text_of
 from graphops.files.read.headers import split_unit
 from graphops.files.read.problems import AmbiguityError
 from graphops.files.read.table import Table, UnreadColumn
@@ -20,6 +20,7 @@ from graphops.files.read.values.numbers import is_number
 from graphops.messages import quoted, some
 from graphops.money import NO_CURRENCY
 
+_MAX_STATUSES = 8
 # ISO 4217 codes that are also words or abbreviations.
 _WORDLIKE_CODES = {
     "ALL",
@@ -240,14 +241,23 @@ def _find_type(table: Table, other: UnreadColumn) -> bool:
     credits = [cell for cell, kind in zip(other.cells, types, strict=True) if kind == "credit"]
     # Alone, `Credit` may be a loan, `Payment` a transfer and `KG` a weight.
     has_credit_note = any(len(cell) > 2 and cell.lower() != "credit" for cell in credits)
-    has_invoices = "invoice" in types and (is_named or len(set(types) - {""}) > 1)
+    has_invoices = "invoice" in types and (
+        is_named or len(set(types) - {""}) > 1 or _share(other, types, "invoice") > 1 / 2
+    )
     is_lone_code = is_named and set(types) == {"credit"} and "counterparty" in table
-    if (is_named or _is_mostly_known(types)) and (has_credit_note or has_invoices or is_lone_code):
+    is_list = is_named or _is_mostly_known(types) or _share(other, types, "invoice") > 1 / 2
+    if is_list and (has_credit_note or has_invoices or is_lone_code):
         table.adopt("type", other)
         return True
     if has_credit_note or (is_named and credits):
         raise _read_or_ignore("type", other, "may mark credit notes")
     return False
+
+
+def _share(other: UnreadColumn, meanings: list[str], meaning: str) -> float:
+    """The share of the rows whose cell has this meaning."""
+    cells = [cell for cell, its in zip(other.cells, meanings, strict=True) if its == meaning]
+    return float(flags(pc.is_in(other.column.text, text_of(cells).combine_chunks())).mean())
 
 
 def _holds_flags(other: UnreadColumn) -> bool:
@@ -278,11 +288,13 @@ def _find_status(table: Table, other: UnreadColumn) -> bool:
     else:
         certain = _cells_that_close(other)
         is_named = hints.STATUS.is_in(other.header) and not hints.OTHER_SUBJECT.is_in(other.header)
+        says_open = any(words.word_key(cell) in words.CERTAINLY_OPEN for cell in other.cells)
         is_likely = _is_mostly_known(statuses)
         if (
             is_named
             or (_holds_flags(other) and words.status_of_header(other.header))
-            or (is_likely and hints.STAGE.is_in(other.header))
+            or (any(statuses) and hints.STAGE.is_in(other.header))
+            or (says_open and not all(statuses) and len(other.cells) <= _MAX_STATUSES)
             or (is_likely and certain and (all(statuses) or "open" in statuses))
         ):
             table.adopt("status", other)

@@ -7,6 +7,7 @@ from enum import IntEnum
 import numpy as np
 import pandas as pd
 
+from graphops.accounting import ANY_PARTY
 from graphops.arrays import Flags, Ints, sum_by
 from graphops.files.read.formats.arrow_text import to_series
 from graphops.files.read.options import Match
@@ -15,17 +16,21 @@ from graphops.files.read.tables.directions import PAYABLES, RECEIVABLES, SIDE_NA
 from graphops.files.read.tables.parties import Parties, near_keys
 from graphops.network import fill_in_order
 
+# Each party that has an export, with "payables" or "receivables".
+Exporters = Collection[tuple[str, str]]
+
 
 class Outcome(IntEnum):
     MATCHED = 0
     COUNTED = 1
     SETTLED = 2
+    UNCONFIRMED = 3
     # From here on, a person has to look.
-    AMOUNT_DIFFERS = 3
-    CURRENCY_DIFFERS = 4
-    ONE_SIDE_ONLY = 5
-    AMBIGUOUS = 6
-    NAMES_DIFFER = 7
+    AMOUNT_DIFFERS = 4
+    CURRENCY_DIFFERS = 5
+    ONE_SIDE_ONLY = 6
+    AMBIGUOUS = 7
+    NAMES_DIFFER = 8
 
     @property
     def label(self) -> str:
@@ -61,9 +66,9 @@ def leading_side(match: Match) -> int:
 
 
 def compare_sides(
-    rows: pd.DataFrame, reported: Collection[tuple[str, str]], match: Match
+    rows: pd.DataFrame, reported: Exporters, unreported: Exporters, match: Match
 ) -> Comparison:
-    """Every row must have a side. `reported` lists each party and side that has an export."""
+    """Every row must have a side. `unreported` are the exports that are missing or old."""
     parties, side = Parties.of(rows, "the liabilities"), rows["side"].to_numpy()
     pair = pd.factorize(parties.debtor * len(parties.names) + parties.creditor)[0].astype(np.int64)
     links = link_rows(rows, pair)
@@ -76,12 +81,15 @@ def compare_sides(
     own_minor = sum_by(group, amount * carries, count)
     other_minor = sum_by(group, amount * ~carries, count)
     is_foreign = _any(group, (currency != currency[own][group]) & (amount != 0), count)
-    is_answered = has_other_side(rows, parties, reported)[own]
+    is_answered = _has_other_side(rows, parties, reported)[own]
+    is_awaited = _has_other_side(rows, parties, unreported)[own]
+    is_trusted = leads[own] & (match != "agreed")
     outcome = np.select(
         [
             (own_minor == 0) & (other_minor == 0),
             links.basis[own] == AMBIGUOUS,
             (other < 0) & is_answered,
+            (other < 0) & is_awaited & ~is_trusted & (own_minor > 0),
             other < 0,
             is_foreign & (own_minor != 0),
             own_minor != other_minor,
@@ -90,6 +98,7 @@ def compare_sides(
             Outcome.SETTLED,
             Outcome.AMBIGUOUS,
             Outcome.ONE_SIDE_ONLY,
+            Outcome.UNCONFIRMED,
             Outcome.COUNTED,
             Outcome.CURRENCY_DIFFERS,
             Outcome.AMOUNT_DIFFERS,
@@ -101,9 +110,9 @@ def compare_sides(
     outcome[unanswered[twin >= 0]] = Outcome.NAMES_DIFFER
     other[unanswered] = twin
     other_minor[unanswered[twin >= 0]] = amount[twin[twin >= 0]]
-    is_trusted = leads[own] & (match != "agreed")
     is_credit = np.minimum(own_minor, other_minor) < 0
     is_held = (outcome > Outcome.AMOUNT_DIFFERS) & (own_minor > 0) & ~is_trusted
+    is_held |= outcome == Outcome.UNCONFIRMED
     differs = (outcome == Outcome.AMOUNT_DIFFERS) | (is_credit & (outcome == Outcome.ONE_SIDE_ONLY))
     counted = own_minor.copy()
     if match == "agreed":
@@ -117,13 +126,12 @@ def compare_sides(
     return Comparison(*by_row, own, other, own_minor, other_minor, counted, outcome, is_held)
 
 
-def has_other_side(
-    rows: pd.DataFrame, parties: Parties, exports: Collection[tuple[str, str]]
-) -> Flags:
+def _has_other_side(rows: pd.DataFrame, parties: Parties, exports: Exporters) -> Flags:
     """Whether the export in which each row's counterparty would list it is among `exports`."""
     names = to_series(parties.names)
     has = {
         side: names.isin([party for party, its in exports if its == name]).to_numpy()
+        | ((ANY_PARTY, name) in exports)
         for side, name in SIDE_NAMES.items()
     }
     is_payable = rows["side"].to_numpy() == PAYABLES

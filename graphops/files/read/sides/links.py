@@ -9,13 +9,13 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from graphops.accounting import number_keys
 from graphops.arrays import Flags, Ints
 from graphops.files.read.formats.arrow_text import cast_to_text
 from graphops.files.read.tables.directions import PAYABLES
-from graphops.files.read.values.names_and_flags import number_keys
 
 # What links a row to the other side.
-UNLINKED, BY_NUMBER, BY_AMOUNT, AMBIGUOUS = range(4)
+UNLINKED, BY_NUMBER, BY_REFERENCE, BY_AMOUNT, AMBIGUOUS = range(5)
 
 _DATES = ("invoice_date", "due_date")
 _COLUMNS = ["side", "number", "reference", "currency", "amount_minor", "whole", "fraction", *_DATES]
@@ -76,7 +76,7 @@ class _Linker:
         self._dates = [rows[name].to_numpy("datetime64[s]") for name in _DATES]
         self._keys = self._number_codes(rows)
 
-    def _number_codes(self, rows: pd.DataFrame) -> list[Ints]:
+    def _number_codes(self, rows: pd.DataFrame) -> list[tuple[Ints, int]]:
         """Each way to compare numbers, with 0 for none. A buyer's reference goes first."""
         cells = pd.concat([pd.Series([""]), rows["number"], rows["reference"]])
         index, different = pd.factorize(cells)
@@ -84,23 +84,26 @@ class _Linker:
         number, reference = np.split(keys.indices.to_numpy().astype(np.int64)[index[1:]], 2)
         is_payable = self._is_payable
         return [
-            np.where(is_payable, buyers, sellers)
+            (
+                np.where(is_payable, buyers, sellers),
+                BY_REFERENCE if buyers is reference and sellers is number else BY_NUMBER,
+            )
             for sellers, buyers in product((number, reference), (reference, number))
             if buyers[is_payable].any() and sellers[~is_payable].any()
         ]
 
     def link_equal_rows(self) -> None:
-        for key in self._keys:
-            self._pair_off(key > 0, [key, self._currency, self._amount], BY_NUMBER, same_dates=True)
+        for key, basis in self._keys:
+            self._pair_off(key > 0, [key, self._currency, self._amount], basis, same_dates=True)
 
     def link_by_number(self) -> None:
-        for key in self._keys:
+        for key, basis in self._keys:
             equal = [key, self._currency, self._amount]
-            self._pair_off(key > 0, equal, BY_NUMBER, only_unique=True)
-            self._pair_off(key > 0, [*equal, self._dates[1].view(np.int64)], BY_NUMBER)
-            self._pair_off(key > 0, equal, BY_NUMBER)
-        for key in self._keys:
-            self._gather(key)
+            self._pair_off(key > 0, equal, basis, only_unique=True)
+            self._pair_off(key > 0, [*equal, self._dates[1].view(np.int64)], basis)
+            self._pair_off(key > 0, equal, basis)
+        for key, basis in self._keys:
+            self._gather(key, basis)
 
     def link_by_amount(self) -> None:
         """First by what is open. The full amount then finds rows that one side has settled."""
@@ -156,7 +159,7 @@ class _Linker:
         if basis == AMBIGUOUS:
             self.basis[at[np.isin(codes, codes[is_payable][is_linked])]] = basis
 
-    def _gather(self, key: Ints) -> None:
+    def _gather(self, key: Ints, basis: int) -> None:
         """Link all the free rows of a number: instalments, payments, and amounts that differ."""
         at = self._free(key > 0)
         is_payable, is_credit = self._is_payable[at], self._is_credit[at]
@@ -166,4 +169,4 @@ class _Linker:
         fits = _counts(codes, is_payable) * _counts(codes, ~is_payable) > 0
         member = np.zeros(len(at), dtype=np.int64)
         member[codes] = at
-        self.group[at[fits]], self.basis[at[fits]] = member[codes[fits]], BY_NUMBER
+        self.group[at[fits]], self.basis[at[fits]] = member[codes[fits]], basis

@@ -10,7 +10,7 @@ from graphops.accounting import Doubt
 from graphops.arrays import Flags, Ints
 from graphops.files.read.formats.arrow_text import text_of, to_series
 from graphops.files.read.sides.comparison import Comparison, Outcome
-from graphops.files.read.sides.links import BY_AMOUNT
+from graphops.files.read.sides.links import BY_AMOUNT, BY_REFERENCE
 from graphops.files.read.tables.directions import PAYABLES
 from graphops.messages import quoted
 from graphops.money import format_money
@@ -19,13 +19,14 @@ _FINDINGS = {
     Outcome.MATCHED: "both sides report this amount",
     Outcome.COUNTED: "the other party supplies no export for its side",
     Outcome.SETTLED: "nothing is open",
+    Outcome.UNCONFIRMED: "the other party's export is missing or old",
     Outcome.AMOUNT_DIFFERS: "the two sides report different amounts",
     Outcome.CURRENCY_DIFFERS: "the two sides report different currencies",
     Outcome.ONE_SIDE_ONLY: "the other party's export lacks it",
     Outcome.AMBIGUOUS: "several rows have this amount and date, and no number tells them apart",
     Outcome.NAMES_DIFFER: "the other side seems to report it under other names",
 }
-_BASES = ("", "; matched by number", "; matched by amount and date")
+_BASES = ("", "; matched by number", "; matched by reference", "; matched by amount and date")
 _ACTIONS = ("", "; held")
 
 
@@ -38,7 +39,15 @@ def carrying_rows(comparison: Comparison) -> pd.DataFrame:
     np.maximum.at(doubts, group, rows["doubt"].to_numpy())
     # A lower amount is known as of the other side's day, and is what that side has left open.
     source = np.where(is_lowered, other, np.arange(len(rows)))
+    # An invoice goes by its creditor's number. The debtor's own number is then the second one.
+    is_renamed = (
+        (comparison.basis == BY_REFERENCE) & (rows["side"] == PAYABLES) & (rows["number"] != "")
+    )
+    theirs = rows["number"].take(np.maximum(other, 0)).set_axis(rows.index)
+    second = theirs.where(other >= 0, rows["reference"].where(rows["side"] == PAYABLES, ""))
     return rows.assign(
+        number=rows["number"].mask(is_renamed, theirs),
+        other_number=second.mask(is_renamed, rows["number"]),
         amount_minor=comparison.amounts,
         hold=rows["hold"] | (holds > 0)[group],
         doubt=doubts[group] * (comparison.amounts > 0),
@@ -142,7 +151,8 @@ def mismatches(
         what = name_row(debtor, creditor, number or reference, min(own_minor, other_minor) < 0)
         detail = f"{what}: {finding}. {'It is held' if holds else action}."
         gap = own_minor - other_minor if outcome == Outcome.AMOUNT_DIFFERS else row_minor
-        yield Doubt(outcome.label, detail, debtor, creditor, currency, name, abs(gap), holds)
+        kind = outcome.label.replace(" ", "-")
+        yield Doubt(kind, detail, debtor, creditor, currency, name, abs(gap), holds)
 
 
 def name_row(debtor: str, creditor: str, number: str, is_credit: bool = False) -> str:

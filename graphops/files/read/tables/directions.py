@@ -114,12 +114,14 @@ def _is_signed(money: Money, side: Ints, written: Ints) -> bool:
     if "counterparty" not in table or "side" in table or table.options.side != "auto":
         return table.options.side == "signed"
     is_mirrored = _is_mirrored(money, written)
-    if not table.side and (is_mirrored or "debit_credit" in table or not len(table)):
+    if not table.side and (is_mirrored or not len(table)):
         return True
     if table.side and not is_mirrored:
         return False
     sides = [table.side] if table.side else [*SIDE_OF]
-    sides += ["signed"] if (written < 0).any() else []
+    if "debit_credit" in table and not table.side:
+        sides = ["receivables" if written.sum() >= 0 else "payables"]
+    sides += ["signed"] if (written < 0).any() or "debit_credit" in table else []
     raise AmbiguityError(
         f"it does not say whether each {quoted(table.headers['counterparty'])} owes or is owed.",
         *({"side": name} for name in sides),

@@ -38,10 +38,10 @@ CONTENT = ["debtor", "creditor", "currency", "amount_minor", *_READERS]
 # A row's `doubt` is a position here. It completes a sentence about the invoice.
 DOUBTS = (
     ("", ""),
-    ("partly paid", "is partly paid, but no column says how much"),
-    ("paid but open", "has the status paid, but an open amount"),
-    ("listed twice", "is in two files that differ on it"),
-    ("listed twice", "has no number, and another file has a row just like it"),
+    ("partly-paid", "is partly paid, but no column says how much"),
+    ("paid-but-open", "has the status paid, but an open amount"),
+    ("listed-twice", "is in two files that differ on it"),
+    ("listed-twice", "has no number, and another file has a row just like it"),
 )
 PARTLY_PAID, PAID_BUT_OPEN, FILES_DIFFER, TWIN_IN_OTHER_FILE = range(1, len(DOUBTS))
 

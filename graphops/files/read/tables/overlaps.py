@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from graphops.accounting import number_keys
 from graphops.files.read.formats.arrow_text import cast_to_text, to_series
 from graphops.files.read.table import Table
 from graphops.files.read.tables.directions import NO_SIDE, PAYABLES
 from graphops.files.read.tables.liabilities import FILES_DIFFER, TWIN_IN_OTHER_FILE
-from graphops.files.read.values.names_and_flags import number_keys
 
 _PAIR = ["debtor", "creditor"]
 _AMOUNT = ["currency", "amount_minor"]

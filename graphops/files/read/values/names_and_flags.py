@@ -13,7 +13,6 @@ from graphops.files.read import hints
 from graphops.files.read.formats.arrow_text import (
     Text,
     byte_range,
-    cast_to_text,
     flags,
     is_empty,
     matches,
@@ -58,14 +57,6 @@ def fold_names(names: Text) -> Text:
     """The names without their letter case, their spacing and a final point."""
     lower = pc.utf8_lower(pc.utf8_normalize(names, "NFKD"))
     return pc.replace_substring_regex(lower, r"[\p{Z}\p{Cf}]|\.$", "")
-
-
-def number_keys(numbers: Text) -> Text:
-    """Invoice numbers without case, punctuation or leading zeros: `inv-007` is `INV 7`."""
-    if byte_range(numbers)[1] > ord("~"):
-        numbers = pc.utf8_normalize(numbers, "NFKC")
-    trimmed = pc.replace_substring_regex(pc.utf8_upper(numbers), r"(^|\D)0+(\d)", r"\1\2")
-    return cast_to_text(pc.replace_substring_regex(trimmed, r"[^\pL\pN]+", ""))
 
 
 def read_flags(table: Table, role: str) -> Flags:

@@ -47,6 +47,12 @@ CERTAIN_STATUSES = {
     for word, meaning in STATUSES.items()
     if meaning != "open" and word not in ("draft", "closed", "cleared", "submitted", "partial")
 }
+CERTAINLY_OPEN = set(
+    _vocabulary(
+        open="open, unpaid, not paid, outstanding, awaiting payment, offen, unbezahlt, ouvert, "
+        "impayé, impayée, abierta, aperta, openstaand, obetald, avoin"
+    )
+)
 
 TYPES = _vocabulary(
     invoice="invoice, inv, bill, vendor bill, vendor invoice, customer invoice, sales invoice, "
@@ -61,7 +67,8 @@ TYPES = _vocabulary(
     "purchase credit note, vendor credit note, customer credit note, in_refund, out_refund, "
     "accpaycredit, accreccredit, gutschrift, rechnungskorrektur, avoir, note de crédit, "
     "nota de crédito, abono, nota di credito, nota credito, creditnota, creditfactuur, kreditnota, "
-    "kreditfaktura, hyvityslasku, dobropis, cr note, cred memo, credit adjustment, kreditnote, CRN, KG, DG, CN, CM, PC, SC",
+    "kreditfaktura, hyvityslasku, dobropis, cr note, cred memo, credit adjustment, kreditnote, "
+    "CRN, KG, DG, CN, CM, PC, SC",
     payment="payment, bill payment, vendor payment, customer payment, receipt, prepayment, "
     "overpayment, payment on account, zahlung, anzahlung, paiement, règlement, pago, pagamento, "
     "betaling, KZ, DZ, ZP",

@@ -1,0 +1,96 @@
+"""The other side of a debt: a book must know an invoice whichever of its two parties reports it."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import pyarrow as pa
+
+from graphops.accounting import Doubt, Sides, number_keys
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.exceptions import name_invoice
+from graphops.bookkeeping.records import Credit, ExceptionRecord, Invoice, Row
+from graphops.messages import counted
+
+# The debtor, the creditor, whether it is a credit note, and the number.
+_Document = tuple[str, str, bool, str]
+
+
+def exports_of(item: Invoice | Credit | ExceptionRecord) -> tuple[tuple[str, str], ...]:
+    """The two exports that may list the item."""
+    return (item.debtor, "payables"), (item.creditor, "receivables")
+
+
+def under_known_numbers(
+    book: Book, rows: Sequence[Row], other_numbers: Mapping[str, str]
+) -> Sequence[Row]:
+    """Give a row the book's number for it, if that is its second number or another spelling."""
+    stored = _documents(book)
+    unlisted = sorted(stored.keys() - set(map(_document, rows)))
+    strangers = [at for at, row in enumerate(rows) if _document(row) not in stored]
+    if not unlisted or not strangers:
+        return rows
+    keys = _keys([number for *_, number in unlisted])
+    by_key = {(*each[:3], key): each[3] for each, key in zip(unlisted, keys, strict=True) if key}
+    own = _keys([rows[at].number for at in strangers])
+    second = _keys([other_numbers.get(rows[at].id, "") for at in strangers])
+    renamed = list(rows)
+    for at, *candidates in zip(strangers, own, second, strict=True):
+        row = rows[at]
+        known = (by_key.get((*_document(row)[:3], key)) for key in candidates)
+        if number := next(filter(None, known), None):
+            renamed[at] = row._replace(number=number)
+    return renamed
+
+
+def without_unconfirmed_debt(
+    book: Book, rows: Sequence[Row], unconfirmed: Collection[str]
+) -> list[Row]:
+    """While one side is missing, the other may lower a debt, but not raise or add one.
+
+    The missing side may have it as paid, or the book may have it under that side's number.
+    """
+    stored, kept, waiting = _documents(book), [], 0
+    for row in rows:
+        amounts = stored.get(_document(row))
+        if row.id not in unconfirmed or row.amount_minor <= max(amounts or [0]):
+            kept.append(row)
+        elif amounts:
+            is_open_amount = row.is_open_amount or not max(amounts)
+            kept.append(row._replace(amount_minor=max(amounts), is_open_amount=is_open_amount))
+        else:
+            waiting += 1
+    if waiting:
+        invoices = counted(waiting, "new invoice")
+        book.notes.append(f"Left out {invoices} until the other side's source is read again.")
+    return kept
+
+
+def doubt_if_dropped(book: Book, invoice: Invoice, sides: Sides) -> list[Doubt]:
+    """An invoice that stays for a missing source may be paid, if its other side has dropped it."""
+    reporters = [party for party, side in exports_of(invoice) if (party, side) in sides.reported]
+    if not reporters:
+        return []
+    detail = (
+        f"{name_invoice(invoice)} is not in the export of {reporters[0]!r}, and the other side "
+        "was not read. It is held."
+    )
+    return [Doubt("unconfirmed", detail, *invoice.pair, invoice.id, invoice.open_minor, True)]
+
+
+def _document(row: Row) -> _Document:
+    return row.debtor, row.creditor, row.amount_minor < 0, row.number or row.id
+
+
+def _documents(book: Book) -> dict[_Document, list[int]]:
+    """What the book has, with the amounts last exported. Credits and withdrawals have none."""
+    stored: dict[_Document, list[int]] = {}
+    for each in book.invoices.values():
+        amounts = stored.setdefault((each.debtor, each.creditor, False, each.number or each.id), [])
+        amounts += [] if each.has_left_export else [each.exported_minor]
+    for credit in book.credits.values():
+        stored[credit.debtor, credit.creditor, True, credit.id] = []
+    return stored
+
+
+def _keys(numbers: list[str]) -> list[str]:
+    keys: list[str] = number_keys(pa.chunked_array([numbers], pa.string())).to_pylist()
+    return keys
