@@ -38,11 +38,13 @@ class Sides:
 
     `reported` holds each party with "payables" or "receivables". `other_numbers` is None unless
     both kinds were expected, and else gives the second number by which a row may be known.
-    `unconfirmed` are the rows whose other side is missing or old.
+    The `renumbered` rows bear their creditor's number in place of their debtor's own. `unconfirmed`
+    are the rows whose other side is missing or old.
     """
 
     reported: frozenset[tuple[str, str]] = frozenset()
     other_numbers: Mapping[str, str] | None = None
+    renumbered: frozenset[str] = frozenset()
     unconfirmed: frozenset[str] = frozenset()
 
 

@@ -33,7 +33,7 @@ def load_rows(
     counts: Counter[str] = Counter()
     scope = _Scope(book, rows, replace, unreported, sides.reported)
     if sides.other_numbers is not None:
-        rows = other_side.under_known_numbers(book, rows, sides.other_numbers)
+        rows = other_side.under_known_numbers(book, rows, sides)
     if sides.unconfirmed:
         rows = other_side.without_unconfirmed_debt(book, rows, sides.unconfirmed)
     rows, used_up = _load_credits(book, rows, scope, counts)

@@ -1,6 +1,6 @@
 """The other side of a debt: a book must know an invoice whichever of its two parties reports it."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 
 import pyarrow as pa
 
@@ -19,26 +19,33 @@ def exports_of(item: Invoice | Credit | ExceptionRecord) -> tuple[tuple[str, str
     return (item.debtor, "payables"), (item.creditor, "receivables")
 
 
-def under_known_numbers(
-    book: Book, rows: Sequence[Row], other_numbers: Mapping[str, str]
-) -> Sequence[Row]:
-    """Give a row the book's number for it, if that is its second number or another spelling."""
-    stored = _documents(book)
+def under_known_numbers(book: Book, rows: Sequence[Row], sides: Sides) -> Sequence[Row]:
+    """Give a row the book's number for it, if that is its second number or another spelling.
+
+    An invoice that the book has under its debtor's own number takes its creditor's instead, since
+    both sides' rows show that one.
+    """
+    stored, other_numbers = _documents(book), sides.other_numbers or {}
     unlisted = sorted(stored.keys() - set(map(_document, rows)))
     strangers = [at for at, row in enumerate(rows) if _document(row) not in stored]
     if not unlisted or not strangers:
         return rows
     keys = _keys([number for *_, number in unlisted])
-    by_key = {(*each[:3], key): each[3] for each, key in zip(unlisted, keys, strict=True) if key}
+    by_key = {(*each[:3], key): each for each, key in zip(unlisted, keys, strict=True) if key}
     own = _keys([rows[at].number for at in strangers])
     second = _keys([other_numbers.get(rows[at].id, "") for at in strangers])
-    renamed = list(rows)
+    known = list(rows)
     for at, *candidates in zip(strangers, own, second, strict=True):
         row = rows[at]
-        known = (by_key.get((*_document(row)[:3], key)) for key in candidates)
-        if number := next(filter(None, known), None):
-            renamed[at] = row._replace(number=number)
-    return renamed
+        found = (by_key.get((*_document(row)[:3], key)) for key in candidates)
+        if not (document := next(filter(None, found), None)):
+            continue
+        if row.id in sides.renumbered and stored[document]:
+            for invoice in stored[document]:
+                book.put_invoice(invoice._replace(number=row.number))
+        else:
+            known[at] = row._replace(number=document[3])
+    return known
 
 
 def without_unconfirmed_debt(
@@ -50,7 +57,11 @@ def without_unconfirmed_debt(
     """
     stored, kept, waiting = _documents(book), [], 0
     for row in rows:
-        amounts = stored.get(_document(row))
+        amounts = [
+            each.exported_minor
+            for each in stored.get(_document(row), ())
+            if each.currency == row.currency and not each.has_left_export
+        ]
         if row.id not in unconfirmed or row.amount_minor <= max(amounts or [0]):
             kept.append(row)
         elif amounts:
@@ -70,7 +81,7 @@ def doubt_if_dropped(book: Book, invoice: Invoice, sides: Sides) -> list[Doubt]:
     if not reporters:
         return []
     detail = (
-        f"{name_invoice(invoice)} is not in the export of {reporters[0]!r}, and the other side "
+        f"{name_invoice(invoice)} was not found in the export of {reporters[0]!r}, and the other side "
         "was not read. It is held."
     )
     return [Doubt("unconfirmed", detail, *invoice.pair, invoice.id, invoice.open_minor, True)]
@@ -80,14 +91,14 @@ def _document(row: Row) -> _Document:
     return row.debtor, row.creditor, row.amount_minor < 0, row.number or row.id
 
 
-def _documents(book: Book) -> dict[_Document, list[int]]:
-    """What the book has, with the amounts last exported. Credits and withdrawals have none."""
-    stored: dict[_Document, list[int]] = {}
+def _documents(book: Book) -> dict[_Document, list[Invoice]]:
+    """What the book has, with the instalments of each invoice. A credit note has none."""
+    stored: dict[_Document, list[Invoice]] = {
+        (credit.debtor, credit.creditor, True, credit.id): [] for credit in book.credits.values()
+    }
     for each in book.invoices.values():
-        amounts = stored.setdefault((each.debtor, each.creditor, False, each.number or each.id), [])
-        amounts += [] if each.has_left_export else [each.exported_minor]
-    for credit in book.credits.values():
-        stored[credit.debtor, credit.creditor, True, credit.id] = []
+        document = each.debtor, each.creditor, False, each.number or each.id
+        stored.setdefault(document, []).append(each)
     return stored
 
 

@@ -95,9 +95,12 @@ def _add_matching(
     second = rows["other_number"].fillna("")
     has_two = (second != "") & (second != rows["number"])
     numbers = dict(zip(ids[has_two].tolist(), second[has_two].tolist(), strict=True))
+    renumbered = frozenset(ids[has_two & rows["is_renumbered"].eq(True)].tolist())
     is_unconfirmed = comparison.outcome[comparison.group] == Outcome.UNCONFIRMED
     unconfirmed = frozenset(ids.loc[comparison.rows.index[is_unconfirmed]].tolist())
-    debts.sides = replace(debts.sides, other_numbers=numbers, unconfirmed=unconfirmed)
+    debts.sides = replace(
+        debts.sides, other_numbers=numbers, renumbered=renumbered, unconfirmed=unconfirmed
+    )
 
 
 def _row_doubts(rows: pd.DataFrame, decimals: Mapping[str, int]) -> Iterator[Doubt]:

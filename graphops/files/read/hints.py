@@ -83,7 +83,9 @@ PART_OF_AMOUNT = Hint(
     "btw, moms, discount*, skonto*, fees?, freight, shipping, price, *preis, prix, cost, interest, "
     "principal, margin, commission, withh*, base imponible, imponibile"
 )
-AGEING = Hint(r"current, overdue, past due, not (?:yet )?due, older, \d+ \d+, ^\d+, over \d+, days?, *tage")
+AGEING = Hint(
+    r"current, overdue, past due, not (?:yet )?due, older, \d+ \d+, ^\d+, over \d+, days?, *tage"
+)
 NOT_MONEY = Hint(
     "qty, quantity, menge, count, units, hours, rate, kurs, percent, id, no, nr, number, *nummer, "
     "code, year, month, period, line, item, date, *datum, terms?, limit, account, konto, "

@@ -47,6 +47,7 @@ def carrying_rows(comparison: Comparison) -> pd.DataFrame:
     second = theirs.where(other >= 0, rows["reference"].where(rows["side"] == PAYABLES, ""))
     return rows.assign(
         number=rows["number"].mask(is_renamed, theirs),
+        is_renumbered=is_renamed,
         other_number=second.mask(is_renamed, rows["number"]),
         amount_minor=comparison.amounts,
         hold=rows["hold"] | (holds > 0)[group],
