@@ -31,10 +31,10 @@ def tables(rows):
     yield "long names in mixed case", plain.assign(**names)
 
 
-def best_times(*functions):
+def best_times(*functions, repeats=_REPEATS):
     """The least wall and CPU seconds of each. They take turns, so that noise falls on both."""
     runs = [[] for _ in functions]
-    for _ in range(_REPEATS):
+    for _ in range(repeats):
         for function, times in zip(functions, runs, strict=True):
             start = time.process_time()
             times.append((timed(function)[1], time.process_time() - start))

@@ -121,7 +121,9 @@ def _write_exceptions(_: VerifiedPlan, folder: Path, outstanding: Outstanding) -
 def _write_matching(_: VerifiedPlan, folder: Path, outstanding: Outstanding) -> None:
     assert outstanding.matching is not None
     table = outstanding.matching
-    texts = {name: inert_column(table[name]) for name in table.select_dtypes("str").columns}
+    texts = {
+        str(name): inert_column(cells) for name, cells in table.items() if cells.dtype == "str"
+    }
     table = table.assign(**texts, other_row=table["other_row"].astype("Int64").replace(0, None))
     write_csv(as_text(table, outstanding.decimals), folder / MATCHING_FILE)
 

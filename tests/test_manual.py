@@ -4,6 +4,7 @@ import datetime as dt
 import doctest
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -78,6 +79,21 @@ def test_getting_started_prints_what_it_shows(
     assert steps
     for command, shown in steps:
         assert_shows(shown, output_of(command, capsys))
+
+
+@pytest.mark.parametrize("name", ["exports", "groups"])
+def test_the_pages_on_exports_print_what_they_show(name, tmp_path, monkeypatch, capsys):
+    page = text_of(f"docs/reference/{name}.md")
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
+    for file, content in re.findall(r"as `(\S+)`:\n\n```csv\n(.*?)```", page, re.DOTALL):
+        Path(file).write_text(content, encoding="utf-8")
+    steps = re.findall(r"^\$ clearing (.*?)\n(.*?)(?=^\$ |^```)", page, re.DOTALL | re.MULTILINE)
+    assert steps
+    for command, shown in steps:
+        has_failed = main(shlex.split(command))
+        printed = capsys.readouterr()
+        assert_shows(shown, printed.err if has_failed else printed.out)
 
 
 def test_the_readme_shows_the_demos_figures(tmp_path, capsys):

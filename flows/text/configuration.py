@@ -35,21 +35,30 @@ def book_configuration(
 
 def _sources(files: list[Findings], shared: Mapping[str, Any]) -> list[dict[str, Any]]:
     """A source for each file or sheet. With its owner and side, a missing one can be told apart."""
-    reporters: dict[tuple[Path, str], set[tuple[str, str]]] = {}
+    tables: dict[tuple[Path, str], list[Findings]] = {}
     sources = {}
     for file in files:
         if file.origin and file.origin.path:
             path, sheet, options = file.origin
             own = options.model_dump(mode="json", exclude_defaults=True, exclude=_FOR_ONE_NIGHT)
             own = {key: value for key, value in own.items() if shared.get(key) != value}
+            own = {key: value for key, value in own.items() if key not in ("decimals", "match")}
             own |= {"sheet": sheet} if sheet else {}
             sources[file.origin.path, sheet] = {"file": glob.escape(str(path)), **own}
-            reporters.setdefault((file.origin.path, sheet), set()).update(file.reporters)
-    for key, source in sources.items():
-        for name, values in zip(("owner", "side"), zip(*reporters[key], strict=True), strict=False):
-            if len(set(values)) == 1 and source.get(name) != "signed":
-                source[name] = values[0]
-    return list(sources.values())
+            tables.setdefault((file.origin.path, sheet), []).append(file)
+    return [_with_inferred(source, tables[key]) for key, source in sources.items()]
+
+
+def _with_inferred(source: dict[str, Any], tables: list[Findings]) -> dict[str, Any]:
+    """State what today's values showed, since tomorrow's may not."""
+    reporters = {reporter for table in tables for reporter in table.reporters}
+    for name, values in zip(("owner", "side"), zip(*reporters, strict=True), strict=False):
+        if len(set(values)) == 1 and source.get(name) != "signed":
+            source[name] = values[0]
+    for name, value in tables[0].inferred.items():
+        if value and all(table.inferred.get(name) == value for table in tables):
+            source[name] = value | source.get(name, {}) if name == "columns" else value
+    return source
 
 
 def _keys(table: Mapping[str, Any]) -> str:

@@ -81,8 +81,8 @@ def doubt_if_dropped(book: Book, invoice: Invoice, sides: Sides) -> list[Doubt]:
     if not reporters:
         return []
     detail = (
-        f"{name_invoice(invoice)} was not found in the export of {reporters[0]!r}, and the other side "
-        "was not read. It is held."
+        f"{name_invoice(invoice)} was not found in the export of {reporters[0]!r}, and the "
+        "other side was not read. It is held."
     )
     return [Doubt("unconfirmed", detail, *invoice.pair, invoice.id, invoice.open_minor, True)]
 

@@ -39,7 +39,8 @@ class Origin(NamedTuple):
 class Findings:
     """How one source was read (`facts`), what its user should know, and its faulty rows.
 
-    For liabilities, `reporters` holds each party whose export this is, with its side.
+    For liabilities, `reporters` holds each party whose export this is, with its side. `inferred`
+    holds the options that the values have settled, and that other values might leave open.
     """
 
     source: str
@@ -47,6 +48,7 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     _faults: list[_Fault] = field(default_factory=list)
     origin: Origin | None = None
+    inferred: dict[str, Any] = field(default_factory=dict)
     reporters: set[tuple[str, str]] = field(default_factory=set)
 
     def copy(self, source: str = "") -> "Findings":

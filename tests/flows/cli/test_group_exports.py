@@ -58,7 +58,21 @@ def test_the_printed_configuration_reads_the_file_as_the_flags_did(tmp_path, cap
     (tmp_path / "config.toml").write_text(capsys.readouterr().out)
     monkeypatch.setenv("CLEARING_CONFIG", str(tmp_path / "config.toml"))
     assert main(["check", "--book", "a.b"]) == 0
-    assert capsys.readouterr().out == with_flags
+    assert capsys.readouterr().out.split("\n\n")[1:] == with_flags.split("\n\n")[1:]
+
+
+def test_the_printed_configuration_keeps_what_only_todays_values_show(
+    tmp_path, capsys, monkeypatch
+):
+    header = "Company;Vendor;Amount;Due;X\n"
+    file = tmp_path / "bills.csv"
+    file.write_text(f"{header}A;B;9,50-;31.01.2030;Open\nA;B;8,00-;;Paid")
+    assert main(["check", str(file), "--print-config"]) == 0
+    (tmp_path / "config.toml").write_text(capsys.readouterr().out)
+    monkeypatch.setenv("CLEARING_CONFIG", str(tmp_path / "config.toml"))
+    file.write_text(f"{header}A;B;-1.200;02.03.2030;Open\nA;B;-7;;Draft")
+    assert main(["check", "--book", "default"]) == 0
+    assert "1200.00 2030-03-02\n\n" in capsys.readouterr().out
 
 
 def test_a_name_that_the_terminal_cannot_print(tmp_path):

@@ -14,7 +14,7 @@ HEADERS = {
 
 @pytest.fixture
 def night(store, book, tmp_path):
-    """Load each side's rows, or None for a missing file. Returns what is payable and what is held."""
+    """Load each side's rows, or None for a missing file. Returns the payable and held sums."""
 
     def load(payables, receivables, *, replace=True, named=True, match="agreed"):
         sources = []

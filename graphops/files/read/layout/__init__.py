@@ -106,9 +106,10 @@ def choose_sheets(
         raise InputError(f"{findings.source}: there are no rows and no columns.")
     if len(grids) == 1:
         return grids
-    fitting = [grid for grid in grids if kind and _holds_kind(grid, kind, options)]
-    if kind is not LIABILITIES:
-        fitting = fitting or grids
+    if kind is LIABILITIES:
+        fitting = _sheets_of_liabilities(grids, options)
+    else:
+        fitting = [grid for grid in grids if kind and _holds_kind(grid, kind, options)] or grids
         if len(fitting) > 1 and kind and not kind.is_main:
             fitting = [grid for grid in fitting if fold(grid.sheet) == fold(kind.name)] or fitting
         if len(fitting) > 1:
@@ -125,18 +126,35 @@ def choose_sheets(
     return fitting
 
 
-def _holds_kind(grid: Grid, kind: Kind, options: ReadOptions) -> bool:
-    at, named = _best_header(grid, kind, options, loosely=True)
-    header = grid.header or grid.top(at + 1)[at]
-    if kind is LIABILITIES:
-        # A sheet that lacks only its owner counts, so that it is refused rather than skipped.
+def _sheets_of_liabilities(grids: list[Grid], options: ReadOptions) -> list[Grid]:
+    """The lists of debts, and the exports.
+
+    An export that lacks its owner counts, so that it is refused rather than skipped. Beside a list
+    it does not, as it is more likely a summary.
+    """
+    needed = len(LIABILITIES.required)
+    lists = [grid for grid in grids if _best_header(grid, LIABILITIES, options)[1] == needed]
+    fitting = []
+    for grid in grids:
+        at, named = _best_header(grid, LIABILITIES, options, loosely=True)
+        header = grid.header or grid.top(at + 1)[at]
         names_side = any(h.is_all_of(c) for h in (hints.SUPPLIER, hints.CUSTOMER) for c in header)
-        has_amount = any(
-            hints.AMOUNT.is_in(cell) or headers.is_open_amount(cell) for cell in header
-        )
-        is_export = named == 2 and has_amount and bool(options.owner or names_side)
-        is_cash = fold(grid.sheet) in (fold(headers.CASH.name), fold(headers.CASH_FLOWS.name))
-        return named == len(kind.required) or (is_export and not is_cash)
+        has_amount = any(hints.AMOUNT.is_in(c) or headers.is_open_amount(c) for c in header)
+        is_export = named >= 2 and has_amount and bool(options.owner or names_side)
+        if lists and not options.owner:
+            fits = any(grid is each for each in lists) or (named == needed and names_side)
+        else:
+            fits = named == needed or is_export
+        fitting += [grid] if fits else []
+    other_tables = {
+        fold(kind.name) for kind in (headers.CASH, headers.CASH_FLOWS, headers.PAYMENTS)
+    }
+    return [grid for grid in fitting if fold(grid.sheet) not in other_tables] or fitting
+
+
+def _holds_kind(grid: Grid, kind: Kind, options: ReadOptions) -> bool:
+    at, _ = _best_header(grid, kind, options)
+    header = grid.header or grid.top(at + 1)[at]
     try:
         roles = headers.assign_roles(header, kind, options.columns, "")
     except InputError:

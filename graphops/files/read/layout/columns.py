@@ -24,6 +24,17 @@ from graphops.files.read.problems import Findings
 from graphops.files.read.table import Table, UnreadColumn
 from graphops.messages import did_you_mean, printable, quoted, some
 
+# Found by their values, which a later export may lack, such as one with no paid row.
+_LASTING_ROLES = {
+    "id",
+    "currency",
+    "due_date",
+    "open_amount",
+    "paid_amount",
+    "status",
+    "cleared_date",
+    "type",
+}
 # What the owner and the counterparty of an export are on each side.
 _PARTY_ROLES = {
     "payables": {"owner": "debtor", "counterparty": "creditor"},
@@ -176,6 +187,12 @@ def _account_for_columns(table: Table) -> None:
     inferred = [named[r] for r in read if r not in chosen and fold(read[r]) != fold(r)]
     if inferred:
         findings.note(f"read {', '.join(inferred)}. --column ROLE=HEADER changes that.")
+    titles = list(table.headers.values())
+    findings.inferred["columns"] = {
+        role: header
+        for role, header in table.headers.items()
+        if role in table.inferred & _LASTING_ROLES and titles.count(header) == 1
+    }
     in_use = set(table.headers.values())
     ignored = [o.name for o in table.unread if (o.header or o.cells) and o.header not in in_use]
     if ignored:

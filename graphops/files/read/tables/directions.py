@@ -150,6 +150,8 @@ def _signs(money: Money, written: Ints, side: Ints, types: Meanings, is_open: Fl
         rows = (side == own_side) & (written != 0)
         if rows.any() and _invoices_are_negative(money, written, rows, own_side, types):
             sign[rows] *= -1
+            if (side == own_side).all():
+                table.findings.inferred["invoice_sign"] = "negative"
             if table.options.invoice_sign == "auto":
                 what = "marks" if "debit_credit" in table else "signs"
                 table.findings.note(

@@ -42,8 +42,11 @@ DOUBTS = (
     ("paid-but-open", "has the status paid, but an open amount"),
     ("listed-twice", "is in two files that differ on it"),
     ("listed-twice", "has no number, and another file has a row just like it"),
+    ("listed-twice", "has no number, and is the sum of the pair's rows in another file"),
 )
-PARTLY_PAID, PAID_BUT_OPEN, FILES_DIFFER, TWIN_IN_OTHER_FILE = range(1, len(DOUBTS))
+PARTLY_PAID, PAID_BUT_OPEN, FILES_DIFFER, TWIN_IN_OTHER_FILE, SUM_OF_OTHER_FILE = range(
+    1, len(DOUBTS)
+)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,11 @@ from graphops.accounting import number_keys
 from graphops.files.read.formats.arrow_text import cast_to_text, to_series
 from graphops.files.read.table import Table
 from graphops.files.read.tables.directions import NO_SIDE, PAYABLES
-from graphops.files.read.tables.liabilities import FILES_DIFFER, TWIN_IN_OTHER_FILE
+from graphops.files.read.tables.liabilities import (
+    FILES_DIFFER,
+    SUM_OF_OTHER_FILE,
+    TWIN_IN_OTHER_FILE,
+)
 
 _PAIR = ["debtor", "creditor"]
 _AMOUNT = ["currency", "amount_minor"]
@@ -45,6 +49,7 @@ def _resolved(rows: pd.DataFrame, shared: pd.DataFrame, tables: list[Table]) -> 
     content = ["pair", *_AMOUNT, "due_date", "invoice_date", "arrival_period", "arrival_date"]
     first_file = unnumbered.groupby(content, dropna=False)["file"].transform("min")
     rows.loc[unnumbered.index[unnumbered["file"] != first_file], "doubt"] = TWIN_IN_OTHER_FILE
+    rows.loc[_summaries(shared), "doubt"] = SUM_OF_OTHER_FILE
 
     numbered = shared[key != ""]
     invoice = numbered.groupby(["pair", "key", "is_credit"], sort=False).ngroup()
@@ -59,6 +64,15 @@ def _resolved(rows: pd.DataFrame, shared: pd.DataFrame, tables: list[Table]) -> 
         dropped = copies["row"][~is_kept & (copies["file"] == at)].to_numpy()
         table.findings.note_rows(np.sort(dropped), "skipped {} that another file has too")
     return rows.drop(copies.index[~is_kept])
+
+
+def _summaries(shared: pd.DataFrame) -> "pd.Index[int]":
+    """The rows without a number that are the sum of their pair's rows in another file."""
+    by_file = shared.groupby(["pair", "currency", "file"])
+    files = shared.assign(total=by_file["amount_minor"].transform("sum"))
+    is_summary = (by_file["key"].transform("size") == 1) & (files["key"] == "")
+    totals = pd.MultiIndex.from_frame(files[["pair", "currency", "total"]])
+    return files.index[is_summary & totals.isin(totals[~is_summary]) & (files["total"] != 0)]
 
 
 def _choose_files(copies: pd.DataFrame) -> tuple["pd.Series[int]", "pd.Series[int]"]:

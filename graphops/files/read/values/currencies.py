@@ -51,6 +51,7 @@ def read_money(table: Table) -> Money:
             amounts[role] = read_amounts(table, role, optional=True)
     if table.decimal_mark != "auto":
         table.findings.facts["numbers"] = f"decimal {table.decimal_mark}"
+        table.findings.inferred["decimal_mark"] = table.decimal_mark
     check_totals(table, amounts[table.kind.money])
     codes, index = table.parse("currency", currency_code, "")
     limits.require_at_most(len(codes), limits.MAX_CURRENCIES, "currencies", table.findings.source)

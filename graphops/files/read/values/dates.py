@@ -165,6 +165,8 @@ def read_dates(table: Table, role: str) -> Dates:
     table.refuse(unsettled, describe)
     dates = np.array([value.get(order) for value in values], dtype="datetime64[D]")
     inferred = rows([len(set(value.values())) > 1 for value in values]) & ~misfit
+    if len(orders) == 1 and chosen == "auto":
+        table.findings.inferred["date_order"] = order
     if chosen == "auto" and inferred.any() and not unsettled.any():
         at = int(inferred.argmax())
         table.findings.note(

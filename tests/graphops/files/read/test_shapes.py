@@ -89,6 +89,15 @@ def test_an_archive_a_folder_and_sheets_each_make_one_ledger(debts, notes, tmp_p
     assert debts(tmp_path / "group.xlsx", owner="{sheet}") == expected
 
 
+def test_a_summary_and_the_payments_beside_a_list_of_debts_are_not_more_debts(debts, tmp_path):
+    listed = pd.DataFrame({"debtor": ["A"], "creditor": ["B"], "amount": [5]})
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        pd.DataFrame({"Customer": ["A"], "Total": [5]}).to_excel(book, sheet_name="By customer")
+        for name in ("Debts", "Payments"):
+            listed.to_excel(book, sheet_name=name, index=False)
+    assert debts(tmp_path / "book.xlsx") == OWED[:1]
+
+
 def test_an_archive_is_refused_beyond_the_unpacked_limit_or_with_another_inside(
     refusal, monkeypatch
 ):
@@ -106,6 +115,7 @@ def test_an_invoice_in_two_files_counts_once(read, save):
     assert invoices(BILLS, BILLS) == [(500, False), (600, False)]
     assert invoices(BILLS, "Bill No,Supplier,Amount\n007,B,5") == [(500, False), (600, False)]
     assert invoices(BILLS, "Bill No,Supplier,Amount\n8,C,4") == [(500, False), (400, True)]
+    assert invoices("Bill No,Supplier,Amount\n7,B,2\n8,B,3", "Vendor,Total\nB,5")[-1] == (500, True)
     dated = "Bill No,Supplier,Amount,As of\n7,B,{},2030-01-0{}"
     assert invoices(dated.format(9, 2), dated.format(5, 1)) == [(900, False)]
     assert invoices("Vendor,Amount\nB,5", "Amount,Vendor\n5,B") == [(500, False), (500, True)]
