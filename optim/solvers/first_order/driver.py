@@ -34,9 +34,9 @@ _SMALLEST_GAP = 1e-9
 _VIOLATION_PER_GAP = 0.1
 # The gap tends to fall about as fast as this power of the iteration count.
 _CONVERGENCE_ORDER = 4
-# A joint problem's gap falls in bursts, so from this many iterations on it is looked at more often.
+# From this many iterations on, a joint problem's gap falls as their square, and in bursts.
 _JOINT_ITERATIONS = 300
-_JOINT_GROWTH = 1.25
+_JOINT_GROWTH = 1.45
 # The iteration moves from float32 to float64 at this gap, or after this many iterations.
 _SINGLE_GAP = 1e-5
 _SINGLE_ITERATIONS = 2000
@@ -97,7 +97,7 @@ class Driver:
             del plan  # It is as large as the iterate.
             growth = min(max((error / self._target) ** (1 / _CONVERGENCE_ORDER), 1.1), 2)
             if self.iteration.model.problem.network.is_joint and self.steps >= _JOINT_ITERATIONS:
-                growth = min(growth, _JOINT_GROWTH)
+                growth = min(max((error / self._target) ** 0.5, 1.15), _JOINT_GROWTH)
             self._review_at = max(int(self.steps * growth), self.steps + _STRIDE)
 
     def _result(self, plan: FeasiblePlan) -> Relaxed:

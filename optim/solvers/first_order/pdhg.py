@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
+from graphops.arrays import Floats
 from optim.native.simd import LANES, Table, aligned_zeros
 from optim.solvers.first_order.kernels import (
     Block,
@@ -24,6 +25,9 @@ from optim.solvers.first_order.thread_pool import KernelPool
 EPOCH_SHARE = 0.2
 _LARGEST_REBALANCE = 4.0
 _BALANCE_RANGE = 1e6
+# An edge that rests takes down to this share of its step, from this many iterations on.
+_RESTING_STEP = 0.1
+_SETTLING_ITERATIONS = 40
 
 
 class Point(NamedTuple):
@@ -67,6 +71,7 @@ class Iteration:
             pair_reward=aligned_zeros(start.paid.shape if self._pair_rules else (0, 0), dtype),
         )
         self._age = self._count = 0
+        self._activity: Floats = np.ones(len(start.paid))
         self._apply_balance()
 
     @property
@@ -105,10 +110,20 @@ class Iteration:
         moved = [_moved(block) for block in self._blocks]
         primal, dual = sum(moved[:_PRIMAL_BLOCKS]), sum(moved[_PRIMAL_BLOCKS:])
         self.balance = rebalanced(self.balance, primal, dual)
+        if self.model.problem.network.is_joint and self._count >= _SETTLING_ITERATIONS:
+            self._favour_moving_edges()
         self._apply_balance()
         for block in self._blocks:
             block.now[:] = block.anchor[:] = block.latest
         self._age = 0
+
+    def _favour_moving_edges(self) -> None:
+        """Shorten the steps of debts that rest, such as those set off whole. Prices move faster."""
+        moves = (self._paid.latest != self._paid.anchor).any(axis=1)
+        self._activity = np.where(moves, 1, np.sqrt(self._activity * _RESTING_STEP))
+        self._steps = step_sizes(self.model, self._activity)
+        for block, step in zip(self._blocks, self._steps, strict=True):
+            block.step[:] = step.by_row
 
     def _apply_balance(self) -> None:
         for index, (block, step) in enumerate(zip(self._blocks, self._steps, strict=True)):

@@ -26,10 +26,10 @@ class StepSize(NamedTuple):
     by_lane: Floats
 
 
-def step_sizes(model: ScaledProblem) -> list[StepSize]:
-    """The steps of each block, in the order of a Point."""
+def step_sizes(model: ScaledProblem, activity: Floats | float = 1.0) -> list[StepSize]:
+    """The steps of each block, in the order of a Point. `activity` shortens those of some edges."""
     problem, lanes, one = model.problem, model.lanes, np.ones(1)
-    edge = np.maximum(model.data.amount, _SMALLEST_AMOUNT) ** _SIZE_EXPONENT
+    edge = activity * np.maximum(model.data.amount, _SMALLEST_AMOUNT) ** _SIZE_EXPONENT
     out, received = model.by_debtor(edge), model.by_creditor(edge)
     fraction = float(problem.cash_fraction)
 
