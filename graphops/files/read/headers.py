@@ -81,7 +81,7 @@ LIABILITIES = Kind(
     ),
     inferred=(
         *("open_amount", "paid_amount", "status", "cleared_date", "debit_credit", "type"),
-        *("side", "owner", "counterparty", "reference", "invoice_date"),
+        *("side", "owner", "counterparty", "reference", "invoice_date", "tax_amount"),
     ),
 )
 PAYMENTS = Kind(

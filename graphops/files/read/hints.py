@@ -83,6 +83,8 @@ PART_OF_AMOUNT = Hint(
     "btw, moms, discount*, skonto*, fees?, freight, shipping, price, *preis, prix, cost, interest, "
     "principal, margin, commission, withh*, base imponible, imponibile"
 )
+BEFORE_TAX = Hint("net, netto*, ht, excl*, untaxed, sub ?total, base imponible, imponibile")
+TAX = Hint("tax, taxes, vat, gst, mwst, ust, *steuer*, tva, iva, btw, moms")
 AGEING = Hint(
     r"current, overdue, past due, not (?:yet )?due, older, \d+ \d+, ^\d+, over \d+, days?, *tage"
 )
@@ -141,7 +143,7 @@ SIDE_TITLES = {
 }
 # A column about something other than the debt, whose status or code says nothing about it.
 OTHER_SUBJECT = Hint(
-    "customer, vendor, supplier, partner, contact, company, deliver*, ship*, liefer*, order, po, "
+    "customer, vendor, supplier, partner, contact, company, deliver*, ship*, liefer*, orders?, po, "
     "project, period, tax, vat, e ?mail, sent, print*, sync*, export*, method, mode, card, "
     "rating, grade, class, size, unit, uom, country, region, product, dunning, reminder, "
     "mahn*, ticket, case, contract, account, match*, audit, bank, import, review, attachment"

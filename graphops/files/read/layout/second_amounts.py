@@ -18,6 +18,7 @@ from graphops.files.read.table import Table, UnreadColumn
 from graphops.files.read.values.amounts import rough_numbers
 from graphops.files.read.values.dates import is_date
 from graphops.files.read.values.words import MARK_AFTER_AMOUNT
+from graphops.messages import quoted
 
 _MAX_TAX_RATE = 0.3
 _MAX_COUNT = 100
@@ -47,7 +48,7 @@ def split_marks(table: Table) -> None:
     if is_marked.any() and (is_marked.all() or "counterparty" in table):
         marks = pc.extract_regex(text, MARK_AFTER_AMOUNT)
         table.columns["debit_credit"] = Column.of(pc.struct_field(marks, "mark").fill_null(""))
-        for role in table.columns.keys() & {"amount", "open_amount", "paid_amount"}:
+        for role in table.columns.keys() & {"amount", "open_amount", "paid_amount", "tax_amount"}:
             table.columns[role] = _unmarked(table.columns[role])
         table.unread = [
             replace(other, column=_unmarked(other.column))
@@ -77,7 +78,10 @@ def find_second_amounts(table: Table) -> None:
     if is_open_amount(table.headers["amount"]):
         _ask_if_paid_in_full(table, amounts, seconds)
         return
-    if _find_open_amount(table, amounts, seconds) or _find_paid_amount(table, amounts, seconds):
+    if _find_open_amount(table, amounts, seconds):
+        return
+    _ask_about_tax(table, seconds)
+    if _find_paid_amount(table, amounts, seconds):
         return
     for second in seconds:
         if "amount" not in table.options.columns and _is_gross(second, amounts, seconds):
@@ -198,6 +202,7 @@ def _named(table: Table, seconds: list[_Second], *wanted: hints.Hint) -> list[_S
         for second in seconds
         if any(hint.is_in(second.header) for hint in wanted)
         and not hints.AGEING.is_in(second.header)
+        and (hints.AMOUNT.is_in(second.header) or not hints.OTHER_SUBJECT.is_in(second.header))
         and not hints.PART_OF_AMOUNT.is_in(second.header.lower().replace("net", ""))
     ]
 
@@ -219,10 +224,38 @@ def _find_open_amount(table: Table, amounts: Floats, seconds: list[_Second]) -> 
     is_certain = is_whole.any() or (
         hints.OPEN.is_in(first.header) and not is_empty(first.source.column.text).any()
     )
+    is_certain &= not (_is_count(first, amounts) or _is_running_balance(table, first, amounts))
     if not (same_currency and is_certain and _at_most(first.sizes, amounts * (1 + _MAX_TAX_RATE))):
         raise _ask_if_open(first, "may be the amount that is still open")
     table.adopt("open_amount", first.source)
     return True
+
+
+def _is_count(second: _Second, amounts: Floats) -> bool:
+    """Whether a column such as `Payments` may say how many, and not how much."""
+    is_small = 0 < second.sizes.max() < _MAX_COUNT < np.median(amounts)
+    is_whole = all(cell.isdigit() for cell in second.source.cells)
+    return bool(is_small and is_whole and not _equal(second.sizes, amounts).any())
+
+
+def _is_running_balance(table: Table, second: _Second, amounts: Floats) -> bool:
+    if hints.OPEN.is_in(second.header) or len(table) < 2:
+        return False
+    steps = np.abs(np.diff(rough_numbers(table, second.source.column)))
+    return bool(_equal(steps, amounts[1:]).mean() > 1 / 2)
+
+
+def _ask_about_tax(table: Table, seconds: list[_Second]) -> None:
+    """An amount before tax is not all that is owed."""
+    own = table.headers["amount"]
+    if not hints.BEFORE_TAX.is_in(own) or not table.is_free("tax_amount"):
+        return
+    for second in seconds:
+        if hints.TAX.is_in(second.header) and not hints.BEFORE_TAX.is_in(second.header):
+            raise AmbiguityError(
+                f"the column {second.source.name} may have to be added to {quoted(own)}.",
+                *({"columns": {"tax_amount": label}} for label in ("", second.source.label)),
+            )
 
 
 def _find_paid_amount(table: Table, amounts: Floats, seconds: list[_Second]) -> bool:
@@ -232,7 +265,7 @@ def _find_paid_amount(table: Table, amounts: Floats, seconds: list[_Second]) -> 
             continue  # These are yes and no.
         if paid.sizes.any() and any(_equal(amounts + paid.sizes, s.sizes).all() for s in seconds):
             return True  # The amount is what is left of that other column.
-        is_doubtful = (
+        is_doubtful = _is_count(paid, amounts) or (
             len(named) > 1
             or _is_in_other_currency(table, paid)
             or any(_is_gross(s, amounts, seconds) for s in seconds)

@@ -6,11 +6,20 @@ A column that could change what is owed is read, or raises `AmbiguityError`.
 import re
 from collections.abc import Iterable
 
+import pandas as pd
 import pyarrow.compute as pc
 
+from graphops.arrays import Flags
 from graphops.files.read import hints
 from graphops.files.read.currency_signs import known_sign
-from graphops.files.read.formats.arrow_text import distinct, flags, is_empty, matches, text_of
+from graphops.files.read.formats.arrow_text import (
+    distinct,
+    flags,
+    is_empty,
+    matches,
+    text_of,
+    to_series,
+)
 from graphops.files.read.headers import split_unit
 from graphops.files.read.problems import AmbiguityError
 from graphops.files.read.table import Table, UnreadColumn
@@ -67,6 +76,7 @@ def find_meaningful_columns(table: Table) -> None:
     """Find the currency, the side, the marks, the type, the holds and the statuses."""
     _find_currency(table)
     _find_side(table)
+    _find_reporter(table)
     for other in table.unread:
         if other.cells:
             for find in (_find_marks, _find_type, _find_hold, _find_status):
@@ -194,7 +204,15 @@ def _find_side(table: Table) -> None:
     for other in table.unread if table.is_free("side") else []:
         sides = _meanings(table, other, words.PLAIN_SIDES)
         has_both = {"payables", "receivables"} <= set(sides)
-        is_about_side = is_needed or has_both or hints.SIDE.is_in(other.header)
+        is_about_side = is_needed or hints.SIDE.is_in(other.header)
+        if has_both and not is_about_side:
+            # A column such as `Team` holds AP and AR too.
+            is_payable = _rows_meaning(other, sides, "payables")
+            is_about_side = (
+                "counterparty" in table
+                or hints.TYPE.is_in(other.header)
+                or _has_twins(table, is_payable)
+            )
         if (
             is_about_side
             and _is_mostly_known(sides)
@@ -214,6 +232,30 @@ def _find_side(table: Table) -> None:
             table.side = max(sides)
             return None
     return None
+
+
+def _find_reporter(table: Table) -> None:
+    """Ask about a column that names the debtor in one row of a debt, and the creditor in another."""
+    if "debtor" not in table or "side" in table or not table.is_free("owner"):
+        return
+    for other in table.unread:
+        is_debtor = flags(pc.equal(other.column.text, table["debtor"]))
+        if not is_debtor.any():
+            continue
+        is_creditor = flags(pc.equal(other.column.text, table["creditor"]))
+        if (is_debtor | is_creditor).all() and _has_twins(table, is_debtor):
+            raise _read_or_ignore("owner", other, "may say which party reports each row")
+
+
+def _has_twins(table: Table, is_payable: Flags) -> bool:
+    """Whether two rows of one pair, on different sides, share a number or an amount."""
+    for role in table.columns.keys() & {"id", "reference", "amount"}:
+        debts = pd.MultiIndex.from_arrays(
+            [to_series(table[r]) for r in ("debtor", "creditor", role)]
+        )
+        if debts[is_payable & ~is_empty(table[role])].isin(debts[~is_payable]).any():
+            return True
+    return False
 
 
 def _find_marks(table: Table, other: UnreadColumn) -> bool:
@@ -238,14 +280,15 @@ def _find_type(table: Table, other: UnreadColumn) -> bool:
         return False
     types = _meanings(table, other, words.TYPES)
     is_named = hints.TYPE.is_in(other.header)
+    has_most_invoices = "invoice" in types and _rows_meaning(other, types, "invoice").mean() > 1 / 2
     credits = [cell for cell, kind in zip(other.cells, types, strict=True) if kind == "credit"]
     # Alone, `Credit` may be a loan, `Payment` a transfer and `KG` a weight.
     has_credit_note = any(len(cell) > 2 and cell.lower() != "credit" for cell in credits)
     has_invoices = "invoice" in types and (
-        is_named or len(set(types) - {""}) > 1 or _share(other, types, "invoice") > 1 / 2
+        is_named or len(set(types) - {""}) > 1 or has_most_invoices
     )
     is_lone_code = is_named and set(types) == {"credit"} and "counterparty" in table
-    is_list = is_named or _is_mostly_known(types) or _share(other, types, "invoice") > 1 / 2
+    is_list = is_named or _is_mostly_known(types) or has_most_invoices
     if is_list and (has_credit_note or has_invoices or is_lone_code):
         table.adopt("type", other)
         return True
@@ -254,10 +297,9 @@ def _find_type(table: Table, other: UnreadColumn) -> bool:
     return False
 
 
-def _share(other: UnreadColumn, meanings: list[str], meaning: str) -> float:
-    """The share of the rows whose cell has this meaning."""
+def _rows_meaning(other: UnreadColumn, meanings: list[str], meaning: str) -> Flags:
     cells = [cell for cell, its in zip(other.cells, meanings, strict=True) if its == meaning]
-    return float(flags(pc.is_in(other.column.text, text_of(cells).combine_chunks())).mean())
+    return flags(pc.is_in(other.column.text, text_of(cells).combine_chunks()))
 
 
 def _holds_flags(other: UnreadColumn) -> bool:

@@ -43,8 +43,9 @@ DOUBTS = (
     ("listed-twice", "is in two files that differ on it"),
     ("listed-twice", "has no number, and another file has a row just like it"),
     ("listed-twice", "has no number, and is the sum of the pair's rows in another file"),
+    ("paid-but-open", "is listed both as open and as paid"),
 )
-PARTLY_PAID, PAID_BUT_OPEN, FILES_DIFFER, TWIN_IN_OTHER_FILE, SUM_OF_OTHER_FILE = range(
+PARTLY_PAID, PAID_BUT_OPEN, FILES_DIFFER, TWIN_IN_OTHER_FILE, SUM_OF_OTHER_FILE, ALSO_PAID = range(
     1, len(DOUBTS)
 )
 
@@ -156,6 +157,8 @@ def _owed(entries: Entries, decimals: Mapping[str, int]) -> tuple[Ints, Flags, N
         size = _open_sizes(money, decimals)
     else:
         size = np.abs(to_minor_units(money, "amount", decimals))
+        if "tax_amount" in table:
+            size += np.abs(to_minor_units(money, "tax_amount", decimals))
         if "paid_amount" in table:
             size -= np.abs(to_minor_units(money, "paid_amount", decimals))
     is_net = is_net or is_open_amount(table.headers.get("amount", ""))

@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 
 from graphops.files.read.formats.arrow_text import flags
 from graphops.files.read.table import Table
-from graphops.files.read.tables.liabilities import CONTENT
+from graphops.files.read.tables.liabilities import ALSO_PAID, CONTENT
 from graphops.messages import quoted
 
 # Rows that differ in one of these are different debts, or instalments of one.
@@ -28,9 +28,12 @@ def without_repeats(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     is_open = shared["amount_minor"] != 0
     # A void row gives way to the row that replaced it.
     is_void = ~is_open & (is_open.groupby(instalment).transform("any") | instalment.duplicated())
+    same_amount = shared.groupby([instalment, "whole", "fraction"]).ngroup()
+    has_paid_twin = is_open & same_amount.isin(same_amount[~is_open & shared["is_open_amount"]])
     rows, shared = rows.drop(shared.index[is_void]), shared[is_open]
     if table.options.sum_lines:
         return _with_lines_added(table, rows, shared)
+    rows.loc[has_paid_twin.index[has_paid_twin], "doubt"] = ALSO_PAID
     is_repeat = shared.duplicated(_SAME_ROW)
     repeats = table.rows[shared["at"][is_repeat]]
     table.findings.note_rows(repeats, "skipped {} repeating an earlier one with its id")

@@ -23,7 +23,7 @@ from graphops.money import (
 )
 
 _THOUSANDS_DIGITS = 3
-_OPTIONAL_AMOUNTS = ("min_cash", "credit_line", "open_amount", "paid_amount")
+_OPTIONAL_AMOUNTS = ("min_cash", "credit_line", "open_amount", "paid_amount", "tax_amount")
 
 
 @dataclass(frozen=True)

@@ -51,6 +51,8 @@ def owed(read):
         (f"{PLAIN},x / A,B,1,Unpaid / A,B,2,PAID", "A>B 1"),
         (f"{PLAIN},Paid? / A,B,1,no / A,B,2,yes", "A>B 1"),
         (f"{PLAIN},Status,Payment Status / A,B,1,Draft,Not Paid / A,B,2,Posted,Not Paid", "A>B 2"),
+        (f"{PLAIN},Id,Status / A,B,5,7,Open / A,B,5,7,Paid", "A>B 5 held"),
+        (f"{PLAIN},Team,Open Orders / A,B,5,AP,2 / A,B,6,AR,0", "A>B 5; A>B 6"),
         (f"{PLAIN},Status / A,B,5,Partially paid", "A>B 5 held"),
         (f"{PLAIN},Open Amount,Status / A,B,5,5,Paid / A,B,6,0,Archived", "A>B 5 held"),
         (f"{PLAIN},Ausgleichsdatum / A,B,1,00.00.0000 / A,B,2,14.12.2029", "A>B 1"),
@@ -83,6 +85,10 @@ def test_a_column_is_read_by_its_values(owed, table, expected):
     ("table", "column", "totals"),
     [
         (f"{PLAIN},Kvar / A,B,90,40 / A,C,20,20", "Kvar", ["110.00", "60.00", "50.00"]),
+        ("Debtor,Creditor,Net Amount,VAT / A,B,100,19", "VAT", ["100.00", "119.00"]),
+        (f"{PLAIN},Payments / A,B,500,2 / A,C,300,0", "Payments", ["800.00", "798.00"]),
+        (f"{PLAIN},Balance / A,B,90,90 / A,B,-50,40", "Balance", ["40.00", "50.00"]),
+        (f"{PLAIN},Books of / A,B,9,A / A,B,9,B", "Books of", ["18.00", "9.00"]),
         (f"{PLAIN},Tax,Gross / A,B,100,19,119", "Gross", ["100.00", "119.00"]),
         (f"{PLAIN},Status / A,B,1,Open / A,B,2,Escalated", "Status", ["3.00", "1.00", "3.00"]),
         (f"{PLAIN},Type / A,B,9,Invoice / A,B,2,Korekta", "Type", ["11.00", "7.00"]),
@@ -98,7 +104,7 @@ def test_a_refusal_gives_each_readings_total_and_a_flag_that_works(
     refusal, save, capsys, table, column, totals
 ):
     message = refusal(lines(table))
-    offers = re.findall(r"With (.*?), ([\d.]+) ", message)
+    offers = re.findall(r"With (.*?), (?:by the payables )?([\d.]+) ", message)
     assert repr(column) in message
     assert [total for _, total in offers] == totals
     for flags, total in offers:
