@@ -105,7 +105,7 @@ def question_vanished(book: Book, credit: Credit, unlisted: Container[str]) -> N
         )
         record = ExceptionRecord("", CREDIT_NOTE, subject_of(credit), detail, *credit.pair, amount)
         if amount > 0:
-            book.raise_exception(record, amount)
+            book.raise_exception(record, amount, book.event.number)
             return
     book.clear_exception(CREDIT_NOTE, subject_of(credit))
 

@@ -179,7 +179,7 @@ def add_row(book: Book, row: Row, period: int) -> Invoice:
     invoice_id = name
     if name in book.invoices:
         names = (f"{name}#{place}" if place > 1 else name for place in count(1))
-        invoice_id = next(each for each in names if _is_free(book, each))
+        invoice_id = next(each for each in names if _is_free(book, each, row))
     amount = row.amount_minor
     invoice = Invoice(
         invoice_id,
@@ -198,9 +198,13 @@ def add_row(book: Book, row: Row, period: int) -> Invoice:
     return invoice
 
 
-def _is_free(book: Book, invoice_id: str) -> bool:
-    """A withdrawn invoice gives up its id, unless a payment for it may still be reported."""
+def _is_free(book: Book, invoice_id: str, row: Row) -> bool:
+    """A withdrawn invoice gives up its id, unless a payment for it may still be reported.
+
+    Any plan's payment may be, so once there is one, the id passes only to a corrected row.
+    """
     holder = book.invoices.get(invoice_id)
-    return not holder or (
-        holder.is_withdrawn and not holder.unposted and not book.sent_for[invoice_id]
-    )
+    if not holder:
+        return True
+    is_unpaid = holder.is_withdrawn and not holder.unposted and not book.sent_for[invoice_id]
+    return is_unpaid and (not book.runs or holder.exported_minor == row.amount_minor)

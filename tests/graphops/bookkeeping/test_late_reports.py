@@ -151,3 +151,20 @@ def test_an_old_export_does_not_undo_a_note_that_was_used(story):
     for amounts in [{"a": 1000, "note": -300}, {"a": 700}] * 2:
         story.export(**amounts)
         assert (story.open, story.exceptions) == ({"a": 700}, [])
+
+
+def test_a_note_that_vanishes_a_second_time_is_asked_about_again(story):
+    for _ in range(2):
+        story.export(a=1000, note=-300)
+        story.export(a=1000)
+        assert story.exceptions == ["credit-note"]
+        story.resolve(*story.book.open_exceptions(), "book")
+
+
+def test_a_paid_invoice_that_has_left_the_export_keeps_its_id_for_the_late_report(story):
+    story.export(a=1000)
+    plan = story.plan(None, TUESDAY)
+    story.load(Export([ExportRow("a", ("Cedar", "Dune", "EUR"), 77, THURSDAY)], True, None, True))
+    story.paid(plan, 1000)
+    assert story.exceptions == []
+    assert story.book.invoices["a#2"].open_minor == 77

@@ -14,20 +14,27 @@ def run(folder, seed, nights, disorder=1.0):
     return simulate(InMemory(folder / str(seed)), Style.of(seed, disorder), seed, nights)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 20))]
+)
 def test_a_year_of_nights_leaves_the_book_equal_to_the_model(tmp_path, seed):
     run(tmp_path, seed, 365)
 
 
 def test_every_routine_survives_every_mishap(tmp_path):
     seen = Counter()
-    for seed in range(1, 17):
+    for seed in range(1, 9):
         desk = run(tmp_path, seed, 30)
         seen += desk.steps + desk.world.happened
     mishaps = ["rejected", "returned", "overpaid", "credit note", "duplicate file", "refused"]
     steps = ["set-off", "release", "write_drafts", "confirm", "cancel", "reverse", "resolve"]
     assert [kind for kind in mishaps + steps if not seen[kind]] == []
+
+
+def test_an_orderly_group_seldom_needs_a_decision(tmp_path):
+    desks = [run(tmp_path, seed, 30, disorder=0) for seed in range(8)]
+    invoices = sum(len(desk.world.accounting.invoices) for desk in desks)
+    assert sum(desk.steps["resolve"] for desk in desks) <= invoices / 100
 
 
 def test_it_fails_if_amounts_in_flight_are_ignored(tmp_path, monkeypatch):

@@ -1,6 +1,8 @@
 """The driver of the ledger logic alone. `OnNeo4j` has the same methods."""
 
+from collections import defaultdict
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from functools import partial
 
@@ -30,14 +32,13 @@ class InMemory:
     """Bank files go to `folder/pain001`."""
 
     def __init__(self, folder):
-        self.folder, self._plans, self._entries, self._findings = folder, {}, [], None
+        self.folder, self._plans, self._findings = folder, {}, []
+        self._entries = defaultdict(list)
         self._book = Book("simulated", decimals=dict(DECIMALS), parties=set(PARTIES))
         self._to = Destination(ACCOUNTS, "09", str(folder), partial(outbox.is_free, folder))
 
     def read(self):
         """The whole book, and what its audit finds."""
-        if self._findings is None:
-            self._findings = audit(self._book, self._entries)
         return self._book, self._findings
 
     def open_day(self, today):
@@ -124,8 +125,31 @@ class InMemory:
         review.review(book)
         if not book.entries and all(getattr(self._book, x) == getattr(book, x) for x in tables):
             return
-        self._findings = None
+        self._findings += self._audit(book)
         book.events[book.event.number] = book.event
         book.version += kind != "draft"
         self._book = book
-        self._entries += book.entries
+
+    def _audit(self, book):
+        """Audit what the event has changed or entered. The rest was right before, and still is."""
+        before, subjects = self._book, {(each.of, each.subject) for each in book.entries}
+        for entry in book.entries:
+            self._entries[entry.of, entry.subject].append(entry)
+
+        def changed(table):
+            old = getattr(before, table)
+            return {key: x for key, x in getattr(book, table).items() if old.get(key) is not x}
+
+        subjects |= {("invoice", name) for name in changed("invoices")}
+        subjects |= {("cash", party) for party, _ in changed("accounts")}
+        for name, sent in changed("instructions").items():
+            shares = sent.shares + before.instructions.get(name, sent).shares
+            subjects |= {("instruction", name), *(("invoice", each) for each, _ in shares)}
+        subjects |= {key for key in self._entries if key[0] == "claim"} if book.claims else set()
+        entries = [entry for subject in subjects for entry in self._entries[subject]]
+        named = (book.payments.get(each.reference) for each in entries if each.of == "invoice")
+        part = copy(book)
+        part.invoices = {name: book.invoices[name] for of, name in subjects if of == "invoice"}
+        part.accounts = {k: x for k, x in book.accounts.items() if ("cash", k[0]) in subjects}
+        part.payments = changed("payments") | {each.id: each for each in named if each}
+        return audit(part, entries)
