@@ -8,7 +8,7 @@ from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 from prefect.utilities.callables import ParameterSchema
 
-from flows.deployments import flows
+from flows.deployments import approval, bookings, flows
 from flows.deployments.cron import require_usable_cron
 from flows.deployments.forms import plain_form
 from flows.deployments.long_lists import split_long_lists
@@ -61,6 +61,21 @@ def on_demand_deployments(settings: Settings, book: str) -> list[RunnerDeploymen
         _deployment(flows.fewest_non_cleared, book, fewest_values, fewest_choices),
         _deployment(stress, book, values | {"shocks": shocks}, choices),
     ]
+
+
+def release_deployment(book: str) -> RunnerDeployment:
+    return _deployment(approval.release, book, {"book": book}, {"book": [book]})
+
+
+def booking_deployments(book: str) -> list[RunnerDeployment]:
+    served: list[Flow[..., Any]] = [
+        bookings.reconcile,
+        bookings.confirm,
+        bookings.cancel,
+        bookings.reverse,
+        bookings.resolve,
+    ]
+    return [_deployment(flow, book, {"book": book}, {"book": [book]}) for flow in served]
 
 
 def many_books_deployment(books: list[str]) -> RunnerDeployment:

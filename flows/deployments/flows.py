@@ -9,10 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from typing import Literal
 
-from prefect import flow
 from prefect.runtime import flow_run
 from prefect.states import Cancelled
 
+from flows.deployments.bookings import served_flow
 from flows.deployments.catch_up import hand_over_if_overtaken
 from flows.deployments.long_lists import complete_policy
 from flows.nightly.flow import run_job
@@ -30,10 +30,8 @@ from graphops.policy import Policy
 
 _BOOKS_AT_ONCE_ON_A_CLUSTER = 8
 
-_served_flow = flow(persist_result=False, retries=0)
 
-
-@_served_flow
+@served_flow
 def nightly(book: str) -> object:
     """Reconcile the book's inbox, load its files, and plan it under its configured policy."""
     now = dt.datetime.now(dt.UTC)
@@ -43,20 +41,24 @@ def nightly(book: str) -> object:
     return run_job(nightly_job(settings, book, flow_run.scheduled_start_time, now), settings)
 
 
-@_served_flow
-def clearing(book: str, policy: Policy, lists_from_policy_file: Sequence[str] = ()) -> object:
+@served_flow
+def clearing(
+    book: str, policy: Policy, lists_from_policy_file: Sequence[str] = (), your_name: str = ""
+) -> object:
     """Plan the book as it is stored. The plan becomes its latest."""
-    return _on_demand(book, complete_policy(book, policy, lists_from_policy_file))
+    return _on_demand(book, complete_policy(book, policy, lists_from_policy_file), your_name)
 
 
-@_served_flow
+@served_flow
 def what_if(book: str, policy: Policy, lists_from_policy_file: Sequence[str] = ()) -> object:
     """Try a policy. The plan is stored for queries, but never becomes the book's latest."""
     return _on_demand(book, complete_policy(book, policy, lists_from_policy_file), what_if=True)
 
 
-@_served_flow
-def compression_only(book: str, compression: Literal["optimal", "greedy"] = "optimal") -> object:
+@served_flow
+def compression_only(
+    book: str, compression: Literal["optimal", "greedy"] = "optimal", your_name: str = ""
+) -> object:
     """Set off the book's cycles, and schedule no payment. The plan becomes its latest."""
     configured = book_policy(load_settings().book(book))
     # The rules on payments are left out, since none is made.
@@ -69,18 +71,18 @@ def compression_only(book: str, compression: Literal["optimal", "greedy"] = "opt
         calendar=configured.calendar,
         set_off=configured.set_off,
     )
-    return _on_demand(book, policy)
+    return _on_demand(book, policy, your_name)
 
 
-@_served_flow
+@served_flow
 def fewest_non_cleared(
-    book: str, policy: Policy, lists_from_policy_file: Sequence[str] = ()
+    book: str, policy: Policy, lists_from_policy_file: Sequence[str] = (), your_name: str = ""
 ) -> object:
     """Leave as few liabilities, or debtors, unpaid as cash allows. The plan becomes the latest."""
-    return _on_demand(book, complete_policy(book, policy, lists_from_policy_file))
+    return _on_demand(book, complete_policy(book, policy, lists_from_policy_file), your_name)
 
 
-@_served_flow
+@served_flow
 def many_books(books: list[str]) -> None:
     """Run the night of each book. One that fails does not stop the others."""
     books = list(dict.fromkeys(books))
@@ -98,14 +100,14 @@ def many_books(books: list[str]) -> None:
         raise ClearingError(f"{len(failed)} of {len(books)} books failed: {failed}")
 
 
-def _on_demand(book: str, policy: Policy, *, what_if: bool = False) -> object:
+def _on_demand(book: str, policy: Policy, by: str = "", *, what_if: bool = False) -> object:
     settings = load_settings()
     business_date = business_date_of(flow_run.scheduled_start_time, settings.book(book), policy)
     job = Job(
         book=book,
         policy=starting_after(business_date, policy),
         business_date=business_date,
-        by="Prefect",
+        by=by.strip() or "Prefect",
         what_if=what_if,
     )
     return run_job(with_configured_folder(job, settings), settings)

@@ -14,6 +14,8 @@ from prefect.exceptions import ObjectNotFound
 from graphops.errors import InputError
 
 TAG = "clearing"
+# The state of a release whose approval no longer holds.
+VOID = "Void"
 # Five heartbeats.
 _SILENCE = dt.timedelta(minutes=5)
 _UNSUCCESSFUL = {"Failed", "Crashed", "TimedOut", "Cancelled"}
@@ -69,16 +71,34 @@ def set_night_alarms(
     }
     for kind, (trigger, text) in alarms.items():
         name = f"{TAG}: {kind} nights of {deployment}"
-        if block is None:
-            for automation in client.read_automations_by_name(name):
-                client.delete_automation(automation.id)
-            continue
-        send = SendNotification(
-            block_document_id=block,
-            subject=f"Clearing {kind}: {{{{ deployment.name }}}}",
-            body=f"{_RUN} {text}\n{_LINK}",
-        )
-        _install(client, AutomationCore(name=name, trigger=trigger, actions=[send]))
+        _set_alarm(client, name, trigger, block, kind, f"{_RUN} {text}")
+
+
+def set_release_alarm(client: SyncPrefectClient, deployment: UUID, block: UUID | None) -> None:
+    """Notify the block of a release that fails, times out or is void: its approver has left."""
+    trigger = _trigger(f"prefect.deployment.{deployment}", expect={"Failed", "Crashed", VOID})
+    text = f"{_RUN} has not succeeded. {{{{ flow_run.state.message }}}}"
+    _set_alarm(client, f"{TAG}: failed releases of {deployment}", trigger, block, "release", text)
+
+
+def _set_alarm(
+    client: SyncPrefectClient,
+    name: str,
+    trigger: EventTrigger,
+    block: UUID | None,
+    kind: str,
+    text: str,
+) -> None:
+    if block is None:
+        for automation in client.read_automations_by_name(name):
+            client.delete_automation(automation.id)
+        return
+    send = SendNotification(
+        block_document_id=block,
+        subject=f"Clearing {kind}: {{{{ deployment.name }}}}",
+        body=f"{text}\n{_LINK}",
+    )
+    _install(client, AutomationCore(name=name, trigger=trigger, actions=[send]))
 
 
 def _trigger(

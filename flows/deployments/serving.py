@@ -18,15 +18,18 @@ from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
 
 from flows.deployments.catalogue import (
+    booking_deployments,
     many_books_deployment,
     nightly_deployment,
     on_demand_deployments,
+    release_deployment,
 )
 from flows.deployments.notifications import (
     TAG,
     crash_silent_runs,
     notification_block,
     set_night_alarms,
+    set_release_alarm,
 )
 from flows.settings import Settings
 
@@ -62,7 +65,8 @@ def register(settings: Settings, books: list[str]) -> Runner:
             elif not _is_scheduled(client.read_deployment(nightly)):
                 print(f"The nights of {book!r} are paused in Prefect.", file=sys.stderr)
             set_night_alarms(client, nightly, blocks.get(book), late_after)
-            for deployment in on_demand_deployments(settings, book):
+            set_release_alarm(client, add(release_deployment(book)), blocks.get(book))
+            for deployment in (*on_demand_deployments(settings, book), *booking_deployments(book)):
                 add(deployment)
         if len(books) > 1:
             add(many_books_deployment(books))

@@ -5,18 +5,18 @@ from functools import partial
 from typing import cast
 
 from prefect import flow
-from prefect.artifacts import create_markdown_artifact
 from prefect.client.schemas.objects import State
 from prefect.states import Cancelled
 
 from flows.deployments.long_lists import abridged, complete_policy
-from flows.nightly.artifacts import artifact_key, code_block
+from flows.nightly.artifacts import show
 from flows.nightly.in_process import on_the_command_line
 from flows.nightly.progress_bar import RunCancelledError, RunProgress, flow_run_id
 from flows.nightly.steps import database_step, step
 from flows.nightly.tasks import connect
 from flows.servers.dask import open_mapper
 from flows.settings import Settings, load_settings
+from flows.text.markdown import code_block
 from flows.text.stress import stress_text
 from graphops.policy import Policy
 from graphops.shocks import Shocks, StressTest
@@ -62,8 +62,7 @@ def _stress_book(
             publish(store, test, snapshot)
     except RunCancelledError as error:
         return Cancelled(message=str(error))
-    key = f"{artifact_key(book)}-stress"
-    create_markdown_artifact(code_block(stress_text(test)), key=key, description="Stress test")
+    show(book, {"stress": ("Stress test", code_block(stress_text(test)))})
     return test
 
 

@@ -1,28 +1,60 @@
-"""What a run shows in the Prefect UI: its summary, the liability per period, and who is short."""
+"""What a run shows in the Prefect UI: its plan, what is in flight, and the exceptions."""
 
 import hashlib
 import re
+from collections.abc import Collection, Mapping
 
 from prefect.artifacts import create_markdown_artifact
 
+from flows.text.markdown import cell, code_block, table
+from flows.text.outstanding import OVERDUE_REMEDY, Outstanding, totals_text
+from flows.text.payments import amount_row
 from flows.text.summary import summary_text
+from graphops.bookkeeping.exceptions import TAKES_AMOUNT, choices
+from graphops.bookkeeping.records import ExceptionRecord, Instruction
+from graphops.messages import counted
 from graphops.money import format_grouped
 from graphops.plan import Plan
 
 MOST_SHORT_SHOWN = 100
+_MOST_ROWS = 1000
 _KEY_LETTERS = 40
+_NO_PAYMENT = "No payment is planned."
 
 Row = dict[str, str]
 
 
-def show_plan(plan: Plan, book: str, query: str, *, what_if: bool) -> None:
-    """Attach the plan's artifacts to the current run. Their keys keep a history for each book."""
-    key = artifact_key(book) + ("-what-if" if what_if else "")
+def show_plan(plan: Plan, book: str, query: str, rest: Outstanding, *, what_if: bool) -> None:
+    texts = summary_text(plan), rest.text(), "\n".join(rest.notes), query
     pages = {
-        "summary": ("Summary", f"{code_block(summary_text(plan))}\n\n{code_block(query)}"),
-        "liability": ("Liability per period", _table(_liability_rows(plan))),
+        "summary": ("Summary", "\n\n".join(code_block(text) for text in texts if text)),
+        "next-payments": ("Next payments", _next_payments(plan)),
+        "liability": ("Liability per period", table(_liability_rows(plan), "Nothing is owed.")),
         "short": ("Who is short", _who_is_short(plan)),
     }
+    show(book, pages, what_if=what_if)
+
+
+def show_no_plan(book: str, text: str, *, what_if: bool) -> None:
+    """Without these, the book's newest artifacts would be those of an old plan."""
+    pages = {
+        "summary": ("Summary", code_block(text)),
+        "next-payments": ("Next payments", _NO_PAYMENT),
+    }
+    show(book, pages, what_if=what_if)
+
+
+def show_outstanding(book: str, outstanding: Outstanding, overdue: Collection[Instruction]) -> None:
+    pages = {
+        "in-flight": ("In flight", _in_flight(outstanding, overdue)),
+        "exceptions": ("Exceptions", _exceptions(outstanding)),
+    }
+    show(book, pages)
+
+
+def show(book: str, pages: Mapping[str, tuple[str, str]], *, what_if: bool = False) -> None:
+    """Attach pages of a title and Markdown to the current run. A key keeps the book's history."""
+    key = artifact_key(book) + ("-what-if" if what_if else "")
     for name, (title, markdown) in pages.items():
         create_markdown_artifact(markdown, key=f"{key}-{name}", description=title)
 
@@ -39,7 +71,7 @@ def _liability_rows(plan: Plan) -> list[Row]:
     labels = [("After set-off", ""), *((str(n), str(day)) for n, day in enumerate(plan.dates, 1))]
     return [
         {
-            "Currency": _inline_code(currency),
+            "Currency": cell(currency),
             "Period": period,
             "Date": day,
             "Paid": format_grouped(paid, summary.decimals),
@@ -66,7 +98,7 @@ def _who_is_short(plan: Plan) -> str:
     amounts = {"Unpaid": "unpaid_minor", "Cash": "cash_minor", "Net worth": "net_worth_minor"}
     decimals = plan.decimals
     rows = [
-        {"Entity": _inline_code(row["entity"]), "Currency": _inline_code(row["currency"])}
+        {"Entity": cell(row["entity"]), "Currency": cell(row["currency"])}
         | {
             title: format_grouped(row[column], decimals[row["currency"]])
             for title, column in amounts.items()
@@ -74,31 +106,55 @@ def _who_is_short(plan: Plan) -> str:
         for row in shown.to_dict("records")
     ]
     more = len(short) - len(shown)
-    return _table(rows) + (f"\n\nAnd {more:,} more, with less unpaid." if more else "")
+    return table(rows) + (f"\n\nAnd {more:,} more, with less unpaid." if more else "")
 
 
-def _table(rows: list[Row]) -> str:
-    if not rows:
-        return "Nothing is owed."
-    lines = [list(rows[0]), ["---"] * len(rows[0]), *(list(row.values()) for row in rows)]
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+def _next_payments(plan: Plan) -> str:
+    if plan.payments.empty:
+        return _NO_PAYMENT
+    period = int(plan.payments["period"].min())
+    due = plan.payments[plan.payments["period"] == period]
+    largest_first = due.sort_values(["amount_minor", "debtor"], ascending=[False, True])
+    decimals = plan.decimals
+    rows = [
+        amount_row((row["debtor"], row["creditor"], row["currency"]), row["amount_minor"], decimals)
+        for row in largest_first.head(_MOST_ROWS).to_dict("records")
+    ]
+    total = totals_text(zip(due["currency"], due["amount_minor"].tolist(), strict=True), decimals)
+    day = plan.dates[period - 1]
+    heading = f"Period {period}, on {day}: {total} in {counted(len(due), 'payment')}."
+    return f"{code_block(heading)}\n\n{table(rows, total=len(due))}"
 
 
-def _inline_code(text: str) -> str:
-    """A table cell that shows the text as typed. It is inline code, or Markdown would add links."""
-    printable = "".join(letter if letter.isprintable() else " " for letter in text)
-    # A bar is escaped with a backslash, which a backslash just before it would undo: split there.
-    pieces = re.split(r"(?<=\\)(?=\|)", printable)
-    return "\N{ZERO WIDTH SPACE}".join(
-        f"{_fence(piece, 1)} {piece} {_fence(piece, 1)}".replace("|", r"\|") for piece in pieces
-    )
+def _in_flight(outstanding: Outstanding, overdue: Collection[Instruction]) -> str:
+    late = {each.id for each in overdue}
+    oldest_first = sorted(outstanding.in_flight, key=lambda each: (each.date, each.pair))
+    rows = [
+        {"Date": f"{each.date} **overdue**" if each.id in late else str(each.date)}
+        | amount_row(each.pair, each.in_flight_minor, outstanding.decimals)
+        | {"Id": cell(each.id), "File": cell(each.file)}
+        for each in oldest_first[:_MOST_ROWS]
+    ]
+    warning = f"**Overdue: {counted(len(late), 'payment')}.** {OVERDUE_REMEDY}\n\n" if late else ""
+    return warning + table(rows, "Nothing is in flight.", total=len(oldest_first))
 
 
-def code_block(text: str) -> str:
-    fence = _fence(text, 3)
-    return f"{fence}\n{text}\n{fence}"
+def _exceptions(outstanding: Outstanding) -> str:
+    records = [each for each in outstanding.exceptions if isinstance(each, ExceptionRecord)]
+    rows = [
+        {
+            "Id": each.id,
+            "Kind": cell(each.kind),
+            "Detail": cell(each.detail),
+            "Decisions": _decisions(each),
+        }
+        for each in records[:_MOST_ROWS]
+    ]
+    return table(rows, "There is no exception.", total=len(records))
 
 
-def _fence(text: str, shortest: int) -> str:
-    """A run of backticks longer than any in the text, so that the text cannot end the code."""
-    return "`" * max([shortest, *(len(run) + 1 for run in re.findall("`+", text))])
+def _decisions(record: ExceptionRecord) -> str:
+    options = [f"**{name}**: {meaning}." for name, meaning in choices(record).items()]
+    if record.kind in TAKES_AMOUNT:
+        options.append("Or give the amount that is open.")
+    return " ".join(options)

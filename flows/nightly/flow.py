@@ -8,6 +8,7 @@ from prefect import State
 from prefect.states import Cancelled
 
 from flows.nightly import tasks
+from flows.nightly.artifacts import show_no_plan
 from flows.nightly.job import Job
 from flows.nightly.progress_bar import RunCancelledError, RunProgress, flow_run_id, note
 from flows.nightly.tasks import Published
@@ -69,7 +70,7 @@ def clear_book(
                 if not is_up_to_date:
                     matching = update_book(store, job, book_settings)
                     is_up_to_date = True
-                if published := plan_book(store, job, mapper, matching):
+                if published := plan_book(store, job, book_settings, mapper, matching):
                     tasks.report(store, job, book_settings, published)
                 return published
             except (BookBusyError, BookChangedError) as error:
@@ -91,7 +92,11 @@ def update_book(store: Store, job: Job, book_settings: BookSettings) -> pd.DataF
 
 
 def plan_book(
-    store: Store, job: Job, mapper: Mapper, matching: pd.DataFrame | None = None
+    store: Store,
+    job: Job,
+    book_settings: BookSettings,
+    mapper: Mapper,
+    matching: pd.DataFrame | None = None,
 ) -> Published | None:
     """Plan the book as it is stored, and publish the plan. Returns None if there is no need."""
     snapshot, remaining_payments = tasks.pull(store, job)
@@ -103,6 +108,8 @@ def plan_book(
         snapshot.rounds,
         matching=matching,
     )
+    if not job.what_if:
+        tasks.alert(job, book_settings, outstanding)
     if earlier := tasks.recall(store, job, snapshot):
         return Published(*earlier, outstanding)
     if not ledger.liabilities.empty:
@@ -113,7 +120,9 @@ def plan_book(
     ):
         plan = with_transfers(empty_plan(with_fixed_days(job.policy, [])), ledger)
     else:
-        note(f"The book {job.book!r} has no open liability to plan. {outstanding.text()}".strip())
+        text = f"The book {job.book!r} has no open liability to plan. {outstanding.text()}".strip()
+        note(text)
+        show_no_plan(job.book, text, what_if=job.what_if)
         return None
     verified = tasks.verify(plan, ledger, job)
     return Published(tasks.publish(store, verified, snapshot, job), verified, outstanding)

@@ -40,6 +40,7 @@ class Job:
     by: str = ""
     what_if: bool = False
     reconciles: bool = False
+    notifies: bool = False
     read: Reader | None = None
     replace_liabilities: bool = False
     replace_cash: bool = False
@@ -89,6 +90,7 @@ def configured_night(settings: Settings, book: str, business_date: dt.date, poli
         business_date=business_date,
         by="night",
         reconciles=section.inbox is not None,
+        notifies=True,
         read=file_reader(liabilities, section.cash, section.cash_flows, read_options),
         replace_liabilities=section.replace and bool(liabilities),
         replace_cash=section.replace,

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from flows.export import check_exportable
-from flows.nightly.artifacts import show_plan
+from flows.nightly.alerts import alerts_of, overdue_payments, send_once_a_day
+from flows.nightly.artifacts import show_outstanding, show_plan
 from flows.nightly.earlier_run import find_earlier_run
 from flows.nightly.inbox import reconcile_inbox
 from flows.nightly.job import Job
@@ -117,6 +118,17 @@ def pull(store: Store, job: Job) -> tuple[Snapshot, pd.DataFrame | None]:
     return snapshot, graph.kept_payments(store, snapshot, job.policy)
 
 
+@step()
+def alert(job: Job, book_settings: BookSettings, outstanding: Outstanding) -> None:
+    """Show and send what needs a person. It comes before the planning, which may fail."""
+    days = book_settings.in_flight_days
+    overdue = overdue_payments(outstanding, job.policy, job.business_date, days)
+    show_outstanding(job.book, outstanding, overdue)
+    if job.notifies and book_settings.notify:
+        for each in alerts_of(outstanding, overdue, days):
+            send_once_a_day(each, job.book, book_settings.notify, job.business_date)
+
+
 @database_step()
 def recall(store: Store, job: Job, snapshot: Snapshot) -> tuple[Run, VerifiedPlan] | None:
     """Find the plan that an earlier attempt of this flow run, or an equal run, has published."""
@@ -170,7 +182,7 @@ def report(store: Store, job: Job, book_settings: BookSettings, published: Publi
         notes = releases.withdraw_drafts(store, job.book, by=job.by)
         outstanding = replace(outstanding, notes=notes)
         _note_each(notes)
-    show_plan(verified.plan, job.book, graph.sample_query(run), what_if=job.what_if)
+    show_plan(verified.plan, job.book, graph.sample_query(run), outstanding, what_if=job.what_if)
     if not job.out:
         return
     options = without_drafts_if_outbox(job.export, book_settings, note)

@@ -22,6 +22,7 @@ EXCEPTION_COLUMNS = (
     "detail",
     "decisions",
 )
+OVERDUE_REMEDY = "Get the statement, confirm what was paid, or cancel what never went out."
 _EXCEPTIONS_LISTED = 10
 
 Row = dict[str, str]

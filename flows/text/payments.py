@@ -1,14 +1,16 @@
 """What a release, a cancellation or a reversal did, in words."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from flows.text.markdown import cell
 from flows.text.outstanding import totals_text
 from flows.text.tables import aligned
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.instructions import describe
-from graphops.bookkeeping.records import Instruction
+from graphops.bookkeeping.records import Instruction, Pair
 from graphops.bookkeeping.reversal import Reversal
 from graphops.messages import counted, printable
+from graphops.money import format_grouped
 from graphops.store.book.changing import remarks
 from graphops.store.payments.release import Released
 
@@ -29,11 +31,11 @@ def release_text(released: Released, *, dry_run: bool) -> str:
             f"Reserves {counted(done.netted, 'debt')}, until the period's transfers have settled."
         )
     lines.append(
-        f"{verb} {_sum_text(book, done.sent)}." if done.sent else "No new payment to release."
+        f"{verb} {sum_text(book, done.sent)}." if done.sent else "No new payment to release."
     )
     lines += _listing(book, done.sent, None if dry_run else _PAYMENTS_LISTED)
     if done.sent_before:
-        lines.append(f"Released before, and still in flight: {_sum_text(book, done.sent_before)}.")
+        lines.append(f"Released before, and still in flight: {sum_text(book, done.sent_before)}.")
     if done.kept_back:
         lines.append(f"Kept back {counted(len(done.kept_back), 'payment')}:")
         lines += [f"  {describe(book, each)}: {reason}." for each, reason in done.kept_back]
@@ -55,7 +57,7 @@ def release_text(released: Released, *, dry_run: bool) -> str:
 
 def cancellation_text(book: Book, cancelled: Sequence[Instruction]) -> str:
     first = (
-        f"Cancelled {_sum_text(book, cancelled)}." if cancelled else "Nothing was left to cancel."
+        f"Cancelled {sum_text(book, cancelled)}." if cancelled else "Nothing was left to cancel."
     )
     return "\n".join([first, *_listing(book, cancelled, _PAYMENTS_LISTED), *remarks(book)])
 
@@ -72,9 +74,17 @@ def reversal_text(book: Book, reversal: Reversal) -> str:
     return "\n".join([first, *remarks(book)])
 
 
-def _sum_text(book: Book, payments: Sequence[Instruction]) -> str:
+def sum_text(book: Book, payments: Sequence[Instruction]) -> str:
     amounts = ((each.currency, each.amount_minor - each.settled_minor) for each in payments)
     return f"{totals_text(amounts, book.decimals)} in {counted(len(payments), 'payment')}"
+
+
+def amount_row(pair: Pair, amount_minor: int, decimals: Mapping[str, int]) -> dict[str, str]:
+    """The cells of a Markdown table for a payment or a set-off."""
+    debtor, creditor, currency = pair
+    amount = f"{format_grouped(amount_minor, decimals[currency])} {cell(currency)}"
+    # The amount comes first, where a narrow window cannot cut off its last digits.
+    return {"Amount": amount, "Debtor": cell(debtor), "Creditor": cell(creditor)}
 
 
 def _listing(book: Book, payments: Sequence[Instruction], most: int | None) -> list[str]:
@@ -83,7 +93,7 @@ def _listing(book: Book, payments: Sequence[Instruction], most: int | None) -> l
         (each.id, each.debtor, "->", each.creditor, book.money(each.amount_minor, each.currency))
         for each in ordered[:most]
     ]
-    cells = [[printable(cell) for cell in row] for row in rows]
+    cells = [[printable(text) for text in row] for row in rows]
     lines = aligned(cells, numeric=(False, False, False, False, True))
     if more := len(ordered) - len(rows):
         lines.append(f"and {more:,} more")

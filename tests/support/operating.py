@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -20,6 +21,7 @@ from graphops.accounting import Export
 from graphops.files.read import Reading
 from graphops.money import format_minor
 from graphops.policy import Policy
+from tests.support import bank_reports
 
 SUNDAY = dt.date(2030, 1, 6)
 PATIENCE_MS = 120_000
@@ -27,6 +29,12 @@ PATIENCE_MS = 120_000
 DEBTS = "debtor,creditor,amount\nA,B,30\nB,C,25\nC,A,10\nD,A,4\n"
 CASH = "entity,cash\nA,20\nD,1\n"
 PAYMENTS = {(1, "A", "B", 2000), (1, "D", "A", 100), (2, "B", "C", 1500)}
+IBANS = {
+    "A": "DE09000000000000000001",
+    "B": "DE79000000000000000002",
+    "C": "DE52000000000000000003",
+    "D": "DE25000000000000000004",
+}
 
 
 def write_files(folder, debts=DEBTS, cash=CASH):
@@ -34,6 +42,31 @@ def write_files(folder, debts=DEBTS, cash=CASH):
     (folder / "debts.csv").write_text(debts)
     (folder / "cash.csv").write_text(cash)
     return [str(folder / "debts.csv"), "--cash", str(folder / "cash.csv")]
+
+
+def write_bank_folders(folder, ibans=IBANS):
+    """accounts.csv, and the inbox `in`. The outbox is to be `out`."""
+    pd.DataFrame(ibans.items(), columns=["entity", "iban"]).to_csv(
+        folder / "accounts.csv", index=False
+    )
+    (folder / "in").mkdir(exist_ok=True)
+
+
+def sent_ids(folder, payer=""):
+    """The end-to-end ids in the outbox, or in that payer's files."""
+    texts = (path.read_text() for path in folder.glob("out/pain001/*.xml"))
+    debits = rf"<DbtrAcct>\s*<Id>\s*<IBAN>{IBANS.get(payer, '')}"
+    mine = "".join(text for text in texts if re.search(debits, text))
+    return re.findall("<EndToEndId>(.*?)<", mine)
+
+
+def write_statement(folder, day, payer, opening, amount):
+    """Put a statement with the payer's one released payment in the inbox."""
+    (name,) = sent_ids(folder, payer)
+    account = bank_reports.Account(
+        IBANS[payer], day, [bank_reports.Entry(amount, day, name)], opening
+    )
+    (folder / "in" / f"{payer}.xml").write_text(bank_reports.camt053(account))
 
 
 def write_ledger(folder, ledger):
@@ -60,6 +93,12 @@ def payments_of(store, run_id):
         run=str(run_id),
     )
     return {tuple(row.values()) for row in rows}
+
+
+def events_of(store, book):
+    """The kind of each of the book's events, and who caused it."""
+    cypher = "MATCH (e:BookEvent {book: $book}) RETURN e.kind, e.by ORDER BY e.number"
+    return [tuple(row.values()) for row in store.read(cypher, book=book)]
 
 
 def latest_id(store, book):

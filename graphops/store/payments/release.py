@@ -51,6 +51,7 @@ class Released:
     day: dt.date
     release: rules.Release
     paths: list[Path]
+    plan: PlanRecord
 
 
 def release(
@@ -87,7 +88,7 @@ def release(
             for file in done.files
             if file.content and not dry_run
         ]
-    return Released(book, plan.dates[period - 1], done, paths)
+    return Released(book, plan.dates[period - 1], done, paths, plan)
 
 
 def _record(run: Run, verified: VerifiedPlan) -> PlanRecord:

@@ -37,6 +37,15 @@ WHERE (NOT r.set_off_confirmed AND EXISTS { ()-[:SETS_OFF {run_id: r.id}]->() })
 }
 RETURN r.id
 """
+_NEXT_UNRELEASED = """
+MATCH ()-[p:PAYS {run_id: $run}]->()
+WITH p.period AS period, max(coalesce(p.confirmed_minor, 0)) AS confirmed
+WHERE confirmed = 0 AND NOT EXISTS {
+    ()-[x:INSTRUCTS {run_id: $run, period: period}]->()
+    WHERE NOT x.status IN ['draft', 'withdrawn', 'cancelled']
+}
+RETURN min(period) AS period
+"""
 _AMOUNT = {"currency": ("o.currency", TEXT), "amount_minor": ("o.amount_minor", INTEGER)}
 _PERIOD = {"period": ("o.period", INTEGER)}
 
@@ -79,6 +88,12 @@ def latest_run(store: Store, book: str) -> Run | None:
 def latest_plan_asks_for_more(store: Store, book: str) -> bool:
     """Whether the latest plan has a set-off or a payment that is neither booked nor in flight."""
     return bool(store.read(_UNSENT, book=book))
+
+
+def next_unreleased_period(store: Store, run: Run) -> int | None:
+    """The first period with payments of which none has been sent or confirmed."""
+    period: int | None = store.read(_NEXT_UNRELEASED, run=run.id)[0]["period"]
+    return period
 
 
 def get_run(store: Store, name: str, book: str) -> Run:

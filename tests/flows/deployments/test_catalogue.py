@@ -12,7 +12,6 @@ from flows.deployments.catalogue import on_demand_deployments
 from flows.deployments.long_lists import complete_policy
 from flows.deployments.serving import register
 from flows.deployments.stress import stress_here
-from flows.settings import load_settings
 from graphops.errors import ClearingError, InputError
 from graphops.policy import Policy
 from graphops.shocks import Shocks
@@ -22,16 +21,6 @@ from tests.support.builders import ledger_of
 from tests.support.operating import PAYMENTS, latest_id, payments_of, write_files
 
 pytestmark = pytest.mark.usefixtures("prefect_client")
-
-
-@pytest.fixture
-def configure(cli_env, tmp_path, monkeypatch):
-    def configure(text):
-        (tmp_path / "config.toml").write_text(text)
-        monkeypatch.setenv("CLEARING_CONFIG", str(tmp_path / "config.toml"))
-        return load_settings()
-
-    return configure
 
 
 def test_every_form_has_titled_fields_of_one_type(configure):

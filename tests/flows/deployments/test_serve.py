@@ -1,36 +1,39 @@
 """One `clearing serve` in its own process, used as an operator would use it."""
 
 import datetime as dt
-import json
-import threading
 import uuid
 from dataclasses import dataclass, field
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import psutil
 import pytest
 from playwright.sync_api import expect
-from prefect.blocks.notifications import CustomWebhookNotificationBlock
 from prefect.client.schemas.filters import DeploymentFilter
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.states import Cancelling, Pending, Scheduled
 
+from flows.deployments import flows
 from flows.deployments.catch_up import CATCH_UP
 from flows.deployments.cron import last_due
-from flows.servers.prefect import connect_prefect
+from graphops.policy import Policy
 from graphops.store import book_lock, get_run, load_ledger
+from tests.support.books import open_amounts
 from tests.support.builders import ledger_of
 from tests.support.operating import (
+    IBANS,
     PAYMENTS,
     artifacts_of,
     browser_page,
     clearing_started,
+    events_of,
     log_in,
     payments_of,
     run_statuses,
+    sent_ids,
+    write_bank_folders,
     write_files,
+    write_statement,
 )
 from tests.support.plans import AWKWARD_NAMES
 from tests.support.prefect_fixtures import eventually
@@ -59,8 +62,13 @@ cash = "cash.csv"
 
 [books."{broken}"]
 liabilities = "missing.csv"
-notify = "custom-webhook/{hook}"
+notify = "{hook}"
 late_after_minutes = 0.2
+
+[books.{treasury}]
+accounts = "accounts.csv"
+inbox = "in"
+outbox = "out"
 """
 
 
@@ -73,32 +81,15 @@ class Served:
 
 
 @pytest.fixture(scope="module")
-def webhook():
-    received = []
-
-    class Receiver(BaseHTTPRequestHandler):
-        def do_POST(self):
-            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(200)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Receiver) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/", received
-        server.shutdown()
-
-
-@pytest.fixture(scope="module")
 def served(neo4j_env, prefect_address, webhook, tmp_path_factory):
     folder, mark = tmp_path_factory.mktemp("served"), uuid.uuid4().hex[:8]
-    books = {name: f"{name}-{mark}" for name in ("form", "spare", "minutely", "yearly", "broken")}
+    names = ("form", "spare", "minutely", "yearly", "broken", "treasury")
+    books = {name: f"{name}-{mark}" for name in names}
+    hook, notifications = webhook
     write_files(folder)
+    write_bank_folders(folder)
     (folder / "policy.toml").write_text("periods = 4\n")
-    (folder / "config.toml").write_text(CONFIG.format(**books, zone=ZONE, hook=mark))
-    url, notifications = webhook
-    with connect_prefect(prefect_address):
-        message = {"subject": "{{subject}}", "body": "{{body}}"}
-        CustomWebhookNotificationBlock(name=mark, url=url, json_data=message).save(mark)
+    (folder / "config.toml").write_text(CONFIG.format(**books, zone=ZONE, hook=hook))
     env = neo4j_env | dict(prefect_address.env)
     env |= {"CLEARING_HOME": str(folder), "CLEARING_CONFIG": str(folder / "config.toml")}
     with clearing_started("serve", log=folder / "log", env=env) as process:
@@ -173,6 +164,65 @@ def test_a_run_started_from_the_form_has_its_payments_in_the_graph(
         shown = {name.replace("\N{ZERO WIDTH SPACE}", "") for name in names.all_inner_texts()}
         assert shown == {"B", "C", *NAMES}
         expect(page.locator("main table :is(a, img, script, strong)")).to_have_count(0)
+
+
+def test_a_plan_is_reviewed_released_and_reconciled_in_the_browser(
+    served, prefect_client, prefect_address, prefect_env, store, cli_env
+):
+    book, ui = served.books["treasury"], prefect_address.ui_url
+    debts = [("A", "B", 3000), ("B", "A", 1000), ("D", "A", 400)]
+    load_ledger(store, book, ledger_of(debts, {"A": 2000, "D": 100}))
+    plan = flows.clearing(book, Policy(periods=1))
+
+    def start(flow):
+        deployment = deployment_of(prefect_client, flow, book)
+        page.goto(f"{ui}/deployments/deployment/{deployment}/run")
+        page.get_by_label("Your name").fill("clerk")
+        with page.expect_response("**/create_flow_run"):
+            page.get_by_role("button", name="Submit").click()
+        return runs_of(prefect_client, deployment)[0]
+
+    def open_artifact(run_id, title):
+        page.goto(f"{ui}/artifacts/artifact/{artifacts_of(prefect_client, run_id)[title].id}")
+        return page.locator("main")
+
+    with browser_page() as page:
+        log_in(page, f"{ui}/artifacts/key/{book}-next-payments", prefect_env)
+        next_payments = artifacts_of(prefect_client, plan.flow_run_id)["Next payments"]
+        page.locator(f"a[href*='{next_payments.id}']").first.click()
+        expect(page.locator("main tbody tr")).to_have_text(["20.00 EURAB", "1.00 EURDA"])
+
+        release = start("release")
+        eventually(lambda: prefect_client.read_flow_run(release.id).state.is_paused())
+        page.goto(f"{ui}/runs/flow-run/{release.id}")
+        page.get_by_role("button", name="Open menu").first.click()
+        page.get_by_role("menuitem", name="Resume").click()
+        dialog = page.get_by_role("dialog")
+        expect(dialog).to_contain_text("Sends 21.00 EUR in 2 payments.")
+        expect(dialog.locator("tbody tr").first).to_contain_text(
+            f"20.00 EURA {IBANS['A']}B {IBANS['B']}"
+        )
+        assert not sent_ids(served.folder)
+        dialog.get_by_role("button", name="Select Decision").click()
+        page.get_by_role("option", name="approve").click()
+        dialog.get_by_label("Your name").fill("treasurer")
+        page.screenshot(path="/tmp/ui-approval2.png")
+        with page.expect_response("**/resume"):
+            dialog.get_by_role("button", name="Resume").click()
+        assert ended(prefect_client, release).is_completed()
+        expect(open_artifact(release.id, "Outcome")).to_contain_text("Released 21.00 EUR")
+
+        write_statement(served.folder, plan.run.dates[0], "A", "20.00", "-20.00")
+        reconcile = start("reconcile")
+        assert ended(prefect_client, reconcile).is_completed()
+        in_flight = open_artifact(reconcile.id, "In flight").locator("tbody tr")
+        expect(in_flight).to_contain_text(["1.00 EURDA"])
+        expect(in_flight).to_have_count(1)
+    assert sum(open_amounts(store, book).values()) == 400
+    assert events_of(store, book)[-2:] == [
+        ("release", "treasurer, asked by clerk"),
+        ("reconcile", "clerk"),
+    ]
 
 
 def test_a_failed_night_is_notified(served, prefect_client):
