@@ -12,7 +12,7 @@ from flows.deployments import approval, bookings, flows
 from flows.deployments.cron import require_usable_cron
 from flows.deployments.forms import plain_form
 from flows.deployments.long_lists import split_long_lists
-from flows.deployments.notifications import TAG
+from flows.deployments.notifications import RELEASE_TAG, TAG
 from flows.deployments.stress import stress
 from flows.nightly.artifacts import artifact_key
 from flows.nightly.job import book_policy, book_time_zone
@@ -64,7 +64,7 @@ def on_demand_deployments(settings: Settings, book: str) -> list[RunnerDeploymen
 
 
 def release_deployment(book: str) -> RunnerDeployment:
-    return _deployment(approval.release, book, {"book": book}, {"book": [book]})
+    return _deployment(approval.release, book, {"book": book}, {"book": [book]}, tag=RELEASE_TAG)
 
 
 def booking_deployments(book: str) -> list[RunnerDeployment]:
@@ -97,13 +97,14 @@ def _deployment(
     parameters: dict[str, Any],
     choices: dict[str, list[str]],
     schedules: list[Schedule] | None = None,
+    tag: str = TAG,
 ) -> RunnerDeployment:
     deployment = RunnerDeployment.from_flow(
         flow,
         artifact_key(name) if _FORBIDDEN_IN_NAMES & set(name) or name.endswith(".py") else name,
         schedules=schedules or [],
         parameters=parameters,
-        tags=[TAG],
+        tags=[tag],
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
     # Prefect derives the form from the function's signature, and has no argument for another.

@@ -14,6 +14,9 @@ from prefect.exceptions import ObjectNotFound
 from graphops.errors import InputError
 
 TAG = "clearing"
+# Releases are kept from `crash_silent_runs`. The server has been seen to overlook the event that
+# ends a run's heartbeats. That leaves an ended run unharmed, but would crash a waiting one.
+RELEASE_TAG = "clearing-release"
 # The state of a release whose approval no longer holds.
 VOID = "Void"
 # Five heartbeats.

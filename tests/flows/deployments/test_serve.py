@@ -178,9 +178,10 @@ def test_a_plan_is_reviewed_released_and_reconciled_in_the_browser(
         deployment = deployment_of(prefect_client, flow, book)
         page.goto(f"{ui}/deployments/deployment/{deployment}/run")
         page.get_by_label("Your name").fill("clerk")
-        with page.expect_response("**/create_flow_run"):
+        with page.expect_response("**/create_flow_run") as created:
             page.get_by_role("button", name="Submit").click()
-        return runs_of(prefect_client, deployment)[0]
+        assert created.value.ok, (created.value.text(), created.value.request.post_data)
+        return prefect_client.read_flow_run(created.value.json()["id"])
 
     def open_artifact(run_id, title):
         page.goto(f"{ui}/artifacts/artifact/{artifacts_of(prefect_client, run_id)[title].id}")
@@ -206,7 +207,6 @@ def test_a_plan_is_reviewed_released_and_reconciled_in_the_browser(
         dialog.get_by_role("button", name="Select Decision").click()
         page.get_by_role("option", name="approve").click()
         dialog.get_by_label("Your name").fill("treasurer")
-        page.screenshot(path="/tmp/ui-approval2.png")
         with page.expect_response("**/resume"):
             dialog.get_by_role("button", name="Resume").click()
         assert ended(prefect_client, release).is_completed()
