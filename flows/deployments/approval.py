@@ -115,7 +115,7 @@ def _ask(
     overview = pages.overview()
     for title, markdown in pages.long_lists().items():
         create_markdown_artifact(markdown, description=title)
-    if not (done.sent or done.set_offs or done.files):
+    if not (done.sent or done.set_offs or done.netted or done.files):
         show(book, {"release": ("Outcome", overview)})
         return Completed(message=f"Nothing of period {period} can be sent. See the artifacts.")
     show(book, {"approval": ("To approve", overview)})

@@ -110,10 +110,14 @@ def _who_is_short(plan: Plan) -> str:
 
 
 def _next_payments(plan: Plan) -> str:
-    if plan.payments.empty:
+    """What the banks are to move first. Under net settlement, that is the transfers."""
+    moves = plan.payments
+    if plan.transfers is not None:
+        moves = plan.transfers.rename(columns={"payer": "debtor", "payee": "creditor"})
+    if moves.empty:
         return _NO_PAYMENT
-    period = int(plan.payments["period"].min())
-    due = plan.payments[plan.payments["period"] == period]
+    period = int(moves["period"].min())
+    due = moves[moves["period"] == period]
     largest_first = due.sort_values(["amount_minor", "debtor"], ascending=[False, True])
     decimals = plan.decimals
     rows = [

@@ -82,6 +82,8 @@ class ApprovalPages:
         lines.append(f"Sends {sum_text(book, done.sent)}." if done.sent else "Sends nothing new.")
         if self._again:
             lines.append(f"Writes again, under the same ids: {sum_text(book, self._again)}.")
+        if done.netted:
+            lines.append(f"Reserves {counted(done.netted, 'debt')} for net settlement.")
         if done.kept_back:
             lines.append(f"Keeps back {counted(len(done.kept_back), 'payment')}.")
         if self._set_offs:
@@ -96,7 +98,7 @@ class ApprovalPages:
             row = amount_row(each.pair, each.amount_minor, self._dry_run.book.decimals)
             row["Debtor"] += f" {_account(each.payer_account, each.debtor)}"
             row["Creditor"] += f" {_account(each.payee_account, each.creditor)}"
-            rows.append(row | {"Id": cell(each.id)})
+            rows.append(row | {"Date": str(each.date), "Id": cell(each.id)})
         return rows
 
 

@@ -38,7 +38,7 @@ WHERE (NOT r.set_off_confirmed AND EXISTS { ()-[:SETS_OFF {run_id: r.id}]->() })
 RETURN r.id
 """
 _NEXT_UNRELEASED = """
-MATCH ()-[p:PAYS {run_id: $run}]->()
+MATCH ()-[p:PAYS|TRANSFERS {run_id: $run}]->()
 WITH p.period AS period, max(coalesce(p.confirmed_minor, 0)) AS confirmed
 WHERE confirmed = 0 AND NOT EXISTS {
     ()-[x:INSTRUCTS {run_id: $run, period: period}]->()
