@@ -59,6 +59,22 @@ class Events:
 
 
 @dataclass(frozen=True, eq=False)
+class Mix:
+    """The currencies of a network that merges several. Its parties are purses, so names recur.
+
+    `unit` is the worth of each currency's minor unit in the network's own units. `source` is each
+    edge's position among the edges of the merged networks, laid end to end.
+    """
+
+    codes: tuple[str, ...]
+    decimals: tuple[int, ...]
+    unit: Floats
+    of_entity: Ints
+    of_edge: Ints
+    source: Ints
+
+
+@dataclass(frozen=True, eq=False)
 class Network:
     """What is left to pay, in minor units. Invoices on hold are not part of it.
 
@@ -90,6 +106,9 @@ class Network:
     # cash that is imagined so that no rule fails before it is back.
     pays_from: Ints | None = None
     excused: Events = field(default_factory=Events)
+    # Under net settlement: the parties that can spend what they receive in the same period.
+    nets: Flags | None = None
+    mix: Mix | None = None
 
     @property
     def is_joint(self) -> bool:

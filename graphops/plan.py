@@ -14,6 +14,7 @@ from graphops.policy import Policy
 
 Status = Literal["optimal", "feasible", "time_limit"]
 Proof = Literal["prices", "solver"]
+BoundCovers = Literal["plan", "schedule", "currencies", ""]
 
 
 def relative_gap(objective: float, lower_bound: float) -> float:
@@ -40,6 +41,8 @@ class CurrencySummary:
     is due by the last period and is left, `early_minor` what is paid before its due period, and
     `drawn_minor` the sum of the parties' deepest overdrafts at a close. A plan that was stored
     without these fields has an empty `bound_covers`, and the verifier fills in the amounts.
+    Where currencies are converted, the bound covers the schedules of all `currencies`: only the
+    sum of their bounds at the rates is proven, and each has the gap of the whole.
     """
 
     decimals: int
@@ -61,7 +64,7 @@ class CurrencySummary:
     schedule_seconds: float
     compression: str = ""
     own_terms_cost: float = 0.0
-    bound_covers: Literal["plan", "schedule", ""] = ""
+    bound_covers: BoundCovers = ""
     bound_proof: Proof = "solver"
     set_off_proof: Proof = "solver"
     overdue_minor: int = 0
@@ -89,7 +92,8 @@ class Plan:
     Under net settlement `payments` says which debts are discharged, and the money moves by
     `transfers`: `period, payer, payee, currency, amount_minor, direct`. A `direct` one is a payment
     itself, to or from a party that stays with pairs. `netting` has the terms in force. Under
-    `pairs` both are None.
+    `pairs` both are None. Where currencies are converted, `positions` and `injections` are in
+    the currency in which each party settles.
 
     `prices` prove the bounds, and are laid out in `graphops.prices`.
     `policy` has its start date fixed, and under the objective `fastest` its horizon grown.

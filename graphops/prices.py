@@ -14,6 +14,8 @@ from graphops.errors import InputError
 
 PRICE_KEYS = ["currency", "rule", "entity", "creditor"]
 PARTY_RULES = ("opening", "closing", "credit")
+# Where currencies are converted, the rules on cash bind a party's purse in the row's currency.
+PURSE_RULES = {rule: f"net_{rule}" for rule in PARTY_RULES}
 PAIR_RULES = ("milestone", "pro_rata")
 
 

@@ -134,14 +134,14 @@ def _paid_early(cleared: CurrencyPlan, edges: Ints) -> int:
     return int(np.clip(by_then - before, 0, payable[dated]).sum())
 
 
-def _drawn(problem: Problem, schedule: Schedule) -> int:
-    """The sum of each party's deepest overdraft at a close."""
+def deepest_overdrafts(problem: Problem, schedule: Schedule) -> Ints:
+    """Each party's deepest overdraft at a close."""
     network = problem.network
     if network.credit_line is None and not network.overdrawn.any():
-        return 0
+        return np.zeros_like(network.cash)
     closing = problem.own_funds + np.array([network.net_receipts(row) for row in schedule.paid])
     closing += 0 if schedule.injected is None else schedule.injected
-    return int(np.maximum(-closing.min(axis=0), 0).sum())
+    return np.asarray(np.maximum(-closing.min(axis=0), 0))
 
 
 def _without_noise(bound: float, objective: float) -> float:
@@ -250,7 +250,7 @@ def _summary(
         own_terms_cost=own_terms_cost,
         set_off_proof="solver" if cleared.set_off.prices is None else "prices",
         overdue_minor=int(remaining[is_due].sum()),
-        drawn_minor=_drawn(problem, schedule),
+        drawn_minor=int(deepest_overdrafts(problem, schedule).sum()),
     )
 
 

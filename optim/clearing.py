@@ -26,6 +26,7 @@ from optim.model.components import Part, join, split, whole
 from optim.model.policy_names import check_policy_names
 from optim.model.problem import Schedule
 from optim.model.term import Term
+from optim.net_settlement import NetSettlement
 from optim.objectives import check_choices, joint_obstacle, plan_network, schedule_network
 from optim.options import Progress, SolveOptions, progress_under, silent
 from optim.parallel import Mapper, Workers, run_jobs
@@ -59,6 +60,7 @@ class Compressed:
     policy: Policy
     currencies: Mapping[str, CompressedCurrency]
     seconds_left: float
+    net: NetSettlement | None = None
 
 
 def clear(
@@ -103,16 +105,25 @@ def compress_ledger(
     policy = with_fixed_days(policy, ledger.currencies)
     limit, started = policy.time_limit or math.inf, time.monotonic()
     timetable = Timetable.of(policy)
+    net = NetSettlement.of(ledger, policy)
+    if net and net.converts:
+        kept, may_join = None, False
+    timing_matters = net.timing_matters(policy) if net and may_join else None
+    forgoes_set_off = net and net.forgoes_set_off(policy)
     done, to_do = {}, []
     for currency in ledger.currencies:
         invoices = invoices_of(ledger, currency, timetable, policy.constraints.max_days_early)
         if kept is not None and (carried := _carried(invoices, kept, policy)):
             done[currency] = carried
-        elif may_join and _is_joint(invoices, policy):
+        elif may_join and _is_joint(invoices, policy, timing_matters):
             nothing = SetOff(np.zeros_like(invoices.amount), "joint", proven=True)
             done[currency] = CompressedCurrency(
                 invoices, nothing, _joint_network(invoices, policy), 0.0
             )
+        elif forgoes_set_off:
+            nothing = SetOff(np.zeros_like(invoices.amount), "none", proven=True)
+            network = invoices.network(nothing.amounts)
+            done[currency] = CompressedCurrency(invoices, nothing, network, 0.0)
         else:
             to_do.append(invoices)
     options = SolveOptions(policy.gap, progress=progress_under(mapper, progress))
@@ -123,7 +134,11 @@ def compress_ledger(
         network = invoices.network(set_off.amounts)
         done[invoices.currency] = CompressedCurrency(invoices, set_off, network, seconds)
     seconds_left = max(limit - (time.monotonic() - started), 0)
-    return Compressed(ledger, policy, dict(sorted(done.items())), seconds_left)
+    if net:
+        done = {
+            code: replace(each, network=net.with_nets(each.network)) for code, each in done.items()
+        }
+    return Compressed(ledger, policy, dict(sorted(done.items())), seconds_left, net)
 
 
 def schedule_ledger(
@@ -135,6 +150,8 @@ def schedule_ledger(
     planner: Planner = plan_network,
 ) -> Plan:
     """Schedule what set-off left, and allocate the payments to invoices."""
+    if compressed.net and compressed.net.converts:
+        return _schedule_together(compressed, compressed.net, terms, progress)
     try:
         policy, cleared = _schedule_currencies(compressed, terms, progress, mapper, planner)
     except NoPlanError as error:
@@ -145,6 +162,19 @@ def schedule_ledger(
         raise
     progress("allocating to invoices", None)
     return assemble(compressed.ledger, policy, cleared, terms)
+
+
+def _schedule_together(
+    compressed: Compressed, net: NetSettlement, terms: Sequence[Term], progress: Progress
+) -> Plan:
+    """Schedule all currencies as one, since a party's cash pays its debts in any of them."""
+    policy, unplanned = compressed.policy, Schedule(np.zeros((0, 0), np.int64), None, 0, 0, "")
+    currencies = [
+        CurrencyPlan(each.invoices, each.set_off, each.network, unplanned, each.seconds, 0.0)
+        for each in compressed.currencies.values()
+    ]
+    options = SolveOptions(policy.gap, time.monotonic() + compressed.seconds_left, progress)
+    return net.plan(policy, currencies, options, terms)
 
 
 def networks_after_set_off(
@@ -200,8 +230,11 @@ def _schedule_currencies(
     return policy, list(cleared.values())
 
 
-def _is_joint(invoices: Invoices, policy: Policy) -> bool:
-    """Whether the policy asks for joint set-off, or `auto` finds that timing matters."""
+def _is_joint(invoices: Invoices, policy: Policy, timing_matters: bool | None) -> bool:
+    """Whether the policy asks for joint set-off, or `auto` finds that timing matters.
+
+    Under net settlement the caller knows whether it does.
+    """
     if policy.compression != "auto":
         return policy.compression == "joint"
     has_deadline = any(
@@ -209,7 +242,7 @@ def _is_joint(invoices: Invoices, policy: Policy) -> bool:
     )
     has_due_date = bool((invoices.due_period[~invoices.hold] < NEVER).any())
     return (
-        (has_deadline or has_due_date)
+        (has_deadline or has_due_date if timing_matters is None else timing_matters)
         and policy.set_off == SetOffRules()
         and not joint_obstacle(policy)
     )
@@ -227,7 +260,7 @@ def _joint_would_mend(
     policy = compressed.policy
     if currency.network.is_joint or currency.remaining_payments or policy.compression == "none":
         return False
-    network = _joint_network(currency.invoices, policy)
+    network = replace(_joint_network(currency.invoices, policy), nets=currency.network.nets)
     if joint_obstacle(policy) or not is_small(network, policy):
         return False
     options = SolveOptions(policy.gap, time.monotonic() + compressed.seconds_left, progress)

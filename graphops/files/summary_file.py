@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field, PlainSerializer, ValidationError
 from graphops.errors import InputError
 from graphops.files.limits import MAX_DECIMALS
 from graphops.money import format_minor, to_minor
-from graphops.plan import CurrencySummary, Plan, Proof, Status
+from graphops.plan import BoundCovers, CurrencySummary, Plan, Proof, Status
 from graphops.validation import faults_of
 
 TOTALS = ("gross", "set_off", "paid", "remaining", "injected")
@@ -48,7 +48,7 @@ class StatedFigures(BaseModel):
     objective: float
     lower_bound: float | None
     gap: float
-    bound_covers: Literal["plan", "schedule", ""] = ""
+    bound_covers: BoundCovers = ""
     bound_proof: Proof = "solver"
     set_off_proof: Proof = "solver"
     own_terms_cost: float

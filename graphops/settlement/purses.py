@@ -1,7 +1,7 @@
 """Purses: a party's cash in one currency, and the debts that are settled from it or into it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from graphops.arrays import Flags, Ints, sum_by
+from graphops.arrays import Flags, Floats, Ints, sum_by
 from graphops.errors import InputError
 from graphops.money import MAX_TOTAL_MINOR
 from graphops.netting import Netting
 
 # Python's integers, which do not overflow.
 Exact = NDArray[np.object_]
+# More than a sum of several hundred currencies can be off in floats, as a share of its terms.
+_FLOAT_ERROR = 1e-13
 
 
 def rounded(numerator: Any, denominator: Any) -> Any:
@@ -70,7 +72,17 @@ class Purses:
     def __len__(self) -> int:
         return len(self.owner)
 
-    @property
+    def of_debts(self, debts: Ints) -> Self:
+        """The same purses, with only these debts."""
+        return replace(
+            self,
+            currency=self.currency[debts],
+            direct=self.direct[debts],
+            payer=self.payer[debts],
+            payee=self.payee[debts],
+        )
+
+    @cached_property
     def converts(self) -> bool:
         """Whether some debt is settled in another currency than its own."""
         return any((self.held_in[side] != self.currency).any() for side in (self.payer, self.payee))
@@ -100,18 +112,26 @@ class Purses:
             return sum_by(self.payee, netted, len(self)) - sum_by(self.payer, netted, len(self))
         legs, purse, currency = self._slots
         totals = sum_by(legs[1], netted, len(purse)) - sum_by(legs[0], netted, len(purse))
-        used = np.flatnonzero(totals)
-        value = np.zeros(len(self), dtype=object)
-        np.add.at(value, purse[used], totals[used].astype(object) * self._worth[currency[used]])
-        unit = self._worth[self.held_in]
-        net = rounded(value, unit)
-        if abs(net).sum() > 2 * MAX_TOTAL_MINOR:
+        terms = totals * self._slot_rates
+        estimate, size = (np.bincount(purse, each, len(self)) for each in (terms, np.abs(terms)))
+        if np.abs(estimate).sum() > 2 * MAX_TOTAL_MINOR:
             raise InputError(
                 f"At these rates the nets pass the limit of {MAX_TOTAL_MINOR:,} minor units. "
                 "Check the rates."
             )
-        whole: Ints = net.astype(np.int64)
-        return _balanced(whole, value - net * unit) if self.balance else whole
+        net, lost = np.rint(estimate).astype(np.int64), (estimate - np.rint(estimate)).astype(float)
+        # Floats decide a net only where it is further from a half than they can be wrong.
+        doubtful = 0.5 - np.abs(lost) <= _FLOAT_ERROR * size
+        if self.balance:
+            doubtful |= (np.abs(lost) <= _FLOAT_ERROR * size) & (size > 0)
+        if doubtful.any():
+            value, slots = np.zeros(len(self), dtype=object), np.flatnonzero(doubtful[purse])
+            worth = totals[slots].astype(object) * self._worth[currency[slots]]
+            np.add.at(value, purse[slots], worth)
+            value, unit = value[doubtful], self._worth[self.held_in[doubtful]]
+            net[doubtful] = whole = rounded(value, unit)
+            lost[doubtful] = (value - whole * unit) / unit
+        return _balanced(net, lost) if self.balance else net
 
     def receipts(self, paid: Ints) -> Ints:
         """`net_receipts`, with the debts that are paid directly."""
@@ -119,15 +139,30 @@ class Purses:
         into, out = (sum_by(side, direct, len(self)) for side in (self.payee, self.payer))
         return self.net_receipts(paid) + into - out
 
+    def cost_of(self, debts: Ints) -> Ints:
+        """What it takes from each purse to pay these amounts, rounded up."""
+        used = np.flatnonzero(debts)
+        value = np.zeros(len(self), dtype=object)
+        np.add.at(
+            value, self.payer[used], debts[used].astype(object) * self._worth[self.currency[used]]
+        )
+        return np.asarray(-(-value // self._worth[self.held_in]), dtype=np.int64)
+
     @cached_property
     def _slots(self) -> tuple[Ints, Ints, Ints]:
         """A slot for each purse and invoice currency: each leg's, then each slot's two keys."""
         count = len(self.currencies)
-        slot, keys = pd.factorize(
-            (np.array([self.payer, self.payee]) * count + self.currency).ravel()
-        )
+        ends = np.array([self.payer, self.payee]) * count + self.currency
+        slot, keys = pd.factorize(ends.ravel(), sort=True)
         purse, currency = np.divmod(keys, count)
         return slot.astype(np.int64).reshape(2, -1), purse, currency
+
+    @cached_property
+    def _slot_rates(self) -> Floats:
+        """Each slot's minor unit in those of its purse."""
+        _, purse, currency = self._slots
+        ratios = (self._worth[:, None] / self._worth).astype(float)
+        return np.asarray(ratios[currency, self.held_in[purse]])
 
     @cached_property
     def _worth(self) -> Exact:
@@ -135,12 +170,12 @@ class Purses:
         used = np.flatnonzero(np.bincount(np.r_[self.currency, self.held_in]))
         values = [self.netting.unit_value(code) for code in self.currencies[used]]
         scale = math.lcm(*(value.denominator for value in values))
-        worth = np.ones(len(self.currencies), dtype=object)
+        worth = np.full(len(self.currencies), scale, dtype=object)
         worth[used] = [int(value * scale) for value in values]
         return worth
 
 
-def _balanced(net: Ints, lost: Exact) -> Ints:
+def _balanced(net: Ints, lost: Floats) -> Ints:
     """Round the other way, for as many parties as it takes to add up to zero.
 
     Those are the ones whom rounding moved furthest. Where money is lacking, receivers go first,
@@ -151,6 +186,6 @@ def _balanced(net: Ints, lost: Exact) -> Ints:
         return net
     sign = 1 if remainder > 0 else -1
     moved = np.flatnonzero(sign * lost < 0)
-    order = sorted(moved, key=lambda at: (sign > 0 and net[at] <= 0, sign * lost[at]))
+    order = moved[np.lexsort((sign * lost[moved], (sign > 0) & (net[moved] <= 0)))]
     net[order[: abs(remainder)]] -= sign
     return net

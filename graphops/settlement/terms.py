@@ -1,7 +1,5 @@
 """The terms in force for one plan: the ledger's rates and choices, checked against the policy."""
 
-import pandas as pd
-
 from graphops.errors import InputError
 from graphops.ledger import Ledger
 from graphops.money import MIN_INFERRED_DECIMALS, NO_CURRENCY, format_money, iso_decimals
@@ -17,7 +15,9 @@ def terms_in_force(ledger: Ledger, policy: Policy) -> Netting | None:
     if settlement.mode == "pairs":
         return None
     owed = ledger.liabilities
-    parties = set(pd.concat([owed["debtor"], owed["creditor"]]).unique())
+    named = [settlement.centre, *given.rules, *given.home_currency]
+    sides = (owed["debtor"], owed["creditor"])
+    parties = {name for side in sides for name in side[side.isin(named)].unique()}
     if settlement.mode == "centre" and settlement.centre in parties:
         raise InputError(
             f"policy: settlement.centre: {settlement.centre!r} has invoices. The centre keeps "

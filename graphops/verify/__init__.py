@@ -12,6 +12,7 @@ from graphops.calendar import with_fixed_days
 from graphops.ledger import Ledger
 from graphops.plan import CurrencySummary, Plan, relative_gap
 from graphops.policy import Policy
+from graphops.settlement.terms import terms_in_force
 from graphops.verify.book import require
 from graphops.verify.bounds import (
     check_bound,
@@ -20,8 +21,10 @@ from graphops.verify.bounds import (
     require_price_table,
 )
 from graphops.verify.invoices import check_no_cycle
+from graphops.verify.purse_cash import PurseCash
 from graphops.verify.replay import Replay, replay_currency
 from graphops.verify.rows import matched_statement, require_movements
+from graphops.verify.transfers import PurseBook, check_transfers
 
 __all__ = ["Replay", "VerifiedPlan", "replay", "verify"]
 
@@ -50,19 +53,41 @@ class VerifiedPlan:
             "The summary's currencies are not those owed.",
         )
         covers = {code: summary.bound_covers for code, summary in plan.currencies.items()}
-        replays = replay(
-            ledger, plan.policy, plan.statement, plan.payments, plan.injections, covers
+        book = _purse_book(plan, ledger)
+        converts = book is not None and book.converts and plan.policy.solver != "none"
+        require(
+            all((each == "currencies") == converts for each in covers.values()),
+            "The bounds do not cover the currencies that are planned together.",
         )
+        # Where currencies are converted, a bailout goes to a purse and not to one currency's party.
+        bailouts = plan.injections.iloc[:0] if converts else plan.injections
+        replays = replay(ledger, plan.policy, plan.statement, plan.payments, bailouts, covers)
         if plan.prices is not None:
             require_price_table(plan.prices, plan.policy.periods)
+        cash = None
+        if book is not None and plan.transfers is not None:
+            periods = plan.policy.periods
+            receipts = check_transfers(book, ledger, plan.payments, plan.transfers, periods)
+            if converts:
+                require_movements(plan.injections, "injection", book.codes, plan.policy)
+                cash = PurseCash(book, plan, ledger, receipts, replays)
+                replays = _with_purse_cash(replays, plan, cash)
         summaries = {
             code: _checked_summary(plan, ledger, replays[code]) for code in plan.currencies
         }
+        if (
+            cash
+            and plan.prices is not None
+            and any(each.bound_proof == "prices" for each in summaries.values())
+        ):
+            cash.check_bound(plan.prices)
         self._plan, self._ledger = replace(plan, currencies=summaries), ledger
         credit = {code: replayed.positions[_CREDIT] for code, replayed in replays.items()}
         # A plan for a ledger in which nothing is owed has no currency.
         credit = credit or {"": pd.DataFrame(0, pd.Index([], dtype="str"), _CREDIT)}
-        self._credit = pd.concat(credit, names=["currency", "entity"]).reset_index()
+        nobody = {"": pd.DataFrame(columns=_CREDIT, dtype="int64")}
+        by_currency = pd.concat(credit or nobody, names=["currency", "entity"]).reset_index()
+        self._credit = cash.credit if cash else by_currency
 
     @property
     def plan(self) -> Plan:
@@ -79,6 +104,10 @@ class VerifiedPlan:
     @property
     def payments(self) -> pd.DataFrame:
         return self.plan.payments
+
+    @property
+    def transfers(self) -> pd.DataFrame | None:
+        return self.plan.transfers
 
     @property
     def injections(self) -> pd.DataFrame:
@@ -126,8 +155,8 @@ def replay(
 ) -> dict[str, Replay]:
     """Check a plan's bare tables, and return the figures of each currency."""
     invoices = matched_statement(ledger, statement)
-    require_movements(payments, "payment", ledger, policy)
-    require_movements(injections, "injection", ledger, policy)
+    require_movements(payments, "payment", ledger.currencies, policy)
+    require_movements(injections, "injection", ledger.currencies, policy)
     return {
         code: replay_currency(
             code,
@@ -151,6 +180,46 @@ def _copy(tables: _Tables, deep: bool = False) -> _Tables:
     return replace(tables, **copies)
 
 
+def _purse_book(plan: Plan, ledger: Ledger) -> PurseBook | None:
+    """The purses of a plan that nets, once its terms are known to be the ledger's."""
+    netting = terms_in_force(ledger, plan.policy)
+    require(plan.netting == netting, "The plan follows other rates or choices than the ledger.")
+    require(
+        (plan.transfers is None) == (netting is None),
+        "A plan has transfers under net settlement, and only then.",
+    )
+    return None if netting is None else PurseBook(ledger, plan.policy, netting)
+
+
+def _with_purse_cash(replays: dict[str, Replay], plan: Plan, cash: PurseCash) -> dict[str, Replay]:
+    """Each currency's figures with the bailouts and credit in it, and its part of credit's cost."""
+    assert plan.netting is not None and plan.netting.rates is not None
+    injected = plan.injections.groupby("currency")["amount_minor"].sum()
+    drawn = cash.credit.groupby("currency")["drawn_minor"].sum()
+    part, per_base = cash.credit_cost / len(replays), plan.netting.rates.per_base
+    return {
+        code: replace(
+            replayed,
+            injected_minor=int(injected.get(code, 0)),
+            drawn_minor=int(drawn.get(code, 0)),
+            objective=replayed.objective + part * float(per_base[code]),
+        )
+        for code, replayed in replays.items()
+    }
+
+
+def _require_positions(plan: Plan, replayed: Replay) -> None:
+    currency = replayed.book.currency
+    positions = plan.positions[plan.positions["currency"] == currency].set_index("entity")
+    found = replayed.positions.drop(columns=_CREDIT)
+    require(
+        len(positions) == len(found)
+        and positions.index.is_unique
+        and found.equals(positions.reindex(found.index)[found.columns]),
+        f"The {currency} positions are not those that the payments lead to.",
+    )
+
+
 def _checked_summary(plan: Plan, ledger: Ledger, replayed: Replay) -> CurrencySummary:
     """One currency's summary, with no claim in it that was not checked or marked as unchecked."""
     currency = replayed.book.currency
@@ -164,14 +233,8 @@ def _checked_summary(plan: Plan, ledger: Ledger, replayed: Replay) -> CurrencySu
         == (ledger.decimals[currency], ledger.cash_assumed),
         f"The {currency} summary's decimals or source of cash are not the ledger's.",
     )
-    positions = plan.positions[plan.positions["currency"] == currency].set_index("entity")
-    found = replayed.positions.drop(columns=_CREDIT)
-    require(
-        len(positions) == len(found)
-        and positions.index.is_unique
-        and found.equals(positions.reindex(found.index)[found.columns]),
-        f"The {currency} positions are not those that the payments lead to.",
-    )
+    if summary.bound_covers != "currencies":
+        _require_positions(plan, replayed)
     _compare_figures(currency, summary, replayed, plan.policy)
     _check_claims(summary, replayed, plan)
     return summary
@@ -182,6 +245,12 @@ def _check_claims(summary: CurrencySummary, replayed: Replay, plan: Plan) -> Non
     book, policy = replayed.book, plan.policy
     if summary.compression == "kept":
         require(not summary.set_off_minor, f"The {book.currency} plan is kept, but has set-offs.")
+    elif (summary.bound_covers, summary.compression, policy.compression) == (
+        "currencies",
+        "none",
+        "auto",
+    ):
+        require(not summary.set_off_minor, f"The {book.currency} set-off is said to be none.")
     else:
         allowed = ("auto", "joint") if book.joint else ("auto", "none", "greedy", "optimal")
         require(
@@ -194,7 +263,7 @@ def _check_claims(summary: CurrencySummary, replayed: Replay, plan: Plan) -> Non
         prices = price_tables(book, plan.prices, policy.periods)
         if summary.set_off_proof == "prices":
             check_least_set_off(book, policy, prices)
-        if summary.bound_proof == "prices":
+        if summary.bound_proof == "prices" and summary.bound_covers != "currencies":
             check_bound(replayed, policy, prices, summary.lower_bound)
 
 

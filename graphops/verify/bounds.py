@@ -12,13 +12,13 @@ import pandas as pd
 
 from graphops.arrays import Floats, Ints
 from graphops.policy import Policy
-from graphops.prices import PAIR_RULES, PARTY_RULES, PRICE_KEYS, price_columns
+from graphops.prices import PAIR_RULES, PARTY_RULES, PRICE_KEYS, PURSE_RULES, price_columns
 from graphops.verify.book import CurrencyBook, fraction_of, require
 from graphops.verify.invoices import set_off_caps
 from graphops.verify.replay import Replay
 
 # A bound may exceed what is proven by this share of the cost of paying nothing.
-_FLOAT_NOISE = 1e-9
+FLOAT_NOISE = 1e-9
 # The rounding error of a sum, as a share of the size of its terms. It counts against the proof.
 _ROUNDING = 1e-15
 
@@ -39,7 +39,7 @@ def require_price_table(prices: pd.DataFrame, periods: int) -> None:
         is_number = prices[name].dtype == "float64" and np.isfinite(prices[name]).all()
         require(bool(is_number), f"The prices of {name} are not all finite numbers.")
     require(
-        bool(prices["rule"].isin([*PARTY_RULES, *PAIR_RULES]).all()),
+        bool(prices["rule"].isin([*PARTY_RULES, *PAIR_RULES, *PURSE_RULES.values()]).all()),
         "A price is for an unknown rule.",
     )
 
@@ -48,6 +48,8 @@ def price_tables(book: CurrencyBook, prices: pd.DataFrame, periods: int) -> Tabl
     """One currency's prices. Every rule on parties has a table, and those on pairs may lack one."""
     tables = {rule: np.zeros((len(book.names), periods + 1)) for rule in PARTY_RULES}
     for rule, rows in prices[prices["currency"] == book.currency].groupby("rule"):
+        if rule in PURSE_RULES.values():
+            continue
         if rule in PAIR_RULES:
             tables[str(rule)] = np.zeros((len(book.debtor), periods + 1))
         index = (
@@ -72,7 +74,7 @@ def check_least_set_off(book: CurrencyBook, policy: Policy, prices: Tables) -> N
     worth = weight - (balance[debtor] - balance[book.creditor[book.pair]]) - cap[debtor]
     unused = _most_set_off(book, policy) - book.per_debtor(book.per_pair(book.set_off))
     missed = np.maximum(worth, 0) @ left + np.maximum(-worth, 0) @ book.set_off + cap @ unused
-    allowed = 2 * policy.gap * (weight @ left) + _FLOAT_NOISE * (weight @ (left + book.set_off))
+    allowed = 2 * policy.gap * (weight @ left) + FLOAT_NOISE * (weight @ (left + book.set_off))
     require(missed <= allowed, f"The prices do not prove the {book.currency} set-off optimal.")
 
 
@@ -82,13 +84,23 @@ def check_bound(replayed: Replay, policy: Policy, prices: Tables, stated: float)
     is_linear = policy.objective == "liability" and not policy.costs.nonlinear
     require(is_linear, f"No prices can prove the {book.currency} bound under this policy.")
     bound, scale = _Dual(replayed, policy).bound(prices)
-    if not stated <= bound + _FLOAT_NOISE * scale:
+    if not stated <= bound + FLOAT_NOISE * scale:
         no_prices = {rule: np.zeros_like(table) for rule, table in prices.items()}
         bound = max(_Dual(replayed, policy).bound(no_prices)[0], bound)
     require(
-        stated <= bound + _FLOAT_NOISE * scale,
+        stated <= bound + FLOAT_NOISE * scale,
         f"The {book.currency} prices prove a bound of {bound:.10g}, not {stated:.10g}.",
     )
+
+
+def pair_bound(
+    replayed: Replay, policy: Policy, ends: tuple[Ints, Ints], pay: Floats, receive: Floats
+) -> tuple[float, float]:
+    """The least that a currency's pairs can cost, and the cost of paying nothing, in major units.
+
+    The pairs pay from and into the purses `ends`, which have these prices.
+    """
+    return _Dual(replayed, policy).at_prices({}, ends, pay, receive, np.zeros(0))
 
 
 def _most_set_off(book: CurrencyBook, policy: Policy) -> Ints:
@@ -107,10 +119,15 @@ class _Dual:
 
     def bound(self, prices: Tables) -> tuple[float, float]:
         """The bound that the prices prove, and the cost of paying nothing, in major units."""
+        ends = self.book.debtor.astype(np.int64), self.book.creditor.astype(np.int64)
+        return self.at_prices(prices, ends, *self._party_terms(prices))
+
+    def at_prices(
+        self, prices: Tables, ends: tuple[Ints, Ints], pay: Floats, receive: Floats, allowed: Floats
+    ) -> tuple[float, float]:
         from graphops.verify.pair_optimum import cheapest_payments
 
         book, weights = self.book, self.replayed.weights
-        pay, receive, allowed = self._party_terms(prices)
         # Most periods have the same limits as the one before, and share its rows.
         distinct: list[Ints] = []
         index: list[int] = []
@@ -125,7 +142,6 @@ class _Dual:
                 index.append(known)
         extra, pair_constant = self._pair_terms(prices, owed)
         lateness = self.policy.costs.lateness * self.time_weights
-        ends = book.debtor.astype(np.int64), book.creditor.astype(np.int64)
         least, size = cheapest_payments(
             (*ends, weights, self.rules.maximum.astype(float)),
             np.array(distinct, dtype=float),
@@ -164,6 +180,7 @@ class _Dual:
         following = np.pad(opening[:, 1:], ((0, 0), (0, 1)))
         receive = fraction * following + closing + credit
         pay = receive + opening - following
+        receive = np.where(rules.nets[:, None], pay, receive)
         pay[:, 0] += balance + cap
         receive[:, 0] += balance
         return pay, receive, allowed

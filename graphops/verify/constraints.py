@@ -1,5 +1,7 @@
 """A policy's constraints (§4.2), checked in exact integers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -15,10 +17,14 @@ CHECKED_CONSTRAINTS = (
 
 
 class ConstraintChecks:
-    def __init__(self, book: CurrencyBook, policy: Policy, cash: pd.DataFrame) -> None:
+    def __init__(
+        self, book: CurrencyBook, policy: Policy, cash: pd.DataFrame, outsiders: Sequence[str]
+    ) -> None:
         self.book, self.policy, self.rules = book, policy, policy.constraints
         for key in self.rules.model_dump(exclude_defaults=True):
             require(key in CHECKED_CONSTRAINTS, f"The verifier cannot check constraints.{key}.")
+        # These parties pay only their net, so they can spend a period's receipts at once.
+        self.nets = ~book.names.isin(outsiders) & policy.settlement.is_net
         self.line = book.balances(cash, "credit_line_minor")
         # A party that opens below its line is bound by no rule on cash until it starts to pay.
         self.waiting = book.balances(cash, "cash_minor") < -self.line
@@ -45,6 +51,7 @@ class ConstraintChecks:
 
     def check_cash(self, period: int, opening: Ints, spent: Ints, closing: Ints) -> None:
         self.waiting = self.waiting & (spent == 0)
+        spent = np.where(self.nets, opening - closing, spent)
         available = opening + self.line
         for excess, fault in (
             (spent - available, "pays {} more than its opening cash in"),

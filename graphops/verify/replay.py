@@ -37,6 +37,8 @@ class Replay:
     rules: ConstraintChecks
     weights: Floats
     funds: list[Ints]
+    # By pair: what could have been paid within the horizon, and is not.
+    unpaid: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +64,19 @@ def replay_currency(
     injections: pd.DataFrame,
     covers: str,
 ) -> Replay:
-    """`covers` is what the plan's bound is said to cover, as in its summary."""
+    """`covers` is what the plan's bound is said to cover, as in its summary.
+
+    If that is all currencies, no party's cash belongs to this one, and `PurseCash` replays it.
+    """
+    has_own_cash = covers != "currencies"
     book = CurrencyBook(currency, ledger, policy, invoices, joint=covers == "plan")
     check_set_off(book, policy)
     transfers = _transfers(book, payments)
     flows, bailouts = _flows(book, ledger), _bailouts(book, injections)
     arrivals = _Dated(book.arrival, book.pair, book.payable, len(book.debtor))
     check_turns(book, book.payable, invoices["paid_minor"].to_numpy(), "paid")
-    ends, rules = book.queue_ends(book.payable), ConstraintChecks(book, policy, ledger.cash)
+    ends = book.queue_ends(book.payable)
+    rules = ConstraintChecks(book, policy, ledger.cash, ledger.netting.outsiders)
     # A run that only sets off moves no cash. It must still meet the rules that demand payments,
     # unless it was stored before summaries said what their bound covers.
     schedules = policy.solver != "none"
@@ -101,11 +108,11 @@ def replay_currency(
         at_opening = cash + inflow + bailouts.at(period)
         funds.append(funds[-1] + inflow if inflow.any() else funds[-1])
         cash = at_opening - spent + book.per_creditor(payment)
-        if schedules:
+        if schedules and has_own_cash:
             rules.check_cash(period, at_opening, spent, cash)
         if keeps_demands:
             rules.check_pairs(period, payment, owed, left, late)
-        drawn = np.where(may_draw, np.maximum(-cash, 0), 0)
+        drawn = np.where(may_draw and has_own_cash, np.maximum(-cash, 0), 0)
         deepest = np.maximum(deepest, drawn)
         costs.add(period, payment, left, late, drawn)
         paid_by_period.append(int(payment.sum()))
@@ -121,13 +128,14 @@ def replay_currency(
         "fewest-entities": np.count_nonzero(unpaid),
         "fastest": transfers.period.max(initial=0),
     }
+    withheld = book.per_pair(np.where(book.opens <= policy.periods, book.payable, 0)) - (
+        owed - left
+    )
     positions = {
         "cash_minor": first_cash,
         "net_worth_minor": first_cash - book.net_debt(opening),
         "closing_cash_minor": cash,
-        "unpaid_minor": book.per_debtor(
-            book.per_pair(np.where(book.opens <= policy.periods, book.payable, 0)) - (owed - left)
-        ),
+        "unpaid_minor": book.per_debtor(withheld),
         "credit_line_minor": rules.line,
         "drawn_minor": deepest,
     }
@@ -149,6 +157,7 @@ def replay_currency(
         rules=rules,
         weights=costs.price,
         funds=funds,
+        unpaid=withheld,
     )
 
 

@@ -1,5 +1,7 @@
 """The checks on single rows, which make the later sums safe."""
 
+from collections.abc import Collection
+
 import pandas as pd
 
 from graphops.ledger import Ledger
@@ -31,7 +33,9 @@ def matched_statement(ledger: Ledger, statement: pd.DataFrame) -> pd.DataFrame:
     return invoices.assign(set_off_minor=set_off, paid_minor=paid, remaining_minor=remaining)
 
 
-def require_movements(table: pd.DataFrame, noun: str, ledger: Ledger, policy: Policy) -> None:
+def require_movements(
+    table: pd.DataFrame, noun: str, currencies: Collection[str], policy: Policy
+) -> None:
     """Require that each row is positive and within the horizon, and that the rows can be summed."""
     if table.empty:
         return
@@ -39,7 +43,7 @@ def require_movements(table: pd.DataFrame, noun: str, ledger: Ledger, policy: Po
     for faulty, fault in (
         (table["amount_minor"] <= 0, "is not positive"),
         (~table["period"].between(1, policy.periods), "lies outside the horizon"),
-        (~table["currency"].isin(ledger.currencies), "is in a currency that nobody owes"),
+        (~table["currency"].isin(list(currencies)), "is in a currency that nobody owes"),
     ):
         first = table[faulty].head(1).to_dict("records")
         require(not first, f"A {noun} {fault}: {first}.")

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from graphops.calendar import Timetable
+from graphops.errors import InputError
 from graphops.invoices import invoices_of
 from graphops.network import Network
 from graphops.verify import VerifiedPlan
@@ -22,6 +23,11 @@ def explain_plan(
     deepest overdraft at a close, are the plan's.
     """
     plan = verified.plan
+    if any(summary.bound_covers == "currencies" for summary in plan.currencies.values()):
+        raise InputError(
+            "The default cascade takes one currency at a time, and this plan converts them. Its "
+            "waiting.csv says which invoices wait, and whose cash they wait for."
+        )
     tables = [
         _cascade_table(_network(verified, currency), cash_recovery, receipt_recovery)
         for currency in plan.currencies

@@ -19,7 +19,7 @@ def least_weighted(
 
     When the search is stopped, what is left may not keep the net positions.
     """
-    cost, error = _whole_costs(weight, cost_limit(circuit.size))
+    cost, error = whole_costs(weight, cost_limit(circuit.size))
     supply = circuit.net_outflow(circuit.amount)
     left, _, found, price = cheapest_flow(
         circuit.tail, circuit.head, circuit.amount, circuit.on_debts(cost), supply, keep_going
@@ -31,7 +31,7 @@ def least_weighted(
     return left, (price - price.min()) * (weight.max() / cost.max())
 
 
-def _whole_costs(weight: Floats, limit: int) -> tuple[Ints, Floats]:
+def whole_costs(weight: Floats, limit: int) -> tuple[Ints, Floats]:
     """Integers up to `limit` in proportion to the weights, and how far each is from that."""
     heaviest = weight.max()
     if weight.min() == heaviest:

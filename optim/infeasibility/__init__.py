@@ -117,7 +117,7 @@ class _Inquiry:
         if self._policy.constraints.full_clearance and self._network.edge_count:
             with suppress(ClearingError):
                 options = self._effort.share(0.5)
-                if self._network.is_joint:
+                if self._network.is_joint or self._network.nets is not None:
                     periods = self._joint_horizon(options)
                 else:
                     search = ClearanceSearch(self._network, self._policy, self._terms)

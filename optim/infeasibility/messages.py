@@ -17,11 +17,16 @@ def who(network: Network, entity: int | np.integer) -> str:
 
 
 def money(network: Network, amount_minor: int | np.integer) -> str:
-    return format_grouped(int(amount_minor), network.decimals)
+    if (mix := network.mix) is None:
+        return format_grouped(int(amount_minor), network.decimals)
+    # A merged network counts in a finer unit than its base currency has.
+    decimals = min(mix.decimals[mix.codes.index(network.currency)], network.decimals)
+    whole = -(-int(amount_minor) // 10 ** (network.decimals - decimals))
+    return f"{format_grouped(whole, decimals)} {network.currency}"
 
 
 def in_currency(network: Network) -> str:
-    return "" if network.currency == NO_CURRENCY else f" in {network.currency}"
+    return "" if network.mix or network.currency == NO_CURRENCY else f" in {network.currency}"
 
 
 def worst_first(sizes: Ints | Floats, describe: Callable[[int], str]) -> list[str]:

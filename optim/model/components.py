@@ -94,6 +94,7 @@ def _part(network: Network, entities: Flags) -> Part:
         openings=_events_on(network.openings, edges),
         credit_line=None if network.credit_line is None else network.credit_line[entities],
         set_off_caps=None if network.set_off_caps is None else network.set_off_caps[entities],
+        nets=None if network.nets is None else network.nets[entities],
     )
     return Part(inner, entities, edges)
 

@@ -1,5 +1,6 @@
 """The constraints of a policy (§4.2). Each narrows the arrays of a `Problem`."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -9,7 +10,7 @@ import numpy as np
 
 from graphops.arrays import Ints
 from graphops.calendar import Timetable
-from graphops.money import to_minor
+from graphops.money import MAX_TOTAL_MINOR, to_minor
 from graphops.network import Network
 from graphops.policy import Bailout, Constraints, CurrencyAmount, Deadline, Policy, Timed
 from optim.model.policy_names import Directory
@@ -49,8 +50,16 @@ class Rule:
     def _row(self, demand: Timed, problem: Problem) -> int:
         return self.timetable.period_of(demand) - 1 + problem.first_row
 
-    def _minor(self, entry: CurrencyAmount, network: Network) -> int:
-        return to_minor(entry.amount, network.decimals, f"policy: constraints.{self.key}")
+    def _minor(self, entry: CurrencyAmount, network: Network, currencies: Ints | None) -> Ints:
+        """The amount in the network's units, for columns in these `currencies` of its mix."""
+        what, mix = f"policy: constraints.{self.key}", network.mix
+        if mix is None or currencies is None:
+            return np.asarray(to_minor(entry.amount, network.decimals, what))
+        amounts = np.zeros(len(mix.codes), dtype=np.int64)
+        for each in np.unique(currencies):
+            minor = to_minor(entry.amount, mix.decimals[each], what)
+            amounts[each] = min(math.ceil(minor * Fraction(mix.unit[each])), MAX_TOTAL_MINOR)
+        return amounts[currencies]
 
 
 class Deadlines(Rule):
@@ -60,7 +69,7 @@ class Deadlines(Rule):
         directory, floor = Directory(problem.network), _no_floor(problem)
         for deadline in _in_currency(self.settings.deadlines, problem.network):
             if (row := self._row(deadline, problem)) < problem.periods:
-                edges = directory.pairs(deadline.debtor, deadline.creditor)
+                edges = directory.pairs(deadline.debtor, deadline.creditor, deadline.currency)
                 floor[row, edges] = problem.owed[row, edges]
         return with_floor(problem, floor) if self.settings.deadlines else problem
 
@@ -111,8 +120,11 @@ class MinCash(Rule):
         network = problem.network
         directory, minimum = Directory(network), network.min_cash.copy()
         for entry in _in_currency(self.settings.min_cash, network):
-            entities = directory.entities(entry.entity)
-            minimum[entities] = np.maximum(minimum[entities], self._minor(entry, network))
+            entities = directory.entities(entry.entity, entry.currency)
+            least = self._minor(
+                entry, network, network.mix.of_entity[entities] if network.mix else None
+            )
+            minimum[entities] = np.maximum(minimum[entities], least)
         # A party with a minimum cannot close on credit.
         minimum = np.where(minimum > 0, minimum + network.line, 0)
         return replace(problem, min_cash=minimum) if minimum.any() else problem
@@ -125,8 +137,9 @@ class MaxPayments(Rule):
         network = problem.network
         directory, maximum = Directory(network), np.full(network.edge_count, UNLIMITED)
         for entry in _in_currency(self.settings.max_payments, network):
-            edges = directory.pairs(entry.debtor, entry.creditor)
-            maximum[edges] = np.minimum(maximum[edges], self._minor(entry, network))
+            edges = directory.pairs(entry.debtor, entry.creditor, entry.currency)
+            most = self._minor(entry, network, network.mix.of_edge[edges] if network.mix else None)
+            maximum[edges] = np.minimum(maximum[edges], most)
         binds = (maximum < problem.owed[-1]).any()
         return replace(problem, max_payment=maximum) if binds else problem
 
@@ -177,6 +190,10 @@ def bailout_budget(network: Network, bailout: Bailout) -> int:
     """The most cash that may be injected, in minor units."""
     if not bailout.allowed:
         return 0
+    if network.mix:
+        # In the fine units of a merged network, a large budget is no limit at all.
+        limits = (int(entry.amount * network.unit) for entry in bailout.budgets)
+        return min([UNLIMITED, *limits])
     budgets = (
         to_minor(entry.amount, network.decimals, "policy: bailout.budgets")
         for entry in _in_currency(bailout.budgets, network)
@@ -189,4 +206,5 @@ def _no_floor(problem: Problem) -> Ints:
 
 
 def _in_currency(entries: Iterable[_Entry], network: Network) -> Iterator[_Entry]:
-    return (entry for entry in entries if entry.currency in ("", network.currency))
+    codes = network.mix.codes if network.mix else (network.currency,)
+    return (entry for entry in entries if entry.currency in ("", *codes))

@@ -46,6 +46,8 @@ def cash_lacking(problem: Problem, sent: Ints, arrived: Ints) -> Ints:
     spent = np.diff(paid, axis=0, prepend=0)
     closing = problem.funds - paid + received
     opening = closing + spent - np.diff(received, axis=0, prepend=0)
+    if (nets := problem.network.nets) is not None:
+        spent = spent - nets * np.diff(received, axis=0, prepend=0)
     to_spend = _opening_for(spent, problem.cash_fraction) - opening
     lacking = np.maximum(to_spend, problem.least_cash - closing)
     lacking[: problem.first_row] = 0
@@ -57,4 +59,5 @@ def _opening_for(spent: Ints, cash_fraction: Fraction) -> Ints:
     numerator, denominator = cash_fraction.as_integer_ratio()
     whole, rest = np.divmod(spent, numerator)
     whole = np.minimum(whole, UNLIMITED // denominator)
-    return np.asarray(whole * denominator - (-rest * denominator // numerator))
+    # A net receipt makes up for as much of a negative opening balance.
+    return np.where(spent < 0, spent, whole * denominator - (-rest * denominator // numerator))

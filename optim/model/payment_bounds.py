@@ -75,6 +75,8 @@ class Limits:
         """How much more each party could pay in each period, by opening and by closing cash."""
         sent, received = self.totals(paid)
         to_spend = self.spendable(self.funds - sent[:-1] + received[:-1]) - np.diff(sent, axis=0)
+        if self.network.nets is not None:
+            to_spend += self.network.nets * np.diff(received, axis=0)
         if self.min_cash is None:
             return to_spend, to_spend
         return to_spend, self.funds - sent[1:] + received[1:] - self.min_cash
@@ -134,6 +136,8 @@ def checked_limits(problem: Problem) -> Limits:
         received = network.by_creditor(ceiling[0]) if network.is_joint else short
         for row in range(problem.first_row, problem.periods):
             needed = network.by_debtor(floor[row]) - problem.funds[row]
+            if network.nets is not None:
+                received = np.where(network.nets, network.by_creditor(ceiling[row]), received)
             short = np.maximum(short, needed - received)
             received = network.by_creditor(ceiling[row])
             short = np.maximum(short, needed - received + problem.least_cash)

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from graphops.arrays import Ints
+from graphops.arrays import Flags, Ints
 from graphops.errors import InputError
 from graphops.ledger import Ledger
 from graphops.messages import did_you_mean
-from graphops.network import Network
+from graphops.network import Mix, Network
 from graphops.policy import Policy
 
 _NAME_KEYS = ("entity", "debtor", "creditor", "currency")
@@ -23,13 +23,18 @@ class Directory:
     def __init__(self, network: Network) -> None:
         self._network = network
 
-    def entities(self, name: str = "") -> Ints:
+    def entities(self, name: str = "", currency: str = "") -> Ints:
+        if mix := self._network.mix:
+            return np.flatnonzero(self._named(name) & _is_in(mix, mix.of_entity, currency))
         if not name:
             return np.arange(self._network.entity_count)
         return np.array([self._index[name]] if name in self._index else [], dtype=np.int64)
 
-    def pairs(self, debtor: str = "", creditor: str = "") -> Ints:
+    def pairs(self, debtor: str = "", creditor: str = "", currency: str = "") -> Ints:
         network = self._network
+        if mix := network.mix:
+            between = self._named(debtor)[network.debtor] & self._named(creditor)[network.creditor]
+            return np.flatnonzero(between & _is_in(mix, mix.of_edge, currency))
         first, last = 0, network.edge_count
         if debtor:
             index = self._index.get(debtor, network.entity_count)
@@ -39,9 +44,17 @@ class Directory:
             edges = edges[network.creditor[first:last] == self._index.get(creditor, -1)]
         return edges
 
+    def _named(self, name: str) -> Flags:
+        names = self._network.entities
+        return np.asarray(names == name) if name else np.ones(len(names), dtype=bool)
+
     @cached_property
     def _index(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self._network.entities)}
+
+
+def _is_in(mix: Mix, currencies: Ints, code: str) -> Flags:
+    return np.array([code in ("", each) for each in mix.codes])[currencies]
 
 
 def check_policy_names(policy: Policy, ledger: Ledger) -> None:
@@ -52,7 +65,10 @@ def check_policy_names(policy: Policy, ledger: Ledger) -> None:
     owed, tables = ledger.liabilities, (ledger.cash, ledger.cash_flows)
     parties = [owed["debtor"], owed["creditor"], *(table["entity"] for table in tables)]
     entities = {*pd.concat(parties).unique(), *ledger.parties}
-    currencies = set(ledger.decimals)
+    currencies, netting = set(ledger.decimals), ledger.netting
+    if netting.rates and policy.settlement.is_net:
+        base = netting.rates.with_base(policy.settlement.base_currency).base
+        currencies |= {base, *netting.home_currency.values()}
     for path, key, name in named:
         kind, known = ("currency", currencies) if key == "currency" else ("entity", entities)
         if name not in known:

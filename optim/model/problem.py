@@ -40,8 +40,8 @@ class Problem:
     With out() and in() summing over a party's edges, and x = 0 before period 1:
 
     - floor[t] <= x[t] <= most_paid[t], and 0 <= x[t] - x[t-1] <= max_payment
-    - opening[t] = funds[t] + b[t] - out(x[t-1]) + in(x[t-1]), which is never negative
-    - out(x[t]) - out(x[t-1]) <= cash_fraction * opening[t], plus the receipts of a row that
+    - opening[t] = funds[t] + b[t] - out(x[t-1]) + in(x[t-1])
+    - out(x[t]) - out(x[t-1]) <= cash_fraction * opening[t], plus the row's receipts where it
       settles `at_once`
     - funds[t] + b[t] - out(x[t]) + in(x[t]) >= min_cash
     - b never falls, and its last row adds up to at most `bailout_budget`
@@ -92,8 +92,10 @@ class Problem:
 
     @property
     def at_once(self) -> Flags:
-        """The rows in which a party can spend what it receives in the same row."""
-        return np.asarray(self.period_numbers == 0)
+        """By row and party: whether it can spend what it receives in the same row."""
+        nets = self.network.nets
+        nets = np.zeros(self.network.entity_count, dtype=bool) if nets is None else nets
+        return np.asarray((self.period_numbers == 0)[:, None] | nets)
 
     def so_far(self, events: Events, size: int) -> Ints:
         """The running totals of events, by row."""

@@ -38,11 +38,22 @@ def joint_obstacle(policy: Policy) -> str:
     return "the rule pro_rata" if policy.constraints.pro_rata else ""
 
 
+def _net_obstacle(policy: Policy) -> str:
+    """What builds on each pair paying by itself, from its debtor's opening cash."""
+    if policy.objective != "liability":
+        return f"the objective {policy.objective}"
+    if policy.solver not in ("auto", "first-order", "cvxpy", "none"):
+        return f"the solver {policy.solver}"
+    return "the rule pro_rata" if policy.constraints.pro_rata else ""
+
+
 def check_choices(policy: Policy) -> None:
     """Refuse an objective, a solver and a bailout that do not go together."""
     solver, objective = policy.solver, policy.objective
     if policy.compression == "joint" and (obstacle := joint_obstacle(policy)):
         raise InputError(f"Joint set-off does not take {obstacle}. Use the compression optimal.")
+    if policy.settlement.is_net and (obstacle := _net_obstacle(policy)):
+        raise InputError(f"Net settlement does not take {obstacle}. Use the settlement pairs.")
     if solver == "reweighted" and objective not in _FEWEST:
         raise InputError(f"The solver reweighted needs the objective {' or '.join(_FEWEST)}.")
     if solver in ("none", "pro-rata", "admm") and objective != "liability":

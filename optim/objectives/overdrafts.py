@@ -132,7 +132,7 @@ class _ReturnSearch:
             return np.ones_like(problem.network.cash)
         received = np.array([problem.network.by_creditor(row) for row in most_payable(problem)])
         received[: problem.first_row] = 0  # Set-off brings in no cash.
-        can_pay = problem.funds + received - per_period(received) > 0
+        can_pay = problem.funds + received - per_period(received) * ~problem.at_once > 0
         return _first_period(problem, can_pay).clip(max=int(problem.period_numbers[-1]) + 1)
 
     def _dive(self, returns: Ints) -> None:

@@ -11,6 +11,7 @@ from optim.model.problem import UNLIMITED, Problem, Relaxed
 from optim.options import SolveOptions
 from optim.rounding.last_period import end_early
 from optim.rounding.merging import merge_payments
+from optim.rounding.net_sweep import NetSweep
 from optim.rounding.pro_rata_remainders import follow_pro_rata
 from optim.rounding.repair import repair
 from optim.rounding.set_off import SET_OFF_NOISE, round_set_off
@@ -87,7 +88,8 @@ def _round_joint(
     injected = None if injected is None else np.pad(injected, ((1, 0), (0, 0)))
     paid = np.vstack([set_off, paid + set_off])
     # Merging set-off with payments knows nothing of the rules that tell the two apart.
-    if holds and not (problem.terms or problem.milestones or problem.limits_payments):
+    may_merge = not (problem.terms or problem.milestones or problem.limits_payments)
+    if holds and may_merge and problem.network.nets is None:
         merge_payments(problem, Limits.of(problem).funded(injected), paid, options)
     return (paid, injected), holds
 
@@ -102,12 +104,17 @@ def _follow(
     scale = np.clip(turnover[network.debtor], 0, limits.ceiling[-1])
     noise = (noise_share * scale).astype(np.int64)
     target = snapped(relaxed.paid, limits, noise)
-    if problem.pro_rata_tolerance is None:
+    if network.nets is not None:
+        sweep = NetSweep(problem, limits)
+        paid = sweep.run(target, options)
+        if repair(limits, paid) and not problem.terms:
+            sweep.improve(paid, options)
+    elif problem.pro_rata_tolerance is None:
         paid = Sweep(problem, limits, target, noise).run(options)
         repair(limits, paid)
     else:
         paid = follow_pro_rata(problem, limits, target, noise, options)
-    if not problem.terms and limits.admit(paid):
+    if not problem.terms and network.nets is None and limits.admit(paid):
         if problem.pro_rata_tolerance is None and injected is None:
             paid = end_early(problem, limits, paid, relaxed.lower_bound * (1 + options.gap))
         merge_payments(problem, limits, paid, options)

@@ -68,6 +68,9 @@ def _exchanged(problem: Problem, paid: Ints, injected: Ints | None, keep_totals:
     to_spend, to_keep = limits.slack(paid)
     # The receipts up to each row that a party could do without.
     idle = np.vstack([to_spend[1:], np.full(network.entity_count, UNLIMITED)])
+    if network.nets is not None:
+        # Under a cash fraction, an earlier receipt leaves less of the next period's own net.
+        idle = np.where(network.nets, to_spend * (limits.fraction == 1), idle)
     if limits.min_cash is not None:
         idle = np.minimum(idle, to_keep)
     if problem.credit_price:

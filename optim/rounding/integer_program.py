@@ -149,15 +149,18 @@ def _cash_rows(problem: Problem, limits: Limits, paid: Ints, injected: Ints) -> 
     sent, received = limits.totals(paid)
     opening = problem.funds + injected - sent[:-1] + received[:-1]
     at_once = problem.at_once.astype(np.int64)
-    netted = sp.kron(sp.diags_array(at_once * 1.0) @ (now - before), is_owed)
+    netted = sp.diags_array(at_once.ravel() * 1.0) @ sp.kron(now - before, is_owed)
     paying = _on_payments(sp.kron(now - before, owes) - netted, injected)
-    spent = np.diff(sent, axis=0) - at_once[:, None] * np.diff(received, axis=0)
+    spent = np.diff(sent, axis=0) - at_once * np.diff(received, axis=0)
     share, whole = problem.cash_fraction.as_integer_ratio()
     unspent = share * opening.astype(object) - whole * spent.astype(object)
     rows: list[_Rows] = [(whole * paying + share * _fall_in_cash(problem, 1), unspent)]
-    if problem.min_cash is not None:
+    # A net that is within a fraction of a negative opening balance may still overdraw.
+    if problem.min_cash is not None or (network.nets is not None and share < whole):
         closing = problem.funds + injected - sent[1:] + received[1:]
-        spare = np.where(problem.period_numbers[:, None] > 0, closing - problem.min_cash, UNLIMITED)
+        spare = np.where(
+            problem.period_numbers[:, None] > 0, closing - problem.least_cash, UNLIMITED
+        )
         rows.append((_fall_in_cash(problem, 0), spare))
     if network.set_off_caps is not None:
         set_off = _on_payments(sp.kron(sp.eye_array(1, problem.periods), owes), injected)

@@ -1,9 +1,10 @@
 """Cover shortfalls of cash by shifting payments in all periods at once, as a maximum flow.
 
 Party i in period t is a node, and an edge's cumulative payment in t is an arc from its debtor in t
-to its creditor in t + 1. That is exact for the rule on opening cash. A cash minimum adds a second
-node per period, which an arc uses where that rule is the tighter one. The flow ignores the looser
-rule and any cash fraction, so it can leave smaller shortfalls, which further rounds cover.
+to its creditor in t + 1, or in t if that nets. That is exact for the rule on opening cash. A cash
+minimum adds a second node per period, which an arc uses where that rule is the tighter one. The
+flow ignores the looser rule and any cash fraction, so it can leave smaller shortfalls, which
+further rounds cover.
 """
 
 import math
@@ -45,14 +46,18 @@ def _shift(limits: Limits, paid: Ints, to_spend: Ints, to_keep: Ints, turn: int)
     arcs = [_movable(limits, paid, row, turn) for row in range(rows)]
     row, edge, low, high = map(np.concatenate, zip(*arcs, strict=True))
     tail = row * network.entity_count + network.debtor[edge]
-    head = (row + 1) * network.entity_count + network.creditor[edge]
+    lag = 1 if network.nets is None else ~network.nets[network.creditor[edge]]
+    head = (row + lag) * network.entity_count + network.creditor[edge]
     excess = excess.ravel()
     if limits.min_cash is not None:
         closes = len(excess)
         excess = np.concatenate([excess, to_keep.ravel()])
         tail, head = (
             np.where(excess[closing] <= excess[opening], closing, opening)
-            for opening, closing in ((tail, tail + closes), (head, head + closes - len(to_keep[0])))
+            for opening, closing in (
+                (tail, tail + closes),
+                (head, head + closes - lag * len(to_keep[0])),
+            )
         )
     level = paid[row, edge]
     route(tail, head, low, level, high, excess)

@@ -16,6 +16,7 @@ from optim.solvers.admm import AdmmResult, solve_admm
 from optim.solvers.convex import solve_convex
 from optim.solvers.first_order import solve_first_order
 
+ALL_AT_ONCE = "all at once"
 _REFINEMENTS = 2
 _MARGIN_ROUNDS = 8
 # Up to this many cumulative payments and minor units, integer programming closes a gap in moments.
@@ -30,6 +31,9 @@ def solve_schedule(
     method = _method(problem, solver)
     if not problem.network.edge_count and not problem.bailout_budget:
         return _idle(problem, method)
+    if _pays_all_at_once(problem):
+        cost, worthless = problem.linear_cost(problem.most_paid), np.zeros(problem.funds.shape)
+        return Schedule(problem.most_paid, None, cost, cost, ALL_AT_ONCE, cash_prices=worthless)
     relaxed, tables = _rounded(problem, options, method, warm)
     tables = _within_terms(problem, tables, options)
     cost = total_cost(problem, *tables)
@@ -65,6 +69,14 @@ def _method(problem: Problem, solver: Solver) -> Solver:
     if solver == "first-order":
         raise InputError("The first-order solver takes only linear costs. Use --solver auto.")
     return "cvxpy"
+
+
+def _pays_all_at_once(problem: Problem) -> bool:
+    """Whether every party can fund its net as soon as it is owed, which no plan can better."""
+    network = problem.network
+    if network.nets is None or network.is_joint or problem.terms or problem.credit_price:
+        return False
+    return not network.overdrawn.any() and meets_rules(problem, problem.most_paid, None)
 
 
 def _idle(problem: Problem, method: str) -> Schedule:

@@ -52,6 +52,11 @@ def _least_prices(problem: Problem, paid: Ints, prices: Floats) -> Floats:
     ends = (np.concatenate([*tails, np.full(source, source)]), np.concatenate([*heads, nodes]))
     # An arc of length 0 must not be taken for a missing one.
     length = np.maximum(np.concatenate([*lengths, price]), np.finfo(float).tiny)
+    if problem.network.nets is not None:
+        # Arcs may be parallel here, and the matrix would add up their lengths.
+        order = np.argsort(length)
+        _, first = np.unique((ends[0] * (source + 1) + ends[1])[order], return_index=True)
+        length, ends = length[order[first]], (ends[0][order[first]], ends[1][order[first]])
     graph = sparse.csr_array((length, ends), (source + 1, source + 1))
     (fall,) = dijkstra(graph, indices=[source])
     return np.asarray(np.maximum(price - fall[:-1], 0)[:-size].reshape(prices.shape))
@@ -63,9 +68,10 @@ def _limits(
     """Arcs that say: the head's price may fall by at most the tail's fall plus the length."""
     network, size = problem.network, problem.network.entity_count
     rows = range(problem.periods)
+    lag = 1 if network.nets is None else ~network.nets[network.creditor]
 
     def state(row: int) -> tuple[Ints, Ints, Floats, Flags, Flags]:
-        payer, payee = network.debtor + row * size, network.creditor + (row + 1) * size
+        payer, payee = network.debtor + row * size, network.creditor + (row + lag) * size
         reward = problem.liability_weight * problem.period_weight[row + 1]
         most, least = problem.most_paid[row], problem.least_paid[row]
         can_rise = most - paid[row] > _AMOUNT_NOISE * most

@@ -73,6 +73,8 @@ class Controller:
 
 
 def require_playable(policy: Policy) -> None:
+    if policy.settlement.is_net:
+        raise InputError("A simulation does not take net settlement. Use the settlement pairs.")
     if policy.compression == "joint":
         raise InputError(
             "A simulation sets off before it knows the future, so not jointly with the payments. "

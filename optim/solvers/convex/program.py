@@ -110,9 +110,7 @@ class ConvexProgram:
         ]
         spendable = float(problem.cash_fraction) * (funds + gained)
         if problem.at_once.any():
-            spendable += cp.multiply(
-                np.broadcast_to(problem.at_once[:, None] * 1.0, debts.shape), payments @ into
-            )
+            spendable += cp.multiply(problem.at_once * 1.0, payments @ into)
         self._require("opening", 0, payments @ out <= spendable)
         if problem.min_cash is not None:
             minimum = np.broadcast_to(problem.min_cash / scale, debts.shape)

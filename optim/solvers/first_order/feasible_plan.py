@@ -36,8 +36,8 @@ def feasible_plan(
 
     A joint set-off is made exact if its imbalance, as a share of all debts, is a small one.
     """
-    problem, limits = model.problem, model.limits
-    size, hard = problem.network.entity_count, has_hard_rules(problem)
+    problem, limits, nets = model.problem, model.limits, model.problem.network.nets
+    size, hard = problem.network.entity_count, has_hard_rules(problem) or nets is not None
     paid = _targets(model, wanted)
     allowed = _within_budget(model, allowance)
     injected = np.zeros((problem.periods, size)) if problem.bailout_budget else None
@@ -53,9 +53,14 @@ def feasible_plan(
             paid[0], net[:], unbalanced = round_set_off(problem, paid), 0, 0.0
     for row in range(problem.first_row, problem.periods):
         opening = problem.funds[row] + net
-        spent = pay_period(model, paid, row, opening + allowed, net)
+        if nets is None:
+            outlay = spent = pay_period(model, paid, row, opening + allowed, net)
+        else:
+            # Scaling a net down would go round every cycle, so its overdraft is a violation.
+            spent = pay_period(model, paid, row, np.where(nets, np.inf, opening + allowed), net)
+            outlay = np.where(nets, opening - problem.funds[row] - net, spent)
         if hard or injected is not None:
-            lack = np.maximum(lack, spent / float(problem.cash_fraction) - opening)
+            lack = np.maximum(lack, outlay / float(problem.cash_fraction) - opening)
             lack = np.maximum(lack, problem.least_cash - problem.funds[row] - net)
         if injected is not None:
             injected[row] = allowed if problem.credit_price else np.minimum(lack, allowed)

@@ -105,6 +105,9 @@ def step_entities(
                 - load(lanes.received_now, lane) * received
                 - load(lanes.spendable, lane) * funds
             )
+            if len(lanes.nets):
+                netted = spread(lanes.nets, entity) * load(lanes.netted, lane)
+                excess = excess - netted * (received - previous(in_before, received))
             old = load(spending.now, at)
             new = old + spread(spending.step, entity) * load(spending.lane_step, lane) * excess
             new = larger(new, load(lanes.least_price, lane))
@@ -138,6 +141,9 @@ def to_edge_prices(entity: int, lanes: Lanes, spending: Table, closing: Table) -
         received = load(lanes.received_before, lane) * spend
         store(spending, at, close + spend - following(paid, paid_after))
         at_once = load(lanes.is_period, lane) * close + load(lanes.received_now, lane) * spend
+        if len(lanes.nets):
+            netted = spread(lanes.nets, entity) * load(lanes.netted, lane) * spend
+            at_once, received = at_once + netted, received - netted
         store(closing, at, at_once + following(received, received_after))
         paid_after, received_after = paid, received
 

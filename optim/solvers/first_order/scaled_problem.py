@@ -47,6 +47,8 @@ class Lanes(NamedTuple):
     prices would first have to drift up together, which takes three times the iterations.
 
     `lateness` has a row for each row of the problem: the price of a unit that falls due then.
+    `nets` is by party, and empty under pairs. For a party that nets, the row also takes off
+    `netted * (in[t] - in[t-1])`.
     """
 
     reward: Table
@@ -57,6 +59,8 @@ class Lanes(NamedTuple):
     received_now: Table
     is_period: Table
     least_price: Table
+    netted: Table
+    nets: Table
 
 
 class ScaledData(NamedTuple):
@@ -273,10 +277,11 @@ def _lanes(problem: Problem, horizon: int, width: int, reward: float) -> Lanes:
     lanes.is_period[problem.first_row : horizon] = 1
     lanes.spendable[: problem.first_row] = 0
     lanes.least_price[: problem.first_row] = -np.inf
-    at_once = np.flatnonzero(problem.at_once[:horizon])
-    lanes.received_now[at_once] = 1
-    lanes.received_before[at_once[at_once > 0]] -= 1
+    lanes.received_now[: problem.first_row] = 1
+    lanes.netted[problem.first_row : horizon] = 1
+    nets = problem.network.nets
+    lanes = lanes._replace(nets=np.zeros(0) if nets is None else nets.astype(float))
     if horizon < problem.periods:
-        lanes.paid_before[last] = lanes.received_before[last] = 0
+        lanes.paid_before[last] = lanes.received_before[last] = lanes.netted[last] = 0
         lanes.spendable[last] = lanes.received_now[last] = 1
     return lanes

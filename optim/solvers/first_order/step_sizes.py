@@ -51,6 +51,8 @@ def step_sizes(model: ScaledProblem, activity: Floats | float = 1.0) -> list[Ste
     room = _INJECTION_STEP * size if problem.bailout_budget else 0.0
     injection = _INJECTION_STEP * size / (live / lane).sum()
     spending_size = size + (1 - fraction) * out + room
+    if problem.network.nets is not None:
+        spending_size = (2 - fraction) * (spending_size + (1 - fraction) * received)
     if count := len(problem.milestones):
         pair = StepSize(np.tile(pair_share / 2 / count / edge, count), one)
     else:
