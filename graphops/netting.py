@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -74,7 +74,7 @@ class Netting(StrictModel):
     rates: Rates | None = None
     home_currency: dict[str, str] = Field(default_factory=dict)
     rules: dict[str, NettingRule] = Field(default_factory=dict)
-    decimals: dict[str, int] = Field(default_factory=dict)
+    decimals: dict[str, Annotated[int, Field(ge=0, le=18)]] = Field(default_factory=dict)
 
     @property
     def outsiders(self) -> list[str]:

@@ -126,6 +126,11 @@ class Plan:
         return owed | (self.netting.decimals if self.netting else {})
 
     @property
+    def converts(self) -> bool:
+        """Whether debts are settled in other currencies than their own, so all are planned as one."""
+        return any(summary.bound_covers == "currencies" for summary in self.currencies.values())
+
+    @property
     def paid_directly(self) -> "pd.Series[bool]":
         """For each of `payments`: whether it is a transfer itself, and not part of a net."""
         if self.netting is None:

@@ -27,7 +27,7 @@ from graphops.files.read.options import (
 )
 from graphops.ledger import Ledger
 from graphops.messages import printable
-from graphops.policy import Compression, Objective, Policy, Solver, parse_policy
+from graphops.policy import Compression, Objective, Policy, SettlementMode, Solver, parse_policy
 
 # A flag that is off unless it is given, and so needs no `--no-` form.
 Switch = Annotated[bool, Parameter(negative=(), show_default=False)]
@@ -80,6 +80,8 @@ class InputFlags(FormatFlags):
     "Opening cash: entity, cash, and optionally currency, min_cash and credit_line."
     cash_flows: Path | None = None
     "Outside cash flows: entity, amount, a period or date, and optionally currency."
+    rates: Path | None = None
+    "Exchange rates for net settlement: currency and per_base, or the ECB's XML or CSV."
     decimals: int | None = None
     "The decimals of every currency (ISO 4217's, or the fewest that hold every amount)."
     matrix_rows: MatrixRows = "auto"
@@ -103,7 +105,8 @@ class InputFlags(FormatFlags):
 
     def _more_options(self) -> dict[str, object]:
         pairs = (choice.rpartition("=") for choice in self.meaning)
-        return {"meanings": {word.strip(): meaning.strip().lower() for word, _, meaning in pairs}}
+        meanings = {word.strip(): meaning.strip().lower() for word, _, meaning in pairs}
+        return {"meanings": meanings, "rates": self.rates.absolute() if self.rates else None}
 
     def reading(
         self, liabilities: Sources | None, known_decimals: Mapping[str, int] | None = None
@@ -138,6 +141,10 @@ class PolicyFlags:
     "Seconds after which the best plan so far is taken."
     start_date: dt.date | None = None
     "The first day of payments, as YYYY-MM-DD (the next business day)."
+    settlement: SettlementMode | None = None
+    "Whether each pair pays, or each party its net: to a centre, or to net receivers (pairs)."
+    base_currency: str | None = None
+    "The currency that the rates are per, and in which parties with no home currency settle."
 
     def policy(self, default_file: Path | None = None) -> Policy:
         """The policy of --policy, or else of `default_file`, overridden by the other flags."""
@@ -145,6 +152,9 @@ class PolicyFlags:
         base = read_policy(file) if file else Policy()
         flags = {name: value for name, value in asdict(self).items() if value is not None}
         flags.pop("file", None)
+        keys = {"settlement": "mode", "base_currency": "base_currency"}
+        given = {key: flags.pop(flag) for flag, key in keys.items() if flag in flags}
+        flags["settlement"] = base.settlement.model_dump() | given
         return parse_policy(base.model_dump() | flags, "flags")
 
 
@@ -180,6 +190,12 @@ NO_OUTPUT_FLAGS = OutputFlags()
 
 def print_note(note: str) -> None:
     print(f"note: {note}", file=sys.stderr)
+
+
+def require_use_of_rates(inputs: InputFlags, policy: Policy) -> None:
+    """Refuse rates that would be passed over: the user expects currencies to be converted."""
+    if inputs.rates and not policy.settlement.is_net:
+        raise InputError("--rates needs --settlement centre or --settlement settle-up.")
 
 
 def require_files(paths: list[Path]) -> None:

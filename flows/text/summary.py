@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from flows.text.netting import largest_amounts, netting_text
 from flows.text.tables import aligned
 from graphops.messages import counted, printable
 from graphops.money import format_grouped
@@ -16,11 +17,14 @@ _STATUS = {
     "feasible": "holds, but is not proven within the gap",
     "time_limit": "stopped at the time limit",
 }
+_COVERS = {"plan": "set-off and payments", "currencies": "the payments of all currencies"}
 _PROOF = {"prices": "verified from prices", "solver": "the solver's word"}
 
 
 def summary_text(plan: Plan) -> str:
-    parts = (_currency_text(plan, code) for code in plan.currencies)
+    parts = [_currency_text(plan, code) for code in plan.currencies]
+    if plan.transfers is not None and (parts or len(plan.transfers)):
+        parts.append("\n  ".join([*netting_text(plan), *_joint_remarks(plan)]))
     return "\n\n".join(parts) or "Nothing is left to set off or pay."
 
 
@@ -33,11 +37,25 @@ def _currency_text(plan: Plan, code: str) -> str:
     lines = aligned(rows, numeric=(False, True, False))
     invoices = (plan.statement["currency"] == code).sum()
     parties = (plan.positions["currency"] == code).sum()
-    heading = (
-        f"{printable(code)}: {counted(invoices, 'liability', 'liabilities')} "
-        f"among {counted(parties, 'party', 'parties')}"
-    )
+    heading = f"{printable(code)}: {counted(invoices, 'liability', 'liabilities')}"
+    if plan.converts:
+        return "\n  ".join([heading, *lines])
+    heading += f" among {counted(parties, 'party', 'parties')}"
     return "\n  ".join([heading, *lines, *_remarks(plan, code)])
+
+
+def _joint_remarks(plan: Plan) -> list[str]:
+    """The remarks on a plan that converts, which hold for all its currencies together."""
+    if not plan.converts:
+        return []
+    remarks = [f"Short: {largest_amounts(plan.positions, 'unpaid_minor', plan) or 'nobody'}"]
+    if len(plan.injections):
+        remarks.append(f"Bailed out: {largest_amounts(plan.injections, 'amount_minor', plan)}")
+    return remarks + _verdict(least_proven(plan), plan.policy)
+
+
+def least_proven(plan: Plan) -> CurrencySummary:
+    return max(plan.currencies.values(), key=lambda each: (each.status != "optimal", each.gap))
 
 
 def _money_rows(plan: Plan, code: str) -> list[tuple[str, int, str]]:
@@ -53,11 +71,12 @@ def _money_rows(plan: Plan, code: str) -> list[tuple[str, int, str]]:
     if len(later := by_period[_PERIODS_LISTED:]) > 1:
         rest = (f"  {len(later)} later periods", sum(amount for _, amount, _ in later), "")
         by_period[_PERIODS_LISTED:] = [rest]
+    netted = ", before netting" if plan.netting else ""
     share = summary.set_off_minor / max(summary.gross_minor, 1)
     rows = [
         ("gross", summary.gross_minor, ""),
         ("set off", summary.set_off_minor, f"{share:.1%}, compression: {summary.compression}"),
-        ("paid", summary.paid_minor, f"in {counted(transfers, 'payment')}"),
+        ("paid", summary.paid_minor, f"in {counted(transfers, 'payment')}{netted}"),
         *by_period,
         ("remaining", summary.remaining_minor, f"on {counted(summary.non_cleared, 'pair')}"),
     ]
@@ -83,7 +102,7 @@ def proof_text(summary: CurrencySummary, policy: Policy) -> str:
     if is_claimed and summary.compression in ("min-cost flow", "least squares"):
         claims.append(f"Optimal set-off: {_PROOF[summary.set_off_proof]}.")
     if policy.solver != "none":
-        covers = "set-off and payments" if summary.bound_covers == "plan" else "the payments"
+        covers = _COVERS.get(summary.bound_covers, "the payments")
         claims.append(f"Bound on {covers}: {_PROOF[summary.bound_proof]}.")
     return " ".join(claims)
 
@@ -101,8 +120,12 @@ def _remarks(plan: Plan, code: str) -> list[str]:
         per_entity = injections.groupby("entity")["amount_minor"].sum()
         remarks.append(f"Bailed out: {_largest(per_entity, summary)}")
     remarks.append(_against_baseline(summary))
-    status = _STATUS[summary.status]
-    remarks += [f"Plan: {status}, gap {summary.gap:.1e}, solver: {summary.solver}", proof]
+    return remarks + _verdict(summary, plan.policy)
+
+
+def _verdict(summary: CurrencySummary, policy: Policy) -> list[str]:
+    status = f"Plan: {_STATUS[summary.status]}, gap {summary.gap:.1e}, solver: {summary.solver}"
+    remarks = [status, proof_text(summary, policy)]
     if summary.cash_assumed:
         remarks.append(CASH_ASSUMED)
     return remarks

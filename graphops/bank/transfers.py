@@ -6,6 +6,7 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import compress
 
 from graphops.bank import sepa
 from graphops.bank.accounts import Account, Accounts
@@ -40,19 +41,27 @@ class Transfer:
 
 
 def transfers_of(plan: Plan, accounts: Accounts, salt: str = "") -> list[Transfer]:
-    """A transfer for each of the plan's payments, in their order."""
+    """A transfer for each of the plan's payments, or of its transfers if it nets, in order."""
+    keys = ["period", "debtor", "creditor", "currency"]
+    rows = plan.payments
+    if plan.transfers is not None:
+        rows = plan.transfers.rename(columns={"payer": "debtor", "payee": "creditor"})
     accounts.require(
         holder
         for side in ("debtor", "creditor")
-        for holder in zip(plan.payments[side], plan.payments["currency"], strict=True)
+        for holder in zip(rows[side], rows["currency"], strict=True)
     )
-    dates, decimals = plan.dates, plan.decimals
-    rows = plan.payments[["period", "debtor", "creditor", "currency", "amount_minor"]]
+    dates, decimals, direct = plan.dates, plan.decimals, plan.paid_directly
+    paid = compress(invoices_paid(plan), direct) if direct.any() else iter(())
+    invoices_of = dict(
+        zip(plan.payments.loc[direct, keys].itertuples(index=False, name=None), paid, strict=True)
+    )
     transfers = []
-    for (period, debtor, creditor, currency, amount_minor), invoices in zip(
-        rows.itertuples(index=False, name=None), invoices_paid(plan), strict=True
-    ):
+    for period, debtor, creditor, currency, amount_minor in rows[
+        [*keys, "amount_minor"]
+    ].itertuples(index=False, name=None):
         day = dates[period - 1]
+        invoices = invoices_of.get((period, debtor, creditor, currency)) or [net_reference(day)]
         amount = bank_amount(amount_minor, decimals[currency], currency, debtor)
         transfers.append(
             Transfer(
@@ -70,6 +79,11 @@ def transfers_of(plan: Plan, accounts: Accounts, salt: str = "") -> list[Transfe
             )
         )
     return transfers
+
+
+def net_reference(day: dt.date) -> str:
+    """What a net transfer says in place of invoice numbers, which are on the statement."""
+    return f"Net settlement {day}"
 
 
 def end_to_end_id(

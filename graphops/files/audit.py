@@ -1,11 +1,12 @@
 """Read an exported plan back and replay it against its inputs, trusting nothing in the folder."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
+from pydantic import ValidationError
 
 from graphops.bank.pain001 import PAIN_FOLDER
 from graphops.errors import InputError, VerificationError
@@ -14,7 +15,10 @@ from graphops.files.read import ReadOptions, read_plan_table
 from graphops.files.summary_file import StatedSummary, read_summary
 from graphops.files.write import POLICY_FILE, PRICES_FILE, REQUIRED_FILES
 from graphops.files.write.folder import SUMMARY_FILE, read_manifest, sha256_of
-from graphops.files.write.plan_tables import MINOR, TABLE_COLUMNS
+from graphops.files.write.plan_tables import MINOR, TABLE_COLUMNS, TRANSFER_COLUMNS
+from graphops.files.write.net_tables import FX_FILE, JOURNAL_FILE, TERMS_FILE
+from graphops.netting import Netting
+from graphops.validation import faults_of
 from graphops.ledger import Ledger
 from graphops.messages import printable, some
 from graphops.plan import Plan
@@ -22,7 +26,7 @@ from graphops.prices import prices_from_bytes
 from graphops.verify import VerifiedPlan
 from graphops.verify.book import forbid, require
 
-_NAMES = ("id", "debtor", "creditor", "entity")
+_NAMES = ("id", "debtor", "creditor", "entity", "payer", "payee")
 _AS_WRITTEN = ReadOptions(decimal_mark="point", delimiter=",", encoding="utf-8")
 
 
@@ -41,7 +45,7 @@ class ExportedPlan:
         if any(s.cash_assumed != ledger.cash_assumed for s in self.plan.currencies.values()):
             made, remedy = ("with", "Give") if ledger.cash_assumed else ("without", "Leave out")
             raise InputError(f"The plan was made {made} cash balances. {remedy} --cash.")
-        verified = VerifiedPlan(self.plan, ledger)
+        verified = VerifiedPlan(self.plan, replace(ledger, netting=self._terms(ledger.netting)))
         self._check_dates()
         self._check_derived_figures()
         bank_files = [name for name in self.changed if name.startswith(f"{PAIN_FOLDER}/")]
@@ -50,7 +54,18 @@ class ExportedPlan:
             raise VerificationError(
                 f"The plan holds, but these bank files are not as exported: {names}."
             )
+        if acted_on := [name for name in (FX_FILE, JOURNAL_FILE) if name in self.changed]:
+            raise VerificationError(f"The plan holds, but {acted_on[0]} is not as exported.")
         return verified
+
+    def _terms(self, given: Netting) -> Netting:
+        """The rates and the parties' choices that the auditor gives, or else the folder's."""
+        stored = self.plan.netting or given
+        rates = given.rates or stored.rates
+        if given.rates and stored.rates:
+            rates = given.rates.model_copy(update={"source": stored.rates.source})
+        parties = given if given.home_currency or given.rules else stored
+        return parties.model_copy(update={"rates": rates})
 
     def _check_dates(self) -> None:
         dates = self.plan.dates
@@ -58,6 +73,8 @@ class ExportedPlan:
         days = pd.DatetimeIndex(dates)
         _check_days(self.plan.payments, days, self.folder / "payments.csv")
         _check_days(self.plan.injections, days, self.folder / "injections.csv")
+        if self.plan.transfers is not None:
+            _check_days(self.plan.transfers, days, self.folder / "transfers.csv")
 
     def _check_derived_figures(self) -> None:
         counts = self.plan.payments["currency"].value_counts()
@@ -83,36 +100,52 @@ def read_exported_plan(folder: Path, options: ReadOptions) -> ExportedPlan:
     stated = read_summary(folder / SUMMARY_FILE)
     currencies = {code: figures.summary() for code, figures in stated.currencies.items()}
     decimals = {code: summary.decimals for code, summary in currencies.items()}
+    policy = read_policy(folder / POLICY_FILE)
+    netting = _read_terms(folder) if policy.settlement.is_net else None
+    decimals |= netting.decimals if netting else {}
     manifest = read_manifest(folder)
     missing = [name for name in manifest if not (folder / name).is_file()]
     present = manifest.keys() - set(missing)
     intact = {name for name in present if sha256_of(folder / name) == manifest[name]}
     resaved = ReadOptions(**options.model_dump(include={"decimal_mark", "date_order", "encoding"}))
+    layouts = TABLE_COLUMNS | ({"transfers": TRANSFER_COLUMNS} if netting else {})
     tables = {
         name: _read_table(
-            folder, name, decimals, _AS_WRITTEN if f"{name}.csv" in intact else resaved
+            folder / f"{name}.csv",
+            columns,
+            decimals,
+            _AS_WRITTEN if f"{name}.csv" in intact else resaved,
         )
-        for name in TABLE_COLUMNS
+        for name, columns in layouts.items()
     }
+    if netting:
+        parties = tables["transfers"][["payer", "payee"]]
+        by_centre = (parties == policy.settlement.centre).any(axis=1)
+        tables["transfers"]["direct"] = parties.isin(netting.outsiders).any(axis=1) & ~by_centre
     path = folder / PRICES_FILE
     prices = prices_from_bytes(path.read_bytes(), str(path)) if path.is_file() else None
-    plan = Plan(
-        read_policy(folder / POLICY_FILE),
-        currencies=currencies,
-        prices=prices,
-        netting=None,
-        **tables,
-    )
+    plan = Plan(policy, currencies=currencies, prices=prices, netting=netting, **tables)
     bank_files = {f"{PAIN_FOLDER}/{path.name}" for path in (folder / PAIN_FOLDER).glob("*.xml")}
     return ExportedPlan(folder, plan, stated, sorted((present | bank_files) - intact), missing)
 
 
+def _read_terms(folder: Path) -> Netting:
+    path = folder / TERMS_FILE
+    for name in (TERMS_FILE, "transfers.csv"):
+        if not (folder / name).is_file():
+            raise InputError(f"{folder} holds no whole plan: {name} is missing.")
+    try:
+        return Netting.model_validate_json(path.read_bytes())
+    except ValidationError as error:
+        key, cause = faults_of(error)[0]
+        raise InputError(f"{path}: {key or 'its content'!r}: {cause}.") from None
+
+
 def _read_table(
-    folder: Path, name: str, decimals: Mapping[str, int], options: ReadOptions
+    path: Path, columns: Sequence[str], decimals: Mapping[str, int], options: ReadOptions
 ) -> pd.DataFrame:
-    columns = TABLE_COLUMNS[name]
     table = read_plan_table(
-        folder / f"{name}.csv",
+        path,
         decimals,
         options,
         names=[column for column in columns if column in _NAMES],

@@ -139,6 +139,28 @@ class Purses:
         into, out = (sum_by(side, direct, len(self)) for side in (self.payee, self.payer))
         return self.net_receipts(paid) + into - out
 
+    def converted(self, amounts: Ints, source: Ints, target: Ints) -> Ints:
+        """Single amounts in other currencies, each rounded as a net is."""
+        if not self.converts:
+            return amounts
+        estimate = amounts * self._ratios[source, target]
+        whole: Ints = np.rint(estimate).astype(np.int64)
+        at = np.flatnonzero(0.5 - np.abs(estimate - whole) <= _FLOAT_ERROR * estimate)
+        exact = amounts[at].astype(object) * self._worth[source[at]]
+        whole[at] = rounded(exact, self._worth[target[at]])
+        return whole
+
+    def worth_in(self, currency: str) -> Floats:
+        """Each currency's minor unit in those of this one. Without rates, the others have none."""
+        rates, unit = self.netting.rates, self.netting.unit_value
+        known = rates.per_base if rates else [currency]
+        return np.array(
+            [
+                float(unit(code) / unit(currency)) if code in known else 0.0
+                for code in self.currencies
+            ]
+        )
+
     def cost_of(self, debts: Ints) -> Ints:
         """What it takes from each purse to pay these amounts, rounded up."""
         used = np.flatnonzero(debts)
@@ -161,8 +183,11 @@ class Purses:
     def _slot_rates(self) -> Floats:
         """Each slot's minor unit in those of its purse."""
         _, purse, currency = self._slots
-        ratios = (self._worth[:, None] / self._worth).astype(float)
-        return np.asarray(ratios[currency, self.held_in[purse]])
+        return np.asarray(self._ratios[currency, self.held_in[purse]])
+
+    @cached_property
+    def _ratios(self) -> Floats:
+        return np.asarray(self._worth[:, None] / self._worth, dtype=float)
 
     @cached_property
     def _worth(self) -> Exact:

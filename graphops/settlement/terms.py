@@ -24,9 +24,15 @@ def terms_in_force(ledger: Ledger, policy: Policy) -> Netting | None:
             "an account of its own: give it a name that no party has."
         )
     rules = {party: rule for party, rule in sorted(given.rules.items()) if party in parties}
+    held = ledger.cash.loc[ledger.cash["at_centre_minor"] != 0, "currency"].tolist()
     if given.rates is None:
+        if settlement.base_currency and set(ledger.currencies) - {settlement.base_currency}:
+            raise InputError(
+                f"To settle in the base currency {settlement.base_currency}, give rates with "
+                "--rates. With no base currency, each currency is netted apart."
+            )
         outsiders = {party: rule for party, rule in rules.items() if rule == "none"}
-        return Netting(rules=outsiders, decimals=dict(ledger.decimals))
+        return Netting(rules=outsiders, decimals=_decimals(ledger, [*ledger.currencies, *held]))
     if NO_CURRENCY in ledger.currencies:
         raise InputError(
             "Rates are given, but some invoices have no currency. Name it with --currency."
@@ -45,16 +51,17 @@ def terms_in_force(ledger: Ledger, policy: Policy) -> Netting | None:
         )
     needed = {code: f"the home currency of {party!r}" for party, code in reversed(homes.items())}
     needed |= dict.fromkeys(ledger.currencies, "invoiced")
-    rates.require(needed)
-    decimals = {code: _usual_decimals(code) for code in sorted({*needed, rates.base})}
-    return Netting(
-        rates=rates, home_currency=homes, rules=rules, decimals=decimals | dict(ledger.decimals)
-    )
+    rates.require(dict.fromkeys(held, "held at the centre") | needed)
+    decimals = _decimals(ledger, [*needed, *held, rates.base])
+    return Netting(rates=rates, home_currency=homes, rules=rules, decimals=decimals)
 
 
-def _usual_decimals(currency: str) -> int:
-    decimals = iso_decimals(currency)
-    return MIN_INFERRED_DECIMALS if decimals is None else decimals
+def _decimals(ledger: Ledger, currencies: list[str]) -> dict[str, int]:
+    """The ledger's decimals, or for a currency that it lacks those of ISO 4217."""
+    known = {
+        code: ledger.decimals.get(code, iso_decimals(code)) for code in sorted(set(currencies))
+    }
+    return {code: MIN_INFERRED_DECIMALS if each is None else each for code, each in known.items()}
 
 
 def _require_nothing_at_centre(ledger: Ledger) -> None:

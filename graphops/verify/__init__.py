@@ -43,7 +43,7 @@ class VerifiedPlan:
     change what is written.
     """
 
-    __slots__ = ("_credit", "_ledger", "_plan")
+    __slots__ = ("__weakref__", "_credit", "_ledger", "_plan")
 
     def __init__(self, plan: Plan, ledger: Ledger) -> None:
         plan, ledger = _copy(plan, deep=True), _copy(ledger, deep=True)

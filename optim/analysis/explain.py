@@ -23,7 +23,7 @@ def explain_plan(
     deepest overdraft at a close, are the plan's.
     """
     plan = verified.plan
-    if any(summary.bound_covers == "currencies" for summary in plan.currencies.values()):
+    if plan.converts:
         raise InputError(
             "The default cascade takes one currency at a time, and this plan converts them. Its "
             "waiting.csv says which invoices wait, and whose cash they wait for."

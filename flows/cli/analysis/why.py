@@ -67,7 +67,7 @@ def why(
     else:
         verified = _stored_plan(book or DEFAULT_BOOK, run or "latest")
     table = explain_plan(verified, cash_recovery, receipt_recovery)
-    decimals = verified.plan.decimals
+    decimals = {code: summary.decimals for code, summary in verified.currencies.items()}
     if verified.ledger.cash_assumed:
         print_note(CASH_ASSUMED)
     if format != "text":

@@ -140,6 +140,7 @@ class ReadOptions(TableOptions):
 
     decimals: int | None = Field(None, ge=0, le=MAX_DECIMALS, title="Decimals of every currency")
     match: Match = Field("agreed", title="Whose word counts where both sides report")
+    rates: Path | None = Field(None, title="File of exchange rates, for net settlement")
     known_decimals: dict[str, int] = Field(
         default_factory=dict, title="Decimals of the currencies that the book holds"
     )

@@ -1,7 +1,7 @@
 """The list of parties: their aliases, and how each takes part in net settlement."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ from graphops.errors import InputError
 from graphops.files.read.currency_signs import currency_code
 from graphops.files.read.layout import read_table
 from graphops.files.read.problems import Findings, problems_error
+from graphops.netting import Netting, Rates
 from graphops.messages import did_you_mean, printable, quoted
 
 _SETTINGS = ("home_currency", "netting")
@@ -24,6 +25,12 @@ class PartyList:
     aliases: dict[str, str] = field(default_factory=dict)
     home_currency: dict[str, str] = field(default_factory=dict)
     netting: dict[str, str] = field(default_factory=dict)
+    # Whether the file has a column for a setting, and not aliases alone.
+    has_settings: bool = False
+
+    def terms(self, rates: Rates | None) -> Netting:
+        values = {"rates": rates, "home_currency": self.home_currency, "rules": self.netting}
+        return Netting.model_validate(values)
 
 
 def read_parties(path: Path | None) -> PartyList:
@@ -51,7 +58,7 @@ def read_parties(path: Path | None) -> PartyList:
         findings = Findings(source)
         findings.refuse(np.array(list(faults)), list(faults.values()).__getitem__)
         raise problems_error([findings])
-    return parties
+    return replace(parties, has_settings=bool(set(_SETTINGS) & set(table.columns)))
 
 
 def _check_columns(columns: list[str], source: str) -> None:

@@ -15,6 +15,7 @@ from graphops.files.read.layout import open_table
 from graphops.files.read.options import NO_OPTIONS, ReadOptions
 from graphops.files.read.party_list import PartyList, read_parties
 from graphops.files.read.problems import Findings, problems_error
+from graphops.files.read.rate_table import read_rates
 from graphops.files.read.sources import Sources, find_inputs
 from graphops.files.read.table import Table
 from graphops.files.read.tables.cash import (
@@ -83,7 +84,7 @@ def inspect_ledger(
     """Like `read_ledger`, but collects faulty rows. A fault of a whole file raises InputError."""
     inputs, options = find_inputs([] if liabilities is None else liabilities, options)
     parties = read_parties(options.parties)
-    others = (cash, cash_flows, options.parties)
+    others = (cash, cash_flows, options.parties, options.rates)
     paths = [Path(other).resolve() for other in others if isinstance(other, str | Path)]
     exports = read_exports(inputs, parties.aliases, paths)
     tables = _open_cash({CASH: cash, CASH_FLOWS: cash_flows}, exports, parties, options)
@@ -110,7 +111,9 @@ def inspect_ledger(
     notes = [*(note for file in files for note in file.notes), *exports.notes]
     notes += [doubt.detail for doubt in exports.doubts]
     notes += _doubt_notes(debts.doubts) if debts else []
-    return Inspection(Reading(export.ledger, notes, export, parties), files, exports.notes)
+    netting = parties.terms(read_rates(options.rates, options) if options.rates else None)
+    ledger = replace(export.ledger, netting=netting)
+    return Inspection(Reading(ledger, notes, export, parties), files, exports.notes)
 
 
 def _open_cash(

@@ -13,6 +13,7 @@ from graphops.files.summary_file import summary_json
 from graphops.files.write.csv_writer import write_csv
 from graphops.files.write.escaping import FORMULA
 from graphops.files.write.folder import SUMMARY_FILE, replacing_plan
+from graphops.files.write.net_tables import net_tables
 from graphops.files.write.plan_tables import TABLE_COLUMNS, as_text, plan_tables
 from graphops.plan import Plan
 from graphops.prices import prices_to_bytes
@@ -44,6 +45,8 @@ def write_plan_folder(verified: VerifiedPlan, folder: Path, extras: Iterable[Ext
         (draft / SUMMARY_FILE).write_bytes(summary_json(plan).encode())
         if plan.prices is not None:
             (draft / PRICES_FILE).write_bytes(prices_to_bytes(plan.prices))
+        if plan.netting:
+            net_tables(verified).write(draft)
         for extra in extras:
             extra(verified, draft)
     _warn_of_formulas(plan)

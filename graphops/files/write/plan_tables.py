@@ -21,18 +21,22 @@ TABLE_COLUMNS = {
         *("closing_cash_minor", "unpaid_minor", "cash_value"),
     ),
 }
+TRANSFER_COLUMNS = ("period", "date", "payer", "payee", "currency", "amount_minor")
 
 
 def plan_tables(plan: Plan) -> dict[str, pd.DataFrame]:
     """The plan's tables by name, with amounts in minor units and dates as ISO 8601 text."""
-    days = pd.array([day.isoformat() for day in plan.dates], dtype="str")
     tables = {}
-    for name, columns in TABLE_COLUMNS.items():
-        table: pd.DataFrame = getattr(plan, name)
-        if "date" in columns:
-            table = table.assign(date=days.take(table["period"].to_numpy(np.int64) - 1))
-        tables[name] = table[list(columns)].reset_index(drop=True)
+    for name, columns in (TABLE_COLUMNS | {"transfers": TRANSFER_COLUMNS}).items():
+        if (table := getattr(plan, name)) is not None:
+            dated = with_dates(table, plan) if "date" in columns else table
+            tables[name] = dated[list(columns)].reset_index(drop=True)
     return tables
+
+
+def with_dates(table: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+    days = pd.array([day.isoformat() for day in plan.dates], dtype="str")
+    return table.assign(date=days.take(table["period"].to_numpy(np.int64) - 1))
 
 
 def amount_columns(table: pd.DataFrame) -> list[str]:

@@ -82,7 +82,7 @@ def archived_ledger(store: Store, run: Run, invoices: pd.DataFrame) -> Ledger:
         invoices,
         read_archive(store, run, "cash"),
         read_archive(store, run, "cash_flows"),
-        decimals=netting.decimals or book_decimals(store, run.book),
+        decimals=book_decimals(store, run.book) | netting.decimals,
         netting=netting,
         assumes_cash=bool(assumes_cash),
     )
