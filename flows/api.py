@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,14 @@ from flows.export import ExportOptions, export_plan
 from graphops.calendar import Timetable, with_fixed_days
 from graphops.errors import ClearingError, InfeasibleError, InputError, VerificationError
 from graphops.files.policy_file import read_policy
-from graphops.files.read import ReadOptions, Source, read_ledger
+from graphops.files.read import (
+    PartyList,
+    ReadOptions,
+    Source,
+    read_ledger,
+    read_parties,
+    read_rates,
+)
 from graphops.files.read.adapters import cash_table, graph_tables, matrix_entities, matrix_table
 from graphops.ledger import Ledger
 from graphops.messages import did_you_mean, printable
@@ -73,12 +81,17 @@ def read(
     *,
     entities: Sequence[object] | None = None,
     options: ReadOptions | None = None,
+    rates: Any = None,
+    parties: pd.DataFrame | str | PathLike[str] | None = None,
 ) -> Ledger:
     """Make a ledger from amounts in major units. Remarks on the reading are logged as warnings.
 
     `liabilities` is a DataFrame, a file or a folder, a list of those, a directed NetworkX graph,
     or a SciPy or NumPy matrix whose rows are the debtors and are named by `entities`. `cash` is a
     DataFrame, a file, a mapping by name, or one amount per row of the matrix.
+
+    For net settlement, `rates` is a file, a DataFrame, or a mapping from each currency to its units
+    per base. `parties` is a file or a DataFrame of `entity`, `home_currency` and `netting`.
     """
     names = None
     if issparse(liabilities) or isinstance(liabilities, np.ndarray):
@@ -91,15 +104,18 @@ def read(
         cash = node_cash if cash is None else cash
     if not (cash is None or isinstance(cash, _SOURCE_TYPES)):
         cash = cash_table(cash, names)
+    options = options or ReadOptions()
+    if isinstance(parties, str | PathLike):
+        options = options.model_copy(update={"parties": Path(parties)})
     reading = read_ledger(
         _sources(liabilities),
         None if cash is None else _source(cash, "cash"),
         None if cash_flows is None else _source(cash_flows, "cash_flows"),
-        options or ReadOptions(),
+        options,
     )
     for note in reading.notes:
         _log.warning(note)
-    return reading.ledger
+    return _with_terms(reading.ledger, rates, parties, options)
 
 
 def solve(
@@ -108,19 +124,28 @@ def solve(
     policy: Policy | Mapping[str, Any] | str | PathLike[str] | None = None,
     *,
     terms: Sequence[Term] = (),
+    rates: Any = None,
+    parties: pd.DataFrame | str | PathLike[str] | None = None,
 ) -> VerifiedPlan:
     """Compress, schedule and verify.
 
     `liabilities` is a ledger from `read`, or with `cash` anything that `read` takes. `policy` is
     a `Policy`, its keys as a mapping, or a TOML file. `terms` are costs and constraints to add.
+    `rates` and `parties` are as for `read`, and replace a ledger's own.
     """
     if isinstance(liabilities, Ledger) and cash is not None:
         raise InputError("cash: a ledger has its own. Pass a policy by name, as policy=...")
-    ledger = liabilities if isinstance(liabilities, Ledger) else read(liabilities, cash)
+    if isinstance(liabilities, Ledger):
+        given = read_parties(Path(parties)) if isinstance(parties, str | PathLike) else parties
+        ledger = _with_terms(liabilities, rates, given, ReadOptions())
+    else:
+        ledger = read(liabilities, cash, rates=rates, parties=parties)
     if isinstance(policy, str | PathLike):
         policy = read_policy(Path(policy))
     elif not isinstance(policy, Policy):
         policy = parse_policy(policy or {})
+    if rates is not None and not policy.settlement.is_net:
+        raise InputError('rates: they need a policy with settlement.mode "centre" or "settle-up".')
     return verify(clear(ledger, policy, terms=terms), ledger, policy)
 
 
@@ -147,6 +172,23 @@ def simulate(
     controller = Controller(forecast, horizon)
     plan = clear(ledger, policy, terms=terms, progress=progress, mapper=mapper, planner=controller)
     return verify(plan, ledger, policy)
+
+
+def _with_terms(ledger: Ledger, rates: Any, parties: object, options: ReadOptions) -> Ledger:
+    """The ledger with these rates, and with the parties' choices unless it was read with them."""
+    netting = ledger.netting
+    if isinstance(parties, pd.DataFrame):
+        parties = read_parties(parties)
+        if parties.aliases:
+            raise InputError("parties: aliases merge names as they are read. Give them in a file.")
+    if isinstance(parties, PartyList):
+        netting = parties.terms(netting.rates)
+    if isinstance(rates, Mapping | pd.Series):
+        listed = [(code, str(rate)) for code, rate in rates.items()]
+        rates = pd.DataFrame(listed, columns=["currency", "per_base"])
+    if rates is not None:
+        netting = netting.model_copy(update={"rates": read_rates(_source(rates, "rates"), options)})
+    return replace(ledger, netting=netting)
 
 
 def _sources(value: object) -> list[Source]:

@@ -9,7 +9,7 @@ import datetime as dt
 import random
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 
 from graphops.money import format_minor
@@ -17,6 +17,8 @@ from graphops.money import format_minor
 SHORT_OF_CASH = "Alder Retail"
 
 _SEED = 7
+_PER_EURO = {"EUR": "1", "USD": "1.0850"}
+_OVERSEAS = ("Alder Americas", "Alder Asia")
 _INVOICES_PER_TRADE = 6
 _DAYS_UNTIL_DUE = (1, 21)
 _CASH_BUFFER_MINOR = (5_000_00, 20_000_00)
@@ -52,10 +54,12 @@ class ExampleFiles:
     liabilities: Path
     cash: Path
     accounts: Path
+    rates: Path
+    parties: Path
 
 
 def write_example(folder: Path, today: dt.date) -> ExampleFiles:
-    """Write the group's invoices, cash and bank accounts. Only the due dates depend on the day."""
+    """Write the group's invoices, cash, accounts and rates. Only due dates depend on the day."""
     chance = random.Random(_SEED)
     invoices: list[tuple[str, str, str, str, dt.date]] = []
     net_debt: Counter[tuple[str, str]] = Counter()
@@ -69,7 +73,7 @@ def write_example(folder: Path, today: dt.date) -> ExampleFiles:
             net_debt[creditor, currency] -= amount_minor
     holders = sorted(net_debt)
     folder.mkdir(parents=True, exist_ok=True)
-    files = ExampleFiles(folder / "liabilities.csv", folder / "cash.csv", folder / "accounts.csv")
+    files = ExampleFiles(*(folder / f"{each.name}.csv" for each in fields(ExampleFiles)))
     _write_csv(
         files.liabilities,
         ("id", "debtor", "creditor", "currency", "amount", "due_date"),
@@ -85,6 +89,8 @@ def write_example(folder: Path, today: dt.date) -> ExampleFiles:
         ("entity", "currency", "iban"),
         ((*holder, _iban(number)) for number, holder in enumerate(holders, 1)),
     )
+    _write_csv(files.rates, ("currency", "per_base"), _PER_EURO.items())
+    _write_csv(files.parties, ("entity", "home_currency"), ((name, "USD") for name in _OVERSEAS))
     return files
 
 

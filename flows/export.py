@@ -16,9 +16,11 @@ from graphops.files.write.csv_writer import write_csv
 from graphops.files.write.escaping import inert_column, inert_text
 from graphops.files.write.folder import check_folder
 from graphops.files.write.graphml import GRAPHML_FOLDER, write_graphml
+from graphops.files.write.net_tables import NET_FILES
 from graphops.files.write.parquet import PARQUET_FOLDER, write_parquet
 from graphops.files.write.plan_tables import as_text
 from graphops.files.write.workbook import WORKBOOK_FILE, write_workbook
+from graphops.policy import Policy
 from graphops.validation import StrictModel
 from graphops.verify import VerifiedPlan
 
@@ -49,14 +51,17 @@ class ExportOptions(StrictModel):
 _DEFAULTS = ExportOptions()
 
 
-def check_destination(folder: Path, options: ExportOptions = _DEFAULTS) -> ExportOptions:
+def check_destination(
+    folder: Path, options: ExportOptions = _DEFAULTS, policy: Policy | None = None
+) -> ExportOptions:
     """Before the planning, refuse a folder or an accounts file that `export_plan` would refuse.
 
     Returns the options with the accounts read, so that every step of a run sees the same ones.
     """
     checked = options.model_copy()
     checked._accounts = options.bank_accounts()
-    check_folder(Path(folder), [*PLAN_FILES, *_extras(checked)])
+    net_files = NET_FILES if policy and policy.settlement.is_net else ()
+    check_folder(Path(folder), [*PLAN_FILES, *net_files, *_extras(checked)])
     return checked
 
 

@@ -45,6 +45,8 @@ class BookSettings(StrictModel):
     sources: list[dict[str, Any]] = Field(default_factory=list)
     cash: Path | None = None
     cash_flows: Path | None = None
+    rates: Path | None = None
+    parties: Path | None = None
     liabilities_query: str | None = None
     cash_query: str | None = None
     out: Path | None = None
@@ -84,6 +86,15 @@ class BookSettings(StrictModel):
         if not isinstance(export, dict):
             return section
         return {key: export[key] for key in ("accounts", "pain_version") if key in export} | section
+
+    @model_validator(mode="before")
+    @classmethod
+    def _share_netting_files(cls, section: Any) -> Any:
+        """The rates and parties that the night reads with also serve a run that reads no file."""
+        options = section.get("input") if isinstance(section, dict) else None
+        if not isinstance(options, dict):
+            return section
+        return {key: options[key] for key in ("rates", "parties") if key in options} | section
 
     @model_validator(mode="after")
     def _require_accounts(self) -> Self:

@@ -26,6 +26,12 @@ def iso_decimals(currency: str) -> int | None:
     return exponent
 
 
+def usual_decimals(currency: str) -> int:
+    """The decimals of a currency in which no amount was given."""
+    decimals = iso_decimals(currency)
+    return MIN_INFERRED_DECIMALS if decimals is None else decimals
+
+
 def to_minor(amount: Decimal, decimals: int, what: str) -> int:
     """An amount in minor units, exactly. `what` names it in the error."""
     scaled = Fraction(amount) * 10**decimals

@@ -127,7 +127,7 @@ class Plan:
 
     @property
     def converts(self) -> bool:
-        """Whether debts are settled in other currencies than their own, so all are planned as one."""
+        """Whether debts are settled in other currencies, so that all are planned as one."""
         return any(summary.bound_covers == "currencies" for summary in self.currencies.values())
 
     @property

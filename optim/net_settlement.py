@@ -130,7 +130,8 @@ def _first_invoices(planned: CurrencyPlan) -> Ints:
     """For each edge, the ledger's row of one of its invoices."""
     edge = planned.invoices.edges(planned.set_off.amounts)
     live = np.flatnonzero(edge >= 0)
-    return planned.invoices.row.take(live[np.diff(edge[live], prepend=-1) != 0])
+    first: Ints = live[np.diff(edge[live], prepend=-1) != 0]
+    return planned.invoices.row[first]
 
 
 def _share(result: Converted, code: str, edges: dict[str, Ints], purses: Purses) -> Schedule:

@@ -23,6 +23,7 @@ from flows.nightly.job import (
     nightly_job,
     starting_after,
     with_configured_folder,
+    with_netting_files,
 )
 from flows.settings import load_settings
 from graphops.errors import ClearingError
@@ -70,6 +71,7 @@ def compression_only(
         start_date=configured.start_date,
         calendar=configured.calendar,
         set_off=configured.set_off,
+        settlement=configured.settlement,
     )
     return _on_demand(book, policy, your_name)
 
@@ -110,4 +112,5 @@ def _on_demand(book: str, policy: Policy, by: str = "", *, what_if: bool = False
         by=by.strip() or "Prefect",
         what_if=what_if,
     )
+    job = with_netting_files(job, settings.book(book))
     return run_job(with_configured_folder(job, settings), settings)

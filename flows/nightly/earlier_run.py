@@ -6,6 +6,7 @@ from flows.nightly.job import Job
 from graphops.calendar import with_fixed_days
 from graphops.ledger import Ledger
 from graphops.policy import Policy
+from graphops.settlement.terms import terms_in_force
 from graphops.store import Run, Snapshot, Store, find_run, list_runs, rebuild_plan
 from graphops.verify import VerifiedPlan
 
@@ -21,7 +22,8 @@ def find_earlier_run(
         if _answers_job(run, job, policy) and run.book_version == snapshot.version:
             verified = rebuild_plan(store, run)
             # The user's own Cypher can change a book without moving its version.
-            if _ledgers_are_equal(verified.ledger, snapshot.ledger):
+            has_same_terms = verified.plan.netting == terms_in_force(snapshot.ledger, policy)
+            if has_same_terms and _ledgers_are_equal(verified.ledger, snapshot.ledger):
                 return run, verified
     return None
 

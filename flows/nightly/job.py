@@ -12,7 +12,17 @@ from flows.export import ExportOptions, check_destination
 from flows.settings import BookSettings, Settings, resolve_paths
 from graphops.calendar import Timetable, time_zone
 from graphops.files.policy_file import read_policy
-from graphops.files.read import ExportSource, Reading, ReadOptions, read_ledger
+from graphops.files.read import (
+    ExportSource,
+    PartyList,
+    Reading,
+    ReadOptions,
+    read_ledger,
+    read_parties,
+    read_rates,
+)
+from graphops.files.read.options import NO_OPTIONS
+from graphops.netting import Rates
 from graphops.policy import Policy
 from graphops.validation import parse_model
 
@@ -46,6 +56,8 @@ class Job:
     replace_cash: bool = False
     out: Path | None = None
     export: ExportOptions = field(default_factory=ExportOptions)
+    rates: Rates | None = None
+    parties: PartyList = field(default_factory=PartyList)
 
 
 def book_policy(section: BookSettings) -> Policy:
@@ -95,7 +107,15 @@ def configured_night(settings: Settings, book: str, business_date: dt.date, poli
         replace_liabilities=section.replace and bool(liabilities),
         replace_cash=section.replace,
     )
-    return with_configured_folder(job, settings)
+    return with_configured_folder(with_netting_files(job, section, read_options), settings)
+
+
+def with_netting_files(job: Job, section: BookSettings, options: ReadOptions = NO_OPTIONS) -> Job:
+    """The job with the rates and parties that `options` name, or else the configured ones."""
+    settlement, rates = job.policy.settlement, None
+    if settlement.is_net and (path := options.rates or section.rates):
+        rates = read_rates(path, options).with_base(settlement.base_currency)
+    return replace(job, rates=rates, parties=read_parties(options.parties or section.parties))
 
 
 def configured_liabilities(settings: Settings, book: str) -> tuple[Liabilities, ReadOptions]:
@@ -106,7 +126,8 @@ def configured_liabilities(settings: Settings, book: str) -> tuple[Liabilities, 
         with_age = {"max_age_hours": _SOURCE_MAX_AGE_HOURS} | table
         source = parse_model(ExportSource, with_age, f"{file}: books.{book}, source {number}")
         sources.append(source.in_folder(file.parent))
-    return sources, _parse_options(ReadOptions, section.input, settings, f"books.{book}.input")
+    options = _parse_options(ReadOptions, section.input, settings, f"books.{book}.input")
+    return sources, options.model_copy(update={"parties": section.parties})
 
 
 def with_configured_folder(job: Job, settings: Settings) -> Job:
@@ -116,7 +137,7 @@ def with_configured_folder(job: Job, settings: Settings) -> Job:
     if not section.out or job.what_if:
         return replace(job, export=export)
     out = section.out / job.business_date.isoformat()
-    return replace(job, out=out, export=check_destination(out, export))
+    return replace(job, out=out, export=check_destination(out, export, job.policy))
 
 
 def file_reader(

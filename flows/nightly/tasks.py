@@ -27,6 +27,7 @@ from graphops.ledger import Ledger
 from graphops.plan import Plan
 from graphops.policy import Policy
 from graphops.store import Run, Snapshot, Store
+from graphops.store.party_terms import read_party_terms, save_party_terms
 from graphops.store.payments import release as releases
 from graphops.store.payments.release import FileOptions
 from graphops.verify import VerifiedPlan
@@ -91,6 +92,7 @@ def load(store: Store, job: Job, book_settings: BookSettings) -> pd.DataFrame | 
     Returns the outcome of each row, if the files hold both sides of debts.
     """
     today, matching = job.business_date, None
+    parties = job.parties
     if job.read:
         reading = job.read(graph.book_decimals(store, job.book))
         _note_each(reading.notes)
@@ -106,8 +108,11 @@ def load(store: Store, job: Job, book_settings: BookSettings) -> pd.DataFrame | 
         )
         note(str(loaded))
         matching = reading.export.matching
+        parties = reading.parties if reading.parties.has_settings else parties
     if mirrored := load_own_graph(store, job.book, book_settings, today=today, by=job.by):
         note(str(mirrored))
+    if parties.has_settings and job.book in graph.list_books(store):
+        save_party_terms(store, job.book, parties.terms(None))
     return matching
 
 
@@ -115,6 +120,14 @@ def load(store: Store, job: Job, book_settings: BookSettings) -> pd.DataFrame | 
 def pull(store: Store, job: Job) -> tuple[Snapshot, pd.DataFrame | None]:
     """Read the book, and the remaining payments of its last plan if all has gone as planned."""
     snapshot = graph.pull_ledger(store, job.book, job.policy.start_date, job.business_date)
+    if job.policy.settlement.is_net:
+        terms = (
+            job.parties.terms(None)
+            if job.parties.has_settings
+            else read_party_terms(store, job.book)
+        )
+        netting = terms.model_copy(update={"rates": job.rates})
+        snapshot = replace(snapshot, ledger=replace(snapshot.ledger, netting=netting))
     return snapshot, graph.kept_payments(store, snapshot, job.policy)
 
 

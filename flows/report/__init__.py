@@ -8,6 +8,7 @@ from typing import Any
 from flows.report.chart import liability_chart
 from flows.report.currency_view import cash_use, currency_views
 from flows.report.html import render
+from flows.report.net_view import net_view
 from flows.report.network_picture import network_picture
 from flows.report.payment_search import packed_schedule
 from flows.report.shortfalls import shortfalls
@@ -28,13 +29,14 @@ def report_html(
             "view": view,
             "timing": timing_rows(view.summary, plan.policy),
             "proof": proof_text(view.summary, plan.policy),
-            "cash": cash_use(view),
+            "cash": cash_use(view, plan),
             "chart": liability_chart(view.summary, plan.dates),
             "network": network_picture(view),
             "short": shortfalls(view),
             "schedule": packed_schedule(view, len(plan.payments)),
         }
-        for view in currency_views(verified)
+        # Where currencies are converted, no party's cash belongs to one of them.
+        for view in (() if plan.converts else currency_views(verified))
     ]
     changed = plan.policy.model_dump(mode="json", exclude_defaults=True)
     always = plan.policy.model_dump(mode="json", include={"periods", "compression", "objective"})
@@ -46,6 +48,10 @@ def report_html(
         policy=plan.policy,
         settings=list(_flattened(always | changed)),
         currencies=currencies,
+        net=net_view(verified),
+        summaries=plan.currencies,
+        decimals=plan.decimals,
+        base=plan.netting.rates.base if plan.netting and plan.netting.rates else "",
         outstanding=outstanding,
         version=version("liability-clearing"),
     )

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from graphops.arrays import Ints, sum_by
 from graphops.files.write.instalments import not_yet_due, outside_cash, unpayable
-from graphops.plan import CurrencySummary
+from graphops.plan import CurrencySummary, Plan
 from graphops.verify import VerifiedPlan
 
 
@@ -69,14 +69,16 @@ def currency_views(verified: VerifiedPlan) -> Iterator[CurrencyView]:
         yield CurrencyView(currency, summary, positions, *numbered)
 
 
-def cash_use(view: CurrencyView) -> CashUse:
+def cash_use(view: CurrencyView, plan: Plan) -> CashUse:
     """Add up the cash that parties draw on: the most that each has paid beyond its receipts."""
     net_paid = np.zeros(len(view.positions), dtype=np.int64)
     drawn = net_paid.copy()
+    nets = ~view.positions["entity"].isin(plan.netting.outsiders) if plan.netting else False
     for _, payments in view.payments.groupby("period"):
+        received = view.per_party(payments, "creditor")
         net_paid += view.per_party(payments, "debtor")
-        drawn = np.maximum(drawn, net_paid)
-        net_paid -= view.per_party(payments, "creditor")
+        drawn = np.maximum(drawn, net_paid - np.where(nets, received, 0))
+        net_paid -= received
     return CashUse(
         settled_minor=view.summary.set_off_minor + view.summary.paid_minor,
         opening_minor=int(view.positions["cash_minor"].sum()),

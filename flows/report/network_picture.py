@@ -7,6 +7,7 @@ most exposed to those already chosen.
 
 import cmath
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ import pandas as pd
 
 from flows.report.currency_view import CurrencyView
 from graphops.arrays import Ints, sum_by
+from graphops.settlement.savings import Savings
 
 _MAX_PARTIES = 24
 _MAX_DEBTS = 90
@@ -40,6 +42,8 @@ class Party:
     @property
     def label_at(self) -> complex:
         """Near the top and bottom, labels step outwards so that neighbours do not overlap."""
+        if not self.at:
+            return 20j
         outwards = _unit(self.at)
         return self.at + outwards * 14 + 1j * outwards.imag**25 * 16
 
@@ -79,7 +83,45 @@ class Picture:
 
 def network_picture(view: CurrencyView) -> Picture:
     pairs = _pairs(view)
-    owes, is_owed = (view.per_party(pairs, side, "before") for side in ("debtor", "creditor"))
+    parties, net_debt, volume = _circle(pairs, len(view.positions), view.names)
+    among = _among(pairs, parties)
+    drawn = among.nlargest(_MAX_DEBTS, "before")
+    cell = _matrix_cells(pairs, net_debt, volume) if len(among) < len(pairs) else None
+    before, after = (_side(pairs, drawn, parties, cell, name) for name in ("before", "after"))
+    return Picture(list(parties.values()), before, after)
+
+
+def flow_picture(savings: Savings) -> Picture:
+    """The money that moves with no netting and with it, on one scale. A centre is in the middle."""
+    names, centre = savings.names, len(savings.names) - 1
+    before, after = (
+        flows.assign(before=flows["amount_minor"], after=flows["amount_minor"])
+        for flows in (savings.before, savings.after)
+    )
+    parties, _, _ = _circle(before, len(names), lambda chosen: names[chosen].tolist())
+    if (after[["debtor", "creditor"]] == centre).any(axis=None):
+        parties[centre] = Party(names[centre], 0j, _DOT_RADII[1], 0)
+    drawn = [_among(flows, parties).nlargest(_MAX_DEBTS, "before") for flows in (before, after)]
+    widest = max(each["before"].to_numpy().max(initial=1) for each in drawn)
+    return Picture(
+        list(parties.values()),
+        _side(before, drawn[0], parties, None, "before", widest),
+        _side(after, drawn[1], parties, None, "after", widest),
+    )
+
+
+def _among(pairs: pd.DataFrame, parties: dict[int, Party]) -> pd.DataFrame:
+    return pairs[pairs["debtor"].isin(list(parties)) & pairs["creditor"].isin(list(parties))]
+
+
+def _circle(
+    pairs: pd.DataFrame, size: int, names: Callable[[Ints], list[str]]
+) -> tuple[dict[int, Party], Ints, Ints]:
+    """The parties to draw by their numbers, and every party's net debt and volume."""
+    amount = pairs["before"].to_numpy()
+    owes, is_owed = (
+        sum_by(pairs[side].to_numpy(), amount, size) for side in ("debtor", "creditor")
+    )
     net_debt, volume = owes - is_owed, owes + is_owed
     chosen = _core(pairs, volume)
     chosen = chosen[np.argsort(-net_debt[chosen], kind="stable")]
@@ -91,13 +133,9 @@ def network_picture(view: CurrencyView) -> Picture:
             round(_scaled(volume[index] / largest, _DOT_RADII), 1),
             int(net_debt[index]),
         )
-        for rank, (index, name) in enumerate(zip(chosen, view.names(chosen), strict=True))
+        for rank, (index, name) in enumerate(zip(chosen, names(chosen), strict=True))
     }
-    among = pairs[pairs["debtor"].isin(chosen) & pairs["creditor"].isin(chosen)]
-    drawn = among.nlargest(_MAX_DEBTS, "before")
-    cell = _matrix_cells(pairs, net_debt, volume) if len(among) < len(pairs) else None
-    before, after = (_side(pairs, drawn, parties, cell, name) for name in ("before", "after"))
-    return Picture(list(parties.values()), before, after)
+    return parties, net_debt, volume
 
 
 def _pairs(view: CurrencyView) -> pd.DataFrame:
@@ -147,11 +185,12 @@ def _side(
     parties: dict[int, Party],
     cell: Ints | None,
     column: str,
+    widest: int = 0,
 ) -> Side:
     debts = []
     for row in drawn[drawn[column] > 0].to_dict("records"):
         debtor, creditor = parties[row["debtor"]], parties[row["creditor"]]
-        width = _scaled(row[column] / drawn["before"].max(), _WIDTHS)
+        width = _scaled(row[column] / (widest or drawn["before"].max()), _WIDTHS)
         outline = _arrow(debtor, creditor, width)
         debts.append(Debt(debtor.name, creditor.name, row[column], not row["after"], outline))
     owed = pairs[pairs[column] > 0]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from flows.report.net_workings import Working, net_workings
 from graphops.files.write.instalments import instalments, not_yet_due, outside_cash, unpayable
 from graphops.verify import VerifiedPlan
 
@@ -49,7 +50,10 @@ class CashDay(NamedTuple):
 
 @dataclass(slots=True)
 class PartyStatement:
-    """One party's entries in one currency. `outside` and `injected` are amounts by period."""
+    """One party's entries in one currency. `outside` and `injected` are amounts by period.
+
+    It `has_cash` unless these invoices are settled in another currency.
+    """
 
     currency: str
     decimals: int
@@ -57,6 +61,9 @@ class PartyStatement:
     cash_assumed: bool
     credit_line_minor: int
     drawn_minor: int
+    has_cash: bool = True
+    at_centre_minor: int = 0
+    workings: list[Working] = field(default_factory=list)
     payable: list[Invoice] = field(default_factory=list)
     receivable: list[Invoice] = field(default_factory=list)
     transfers: list[Transfer] = field(default_factory=list)
@@ -70,7 +77,7 @@ class PartyStatement:
         for transfer in self.transfers:
             paid[transfer.period] += transfer.paid_minor
             received[transfer.period] += transfer.received_minor
-        days, cash = [], self.cash_minor
+        days, cash = [], self.cash_minor - self.at_centre_minor
         for period in sorted({1, periods, *paid, *self.outside, *self.injected}):
             outside, injected = self.outside[period], self.injected[period]
             closing = cash + outside + injected - paid[period] + received[period]
@@ -84,30 +91,50 @@ class PartyStatement:
 def party_statements(verified: VerifiedPlan) -> dict[str, list[PartyStatement]]:
     """Each party's statements, one for each of its currencies."""
     plan = verified.plan
-    statements = {}
-    by_party = defaultdict(list)
+    statements = _Statements(plan.decimals, verified.ledger.cash_assumed)
     parties = plan.positions.merge(verified.credit, on=["entity", "currency"])
     amounts = ("cash_minor", "credit_line_minor", "drawn_minor")
     for party, currency, cash, *credit in _rows(parties, "entity", "currency", *amounts):
-        summary = plan.currencies[currency]
-        statement = PartyStatement(currency, summary.decimals, cash, summary.cash_assumed, *credit)
-        statements[party, currency] = statement
-        by_party[party].append(statement)
+        statements[party, currency] = PartyStatement(
+            currency, statements.decimals[currency], cash, statements.cash_assumed, *credit
+        )
+    for key, workings in net_workings(verified).items():
+        statements[key].workings = workings
+        statements[key].at_centre_minor = sum(each.at_centre_minor for each in workings)
     for invoice in _invoices(verified):
         statements[invoice.debtor, invoice.currency].payable.append(invoice)
         statements[invoice.creditor, invoice.currency].receivable.append(invoice)
     columns = ("period", "currency", "amount_minor")
-    in_order = plan.payments.sort_values("period", kind="stable")
-    payments = _rows(in_order, "debtor", "creditor", *columns)
-    for debtor, creditor, period, currency, amount in payments:
-        statements[debtor, currency].transfers.append(Transfer(period, creditor, amount, 0))
-        statements[creditor, currency].transfers.append(Transfer(period, debtor, 0, amount))
+    moved = plan.transfers
+    if moved is None:
+        moved = plan.payments.rename(columns={"debtor": "payer", "creditor": "payee"})
+    in_order = moved.sort_values("period", kind="stable")
+    for payer, payee, period, currency, amount in _rows(in_order, "payer", "payee", *columns):
+        statements[payer, currency].transfers.append(Transfer(period, payee, amount, 0))
+        statements[payee, currency].transfers.append(Transfer(period, payer, 0, amount))
     for party, period, currency, amount in _rows(plan.injections, "entity", *columns):
         statements[party, currency].injected[period] += amount
     for party, period, currency, amount in _rows(outside_cash(verified), "entity", *columns):
         if (party, currency) in statements:
             statements[party, currency].outside[period] += amount
-    return dict(sorted(by_party.items()))
+    by_party = defaultdict(list)
+    # The currency in which a party settles comes first.
+    for party, currency in sorted(
+        statements, key=lambda key: (key[0], not statements[key].has_cash, key[1])
+    ):
+        by_party[party].append(statements[party, currency])
+    return dict(by_party)
+
+
+class _Statements(dict[tuple[str, str], PartyStatement]):
+    """Statements by party and currency. One with no position in the plan starts when it is used."""
+
+    def __init__(self, decimals: dict[str, int], cash_assumed: bool) -> None:
+        self.decimals, self.cash_assumed = decimals, cash_assumed
+
+    def __missing__(self, key: tuple[str, str]) -> PartyStatement:
+        empty = PartyStatement(key[1], self.decimals[key[1]], 0, self.cash_assumed, 0, 0, False)
+        return self.setdefault(key, empty)
 
 
 def _invoices(verified: VerifiedPlan) -> list[Invoice]:

@@ -26,7 +26,8 @@ def write_statements(
     title: str = "",
     outstanding: Outstanding = NOTHING_OUTSTANDING,
 ) -> None:
-    dates = verified.plan.dates
+    dates, netting = verified.plan.dates, verified.plan.netting
+    decimals = verified.plan.decimals
     differences = outstanding.differences_by_party()
     # A party may have nothing in the plan, and still be owed an explanation.
     unplanned: dict[str, list[PartyStatement]] = {party: [] for party in differences}
@@ -41,10 +42,15 @@ def write_statements(
             run=title,
             dates=dates,
             currencies=currencies,
+            decimals=decimals,
+            base=netting.rates.base if netting and netting.rates else "",
+            nets=netting is not None and netting.rules.get(party) != "none",
             differences=differences.get(party, []),
         )
         (folder / f"{stems[party]}.html").write_bytes(page.encode())
-        entries = (row for statement in currencies for row in _entries(statement, dates))
+        entries = [row for statement in currencies for row in _entries(statement, dates)]
+        if netting:
+            entries += [row for statement in currencies for row in _transfers(statement, dates)]
         _write_for_spreadsheets(folder / f"{stems[party]}.csv", _ENTRY_COLUMNS, entries)
     index = ((inert_text(party), stems[party]) for party in parties)
     _write_for_spreadsheets(folder / "index.csv", ("entity", "file"), index)
@@ -64,6 +70,14 @@ def _entries(statement: PartyStatement, dates: Sequence[dt.date]) -> Iterator[tu
             ):
                 if amount_minor or entry == "open":
                     yield date, entry, side, *names, format_minor(amount_minor, statement.decimals)
+
+
+def _transfers(statement: PartyStatement, dates: Sequence[dt.date]) -> Iterator[tuple[object, ...]]:
+    """The money that moves under net settlement, where a payment only discharges an invoice."""
+    for period, counterparty, paid, received in statement.transfers:
+        names = inert_text(counterparty), "", inert_text(statement.currency)
+        amount = format_minor(paid or received, statement.decimals)
+        yield dates[period - 1], "transfer", "payable" if paid else "receivable", *names, amount
 
 
 def _write_for_spreadsheets(

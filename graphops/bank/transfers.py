@@ -83,7 +83,7 @@ def transfers_of(plan: Plan, accounts: Accounts, salt: str = "") -> list[Transfe
 
 def net_reference(day: dt.date) -> str:
     """What a net transfer says in place of invoice numbers, which are on the statement."""
-    return f"Net settlement {day}"
+    return f"Net settlement of {day}"
 
 
 def end_to_end_id(

@@ -13,7 +13,13 @@ from typing import NamedTuple, cast
 from graphops.bank.accounts import Account, Accounts
 from graphops.bank.earlier_files import Routing
 from graphops.bank.pain001 import Order, PainVersion, legacy_orders, order_xml, orders_of
-from graphops.bank.transfers import Transfer, bank_amount, end_to_end_id, remittance_text
+from graphops.bank.transfers import (
+    Transfer,
+    bank_amount,
+    end_to_end_id,
+    net_reference,
+    remittance_text,
+)
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.records import (
     TRANSFER_ROLES,
@@ -90,7 +96,7 @@ def new_transfer(book: Book, run_id: str, planned: PlannedPayment, day: dt.date)
     draft = Instruction(
         name, *planned.pair, planned.amount_minor, "draft", run_id, planned.period, day, ()
     )
-    return draft._replace(role=planned.role, remittance=f"Net settlement of {day}")
+    return draft._replace(role=planned.role, remittance=net_reference(day))
 
 
 def _amount(book: Book, payment: PlannedPayment | Instruction) -> Decimal:

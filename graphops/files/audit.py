@@ -15,14 +15,14 @@ from graphops.files.read import ReadOptions, read_plan_table
 from graphops.files.summary_file import StatedSummary, read_summary
 from graphops.files.write import POLICY_FILE, PRICES_FILE, REQUIRED_FILES
 from graphops.files.write.folder import SUMMARY_FILE, read_manifest, sha256_of
-from graphops.files.write.plan_tables import MINOR, TABLE_COLUMNS, TRANSFER_COLUMNS
 from graphops.files.write.net_tables import FX_FILE, JOURNAL_FILE, TERMS_FILE
-from graphops.netting import Netting
-from graphops.validation import faults_of
+from graphops.files.write.plan_tables import MINOR, TABLE_COLUMNS, TRANSFER_COLUMNS
 from graphops.ledger import Ledger
 from graphops.messages import printable, some
+from graphops.netting import Netting
 from graphops.plan import Plan
 from graphops.prices import prices_from_bytes
+from graphops.validation import faults_of
 from graphops.verify import VerifiedPlan
 from graphops.verify.book import forbid, require
 

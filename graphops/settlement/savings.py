@@ -45,7 +45,7 @@ def savings_of(plan: Plan, purses: Purses) -> Iterator[Savings]:
     netting, transfers = purses.netting, plan.transfers
     assert transfers is not None
     names = purses.parties.append(pd.Index([plan.policy.settlement.centre], dtype="str"))
-    payer, payee = (names.get_indexer_for(transfers[side]) for side in ("payer", "payee"))
+    payer, payee = (names.get_indexer(pd.Index(transfers[side])) for side in ("payer", "payee"))
     moved_in = purses.currencies.get_indexer(pd.Index(transfers["currency"]))
     amount, is_net = transfers["amount_minor"].to_numpy(), ~transfers["direct"].to_numpy()
     settled = (plan.statement["set_off_minor"] + plan.statement["paid_minor"]).to_numpy()

@@ -2,7 +2,7 @@
 
 from graphops.errors import InputError
 from graphops.ledger import Ledger
-from graphops.money import MIN_INFERRED_DECIMALS, NO_CURRENCY, format_money, iso_decimals
+from graphops.money import NO_CURRENCY, format_money, usual_decimals
 from graphops.netting import Netting
 from graphops.policy import Policy
 
@@ -58,10 +58,7 @@ def terms_in_force(ledger: Ledger, policy: Policy) -> Netting | None:
 
 def _decimals(ledger: Ledger, currencies: list[str]) -> dict[str, int]:
     """The ledger's decimals, or for a currency that it lacks those of ISO 4217."""
-    known = {
-        code: ledger.decimals.get(code, iso_decimals(code)) for code in sorted(set(currencies))
-    }
-    return {code: MIN_INFERRED_DECIMALS if each is None else each for code, each in known.items()}
+    return {code: ledger.decimals.get(code, usual_decimals(code)) for code in sorted(currencies)}
 
 
 def _require_nothing_at_centre(ledger: Ledger) -> None:

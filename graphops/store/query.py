@@ -11,7 +11,7 @@ from neo4j.graph import Entity, Path
 
 from graphops.errors import InputError
 from graphops.messages import did_you_mean
-from graphops.money import format_minor
+from graphops.money import format_minor, usual_decimals
 from graphops.store.access import read_unchanged
 from graphops.store.book.directory import book_decimals, require_book
 from graphops.store.connection import Store
@@ -82,13 +82,18 @@ def run_recipe(store: Store, name: str, book: str, given: Mapping[str, Any]) -> 
     if name.startswith("stress-"):
         _require_stress_test(store, book, given.get("scenario"))
     rows = run_query(store, recipes()[name], parameters | {"book": book}, book)
-    return _with_decimal_amounts(rows, book_decimals(store, book)) if "currency" in rows else rows
+    if "currency" not in rows:
+        return rows
+    # A net is paid in a home currency, which the book does not know until it has moved.
+    usual = {code: usual_decimals(code) for code in rows["currency"].dropna().unique()}
+    return _with_decimal_amounts(rows, usual | book_decimals(store, book))
 
 
 def sample_query(run: Run) -> str:
     """Cypher that shows the run's first payments, fit to stand in a shell's double quotes."""
+    edge = "TRANSFERS" if run.policy.settlement.is_net else "PAYS"
     return (
-        f"MATCH (d)-[p:PAYS {{run_id: '{run.id}'}}]->(c) RETURN p.at AS at, d.id AS debtor, "
+        f"MATCH (d)-[p:{edge} {{run_id: '{run.id}'}}]->(c) RETURN p.at AS at, d.id AS debtor, "
         "c.id AS creditor, p.amount AS amount, p.currency AS currency "
         "ORDER BY at, amount DESC LIMIT 10"
     )

@@ -46,6 +46,7 @@ class WholeUnits:
         self.budget = Fraction(bailout_budget(valued, policy.bailout), valued.unit)
         self.injected = self._injections()
         self.limits = limits = Limits.of(exact).funded(self.injected)
+        self.reserve = np.zeros(limits.funds.shape, dtype=np.int64)
         self.target = np.clip(
             np.rint(fine.paid / self.of_edge).astype(np.int64), limits.floor, limits.ceiling
         )
@@ -57,6 +58,9 @@ class WholeUnits:
             if self.limits.admit(paid):
                 self._top_up(paid)
                 break
+            # A purse may seem to have cash to spare, and need it for an outflow that comes later.
+            closing = self.limits.funds + [self.network.net_receipts(row) for row in paid]
+            self.reserve = closing - np.minimum.accumulate(closing[::-1])[::-1]
         injected = least_injections(self.exact, paid)
         if self.injected is not None and self.exact.cost_reads_cash:
             injected = np.maximum(injected, self.injected)
@@ -115,7 +119,7 @@ class WholeUnits:
         closing = limits.funds[row] + network.net_receipts(now)
         spent = np.where(network.nets, opening - closing, network.by_debtor(now - before))
         to_spend = limits.spendable(opening) - spent
-        return np.asarray(np.minimum(to_spend, closing - self.exact.least_cash))
+        return np.asarray(np.minimum(to_spend, closing - self.exact.least_cash - self.reserve[row]))
 
     def _cover(self, row: int, before: Ints, low: Ints, now: Ints, top: Ints) -> bool:
         """Change `now` in place until no purse is short, and say whether that worked."""

@@ -6,6 +6,7 @@ from flows.servers.neo4j import open_store
 from flows.settings import DEFAULT_BOOK, load_settings
 from graphops.errors import InputError
 from graphops.store import book_decimals, load_ledger
+from graphops.store.party_terms import save_party_terms
 
 
 def load(
@@ -31,19 +32,23 @@ def load(
     section = settings.book(book)
     if not (files or section.liabilities_query or section.cash_query):
         raise InputError("Give a file of liabilities, --cash or --cash-flows.")
+    if inputs.rates:
+        raise InputError("Rates belong to a run. Give --rates to `clearing run`.")
     require_files(files)
     with open_store(settings) as store:
         if not files:
             print(load_own_graph(store, book, section, restate_cash=restate_cash, by=acting_user()))
             return
-        export = inputs.reading(liabilities, book_decimals(store, book)).export
+        reading = inputs.reading(liabilities, book_decimals(store, book))
         loaded = load_ledger(
             store,
             book,
-            export,
+            reading.export,
             replace=replace and bool(liabilities),
             replace_cash=replace,
             restate_cash=restate_cash or section.restate_cash,
             by=acting_user(),
         )
+        if reading.parties.has_settings:
+            save_party_terms(store, book, reading.parties.terms(None))
     print(loaded)

@@ -17,7 +17,9 @@ from flows.cli.flags import (
     Switch,
     acting_user,
     print_note,
+    require_use_of_rates,
 )
+from flows.cli.planning.solve import solve
 from flows.example import write_example
 from flows.export import check_destination
 from flows.nightly.job import (
@@ -28,6 +30,7 @@ from flows.nightly.job import (
     file_reader,
     starting_after,
     with_configured_folder,
+    with_netting_files,
 )
 from flows.servers import addresses_text, ensure_servers
 from flows.servers.prefect import connect_prefect
@@ -81,12 +84,13 @@ def run(
         night = configured_night(settings, book, day, starting_after(day, policy))
         _run_and_print(dataclasses.replace(night, by=acting_user()), settings)
         return
+    require_use_of_rates(inputs, policy)
     read = file_reader(liabilities, inputs.cash, inputs.cash_flows, inputs.options())
     if what_if and read:
         raise InputError("--what-if leaves the book as it is. Try new files in another --book.")
     if replace and not read:
         raise InputError("--replace needs the files that replace what the book holds.")
-    export = check_destination(out, outputs.options()) if out else outputs.options()
+    export = check_destination(out, outputs.options(), policy) if out else outputs.options()
     if not out and outputs != NO_OUTPUT_FLAGS:
         raise InputError("The flags that choose the plan's files need --out.")
     job = Job(
@@ -101,6 +105,7 @@ def run(
         out=out,
         export=export,
     )
+    job = with_netting_files(job, section, inputs.options())
     if not what_if and (unread := section.configured_inputs()):
         print_note(
             f"the book's configured {' and '.join(unread)} {'was' if len(unread) == 1 else 'were'} "
@@ -126,6 +131,14 @@ def demo(*, out: Path | None = None) -> None:
         inputs=InputFlags(cash=files.cash),
         policy_flags=PolicyFlags(periods=5),
         outputs=OutputFlags(statements=True, accounts=files.accounts),
+    )
+    print("\nThe same debts through a netting centre, each party in its own currency:\n")
+    solve(
+        (files.liabilities,),
+        out=folder / "netted",
+        inputs=InputFlags(cash=files.cash, rates=files.rates, parties=files.parties),
+        policy_flags=PolicyFlags(periods=5, settlement="centre"),
+        outputs=OutputFlags(statements=True),
     )
 
 

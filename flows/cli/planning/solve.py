@@ -10,6 +10,7 @@ from flows.cli.flags import (
     InputFlags,
     OutputFlags,
     PolicyFlags,
+    require_use_of_rates,
 )
 from flows.export import check_destination, export_plan
 from flows.servers.dask import open_mapper
@@ -35,7 +36,9 @@ def solve(
         liabilities: Who owes whom: files, a folder or a zip of them, or a list of sources.
         out: The folder for the plan.
     """
-    policy, options = policy_flags.policy(), check_destination(out, outputs.options())
+    policy = policy_flags.policy()
+    require_use_of_rates(inputs, policy)
+    options = check_destination(out, outputs.options(), policy)
     export = inputs.reading(liabilities).export
     ledger = export.ledger
     outstanding = Outstanding(ledger.decimals, export.doubts, matching=export.matching)

@@ -2,16 +2,17 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from graphops.errors import InputError
 from graphops.files.read.currency_signs import currency_code
+from graphops.files.read.formats.files import Source
 from graphops.files.read.layout import read_table
 from graphops.files.read.problems import Findings, problems_error
-from graphops.netting import Netting, Rates
 from graphops.messages import did_you_mean, printable, quoted
+from graphops.netting import Netting, Rates
 
 _SETTINGS = ("home_currency", "netting")
 _HEADERS = {"party": "entity", "aliases": "alias", "currency": "home_currency"}
@@ -33,12 +34,15 @@ class PartyList:
         return Netting.model_validate(values)
 
 
-def read_parties(path: Path | None) -> PartyList:
+def read_parties(path: Source | None) -> PartyList:
     """Read `entity` and any of `alias`, `home_currency` and `netting`. A party may recur."""
     parties = PartyList()
     if path is None:
         return parties
-    table, source = read_table(path), printable(str(path))
+    table, source = (
+        read_table(path),
+        printable("the parties table" if isinstance(path, pd.DataFrame) else str(path)),
+    )
     table = table.rename(columns={old: new for old, new in _HEADERS.items() if new not in table})
     alias_columns = [name for name in table.columns if re.fullmatch(r"alias_?\d*", name)]
     _check_columns([name for name in table.columns if name not in alias_columns], source)

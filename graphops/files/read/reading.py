@@ -112,8 +112,8 @@ def inspect_ledger(
     notes += [doubt.detail for doubt in exports.doubts]
     notes += _doubt_notes(debts.doubts) if debts else []
     netting = parties.terms(read_rates(options.rates, options) if options.rates else None)
-    ledger = replace(export.ledger, netting=netting)
-    return Inspection(Reading(ledger, notes, export, parties), files, exports.notes)
+    export = replace(export, ledger=replace(export.ledger, netting=netting))
+    return Inspection(Reading(export.ledger, notes, export, parties), files, exports.notes)
 
 
 def _open_cash(

@@ -26,14 +26,18 @@ def write_graphml(verified: VerifiedPlan, folder: Path) -> None:
     plan = verified.plan
     stems = file_stems(plan.currencies)
     (folder / GRAPHML_FOLDER).mkdir()
-    for currency, decimals in plan.decimals.items():
+    for currency, summary in plan.currencies.items():
         is_code = len(currency) == 3 and currency.isascii() and currency.isalpha()
         name = currency if is_code and currency.isupper() else stems[currency]
         parties = plan.positions[plan.positions["currency"] == currency]
         invoices = plan.statement[plan.statement["currency"] == currency]
+        if plan.converts:
+            # A party's position is in the currency in which it settles, so the nodes have none.
+            names = pd.concat([invoices["debtor"], invoices["creditor"]]).drop_duplicates()
+            parties = names.sort_values().to_frame("entity")
         pairs = invoices.groupby(["debtor", "creditor"])[amount_columns(invoices)].sum()
         with (folder / GRAPHML_FOLDER / f"{name}.graphml").open("w", encoding="utf-8") as file:
-            file.writelines(_lines(currency, decimals, parties, pairs))
+            file.writelines(_lines(currency, summary.decimals, parties, pairs))
 
 
 def _lines(

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from graphops.arrays import Ints, sum_by
 from graphops.money import format_column
-from graphops.settlement.purses import Purses
 from graphops.plan import Plan
+from graphops.settlement.purses import Purses
 
 _ACCOUNTS = ["payables", "receivables", "bank", "netting centre", "rounding"]
 _PAYABLES, _RECEIVABLES, _BANK, _CENTRE, _ROUNDING = range(len(_ACCOUNTS))
@@ -30,8 +30,8 @@ def journal(
     centre = len(purses.parties) if plan.policy.settlement.mode == "centre" else -1
 
     def numbers(table: pd.DataFrame, party: str) -> tuple[Ints, Ints]:
-        return names.get_indexer_for(table[party]), purses.currencies.get_indexer_for(
-            table["currency"]
+        return names.get_indexer(pd.Index(table[party])), purses.currencies.get_indexer(
+            pd.Index(table["currency"])
         )
 
     set_off = plan.statement["set_off_minor"].to_numpy()
@@ -77,7 +77,7 @@ def _invoice_lines(
 
 
 def _balanced(lines: Ints, periods: int, currencies: int) -> Ints:
-    """The lines by entry, each with one more for what rounding every line leaves against the net."""
+    """The lines by entry, with one more where they differ from the net, which is rounded once."""
     key = (lines[0] * periods + lines[1]) * currencies + lines[2]
     entry, keys = pd.factorize(key)
     rest = sum_by(entry, lines[_FIELDS.index("amount")], len(keys))

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -95,7 +96,7 @@ class NetTables:
             opens[pd.Index(owed["id"]).get_indexer(pd.Index(self.plan.statement["id"]))]
         )
 
-    def _causes(self, debts: Purses, amount: Ints) -> dict[str, object]:
+    def _causes(self, debts: Purses, amount: Ints) -> dict[str, Any]:
         if not len(amount):
             return {"cause": "", "waits_for": ""}
         worth = np.array([float(self.netting.unit_value(code)) for code in debts.currencies])
