@@ -235,7 +235,7 @@ def _find_side(table: Table) -> None:
 
 
 def _find_reporter(table: Table) -> None:
-    """Ask about a column that names the debtor in one row of a debt, and the creditor in another."""
+    """Ask about a column that names a debt's debtor in one row and its creditor in another."""
     if "debtor" not in table or "side" in table or not table.is_free("owner"):
         return
     for other in table.unread:
