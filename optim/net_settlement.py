@@ -66,6 +66,8 @@ class NetSettlement:
             or rules.max_days_early is not None
         ):
             return True
+        if self.ledger.cash_assumed:
+            return False
         receipts = self.purses.receipts(np.where(owed["hold"], 0, owed["amount_minor"]))
         credit = 0 if policy.costs.credit else cash.line
         return bool((cash.cash + receipts < np.where(cash.min_cash, cash.min_cash, -credit)).any())
@@ -98,6 +100,9 @@ class NetSettlement:
         started, networks = time.monotonic(), [each.network for each in currencies]
         rows = np.concatenate([_first_invoices(each) for each in currencies])
         merged, purses = merge(self.cash, networks, rows, self.purses)
+        if self.ledger.cash_assumed:
+            # Set-off with a party that stays out moves debt from one purse of a party to another.
+            merged = replace(merged, cash=np.maximum(-purses.receipts(merged.amount), 0))
         result = plan_converted(merged, purses, policy, options)
         seconds = (time.monotonic() - started) / len(currencies)
         edges = edges_by_currency(merged, [network.currency for network in networks])

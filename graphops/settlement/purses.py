@@ -57,7 +57,7 @@ class Purses:
         direct = np.logical_or(*parties.isin(netting.outsiders)[party].reshape(2, -1))
         settled_in = np.tile(currency, 2)
         if netting.rates:
-            homes = parties.map(netting.home_currency).fillna(netting.rates.base)
+            homes = parties.map(netting.home_currency).astype("str").fillna(netting.rates.base)
             home = currencies.get_indexer(homes)[party]
             keeps = np.tile(direct, 2) | parties.isin(list(netting.rules))[party]
             settled_in = np.where(keeps, settled_in, home)

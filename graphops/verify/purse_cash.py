@@ -79,10 +79,11 @@ class PurseCash:
         return positions.iloc[np.argsort(purse)]
 
     def _first_cash(self) -> Ints:
-        """The opening cash, once the positions' cash and net worth are checked."""
+        """The opening cash, once the positions' cash and net worth after set-off are checked."""
         book, owed = self.book, self.ledger.liabilities
         later = self.timetable.arrival_periods(owed["arrival_date"], owed["arrival_period"]) > 0
-        present = np.where(owed["hold"] | later, 0, owed["amount_minor"])
+        set_off = self.plan.statement.set_index("id")["set_off_minor"].reindex(owed["id"])
+        present = np.where(owed["hold"] | later, 0, owed["amount_minor"] - set_off.to_numpy())
         direct = present * book.is_direct
         claims = add_up(book.payee, direct, len(book)) - add_up(book.payer, direct, len(book))
         cash, worth = (self.stated[name].to_numpy() for name in ("cash_minor", "net_worth_minor"))

@@ -35,7 +35,7 @@ class PurseBook:
         self.stays_out = np.asarray(rules == "none")
         self.home = np.full(len(names), -1)
         if netting.rates:
-            homes = self.names.map(netting.home_currency).fillna(netting.rates.base)
+            homes = self.names.map(netting.home_currency).astype("str").fillna(netting.rates.base)
             self.home = np.where(rules.isna(), self.codes.get_indexer(homes), -1)
         self.debtor, self.creditor = party[: 2 * len(owed)].reshape(2, -1)
         self.currency = self.numbers(owed["currency"])

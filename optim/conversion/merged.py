@@ -23,17 +23,11 @@ _EVENTS_ON_EDGES = ("arrivals", "due", "due_days", "openings")
 
 def purse_network(ledger: Ledger, purses: Purses, timetable: Timetable) -> Network:
     """The purses of all the ledger's invoices with their cash, and no debts yet."""
-    owed, size = ledger.liabilities, len(purses)
     holder, receiver = purses.find(ledger.cash), purses.find(ledger.cash_flows)
     cash, min_cash, line = (
-        sum_by(holder[holder >= 0], ledger.cash[column].to_numpy()[holder >= 0], size)
+        sum_by(holder[holder >= 0], ledger.cash[column].to_numpy()[holder >= 0], len(purses))
         for column in ("cash_minor", "min_cash_minor", "credit_line_minor")
     )
-    if ledger.cash_assumed:
-        later = timetable.arrival_periods(owed["arrival_date"], owed["arrival_period"]) > 0
-        cash = np.maximum(
-            -purses.receipts(np.where(owed["hold"] | later, 0, owed["amount_minor"])), 0
-        )
     flows = ledger.cash_flows
     period = timetable.arrival_periods(flows["date"], flows["period"])
     ahead = (period > 0) & (receiver >= 0)

@@ -16,7 +16,7 @@ from graphops.policy import Policy
 from graphops.settlement.purses import Purses
 from optim.model.constraints import bailout_budget
 from optim.model.injections import least_injections
-from optim.model.payment_bounds import Limits
+from optim.model.payment_bounds import Limits, moving_rows
 from optim.model.problem import UNLIMITED, Problem, Schedule
 from optim.options import SolveOptions
 from optim.rounding import Tables
@@ -30,6 +30,8 @@ _CUTS = 2000
 # A purse's cuts double each time that it has been short this often.
 _CUTS_PER_DOUBLING = 25
 _TOP_UPS = 10
+# A transfer of at most this many of the coarsest minor unit is a crumb, left by rounding.
+_CRUMB = 5
 _NOISE = 1e-3
 
 
@@ -46,7 +48,7 @@ class WholeUnits:
         self.budget = Fraction(bailout_budget(valued, policy.bailout), valued.unit)
         self.injected = self._injections()
         self.limits = limits = Limits.of(exact).funded(self.injected)
-        self.reserve = np.zeros(limits.funds.shape, dtype=np.int64)
+        self.reserve: Ints = np.zeros(limits.funds.shape, dtype=np.int64)
         self.target = np.clip(
             np.rint(fine.paid / self.of_edge).astype(np.int64), limits.floor, limits.ceiling
         )
@@ -57,6 +59,7 @@ class WholeUnits:
             paid = self._pass(paid, options)
             if self.limits.admit(paid):
                 self._top_up(paid)
+                self._pass_on_crumbs(paid)
                 break
             # A purse may seem to have cash to spare, and need it for an outflow that comes later.
             closing = self.limits.funds + [self.network.net_receipts(row) for row in paid]
@@ -198,3 +201,41 @@ class WholeUnits:
             if not len(edges) or not limits.admit(paid):
                 paid[row:, edges] -= more[edges]
                 return
+
+    def _pass_on_crumbs(self, paid: Ints) -> None:
+        """Save a party that only passes money on from getting a transfer of a cent or two."""
+        limits = self.limits
+        for row in np.flatnonzero(moving_rows(paid)):
+            before = paid[row - 1] if row else np.zeros_like(paid[0])
+            low = np.maximum(before, limits.floor[row])
+            top = np.minimum(limits.ceiling[row], before + limits.step)
+            now, kept = self._without_crumbs(row, before, low, paid[row], top), paid[row:].copy()
+            edges = np.flatnonzero(now != paid[row])
+            later = kept[:, edges]
+            paid[row:, edges] = np.where(
+                later == later[0], now[edges], np.maximum(later, now[edges])
+            )
+            if len(edges) and not limits.admit(paid):
+                paid[row:] = kept
+
+    def _without_crumbs(self, row: int, before: Ints, low: Ints, now: Ints, top: Ints) -> Ints:
+        """Add each crumb to a debt that its purse pays in part, so that it moves down the chain."""
+        debtor, earlier = self.network.debtor, self.purses.net_receipts(before)
+        in_part = np.flatnonzero((low < now) & (now < top) & ~self.purses.direct)
+        in_part = in_part[np.lexsort((self.of_edge[in_part], debtor[in_part]))]
+        in_part = in_part[np.diff(debtor[in_part], prepend=-1) != 0]
+        largest = _CRUMB * max(self.of_edge.max(), self.of_purse.max())
+        for _ in range(_TOP_UPS if len(in_part) else 0):
+            value = ((self.purses.net_receipts(now) - earlier) * self.of_purse)[debtor[in_part]]
+            more = np.rint(value / self.of_edge[in_part]) * (np.abs(value) <= largest)
+            tried = now.copy()
+            tried[in_part] = np.clip(
+                now[in_part] + more.astype(np.int64), low[in_part], top[in_part]
+            )
+            is_short = self._spare(row, before, tried) < 0
+            undone = in_part[is_short[debtor[in_part]] | is_short[self.network.creditor[in_part]]]
+            tried[undone] = now[undone]
+            if (tried == now).all() or self._spare(row, before, tried).min() < 0:
+                break
+            now = tried
+        return now

@@ -135,8 +135,9 @@ def test_injections_are_listed():
 
 def test_cash_that_is_passed_on_counts_once():
     chain = ledger_of([("A", "B", 100), ("B", "C", 100), ("C", "D", 130)], {"A": 500, "C": 30})
-    (view,) = currency_views(plan_of(chain))
-    use = cash_use(view)
+    verified = plan_of(chain)
+    (view,) = currency_views(verified)
+    use = cash_use(view, verified.plan)
     assert (use.settled_minor, use.drawn_minor, use.opening_minor) == (330, 130, 530)
 
 
