@@ -5,6 +5,7 @@ from collections import Counter
 import pytest
 
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.netting import funding
 from tests.support.simulator.in_memory import InMemory
 from tests.support.simulator.operator import simulate
 from tests.support.simulator.style import Style
@@ -41,3 +42,31 @@ def test_it_fails_if_amounts_in_flight_are_ignored(tmp_path, monkeypatch):
     monkeypatch.setattr(Book, "reserved", lambda book, invoice: 0)
     with pytest.raises(AssertionError, match="paid more than it owes"):
         run(tmp_path, 0, 30)
+
+
+def run_under_centre(folder, seed, nights):
+    return simulate(InMemory(folder / str(seed)), Style.under_centre(seed), seed, nights)
+
+
+def test_a_centre_survives_failed_pay_ins(tmp_path):
+    desks = [run_under_centre(tmp_path, seed, 30) for seed in range(8)]
+    assert sum(desk.world.happened["discharged"] for desk in desks) > 100
+    assert sum("failed-pay-in" in desk.exceptions.values() for desk in desks) > 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(20))
+def test_a_year_under_a_centre_leaves_the_book_equal_to_the_model(tmp_path, seed):
+    run_under_centre(tmp_path, seed, 365)
+
+
+def test_it_fails_if_pay_outs_do_not_wait(tmp_path, monkeypatch):
+    monkeypatch.setattr(funding._Sender, "_unfunded", lambda *_: "")
+    with pytest.raises(AssertionError, match="that it does not have"):
+        run_under_centre(tmp_path, 0, 30)
+
+
+def test_it_fails_if_a_failed_round_forgets_its_pay_ins(tmp_path, monkeypatch):
+    monkeypatch.setattr(Book, "add_to_claim", lambda *_: None)
+    with pytest.raises(AssertionError, match="the centre holds"):
+        run_under_centre(tmp_path, 0, 60)

@@ -27,3 +27,11 @@ def test_thirty_nights_of_the_other_routines(store, book, tmp_path, seed):
 @pytest.mark.slow
 def test_a_year_of_nights_leaves_the_book_equal_to_the_model(store, book, tmp_path):
     run(store, book, tmp_path, 7, 365)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 2])
+def test_sixty_nights_under_a_centre_with_failed_pay_ins(store, book, tmp_path, seed):
+    desk = simulate(OnNeo4j(tmp_path, store, book), Style.under_centre(seed), seed, 60)
+    assert desk.world.happened["discharged"]
+    assert "failed-pay-in" in desk.exceptions.values()

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from tests.support.simulator.world import HOLDERS, account_of, pair_of
+from tests.support.simulator.world import CENTRE, account_of, pair_of
 
 
 def check_bank_files(world, files):
@@ -15,7 +15,7 @@ def check_bank_files(world, files):
         first = bank.transfers.get(transfer.id) or live.setdefault(transfer.id, transfer)
         assert first.message_id == transfer.message_id, f"{transfer.id} is in two bank files"
     sent = Counter()
-    for transfer in live.values():
+    for transfer in (each for each in live.values() if CENTRE not in pair_of(each)):
         assert sum(amount for _, amount in world.advice[transfer.id]) == transfer.amount
         sent.update(dict(world.advice[transfer.id]))
     for invoice in world.accounting.invoices.values():
@@ -33,6 +33,45 @@ def check_pair(world, book, pair, files):
     assert sent <= owed, f"paid more than it owes: {sent} is sent for {owed} of {pair}"
 
 
+def check_pay_outs(world, book, booked, currency, files):
+    """The centre has been paid all that it sends, but for returns that the book has not seen."""
+    waiting = [each for file in files for each in file if each.id not in world.bank.transfers]
+    funds = 0
+    for each in (*world.bank.transfers.values(), *waiting):
+        payer, payee, code = pair_of(each)
+        if code == currency and payer == CENTRE:
+            funds -= each.amount * (each.status in ("pending", "executed"))
+        elif code == currency and payee == CENTRE and each.executed_on:
+            funds += each.amount * (not (each.id in booked and book.reversal_of(booked[each.id])))
+    assert funds >= 0, f"the centre pays out {-funds} {currency} that it does not have"
+
+
+def check_discharge(world, book, plan, period):
+    """The bank has made every transfer of the period whose invoices are discharged."""
+    sent = (x for x in book.instructions.values() if (x.run_id, x.period) == (plan.id, period))
+    transfers = (world.bank.transfers.get(each.id) for each in sent)
+    made = {(pair_of(each), each.amount) for each in transfers if each and each.executed_on}
+    missing = {(x.pair, x.amount_minor) for x in plan.payments if x.period == period} - made
+    assert not missing, f"discharged before these transfers were made: {missing}"
+
+
+def check_positions(world, book):
+    """What a party has paid the centre has discharged its debts, or is still held for it."""
+    paid_in, held = Counter(world.netted), Counter()
+    for each in (x for x in world.bank.transfers.values() if x.status == "executed"):
+        payer, payee, currency = pair_of(each)
+        if CENTRE in (payer, payee):
+            paid_in.update({(payer, currency): each.amount, (payee, currency): -each.amount})
+    for claim in (*book.claims.values(), *(x for each in book.live_rounds() for x in each.claims)):
+        held[claim.entity, claim.currency] += claim.amount_minor
+    for each in book.live_rounds():
+        for sent, amount in zip(each.transfers, each.settled_minor, strict=True):
+            held.update({(sent.debtor, sent.currency): amount})
+            held.update({(sent.creditor, sent.currency): -amount})
+    for holder in (each for each in world.holders if each[0] != CENTRE):
+        assert held[holder] == paid_in[holder], f"the centre holds {paid_in[holder]} for {holder}"
+
+
 def check_set_off(plan):
     worth = Counter()
     for _, (debtor, creditor, currency), amount in plan.set_offs:
@@ -48,7 +87,7 @@ def check_book(world, book, booked, shown):
     """
     for invoice in book.invoices.values():
         assert 0 <= invoice.in_flight_minor <= invoice.open_minor, invoice
-    for holder in HOLDERS:
+    for holder in world.holders:
         stored, account = book.accounts[holder], account_of(holder)
         expected = world.bank.closing(account, stored.as_of)
         for line in world.bank.lines_after(account, stored.as_of):
@@ -103,5 +142,7 @@ def check_equal(world, book, waiting):
         assert found[pair] == debts[pair], f"{pair} owes {debts[pair]}, and not {found[pair]}"
     assert {key: each.cash_minor for key, each in book.accounts.items()} == world.cash()[1]
     live = {each.id for each in world.bank.pending} | (waiting - world.bank.transfers.keys())
-    in_book = {x.id for x in book.instructions.values() if x.status in ("draft", "released")}
+    moving = (each for each in book.instructions.values() if each.role != "netted")
+    in_book = {each.id for each in moving if each.status in ("draft", "released")}
     assert in_book == live, f"in flight in only one of the two: {in_book ^ live}"
+    check_positions(world, book)

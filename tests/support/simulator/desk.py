@@ -5,7 +5,7 @@ from collections import Counter
 from graphops.errors import InputError
 from tests.support.simulator import checks
 from tests.support.simulator.bank_files import read_orders
-from tests.support.simulator.world import pair_of
+from tests.support.simulator.world import CENTRE, pair_of
 
 
 class Desk:
@@ -17,7 +17,7 @@ class Desk:
         self.steps, self.exceptions = Counter(), {}
         # The transfer that was typed in for each planned payment, by run, period and pair.
         self.typed = {}
-        self._not_set_off = {}
+        self._not_set_off, self._discharged = {}, set()
         self.outbox.mkdir(parents=True)
 
     def do(self, command, *arguments, is_mistake=False, **flags):
@@ -69,7 +69,10 @@ class Desk:
         self.exceptions |= {each.id: each.kind for each in book.open_exceptions()}
         checks.check_bank_files(world, files)
         for pair in new:
-            checks.check_pair(world, book, pair, files)
+            if CENTRE not in pair:
+                checks.check_pair(world, book, pair, files)
+            elif pair[0] == CENTRE:
+                checks.check_pay_outs(world, book, self.booked, pair[2], files)
         checks.check_book(world, book, self.booked, self.shown)
 
     def _follow_set_offs(self):
@@ -86,8 +89,19 @@ class Desk:
         undone = {each.reverses for each in payments if each.reverses and not each.is_return}
         self.booked = {}
         for each in payments:
-            if not each.reverses and each.id not in undone:
+            if each.reverses or each.id in undone:
+                continue
+            if each.role == "netted":
+                self._follow_discharge(each)
+            else:
                 name = each.reference or each.instruction
                 name = name or self.typed[each.run_id, each.period, each.pair].id
                 assert name not in self.booked, f"booked twice: {each}"
                 self.booked[name] = each
+
+    def _follow_discharge(self, netted):
+        """The accounts post a netted payment from the journal, once the book has discharged it."""
+        if netted.id not in self._discharged:
+            self._discharged.add(netted.id)
+            checks.check_discharge(self.world, self.book, self.plans[netted.run_id], netted.period)
+            self.world.discharge(netted.pair, self.shares(netted.shares))

@@ -59,9 +59,9 @@ class InMemory:
         with self._changing("load") as book:
             cash.load_balances(book, rows, replace=False, restate=False, today=None)
 
-    def plan(self, today, start):
+    def plan(self, today, start, has_centre=False):
         book, run_id = self._book, f"run-{len(self._plans) + 1}"
-        self._plans[run_id] = planner.plan(book, run_id, start)
+        self._plans[run_id] = planner.plan(book, run_id, start, has_centre)
         for run in [each for each in book.runs.values() if each.is_latest]:
             book.runs[run.id] = run._replace(is_latest=False)
         book.runs[run_id] = RunState(run_id, book.period, book.version, is_latest=True)

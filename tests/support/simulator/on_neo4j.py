@@ -18,6 +18,7 @@ from tests.support.simulator.bank import DECIMALS
 from tests.support.simulator.bank_files import major
 from tests.support.simulator.in_memory import ACCOUNTS
 from tests.support.simulator.planner import PERIODS
+from tests.support.simulator.world import CENTRE
 
 _BY = {"by": "operator"}
 _EVENTS = "MATCH (e:BookEvent {book: $book}) RETURN count(e) AS events"
@@ -54,9 +55,13 @@ class OnNeo4j:
         rows = [(*holder, major(amount, holder[1]), day) for holder, amount in balances.items()]
         self._load(None, self._csv("entity,currency,cash,as_of", rows))
 
-    def plan(self, today, start):
+    def plan(self, today, start, has_centre=False):
         """Returns None if nothing is payable."""
-        store, policy = self._store, Policy(periods=PERIODS, start_date=start)
+        settlement = {"mode": "centre", "centre": CENTRE} if has_centre else {}
+        store, policy = (
+            self._store,
+            Policy(periods=PERIODS, start_date=start, settlement=settlement),
+        )
         snapshot = pull_ledger(store, self._book, start, today)
         if snapshot.ledger.liabilities.empty:
             return None

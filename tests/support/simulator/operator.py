@@ -152,11 +152,13 @@ class Operator:
             self._step("load_cash", *cash)
 
     def _plan_and_release(self):
-        desk, luck, earlier = self.desk, self._luck, self._plan
+        desk, luck, earlier, today = self.desk, self._luck, self._plan, self.world.today
         if self._style.sending == "release" and luck.mishap(0.2):
             plan = earlier
         else:
-            plan = self._plan = desk.do("plan", self.world.today, next_weekday(self.world.today))
+            plan = self._plan = desk.do(
+                "plan", today, next_weekday(today), has_centre=self._style.has_centre
+            )
         if not plan:
             return
         if self._style.sending == "drafts":
@@ -165,7 +167,7 @@ class Operator:
             self._confirm_by_mistake(plan)
         if self._style.sending != "release":
             return
-        ahead = [n for n, day in enumerate(plan.dates, 1) if day > self.world.today]
+        ahead = [n for n, day in enumerate(plan.dates, 1) if day > today]
         for period in ahead[: 2 if luck.draw.random() < 0.2 else 1]:
             for _ in range(1 + luck.mishap(0.1) - luck.mishap(0.1)):
                 desk.attempt("release", plan, period)
@@ -174,7 +176,7 @@ class Operator:
 
     def _confirm_by_mistake(self, plan):
         before = max(self.desk.book.events)
-        self.desk.do("confirm", plan, [1], is_mistake=True)
+        self.desk.attempt("confirm", plan, [1], is_mistake=True)
         if (event := max(self.desk.book.events)) > before:
             self._step("reverse", event)
 
@@ -183,7 +185,7 @@ class Operator:
         world, desk, draw = self.world, self.desk, self._luck.draw
         if self._style.sending != "release" or desk.book.open_exceptions():
             return
-        busy = {each.pair for each in desk.book.in_flight()}
+        busy = {each.pair for each in desk.book.released()}
         debts = {k: x for k, x in checks.book_debts(desk.book).items() if x > 0 and k not in busy}
         if not debts:
             return
@@ -246,5 +248,5 @@ class Operator:
             counts_twice = checks.book_debts(desk.book)[pair] < world.debts()[pair]
             desk.do("resolve", record, "export" if counts_twice else "book")
         else:
-            assert record.kind == "overcommitted", f"nothing in the model is like {record}"
+            assert record.kind in ("overcommitted", "failed-pay-in"), f"unlike the model: {record}"
             desk.do("resolve", record)

@@ -27,11 +27,18 @@ class Style:
     sending: str
     feedback: str
     disorder: float = 1.0
+    has_centre: bool = False
 
     @classmethod
     def of(cls, seed, disorder=1.0):
         """Any 8 seeds in a row have every kind of export, and any 56 every combination."""
         return cls(*_EXPORTS[seed % len(_EXPORTS)], *_ROUTINES[seed % len(_ROUTINES)], disorder)
+
+    @classmethod
+    def under_centre(cls, seed):
+        """Only a release can make pay-outs wait for pay-ins, so every payment is released."""
+        feedback = "confirm" if seed % 3 == 2 else "statements"
+        return cls(*_EXPORTS[seed % len(_EXPORTS)], "release", feedback, has_centre=True)
 
 
 class Luck:

@@ -10,8 +10,9 @@ from tests.support.simulator.bank import DECIMALS, Bank, Transfer, iban
 from tests.support.simulator.post import Post
 
 PARTIES = ("Alba", "Bora", "Cedar", "Dune")
-IBANS = {party: iban(1000 + place) for place, party in enumerate(PARTIES)}
-HOLDERS = list(product(PARTIES, DECIMALS))
+CENTRE = "Hub"
+IBANS = {party: iban(1000 + place) for place, party in enumerate((*PARTIES, CENTRE))}
+_TRADERS = list(product(PARTIES, DECIMALS))
 _PARTY_OF = {number: party for party, number in IBANS.items()}
 
 
@@ -31,19 +32,22 @@ class World:
     """`advice` says which invoices each transfer pays. Only the accounts are given it.
 
     `overpaid` is what each pair has paid on purpose beyond its invoices, and not had back.
+    `netted` is what each account has been owed, less what it has owed, on invoices that a centre
+    discharged. The centre starts with no money.
     """
 
     def __init__(self, style, luck):
         self.today, self.happened = dt.date(2030, 1, 4), Counter()
         self.bank, self.accounting = Bank(luck), Accounting(style, luck)
-        self.advice, self.overpaid = {}, Counter()
+        self.advice, self.overpaid, self.netted = {}, Counter(), Counter()
+        self.holders = [*_TRADERS, *product([CENTRE] * style.has_centre, DECIMALS)]
         self.exports, self.reports, self.balances, self.news = (Post(luck) for _ in range(4))
         self._style, self._luck, self._numbers = style, luck, count(1)
-        for holder in HOLDERS:
+        for holder in _TRADERS:
             self.bank.book(account_of(holder), luck.draw.randint(0, 60_000), self.today)
 
     def cash(self):
-        return self.today, {holder: self.bank.balances[account_of(holder)] for holder in HOLDERS}
+        return self.today, {each: self.bank.balances[account_of(each)] for each in self.holders}
 
     def debts(self):
         """What each pair owes, net of credit notes and overpayments."""
@@ -67,6 +71,12 @@ class World:
     def set_off(self, shares):
         self.happened["set-off"] += 1
         self.accounting.settle("set-off", shares, self.today)
+
+    def discharge(self, pair, shares):
+        self.happened["discharged"] += 1
+        self.accounting.settle("payment", shares, self.today)
+        amount = sum(share for _, share in shares)
+        self.netted.update({(pair[0], pair[2]): -amount, (pair[1], pair[2]): amount})
 
     def post_transfer(self, transfer):
         """Tell the accounts of a transfer that was executed or has come back."""
@@ -112,7 +122,7 @@ class World:
             if draw.random() < 0.06:
                 self.happened["credit note"] += 1
                 self.accounting.credit(pair, draw.randint(1, amount), self.today)
-        for holder in HOLDERS:
+        for holder in _TRADERS:
             if draw.random() < 0.15:
                 account = account_of(holder)
                 is_rich = self.bank.balances[account] > 60_000
@@ -123,6 +133,6 @@ class World:
     def _send_reports(self, rejected):
         for report in bank_files.rejections(self.bank, rejected, self.today):
             self.reports.send(report)
-        for account in map(account_of, HOLDERS):
+        for account in map(account_of, self.holders):
             for report in bank_files.daily_reports(self.bank, account, self.today, self._luck):
                 self.reports.send(report)
