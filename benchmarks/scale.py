@@ -13,7 +13,6 @@ from pathlib import Path
 
 from benchmarks.common import print_table, timed
 from benchmarks.flow_peer import ortools_model, solve_flow
-from graphops.plan import relative_gap
 from graphops.synthetic import random_ledger
 from tests.support.builders import network_of
 
@@ -40,7 +39,7 @@ def write_files(ledger, folder):
 
 
 def solve(folder, compression, *flags):
-    """Run the command as a user would, and return its figures."""
+    """Run the command as a user would, and return its figures. The gap is the worst one."""
     out = folder / f"plan-{compression}"
     command = [sys.executable, "-c", MEASURED, sys.executable, "-m", "flows.cli", "solve"]
     command += [folder / "liabilities.csv", "--cash", folder / "cash.csv", "--out", out]
@@ -48,16 +47,17 @@ def solve(folder, compression, *flags):
     env = os.environ | {"CLEARING_HOME": str(folder), "CLEARING_DASK_SCHEDULER": ""}
     used, seconds = timed(lambda: subprocess.check_output(command, env=env))
     peak_bytes, cpu_seconds = used.split()
-    (summary,) = json.loads((out / "summary.json").read_text())["currencies"].values()
+    summaries = json.loads((out / "summary.json").read_text())["currencies"].values()
+    summary = max(summaries, key=lambda each: each["gap"])
     return {
         "total, s": seconds,
         "CPU, s": float(cpu_seconds),
-        "compress, s": summary["seconds"]["compress"],
-        "schedule, s": summary["seconds"]["schedule"],
+        "compress, s": sum(each["seconds"]["compress"] for each in summaries),
+        "schedule, s": sum(each["seconds"]["schedule"] for each in summaries),
         "peak, GB": int(peak_bytes) / 1e9,
         "status": summary["status"],
         "objective": summary["objective"],
-        "proven gap": relative_gap(summary["objective"], summary["lower_bound"]),
+        "proven gap": summary["gap"],
     }
 
 
