@@ -62,7 +62,7 @@ class WholeUnits:
                 self._pass_on_crumbs(paid)
                 break
             # A purse may seem to have cash to spare, and need it for an outflow that comes later.
-            closing = self.limits.funds + [self.network.net_receipts(row) for row in paid]
+            closing = self.limits.funds + np.array(list(map(self.network.net_receipts, paid)))
             self.reserve = closing - np.minimum.accumulate(closing[::-1])[::-1]
         injected = least_injections(self.exact, paid)
         if self.injected is not None and self.exact.cost_reads_cash:
@@ -205,7 +205,7 @@ class WholeUnits:
     def _pass_on_crumbs(self, paid: Ints) -> None:
         """Save a party that only passes money on from getting a transfer of a cent or two."""
         limits = self.limits
-        for row in np.flatnonzero(moving_rows(paid)):
+        for row in np.flatnonzero(moving_rows(paid)).tolist():
             before = paid[row - 1] if row else np.zeros_like(paid[0])
             low = np.maximum(before, limits.floor[row])
             top = np.minimum(limits.ceiling[row], before + limits.step)

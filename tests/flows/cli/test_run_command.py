@@ -83,6 +83,7 @@ def test_a_book_in_which_nothing_is_owed_is_no_failure(servers, store, book, tmp
     assert flow_runs_of(servers, book)[0].state.is_completed()
 
 
+@pytest.mark.slow
 def test_a_run_on_dask_gives_the_same_plan(servers, on_dask, store, book, tmp_path):
     assert main(["run", *write_files(tmp_path), "--book", book]) == 0
     assert payments_of(store, latest_id(store, book)) == PAYMENTS

@@ -132,6 +132,7 @@ def nine_thousand_caps(configure, store, book, tmp_path):
     return configure(f"[books.{book}]\npolicy = 'policy.toml'")
 
 
+@pytest.mark.slow
 def test_a_policy_too_large_for_prefect_is_run_and_served_whole(
     nine_thousand_caps, prefect_client, store, book, capsys
 ):

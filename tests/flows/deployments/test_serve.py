@@ -166,6 +166,7 @@ def test_a_run_started_from_the_form_has_its_payments_in_the_graph(
         expect(page.locator("main table :is(a, img, script, strong)")).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_a_plan_is_reviewed_released_and_reconciled_in_the_browser(
     served, prefect_client, prefect_address, prefect_env, store, cli_env
 ):
@@ -237,6 +238,7 @@ def test_a_failed_night_is_notified(served, prefect_client):
     assert f"/v2/runs/flow-run/{run.id}" in sent["body"]
 
 
+@pytest.mark.slow
 def test_missed_nights_lead_to_one_run_for_the_last_of_them(served, prefect_client, store):
     book, now = served.books["yearly"], dt.datetime.now(dt.UTC)
     nightly = deployment_of(prefect_client, "nightly", book)
@@ -256,6 +258,7 @@ def test_missed_nights_lead_to_one_run_for_the_last_of_them(served, prefect_clie
     assert published.dates[0] >= now.date()
 
 
+@pytest.mark.slow
 def test_a_night_that_does_not_end_in_time_is_notified(served, prefect_client):
     # A Pending run is one that has been picked up, so nothing will start this one.
     run = prefect_client.create_flow_run_from_deployment(

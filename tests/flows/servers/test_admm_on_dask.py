@@ -2,6 +2,7 @@ import os
 import signal
 
 import numpy as np
+import pytest
 
 from flows.cli import main
 from flows.servers.dask import open_mapper
@@ -31,6 +32,7 @@ def test_agents_on_workers_survive_a_kill_and_agree_with_a_local_run(on_dask):
     assert np.array_equal(remote.paid, local.paid)
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_same_plan_on_a_cluster(request, tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("CLEARING_HOME", str(tmp_path / "home"))
     debts = tmp_path / "debts.csv"

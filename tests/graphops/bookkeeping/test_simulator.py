@@ -15,9 +15,8 @@ def run(folder, seed, nights, disorder=1.0):
     return simulate(InMemory(folder / str(seed)), Style.of(seed, disorder), seed, nights)
 
 
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 20))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(20))
 def test_a_year_of_nights_leaves_the_book_equal_to_the_model(tmp_path, seed):
     run(tmp_path, seed, 365)
 

@@ -32,7 +32,7 @@ def test_a_stored_run_keeps_the_prices_that_prove_its_bound(store, book):
     (summary,) = rebuild_plan(store, run).currencies.values()
     assert (summary.bound_covers, summary.bound_proof) == ("plan", "prices")
     claim = "MATCH (:Run {id: $id})-[s:SUMMARY]->() SET s.lower_bound = s.objective"
-    with store.session() as session:
+    with store.session(write=True) as session:
         session.run(claim, id=run.id).consume()
     with pytest.raises(VerificationError, match="prices prove a bound of"):
         rebuild_plan(store, run)

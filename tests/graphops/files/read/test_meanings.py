@@ -41,7 +41,7 @@ def owed(read):
         (f"{PLAIN},Currency,Amount EUR / A,B,9,USD,8", "A>B 9 USD"),
         # Open and paid amounts.
         (f"{PLAIN},Nog te betalen / A,B,90,40 / A,C,20,0", "A>B 40"),
-        (f"{PLAIN},Balance / A,B,90,40 / A,C,20,20", "A>B 40; A>C 20"),
+        (f"{PLAIN},Balance / A,B,90,40 / A,C,25,25", "A>B 40; A>C 25"),
         (f"{PLAIN},Paid to date / A,B,90,40 / A,C,20,", "A>B 50; A>C 20"),
         (f"{PLAIN},Paid,Due / A,B,45000,5000,40000", "A>B 40000"),
         ("Debtor,Creditor,Amount Due,Amount Paid / A,B,50,40", "A>B 50"),
