@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphops.arrays import Flags, Floats, Ints, Names, sum_by
+from graphops.arrays import Flags, Floats, Ints, Names, positions_in, sum_by
 from graphops.calendar import NEVER, Timetable
 from graphops.ledger import Ledger
 from graphops.network import Events, Network
@@ -152,7 +152,7 @@ def _of_parties(
     table: pd.DataFrame, currency: str, parties: "pd.Index[str]"
 ) -> tuple[pd.DataFrame, Ints]:
     table = table[table["currency"] == currency]
-    index = parties.get_indexer(pd.Index(table["entity"])).astype(np.int64)
+    index = positions_in(parties, table["entity"])
     return table[index >= 0], index[index >= 0]
 
 

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from graphops.arrays import Ints, sum_by
+from graphops.arrays import Ints, positions_in, sum_by
 from graphops.files.write.instalments import not_yet_due, outside_cash, unpayable
 from graphops.plan import CurrencySummary, Plan
 from graphops.verify import VerifiedPlan
@@ -90,8 +88,6 @@ def cash_use(view: CurrencyView, plan: Plan) -> CashUse:
 def _numbered(table: pd.DataFrame, currency: str, parties: "pd.Series[str]") -> pd.DataFrame:
     """The currency's rows with numbers for names, less those of parties that are on no invoice."""
     table = table[table["currency"] == currency].drop(columns="currency")
-    known = pa.array(parties, pa.large_string())
     for column in table.columns.intersection(["debtor", "creditor", "entity"]):
-        number = pc.index_in(pa.array(table[column], pa.large_string()), known).fill_null(-1)
-        table[column] = np.asarray(number, dtype=np.int64)
+        table[column] = positions_in(parties, table[column])
     return table[table["entity"] >= 0] if "entity" in table else table

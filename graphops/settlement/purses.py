@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from graphops.arrays import Flags, Floats, Ints, sum_by
+from graphops.arrays import Flags, Floats, Ints, positions_in, sum_by
 from graphops.errors import InputError
 from graphops.money import MAX_TOTAL_MINOR
 from graphops.netting import Netting
@@ -51,14 +51,15 @@ class Purses:
         """`debts` has a `debtor`, a `creditor` and a `currency`."""
         party, names = pd.factorize(pd.concat([debts["debtor"], debts["creditor"]]), sort=True)
         parties: pd.Index[str] = pd.Index(names, dtype="str")
-        invoiced, codes = pd.factorize(debts["currency"])
         currencies: pd.Index[str] = pd.Index(sorted(netting.decimals), dtype="str")
-        currency = currencies.get_indexer(pd.Index(codes))[invoiced].astype(np.int64)
+        currency = positions_in(currencies, debts["currency"])
         direct = np.logical_or(*parties.isin(netting.outsiders)[party].reshape(2, -1))
         settled_in = np.tile(currency, 2)
         if netting.rates:
-            homes = parties.map(netting.home_currency).astype("str").fillna(netting.rates.base)
-            home = currencies.get_indexer(homes)[party]
+            homes = [
+                netting.home_currency.get(name, netting.rates.base) for name in parties.tolist()
+            ]
+            home = positions_in(currencies, homes)[party]
             keeps = np.tile(direct, 2) | parties.isin(list(netting.rules))[party]
             settled_in = np.where(keeps, settled_in, home)
         purse, keys = pd.factorize(party * len(currencies) + settled_in, sort=True)
@@ -96,8 +97,8 @@ class Purses:
 
     def find(self, table: pd.DataFrame) -> Ints:
         """The purse of each row's `entity` and `currency`, or -1."""
-        owner = self.parties.get_indexer(pd.Index(table["entity"]))
-        held_in = self.currencies.get_indexer(pd.Index(table["currency"]))
+        owner = positions_in(self.parties, table["entity"])
+        held_in = positions_in(self.currencies, table["currency"])
         known = pd.Index(self.owner * len(self.currencies) + self.held_in)
         found = known.get_indexer(pd.Index(owner * len(self.currencies) + held_in))
         return np.where((owner < 0) | (held_in < 0), -1, found)
@@ -110,10 +111,8 @@ class Purses:
         netted = np.where(self.direct, 0, paid)
         if not self.converts:
             return sum_by(self.payee, netted, len(self)) - sum_by(self.payer, netted, len(self))
-        legs, purse, currency = self._slots
-        totals = sum_by(legs[1], netted, len(purse)) - sum_by(legs[0], netted, len(purse))
-        terms = totals * self._slot_rates
-        estimate, size = (np.bincount(purse, each, len(self)) for each in (terms, np.abs(terms)))
+        _, purse, currency = self._slots
+        totals, estimate, size = self._running_sums.at(netted)
         if np.abs(estimate).sum() > 2 * MAX_TOTAL_MINOR:
             raise InputError(
                 f"At these rates the nets pass the limit of {MAX_TOTAL_MINOR:,} minor units. "
@@ -180,10 +179,9 @@ class Purses:
         return slot.astype(np.int64).reshape(2, -1), purse, currency
 
     @cached_property
-    def _slot_rates(self) -> Floats:
-        """Each slot's minor unit in those of its purse."""
-        _, purse, currency = self._slots
-        return np.asarray(self._ratios[currency, self.held_in[purse]])
+    def _running_sums(self) -> "_SlotSums":
+        legs, purse, currency = self._slots
+        return _SlotSums(legs, purse, self._ratios[currency, self.held_in[purse]], len(self))
 
     @cached_property
     def _ratios(self) -> Floats:
@@ -198,6 +196,33 @@ class Purses:
         worth = np.full(len(self.currencies), scale, dtype=object)
         worth[used] = [int(value * scale) for value in values]
         return worth
+
+
+class _SlotSums:
+    """Each slot's net, kept from one call to the next: rounding changes only a few debts a step.
+
+    `rates` has each slot's minor unit in those of its purse.
+    """
+
+    def __init__(self, legs: Ints, purse: Ints, rates: Floats, purses: int) -> None:
+        self._legs, self._purse, self._rates = legs, purse, rates
+        self._paid, self._totals = np.zeros_like(legs[0]), np.zeros_like(purse)
+        self._estimate, self._size = np.zeros((2, purses))
+
+    def at(self, paid: Ints) -> tuple[Ints, Floats, Floats]:
+        """The slots' nets; and by purse their value in floats, with their signs and without."""
+        debts = np.flatnonzero(paid != self._paid)
+        (payer, payee), change = self._legs[:, debts], paid[debts] - self._paid[debts]
+        np.add.at(self._totals, payee, change)
+        np.subtract.at(self._totals, payer, change)
+        self._paid[debts] = paid[debts]
+        touched = np.zeros(len(self._size), dtype=bool)
+        touched[self._purse[payer]] = touched[self._purse[payee]] = True
+        slots = np.flatnonzero(touched[self._purse])
+        terms = self._totals[slots] * self._rates[slots]
+        for sums, each in ((self._estimate, terms), (self._size, np.abs(terms))):
+            sums[touched] = np.bincount(self._purse[slots], each, len(sums))[touched]
+        return self._totals, self._estimate, self._size
 
 
 def _balanced(net: Ints, lost: Floats) -> Ints:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from graphops.arrays import Flags, Floats, Ints, sum_by
+from graphops.arrays import Flags, Floats, Ints, positions_in, sum_by
 from graphops.plan import Plan
 from graphops.settlement.purses import Purses
 
@@ -45,8 +45,8 @@ def savings_of(plan: Plan, purses: Purses) -> Iterator[Savings]:
     netting, transfers = purses.netting, plan.transfers
     assert transfers is not None
     names = purses.parties.append(pd.Index([plan.policy.settlement.centre], dtype="str"))
-    payer, payee = (names.get_indexer(pd.Index(transfers[side])) for side in ("payer", "payee"))
-    moved_in = purses.currencies.get_indexer(pd.Index(transfers["currency"]))
+    payer, payee = (positions_in(names, transfers[side]) for side in ("payer", "payee"))
+    moved_in = positions_in(purses.currencies, transfers["currency"])
     amount, is_net = transfers["amount_minor"].to_numpy(), ~transfers["direct"].to_numpy()
     settled = (plan.statement["set_off_minor"] + plan.statement["paid_minor"]).to_numpy()
     for currency in [netting.rates.base] if netting.rates else plan.currencies:

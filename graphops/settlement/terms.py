@@ -1,5 +1,10 @@
 """The terms in force for one plan: the ledger's rates and choices, checked against the policy."""
 
+from itertools import compress
+
+import pandas as pd
+
+from graphops.arrays import positions_in
 from graphops.errors import InputError
 from graphops.ledger import Ledger
 from graphops.money import NO_CURRENCY, format_money, usual_decimals
@@ -16,8 +21,8 @@ def terms_in_force(ledger: Ledger, policy: Policy) -> Netting | None:
         return None
     owed = ledger.liabilities
     named = [settlement.centre, *given.rules, *given.home_currency]
-    sides = (owed["debtor"], owed["creditor"])
-    parties = {name for side in sides for name in side[side.isin(named)].unique()}
+    has_invoices = positions_in(pd.concat([owed["debtor"], owed["creditor"]]), named) >= 0
+    parties = set(compress(named, has_invoices))
     if settlement.mode == "centre" and settlement.centre in parties:
         raise InputError(
             f"policy: settlement.centre: {settlement.centre!r} has invoices. The centre keeps "
@@ -49,7 +54,8 @@ def terms_in_force(ledger: Ledger, policy: Policy) -> Netting | None:
             f"{party!r} nets by currency, but with rates everyone settles up in {rates.base}. "
             "Use the settlement centre, or leave out the rates."
         )
-    needed = {code: f"the home currency of {party!r}" for party, code in reversed(homes.items())}
+    first_with = {code: party for party, code in reversed(homes.items())}
+    needed = {code: f"the home currency of {party!r}" for code, party in first_with.items()}
     needed |= dict.fromkeys(ledger.currencies, "invoiced")
     rates.require(dict.fromkeys(held, "held at the centre") | needed)
     decimals = _decimals(ledger, [*needed, *held, rates.base])

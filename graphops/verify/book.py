@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from graphops.arrays import Flags, Ints
+from graphops.arrays import Flags, Ints, positions_in
 from graphops.calendar import Timetable
 from graphops.errors import VerificationError
 from graphops.ledger import Ledger
@@ -102,7 +102,7 @@ class CurrencyBook:
 
     def parties(self, names: "pd.Series[str]") -> Ints:
         """Each name's number, or -1 for one that neither owes nor is owed."""
-        return self.names.get_indexer(pd.Index(names)).astype(np.int64)
+        return positions_in(self.names, names)
 
     def pairs(self, debtors: "pd.Series[str]", creditors: "pd.Series[str]") -> Ints:
         """Each pair's number, or -1 for one with no invoice."""

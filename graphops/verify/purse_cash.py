@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphops.arrays import Floats, Ints
+from graphops.arrays import Floats, Ints, positions_in
 from graphops.calendar import Timetable
 from graphops.ledger import Ledger
 from graphops.plan import Plan
@@ -38,6 +38,7 @@ class PurseCash:
         self.minimum = self._minimum()
         self.stated = self._stated_positions()
         self.first_cash = self._first_cash()
+        self._ends = {code: self._purses_of(replayed) for code, replayed in replays.items()}
         self.funds: list[Ints] = []
         self.drawn: list[Ints] = []
         self._replay(receipts)
@@ -82,7 +83,8 @@ class PurseCash:
         """The opening cash, once the positions' cash and net worth after set-off are checked."""
         book, owed = self.book, self.ledger.liabilities
         later = self.timetable.arrival_periods(owed["arrival_date"], owed["arrival_period"]) > 0
-        set_off = self.plan.statement.set_index("id")["set_off_minor"].reindex(owed["id"])
+        statement = self.plan.statement
+        set_off = statement["set_off_minor"].iloc[positions_in(statement["id"], owed["id"])]
         present = np.where(owed["hold"] | later, 0, owed["amount_minor"] - set_off.to_numpy())
         direct = present * book.is_direct
         claims = add_up(book.payee, direct, len(book)) - add_up(book.payer, direct, len(book))
@@ -154,7 +156,7 @@ class PurseCash:
     def _purses_of(self, replayed: Replay) -> tuple[Ints, Ints]:
         """The purses that each of a currency's pairs is paid from and into."""
         book, pairs = self.book, replayed.book
-        party = book.names.get_indexer(pairs.names)
+        party = positions_in(book.names, pairs.names)
         currency = np.full(len(pairs.debtor), book.codes.get_loc(pairs.currency))
         payer, payee = book.keys_of(party[pairs.debtor], party[pairs.creditor], currency)
         return book.at(payer), book.at(payee)
@@ -165,7 +167,7 @@ class PurseCash:
         for code, replayed in self.replays.items():
             if replayed.unpaid.any():
                 currency = np.full(len(replayed.unpaid), book.codes.get_loc(code))
-                value += book.value(self._purses_of(replayed)[0], currency, replayed.unpaid)
+                value += book.value(self._ends[code][0], currency, replayed.unpaid)
         unpaid = (-(-value // book.unit[book.held_in])).astype(np.int64)
         stated = self.stated["unpaid_minor"].to_numpy()
         self._forbid(
@@ -193,9 +195,7 @@ class PurseCash:
             price, receive, worth = self._purse_terms(used)
             bound, scale = -worth, 0.0
             for code, replayed in self.replays.items():
-                least, size = pair_bound(
-                    replayed, self.policy, self._purses_of(replayed), price, receive
-                )
+                least, size = pair_bound(replayed, self.policy, self._ends[code], price, receive)
                 bound, scale = bound + least / per_base[code], scale + size / per_base[code]
             if stated <= max(bound, 0) + FLOAT_NOISE * scale:
                 return

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
+from graphops.arrays import positions_in
 from graphops.ledger import Ledger
 from graphops.money import MAX_TOTAL_MINOR
 from graphops.policy import Policy
@@ -16,7 +17,7 @@ def matched_statement(ledger: Ledger, statement: pd.DataFrame) -> pd.DataFrame:
     """The ledger's invoices, each with the three parts that the statement splits it into."""
     _require_whole(statement, ["amount_minor", *_PARTS], "statement")
     owed, ids = ledger.liabilities, statement["id"]
-    row = pd.Index(owed["id"]).get_indexer(pd.Index(ids))
+    row = positions_in(owed["id"], ids)
     forbid(row < 0, lambda at: f"The liability {ids.iloc[at]!r} is not in the ledger.")
     forbid(pd.Index(row).duplicated(), lambda at: f"{ids.iloc[at]!r} is in the statement twice.")
     require(len(row) == len(owed), f"The statement lacks {len(owed) - len(row):,} liabilities.")

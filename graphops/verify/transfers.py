@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphops.arrays import Ints
+from graphops.arrays import Ints, positions_in
 from graphops.ledger import Ledger
 from graphops.money import MAX_TOTAL_MINOR, format_money
 from graphops.netting import Netting
@@ -58,11 +58,10 @@ class PurseBook:
         return len(self._keys)
 
     def numbers(self, currencies: "pd.Series[str]") -> Ints:
-        index, codes = pd.factorize(currencies)
-        return self.codes.get_indexer(pd.Index(codes))[index].astype(np.int64)
+        return positions_in(self.codes, currencies)
 
     def parties(self, names: "pd.Series[str]") -> Ints:
-        return self.names.get_indexer(pd.Index(names)).astype(np.int64)
+        return positions_in(self.names, names)
 
     def keys_of(self, debtor: Ints, creditor: Ints, currency: Ints) -> Ints:
         """The keys of the purses that pay these debts, and in a second row of those they reach."""

@@ -5,6 +5,7 @@ apart. At fixed rates that is still the same problem, with purses for parties.
 """
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -63,7 +64,9 @@ def plan_converted(
         returns = as_paid(replace(exact, network=merged), rounding.target)
         exact = build_problem(with_rounding(returns, purses), policy)
         rounding = WholeUnits(exact, valued.network, purses, policy, fine)
-    paid, injected = rounding.run(options)
+    with ThreadPoolExecutor(1) as beside:
+        cash_value = beside.submit(cash_values, valued, fine)
+        paid, injected = rounding.run(options)
     costs, credit = _edge_costs(exact, valued, paid), _credit_cost(exact, valued, paid, injected)
     cost = float(costs.sum()) + credit
     bound = min(fine.lower_bound - _worth_of_rounding(valued, fine.prices, purses), cost)
@@ -75,7 +78,7 @@ def plan_converted(
         lower_bound=bound,
         prices=None if policy.bailout.allowed else fine.prices,
     )
-    return Converted(exact, schedule, cash_values(valued, fine), costs, credit)
+    return Converted(exact, schedule, cash_value.result(), costs, credit)
 
 
 def _edge_costs(exact: Problem, valued: Problem, paid: Ints) -> Floats:

@@ -108,18 +108,19 @@ class _RoundingNetwork(Network):
     """
 
     purses: Purses
+    direct: Ints
 
     def by_debtor(self, per_edge: Ints) -> Ints:
-        return super().by_debtor(per_edge * self.purses.direct)
+        return sum_by(self.debtor[self.direct], per_edge[self.direct], self.entity_count)
 
     def by_creditor(self, per_edge: Ints) -> Ints:
-        direct = super().by_creditor(per_edge * self.purses.direct)
+        direct = sum_by(self.creditor[self.direct], per_edge[self.direct], self.entity_count)
         return direct + self.purses.net_receipts(per_edge)
 
 
 def with_rounding(merged: Network, purses: Purses) -> Network:
     values = {field.name: getattr(merged, field.name) for field in fields(Network)}
-    return _RoundingNetwork(**values, purses=purses)
+    return _RoundingNetwork(**values, purses=purses, direct=np.flatnonzero(purses.direct))
 
 
 def in_base(merged: Network, netting: Netting) -> Network:

@@ -5,6 +5,7 @@ covered from purses with cash to spare, with a margin that grows. Where a whole 
 its payments are cut until every net rounds to what its purse holds.
 """
 
+from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
@@ -33,6 +34,9 @@ _TOP_UPS = 10
 # A transfer of at most this many of the coarsest minor unit is a crumb, left by rounding.
 _CRUMB = 5
 _NOISE = 1e-3
+
+# From a row's cumulative payments to what each purse has left, in its own minor units.
+_Spare = Callable[[Ints], Ints]
 
 
 class WholeUnits:
@@ -114,21 +118,24 @@ class WholeUnits:
             paid[row] = before = now
         return paid
 
-    def _spare(self, row: int, before: Ints, now: Ints) -> Ints:
-        """What each purse has left in a row, in its own minor units."""
+    def _spare_in(self, row: int, before: Ints) -> _Spare:
         limits, network = self.limits, self.network
-        assert network.nets is not None
         opening = limits.funds[row] + network.net_receipts(before)
-        closing = limits.funds[row] + network.net_receipts(now)
-        spent = np.where(network.nets, opening - closing, network.by_debtor(now - before))
-        to_spend = limits.spendable(opening) - spent
-        return np.asarray(np.minimum(to_spend, closing - self.exact.least_cash - self.reserve[row]))
+
+        def spare_at(now: Ints) -> Ints:
+            assert network.nets is not None
+            closing = limits.funds[row] + network.net_receipts(now)
+            spent = np.where(network.nets, opening - closing, network.by_debtor(now - before))
+            to_keep = self.exact.least_cash + self.reserve[row]
+            return np.asarray(np.minimum(limits.spendable(opening) - spent, closing - to_keep))
+
+        return spare_at
 
     def _cover(self, row: int, before: Ints, low: Ints, now: Ints, top: Ints) -> bool:
         """Change `now` in place until no purse is short, and say whether that worked."""
-        margin = np.zeros(len(self.of_purse))
+        spare_at, margin = self._spare_in(row, before), np.zeros(len(self.of_purse))
         for turn in range(_ROUTINGS):
-            spare = self._spare(row, before, now)
+            spare = spare_at(now)
             if spare.min() >= 0:
                 return True
             in_part = (low < now) & (now < top)
@@ -136,12 +143,12 @@ class WholeUnits:
             if not self._route(movable, low, now, top, spare * self.of_purse - margin, spare < 0):
                 continue
             # A purse that rounding has left short asks for more the next time.
-            still_short = self._spare(row, before, now) < 0
+            still_short = spare_at(now) < 0
             coarsest = np.zeros_like(margin)
             for ends in (self.network.debtor, self.network.creditor):
                 np.maximum.at(coarsest, ends[in_part], self.of_edge[in_part])
             margin += still_short * np.maximum(coarsest / 2, margin)
-        return self._cut(row, before, low, now, top)
+        return self._cut(spare_at, low, now, top)
 
     def _route(
         self, edges: Ints, low: Ints, now: Ints, top: Ints, spare: Floats, is_short: Flags
@@ -162,11 +169,11 @@ class WholeUnits:
         now[edges] = np.clip(now[edges] + units.astype(np.int64), low[edges], top[edges])
         return bool(units.any())
 
-    def _cut(self, row: int, before: Ints, low: Ints, now: Ints, top: Ints) -> bool:
+    def _cut(self, spare_at: _Spare, low: Ints, now: Ints, top: Ints) -> bool:
         """Let each purse that is short pay less on one debt, again and again."""
         debtor, times_short = self.network.debtor, np.zeros(len(self.of_purse), dtype=np.int64)
         for _ in range(_CUTS):
-            spare = self._spare(row, before, now)
+            spare = spare_at(now)
             edges = np.flatnonzero((spare < 0)[debtor] & (low < now))
             if not len(edges):
                 break
@@ -181,7 +188,7 @@ class WholeUnits:
                 np.minimum(units, UNLIMITED).astype(np.int64), (now - low)[edges]
             )
             times_short[short] += 1
-        return bool(self._spare(row, before, now).min() >= 0)
+        return bool(spare_at(now).min() >= 0)
 
     def _top_up(self, paid: Ints) -> None:
         """Spend what the margins have left idle, in the last period in which anything is paid."""
@@ -224,6 +231,7 @@ class WholeUnits:
         in_part = np.flatnonzero((low < now) & (now < top) & ~self.purses.direct)
         in_part = in_part[np.lexsort((self.of_edge[in_part], debtor[in_part]))]
         in_part = in_part[np.diff(debtor[in_part], prepend=-1) != 0]
+        spare_at = self._spare_in(row, before)
         largest = _CRUMB * max(self.of_edge.max(), self.of_purse.max())
         for _ in range(_TOP_UPS if len(in_part) else 0):
             value = ((self.purses.net_receipts(now) - earlier) * self.of_purse)[debtor[in_part]]
@@ -232,10 +240,10 @@ class WholeUnits:
             tried[in_part] = np.clip(
                 now[in_part] + more.astype(np.int64), low[in_part], top[in_part]
             )
-            is_short = self._spare(row, before, tried) < 0
+            is_short = spare_at(tried) < 0
             undone = in_part[is_short[debtor[in_part]] | is_short[self.network.creditor[in_part]]]
             tried[undone] = now[undone]
-            if (tried == now).all() or self._spare(row, before, tried).min() < 0:
+            if (tried == now).all() or spare_at(tried).min() < 0:
                 break
             now = tried
         return now

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -48,14 +49,16 @@ def read_parties(path: Source | None) -> PartyList:
     _check_columns([name for name in table.columns if name not in alias_columns], source)
     if not alias_columns and not set(_SETTINGS) & set(table.columns):
         raise InputError(f"{source}: no column 'alias', 'home_currency' or 'netting'.")
-    entities, faults = set(table["entity"]), {}
-    for row, cells in table.iterrows():
+    cells = table.reindex(columns=["entity", *_SETTINGS, *alias_columns], fill_value="")
+    columns = [cells[name].tolist() for name in cells]
+    entities, faults = set(columns[0]), {}
+    for row, entity, currency, netting, *aliases in zip(table.index, *columns, strict=True):
         try:
-            if not cells["entity"]:
+            if not entity:
                 raise ValueError("the entity is missing.")
-            for column in alias_columns:
-                _add_aliases(parties, cells["entity"], cells[column], entities)
-            _add_settings(parties, cells["entity"], *(cells.get(name, "") for name in _SETTINGS))
+            for cell in aliases:
+                _add_aliases(parties, entity, cell, entities)
+            _add_settings(parties, entity, _settings(currency, netting))
         except ValueError as error:
             faults[row] = str(error)
     if faults:
@@ -84,7 +87,8 @@ def _add_aliases(parties: PartyList, entity: str, cell: str, entities: set[str])
             raise ValueError(f"{quoted(alias)} is an alias of {quoted(known)} already.")
 
 
-def _add_settings(parties: PartyList, entity: str, currency: str, netting: str) -> None:
+@lru_cache
+def _settings(currency: str, netting: str) -> tuple[str, str]:
     try:
         currency = currency_code(currency)
     except ValueError as error:
@@ -92,6 +96,10 @@ def _add_settings(parties: PartyList, entity: str, currency: str, netting: str) 
     rule = re.sub("[ _]", "-", netting.casefold()) or "home"
     if rule not in _NETTING:
         raise ValueError(f"the netting {quoted(netting)} is not one of {', '.join(_NETTING)}.")
-    for name, value in zip(_SETTINGS, (currency, _NETTING[rule]), strict=True):
+    return currency, _NETTING[rule]
+
+
+def _add_settings(parties: PartyList, entity: str, settings: tuple[str, str]) -> None:
+    for name, value in zip(_SETTINGS, settings, strict=True):
         if value and (known := getattr(parties, name).setdefault(entity, value)) != value:
             raise ValueError(f"{quoted(entity)} has the {name} {known} already.")

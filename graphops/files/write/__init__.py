@@ -2,9 +2,11 @@
 
 import logging
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import tomli_w
@@ -37,19 +39,25 @@ def write_plan_folder(verified: VerifiedPlan, folder: Path, extras: Iterable[Ext
     Each of `extras` adds its own files to the folder that it is given.
     """
     plan = verified.plan
-    with replacing_plan(Path(folder)) as draft:
+    with replacing_plan(Path(folder)) as draft, ThreadPoolExecutor(2) as beside:
+        # Arrow formats the tables without the GIL, so the other files are made meanwhile.
+        writing = [beside.submit(net_tables(verified).write, draft)] if plan.netting else []
         for name, table in plan_tables(plan).items():
-            write_csv(as_text(table, plan.decimals), draft / f"{name}.csv")
+            writing.append(beside.submit(_write_table, table, plan, draft / f"{name}.csv"))
         policy = tomli_w.dumps(plan.policy.model_dump(exclude_none=True))
         (draft / POLICY_FILE).write_bytes(policy.encode())
         (draft / SUMMARY_FILE).write_bytes(summary_json(plan).encode())
         if plan.prices is not None:
             (draft / PRICES_FILE).write_bytes(prices_to_bytes(plan.prices))
-        if plan.netting:
-            net_tables(verified).write(draft)
         for extra in extras:
             extra(verified, draft)
+        for each in writing:
+            each.result()
     _warn_of_formulas(plan)
+
+
+def _write_table(table: pd.DataFrame, plan: Plan, path: Path) -> None:
+    write_csv(as_text(table, plan.decimals), path)
 
 
 def _warn_of_formulas(plan: Plan) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from graphops.arrays import Ints, sum_by
+from graphops.arrays import Ints, positions_in, sum_by
 from graphops.money import format_column
 from graphops.plan import Plan
 from graphops.settlement.purses import Purses
@@ -30,9 +30,7 @@ def journal(
     centre = len(purses.parties) if plan.policy.settlement.mode == "centre" else -1
 
     def numbers(table: pd.DataFrame, party: str) -> tuple[Ints, Ints]:
-        return names.get_indexer(pd.Index(table[party])), purses.currencies.get_indexer(
-            pd.Index(table["currency"])
-        )
+        return positions_in(names, table[party]), positions_in(purses.currencies, table["currency"])
 
     set_off = plan.statement["set_off_minor"].to_numpy()
     invoice, period, paid = (

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from graphops.arrays import Ints
+from graphops.arrays import Ints, positions_in
 from graphops.calendar import Timetable
 from graphops.files.write.csv_writer import write_csv
 from graphops.files.write.instalments import instalments
@@ -92,9 +92,7 @@ class NetTables:
         opens = np.where(
             owed["hold"], policy.periods + 1, np.maximum(arrival, earliest).clip(min=1)
         )
-        return np.asarray(
-            opens[pd.Index(owed["id"]).get_indexer(pd.Index(self.plan.statement["id"]))]
-        )
+        return np.asarray(opens[positions_in(owed["id"], self.plan.statement["id"])])
 
     def _causes(self, debts: Purses, amount: Ints) -> dict[str, Any]:
         if not len(amount):
