@@ -86,12 +86,12 @@ class PurseBook:
 
     def value(self, purse: Ints, currency: Ints, amount: Ints) -> Any:
         """The exact value of these amounts, added up by purse."""
-        used = np.flatnonzero(amount)
-        slot, keys = pd.factorize(purse[used] * len(self.codes) + currency[used])
-        of_purse, of_currency = np.divmod(keys, max(len(self.codes), 1))
-        sums = add_up(slot.astype(np.int64), amount[used], len(keys)).astype(object)
         value = np.zeros(len(self), dtype=object)
-        np.add.at(value, of_purse, sums * self.unit[of_currency])
+        for number in np.flatnonzero(np.bincount(currency)):
+            rows = np.flatnonzero(currency == number)
+            sums = add_up(purse[rows], amount[rows], len(self))
+            used = np.flatnonzero(sums)
+            value[used] += sums[used].astype(object) * self.unit[number]
         return value
 
     def net_value(self, payer: Ints, payee: Ints, currency: Ints, amount: Ints) -> Any:

@@ -198,14 +198,15 @@ class WholeUnits:
         top = np.minimum(limits.ceiling[row], before + limits.step)
         if self.exact.credit_price:
             return
+        spare = np.minimum(*limits.slack(paid))[row:].min(axis=0)
         for _ in range(_TOP_UPS):
-            spare = np.minimum(*limits.slack(paid))[row:].min(axis=0)
             afforded = np.minimum((spare * self.of_purse)[debtor] / self.of_edge, UNLIMITED)
             more = np.minimum(afforded.astype(np.int64), top - paid[row]) * (paid[row] > before)
             edges = np.flatnonzero(more > 0)
             edges = edges[np.diff(debtor[edges], prepend=-1) != 0]
             paid[row:, edges] += more[edges]
-            if not len(edges) or not limits.admit(paid):
+            spare = np.minimum(*limits.slack(paid))[row:].min(axis=0)
+            if not len(edges) or spare.min() < 0:
                 paid[row:, edges] -= more[edges]
                 return
 

@@ -41,7 +41,7 @@ def write_plan_folder(verified: VerifiedPlan, folder: Path, extras: Iterable[Ext
     plan = verified.plan
     with replacing_plan(Path(folder)) as draft, ThreadPoolExecutor(2) as beside:
         # Arrow formats the tables without the GIL, so the other files are made meanwhile.
-        writing = [beside.submit(net_tables(verified).write, draft)] if plan.netting else []
+        writing = [beside.submit(net_tables(verified).write_journal, draft)] if plan.netting else []
         for name, table in plan_tables(plan).items():
             writing.append(beside.submit(_write_table, table, plan, draft / f"{name}.csv"))
         policy = tomli_w.dumps(plan.policy.model_dump(exclude_none=True))
@@ -49,6 +49,8 @@ def write_plan_folder(verified: VerifiedPlan, folder: Path, extras: Iterable[Ext
         (draft / SUMMARY_FILE).write_bytes(summary_json(plan).encode())
         if plan.prices is not None:
             (draft / PRICES_FILE).write_bytes(prices_to_bytes(plan.prices))
+        if plan.netting:
+            net_tables(verified).write(draft)
         for extra in extras:
             extra(verified, draft)
         for each in writing:

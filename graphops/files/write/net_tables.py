@@ -128,9 +128,12 @@ class NetTables:
         return np.maximum(spare, 0)
 
     def write(self, folder: Path) -> None:
+        """Write every file but the journal."""
         (folder / TERMS_FILE).write_bytes(self.netting.model_dump_json(indent=2).encode() + b"\n")
         write_csv(self._deals_as_text(), folder / FX_FILE)
         write_csv(as_text(self.waiting, self.plan.decimals), folder / WAITING_FILE)
+
+    def write_journal(self, folder: Path) -> None:
         write_csv(
             journal(self.plan, self.ledger.cash, self.purses, self.instalments),
             folder / JOURNAL_FILE,
