@@ -56,7 +56,7 @@ class CurrencyBook:
         self.currency, self.decimals, self.rows = currency, ledger.decimals[currency], rows
         self.timetable = Timetable.of(policy)
         codes, names = pd.factorize(pd.concat([rows["debtor"], rows["creditor"]]))
-        self.names = pd.Index(names)
+        self.names = pd.Index(names, dtype="str")
         self.pair, keys = pd.factorize(codes[: len(rows)] * len(names) + codes[len(rows) :])
         self._keys = pd.Index(keys)
         self.debtor, self.creditor = np.divmod(keys, len(names))

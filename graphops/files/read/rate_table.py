@@ -3,7 +3,6 @@
 import datetime as dt
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
@@ -18,13 +17,13 @@ from graphops.files.read.currency_signs import currency_code
 from graphops.files.read.formats.files import Source
 from graphops.files.read.layout import read_table
 from graphops.files.read.options import NO_OPTIONS, DecimalMark, ReadOptions
+from graphops.files.read.values.dates import parse_date
 from graphops.files.read.values.numbers import parse_number
 from graphops.messages import printable, quoted
 from graphops.netting import Rates
 
 _ECB_BASE = "EUR"
 _NOT_QUOTED = ("", "N/A", "-")
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _RANGE = (Decimal("1e-12"), Decimal("1e12"))
 
 
@@ -48,9 +47,9 @@ def read_rates(source: Source, options: ReadOptions = NO_OPTIONS) -> Rates:
             "\ufeff \t\r\n"
         )
         if text.startswith("<"):
-            return _rates(_ecb_xml(text, name), name, label, "point")
+            return _rates(_ecb_xml(text, name), name, label, ReadOptions(decimal_mark="point"))
     table = read_table(source, ReadOptions(encoding=options.encoding))
-    return _rates(_quotes(table, name), name, label, options.decimal_mark)
+    return _rates(_quotes(table, name), name, label, options)
 
 
 def _quotes(table: pd.DataFrame, name: str) -> Iterator[_Quote]:
@@ -96,19 +95,16 @@ def _ecb_xml(text: str, name: str) -> list[_Quote]:
     return quotes
 
 
-def _rates(quotes: Iterable[_Quote], name: str, label: str, mark: DecimalMark) -> Rates:
+def _rates(quotes: Iterable[_Quote], name: str, label: str, options: ReadOptions) -> Rates:
     quotes = list(quotes)
     if not quotes:
         raise InputError(f"{name}: there is no rate in it.")
-    days = {
-        text: _day(text, f"{name}, {place}")
-        for text, place in {q.day: q.place for q in quotes}.items()
-    }
+    days = _days(quotes, name, options.date_order)
     newest = max(filter(None, days.values()), default=None)
     is_by_day = len({each.currency.upper() for each in quotes}) < len(quotes) and newest
     if is_by_day:
         quotes = [each for each in quotes if days[each.day] in (newest, None)]
-    mark = _decimal_mark(quotes) if mark == "auto" else mark
+    mark = _decimal_mark(quotes) if options.decimal_mark == "auto" else options.decimal_mark
     per_base: dict[str, Decimal] = {}
     bases = set()
     for each in quotes:
@@ -165,15 +161,23 @@ def _rate(quote: _Quote, mark: DecimalMark) -> Decimal:
     return Decimal(f"{rate:f}")
 
 
-def _day(text: str, place: str) -> dt.date | None:
-    """A date as ISO 8601, or as the ECB's `24 December 2026`."""
-    if not text:
-        return None
-    with suppress(ValueError):
-        if named := re.fullmatch(r"(\d\d?)[ -]([A-Za-z]{3})[a-z]*[ -](\d{4})", text):
-            month = _MONTHS.split().index(named[2].lower()) + 1
-            return dt.date(int(named[3]), month, int(named[1]))
-        if dotted := re.fullmatch(r"(\d\d?)\.(\d\d?)\.(\d{4})", text):
-            return dt.date(*map(int, dotted.groups()[::-1]))
-        return dt.datetime.fromisoformat(text).date()
-    raise InputError(f"{place}: the date {quoted(text)} is not one like 2027-01-31.")
+def _days(quotes: list[_Quote], name: str, order: str) -> dict[str, dt.date | None]:
+    """Each date's day, in the user's order of day and month or else in any that fits them all."""
+    places = {each.day: f"{name}, {each.place}" for each in reversed(quotes) if each.day}
+    readings = {}
+    for text, place in places.items():
+        try:
+            readings[text] = parse_date(text)
+        except ValueError as error:
+            raise InputError(f"{place}: the date {quoted(text)} {error}") from None
+    orders = [x for x in ("dmy", "mdy", "ymd") if all(x in each for each in readings.values())]
+    days: dict[str, dt.date | None] = {"": None}
+    for text, each in readings.items():
+        found = {each[x] for x in orders if order in ("auto", x)}
+        if len(found) != 1:
+            raise InputError(
+                f"{places[text]}: the order of day and month in {quoted(text)} is not clear. "
+                "Give --date-order, or write it as YYYY-MM-DD."
+            )
+        days[text] = found.pop()
+    return days

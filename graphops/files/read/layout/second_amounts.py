@@ -225,7 +225,7 @@ def _find_open_amount(table: Table, amounts: Floats, seconds: list[_Second]) -> 
         hints.OPEN.is_in(first.header) and not is_empty(first.source.column.text).any()
     )
     is_certain &= not (_is_count(first, amounts) or _is_running_balance(table, first, amounts))
-    if not (same_currency and is_certain and _at_most(first.sizes, amounts * (1 + _MAX_TAX_RATE))):
+    if not (same_currency and is_certain and _at_most(first.sizes / (1 + _MAX_TAX_RATE), amounts)):
         raise _ask_if_open(first, "may be the amount that is still open")
     table.adopt("open_amount", first.source)
     return True
