@@ -1,4 +1,4 @@
-"""Compression beside OR-Tools' minimum-cost flow: `python -m benchmarks.compression [--quick]`."""
+"""Compression beside the minimum-cost flows of LEMON (cost scaling) and OR-Tools."""
 
 import argparse
 import os
@@ -6,11 +6,12 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from benchmarks.common import print_table, timed
-from benchmarks.flow_peer import ortools_model, solve_flow
+from benchmarks.flow_peer import lemon_flow, ortools_flow
 from graphops.policy import parse_policy
 from graphops.synthetic import ledger_from_edges, random_ledger
 from optim.compression import compress
@@ -43,28 +44,24 @@ def networks(largest):
     yield "distinct weights", replace(uniform, weight=weights)
 
 
-def ortools_set_off(invoices):
-    solver, arcs = ortools_model(invoices)
-    solve_flow(solver)
-    return invoices.amount - solver.flows(arcs)
-
-
 def measure(name, invoices):
     weight = invoices.weight.astype(np.int64)
     runs = [timed(lambda: compress(invoices, OPTIMAL, SolveOptions())) for _ in range(3)]
     optimal, seconds = min(runs, key=lambda run: run[1])
     greedy, greedy_seconds = timed(lambda: compress(invoices, GREEDY, SolveOptions()))
-    peer, peer_seconds = timed(lambda: ortools_set_off(invoices))
-    if weight @ optimal.amounts != weight @ peer or not optimal.proven:
-        raise SystemExit(f"{name}: the optimum differs from that of OR-Tools.")
+    best, peers = weight @ optimal.amounts, {}
+    for peer, flow_of in {"LEMON": lemon_flow, "OR-Tools": ortools_flow}.items():
+        left, peers[f"{peer} (s)"] = timed(partial(flow_of, invoices))
+        if weight @ (invoices.amount - left) != best or not optimal.proven:
+            raise SystemExit(f"{name}: the optimum differs from that of {peer}.")
     return {
         "network": name,
         "liabilities": len(weight),
         "optimal (s, best of 3)": seconds,
-        "OR-Tools (s)": peer_seconds,
-        "times faster": peer_seconds / seconds,
+        **peers,
+        "faster peer / ours": min(peers.values()) / seconds,
         "greedy (s)": greedy_seconds,
-        "greedy / optimum": float(weight @ greedy.amounts / (weight @ peer)),
+        "greedy / optimum": float(weight @ greedy.amounts / best),
     }
 
 

@@ -1,4 +1,4 @@
-"""The plain schedule as a linear program, in two forms, and the generic solvers that take it."""
+"""The plain schedule as a linear program, and the generic solvers that take it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,35 +32,11 @@ class Program:
     paid: Callable[[np.ndarray], np.ndarray]
 
 
-def paper_form(problem):
-    """The paper's sparse form: payments, liabilities and cash, tied by the dynamics."""
-    network, periods = problem.network, problem.periods
-    money, (debts, claims, now, before) = network.amount.mean(), _pieces(problem)
-    edges, entities = sparse.eye(network.edge_count), sparse.eye(network.entity_count)
-    blocks = [
-        [(now, edges), (now - before, edges), None],
-        [(now, debts - claims), None, (now - before, entities)],
-        [(now, debts), None, (-before, entities)],
-    ]
-    rows = [[pair and sparse.kron(*pair, "csr") for pair in line] for line in blocks]
-    first = np.arange(periods) == 0
-    owed, cash = np.kron(first, network.amount / money), np.kron(first, network.cash / money)
-    cost = np.concatenate([0 * owed, np.tile(network.weight, periods), 0 * cash])
-    return Program(
-        offset=network.weight @ network.amount / money,
-        cost=cost,
-        rows=sparse.bmat(rows, "csc"),
-        low=np.concatenate([owed, cash, np.full_like(cash, -np.inf)]),
-        high=np.concatenate([owed, cash, cash]),
-        upper=np.full_like(cost, np.inf),
-        paid=lambda x: money * x[: len(owed)].reshape(periods, -1).cumsum(0),
-    )
-
-
 def cumulative_form(problem):
-    """The smaller form that our solver uses, with cumulative payments as the only variables."""
+    """Cumulative payments as the only variables. Every peer is slower on the paper's form."""
     network, periods = problem.network, problem.periods
-    money, (debts, claims, now, before) = network.amount.mean(), _pieces(problem)
+    money, (debts, claims) = network.amount.mean(), map(sparse.csr_matrix, sums_by_party(network))
+    now, before = (sparse.eye(periods, k=lag, format="csr") for lag in (0, -1))
     cash = sparse.kron(now, debts, "csr") - sparse.kron(before, claims, "csr")
     never_back = sparse.kron((before - now)[1:], sparse.eye(network.edge_count), "csr")
     high = np.append(np.tile(network.cash / money, periods), np.zeros(never_back.shape[0]))
@@ -75,13 +51,7 @@ def cumulative_form(problem):
     )
 
 
-def _pieces(problem):
-    """Sums by debtor and by creditor, and the choice of a period and of the one before it."""
-    sums = map(sparse.csr_matrix, sums_by_party(problem.network))
-    return *sums, *(sparse.eye(problem.periods, k=lag, format="csr") for lag in (0, -1))
-
-
-def run_highs(program, cap):
+def run_highs(program, cap, solver):
     """Return the seconds taken, and the cumulative payments unless the cap was reached."""
     model, rows = highspy.HighsLp(), program.rows
     model.num_row_, model.num_col_ = rows.shape
@@ -91,10 +61,13 @@ def run_highs(program, cap):
     matrix = model.a_matrix_
     matrix.start_, matrix.index_, matrix.value_ = rows.indptr, rows.indices, rows.data
     highs = highspy.Highs()
-    options = {"output_flag": False, "solver": "simplex", "time_limit": cap}
+    options = {"output_flag": False, "solver": solver, "time_limit": cap}
     options |= {"primal_feasibility_tolerance": GAP, "dual_feasibility_tolerance": GAP}
+    if solver == "hipdlp":
+        options["kkt_tolerance"] = GAP
     for name, value in options.items():
-        highs.setOptionValue(name, value)
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise SystemExit(f"HiGHS does not take {name} = {value}.")
     highs.passModel(model)
     _, seconds = timed(highs.run)
     solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal

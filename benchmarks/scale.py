@@ -1,6 +1,6 @@
 """From files to a verified plan through `clearing solve`, at growing sizes: time and peak memory.
 
-The peer, OR-Tools' min-cost flow, does only the compression of the same network.
+The peer, LEMON's min-cost flow, does only the compression of the same network.
 """
 
 import argparse
@@ -9,10 +9,11 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from benchmarks.common import print_table, timed
-from benchmarks.flow_peer import ortools_model, solve_flow
+from benchmarks.flow_peer import lemon_flow
 from graphops.synthetic import random_ledger
 from tests.support.builders import network_of
 
@@ -61,11 +62,6 @@ def solve(folder, compression, *flags):
     }
 
 
-def peer_seconds(network):
-    solver, _ = ortools_model(network)
-    return timed(lambda: solve_flow(solver))[1]
-
-
 def measure(size, with_peer):
     ledger = random_ledger(size // LIABILITIES_PER_ENTITY, size)
     with tempfile.TemporaryDirectory() as folder:
@@ -75,14 +71,14 @@ def measure(size, with_peer):
             for compression in ("optimal", "none")
         ]
     if with_peer:
-        rows[0]["OR-Tools' compression, s"] = peer_seconds(network_of(ledger))
+        rows[0]["LEMON's compression, s"] = timed(partial(lemon_flow, network_of(ledger)))[1]
     return rows
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sizes", nargs="*", type=int, default=[100_000, 1_000_000])
-    parser.add_argument("--no-peer", action="store_true", help="leave out OR-Tools")
+    parser.add_argument("--no-peer", action="store_true", help="leave out LEMON")
     options = parser.parse_args()
     # This fills the cache of compiled code.
     measure(WARM_UP_SIZE, with_peer=False)

@@ -1,7 +1,7 @@
-"""The exact schedule beside HiGHS simplex and OR-Tools PDLP, on the same LP and tolerance.
+"""The exact schedule beside HiGHS's hipdlp and simplex and OR-Tools' PDLP, at one tolerance.
 
 Our time includes rounding to whole minor units. A peer's time leaves out building its model, and
-its answer is in floats. The peers get the LP in the paper's form, and in our smaller one.
+its answer is in floats.
 Set CLEARING_TEST_DATA to add the reference cases.
 """
 
@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import print_table, timed
-from benchmarks.lp_peers import GAP, cumulative_form, paper_form, run_highs, run_pdlp
+from benchmarks.lp_peers import GAP, cumulative_form, run_highs, run_pdlp
 from graphops.files.read import read_ledger
 from graphops.plan import relative_gap
 from graphops.synthetic import paper_ledger, random_ledger
@@ -24,7 +24,6 @@ from optim.options import SolveOptions
 from optim.solvers import solve_schedule
 from tests.support.builders import network_of
 
-FORMS = {"paper's": paper_form, "cumulative": cumulative_form}
 PERIODS = 19
 REPEATS = 5
 REFERENCE_CASES = {"cases/tight-cash": 19, "cases/hubs": 19, "data/interbank-2016q1": 9}
@@ -47,17 +46,17 @@ def compare(name, problem, cap):
         "proven gap": relative_gap(ours.objective, ours.lower_bound),
         "payments": count_payments(ours.paid),
     }
-    for form, program_of in FORMS.items():
-        row, program = {"network": name, "LP": form, "ours, s": seconds}, program_of(problem)
-        peers = {"PDLP": run_pdlp(program, cap), "HiGHS": run_highs(program, cap)}
-        for peer, (peer_seconds, paid) in peers.items():
-            row[f"{peer}, s"] = f"{'over ' * (paid is None)}{peer_seconds:.1f}"
-            if paid is not None and abs(problem.linear_cost(paid) / ours.objective - 1) > 0.01:
-                raise RuntimeError(f"{name}: {peer} and our solver disagree on the optimum")
-        fastest, paid = min(peers.values(), key=lambda run: run[0])
-        row["faster peer / ours"] = f"{'over ' * (paid is None)}{fastest / seconds:.0f}"
-        vertex = peers["HiGHS"][1]
-        yield row | figures | {"HiGHS's payments": "" if vertex is None else count_payments(vertex)}
+    row, program = {"network": name, "ours, s": seconds}, cumulative_form(problem)
+    peers = {solver: run_highs(program, cap, solver) for solver in ("hipdlp", "simplex")}
+    peers["PDLP"] = run_pdlp(program, cap)
+    for peer, (peer_seconds, paid) in peers.items():
+        row[f"{peer}, s"] = f"{'over ' * (paid is None)}{peer_seconds:.2f}"
+        if paid is not None and abs(problem.linear_cost(paid) / ours.objective - 1) > 0.01:
+            raise RuntimeError(f"{name}: {peer} and our solver disagree on the optimum")
+    fastest, paid = min(peers.values(), key=lambda run: run[0])
+    row["fastest peer / ours"] = f"{'over ' * (paid is None)}{fastest / seconds:.0f}"
+    vertex = peers["simplex"][1]
+    return row | figures | {"simplex's payments": "" if vertex is None else count_payments(vertex)}
 
 
 def problems():
@@ -91,10 +90,9 @@ def main():
     options = parser.parse_args()
     print_table(
         [
-            row
+            compare(name, problem, options.cap)
             for name, problem in problems()
             if name in options.networks or not options.networks
-            for row in compare(name, problem, options.cap)
         ]
     )
     if not options.networks:
