@@ -5,10 +5,10 @@ from itertools import combinations
 from graphops.bookkeeping import credit_notes
 from graphops.bookkeeping import exceptions as kinds
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.identity import add_row
+from graphops.bookkeeping.exports.identity import add_row
+from graphops.bookkeeping.exports.open_amounts import accept_amount, close
 from graphops.bookkeeping.movements import explain, total
 from graphops.bookkeeping.netting.rounds import follow_transfers
-from graphops.bookkeeping.open_amounts import accept_amount, close
 from graphops.bookkeeping.records import WITHDRAWN, Credit, ExceptionRecord, Invoice, Movement
 from graphops.errors import InputError
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 from graphops.accounting import Export
 from graphops.bookkeeping import cash
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.loading import load_rows
+from graphops.bookkeeping.exports.loading import load_rows
 from graphops.bookkeeping.records import CashFlow, Row, Terms, shared_terms
 from graphops.errors import InputError
 from graphops.ledger import Ledger

@@ -11,8 +11,8 @@ from graphops.bank.accounts import Account, Accounts
 from graphops.bookkeeping import cash, confirmation, drafts, release, reversal, review
 from graphops.bookkeeping.audit import audit
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.exports.loading import load_rows
 from graphops.bookkeeping.instructions import Destination
-from graphops.bookkeeping.loading import load_rows
 from graphops.bookkeeping.reconciliation import reconcile
 from graphops.bookkeeping.records import Row, RunState, Terms
 from tests.support.simulator import planner

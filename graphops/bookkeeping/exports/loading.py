@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 
 from graphops.accounting import ANY_PARTY, NO_SIDES, Doubt, Sides
-from graphops.bookkeeping import credit_notes, other_side
+from graphops.bookkeeping import credit_notes
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import FROM_EXPORT, RESPELLING, REUSED_NUMBER
-from graphops.bookkeeping.identity import Identifier, add_row
+from graphops.bookkeeping.exports import other_side
+from graphops.bookkeeping.exports.identity import Identifier, add_row
+from graphops.bookkeeping.exports.open_amounts import accept_amount, withdraw
 from graphops.bookkeeping.movements import explain, without_movement
 from graphops.bookkeeping.netting.rounds import netted_of
-from graphops.bookkeeping.open_amounts import accept_amount, withdraw
 from graphops.bookkeeping.payments import payment_of, settle
 from graphops.bookkeeping.records import Credit, ExceptionRecord, Instruction, Invoice, Pair, Row
 from graphops.messages import counted

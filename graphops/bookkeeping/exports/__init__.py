@@ -1,0 +1,1 @@
+"""What an accounting export does to a book. The rules are in docs/reference/ledger.md."""
