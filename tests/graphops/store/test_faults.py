@@ -142,7 +142,7 @@ def test_a_process_killed_during_write_back(store, book, cli_env):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("commit", "rows", "expected"), [(2, ONE_TRANSACTION, LOADED), (11, JOURNAL, CONFIRMED)]
+    ("commit", "rows", "expected"), [(2, ONE_TRANSACTION, LOADED), (17, JOURNAL, CONFIRMED)]
 )
 def test_a_process_killed_during_a_confirmation(store, book, cli_env, commit, rows, expected):
     load_ledger(store, book, chain())
