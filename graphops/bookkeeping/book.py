@@ -223,6 +223,9 @@ class Book:
         self._open_by_subject[record.kind, record.subject] = exception_id
         return raised
 
+    def has_exception(self, kind: str, subject: str) -> bool:
+        return (kind, subject) in self._open_by_subject
+
     def clear_exception(self, kind: str, subject: str) -> None:
         if exception_id := self._open_by_subject.get((kind, subject)):
             self.end_exception(self.exceptions[exception_id]._replace(status="cleared"))

@@ -202,6 +202,7 @@ class _Reported:
         for instruction in book.in_flight():
             self._in_flight[instruction.pair].append(instruction)
         self._matched: set[str] = set()
+        self._repeated: list[Made] = []
         self._taken: Counter[str] = Counter()
 
     def whole_periods(self) -> list[_Due]:
@@ -279,7 +280,20 @@ class _Reported:
             row.row for row in sorted(made, key=lambda row: not row.reference) if self._is_new(row)
         }
         self._done.repeats = len(made) - len(new)
-        return [self._due(row) for row in made if row.row in new]
+        due = [self._due(row) for row in made if row.row in new]
+        self._note_twins()
+        return due
+
+    def _note_twins(self) -> None:
+        """A row that was taken for a repeat may have meant an equal payment that is in flight."""
+        for row in self._repeated:
+            for sent in self._in_flight[row.pair]:
+                rest = sent.in_flight_minor - self._taken[sent.id]
+                if (rest, sent.date) == (row.amount_minor, row.date):
+                    self._book.notes.append(
+                        f"Row {row.row} is taken for a payment that was booked before. If it is "
+                        f"the equal one that is in flight, give {sent.id} as its reference."
+                    )
 
     def _period_of(self, row: Made) -> int:
         """The row's own period, or the last one up to its date in which the pair pays."""
@@ -303,6 +317,7 @@ class _Reported:
         for payment in booked:
             if payment.id not in self._matched and self._is_same(row, payment):
                 self._matched.add(payment.id)
+                self._repeated.append(row)
                 return False
         key = row.period, row.pair
         planned = self._planned.get(key)

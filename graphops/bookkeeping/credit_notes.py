@@ -40,6 +40,14 @@ def _expect_rises(book: Book, credit: Credit, amount: int) -> None:
                 book.put_invoice(invoice._replace(unposted=(*invoice.unposted, *both)))
 
 
+def without_expected_rises(invoice: Invoice) -> Invoice:
+    """For an export that is taken as it stands. It lists the notes as open, so it has risen."""
+    falls = {(each.key, each.kind, -each.amount_minor) for each in invoice.unposted}
+    rises = [x for x in invoice.unposted if x.kind == "credit" and x.amount_minor > 0]
+    shown = [each for each in rises if each[:3] in falls]
+    return invoice._replace(unposted=tuple(x for x in invoice.unposted if x not in shown))
+
+
 def apply_credits(book: Book) -> None:
     """Take what is left of each note off its pair's invoices, in their order of settlement."""
     waiting = [credit for credit in book.credits.values() if credit.left_minor]

@@ -98,7 +98,7 @@ def _set_open(book: Book, record: ExceptionRecord, amount: int) -> None:
     """Set what is open, in flight included, and take the export's amount as the last one seen."""
     if amount < 0:
         raise InputError("An open amount cannot be negative.")
-    invoice = book.invoices[record.subject]
+    invoice = credit_notes.without_expected_rises(book.invoices[record.subject])
     exported = record.row.amount_minor if record.row else invoice.exported_minor
     lag = amount - book.reserved(invoice) - exported
     decided = invoice._replace(

@@ -5,6 +5,7 @@ import datetime as dt
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import AMOUNT, LATE_REPORT, REOPENED, about_invoice
 from graphops.bookkeeping.movements import PAYMENT_KINDS, explain, total
+from graphops.bookkeeping.netting.rounds import is_of_round
 from graphops.bookkeeping.records import WITHDRAWN, Difference, Invoice, Movement, Row
 
 
@@ -149,14 +150,14 @@ def _by_open_amount(book: Book, invoice: Invoice, row: Row) -> Invoice:
 
 
 def _by_dated_amount(book: Book, invoice: Invoice, row: Row, as_of: dt.date) -> Invoice:
-    """The export includes every payment up to its day, and no later one."""
-    included = _settled_by(invoice, as_of)
+    """The export includes every payment up to its day, and no later one.
+
+    No bank tells the accounts of a netted payment, so it may be posted late, like a set-off.
+    """
+    settled = _settled_by(invoice, as_of)
+    included = [each for each in settled if not is_of_round(each)]
     change = row.amount_minor - invoice.exported_minor - total(included)
-    later = [
-        each
-        for each in invoice.unposted
-        if each.kind in ("paid", "reopened") and each not in included
-    ]
+    later = [x for x in invoice.unposted if x.kind in ("paid", "reopened") and x not in settled]
     undecided = [each for each in invoice.unposted if each not in included and each not in later]
     rest = explain(undecided, change)
     if rest is not None:
@@ -167,7 +168,8 @@ def _by_dated_amount(book: Book, invoice: Invoice, row: Row, as_of: dt.date) -> 
     if not row.amount_minor:
         return _paid_off(book, invoice, row)
     lagging = explain(invoice.unposted, row.amount_minor - invoice.exported_minor)
-    if lagging is not None and any(each in lagging and each.day for each in included):
+    is_lagging = lagging is not None and any(each in lagging and each.day for each in included)
+    if is_lagging or _could_lack_payment(book, invoice, included, change):
         raise _Unclear(f"It is dated {as_of}, but seems to lack a payment or return before that.")
     if lagging is not None and not change < 0:
         return _posted(invoice, row, lagging)
@@ -175,6 +177,12 @@ def _by_dated_amount(book: Book, invoice: Invoice, row: Row, as_of: dt.date) -> 
     if any(could_be_shown) or (change > 0 and book.sent_for[invoice.id]):
         raise _Unclear("It may or may not include a set-off, or a payment that is in flight.")
     return _changed_elsewhere(book, _posted(invoice, row, [*later, *undecided]), row, change)
+
+
+def _could_lack_payment(book: Book, invoice: Invoice, included: list[Movement], rise: int) -> bool:
+    """Whether a rise could be a payment that is posted out of turn, and would be made again."""
+    paid = [-each.amount_minor for each in included if each.kind == "paid"]
+    return rise in paid or (rise > 0 and bool(paid) and book.has_exception(AMOUNT, invoice.id))
 
 
 def _settled_by(invoice: Invoice, day: dt.date) -> list[Movement]:

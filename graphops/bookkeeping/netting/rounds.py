@@ -15,6 +15,7 @@ from graphops.bookkeeping.records import (
     ExceptionRecord,
     Instruction,
     Invoice,
+    Movement,
     Pair,
     PlanRecord,
     Role,
@@ -24,6 +25,12 @@ from graphops.errors import InputError
 from graphops.messages import counted
 
 _FAILURES = ("rejected", "returned", "cancelled")
+# No other payment's key begins so: it is hexadecimal, or an event's or an exception's id.
+_ROUND_PREFIX = "N"
+
+
+def is_of_round(movement: Movement) -> bool:
+    return movement.key.startswith(_ROUND_PREFIX)
 
 
 def is_netted(plan: PlanRecord, period: int) -> bool:
@@ -60,7 +67,7 @@ def open_round(book: Book, plan: PlanRecord, period: int) -> Round:
     opened = Round(
         plan.id,
         period,
-        f"N{book.event.number}-{period}",
+        f"{_ROUND_PREFIX}{book.event.number}-{period}",
         plan.dates[period - 1],
         "failing" if round_obstacle(book, plan, period) else "open",
         book.event.number,

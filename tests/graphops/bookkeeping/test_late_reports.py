@@ -4,6 +4,7 @@ import datetime as dt
 
 import pytest
 
+from graphops.bookkeeping.confirmation import Made, Request, confirm
 from tests.support import bank_reports
 from tests.support.simulator.accounting import Export, ExportRow
 from tests.support.simulator.in_memory import InMemory
@@ -168,3 +169,62 @@ def test_a_paid_invoice_that_has_left_the_export_keeps_its_id_for_the_late_repor
     story.paid(plan, 1000)
     assert story.exceptions == []
     assert story.book.invoices["a#2"].open_minor == 77
+
+
+def test_a_payment_that_is_posted_out_of_turn_is_not_made_again(story):
+    story.export(a=1000, as_of=MONDAY)
+    plan = story.plan(None, TUESDAY)
+    story.paid(plan, 300, TUESDAY)
+    story.paid(plan, 700, WEDNESDAY)
+    story.export(a=300, as_of=THURSDAY)
+    assert (story.open, story.exceptions) == ({"a": 0}, ["amount"])
+
+
+def test_an_export_that_has_lagged_behind_its_date_cannot_raise_an_invoice(story):
+    story.export(a=1000, as_of=MONDAY)
+    story.paid(story.plan(None, TUESDAY), 1000)
+    story.export(a=1000, as_of=TUESDAY)
+    story.export(a=850, as_of=WEDNESDAY)
+    assert (story.open, story.exceptions) == ({"a": 0}, ["amount"])
+
+
+@pytest.mark.parametrize(("exported", "exceptions"), [(1000, []), (850, ["amount"])])
+def test_a_netted_payment_may_be_posted_after_its_day(story, exported, exceptions):
+    story.export(a=1000, as_of=MONDAY)
+    plan = story.plan(None, TUESDAY, has_centre=True)
+    story.confirm(plan, [1])
+    story.export(a=exported, as_of=WEDNESDAY)
+    assert (story.open, story.exceptions) == ({"a": 0}, exceptions)
+
+
+def test_a_note_that_the_accounts_free_and_use_again_counts_once(story):
+    story.export(a=1000, b=2000, note=-300)
+    story.export(a=700, b=2000)
+    story.paid(story.plan(None, TUESDAY), 100)
+    story.export(a=950, b=2000, note=-300)
+    story.resolve(*story.book.open_exceptions(), amount=600)
+    story.export(a=950, b=1700)
+    assert (story.open, story.exceptions) == ({"a": 900, "b": 1700}, [])
+
+
+def test_an_old_export_that_hides_a_return_is_questioned_once_the_return_is_posted(story):
+    story.export(a=1000)
+    story.paid(story.plan(None, TUESDAY), 400)
+    story.export(a=600)
+    story.return_payment(next(iter(story.book.payments)), WEDNESDAY)
+    for amount in (1000, 600, 1000):
+        story.export(a=amount)
+    assert story.exceptions == ["amount"]
+
+
+def test_a_repeat_names_the_equal_payment_that_it_could_also_be(story):
+    story.export(a=1000)
+    first, sent = story.send()
+    story.export(a=1000, b=1000)
+    second, twin = story.send()
+    story.paid(first, 1000, reference=sent.id)
+    book = story.book
+    book.begin("confirm", "operator")
+    confirm(book, second, Request(payments=[Made(2, PAIR, 1000, 1, TUESDAY)]))
+    assert book.in_flight() == [twin]
+    assert f"give {twin.id} as its reference" in book.notes[0]

@@ -82,9 +82,7 @@ class Accounting:
         """Post each kind oldest first, apply credit notes, and lift holds."""
         for queue in self._unposted.values():
             while queue and queue[0][0] <= today:
-                for invoice, amount in queue.popleft()[1]:
-                    invoice.posted += amount
-                    invoice.changed_on = today
+                self._post_next(queue, today)
         for note in self.notes:
             if note.applied_to and note.applied_to.shown < 0:
                 # The invoice was paid without the note, which is free again.
@@ -98,6 +96,12 @@ class Accounting:
         for invoice in self.invoices.values():
             if invoice.hold and self._luck.draw.random() < 0.1:
                 invoice.hold, invoice.changed_on = False, today
+
+    def post_returns(self, today):
+        """Until then, no book can tell an old export with no date from one that shows a return."""
+        queue = self._unposted["payment"]
+        while any(amount < 0 for _, shares in queue for _, amount in shares):
+            self._post_next(queue, today)
 
     def free_notes(self, today):
         """Take each note off an invoice that has been settled without it, posted or not."""
@@ -128,6 +132,12 @@ class Accounting:
                     ExportRow(note.number, note.pair, 0 if is_used and is_open else -note.amount)
                 )
         return Export(rows, is_open, today if style.is_dated else None, style.replaces)
+
+    @staticmethod
+    def _post_next(queue, today):
+        for invoice, amount in queue.popleft()[1]:
+            invoice.posted += amount
+            invoice.changed_on = today
 
     @staticmethod
     def _apply(note, invoice, today):

@@ -132,9 +132,11 @@ def check_equal(world, book, waiting):
     assert not book.open_exceptions()
     applied = credited(book)
     stored = {(each.pair, each.number): each for each in book.invoices.values()}
+    # A credit note is the pair's, so the two may have it on different invoices. One that only the
+    # book has applied can also have pushed a payment on to the next invoice.
+    unapplied = {each.pair for each in world.accounting.notes if not each.applied_to}
     for key, invoice in world.accounting.invoices.items():
-        # A credit note is the pair's, so the two may have it on different invoices.
-        found = stored.get(key)
+        found = invoice.pair not in unapplied and stored.get(key)
         if found and not applied[found.id] and not invoice.credited:
             assert found.open_minor == invoice.amount - invoice.settled, f"{found} is not {invoice}"
     debts, found = world.debts(), book_debts(book)

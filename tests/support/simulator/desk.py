@@ -104,4 +104,4 @@ class Desk:
         if netted.id not in self._discharged:
             self._discharged.add(netted.id)
             checks.check_discharge(self.world, self.book, self.plans[netted.run_id], netted.period)
-            self.world.discharge(netted.pair, self.shares(netted.shares))
+            self.world.discharge(netted.pair, self.shares(netted.shares), netted.excess_minor)

@@ -112,7 +112,14 @@ class Operator:
             self._periods[transfer.id] = desk.plans[sent.run_id], sent.period
         plan, period = self._periods[transfer.id]
         is_plain = transfer.executed_on == transfer.day and self._luck.draw.random() < 0.5
-        reference = "" if is_plain and period else transfer.id
+        # Only its reference tells a transfer from an equal one of the same day.
+        has_twin = any(
+            (pair_of(x), x.amount) == (pair_of(transfer), transfer.amount)
+            and transfer.day in (x.day, x.executed_on)
+            for x in self.world.bank.transfers.values()
+            if x is not transfer
+        )
+        reference = "" if is_plain and period and not has_twin else transfer.id
         rows = [(pair_of(transfer), transfer.amount, period, transfer.executed_on, reference)]
         # A run that has been pruned refuses even a repeat.
         run = desk.attempt if transfer.id in desk.booked else desk.do
@@ -202,18 +209,14 @@ class Operator:
         world.overpaid[pair] += excess
         world.happened["overpaid" if excess else "unplanned"] += 1
         for record in desk.book.open_exceptions(["overpaid"]):
-            # Exports that show what is open would take a credit off the next invoice again.
-            if self._style.amounts == "full" and not self._style.replaces:
-                desk.do("resolve", record, "credit")
-            else:
-                world.refund(pair, record.amount_minor)
-                desk.do("resolve", record, "refunded")
+            self._resolve(record)
 
     def _catch_up(self):
         """Fetch every report, and decide what they leave open. The book must then be right."""
         world, desk = self.world, self.desk
         self._tell_payments(everything=True)
         self._load(everything=True)
+        world.accounting.post_returns(world.today)
         world.accounting.free_notes(world.today)
         desk.do("load", world.accounting.export(world.today))
         if self._style.feedback != "statements":
@@ -229,6 +232,7 @@ class Operator:
 
     def _resolve(self, record):
         world, desk = self.world, self.desk
+        pair = record.debtor, record.creditor, record.currency
         if record.kind == "bank-entry":
             for name, transfer in world.bank.transfers.items():
                 if name in record.detail and transfer.status != "pending":
@@ -243,8 +247,15 @@ class Operator:
                 counted = sum(dict(known.applied).values()) + known.left_minor if known else 0
                 amount -= note.amount - counted
             desk.do("resolve", record, amount=max(amount, 0))
+        elif record.kind == "overpaid":
+            assert world.overpaid[pair] >= record.amount_minor, f"unlike the model: {record}"
+            # Exports that show what is open would take a credit off the next invoice again.
+            if self._style.amounts == "full" and not self._style.replaces:
+                desk.do("resolve", record, "credit")
+            else:
+                world.refund(pair, record.amount_minor)
+                desk.do("resolve", record, "refunded")
         elif record.kind == "credit-note":
-            pair = record.debtor, record.creditor, record.currency
             counts_twice = checks.book_debts(desk.book)[pair] < world.debts()[pair]
             desk.do("resolve", record, "export" if counts_twice else "book")
         else:

@@ -31,7 +31,7 @@ def pair_of(transfer):
 class World:
     """`advice` says which invoices each transfer pays. Only the accounts are given it.
 
-    `overpaid` is what each pair has paid on purpose beyond its invoices, and not had back.
+    `overpaid` is what each pair has paid beyond its invoices, and not had back.
     `netted` is what each account has been owed, less what it has owed, on invoices that a centre
     discharged. The centre starts with no money.
     """
@@ -43,6 +43,7 @@ class World:
         self.holders = [*_TRADERS, *product([CENTRE] * style.has_centre, DECIMALS)]
         self.exports, self.reports, self.balances, self.news = (Post(luck) for _ in range(4))
         self._style, self._luck, self._numbers = style, luck, count(1)
+        self._refunds = []
         for holder in _TRADERS:
             self.bank.book(account_of(holder), luck.draw.randint(0, 60_000), self.today)
 
@@ -72,10 +73,12 @@ class World:
         self.happened["set-off"] += 1
         self.accounting.settle("set-off", shares, self.today)
 
-    def discharge(self, pair, shares):
+    def discharge(self, pair, shares, excess):
+        """`excess` was netted for an invoice that a credit note has reduced meanwhile."""
         self.happened["discharged"] += 1
         self.accounting.settle("payment", shares, self.today)
-        amount = sum(share for _, share in shares)
+        self.overpaid[pair] += excess
+        amount = excess + sum(share for _, share in shares)
         self.netted.update({(pair[0], pair[2]): -amount, (pair[1], pair[2]): amount})
 
     def post_transfer(self, transfer):
@@ -85,9 +88,9 @@ class World:
         self.accounting.settle("payment", shares, self.today)
 
     def refund(self, pair, amount):
+        """The money moves when the bank next works."""
         self.overpaid[pair] -= amount
-        for party, change in ((pair[0], amount), (pair[1], -amount)):
-            self.bank.book(account_of((party, pair[2])), change, self.today)
+        self._refunds += [((pair[0], pair[2]), amount), ((pair[1], pair[2]), -amount)]
 
     def dawn(self):
         self.today = next_weekday(self.today)
@@ -96,6 +99,9 @@ class World:
 
     def pass_day(self):
         """The group trades, the bank works, and both send their reports."""
+        while self._refunds:
+            holder, change = self._refunds.pop(0)
+            self.bank.book(account_of(holder), change, self.today)
         self._trade()
         changed = self.bank.work(self.today)
         for transfer in changed:
