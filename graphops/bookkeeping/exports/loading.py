@@ -226,7 +226,8 @@ def _settle_posted_drafts(book: Book) -> None:
     """For users who never confirm, a draft was paid once the export shows it or drops it.
 
     An invoice may also be missing because it is void or the export is old. So a book that is told
-    of its payments waits to be told.
+    of its payments waits to be told. It also waits if an equal payment is in flight, which the
+    export could be showing instead.
     """
     is_told = any(each.kind in ("confirm", "reconcile") for each in book.events.values())
 
@@ -241,6 +242,9 @@ def _settle_posted_drafts(book: Book) -> None:
     # A transfer has no invoices of its own, so those of its round speak for it.
     rounds = {each.key: netted_of(book, each) for each in book.live_rounds()}
     posted = {key for key, netted in rounds.items() if netted and all(map(is_posted, netted))}
+    equal = Counter((each.pair, each.amount_minor) for each in book.in_flight() if is_told)
     for draft in (each for each in book.in_flight() if not each.release):
+        if equal[draft.pair, draft.amount_minor] > 1:
+            continue
         if is_posted(draft) if draft.shares else (draft.run_id, draft.period) in posted:
             settle(book, draft, payment_of(draft))

@@ -228,3 +228,14 @@ def test_a_repeat_names_the_equal_payment_that_it_could_also_be(story):
     confirm(book, second, Request(payments=[Made(2, PAIR, 1000, 1, TUESDAY)]))
     assert book.in_flight() == [twin]
     assert f"give {twin.id} as its reference" in book.notes[0]
+
+
+def test_an_export_does_not_choose_between_two_equal_drafts_in_a_book_that_confirms(story):
+    story.export(a=4000)
+    story.paid(story.plan(None, TUESDAY), 100)
+    for day in (WEDNESDAY, THURSDAY):
+        story.load_cash(day - dt.timedelta(1), {("Alba", "EUR"): 1000 * (1 + (day == THURSDAY))})
+        story.write_drafts(story.plan(None, day))
+        story.open_day(day)
+    story.export(a=2900)
+    assert [each.amount_minor for each in story.book.in_flight()] == [1000, 1000]

@@ -5,7 +5,7 @@ from collections import Counter
 from tests.support.simulator.world import CENTRE, account_of, pair_of
 
 
-def check_bank_files(world, files):
+def check_bank_files(world, files, pushed):
     """No payment is in two live files, and no invoice is paid or about to be beyond its amount.
 
     `files` are the transfers of each file that waits to be sent.
@@ -19,7 +19,7 @@ def check_bank_files(world, files):
         assert sum(amount for _, amount in world.advice[transfer.id]) == transfer.amount
         sent.update(dict(world.advice[transfer.id]))
     for invoice in world.accounting.invoices.values():
-        paid = invoice.settled + sent.get(invoice, 0)
+        paid = invoice.settled + sent.get(invoice, 0) + pushed.get(invoice, 0)
         assert 0 <= paid <= invoice.amount, f"paid more than it owes: {paid} of {invoice}"
 
 
@@ -127,16 +127,14 @@ def credited(book):
     return amounts
 
 
-def check_equal(world, book, waiting):
+def check_equal(world, book, pushed, waiting):
     """The book equals the model. `waiting` are the ids in bank files that have not been sent."""
     assert not book.open_exceptions()
     applied = credited(book)
     stored = {(each.pair, each.number): each for each in book.invoices.values()}
-    # A credit note is the pair's, so the two may have it on different invoices. One that only the
-    # book has applied can also have pushed a payment on to the next invoice.
-    unapplied = {each.pair for each in world.accounting.notes if not each.applied_to}
     for key, invoice in world.accounting.invoices.items():
-        found = invoice.pair not in unapplied and stored.get(key)
+        # A credit note is the pair's, so the two may have it on different invoices.
+        found = invoice not in pushed and stored.get(key)
         if found and not applied[found.id] and not invoice.credited:
             assert found.open_minor == invoice.amount - invoice.settled, f"{found} is not {invoice}"
     debts, found = world.debts(), book_debts(book)

@@ -227,7 +227,7 @@ class Operator:
                 break
             self._resolve(min(records, key=lambda x: (x.kind != "bank-entry", x.kind, x.subject)))
         waiting = {each.id for file in desk.files().values() for each in file}
-        checks.check_equal(world, desk.book, waiting)
+        checks.check_equal(world, desk.book, desk.pushed, waiting)
         desk.steps["catch up"] += 1
 
     def _resolve(self, record):
@@ -242,6 +242,7 @@ class Operator:
         elif record.kind in ("amount", "reopened", "late-report"):
             ((invoice, _),) = desk.shares([(record.subject, 0)])
             amount = invoice.amount - invoice.settled - checks.credited(desk.book)[record.subject]
+            amount -= desk.pushed.get(invoice, 0)
             for note in (each for each in world.accounting.notes if each.applied_to is invoice):
                 known = desk.book.credits.get((note.pair, note.number))
                 counted = sum(dict(known.applied).values()) + known.left_minor if known else 0
