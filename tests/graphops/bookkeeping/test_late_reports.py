@@ -234,7 +234,7 @@ def test_an_export_does_not_choose_between_two_equal_drafts_in_a_book_that_confi
     story.export(a=4000)
     story.paid(story.plan(None, TUESDAY), 100)
     for day in (WEDNESDAY, THURSDAY):
-        story.load_cash(day - dt.timedelta(1), {("Alba", "EUR"): 1000 * (1 + (day == THURSDAY))})
+        story.load_cash(day - dt.timedelta(1), {("Alba", "EUR"): 1000})
         story.write_drafts(story.plan(None, day))
         story.open_day(day)
     story.export(a=2900)
