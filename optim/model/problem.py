@@ -166,6 +166,11 @@ class Problem:
         return np.zeros_like(self.network.cash) if self.min_cash is None else self.min_cash
 
     @property
+    def nets_may_overdraw(self) -> bool:
+        """Whether a net within the fraction of a negative opening balance can close below zero."""
+        return self.network.nets is not None and self.cash_fraction < 1
+
+    @property
     def debt_shares(self) -> Floats:
         """Each edge's share of all that its debtor comes to owe."""
         owed, network = self.owed[-1], self.network

@@ -155,8 +155,7 @@ def _cash_rows(problem: Problem, limits: Limits, paid: Ints, injected: Ints) -> 
     share, whole = problem.cash_fraction.as_integer_ratio()
     unspent = share * opening.astype(object) - whole * spent.astype(object)
     rows: list[_Rows] = [(whole * paying + share * _fall_in_cash(problem, 1), unspent)]
-    # A net that is within a fraction of a negative opening balance may still overdraw.
-    if problem.min_cash is not None or (network.nets is not None and share < whole):
+    if problem.min_cash is not None or problem.nets_may_overdraw:
         closing = problem.funds + injected - sent[1:] + received[1:]
         spare = np.where(
             problem.period_numbers[:, None] > 0, closing - problem.least_cash, UNLIMITED

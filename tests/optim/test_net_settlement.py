@@ -185,6 +185,15 @@ def test_random_groups_keep_every_minor_unit_at_the_least_cost(seed, mode, curre
         assert cost_in_dollars(verified) == pytest.approx(best, rel=2e-4, abs=1), number
 
 
+@pytest.mark.parametrize("solver", ["first-order", "cvxpy"])
+@pytest.mark.parametrize(("number", "mode"), [(90, "centre"), (64, "settle-up")])
+def test_a_cash_fraction_plans_for_an_outflow_that_only_receipts_cover(number, mode, solver):
+    ledger, settings = random_group(number, mode)
+    verified = netted(ledger, mode, compression="none", solver=solver, **settings)
+    best = least_cost(ledger, verified.plan.policy)
+    assert cost_in_dollars(verified) == pytest.approx(best, rel=2e-4)
+
+
 @pytest.mark.parametrize("seed", _seeds(2, 20))
 @pytest.mark.parametrize("mode", ["centre", "settle-up"])
 def test_rounding_overdraws_nobody_when_debts_are_a_few_minor_units(seed, mode):

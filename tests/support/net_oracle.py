@@ -43,6 +43,8 @@ def random_group(seed, mode="centre", currencies=("USD", "JPY", "KWD"), dollars=
     for _ in range(rng.randint(4, 16)):
         currency, due = rng.choice(currencies), np.busday_offset(MONDAY, rng.randint(0, 5))
         more = {"hold": rng.random() < 0.05, "arrival_period": later * rng.choice([0, 0, 2])}
+        # A pair settles what arrives later only after the rest, and the LP knows no such order.
+        due = np.busday_offset(MONDAY, 5) if more["arrival_period"] else due
         more["due_date"] = pd.Timestamp(due) if dated else pd.NaT
         debts.append((*rng.sample(parties, 2), amount(currency), currency, more))
     homes = {party: rng.choice(currencies) for party in parties}

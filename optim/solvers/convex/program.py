@@ -112,8 +112,8 @@ class ConvexProgram:
         if problem.at_once.any():
             spendable += cp.multiply(problem.at_once * 1.0, payments @ into)
         self._require("opening", 0, payments @ out <= spendable)
-        if problem.min_cash is not None:
-            minimum = np.broadcast_to(problem.min_cash / scale, debts.shape)
+        if problem.min_cash is not None or problem.nets_may_overdraw:
+            minimum = np.broadcast_to(problem.least_cash / scale, debts.shape)
             self._require("closing", first, (funds + gain)[first:] >= minimum[first:])
         if network.set_off_caps is not None and (network.set_off_caps < debts[0]).any():
             caps = np.minimum(network.set_off_caps, debts[0] + scale)

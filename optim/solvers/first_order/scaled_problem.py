@@ -238,7 +238,7 @@ def _closing_rule(problem: Problem, limits: Limits) -> tuple[Ints, Flags]:
     debts = network.by_debtor(network.amount)
     if (
         limits.min_cash is None
-        and not problem.credit_price
+        and not (problem.credit_price or problem.nets_may_overdraw)
         and (caps is None or (caps >= debts).all())
     ):
         return np.zeros((problem.periods, 0), np.int64), np.zeros((problem.periods, 0), bool)
