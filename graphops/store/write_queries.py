@@ -115,8 +115,9 @@ _SEARCHES = (
     }
     | {
         f"confirm {edge}": _Search(
-            f"UNWIND $among AS run MATCH ()-[x:{edge} {{run_id: run}}]->()",
-            "run_id",
+            # The index of runs would read the whole plan again for each part of a journal.
+            _by_party(edge) + " WHERE [x.run_id, x.period] IN $periods",
+            "debtor",
             BETWEEN | _properties("run_id", "period", "currency"),
         )
         for edge in ("PAYS", "TRANSFERS")
@@ -142,7 +143,9 @@ def located(tx: Transaction, book: str, statement: str, rows: pd.DataFrame) -> p
         return None
     match, among, key = _SEARCHES[statement]
     values = rows[among].unique().tolist() if among else []
-    found = read_lists(tx, match, {**key, "element": "elementId(x)"}, book=book, among=values)
+    periods = rows[["run_id", "period"]].drop_duplicates() if "$periods" in match else rows[:0]
+    wanted_in = {"book": book, "among": values, "periods": periods.to_numpy().tolist()}
+    found = read_lists(tx, match, {**key, "element": "elementId(x)"}, **wanted_in)
     elements = defaultdict(list)
     for *identity, element in zip(*found.values(), strict=True):
         elements[tuple(identity)].append(element)

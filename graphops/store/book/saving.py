@@ -155,7 +155,7 @@ def _confirmations(before: Before, book: Book, paid: list[Payment]) -> list[Step
     planned = pd.DataFrame(
         [(*key, amount) for key, amount in amounts.items()],
         columns=["run_id", "period", "debtor", "creditor", "currency", "role", "amount_minor"],
-    )
+    ).sort_values("debtor", kind="stable")
     payments = Counter(each.run_id for each in paid if each.role != "netted")
     set_offs = Counter(each.reference for each in book.entries if each.kind.startswith("set-off"))
     runs = [

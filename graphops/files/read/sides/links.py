@@ -1,7 +1,7 @@
 """Which rows of the payables and the receivables are the same debt."""
 
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -39,8 +39,11 @@ def link_rows(rows: pd.DataFrame, pair: Ints, *, only_equal: bool = False) -> Li
     links = Links(np.arange(len(rows)), np.zeros(len(rows), dtype=np.int8))
     block = (pair % min(len(rows) // _BLOCK_ROWS + 1, 2**15)).astype(np.int16)
     order = np.argsort(block, kind="stable")
-    for at in np.split(order, np.flatnonzero(np.diff(block[order])) + 1):
-        linker = _Linker(rows[_COLUMNS].take(at), pair[at])
+    # Arrow joins a column's chunks anew for every `take`, so there is only one.
+    by_block, starts = rows[_COLUMNS].take(order), np.flatnonzero(np.diff(block[order])) + 1
+    for start, end in pairwise([0, *starts, len(rows)]):
+        at = order[start:end]
+        linker = _Linker(by_block.iloc[start:end], pair[at])
         if only_equal:
             linker.link_equal_rows()
         else:

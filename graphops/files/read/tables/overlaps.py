@@ -26,9 +26,10 @@ def without_overlaps(rows: pd.DataFrame, tables: list[Table]) -> pd.DataFrame:
     is_plain = rows["side"] == NO_SIDE
     # A plain list of debts may overlap with either side.
     for side in rows["side"][~is_plain].unique() if not is_plain.all() else [PAYABLES]:
-        among = rows[rows["side"].isin([side, NO_SIDE])]
-        if among["file"].nunique() < 2:
+        is_among = rows["side"].isin([side, NO_SIDE])
+        if rows["file"][is_among].nunique() < 2:
             continue
+        among = rows[is_among]
         pair = among.groupby(_PAIR, sort=False).ngroup()
         shared = among.assign(pair=pair)[_in_several_files(among, pair)]
         if len(shared):
