@@ -208,10 +208,11 @@ def load_flows(
 
 def forget_passed_flows(book: Book, restated: set[Holder]) -> None:
     """A new balance takes the place of the flows whose period has passed."""
-    period = book.period if restated else 0
-    for key, flow in book.flows.items():
-        if key[:2] in restated and not flow.booked and 0 < flow.book_period <= period:
-            book.flows[key] = flow._replace(booked=True)
+    flows = [x for x in book.flows.values() if x.period and not x.booked and x.key[:2] in restated]
+    # The period takes a pass over all instructions, which is too dear for each statement.
+    period = book.period if flows else 0
+    for flow in (each for each in flows if 0 < each.book_period <= period):
+        book.flows[flow.key] = flow._replace(booked=True)
 
 
 def date_new_balances(book: Book, today: dt.date) -> None:
