@@ -223,12 +223,12 @@ class Book:
         self._open_by_subject[record.kind, record.subject] = exception_id
         return raised
 
-    def has_exception(self, kind: str, subject: str) -> bool:
-        return (kind, subject) in self._open_by_subject
+    def open_exception(self, kind: str, subject: str) -> ExceptionRecord | None:
+        return self.exceptions.get(self._open_by_subject.get((kind, subject), ""))
 
     def clear_exception(self, kind: str, subject: str) -> None:
-        if exception_id := self._open_by_subject.get((kind, subject)):
-            self.end_exception(self.exceptions[exception_id]._replace(status="cleared"))
+        if record := self.open_exception(kind, subject):
+            self.end_exception(record._replace(status="cleared"))
 
     def end_exception(self, record: ExceptionRecord) -> None:
         del self._open_by_subject[record.kind, record.subject]

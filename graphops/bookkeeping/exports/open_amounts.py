@@ -182,7 +182,9 @@ def _by_dated_amount(book: Book, invoice: Invoice, row: Row, as_of: dt.date) -> 
 def _could_lack_payment(book: Book, invoice: Invoice, included: list[Movement], rise: int) -> bool:
     """Whether a rise could be a payment that is posted out of turn, and would be made again."""
     paid = [-each.amount_minor for each in included if each.kind == "paid"]
-    return rise in paid or (rise > 0 and bool(paid) and book.has_exception(AMOUNT, invoice.id))
+    held = book.open_exception(AMOUNT, invoice.id)
+    is_date_in_doubt = bool(held and held.row and held.row.as_of)
+    return rise in paid or (rise > 0 and bool(paid) and is_date_in_doubt)
 
 
 def _settled_by(invoice: Invoice, day: dt.date) -> list[Movement]:
