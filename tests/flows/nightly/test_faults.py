@@ -57,7 +57,10 @@ def test_a_run_cancelled_in_prefect_stops_and_frees_the_book(prefect_client, sto
         assert run_statuses(store, book) == []
 
 
-def test_ctrl_c_ends_the_run_and_frees_the_book(prefect_client, store, book):
+def test_ctrl_c_ends_the_run_and_frees_the_book(prefect_client, store, book, request):
+    # A shell's background job starts with this signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     interrupt = once_at("schedule", lambda: signal.raise_signal(signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
         run_here(job_of(book, LEDGER), load_settings(), interrupt)
