@@ -19,7 +19,7 @@ def test_thirty_nights_leave_the_book_equal_to_the_model(store, book, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [3, 5, 58])
+@pytest.mark.parametrize("seed", [3, 5, 9])
 def test_thirty_nights_of_the_other_routines(store, book, tmp_path, seed):
     run(store, book, tmp_path, seed, 30)
 
