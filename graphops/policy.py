@@ -145,7 +145,7 @@ class Costs(_PolicySection):
 
     @property
     def nonlinear(self) -> dict[str, float]:
-        """The weights of the costs in use that only CVXPY takes."""
+        """The weights of the costs in use that are not linear."""
         return {key: weight for key, weight in self if weight and key not in LINEAR_COSTS}
 
 

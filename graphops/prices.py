@@ -16,7 +16,14 @@ PRICE_KEYS = ["currency", "rule", "entity", "creditor"]
 PARTY_RULES = ("opening", "closing", "credit")
 # Where currencies are converted, the rules on cash bind a party's purse in the row's currency.
 PURSE_RULES = {rule: f"net_{rule}" for rule in PARTY_RULES}
-PAIR_RULES = ("milestone", "pro_rata")
+# A cost that is not linear has prices under its own key: what a unit of its quantity is charged.
+PARTY_COSTS = ("cash_distance_l1", "cash_distance_l2")
+PAIR_COSTS = (
+    *("squared_payments", "smooth_payments", "piecewise_constant"),
+    *("global_restructuring", "entity_restructuring"),
+)
+PAIR_RULES = ("milestone", "pro_rata", *PAIR_COSTS)
+RULES = (*PARTY_RULES, *PARTY_COSTS, *PAIR_RULES)
 
 
 def price_columns(periods: int) -> list[str]:

@@ -13,7 +13,7 @@ from graphops.ledger import Ledger
 from graphops.network import Events, Network, fill_in_order
 from graphops.plan import CurrencySummary, Plan, Status, relative_gap
 from graphops.policy import Policy
-from graphops.prices import PAIR_RULES, PARTY_RULES, PRICE_KEYS, price_columns
+from graphops.prices import PAIR_RULES, PRICE_KEYS, RULES, price_columns
 from graphops.settlement.transfer_table import with_transfers
 from optim.compression import SetOff
 from optim.model.build import build_problem
@@ -98,15 +98,14 @@ def _with_set_off_apart(planned: CurrencyPlan, edges: Ints) -> CurrencyPlan:
 
 def _provable(cleared: CurrencyPlan, policy: Policy, terms: Sequence[Term]) -> Prices | None:
     """The prices that prove the bound, or None where it is the solver's word."""
-    is_linear = policy.objective == "liability" and not policy.costs.nonlinear and not terms
-    return cleared.schedule.prices if is_linear else None
+    return cleared.schedule.prices if policy.objective == "liability" and not terms else None
 
 
 def _price_table(cleared: CurrencyPlan, prices: Prices, periods: int) -> pd.DataFrame:
     """The rows of `graphops.prices`. A set-off that was fixed first has its own in period 0."""
     network, of_set_off = cleared.network, cleared.set_off.prices or {}
     names, pieces = pd.array([*network.entities, ""], dtype="str"), []
-    for rule in (*PARTY_RULES, *PAIR_RULES):
+    for rule in RULES:
         entity, creditor = np.arange(network.entity_count), np.full(network.entity_count, -1)
         if rule in PAIR_RULES:
             entity, creditor = network.debtor, network.creditor

@@ -12,8 +12,9 @@ import pandas as pd
 
 from graphops.arrays import Floats, Ints
 from graphops.policy import Policy
-from graphops.prices import PAIR_RULES, PARTY_RULES, PRICE_KEYS, PURSE_RULES, price_columns
+from graphops.prices import PAIR_RULES, PARTY_RULES, PRICE_KEYS, PURSE_RULES, RULES, price_columns
 from graphops.verify.book import CurrencyBook, fraction_of, require
+from graphops.verify.costs import tangent
 from graphops.verify.invoices import set_off_caps
 from graphops.verify.replay import Replay
 
@@ -39,19 +40,19 @@ def require_price_table(prices: pd.DataFrame, periods: int) -> None:
         is_number = prices[name].dtype == "float64" and np.isfinite(prices[name]).all()
         require(bool(is_number), f"The prices of {name} are not all finite numbers.")
     require(
-        bool(prices["rule"].isin([*PARTY_RULES, *PAIR_RULES, *PURSE_RULES.values()]).all()),
+        bool(prices["rule"].isin([*RULES, *PURSE_RULES.values()]).all()),
         "A price is for an unknown rule.",
     )
 
 
 def price_tables(book: CurrencyBook, prices: pd.DataFrame, periods: int) -> Tables:
-    """One currency's prices. Every rule on parties has a table, and those on pairs may lack one."""
+    """One currency's prices. Every rule on cash has a table, and the others may lack one."""
     tables = {rule: np.zeros((len(book.names), periods + 1)) for rule in PARTY_RULES}
     for rule, rows in prices[prices["currency"] == book.currency].groupby("rule"):
         if rule in PURSE_RULES.values():
             continue
-        if rule in PAIR_RULES:
-            tables[str(rule)] = np.zeros((len(book.debtor), periods + 1))
+        count = len(book.debtor if rule in PAIR_RULES else book.names)
+        tables[str(rule)] = np.zeros((count, periods + 1))
         index = (
             book.pairs(rows["entity"], rows["creditor"])
             if rule in PAIR_RULES
@@ -81,8 +82,8 @@ def check_least_set_off(book: CurrencyBook, policy: Policy, prices: Tables) -> N
 def check_bound(replayed: Replay, policy: Policy, prices: Tables, stated: float) -> None:
     """Require that the prices prove the stated bound."""
     book = replayed.book
-    is_linear = policy.objective == "liability" and not policy.costs.nonlinear
-    require(is_linear, f"No prices can prove the {book.currency} bound under this policy.")
+    is_provable = policy.objective == "liability"
+    require(is_provable, f"No prices can prove the {book.currency} bound under this policy.")
     bound, scale = _Dual(replayed, policy).bound(prices)
     if not stated <= bound + FLOAT_NOISE * scale:
         no_prices = {rule: np.zeros_like(table) for rule, table in prices.items()}
@@ -110,7 +111,7 @@ def _most_set_off(book: CurrencyBook, policy: Policy) -> Ints:
 
 
 class _Dual:
-    """The policy's linear program in cumulative amounts x[pair, t], where t = 0 is set-off."""
+    """The policy's program in cumulative amounts x[pair, t], where t = 0 is set-off."""
 
     def __init__(self, replayed: Replay, policy: Policy) -> None:
         self.replayed, self.policy = replayed, policy
@@ -141,6 +142,12 @@ class _Dual:
                     distinct.append(row)
                 index.append(known)
         extra, pair_constant = self._pair_terms(prices, owed)
+        if self.policy.costs.nonlinear:
+            slopes, constant = tangent(book, self.policy.costs, prices, owed)
+            extra, pair_constant = (
+                slopes + extra if len(extra) else slopes,
+                pair_constant + constant,
+            )
         lateness = self.policy.costs.lateness * self.time_weights
         least, size = cheapest_payments(
             (*ends, weights, self.rules.maximum.astype(float)),
@@ -158,7 +165,7 @@ class _Dual:
         error = _ROUNDING * (size + np.abs(allowed).sum() + abs(pair_constant))
         bound = float(unpaid + least.sum() + pair_constant - allowed.sum() - error)
         unit = 10.0**book.decimals
-        return bound / unit, (unpaid + late) / unit
+        return bound / unit, max(unpaid + late, bound) / unit
 
     def _party_terms(self, prices: Tables) -> tuple[Floats, Floats, Floats]:
         """By party: the prices of having paid and been paid, and the worth of its funds."""

@@ -1,10 +1,15 @@
-"""A policy's costs (§4.3, §7.3), added up period by period."""
+"""A policy's costs (§4.3, §7.3), added up period by period, and bounded from below by prices."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
 from graphops.arrays import Floats, Ints
 from graphops.policy import Costs
+from graphops.prices import PARTY_COSTS
 from graphops.verify.book import CurrencyBook
+
+_TINY = 1e-200
 
 
 class CostTally:
@@ -47,3 +52,52 @@ class CostTally:
             per_debtor = np.bincount(self.book.debtor, change**2)
             cost += costs.entity_restructuring * np.sqrt(per_debtor).sum()
         return float(cost)
+
+
+def tangent(
+    book: CurrencyBook, costs: Costs, prices: Mapping[str, Floats], owed: list[Ints]
+) -> tuple[Floats, float]:
+    """A linear function of the cumulative amounts that is nowhere above the convex costs.
+
+    Returns its slope by pair and period, and its constant, for amounts and costs in minor units.
+    Any price y will do, since w q² ≥ y q - y² / 4w, and w |q| ≥ y q if |y| ≤ w.
+    """
+    unit, periods = 10.0**book.decimals, np.arange(len(owed))
+    slopes, constant = np.zeros((len(book.debtor), len(owed))), 0.0
+    for key, weight in costs.nonlinear.items():
+        is_square = key in ("squared_payments", "smooth_payments", "cash_distance_l2")
+        if key in PARTY_COSTS:
+            weights = weight * costs.time_weight**periods * (periods > 0)
+            opening = np.abs(book.net_debt(owed[0])).astype(float)
+            constant += weight * (opening @ opening / unit if is_square else opening.sum())
+        elif key == "squared_payments":
+            weights = weight * costs.time_weight ** (periods - 1.0) * (periods > 0)
+        else:
+            weights = weight * (periods > 1).astype(float)
+        if key not in prices:
+            continue
+        price = prices[key] * (weights > 0)
+        if is_square:
+            constant -= (
+                unit * ((price**2).sum(axis=0)[weights > 0] / weights[weights > 0]).sum() / 4
+            )
+        else:
+            price *= np.minimum(weights / np.maximum(_lengths(book, key, price), _TINY), 1)
+        if key in PARTY_COSTS:
+            constant += sum(float(price[:, at] @ book.net_debt(x)) for at, x in enumerate(owed))
+            slopes += price[book.creditor] - price[book.debtor]
+        else:
+            for _ in range(1 if key == "squared_payments" else 2):
+                price = -np.diff(price, axis=1, append=0)
+            slopes += price
+    return slopes, float(constant)
+
+
+def _lengths(book: CurrencyBook, key: str, price: Floats) -> Floats:
+    """The length of the group of prices to which each belongs."""
+    if key == "global_restructuring":
+        return np.asarray(np.sqrt((price**2).sum(axis=0, keepdims=True)))
+    if key == "entity_restructuring":
+        per_debtor = np.array([np.bincount(book.debtor, column**2) for column in price.T]).T
+        return np.asarray(np.sqrt(per_debtor)[book.debtor])
+    return np.abs(price)

@@ -12,6 +12,7 @@ from graphops.errors import InputError
 from graphops.network import Network
 from graphops.policy import Costs, Policy
 from optim.model.constraints import RULES
+from optim.model.costs import Cost
 from optim.model.problem import Problem
 from optim.model.term import Term
 
@@ -62,12 +63,8 @@ def _time_weights(factor: float, periods: int) -> Floats:
 
 
 def cost_terms(costs: Costs) -> list[Term]:
-    """The policy's costs that are not linear. CVXPY is slow to import, so only they load it."""
-    if not costs.nonlinear:
-        return []
-    from optim.model.costs import COSTS
-
-    return [COSTS[key](weight) for key, weight in costs.nonlinear.items()]
+    """The policy's costs that are not linear."""
+    return [Cost(key, weight) for key, weight in costs.nonlinear.items()]
 
 
 def _own_terms(terms: Sequence[Any]) -> Sequence[Term]:

@@ -1,124 +1,154 @@
-"""The costs that are not linear in the payments (§4.3, §7.3)."""
+"""The costs that are not linear in the payments (§4.3, §7.3).
+
+Each is a penalty on a quantity that is linear in them, and the solvers know only those two parts.
+"""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from enum import Enum, auto
+from typing import TYPE_CHECKING
 
-import cvxpy as cp
 import numpy as np
 
-from graphops.arrays import Floats
+from graphops.arrays import Floats, Ints
+from graphops.network import Network
 from optim.model.term import Term, Trajectory
 
-# Every subclass of `Cost` by its key. Defining the class enters it here.
-COSTS: dict[str, type["Cost"]] = {}
+if TYPE_CHECKING:
+    from cvxpy import Expression
+
+    from optim.model.problem import Problem
 
 
-@dataclass(frozen=True)
+class Quantity(Enum):
+    """What a cost looks at. The value says how often to take differences of cumulative payments."""
+
+    # By party: its debts less its claims, which is its cash less its net worth.
+    DISTANCE = 0
+    PAYMENT = 1
+    # How a pair's payment differs from that of the period before.
+    CHANGE = 2
+
+
+class Penalty(Enum):
+    """How a cost adds up one period's quantities. The norms are Euclidean."""
+
+    SQUARE = auto()
+    ABSOLUTE = auto()
+    NORM = auto()
+    NORM_BY_DEBTOR = auto()
+
+
+COSTS = {
+    "squared_payments": (Quantity.PAYMENT, Penalty.SQUARE),
+    "cash_distance_l1": (Quantity.DISTANCE, Penalty.ABSOLUTE),
+    "cash_distance_l2": (Quantity.DISTANCE, Penalty.SQUARE),
+    "smooth_payments": (Quantity.CHANGE, Penalty.SQUARE),
+    "piecewise_constant": (Quantity.CHANGE, Penalty.ABSOLUTE),
+    "global_restructuring": (Quantity.CHANGE, Penalty.NORM),
+    "entity_restructuring": (Quantity.CHANGE, Penalty.NORM_BY_DEBTOR),
+}
+
+
+@dataclass(unsafe_hash=True)
 class Cost(Term):
-    """A cost that the policy weighs by `costs.KEY`. It is never negative."""
+    """The cost that a policy weighs by `costs.KEY`. It is never negative."""
 
-    key: ClassVar[str]
+    key: str
     weight: float
 
-    reads_cash, separable = False, True
+    def __post_init__(self) -> None:
+        self.quantity, self.penalty = COSTS[self.key]
+        self.degree: int = 2 if self.penalty is Penalty.SQUARE else 1
+        self.reads_cash, self.separable = False, self.penalty is not Penalty.NORM
 
-    def __init_subclass__(cls) -> None:
-        if "key" in vars(cls):
-            COSTS[cls.key] = cls
+    @property
+    def is_by_party(self) -> bool:
+        return self.quantity is Quantity.DISTANCE
 
-    def cost(self, plan: Trajectory) -> cp.Expression | float:
-        return self.weight * self.measure(plan)
+    def row_weights(self, problem: "Problem") -> Floats:
+        """The weight of each row of the problem. That of a joint set-off is 0."""
+        if self.quantity is Quantity.CHANGE:
+            return np.where(problem.period_numbers > 1, self.weight, 0.0)
+        time_weights = problem.period_weight[1:] if self.is_by_party else problem.period_weight[:-1]
+        return self.weight * time_weights * (problem.period_numbers > 0)
 
-    def measure(self, plan: Trajectory) -> cp.Expression | float:
-        raise NotImplementedError
-
-
-class SquaredPayments(Cost):
-    """Spreads payments thinly over pairs and periods."""
-
-    key, degree = "squared_payments", 2
-
-    def measure(self, plan: Trajectory) -> cp.Expression:
-        return cp.sum(_by_row(plan.time_weights[:-1], cp.square(plan.payments)))
-
-
-class CashDistance(Cost):
-    """Brings as many parties' cash to their net worth as soon as it can."""
-
-    key, degree = "cash_distance_l1", 1
-
-    def measure(self, plan: Trajectory) -> cp.Expression:
-        return cp.sum(_by_row(plan.time_weights, cp.abs(_cash_less_net_worth(plan))))
-
-
-class SquaredCashDistance(Cost):
-    """Serves first the parties whose cash is furthest from their net worth."""
-
-    key, degree = "cash_distance_l2", 2
-
-    def measure(self, plan: Trajectory) -> cp.Expression:
-        return cp.sum(_by_row(plan.time_weights, cp.square(_cash_less_net_worth(plan))))
-
-
-class ChangeCost(Cost):
-    """A cost on how each pair's payment differs from that of the period before."""
-
-    def measure(self, plan: Trajectory) -> cp.Expression | float:
-        if plan.periods == 1:
+    def fixed_part(self, problem: "Problem") -> float:
+        """The cost of the opening state, which neither set-off nor payments can change."""
+        if not self.is_by_party:
             return 0.0
-        return self.of_changes(plan.payments[1:] - plan.payments[:-1], plan)
+        network = problem.network
+        opening = self._penalties(network, net_debts(network, network.amount[None]))[0]
+        return float(self.weight * problem.period_weight[problem.first_row] * opening)
 
-    def of_changes(self, changes: cp.Expression, plan: Trajectory) -> cp.Expression:
-        raise NotImplementedError
+    def of_schedule(self, problem: "Problem", paid: Ints | Floats) -> float:
+        """The cost of cumulative payments in minor units."""
+        if self.is_by_party:
+            table = net_debts(problem.network, problem.owed - paid)
+        else:
+            table = paid.astype(float)
+            for _ in range(self.quantity.value):
+                for row in range(len(table) - 1, 0, -1):
+                    table[row] -= table[row - 1]
+        penalties = self._penalties(problem.network, table)
+        return float(self.row_weights(problem) @ penalties) + self.fixed_part(problem)
+
+    def groups(self, network: Network) -> Ints:
+        """The first edge of each group that shares a norm, and then the end of the last."""
+        if self.penalty is Penalty.NORM_BY_DEBTOR:
+            return np.append(
+                np.flatnonzero(np.diff(network.debtor, prepend=-1)), network.edge_count
+            )
+        return np.array([0, network.edge_count])
+
+    def _penalties(self, network: Network, table: Floats) -> Floats:
+        """Each row's penalty in major units, for a table in minor units."""
+        if self.penalty is Penalty.SQUARE:
+            penalties = np.einsum("ij,ij->i", table, table)
+        elif self.penalty is Penalty.ABSOLUTE:
+            penalties = np.abs(table).sum(axis=1)
+        else:
+            squares = np.add.reduceat(table * table, self.groups(network)[:-1], axis=1)
+            penalties = np.sqrt(squares).sum(axis=1)
+        return np.asarray(penalties / float(network.unit) ** self.degree)
+
+    def cost(self, plan: Trajectory) -> "Expression | float":
+        """The same cost in CVXPY."""
+        import cvxpy as cp
+
+        if self.is_by_party:
+            table = plan.by_debtor(plan.liabilities) - plan.by_creditor(plan.liabilities)
+            time_weights = plan.time_weights
+        elif self.quantity is Quantity.PAYMENT:
+            table, time_weights = plan.payments, plan.time_weights[:-1]
+        elif plan.periods == 1:
+            return 0.0
+        else:
+            table, time_weights = plan.payments[1:] - plan.payments[:-1], np.ones(plan.periods - 1)
+        if self.penalty in (Penalty.NORM, Penalty.NORM_BY_DEBTOR):
+            return self.weight * _sum_of_norms(table, self.groups(plan.network))
+        terms = cp.square(table) if self.penalty is Penalty.SQUARE else cp.abs(table)
+        weights = np.broadcast_to(time_weights[:, None], table.shape)
+        return self.weight * cp.sum(cp.multiply(weights, terms))
 
 
-class SmoothPayments(ChangeCost):
-    """Lets payments change only gradually."""
-
-    key, degree = "smooth_payments", 2
-
-    def of_changes(self, changes: cp.Expression, plan: Trajectory) -> cp.Expression:
-        return cp.sum(cp.square(changes))
-
-
-class PiecewiseConstant(ChangeCost):
-    """Turns each pair's payments into runs of equal instalments."""
-
-    key, degree = "piecewise_constant", 1
-
-    def of_changes(self, changes: cp.Expression, plan: Trajectory) -> cp.Expression:
-        return cp.sum(cp.abs(changes))
+def net_debts(network: Network, owed: Ints | Floats) -> Floats:
+    """Each party's debts less its claims, for each row of a table by edge."""
+    size = network.entity_count
+    return np.array(
+        [
+            np.bincount(network.debtor, row, size) - np.bincount(network.creditor, row, size)
+            for row in owed
+        ]
+    )
 
 
-class GlobalRestructuring(ChangeCost):
-    """Makes all payments change together, in few periods."""
+def _sum_of_norms(table: "Expression", groups: Ints) -> "Expression":
+    import cvxpy as cp
 
-    key, degree, separable = "global_restructuring", 1, False
-
-    def of_changes(self, changes: cp.Expression, plan: Trajectory) -> cp.Expression:
-        return cp.sum(cp.norm(changes, 2, axis=1))
-
-
-class EntityRestructuring(ChangeCost):
-    """Makes each debtor's payments change together, in few periods."""
-
-    key, degree = "entity_restructuring", 1
-
-    def of_changes(self, changes: cp.Expression, plan: Trajectory) -> cp.Expression:
-        _, first, sizes = np.unique(plan.network.debtor, return_index=True, return_counts=True)
-        # Debtors with equally many creditors share one atom: an atom each would compile slowly.
-        norms = []
-        for size in np.unique(sizes):
-            columns = (first[sizes == size, None] + np.arange(size)).ravel()
-            groups = cp.reshape(changes[:, columns], (-1, int(size)), order="C")
-            norms.append(cp.sum(cp.norm(groups, 2, axis=1)))
-        return cp.sum(cp.hstack(norms))
-
-
-def _cash_less_net_worth(plan: Trajectory) -> cp.Expression:
-    """Each party's debts less its claims, which is its cash less its net worth."""
-    return plan.by_debtor(plan.liabilities) - plan.by_creditor(plan.liabilities)
-
-
-def _by_row(weights: Floats, table: cp.Expression) -> cp.Expression:
-    return cp.multiply(np.broadcast_to(weights[:, None], table.shape), table)
+    # Groups of one size share an atom: an atom each would compile slowly.
+    first, sizes, norms = groups[:-1], np.diff(groups), []
+    for size in np.unique(sizes):
+        columns = (first[sizes == size, None] + np.arange(size)).ravel()
+        rows = cp.reshape(table[:, columns], (-1, int(size)), order="C")
+        norms.append(cp.sum(cp.norm(rows, 2, axis=1)))
+    return cp.sum(cp.hstack(norms))

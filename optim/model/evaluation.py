@@ -26,10 +26,10 @@ class BrokenTermError(VerificationError):
 
 def total_cost(problem: Problem, paid: Ints | Floats, injected: Ints | Floats | None) -> float:
     """The objective of a schedule, from its cumulative tables."""
-    cost = problem.linear_cost(paid, injected)
-    if problem.terms:
+    cost = problem.policy_cost(paid, injected)
+    if problem.own_terms:
         plan = _trajectory(problem, paid, injected)
-        cost += sum(_cost_of_term(term, plan) for term in problem.terms)
+        cost += sum(_cost_of_term(term, plan) for term in problem.own_terms)
     return cost
 
 

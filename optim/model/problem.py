@@ -15,6 +15,7 @@ import numpy as np
 from graphops.arrays import Flags, Floats, Ints
 from graphops.errors import ClearingError, InfeasibleError
 from graphops.network import Events, Network
+from optim.model.costs import Cost
 from optim.model.shares import scale_down
 from optim.model.term import Term
 
@@ -50,8 +51,8 @@ class Problem:
     - in a joint problem, out(x[0]) <= the caps, and owed[t] - x[t] <= f * (owed[t] - x[0]) for
       each of the `milestones`. Minimums, maximums and injections leave row 0 alone
 
-    `funds` and `min_cash` include the credit line. The cost is `linear_cost` plus those of `terms`,
-    which only CVXPY can take.
+    `funds` and `min_cash` include the credit line. The cost is `linear_cost` plus those of `terms`:
+    the policy's `convex_costs`, and the `own_terms` that only CVXPY can take.
     """
 
     network: Network
@@ -177,6 +178,14 @@ class Problem:
         return np.asarray(owed / np.maximum(network.by_debtor(owed), 1)[network.debtor])
 
     @property
+    def convex_costs(self) -> tuple[Cost, ...]:
+        return tuple(term for term in self.terms if isinstance(term, Cost))
+
+    @property
+    def own_terms(self) -> tuple[Term, ...]:
+        return tuple(term for term in self.terms if not isinstance(term, Cost))
+
+    @property
     def cost_reads_cash(self) -> bool:
         """Whether it matters to a cost or term when cash is injected."""
         return bool(self.credit_price) or any(term.reads_cash for term in self.terms)
@@ -225,6 +234,11 @@ class Problem:
         if injected is not None:
             cost += self.bailout_price * injected[-1].sum()
         return float(cost) / self.network.unit
+
+    def policy_cost(self, paid: Ints | Floats, injected: Ints | Floats | None = None) -> float:
+        """Every cost but those of `own_terms`."""
+        convex = sum(cost.of_schedule(self, paid) for cost in self.convex_costs)
+        return self.linear_cost(paid, injected) + convex
 
 
 @dataclass(frozen=True, eq=False)

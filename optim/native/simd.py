@@ -57,7 +57,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, LANES))  # type: ignore[no-untyped-call]
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def address_of(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """The element that a call's first two arguments name: an array and a flat offset."""
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.gep(array.data, [arguments[1]])
@@ -70,7 +70,7 @@ def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
 def _load(typing: Any, array: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = context.get_value_type(signature.return_type)
-        address = _address(context, builder, signature, arguments)
+        address = address_of(context, builder, signature, arguments)
         return builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
 
     return _VectorType(array.dtype)(array, types.intp), generate
@@ -78,7 +78,7 @@ def _load(typing: Any, array: Any, offset: Any) -> Any:
 
 def _store(typing: Any, array: Any, offset: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments)
+        address = address_of(context, builder, signature, arguments)
         vector = arguments[2]
         builder.store(vector, builder.bitcast(address, vector.type.as_pointer()), align=1)
 
@@ -88,7 +88,7 @@ def _store(typing: Any, array: Any, offset: Any, value: Any) -> Any:
 def _spread(typing: Any, array: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         blank = ir.Constant(context.get_value_type(signature.return_type), None)
-        value = builder.load(_address(context, builder, signature, arguments))
+        value = builder.load(address_of(context, builder, signature, arguments))
         return _shuffle(
             builder, builder.insert_element(blank, value, _INDEX(0)), blank, [0] * LANES
         )
@@ -98,7 +98,7 @@ def _spread(typing: Any, array: Any, offset: Any) -> Any:
 
 def _item(typing: Any, array: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        value = builder.load(_address(context, builder, signature, arguments))
+        value = builder.load(address_of(context, builder, signature, arguments))
         return context.cast(builder, value, array.dtype, types.intp)
 
     return types.intp(array, types.intp), generate
@@ -113,6 +113,15 @@ def _multiply_add(typing: Any, first: Any, second: Any, third: Any) -> Any:
     return first(first, second, third), generate
 
 
+def _square_root(typing: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, name = arguments[0].type, f"llvm.sqrt.v{LANES}f{value.dtype.bitwidth}"
+        kind = ir.FunctionType(vector, [vector])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+    return value(value), generate
+
+
 def _zeros(typing: Any, array: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return ir.Constant(context.get_value_type(signature.return_type), None)
@@ -125,7 +134,7 @@ def _prefetch(typing: Any, array: Any, offset: Any) -> Any:
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         address = builder.bitcast(
-            _address(context, builder, signature, arguments), cgutils.voidptr_t
+            address_of(context, builder, signature, arguments), cgutils.voidptr_t
         )
         read, keep_near, data = _INDEX(0), _INDEX(3), _INDEX(1)
         builder.call(function, [address, read, keep_near, data])
@@ -169,6 +178,7 @@ def _define_operator(operation: Callable[[Any, Any], Any], instruction: str) -> 
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
 
 # How many edges ahead a row is asked for, to hide the wait for memory.
 LOOKAHEAD = 24
@@ -179,6 +189,7 @@ store: Callable[[Table, int, Vector], None] = _intrinsic(_store)
 spread: Callable[[Table, int], Vector] = _intrinsic(_spread)
 item: Callable[[Indices, int], int] = _intrinsic(_item)
 multiply_add: Callable[[Vector, Vector, Vector], Vector] = _intrinsic(_multiply_add)
+square_root: Callable[[Vector], Vector] = _intrinsic(_square_root)
 zeros: Callable[[Table], Vector] = _intrinsic(_zeros)
 prefetch: Callable[[Table, int], None] = _intrinsic(_prefetch)
 larger: Callable[[Vector, Vector], Vector] = _choice(">")

@@ -23,8 +23,10 @@ Tables = tuple[Ints, Ints | None]
 # Payments below this share of a debt are taken for a solver's noise.
 _NOISE = 1e-4
 _CONVEX_NOISE = 1e-7
-# A joint solution is noisier. Past a few pairs, this share is tried first, for fewer tiny payments.
-_JOINT_NOISE = 1e-3
+# Past a few pairs, a joint or convex solution is noisier. It is rounded with these shares first,
+# for fewer tiny payments.
+_JOINT_NOISES = (1e-3,)
+_CONVEX_NOISES = (1e-3, 1e-4)
 _FEW_PAIRS = 100
 # How many minor units each integer program in turn may move a payment.
 _REACHES = (2, 30, UNLIMITED)
@@ -32,14 +34,15 @@ _REACHES = (2, 30, UNLIMITED)
 
 def round_quickly(problem: Problem, relaxed: Relaxed, options: SolveOptions) -> tuple[Tables, bool]:
     """Round by network flows alone, and say whether the rules are met. If not, try `mend`."""
+    coarse = _CONVEX_NOISES if problem.terms else _JOINT_NOISES if problem.network.is_joint else ()
+    if not problem.own_terms and problem.network.edge_count > _FEW_PAIRS:
+        for share in coarse:
+            tables, holds = _round(problem, relaxed, share, share, options)
+            gap = relative_gap(problem.policy_cost(*tables), relaxed.lower_bound)
+            if holds and gap <= options.gap:
+                return tables, True
     noise_share = _CONVEX_NOISE if problem.terms else _NOISE
-    if not problem.network.is_joint:
-        return _round_payments(problem, relaxed, noise_share, options)
-    if not problem.terms and problem.network.edge_count > _FEW_PAIRS:
-        tables, holds = _round_joint(problem, relaxed, _JOINT_NOISE, _JOINT_NOISE, options)
-        if holds and relative_gap(problem.linear_cost(*tables), relaxed.lower_bound) <= options.gap:
-            return tables, True
-    return _round_joint(problem, relaxed, SET_OFF_NOISE, noise_share, options)
+    return _round(problem, relaxed, SET_OFF_NOISE, noise_share, options)
 
 
 def mend(problem: Problem, paid: Ints, injected: Ints | None, options: SolveOptions) -> Tables:
@@ -70,14 +73,16 @@ def _round_payments(
     return tables, False
 
 
-def _round_joint(
+def _round(
     problem: Problem,
     relaxed: Relaxed,
     set_off_noise: float,
     noise_share: float,
     options: SolveOptions,
 ) -> tuple[Tables, bool]:
-    """Round the set-off, and then the payments of what it leaves."""
+    """Round a joint problem's set-off, and then the payments of what it leaves."""
+    if not problem.network.is_joint:
+        return _round_payments(problem, relaxed, noise_share, options)
     set_off = round_set_off(problem, relaxed.paid, set_off_noise)
     rest = Relaxed(
         np.maximum(relaxed.paid[1:] - set_off, 0),

@@ -45,7 +45,8 @@ class Sweep:
     """
 
     def __init__(self, problem: Problem, limits: Limits, target: Ints, noise: Ints) -> None:
-        self.limits, self.target, self.noise, self.eager = limits, target, noise, not problem.terms
+        self.limits, self.target, self.noise = limits, target, noise
+        self.meets_needs, self.pays_ahead = not problem.own_terms, not problem.terms
         self.costly_credit = problem.network.line if problem.credit_price else None
         self.network, self.first_edge = limits.network, limits.network.first_edge
         self.planned, self.expected = limits.totals(target)
@@ -89,14 +90,14 @@ class Sweep:
         following = self.target[min(row + 1, limits.periods - 1)]
         high = np.clip(following, now, top)
         spare = budget - network.by_debtor(now)
-        if self.eager:
+        if self.meets_needs:
             surplus = network.by_creditor(now) - self._need(row, budget)
             least = np.clip(following - limits.step, low, now)
             self._meet_needs(least, now, high, spare, surplus)
         _cut_to_cash(self.first_edge, spare, low, now, high, top)
         if self.costly_credit is not None:
             spare -= self.costly_credit
-        if self.eager:
+        if self.pays_ahead:
             _pay_ahead(self.first_edge, spare, low, now, top, self.target[row:], self.noise)
         if limits.min_cash is not None:
             closing = limits.funds[row] + network.net_receipts(now)

@@ -64,10 +64,12 @@ def relax(
 def _method(problem: Problem, solver: Solver) -> Solver:
     if solver in ("cvxpy", "admm"):
         return solver
-    if not problem.terms:
+    if not problem.own_terms:
         return "first-order"
     if solver == "first-order":
-        raise InputError("The first-order solver takes only linear costs. Use --solver auto.")
+        raise InputError(
+            "The first-order solver takes no terms written in Python. Use --solver auto."
+        )
     return "cvxpy"
 
 
@@ -100,7 +102,7 @@ def _rounded(
             bound, prices = relaxed.lower_bound, relaxed.prices
         tables, holds = round_quickly(problem, relaxed, options)
         if holds:
-            cost = problem.linear_cost(*tables)
+            cost = problem.policy_cost(*tables)
             best = (cost, tables) if best is None or cost < best[0] else best
         if best and (relative_gap(best[0], bound) <= options.gap or _is_small(problem)):
             break

@@ -218,7 +218,6 @@ def test_the_baseline_is_refused_where_it_breaks_a_rule():
         ({"solver": "none", "objective": "fastest"}, "only the objective liability"),
         ({"solver": "pro-rata", "bailout": {"allowed": True}}, "plans no bailout"),
         ({"objective": "fewest-entities", "bailout": {"allowed": True}}, "takes no bailout"),
-        ({"solver": "first-order", "costs": {"squared_payments": 1}}, "only linear costs"),
     ],
 )
 def test_choices_that_do_not_go_together_are_refused(settings, message):

@@ -14,8 +14,9 @@ from optim.solvers.admm.groups import make_groups
 from optim.solvers.admm.rounds import Rounds
 from optim.solvers.first_order.bound import cash_prices, lower_bound, prices_of, proves_infeasible
 from optim.solvers.first_order.feasible_plan import feasible_plan
-from optim.solvers.first_order.pdhg import EPOCH_SHARE, Point, rebalanced
+from optim.solvers.first_order.pdhg import EPOCH_SHARE, Point
 from optim.solvers.first_order.scaled_problem import ScaledProblem, graph_of, scale_problem
+from optim.solvers.first_order.step_sizes import rebalanced
 from optim.solvers.first_order.thread_pool import KernelPool, pool_for
 from optim.solvers.first_order.warm_start import origin
 

@@ -37,13 +37,14 @@ def solve_convex(problem: Problem, options: SolveOptions) -> Relaxed:
         if isinstance(verdict, NoScheduleError) and not _spans_widely(problem):
             raise
     # The first-order solver says "no schedule" only with a proof.
-    relaxed = solve_first_order(replace(problem, terms=()), options)
+    relaxed = solve_first_order(replace(problem, terms=problem.convex_costs), options)
     if any(term.constrains for term in problem.terms):
         raise NumericalError(
             "The solver found no plan, but with amounts of such different sizes that proves "
             "nothing. Loosen the terms, or plan the largest debts apart."
         )
-    return replace(relaxed, lower_bound=-math.inf) if _has_own_costs(problem) else relaxed
+    # A user's own cost may be negative.
+    return replace(relaxed, lower_bound=-math.inf) if problem.own_terms else relaxed
 
 
 def _spans_widely(problem: Problem) -> bool:
@@ -54,11 +55,6 @@ def _spans_widely(problem: Problem) -> bool:
         largest
         > min(LARGEST_EXACT, _WIDEST_SPAN * float(amounts[amounts > 0].min(initial=largest)))
     )
-
-
-def _has_own_costs(problem: Problem) -> bool:
-    """Whether a cost may be negative, which none of a policy's is."""
-    return any(not hasattr(term, "key") for term in problem.terms)
 
 
 def _within_tolerance(problem: Problem, options: SolveOptions) -> Relaxed:
@@ -74,9 +70,10 @@ def _within_tolerance(problem: Problem, options: SolveOptions) -> Relaxed:
 
 
 def _fallback(problem: Problem, options: SolveOptions) -> Relaxed:
-    """What to fall back on when time runs out: if there is a limit, the linear costs' optimum."""
+    """What to fall back on when time runs out: if there is a limit, the policy's own optimum."""
     if problem.terms and math.isfinite(options.deadline):
-        return solve_first_order(replace(problem, terms=()), options.share(_FALLBACK_TIME_SHARE))
+        plain = replace(problem, terms=problem.convex_costs)
+        return solve_first_order(plain, options.share(_FALLBACK_TIME_SHARE))
     return Relaxed(np.zeros(problem.owed.shape), None, -math.inf)
 
 

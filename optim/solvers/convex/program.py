@@ -54,7 +54,8 @@ class ConvexProgram:
             self._cumulative(plan.injections) if problem.bailout_budget else None,
             float(max(bound, self.bound_without_cash())),
             np.asarray(self._no_gifts.dual_value) / self._major,
-            self._prices(),
+            # The duals of the terms are hidden in their atoms.
+            None if problem.terms else self._prices(),
         )
 
     def _require(self, rule: str, row: int, constraint: cp.Constraint) -> None:
@@ -189,7 +190,7 @@ class ConvexProgram:
 
     @property
     def costs_only_add(self) -> bool:
-        """Whether a bound on the linear cost alone holds with the terms too."""
+        """Whether a bound without the terms holds with them too."""
         return all(cost.is_nonneg() for cost in self._term_costs)
 
     def bound_without_cash(self) -> float:

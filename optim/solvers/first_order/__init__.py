@@ -1,4 +1,4 @@
-"""The schedule for linear costs and rules, by a first-order method with a proven bound."""
+"""The schedule for a policy's costs and rules, by a first-order method with a proven bound."""
 
 from optim.model.problem import Problem, Relaxed
 from optim.options import SolveOptions
@@ -15,8 +15,8 @@ def solve_first_order(
     The schedule stays within cash and below the ceilings. It meets the other rules to a
     tolerance. Raises NoScheduleError on a proof that no schedule meets them.
     """
-    if problem.terms:
-        raise ValueError("The first-order solver takes only linear costs and rules.")
+    if problem.own_terms:
+        raise ValueError("The first-order solver takes no terms written in Python.")
     graph = graph_of(problem)
     with pool_for(graph) as pool:
         return Driver(problem, graph, pool, options, warm).run()

@@ -9,6 +9,7 @@ import numpy as np
 from graphops.arrays import Floats, Indices
 from optim.model.problem import Prices
 from optim.native.simd import LOOKAHEAD, Table, kernel, prefetch
+from optim.solvers.first_order.convex_costs import allowed_prices, linearise
 from optim.solvers.first_order.kernels import to_edge_prices
 from optim.solvers.first_order.pdhg import Point
 from optim.solvers.first_order.scaled_problem import Graph, Lanes, ScaledData, ScaledProblem
@@ -61,6 +62,9 @@ def prices_of(model: ScaledProblem, point: Point) -> Prices:
         rows, table = list(problem.milestones) or [-1], np.zeros(model.limits.ceiling.shape)
         table[rows] = point.pair.reshape(len(rows), -1).astype(float) * model.reward
         prices["milestone" if problem.milestones else "pro_rata"] = table
+    for scaled in model.costs:
+        allowed = allowed_prices(model, scaled, point.costs)
+        prices[scaled.cost.key] = model.unfold(allowed).T * model.reward
     return prices
 
 
@@ -97,7 +101,7 @@ def _most_gain(model: ScaledProblem, pool: KernelPool, point: Point, rewarded: b
     if problem.bailout_budget:
         worth = pay @ lanes.spendable + receive @ lanes.is_period
         terms.append(_injection_gains(model, worth, rewarded))
-    extra = np.zeros(point.paid.shape if len(point.pair) else (0, 0))
+    extra = np.zeros(point.paid.shape if len(point.pair) or model.has_pair_costs else (0, 0))
     if problem.milestones:
         prices = np.maximum(point.pair, 0, dtype=float)
         write_pair_rewards(model, prices, extra)
@@ -109,6 +113,8 @@ def _most_gain(model: ScaledProblem, pool: KernelPool, point: Point, rewarded: b
         terms.append(np.abs(point.pair, dtype=float) * (problem.pro_rata_tolerance / model.money))
     gains, sizes = np.empty((2, len(data.amount)))
     pool.on_entities(price_edges, lanes, pay, receive)
+    if rewarded:
+        terms += linearise(model, point.costs, extra, pay, receive)
     pool.on_edges(
         _edge_gains, model.graph, lanes, data, pay, receive, extra, point.pace, gains, sizes
     )

@@ -18,6 +18,7 @@ from optim.solvers.first_order.scaled_problem import (
     scale_problem,
     shortest_horizon,
 )
+from optim.solvers.first_order.step_sizes import Tuning, first_tuning
 from optim.solvers.first_order.thread_pool import KernelPool
 from optim.solvers.first_order.warm_start import cold_start, warm_horizon, warm_start, widened
 
@@ -43,14 +44,17 @@ _SINGLE_ITERATIONS = 2000
 # The lanes double when the tail causes this share of the error, or after so many steps per lane.
 _TAIL_SHARE = 0.1
 _ITERATIONS_PER_LANE = 200
+# Iterations times pair-periods, and iterations, that take only a moment.
+_SPARE_WORK, _SPARE_STEPS = 5_000_000, 2500
+_PROVING_PRICES = ("spending", "closing", "pair", "costs")
 
 
 @dataclass(frozen=True, eq=False)
 class Paused(Relaxed):
-    """A joint schedule with the iterate behind it, whose other prices a warm start would lose."""
+    """A schedule with the iterate behind it, where a warm start would lose other prices."""
 
     point: Point = field(kw_only=True)
-    balance: float = field(kw_only=True)
+    tuning: Tuning = field(kw_only=True)
 
 
 class Driver:
@@ -67,13 +71,17 @@ class Driver:
         limits = checked_limits(problem)
         lanes = max(shortest_horizon(problem, limits), warm_horizon(warm) if warm else 0, LANES)
         if isinstance(warm, Paused):
-            start, balance = warm.point, warm.balance
+            start, tuning = warm.point, warm.tuning
             model = scale_problem(problem, limits, graph, start.paid.shape[1])
         else:
             model = scale_problem(problem, limits, graph, lanes)
             start = warm_start(model, warm) if warm else cold_start(model)
-            balance = _WARM_BALANCE if warm else _FIRST_BALANCE
-        self.iteration = Iteration(model, pool, start, np.float32, balance)
+            tuning = first_tuning(model, _WARM_BALANCE if warm else _FIRST_BALANCE)
+        # A square's optimum is flat, and instalments should be equal to the cent. So under a
+        # convex cost, a small problem spends a moment on getting far closer than it must.
+        self._spare_steps = min(_SPARE_WORK // start.paid.size, _SPARE_STEPS) if model.costs else 0
+        dtype = np.float64 if self._spare_steps > _SINGLE_ITERATIONS else np.float32
+        self.iteration = Iteration(model, pool, start, dtype, tuning)
         self.steps = 0
         self._pool, self._effort = pool, options
         self._review_at = _STRIDE if warm else _FIRST_REVIEW
@@ -91,21 +99,22 @@ class Driver:
             error = self._error(best)
             self._gap = min(error, 1.0)
             self._effort.progress("schedule", self._gap)
-            if error <= self._target or self._effort.expired or self.steps >= MAX_ITERATIONS:
+            target = _SMALLEST_GAP if self.steps < self._spare_steps else self._target
+            if error <= target or self._effort.expired or self.steps >= MAX_ITERATIONS:
                 return self._result(best)
             self._adapt(plan, error)
             del plan  # It is as large as the iterate.
-            growth = min(max((error / self._target) ** (1 / _CONVERGENCE_ORDER), 1.1), 2)
+            growth = min(max((error / target) ** (1 / _CONVERGENCE_ORDER), 1.1), 2)
             if self.iteration.model.problem.network.is_joint and self.steps >= _JOINT_ITERATIONS:
-                growth = min(max((error / self._target) ** 0.5, 1.15), _JOINT_GROWTH)
+                growth = min(max((error / target) ** 0.5, 1.15), _JOINT_GROWTH)
             self._review_at = max(int(self.steps * growth), self.steps + _STRIDE)
 
     def _result(self, plan: FeasiblePlan) -> Relaxed:
         model, point = self.iteration.model, self.iteration.latest
         prices = prices_of(*self._proof) if self._proof else {}
         found = plan.paid, plan.injected, self._bound, cash_prices(model, point), prices
-        if model.problem.network.is_joint:
-            return Paused(*found, point=point, balance=self.iteration.balance)
+        if model.problem.network.is_joint or model.costs:
+            return Paused(*found, point=point, tuning=self.iteration.tuning)
         return Relaxed(*found)
 
     def _iterate(self) -> None:
@@ -123,7 +132,7 @@ class Driver:
         model, point = self.iteration.model, self.iteration.latest
         if (bound := lower_bound(model, self._pool, point)) > self._bound:
             # The iteration goes on in place, so the prices that prove the bound are copied.
-            copies = {name: getattr(point, name).copy() for name in ("spending", "closing", "pair")}
+            copies = {name: getattr(point, name).copy() for name in _PROVING_PRICES}
             unused = point.paid[:0].copy()
             self._bound = bound
             self._proof = model, point._replace(paid=unused, pace=unused, **copies)
@@ -146,7 +155,7 @@ class Driver:
     def _adapt(self, plan: FeasiblePlan, error: float) -> None:
         """Move on to a wider model or to float64, if the present one cannot close the gap."""
         model, point = self.iteration.model, self.iteration.latest
-        dtype = point.paid.dtype
+        dtype, count = point.paid.dtype, self.iteration.count
         if error < _SINGLE_GAP or self.steps >= _SINGLE_ITERATIONS:
             dtype = np.dtype(np.float64)
         if model.trimmed and (
@@ -154,6 +163,8 @@ class Driver:
             or tail_cost(model, point.paid, plan) > _TAIL_SHARE * error * plan.cost
         ):
             wider = scale_problem(model.problem, model.limits, model.graph, 2 * model.width)
-            model, point = wider, widened(point, model, wider)
+            model, point, count = wider, widened(point, model, wider), 0
         if model is not self.iteration.model or dtype != point.paid.dtype:
-            self.iteration = Iteration(model, self._pool, point, dtype, self.iteration.balance)
+            self.iteration = Iteration(
+                model, self._pool, point, dtype, self.iteration.tuning, count
+            )

@@ -17,6 +17,9 @@ from optim.solvers.first_order.side_rules import milestone_misses, off_share
 
 # In the tail, a period that pays less than this share of all debts is the last.
 _STANDSTILL = 1e-11
+# A set-off that balances this well stays in fractions. Where the optimum is not in whole units, no
+# rounded one would ever reach the bound.
+_NO_IMBALANCE_MINOR = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +52,7 @@ def feasible_plan(
         out = model.by_debtor(paid[0])
         net = model.by_creditor(paid[0]) - out
         unbalanced = np.maximum(net, 0).sum() + np.maximum(out - caps, 0).sum()
-        if unbalanced <= small_imbalance * volume:
+        if _NO_IMBALANCE_MINOR < unbalanced <= small_imbalance * volume:
             paid[0], net[:], unbalanced = round_set_off(problem, paid), 0, 0.0
     for row in range(problem.first_row, problem.periods):
         opening = problem.funds[row] + net
@@ -78,7 +81,7 @@ def feasible_plan(
     if problem.pro_rata_tolerance is not None:
         distance = np.abs(off_share(model, paid[-1]))
         violation += np.maximum(distance - problem.pro_rata_tolerance, 0).sum()
-    return FeasiblePlan(paid, injected, problem.linear_cost(paid, injected), violation / volume)
+    return FeasiblePlan(paid, injected, problem.policy_cost(paid, injected), violation / volume)
 
 
 def tail_cost(model: ScaledProblem, wanted: Table, plan: FeasiblePlan) -> float:

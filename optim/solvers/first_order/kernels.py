@@ -5,8 +5,10 @@ Each kernel takes a range of rows and writes only those, so threads cannot chang
 
 from typing import NamedTuple
 
+import numpy as np
 from numba import njit
 
+from graphops.arrays import Floats
 from optim.native.simd import (
     LANES,
     LOOKAHEAD,
@@ -42,22 +44,22 @@ class Block(NamedTuple):
 
 
 class Signals(NamedTuple):
-    """What the two kernels and the side rules hand each other within an iteration."""
+    """What the kernels and the side rules hand each other. An unused table is empty."""
 
-    # Two numbers: the Halpern weights of the new point and of the anchor.
-    mix: Table
     # By party and lane: the price of paying, and the worth of being paid.
     pay_price: Table
     receive_price: Table
     # For bailouts, by party: the cash injected, and the worth of more, in parts to add up.
     injected: Table
     funds_price: Table
-    # For the rules on pairs, by edge and lane. Like the two above, it is empty when not in force.
+    # For the rules and convex costs on pairs, by edge and lane.
     pair_reward: Table
+    # For the convex costs on parties, by party and lane: what it has paid less what it was paid.
+    net_paid: Table
 
 
 @kernel
-def _advance(
+def advance(
     block: Block, at: int, old: Vector, new: Vector, mix: Vector, rest: Vector, keep: bool
 ) -> Vector:
     """Reflect through the plain step and pull towards the anchor. `keep` stores the plain step."""
@@ -73,6 +75,7 @@ def step_entities(
     start: int,
     stop: int,
     keep: bool,
+    mixed: Table,
     graph: Graph,
     lanes: Lanes,
     data: ScaledData,
@@ -83,7 +86,7 @@ def step_entities(
 ) -> None:
     """Raise the price of cash where payments overdraw it."""
     width, zero = paid.shape[1], zeros(paid)
-    mix, rest = spread(signals.mix, 0), spread(signals.mix, 1)
+    mix, rest = spread(mixed, 0), spread(mixed, 1)
     last_edge = len(graph.incoming) - 1
     for entity in range(start, stop):
         injected = spread(signals.injected, entity) if len(signals.injected) else zero
@@ -97,6 +100,8 @@ def step_entities(
                 prefetch(paid, upcoming * width + lane)
                 received = received + load(paid, item(graph.incoming, slot) * width + lane)
             at = entity * width + lane
+            if len(signals.net_paid):
+                store(signals.net_paid, at, out - received)
             funds = load(data.funds, at) + injected
             excess = (
                 out
@@ -111,7 +116,7 @@ def step_entities(
             old = load(spending.now, at)
             new = old + spread(spending.step, entity) * load(spending.lane_step, lane) * excess
             new = larger(new, load(lanes.least_price, lane))
-            spend = _advance(spending, at, old, new, mix, rest, keep)
+            spend = advance(spending, at, old, new, mix, rest, keep)
             close = zero
             is_period = load(lanes.is_period, lane)
             if len(data.closing_room):
@@ -119,7 +124,7 @@ def step_entities(
                 old = load(closing.now, at)
                 new = old + spread(closing.step, entity) * load(closing.lane_step, lane) * excess
                 new = smaller(larger(new, zero), load(data.closing_price, at))
-                close = _advance(closing, at, old, new, mix, rest, keep)
+                close = advance(closing, at, old, new, mix, rest, keep)
             store(signals.pay_price, at, spend)
             store(signals.receive_price, at, close)
             funds_price = funds_price + load(lanes.spendable, lane) * spend + is_period * close
@@ -153,6 +158,7 @@ def step_edges(
     start: int,
     stop: int,
     keep: bool,
+    mixed: Table,
     graph: Graph,
     lanes: Lanes,
     data: ScaledData,
@@ -166,7 +172,7 @@ def step_edges(
     it exceeds the maximum.
     """
     width, zero = paid.now.shape[1], zeros(paid.now)
-    mix, rest = spread(signals.mix, 0), spread(signals.mix, 1)
+    mix, rest = spread(mixed, 0), spread(mixed, 1)
     for edge in range(start, stop):
         debtor, creditor = item(graph.debtor, edge) * width, item(graph.creditor, edge) * width
         upcoming = item(graph.creditor, min(edge + LOOKAHEAD, stop - 1)) * width
@@ -182,7 +188,7 @@ def step_edges(
             by_lane = len(data.largest_by_lane)
             largest = load(data.largest_by_lane, at) if by_lane else spread(data.largest, edge)
             price = price - smaller(larger(price, zero), step * largest)
-            price = _advance(pace, at, old_price, price, mix, rest, keep)
+            price = advance(pace, at, old_price, price, mix, rest, keep)
 
             gain = (
                 spread(data.weight, edge) * load(lanes.reward, lane)
@@ -205,47 +211,23 @@ def step_edges(
                 new = smaller(larger(new, load(data.floor, at)), load(data.ceiling, at))
             else:
                 new = smaller(larger(new, zero), spread(data.amount, edge))
-            _advance(paid, at, old, new, mix, rest, keep)
+            advance(paid, at, old, new, mix, rest, keep)
             pace_after = price
 
 
-@kernel
-def step_alone(
-    age: int,
-    steps: int,
-    graph: Graph,
-    lanes: Lanes,
-    data: ScaledData,
-    signals: Signals,
-    paid: Block,
-    pace: Block,
-    spending: Block,
-    closing: Block,
-) -> None:
-    """Several iterations on one thread. On a small network, a call costs a third of one."""
-    entities, edges = len(spending.now), len(paid.now)
-    for step in range(1, steps + 1):
-        signals.mix[1] = 1 / (age + step + 1)
-        signals.mix[0] = 1 - 1 / (age + step + 1)
-        keep = step == steps
-        step_entities(0, entities, keep, graph, lanes, data, signals, paid.now, spending, closing)
-        step_edges(0, edges, keep, graph, lanes, data, signals, paid, pace)
-
-
 @njit(cache=True, nogil=True)
-def squared_distance(first: Table, second: Table, step: Table, lane_step: Table) -> float:
-    """The distance between two values of a block, in the norm that its step sizes define."""
+def squared_distances(first: Table, second: Table, step: Table, lane_step: Table) -> Floats:
+    """Each row's distance between two values of a block, in the norm that its steps define."""
     rows, width = first.shape
-    total = 0.0
-    by_lane = lane_step * 0
-    inverse = 1 / step
-    for lane in range(0, width, LANES):
+    distances, by_lane = np.zeros(rows), np.empty(LANES, first.dtype)
+    inverse = np.where(lane_step > 0, 1 / lane_step, 0).astype(first.dtype)
+    for row in range(rows):
         sums = zeros(first)
-        for row in range(rows):
+        for lane in range(0, width, LANES):
             change = load(first, row * width + lane) - load(second, row * width + lane)
-            sums = sums + change * change * spread(inverse, row)
-        store(by_lane, lane, sums)
-    for lane in range(width):
-        if lane_step[lane]:
-            total += by_lane[lane] / lane_step[lane]
-    return total
+            sums = multiply_add(change * change, load(inverse, lane), sums)
+        store(by_lane, 0, sums)
+        for lane in range(LANES):
+            distances[row] += by_lane[lane]
+        distances[row] /= step[row]
+    return distances

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from graphops.arrays import Flags, Floats, Indices, Ints
+from optim.model.costs import Cost, net_debts
 from optim.model.payment_bounds import Limits
 from optim.model.problem import Problem
 from optim.native.simd import LANES, Table, aligned_zeros
@@ -81,6 +82,14 @@ class ScaledData(NamedTuple):
     largest_by_lane: Table
 
 
+class ScaledCost(NamedTuple):
+    """A convex cost, its weight by lane, and its rows in the table of all such costs' prices."""
+
+    cost: Cost
+    weight: Floats
+    rows: slice
+
+
 @dataclass(frozen=True, eq=False)
 class ScaledProblem:
     """A problem scaled so that `money` minor units, and a weight of `reward`, are both 1."""
@@ -93,6 +102,7 @@ class ScaledProblem:
     reward: float
     lanes: Lanes
     data: ScaledData
+    costs: tuple[ScaledCost, ...]
 
     @property
     def width(self) -> int:
@@ -110,11 +120,25 @@ class ScaledProblem:
 
     @cached_property
     def unpaid_cost(self) -> float:
-        """The cost of paying nothing, from which the kernels' gains are taken."""
-        nothing = np.broadcast_to(0.0, self.limits.ceiling.shape)
-        if self.problem.credit_price:
-            return replace(self.problem, credit_price=0.0).linear_cost(nothing)
-        return self.problem.linear_cost(nothing)
+        """The linear cost of paying nothing, from which gains are taken, and any fixed cost."""
+        problem, nothing = self.problem, np.broadcast_to(0.0, self.limits.ceiling.shape)
+        fixed = sum(cost.fixed_part(problem) for cost in problem.convex_costs)
+        if problem.credit_price:
+            problem = replace(problem, credit_price=0.0)
+        return problem.linear_cost(nothing) + fixed
+
+    @cached_property
+    def net_debt(self) -> Table:
+        """By party and lane, its debts less its claims before any payment. Empty if unused."""
+        if not any(scaled.cost.is_by_party for scaled in self.costs):
+            return np.zeros((0, self.width))
+        table = aligned_zeros(self.data.funds.shape, np.float64)
+        table[:, : self.horizon] = net_debts(self.problem.network, self.problem.owed).T / self.money
+        return table
+
+    @property
+    def has_pair_costs(self) -> bool:
+        return not all(scaled.cost.is_by_party for scaled in self.costs)
 
     @cached_property
     def most_injected(self) -> Floats:
@@ -168,7 +192,7 @@ def graph_of(problem: Problem) -> Graph:
 def shortest_horizon(problem: Problem, limits: Limits) -> int:
     """The fewest lanes that will do: the tail cannot cover a change of input or rule."""
     never_rests = problem.limits_payments or problem.pro_rata_tolerance is not None
-    if never_rests or problem.milestones or problem.network.overdrawn.any():
+    if never_rests or problem.terms or problem.milestones or problem.network.overdrawn.any():
         return problem.periods
     tables = [limits.floor, limits.ceiling, problem.funds]
     # Lateness takes the tail for the last of its periods, and credit takes it for their mean.
@@ -187,7 +211,7 @@ def scale_problem(
     horizon = min(width, problem.periods)
     amount = limits.ceiling[-1]
     money = float(amount.sum(dtype=float)) / max(int(np.count_nonzero(amount)), 1) or 1.0
-    reward = _typical_reward(problem)
+    reward = _typical_reward(problem, money)
 
     def table(by_period: Ints | Floats, wanted: bool) -> Table:
         scaled = aligned_zeros((by_period.shape[1] if wanted else 0, width), np.float64)
@@ -220,7 +244,15 @@ def scale_problem(
         closing_price=closing_price,
         largest_by_lane=table(steps, some_wait),
     )
-    return ScaledProblem(problem, limits, graph, horizon, money, reward, lanes, data)
+    costs, row = [], 0
+    for cost in problem.convex_costs:
+        weight = cost.row_weights(problem) * _slope(cost, problem, money) / reward
+        count = problem.network.entity_count if cost.is_by_party else len(amount)
+        costs.append(
+            ScaledCost(cost, np.pad(weight, (0, width - horizon)), slice(row, row + count))
+        )
+        row += count
+    return ScaledProblem(problem, limits, graph, horizon, money, reward, lanes, data, tuple(costs))
 
 
 def cast(table: Table, dtype: DTypeLike) -> Table:
@@ -257,10 +289,19 @@ def _varies(table: Ints) -> bool:
     return bool(table.strides[0]) and len(table) > 1
 
 
-def _typical_reward(problem: Problem) -> float:
+def _slope(cost: Cost, problem: Problem, money: float) -> float:
+    """What a cost of weight 1 charges per major unit, on a quantity of `money` minor units."""
+    return float((money / problem.network.unit) ** (cost.degree - 1))
+
+
+def _typical_reward(problem: Problem, money: float) -> float:
     weights = problem.liability_weight
     per_edge = float(weights.sum()) / max(len(weights), 1) + problem.lateness_weight
-    return per_edge * float(problem.period_weight[1:].mean()) or problem.bailout_price or 1.0
+    reward = per_edge * float(problem.period_weight[1:].mean())
+    for cost in problem.convex_costs:
+        slope = float(cost.row_weights(problem).mean()) * _slope(cost, problem, money)
+        reward += slope / problem.periods**cost.quantity.value
+    return reward or problem.bailout_price or 1.0
 
 
 def _lanes(problem: Problem, horizon: int, width: int, reward: float) -> Lanes:

@@ -12,7 +12,7 @@ from optim.parallel import thread_count
 from optim.solvers.first_order.scaled_problem import Graph
 
 # With less work than this, waking a thread costs more than it saves.
-_EDGES_PER_THREAD = 20_000
+_EDGES_PER_THREAD = 1000
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,12 @@ class KernelPool:
 
     def on_entities(self, kernel: Callable[..., None], *arguments: object) -> None:
         self._run(kernel, self.entity_cuts, arguments)
+
+    def together(self, kernel: Callable[..., None], *arguments: object) -> None:
+        """Call a kernel with each thread's number. It must return only when all work is done."""
+        for thread in range(1, self.size):
+            self.executor.submit(kernel, thread, *arguments)
+        kernel(0, *arguments)
 
     def _run(
         self, kernel: Callable[..., None], cuts: list[int], arguments: tuple[object, ...]

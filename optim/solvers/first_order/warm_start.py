@@ -66,7 +66,11 @@ def widened(point: Point, old: ScaledProblem, new: ScaledProblem) -> Point:
     paid = point.paid[:, lanes] * (np.arange(new.width) < new.horizon)
     pace = np.pad(point.pace, ((0, 0), (0, new.width - old.width)))
     return point._replace(
-        paid=paid, spending=prices(point.spending), closing=prices(point.closing), pace=pace
+        paid=paid,
+        spending=prices(point.spending),
+        closing=prices(point.closing),
+        pace=pace,
+        costs=prices(point.costs),
     )
 
 
@@ -83,4 +87,5 @@ def origin(model: ScaledProblem, dtype: DTypeLike = np.float32) -> Point:
         pace=np.zeros((edges, width), dtype),
         budget=np.zeros(1 if has_bailout else 0, dtype),
         pair=np.zeros(edges if has_pro_rata else edges * len(problem.milestones), dtype),
+        costs=np.zeros((model.costs[-1].rows.stop if model.costs else 0, width), dtype),
     )

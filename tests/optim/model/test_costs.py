@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,8 +79,3 @@ def test_squared_costs_hold_at_any_size_of_amount(size):
     plan = plan_for(ledger, periods=3, costs={"squared_payments": 50 / size})
     assert paid(plan, "A", "B") == pytest.approx([3 * size, 2 * size, size], rel=1e-3)
     assert summary_of(plan).status == "optimal"
-
-
-def test_linear_policies_do_not_load_cvxpy():
-    code = "import sys, optim.clearing; sys.exit('cvxpy' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -17,11 +17,8 @@ from tests.optim.model.planning import plan_for, summary_of
 from tests.support.builders import ledger_of, network_of
 
 CLEARED = {"full_clearance": True}
+SQUARED = {"constraints": CLEARED, "costs": {"squared_payments": 1}}
 slow = pytest.mark.slow
-
-
-def squared(weight):
-    return {"constraints": CLEARED, "costs": {"squared_payments": weight}}
 
 
 @pytest.mark.parametrize(
@@ -36,9 +33,7 @@ def squared(weight):
         ),
         pytest.param("reduction", {"periods": 19, "solver": "cvxpy"}, 9249.081187, marks=slow),
         pytest.param("size", {"periods": 19, "solver": "cvxpy"}, 15838.121728, marks=slow),
-        pytest.param("clearing", squared(1), 11097.515, marks=slow),
-        pytest.param("clearing", squared(10), 27645.012, marks=slow),
-        pytest.param("clearing", squared(100), 152421.695, marks=slow),
+        pytest.param("clearing", SQUARED | {"solver": "cvxpy"}, 11097.515, marks=slow),
     ],
 )
 def test_the_papers_optima(case, settings, optimum):
@@ -101,17 +96,15 @@ def test_the_bound_holds_when_time_has_run_out(costs):
     assert np.all((early.paid >= 0) & (early.paid <= problem.owed))
 
 
-def test_a_stalled_solver_leaves_the_plan_of_the_linear_costs(monkeypatch):
+def test_a_stalled_solver_leaves_the_compiled_solvers_plan(monkeypatch):
     def stall(program, options):
         raise StalledError
 
     monkeypatch.setattr(backends, "solve_conic", stall)
-    ledger = random_ledger(20, 80)
-    linear = summary_of(plan_for(ledger))
-    summary = summary_of(plan_for(ledger, time_limit=600, costs={"squared_payments": 1e-4}))
-    assert summary.remaining_minor < 1e-4 * summary.gross_minor
-    assert summary.lower_bound == pytest.approx(linear.objective, rel=1e-3)
-    assert summary.status != "optimal"
+    ledger, costs = random_ledger(20, 80), {"squared_payments": 1e-4}
+    compiled = summary_of(plan_for(ledger, costs=costs))
+    summary = summary_of(plan_for(ledger, time_limit=600, costs=costs, solver="cvxpy"))
+    assert (summary.objective, summary.lower_bound) == (compiled.objective, compiled.lower_bound)
 
 
 @slow

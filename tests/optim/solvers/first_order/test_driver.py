@@ -149,5 +149,5 @@ def test_threads_do_not_change_the_result(monkeypatch):
 
 def test_other_terms_are_refused(clearing):
     problem = replace(clearing, terms=(Term(),))
-    with pytest.raises(ValueError, match="linear"):
+    with pytest.raises(ValueError, match="written in Python"):
         solve_first_order(problem, SolveOptions())

@@ -1,0 +1,162 @@
+"""The step of the prices that stand for the costs which are not linear.
+
+A price `y` on a quantity `q` moves to `clip((y + step * q) / (1 + step * softness), ±highest)`.
+That is the proximal step of every penalty. A square with weight w has the softness 1 / 2w, and an
+absolute value the highest price w. A norm has the softness that keeps its prices in a ball.
+"""
+
+from typing import NamedTuple
+
+from graphops.arrays import Indices
+from optim.native.simd import (
+    LANES,
+    Table,
+    Vector,
+    following,
+    item,
+    kernel,
+    larger,
+    load,
+    multiply_add,
+    previous,
+    smaller,
+    spread,
+    square_root,
+    store,
+    zeros,
+)
+from optim.solvers.first_order.kernels import Block, Signals, advance
+
+
+class CostData(NamedTuple):
+    """The costs as the kernels read them. Their prices are one table, cost after cost."""
+
+    # By cost: its `Quantity`'s value, its first row of prices, and its first group of them.
+    differences: Indices
+    first_row: Indices
+    first_group: Indices
+    # By cost: the radius of its ball, which is 0 unless it is a norm, and its highest prices.
+    radius: Table
+    highest: Table
+    # By row of prices, its group. By group, its first row and its softness in each lane.
+    group: Indices
+    first_of_group: Indices
+    softness: Table
+    # By party and lane: its debts less its claims, had nothing been paid.
+    net_debt: Table
+    # The number 1, and the least that may be divided by.
+    constants: Table
+
+
+@kernel
+def _difference(paid: Table, at: int, lane: int, differences: int) -> Vector:
+    now, before = load(paid, at), load(paid, at - LANES) if lane else zeros(paid)
+    payment = now - previous(before, now)
+    if differences == 1:
+        return payment
+    return payment - previous(before - previous(before, before), payment)
+
+
+@kernel
+def _step(
+    costs: CostData,
+    cost: int,
+    row: int,
+    lane: int,
+    quantity: Vector,
+    prices: Block,
+    mix: Table,
+    keep: bool,
+) -> Vector:
+    width = prices.now.shape[1]
+    at, highest = row * width + lane, load(costs.highest, cost * width + lane)
+    old, step = load(prices.now, at), spread(prices.step, row) * load(prices.lane_step, lane)
+    softness = load(costs.softness, item(costs.group, row) * width + lane)
+    one = spread(costs.constants, 0)
+    new = multiply_add(step, quantity, old) * (one / multiply_add(step, softness, one))
+    new = smaller(larger(new, zeros(mix) - highest), highest)
+    return advance(prices, at, old, new, spread(mix, 0), spread(mix, 1), keep)
+
+
+@kernel
+def step_pair_prices(
+    start: int,
+    stop: int,
+    keep: bool,
+    mix: Table,
+    costs: CostData,
+    adds: bool,
+    paid: Table,
+    prices: Block,
+    reward: Table,
+) -> None:
+    """Move the prices of payments and of their changes, and charge them to the edges' `reward`.
+
+    With `adds`, the rules on pairs have written to that table already.
+    """
+    width, zero = paid.shape[1], zeros(paid)
+    for cost in range(len(costs.differences)):
+        differences, first_row = item(costs.differences, cost), item(costs.first_row, cost)
+        if not differences:
+            continue
+        for edge in range(start, stop):
+            price_after = once_after = zero
+            for lane in range(width - LANES, -1, -LANES):
+                at = edge * width + lane
+                quantity = _difference(paid, at, lane, differences)
+                price = _step(costs, cost, first_row + edge, lane, quantity, prices, mix, keep)
+                once = price - following(price, price_after)
+                charge = once if differences == 1 else once - following(once, once_after)
+                store(reward, at, (load(reward, at) if adds else zero) - charge)
+                price_after, once_after = price, once
+        adds = True
+
+
+@kernel
+def step_party_prices(
+    start: int, stop: int, keep: bool, mix: Table, costs: CostData, signals: Signals, prices: Block
+) -> None:
+    """Move the prices of distances. Paying lowers a party's distance, and being paid raises it."""
+    width = prices.now.shape[1]
+    for cost in range(len(costs.differences)):
+        if item(costs.differences, cost):
+            continue
+        for entity in range(start, stop):
+            row = item(costs.first_row, cost) + entity
+            for lane in range(0, width, LANES):
+                at = entity * width + lane
+                distance = load(costs.net_debt, at) - load(signals.net_paid, at)
+                price = _step(costs, cost, row, lane, distance, prices, mix, keep)
+                store(signals.pay_price, at, load(signals.pay_price, at) - price)
+                store(signals.receive_price, at, load(signals.receive_price, at) - price)
+
+
+@kernel
+def fit_norms(part: int, parts: int, costs: CostData, paid: Table, prices: Block) -> None:
+    """In one part of each norm's groups, set the softness that puts the next prices on the ball.
+
+    The inverse of their length is nearly linear in the softness, and the last iteration's is near.
+    So one step of Newton's method is enough.
+    """
+    width, zero = paid.shape[1], zeros(paid)
+    one, least = spread(costs.constants, 0), spread(costs.constants, 1)
+    vectors = width // LANES
+    for cost in range(len(costs.differences)):
+        if not costs.radius[cost]:
+            continue
+        first_row, first_group = item(costs.first_row, cost), item(costs.first_group, cost)
+        count = (item(costs.first_group, cost + 1) - first_group) * vectors
+        for index in range(count * part // parts, count * (part + 1) // parts):
+            group, lane = first_group + index // vectors, index % vectors * LANES
+            softness, squares, slope = load(costs.softness, group * width + lane), zero, zero
+            first, last = item(costs.first_of_group, group), item(costs.first_of_group, group + 1)
+            for row in range(first, last):
+                step = spread(prices.step, row) * load(prices.lane_step, lane)
+                change = _difference(paid, (row - first_row) * width + lane, lane, 2)
+                share = one / multiply_add(step, softness, one)
+                price = multiply_add(step, change, load(prices.now, row * width + lane)) * share
+                squares = multiply_add(price, price, squares)
+                slope = multiply_add(price * price, step * share, slope)
+            excess = square_root(squares) / spread(costs.radius, cost) - one
+            softness = softness + excess * squares / larger(slope, least)
+            store(costs.softness, group * width + lane, larger(softness, zero))
