@@ -3,9 +3,10 @@
 import datetime as dt
 import hashlib
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 from graphops.bookkeeping.records import (
     CashAccount,
@@ -30,12 +31,27 @@ from graphops.money import format_grouped
 _EXCEPTION_ID_DIGITS = 10
 
 
+class Search(NamedTuple):
+    """Closed invoices that an event may concern: those that match names, pairs or a day.
+
+    A name matches a number or, up to the first `#`, an id. `loosely` lets it match other spellings
+    of a number too. `after` matches the invoices that a later export has listed.
+    """
+
+    names: Collection[str] = ()
+    pairs: Collection[Pair] = ()
+    after: dt.date | None = None
+    loosely: bool = False
+
+
 @dataclass(eq=False)
 class Book:
     """The records by their keys. Change them through the methods, which keep the indexes true.
 
     `entries` and `notes` are those of the current `event`. Of the instructions that have ended and
-    of the payments, the store reads only those that the event can concern.
+    of the payments, the store reads only those that the event can concern. With `find_closed`, it
+    has also left out the invoices that were settled or withdrawn, unless an exception names them.
+    They enter `invoices`, and `recalled` as they were stored, once they are asked for.
     """
 
     name: str
@@ -58,6 +74,8 @@ class Book:
     entries: list[Entry] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     touched: set[str] = field(default_factory=set)
+    find_closed: Callable[[Search], Iterable[Invoice]] | None = None
+    recalled: dict[str, Invoice] = field(default_factory=dict)
 
     def begin(self, kind: str, by: str, what: str = "") -> None:
         """Start the event that the next changes belong to."""
@@ -84,22 +102,36 @@ class Book:
         if entry.amount_minor:
             self.entries.append(entry)
 
+    def recall(self, search: Search) -> None:
+        for invoice in self.find_closed(search) if self.find_closed else ():
+            if invoice.id not in self.invoices:
+                self.recalled[invoice.id] = invoice
+                self._index(invoice)
+
     def invoice(self, invoice_id: str, pair: Pair) -> Invoice | None:
         """The invoice, unless its id has passed to other parties."""
+        if invoice_id not in self.invoices:
+            self.recall(Search(pairs=[pair]))
         invoice = self.invoices.get(invoice_id)
         return invoice if invoice and invoice.pair == pair else None
 
-    def invoices_of(self, pair: Pair) -> list[Invoice]:
+    def invoices_of(self, pair: Pair, *, with_closed: bool = True) -> list[Invoice]:
         """The pair's invoices in the order of settlement, with those on hold last."""
+        if with_closed:
+            self.recall(Search(pairs=[pair]))
         found = (self.invoice(invoice_id, pair) for invoice_id in self._ids_by_pair.get(pair, ()))
-        return sorted(filter(None, found), key=self._place_in_queue)
+        wanted = (each for each in found if each and (with_closed or each.open_minor))
+        return sorted(wanted, key=self._place_in_queue)
 
     def add_invoice(self, invoice: Invoice, kind: str = "loaded") -> None:
+        self._index(invoice)
+        self.enter(Entry("invoice", kind, invoice.id, invoice.currency, invoice.open_minor))
+
+    def _index(self, invoice: Invoice) -> None:
         self.invoices[invoice.id] = invoice
         # The index is dear on a large book, so it is kept up only once something has needed it.
         if "_ids_by_pair" in vars(self):
             self._ids_by_pair[invoice.pair].add(invoice.id)
-        self.enter(Entry("invoice", kind, invoice.id, invoice.currency, invoice.open_minor))
 
     def put_invoice(self, invoice: Invoice, kind: str = "", reference: str = "") -> Invoice:
         """Store a changed invoice. `kind` and `reference` say why its open amount changed."""
@@ -242,6 +274,11 @@ class Book:
     def held_invoices(self) -> set[str]:
         """The invoices that an exception holds."""
         return {invoice_id for record in self.open_exceptions() for invoice_id in record.holds}
+
+    def invoices_in_question(self) -> set[str]:
+        """The invoices that an open exception may be about, or that a person has recognised."""
+        live = (x for x in self.exceptions.values() if x.status == "open" or x.decision == "same")
+        return {name for record in live for name in (record.subject, *record.holds)}
 
     @staticmethod
     def _place_in_queue(invoice: Invoice) -> tuple[object, ...]:

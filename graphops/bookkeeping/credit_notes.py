@@ -53,7 +53,7 @@ def apply_credits(book: Book) -> None:
     waiting = [credit for credit in book.credits.values() if credit.left_minor]
     doubtful = book.held_invoices() if waiting else set()
     for credit in waiting:
-        for invoice in book.invoices_of(credit.pair):
+        for invoice in book.invoices_of(credit.pair, with_closed=False):
             amount = min(credit.left_minor, invoice.payable_minor)
             if amount and invoice.id not in doubtful:
                 credit = apply(book, credit, invoice, amount)

@@ -28,9 +28,8 @@ _IN_CHUNKS = """
 WITH collect(x) AS found
 UNWIND range(0, size(found) - 1, 20000) AS start
 WITH found[start..start + 20000] AS chunk
-WITH chunk, [x IN chunk | properties(x)] AS maps
-RETURN
 """
+_WITH_MAPS = "WITH chunk, [x IN chunk | properties(x)] AS maps "
 
 
 def read_lists(
@@ -46,7 +45,8 @@ def read_lists(
     )
     named = ", ".join(f"{each} AS `{name}`" for each, name in zip(lists, columns, strict=True))
     found: dict[str, list[Any]] = {name: [] for name in columns}
-    for record in reader.run(match + _IN_CHUNKS + named, parameters):
+    maps = _WITH_MAPS if any("o." in value for value in columns.values()) else ""
+    for record in reader.run(f"{match}{_IN_CHUNKS}{maps}RETURN {named}", parameters):
         for name, values in found.items():
             values += record[name]
     return found

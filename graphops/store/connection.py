@@ -26,6 +26,14 @@ _SMALL_HEAP_BYTES = 2**29
 logging.getLogger("neo4j").addHandler(logging.NullHandler())
 
 
+@dataclass
+class HeldLock:
+    """A lock on a book, and what its holder wants to keep for as long as it has it."""
+
+    token: str
+    memo: object = None
+
+
 @dataclass(eq=False)
 class Store:
     """One database. A store is one writer: the threads that share it share its locks."""
@@ -35,7 +43,7 @@ class Store:
     database: str | None
     # Follows a server that came back at another address. The store keeps its locks.
     reconnect: Callable[[], None] = field(repr=False)
-    lock_tokens: dict[str, str] = field(default_factory=dict, repr=False)
+    locks: dict[str, HeldLock] = field(default_factory=dict, repr=False)
 
     @contextmanager
     def session(self, *, write: bool = False) -> Iterator[Session]:

@@ -31,6 +31,10 @@ class TransientStoreError(ClearingError):
     """The same call may well succeed a little later."""
 
 
+class DeadlockError(TransientStoreError):
+    """Two transactions waited for each other, and this one was rolled back."""
+
+
 class HandshakeError(TransientStoreError):
     """The server hung up at once: it is starting, or it disagrees with the address about TLS."""
 
@@ -62,7 +66,8 @@ def translated_errors(uri: str) -> Iterator[None]:
         if name in _OUT_OF_MEMORY:
             raise TransactionTooLargeError(f"Neo4j needs a larger heap: {message}") from error
         if error.is_retryable() or name in _INTERRUPTED:
-            raise TransientStoreError(f"Neo4j at {uri} was interrupted: {message}") from error
+            kind = DeadlockError if name == "DeadlockDetected" else TransientStoreError
+            raise kind(f"Neo4j at {uri} was interrupted: {message}") from error
         raise StoreError(f"Neo4j at {uri}: {message}", code) from error
     except DriverError as error:
         raise _connection_error(uri, error) from error

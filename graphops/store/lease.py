@@ -21,7 +21,7 @@ import psutil
 from neo4j import Transaction
 
 from graphops.errors import ClearingError, InputError
-from graphops.store.connection import Store
+from graphops.store.connection import HeldLock, Store
 from graphops.store.errors import BookBusyError
 from graphops.store.schema import ensure_schema
 
@@ -75,8 +75,8 @@ class Lease:
 @contextmanager
 def hold_lease(store: Store, book: str, wait: float) -> Iterator[Lease]:
     """Wait up to `wait` seconds for the book. A store that holds it already goes straight on."""
-    if book in store.lock_tokens:
-        yield Lease(store, book, store.lock_tokens[book])
+    if book in store.locks:
+        yield Lease(store, book, store.locks[book].token)
         return
     require_book_name(book)
     with store.session(write=True) as session:
@@ -85,12 +85,12 @@ def hold_lease(store: Store, book: str, wait: float) -> Iterator[Lease]:
     _acquire(lease, wait)
     released = threading.Event()
     try:
-        store.lock_tokens[book] = lease.token
+        store.locks[book] = HeldLock(lease.token)
         threading.Thread(target=_keep_renewing, args=(lease, released), daemon=True).start()
         yield lease
     finally:
         released.set()
-        del store.lock_tokens[book]
+        del store.locks[book]
         # If Neo4j is down, the lease is left to run out.
         with suppress(ClearingError), store.session(write=True) as session:
             session.run(_RELEASE, book=book, token=lease.token).consume()

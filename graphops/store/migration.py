@@ -13,7 +13,7 @@ from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.records import Entry, Event, Movement, Payment
 from graphops.store.book import tables
 from graphops.store.book.directory import read_entities
-from graphops.store.book.reading import read_book
+from graphops.store.book.reading import History, read_book
 from graphops.store.book.saving import advance_step, event_steps
 from graphops.store.errors import StoreError
 from graphops.store.lease import Lease
@@ -53,7 +53,7 @@ def migrate(lease: Lease) -> None:
     if not due:
         return
     entities = read_entities(store, name)
-    book = read_book(store, name, entities)
+    book = read_book(store, name, entities, History(all_invoices=True))
     confirmations = store.read(_CONFIRMATIONS, book=name)
     for number, each in enumerate(confirmations, 1):
         _add_confirmation(book, number, each)

@@ -6,9 +6,12 @@ finishes it. Neo4j gives readers no snapshot, so in both cases the book is flagg
 from before the first write until after the last, and readers wait that out.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any, NamedTuple
+from itertools import groupby
+from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
 from neo4j import Record, Transaction
@@ -16,23 +19,33 @@ from neo4j import Record, Transaction
 from graphops.bookkeeping.exceptions import LOST_ROWS
 from graphops.store.book.directory import read_entities, with_nodes
 from graphops.store.columnar import BATCH_ROWS, as_parameters, batches, from_bytes, to_bytes
-from graphops.store.errors import MissingRowsError, TransactionTooLargeError
+from graphops.store.errors import DeadlockError, MissingRowsError, TransactionTooLargeError
 from graphops.store.lease import Lease
 from graphops.store.released_journal import RELEASED_STATEMENTS, with_elements
-from graphops.store.write_queries import STATEMENTS, located
+from graphops.store.write_queries import cypher_of, located, may_overlap
 
-# A journal must be applied whatever else the server is doing, so its entries are kept small.
-_ENTRIES_PER_HEAP = 8
+_Item = TypeVar("_Item")
+
+# Neo4j gives a transaction one thread. The lease lets one commit at a time, so a second writer
+# prepares its batch while the first commits, and a third would only wait.
+_WRITERS = 2
+# Nobody sees a new book before it is whole, so past this size it is written in faster batches.
+_NEW_BOOK_ROWS = 5 * BATCH_ROWS
+_MOST_DEADLOCKS = 10
 
 _FLAG = "MATCH (w:BookWriter {book: $book}) SET w.changing = $changing"
 _IS_CHANGING = "MATCH (w:BookWriter {book: $book}) WHERE w.changing RETURN w.book"
 _RECORD = """
 CREATE (:JournalEntry {book: $book, position: $position, statement: $statement, rows: $rows})
 """
-_FIRST_ENTRY = "MATCH (j:JournalEntry {book: $book}) WITH j ORDER BY j.position LIMIT 1"
-_READ_ENTRY = f"{_FIRST_ENTRY} RETURN j.statement AS statement, j.rows AS rows, j.done AS done"
-_ADVANCE_ENTRY = f"{_FIRST_ENTRY} SET j.done = $done"
-_DELETE_ENTRY = f"{_FIRST_ENTRY} DELETE j RETURN count(*) AS deleted"
+_ENTRIES = """
+MATCH (j:JournalEntry {book: $book})
+RETURN j.position AS position, j.statement AS statement ORDER BY position
+"""
+_ENTRY = "MATCH (j:JournalEntry {book: $book, position: $position})"
+_READ_ENTRY = f"{_ENTRY} RETURN j.rows AS rows, coalesce(j.done, 0) AS done"
+_ADVANCE_ENTRY = f"{_ENTRY} SET j.done = $done"
+_DELETE_ENTRY = f"{_ENTRY} DELETE j"
 _RECORD_LOSS = """
 CREATE (:BookException {book: $book, id: 'X' + left(randomUUID(), 8), kind: $kind,
     subject: randomUUID(), detail: $detail, status: 'open'})
@@ -49,19 +62,23 @@ class Step(NamedTuple):
 def commit_change(lease: Lease, entities: pd.DataFrame, steps: Sequence[Step]) -> None:
     """Apply the steps, of which the last must advance the book. `entities` are its parties now."""
     steps = [step for step in steps if len(step.rows)]
-    if sum(len(step.rows) for step in steps) <= lease.store.transaction_rows:
+    most_at_once = min(lease.store.transaction_rows, _NEW_BOOK_ROWS if entities.empty else math.inf)
+    if sum(len(step.rows) for step in steps) <= most_at_once:
         with suppress(TransactionTooLargeError):
             return _commit_at_once(lease, entities, steps)
     if entities.empty:
         steps = _on_unlisted_nodes(steps)
-    size = max(BATCH_ROWS, lease.store.transaction_rows // _ENTRIES_PER_HEAP)
-    parts = (
+    parts = [
         Step(statement, part)
         for statement, rows in steps
-        for part in batches(rows, len(rows) if statement == "list unlisted" else size)
-    )
-    for position, (statement, rows) in enumerate(parts):
+        for part in batches(rows, len(rows) if statement == "list unlisted" else BATCH_ROWS)
+    ]
+
+    def record(position: int) -> None:
+        statement, rows = parts[position]
         lease.write(_RECORD, position=position, statement=statement, rows=to_bytes(rows))
+
+    _for_each(record, range(len(parts)), overlap=len(parts) > len(steps))
     lease.write(_FLAG, changing=True)
     return recover(lease)
 
@@ -77,7 +94,8 @@ def write_rows(
         rows = found
     elif "BookException" not in statement:
         rows = with_nodes(rows, entities)
-    cypher = STATEMENTS.get(statement) or RELEASED_STATEMENTS[statement]
+    cypher = cypher_of(statement, rows.columns) or RELEASED_STATEMENTS[statement]
+    rows = rows[[name for name in rows if f"${name}" in cypher]]
     # No result is read until all are sent, so each batch is encoded while the one before runs.
     results = [
         tx.run(cypher, as_parameters(batch) | parameters, book=book) for batch in batches(rows)
@@ -93,38 +111,38 @@ def write_rows(
 
 
 def write_in_batches(lease: Lease, step: Step, entities: pd.DataFrame, **parameters: Any) -> None:
-    """Write rows that nobody sees yet, in transactions as large as the server takes."""
-    done, size = 0, BATCH_ROWS
-    while done < len(step.rows):
-        part = Step(step.statement, step.rows.iloc[done : done + size])
-        try:
-            with lease.transaction() as tx:
-                write_rows(tx, lease.book, part, entities, **parameters)
-            done += size
-        except TransactionTooLargeError as error:
-            size = _halved(len(part.rows), error)
+    """Write rows that nobody sees yet."""
+
+    def write(tx: Transaction, rows: pd.DataFrame, left: int) -> None:
+        write_rows(tx, lease.book, Step(step.statement, rows), entities, **parameters)
+
+    parts = list(batches(step.rows))
+    _for_each(lambda rows: _in_parts(lease, rows, write), parts, may_overlap(step.statement))
 
 
 def recover(lease: Lease) -> None:
     """Apply the journal if its change has taken effect, and discard it if not."""
     store, book = lease.store, lease.book
+    entries = store.read(_ENTRIES, book=book)
     if not store.read(_IS_CHANGING, book=book):
-        while store.read(_FIRST_ENTRY + " RETURN 1", book=book):
-            lease.write(_DELETE_ENTRY)
+        for entry in entries:
+            lease.write(_DELETE_ENTRY, position=entry["position"])
         return
-    entities, losses, size = read_entities(store, book), [], None
-    for entry in iter(lambda: store.read(_READ_ENTRY, book=book), []):
-        statement, content, done = entry[0].values()
-        rows = from_bytes(content).iloc[done or 0 :]
-        part = Step(statement, rows.iloc[:size])
-        try:
-            with lease.transaction() as tx:
-                losses += _apply(tx, book, part, entities)
-                is_last = len(part.rows) == len(rows)
-                cypher = _DELETE_ENTRY if is_last else _ADVANCE_ENTRY
-                tx.run(cypher, book=book, done=(done or 0) + len(part.rows))
-        except TransactionTooLargeError as error:
-            size = _halved(len(part.rows), error)
+    entities, losses = read_entities(store, book), list[str]()
+
+    def apply_entry(entry: dict[str, Any]) -> None:
+        where = {"book": book, "position": entry["position"]}
+        ((content, done),) = map(dict.values, store.read(_READ_ENTRY, **where))
+        rows = from_bytes(content)
+
+        def write(tx: Transaction, part: pd.DataFrame, left: int) -> None:
+            losses.extend(_apply(tx, book, Step(entry["statement"], part), entities))
+            tx.run(_ADVANCE_ENTRY if left else _DELETE_ENTRY, where, done=len(rows) - left)
+
+        _in_parts(lease, rows.iloc[done:], write)
+
+    for statement, alike in groupby(entries, key=lambda entry: entry["statement"]):
+        _for_each(apply_entry, list(alike), may_overlap(statement))
         if statement.endswith("entities"):
             entities = read_entities(store, book)
     lease.write(_FLAG, changing=False)
@@ -144,10 +162,35 @@ def _apply(tx: Transaction, book: str, step: Step, entities: pd.DataFrame) -> li
     return []
 
 
-def _halved(rows: int, error: TransactionTooLargeError) -> int:
-    if rows == 1:
-        raise error
-    return rows // 2
+def _for_each(work: Callable[[_Item], None], items: Sequence[_Item], overlap: bool) -> None:
+    if not overlap or len(items) < 2:
+        for item in items:
+            work(item)
+        return
+    with ThreadPoolExecutor(_WRITERS, "writer") as writers:
+        list(writers.map(work, items))
+
+
+def _in_parts(
+    lease: Lease, rows: pd.DataFrame, write: Callable[[Transaction, pd.DataFrame, int], None]
+) -> None:
+    """Call `write(tx, part, rows left after it)`, in transactions as large as the server takes."""
+    size, deadlocks = len(rows), 0
+    while True:
+        part, rest = rows.iloc[:size], rows.iloc[size:]
+        try:
+            with lease.transaction() as tx:
+                write(tx, part, len(rest))
+        except TransactionTooLargeError:
+            if len(part) <= 1:
+                raise
+            size = len(part) // 2
+        except DeadlockError:
+            if (deadlocks := deadlocks + 1) > _MOST_DEADLOCKS:
+                raise
+        else:
+            if not len(rows := rest):
+                return
 
 
 def _commit_at_once(lease: Lease, entities: pd.DataFrame, steps: Sequence[Step]) -> None:

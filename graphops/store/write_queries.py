@@ -5,13 +5,13 @@ saves two index look-ups per row. A book's journal stores the names, so they mus
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
 from neo4j import Transaction
 
-from graphops.store.book.tables import BETWEEN, ENTITY, PARTIES, ROW, TABLES
+from graphops.store.book.tables import BETWEEN, ENTITY, PARTIES, ROW, TABLES, Table
 from graphops.store.columnar import read_lists
 from graphops.store.schema import SCHEMA_VERSION
 
@@ -27,7 +27,7 @@ _CONFIRM = f"""
 """
 
 _FOR_EACH_ROW = {
-    # Changing a book. Its tables add their own statements below.
+    # Changing a book. Its tables have their own statements, such as "update OWES".
     "add currencies": f"""
         {ROW} CREATE (:Currency {{book: $book, code: $code[i], decimals: $decimals[i]}})
     """,
@@ -56,7 +56,6 @@ _FOR_EACH_ROW = {
         {ROW} MATCH (:Run {{id: $run_id[i]}})-[:CONFIRMED]->(c {{book_version: $book_version[i]}})
         SET c.id = $id[i]
     """,
-    "number PAID": TABLES["PAID"].statements()["update PAID"],
     # Publishing.
     "add payments": f"""
         {PARTIES}
@@ -82,11 +81,24 @@ _FOR_EACH_ROW = {
         CREATE (r)-[:LEAVES_SHORT {{currency: $currency[i], unpaid_minor: $unpaid_minor[i],
             net_worth_minor: $net_worth_minor[i]}}]->(e)
     """,
-} | {name: body for table in TABLES.values() for name, body in table.statements().items()}
+}
 
-# A MATCH that finds nothing drops its row in silence, so each statement counts what it wrote.
-STATEMENTS = {name: f"{body} RETURN count(*) AS written" for name, body in _FOR_EACH_ROW.items()}
-STATEMENTS["add entities"] += ", collect(elementId(e)) AS nodes"
+
+def cypher_of(statement: str, columns: Collection[str]) -> str | None:
+    """The named statement, for rows with these columns."""
+    verb, _, name = statement.partition(" ")
+    if statement not in _FOR_EACH_ROW and name not in TABLES:
+        return None
+    body = _FOR_EACH_ROW.get(statement) or TABLES[name].statement(verb, columns)
+    # A MATCH that finds nothing drops its row in silence, so each statement counts what it wrote.
+    nodes = ", collect(elementId(e)) AS nodes" if statement == "add entities" else ""
+    return f"{body} RETURN count(*) AS written{nodes}"
+
+
+def may_overlap(statement: str) -> bool:
+    """Whether two batches of the statement can run at once: they lock nothing until they commit."""
+    verb, _, name = statement.partition(" ")
+    return verb in ("add", "update", "confirm") and name != "currencies"
 
 
 class _Search(NamedTuple):
@@ -101,22 +113,29 @@ def _by_party(edge: str) -> str:
     return f"UNWIND $among AS name MATCH (:Entity {{book: $book, id: name}})-[x:{edge}]->()"
 
 
+def _search_in(table: Table) -> _Search:
+    match = _by_party(table.name) if table.start else table.match
+    if table.start and "id" in table.key:
+        # A debtor's other edges may be far more.
+        match += " WHERE x.id IN $ids"
+    key = {name: value.replace("o.", "x.") for name, value in table.reading(table.key).items()}
+    return _Search(match, table.start, key)
+
+
 def _properties(*names: str) -> dict[str, str]:
-    return {name: f"o.{name}" for name in names}
+    return {name: f"x.{name}" for name in names}
 
 
 _SEARCHES = (
     {
-        f"{verb} {name}": _Search(
-            _by_party(name) if table.start else table.match, table.start, table.reading(table.key)
-        )
+        f"{verb} {name}": _search_in(table)
         for name, table in TABLES.items()
         for verb in ("update", "remove")
     }
     | {
         f"confirm {edge}": _Search(
             # The index of runs would read the whole plan again for each part of a journal.
-            _by_party(edge) + " WHERE [x.run_id, x.period] IN $periods",
+            _by_party(edge) + " WHERE [x.period, x.run_id] IN $periods",
             "debtor",
             BETWEEN | _properties("run_id", "period", "currency"),
         )
@@ -143,8 +162,9 @@ def located(tx: Transaction, book: str, statement: str, rows: pd.DataFrame) -> p
         return None
     match, among, key = _SEARCHES[statement]
     values = rows[among].unique().tolist() if among else []
-    periods = rows[["run_id", "period"]].drop_duplicates() if "$periods" in match else rows[:0]
+    periods = rows[["period", "run_id"]].drop_duplicates() if "$periods" in match else rows[:0]
     wanted_in = {"book": book, "among": values, "periods": periods.to_numpy().tolist()}
+    wanted_in["ids"] = rows["id"].tolist() if "$ids" in match else []
     found = read_lists(tx, match, {**key, "element": "elementId(x)"}, **wanted_in)
     elements = defaultdict(list)
     for *identity, element in zip(*found.values(), strict=True):

@@ -40,7 +40,8 @@ def failing_at_commit(number, fail):
         with real(lease) as tx:
             yield tx
             # The thread that renews the lease is not counted.
-            if current_thread() is main_thread() and next(commits) == number:
+            is_writer = current_thread() is main_thread() or "writer" in current_thread().name
+            if is_writer and next(commits) == number:
                 fail()
 
     Lease.transaction, outbox.put_file = transaction, put_file

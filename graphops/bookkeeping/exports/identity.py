@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import count
 
-from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.book import Book, Search
 from graphops.bookkeeping.exceptions import RESPELLING, REUSED_NUMBER, name_invoice
 from graphops.bookkeeping.records import ExceptionRecord, Invoice, Row
 
@@ -24,7 +24,7 @@ class Identifier:
         self.spared: set[str] = set()
         self.questioned: set[str] = set()
         self._book, self._replace = book, replace
-        if not book.invoices:
+        if not (book.invoices or book.find_closed):
             self.new = list(rows)
             return
         stored, listed = defaultdict(list), defaultdict(list)
@@ -74,6 +74,7 @@ class Identifier:
                 changed[row.pair, row.terms.due_date].append(row)
             else:
                 yield row
+        self._book.recall(Search(pairs={pair for pair, _ in changed}))
         for (pair, due_date), group in changed.items():
             missing = [
                 each

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 from graphops.accounting import ANY_PARTY, NO_SIDES, Doubt, Sides
 from graphops.bookkeeping import credit_notes
-from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.book import Book, Search
 from graphops.bookkeeping.exceptions import FROM_EXPORT, RESPELLING, REUSED_NUMBER
 from graphops.bookkeeping.exports import other_side
 from graphops.bookkeeping.exports.identity import Identifier, add_row
@@ -32,12 +32,16 @@ def load_rows(
     Returns how many rows were `added`, `updated`, `withdrawn`, `unchanged`, `old` and `credited`.
     """
     counts: Counter[str] = Counter()
-    scope = _Scope(book, rows, replace, unreported, sides.reported)
     if sides.other_numbers is not None:
         rows = other_side.under_known_numbers(book, rows, sides)
+    if book.find_closed:
+        oldest = min((row.as_of for row in rows if row.as_of and replace), default=None)
+        book.recall(Search(names={row.number or row.id for row in rows}, after=oldest))
+    scope = _Scope(book, rows, replace, unreported, sides.reported)
     if sides.unconfirmed:
         rows = other_side.without_unconfirmed_debt(book, rows, sides.unconfirmed)
     rows, used_up = _load_credits(book, rows, scope, counts)
+    book.recall(Search(pairs={credit.pair for credit in used_up}))
     found, period = Identifier(book, rows, replace=replace), book.period
     # Falls that the book can explain go first, so that the rest is judged against what remains.
     for invoice_id, row in sorted(found.known.items(), key=lambda item: _is_odd(book, *item)):

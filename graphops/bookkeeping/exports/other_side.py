@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import pyarrow as pa
 
 from graphops.accounting import Doubt, Sides, number_keys
-from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.book import Book, Search
 from graphops.bookkeeping.exceptions import name_invoice
 from graphops.bookkeeping.records import Credit, ExceptionRecord, Invoice, Row
 from graphops.messages import counted
@@ -25,7 +25,10 @@ def under_known_numbers(book: Book, rows: Sequence[Row], sides: Sides) -> Sequen
     An invoice that the book has under its debtor's own number takes its creditor's instead, since
     both sides' rows show that one.
     """
-    stored, other_numbers = _documents(book), sides.other_numbers or {}
+    other_numbers = sides.other_numbers or {}
+    names = {*(row.number or row.id for row in rows), *other_numbers.values()}
+    book.recall(Search(names=names, loosely=True))
+    stored = _documents(book)
     unlisted = sorted(stored.keys() - set(map(_document, rows)))
     strangers = [at for at, row in enumerate(rows) if _document(row) not in stored]
     if not unlisted or not strangers:

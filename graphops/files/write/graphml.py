@@ -4,8 +4,8 @@ Rows are streamed: building a NetworkX graph of a million edges first would take
 """
 
 from collections.abc import Iterator
+from html import escape
 from pathlib import Path
-from xml.sax.saxutils import escape
 
 import pandas as pd
 
@@ -75,4 +75,4 @@ def _data(key: str, content: str | int) -> str:
 
 
 def _text(text: str) -> str:
-    return escape(xml_characters(text), {"\r": "&#13;", "\n": "&#10;"})
+    return escape(xml_characters(text), quote=False).replace("\r", "&#13;").replace("\n", "&#10;")

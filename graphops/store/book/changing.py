@@ -9,6 +9,7 @@ from graphops.bookkeeping.review import review
 from graphops.messages import counted
 from graphops.store.access import book_lock
 from graphops.store.book.directory import read_entities
+from graphops.store.book.last_seen import Seen, remember
 from graphops.store.book.reading import NO_HISTORY, History, read_book
 from graphops.store.book.saving import Before, advance_step, steps_since
 from graphops.store.connection import Store
@@ -44,9 +45,13 @@ def changing(
         if with_invoices:
             review(book)
         steps = [] if dry_run else steps_since(before, book)
+        version = book.version
         if steps or not (book.version or dry_run):
             version = book.version if kind == DRAFT else book.version + 1
             commit_change(lease, entities, [*steps, advance_step(version, book.confirmed_period)])
+        if not dry_run:
+            invoices = book.invoices if with_invoices else None
+            remember(store, name, Seen(version, dict(book.accounts), invoices))
 
 
 def remarks(book: Book) -> list[str]:

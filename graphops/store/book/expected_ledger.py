@@ -8,6 +8,7 @@ from graphops.ledger import Ledger, make_ledger
 from graphops.policy import Policy
 from graphops.store.book.arithmetic import cash_after, falls_within, share_out
 from graphops.store.book.directory import ACCOUNT
+from graphops.store.columnar import positions_in
 from graphops.store.connection import Store
 from graphops.store.runs import Run, read_injections, read_planned_payments
 from graphops.store.runs.archive import archived_ledger, read_archive
@@ -29,9 +30,16 @@ class ExpectedLedger:
         return all(planned.equals(found) for planned, found in tables)
 
 
-def expected_ledger(store: Store, run: Run, done: int) -> ExpectedLedger:
-    """Where the run leads once its first `done` periods are paid."""
+def expected_ledger(store: Store, run: Run, done: int, actual: Ledger) -> ExpectedLedger | None:
+    """Where the run leads once its first `done` periods are paid.
+
+    Returns None at once if the `actual` ledger has a new invoice in every currency.
+    """
     invoices = read_archive(store, run, "invoices")
+    owed = actual.liabilities[actual.liabilities["amount_minor"] > 0]
+    is_new = positions_in(invoices["id"], owed["id"]) < 0
+    if is_new.any() and owed["currency"][is_new].nunique() == len(actual.currencies):
+        return None
     opening = archived_ledger(store, run, invoices)
     payments = read_planned_payments(store, run)
     made, ahead = payments[payments["period"] <= done], payments[payments["period"] > done]

@@ -17,7 +17,9 @@ from graphops.policy import Policy
 from graphops.store.access import read_unchanged
 from graphops.store.book.directory import read_entities, require_book
 from graphops.store.book.expected_ledger import ExpectedLedger, expected_ledger
-from graphops.store.book.reading import in_halves, read_book
+from graphops.store.book.invoices import in_halves
+from graphops.store.book.last_seen import last_seen, remember
+from graphops.store.book.reading import read_book
 from graphops.store.columnar import DATE, FLAG, INTEGER, NUMBER, TEXT, read_frame
 from graphops.store.connection import Store
 from graphops.store.runs import latest_run
@@ -69,7 +71,7 @@ def pull_ledger(
     if not book.version:
         require_book(store, name)
     ledger, period = open_ledger(book, invoices, start), book.period
-    expected = _expected(store, name, period) if ledger.cash_assumed else None
+    expected = _expected(store, name, period, ledger) if ledger.cash_assumed else None
     if expected and len(expected.payments):
         # Assuming cash afresh would take from each party the receipts that the plan has it spend.
         carried = replace(ledger, cash=expected.ledger.cash)
@@ -94,19 +96,23 @@ def _read(store: Store, name: str, today: dt.date) -> tuple[Book, pd.DataFrame]:
         book = read_book(store, name, entities)
         release_due_drafts(book, today, plan_reader(store))
         invoices = payable_invoices(book)
+    elif (last := last_seen(store, book)) and last.invoices is not None:
+        invoices = payable_invoices(replace(book, invoices=last.invoices))
+        # Planning needs the memory.
+        remember(store, name, last._replace(invoices=None))
     else:
 
         def read(match: str, **half: object) -> pd.DataFrame:
             return read_frame(store, match + _IS_PAYABLE, _PAYABLE, book=name, **half)
 
-        invoices = pd.concat(in_halves(entities, read), ignore_index=True)
+        invoices = pd.concat(in_halves(entities, "OWES", read), ignore_index=True)
     date_new_balances(book, today)
     return book, invoices
 
 
 def kept_payments(store: Store, snapshot: Snapshot, policy: Policy) -> pd.DataFrame | None:
     """The rest of the latest plan, from period 1, in each currency where all went as planned."""
-    expected = _expected(store, snapshot.book, snapshot.period)
+    expected = _expected(store, snapshot.book, snapshot.period, snapshot.ledger)
     policy = with_fixed_days(policy, snapshot.ledger.currencies)
     if not expected or _rules(expected.policy, policy) != _rules(policy, policy):
         return None
@@ -116,12 +122,12 @@ def kept_payments(store: Store, snapshot: Snapshot, policy: Policy) -> pd.DataFr
     return kept.reset_index(drop=True) if len(kept) else None
 
 
-def _expected(store: Store, book: str, period: int) -> ExpectedLedger | None:
+def _expected(store: Store, book: str, period: int, actual: Ledger) -> ExpectedLedger | None:
     run = latest_run(store, book)
     if not run or run.policy.settlement.is_net:
         return None
     if run.set_off_confirmed and 0 <= period - run.book_period <= len(run.dates):
-        return expected_ledger(store, run, period - run.book_period)
+        return expected_ledger(store, run, period - run.book_period, actual)
     return None
 
 

@@ -1,10 +1,9 @@
 """Reading a book's records from the graph. Hold its lock, or go through `read_unchanged`."""
 
 import datetime as dt
-from collections.abc import Callable, Collection, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
 
@@ -12,10 +11,10 @@ from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.records import Entry
 from graphops.store.book import tables
 from graphops.store.book.directory import book_decimals, book_version
+from graphops.store.book.invoices import InvoiceReader
+from graphops.store.book.last_seen import Seen, last_seen, remember
 from graphops.store.book.tables import Table
 from graphops.store.connection import Store
-
-_Part = TypeVar("_Part")
 
 _OF_RUNS = "UNWIND $runs AS run MATCH ()-[x:{} {{run_id: run}}]->()"
 _LIVE = """
@@ -43,7 +42,8 @@ class History:
     """Which runs' payments and ended instructions to read, beside the instructions that are live.
 
     They are the `runs`, and those with a record that is dated `since` a day, was booked after a
-    version, or has one of the `names` as its id, reference, batch or file.
+    version, or has one of the `names` as its id, reference, batch or file. `all_invoices` reads the
+    closed invoices at once, and not as they are asked for.
     """
 
     runs: Collection[str] = ()
@@ -51,6 +51,7 @@ class History:
     after_version: int | None = None
     names: Collection[str] = ()
     everything: bool = False
+    all_invoices: bool = False
 
 
 NO_HISTORY = History()
@@ -73,16 +74,25 @@ def read_book(
             return table.read(session, match or table.match, book=name, **parameters)
 
     book.parties = set(entities["name"].tolist())
+    book.exceptions = {each.id: each for each in read(tables.EXCEPTIONS)}
     if with_invoices:
-        parts = in_halves(entities, lambda match, **half: read(tables.INVOICES, match, **half))
-        invoices = (*parts, read(tables.WITHDRAWN_INVOICES))
-        book.invoices = {each.id: each for part in invoices for each in part}
+        reader = InvoiceReader(store, name, entities)
+        if history.all_invoices:
+            invoices = reader.everything()
+        else:
+            invoices = reader.open_or_among(book.invoices_in_question())
+            book.find_closed = reader.closed
+        book.invoices = {each.id: each for each in invoices}
         book.credits = {(each.pair, each.id): each for each in read(tables.CREDITS)}
     book.events = {each.number: each for each in read(tables.EVENTS)}
-    book.accounts = {(each.entity, each.currency): each for each in read(tables.ACCOUNTS)}
+    if last := last_seen(store, book):
+        book.accounts = dict(last.accounts)
+    else:
+        book.accounts = {(each.entity, each.currency): each for each in read(tables.ACCOUNTS)}
+    if with_invoices or not last:
+        remember(store, name, Seen(book.version, dict(book.accounts), None))
     book.flows = {each.key: each for each in read(tables.FLOWS)}
     book.injections = {each.key: each for each in read(tables.INJECTIONS)}
-    book.exceptions = {each.id: each for each in read(tables.EXCEPTIONS)}
     shown = tables.RUNS.match + " WHERE x.status <> 'writing' AND NOT x.what_if"
     book.runs = {each.id: each for each in read(tables.RUNS, shown)}
     instructions = read(tables.INSTRUCTIONS, _LIVE)
@@ -98,18 +108,6 @@ def read_book(
     return book
 
 
-def in_halves(entities: pd.DataFrame, read: Callable[..., _Part]) -> list[_Part]:
-    """Call `read(match, **parameters)` for each half of the invoices, side by side.
-
-    Neo4j Community gives a query one thread.
-    """
-    middle = entities["name"].sort_values().iloc[len(entities) // 2] if len(entities) else ""
-    match = "MATCH (s:Entity {book: $book}) WHERE (s.id < $middle) = $is_lower "
-    match += "MATCH (s)-[x:OWES]->()"
-    with ThreadPoolExecutor(2) as pool:
-        return list(pool.map(lambda low: read(match, middle=middle, is_lower=low), (True, False)))
-
-
 def read_entries(store: Store, book: str) -> Iterator[Entry]:
     """Every entry of the book, oldest first."""
     with store.session() as session:
@@ -118,7 +116,7 @@ def read_entries(store: Store, book: str) -> Iterator[Entry]:
 
 
 def _runs_concerned(store: Store, book: str, history: History) -> list[str]:
-    if history == History(runs=history.runs):
+    if history == History(runs=history.runs, all_invoices=history.all_invoices):
         return sorted(history.runs)
     wanted = vars(history) | {"names": list(history.names), "runs": None}
     return sorted(

@@ -47,7 +47,7 @@ class Before:
 
 def steps_since(before: Before, book: Book) -> list[Step]:
     """The steps that make the stored records those of `book`. Nothing changed if there are none."""
-    steps = _invoice_steps(before.records["invoices"], book.invoices)
+    steps = _invoice_steps(before.records["invoices"] | book.recalled, book.invoices)
     for name, table in _TABLES.items():
         steps += _table_steps(table, *_changes(before.records[name], getattr(book, name)))
     steps = [step for step in steps if len(step.rows)]
@@ -98,14 +98,19 @@ def _changes(before: dict[Any, Any], after: dict[Any, Any]) -> tuple[list[Any], 
 
 def _table_steps(table: Table, old: Sequence[Any], new: Sequence[Any]) -> list[Step]:
     key = attrgetter(*table.key)
-    was = set(map(key, old))
+    was = {key(each): each for each in old}
     now = set(map(key, new)) if was else set()
     rows = {
         "remove": [each for each in old if key(each) not in now],
         "update": [each for each in new if key(each) in was] if was else [],
         "add": [each for each in new if key(each) not in was] if was else new,
     }
-    frames = {verb: table.frame(found) for verb, found in rows.items() if found}
+    written = {
+        "remove": table.key,
+        "update": table.changed_fields([was[key(each)] for each in rows["update"]], rows["update"]),
+        "add": None,
+    }
+    frames = {verb: table.frame(found, written[verb]) for verb, found in rows.items() if found}
     # Neo4j writes fastest when each node's edges come together.
     return [
         Step(f"{verb} {table.name}", frame.sort_values(table.start or [], kind="stable"))

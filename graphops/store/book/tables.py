@@ -1,6 +1,6 @@
 """Where each kind of record stands in the graph, and how to read, add, change and remove it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -78,31 +78,37 @@ class Table:
     def take_apart(self, rows: Sequence[Any]) -> dict[str, Sequence[Any]]:
         return dict(zip(self.record._fields, zip(*rows, strict=True), strict=True))
 
-    def frame(self, rows: Sequence[Any]) -> pd.DataFrame:
-        """The records as the rows of a step."""
+    def changed_fields(self, old: Sequence[Any], new: Sequence[Any]) -> list[str]:
+        """The key, and the fields in which any of these records differs from its old self."""
+        before, after = (self.take_apart(rows) if rows else {} for rows in (old, new))
+        return [*self.key, *(name for name in after if before[name] != after[name])]
+
+    def frame(self, rows: Sequence[Any], only: Collection[str] | None = None) -> pd.DataFrame:
+        """The records, or `only` some of their fields, as the rows of a step."""
         if not rows:
             return pd.DataFrame()
         values = self.take_apart(rows)
         columns: dict[str, Any] = {}
         for each in self.fields:
-            columns |= each.encode(values[each.name])
+            if only is None or each.name in only:
+                columns |= each.encode(values[each.name])
         return pd.DataFrame(columns)
 
-    def statements(self) -> dict[str, str]:
-        """Cypher for the rows of a step, by the step's name."""
-        written = ", ".join(each.writing() for each in self.fields if each.name not in self.derived)
+    def statement(self, verb: str, columns: Collection[str]) -> str:
+        """Cypher to `add`, `update` or `remove` the rows of a step with these columns.
+
+        Any other verb is an update that writes the key too.
+        """
+        names = set(columns) - {*self.derived, *(self.key if verb == "update" else ())}
+        written = ", ".join(each.writing() for each in self.fields if each.name in names)
+        if verb != "add":
+            found = f"{ROW} MATCH {'(x)' if self.is_node else '()-[x]->()'}"
+            change = "DELETE x" if verb == "remove" else f"SET x += {{{written}}}"
+            return f"{found} WHERE elementId(x) = $element[i] {change}"
         if self.is_node:
-            found = f"{ROW} MATCH (x) WHERE elementId(x) = $element[i]"
-            add = f"{ROW} CREATE (:{self.name} {{book: $book, {written}}})"
-        else:
-            found = f"{ROW} MATCH ()-[x]->() WHERE elementId(x) = $element[i]"
-            ends = f"{PARTIES} CREATE (d)" if self.start == "debtor" else f"{HOLDER} CREATE (e)"
-            add = f"{ends}-[:{self.name} {{{written}}}]->(c)"
-        return {
-            f"add {self.name}": add,
-            f"update {self.name}": f"{found} SET x += {{{written}}}",
-            f"remove {self.name}": f"{found} DELETE x",
-        }
+            return f"{ROW} CREATE (:{self.name} {{book: $book, {written}}})"
+        ends = f"{PARTIES} CREATE (d)" if self.start == "debtor" else f"{HOLDER} CREATE (e)"
+        return f"{ends}-[:{self.name} {{{written}}}]->(c)"
 
 
 class _Invoices(Table):

@@ -43,7 +43,7 @@ def reverse(
                 raise InputError(f"Nothing has been confirmed in the book {name!r}.")
             given = found[0]["id"]
         runs = [row["run"] for row in store.read(_RUNS_OF_EVENT, book=name, id=given.upper())]
-        history = History(runs={*runs, *history_for(store, name, [given]).runs})
+        history = History(runs={*runs, *history_for(store, name, [given]).runs}, all_invoices=True)
         with changing(store, name, "reverse", by, f"{given}: {reason}", history) as book:
             if event := book.events.get(event_number(given)):
                 done = _reverse_event(store, book, event, day)
@@ -94,7 +94,7 @@ def resolve(
     """End an exception. Returns the book, and a sentence that says what became of it."""
     require_book(store, name)
     what = f"{exception_id}: {reason}" if reason else exception_id
-    with changing(store, name, "resolve", by, what) as book:
+    with changing(store, name, "resolve", by, what, History(all_invoices=True)) as book:
         record = book.exceptions.get(exception_id[:1].upper() + exception_id[1:].lower())
         if not record:
             raise InputError(
@@ -127,7 +127,9 @@ def audit_book(store: Store, name: str) -> tuple[Book, list[str]]:
     """The book, and a sentence for each way in which it differs from its entries."""
 
     def read() -> tuple[Book, list[str]]:
-        book = read_book(store, name, read_entities(store, name), History(everything=True))
+        book = read_book(
+            store, name, read_entities(store, name), History(everything=True, all_invoices=True)
+        )
         return book, audit(book, read_entries(store, name))
 
     require_book(store, name)

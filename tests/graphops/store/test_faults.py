@@ -5,6 +5,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 
+import pandas as pd
 import pytest
 
 from flows.servers.neo4j import open_store
@@ -22,6 +23,7 @@ from graphops.store import (
     pull_ledger,
     run_query,
     run_recipe,
+    transactions,
 )
 from graphops.store.book import pull
 from graphops.store.errors import BookBusyError, StoreError, TransientStoreError
@@ -69,6 +71,54 @@ def test_a_first_load_that_stops_at_any_commit_is_absent_or_whole(store, book, r
         assert state(store, name) == LOADED
         assert not store.read(LEFTOVERS, book=name)
     assert (seen[0], seen[-1]) == (({}, {}), LOADED)
+
+
+@pytest.mark.parametrize("step", [7, pytest.param(1, marks=pytest.mark.slow)])
+def test_two_writers_that_stop_at_any_commit_write_each_row_once(store, book, monkeypatch, step):
+    monkeypatch.setattr(transactions, "BATCH_ROWS", 1)
+    store.transaction_rows, seen = JOURNAL, []
+    edges = "MATCH (:Entity {book: $book})-[x:OWES]->() RETURN count(x)"
+    for commit in count(1, step):
+        name = f"{book}-{commit}"
+        died = dies_at(commit, lambda name=name: load_ledger(store, name, chain()))
+        seen.append(state_for_a_reader(store, name))
+        assert seen[-1] in [({}, {}), LOADED]
+        assert tuples(store, edges, book=name) == {(len(seen[-1][0]),)}
+        if not died:
+            break
+    assert seen[0] == ({}, {}) and seen[-2] == LOADED
+
+
+def test_a_batch_that_loses_a_deadlock_is_written_again(store, book):
+    """Another client holds a lock that the batch needs, and then wants one that the batch holds."""
+    load_ledger(store, book, chain())
+    lock = "MATCH (e:Entity {book: $book, id: $id}) SET e.touched = $by"
+    attempts = []
+    with (
+        book_lock(store, book) as held,
+        store.session(write=True) as session,
+        session.begin_transaction() as rival,
+        ThreadPoolExecutor(1) as thread,
+    ):
+        # Neo4j ends the transaction that holds fewer locks.
+        for name in "BCD":
+            rival.run(lock, book=book, id=name, by="rival").consume()
+
+        def finish_rival():
+            rival.run(lock, book=book, id="A", by="rival").consume()
+            rival.commit()
+
+        def write(tx, rows, left):
+            attempts.append(left)
+            tx.run(lock, book=book, id="A", by="batch").consume()
+            if len(attempts) == 1:
+                thread.submit(finish_rival)
+                time.sleep(0.5)
+            tx.run(lock, book=book, id="B", by="batch").consume()
+
+        transactions._in_parts(held, pd.DataFrame({"row": [1]}), write)
+    touched = "MATCH (e:Entity {book: $book}) WHERE e.touched = 'batch' RETURN e.id"
+    assert len(attempts) > 1 and tuples(store, touched, book=book) == {("A",), ("B",)}
 
 
 @pytest.mark.parametrize("rows", [ONE_TRANSACTION, pytest.param(JOURNAL, marks=pytest.mark.slow)])

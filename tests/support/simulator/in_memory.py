@@ -28,6 +28,28 @@ ACCOUNTS = Accounts(
 )
 
 
+def _leave_out_closed(book):
+    """As the store does, give the event a closed invoice only if it asks for it."""
+    named, closed = book.invoices_in_question(), []
+    for each in list(book.invoices.values()):
+        is_closed = each.is_withdrawn or (each.amount_minor and not each.open_minor)
+        if is_closed and each.id not in named:
+            closed.append(book.invoices.pop(each.id))
+
+    def find(search):
+        pairs, after = set(search.pairs), search.after
+        if not search.names and not after:
+            return [each for each in closed if each.pair in pairs] if pairs else []
+        return [
+            each
+            for each in closed
+            if each.id.partition("#")[0] in search.names
+            or (after and each.as_of and each.as_of > after)
+        ]
+
+    book.find_closed = find
+
+
 class InMemory:
     """Bank files go to `folder/pain001`."""
 
@@ -121,8 +143,13 @@ class InMemory:
         }
         book = replace(self._book, **tables)
         book.begin(kind, "operator")
+        if kind not in ("reverse", "resolve"):
+            _leave_out_closed(book)
         yield book
         review.review(book)
+        book.invoices, book.recalled = self._book.invoices | book.invoices, {}
+        book.find_closed = None
+        vars(book).pop("_ids_by_pair", None)
         if not book.entries and all(getattr(self._book, x) == getattr(book, x) for x in tables):
             return
         self._findings += self._audit(book)
