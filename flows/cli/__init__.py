@@ -1,6 +1,7 @@
 """The `clearing` command. A command's module is imported only when it is called."""
 
 import errno
+import gc
 import io
 import os
 import select
@@ -15,6 +16,7 @@ from graphops.errors import ClearingError, InputError
 
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
+_OBJECTS_PER_COLLECTION = 500_000
 # Each command is `module:function`. Its help stands here, so that listing them imports nothing.
 _COMMANDS = {
     "Plan": {
@@ -70,6 +72,19 @@ for _position, (_title, _commands) in enumerate(_COMMANDS.items()):
         # A command with sub-commands is its module's `app`, and takes the module's name.
         _name = _module.rpartition(".")[2] if _function == "app" else _function
         app.command(f"{__name__}.{_target}", name=_name, help=_help, group=_group, sort_key=_rank)
+
+
+def script() -> int:
+    """`main` in a process of its own, which spends less on the garbage collector.
+
+    Importing makes a million objects that all stay, and a large book makes many more.
+    """
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    try:
+        return main()
+    finally:
+        # Python would otherwise search them all several times as it exits.
+        gc.freeze()
 
 
 def main(arguments: list[str] | None = None) -> int:

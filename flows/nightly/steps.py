@@ -8,6 +8,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
+from prefect.utilities.annotations import quote
 
 from flows.nightly.progress_bar import RunProgress
 from graphops.store import Store
@@ -45,7 +46,7 @@ def step(percent: int | None = None, *, retry: bool = False) -> Callable[[Step[P
                 RunProgress.current().start_stage(function.__name__, percent)
             return function(*args, **kwargs)
 
-        return task(
+        as_task = task(
             # Ledgers are large, and belong in no cache of Prefect's.
             cache_policy=NO_CACHE,
             persist_result=False,
@@ -53,6 +54,14 @@ def step(percent: int | None = None, *, retry: bool = False) -> Callable[[Step[P
             retry_delay_seconds=RETRY_DELAYS_SECONDS,
             retry_condition_fn=_should_retry,
         )(announce_and_run)
+
+        @wraps(function)
+        def call(*args: P.args, **kwargs: P.kwargs) -> R:
+            # Unquoted, a ledger's every party and payment is searched for futures, twice a task.
+            quoted: Any = map(quote, args)
+            return as_task(*quoted, **kwargs)
+
+        return call
 
     return decorate
 

@@ -5,7 +5,7 @@ Each is a penalty on a quantity that is linear in them, and the solvers know onl
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -16,7 +16,18 @@ from optim.model.term import Term, Trajectory
 if TYPE_CHECKING:
     from cvxpy import Expression
 
-    from optim.model.problem import Problem
+
+class Horizon(Protocol):
+    """What a cost reads of a `Problem`."""
+
+    @property
+    def network(self) -> Network: ...
+    @property
+    def owed(self) -> Ints: ...
+    @property
+    def period_weight(self) -> Floats: ...
+    @property
+    def period_numbers(self) -> Ints: ...
 
 
 class Quantity(Enum):
@@ -65,22 +76,22 @@ class Cost(Term):
     def is_by_party(self) -> bool:
         return self.quantity is Quantity.DISTANCE
 
-    def row_weights(self, problem: "Problem") -> Floats:
+    def row_weights(self, problem: Horizon) -> Floats:
         """The weight of each row of the problem. That of a joint set-off is 0."""
         if self.quantity is Quantity.CHANGE:
             return np.where(problem.period_numbers > 1, self.weight, 0.0)
         time_weights = problem.period_weight[1:] if self.is_by_party else problem.period_weight[:-1]
         return self.weight * time_weights * (problem.period_numbers > 0)
 
-    def fixed_part(self, problem: "Problem") -> float:
+    def fixed_part(self, problem: Horizon) -> float:
         """The cost of the opening state, which neither set-off nor payments can change."""
         if not self.is_by_party:
             return 0.0
         network = problem.network
         opening = self._penalties(network, net_debts(network, network.amount[None]))[0]
-        return float(self.weight * problem.period_weight[problem.first_row] * opening)
+        return float(self.weight * problem.period_weight[int(network.is_joint)] * opening)
 
-    def of_schedule(self, problem: "Problem", paid: Ints | Floats) -> float:
+    def of_schedule(self, problem: Horizon, paid: Ints | Floats) -> float:
         """The cost of cumulative payments in minor units."""
         if self.is_by_party:
             table = net_debts(problem.network, problem.owed - paid)

@@ -5,8 +5,9 @@ import os
 import sys
 import time
 
+from flows.cli.warm_up import start_servers
 from flows.nightly.job import book_policy, book_time_zone, nightly_job
-from flows.servers import addresses_text, ensure_servers
+from flows.servers import addresses_text
 from flows.servers.neo4j import Neo4jAddress, open_store
 from flows.servers.prefect import PrefectAddress, connect_prefect, ensure_prefect
 from flows.settings import DEFAULT_BOOK, Settings, load_settings
@@ -23,7 +24,7 @@ def serve() -> None:
     """
     settings = load_settings()
     _check_nights(settings)
-    neo4j, prefect = ensure_servers(settings)
+    neo4j, prefect = start_servers(settings)
     books = sorted(settings.books) or _stored_books(settings) or [DEFAULT_BOOK]
     # A folder named `flows` in the working directory must not stand in for our package.
     os.environ["PYTHONSAFEPATH"] = "1"

@@ -3,7 +3,8 @@
 import os
 from typing import Literal
 
-from flows.servers import addresses_text, ensure_servers
+from flows.cli.warm_up import start_servers
+from flows.servers import addresses_text
 from flows.servers.neo4j import java_text, neo4j_address, neo4j_server
 from flows.servers.prefect import OWN_USER, prefect_address, prefect_server
 from flows.servers.process import Server
@@ -14,7 +15,7 @@ from graphops.errors import InputError
 def up() -> None:
     """Start Neo4j and Prefect, unless the environment names servers of your own."""
     settings = load_settings()
-    print(addresses_text(settings, *ensure_servers(settings)))
+    print(addresses_text(settings, *start_servers(settings)))
 
 
 def status() -> None:

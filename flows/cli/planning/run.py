@@ -20,6 +20,7 @@ from flows.cli.flags import (
     require_use_of_rates,
 )
 from flows.cli.planning.solve import solve
+from flows.cli.warm_up import start_servers
 from flows.example import write_example
 from flows.export import check_destination
 from flows.nightly.job import (
@@ -32,7 +33,7 @@ from flows.nightly.job import (
     with_configured_folder,
     with_netting_files,
 )
-from flows.servers import addresses_text, ensure_servers
+from flows.servers import addresses_text
 from flows.servers.prefect import connect_prefect
 from flows.settings import DEFAULT_BOOK, Settings, load_settings
 from flows.text.progress import terminal_progress
@@ -157,7 +158,7 @@ def _read_now(read: Reader) -> Reader:
 
 
 def _run_and_print(job: Job, settings: Settings) -> None:
-    neo4j, prefect = ensure_servers(settings)
+    neo4j, prefect = start_servers(settings)
     with connect_prefect(prefect):
         from flows.nightly.in_process import run_here
 
