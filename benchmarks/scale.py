@@ -62,13 +62,13 @@ def solve(folder, compression, *flags):
     }
 
 
-def measure(size, with_peer):
+def measure(size, compressions, with_peer):
     ledger = random_ledger(size // LIABILITIES_PER_ENTITY, size)
     with tempfile.TemporaryDirectory() as folder:
         write_files(ledger, Path(folder))
         rows = [
             {"liabilities": size, "compression": compression} | solve(Path(folder), compression)
-            for compression in ("optimal", "none")
+            for compression in compressions
         ]
     if with_peer:
         rows[0]["LEMON's compression, s"] = timed(partial(lemon_flow, network_of(ledger)))[1]
@@ -79,12 +79,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sizes", nargs="*", type=int, default=[100_000, 1_000_000])
     parser.add_argument("--no-peer", action="store_true", help="leave out LEMON")
+    parser.add_argument("--compression", nargs="+", default=["optimal", "none"])
     options = parser.parse_args()
     # This fills the cache of compiled code.
-    measure(WARM_UP_SIZE, with_peer=False)
+    measure(WARM_UP_SIZE, options.compression, with_peer=False)
     rows, before = [], None
     for size in options.sizes:
-        latest = measure(size, not options.no_peer)
+        latest = measure(size, options.compression, not options.no_peer)
         for row, smaller in zip(latest, before or (), strict=False):
             row["time / previous size's"] = row["total, s"] / smaller["total, s"]
         rows, before = rows + latest, latest

@@ -1,68 +1,20 @@
 """Confirming: booking the payments that a person says were made, each exactly once."""
 
-import datetime as dt
-from collections import Counter, defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple, NoReturn
-
 from graphops.bookkeeping import cash
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.drafts import confirmed_amounts
-from graphops.bookkeeping.instructions import describe, instructions_of
-from graphops.bookkeeping.movements import falls_since, split_shares, total
+from graphops.bookkeeping.movements import split_shares
 from graphops.bookkeeping.netting.rounds import can_open, open_round, round_obstacle
-from graphops.bookkeeping.payments import book_payment, payment_of, settle
+from graphops.bookkeeping.payments import book_payment, settle
 from graphops.bookkeeping.records import (
     TRANSFER_ROLES,
-    Instruction,
-    Pair,
     Payment,
-    PlannedPayment,
     PlanRecord,
-    transfer_role,
 )
 from graphops.bookkeeping.release import require_period
+from graphops.bookkeeping.reported import Confirmation, Due, Reported, Request
 from graphops.bookkeeping.set_offs import book_set_offs, set_off_obstacle
 from graphops.errors import InputError
 from graphops.messages import quoted, some
-from graphops.money import format_minor
-
-_LONGEST_REFERENCE = 1000
-
-
-class Made(NamedTuple):
-    """A row of a file of payments. What it does not give is 0, None or empty."""
-
-    row: int
-    pair: Pair
-    amount_minor: int
-    period: int = 0
-    date: dt.date | None = None
-    reference: str = ""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    """What to confirm: whole `periods`, or the `payments` of the file `source`."""
-
-    periods: Sequence[int] = ()
-    payments: Sequence[Made] | None = None
-    source: str = "payments"
-    allow_superseded: bool = False
-    allow_unplanned: bool = False
-    keep_cash: bool = False
-    without_set_off: bool = False
-
-
-@dataclass
-class Confirmation:
-    """What was booked, and how many of the reported payments had been booked before."""
-
-    run_id: str
-    set_offs: int = 0
-    booked: list[Payment] = field(default_factory=list)
-    repeats: int = 0
 
 
 def confirm(book: Book, plan: PlanRecord, request: Request) -> Confirmation:
@@ -72,7 +24,7 @@ def confirm(book: Book, plan: PlanRecord, request: Request) -> Confirmation:
     run, done = book.runs[plan.id], Confirmation(plan.id)
     book.decimals = {**plan.decimals, **book.decimals}
     book.event = book.event._replace(keeps_cash=request.keep_cash)
-    reported = _Reported(book, plan, request, done)
+    reported = Reported(book, plan, request, done)
     due = reported.whole_periods() if request.payments is None else reported.rows(request.payments)
     is_own = [each for each in due if each.payment.run_id == plan.id]
     # A file may hold nothing but repeats, or payments of other runs, and then confirms no plan.
@@ -97,19 +49,6 @@ def confirm(book: Book, plan: PlanRecord, request: Request) -> Confirmation:
     return done
 
 
-class _Due(NamedTuple):
-    """A payment to book, with the instruction or the planned invoices that it settles."""
-
-    payment: Payment
-    instruction: Instruction | None = None
-    planned: PlannedPayment | None = None
-    confirmed_before: int = 0
-
-    @property
-    def is_in_flight(self) -> bool:
-        return self.instruction is not None and self.instruction.status == "released"
-
-
 def _set_off(book: Book, plan: PlanRecord, request: Request) -> int:
     obstacle = set_off_obstacle(book, plan)
     if obstacle and not request.without_set_off and request.payments is None:
@@ -120,7 +59,7 @@ def _set_off(book: Book, plan: PlanRecord, request: Request) -> int:
     return 0 if obstacle or request.without_set_off else book_set_offs(book, plan)
 
 
-def _open_rounds(book: Book, plan: PlanRecord, request: Request, due: list[_Due]) -> None:
+def _open_rounds(book: Book, plan: PlanRecord, request: Request, due: list[Due]) -> None:
     """Transfers that were made without a release still discharge their period's invoices."""
     periods = {each.payment.period for each in due if each.payment.role in TRANSFER_ROLES}
     is_whole = request.payments is None
@@ -135,7 +74,7 @@ def _open_rounds(book: Book, plan: PlanRecord, request: Request, due: list[_Due]
             open_round(book, plan, period)
 
 
-def _book(book: Book, due: _Due, request: Request) -> Payment:
+def _book(book: Book, due: Due, request: Request) -> Payment:
     payment = due.payment._replace(keeps_cash=request.keep_cash)
     if due.instruction:
         return settle(book, book.instructions[due.instruction.id], payment)
@@ -180,241 +119,3 @@ def _note_cash(book: Book, done: Confirmation, planned_at: int, centre: str) -> 
             f"This leaves {some(map(quoted, overdrawn), len(overdrawn))} overdrawn. Confirm its "
             "receipts, or load its cash."
         )
-
-
-class _Reported:
-    """Sorts what is reported into repeats, which it counts, and payments to book."""
-
-    def __init__(self, book: Book, plan: PlanRecord, request: Request, done: Confirmation) -> None:
-        self._book, self._plan, self._request, self._done = book, plan, request, done
-        self._planned = {(each.period, each.pair): each for each in plan.payments}
-        self._sent = instructions_of(book, plan.id)
-        self._confirmed = confirmed_amounts(book, plan.id)
-        # A payment that came back was still made, so reporting it again must not book it again.
-        self._booked: dict[Pair, list[Payment]] = defaultdict(list)
-        for payment in (each for each in book.payments.values() if each.role != "netted"):
-            reversal = book.reversal_of(payment)
-            if not payment.reverses and (not reversal or reversal.is_return):
-                self._booked[payment.pair].append(payment)
-                if reversal and payment.run_id == plan.id:
-                    self._confirmed[payment.period, payment.pair] += payment.amount_minor
-        self._in_flight: dict[Pair, list[Instruction]] = defaultdict(list)
-        for instruction in book.in_flight():
-            self._in_flight[instruction.pair].append(instruction)
-        self._matched: set[str] = set()
-        self._repeated: list[Made] = []
-        self._taken: Counter[str] = Counter()
-
-    def whole_periods(self) -> list[_Due]:
-        """What is unconfirmed of the periods' payments, but for those that were never sent."""
-        due, unsent = [], []
-        released = {each.period for each in self._sent.values() if each.release}
-        events = self._book.events
-        for each in (x for x in self._book.rounds.values() if x.run_id == self._plan.id):
-            if each.opened_by in events and events[each.opened_by].kind == "release":
-                released.add(each.period)
-        for planned in (
-            each for each in self._plan.payments if each.period in self._request.periods
-        ):
-            key = planned.period, planned.pair
-            sent, confirmed = self._sent.get(key), self._confirmed[key]
-            was_kept_back = planned.period in released and not (sent and sent.status == "released")
-            if sent and sent.status == "released":
-                due.append(_Due(payment_of(sent)._replace(whole_period=True), sent))
-            elif confirmed >= planned.amount_minor:
-                self._done.repeats += 1
-            elif was_kept_back or (sent and sent.status in ("cancelled", "rejected", "returned")):
-                unsent.append(describe(self._book, planned))
-            else:
-                self._require_unpaid(planned, confirmed)
-                day = self._plan.dates[planned.period - 1]
-                rest = planned.amount_minor - confirmed
-                payment = Payment("", *planned.pair, rest, self._plan.id, planned.period, day)
-                due.append(
-                    _Due(
-                        payment._replace(whole_period=True, role=planned.role),
-                        sent,
-                        planned,
-                        confirmed,
-                    )
-                )
-        if unsent:
-            self._book.notes.append(
-                "Not booked, as kept back, cancelled or rejected: "
-                f"{some(iter(unsent), len(unsent))}. If one was made all the same, list it in "
-                "--payments."
-            )
-        return due
-
-    def _require_unpaid(self, planned: PlannedPayment, confirmed: int) -> None:
-        """Refuse a whole period of a plan whose debts another plan's payments have met since."""
-        book, planned_at = self._book, self._book.runs[self._plan.id].book_version
-        others = [
-            each
-            for each in self._booked[planned.pair]
-            if each.run_id != self._plan.id and each.book_version > planned_at
-        ]
-        for name, share in split_shares(planned.shares, confirmed)[1] if others else ():
-            invoice = book.invoice(name, planned.pair)
-            falls = filter(falls_since(planned_at, None), invoice.unexplained if invoice else ())
-            if invoice and invoice.open_minor - total(falls) < share:
-                raise InputError(
-                    f"The liability {name!r} now has less open than this plan pays, since a "
-                    f"payment of the run {others[0].run_id} was booked. If both were really made, "
-                    "list this one in --payments. Nothing was booked."
-                )
-
-    def rows(self, rows: Sequence[Made]) -> list[_Due]:
-        references: set[tuple[Pair, str]] = set()
-        for row in rows:
-            if row.amount_minor < 0:
-                self._refuse(row, "is negative")
-            if len(row.reference) > _LONGEST_REFERENCE:
-                self._refuse(row, "has too long a reference")
-            if row.reference and (row.pair, row.reference) in references:
-                self._refuse(row, f"repeats the reference {row.reference!r}")
-            references.add((row.pair, row.reference))
-        made = [row._replace(period=self._period_of(row)) for row in rows if row.amount_minor]
-        # A row that names its booking has the first claim on it.
-        new = {
-            row.row for row in sorted(made, key=lambda row: not row.reference) if self._is_new(row)
-        }
-        self._done.repeats = len(made) - len(new)
-        due = [self._due(row) for row in made if row.row in new]
-        self._note_twins()
-        return due
-
-    def _note_twins(self) -> None:
-        """A row that was taken for a repeat may have meant an equal payment that is in flight."""
-        for row in self._repeated:
-            for sent in self._in_flight[row.pair]:
-                rest = sent.in_flight_minor - self._taken[sent.id]
-                if (rest, sent.date) == (row.amount_minor, row.date):
-                    self._book.notes.append(
-                        f"Row {row.row} is taken for a payment that was booked before. If it is "
-                        f"the equal one that is in flight, give {sent.id} as its reference."
-                    )
-
-    def _period_of(self, row: Made) -> int:
-        """The row's own period, or the last one up to its date in which the pair pays."""
-        days = enumerate(self._plan.dates, 1)
-        fitting = [
-            n for n, day in days if (n, row.pair) in self._planned and day <= (row.date or day)
-        ]
-        return row.period or (max(fitting, default=0) if row.date else 0)
-
-    def _is_new(self, row: Made) -> bool:
-        booked = self._booked[row.pair]
-        for payment in booked if row.reference else ():
-            if payment.reference == row.reference:
-                if payment.amount_minor != row.amount_minor:
-                    was = self._amount(payment.amount_minor, row)
-                    self._refuse(row, f"was booked as {was} under {row.reference!r}")
-                self._matched.add(payment.id)
-                return False
-        if sent := self._book.instructions.get(row.reference):
-            return sent.status not in ("settled", "returned")
-        for payment in booked:
-            if payment.id not in self._matched and self._is_same(row, payment):
-                self._matched.add(payment.id)
-                self._repeated.append(row)
-                return False
-        key = row.period, row.pair
-        planned = self._planned.get(key)
-        if not planned or not row.amount_minor == planned.amount_minor == self._confirmed[key]:
-            return True
-        # The whole amount is reported, of a payment that was confirmed in parts.
-        parts = [
-            each for each in booked if (each.run_id, each.period) == (self._plan.id, row.period)
-        ]
-        is_other = row.reference and not any(map(_has_no_name, parts))
-        is_repeat = not is_other and not any(each.id in self._matched for each in parts)
-        self._matched.update(each.id for each in parts if is_repeat)
-        return not is_repeat
-
-    def _is_same(self, row: Made, payment: Payment) -> bool:
-        """Whether the row reports this booking again. Equal rows each take one of their own."""
-        if payment.amount_minor != row.amount_minor:
-            return False
-        if row.reference and not _has_no_name(payment):
-            return not payment.reference and payment.date == row.date
-        sent = self._book.instructions.get(payment.instruction)
-        if row.date and row.date in (payment.date, sent and sent.date):
-            return True
-        is_same_slot = (payment.run_id, payment.period) == (self._plan.id, row.period)
-        was_dated = payment.date != self._plan.dates[max(row.period, 1) - 1]
-        return is_same_slot and (not row.date or not was_dated or _has_no_name(payment))
-
-    def _due(self, row: Made) -> _Due:
-        plan, key = self._plan, (row.period, row.pair)
-        day = row.date or plan.dates[max(row.period, 1) - 1]
-        payment = Payment(
-            "", *row.pair, row.amount_minor, plan.id, row.period, day, reference=row.reference
-        )
-        if sent := self._instruction_of(row):
-            before = sent.settled_minor + self._taken[sent.id]
-            self._require_planned(row, sent.period, sent.amount_minor, before)
-            self._taken[sent.id] += row.amount_minor
-            day = row.date or sent.date
-            return _Due(payment._replace(run_id=sent.run_id, period=sent.period, date=day), sent)
-        planned, before = self._planned.get(key), self._confirmed[key]
-        self._require_planned(row, row.period, planned.amount_minor if planned else 0, before)
-        self._confirmed[key] += row.amount_minor
-        if planned or plan.centre in row.pair[:2]:
-            role = planned.role if planned else transfer_role(plan.centre, row.pair[0])
-            payment = payment._replace(role=role)
-        return _Due(payment, None, planned, before)
-
-    def _instruction_of(self, row: Made) -> Instruction | None:
-        if sent := self._book.instructions.get(row.reference):
-            if sent.pair != row.pair:
-                self._refuse(row, f"has the id of the payment of {describe(self._book, sent)}")
-            return sent
-        fitting = [
-            each
-            for each in self._in_flight[row.pair]
-            if each.in_flight_minor - self._taken[each.id] == row.amount_minor
-        ]
-        own = self._sent.get((row.period, row.pair))
-        if dated := [each for each in fitting if each.date == row.date]:
-            return own if own in dated else dated[0]
-        # What makes up for a rejected payment is another, which that rejection must never undo.
-        # A cancelled payment may have gone out after all, but only whole.
-        is_other = own and own.status == "cancelled" and own.amount_minor != row.amount_minor
-        if own and own.status not in ("settled", "returned", "rejected") and not is_other:
-            return own
-        if fitting and not self._request.allow_unplanned:
-            self._refuse(
-                row,
-                f"may be the one that is in flight for {fitting[0].date}. If so, give "
-                f"{fitting[0].id} as its reference, and if not, add --unplanned",
-            )
-        return None
-
-    def _require_planned(self, row: Made, period: int, planned: int, before: int) -> None:
-        if self._request.allow_unplanned or before + row.amount_minor <= planned:
-            return
-        cause = f"is not planned {f'in period {period}' if period else 'up to its date'}"
-        if not period and not row.date:
-            cause = "has no period or date"
-        if planned:
-            cause = (
-                f"passes the {self._amount(planned, row)} planned in period {period}, of which "
-                f"{self._amount(before, row)} was confirmed before"
-            )
-        self._refuse(row, f"{cause}. If it was really made, add --unplanned")
-
-    def _amount(self, amount_minor: int, row: Made) -> str:
-        return format_minor(amount_minor, self._book.decimals[row.pair[2]])
-
-    def _refuse(self, row: Made, cause: str) -> NoReturn:
-        debtor, creditor, currency = row.pair
-        raise InputError(
-            f"{self._request.source}, row {row.row}: the {currency} payment from {debtor!r} to "
-            f"{creditor!r} {cause}. Nothing was booked."
-        )
-
-
-def _has_no_name(payment: Payment) -> bool:
-    """Whether it was booked with its period or from a statement, so that any reference fits it."""
-    return payment.whole_period or (bool(payment.instruction) and not payment.reference)

@@ -6,7 +6,6 @@ from numba import njit
 from graphops.arrays import Indices, Ints
 
 
-@njit(cache=True, nogil=True)
 def route(tail: Ints, head: Ints, low: Ints, level: Ints, high: Ints, excess: Ints) -> None:
     """Change `level` within its bounds to cancel as much of `excess` as can be, both in place.
 
@@ -14,17 +13,33 @@ def route(tail: Ints, head: Ints, low: Ints, level: Ints, high: Ints, excess: In
     """
     if excess.min() >= 0 or excess.max() <= 0:
         return
+    # NumPy asks for huge pages, and Numba does not. These arrays are read all over.
+    by_slot = np.empty((2, 2 * len(tail)), np.int32), np.empty(2 * len(tail), np.int64)
+    by_node = np.zeros((2, len(excess) + 1), np.int64), np.empty((2, len(excess)), np.int32)
+    _route(tail, head, low, level, high, excess, by_slot, by_node)
+
+
+@njit(cache=True, nogil=True)
+def _route(
+    tail: Ints,
+    head: Ints,
+    low: Ints,
+    level: Ints,
+    high: Ints,
+    excess: Ints,
+    by_slot: tuple[Indices, Ints],
+    by_node: tuple[Ints, Indices],
+) -> None:
     nodes = len(excess)
     # Slot k of a node leads to `other[k]`, has `room[k]` left, and is undone by `twin[k]`.
-    start = np.zeros(nodes + 1, np.int64)
+    other, twin, room = by_slot[0][0], by_slot[0][1], by_slot[1]
+    start, cursor, depth, work = by_node[0][0], by_node[0][1], by_node[1][0], by_node[1][1]
     for arc in range(len(tail)):
         start[tail[arc] + 1] += 1
         start[head[arc] + 1] += 1
-    start = np.cumsum(start)
-    cursor = start.copy()
-    other = np.empty(2 * len(tail), np.int32)
-    twin = np.empty(2 * len(tail), np.int32)
-    room = np.empty(2 * len(tail), np.int64)
+    for node in range(nodes):
+        start[node + 1] += start[node]
+        cursor[node + 1] = start[node + 1]
     raising = np.empty(len(tail), np.int32)
     for arc in range(len(tail)):
         up, down = cursor[tail[arc]], cursor[head[arc]]
@@ -34,8 +49,6 @@ def route(tail: Ints, head: Ints, low: Ints, level: Ints, high: Ints, excess: In
         other[down], twin[down], room[down] = tail[arc], up, level[arc] - low[arc]
         raising[arc] = up
 
-    depth = np.empty(nodes, np.int32)
-    work = np.empty(nodes, np.int32)
     while _label(start, other, room, excess, depth, work):
         cursor[:] = start
         for source in range(nodes):

@@ -10,8 +10,8 @@ import pandas as pd
 
 from graphops.bookkeeping import confirmation
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.confirmation import Made, Request
 from graphops.bookkeeping.records import Payment
+from graphops.bookkeeping.reported import Made, Request
 from graphops.calendar import Timetable
 from graphops.errors import InputError
 from graphops.messages import counted

@@ -18,5 +18,5 @@ def solve_first_order(
     if problem.own_terms:
         raise ValueError("The first-order solver takes no terms written in Python.")
     graph = graph_of(problem)
-    with pool_for(graph) as pool:
+    with pool_for(graph, bool(problem.terms)) as pool:
         return Driver(problem, graph, pool, options, warm).run()

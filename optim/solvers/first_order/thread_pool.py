@@ -12,7 +12,9 @@ from optim.parallel import thread_count
 from optim.solvers.first_order.scaled_problem import Graph
 
 # With less work than this, waking a thread costs more than it saves.
-_EDGES_PER_THREAD = 1000
+_EDGES_PER_THREAD = 5000
+# An iteration with convex costs is about this many times the work.
+_CONVEX_WORK = 4
 
 
 @dataclass(frozen=True)
@@ -49,9 +51,10 @@ class KernelPool:
 
 
 @contextmanager
-def pool_for(graph: Graph) -> Iterator[KernelPool]:
+def pool_for(graph: Graph, is_convex: bool = False) -> Iterator[KernelPool]:
     edges, entities = len(graph.debtor), len(graph.first_out) - 1
-    size = max(min(thread_count(), edges // _EDGES_PER_THREAD), 1)
+    load = edges * _CONVEX_WORK if is_convex else edges
+    size = max(min(thread_count(), load // _EDGES_PER_THREAD), 1)
     edge_cuts = [edges * part // size for part in range(size + 1)]
     work = graph.first_out.astype(np.int64) + graph.first_in
     entity_cuts = [*np.searchsorted(work, 2 * np.array(edge_cuts[:-1])).tolist(), entities]

@@ -4,7 +4,8 @@ import datetime as dt
 
 import pytest
 
-from graphops.bookkeeping.confirmation import Made, Request, confirm
+from graphops.bookkeeping.confirmation import confirm
+from graphops.bookkeeping.reported import Made, Request
 from tests.support import bank_reports
 from tests.support.simulator.accounting import Export, ExportRow
 from tests.support.simulator.in_memory import InMemory

@@ -15,6 +15,7 @@ from graphops.bookkeeping.exports.loading import load_rows
 from graphops.bookkeeping.instructions import Destination
 from graphops.bookkeeping.reconciliation import reconcile
 from graphops.bookkeeping.records import Row, RunState, Terms
+from graphops.bookkeeping.reported import Made, Request
 from tests.support.simulator import planner
 from tests.support.simulator.bank import DECIMALS
 from tests.support.simulator.world import IBANS, PARTIES
@@ -111,11 +112,9 @@ class InMemory:
 
     def confirm(self, plan, periods=(), rows=None, **flags):
         """`rows` are a pair, an amount, a period, a date and a reference."""
-        made = rows and [confirmation.Made(place, *row) for place, row in enumerate(rows, 2)]
+        made = rows and [Made(place, *row) for place, row in enumerate(rows, 2)]
         with self._changing("confirm") as book:
-            confirmation.confirm(
-                book, plan, confirmation.Request(periods=periods, payments=made, **flags)
-            )
+            confirmation.confirm(book, plan, Request(periods=periods, payments=made, **flags))
 
     def reverse(self, event):
         with self._changing("reverse") as book:
