@@ -1,27 +1,24 @@
 """Each convex cost in the compiled solver, beside the linear cost and beside CVXPY.
 
-Our time includes rounding to whole minor units. `solver = "cvxpy"` is HiGHS for the two sums of
-absolute values, and else Clarabel. SCS and OSQP get the same CVXPY program at our tolerance. They
-prove no bound, and their plans break the rules a little, so their error in cost is shown.
+Our time includes rounding to whole minor units. The peer is `solver = "cvxpy"` before rounding:
+HiGHS for the two sums of absolute values, and else Clarabel.
 """
 
 import argparse
-import time
-import warnings
+import multiprocessing
 
-import cvxpy as cp
 import numpy as np
 
 from benchmarks.common import print_table, timed
 from graphops.plan import relative_gap
 from graphops.policy import parse_policy
-from graphops.synthetic import paper_ledger
+from graphops.synthetic import paper_ledger, random_ledger
 from optim.model.build import build_problem
 from optim.model.costs import COSTS
+from optim.model.problem import Problem
 from optim.options import SolveOptions
 from optim.solvers import solve_schedule
 from optim.solvers.convex import solve_convex
-from optim.solvers.convex.program import ConvexProgram
 from tests.support.builders import network_of
 
 PERIODS = 10
@@ -34,26 +31,18 @@ def ours(problem, repeats):
     return runs[0][0], float(np.median([seconds for _, seconds in runs[1:]]))
 
 
-def through_the_product(problem, cap):
-    """The seconds that `solver = "cvxpy"` takes, or None if it is stopped."""
-    options = SolveOptions(GAP, time.monotonic() + cap)
-    _, seconds = timed(lambda: solve_convex(problem, options))
-    return None if options.expired else seconds
+def with_cvxpy(problem):
+    return timed(lambda: solve_convex(problem, SolveOptions(GAP)))[1]
 
 
-def first_order_peer(problem, cap):
-    """The seconds and cost of the faster of SCS and OSQP, or None if neither finishes."""
-    best = None
-    for solver, limit in ((cp.SCS, "time_limit_secs"), (cp.OSQP, "time_limit")):
-        program, started = ConvexProgram.of(problem, 0).program, time.perf_counter()
+def peer_seconds(problem, cap):
+    """The seconds that CVXPY takes, or None. Only killing its process stops it in time."""
+    with multiprocessing.get_context("spawn").Pool(1) as process:
+        process.apply(with_cvxpy, [Problem.plain(network_of(random_ledger(5, 10)), 2)])
         try:
-            program.solve(solver=solver, eps_abs=GAP, eps_rel=GAP, **{limit: cap})
-        except cp.SolverError:  # OSQP takes no norms.
-            continue
-        seconds = time.perf_counter() - started
-        if program.status == cp.OPTIMAL and seconds < cap:
-            best, cap = (solver, seconds, program.value), seconds
-    return best
+            return process.apply_async(with_cvxpy, [problem]).get(cap)
+        except multiprocessing.TimeoutError:
+            return None
 
 
 def compare(network, weight, cap, repeats):
@@ -72,14 +61,9 @@ def compare(network, weight, cap, repeats):
             "times the linear": seconds / linear,
         }
         if cap:
-            exact = through_the_product(problem, cap)
+            exact = peer_seconds(problem, cap)
             row["CVXPY, s"] = exact or f"over {cap:.0f}"
             row["times faster"] = f"{'over ' * (exact is None)}{(exact or cap) / seconds:.0f}"
-            if peer := first_order_peer(problem, cap):
-                solver, peer_seconds, cost = peer
-                row["SCS or OSQP"] = f"{solver}, {peer_seconds:.1f} s"
-                row["its error"] = cost / schedule.objective - 1
-                row["times faster than it"] = peer_seconds / seconds
         yield row
 
 
@@ -87,10 +71,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--liabilities", type=int, default=5000, help="five to a party")
     parser.add_argument("--weight", type=float, default=1.0, help="a mean debt is 1.65")
-    parser.add_argument("--cap", type=float, default=30, help="seconds for a peer; 0 for no peers")
+    parser.add_argument("--cap", type=float, default=25, help="seconds for a peer; 0 for no peers")
     parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
-    warnings.simplefilter("ignore")
     network = network_of(paper_ledger("size", options.liabilities // 5, options.liabilities))
     print_table(list(compare(network, options.weight, options.cap, options.repeats)))
 

@@ -36,6 +36,7 @@ def cost_data(model: ScaledProblem, dtype: DTypeLike) -> CostData:
         first_row=np.array([each.rows.start for each in costs], np.int32),
         first_group=first_group.astype(np.int32),
         radius=radius,
+        is_soft=np.array([each.cost.penalty is not Penalty.ABSOLUTE for each in costs]),
         highest=highest,
         group=np.repeat(np.arange(len(softness), dtype=np.int32), np.diff(first_of_group)),
         first_of_group=first_of_group.astype(np.int32),

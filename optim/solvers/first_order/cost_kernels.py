@@ -7,7 +7,7 @@ absolute value the highest price w. A norm has the softness that keeps its price
 
 from typing import NamedTuple
 
-from graphops.arrays import Indices
+from graphops.arrays import Flags, Indices
 from optim.native.simd import (
     LANES,
     Table,
@@ -35,8 +35,10 @@ class CostData(NamedTuple):
     differences: Indices
     first_row: Indices
     first_group: Indices
-    # By cost: the radius of its ball, which is 0 unless it is a norm, and its highest prices.
+    # By cost: the radius of its ball, which is 0 unless it is a norm, whether it has a softness,
+    # and its highest prices.
     radius: Table
+    is_soft: Flags
     highest: Table
     # By row of prices, its group. By group, its first row and its softness in each lane.
     group: Indices
@@ -67,13 +69,16 @@ def _step(
     prices: Block,
     mix: Table,
     keep: bool,
+    is_soft: bool,
 ) -> Vector:
     width = prices.now.shape[1]
     at, highest = row * width + lane, load(costs.highest, cost * width + lane)
     old, step = load(prices.now, at), spread(prices.step, row) * load(prices.lane_step, lane)
-    softness = load(costs.softness, item(costs.group, row) * width + lane)
-    one = spread(costs.constants, 0)
-    new = multiply_add(step, quantity, old) * (one / multiply_add(step, softness, one))
+    new = multiply_add(step, quantity, old)
+    if is_soft:
+        softness = load(costs.softness, item(costs.group, row) * width + lane)
+        one = spread(costs.constants, 0)
+        new = new * (one / multiply_add(step, softness, one))
     new = smaller(larger(new, zeros(mix) - highest), highest)
     return advance(prices, at, old, new, spread(mix, 0), spread(mix, 1), keep)
 
@@ -94,22 +99,44 @@ def step_pair_prices(
 
     With `adds`, the rules on pairs have written to that table already.
     """
-    width, zero = paid.shape[1], zeros(paid)
     for cost in range(len(costs.differences)):
-        differences, first_row = item(costs.differences, cost), item(costs.first_row, cost)
-        if not differences:
-            continue
-        for edge in range(start, stop):
-            price_after = once_after = zero
-            for lane in range(width - LANES, -1, -LANES):
-                at = edge * width + lane
-                quantity = _difference(paid, at, lane, differences)
-                price = _step(costs, cost, first_row + edge, lane, quantity, prices, mix, keep)
-                once = price - following(price, price_after)
-                charge = once if differences == 1 else once - following(once, once_after)
-                store(reward, at, (load(reward, at) if adds else zero) - charge)
-                price_after, once_after = price, once
-        adds = True
+        differences = item(costs.differences, cost)
+        # With constants for its arguments, each kind of cost compiles to a loop of its own.
+        if differences == 1:
+            _step_pairs(start, stop, keep, mix, costs, cost, paid, prices, reward, adds, 1, True)
+        elif differences and costs.is_soft[cost]:
+            _step_pairs(start, stop, keep, mix, costs, cost, paid, prices, reward, adds, 2, True)
+        elif differences:
+            _step_pairs(start, stop, keep, mix, costs, cost, paid, prices, reward, adds, 2, False)
+        adds |= differences > 0
+
+
+@kernel
+def _step_pairs(
+    start: int,
+    stop: int,
+    keep: bool,
+    mix: Table,
+    costs: CostData,
+    cost: int,
+    paid: Table,
+    prices: Block,
+    reward: Table,
+    adds: bool,
+    differences: int,
+    is_soft: bool,
+) -> None:
+    width, zero, first_row = paid.shape[1], zeros(paid), item(costs.first_row, cost)
+    for edge in range(start, stop):
+        price_after = once_after = zero
+        for lane in range(width - LANES, -1, -LANES):
+            at = edge * width + lane
+            quantity = _difference(paid, at, lane, differences)
+            price = _step(costs, cost, first_row + edge, lane, quantity, prices, mix, keep, is_soft)
+            once = price - following(price, price_after)
+            charge = once if differences == 1 else once - following(once, once_after)
+            store(reward, at, (load(reward, at) if adds else zero) - charge)
+            price_after, once_after = price, once
 
 
 @kernel
@@ -126,7 +153,7 @@ def step_party_prices(
             for lane in range(0, width, LANES):
                 at = entity * width + lane
                 distance = load(costs.net_debt, at) - load(signals.net_paid, at)
-                price = _step(costs, cost, row, lane, distance, prices, mix, keep)
+                price = _step(costs, cost, row, lane, distance, prices, mix, keep, True)
                 store(signals.pay_price, at, load(signals.pay_price, at) - price)
                 store(signals.receive_price, at, load(signals.receive_price, at) - price)
 

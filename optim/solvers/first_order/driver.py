@@ -11,7 +11,7 @@ from optim.native.simd import LANES
 from optim.options import REPORT_SECONDS, SolveOptions
 from optim.solvers.first_order.bound import cash_prices, lower_bound, prices_of, proves_infeasible
 from optim.solvers.first_order.feasible_plan import FeasiblePlan, feasible_plan, tail_cost
-from optim.solvers.first_order.pdhg import Iteration, Point
+from optim.solvers.first_order.pdhg import STRIDE, Iteration, Point
 from optim.solvers.first_order.scaled_problem import (
     Graph,
     ScaledProblem,
@@ -24,9 +24,10 @@ from optim.solvers.first_order.warm_start import cold_start, warm_horizon, warm_
 
 MAX_ITERATIONS = 50_000
 
-# Iterations between two looks at the clock, and before the first look at the gap.
-_STRIDE = 10
-_FIRST_REVIEW = 40
+# Iterations times pair-periods between two looks at the clock.
+_WORK_PER_CALL = 10_000_000
+# Iterations before the first look at the gap.
+_FIRST_REVIEW, _FIRST_CONVEX_REVIEW = 40, 120
 _FIRST_BALANCE = 14.0
 _WARM_BALANCE = 32.0
 # The rest of the gap is left for rounding to whole minor units.
@@ -84,7 +85,7 @@ class Driver:
         self.iteration = Iteration(model, pool, start, dtype, tuning)
         self.steps = 0
         self._pool, self._effort = pool, options
-        self._review_at = _STRIDE if warm else _FIRST_REVIEW
+        self._review_at = STRIDE if warm else _FIRST_CONVEX_REVIEW if model.costs else _FIRST_REVIEW
         self._target = max(_SHARE_OF_GAP * options.gap, _SMALLEST_GAP)
         self._bound = 0.0
         self._proof: tuple[ScaledProblem, Point] | None = None
@@ -107,7 +108,7 @@ class Driver:
             growth = min(max((error / target) ** (1 / _CONVERGENCE_ORDER), 1.1), 2)
             if self.iteration.model.problem.network.is_joint and self.steps >= _JOINT_ITERATIONS:
                 growth = min(max((error / target) ** 0.5, 1.15), _JOINT_GROWTH)
-            self._review_at = max(int(self.steps * growth), self.steps + _STRIDE)
+            self._review_at = max(int(self.steps * growth), self.steps + STRIDE)
 
     def _result(self, plan: FeasiblePlan) -> Relaxed:
         model, point = self.iteration.model, self.iteration.latest
@@ -119,10 +120,9 @@ class Driver:
 
     def _iterate(self) -> None:
         until, reported = min(self._review_at, MAX_ITERATIONS), time.monotonic()
+        most = STRIDE * max(_WORK_PER_CALL // (STRIDE * self.iteration.latest.paid.size + 1), 1)
         while self.steps < until and not self._effort.expired:
-            steps = min(_STRIDE, until - self.steps)
-            self.iteration.run(steps)
-            self.steps += steps
+            self.steps += self.iteration.run(min(most, until - self.steps))
             if time.monotonic() - reported >= REPORT_SECONDS:
                 self._effort.progress("schedule", self._gap)
                 reported = time.monotonic()

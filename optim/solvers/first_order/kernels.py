@@ -171,6 +171,27 @@ def step_edges(
     `pace` prices each period's own payment: below zero when it is negative, and above zero when
     it exceeds the maximum.
     """
+    # With a constant for its last argument, the common case compiles to a loop with no tests.
+    if len(data.floor) or len(data.due) or len(data.largest_by_lane):
+        _step_edges(start, stop, keep, mixed, graph, lanes, data, signals, paid, pace, True)
+    else:
+        _step_edges(start, stop, keep, mixed, graph, lanes, data, signals, paid, pace, False)
+
+
+@kernel
+def _step_edges(
+    start: int,
+    stop: int,
+    keep: bool,
+    mixed: Table,
+    graph: Graph,
+    lanes: Lanes,
+    data: ScaledData,
+    signals: Signals,
+    paid: Block,
+    pace: Block,
+    has_rules: bool,
+) -> None:
     width, zero = paid.now.shape[1], zeros(paid.now)
     mix, rest = spread(mixed, 0), spread(mixed, 1)
     for edge in range(start, stop):
@@ -185,7 +206,7 @@ def step_edges(
             step = spread(pace.step, edge) * load(pace.lane_step, lane)
             old_price = load(pace.now, at)
             price = multiply_add(step, payment, old_price)
-            by_lane = len(data.largest_by_lane)
+            by_lane = has_rules and len(data.largest_by_lane) > 0
             largest = load(data.largest_by_lane, at) if by_lane else spread(data.largest, edge)
             price = price - smaller(larger(price, zero), step * largest)
             price = advance(pace, at, old_price, price, mix, rest, keep)
@@ -201,13 +222,13 @@ def step_edges(
                 gain = gain + load(signals.pair_reward, at)
             step = spread(paid.step, edge) * load(paid.lane_step, lane)
             new = multiply_add(step, gain, old)
-            if len(data.due):
+            if has_rules and len(data.due) > 0:
                 unhurried = new
                 for due in range(item(graph.first_due, edge), item(graph.first_due, edge + 1)):
                     lateness = load(lanes.lateness, item(graph.due_row, due) * width + lane)
                     hurried = multiply_add(step, lateness, unhurried)
                     new = larger(new, smaller(hurried, spread(data.due, due)))
-            if len(data.floor):
+            if has_rules and len(data.floor) > 0:
                 new = smaller(larger(new, load(data.floor, at)), load(data.ceiling, at))
             else:
                 new = smaller(larger(new, zero), spread(data.amount, edge))

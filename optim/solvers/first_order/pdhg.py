@@ -1,5 +1,6 @@
 """The iteration: primal-dual hybrid gradient, reflected, anchored (Halpern) and restarted."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ from optim.solvers.first_order.thread_pool import KernelPool
 
 # An epoch ends once it is this share of all the iterations so far.
 EPOCH_SHARE = 0.2
+# An epoch is a multiple of this many iterations.
+STRIDE = 10
 # Before this many iterations, how far a variable moves says little about how far it has to go.
 _SETTLING_ITERATIONS = 40
 # A plain problem tends to end within this many, before adapting every step pays for itself.
@@ -94,9 +97,12 @@ class Iteration:
         """The movement since the last restart."""
         return Point(*(block.latest - block.anchor for block in self._blocks))
 
-    def run(self, steps: int) -> None:
+    def run(self, most: int) -> int:
+        """Make up to `most` iterations, as far as the next restart. Returns how many."""
         if self._age and self._age >= EPOCH_SHARE * self.count:
             self._restart()
+        left = (EPOCH_SHARE * self.count - self._age) / (1 - EPOCH_SHARE)
+        steps = min(most, STRIDE * max(math.ceil(left / STRIDE), 1))
         pulls = 1 / (self._age + 2 + np.arange(steps))
         if self._pair_rules or self._bailout:
             for pull in pulls:
@@ -105,6 +111,7 @@ class Iteration:
             self._step(pulls)
         self._age += steps
         self.count += steps
+        return steps
 
     def _step(self, pulls: Floats) -> None:
         pool = self._pool
