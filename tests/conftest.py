@@ -19,3 +19,15 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.xdist_group("flows"))
         elif "neo4j_settings" in item.fixturenames:
             item.add_marker(pytest.mark.xdist_group("store"))
+
+
+@pytest.fixture
+def wide_terminal():
+    """Help with a line for each flag. The app's own console keeps the first width that it saw."""
+    from rich.console import Console
+
+    from flows.cli import app
+
+    app.console = Console(width=1000)
+    yield
+    app.console = None

@@ -104,10 +104,8 @@ def test_the_readme_shows_the_demos_figures(tmp_path, capsys):
     assert_shows(f"{shown}...", capsys.readouterr().out)
 
 
-def test_the_commands_page_has_every_command_and_each_errors_exit_code(capsys, monkeypatch):
+def test_the_commands_page_has_every_command_and_each_errors_exit_code(capsys, wide_terminal):
     page = text_of("docs/reference/commands.md")
-    # The command line keeps the first width that it sees, and the release tests need this one.
-    monkeypatch.setenv("COLUMNS", "1000")
     commands = re.findall(r"^│ ([a-z]+) ", output_of("clearing --help", capsys), re.MULTILINE)
     assert "solve" in commands
     assert [command for command in commands if f"`{command}`" not in page] == []

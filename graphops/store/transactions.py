@@ -19,7 +19,12 @@ from neo4j import Record, Transaction
 from graphops.bookkeeping.exceptions import LOST_ROWS
 from graphops.store.book.directory import read_entities, with_nodes
 from graphops.store.columnar import BATCH_ROWS, as_parameters, batches, from_bytes, to_bytes
-from graphops.store.errors import DeadlockError, MissingRowsError, TransactionTooLargeError
+from graphops.store.errors import (
+    BookBusyError,
+    DeadlockError,
+    MissingRowsError,
+    TransactionTooLargeError,
+)
 from graphops.store.lease import Lease
 from graphops.store.released_journal import RELEASED_STATEMENTS, with_elements
 from graphops.store.write_queries import cypher_of, located, may_overlap
@@ -132,8 +137,10 @@ def recover(lease: Lease) -> None:
 
     def apply_entry(entry: dict[str, Any]) -> None:
         where = {"book": book, "position": entry["position"]}
-        ((content, done),) = map(dict.values, store.read(_READ_ENTRY, **where))
-        rows = from_bytes(content)
+        found = store.read(_READ_ENTRY, **where)
+        if not found:
+            raise BookBusyError(f"Another writer has taken over the book {book!r}.")
+        rows, done = from_bytes(found[0]["rows"]), found[0]["done"]
 
         def write(tx: Transaction, part: pd.DataFrame, left: int) -> None:
             losses.extend(_apply(tx, book, Step(entry["statement"], part), entities))

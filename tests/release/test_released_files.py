@@ -23,8 +23,7 @@ def test_every_released_python_name_signature_and_policy_key_remains():
     assert missing("python", interface.python_facts()) == []
 
 
-def test_every_released_command_and_flag_remains(monkeypatch):
-    monkeypatch.setenv("COLUMNS", "1000")
+def test_every_released_command_and_flag_remains(wide_terminal):
     assert missing("command", interface.command_facts()) == []
 
 

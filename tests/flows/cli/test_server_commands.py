@@ -96,3 +96,10 @@ def test_serve_starts_its_prefect_again_and_serves_on(own_home, neo4j_env, book,
         eventually(lambda: log.read_text().count("Serving") == 2, 600)
         assert process.poll() is None
         assert server.running()
+
+
+@pytest.mark.slow
+def test_the_first_start_compiles_the_kernels(own_home, tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "kernels"))
+    printed(capsys, "up")
+    assert list((tmp_path / "kernels").rglob("stepping.run_steps*.nbc"))

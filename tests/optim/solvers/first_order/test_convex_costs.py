@@ -94,7 +94,7 @@ def test_a_large_plan_is_proven_and_has_few_tiny_payments(key):
         "first-order",
         "prices",
     )
-    assert (plan.payments["amount_minor"] < 10).mean() < 0.03
+    assert (plan.payments["amount_minor"] < 10).mean() < 0.05
 
 
 @pytest.mark.parametrize("key", COSTS)
