@@ -39,6 +39,7 @@ TARGETS = {"load": 2.5, "pull": 5, "write-back": 2.5}
 PARTIES = """
 UNWIND $rows AS row
 MATCH (d:Entity {book: $book, id: row.debtor}), (c:Entity {book: $book, id: row.creditor})
+USING INDEX SEEK d:Entity(book, id) USING INDEX SEEK c:Entity(book, id)
 """
 PLAIN_ENTITIES = """
 MERGE (c:Currency {book: $book, code: 'XXX', decimals: 2})

@@ -110,7 +110,12 @@ class _Search(NamedTuple):
 
 
 def _by_party(edge: str) -> str:
-    return f"UNWIND $among AS name MATCH (:Entity {{book: $book, id: name}})-[x:{edge}]->()"
+    # Until Neo4j has sampled a new index, it would scan that for every name.
+    return f"""
+        UNWIND $among AS name
+        MATCH (s:Entity {{book: $book, id: name}})-[x:{edge}]->()
+        USING INDEX SEEK s:Entity(book, id)
+    """
 
 
 def _search_in(table: Table) -> _Search:

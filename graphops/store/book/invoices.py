@@ -27,8 +27,8 @@ _SETTLED = "x.open_minor = 0 AND x.amount_minor <> 0"
 _CLOSED = ((tables.INVOICES, _SETTLED), (tables.WITHDRAWN_INVOICES, "true"))
 _OF_PAIRS = """
 UNWIND $pairs AS pair
-MATCH (:Entity {{book: $book, id: pair[0]}})-[x:{}]->(:Entity {{book: $book, id: pair[1]}})
-WHERE {}
+MATCH (s:Entity {{book: $book, id: pair[0]}})-[x:{}]->(c) USING INDEX SEEK s:Entity(book, id)
+WHERE c.id = pair[1] AND {}
 """
 _NAMED = "(split(x.id, '#')[0] IN $names OR x.number IN $names OR x.as_of > $after)"
 
