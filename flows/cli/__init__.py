@@ -77,7 +77,7 @@ for _position, (_title, _commands) in enumerate(_COMMANDS.items()):
 def script() -> int:
     """`main` in a process of its own, which spends less on the garbage collector.
 
-    Importing makes a million objects that all stay, and a large book makes many more.
+    The objects that importing makes all stay, and a large book makes millions more.
     """
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
