@@ -7,7 +7,7 @@ import pandas as pd
 
 from graphops.errors import InputError
 from graphops.money import NO_CURRENCY, require_within_limit
-from graphops.netting import Netting
+from graphops.netting_terms import Netting
 
 _REQUIRED = object()
 _DATE = "datetime64[s]"

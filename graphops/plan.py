@@ -9,7 +9,7 @@ from typing import Literal
 import pandas as pd
 
 from graphops.calendar import Timetable
-from graphops.netting import Netting
+from graphops.netting_terms import Netting
 from graphops.policy import Policy
 
 Status = Literal["optimal", "feasible", "time_limit"]

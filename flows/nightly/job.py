@@ -22,7 +22,7 @@ from graphops.files.read import (
     read_rates,
 )
 from graphops.files.read.options import NO_OPTIONS
-from graphops.netting import Rates
+from graphops.netting_terms import Rates
 from graphops.policy import Policy
 from graphops.validation import parse_model
 

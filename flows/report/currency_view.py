@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from graphops.arrays import Ints, positions_in, sum_by
-from graphops.files.write.instalments import not_yet_due, outside_cash, unpayable
+from graphops.instalments import not_yet_due, outside_cash, unpayable
 from graphops.plan import CurrencySummary, Plan
 from graphops.verify import VerifiedPlan
 

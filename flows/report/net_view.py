@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from flows.report.network_picture import Picture, flow_picture
-from flows.text.netting import old_rates_warning, rates_heading, sample_conversions
+from flows.text.net_transfers import old_rates_warning, rates_heading, sample_conversions
 from flows.text.summary import least_proven, proof_text
 from graphops.files.write.net_tables import net_tables
 from graphops.plan import CurrencySummary

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from graphops.money import format_grouped
-from graphops.netting import Netting
+from graphops.netting_terms import Netting
 from graphops.settlement.purses import Purses, rounded
 from graphops.settlement.transfer_table import net_positions
 from graphops.verify import VerifiedPlan

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from flows.report.net_workings import Working, net_workings
-from graphops.files.write.instalments import instalments, not_yet_due, outside_cash, unpayable
+from graphops.instalments import instalments, not_yet_due, outside_cash, unpayable
 from graphops.verify import VerifiedPlan
 
 

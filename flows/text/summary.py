@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from flows.text.netting import largest_amounts, netting_text
+from flows.text.net_transfers import largest_amounts, netting_text
 from flows.text.tables import aligned
 from graphops.messages import counted, printable
 from graphops.money import format_grouped

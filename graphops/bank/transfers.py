@@ -11,7 +11,7 @@ from itertools import compress
 from graphops.bank import sepa
 from graphops.bank.accounts import Account, Accounts
 from graphops.errors import InputError
-from graphops.files.write.instalments import invoices_paid
+from graphops.instalments import invoices_paid
 from graphops.money import format_minor, iso_decimals
 from graphops.plan import Plan
 

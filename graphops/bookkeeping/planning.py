@@ -18,7 +18,7 @@ from graphops.bookkeeping.records import (
     Terms,
     transfer_role,
 )
-from graphops.files.write.instalments import instalments
+from graphops.instalments import instalments
 from graphops.ledger import Ledger, make_ledger
 from graphops.plan import Plan
 

@@ -19,12 +19,12 @@ from graphops.files.write.net_tables import FX_FILE, JOURNAL_FILE, TERMS_FILE
 from graphops.files.write.plan_tables import MINOR, TABLE_COLUMNS, TRANSFER_COLUMNS
 from graphops.ledger import Ledger
 from graphops.messages import printable, some
-from graphops.netting import Netting
+from graphops.netting_terms import Netting
 from graphops.plan import Plan
 from graphops.prices import prices_from_bytes
 from graphops.validation import faults_of
 from graphops.verify import VerifiedPlan
-from graphops.verify.book import forbid, require
+from graphops.verify.numbering import forbid, require
 
 _NAMES = ("id", "debtor", "creditor", "entity", "payer", "payee")
 _AS_WRITTEN = ReadOptions(decimal_mark="point", delimiter=",", encoding="utf-8")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from graphops.arrays import Flags, Floats, Ints, positions_in, sum_by
 from graphops.errors import InputError
 from graphops.money import MAX_TOTAL_MINOR
-from graphops.netting import Netting
+from graphops.netting_terms import Netting
 
 # Python's integers, which do not overflow.
 Exact = NDArray[np.object_]

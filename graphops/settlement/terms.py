@@ -8,7 +8,7 @@ from graphops.arrays import positions_in
 from graphops.errors import InputError
 from graphops.ledger import Ledger
 from graphops.money import NO_CURRENCY, format_money, usual_decimals
-from graphops.netting import Netting
+from graphops.netting_terms import Netting
 from graphops.policy import Policy
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from graphops.arrays import Ints
 from graphops.ledger import Ledger
-from graphops.netting import Netting
+from graphops.netting_terms import Netting
 from graphops.plan import Plan
 from graphops.policy import Settlement
 from graphops.settlement.purses import Purses

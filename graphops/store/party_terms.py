@@ -1,6 +1,6 @@
 """The parties' choices for net settlement, which a book keeps from the last list that it saw."""
 
-from graphops.netting import Netting
+from graphops.netting_terms import Netting
 from graphops.store.access import book_lock
 from graphops.store.connection import Store
 

@@ -13,7 +13,6 @@ from graphops.ledger import Ledger
 from graphops.plan import CurrencySummary, Plan, relative_gap
 from graphops.policy import Policy
 from graphops.settlement.terms import terms_in_force
-from graphops.verify.book import require
 from graphops.verify.bounds import (
     check_bound,
     check_least_set_off,
@@ -21,10 +20,11 @@ from graphops.verify.bounds import (
     require_price_table,
 )
 from graphops.verify.invoices import check_no_cycle
+from graphops.verify.numbering import require
 from graphops.verify.purse_cash import PurseCash
 from graphops.verify.replay import Replay, replay_currency
 from graphops.verify.rows import matched_statement, require_movements
-from graphops.verify.transfers import PurseBook, check_transfers
+from graphops.verify.transfers import NumberedPurses, check_transfers
 
 __all__ = ["Replay", "VerifiedPlan", "replay", "verify"]
 
@@ -53,8 +53,8 @@ class VerifiedPlan:
             "The summary's currencies are not those owed.",
         )
         covers = {code: summary.bound_covers for code, summary in plan.currencies.items()}
-        book = _purse_book(plan, ledger)
-        converts = book is not None and book.converts and plan.policy.solver != "none"
+        purses = _number_purses(plan, ledger)
+        converts = purses is not None and purses.converts and plan.policy.solver != "none"
         require(
             all((each == "currencies") == converts for each in covers.values()),
             "The bounds do not cover the currencies that are planned together.",
@@ -65,12 +65,12 @@ class VerifiedPlan:
         if plan.prices is not None:
             require_price_table(plan.prices, plan.policy.periods)
         cash = None
-        if book is not None and plan.transfers is not None:
+        if purses is not None and plan.transfers is not None:
             periods = plan.policy.periods
-            receipts = check_transfers(book, ledger, plan.payments, plan.transfers, periods)
+            receipts = check_transfers(purses, ledger, plan.payments, plan.transfers, periods)
             if converts:
-                require_movements(plan.injections, "injection", book.codes, plan.policy)
-                cash = PurseCash(book, plan, ledger, receipts, replays)
+                require_movements(plan.injections, "injection", purses.codes, plan.policy)
+                cash = PurseCash(purses, plan, ledger, receipts, replays)
                 replays = _with_purse_cash(replays, plan, cash)
         summaries = {
             code: _checked_summary(plan, ledger, replays[code]) for code in plan.currencies
@@ -180,7 +180,7 @@ def _copy(tables: _Tables, deep: bool = False) -> _Tables:
     return replace(tables, **copies)
 
 
-def _purse_book(plan: Plan, ledger: Ledger) -> PurseBook | None:
+def _number_purses(plan: Plan, ledger: Ledger) -> NumberedPurses | None:
     """The purses of a plan that nets, once its terms are known to be the ledger's."""
     netting = terms_in_force(ledger, plan.policy)
     require(plan.netting == netting, "The plan follows other rates or choices than the ledger.")
@@ -188,7 +188,7 @@ def _purse_book(plan: Plan, ledger: Ledger) -> PurseBook | None:
         (plan.transfers is None) == (netting is None),
         "A plan has transfers under net settlement, and only then.",
     )
-    return None if netting is None else PurseBook(ledger, plan.policy, netting)
+    return None if netting is None else NumberedPurses(ledger, plan.policy, netting)
 
 
 def _with_purse_cash(replays: dict[str, Replay], plan: Plan, cash: PurseCash) -> dict[str, Replay]:
@@ -209,7 +209,7 @@ def _with_purse_cash(replays: dict[str, Replay], plan: Plan, cash: PurseCash) ->
 
 
 def _require_positions(plan: Plan, replayed: Replay) -> None:
-    currency = replayed.book.currency
+    currency = replayed.debts.currency
     positions = plan.positions[plan.positions["currency"] == currency].set_index("entity")
     found = replayed.positions.drop(columns=_CREDIT)
     require(
@@ -222,7 +222,7 @@ def _require_positions(plan: Plan, replayed: Replay) -> None:
 
 def _checked_summary(plan: Plan, ledger: Ledger, replayed: Replay) -> CurrencySummary:
     """One currency's summary, with no claim in it that was not checked or marked as unchecked."""
-    currency = replayed.book.currency
+    currency = replayed.debts.currency
     summary = plan.currencies[currency]
     if not summary.bound_covers:
         summary = replace(summary, **{name: getattr(replayed, name) for name in _LATER_FIGURES})
@@ -242,27 +242,27 @@ def _checked_summary(plan: Plan, ledger: Ledger, replayed: Replay) -> CurrencySu
 
 def _check_claims(summary: CurrencySummary, replayed: Replay, plan: Plan) -> None:
     """Check what the summary says of its set-off and its bound."""
-    book, policy = replayed.book, plan.policy
+    debts, policy = replayed.debts, plan.policy
     if summary.compression == "kept":
-        require(not summary.set_off_minor, f"The {book.currency} plan is kept, but has set-offs.")
+        require(not summary.set_off_minor, f"The {debts.currency} plan is kept, but has set-offs.")
     elif (summary.bound_covers, summary.compression, policy.compression) == (
         "currencies",
         "none",
         "auto",
     ):
-        require(not summary.set_off_minor, f"The {book.currency} set-off is said to be none.")
+        require(not summary.set_off_minor, f"The {debts.currency} set-off is said to be none.")
     else:
-        allowed = ("auto", "joint") if book.joint else ("auto", "none", "greedy", "optimal")
+        allowed = ("auto", "joint") if debts.joint else ("auto", "none", "greedy", "optimal")
         require(
             policy.compression in allowed,
-            f"The {book.currency} bound does not cover what the policy asks.",
+            f"The {debts.currency} bound does not cover what the policy asks.",
         )
-        if not book.joint and policy.compression != "none" and summary.status != "time_limit":
-            check_no_cycle(book, policy)
+        if not debts.joint and policy.compression != "none" and summary.status != "time_limit":
+            check_no_cycle(debts, policy)
     if plan.prices is not None and "prices" in (summary.bound_proof, summary.set_off_proof):
-        prices = price_tables(book, plan.prices, policy.periods)
+        prices = price_tables(debts, plan.prices, policy.periods)
         if summary.set_off_proof == "prices":
-            check_least_set_off(book, policy, prices)
+            check_least_set_off(debts, policy, prices)
         if summary.bound_proof == "prices" and summary.bound_covers != "currencies":
             check_bound(replayed, policy, prices, summary.lower_bound)
 

@@ -13,9 +13,9 @@ import pandas as pd
 from graphops.arrays import Floats, Ints
 from graphops.policy import Policy
 from graphops.prices import PAIR_RULES, PARTY_RULES, PRICE_KEYS, PURSE_RULES, RULES, price_columns
-from graphops.verify.book import CurrencyBook, fraction_of, require
 from graphops.verify.costs import tangent
 from graphops.verify.invoices import set_off_caps
+from graphops.verify.numbering import NumberedDebts, fraction_of, require
 from graphops.verify.replay import Replay
 
 # A bound may exceed what is proven by this share of the cost of paying nothing.
@@ -45,52 +45,52 @@ def require_price_table(prices: pd.DataFrame, periods: int) -> None:
     )
 
 
-def price_tables(book: CurrencyBook, prices: pd.DataFrame, periods: int) -> Tables:
+def price_tables(debts: NumberedDebts, prices: pd.DataFrame, periods: int) -> Tables:
     """One currency's prices. Every rule on cash has a table, and the others may lack one."""
-    tables = {rule: np.zeros((len(book.names), periods + 1)) for rule in PARTY_RULES}
-    for rule, rows in prices[prices["currency"] == book.currency].groupby("rule"):
+    tables = {rule: np.zeros((len(debts.names), periods + 1)) for rule in PARTY_RULES}
+    for rule, rows in prices[prices["currency"] == debts.currency].groupby("rule"):
         if rule in PURSE_RULES.values():
             continue
-        count = len(book.debtor if rule in PAIR_RULES else book.names)
+        count = len(debts.debtor if rule in PAIR_RULES else debts.names)
         tables[str(rule)] = np.zeros((count, periods + 1))
         index = (
-            book.pairs(rows["entity"], rows["creditor"])
+            debts.pairs(rows["entity"], rows["creditor"])
             if rule in PAIR_RULES
-            else book.parties(rows["entity"])
+            else debts.parties(rows["entity"])
         )
         require(
             index.min() >= 0,
-            f"A {book.currency} price is for a party or pair that the ledger lacks.",
+            f"A {debts.currency} price is for a party or pair that the ledger lacks.",
         )
         tables[str(rule)][index] = rows[price_columns(periods)].to_numpy()
     return tables
 
 
-def check_least_set_off(book: CurrencyBook, policy: Policy, prices: Tables) -> None:
+def check_least_set_off(debts: NumberedDebts, policy: Policy, prices: Tables) -> None:
     """Require that no other set-off leaves less weighted debt, to within the policy's gap."""
     balance, cap = prices["opening"][:, 0], np.maximum(prices["closing"][:, 0], 0)
-    weight, debtor = book.rows["weight"].to_numpy(), book.debtor[book.pair]
-    left = np.where(book.opens > 0, 0, book.payable)
+    weight, debtor = debts.rows["weight"].to_numpy(), debts.debtor[debts.pair]
+    left = np.where(debts.opens > 0, 0, debts.payable)
     # What setting off one more unit of an invoice is worth, net of the prices.
-    worth = weight - (balance[debtor] - balance[book.creditor[book.pair]]) - cap[debtor]
-    unused = _most_set_off(book, policy) - book.per_debtor(book.per_pair(book.set_off))
-    missed = np.maximum(worth, 0) @ left + np.maximum(-worth, 0) @ book.set_off + cap @ unused
-    allowed = 2 * policy.gap * (weight @ left) + FLOAT_NOISE * (weight @ (left + book.set_off))
-    require(missed <= allowed, f"The prices do not prove the {book.currency} set-off optimal.")
+    worth = weight - (balance[debtor] - balance[debts.creditor[debts.pair]]) - cap[debtor]
+    unused = _most_set_off(debts, policy) - debts.per_debtor(debts.per_pair(debts.set_off))
+    missed = np.maximum(worth, 0) @ left + np.maximum(-worth, 0) @ debts.set_off + cap @ unused
+    allowed = 2 * policy.gap * (weight @ left) + FLOAT_NOISE * (weight @ (left + debts.set_off))
+    require(missed <= allowed, f"The prices do not prove the {debts.currency} set-off optimal.")
 
 
 def check_bound(replayed: Replay, policy: Policy, prices: Tables, stated: float) -> None:
     """Require that the prices prove the stated bound."""
-    book = replayed.book
+    debts = replayed.debts
     is_provable = policy.objective == "liability"
-    require(is_provable, f"No prices can prove the {book.currency} bound under this policy.")
+    require(is_provable, f"No prices can prove the {debts.currency} bound under this policy.")
     bound, scale = _Dual(replayed, policy).bound(prices)
     if not stated <= bound + FLOAT_NOISE * scale:
         no_prices = {rule: np.zeros_like(table) for rule, table in prices.items()}
         bound = max(_Dual(replayed, policy).bound(no_prices)[0], bound)
     require(
         stated <= bound + FLOAT_NOISE * scale,
-        f"The {book.currency} prices prove a bound of {bound:.10g}, not {stated:.10g}.",
+        f"The {debts.currency} prices prove a bound of {bound:.10g}, not {stated:.10g}.",
     )
 
 
@@ -104,10 +104,10 @@ def pair_bound(
     return _Dual(replayed, policy).at_prices({}, ends, pay, receive, np.zeros(0))
 
 
-def _most_set_off(book: CurrencyBook, policy: Policy) -> Ints:
+def _most_set_off(debts: NumberedDebts, policy: Policy) -> Ints:
     """Each party's cap, or all its debts that are open to set-off if those are less."""
-    open_debts = book.per_pair(np.where(book.opens > 0, 0, book.payable + book.set_off))
-    return np.minimum(set_off_caps(book, policy), book.per_debtor(open_debts))
+    open_debts = debts.per_pair(np.where(debts.opens > 0, 0, debts.payable + debts.set_off))
+    return np.minimum(set_off_caps(debts, policy), debts.per_debtor(open_debts))
 
 
 class _Dual:
@@ -115,12 +115,12 @@ class _Dual:
 
     def __init__(self, replayed: Replay, policy: Policy) -> None:
         self.replayed, self.policy = replayed, policy
-        self.book, self.rules = replayed.book, replayed.rules
+        self.debts, self.rules = replayed.debts, replayed.rules
         self.time_weights = policy.costs.time_weight ** np.arange(policy.periods + 1.0)
 
     def bound(self, prices: Tables) -> tuple[float, float]:
         """The bound that the prices prove, and the cost of paying nothing, in major units."""
-        ends = self.book.debtor.astype(np.int64), self.book.creditor.astype(np.int64)
+        ends = self.debts.debtor.astype(np.int64), self.debts.creditor.astype(np.int64)
         return self.at_prices(prices, ends, *self._party_terms(prices))
 
     def at_prices(
@@ -128,7 +128,7 @@ class _Dual:
     ) -> tuple[float, float]:
         from graphops.verify.pair_optimum import cheapest_payments
 
-        book, weights = self.book, self.replayed.weights
+        debts, weights = self.debts, self.replayed.weights
         # Most periods have the same limits as the one before, and share its rows.
         distinct: list[Ints] = []
         index: list[int] = []
@@ -143,7 +143,7 @@ class _Dual:
                 index.append(known)
         extra, pair_constant = self._pair_terms(prices, owed)
         if self.policy.costs.nonlinear:
-            slopes, constant = tangent(book, self.policy.costs, prices, owed)
+            slopes, constant = tangent(debts, self.policy.costs, prices, owed)
             extra, pair_constant = (
                 slopes + extra if len(extra) else slopes,
                 pair_constant + constant,
@@ -164,7 +164,7 @@ class _Dual:
         )
         error = _ROUNDING * (size + np.abs(allowed).sum() + abs(pair_constant))
         bound = float(unpaid + least.sum() + pair_constant - allowed.sum() - error)
-        unit = 10.0**book.decimals
+        unit = 10.0**debts.decimals
         return bound / unit, max(unpaid + late, bound) / unit
 
     def _party_terms(self, prices: Tables) -> tuple[Floats, Floats, Floats]:
@@ -174,13 +174,13 @@ class _Dual:
         # Cash below zero costs no more than its price, however dear the rule is made.
         credit = prices["credit"].clip(0, self.policy.costs.credit * self.time_weights)
         balance, cap = (
-            (prices["opening"][:, 0], closing[:, 0].copy()) if self.book.joint else (0.0, 0.0)
+            (prices["opening"][:, 0], closing[:, 0].copy()) if self.debts.joint else (0.0, 0.0)
         )
         opening[:, 0] = closing[:, 0] = credit[:, 0] = 0
         # The rules on cash need not bind a party that opens below its line.
         is_overdrawn = self.replayed.positions["cash_minor"].to_numpy() < -rules.line
         opening[is_overdrawn] = closing[is_overdrawn] = 0
-        allowed = cap * _most_set_off(self.book, self.policy).astype(float)
+        allowed = cap * _most_set_off(self.debts, self.policy).astype(float)
         for period, funds in enumerate(self.replayed.funds):
             allowed += opening[:, period] * fraction * (funds + rules.line)
             allowed += closing[:, period] * (funds - rules.minimum) + credit[:, period] * funds
@@ -194,8 +194,8 @@ class _Dual:
 
     def _pair_terms(self, prices: Tables, owed: list[Ints]) -> tuple[Floats, float]:
         """What the prices of rules on pairs add to the cost of x, and to the constant."""
-        book, constraints = self.book, self.policy.constraints
-        extra = np.zeros((len(book.debtor) if prices.keys() & PAIR_RULES else 0, len(owed)))
+        debts, constraints = self.debts, self.policy.constraints
+        extra = np.zeros((len(debts.debtor) if prices.keys() & PAIR_RULES else 0, len(owed)))
         constant = 0.0
         if "milestone" in prices:
             for period in {when for when, _ in self.rules.milestones if when < len(owed)}:
@@ -206,32 +206,32 @@ class _Dual:
                 extra[:, 0] += fraction * price
                 extra[:, period] -= price
                 constant += (1 - fraction) * float(price @ owed[period])
-        if "pro_rata" in prices and constraints.pro_rata and not book.joint:
+        if "pro_rata" in prices and constraints.pro_rata and not debts.joint:
             price = prices["pro_rata"][:, -1]
-            share = owed[-1] / np.maximum(book.per_debtor(owed[-1]), 1)[book.debtor]
-            extra[:, -1] += price - np.bincount(book.debtor, share * price)[book.debtor]
+            share = owed[-1] / np.maximum(debts.per_debtor(owed[-1]), 1)[debts.debtor]
+            extra[:, -1] += price - np.bincount(debts.debtor, share * price)[debts.debtor]
             constant -= constraints.pro_rata_tolerance_minor * float(np.abs(price).sum())
         return extra, constant
 
     def _limits(self) -> Iterator[tuple[Ints, Ints, Ints, Ints]]:
         """For each period: what a pair has come to owe, must have paid, may have paid, has due."""
-        book, policy, constraints = self.book, self.policy, self.policy.constraints
+        debts, policy, constraints = self.debts, self.policy, self.policy.constraints
         # Without a rule that demands payments, the bailout is the least that clears everything.
         must_clear = constraints.full_clearance or (
             policy.bailout.allowed
             and not constraints.demand_payments
             and not self.replayed.positions["unpaid_minor"].any()
         )
-        ends = book.queue_ends(book.planned)
-        owed = opened = floor = due = nothing = np.zeros_like(book.debtor, dtype=np.int64)
+        ends = debts.queue_ends(debts.planned)
+        owed = opened = floor = due = nothing = np.zeros_like(debts.debtor, dtype=np.int64)
         for period in range(policy.periods + 1):
-            if (arrives := book.arrival == period).any():
-                owed = owed + book.per_pair(book.planned * arrives)
-            if (opens := book.opens == period).any():
-                opened = opened + book.per_pair(book.planned * opens)
-            if (falls_due := (book.due == period) & (book.planned > 0)).any():
+            if (arrives := debts.arrival == period).any():
+                owed = owed + debts.per_pair(debts.planned * arrives)
+            if (opens := debts.opens == period).any():
+                opened = opened + debts.per_pair(debts.planned * opens)
+            if (falls_due := (debts.due == period) & (debts.planned > 0)).any():
                 due = due.copy()
-                np.maximum.at(due, book.pair[falls_due], ends[falls_due])
+                np.maximum.at(due, debts.pair[falls_due], ends[falls_due])
             demands = [owed * pairs for when, pairs in self.rules.deadlines if when == period]
             demands += [
                 owed - fraction_of(owed, share)
@@ -246,6 +246,6 @@ class _Dual:
             yield (
                 owed,
                 floor,
-                opened if period or book.joint else nothing,
+                opened if period or debts.joint else nothing,
                 due if policy.costs.lateness else nothing,
             )

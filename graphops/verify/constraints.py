@@ -7,7 +7,7 @@ import pandas as pd
 
 from graphops.arrays import Ints
 from graphops.policy import Policy
-from graphops.verify.book import CurrencyBook, forbid, fraction_of, require
+from graphops.verify.numbering import NumberedDebts, forbid, fraction_of, require
 
 # The keys of `Constraints` that this module checks. A plan that uses any other is refused.
 CHECKED_CONSTRAINTS = (
@@ -18,36 +18,36 @@ CHECKED_CONSTRAINTS = (
 
 class ConstraintChecks:
     def __init__(
-        self, book: CurrencyBook, policy: Policy, cash: pd.DataFrame, outsiders: Sequence[str]
+        self, debts: NumberedDebts, policy: Policy, cash: pd.DataFrame, outsiders: Sequence[str]
     ) -> None:
-        self.book, self.policy, self.rules = book, policy, policy.constraints
+        self.debts, self.policy, self.rules = debts, policy, policy.constraints
         for key in self.rules.model_dump(exclude_defaults=True):
             require(key in CHECKED_CONSTRAINTS, f"The verifier cannot check constraints.{key}.")
         # These parties pay only their net, so they can spend a period's receipts at once.
-        self.nets = ~book.names.isin(outsiders) & policy.settlement.is_net
-        self.line = book.balances(cash, "credit_line_minor")
+        self.nets = ~debts.names.isin(outsiders) & policy.settlement.is_net
+        self.line = debts.balances(cash, "credit_line_minor")
         # A party that opens below its line is bound by no rule on cash until it starts to pay.
-        self.waiting = book.balances(cash, "cash_minor") < -self.line
-        self.minimum = book.balances(cash, "min_cash_minor")
+        self.waiting = debts.balances(cash, "cash_minor") < -self.line
+        self.minimum = debts.balances(cash, "min_cash_minor")
         for least in self.rules.min_cash:
-            if book.applies(least.currency):
-                demanded = book.minor(least.amount) * book.named(least.entity)
+            if debts.applies(least.currency):
+                demanded = debts.minor(least.amount) * debts.named(least.entity)
                 self.minimum = np.maximum(self.minimum, demanded)
         self.minimum = np.where(self.minimum > 0, self.minimum, -self.line)
         self.deadlines = [
-            (book.timetable.period_of(each), book.between(each))
+            (debts.timetable.period_of(each), debts.between(each))
             for each in self.rules.deadlines
-            if book.applies(each.currency)
+            if debts.applies(each.currency)
         ]
         self.milestones = [
-            (book.timetable.period_of(each), each.remaining_fraction)
+            (debts.timetable.period_of(each), each.remaining_fraction)
             for each in self.rules.milestones
         ]
-        self.maximum = np.full(len(book.debtor), np.iinfo(np.int64).max)
+        self.maximum = np.full(len(debts.debtor), np.iinfo(np.int64).max)
         for most in self.rules.max_payments:
-            if book.applies(most.currency):
-                pairs = book.between(most)
-                self.maximum[pairs] = np.minimum(self.maximum[pairs], book.minor(most.amount))
+            if debts.applies(most.currency):
+                pairs = debts.between(most)
+                self.maximum[pairs] = np.minimum(self.maximum[pairs], debts.minor(most.amount))
 
     def check_cash(self, period: int, opening: Ints, spent: Ints, closing: Ints) -> None:
         self.waiting = self.waiting & (spent == 0)
@@ -61,45 +61,47 @@ class ConstraintChecks:
             ),
             (self.minimum - closing, "is {} below its minimum after"),
         ):
-            self.book.forbid_parties(np.where(self.waiting, 0, excess), f"{fault} period {period}.")
+            self.debts.forbid_parties(
+                np.where(self.waiting, 0, excess), f"{fault} period {period}."
+            )
 
     def check_pairs(self, period: int, payment: Ints, owed: Ints, left: Ints, late: Ints) -> None:
-        book, after = self.book, f"after period {period}."
-        book.forbid_pairs(payment - self.maximum, f"{{}} above the maximum in period {period}.")
+        debts, after = self.debts, f"after period {period}."
+        debts.forbid_pairs(payment - self.maximum, f"{{}} above the maximum in period {period}.")
         if self.rules.due_dates:
-            book.forbid_pairs(late, f"{{}} is overdue {after}")
+            debts.forbid_pairs(late, f"{{}} is overdue {after}")
         if self.rules.max_days_early is not None:
-            opened = book.per_pair(np.where(book.opens <= period, book.payable, 0))
-            book.forbid_pairs(owed - left - opened, f"{{}} is paid too early in period {period}.")
+            opened = debts.per_pair(np.where(debts.opens <= period, debts.payable, 0))
+            debts.forbid_pairs(owed - left - opened, f"{{}} is paid too early in period {period}.")
         for when, pairs in self.deadlines:
             if when == period:
-                book.forbid_pairs(left * pairs, f"{{}} misses the deadline {after}")
+                debts.forbid_pairs(left * pairs, f"{{}} misses the deadline {after}")
         for when, fraction in self.milestones:
             if when == period:
                 excess = left - fraction_of(owed, fraction)
-                book.forbid_pairs(excess, f"{{}} misses the milestone {after}")
+                debts.forbid_pairs(excess, f"{{}} misses the milestone {after}")
 
     def check_end(self, owed: Ints, left: Ints) -> None:
-        book = self.book
+        debts = self.debts
         if self.policy.objective == "fastest":
-            unpaid = book.per_pair(book.payable) - (owed - left)
-            book.forbid_pairs(unpaid, "{} is never cleared.")
+            unpaid = debts.per_pair(debts.payable) - (owed - left)
+            debts.forbid_pairs(unpaid, "{} is never cleared.")
         if self.rules.full_clearance:
-            book.forbid_pairs(left, "{} is not cleared.")
+            debts.forbid_pairs(left, "{} is not cleared.")
         if self.rules.pro_rata:
-            debts, unpaid = (
-                book.per_debtor(amounts)[book.debtor].astype(object) for amounts in (owed, left)
+            owes, unpaid = (
+                debts.per_debtor(amounts)[debts.debtor].astype(object) for amounts in (owed, left)
             )
-            error = abs(left.astype(object) * debts - owed.astype(object) * unpaid)
+            error = abs(left.astype(object) * owes - owed.astype(object) * unpaid)
             forbid(
-                error > self.rules.pro_rata_tolerance_minor * debts,
-                lambda at: f"What {book.names[book.debtor[at]]!r} leaves is not pro rata.",
+                error > self.rules.pro_rata_tolerance_minor * owes,
+                lambda at: f"What {debts.names[debts.debtor[at]]!r} leaves is not pro rata.",
             )
 
     def check_bailout(self, injected: int) -> None:
-        bailout, book = self.policy.bailout, self.book
+        bailout, debts = self.policy.bailout, self.debts
         require(bailout.allowed or not injected, "The policy allows no bailout.")
         for budget in bailout.budgets:
-            if book.applies(budget.currency):
-                within = injected <= book.minor(budget.amount)
-                require(within, f"The bailout of {book.money(injected)} is over its budget.")
+            if debts.applies(budget.currency):
+                within = injected <= debts.minor(budget.amount)
+                require(within, f"The bailout of {debts.money(injected)} is over its budget.")

@@ -7,20 +7,20 @@ import numpy as np
 from graphops.arrays import Floats, Ints
 from graphops.policy import Costs
 from graphops.prices import PARTY_COSTS
-from graphops.verify.book import CurrencyBook
+from graphops.verify.numbering import NumberedDebts
 
 _TINY = 1e-200
 
 
 class CostTally:
-    def __init__(self, book: CurrencyBook, costs: Costs, cash: Ints, opening: Ints) -> None:
-        self.book, self.costs = book, costs
-        self.unit = 10.0**book.decimals
-        weighted = np.bincount(book.pair, book.rows["weight"] * book.planned)
-        payable = book.per_pair(book.planned)
+    def __init__(self, debts: NumberedDebts, costs: Costs, cash: Ints, opening: Ints) -> None:
+        self.debts, self.costs = debts, costs
+        self.unit = 10.0**debts.decimals
+        weighted = np.bincount(debts.pair, debts.rows["weight"] * debts.planned)
+        payable = debts.per_pair(debts.planned)
         self.price = costs.liability * weighted / np.maximum(payable, 1)
         if costs.risk_weighted:
-            worth = (cash - book.net_debt(opening))[book.creditor] / self.unit
+            worth = (cash - debts.net_debt(opening))[debts.creditor] / self.unit
             self.price += costs.risk_weighted * np.exp(-worth * (payable > 0) / costs.risk_scale)
         self.last_payment: Floats | None = None
         self.total = self._of_state(opening)
@@ -38,7 +38,7 @@ class CostTally:
         costs = self.costs
         cost = self.price @ left / self.unit
         if costs.cash_distance_l1 or costs.cash_distance_l2:
-            distance = np.abs(self.book.net_debt(left)) / self.unit
+            distance = np.abs(self.debts.net_debt(left)) / self.unit
             cost += costs.cash_distance_l1 * distance.sum()
             cost += costs.cash_distance_l2 * (distance @ distance)
         return float(cost)
@@ -49,26 +49,26 @@ class CostTally:
         if costs.piecewise_constant:
             cost += costs.piecewise_constant * np.abs(change).sum()
         if costs.entity_restructuring:
-            per_debtor = np.bincount(self.book.debtor, change**2)
+            per_debtor = np.bincount(self.debts.debtor, change**2)
             cost += costs.entity_restructuring * np.sqrt(per_debtor).sum()
         return float(cost)
 
 
 def tangent(
-    book: CurrencyBook, costs: Costs, prices: Mapping[str, Floats], owed: list[Ints]
+    debts: NumberedDebts, costs: Costs, prices: Mapping[str, Floats], owed: list[Ints]
 ) -> tuple[Floats, float]:
     """A linear function of the cumulative amounts that is nowhere above the convex costs.
 
     Returns its slope by pair and period, and its constant, for amounts and costs in minor units.
     Any price y will do, since w q² ≥ y q - y² / 4w, and w |q| ≥ y q if |y| ≤ w.
     """
-    unit, periods = 10.0**book.decimals, np.arange(len(owed))
-    slopes, constant = np.zeros((len(book.debtor), len(owed))), 0.0
+    unit, periods = 10.0**debts.decimals, np.arange(len(owed))
+    slopes, constant = np.zeros((len(debts.debtor), len(owed))), 0.0
     for key, weight in costs.nonlinear.items():
         is_square = key in ("squared_payments", "smooth_payments", "cash_distance_l2")
         if key in PARTY_COSTS:
             weights = weight * costs.time_weight**periods * (periods > 0)
-            opening = np.abs(book.net_debt(owed[0])).astype(float)
+            opening = np.abs(debts.net_debt(owed[0])).astype(float)
             constant += weight * (opening @ opening / unit if is_square else opening.sum())
         elif key == "squared_payments":
             weights = weight * costs.time_weight ** (periods - 1.0) * (periods > 0)
@@ -82,10 +82,10 @@ def tangent(
                 unit * ((price**2).sum(axis=0)[weights > 0] / weights[weights > 0]).sum() / 4
             )
         else:
-            price *= np.minimum(weights / np.maximum(_lengths(book, key, price), _TINY), 1)
+            price *= np.minimum(weights / np.maximum(_lengths(debts, key, price), _TINY), 1)
         if key in PARTY_COSTS:
-            constant += sum(float(price[:, at] @ book.net_debt(x)) for at, x in enumerate(owed))
-            slopes += price[book.creditor] - price[book.debtor]
+            constant += sum(float(price[:, at] @ debts.net_debt(x)) for at, x in enumerate(owed))
+            slopes += price[debts.creditor] - price[debts.debtor]
         else:
             for _ in range(1 if key == "squared_payments" else 2):
                 price = -np.diff(price, axis=1, append=0)
@@ -93,11 +93,11 @@ def tangent(
     return slopes, float(constant)
 
 
-def _lengths(book: CurrencyBook, key: str, price: Floats) -> Floats:
+def _lengths(debts: NumberedDebts, key: str, price: Floats) -> Floats:
     """The length of the group of prices to which each belongs."""
     if key == "global_restructuring":
         return np.asarray(np.sqrt((price**2).sum(axis=0, keepdims=True)))
     if key == "entity_restructuring":
-        per_debtor = np.array([np.bincount(book.debtor, column**2) for column in price.T]).T
-        return np.asarray(np.sqrt(per_debtor)[book.debtor])
+        per_debtor = np.array([np.bincount(debts.debtor, column**2) for column in price.T]).T
+        return np.asarray(np.sqrt(per_debtor)[debts.debtor])
     return np.abs(price)

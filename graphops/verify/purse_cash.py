@@ -13,10 +13,10 @@ from graphops.calendar import Timetable
 from graphops.ledger import Ledger
 from graphops.plan import Plan
 from graphops.prices import PURSE_RULES, price_columns
-from graphops.verify.book import add_up, forbid, fraction_of, require
 from graphops.verify.bounds import FLOAT_NOISE, pair_bound
+from graphops.verify.numbering import add_up, forbid, fraction_of, require
 from graphops.verify.replay import Replay
-from graphops.verify.transfers import PurseBook
+from graphops.verify.transfers import NumberedPurses
 
 
 class PurseCash:
@@ -24,17 +24,17 @@ class PurseCash:
 
     def __init__(
         self,
-        book: PurseBook,
+        purses: NumberedPurses,
         plan: Plan,
         ledger: Ledger,
         receipts: list[Ints],
         replays: Mapping[str, Replay],
     ) -> None:
-        self.book, self.plan, self.ledger, self.replays = book, plan, ledger, replays
+        self.purses, self.plan, self.ledger, self.replays = purses, plan, ledger, replays
         self.policy, self.timetable = plan.policy, Timetable.of(plan.policy)
-        self.nets = ~book.stays_out[book.owner]
-        self.value_of_unit = (book.unit / book.scale).astype(float)[book.held_in]
-        self.line = book.totals(ledger.cash, "credit_line_minor")
+        self.nets = ~purses.stays_out[purses.owner]
+        self.value_of_unit = (purses.unit / purses.scale).astype(float)[purses.held_in]
+        self.line = purses.totals(ledger.cash, "credit_line_minor")
         self.minimum = self._minimum()
         self.stated = self._stated_positions()
         self.first_cash = self._first_cash()
@@ -45,8 +45,8 @@ class PurseCash:
 
     @property
     def credit(self) -> pd.DataFrame:
-        book = self.book
-        columns = {"currency": book.codes[book.held_in], "entity": book.names[book.owner]}
+        purses = self.purses
+        columns = {"currency": purses.codes[purses.held_in], "entity": purses.names[purses.owner]}
         deepest = np.max(self.drawn, axis=0)
         return pd.DataFrame(columns).assign(credit_line_minor=self.line, drawn_minor=deepest)
 
@@ -61,58 +61,62 @@ class PurseCash:
         return self.policy.costs.time_weight ** np.arange(self.policy.periods + 1.0)
 
     def _minimum(self) -> Ints:
-        book = self.book
-        minimum = book.totals(self.ledger.cash, "min_cash_minor")
+        purses = self.purses
+        minimum = purses.totals(self.ledger.cash, "min_cash_minor")
         for least in self.policy.constraints.min_cash:
-            named = np.asarray(book.names == least.entity)[book.owner] | (not least.entity)
-            for number, code in enumerate(book.codes):
+            named = np.asarray(purses.names == least.entity)[purses.owner] | (not least.entity)
+            for number, code in enumerate(purses.codes):
                 if least.currency in ("", code):
-                    these = named & (book.held_in == number)
-                    amount = math.ceil(Fraction(least.amount) * 10 ** book.netting.decimals[code])
+                    these = named & (purses.held_in == number)
+                    amount = math.ceil(Fraction(least.amount) * 10 ** purses.netting.decimals[code])
                     minimum[these] = np.maximum(minimum[these], amount)
         return np.where(minimum > 0, minimum, -self.line)
 
     def _stated_positions(self) -> pd.DataFrame:
         positions = self.plan.positions
-        purse = self.book.find(positions["entity"], positions["currency"])
-        is_complete = np.array_equal(np.sort(purse), np.arange(len(self.book)))
+        purse = self.purses.find(positions["entity"], positions["currency"])
+        is_complete = np.array_equal(np.sort(purse), np.arange(len(self.purses)))
         require(is_complete, "The positions are not those of the parties' settlement currencies.")
         return positions.iloc[np.argsort(purse)]
 
     def _first_cash(self) -> Ints:
         """The opening cash, once the positions' cash and net worth after set-off are checked."""
-        book, owed = self.book, self.ledger.liabilities
+        purses, owed = self.purses, self.ledger.liabilities
         later = self.timetable.arrival_periods(owed["arrival_date"], owed["arrival_period"]) > 0
         statement = self.plan.statement
         set_off = statement["set_off_minor"].iloc[positions_in(statement["id"], owed["id"])]
         present = np.where(owed["hold"] | later, 0, owed["amount_minor"] - set_off.to_numpy())
-        direct = present * book.is_direct
-        claims = add_up(book.payee, direct, len(book)) - add_up(book.payer, direct, len(book))
+        direct = present * purses.is_direct
+        claims = add_up(purses.payee, direct, len(purses)) - add_up(
+            purses.payer, direct, len(purses)
+        )
         cash, worth = (self.stated[name].to_numpy() for name in ("cash_minor", "net_worth_minor"))
-        value = book.net_value(book.payer, book.payee, book.currency, present - direct)
-        book.require_rounded(worth - cash - claims, value, "is said to be owed {} net, not {}.")
-        expected = book.totals(self.ledger.cash, "cash_minor")
+        value = purses.net_value(purses.payer, purses.payee, purses.currency, present - direct)
+        purses.require_rounded(worth - cash - claims, value, "is said to be owed {} net, not {}.")
+        expected = purses.totals(self.ledger.cash, "cash_minor")
         if self.ledger.cash_assumed:
             expected = np.maximum(cash - worth, 0)
         self._forbid(np.abs(cash - expected), "is said to open with {} more or less than it has.")
         return expected
 
     def _replay(self, receipts: list[Ints]) -> None:
-        book, plan, flows = self.book, self.plan, self.ledger.cash_flows
+        purses, plan, flows = self.purses, self.plan, self.ledger.cash_flows
         flow_period = self.timetable.arrival_periods(flows["date"], flows["period"])
         assert plan.transfers is not None
         direct, given = plan.transfers[plan.transfers["direct"]], plan.injections
         self._check_bailouts()
         waiting, first_paid = self.first_cash < -self.line, self._first_payments()
         cash, before = self.first_cash, np.zeros_like(self.first_cash)
-        self.funds.append(cash + book.totals(given, "amount_minor"))
+        self.funds.append(cash + purses.totals(given, "amount_minor"))
         for period, so_far in enumerate(receipts, start=1):
-            inflow = book.totals(flows[flow_period == period], "amount_minor")
+            inflow = purses.totals(flows[flow_period == period], "amount_minor")
             self.funds.append(self.funds[-1] + inflow)
-            opening = cash + inflow + book.totals(given[given["period"] == period], "amount_minor")
+            opening = (
+                cash + inflow + purses.totals(given[given["period"] == period], "amount_minor")
+            )
             now = direct[direct["period"] == period]
             sent, got = (
-                book.totals(now.assign(entity=now[side]), "amount_minor")
+                purses.totals(now.assign(entity=now[side]), "amount_minor")
                 for side in ("payer", "payee")
             )
             cash, before = opening - sent + got + so_far - before, so_far
@@ -132,55 +136,57 @@ class PurseCash:
 
     def _first_payments(self) -> Ints:
         """For a purse that opens below its line: the first period in which it settles a debt."""
-        book, payments = self.book, self.plan.payments
-        first = np.full(len(book), self.policy.periods + 1)
+        purses, payments = self.purses, self.plan.payments
+        first = np.full(len(purses), self.policy.periods + 1)
         if (self.first_cash < -self.line).any():
-            ends = book.parties(payments["debtor"]), book.parties(payments["creditor"])
-            payer = book.at(book.keys_of(*ends, book.numbers(payments["currency"]))[0])
+            ends = purses.parties(payments["debtor"]), purses.parties(payments["creditor"])
+            payer = purses.at(purses.keys_of(*ends, purses.numbers(payments["currency"]))[0])
             np.minimum.at(first, payer, payments["period"].to_numpy())
         return first
 
     def _check_bailouts(self) -> None:
-        book, given, bailout = self.book, self.plan.injections, self.policy.bailout
-        strangers = given[book.find(given["entity"], given["currency"]) < 0]
+        purses, given, bailout = self.purses, self.plan.injections, self.policy.bailout
+        strangers = given[purses.find(given["entity"], given["currency"]) < 0]
         require(
             strangers.empty,
             f"Cash goes where no debt is settled: {strangers.head(1).to_dict('records')}.",
         )
         require(bailout.allowed or given.empty, "The policy allows no bailout.")
-        value = (book.totals(given, "amount_minor").astype(object) * book.unit[book.held_in]).sum()
+        value = (
+            purses.totals(given, "amount_minor").astype(object) * purses.unit[purses.held_in]
+        ).sum()
         for budget in bailout.budgets:
             most, divisor = budget.amount.as_integer_ratio()
-            require(value * divisor <= most * book.scale, "The bailout is over its budget.")
+            require(value * divisor <= most * purses.scale, "The bailout is over its budget.")
 
     def _purses_of(self, replayed: Replay) -> tuple[Ints, Ints]:
         """The purses that each of a currency's pairs is paid from and into."""
-        book, pairs = self.book, replayed.book
-        party = positions_in(book.names, pairs.names)
-        currency = np.full(len(pairs.debtor), book.codes.get_loc(pairs.currency))
-        payer, payee = book.keys_of(party[pairs.debtor], party[pairs.creditor], currency)
-        return book.at(payer), book.at(payee)
+        purses, pairs = self.purses, replayed.debts
+        party = positions_in(purses.names, pairs.names)
+        currency = np.full(len(pairs.debtor), purses.codes.get_loc(pairs.currency))
+        payer, payee = purses.keys_of(party[pairs.debtor], party[pairs.creditor], currency)
+        return purses.at(payer), purses.at(payee)
 
     def _check_unpaid(self) -> None:
-        book = self.book
-        value: Any = np.zeros(len(book), dtype=object)
+        purses = self.purses
+        value: Any = np.zeros(len(purses), dtype=object)
         for code, replayed in self.replays.items():
             if replayed.unpaid.any():
-                currency = np.full(len(replayed.unpaid), book.codes.get_loc(code))
-                value += book.value(self._ends[code][0], currency, replayed.unpaid)
-        unpaid = (-(-value // book.unit[book.held_in])).astype(np.int64)
+                currency = np.full(len(replayed.unpaid), purses.codes.get_loc(code))
+                value += purses.value(self._ends[code][0], currency, replayed.unpaid)
+        unpaid = (-(-value // purses.unit[purses.held_in])).astype(np.int64)
         stated = self.stated["unpaid_minor"].to_numpy()
         self._forbid(
             np.abs(stated - unpaid), "is said to leave {} more or less unpaid than it does."
         )
 
     def _forbid(self, excess: Ints, fault: str) -> None:
-        book = self.book
-        forbid(excess > 0, lambda at: book.blame(at, fault.format(book.money(at, excess[at]))))
+        purses = self.purses
+        forbid(excess > 0, lambda at: purses.blame(at, fault.format(purses.money(at, excess[at]))))
 
     def check_bound(self, prices: pd.DataFrame) -> None:
         """Require that the prices prove the sum of the currencies' bounds, at the rates."""
-        rates, policy = self.book.netting.rates, self.policy
+        rates, policy = self.purses.netting.rates, self.policy
         assert rates is not None
         is_linear = policy.objective == "liability" and not policy.costs.nonlinear
         require(
@@ -203,10 +209,12 @@ class PurseCash:
 
     def _purse_terms(self, rows: pd.DataFrame) -> tuple[Floats, Floats, float]:
         """By purse, the prices of having paid and been paid; and the worth of all funds."""
-        book, policy = self.book, self.policy
-        tables = {rule: np.zeros((len(book), policy.periods + 1)) for rule in PURSE_RULES.values()}
+        purses, policy = self.purses, self.policy
+        tables = {
+            rule: np.zeros((len(purses), policy.periods + 1)) for rule in PURSE_RULES.values()
+        }
         for rule, some in rows.groupby("rule"):
-            purse = book.find(some["entity"], some["currency"])
+            purse = purses.find(some["entity"], some["currency"])
             require(purse.min() >= 0, "A price is for cash that settles no debt.")
             tables[str(rule)][purse, 1:] = some[price_columns(policy.periods)[1:]].clip(lower=0)
         opening, closing, credit = tables.values()

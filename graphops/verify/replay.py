@@ -9,10 +9,10 @@ from graphops.arrays import Floats, Ints
 from graphops.calendar import NEVER
 from graphops.ledger import Ledger
 from graphops.policy import Policy
-from graphops.verify.book import CurrencyBook, add_up, forbid, require
 from graphops.verify.constraints import ConstraintChecks
 from graphops.verify.costs import CostTally
 from graphops.verify.invoices import check_set_off, check_turns
+from graphops.verify.numbering import NumberedDebts, add_up, forbid, require
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Replay:
     objective: float
     positions: pd.DataFrame
     # What the proofs of the bound start from.
-    book: CurrencyBook
+    debts: NumberedDebts
     rules: ConstraintChecks
     weights: Floats
     funds: list[Ints]
@@ -69,14 +69,14 @@ def replay_currency(
     If that is all currencies, no party's cash belongs to this one, and `PurseCash` replays it.
     """
     has_own_cash = covers != "currencies"
-    book = CurrencyBook(currency, ledger, policy, invoices, joint=covers == "plan")
-    check_set_off(book, policy)
-    transfers = _transfers(book, payments)
-    flows, bailouts = _flows(book, ledger), _bailouts(book, injections)
-    arrivals = _Dated(book.arrival, book.pair, book.payable, len(book.debtor))
-    check_turns(book, book.payable, invoices["paid_minor"].to_numpy(), "paid")
-    ends = book.queue_ends(book.payable)
-    rules = ConstraintChecks(book, policy, ledger.cash, ledger.netting.outsiders)
+    debts = NumberedDebts(currency, ledger, policy, invoices, joint=covers == "plan")
+    check_set_off(debts, policy)
+    transfers = _transfers(debts, payments)
+    flows, bailouts = _flows(debts, ledger), _bailouts(debts, injections)
+    arrivals = _Dated(debts.arrival, debts.pair, debts.payable, len(debts.debtor))
+    check_turns(debts, debts.payable, invoices["paid_minor"].to_numpy(), "paid")
+    ends = debts.queue_ends(debts.payable)
+    rules = ConstraintChecks(debts, policy, ledger.cash, ledger.netting.outsiders)
     # A run that only sets off moves no cash. It must still meet the rules that demand payments,
     # unless it was stored before summaries said what their bound covers.
     schedules = policy.solver != "none"
@@ -86,28 +86,28 @@ def replay_currency(
     rules.check_bailout(injected)
 
     opening = left = owed = arrivals.at(0)
-    first_cash = cash = book.balances(ledger.cash, "cash_minor")
+    first_cash = cash = debts.balances(ledger.cash, "cash_minor")
     if ledger.cash_assumed:
-        first_cash = cash = np.maximum(book.net_debt(opening), 0)
-    costs = CostTally(book, policy.costs, cash, opening)
+        first_cash = cash = np.maximum(debts.net_debt(opening), 0)
+    costs = CostTally(debts, policy.costs, cash, opening)
     due, paid_by_period, liability = np.zeros_like(owed), [], [int(opening.sum())]
     # A bailout counts as given at the start, which can only lower the bound.
     funds = [cash + add_up(bailouts.index, bailouts.amount, bailouts.size)]
     deepest, early, may_draw = np.zeros_like(cash), 0, rules.line.any() or rules.waiting.any()
-    dated = np.flatnonzero(book.timetable.due_periods(invoices["due_date"]) < NEVER)
+    dated = np.flatnonzero(debts.timetable.due_periods(invoices["due_date"]) < NEVER)
     for period in range(1, policy.periods + 1):
         if len(dated):
-            early += _paid_on(book, ends, dated[book.due[dated] == period], owed - left)
+            early += _paid_on(debts, ends, dated[debts.due[dated] == period], owed - left)
         payment, new = transfers.at(period), arrivals.at(period)
         owed, left = owed + new, left + new - payment
-        book.forbid_pairs(-left, f"{{}} is paid in period {period} before it is owed.")
-        falls_due = (book.due == period) & (book.payable > 0)
-        np.maximum.at(due, book.pair[falls_due], ends[falls_due])
+        debts.forbid_pairs(-left, f"{{}} is paid in period {period} before it is owed.")
+        falls_due = (debts.due == period) & (debts.payable > 0)
+        np.maximum.at(due, debts.pair[falls_due], ends[falls_due])
         late = np.maximum(due - (owed - left), 0)
-        inflow, spent = flows.at(period), book.per_debtor(payment)
+        inflow, spent = flows.at(period), debts.per_debtor(payment)
         at_opening = cash + inflow + bailouts.at(period)
         funds.append(funds[-1] + inflow if inflow.any() else funds[-1])
-        cash = at_opening - spent + book.per_creditor(payment)
+        cash = at_opening - spent + debts.per_creditor(payment)
         if schedules and has_own_cash:
             rules.check_cash(period, at_opening, spent, cash)
         if keeps_demands:
@@ -119,41 +119,41 @@ def replay_currency(
         liability.append(int(left.sum()))
     if keeps_demands:
         rules.check_end(owed, left)
-    early += _paid_on(book, ends, dated[book.due[dated] > policy.periods], owed - left)
+    early += _paid_on(debts, ends, dated[debts.due[dated] > policy.periods], owed - left)
 
-    unpaid, remaining = book.per_debtor(left), invoices["remaining_minor"].to_numpy()
+    unpaid, remaining = debts.per_debtor(left), invoices["remaining_minor"].to_numpy()
     objectives = {
         "liability": costs.total,
         "fewest-liabilities": np.count_nonzero(left),
         "fewest-entities": np.count_nonzero(unpaid),
         "fastest": transfers.period.max(initial=0),
     }
-    withheld = book.per_pair(np.where(book.opens <= policy.periods, book.payable, 0)) - (
+    withheld = debts.per_pair(np.where(debts.opens <= policy.periods, debts.payable, 0)) - (
         owed - left
     )
     positions = {
         "cash_minor": first_cash,
-        "net_worth_minor": first_cash - book.net_debt(opening),
+        "net_worth_minor": first_cash - debts.net_debt(opening),
         "closing_cash_minor": cash,
-        "unpaid_minor": book.per_debtor(withheld),
+        "unpaid_minor": debts.per_debtor(withheld),
         "credit_line_minor": rules.line,
         "drawn_minor": deepest,
     }
     return Replay(
         gross_minor=int(invoices["amount_minor"].sum()),
-        set_off_minor=int(book.set_off.sum()),
+        set_off_minor=int(debts.set_off.sum()),
         paid_minor=sum(paid_by_period),
         remaining_minor=int(remaining.sum()),
         injected_minor=injected,
-        non_cleared=int(np.count_nonzero(book.per_pair(remaining))),
+        non_cleared=int(np.count_nonzero(debts.per_pair(remaining))),
         paid_by_period_minor=tuple(paid_by_period),
         liability_by_period_minor=tuple(liability),
-        overdue_minor=int(remaining[(book.due <= policy.periods) & (book.payable > 0)].sum()),
+        overdue_minor=int(remaining[(debts.due <= policy.periods) & (debts.payable > 0)].sum()),
         early_minor=early,
         drawn_minor=int(deepest.sum()),
         objective=float(objectives[policy.objective]),
-        positions=pd.DataFrame(positions, index=book.names),
-        book=book,
+        positions=pd.DataFrame(positions, index=debts.names),
+        debts=debts,
         rules=rules,
         weights=costs.price,
         funds=funds,
@@ -161,35 +161,35 @@ def replay_currency(
     )
 
 
-def _paid_on(book: CurrencyBook, ends: Ints, invoices: Ints, paid: Ints) -> int:
+def _paid_on(debts: NumberedDebts, ends: Ints, invoices: Ints, paid: Ints) -> int:
     """How much of what the pairs have `paid` has reached these invoices."""
-    payable = book.payable[invoices]
-    return int(np.clip(paid[book.pair[invoices]] - ends[invoices] + payable, 0, payable).sum())
+    payable = debts.payable[invoices]
+    return int(np.clip(paid[debts.pair[invoices]] - ends[invoices] + payable, 0, payable).sum())
 
 
-def _transfers(book: CurrencyBook, payments: pd.DataFrame) -> _Dated:
-    pair, size = book.pairs_of(payments), len(book.debtor)
+def _transfers(debts: NumberedDebts, payments: pd.DataFrame) -> _Dated:
+    pair, size = debts.pairs_of(payments), len(debts.debtor)
     period, amount = (payments[name].to_numpy(np.int64) for name in ("period", "amount_minor"))
     forbid(
         pd.Index(period * size + pair).duplicated(),
         lambda at: f"{payments['debtor'].iloc[at]!r} pays one party twice in period {period[at]}.",
     )
-    stated = book.per_pair(book.rows["paid_minor"].to_numpy())
+    stated = debts.per_pair(debts.rows["paid_minor"].to_numpy())
     difference = np.abs(add_up(pair, amount, size) - stated)
-    book.forbid_pairs(difference, "the payments differ from the statement by {}.")
+    debts.forbid_pairs(difference, "the payments differ from the statement by {}.")
     return _Dated(period, pair, amount, size)
 
 
-def _flows(book: CurrencyBook, ledger: Ledger) -> _Dated:
-    flows = ledger.cash_flows[ledger.cash_flows["currency"] == book.currency]
-    period = book.timetable.arrival_periods(flows["date"], flows["period"])
-    party, amount = book.parties(flows["entity"]), flows["amount_minor"].to_numpy()
+def _flows(debts: NumberedDebts, ledger: Ledger) -> _Dated:
+    flows = ledger.cash_flows[ledger.cash_flows["currency"] == debts.currency]
+    period = debts.timetable.arrival_periods(flows["date"], flows["period"])
+    party, amount = debts.parties(flows["entity"]), flows["amount_minor"].to_numpy()
     known = party >= 0
-    return _Dated(period[known], party[known], amount[known], len(book.names))
+    return _Dated(period[known], party[known], amount[known], len(debts.names))
 
 
-def _bailouts(book: CurrencyBook, injections: pd.DataFrame) -> _Dated:
-    party = book.parties(injections["entity"])
+def _bailouts(debts: NumberedDebts, injections: pd.DataFrame) -> _Dated:
+    party = debts.parties(injections["entity"])
     forbid(party < 0, lambda at: f"Cash goes to a stranger, {injections['entity'].iloc[at]!r}.")
     period, amount = (injections[name].to_numpy(np.int64) for name in ("period", "amount_minor"))
-    return _Dated(period, party, amount, len(book.names))
+    return _Dated(period, party, amount, len(debts.names))

@@ -8,7 +8,7 @@ from graphops.arrays import positions_in
 from graphops.ledger import Ledger
 from graphops.money import MAX_TOTAL_MINOR
 from graphops.policy import Policy
-from graphops.verify.book import forbid, require
+from graphops.verify.numbering import forbid, require
 
 _PARTS = ["set_off_minor", "paid_minor", "remaining_minor"]
 

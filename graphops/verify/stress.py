@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphops.arrays import Flags, Ints
-from graphops.verify.book import add_up, fraction_of, require
+from graphops.verify.numbering import add_up, fraction_of, require
 
 # A cascade is found in floats, to about this share of a party's debts and claims.
 _FLOAT_NOISE = 1e-9

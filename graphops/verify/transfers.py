@@ -11,14 +11,14 @@ import pandas as pd
 from graphops.arrays import Ints, positions_in
 from graphops.ledger import Ledger
 from graphops.money import MAX_TOTAL_MINOR, format_money
-from graphops.netting import Netting
+from graphops.netting_terms import Netting
 from graphops.policy import Policy
-from graphops.verify.book import add_up, forbid, require
+from graphops.verify.numbering import add_up, forbid, require
 
 _KEY = ["period", "payer", "payee", "currency"]
 
 
-class PurseBook:
+class NumberedPurses:
     """The purses, which are a party and a currency, that a ledger's invoices are settled from.
 
     A value is an exact fraction of the base currency, kept as its numerator over `scale`.
@@ -132,45 +132,51 @@ class PurseBook:
 
 
 def check_transfers(
-    book: PurseBook, ledger: Ledger, payments: pd.DataFrame, transfers: pd.DataFrame, periods: int
+    purses: NumberedPurses,
+    ledger: Ledger,
+    payments: pd.DataFrame,
+    transfers: pd.DataFrame,
+    periods: int,
 ) -> list[Ints]:
     """Require that the transfers carry out the payments, and return each period's net receipts.
 
     The receipts are by purse and so far, and start with period 1. Direct payments are not in them.
     """
-    _check_rows(book, transfers, periods)
-    debtor, creditor = book.parties(payments["debtor"]), book.parties(payments["creditor"])
-    is_direct = book.stays_out[debtor] | book.stays_out[creditor]
+    _check_rows(purses, transfers, periods)
+    debtor, creditor = purses.parties(payments["debtor"]), purses.parties(payments["creditor"])
+    is_direct = purses.stays_out[debtor] | purses.stays_out[creditor]
     _check_direct(payments[is_direct], transfers[transfers["direct"]])
-    currency, period = book.numbers(payments["currency"]), payments["period"].to_numpy()
-    payer, payee = (book.at(keys) for keys in book.keys_of(debtor, creditor, currency))
+    currency, period = purses.numbers(payments["currency"]), payments["period"].to_numpy()
+    payer, payee = (purses.at(keys) for keys in purses.keys_of(debtor, creditor, currency))
     amount = payments["amount_minor"].to_numpy()
-    value, stated = np.zeros(len(book), dtype=object), np.zeros(len(book), dtype=np.int64)
+    value, stated = np.zeros(len(purses), dtype=object), np.zeros(len(purses), dtype=np.int64)
     so_far = []
-    for now, moved in enumerate(_net_receipts(book, ledger, transfers, periods), start=1):
+    for now, moved in enumerate(_net_receipts(purses, ledger, transfers, periods), start=1):
         paid = np.flatnonzero((period == now) & ~is_direct)
         if len(paid) or moved.any():
-            value += book.net_value(payer[paid], payee[paid], currency[paid], amount[paid])
+            value += purses.net_value(payer[paid], payee[paid], currency[paid], amount[paid])
             stated = stated + moved
-            book.require_rounded(stated, value, f"gets {{}} by period {now}, but its net is {{}}.")
-            _check_centre(book, stated, value, now)
+            purses.require_rounded(
+                stated, value, f"gets {{}} by period {now}, but its net is {{}}."
+            )
+            _check_centre(purses, stated, value, now)
         so_far.append(stated)
     return so_far
 
 
-def _check_rows(book: PurseBook, transfers: pd.DataFrame, periods: int) -> None:
+def _check_rows(purses: NumberedPurses, transfers: pd.DataFrame, periods: int) -> None:
     types = [transfers[name].dtype for name in ("period", "amount_minor", "direct")]
     require(types == ["int64", "int64", "bool"], "The transfers are not in whole minor units.")
     payer, payee = transfers["payer"], transfers["payee"]
     faults = [
         (transfers["amount_minor"] <= 0, "is not positive"),
         (~transfers["period"].between(1, periods), "lies outside the horizon"),
-        (~transfers["currency"].isin(book.codes), "is in a currency that the plan does not use"),
+        (~transfers["currency"].isin(purses.codes), "is in a currency that the plan does not use"),
         (payer == payee, "goes from a party to itself"),
         (transfers.duplicated(_KEY), "is made twice"),
     ]
-    if book.settlement.mode == "centre":
-        by_centre = (payer == book.settlement.centre) | (payee == book.settlement.centre)
+    if purses.settlement.mode == "centre":
+        by_centre = (payer == purses.settlement.centre) | (payee == purses.settlement.centre)
         faults.append((by_centre == transfers["direct"], "is neither direct nor with the centre"))
     for faulty, fault in faults:
         first = transfers[faulty].head(1).to_dict("records")
@@ -190,7 +196,7 @@ def _check_direct(payments: pd.DataFrame, transfers: pd.DataFrame) -> None:
 
 
 def _net_receipts(
-    book: PurseBook, ledger: Ledger, transfers: pd.DataFrame, periods: int
+    purses: NumberedPurses, ledger: Ledger, transfers: pd.DataFrame, periods: int
 ) -> Iterator[Ints]:
     """What each period's net transfers bring each purse, beyond what the centre held for it."""
     netted = transfers[~transfers["direct"]]
@@ -201,40 +207,40 @@ def _net_receipts(
             netted[columns].assign(entity=netted["payer"], amount_minor=-netted["amount_minor"]),
         ]
     )
-    if book.settlement.mode == "centre":
-        legs = legs[legs["entity"] != book.settlement.centre]
+    if purses.settlement.mode == "centre":
+        legs = legs[legs["entity"] != purses.settlement.centre]
     keys = ["period", "entity", "currency"]
     sides = legs.assign(is_paid=legs["amount_minor"] > 0).drop_duplicates([*keys, "is_paid"])
     first = sides[sides.duplicated(keys)].head(1)[keys].to_dict("records")
     require(not first, f"A party both pays and is paid its net: {first}.")
-    if book.settlement.mode == "settle-up":
+    if purses.settlement.mode == "settle-up":
         count = netted.groupby(["period", "currency"]).size()
         needless = count.ge(sides.groupby(["period", "currency"]).size())
         require(not needless.any(), "Settling up takes as many transfers as there are parties.")
     held = ledger.cash[ledger.cash["at_centre_minor"] != 0]
     claims = held[["entity", "currency"]].assign(period=1, amount_minor=-held["at_centre_minor"])
     legs = pd.concat([legs, claims])
-    strangers = legs[book.find(legs["entity"], legs["currency"]) < 0]
+    strangers = legs[purses.find(legs["entity"], legs["currency"]) < 0]
     left = strangers.groupby(keys, as_index=False)["amount_minor"].sum().query("amount_minor != 0")
     first = left.head(1).to_dict("records")
     require(
         not first, f"The transfers leave a party with a balance that no debt explains: {first}."
     )
     for period in range(1, periods + 1):
-        yield book.totals(legs[legs["period"] == period], "amount_minor")
+        yield purses.totals(legs[legs["period"] == period], "amount_minor")
 
 
-def _check_centre(book: PurseBook, stated: Ints, value: Any, period: int) -> None:
+def _check_centre(purses: NumberedPurses, stated: Ints, value: Any, period: int) -> None:
     """Require that all that was paid in is paid out, but for the parties' own rounding."""
-    paid_out = add_up(book.held_in, stated, len(book.codes))
-    if not book.converts:
+    paid_out = add_up(purses.held_in, stated, len(purses.codes))
+    if not purses.converts:
         forbid(
             paid_out,
-            lambda at: f"The {book.codes[at]} transfers do not balance in period {period}.",
+            lambda at: f"The {purses.codes[at]} transfers do not balance in period {period}.",
         )
         return
-    remainder = (paid_out.astype(object) * book.unit).sum()
-    most = book.unit[book.held_in[value != 0]].sum()
+    remainder = (paid_out.astype(object) * purses.unit).sum()
+    most = purses.unit[purses.held_in[value != 0]].sum()
     require(
         2 * abs(remainder) <= most, f"The centre's currencies do not balance in period {period}."
     )

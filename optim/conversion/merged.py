@@ -12,7 +12,7 @@ from graphops.calendar import Timetable
 from graphops.errors import InputError
 from graphops.ledger import Ledger
 from graphops.money import MAX_TOTAL_MINOR
-from graphops.netting import Netting
+from graphops.netting_terms import Netting
 from graphops.network import Events, Mix, Network
 from graphops.settlement.purses import Purses
 

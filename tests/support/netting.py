@@ -6,7 +6,7 @@ from decimal import Decimal
 import pandas as pd
 
 from graphops.ledger import make_ledger
-from graphops.netting import Netting, Rates
+from graphops.netting_terms import Netting, Rates
 from graphops.policy import parse_policy
 from graphops.verify import verify
 from optim.clearing import clear

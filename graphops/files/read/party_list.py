@@ -13,7 +13,7 @@ from graphops.files.read.formats.files import Source
 from graphops.files.read.layout import read_table
 from graphops.files.read.problems import Findings, problems_error
 from graphops.messages import did_you_mean, printable, quoted
-from graphops.netting import Netting, Rates
+from graphops.netting_terms import Netting, Rates
 
 _SETTINGS = ("home_currency", "netting")
 _HEADERS = {"party": "entity", "aliases": "alias", "currency": "home_currency"}

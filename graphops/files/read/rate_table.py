@@ -20,7 +20,7 @@ from graphops.files.read.options import NO_OPTIONS, DecimalMark, ReadOptions
 from graphops.files.read.values.dates import parse_date
 from graphops.files.read.values.numbers import parse_number
 from graphops.messages import printable, quoted
-from graphops.netting import Rates
+from graphops.netting_terms import Rates
 
 _ECB_BASE = "EUR"
 _NOT_QUOTED = ("", "N/A", "-")

@@ -11,9 +11,9 @@ import pandas as pd
 from graphops.arrays import Ints, positions_in
 from graphops.calendar import Timetable
 from graphops.files.write.csv_writer import write_csv
-from graphops.files.write.instalments import instalments
 from graphops.files.write.journal import journal
 from graphops.files.write.plan_tables import as_text, with_dates
+from graphops.instalments import instalments
 from graphops.money import format_minor
 from graphops.settlement.deal_sheet import deal_sheet
 from graphops.settlement.purses import Purses

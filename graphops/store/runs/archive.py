@@ -8,7 +8,7 @@ import pandas as pd
 from graphops.bookkeeping.planning import plan_record
 from graphops.bookkeeping.records import PlanRecord
 from graphops.ledger import Ledger, make_ledger
-from graphops.netting import Netting
+from graphops.netting_terms import Netting
 from graphops.plan import Plan
 from graphops.store.book.directory import book_decimals
 from graphops.store.columnar import from_bytes, positions_in, to_bytes

@@ -13,7 +13,7 @@ from graphops.errors import ClearingError
 from graphops.network import Events, Network
 from graphops.policy import Constraints, Policy
 from graphops.shocks import Shocks
-from graphops.verify.book import require
+from graphops.verify.numbering import require
 from graphops.verify.stress import Debts, check_cascade, replay_schedule
 from optim.analysis.default_cascade import at_horizon, default_cascade
 from optim.analysis.stress.scenarios import Drawn, Exposures, shocked

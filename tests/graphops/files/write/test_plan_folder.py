@@ -9,7 +9,7 @@ import pytest
 from graphops.files.policy_file import read_policy
 from graphops.files.summary_file import summary_json
 from graphops.files.write import write_plan_folder
-from graphops.files.write.instalments import instalments
+from graphops.instalments import instalments
 from tests.support.builders import ledger_of
 from tests.support.plans import AWKWARD_NAMES, awkward_plan, csv_rows, plan_of, trade_plan
 

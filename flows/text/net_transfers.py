@@ -8,7 +8,7 @@ import pandas as pd
 from flows.text.tables import aligned
 from graphops.messages import counted, printable
 from graphops.money import format_grouped, format_money
-from graphops.netting import Netting
+from graphops.netting_terms import Netting
 from graphops.plan import Plan
 from graphops.settlement.purses import rounded
 

@@ -43,7 +43,7 @@ def fraction_of(amounts: Ints, fraction: Decimal | Fraction) -> Ints:
     return np.asarray(amounts.astype(object) * numerator // denominator, dtype=np.int64)
 
 
-class CurrencyBook:
+class NumberedDebts:
     """Arrays per invoice, per pair (`debtor`, `creditor`) and per party (`names`).
 
     `payable` is what set-off leaves of an invoice. `planned` is what the solver had before it,
