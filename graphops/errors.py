@@ -2,9 +2,17 @@
 
 
 class ClearingError(Exception):
-    """A failure with a message that is fit to show without a traceback."""
+    """A failure with a message that is fit to show without a traceback.
+
+    The message states the cause. If the remedy depends on the front end, the error has a `code`,
+    and the `facts` from which `flows.text.remedies` words that remedy.
+    """
 
     exit_code = 1
+
+    def __init__(self, message: str = "", code: str = "", /, **facts: object) -> None:
+        super().__init__(message)
+        self.cause, self.code, self.facts = message, code, facts
 
 
 class InputError(ClearingError):

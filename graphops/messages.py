@@ -1,11 +1,24 @@
-"""Counts, names and hints as they appear in messages."""
+"""Notes, and counts, names and hints as they appear in messages."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from itertools import islice
 
 _SHOWN_ITEMS = 5
 _SHOWN_CHARACTERS = 60
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something to tell that is no failure. Its `code` and `facts` are as for an error."""
+
+    text: str
+    code: str = ""
+    facts: Mapping[str, object] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return self.text
 
 
 def did_you_mean(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str:

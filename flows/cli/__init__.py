@@ -103,7 +103,9 @@ def main(arguments: list[str] | None = None) -> int:
     except CycloptsError as error:
         return _fail(error, InputError.exit_code)
     except ClearingError as error:
-        return _fail(error, error.exit_code)
+        from flows.text.front_ends import COMMAND_LINE
+
+        return _fail(COMMAND_LINE.error(error), error.exit_code)
     except OSError as error:
         if _output_is_closed(error):
             return _drop_output()

@@ -18,6 +18,7 @@ from flows.nightly.job import book_policy, business_date_of
 from flows.nightly.progress_bar import note
 from flows.servers.neo4j import open_store
 from flows.settings import BookSettings, load_settings
+from flows.text.front_ends import FORM
 from flows.text.markdown import code_block
 from flows.text.outstanding import Outstanding
 from flows.text.payments import cancellation_text, reversal_text
@@ -141,7 +142,7 @@ def resolve(
             amount=amount.strip() or None,
             reason=reason,
         )
-        text = "\n".join([outcome, *remarks(changed)])
+        text = "\n".join([outcome, *FORM.notes(remarks(changed))])
         return show_outcome(store, book, settings.book(book), "resolve", text)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from flows.export import ExportOptions, export_plan
 from flows.settings import BookSettings
+from flows.text.front_ends import COMMAND_LINE
 from flows.text.outstanding import Outstanding
 from graphops.bank.pain001 import PAIN_FOLDER, warn_of_missing_fields, write_pain001
 from graphops.bank.transfers import transfers_of
@@ -52,7 +53,8 @@ def write_run_folder(
     elif accounts:
         warn_of_missing_fields(transfers_of(verified.plan, accounts), accounts)
         files = FileOptions(accounts, folder, options.pain_version)
-        drafts, notes = record_drafts(store, run, verified, files, by=by)
+        drafts, remarks = record_drafts(store, run, verified, files, by=by)
+        notes = COMMAND_LINE.notes(remarks)
         bank_files = partial(_write_drafts, drafts=drafts)
     export_plan(
         verified,

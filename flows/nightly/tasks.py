@@ -19,6 +19,7 @@ from flows.nightly.run_folder import without_drafts_if_outbox, write_run_folder
 from flows.nightly.steps import database_step, step
 from flows.servers.neo4j import open_store
 from flows.settings import BookSettings, Settings
+from flows.text.front_ends import COMMAND_LINE
 from flows.text.outstanding import Outstanding
 from graphops import store as graph
 from graphops import verify as verifier
@@ -73,7 +74,7 @@ def open_day(store: Store, job: Job, book_settings: BookSettings) -> None:
     if job.out and accounts and not book_settings.outbox:
         files = FileOptions(accounts, job.out, job.export.pain_version)
         releases.adopt_released_drafts(store, job.book, files, by=job.by)
-    _note_each(releases.open_day(store, job.book, job.business_date, by=job.by))
+    _note_each(COMMAND_LINE.notes(releases.open_day(store, job.book, job.business_date, by=job.by)))
 
 
 @database_step(percent=2)
@@ -192,7 +193,7 @@ def report(store: Store, job: Job, book_settings: BookSettings, published: Publi
     """Withdraw the drafts of earlier plans, show this one, and write its folder if there is one."""
     run, verified, outstanding = published
     if not job.what_if:
-        notes = releases.withdraw_drafts(store, job.book, by=job.by)
+        notes = COMMAND_LINE.notes(releases.withdraw_drafts(store, job.book, by=job.by))
         outstanding = replace(outstanding, notes=notes)
         _note_each(notes)
     show_plan(verified.plan, job.book, graph.sample_query(run), outstanding, what_if=job.what_if)

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Sequence
 
+from flows.text.front_ends import FORM
 from flows.text.markdown import cell, code_block, table
 from flows.text.outstanding import totals_text
 from flows.text.payments import amount_row, sum_text
@@ -90,7 +91,7 @@ class ApprovalPages:
             amounts = ((pair[2], amount) for _, pair, amount in self._set_offs)
             total = totals_text(amounts, book.decimals)
             lines.append(f"Sets off {total} on {counted(len(self._set_offs), 'invoice')}.")
-        return lines + book.notes[:_ROWS_BESIDE_THE_FORM]
+        return lines + FORM.notes(book.notes[:_ROWS_BESIDE_THE_FORM])
 
     def _payment_rows(self, payments: Sequence[Instruction]) -> Rows:
         rows = []

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from flows.text.front_ends import COMMAND_LINE
 from flows.text.markdown import cell
 from flows.text.outstanding import totals_text
 from flows.text.tables import aligned
@@ -47,7 +48,7 @@ def release_text(released: Released, *, dry_run: bool) -> str:
         lines.append(
             "There are no accounts for bank files, so the payments are to be made by hand."
         )
-    lines += remarks(book)
+    lines += COMMAND_LINE.notes(remarks(book))
     if done.sent and not dry_run:
         lines.append(
             f"This is {book.event.id}. If it never goes out: `clearing cancel {book.event.id}`."
@@ -59,19 +60,23 @@ def cancellation_text(book: Book, cancelled: Sequence[Instruction]) -> str:
     first = (
         f"Cancelled {sum_text(book, cancelled)}." if cancelled else "Nothing was left to cancel."
     )
-    return "\n".join([first, *_listing(book, cancelled, _PAYMENTS_LISTED), *remarks(book)])
+    return "\n".join(
+        [first, *_listing(book, cancelled, _PAYMENTS_LISTED), *COMMAND_LINE.notes(remarks(book))]
+    )
 
 
 def reversal_text(book: Book, reversal: Reversal) -> str:
     if not reversal.payments and not reversal.set_offs:
-        return "\n".join(["No payment or set-off was left to reverse.", *remarks(book)])
+        return "\n".join(
+            ["No payment or set-off was left to reverse.", *COMMAND_LINE.notes(remarks(book))]
+        )
     amounts = ((each.currency, -each.amount_minor) for each in reversal.payments)
     total = f" of {totals_text(amounts, book.decimals)}" if reversal.payments else ""
     first = (
         f"Reversed {counted(len(reversal.payments), 'payment')}{total}, and "
         f"{counted(reversal.set_offs, 'set-off')}. This is {book.event.id}."
     )
-    return "\n".join([first, *remarks(book)])
+    return "\n".join([first, *COMMAND_LINE.notes(remarks(book))])
 
 
 def sum_text(book: Book, payments: Sequence[Instruction]) -> str:

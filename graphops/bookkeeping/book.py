@@ -26,6 +26,7 @@ from graphops.bookkeeping.records import (
     Round,
     RunState,
 )
+from graphops.messages import Note
 from graphops.money import format_grouped
 
 _EXCEPTION_ID_DIGITS = 10
@@ -72,7 +73,7 @@ class Book:
     events: dict[int, Event] = field(default_factory=dict)
     event: Event = field(default=Event(0, "", "", ""))
     entries: list[Entry] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     touched: set[str] = field(default_factory=set)
     find_closed: Callable[[Search], Iterable[Invoice]] | None = None
     recalled: dict[str, Invoice] = field(default_factory=dict)
@@ -97,6 +98,9 @@ class Book:
 
     def money(self, amount_minor: int, currency: str) -> str:
         return f"{format_grouped(amount_minor, self.decimals[currency])} {currency}"
+
+    def note(self, text: str, code: str = "", /, **facts: object) -> None:
+        self.notes.append(Note(text, code, facts))
 
     def enter(self, entry: Entry) -> None:
         if entry.amount_minor:

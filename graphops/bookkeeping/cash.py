@@ -104,10 +104,10 @@ def load_balances(
         changed += _remove_others(book, {(row.entity, row.currency) for row in balances})
     forget_passed_flows(book, replaced)
     if old:
-        book.notes.append(
+        book.note(
             f"The cash of {some(map(quoted, old), len(old))} is as loaded before, or older, so the "
-            "payments booked since stand. Date it with --as-of, or overwrite it with "
-            "`clearing load --restate-cash`."
+            "payments booked since stand.",
+            "old-cash",
         )
     return changed, len(old)
 
@@ -228,9 +228,10 @@ def date_new_balances(book: Book, today: dt.date) -> None:
             book.put_account(account._replace(stated_on=today))
             passed += sum(day <= today and not account.includes(day) for day in days)
     if passed:
-        book.notes.append(
+        book.note(
             f"Balances without a date are taken to include {counted(passed, 'cash flow')} "
-            f"expected up to {today}. Date them with --as-of if they do not."
+            f"expected up to {today}.",
+            "undated-cash",
         )
 
 

@@ -33,10 +33,7 @@ def confirm(book: Book, plan: PlanRecord, request: Request) -> Confirmation:
     is_news = is_own or not run.set_off_confirmed or through > run.confirmed_period
     was_sent = run.set_off_confirmed and all(each.is_in_flight for each in is_own)
     if confirms_run and is_news and not (run.is_latest or request.allow_superseded or was_sent):
-        raise InputError(
-            f"The run {plan.id} has been superseded by a later plan. If its payments were "
-            "really made, add --allow-superseded, and then plan again."
-        )
+        raise InputError(f"The run {plan.id} has been superseded by a later plan.", "superseded")
     if confirms_run:
         done.set_offs = _set_off(book, plan, request)
         book.event = book.event._replace(run_id=plan.id, period=through)
@@ -52,10 +49,10 @@ def confirm(book: Book, plan: PlanRecord, request: Request) -> Confirmation:
 def _set_off(book: Book, plan: PlanRecord, request: Request) -> int:
     obstacle = set_off_obstacle(book, plan)
     if obstacle and not request.without_set_off and request.payments is None:
-        remedy = " To book the payments alone, add --without-set-off." if request.periods else ""
-        raise InputError(f"{obstacle} Plan again. Nothing was booked.{remedy}")
+        cause = f"{obstacle} Plan again. Nothing was booked."
+        raise InputError(cause, "set-off-blocked") if request.periods else InputError(cause)
     if obstacle:
-        book.notes.append(f"The set-offs are not booked. {obstacle} Plan again.")
+        book.note(f"The set-offs are not booked. {obstacle} Plan again.")
     return 0 if obstacle or request.without_set_off else book_set_offs(book, plan)
 
 
@@ -68,8 +65,8 @@ def _open_rounds(book: Book, plan: PlanRecord, request: Request, due: list[Due])
         if is_new and can_open(book, plan, period):
             if is_whole and (reason := round_obstacle(book, plan, period)):
                 raise InputError(
-                    f"The nets of period {period} no longer hold, as {reason}. If its transfers "
-                    "were really made, list them in --payments. Nothing was booked."
+                    f"The nets of period {period} no longer hold, as {reason}. Nothing was booked.",
+                    "nets-changed",
                 )
             open_round(book, plan, period)
 
@@ -106,16 +103,16 @@ def _note_cash(book: Book, done: Confirmation, planned_at: int, centre: str) -> 
     holders = {(party, each.currency) for each in moved for party in each.pair[:2]}
     accounts = [book.accounts[holder] for holder in sorted(holders) if holder in book.accounts]
     if any(each.stated_version > planned_at and not each.as_of for each in accounts):
-        book.notes.append(
-            "Cash has changed since this plan was made, and the payments are booked on top of "
-            "it. If it included them already, load it again with --restate-cash."
+        book.note(
+            "Cash has changed since this plan was made, and the payments are booked on top of it.",
+            "cash-changed",
         )
     if overdrawn := [
         each.entity
         for each in accounts
         if each.cash_minor < -each.credit_line_minor and each.entity != centre
     ]:
-        book.notes.append(
+        book.note(
             f"This leaves {some(map(quoted, overdrawn), len(overdrawn))} overdrawn. Confirm its "
             "receipts, or load its cash."
         )

@@ -52,16 +52,16 @@ def write_drafts(book: Book, plan: PlanRecord, to: Destination) -> list[BankFile
     for draft in written:
         _record(book, draft)
     if any(each.role == "pay-out" for each in plan.payments):
-        book.notes.append(
-            f"Send the files of {plan.centre!r} only once that day's pay-ins have arrived. "
-            "`clearing release` sees to that, and drafts cannot."
+        book.note(
+            f"Send the files of {plan.centre!r} only once that day's pay-ins have arrived.",
+            "drafted-pay-outs",
         )
     if not is_latest:
-        book.notes.append(
+        book.note(
             f"The run {plan.id} is superseded. Send none of its bank files that have not gone out."
         )
     elif confirmed:
-        book.notes.append("Some of these bank files are confirmed as paid. Do not send them again.")
+        book.note("Some of these bank files are confirmed as paid. Do not send them again.")
     mine = [*instructions_of(book, plan.id).values(), *written]
     live = (book.instructions[each.id] for each in mine)
     wanted = [each for each in live if not (is_latest and each.status == "withdrawn")]
@@ -82,7 +82,7 @@ def _record(book: Book, draft: Instruction) -> None:
 
 def _note_corrected(book: Book, corrected: list[Instruction]) -> None:
     if files := sorted({each.file for each in corrected}):
-        book.notes.append(
+        book.note(
             f"An account has changed, so {some(iter(files), len(files))} now has a new message id. "
             "Send it only if the bank has not accepted the earlier one."
         )
@@ -105,10 +105,10 @@ def release_due_drafts(book: Book, today: dt.date, plan_of: Callable[[str], Plan
     for draft in due:
         reserve(book, draft)
     if files := sorted({each.file for each in due}):
-        book.notes.append(
+        book.note(
             f"{counted(len(due), 'payment')} in {some(iter(files), len(files))} now "
-            f"count{'s' if len(due) == 1 else ''} as sent. If a file never went out, cancel it: "
-            "`clearing cancel FILE`."
+            f"count{'s' if len(due) == 1 else ''} as sent.",
+            "drafts-sent",
         )
 
 
@@ -121,7 +121,7 @@ def follow_plans_of_drafts(
             continue
         plan = plan_of(run_id)
         if obstacle := set_off_obstacle(book, plan):
-            book.notes.append(f"The set-offs of the run {run_id} are not booked. {obstacle}")
+            book.note(f"The set-offs of the run {run_id} are not booked. {obstacle}")
         else:
             book_set_offs(book, plan)
     for run_id, period in sorted({(x.run_id, x.period) for x in sent if x.role in TRANSFER_ROLES}):
@@ -142,9 +142,9 @@ def withdraw(book: Book, drafts: list[Instruction]) -> list[Instruction]:
         files[draft.run_id].append(draft.file)
     for run_id, names in files.items():
         listed = sorted(set(names))
-        book.notes.append(
-            f"Withdrawn, and not to be sent: {', '.join(listed)} of the run {run_id}. If one has "
-            f"been sent, book it with `clearing confirm {run_id} --period N --allow-superseded` "
-            "and plan again, before you send another."
+        book.note(
+            f"Withdrawn, and not to be sent: {', '.join(listed)} of the run {run_id}.",
+            "drafts-withdrawn",
+            run=run_id,
         )
     return drafts

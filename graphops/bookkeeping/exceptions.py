@@ -46,13 +46,6 @@ def choices(record: ExceptionRecord) -> dict[str, str]:
     return {"noted": "it needs nothing more"}
 
 
-def how_to_resolve(record: ExceptionRecord) -> str:
-    options = [f"--as {name} ({meaning})" for name, meaning in choices(record).items()]
-    if record.kind in TAKES_AMOUNT:
-        options.append("--amount X (so much is open)")
-    return f"Give {', or '.join(options)}."
-
-
 def about_invoice(
     kind: str, invoice: Invoice, predicate: str, row: Row | None = None
 ) -> ExceptionRecord:

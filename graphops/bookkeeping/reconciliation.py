@@ -45,7 +45,8 @@ def reconcile(
     for source, statement in sorted(statements, key=lambda item: _last_day(item[1])):
         matcher.statement(statement, source)
     for report in reports:
-        book.notes += [f"{report.source}: {note}" for note in report.notes]
+        for note in report.notes:
+            book.note(f"{report.source}: {note}")
         for rejection in report.rejections:
             matcher.rejection(rejection, report.source)
         for doubt in report.doubts:
@@ -53,7 +54,7 @@ def reconcile(
     after = (book.instructions[name] for name in drafts)
     follow_plans_of_drafts(book, [each for each in after if each.settled_minor], plan_of)
     if book.accounts and not had_cash:
-        book.notes.append(
+        book.note(
             "The book now has balances, so cash is no longer assumed. A party with none has 0."
         )
     return matcher.counts
@@ -87,12 +88,12 @@ class _Matcher:
         if statement.faults:
             detail = f"{about} is not used as cash. {' '.join(statement.faults)}"
             book.raise_exception(ExceptionRecord("", BANK_FILE, about, detail))
-            book.notes.append(f"{source}: {detail}")
+            book.note(f"{source}: {detail}")
         elif currency not in book.decimals:
-            book.notes.append(f"{source}: {about} is in {currency}, in which the book has nothing.")
+            book.note(f"{source}: {about} is in {currency}, in which the book has nothing.")
         elif len(self._parties) != 1:
             owners = counted(len(self._parties), "party", "parties")
-            book.notes.append(f"{source}: {about} belongs to {owners}, so it is not used as cash.")
+            book.note(f"{source}: {about} belongs to {owners}, so it is not used as cash.")
         else:
             holder = next(iter(self._parties)), currency
             self.counts["balances"] += book_closing(book, holder, statement, source)
@@ -104,7 +105,7 @@ class _Matcher:
         rejected = self._named(name)
         if not rejected:
             self.counts["others"] += 1
-            book.notes.append(f"{source}, {rejection.place}: the book has no payment {name!r}.")
+            book.note(f"{source}, {rejection.place}: the book has no payment {name!r}.")
         for sent in rejected:
             if rejection.message_id not in ("", sent.message_id):
                 # That was an earlier file, which has been corrected since.

@@ -187,14 +187,18 @@ def _to_write_again(book: Book, before: list[Instruction], to: Destination) -> l
     again = []
     for each in before:
         if has_other_accounts(each, to.accounts):
-            book.notes.append(
+            book.note(
                 f"The payment of {describe(book, each)} keeps the accounts that it was released "
-                f"with. To change them, `clearing cancel {each.id}` and release again."
+                f"with.",
+                "accounts-kept",
+                id=each.id,
             )
         if not each.message_id:
-            book.notes.append(
+            book.note(
                 f"The payment of {describe(book, each)} was released with no bank file, to be made "
-                f"by hand. For a file, `clearing cancel {each.id}` and release again."
+                f"by hand.",
+                "released-by-hand",
+                id=each.id,
             )
         elif each.message_id not in arrived:
             moved = _moved(each, to)
@@ -211,5 +215,5 @@ def cancel(
         end_flight(book, each, "cancelled", None, "")
     drafts = sorted({each.file for each in live.values() if each.file and not each.release})
     if drafts:
-        book.notes.append(f"Do not send {', '.join(drafts)} as written with the plan.")
+        book.note(f"Do not send {', '.join(drafts)} as written with the plan.")
     return list(live.values()), bank_files(book, (each for each in live.values() if each.release))

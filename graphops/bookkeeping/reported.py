@@ -130,10 +130,10 @@ class Reported:
                     )
                 )
         if unsent:
-            self._book.notes.append(
+            self._book.note(
                 "Not booked, as kept back, cancelled or rejected: "
-                f"{some(iter(unsent), len(unsent))}. If one was made all the same, list it in "
-                "--payments."
+                f"{some(iter(unsent), len(unsent))}.",
+                "unsent-payments",
             )
         return due
 
@@ -151,8 +151,8 @@ class Reported:
             if invoice and invoice.open_minor - total(falls) < share:
                 raise InputError(
                     f"The liability {name!r} now has less open than this plan pays, since a "
-                    f"payment of the run {others[0].run_id} was booked. If both were really made, "
-                    "list this one in --payments. Nothing was booked."
+                    f"payment of the run {others[0].run_id} was booked. Nothing was booked.",
+                    "paid-by-another-run",
                 )
 
     def rows(self, rows: Sequence[Made]) -> list[Due]:
@@ -181,7 +181,7 @@ class Reported:
             for sent in self._in_flight[row.pair]:
                 rest = sent.in_flight_minor - self._taken[sent.id]
                 if (rest, sent.date) == (row.amount_minor, row.date):
-                    self._book.notes.append(
+                    self._book.note(
                         f"Row {row.row} is taken for a payment that was booked before. If it is "
                         f"the equal one that is in flight, give {sent.id} as its reference."
                     )
@@ -275,11 +275,8 @@ class Reported:
         if own and own.status not in ("settled", "returned", "rejected") and not is_other:
             return own
         if fitting and not self._request.allow_unplanned:
-            self._refuse(
-                row,
-                f"may be the one that is in flight for {fitting[0].date}. If so, give "
-                f"{fitting[0].id} as its reference, and if not, add --unplanned",
-            )
+            cause = f"may be the one that is in flight for {fitting[0].date}"
+            raise InputError(self._refusal(row, cause), "maybe-in-flight", id=fitting[0].id)
         return None
 
     def _require_planned(self, row: Made, period: int, planned: int, before: int) -> None:
@@ -293,14 +290,17 @@ class Reported:
                 f"passes the {self._amount(planned, row)} planned in period {period}, of which "
                 f"{self._amount(before, row)} was confirmed before"
             )
-        self._refuse(row, f"{cause}. If it was really made, add --unplanned")
+        raise InputError(self._refusal(row, cause), "unplanned")
 
     def _amount(self, amount_minor: int, row: Made) -> str:
         return format_minor(amount_minor, self._book.decimals[row.pair[2]])
 
     def _refuse(self, row: Made, cause: str) -> NoReturn:
+        raise InputError(self._refusal(row, cause))
+
+    def _refusal(self, row: Made, cause: str) -> str:
         debtor, creditor, currency = row.pair
-        raise InputError(
+        return (
             f"{self._request.source}, row {row.row}: the {currency} payment from {debtor!r} to "
             f"{creditor!r} {cause}. Nothing was booked."
         )

@@ -48,14 +48,13 @@ def reverse_event(book: Book, event: Event, plan_of: Callable[[str], PlanRecord]
     set_offs = 0
     for run_id in set_off:
         if _has_live_payments(book, run_id):
-            book.notes.append(f"The set-offs of the run {run_id} stand, as its payments need them.")
+            book.note(f"The set-offs of the run {run_id} stand, as its payments need them.")
         else:
             set_offs += reverse_set_offs(book, plan_of(run_id))
     again = [each for each in book.in_flight() if each.id in {p.instruction for p in payments}]
     if again:
-        book.notes.append(
-            f"In flight again: {counted(len(again), 'payment')}. If one never went out, end it "
-            f"with `clearing cancel {again[0].id}`."
+        book.note(
+            f"In flight again: {counted(len(again), 'payment')}.", "in-flight-again", id=again[0].id
         )
     return Reversal(reversals, set_offs)
 

@@ -53,7 +53,7 @@ def resolve(book: Book, record: ExceptionRecord, decision: str, amount: int | No
     if amount is not None:
         if decision or record.kind not in kinds.TAKES_AMOUNT:
             raise InputError(
-                f"The exception {record.id} takes no --amount here. {kinds.how_to_resolve(record)}"
+                f"The exception {record.id} takes no amount here.", "undecided", exception=record
             )
         _set_open(book, record, amount)
         decision = "amount"
@@ -61,7 +61,7 @@ def resolve(book: Book, record: ExceptionRecord, decision: str, amount: int | No
         decision = next(iter(choices))
     elif decision not in choices:
         raise InputError(
-            f"The exception {record.id} needs a decision. {kinds.how_to_resolve(record)}"
+            f"The exception {record.id} needs a decision.", "undecided", exception=record
         )
     book.end_exception(record._replace(status="resolved", decision=decision))
     _carry_out(book, record, decision)

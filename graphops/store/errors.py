@@ -14,9 +14,9 @@ _INTERRUPTED = ("Terminated", "LockClientStopped", "DatabaseUnavailable")
 class StoreError(ClearingError):
     """Neo4j refused something, and would refuse it again."""
 
-    def __init__(self, message: str, code: str = "") -> None:
-        super().__init__(message)
-        self.code = code
+    @property
+    def neo4j_code(self) -> str:
+        return str(self.facts.get("neo4j_code", ""))
 
 
 class TransactionTooLargeError(StoreError):
@@ -68,7 +68,7 @@ def translated_errors(uri: str) -> Iterator[None]:
         if error.is_retryable() or name in _INTERRUPTED:
             kind = DeadlockError if name == "DeadlockDetected" else TransientStoreError
             raise kind(f"Neo4j at {uri} was interrupted: {message}") from error
-        raise StoreError(f"Neo4j at {uri}: {message}", code) from error
+        raise StoreError(f"Neo4j at {uri}: {message}", neo4j_code=code) from error
     except DriverError as error:
         raise _connection_error(uri, error) from error
 

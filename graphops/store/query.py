@@ -45,7 +45,7 @@ def run_query(
     try:
         return read_unchanged(store, book, read)
     except StoreError as error:
-        if not error.code.startswith("Neo.ClientError."):
+        if not error.neo4j_code.startswith("Neo.ClientError."):
             raise
         raise InputError(str(error)) from None
 

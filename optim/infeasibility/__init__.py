@@ -33,7 +33,9 @@ class NoPlanError(InfeasibleError):
     """No plan in one currency meets the policy. The message lists the faults and the remedies."""
 
     def __init__(self, currency: str, faults: str, mends: list[str]) -> None:
-        super().__init__(currency, faults, mends)
+        super().__init__(faults)
+        # Pickling calls the class with `args`.
+        self.args = currency, faults, mends
         self.currency, self.faults, self.mends = currency, faults, mends
 
     def __str__(self) -> str:

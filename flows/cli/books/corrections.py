@@ -9,10 +9,10 @@ from cyclopts import App, Parameter
 from flows.cli.flags import acting_user
 from flows.servers.neo4j import open_store
 from flows.settings import DEFAULT_BOOK, load_settings
+from flows.text.front_ends import COMMAND_LINE
 from flows.text.outstanding import EXCEPTION_COLUMNS, Outstanding
 from flows.text.payments import reversal_text
 from flows.text.tables import Format, print_rows
-from graphops.bookkeeping.exceptions import how_to_resolve
 from graphops.errors import VerificationError
 from graphops.messages import counted, printable
 from graphops.store.book.changing import remarks
@@ -57,7 +57,8 @@ def list_exceptions(*, book: str = DEFAULT_BOOK, format: Format = "table") -> No
         print_rows(pd.DataFrame(rows, columns=list(EXCEPTION_COLUMNS)), format)
         return
     for each in found:
-        print(f"{each.id} ({each.kind}): {printable(each.detail)}\n  {how_to_resolve(each)}\n")
+        print(f"{each.id} ({each.kind}): {printable(each.detail)}")
+        print(f"  {COMMAND_LINE.how_to_resolve(each)}\n")
     ending = " `clearing resolve ID` ends one." if found else ""
     print(f"The book {book!r} has {counted(len(found), 'exception')}.{ending}")
 
@@ -87,7 +88,7 @@ def resolve(
         changed, outcome = corrections.resolve(
             store, book, id, by=acting_user(by), decision=decision, amount=amount, reason=reason
         )
-    print(outcome, *remarks(changed), sep="\n")
+    print(outcome, *COMMAND_LINE.notes(remarks(changed)), sep="\n")
 
 
 def audit(*, book: str = DEFAULT_BOOK) -> None:

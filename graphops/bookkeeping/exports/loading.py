@@ -72,7 +72,7 @@ def load_rows(
     _raise_doubts(book, [*in_book, *dropped], found.known, rows, scope)
     _settle_posted_drafts(book)
     if counts["old"]:
-        book.notes.append(f"Skipped {counted(counts['old'], 'row')} older than the book's.")
+        book.note(f"Skipped {counted(counts['old'], 'row')} older than the book's.")
     return counts
 
 

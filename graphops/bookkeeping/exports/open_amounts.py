@@ -120,8 +120,7 @@ def _by_full_amount(book: Book, invoice: Invoice, row: Row) -> Invoice:
         return _by_open_amount(book, invoice, row)
     if is_ours or (row.as_of and _settled_by(invoice, row.as_of)):
         raise _Unclear(
-            "That may be its open amount or a new full amount. For open amounts, name the "
-            "column with --column open_amount=HEADER."
+            "That may be its open amount or a new full amount, and the export does not say which."
         )
     if invoice.open_minor + change < 0:
         raise _Unclear("That is less than what has been settled on it.")
@@ -143,9 +142,11 @@ def _by_open_amount(book: Book, invoice: Invoice, row: Row) -> Invoice:
         return _paid_off(book, invoice, row)
     outstanding = [each for each in invoice.unposted if each.kind != "credit"]
     if outstanding or book.sent_for[invoice.id]:
-        raise _Unclear("The book's own payments and set-offs do not explain that. Give --as-of.")
+        raise _Unclear(
+            "The book's own payments and set-offs do not explain that, and the export has no date."
+        )
     if change > 0 and invoice.open_minor != invoice.amount_minor:
-        raise _Unclear("The export may be an old one, or a payment came back. Give --as-of.")
+        raise _Unclear("The export has no date, and may be an old one. Or a payment came back.")
     return _changed_elsewhere(book, _posted(invoice, row, list(invoice.unposted)), row, change)
 
 

@@ -74,7 +74,7 @@ def without_unconfirmed_debt(
             waiting += 1
     if waiting:
         invoices = counted(waiting, "new invoice")
-        book.notes.append(f"Left out {invoices} until the other side's source is read again.")
+        book.note(f"Left out {invoices} until the other side's source is read again.")
     return kept
 
 

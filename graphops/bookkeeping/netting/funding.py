@@ -46,7 +46,7 @@ def choose_transfers(
         book.decimals = {**plan.decimals, **book.decimals}
         if reason := round_obstacle(book, plan, period) or sender.hopeless(transfers):
             sender.kept_back += [(each, "its net no longer holds") for each in transfers]
-            book.notes.append(f"Nothing of period {period} is netted, as {reason}. Plan again.")
+            book.note(f"Nothing of period {period} is netted, as {reason}. Plan again.")
         else:
             netted = sum(each.period == period for each in plan.netted)
             sender.advance(open_round(book, plan, period), transfers, day)
@@ -76,7 +76,7 @@ class _Sender:
     def advance(self, of: Round, unsent: list[PlannedPayment], day: dt.date) -> None:
         book = self._book
         if reason := self.hopeless(unsent):
-            book.notes.append(f"The round {of.id} sends nothing more, as {reason}.")
+            book.note(f"The round {of.id} sends nothing more, as {reason}.")
             fail_round(book, of)
             return
         known = instructions_of(book, of.run_id)

@@ -150,9 +150,7 @@ def _discharge(book: Book, done: Round) -> None:
     exact = tuple(each.amount_minor for each in done.transfers)
     ended = done._replace(status="discharged", settled_minor=exact, ended_by=book.event.number)
     book.rounds[done.key] = ended
-    book.notes.append(
-        f"The round {done.id} is settled, and discharges {counted(len(netted), 'debt')}."
-    )
+    book.note(f"The round {done.id} is settled, and discharges {counted(len(netted), 'debt')}.")
 
 
 def _unwind(book: Book, failed: Round) -> None:
@@ -161,13 +159,13 @@ def _unwind(book: Book, failed: Round) -> None:
     for draft in [x for x in book.instructions.values() if x.status == "draft"]:
         if (draft.run_id, draft.period) == failed.key and draft.role in TRANSFER_ROLES:
             book.put_instruction(draft._replace(status="withdrawn"))
-            book.notes.append(f"Withdrawn, and not to be sent: {draft.file}.")
+            book.note(f"Withdrawn, and not to be sent: {draft.file}.")
     for claim in failed.claims:
         book.add_to_claim(claim[:2], claim.amount_minor, "carried over", failed.id)
     for transfer, settled in zip(failed.transfers, failed.settled_minor, strict=True):
         _carry_over(book, transfer.pair, transfer.role, settled, failed.id)
     book.rounds[failed.key] = failed._replace(status="failed", ended_by=book.event.number)
-    book.notes.append(
+    book.note(
         f"The round {failed.id} has failed, so its invoices are open again. Plan again: the new "
         "plan counts what has been transferred."
     )

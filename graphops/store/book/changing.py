@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.review import review
-from graphops.messages import counted
+from graphops.messages import Note, counted
 from graphops.store.access import book_lock
 from graphops.store.book.directory import read_entities
 from graphops.store.book.last_seen import Seen, remember
@@ -54,12 +54,12 @@ def changing(
             remember(store, name, Seen(version, dict(book.accounts), invoices))
 
 
-def remarks(book: Book) -> list[str]:
+def remarks(book: Book) -> list[Note]:
     """What the event has to say: its notes, and the exceptions that it raised."""
     raised = [each for each in book.open_exceptions() if each.raised_by == book.event.number]
-    lines = [f"Exception {each.id}: {each.detail}" for each in raised[:_EXCEPTIONS_SHOWN]]
+    lines = [Note(f"Exception {each.id}: {each.detail}") for each in raised[:_EXCEPTIONS_SHOWN]]
     if raised:
-        lines.append(f"{counted(len(raised), 'new exception')}. See `clearing exceptions`.")
+        lines.append(Note(f"{counted(len(raised), 'new exception')}.", "new-exceptions"))
     return [*book.notes, *lines]
 
 

@@ -16,7 +16,7 @@ from graphops.bookkeeping.exports.loading import load_rows
 from graphops.bookkeeping.records import CashFlow, Row, Terms, shared_terms
 from graphops.errors import InputError
 from graphops.ledger import Ledger
-from graphops.messages import counted
+from graphops.messages import Note, counted
 from graphops.money import MAX_TOTAL_MINOR
 from graphops.store.book.changing import changing, remarks
 from graphops.store.connection import Store
@@ -35,7 +35,7 @@ class Loaded:
     balances: int
     cash_flows: int
     cash_repeated: bool
-    remarks: list[str]
+    remarks: list[Note]
 
     def __str__(self) -> str:
         liability = ("liability", "liabilities")
@@ -49,7 +49,7 @@ class Loaded:
             (self.cash_flows, ("cash flow",), "set"),
         ]
         done = ", ".join(f"{counted(count, *noun)} {what}" for count, noun, what in counts if count)
-        return "\n".join([f"Book {self.book!r}: {done or 'nothing new'}.", *self.remarks])
+        return "\n".join([f"Book {self.book!r}: {done or 'nothing new'}.", *map(str, self.remarks)])
 
 
 def load_ledger(

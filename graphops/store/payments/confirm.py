@@ -92,7 +92,7 @@ def confirm(
         store, run.book, "confirm", by, what if made is None else source, history
     ) as book:
         done = confirmation.confirm(book, plan, request)
-    details = [*amounts_by_day(book, done.booked), *remarks(book)]
+    details = [*amounts_by_day(book, done.booked), *map(str, remarks(book))]
     if done.booked or done.set_offs:
         details.append(f"This is {book.event.id}: `clearing reverse {book.event.id}` undoes it.")
     return Confirmed(run.id, done.set_offs, len(done.booked), done.repeats, details)

@@ -70,7 +70,7 @@ def reconcile(
             if latest and latest.has_legacy_ids:
                 _adopt_reported_drafts(store, book, latest, set(history.names))
             counts = reconciliation.reconcile(book, reports, accounts, plan_reader(store))
-    details = [*amounts_by_day(book, book.payments_of(book.event.id)), *remarks(book)]
+    details = [*amounts_by_day(book, book.payments_of(book.event.id)), *map(str, remarks(book))]
     return Reconciled(name, counts, details)
 
 
@@ -83,7 +83,7 @@ def note_refused_files(store: Store, name: str, refused: dict[str, str], *, by: 
         for file, cause in refused.items():
             detail = f"Nothing was booked from a file in the inbox. {cause}"
             book.raise_exception(ExceptionRecord("", BANK_FILE, f"inbox {file}", detail), cause)
-    return remarks(book)
+    return list(map(str, remarks(book)))
 
 
 def _history(reports: Sequence[BankReport], latest: Run | None) -> History:

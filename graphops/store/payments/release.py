@@ -19,6 +19,7 @@ from graphops.bookkeeping.netting.rounds import fail_round
 from graphops.bookkeeping.planning import plan_record
 from graphops.bookkeeping.records import Instruction, PlanRecord
 from graphops.errors import InputError
+from graphops.messages import Note
 from graphops.store.access import book_lock
 from graphops.store.book.changing import DRAFT, changing, remarks
 from graphops.store.book.directory import read_entities
@@ -103,15 +104,15 @@ def cancel(
         rounds = {each.id: each for each in book.live_rounds()}
         for given in rounds.keys() & ids:
             fail_round(book, rounds[given])
-            book.notes.append(f"The round {given} sends nothing more.")
+            book.note(f"The round {given} sends nothing more.")
         found = [x for given in ids if given not in rounds for x in _cancellable(book, given)]
         cancelled, files = rules.cancel(book, found)
         # Files go first: a kill must not leave one in the outbox whose invoices are free again.
         for file in files:
             if outbox.correct_file(Path(file.folder), file.name, file.message_id, file.content):
-                book.notes.append(f"{'Rewrote' if file.content else 'Removed'} {file.name}.")
+                book.note(f"{'Rewrote' if file.content else 'Removed'} {file.name}.")
             else:
-                book.notes.append(f"{file.name} has left its folder. See that no bank executes it.")
+                book.note(f"{file.name} has left its folder. See that no bank executes it.")
     return book, cancelled
 
 
@@ -129,13 +130,13 @@ def _cancellable(book: Book, given: str) -> list[Instruction]:
             "`clearing reverse`. Nothing was cancelled."
         )
     if settled:
-        book.notes.append(f"{len(settled):,} of {given} are settled, and stay so.")
+        book.note(f"{len(settled):,} of {given} are settled, and stay so.")
     return found
 
 
 def record_drafts(
     store: Store, run: Run, verified: VerifiedPlan, files: FileOptions, *, by: str
-) -> tuple[list[BankFile], list[str]]:
+) -> tuple[list[BankFile], list[Note]]:
     """Store a draft of each of the run's payments. Returns the files to write, and remarks."""
     plan = _record(run, verified)
     to = Destination(files.accounts, files.version, str(files.folder.absolute()))
@@ -154,14 +155,14 @@ def adopt_released_drafts(store: Store, name: str, files: FileOptions, *, by: st
         record_drafts(store, run, rebuild_plan(store, run), files, by=by)
 
 
-def withdraw_drafts(store: Store, name: str, *, by: str) -> list[str]:
+def withdraw_drafts(store: Store, name: str, *, by: str) -> list[Note]:
     """Withdraw the drafts of superseded plans. Returns what to tell the user."""
     with changing(store, name, DRAFT, by, "withdrawal", with_invoices=False) as book:
         drafts.withdraw_drafts(book)
     return remarks(book)
 
 
-def open_day(store: Store, name: str, today: dt.date, *, by: str) -> list[str]:
+def open_day(store: Store, name: str, today: dt.date, *, by: str) -> list[Note]:
     """Start a business day: its drafts count as released, and undated balances as its closing."""
     with book_lock(store, name):
         book = read_book(store, name, read_entities(store, name), with_invoices=False)

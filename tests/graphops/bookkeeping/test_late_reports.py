@@ -228,7 +228,7 @@ def test_a_repeat_names_the_equal_payment_that_it_could_also_be(story):
     book.begin("confirm", "operator")
     confirm(book, second, Request(payments=[Made(2, PAIR, 1000, 1, TUESDAY)]))
     assert book.in_flight() == [twin]
-    assert f"give {twin.id} as its reference" in book.notes[0]
+    assert f"give {twin.id} as its reference" in book.notes[0].text
 
 
 def test_an_export_does_not_choose_between_two_equal_drafts_in_a_book_that_confirms(story):

@@ -1,0 +1,66 @@
+"""The remedy for each code of an error or a note.
+
+A remedy is written for the command line, and `front_ends.py` spells it for the others. So put a
+command in backticks, and give each flag that is no switch a value: a `{fact}`, or a word in
+capitals.
+"""
+
+REMEDIES = {
+    # Books and runs
+    "no-book": "Load a file of liabilities into it.",
+    "other-book": "Load a file of liabilities into it, or choose another with --book NAME, such as {other!r}.",
+    "no-plan": "`clearing run` makes one.",
+    "unknown-run": "`clearing runs list` shows the ids.",
+    "folder-unwritten": "`clearing runs export {run} --out FOLDER` writes it.",
+    "rows-lost": "Check the book with `clearing audit`.",
+    "no-stress-test": "`clearing stress` makes one.",
+    "unknown-recipe": "`clearing query` lists them.",
+    "missing-parameter": "Give it with --param NAME=VALUE.",
+    # Reading and planning
+    "reading-problems": "`clearing check FILE` lists them all.",
+    "reading-doubts": "`clearing check FILE` lists them.",
+    "old-cash": "Date it with --as-of DATE, or overwrite it with `clearing load --restate-cash`.",
+    "undated-cash": "Date them with --as-of DATE if they do not.",
+    "rates-needed": "Give them with --rates FILE. With no base currency, each currency is netted apart.",
+    "currency-needed": "Name it with --currency CODE.",
+    "too-many-decimals": "Plan with --decimals {places}.",
+    "cash-needed": "Give --cash FILE.",
+    "cash-unwanted": "Leave out --cash FILE.",
+    # Releasing
+    "released": "If it never goes out: `clearing cancel {id}`.",
+    "accounts-kept": "To change them, `clearing cancel {id}` and release again.",
+    "released-by-hand": "For a file, `clearing cancel {id}` and release again.",
+    "round-waits": "`clearing release` sends those that are covered.",
+    "outbox-has-no-drafts": "`clearing release` writes bank files.",
+    "drafted-pay-outs": "`clearing release` sees to that, and drafts cannot.",
+    "drafts-sent": "If a file never went out, cancel it: `clearing cancel FILE`.",
+    "drafts-withdrawn": "If one has been sent, book it with `clearing confirm {run} --period N --allow-superseded` and plan again, before you send another.",
+    # Confirming
+    "confirmed": "`clearing reverse {id}` undoes it.",
+    "superseded": "If its payments were really made, add --allow-superseded, and then plan again.",
+    "earlier-day-in-flight": "For that day, use `clearing confirm {run} --period {period}`. If you do mean the latest plan, name it: {latest}.",
+    "earlier-day-unsent": "For that day, use `clearing confirm {run} --period {period} --allow-superseded`. If you do mean the latest plan, name it: {latest}.",
+    "set-off-blocked": "To book the payments alone, add --without-set-off.",
+    "nets-changed": "If its transfers were really made, list them in --payments FILE.",
+    "cash-changed": "If it included them already, load it again with `clearing load --restate-cash`.",
+    "unsent-payments": "If one was made all the same, list it in --payments FILE.",
+    "paid-by-another-run": "If both were really made, list this one in --payments FILE.",
+    "maybe-in-flight": "If it is, give {id} as its reference, and if not, add --unplanned.",
+    "unplanned": "If it was really made, add --unplanned.",
+    # Correcting
+    "unknown-instruction": "`clearing query in-flight` lists them.",
+    "unknown-payment": "`clearing query events` and `clearing query payments` list them.",
+    "settled-already": "If it came back or was never made, use `clearing reverse {id}`.",
+    "not-booked": "If it will not be made, use `clearing cancel {id}`.",
+    "in-flight-again": "If one never went out, end it with `clearing cancel {id}`.",
+    "date-of-event": "Name that payment, or leave out --date DATE.",
+    # Exceptions
+    "new-exceptions": "See `clearing exceptions`.",
+    "unknown-exception": "`clearing exceptions` lists them.",
+    "open-exceptions": "`clearing resolve ID` ends one.",
+    "decision": "--as {name} ({meaning})",
+    "decision-by-amount": "--amount X (so much is open)",
+    "unclear-amount": "Or load the export again, with its day as --as-of DATE. If it has open amounts, name their column with --column open_amount=HEADER.",
+}
+# An exception's remedy is the list of its own decisions.
+UNDECIDED = "undecided"
