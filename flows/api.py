@@ -14,6 +14,7 @@ from scipy.sparse import issparse
 
 from flows.export import ExportOptions, export_plan
 from graphops.calendar import Timetable, with_fixed_days
+from graphops.combinations import SIMULATION, require_compatible
 from graphops.errors import ClearingError, InfeasibleError, InputError, VerificationError
 from graphops.files.policy_file import read_policy
 from graphops.files.read import (
@@ -36,7 +37,6 @@ from optim.analysis.control import (
     Outlook,
     SuppliedForecast,
     mean_forecast,
-    require_playable,
     zero_forecast,
 )
 from optim.analysis.explain import explain_plan
@@ -164,7 +164,7 @@ def simulate(
     A ledger as `forecast` supplies the liabilities and inflows to expect. With a `horizon`, the
     controller always looks that far ahead. The lower bound is that of a plan made in hindsight.
     """
-    require_playable(policy)
+    require_compatible(policy, SIMULATION)
     policy = with_fixed_days(policy, ledger.currencies)
     if isinstance(forecast, Ledger):
         _require_comparable(forecast, ledger)

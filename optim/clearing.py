@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from graphops.calendar import NEVER, Timetable, with_fixed_days
+from graphops.combinations import require_compatible, takes_joint
 from graphops.errors import ClearingError, InputError
 from graphops.invoices import Invoices, invoices_of
 from graphops.ledger import Ledger
@@ -27,7 +28,7 @@ from optim.model.policy_names import check_policy_names
 from optim.model.problem import Schedule
 from optim.model.term import Term
 from optim.net_settlement import NetSettlement
-from optim.objectives import check_choices, joint_obstacle, plan_network, schedule_network
+from optim.objectives import plan_network, schedule_network
 from optim.options import Progress, SolveOptions, progress_under, silent
 from optim.parallel import Mapper, Workers, run_jobs
 from optim.replanning import carry_forward, payments_on_edges
@@ -100,7 +101,7 @@ def compress_ledger(
     """Set off every currency but those whose set-off is joint, or was part of a kept plan."""
     if ledger.liabilities.empty:
         raise InputError("There is no open liability to clear.")
-    check_choices(policy)
+    require_compatible(policy)
     check_policy_names(policy, ledger)
     policy = with_fixed_days(policy, ledger.currencies)
     limit, started = policy.time_limit or math.inf, time.monotonic()
@@ -244,7 +245,7 @@ def _is_joint(invoices: Invoices, policy: Policy, timing_matters: bool | None) -
     return (
         (has_deadline or has_due_date if timing_matters is None else timing_matters)
         and policy.set_off == SetOffRules()
-        and not joint_obstacle(policy)
+        and takes_joint(policy)
     )
 
 
@@ -261,7 +262,7 @@ def _joint_would_mend(
     if currency.network.is_joint or currency.remaining_payments or policy.compression == "none":
         return False
     network = replace(_joint_network(currency.invoices, policy), nets=currency.network.nets)
-    if joint_obstacle(policy) or not is_small(network, policy):
+    if not takes_joint(policy) or not is_small(network, policy):
         return False
     options = SolveOptions(policy.gap, time.monotonic() + compressed.seconds_left, progress)
     with suppress(ClearingError):

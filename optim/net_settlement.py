@@ -10,6 +10,7 @@ import pandas as pd
 
 from graphops.arrays import Ints
 from graphops.calendar import Timetable
+from graphops.combinations import CONVERSION, TERMS, require_compatible
 from graphops.errors import InputError
 from graphops.ledger import Ledger
 from graphops.network import Events, Network
@@ -96,7 +97,7 @@ class NetSettlement:
     ) -> Plan:
         """Schedule these currencies together, in place of their own schedules."""
         if terms:
-            raise InputError("Terms written in Python take one currency. Plan without rates.")
+            require_compatible(CONVERSION, TERMS)
         started, networks = time.monotonic(), [each.network for each in currencies]
         rows = np.concatenate([_first_invoices(each) for each in currencies])
         merged, purses = merge(self.cash, networks, rows, self.purses)
@@ -115,15 +116,9 @@ class NetSettlement:
 
 
 def _check_convertible(policy: Policy, purses: Purses) -> None:
-    costs, rates = policy.costs, purses.netting.rates
+    require_compatible(policy, CONVERSION)
+    rates = purses.netting.rates
     assert rates is not None
-    if policy.compression == "joint":
-        raise InputError(
-            "Set-off is within one currency, so it cannot be chosen with payments that are "
-            "converted. Use the compression auto."
-        )
-    for key in [*costs.nonlinear, *(["risk_weighted"] if costs.risk_weighted else [])]:
-        raise InputError(f"policy: costs.{key} takes one currency. Drop it, or plan without rates.")
     if any(budget.currency not in ("", rates.base) for budget in policy.bailout.budgets):
         raise InputError(
             f"policy: bailout.budgets: with rates there is one budget, in {rates.base}, for the "

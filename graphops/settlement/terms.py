@@ -5,6 +5,7 @@ from itertools import compress
 import pandas as pd
 
 from graphops.arrays import positions_in
+from graphops.combinations import BY_CURRENCY, require_compatible
 from graphops.errors import InputError
 from graphops.ledger import Ledger
 from graphops.money import NO_CURRENCY, format_money, usual_decimals
@@ -48,12 +49,8 @@ def terms_in_force(ledger: Ledger, policy: Policy) -> Netting | None:
         for party, code in sorted(given.home_currency.items())
         if party in parties and party not in rules and settlement.mode == "centre"
     }
-    if settlement.mode == "settle-up" and "by-currency" in rules.values():
-        party = next(party for party, rule in rules.items() if rule == "by-currency")
-        raise InputError(
-            f"{party!r} nets by currency, but with rates everyone settles up in {rates.base}. "
-            "Use the settlement centre, or leave out the rates."
-        )
+    if party := next((party for party, rule in rules.items() if rule == "by-currency"), ""):
+        require_compatible(policy, BY_CURRENCY, party=repr(party))
     first_with = {code: party for party, code in reversed(homes.items())}
     needed = {code: f"the home currency of {party!r}" for code, party in first_with.items()}
     needed |= dict.fromkeys(ledger.currencies, "invoiced")

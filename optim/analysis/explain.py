@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from graphops.calendar import Timetable
-from graphops.errors import InputError
+from graphops.combinations import CASCADE, CONVERSION, require_compatible
 from graphops.invoices import invoices_of
 from graphops.network import Network
 from graphops.verify import VerifiedPlan
@@ -24,10 +24,7 @@ def explain_plan(
     """
     plan = verified.plan
     if plan.converts:
-        raise InputError(
-            "The default cascade takes one currency at a time, and this plan converts them. Its "
-            "waiting.csv says which invoices wait, and whose cash they wait for."
-        )
+        require_compatible(CASCADE, CONVERSION)
     tables = [
         _cascade_table(_network(verified, currency), cash_recovery, receipt_recovery)
         for currency in plan.currencies

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from graphops.arrays import Ints
-from graphops.errors import InfeasibleError, InputError
+from graphops.combinations import require_compatible
+from graphops.errors import InfeasibleError
 from graphops.network import Network
 from graphops.policy import Objective, Policy
 from optim.infeasibility import explain
@@ -26,52 +27,11 @@ from optim.solvers.pro_rata import pro_rata_baseline, with_policy_cash
 _FEWEST = ("fewest-liabilities", "fewest-entities")
 
 
-def joint_obstacle(policy: Policy) -> str:
-    """What keeps set-off from being chosen with the payments, or nothing."""
-    if policy.objective != "liability":
-        return f"the objective {policy.objective}"
-    if policy.solver not in ("auto", "first-order", "cvxpy"):
-        return f"the solver {policy.solver}"
-    if policy.set_off.objective == "squares":
-        return "the set-off objective squares"
-    # Shares of what set-off leaves are not linear in the set-off.
-    return "the rule pro_rata" if policy.constraints.pro_rata else ""
-
-
-def _net_obstacle(policy: Policy) -> str:
-    """What builds on each pair paying by itself, from its debtor's opening cash."""
-    if policy.objective != "liability":
-        return f"the objective {policy.objective}"
-    if policy.solver not in ("auto", "first-order", "cvxpy", "none"):
-        return f"the solver {policy.solver}"
-    return "the rule pro_rata" if policy.constraints.pro_rata else ""
-
-
-def check_choices(policy: Policy) -> None:
-    """Refuse an objective, a solver and a bailout that do not go together."""
-    solver, objective = policy.solver, policy.objective
-    if policy.compression == "joint" and (obstacle := joint_obstacle(policy)):
-        raise InputError(f"Joint set-off does not take {obstacle}. Use the compression optimal.")
-    if policy.settlement.is_net and (obstacle := _net_obstacle(policy)):
-        raise InputError(f"Net settlement does not take {obstacle}. Use the settlement pairs.")
-    if solver == "reweighted" and objective not in _FEWEST:
-        raise InputError(f"The solver reweighted needs the objective {' or '.join(_FEWEST)}.")
-    if solver in ("none", "pro-rata", "admm") and objective != "liability":
-        raise InputError(f"The solver {solver} takes only the objective liability.")
-    if policy.bailout.allowed and solver in ("pro-rata", "admm"):
-        raise InputError(f"The solver {solver} plans no bailout. Use the solver auto.")
-    if policy.bailout.allowed and objective in _FEWEST:
-        raise InputError(
-            f"The objective {objective} takes no bailout, which would clear every liability. "
-            "Add the cash as outside flows instead."
-        )
-
-
 def plan_network(
     network: Network, policy: Policy, options: SolveOptions, terms: Sequence[Term] = ()
 ) -> Schedule:
     """Schedule one network. An `InfeasibleError` says which rule fails for whom."""
-    check_choices(policy)
+    require_compatible(policy)
     try:
         return schedule_network(network, policy, options, terms)
     except NoScheduleError:

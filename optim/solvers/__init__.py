@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from graphops.errors import InputError
+from graphops.combinations import FIRST_ORDER, TERMS, require_compatible
 from graphops.plan import relative_gap
 from graphops.policy import Solver
 from optim.model.evaluation import check_terms, meets_terms, tightened, total_cost
@@ -67,9 +67,7 @@ def _method(problem: Problem, solver: Solver) -> Solver:
     if not problem.own_terms:
         return "first-order"
     if solver == "first-order":
-        raise InputError(
-            "The first-order solver takes no terms written in Python. Use --solver auto."
-        )
+        require_compatible(FIRST_ORDER, TERMS)
     return "cvxpy"
 
 

@@ -4,7 +4,7 @@ The network's new liabilities and inflows are what really happens. The controlle
 its period. Outflows are commitments, known from the start: nobody could pay an unforeseen one.
 """
 
-from optim.analysis.control.controller import Controller, require_playable
+from optim.analysis.control.controller import Controller
 from optim.analysis.control.forecasts import (
     Forecast,
     Outlook,
@@ -19,6 +19,5 @@ __all__ = [
     "Outlook",
     "SuppliedForecast",
     "mean_forecast",
-    "require_playable",
     "zero_forecast",
 ]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from graphops.arrays import Ints
+from graphops.combinations import OVERDRAWN, SIMULATION, require_compatible
 from graphops.errors import InfeasibleError, InputError
 from graphops.messages import printable
 from graphops.network import Network
@@ -20,8 +21,6 @@ from optim.model.term import Term
 from optim.objectives import plan_network
 from optim.options import SolveOptions
 from optim.solvers import solve_schedule
-
-_SOLVERS = ("auto", "first-order", "cvxpy")
 
 
 @dataclass(frozen=True)
@@ -39,12 +38,10 @@ class Controller:
         self, network: Network, policy: Policy, options: SolveOptions, terms: Sequence[Term] = ()
     ) -> Schedule:
         """What the controller pays. The bound is that of a planner who knows the future."""
-        require_playable(policy)
+        require_compatible(policy, SIMULATION)
         if network.overdrawn.any():
             name = printable(network.entities[network.overdrawn.argmax()])
-            raise InputError(
-                f"A simulation needs every party within its credit line, and {name} opens below it."
-            )
+            require_compatible(SIMULATION, OVERDRAWN, party=name)
         hindsight = plan_network(network, policy, options.share(1 / (policy.periods + 1)), terms)
         paid = np.zeros((policy.periods + 1, network.edge_count), dtype=np.int64)
         ahead: Schedule | None = None
@@ -70,21 +67,6 @@ class Controller:
         end, rules = period + self.horizon - 1, policy.constraints
         # These two rules speak of the last period, which therefore must not recede for ever.
         return min(end, policy.periods) if rules.full_clearance or rules.pro_rata else end
-
-
-def require_playable(policy: Policy) -> None:
-    if policy.settlement.is_net:
-        raise InputError("A simulation does not take net settlement. Use the settlement pairs.")
-    if policy.compression == "joint":
-        raise InputError(
-            "A simulation sets off before it knows the future, so not jointly with the payments. "
-            "Use the compression optimal."
-        )
-    if policy.objective != "liability" or policy.bailout.allowed or policy.solver not in _SOLVERS:
-        raise InputError(
-            "A simulation needs the objective 'liability', no bailout, and one of the solvers "
-            f"{', '.join(_SOLVERS)}."
-        )
 
 
 def _replan(

@@ -4,7 +4,8 @@ from functools import partial
 
 import pandas as pd
 
-from graphops.errors import InfeasibleError, InputError
+from graphops.combinations import STRESS_TEST, require_compatible
+from graphops.errors import InfeasibleError
 from graphops.ledger import Ledger
 from graphops.policy import Policy
 from graphops.shocks import Shocks, StressTest
@@ -24,8 +25,7 @@ def stress_test(
     mapper: Mapper = map,
 ) -> StressTest:
     """Solve every scenario, and the ledger without a shock. `mapper` may run them elsewhere."""
-    if policy.settlement.is_net:
-        raise InputError("A stress test does not take net settlement. Use the settlement pairs.")
+    require_compatible(policy, STRESS_TEST)
     require_known_parties(shocks, ledger)
     compressed = compress_ledger(ledger, policy, progress=progress, mapper=mapper)
     return solve_scenarios(compressed, shocks, progress=progress, mapper=mapper)

@@ -4,7 +4,7 @@ A schedule's `objective` and `lower_bound` are counts: of pairs with a remainder
 with one. Ties go to the least remainder, and the problem's own costs then time the payments.
 """
 
-from graphops.errors import InputError
+from graphops.combinations import BAILOUT, FEWEST, require_compatible
 from optim.model.problem import Problem, Schedule
 from optim.objectives.fewest.incumbent import Incumbent
 from optim.objectives.fewest.open_items import OpenItems
@@ -32,7 +32,7 @@ def reweighted(problem: Problem, options: SolveOptions, per_entity: bool) -> Sch
 
 def _fewest(counting: OpenItems, options: SolveOptions, exactly: bool) -> Schedule:
     if counting.problem.bailout_budget:
-        raise InputError("The fewest non-cleared cannot be combined with a bailout.")
+        require_compatible(*FEWEST, BAILOUT)
     best = Incumbent(counting, options)
     if not best.count:
         return best.schedule("all cleared", False, options)

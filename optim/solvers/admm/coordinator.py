@@ -5,7 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from graphops.errors import InputError
+from graphops.combinations import (
+    ADMM,
+    BAILOUT,
+    PRICED_CREDIT,
+    PRO_RATA,
+    TERMS,
+    cost,
+    require_compatible,
+)
 from optim.model.payment_bounds import checked_limits, has_hard_rules
 from optim.model.problem import NoScheduleError, Problem, Relaxed
 from optim.options import SolveOptions
@@ -68,22 +76,13 @@ def solve_admm(problem: Problem, options: SolveOptions) -> AdmmResult:
 
 
 def _refuse_unsupported(problem: Problem) -> None:
-    refused = [
-        f"the cost {term.key}" if hasattr(term, "key") else f"the term {type(term).__name__}"
-        for term in problem.terms
-    ]
-    if problem.pro_rata_tolerance is not None:
-        refused.append("the rule pro_rata")
-    if problem.credit_price:
-        refused.append("the cost credit")
-    if problem.bailout_budget:
-        refused.append("a bailout")
-    if refused:
-        raise InputError(
-            f"The solver admm does not take {' or '.join(refused)}. It takes the costs liability, "
-            "risk_weighted, lateness and time_weight, and every rule but pro_rata. "
-            "Use the solver auto."
-        )
+    in_use = {
+        TERMS: bool(problem.own_terms),
+        PRO_RATA: problem.pro_rata_tolerance is not None,
+        PRICED_CREDIT: bool(problem.credit_price),
+        BAILOUT: bool(problem.bailout_budget),
+    } | {cost(each.key): True for each in problem.convex_costs}
+    require_compatible(ADMM, *(choice for choice, is_used in in_use.items() if is_used))
 
 
 def _negotiate(

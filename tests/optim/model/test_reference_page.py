@@ -1,5 +1,6 @@
 """docs/reference/policy.md and examples/ say what the product does."""
 
+import itertools
 import re
 import tomllib
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import get_args
 import pandas as pd
 import pytest
 
+from graphops.combinations import REFUSALS, manual_table, objection
 from graphops.errors import InfeasibleError
 from graphops.files.policy_file import read_policy
 from graphops.policy import Policy
@@ -84,3 +86,14 @@ def test_the_python_example_runs():
     plan = names["verified"].plan
     assert max(summary_of(plan).paid_by_period_minor) == 50_000
     assert paid(plan, "Mill", "Farm")[0] + paid(plan, "Cafe", "Farm")[0] == 50_000
+
+
+def test_the_table_of_refusals_is_the_products():
+    assert manual_table() in PAGE
+
+
+def test_every_refusal_has_a_message_that_names_no_flag():
+    for refusal in REFUSALS:
+        for choices in itertools.product(refusal.these, refusal.those):
+            assert re.fullmatch(r"[^{}]+\.", message := objection(choices, "A"))
+            assert "--" not in message
