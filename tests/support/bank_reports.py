@@ -8,12 +8,16 @@ from dataclasses import dataclass
 from decimal import Decimal
 from xml.sax.saxutils import escape
 
+_CHARGE = "<Domn><Cd>PMNT</Cd><Fmly><Cd>ICDT</Cd><SubFmlyCd>CHRG</SubFmlyCd></Fmly></Domn>"
+
 
 @dataclass(frozen=True)
 class Entry:
     """A line of a statement. With `details`, which are entries too, it is an itemised batch.
 
     A return has the sign of the money's way back. `count` makes it a batch that is not itemised.
+    `text` is the remittance text. `value_day` is the booking `day` unless given. A charge has the
+    bank's code for one.
     """
 
     amount: Decimal | str
@@ -29,6 +33,9 @@ class Entry:
     instructed: Decimal | str = ""
     details: tuple = ()
     count: int = 0
+    text: str = ""
+    value_day: object = None
+    is_charge: bool = False
 
 
 @dataclass(frozen=True)
@@ -61,9 +68,10 @@ def camt054(*accounts, version="08"):
     return _document(f"camt.054.001.{version}", "BkToCstmrDbtCdtNtfctn", accounts[0].day, notices)
 
 
-def pain002(message_id, day, status="", batches=(), reason="", count=""):
+def pain002(message_id, day, status="", batches=(), reason="", count="", text=""):
     """`batches` are `(batch id, status, payments)`, and payments `(end-to-end id, status)`.
 
+    A payment may add its own reason code and free text. `reason` and `text` are the file's.
     To reject one payment: `pain002("M", day, "PART", [("B", "PART", [("E", "RJCT")])])`.
     """
     group = tag(
@@ -72,7 +80,7 @@ def pain002(message_id, day, status="", batches=(), reason="", count=""):
         leaf("OrgnlMsgNmId", "pain.001.001.09"),
         leaf("OrgnlNbOfTxs", count),
         leaf("GrpSts", status),
-        leaf("StsRsnInf/Rsn/Cd", reason),
+        _status_reason(reason, text),
     )
     parts = [
         tag(
@@ -86,8 +94,12 @@ def pain002(message_id, day, status="", batches=(), reason="", count=""):
     return _document("pain.002.001.10", "CstmrPmtStsRpt", day, [group, *parts])
 
 
-def mt940(*accounts):
-    """In the German banks' form. It has no pending entries, and a line for each detail."""
+def mt940(*accounts, short_ids=False, entry_dates=True):
+    """In the German banks' form. It has no pending entries, and a line for each detail.
+
+    With `short_ids`, an id stands only in the customer reference, which has 16 characters.
+    Without `entry_dates`, an entry has only its value day.
+    """
     lines = []
     for account in accounts:
         opening, closing = (
@@ -97,7 +109,7 @@ def mt940(*accounts):
         lines += [":20:STATEMENT", f":25:{account.iban}", f":28C:{account.id}", f":60F:{opening}"]
         for entry in account.entries:
             for each in () if entry.is_pending else entry.details or [entry]:
-                lines += _mt940_entry(each)
+                lines += _mt940_entry(each, short_ids, entry_dates)
         lines += [f":62F:{closing}", "-"]
     return "\r\n".join(lines) + "\r\n"
 
@@ -159,9 +171,9 @@ def _entry(entry, currency, version):
         leaf("RvslInd", "true" if entry.is_return else ""),
         leaf("Sts" if is_old else "Sts/Cd", "PDNG" if entry.is_pending else "BOOK"),
         leaf("BookgDt/Dt", "" if entry.is_pending else entry.day),
-        leaf("ValDt/Dt", entry.day),
+        leaf("ValDt/Dt", entry.value_day or entry.day),
         leaf("AcctSvcrRef", entry.bank_reference),
-        leaf("BkTxCd/Prtry/Cd", "NTRF"),
+        tag("BkTxCd", _CHARGE if entry.is_charge else leaf("Prtry/Cd", "NTRF")),
         tag(
             "NtryDtls",
             tag("Btch", batch, leaf("NbOfTxs", count)) if count else "",
@@ -189,17 +201,22 @@ def _detail(entry, currency, version):
             tag("TxAmt", amount) if version == "02" else "",
         ),
         leaf(f"RltdPties/{'Cdtr' if is_payee else 'Dbtr'}Acct/Id/IBAN", entry.other_account),
+        leaf("RmtInf/Ustrd", entry.text),
         leaf("RtrInf/Rsn/Cd", entry.reason),
     )
 
 
-def _payment_status(end_to_end_id, status):
+def _payment_status(end_to_end_id, status, reason="", text=""):
     return "\n" + tag(
         "TxInfAndSts",
         leaf("OrgnlEndToEndId", end_to_end_id),
         leaf("TxSts", status),
-        leaf("StsRsnInf/Rsn/Cd", "AC01" if status == "RJCT" else ""),
+        _status_reason(reason or ("AC01" if status == "RJCT" else ""), text),
     )
+
+
+def _status_reason(code, text):
+    return tag("StsRsnInf", leaf("Rsn/Cd", code), leaf("AddtlInf", text))
 
 
 def _money(amount, currency):
@@ -210,19 +227,24 @@ def _direction(amount):
     return leaf("CdtDbtInd", "DBIT" if Decimal(amount) < 0 else "CRDT")
 
 
-def _mt940_entry(entry):
+def _mt940_entry(entry, short_ids, entry_dates):
     is_debit = Decimal(entry.amount) < 0
     mark = ("RC" if is_debit else "RD") if entry.is_return else ("D" if is_debit else "C")
-    day = _yymmdd(entry.day)
+    days = _yymmdd(entry.value_day or entry.day) + (_yymmdd(entry.day)[2:] if entry_dates else "")
     bank_reference = entry.bank_reference and f"//{entry.bank_reference}"
-    keywords = {"EREF+": entry.end_to_end_id, "KREF+": entry.batch_id, "SVWZ+": "Invoices"}
+    keywords = {"EREF+": entry.end_to_end_id, "KREF+": entry.batch_id}
+    customer_reference = "NONREF"
+    if short_ids:
+        keywords, customer_reference = {}, (entry.end_to_end_id or entry.batch_id or "NONREF")[:16]
+    keywords["SVWZ+"] = entry.text or "Invoices"
+    code, kind = ("808", "NCHG") if entry.is_charge else ("116" if is_debit else "166", "NTRF")
     purpose = [part for key, text in keywords.items() if text for part in _cut(key + text, 27)]
     details = (
-        ("116" if is_debit else "166")
+        code
         + "".join(f"?{20 + number}{part}" for number, part in enumerate(purpose))
         + (entry.other_account and f"?31{entry.other_account}")
     )
-    first = f":61:{day}{day[2:]}{mark}{_comma(entry.amount)}NTRFNONREF{bank_reference}"
+    first = f":61:{days}{mark}{_comma(entry.amount)}{kind}{customer_reference}{bank_reference}"
     return [first, *_cut(f":86:{details}", 65)]
 
 
