@@ -1,6 +1,6 @@
 """One currency's invoices as arrays, and the network of debts that they add up to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,17 @@ from graphops.arrays import Flags, Floats, Ints, Names, positions_in, sum_by
 from graphops.calendar import NEVER, Timetable
 from graphops.ledger import Ledger
 from graphops.network import Events, Network
+from graphops.tranches import tranche_starts
 
 
 @dataclass(frozen=True, eq=False)
 class Invoices:
     """One currency's invoices, in the order in which they are settled.
 
-    That is by pair, and within a pair by `opening_period`, `pay_first`, due date and id, so it does
-    not depend on the ledger's row order. An invoice opens when it has arrived and is near enough to
-    its due date. `row` points into `ledger.liabilities`; `pair` numbers the pairs from 0.
+    That is by pair, and within a pair by `opening_period`, `pay_first`, falling weight, due date
+    and id, so it does not depend on the ledger's row order. An invoice opens when it has arrived
+    and is near enough to its due date. `row` points into `ledger.liabilities`; `pair` numbers the
+    pairs from 0. The invoices of a pair that is `averaged` are one edge, whatever their weights.
     """
 
     currency: str
@@ -39,6 +41,15 @@ class Invoices:
     min_cash: Ints
     credit_line: Ints
     cash_flows: Events
+    averaged: Flags
+
+    @property
+    def weights_differ(self) -> bool:
+        """Whether some pair has invoices of different weights."""
+        return bool(((np.diff(self.pair) == 0) & (np.diff(self.weight) != 0)).any())
+
+    def with_mean_weights(self) -> "Invoices":
+        return replace(self, averaged=np.ones_like(self.averaged))
 
     @property
     def compressible(self) -> Ints:
@@ -49,17 +60,24 @@ class Invoices:
         return np.where(self.hold, 0, self.amount - set_off)
 
     def edges(self, set_off: Ints) -> Ints:
-        """Each invoice's edge in `network(set_off)`, or -1 when its pair has nothing to pay."""
-        is_edge = np.bincount(self.pair, self.payable(set_off) > 0) > 0
-        return np.where(is_edge, np.cumsum(is_edge) - 1, -1)[self.pair]
+        """Each invoice's edge in `network(set_off)`.
+
+        One with nothing to pay has the edge of the invoice before it, or -1.
+        """
+        payable, starts = self.payable(set_off), np.zeros(len(self.pair), dtype=bool)
+        live = np.flatnonzero(payable)
+        weight = np.where(self.averaged, 0.0, self.weight)
+        starts[live] = tranche_starts(self.pair[live], weight[live], payable[live])
+        return np.asarray(np.cumsum(starts) - 1)
 
     def network(self, set_off: Ints) -> Network:
-        """What is left to pay after `set_off`. A pair's weight is the mean of its invoices'."""
+        """What is left to pay after `set_off`. An edge's weight is the mean of its invoices'."""
         payable = self.payable(set_off)
         live = np.flatnonzero(payable)
         edge, amount, arrival = self.edges(set_off)[live], payable[live], self.arrival_period[live]
         first = live[np.flatnonzero(np.diff(edge, prepend=-1))]
         size, future, opening = len(first), arrival > 0, self.opening_period[live]
+        pair, follows = self.pair[live], np.diff(self.pair[first], prepend=-1) == 0
         return Network(
             self.currency,
             self.decimals,
@@ -72,10 +90,11 @@ class Invoices:
             self.min_cash,
             arrivals=Events(arrival[future], edge[future], amount[future]),
             cash_flows=self.cash_flows,
-            due=_due(edge, amount, np.maximum(self.due_period[live], arrival)),
-            due_days=_due(edge, amount, self.due_day[live]),
+            due=_due(pair, edge, amount, np.maximum(self.due_period[live], arrival)),
+            due_days=_due(pair, edge, amount, self.due_day[live]),
             openings=Events(opening, edge, amount) if (opening > arrival).any() else Events(),
             credit_line=self.credit_line if self.credit_line.any() else None,
+            follows=follows if follows.any() else None,
         )
 
 
@@ -126,6 +145,7 @@ def invoices_of(
         sum_by(holder, balances["min_cash_minor"].to_numpy(), len(parties)),
         sum_by(holder, balances["credit_line_minor"].to_numpy(), len(parties)),
         Events(flow_period[ahead], receiver[ahead], flows["amount_minor"].to_numpy()[ahead]),
+        np.zeros(len(row), dtype=bool),
     )
 
 
@@ -140,6 +160,7 @@ def _settlement_order(pair_key: Ints, opening: Ints, owed: pd.DataFrame) -> Ints
             "pair": pair_key[rows],
             "opening": opening[rows],
             "waits": ~owed["pay_first"].to_numpy()[rows],
+            "lightness": -owed["weight"].to_numpy()[rows],
             "due_date": owed["due_date"].array[rows],
             "id": owed["id"].array[rows],
         }
@@ -156,10 +177,10 @@ def _of_parties(
     return table[index >= 0], index[index >= 0]
 
 
-def _due(edge: Ints, amount: Ints, due_period: Ints) -> Events:
+def _due(pair: Ints, edge: Ints, amount: Ints, due_period: Ints) -> Events:
     """What falls due when. An invoice is due as soon as a later one in its pair's queue is."""
     if (due_period == NEVER).all():
         return Events()
-    period = pd.Series(due_period[::-1]).groupby(edge[::-1]).cummin().to_numpy()[::-1]
+    period = pd.Series(due_period[::-1]).groupby(pair[::-1]).cummin().to_numpy()[::-1]
     dated = period < NEVER
     return Events(period[dated], edge[dated], amount[dated])

@@ -1,4 +1,4 @@
-"""One currency of a ledger as integer arrays, with one edge per debtor-creditor pair."""
+"""One currency of a ledger as integer arrays, with an edge for each debtor-creditor pair."""
 
 from dataclasses import dataclass, field, replace
 
@@ -102,6 +102,8 @@ class Network:
     credit_line: Ints | None = None
     # The most of each party's debts that may be set off. None once set-off has been chosen.
     set_off_caps: Ints | None = None
+    # Until then, and where pairs have caps: the most that may be set off on each edge.
+    most_set_off: Ints | None = None
     # For parties that open below their credit line: the first period in which each may pay, and
     # cash that is imagined so that no rule fails before it is back.
     pays_from: Ints | None = None
@@ -109,6 +111,8 @@ class Network:
     # Under net settlement: the parties that can spend what they receive in the same period.
     nets: Flags | None = None
     mix: Mix | None = None
+    # Where a pair has an edge for each of its tranches: those that are not the pair's first.
+    follows: Flags | None = None
 
     @property
     def is_joint(self) -> bool:
@@ -134,7 +138,34 @@ class Network:
             due_days=self.due_days.less(set_off),
             openings=self.openings.less(set_off),
             set_off_caps=None,
+            most_set_off=None,
         )
+
+    @property
+    def pair(self) -> Ints:
+        """Each edge's pair, numbered from 0."""
+        return np.arange(self.edge_count) if self.follows is None else np.cumsum(~self.follows) - 1
+
+    @property
+    def total(self) -> Ints:
+        """All that each edge ever comes to owe."""
+        return self.amount + sum_by(self.arrivals.index, self.arrivals.amount, self.edge_count)
+
+    def by_pair(self, per_edge: Ints) -> Ints:
+        """Add up each pair's edges, along the last axis."""
+        if self.follows is None:
+            return per_edge
+        return np.add.reduceat(per_edge, np.flatnonzero(~self.follows), axis=-1)
+
+    def in_turn(self, per_pair: Ints) -> Ints:
+        """Share out each row of cumulative amounts over the pairs' edges, first come first served.
+
+        For a schedule, `in_turn(by_pair(paid))` meets the same rules and costs no more.
+        """
+        if self.follows is None:
+            return per_pair
+        pair, total = self.pair, self.total
+        return np.array([fill_in_order(pair, total, row) for row in per_pair])
 
     @property
     def entity_count(self) -> int:

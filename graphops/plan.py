@@ -14,6 +14,7 @@ from graphops.policy import Policy
 
 Status = Literal["optimal", "feasible", "time_limit"]
 Proof = Literal["prices", "solver"]
+Weights = Literal["invoice", "pair", ""]
 BoundCovers = Literal["plan", "schedule", "currencies", ""]
 
 
@@ -43,6 +44,10 @@ class CurrencySummary:
     without these fields has an empty `bound_covers`, and the verifier fills in the amounts.
     Where currencies are converted, the bound covers the schedules of all `currencies`: only the
     sum of their bounds at the rates is proven, and each has the gap of the whole.
+
+    Where a pair's invoices differ in weight, `weights` says whether each `invoice` carries its own
+    or its `pair`'s mean, and `averaged_pairs` in how many pairs a mean stands in. A plan that was
+    stored without it has the means, and settles a pair's invoices with no regard to weight.
     """
 
     decimals: int
@@ -70,6 +75,8 @@ class CurrencySummary:
     overdue_minor: int = 0
     early_minor: int = 0
     drawn_minor: int = 0
+    weights: Weights = ""
+    averaged_pairs: int = 0
 
     @property
     def gap(self) -> float:

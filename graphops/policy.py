@@ -90,13 +90,35 @@ class Calendar(_PolicySection):
     )
 
 
+class SetOffCap(EntityAmount, PairAmount):
+    """A limit on all of an entity's debts, or with a debtor or creditor on each such pair's."""
+
+    @model_validator(mode="after")
+    def _require_one_kind(self) -> Self:
+        if self.entity and self.is_per_pair:
+            raise ValueError("give either an entity, or a debtor and a creditor")
+        return self
+
+    @property
+    def is_per_pair(self) -> bool:
+        return bool(self.debtor or self.creditor)
+
+
 class SetOffRules(_PolicySection):
     """How cycles are cancelled (§3.1)."""
 
     objective: Literal["weighted", "squares"] = Field("weighted", title="Set-off objective")
-    caps: tuple[EntityAmount, ...] = Field(
-        (), title="Caps", description="The most of an entity's debts that may be set off."
+    caps: tuple[SetOffCap, ...] = Field(
+        (), title="Caps", description="The most of an entity's or a pair's debts to set off."
     )
+
+    @property
+    def entity_caps(self) -> tuple[SetOffCap, ...]:
+        return tuple(cap for cap in self.caps if not cap.is_per_pair)
+
+    @property
+    def pair_caps(self) -> tuple[SetOffCap, ...]:
+        return tuple(cap for cap in self.caps if cap.is_per_pair)
 
 
 class Constraints(_PolicySection):

@@ -11,7 +11,7 @@ from graphops.calendar import NEVER
 from graphops.invoices import Invoices
 from graphops.ledger import Ledger
 from graphops.network import Events, Network, fill_in_order
-from graphops.plan import CurrencySummary, Plan, Status, relative_gap
+from graphops.plan import CurrencySummary, Plan, Status, Weights, relative_gap
 from graphops.policy import Policy
 from graphops.prices import PAIR_RULES, PRICE_KEYS, RULES, price_columns
 from graphops.settlement.transfer_table import with_transfers
@@ -22,6 +22,7 @@ from optim.model.injections import injected_total
 from optim.model.payment_bounds import moving_rows
 from optim.model.problem import Prices, Problem, Schedule
 from optim.model.term import Term
+from optim.model.weights import averaged_pairs
 from optim.solvers.cash_value import cash_values
 from optim.solvers.pro_rata import baseline_liability, with_policy_cash
 
@@ -55,9 +56,10 @@ def assemble(
         invoices = planned.invoices
         edges = invoices.edges(planned.set_off.amounts)
         problem = build_problem(planned.network, policy)
-        cleared = _with_set_off_apart(planned, edges)
+        in_turn = _paid_in_turn(planned, problem, policy)
+        cleared = _with_set_off_apart(in_turn, edges)
         if planned.network.is_joint:
-            problem = problem.after(planned.schedule.paid[0])
+            problem = problem.after(in_turn.schedule.paid[0])
         statement = _statement(ledger, cleared, edges)
         proof = _provable(cleared, policy, terms)
         prices = _price_table(cleared, proof or {}, policy.periods)
@@ -67,12 +69,31 @@ def assemble(
             bound_covers="plan" if planned.network.is_joint else "schedule",
             bound_proof="solver" if proof is None else "prices",
             early_minor=_paid_early(cleared, edges),
+            weights=_weighing(invoices),
+            averaged_pairs=averaged_pairs(invoices, planned.set_off.amounts),
         )
     statement, payments, injections, positions, prices = (
         pd.concat(pieces, ignore_index=True) for pieces in zip(*tables, strict=True)
     )
     plan = Plan(policy, statement, payments, injections, positions, summaries, prices)
     return with_transfers(plan, ledger)
+
+
+def _weighing(invoices: Invoices) -> Weights:
+    if not invoices.weights_differ:
+        return ""
+    return "pair" if invoices.averaged.all() else "invoice"
+
+
+def _paid_in_turn(planned: CurrencyPlan, problem: Problem, policy: Policy) -> CurrencyPlan:
+    """The schedule with each pair's tranches paid in turn, as a solver does only within its gap."""
+    network, schedule = planned.network, planned.schedule
+    if network.follows is None:
+        return planned
+    paid, objective = network.in_turn(network.by_pair(schedule.paid)), schedule.objective
+    if policy.objective == "liability":
+        objective += problem.linear_cost(paid) - problem.linear_cost(schedule.paid)
+    return replace(planned, schedule=replace(schedule, paid=paid, objective=objective))
 
 
 def _with_set_off_apart(planned: CurrencyPlan, edges: Ints) -> CurrencyPlan:
@@ -128,7 +149,7 @@ def _paid_early(cleared: CurrencyPlan, edges: Ints) -> int:
     dated = np.flatnonzero((due > 1) & (due < NEVER) & (edges >= 0))
     payable = invoices.payable(cleared.set_off.amounts)
     before = np.cumsum(payable) - payable
-    before = before[dated] - before[np.searchsorted(invoices.pair, invoices.pair[dated])]
+    before = before[dated] - before[np.searchsorted(edges, edges[dated])]
     by_then = paid[np.minimum(due[dated] - 1, len(paid)) - 1, edges[dated]]
     return int(np.clip(by_then - before, 0, payable[dated]).sum())
 
@@ -150,7 +171,7 @@ def _without_noise(bound: float, objective: float) -> float:
 
 def _statement(ledger: Ledger, cleared: CurrencyPlan, edges: Ints) -> pd.DataFrame:
     invoices, set_off = cleared.invoices, cleared.set_off.amounts
-    # A pair with nothing to pay has the edge -1, which indexes the appended 0.
+    # The edge -1 indexes the appended 0.
     totals = np.append(cleared.schedule.paid[-1], 0)
     paid = fill_in_order(edges, invoices.payable(set_off), totals)
     owed = ledger.liabilities[["id", "debtor", "creditor", "currency", "amount_minor"]]
@@ -164,7 +185,8 @@ def _movements(cleared: CurrencyPlan) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The tables of payments and of injections."""
     network, schedule = cleared.network, cleared.schedule
     names = pd.array(network.entities, dtype="str")
-    paid = _steps(schedule.paid)
+    paid = _steps(network.by_pair(schedule.paid))
+    edge = np.searchsorted(network.pair, paid.index)
     injected = Events() if schedule.injected is None else _steps(schedule.injected)
 
     def table(events: Events, **parties: Ints) -> pd.DataFrame:
@@ -175,7 +197,7 @@ def _movements(cleared: CurrencyPlan) -> tuple[pd.DataFrame, pd.DataFrame]:
         )
 
     return (
-        table(paid, debtor=network.debtor[paid.index], creditor=network.creditor[paid.index]),
+        table(paid, debtor=network.debtor[edge], creditor=network.creditor[edge]),
         table(injected, entity=injected.index),
     )
 
@@ -219,6 +241,10 @@ def _summary(
     is_due = ~invoices.hold & (
         np.maximum(invoices.due_period, invoices.arrival_period) <= policy.periods
     )
+    by_pair = problem
+    if network.follows is not None:
+        whole_pairs = invoices.with_mean_weights().network(cleared.set_off.amounts)
+        by_pair = replace(problem, network=whole_pairs)
     own_terms_cost = 0.0
     if has_own_terms and policy.objective == "liability":
         own_terms_cost = schedule.objective - total_cost(problem, schedule.paid, schedule.injected)
@@ -240,7 +266,7 @@ def _summary(
             *(problem.owed.sum(axis=1) - paid_so_far).tolist(),
         ),
         baseline_by_period_minor=baseline_liability(
-            with_policy_cash(problem), policy.periods, problem.cash_fraction
+            with_policy_cash(by_pair), policy.periods, problem.cash_fraction
         ),
         cash_assumed=cash_assumed,
         compress_seconds=cleared.compress_seconds,

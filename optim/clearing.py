@@ -24,14 +24,15 @@ from optim.compression.circuit import caps_of
 from optim.infeasibility import NoPlanError, for_remedies, is_small
 from optim.model.build import cost_terms
 from optim.model.components import Part, join, split, whole
-from optim.model.policy_names import check_policy_names
+from optim.model.policy_names import check_policy_names, pair_limits
 from optim.model.problem import Schedule
 from optim.model.term import Term
+from optim.model.weights import as_weighed, needs_whole_pairs
 from optim.net_settlement import NetSettlement
 from optim.objectives import plan_network, schedule_network
 from optim.options import Progress, SolveOptions, progress_under, silent
 from optim.parallel import Mapper, Workers, run_jobs
-from optim.replanning import carry_forward, payments_on_edges
+from optim.replanning import carry_forward, payments_on_pairs
 
 Planner = Callable[[Network, Policy, SolveOptions, Sequence[Term]], Schedule]
 
@@ -82,7 +83,14 @@ def clear(
     # A planner that learns the future as it comes cannot choose set-off with it in view.
     may_join = planner is plan_network
     compressed = compress_ledger(
-        ledger, policy, progress=progress, kept=kept, mapper=mapper, may_join=may_join
+        ledger,
+        policy,
+        progress=progress,
+        kept=kept,
+        mapper=mapper,
+        may_join=may_join,
+        # Terms and forecasts are written for tables with a column per pair.
+        whole_pairs=bool(terms) or planner is not plan_network,
     )
     return schedule_ledger(
         compressed, terms=terms, progress=progress, mapper=mapper, planner=planner
@@ -97,8 +105,12 @@ def compress_ledger(
     kept: pd.DataFrame | None = None,
     mapper: Mapper = map,
     may_join: bool = True,
+    whole_pairs: bool = False,
 ) -> Compressed:
-    """Set off every currency but those whose set-off is joint, or was part of a kept plan."""
+    """Set off every currency but those whose set-off is joint, or was part of a kept plan.
+
+    With `whole_pairs`, each pair is one edge with the mean weight of its invoices.
+    """
     if ledger.liabilities.empty:
         raise InputError("There is no open liability to clear.")
     require_compatible(policy)
@@ -114,9 +126,11 @@ def compress_ledger(
     done, to_do = {}, []
     for currency in ledger.currencies:
         invoices = invoices_of(ledger, currency, timetable, policy.constraints.max_days_early)
+        is_joint = may_join and _is_joint(invoices, policy, timing_matters)
+        invoices = as_weighed(invoices, policy, whole_pairs or needs_whole_pairs(policy, is_joint))
         if kept is not None and (carried := _carried(invoices, kept, policy)):
             done[currency] = carried
-        elif may_join and _is_joint(invoices, policy, timing_matters):
+        elif is_joint:
             nothing = SetOff(np.zeros_like(invoices.amount), "joint", proven=True)
             done[currency] = CompressedCurrency(
                 invoices, nothing, _joint_network(invoices, policy), 0.0
@@ -251,7 +265,12 @@ def _is_joint(invoices: Invoices, policy: Policy, timing_matters: bool | None) -
 
 def _joint_network(invoices: Invoices, policy: Policy) -> Network:
     network = invoices.network(np.zeros_like(invoices.amount))
-    return replace(network, set_off_caps=caps_of(invoices, policy.set_off.caps))
+    network = replace(network, set_off_caps=caps_of(invoices, policy.set_off.entity_caps))
+    if not policy.set_off.pair_caps:
+        return network
+    limits = pair_limits(network, policy.set_off.pair_caps, "set_off.caps")
+    per_pair = limits[np.diff(network.pair, prepend=-1) != 0]
+    return replace(network, most_set_off=network.in_turn(per_pair[None])[0])
 
 
 def _joint_would_mend(
@@ -261,7 +280,8 @@ def _joint_would_mend(
     policy = compressed.policy
     if currency.network.is_joint or currency.remaining_payments or policy.compression == "none":
         return False
-    network = replace(_joint_network(currency.invoices, policy), nets=currency.network.nets)
+    network = _joint_network(currency.invoices.with_mean_weights(), policy)
+    network = replace(network, nets=currency.network.nets)
     if not takes_joint(policy) or not is_small(network, policy):
         return False
     options = SolveOptions(policy.gap, time.monotonic() + compressed.seconds_left, progress)
@@ -274,7 +294,7 @@ def _joint_would_mend(
 def _carried(invoices: Invoices, kept: pd.DataFrame, policy: Policy) -> CompressedCurrency | None:
     nothing = SetOff(np.zeros_like(invoices.amount), "kept", proven=True)
     network = invoices.network(nothing.amounts)
-    events = payments_on_edges(kept[kept["currency"] == invoices.currency], network, policy)
+    events = payments_on_pairs(kept[kept["currency"] == invoices.currency], network, policy)
     return None if events is None else CompressedCurrency(invoices, nothing, network, 0.0, events)
 
 

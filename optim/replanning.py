@@ -24,10 +24,11 @@ from optim.options import SolveOptions
 from optim.solvers import solve_schedule
 
 
-def payments_on_edges(payments: pd.DataFrame, network: Network, policy: Policy) -> Events | None:
-    """The payments on the network's edges, or None when they no longer fit it."""
+def payments_on_pairs(payments: pd.DataFrame, network: Network, policy: Policy) -> Events | None:
+    """The payments on the network's pairs, or None when they no longer fit it."""
     names = pd.Index(network.entities)
-    edges = pd.MultiIndex.from_arrays([network.debtor, network.creditor])
+    first = np.flatnonzero(np.diff(network.pair, prepend=-1))
+    edges = pd.MultiIndex.from_arrays([network.debtor[first], network.creditor[first]])
     pairs = [names.get_indexer(pd.Index(payments[side])) for side in ("debtor", "creditor")]
     edge = edges.get_indexer(pd.MultiIndex.from_arrays(pairs)).astype(np.int64)
     period = payments["period"].to_numpy(dtype=np.int64)
@@ -46,11 +47,16 @@ def carry_forward(
 ) -> Schedule:
     """The remaining payments if they meet the policy, or else `fresh`, whose bound holds too."""
     problem = build_problem(network, policy.model_copy(update={"periods": len(fresh.paid)}), terms)
-    paid: Ints = remaining_payments.so_far(problem.periods, network.edge_count)
+    by_pair = remaining_payments.so_far(problem.periods, int(network.pair[-1]) + 1)
+    if (by_pair[-1] > network.by_pair(network.total)).any():
+        return fresh
+    paid: Ints = network.in_turn(by_pair)
     problem = replace(problem, network=as_paid(problem, paid))
     injected = None
     must_end_alike = policy.bailout.allowed or policy.objective == "fastest"
-    if policy.solver == "none" or (must_end_alike and (paid[-1] != fresh.paid[-1]).any()):
+    if policy.solver == "none" or (
+        must_end_alike and (by_pair[-1] != network.by_pair(fresh.paid[-1])).any()
+    ):
         return fresh
     if policy.bailout.allowed:
         injected = least_injections(problem, paid)

@@ -288,7 +288,8 @@ class Book:
     def _place_in_queue(invoice: Invoice) -> tuple[object, ...]:
         terms = invoice.terms
         arrival = terms.arrival_period, terms.arrival_date or dt.date.min
-        return terms.hold, arrival, not terms.pay_first, terms.due_date or dt.date.max, invoice.id
+        urgency = not terms.pay_first, -terms.weight, terms.due_date or dt.date.max
+        return terms.hold, arrival, urgency, invoice.id
 
     @cached_property
     def _ids_by_pair(self) -> dict[Pair, set[str]]:

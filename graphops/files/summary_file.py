@@ -5,6 +5,7 @@ import json
 import math
 from decimal import Decimal
 from importlib.metadata import version
+from operator import not_
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -13,7 +14,7 @@ from pydantic import BaseModel, Field, PlainSerializer, ValidationError
 from graphops.errors import InputError
 from graphops.files.limits import MAX_DECIMALS
 from graphops.money import format_minor, to_minor
-from graphops.plan import BoundCovers, CurrencySummary, Plan, Proof, Status
+from graphops.plan import BoundCovers, CurrencySummary, Plan, Proof, Status, Weights
 from graphops.validation import faults_of
 
 TOTALS = ("gross", "set_off", "paid", "remaining", "injected")
@@ -22,6 +23,7 @@ _SERIES = ("paid_by_period", "liability_by_period", "baseline_by_period")
 _COPIED_FIELDS = (
     *("status", "solver", "compression", "objective", "own_terms_cost"),
     *("decimals", "non_cleared", "cash_assumed", "bound_covers", "bound_proof", "set_off_proof"),
+    *("weights", "averaged_pairs"),
 )
 _MAX_DIGITS = 40
 
@@ -61,6 +63,8 @@ class StatedFigures(BaseModel):
     overdue: _Amount = Decimal(0)
     early: _Amount = Decimal(0)
     drawn: _Amount = Decimal(0)
+    weights: Weights = Field("", exclude_if=not_)
+    averaged_pairs: int = Field(0, exclude_if=not_)
     non_cleared: int
     payments: int
     cash_assumed: bool

@@ -61,7 +61,8 @@ class VerifiedPlan:
         )
         # Where currencies are converted, a bailout goes to a purse and not to one currency's party.
         bailouts = plan.injections.iloc[:0] if converts else plan.injections
-        replays = replay(ledger, plan.policy, plan.statement, plan.payments, bailouts, covers)
+        tables = plan.statement, plan.payments, bailouts
+        replays = replay(ledger, plan.policy, *tables, plan.currencies)
         if plan.prices is not None:
             require_price_table(plan.prices, plan.policy.periods)
         cash = None
@@ -151,7 +152,7 @@ def replay(
     statement: pd.DataFrame,
     payments: pd.DataFrame,
     injections: pd.DataFrame,
-    covers: Mapping[str, str] | None = None,
+    summaries: Mapping[str, CurrencySummary] | None = None,
 ) -> dict[str, Replay]:
     """Check a plan's bare tables, and return the figures of each currency."""
     invoices = matched_statement(ledger, statement)
@@ -165,7 +166,8 @@ def replay(
             invoices[invoices["currency"] == code],
             payments[payments["currency"] == code],
             injections[injections["currency"] == code],
-            covers[code] if covers else "schedule",
+            summaries[code].bound_covers if summaries else "schedule",
+            summaries[code].weights if summaries else "invoice",
         )
         for code in ledger.currencies
     }
@@ -271,7 +273,7 @@ def _compare_figures(
     currency: str, summary: CurrencySummary, replayed: Replay, policy: Policy
 ) -> None:
     for name in (field.name for field in fields(Replay)):
-        if name.endswith("_minor") or name == "non_cleared":
+        if name.endswith("_minor") or name in ("non_cleared", "averaged_pairs"):
             stated, found = getattr(summary, name), getattr(replayed, name)
             require(stated == found, f"The {currency} summary has {name} {stated}, not {found}.")
     objective = replayed.objective + summary.own_terms_cost

@@ -14,7 +14,7 @@ from graphops.arrays import Floats, Ints
 from graphops.policy import Policy
 from graphops.prices import PAIR_RULES, PARTY_RULES, PRICE_KEYS, PURSE_RULES, RULES, price_columns
 from graphops.verify.costs import tangent
-from graphops.verify.invoices import set_off_caps
+from graphops.verify.invoices import pair_caps, set_off_caps
 from graphops.verify.numbering import NumberedDebts, fraction_of, require
 from graphops.verify.replay import Replay
 
@@ -74,9 +74,21 @@ def check_least_set_off(debts: NumberedDebts, policy: Policy, prices: Tables) ->
     # What setting off one more unit of an invoice is worth, net of the prices.
     worth = weight - (balance[debtor] - balance[debts.creditor[debts.pair]]) - cap[debtor]
     unused = _most_set_off(debts, policy) - debts.per_debtor(debts.per_pair(debts.set_off))
-    missed = np.maximum(worth, 0) @ left + np.maximum(-worth, 0) @ debts.set_off + cap @ unused
+    best = _worthiest(debts, policy, worth, left + debts.set_off)
+    missed = worth @ (best - debts.set_off) + cap @ unused
     allowed = 2 * policy.gap * (weight @ left) + FLOAT_NOISE * (weight @ (left + debts.set_off))
     require(missed <= allowed, f"The prices do not prove the {debts.currency} set-off optimal.")
+
+
+def _worthiest(debts: NumberedDebts, policy: Policy, worth: Floats, room: Ints) -> Ints:
+    """The set-off of each invoice that is worth most, with no rule but its pair's cap."""
+    best = np.where(worth > 0, room, 0)
+    if policy.set_off.pair_caps:
+        order = np.argsort(-worth)
+        so_far = pd.Series(best[order]).groupby(debts.pair[order]).cumsum().to_numpy()
+        beyond = so_far - pair_caps(debts, policy)[debts.pair[order]]
+        best[order] -= np.clip(beyond, 0, best[order])
+    return best
 
 
 def check_bound(replayed: Replay, policy: Policy, prices: Tables, stated: float) -> None:
@@ -128,7 +140,8 @@ class _Dual:
     ) -> tuple[float, float]:
         from graphops.verify.pair_optimum import cheapest_payments
 
-        debts, weights = self.debts, self.replayed.weights
+        # Each slice may choose alone, which can only lower the bound.
+        debts, slices, weights = self.debts, self.replayed.slices, self.replayed.weights
         # Most periods have the same limits as the one before, and share its rows.
         distinct: list[Ints] = []
         index: list[int] = []
@@ -149,14 +162,16 @@ class _Dual:
                 pair_constant + constant,
             )
         lateness = self.policy.costs.lateness * self.time_weights
+        pair = slices.pair
         least, size = cheapest_payments(
-            (*ends, weights, self.rules.maximum.astype(float)),
-            np.array(distinct, dtype=float),
+            (ends[0][pair], ends[1][pair], weights, self.rules.maximum[pair].astype(float)),
+            np.array([slices.of(row) for row in distinct], dtype=float),
             np.reshape(index, (-1, 3)),
-            (self.time_weights, lateness, pay, receive, extra),
+            (self.time_weights, lateness, pay, receive, extra[pair] if len(extra) else extra),
         )
         unpaid = sum(
-            g * float(weights @ row) for g, row in zip(self.time_weights, owed, strict=True)
+            g * float(weights @ slices.of(row))
+            for g, row in zip(self.time_weights, owed, strict=True)
         )
         late = sum(
             price * float(distinct[row].sum())
@@ -243,9 +258,12 @@ class _Dual:
             if must_clear and period == policy.periods:
                 demands.append(opened)
             floor = np.maximum.reduce([floor, *demands]) if demands else floor
+            most = opened
+            if not period:
+                most = np.minimum(opened, pair_caps(debts, policy)) if debts.joint else nothing
             yield (
                 owed,
                 floor,
-                opened if period or debts.joint else nothing,
+                most,
                 due if policy.costs.lateness else nothing,
             )

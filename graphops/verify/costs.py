@@ -8,35 +8,41 @@ from graphops.arrays import Floats, Ints
 from graphops.policy import Costs
 from graphops.prices import PARTY_COSTS
 from graphops.verify.numbering import NumberedDebts
+from graphops.verify.weights import Slices
 
 _TINY = 1e-200
 
 
 class CostTally:
-    def __init__(self, debts: NumberedDebts, costs: Costs, cash: Ints, opening: Ints) -> None:
-        self.debts, self.costs = debts, costs
+    def __init__(
+        self, debts: NumberedDebts, slices: Slices, costs: Costs, cash: Ints, opening: Ints
+    ) -> None:
+        self.debts, self.slices, self.costs = debts, slices, costs
         self.unit = 10.0**debts.decimals
-        weighted = np.bincount(debts.pair, debts.rows["weight"] * debts.planned)
-        payable = debts.per_pair(debts.planned)
-        self.price = costs.liability * weighted / np.maximum(payable, 1)
+        self.price = costs.liability * slices.weight
         if costs.risk_weighted:
-            worth = (cash - debts.net_debt(opening))[debts.creditor] / self.unit
-            self.price += costs.risk_weighted * np.exp(-worth * (payable > 0) / costs.risk_scale)
+            worth = (cash - debts.net_debt(opening))[debts.creditor[slices.pair]] / self.unit
+            risk = np.exp(-worth * (slices.size > 0) / costs.risk_scale)
+            self.price += costs.risk_weighted * risk
+        # A joint set-off has taken the first units of each pair's slices.
+        self._set_off = debts.per_pair(debts.planned - debts.payable)
         self.last_payment: Floats | None = None
-        self.total = self._of_state(opening)
+        self.total = self._of_state(opening, opening)
 
-    def add(self, period: int, payment: Ints, left: Ints, late: Ints, drawn: Ints) -> None:
+    def add(
+        self, period: int, payment: Ints, owed: Ints, left: Ints, late: Ints, drawn: Ints
+    ) -> None:
         costs, paid = self.costs, payment / self.unit
         interest = (costs.lateness * late.sum() + costs.credit * drawn.sum()) / self.unit
-        self.total += costs.time_weight**period * (self._of_state(left) + interest)
+        self.total += costs.time_weight**period * (self._of_state(owed, left) + interest)
         self.total += costs.time_weight ** (period - 1) * costs.squared_payments * (paid @ paid)
         if self.last_payment is not None:
             self.total += self._of_change(paid - self.last_payment)
         self.last_payment = paid
 
-    def _of_state(self, left: Ints) -> float:
-        costs = self.costs
-        cost = self.price @ left / self.unit
+    def _of_state(self, owed: Ints, left: Ints) -> float:
+        costs, end = self.costs, self._set_off + owed
+        cost = self.price @ (self.slices.of(end) - self.slices.of(end - left)) / self.unit
         if costs.cash_distance_l1 or costs.cash_distance_l2:
             distance = np.abs(self.debts.net_debt(left)) / self.unit
             cost += costs.cash_distance_l1 * distance.sum()

@@ -22,6 +22,7 @@ def check_set_off(debts: NumberedDebts, policy: Policy) -> None:
     debts.forbid_parties(
         debts.per_debtor(set_off) - set_off_caps(debts, policy), "has {} more set off than its cap."
     )
+    debts.forbid_pairs(set_off - pair_caps(debts, policy), "{} more is set off than its cap.")
     if debts.joint:
         check_turns(debts, debts.planned, debts.set_off, "set off")
 
@@ -29,11 +30,21 @@ def check_set_off(debts: NumberedDebts, policy: Policy) -> None:
 def set_off_caps(debts: NumberedDebts, policy: Policy) -> Ints:
     """The most of each party's debts that may be set off. Without a cap, it is more than all."""
     caps = debts.per_debtor(debts.per_pair(debts.rows["amount_minor"].to_numpy())) + 1
-    for cap in policy.set_off.caps:
+    for cap in policy.set_off.entity_caps:
         if debts.applies(cap.currency):
             caps = np.where(
                 debts.named(cap.entity), np.minimum(caps, debts.minor(cap.amount)), caps
             )
+    return caps
+
+
+def pair_caps(debts: NumberedDebts, policy: Policy) -> Ints:
+    """The same for each pair's debt."""
+    caps = np.full(len(debts.debtor), np.iinfo(np.int64).max)
+    for cap in policy.set_off.pair_caps:
+        if debts.applies(cap.currency):
+            pairs = debts.between(cap)
+            caps[pairs] = np.minimum(caps[pairs], debts.minor(cap.amount))
     return caps
 
 
@@ -45,6 +56,7 @@ def check_no_cycle(debts: NumberedDebts, policy: Policy) -> None:
     below_cap = debts.per_debtor(debts.per_pair(debts.set_off)) < set_off_caps(debts, policy)
     left = debts.per_pair(np.where(debts.opens > 0, 0, debts.payable))
     is_left = (left > 0) & below_cap[debts.debtor]
+    is_left &= debts.per_pair(debts.set_off) < pair_caps(debts, policy)
     ends, size = (debts.debtor[is_left], debts.creditor[is_left]), len(debts.names)
     _, group = connected_components(
         coo_array((np.ones(len(ends[0])), ends), (size, size)), connection="strong"

@@ -47,12 +47,19 @@ class NumberedDebts:
     """Arrays per invoice, per pair (`debtor`, `creditor`) and per party (`names`).
 
     `payable` is what set-off leaves of an invoice. `planned` is what the solver had before it,
-    which under `joint` includes the set-off.
+    which under `joint` includes the set-off. `weights` is as in the plan's summary.
     """
 
     def __init__(
-        self, currency: str, ledger: Ledger, policy: Policy, rows: pd.DataFrame, joint: bool
+        self,
+        currency: str,
+        ledger: Ledger,
+        policy: Policy,
+        rows: pd.DataFrame,
+        joint: bool,
+        weights: str,
     ) -> None:
+        self.weights = weights
         self.currency, self.decimals, self.rows = currency, ledger.decimals[currency], rows
         self.timetable = Timetable.of(policy)
         codes, names = pd.factorize(pd.concat([rows["debtor"], rows["creditor"]]))
@@ -74,16 +81,18 @@ class NumberedDebts:
 
     def queue_ends(self, amounts: Ints) -> Ints:
         """What its pair has settled of these amounts once each invoice is."""
-        ends, queue = amounts.copy(), self._queue
+        ends, queue = amounts.copy(), self.queue
         ends[queue] = pd.Series(amounts[queue]).groupby(self.pair[queue]).cumsum()
         return ends
 
     @cached_property
-    def _queue(self) -> Ints:
+    def queue(self) -> Ints:
         """The invoices that share a pair, in the order of settlement."""
         shared = np.flatnonzero(np.bincount(self.pair)[self.pair] > 1)
         keys = {"pair": self.pair[shared], "opens": self.opens[shared]}
         keys["can_wait"] = ~self.rows["pay_first"].to_numpy()[shared]
+        if self.weights:
+            keys["negated_weight"] = -self.rows["weight"].to_numpy()[shared]
         columns = {name: self.rows[name].array[shared] for name in ("due_date", "id")}
         queue = pd.DataFrame({**keys, **columns}, index=shared)
         return queue.sort_values(list(queue.columns), na_position="last").index.to_numpy(np.int64)

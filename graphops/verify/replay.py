@@ -13,6 +13,7 @@ from graphops.verify.constraints import ConstraintChecks
 from graphops.verify.costs import CostTally
 from graphops.verify.invoices import check_set_off, check_turns
 from graphops.verify.numbering import NumberedDebts, add_up, forbid, require
+from graphops.verify.weights import Slices
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +31,14 @@ class Replay:
     overdue_minor: int
     early_minor: int
     drawn_minor: int
+    averaged_pairs: int
     objective: float
     positions: pd.DataFrame
     # What the proofs of the bound start from.
     debts: NumberedDebts
     rules: ConstraintChecks
+    slices: Slices
+    # By slice.
     weights: Floats
     funds: list[Ints]
     # By pair: what could have been paid within the horizon, and is not.
@@ -63,13 +67,14 @@ def replay_currency(
     payments: pd.DataFrame,
     injections: pd.DataFrame,
     covers: str,
+    weights: str,
 ) -> Replay:
-    """`covers` is what the plan's bound is said to cover, as in its summary.
+    """`covers` and `weights` are as in the plan's summary.
 
-    If that is all currencies, no party's cash belongs to this one, and `PurseCash` replays it.
+    If the bound covers all currencies, no party's cash belongs to this one: see `PurseCash`.
     """
     has_own_cash = covers != "currencies"
-    debts = NumberedDebts(currency, ledger, policy, invoices, joint=covers == "plan")
+    debts = NumberedDebts(currency, ledger, policy, invoices, covers == "plan", weights)
     check_set_off(debts, policy)
     transfers = _transfers(debts, payments)
     flows, bailouts = _flows(debts, ledger), _bailouts(debts, injections)
@@ -89,7 +94,8 @@ def replay_currency(
     first_cash = cash = debts.balances(ledger.cash, "cash_minor")
     if ledger.cash_assumed:
         first_cash = cash = np.maximum(debts.net_debt(opening), 0)
-    costs = CostTally(debts, policy.costs, cash, opening)
+    slices = Slices(debts, rules.maximum)
+    costs = CostTally(debts, slices, policy.costs, cash, opening)
     due, paid_by_period, liability = np.zeros_like(owed), [], [int(opening.sum())]
     # A bailout counts as given at the start, which can only lower the bound.
     funds = [cash + add_up(bailouts.index, bailouts.amount, bailouts.size)]
@@ -114,7 +120,7 @@ def replay_currency(
             rules.check_pairs(period, payment, owed, left, late)
         drawn = np.where(may_draw and has_own_cash, np.maximum(-cash, 0), 0)
         deepest = np.maximum(deepest, drawn)
-        costs.add(period, payment, left, late, drawn)
+        costs.add(period, payment, owed, left, late, drawn)
         paid_by_period.append(int(payment.sum()))
         liability.append(int(left.sum()))
     if keeps_demands:
@@ -151,10 +157,12 @@ def replay_currency(
         overdue_minor=int(remaining[(debts.due <= policy.periods) & (debts.payable > 0)].sum()),
         early_minor=early,
         drawn_minor=int(deepest.sum()),
+        averaged_pairs=slices.averaged_pairs,
         objective=float(objectives[policy.objective]),
         positions=pd.DataFrame(positions, index=debts.names),
         debts=debts,
         rules=rules,
+        slices=slices,
         weights=costs.price,
         funds=funds,
         unpaid=withheld,

@@ -12,6 +12,7 @@ from graphops.policy import Policy
 from optim.compression.circuit import Circuit, caps_of, circuit_of
 from optim.compression.squares import least_squares
 from optim.compression.weighted import least_weighted
+from optim.model.policy_names import pair_limits
 from optim.model.problem import Prices
 from optim.options import SolveOptions
 
@@ -47,15 +48,22 @@ def compress(invoices: Invoices, policy: Policy, options: SolveOptions) -> SetOf
     # A tranche is a pair's invoices of one weight, between which the objective cannot choose.
     starts = (np.diff(invoices.pair[live], prepend=-1) != 0) | (np.diff(weight, prepend=-1) != 0)
     tranche, first, room = np.cumsum(starts) - 1, live[starts], invoices.amount[live]
-    circuit = circuit_of(
-        invoices.debtor[first],
-        invoices.creditor[first],
-        sum_by(tranche, room, len(first)),
-        caps_of(invoices, policy.set_off.caps),
-    )
-    found = _solve(circuit, weight[starts], policy, options)
+    owed = sum_by(tranche, room, len(first))
+    allowed = _within_pair_caps(invoices, first, owed, policy)
+    caps = caps_of(invoices, policy.set_off.entity_caps)
+    circuit = circuit_of(invoices.debtor[first], invoices.creditor[first], allowed, caps)
+    found = _solve(replace(circuit, barred=owed - allowed), weight[starts], policy, options)
     amounts[live] = fill_in_order(tranche, room, found.amounts)
     return replace(found, amounts=amounts)
+
+
+def _within_pair_caps(invoices: Invoices, first: Ints, owed: Ints, policy: Policy) -> Ints:
+    """What may be set off of the tranches that start with these invoices, the heaviest first."""
+    if not policy.set_off.pair_caps:
+        return owed
+    by_pair, nothing = invoices.with_mean_weights(), np.zeros_like(invoices.amount)
+    limits = pair_limits(by_pair.network(nothing), policy.set_off.pair_caps, "set_off.caps")
+    return fill_in_order(by_pair.edges(nothing)[first], owed, limits)
 
 
 def _solve(circuit: Circuit, weight: Floats, policy: Policy, options: SolveOptions) -> SetOff:

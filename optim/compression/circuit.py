@@ -17,13 +17,18 @@ class Circuit:
 
     The first `debt_count` arcs are debts. A party with a cap is two nodes: its claims end at
     one, its debts start at the other, and one of the last arcs joins them with the cap as amount.
+    `barred` is what each debt has beyond its arc, because its pair has a cap.
     """
 
     size: int
     tail: Ints
     head: Ints
     amount: Ints
-    debt_count: int
+    barred: Ints
+
+    @property
+    def debt_count(self) -> int:
+        return len(self.barred)
 
     def net_outflow(self, flow: Ints) -> Ints:
         return sum_by(self.tail, flow, self.size) - sum_by(self.head, flow, self.size)
@@ -54,7 +59,7 @@ def circuit_of(debtor: Ints, creditor: Ints, amount: Ints, caps: Ints) -> Circui
         np.concatenate([debtor, entrance[capped]]),
         np.concatenate([entrance[creditor], capped]),
         np.concatenate([amount, caps[capped]]),
-        len(amount),
+        np.zeros_like(amount),
     )
 
 

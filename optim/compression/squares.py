@@ -34,7 +34,7 @@ def least_squares(
     if not found:
         return left, False
     reach, gained = max(int(np.abs(left - start).max()), 1), False
-    while bound < (1 - gap + _FLOAT_MARGIN) * np.square(left[: circuit.debt_count] * 1.0).sum():
+    while bound < (1 - gap + _FLOAT_MARGIN) * _cost(circuit, left):
         moved, new_price, found, _ = _move(circuit, left, price, reach, keep_going)
         if not found:
             return left, False
@@ -50,6 +50,10 @@ def least_squares(
             reach = (reach + 3) // 4
         gained = change < 0
     return left, True
+
+
+def _cost(circuit: Circuit, left: Ints | Floats) -> float:
+    return float(np.square(left[: circuit.debt_count] + circuit.barred * 1.0).sum())
 
 
 def _costs_were_exact(circuit: Circuit, left: Ints, price: Floats) -> bool:
@@ -69,9 +73,9 @@ def _relax(circuit: Circuit, gap: float, keep_going: Callable[[], bool]) -> tupl
     step = 1 / (2 * _PRIMAL_STEP * np.maximum(degree, 1))
     left, price = amount.copy(), np.zeros(circuit.size)
     for _ in range(_MOST_CALLS):
-        _iterate(tail, head, amount, circuit.debt_count, supply, step, left, price)
+        _iterate(tail, head, amount, circuit.barred, supply, step, left, price)
         missing = supply - np.bincount(tail, left, len(price)) + np.bincount(head, left, len(price))
-        cost = np.square(left[: circuit.debt_count]).sum()
+        cost = _cost(circuit, left)
         doubt = abs(cost - _lower_bound(circuit, price)) + np.abs(price * missing).sum()
         if doubt <= max(gap / 100, _FLOAT_MARGIN) * cost or not keep_going():
             break
@@ -83,7 +87,7 @@ def _iterate(
     tail: Ints,
     head: Ints,
     amount: Floats,
-    debt_count: int,
+    barred: Ints,
     supply: Floats,
     step: Floats,
     left: Floats,
@@ -96,7 +100,8 @@ def _iterate(
             missing[node] = supply[node]
         for arc in range(len(left)):
             wanted = left[arc] + _PRIMAL_STEP * (price[tail[arc]] - price[head[arc]])
-            if arc < debt_count:
+            if arc < len(barred):
+                wanted -= 2 * _PRIMAL_STEP * barred[arc]
                 wanted *= 1 / (1 + 2 * _PRIMAL_STEP)
             wanted = min(max(wanted, 0.0), amount[arc])
             missing[tail[arc]] -= 2 * wanted - left[arc]
@@ -111,16 +116,17 @@ def _lower_bound(circuit: Circuit, price: Floats) -> float:
     tension = price[circuit.tail] - price[circuit.head]
     left = np.where(tension > 0, circuit.amount, 0.0)
     debts = slice(circuit.debt_count)
-    left[debts] = np.clip(np.rint(tension[debts] / 2), 0, circuit.amount[debts])
-    return float(np.square(left[debts]).sum() + (tension * (circuit.amount - left)).sum())
+    left[debts] = np.clip(np.rint(tension[debts] / 2) - circuit.barred, 0, circuit.amount[debts])
+    return _cost(circuit, left) + float((tension * (circuit.amount - left)).sum())
 
 
 def _slopes(circuit: Circuit, left: Ints, price: Floats, reach: int) -> Ints:
     """The cost per unit, net of prices, of raising each arc by `reach`, then of lowering it."""
     whole = np.rint(np.clip(price, -_PRICE_RANGE, _PRICE_RANGE)).astype(np.int64)
     tension, debts = whole[circuit.tail] - whole[circuit.head], slice(circuit.debt_count)
-    up = circuit.on_debts(2 * left[debts] + np.minimum(circuit.amount - left, reach)[debts])
-    down = circuit.on_debts(2 * left[debts] - np.minimum(left, reach)[debts])
+    owed = left[debts] + circuit.barred
+    up = circuit.on_debts(2 * owed + np.minimum(circuit.amount - left, reach)[debts])
+    down = circuit.on_debts(2 * owed - np.minimum(left, reach)[debts])
     return np.concatenate([up - tension, tension - down])
 
 
@@ -150,4 +156,5 @@ def _move(
 def _change(circuit: Circuit, before: Ints, after: Ints) -> int:
     """The exact change in the sum of squares, which int64 cannot hold."""
     changed = np.flatnonzero((before != after)[: circuit.debt_count])
-    return int(((after - before)[changed].astype(object) * (after + before)[changed]).sum())
+    total = (after + before)[changed] + 2 * circuit.barred[changed]
+    return int(((after - before)[changed].astype(object) * total).sum())

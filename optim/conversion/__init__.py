@@ -67,6 +67,7 @@ def plan_converted(
     with ThreadPoolExecutor(1) as beside:
         cash_value = beside.submit(cash_values, valued, fine)
         paid, injected = rounding.run(options)
+    paid = merged.in_turn(merged.by_pair(paid))
     costs, credit = _edge_costs(exact, valued, paid), _credit_cost(exact, valued, paid, injected)
     cost = float(costs.sum()) + credit
     bound = min(fine.lower_bound - _worth_of_rounding(valued, fine.prices, purses), cost)

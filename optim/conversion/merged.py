@@ -76,6 +76,7 @@ def merge(
         return events.select(np.argsort(events.index, kind="stable"))
 
     arrivals, due, due_days, openings = map(joined, _EVENTS_ON_EDGES)
+    follows = np.concatenate([np.diff(each.pair, prepend=-1) == 0 for each in networks])[source]
     merged = replace(
         cash,
         debtor=of_edges.payer,
@@ -86,6 +87,7 @@ def merge(
         due=due,
         due_days=due_days,
         openings=openings,
+        follows=follows if follows.any() else None,
         mix=replace(cash.mix, of_edge=of_edges.currency, source=source),
     )
     return merged, of_edges

@@ -94,7 +94,9 @@ def _part(network: Network, entities: Flags) -> Part:
         openings=_events_on(network.openings, edges),
         credit_line=None if network.credit_line is None else network.credit_line[entities],
         set_off_caps=None if network.set_off_caps is None else network.set_off_caps[entities],
+        most_set_off=None if network.most_set_off is None else network.most_set_off[edges],
         nets=None if network.nets is None else network.nets[entities],
+        follows=None if network.follows is None else network.follows[edges],
     )
     return Part(inner, entities, edges)
 

@@ -92,10 +92,10 @@ class Milestones(Rule):
                 fractions[row] = fraction
         if not fractions:
             return problem
-        floor = _no_floor(problem)
+        network, floor = problem.network, _no_floor(problem)
         for row, fraction in fractions.items():
-            owed = problem.owed[row]
-            floor[row] = owed - scale_down(owed, *fraction.as_integer_ratio())
+            owed = network.by_pair(problem.owed[[row]])
+            floor[[row]] = network.in_turn(owed - scale_down(owed, *fraction.as_integer_ratio()))
         # Whatever a joint problem sets off raises that floor.
         return replace(
             with_floor(problem, floor), milestones=fractions if problem.network.is_joint else {}

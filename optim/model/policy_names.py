@@ -1,6 +1,6 @@
 """From the names in a policy to the parties and edges of a network."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -11,8 +11,9 @@ from graphops.arrays import Flags, Ints
 from graphops.errors import InputError
 from graphops.ledger import Ledger
 from graphops.messages import did_you_mean
+from graphops.money import to_minor
 from graphops.network import Mix, Network
-from graphops.policy import Policy
+from graphops.policy import PairAmount, Policy
 
 _NAME_KEYS = ("entity", "debtor", "creditor", "currency")
 
@@ -51,6 +52,17 @@ class Directory:
     @cached_property
     def _index(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self._network.entities)}
+
+
+def pair_limits(network: Network, entries: Iterable[PairAmount], key: str) -> Ints:
+    """For each edge of one currency, the least amount of the entries that match its pair."""
+    directory, limits = Directory(network), np.full(network.edge_count, np.iinfo(np.int64).max)
+    for entry in entries:
+        if entry.currency in ("", network.currency):
+            edges = directory.pairs(entry.debtor, entry.creditor)
+            most = to_minor(entry.amount, network.decimals, f"policy: {key}")
+            limits[edges] = np.minimum(limits[edges], most)
+    return limits
 
 
 def _is_in(mix: Mix, currencies: Ints, code: str) -> Flags:

@@ -48,8 +48,8 @@ class Problem:
     - b never falls, and its last row adds up to at most `bailout_budget`
     - with a `pro_rata_tolerance`, each edge's last remainder is within that many minor units
       of its share, by `owed[-1]`, of its debtor's remainder
-    - in a joint problem, out(x[0]) <= the caps, and owed[t] - x[t] <= f * (owed[t] - x[0]) for
-      each of the `milestones`. Minimums, maximums and injections leave row 0 alone
+    - in a joint problem, x[0] and out(x[0]) <= the caps, and for each of the `milestones`
+      owed[t] - x[t] <= f * (owed[t] - x[0]). Minimums, maximums and injections leave row 0 alone
 
     `funds` and `min_cash` include the credit line. The cost is `linear_cost` plus those of `terms`:
     the policy's `convex_costs`, and the `own_terms` that only CVXPY can take.
@@ -152,6 +152,8 @@ class Problem:
         """The upper bound on cumulative payments. Read-only."""
         network = self.network
         most = self.owed if self.ceiling is None else np.minimum(self.owed, self.ceiling)
+        if network.most_set_off is not None:
+            most = np.vstack([np.minimum(most[0], network.most_set_off), most[1:]])
         if network.pays_from is None or network.is_joint:
             return most
         return np.where(network.pays_from[network.debtor] <= self.period_numbers[:, None], most, 0)

@@ -52,7 +52,7 @@ def _least_prices(problem: Problem, paid: Ints, prices: Floats) -> Floats:
     ends = (np.concatenate([*tails, np.full(source, source)]), np.concatenate([*heads, nodes]))
     # An arc of length 0 must not be taken for a missing one.
     length = np.maximum(np.concatenate([*lengths, price]), np.finfo(float).tiny)
-    if problem.network.nets is not None:
+    if problem.network.nets is not None or problem.network.follows is not None:
         # Arcs may be parallel here, and the matrix would add up their lengths.
         order = np.argsort(length)
         _, first = np.unique((ends[0] * (source + 1) + ends[1])[order], return_index=True)

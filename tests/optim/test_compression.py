@@ -155,7 +155,7 @@ def test_a_pair_sets_off_its_heaviest_and_then_its_earliest_invoices():
     early, late = ({"due_date": pd.Timestamp(2030, month, 1)} for month in (2, 3))
     debts = [("A", "B", 5, late), ("A", "B", 5, early), ("A", "B", 5, {"weight": 2}), ("B", "A", 7)]
     assert set_offs(debts) == [0, 2, 5, 7]
-    assert set_offs(debts, compression="greedy") == [2, 5, 0, 7]
+    assert set_offs(debts, compression="greedy") == [0, 2, 5, 7]
 
 
 def test_cycles_of_no_weight_are_cancelled_too():

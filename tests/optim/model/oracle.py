@@ -52,6 +52,7 @@ class Invoice(NamedTuple):
 
     opens: int
     can_wait: bool
+    lightness: float
     due: float
     id: str
     arrival: int
@@ -74,6 +75,12 @@ class Oracle:
         keys = [(p, key) for p in self.span for key in self.pairs + self.entities]
         keys += [(0, pair) for pair in self.pairs]
         keys += [(p, pair, "late") for p in self.span for pair in self.pairs]
+        keys += [
+            (p, pair, at)
+            for p in range(self.periods + 1)
+            for pair in self.pairs
+            for at in range(len(self.queues[pair]))
+        ]
         keys += [(p, n, k) for p in self.span for n in self.entities for k in ("drawn", "back")]
         basis = np.eye(len(keys) + 1)
         self.variable, self.one = dict(zip(keys, basis, strict=False)), basis[-1]
@@ -94,8 +101,9 @@ class Oracle:
             more = self.case.columns.get(number, {})
             if tuple(ends) == pair and not more.get("hold"):
                 opens = max(arrival, self._soonest(due))
-                order = opens, not more.get("pay_first"), due or math.inf, f"L{number}"
-                yield Invoice(*order, arrival, amount, more.get("weight", 1.0))
+                weight = more.get("weight", 1.0)
+                order = opens, not more.get("pay_first"), -weight, due or math.inf, f"L{number}"
+                yield Invoice(*order, arrival, amount, weight)
 
     def _soonest(self, due):
         """The first period near enough to a due period. Set-off is on the day of period 1."""
@@ -120,15 +128,31 @@ class Oracle:
         for p in range(self.periods + 1):
             stage = 0 * self.one
             for pair, queue in self.queues.items():
-                amounts = [each.amount for each in queue]
-                weight = np.average([e.weight for e in queue], weights=amounts) if queue else 0
-                stage += costs.liability * weight * self.left(p, pair)
+                for at in range(len(queue)):
+                    stage += costs.liability * self._weight(pair, at) * self.variable[p, pair, at]
                 stage += costs.lateness * self.variable.get((p, pair, "late"), 0)
             stage += costs.credit * sum(
                 self.variable.get((p, name, "drawn"), 0) for name in self.entities
             )
             total += costs.time_weight**p * stage
         return total
+
+    def _weight(self, pair, at):
+        """An invoice's own weight, or the mean that stands in for it."""
+        queue, policy = self.queues[pair], self.policy
+
+        def mean(part):
+            return np.average([e.weight for e in part], weights=[e.amount for e in part])
+
+        limits = [cap.amount for cap in self.rules.max_payments if _matches(cap, pair)]
+        if (
+            min(limits, default=math.inf) < sum(each.amount for each in queue)
+            or self.rules.pro_rata
+            or (policy.compression == "joint" and self.rules.milestones)
+        ):
+            return mean(queue)
+        ends = range(at + 1, len(queue) + 1)
+        return min(max(mean(queue[start:end]) for end in ends) for start in range(at + 1))
 
     def unpaid(self, period):
         return sum(self.left(period, pair) for pair in self.pairs)
@@ -160,7 +184,11 @@ class Oracle:
     def _set_off_rules(self):
         for name in self.entities:
             sent, got = self._sent(0, name), self._sent(0, name, side=1)
-            caps = [int(c.amount) for c in self.policy.set_off.caps if c.entity in ("", name)]
+            caps = [
+                int(cap.amount)
+                for cap in self.policy.set_off.caps
+                if cap.entity in ("", name) and not (cap.debtor or cap.creditor)
+            ]
             caps += [] if self.policy.compression == "joint" else [0]
             self.nonnegative += [sent - got, got - sent, *(cap * self.one - sent for cap in caps)]
 
@@ -193,6 +221,18 @@ class Oracle:
             for p in range(self.periods + 1):
                 opened = sum(each.amount for each in queue if each.opens <= p)
                 self.nonnegative.append(opened * self.one - self.settled(p, pair))
+                # What is left of each invoice, in whatever order costs least.
+                unshared = self.left(p, pair)
+                for at, each in enumerate(queue):
+                    unshared = unshared - self.variable[p, pair, at]
+                    arrived = each.amount * (each.arrival <= p) * self.one
+                    self.nonnegative.append(arrived - self.variable[p, pair, at])
+                self.nonnegative.append(-unshared)
+            self.nonnegative += [
+                int(cap.amount) * self.one - self.variable[0, pair]
+                for cap in self.policy.set_off.caps
+                if (cap.debtor or cap.creditor) and _matches(cap, pair)
+            ]
             for p in self.span:
                 early = self.settled(p, pair) - self._due(p, pair) * self.one
                 self.nonnegative += [early + self.variable[p, pair, "late"]]
