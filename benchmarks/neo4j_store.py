@@ -28,10 +28,11 @@ from flows.servers.neo4j import neo4j_server, open_store
 from flows.settings import load_settings
 from graphops.ledger import make_ledger
 from graphops.policy import Policy
-from graphops.store import load_ledger, publish, pull_ledger
+from graphops.store import publish, pull_ledger
 from graphops.synthetic import random_ledger
 from graphops.verify import verify
 from optim.clearing import clear
+from tests.support.books import load_ledger
 
 START = dt.date(2030, 1, 7)
 BATCH = 10_000

@@ -16,10 +16,11 @@ from benchmarks.scale import LIABILITIES_PER_ENTITY, write_files
 from flows.servers.neo4j import open_store
 from flows.settings import load_settings
 from graphops.policy import Policy
-from graphops.store import confirm, load_ledger, prune_runs, publish, pull_ledger
+from graphops.store import prune_runs, publish, pull_ledger
 from graphops.synthetic import random_ledger
 from graphops.verify import verify
 from optim.clearing import clear
+from tests.support.books import confirm, load_ledger
 
 DAYS_OPEN = 30
 START = dt.date(2030, 1, 7)

@@ -20,16 +20,17 @@ from schwifty import IBAN
 
 from benchmarks.common import print_table, timed
 from benchmarks.neo4j_store import START, benchmark_store
+from flows.service.reconcile import ReconcileRequest, reconcile
+from flows.service.release import ReleaseRequest, release
 from graphops.bank import read_bank_report
 from graphops.bank.accounts import Account, Accounts
 from graphops.ledger import make_ledger
 from graphops.policy import Policy
-from graphops.store import load_ledger, publish, pull_ledger
-from graphops.store.payments.reconcile import reconcile
-from graphops.store.payments.release import FileOptions, release
+from graphops.store import publish, pull_ledger
 from graphops.verify import verify
 from optim.clearing import clear
 from tests.support import bank_reports
+from tests.support.books import caller_of, load_ledger
 
 PAYEES = 100
 WARM_UP = 2000
@@ -57,7 +58,8 @@ def released_book(store, entries, folder):
         for number, party in enumerate({*owed["debtor"], *owed["creditor"]}, 1)
     }
     accounts = Accounts("accounts", by_holder)
-    released = release(store, run, 1, by="benchmark", files=FileOptions(accounts, folder))
+    request = ReleaseRequest(book=book, run=run.id, period=1, accounts=accounts, out=folder)
+    released = release(caller_of(store, "benchmark"), request)
     return book, accounts, released.release.sent
 
 
@@ -77,9 +79,10 @@ def measure(store, entries):
         file = Path(folder) / "statements.xml"
         file.write_text(statements(accounts, sent))
         report, reading = timed(lambda: read_bank_report(file))
-    done, booking = timed(lambda: reconcile(store, book, [report], by="benchmark"))
+    request = ReconcileRequest(book=book, reports=[report])
+    done, booking = timed(lambda: reconcile(caller_of(store, "benchmark"), request))
     if done.counts["settled"] != entries:
-        raise SystemExit(str(done))
+        raise SystemExit(str(done.counts))
     return {
         "entries": entries,
         "read, s": reading,

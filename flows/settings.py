@@ -1,6 +1,8 @@
 """The settings, from the environment and the configuration file."""
 
+import getpass
 import os
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
@@ -63,6 +65,11 @@ class BookSettings(StrictModel):
     restate_cash: bool = False
     input: dict[str, Any] = Field(default_factory=dict)
     export: dict[str, Any] = Field(default_factory=dict)
+
+    @property
+    def has_queries(self) -> bool:
+        """Whether the book mirrors the user's own graph."""
+        return bool(self.liabilities_query or self.cash_query)
 
     def configured_inputs(self) -> list[str]:
         """The keys that name what the night reads from files."""
@@ -152,6 +159,13 @@ def load_settings() -> Settings:
         prefect=configured.prefect,
         books={name: resolve_paths(book, config_file) for name, book in configured.books.items()},
     )
+
+
+def acting_user(by: str | None = None) -> str:
+    """Whom a book records for a change: the name given, or else the user who is logged in."""
+    with suppress(OSError, KeyError):
+        return by or getpass.getuser()
+    return "unknown"
 
 
 def _path(variable: str) -> Path | None:

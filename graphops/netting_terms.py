@@ -35,8 +35,8 @@ class Rates(StrictModel):
         base = wanted or self.base or (at_par[0] if len(at_par) == 1 else "")
         if not base:
             raise InputError(
-                f"{self.source}: the table does not show its base currency. Name it with "
-                "--base-currency or settlement.base_currency."
+                f"{self.source}: the table does not show its base currency. Name it as "
+                "the policy's settlement.base_currency."
             )
         own = self.base or (at_par[0] if at_par and base not in at_par else base)
         if own != base:

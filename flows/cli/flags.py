@@ -1,10 +1,8 @@
 """The groups of flags that several commands share: input, policy and output."""
 
 import datetime as dt
-import getpass
 import sys
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated
@@ -12,6 +10,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from flows.export import ExportOptions
+from flows.text.front_ends import COMMAND_LINE
 from graphops.bank.pain001 import PainVersion
 from graphops.errors import InputError
 from graphops.files.policy_file import read_policy
@@ -26,7 +25,7 @@ from graphops.files.read.options import (
     parse_options,
 )
 from graphops.ledger import Ledger
-from graphops.messages import printable
+from graphops.messages import Note, printable
 from graphops.policy import Compression, Objective, Policy, SettlementMode, Solver, parse_policy
 
 # A flag that is off unless it is given, and so needs no `--no-` form.
@@ -112,8 +111,7 @@ class InputFlags(FormatFlags):
         self, liabilities: Sources | None, known_decimals: Mapping[str, int] | None = None
     ) -> Reading:
         reading = read_ledger(liabilities, self.cash, self.cash_flows, self.options(known_decimals))
-        for note in reading.notes:
-            print_note(note)
+        print_notes(reading.coded_notes())
         return reading
 
     def read(
@@ -198,18 +196,16 @@ def require_use_of_rates(inputs: InputFlags, policy: Policy) -> None:
         raise InputError("--rates needs --settlement centre or --settlement settle-up.")
 
 
+def print_notes(notes: Iterable[Note]) -> None:
+    for note in notes:
+        print_note(COMMAND_LINE.note(note))
+
+
 def require_files(paths: list[Path]) -> None:
     """Refuse a missing file at once, so that a typing slip does not cost the start of a server."""
     for path in paths:
         if not path.exists():
             raise InputError(f"{printable(str(path))}: no such file.")
-
-
-def acting_user(by: str | None = None) -> str:
-    """Whom a book records for a change: --by, or else the user who is logged in."""
-    with suppress(OSError, KeyError):
-        return by or getpass.getuser()
-    return "unknown"
 
 
 def _columns(choices: tuple[str, ...]) -> dict[str, str]:

@@ -19,22 +19,19 @@ from prefect.input import (
 from prefect.states import Cancelled, Completed
 from pydantic import BaseModel, Field
 
-from flows.deployments.bookings import Period, Text, run_of_book, served_flow, show_outcome
+from flows.deployments.bookings import Period, Text, form_caller, served_flow, show_outcome
 from flows.deployments.notifications import VOID
 from flows.nightly.artifacts import show
 from flows.nightly.progress_bar import note
-from flows.servers.neo4j import open_store
-from flows.settings import Settings, load_settings
+from flows.service import release as releasing
+from flows.service.names import named_run
+from flows.service.release import ApprovalVoidError, ReleaseRequest
 from flows.text.approval import ApprovalPages
+from flows.text.front_ends import FORM
 from flows.text.markdown import code_block
 from flows.text.payments import release_text
-from graphops.bank.accounts import read_accounts
 from graphops.calendar import time_zone
-from graphops.errors import InputError
-from graphops.store import get_run
-from graphops.store.payments import release as releases
-from graphops.store.payments.release import ApprovalVoidError, FileOptions
-from graphops.store.runs import LATEST, latest_plan_asks_for_more, next_unreleased_period
+from graphops.store.runs import LATEST
 
 _APPROVAL = "approval"
 _SHOWN = "shown"
@@ -71,9 +68,8 @@ def release(
         period: Leave it empty for the first period of which nothing has been released.
         hours_to_wait: With no approval by then, nothing is sent.
     """
-    settings = load_settings()
     if not _is_resumed():
-        return _ask(settings, book, run, period, dt.timedelta(hours=hours_to_wait))
+        return _ask(book, run, period, dt.timedelta(hours=hours_to_wait))
     answer = suspend_flow_run(Approval, key=_APPROVAL)
     approver, asker = answer.your_name.strip(), your_name.strip()
     if answer.decision != "approve":
@@ -81,7 +77,7 @@ def release(
     shown = _Shown.model_validate(read_flow_run_input(_SHOWN))
     try:
         by = approver if asker in ("", approver) else f"{approver}, asked by {asker}"
-        return _send(settings, book, shown, by)
+        return _send(book, shown, by)
     except ApprovalVoidError as error:
         return _unsent(book, VOID, f"{error} Start a new release.")
 
@@ -93,23 +89,21 @@ def _is_resumed() -> bool:
     return _APPROVAL in (pauses or ())
 
 
-def _ask(
-    settings: Settings, book: str, name: str, period: int | None, wait: dt.timedelta
-) -> object:
+def _ask(book: str, name: str, period: int | None, wait: dt.timedelta) -> object:
     """Show a dry run and suspend the flow run. It returns only if there is nothing to approve."""
-    files, now = _files(settings, book), dt.datetime.now(dt.UTC)
-    with open_store(settings) as store:
-        run = run_of_book(store, book, name)
-        period = period or next_unreleased_period(store, run)
-        if not period and run.latest and not run.set_off_confirmed:
-            period = 1 if latest_plan_asks_for_more(store, book) else None
+    now = dt.datetime.now(dt.UTC)
+    with form_caller("") as caller:
+        releasing.require_outbox(caller, book)
+        run = named_run(caller, book, name.strip())
+        period = period or releasing.period_to_release(caller, run)
         if not period:
             text = (
                 f"The run {run.id} has no unreleased period. To send what was kept back, or to "
                 "write a lost file again, name its period."
             )
-            return show_outcome(store, book, settings.book(book), "release", text)
-        dry_run = releases.release(store, run, period, by="", files=files, dry_run=True)
+            return show_outcome(caller, book, "release", text)
+        request = ReleaseRequest(book=book, run=run.id, period=period, dry_run=True)
+        dry_run = releasing.release(caller, request)
     today = now.astimezone(time_zone(run.policy.calendar.time_zone)).date()
     pages, done = ApprovalPages(dry_run, today), dry_run.release
     overview = pages.overview()
@@ -129,18 +123,17 @@ def _ask(
     return suspend_flow_run(form, timeout=max(1, round(wait.total_seconds())), key=_APPROVAL)
 
 
-def _send(settings: Settings, book: str, shown: _Shown, by: str) -> object:
+def _send(book: str, shown: _Shown, by: str) -> object:
     # An approval waits for `clearing serve`, which may have been down for days.
     if dt.datetime.now(dt.UTC) > shown.expires:
         raise ApprovalVoidError("The time to wait has run out, so the approval is void.")
-    files = _files(settings, book)
-    with open_store(settings) as store:
-        run = get_run(store, shown.run_id, book)
-        released = releases.release(
-            store, run, shown.period, by=by, files=files, approved=shown.fingerprint
-        )
-        text = f"{release_text(released, dry_run=False)}\nApproved by {by}."
-        return show_outcome(store, book, settings.book(book), "release", text)
+    request = ReleaseRequest(
+        book=book, run=shown.run_id, period=shown.period, approved=shown.fingerprint
+    )
+    with form_caller(by) as caller:
+        releasing.require_outbox(caller, book)
+        text = f"{release_text(releasing.release(caller, request), FORM)}\nApproved by {by}."
+        return show_outcome(caller, book, "release", text)
 
 
 def _unsent(book: str, state: str, cause: str) -> object:
@@ -148,13 +141,3 @@ def _unsent(book: str, state: str, cause: str) -> object:
     note(text)
     show(book, {"release": ("Outcome", code_block(text))})
     return Cancelled(name=state, message=text)
-
-
-def _files(settings: Settings, book: str) -> FileOptions:
-    section = settings.book(book)
-    if not (section.outbox and section.accounts):
-        raise InputError(
-            f"The book {book!r} has no outbox, so nothing was released. Set `outbox` and "
-            f"`accounts` in its table of {settings.config_file}, and start the release again."
-        )
-    return FileOptions(read_accounts(section.accounts), section.outbox, section.pain_version)

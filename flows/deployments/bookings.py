@@ -4,30 +4,33 @@ Prefect shows a flow's docstring as its description, and a parameter's as help i
 """
 
 import datetime as dt
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 from prefect import flow
 from prefect.states import Completed
 from pydantic import Field
 
-import graphops.store
-from flows.nightly.alerts import overdue_payments
 from flows.nightly.artifacts import show, show_outstanding
-from flows.nightly.inbox import reconcile_inbox
-from flows.nightly.job import book_policy, business_date_of
 from flows.nightly.progress_bar import note
-from flows.servers.neo4j import open_store
-from flows.settings import BookSettings, load_settings
+from flows.service import cancel as cancelling
+from flows.service import confirm as confirming
+from flows.service import resolve as resolving
+from flows.service import reverse as reversing
+from flows.service.caller import Caller, connected
+from flows.service.inbox import InboxRequest, reconcile_inbox
+from flows.service.job import book_policy, business_date_of
+from flows.service.outstanding import outstanding, overdue_payments
 from flows.text.front_ends import FORM
 from flows.text.markdown import code_block
-from flows.text.outstanding import Outstanding
-from flows.text.payments import cancellation_text, reversal_text
-from graphops.errors import InputError
-from graphops.store import Run, Store, get_run
-from graphops.store.book.changing import remarks
-from graphops.store.payments import corrections
-from graphops.store.payments import release as releases
-from graphops.store.payments.confirm import require_latest_is_meant
+from flows.text.payments import (
+    cancellation_text,
+    confirmation_text,
+    inbox_text,
+    resolution_text,
+    reversal_text,
+)
 from graphops.store.runs import LATEST
 
 # Text that may not be left blank.
@@ -42,15 +45,9 @@ served_flow = flow(persist_result=False, retries=0)
 @served_flow
 def reconcile(book: str, your_name: Text) -> object:
     """Book the bank reports in the book's inbox, each payment once."""
-    settings = load_settings()
-    section = settings.book(book)
-    if not section.inbox:
-        raise InputError(
-            f"The book {book!r} has no inbox. Set `inbox` in its table of {settings.config_file}."
-        )
-    with open_store(settings) as store:
-        lines = reconcile_inbox(store, book, section, by=your_name)
-        return show_outcome(store, book, section, "reconcile", "\n".join(lines))
+    with form_caller(your_name) as caller:
+        read = reconcile_inbox(caller, InboxRequest(book=book))
+        return show_outcome(caller, book, "reconcile", inbox_text(read, FORM))
 
 
 @served_flow
@@ -72,21 +69,17 @@ def confirm(
         keep_cash: Leave cash as it is, because the balances loaded since include these payments.
         without_set_off: Book the payments alone, as when a set-off's invoice is now on hold.
     """
-    settings = load_settings()
-    with open_store(settings) as store:
-        found = run_of_book(store, book, run)
-        if run.strip() == LATEST:
-            require_latest_is_meant(store, found, [period])
-        confirmed = graphops.store.confirm(
-            store,
-            found,
-            by=your_name,
+    with form_caller(your_name) as caller:
+        request = confirming.ConfirmRequest(
+            book=book,
+            run=run.strip(),
             periods=[period],
             allow_superseded=allow_superseded,
             keep_cash=keep_cash,
             without_set_off=without_set_off,
         )
-        return show_outcome(store, book, settings.book(book), "confirm", str(confirmed))
+        text = confirmation_text(confirming.confirm(caller, request), FORM)
+        return show_outcome(caller, book, "confirm", text)
 
 
 @served_flow
@@ -96,10 +89,10 @@ def cancel(book: str, your_name: Text, ids: Text) -> object:
     Args:
         ids: Releases such as E12, bank files' names or payments' ids, with commas between them.
     """
-    settings, names = load_settings(), [name.strip() for name in ids.split(",") if name.strip()]
-    with open_store(settings) as store:
-        text = cancellation_text(*releases.cancel(store, book, names, by=your_name))
-        return show_outcome(store, book, settings.book(book), "cancel", text)
+    names = [name.strip() for name in ids.split(",") if name.strip()]
+    with form_caller(your_name) as caller:
+        cancelled = cancelling.cancel(caller, cancelling.CancelRequest(book=book, ids=names))
+        return show_outcome(caller, book, "cancel", cancellation_text(cancelled, FORM))
 
 
 @served_flow
@@ -113,10 +106,10 @@ def reverse(
         reason: Why, for the book's record.
         date: The day on which the payment came back, if not its own.
     """
-    settings = load_settings()
-    with open_store(settings) as store:
-        done = corrections.reverse(store, book, id.strip(), by=your_name, reason=reason, day=date)
-        return show_outcome(store, book, settings.book(book), "reverse", reversal_text(*done))
+    with form_caller(your_name) as caller:
+        request = reversing.ReverseRequest(book=book, id=id.strip(), reason=reason, day=date)
+        text = reversal_text(reversing.reverse(caller, request), FORM)
+        return show_outcome(caller, book, "reverse", text)
 
 
 @served_flow
@@ -131,36 +124,32 @@ def resolve(
         amount: In place of a decision: how much is open on the invoice, with a decimal point.
         reason: Why, for the book's record.
     """
-    settings = load_settings()
-    with open_store(settings) as store:
-        changed, outcome = corrections.resolve(
-            store,
-            book,
-            id.strip(),
-            by=your_name,
+    with form_caller(your_name) as caller:
+        request = resolving.ResolveRequest(
+            book=book,
+            id=id.strip(),
             decision=decision.strip(),
             amount=amount.strip() or None,
             reason=reason,
         )
-        text = "\n".join([outcome, *FORM.notes(remarks(changed))])
-        return show_outcome(store, book, settings.book(book), "resolve", text)
+        text = resolution_text(resolving.resolve(caller, request), FORM)
+        return show_outcome(caller, book, "resolve", text)
 
 
-def run_of_book(store: Store, book: str, name: str) -> Run:
-    """The run of that name. A book's form must not reach another book's runs."""
-    run = get_run(store, name.strip(), book)
-    if run.book != book:
-        raise InputError(f"The run {run.id} is of the book {run.book!r}, not of {book!r}.")
-    return run
+@contextmanager
+def form_caller(name: str) -> Iterator[Caller]:
+    """Whoever filled in the form. An error that leaves the block gives its remedy for forms."""
+    with FORM.wording_errors(), connected(name) as caller:
+        yield caller
 
 
-def show_outcome(store: Store, book: str, section: BookSettings, action: str, text: str) -> object:
+def show_outcome(caller: Caller, book: str, action: str, text: str) -> object:
     """Show what was done and what is now outstanding. Returns the run's final state."""
     note(text[:_LONGEST_LOG])
     show(book, {action: ("Outcome", code_block(text))})
-    state, policy = corrections.read_state(store, book), book_policy(section)
-    outstanding = Outstanding(state.decimals, state.open_exceptions(), list(state.in_flight()))
+    section = caller.settings.book(book)
+    waiting, policy = outstanding(caller, book), book_policy(section)
     today = business_date_of(dt.datetime.now(dt.UTC), section, policy)
-    overdue = overdue_payments(outstanding, policy, today, section.in_flight_days)
-    show_outstanding(book, outstanding, overdue)
+    overdue = overdue_payments(waiting, policy, today, section.in_flight_days)
+    show_outstanding(book, waiting, overdue)
     return Completed(message=" ".join(text.splitlines()[:3]))

@@ -15,7 +15,7 @@ from flows.deployments.long_lists import split_long_lists
 from flows.deployments.notifications import RELEASE_TAG, TAG
 from flows.deployments.stress import stress
 from flows.nightly.artifacts import artifact_key
-from flows.nightly.job import book_policy, book_time_zone
+from flows.service.job import book_policy, book_time_zone
 from flows.settings import Settings
 from graphops.errors import InputError
 from graphops.policy import Objective, Policy

@@ -16,7 +16,7 @@ from flows.deployments.bookings import served_flow
 from flows.deployments.catch_up import hand_over_if_overtaken
 from flows.deployments.long_lists import complete_policy
 from flows.nightly.flow import run_job
-from flows.nightly.job import (
+from flows.service.job import (
     Job,
     book_policy,
     business_date_of,
@@ -26,6 +26,7 @@ from flows.nightly.job import (
     with_netting_files,
 )
 from flows.settings import load_settings
+from flows.text.front_ends import FORM
 from graphops.errors import ClearingError
 from graphops.policy import Policy
 
@@ -39,7 +40,7 @@ def nightly(book: str) -> object:
     if later := hand_over_if_overtaken(now):
         return Cancelled(name="Skipped", message=f"The run due at {later} takes its place.")
     settings = load_settings()
-    return run_job(nightly_job(settings, book, flow_run.scheduled_start_time, now), settings)
+    return run_job(nightly_job(settings, book, flow_run.scheduled_start_time, now), settings, FORM)
 
 
 @served_flow
@@ -113,4 +114,4 @@ def _on_demand(book: str, policy: Policy, by: str = "", *, what_if: bool = False
         what_if=what_if,
     )
     job = with_netting_files(job, settings.book(book))
-    return run_job(with_configured_folder(job, settings), settings)
+    return run_job(with_configured_folder(job, settings), settings, FORM)

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from flows.nightly.job import book_policy
+from flows.service.job import book_policy
 from flows.settings import load_settings
 from graphops.errors import InputError
 from graphops.policy import Policy, parse_policy

@@ -8,20 +8,22 @@ from prefect import flow
 from prefect.client.schemas.objects import State
 from prefect.states import Cancelled
 
+from flows.deployments.in_process import on_the_command_line
 from flows.deployments.long_lists import abridged, complete_policy
 from flows.nightly.artifacts import show
-from flows.nightly.in_process import on_the_command_line
 from flows.nightly.progress_bar import RunCancelledError, RunProgress, flow_run_id
 from flows.nightly.steps import database_step, step
 from flows.nightly.tasks import connect
 from flows.servers.dask import open_mapper
+from flows.service import stress as stressing
+from flows.service.caller import Caller
 from flows.settings import Settings, load_settings
+from flows.text.front_ends import COMMAND_LINE, FORM, FrontEnd
 from flows.text.markdown import code_block
 from flows.text.stress import stress_text
 from graphops.policy import Policy
 from graphops.shocks import Shocks, StressTest
-from graphops.store import Snapshot, Store, pull_ledger
-from graphops.store.stress import publish_stress_test
+from graphops.store import Snapshot
 from optim.analysis.stress import stress_test
 from optim.options import Progress, silent
 from optim.parallel import Mapper
@@ -33,7 +35,7 @@ def stress(
 ) -> object:
     """Try shocks on the book as it is stored. Its plan is not touched."""
     policy = complete_policy(book, policy, lists_from_policy_file)
-    return _stress_book(book, shocks, policy, load_settings(), silent)
+    return _stress_book(book, shocks, policy, load_settings(), FORM, silent)
 
 
 def stress_here(
@@ -41,7 +43,7 @@ def stress_here(
 ) -> StressTest:
     """Run the same flow in this process, for the command line."""
 
-    body = partial(_stress_book, book, shocks, policy, settings, progress)
+    body = partial(_stress_book, book, shocks, policy, settings, COMMAND_LINE, progress)
 
     # The parameters are only shown in Prefect.
     @flow(name=stress.name, persist_result=False, retries=0)
@@ -53,13 +55,23 @@ def stress_here(
 
 
 def _stress_book(
-    book: str, shocks: Shocks, policy: Policy, settings: Settings, progress: Progress
+    book: str,
+    shocks: Shocks,
+    policy: Policy,
+    settings: Settings,
+    front_end: FrontEnd,
+    progress: Progress,
 ) -> StressTest | State[None]:
     try:
-        with RunProgress(progress), connect(settings) as store, open_mapper(settings) as mapper:
-            snapshot = pull(store, book, policy)
+        with (
+            front_end.wording_errors(),
+            RunProgress(front_end, progress),
+            connect(settings) as caller,
+            open_mapper(settings) as mapper,
+        ):
+            snapshot = pull(caller, book, policy)
             test = solve(snapshot, shocks, policy, mapper)
-            publish(store, test, snapshot)
+            publish(caller, test, snapshot)
     except RunCancelledError as error:
         return Cancelled(message=str(error))
     show(book, {"stress": ("Stress test", code_block(stress_text(test)))})
@@ -67,8 +79,8 @@ def _stress_book(
 
 
 @database_step(percent=5)
-def pull(store: Store, book: str, policy: Policy) -> Snapshot:
-    return pull_ledger(store, book, policy.start_date)
+def pull(caller: Caller, book: str, policy: Policy) -> Snapshot:
+    return stressing.pull(caller, book, policy)
 
 
 @step(percent=15)
@@ -78,5 +90,5 @@ def solve(snapshot: Snapshot, shocks: Shocks, policy: Policy, mapper: Mapper) ->
 
 
 @database_step(percent=90)
-def publish(store: Store, test: StressTest, snapshot: Snapshot) -> None:
-    publish_stress_test(store, test, snapshot, flow_run_id())
+def publish(caller: Caller, test: StressTest, snapshot: Snapshot) -> None:
+    stressing.publish(caller, test, snapshot, flow_run_id())

@@ -6,7 +6,6 @@ A message has ids and dates, and none of the users' text: a chat would read that
 import datetime as dt
 import hashlib
 from collections.abc import Sequence
-from functools import cache
 from typing import NamedTuple, cast
 
 from prefect.artifacts import Artifact
@@ -19,9 +18,7 @@ from flows.nightly.progress_bar import note
 from flows.text.markdown import code_block
 from flows.text.outstanding import OVERDUE_REMEDY, Outstanding
 from graphops.bookkeeping.records import ExceptionRecord, Instruction
-from graphops.calendar import Timetable, with_fixed_days
 from graphops.messages import counted
-from graphops.policy import Policy
 
 _LINES_SENT = 10
 
@@ -37,19 +34,6 @@ class Alert(NamedTuple):
         more = len(self.facts[_LINES_SENT:])
         rest = [f"and {more:,} more"] if more else []
         return "\n".join([self.heading, *self.facts[:_LINES_SENT], *rest])
-
-
-def overdue_payments(
-    outstanding: Outstanding, policy: Policy, today: dt.date, days: int
-) -> list[Instruction]:
-    """What is still in flight more than `days` business days after its date."""
-    calendar = with_fixed_days(policy, outstanding.decimals).calendar
-
-    @cache
-    def overdue_from(day: dt.date) -> dt.date:
-        return Timetable(calendar, day + dt.timedelta(days=1)).dates(days + 1)[-1]
-
-    return [each for each in outstanding.in_flight if overdue_from(each.date) <= today]
 
 
 def alerts_of(outstanding: Outstanding, overdue: Sequence[Instruction], days: int) -> list[Alert]:

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from contextvars import ContextVar
 from typing import cast
@@ -14,7 +15,9 @@ from prefect.exceptions import CancelledRun
 from prefect.logging import get_run_logger
 from prefect.runtime import flow_run
 
+from flows.text.front_ends import FrontEnd
 from graphops.errors import ClearingError
+from graphops.messages import Note
 from optim.options import Progress
 
 # The attribute that marks a log record as a note, which the command line prints.
@@ -33,15 +36,16 @@ class RunProgress:
     """The current flow run's progress bar, for the length of a `with` block.
 
     Updates also go to `listener`. An update raises `RunCancelledError` if the run was cancelled.
+    `front_end` is the one that started the run.
     """
 
-    def __init__(self, listener: Progress) -> None:
+    def __init__(self, front_end: FrontEnd, listener: Progress) -> None:
         context = FlowRunContext.get()
         if context is None or context.flow_run is None:
             raise RuntimeError("A progress bar needs a flow run.")
         self._run_id = context.flow_run.id
         self._client = cast(SyncPrefectClient, context.client)
-        self._listener = listener
+        self.front_end, self._listener = front_end, listener
         self._percent, self._stage = 0.0, ""
         self._next_report = 0.0
         self._bar = self._client.create_artifact(
@@ -101,6 +105,12 @@ def flow_run_id() -> str:
 def note(text: str) -> None:
     """Log a remark on the current flow run. The command line prints it too."""
     get_run_logger(FlowRunContext.get()).info("%s", text, extra={IS_NOTE: True})
+
+
+def tell(notes: Iterable[Note]) -> None:
+    """Log the notes with their remedies, spelled for whoever started the run."""
+    for text in RunProgress.current().front_end.notes(notes):
+        note(text)
 
 
 def _should_log(record: logging.LogRecord) -> bool:

@@ -11,7 +11,7 @@ from prefect.client.schemas.objects import State, TaskRun
 from prefect.utilities.annotations import quote
 
 from flows.nightly.progress_bar import RunProgress
-from graphops.store import Store
+from flows.service.caller import Caller
 from graphops.store.errors import BookBusyError, BookChangedError, TransientStoreError
 
 # Five minutes in all: Neo4j replays its log before it listens again.
@@ -20,7 +20,7 @@ RETRY_DELAYS_SECONDS = [1.0, 5.0, 10.0, 15.0, *[30.0] * 9]
 P = ParamSpec("P")
 R = TypeVar("R")
 Step = Callable[P, R]
-DatabaseStep = Callable[Concatenate[Store, P], R]
+DatabaseStep = Callable[Concatenate[Caller, P], R]
 
 
 def _should_retry(task: "Task[..., Any]", run: TaskRun, state: "State[Any]") -> bool:
@@ -67,16 +67,16 @@ def step(percent: int | None = None, *, retry: bool = False) -> Callable[[Step[P
 
 
 def database_step(percent: int | None = None) -> Callable[[DatabaseStep[P, R]], DatabaseStep[P, R]]:
-    """Make a retried step of a function whose first argument is the store.
+    """Make a retried step of a function whose first argument is the caller.
 
     Each attempt reconnects first, which starts the product's own Neo4j again if it has died.
     """
 
     def decorate(function: DatabaseStep[P, R]) -> DatabaseStep[P, R]:
         @wraps(function)
-        def reconnect_and_run(store: Store, /, *args: P.args, **kwargs: P.kwargs) -> R:
-            store.reconnect()
-            return function(store, *args, **kwargs)
+        def reconnect_and_run(caller: Caller, /, *args: P.args, **kwargs: P.kwargs) -> R:
+            caller.store.reconnect()
+            return function(caller, *args, **kwargs)
 
         return step(percent, retry=True)(reconnect_and_run)
 

@@ -1,6 +1,6 @@
 """The steps of the nightly run, in their order. Prefect shows each under its function's name."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,19 +8,22 @@ from typing import NamedTuple
 import pandas as pd
 
 from flows.export import check_exportable
-from flows.nightly.alerts import alerts_of, overdue_payments, send_once_a_day
+from flows.nightly.alerts import alerts_of, send_once_a_day
 from flows.nightly.artifacts import show_outstanding, show_plan
-from flows.nightly.earlier_run import find_earlier_run
-from flows.nightly.inbox import reconcile_inbox
-from flows.nightly.job import Job
-from flows.nightly.own_graph import load_own_graph
-from flows.nightly.progress_bar import RunProgress, flow_run_id, note
-from flows.nightly.run_folder import without_drafts_if_outbox, write_run_folder
+from flows.nightly.progress_bar import RunProgress, flow_run_id, note, tell
 from flows.nightly.steps import database_step, step
 from flows.servers.neo4j import open_store
+from flows.service import planning
+from flows.service.caller import Caller
+from flows.service.drafts import withdraw_drafts
+from flows.service.earlier_run import find_earlier_run
+from flows.service.job import Job
+from flows.service.outstanding import overdue_payments
+from flows.service.run_folder import write_run_folder
 from flows.settings import BookSettings, Settings
-from flows.text.front_ends import COMMAND_LINE
+from flows.text.books import load_text
 from flows.text.outstanding import Outstanding
+from flows.text.payments import inbox_text
 from graphops import store as graph
 from graphops import verify as verifier
 from graphops.errors import ClearingError, InputError
@@ -28,9 +31,6 @@ from graphops.ledger import Ledger
 from graphops.plan import Plan
 from graphops.policy import Policy
 from graphops.store import Run, Snapshot, Store
-from graphops.store.party_terms import read_party_terms, save_party_terms
-from graphops.store.payments import release as releases
-from graphops.store.payments.release import FileOptions
 from graphops.verify import VerifiedPlan
 from optim.clearing import Compressed, compress_ledger, schedule_ledger
 from optim.parallel import Mapper
@@ -43,7 +43,7 @@ class Published(NamedTuple):
 
 
 @contextmanager
-def connect(settings: Settings) -> Iterator[Store]:
+def connect(settings: Settings, name: str = "") -> Iterator[Caller]:
     """Open the store for the length of the block. Only the opening is a task."""
 
     @step(retry=True)
@@ -51,85 +51,49 @@ def connect(settings: Settings) -> Iterator[Store]:
         return stack.enter_context(open_store(settings))
 
     with ExitStack() as stack:
-        yield connect()
+        yield Caller(connect(), settings, name)
 
 
 @contextmanager
-def lock(store: Store, book: str) -> Iterator[None]:
+def lock(caller: Caller, book: str) -> Iterator[None]:
     """Be the book's only writer for the length of the block. Only taking the lock is a task."""
 
     @database_step()
-    def lock(store: Store) -> None:
-        stack.enter_context(graph.book_lock(store, book))
+    def lock(caller: Caller) -> None:
+        stack.enter_context(graph.book_lock(caller.store, book))
 
     with ExitStack() as stack:
-        lock(store)
+        lock(caller)
         yield
 
 
 @database_step()
-def open_day(store: Store, job: Job, book_settings: BookSettings) -> None:
-    """Count the drafts whose day has come as released."""
-    accounts = job.export.bank_accounts()
-    if job.out and accounts and not book_settings.outbox:
-        files = FileOptions(accounts, job.out, job.export.pain_version)
-        releases.adopt_released_drafts(store, job.book, files, by=job.by)
-    _note_each(COMMAND_LINE.notes(releases.open_day(store, job.book, job.business_date, by=job.by)))
+def open_day(caller: Caller, job: Job) -> None:
+    tell(planning.open_day(caller, job).remarks())
 
 
 @database_step(percent=2)
-def reconcile(store: Store, job: Job, book_settings: BookSettings) -> bool:
+def reconcile(caller: Caller, job: Job) -> bool:
     """Book the bank reports in the inbox. Returns False if there is no book to book them in yet."""
-    if job.book not in graph.list_books(store):
-        return False
-    _note_each(reconcile_inbox(store, job.book, book_settings, by=job.by))
-    return True
+    read = planning.read_inbox(caller, job)
+    if read and (text := inbox_text(read, RunProgress.current().front_end)):
+        note(text)
+    return read is not None
 
 
 @database_step(percent=5)
-def load(store: Store, job: Job, book_settings: BookSettings) -> pd.DataFrame | None:
-    """Load the job's files, and then what the book's queries read from the user's own graph.
-
-    Returns the outcome of each row, if the files hold both sides of debts.
-    """
-    today, matching = job.business_date, None
-    parties = job.parties
-    if job.read:
-        reading = job.read(graph.book_decimals(store, job.book))
-        _note_each(reading.notes)
-        loaded = graph.load_ledger(
-            store,
-            job.book,
-            reading.export,
-            replace=job.replace_liabilities,
-            replace_cash=job.replace_cash,
-            restate_cash=book_settings.restate_cash,
-            today=today,
-            by=job.by,
-        )
-        note(str(loaded))
-        matching = reading.export.matching
-        parties = reading.parties if reading.parties.has_settings else parties
-    if mirrored := load_own_graph(store, job.book, book_settings, today=today, by=job.by):
-        note(str(mirrored))
-    if parties.has_settings and job.book in graph.list_books(store):
-        save_party_terms(store, job.book, parties.terms(None))
-    return matching
+def load(caller: Caller, job: Job) -> pd.DataFrame | None:
+    """Returns the outcome of each row, if the job's files hold both sides of debts."""
+    loads = planning.load_job(caller, job)
+    for loaded in loads:
+        tell(loaded.reading_notes)
+        note(load_text(loaded, RunProgress.current().front_end))
+    return loads[0].matching if job.read else None
 
 
 @database_step(percent=20)
-def pull(store: Store, job: Job) -> tuple[Snapshot, pd.DataFrame | None]:
-    """Read the book, and the remaining payments of its last plan if all has gone as planned."""
-    snapshot = graph.pull_ledger(store, job.book, job.policy.start_date, job.business_date)
-    if job.policy.settlement.is_net:
-        terms = (
-            job.parties.terms(None)
-            if job.parties.has_settings
-            else read_party_terms(store, job.book)
-        )
-        netting = terms.model_copy(update={"rates": job.rates})
-        snapshot = replace(snapshot, ledger=replace(snapshot.ledger, netting=netting))
-    return snapshot, graph.kept_payments(store, snapshot, job.policy)
+def pull(caller: Caller, job: Job) -> tuple[Snapshot, pd.DataFrame | None]:
+    return planning.pull(caller, job)
 
 
 @step()
@@ -144,9 +108,9 @@ def alert(job: Job, book_settings: BookSettings, outstanding: Outstanding) -> No
 
 
 @database_step()
-def recall(store: Store, job: Job, snapshot: Snapshot) -> tuple[Run, VerifiedPlan] | None:
+def recall(caller: Caller, job: Job, snapshot: Snapshot) -> tuple[Run, VerifiedPlan] | None:
     """Find the plan that an earlier attempt of this flow run, or an equal run, has published."""
-    earlier = find_earlier_run(store, job, snapshot, flow_run_id())
+    earlier = find_earlier_run(caller, job, snapshot, flow_run_id())
     if earlier:
         note(f"This plan was published already, as the run {earlier[0].id}.")
     return earlier
@@ -177,43 +141,31 @@ def verify(plan: Plan, ledger: Ledger, job: Job) -> VerifiedPlan:
 
 
 @database_step(percent=80)
-def publish(store: Store, verified: VerifiedPlan, snapshot: Snapshot, job: Job) -> Run:
-    return graph.publish(
-        store,
-        verified,
-        snapshot,
-        run_id=flow_run_id(),
-        business_date=job.business_date,
-        what_if=job.what_if,
-    )
+def publish(caller: Caller, verified: VerifiedPlan, snapshot: Snapshot, job: Job) -> Run:
+    return planning.publish(caller, job, verified, snapshot, flow_run_id())
 
 
 @database_step()
-def report(store: Store, job: Job, book_settings: BookSettings, published: Published) -> None:
+def report(caller: Caller, job: Job, published: Published) -> None:
     """Withdraw the drafts of earlier plans, show this one, and write its folder if there is one."""
     run, verified, outstanding = published
-    if not job.what_if:
-        notes = COMMAND_LINE.notes(releases.withdraw_drafts(store, job.book, by=job.by))
-        outstanding = replace(outstanding, notes=notes)
-        _note_each(notes)
-    show_plan(verified.plan, job.book, graph.sample_query(run), outstanding, what_if=job.what_if)
+    front_end = RunProgress.current().front_end
+    notes = [] if job.what_if else withdraw_drafts(caller, job.book).remarks()
+    tell(notes)
+    shown = replace(outstanding, notes=front_end.notes(notes))
+    show_plan(verified.plan, job.book, graph.sample_query(run), shown, what_if=job.what_if)
     if not job.out:
         return
-    options = without_drafts_if_outbox(job.export, book_settings, note)
     try:
-        _note_each(
-            write_run_folder(
-                store, run, verified, job.out, options, by=job.by, outstanding=outstanding
-            )
-        )
-    except (InputError, OSError) as error:
-        error_type = InputError if isinstance(error, InputError) else ClearingError
-        raise error_type(
-            f"{error}\nThe run {run.id} is published, but {job.out} was not written. "
-            "`clearing runs export` writes it."
-        ) from None
+        rest = outstanding.with_notes(notes)
+        tell(write_run_folder(caller, run, verified, job.out, job.export, rest))
+    except InputError as error:
+        cause = _unwritten(front_end.error(error), run, job)
+        raise InputError(cause, "folder-unwritten", run=run.id) from None
+    except OSError as error:
+        cause = _unwritten(str(error), run, job)
+        raise ClearingError(cause, "folder-unwritten", run=run.id) from None
 
 
-def _note_each(remarks: Iterable[str]) -> None:
-    for remark in remarks:
-        note(remark)
+def _unwritten(cause: str, run: Run, job: Job) -> str:
+    return f"{cause}\nThe run {run.id} is published, but {job.out} was not written."

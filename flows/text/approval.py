@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Sequence
 
+from flows.outcomes.payments import Released
 from flows.text.front_ends import FORM
 from flows.text.markdown import cell, code_block, table
 from flows.text.outstanding import totals_text
@@ -10,7 +11,6 @@ from flows.text.payments import amount_row, sum_text
 from graphops.bank.accounts import Account
 from graphops.bookkeeping.records import Instruction
 from graphops.messages import counted
-from graphops.store.payments.release import Released
 
 _ROWS_BESIDE_THE_FORM = 20
 _ROWS_ON_A_PAGE = 1000
@@ -25,7 +25,7 @@ class ApprovalPages:
 
     def __init__(self, dry_run: Released, today: dt.date) -> None:
         self._dry_run, self._today = dry_run, today
-        done, decimals = dry_run.release, dry_run.book.decimals
+        done, decimals = dry_run.release, dry_run.change.decimals
         files = {file.message_id for file in done.files if file.content}
         self._again = [each for each in done.sent_before if each.message_id in files]
         self._set_offs = dry_run.plan.set_offs if done.set_offs else ()
@@ -78,25 +78,26 @@ class ApprovalPages:
         return pages
 
     def _totals(self) -> list[str]:
-        book, done = self._dry_run.book, self._dry_run.release
-        lines = [f"Book {book.name!r}, run {done.run_id}"]
-        lines.append(f"Sends {sum_text(book, done.sent)}." if done.sent else "Sends nothing new.")
+        change, done = self._dry_run.change, self._dry_run.release
+        decimals = change.decimals
+        lines = [f"Book {change.book!r}, run {done.run_id}"]
+        lines.append(f"Sends {sum_text(done.sent, decimals) if done.sent else 'nothing new'}.")
         if self._again:
-            lines.append(f"Writes again, under the same ids: {sum_text(book, self._again)}.")
+            lines.append(f"Writes again, under the same ids: {sum_text(self._again, decimals)}.")
         if done.netted:
             lines.append(f"Reserves {counted(done.netted, 'debt')} for net settlement.")
         if done.kept_back:
             lines.append(f"Keeps back {counted(len(done.kept_back), 'payment')}.")
         if self._set_offs:
             amounts = ((pair[2], amount) for _, pair, amount in self._set_offs)
-            total = totals_text(amounts, book.decimals)
+            total = totals_text(amounts, decimals)
             lines.append(f"Sets off {total} on {counted(len(self._set_offs), 'invoice')}.")
-        return lines + FORM.notes(book.notes[:_ROWS_BESIDE_THE_FORM])
+        return lines + FORM.notes(change.notes[:_ROWS_BESIDE_THE_FORM])
 
     def _payment_rows(self, payments: Sequence[Instruction]) -> Rows:
         rows = []
         for each in sorted(payments, key=lambda each: each.pair):
-            row = amount_row(each.pair, each.amount_minor, self._dry_run.book.decimals)
+            row = amount_row(each.pair, each.amount_minor, self._dry_run.change.decimals)
             row["Debtor"] += f" {_account(each.payer_account, each.debtor)}"
             row["Creditor"] += f" {_account(each.payee_account, each.creditor)}"
             rows.append(row | {"Date": str(each.date), "Id": cell(each.id)})

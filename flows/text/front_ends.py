@@ -11,7 +11,7 @@ from graphops.bookkeeping.records import ExceptionRecord
 from graphops.errors import ClearingError
 from graphops.messages import Note
 
-_FLAG = r"--(?P<flag>[a-z][a-z-]*)(?: (?P<value>\{\w+\}|(?:\w+=)?[A-Z]+\b))?"
+_FLAG = r"--(?P<flag>[a-z][a-z-]*)(?: (?P<value>(?:[\w{}]+=)?[A-Z]+\b|\{\w+\}))?"
 _COMMAND = r"`clearing (?P<command>(?:runs )?[a-z]+)(?P<arguments>[^`]*)`"
 _ARGUMENTS = {"as": "decision", "column": "columns", "param": "parameters"}
 _METHODS = {"runs list": "runs", "runs export": "export"}
@@ -105,7 +105,7 @@ def _literal(value: str) -> str:
     """A remedy's value as Python: a fact by its `repr`, and a placeholder as it is."""
     key, _, placeholder = value.rpartition("=")
     if key:
-        return f"{{{{{key if key.isupper() else repr(key)}: {placeholder}}}}}"
+        return f"{{{{{_literal(key)}: {placeholder}}}}}"
     if value.startswith("{"):
         return value.replace("}", "!r}")
     return repr(value) if value.islower() else value

@@ -2,14 +2,16 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import pandas as pd
 
+from flows.text.front_ends import COMMAND_LINE, FrontEnd
 from graphops.accounting import Doubt
 from graphops.bookkeeping.exceptions import FROM_EXPORT, TAKES_AMOUNT, choices
 from graphops.bookkeeping.records import ExceptionRecord, Instruction, Round
-from graphops.messages import counted, printable
+from graphops.messages import Note, counted, printable
 from graphops.money import format_minor, format_money
 
 EXCEPTION_COLUMNS = (
@@ -42,6 +44,10 @@ class Outstanding:
     notes: Sequence[str] = ()
     matching: pd.DataFrame | None = field(default=None, compare=False)
 
+    def with_notes(self, notes: Iterable[Note]) -> Self:
+        """With more notes for the plan's files, which are the same from every front end."""
+        return replace(self, notes=[*self.notes, *COMMAND_LINE.notes(notes)])
+
     def outcome_counts(self) -> list[tuple[str, int]]:
         if self.matching is None:
             return []
@@ -60,6 +66,9 @@ class Outstanding:
         rows = (self._exception_cells(each) for each in self.exceptions)
         return [dict(zip(EXCEPTION_COLUMNS, cells, strict=True)) for cells in rows]
 
+    def exception_table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.exception_rows(), columns=list(EXCEPTION_COLUMNS))
+
     def in_flight_rows(self) -> list[Row]:
         return [
             {
@@ -74,7 +83,7 @@ class Outstanding:
             for each in sorted(self.in_flight, key=lambda each: (each.date, each.pair))
         ]
 
-    def text(self) -> str:
+    def text(self, front_end: FrontEnd = COMMAND_LINE) -> str:
         """A few lines for a terminal or a message, or nothing if nothing is outstanding."""
         lines = []
         if self.in_flight:
@@ -85,7 +94,7 @@ class Outstanding:
             )
         for each in self.rounds:
             waiting = counted(len(each.unsettled()), "transfer")
-            remedy = "`clearing release` sends those that are covered."
+            remedy = front_end.remedy("round-waits")
             lines.append(
                 f"The round {each.id} of {each.date} waits for {waiting}. {remedy}"
                 if each.status == "open"

@@ -1,45 +1,68 @@
-"""What a release, a cancellation or a reversal did, in words."""
+"""What a release, a reconciliation, a confirmation or a correction did, in words."""
 
+import datetime as dt
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from flows.text.front_ends import COMMAND_LINE
+from flows.outcomes.payments import (
+    Cancelled,
+    Confirmed,
+    InboxRead,
+    Reconciled,
+    Released,
+    Resolved,
+    Reversed,
+)
+from flows.text.front_ends import FrontEnd
 from flows.text.markdown import cell
 from flows.text.outstanding import totals_text
 from flows.text.tables import aligned
-from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.instructions import describe
-from graphops.bookkeeping.records import Instruction, Pair
-from graphops.bookkeeping.reversal import Reversal
+from graphops.bookkeeping.records import Instruction, Pair, Payment
 from graphops.messages import counted, printable
 from graphops.money import format_grouped
-from graphops.store.book.changing import remarks
-from graphops.store.payments.release import Released
 
 _PAYMENTS_LISTED = 20
+_DRY_RUN = "This was a dry run. Nothing was booked."
+_RECONCILED = {
+    "settled": ("payment", "", "settled"),
+    "returned": ("payment", "", "returned"),
+    "rejected": ("payment", "", "rejected"),
+    "known": ("report", "", "booked before"),
+    "pending": ("entry", "entries", "still pending"),
+    "others": ("entry", "entries", "not ours"),
+    "unclear": ("entry", "entries", "unclear"),
+    "balances": ("balance", "", "set"),
+}
+
+Decimals = Mapping[str, int]
 
 
-def release_text(released: Released, *, dry_run: bool) -> str:
+def release_text(released: Released, front_end: FrontEnd) -> str:
     """A dry run lists every payment, since someone is about to approve them."""
-    book, done = released.book, released.release
-    verb = "Would release" if dry_run else "Released"
+    change, done, dry_run = released.change, released.release, released.is_dry_run
+    decimals = change.decimals
     lines = [f"Run {done.run_id}, period {done.period}, for {released.day}."]
     if done.set_offs:
-        lines.append(
-            f"{'Would book' if dry_run else 'Booked'} {counted(done.set_offs, 'set-off')}."
-        )
+        verb = "Would book" if dry_run else "Booked"
+        lines.append(f"{verb} {counted(done.set_offs, 'set-off')}.")
     if done.netted:
         lines.append(
             f"Reserves {counted(done.netted, 'debt')}, until the period's transfers have settled."
         )
-    lines.append(
-        f"{verb} {sum_text(book, done.sent)}." if done.sent else "No new payment to release."
-    )
-    lines += _listing(book, done.sent, None if dry_run else _PAYMENTS_LISTED)
+    if done.sent:
+        verb = "Would release" if dry_run else "Released"
+        lines.append(f"{verb} {sum_text(done.sent, decimals)}.")
+        lines += _listing(done.sent, decimals, None if dry_run else _PAYMENTS_LISTED)
+    else:
+        lines.append("No new payment to release.")
     if done.sent_before:
-        lines.append(f"Released before, and still in flight: {sum_text(book, done.sent_before)}.")
+        before = sum_text(done.sent_before, decimals)
+        lines.append(f"Released before, and still in flight: {before}.")
     if done.kept_back:
         lines.append(f"Kept back {counted(len(done.kept_back), 'payment')}:")
-        lines += [f"  {describe(book, each)}: {reason}." for each, reason in done.kept_back]
+    for payment, reason in done.kept_back:
+        amount = _money(payment.amount_minor, payment.currency, decimals)
+        lines.append(f"  {amount} from {payment.debtor!r} to {payment.creditor!r}: {reason}.")
     if released.paths:
         lines.append(
             f"Wrote {counted(len(released.paths), 'bank file')} to {released.paths[0].parent}."
@@ -48,43 +71,76 @@ def release_text(released: Released, *, dry_run: bool) -> str:
         lines.append(
             "There are no accounts for bank files, so the payments are to be made by hand."
         )
-    lines += COMMAND_LINE.notes(remarks(book))
+    lines += front_end.notes(change.remarks())
     if done.sent and not dry_run:
-        lines.append(
-            f"This is {book.event.id}. If it never goes out: `clearing cancel {book.event.id}`."
-        )
+        remedy = front_end.remedy("released", id=change.event_id)
+        lines.append(f"This is {change.event_id}. {remedy}")
     return "\n".join(lines)
 
 
-def cancellation_text(book: Book, cancelled: Sequence[Instruction]) -> str:
-    first = (
-        f"Cancelled {sum_text(book, cancelled)}." if cancelled else "Nothing was left to cancel."
-    )
-    return "\n".join(
-        [first, *_listing(book, cancelled, _PAYMENTS_LISTED), *COMMAND_LINE.notes(remarks(book))]
-    )
+def cancellation_text(cancelled: Cancelled, front_end: FrontEnd) -> str:
+    payments, decimals = cancelled.payments, cancelled.change.decimals
+    lines = ["Nothing was left to cancel."]
+    if payments:
+        listed = _listing(payments, decimals, _PAYMENTS_LISTED)
+        lines = [f"Cancelled {sum_text(payments, decimals)}.", *listed]
+    return "\n".join([*lines, *front_end.notes(cancelled.change.remarks())])
 
 
-def reversal_text(book: Book, reversal: Reversal) -> str:
-    if not reversal.payments and not reversal.set_offs:
-        return "\n".join(
-            ["No payment or set-off was left to reverse.", *COMMAND_LINE.notes(remarks(book))]
+def reconciliation_text(reconciled: Reconciled, front_end: FrontEnd) -> str:
+    lines = _reconciled_lines(reconciled, front_end)
+    return "\n".join([*lines, _DRY_RUN] if reconciled.is_dry_run else lines)
+
+
+def inbox_text(read: InboxRead, front_end: FrontEnd) -> str:
+    lines = [line for done in read.booked for line in _reconciled_lines(done, front_end)]
+    if not read.has_reports:
+        lines.append("The inbox has no new bank report.")
+    if read.refusals:
+        lines += front_end.notes(read.refusals.remarks())
+    else:
+        lines += [*read.refused.values(), _DRY_RUN]
+    return "\n".join(lines)
+
+
+def confirmation_text(confirmed: Confirmed, front_end: FrontEnd) -> str:
+    change, payments = confirmed.change, confirmed.payments
+    booked = f"{counted(confirmed.set_offs, 'set-off')} and {counted(len(payments), 'payment')}"
+    first = f"Run {confirmed.run_id}: booked {booked}."
+    if confirmed.repeats:
+        first += f" Skipped {counted(confirmed.repeats, 'payment')} booked before."
+    lines = [first, *_amounts_by_day(payments, change.decimals), *front_end.notes(change.remarks())]
+    if payments or confirmed.set_offs:
+        remedy = front_end.remedy("confirmed", id=change.event_id)
+        lines.append(f"This is {change.event_id}: {remedy}")
+    return "\n".join(lines)
+
+
+def reversal_text(reversal: Reversed, front_end: FrontEnd) -> str:
+    change, first = reversal.change, "No payment or set-off was left to reverse."
+    if reversal.payments or reversal.set_offs:
+        amounts = ((each.currency, -each.amount_minor) for each in reversal.payments)
+        total = f" of {totals_text(amounts, change.decimals)}" if reversal.payments else ""
+        first = (
+            f"Reversed {counted(len(reversal.payments), 'payment')}{total}, and "
+            f"{counted(reversal.set_offs, 'set-off')}. This is {change.event_id}."
         )
-    amounts = ((each.currency, -each.amount_minor) for each in reversal.payments)
-    total = f" of {totals_text(amounts, book.decimals)}" if reversal.payments else ""
-    first = (
-        f"Reversed {counted(len(reversal.payments), 'payment')}{total}, and "
-        f"{counted(reversal.set_offs, 'set-off')}. This is {book.event.id}."
-    )
-    return "\n".join([first, *COMMAND_LINE.notes(remarks(book))])
+    return "\n".join([first, *front_end.notes(change.remarks())])
 
 
-def sum_text(book: Book, payments: Sequence[Instruction]) -> str:
+def resolution_text(resolved: Resolved, front_end: FrontEnd) -> str:
+    first = f"The exception {resolved.exception_id} is {resolved.status} already."
+    if resolved.decision:
+        first = f"Resolved {resolved.exception_id} as {resolved.decision}."
+    return "\n".join([first, *front_end.notes(resolved.change.remarks())])
+
+
+def sum_text(payments: Sequence[Instruction], decimals: Decimals) -> str:
     amounts = ((each.currency, each.amount_minor - each.settled_minor) for each in payments)
-    return f"{totals_text(amounts, book.decimals)} in {counted(len(payments), 'payment')}"
+    return f"{totals_text(amounts, decimals)} in {counted(len(payments), 'payment')}"
 
 
-def amount_row(pair: Pair, amount_minor: int, decimals: Mapping[str, int]) -> dict[str, str]:
+def amount_row(pair: Pair, amount_minor: int, decimals: Decimals) -> dict[str, str]:
     """The cells of a Markdown table for a payment or a set-off."""
     debtor, creditor, currency = pair
     amount = f"{format_grouped(amount_minor, decimals[currency])} {cell(currency)}"
@@ -92,14 +148,44 @@ def amount_row(pair: Pair, amount_minor: int, decimals: Mapping[str, int]) -> di
     return {"Amount": amount, "Debtor": cell(debtor), "Creditor": cell(creditor)}
 
 
-def _listing(book: Book, payments: Sequence[Instruction], most: int | None) -> list[str]:
+def _reconciled_lines(reconciled: Reconciled, front_end: FrontEnd) -> list[str]:
+    change, counts = reconciled.change, reconciled.counts
+    done = ", ".join(
+        f"{counted(counts[key], one, many)} {what}"
+        for key, (one, many, what) in _RECONCILED.items()
+        if counts[key]
+    )
+    return [
+        f"Book {change.book!r}: {done or 'nothing new'}.",
+        *_amounts_by_day(reconciled.payments, change.decimals),
+        *front_end.notes(change.remarks()),
+    ]
+
+
+def _amounts_by_day(payments: Sequence[Payment], decimals: Decimals) -> list[str]:
+    amounts, counts = Counter[tuple[dt.date, str]](), Counter[tuple[dt.date, str]]()
+    for payment in payments:
+        if payment.role != "netted":
+            amounts[payment.date, payment.currency] += abs(payment.amount_minor)
+            counts[payment.date, payment.currency] += 1
+    return [
+        f"  {day}: {_money(amount, code, decimals)} in {counted(counts[day, code], 'payment')}"
+        for (day, code), amount in sorted(amounts.items())
+    ]
+
+
+def _listing(payments: Sequence[Instruction], decimals: Decimals, most: int | None) -> list[str]:
     ordered = sorted(payments, key=lambda each: each.pair)
     rows = [
-        (each.id, each.debtor, "->", each.creditor, book.money(each.amount_minor, each.currency))
-        for each in ordered[:most]
+        (x.id, x.debtor, "->", x.creditor, _money(x.amount_minor, x.currency, decimals))
+        for x in ordered[:most]
     ]
     cells = [[printable(text) for text in row] for row in rows]
     lines = aligned(cells, numeric=(False, False, False, False, True))
     if more := len(ordered) - len(rows):
         lines.append(f"and {more:,} more")
     return [f"  {line}" for line in lines]
+
+
+def _money(amount_minor: int, currency: str, decimals: Decimals) -> str:
+    return f"{format_grouped(amount_minor, decimals[currency])} {currency}"

@@ -15,7 +15,8 @@ REMEDIES = {
     "rows-lost": "Check the book with `clearing audit`.",
     "no-stress-test": "`clearing stress` makes one.",
     "unknown-recipe": "`clearing query` lists them.",
-    "missing-parameter": "Give it with --param NAME=VALUE.",
+    "missing-parameter": "Give it with --param {name}=VALUE.",
+    "which-runs": "Give --keep N, --before DATE, or both.",
     # Reading and planning
     "reading-problems": "`clearing check FILE` lists them all.",
     "reading-doubts": "`clearing check FILE` lists them.",
@@ -28,6 +29,8 @@ REMEDIES = {
     "cash-unwanted": "Leave out --cash FILE.",
     # Releasing
     "released": "If it never goes out: `clearing cancel {id}`.",
+    "folder-needed": "Give --out FOLDER, or an outbox for the book.",
+    "accounts-needed": "Give --accounts FILE.",
     "accounts-kept": "To change them, `clearing cancel {id}` and release again.",
     "released-by-hand": "For a file, `clearing cancel {id}` and release again.",
     "round-waits": "`clearing release` sends those that are covered.",
@@ -37,6 +40,10 @@ REMEDIES = {
     "drafts-withdrawn": "If one has been sent, book it with `clearing confirm {run} --period N --allow-superseded` and plan again, before you send another.",
     # Confirming
     "confirmed": "`clearing reverse {id}` undoes it.",
+    "what-was-made": "Give --period N or --payments FILE, or --set-off-only.",
+    "unplanned-unlisted": "--unplanned needs --payments FILE.",
+    "set-off-or-not": "Give either --set-off-only or --without-set-off.",
+    "no-period": "Give its period, in a column or as one --period N, or its date.",
     "superseded": "If its payments were really made, add --allow-superseded, and then plan again.",
     "earlier-day-in-flight": "For that day, use `clearing confirm {run} --period {period}`. If you do mean the latest plan, name it: {latest}.",
     "earlier-day-unsent": "For that day, use `clearing confirm {run} --period {period} --allow-superseded`. If you do mean the latest plan, name it: {latest}.",

@@ -44,7 +44,7 @@ def print_rows(rows: pd.DataFrame, format: Format) -> None:
         writer = csv.writer(_UnixStdout(), lineterminator="\r\n")
         writer.writerows([header, *([_text(value) for value in row] for row in values)])
     else:
-        _print_table(header, [[printable(_text(value)) for value in row] for row in values])
+        print(table_text(rows))
 
 
 class _UnixStdout:
@@ -54,12 +54,13 @@ class _UnixStdout:
         sys.stdout.write(line.removesuffix("\r\n") + "\n")
 
 
-def _print_table(header: list[str], cells: list[list[str]]) -> None:
-    header = [printable(name) for name in header]
+def table_text(rows: pd.DataFrame) -> str:
+    header = [printable(str(name)) for name in rows.columns]
+    cells = [[printable(_text(value)) for value in row] for row in rows.astype(object).values]
     columns = list(zip(header, *cells, strict=True))
     rule = ["-" * max(map(len, column)) for column in columns]
     numeric = [all(map(_is_number, column[1:])) for column in columns]
-    print(*aligned([header, rule, *cells], numeric), sep="\n")
+    return "\n".join(aligned([header, rule, *cells], numeric))
 
 
 def _is_number(cell: str) -> bool:

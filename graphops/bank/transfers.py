@@ -132,7 +132,9 @@ def bank_amount(amount_minor: int, decimals: int, currency: str, debtor: str = "
     if rest:
         raise InputError(
             f"{payer} pays {format_minor(amount_minor, decimals)} {currency}, but banks take "
-            f"{places} decimals. Plan with --decimals {places}."
+            f"{places} decimals.",
+            "too-many-decimals",
+            places=places,
         )
     return Decimal(format_minor(whole_units, places))
 

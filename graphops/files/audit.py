@@ -43,8 +43,9 @@ class ExportedPlan:
     def verify(self, ledger: Ledger) -> VerifiedPlan:
         """Replay the plan on its ledger. Raises `VerificationError` at the first broken rule."""
         if any(s.cash_assumed != ledger.cash_assumed for s in self.plan.currencies.values()):
-            made, remedy = ("with", "Give") if ledger.cash_assumed else ("without", "Leave out")
-            raise InputError(f"The plan was made {made} cash balances. {remedy} --cash.")
+            if ledger.cash_assumed:
+                raise InputError("The plan was made with cash balances.", "cash-needed")
+            raise InputError("The plan was made without cash balances.", "cash-unwanted")
         verified = VerifiedPlan(self.plan, replace(ledger, netting=self._terms(ledger.netting)))
         self._check_dates()
         self._check_derived_figures()

@@ -34,15 +34,13 @@ def terms_in_force(ledger: Ledger, policy: Policy) -> Netting | None:
     if given.rates is None:
         if settlement.base_currency and set(ledger.currencies) - {settlement.base_currency}:
             raise InputError(
-                f"To settle in the base currency {settlement.base_currency}, give rates with "
-                "--rates. With no base currency, each currency is netted apart."
+                f"Settling in the base currency {settlement.base_currency} needs rates.",
+                "rates-needed",
             )
         outsiders = {party: rule for party, rule in rules.items() if rule == "none"}
         return Netting(rules=outsiders, decimals=_decimals(ledger, [*ledger.currencies, *held]))
     if NO_CURRENCY in ledger.currencies:
-        raise InputError(
-            "Rates are given, but some invoices have no currency. Name it with --currency."
-        )
+        raise InputError("Rates are given, but some invoices have no currency.", "currency-needed")
     rates = given.rates.with_base(settlement.base_currency)
     homes = {
         party: code

@@ -2,26 +2,21 @@
 
 from graphops.store.access import book_lock
 from graphops.store.book.directory import book_decimals, list_books
-from graphops.store.book.load import Loaded, load_ledger
-from graphops.store.book.pull import Snapshot, kept_payments, pull_ledger
 from graphops.store.connection import Store, connect
 from graphops.store.lease import require_book_name
-from graphops.store.payments.confirm import Confirmed, confirm
+from graphops.store.plans.prune import prune_runs
+from graphops.store.plans.publish import publish
+from graphops.store.plans.pull import Snapshot, kept_payments, pull_ledger
 from graphops.store.query import run_query, run_recipe, sample_query
 from graphops.store.runs import Run, find_run, get_run, latest_run, list_runs
 from graphops.store.runs.archive import rebuild_plan
-from graphops.store.runs.prune import prune_runs
-from graphops.store.runs.publish import publish
 
 __all__ = [
-    "Confirmed",
-    "Loaded",
     "Run",
     "Snapshot",
     "Store",
     "book_decimals",
     "book_lock",
-    "confirm",
     "connect",
     "find_run",
     "get_run",
@@ -29,7 +24,6 @@ __all__ = [
     "latest_run",
     "list_books",
     "list_runs",
-    "load_ledger",
     "prune_runs",
     "publish",
     "pull_ledger",

@@ -1,6 +1,7 @@
 """The connection to Neo4j."""
 
 import logging
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
@@ -34,16 +35,26 @@ class HeldLock:
     memo: object = None
 
 
+class _ThreadLocks(threading.local):
+    def __init__(self) -> None:
+        self.by_book: dict[str, HeldLock] = {}
+
+
 @dataclass(eq=False)
 class Store:
-    """One database. A store is one writer: the threads that share it share its locks."""
+    """One database. Threads may share it: each is a writer of its own, with its own locks."""
 
     driver: Driver
     uri: str
     database: str | None
     # Follows a server that came back at another address. The store keeps its locks.
     reconnect: Callable[[], None] = field(repr=False)
-    locks: dict[str, HeldLock] = field(default_factory=dict, repr=False)
+    _locks: _ThreadLocks = field(default_factory=_ThreadLocks, repr=False)
+
+    @property
+    def locks(self) -> dict[str, HeldLock]:
+        """The locks that the calling thread holds, by book."""
+        return self._locks.by_book
 
     @contextmanager
     def session(self, *, write: bool = False) -> Iterator[Session]:

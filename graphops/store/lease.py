@@ -74,7 +74,7 @@ class Lease:
 
 @contextmanager
 def hold_lease(store: Store, book: str, wait: float) -> Iterator[Lease]:
-    """Wait up to `wait` seconds for the book. A store that holds it already goes straight on."""
+    """Wait up to `wait` seconds for the book. A thread that holds it already goes straight on."""
     if book in store.locks:
         yield Lease(store, book, store.locks[book].token)
         return

@@ -14,12 +14,12 @@ from graphops.bookkeeping.records import Entry, Event, Movement, Payment
 from graphops.store.book import tables
 from graphops.store.book.directory import read_entities
 from graphops.store.book.reading import History, read_book
-from graphops.store.book.saving import advance_step, event_steps
+from graphops.store.book.saving import Step, advance_step, event_steps
 from graphops.store.errors import StoreError
 from graphops.store.lease import Lease
 from graphops.store.runs import find_run
 from graphops.store.runs.archive import read_archive
-from graphops.store.transactions import Step, commit_change
+from graphops.store.transactions import commit_change
 
 _GENERATED_ID = re.compile(r"L[0-9a-f]{16}(-\d+)?")
 _IS_DUE = """

@@ -70,7 +70,7 @@ def run_recipe(store: Store, name: str, book: str, given: Mapping[str, Any]) -> 
         raise InputError(f"The recipe {name} has no {key!r}. It takes: {', '.join(wanted)}.")
     for key in wanted:
         if key not in parameters:
-            raise InputError(f"The recipe {name} needs --param {key}=VALUE.")
+            raise InputError(f"The recipe {name} needs {key!r}.", "missing-parameter", name=key)
         if key in _RUN_PARAMETERS:
             run = get_run(store, str(parameters[key]), book)
             parameters[key], book = run.id, run.book
@@ -109,7 +109,7 @@ def _require_stress_test(store: Store, book: str, scenario: str | None) -> None:
     tried = "MATCH (:Book {name: $book})-[:STRESSED]->()-[:TRIED]->(s) RETURN s.name AS name"
     names = [row["name"] for row in store.read(tried, book=book)]
     if not names:
-        raise InputError(f"The book {book!r} has no stress test. `clearing stress` makes one.")
+        raise InputError(f"The book {book!r} has no stress test.", "no-stress-test")
     if scenario is not None and scenario not in names:
         hint = did_you_mean(scenario, names) or " The recipe stress-scenarios lists them."
         raise InputError(f"The stress test has no scenario {scenario!r}.{hint}")

@@ -5,11 +5,11 @@ import pandas as pd
 from graphops.shocks import StressTest
 from graphops.store.access import book_lock
 from graphops.store.book.directory import read_entities, with_nodes
-from graphops.store.book.pull import Snapshot
 from graphops.store.columnar import BATCH_ROWS, as_parameters, batches
 from graphops.store.connection import Store
 from graphops.store.errors import MissingRowsError
 from graphops.store.lease import Lease
+from graphops.store.plans.pull import Snapshot
 
 _SCENARIO = ["number", "currency"]
 

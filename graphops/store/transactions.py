@@ -11,13 +11,14 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import groupby
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 from neo4j import Record, Transaction
 
 from graphops.bookkeeping.exceptions import LOST_ROWS
 from graphops.store.book.directory import read_entities, with_nodes
+from graphops.store.book.saving import Step
 from graphops.store.columnar import BATCH_ROWS, as_parameters, batches, from_bytes, to_bytes
 from graphops.store.errors import (
     BookBusyError,
@@ -55,13 +56,6 @@ _RECORD_LOSS = """
 CREATE (:BookException {book: $book, id: 'X' + left(randomUUID(), 8), kind: $kind,
     subject: randomUUID(), detail: $detail, status: 'open'})
 """
-
-
-class Step(NamedTuple):
-    """Rows for one of the named statements, with the parties by name."""
-
-    statement: str
-    rows: pd.DataFrame
 
 
 def commit_change(lease: Lease, entities: pd.DataFrame, steps: Sequence[Step]) -> None:
@@ -154,9 +148,7 @@ def recover(lease: Lease) -> None:
             entities = read_entities(store, book)
     lease.write(_FLAG, changing=False)
     if losses:
-        raise MissingRowsError(
-            f"{losses[0]} The rest of that change is applied. Check the book with `clearing audit`."
-        )
+        raise MissingRowsError(f"{losses[0]} The rest of that change is applied.", "rows-lost")
 
 
 def _apply(tx: Transaction, book: str, step: Step, entities: pd.DataFrame) -> list[str]:

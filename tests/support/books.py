@@ -1,9 +1,17 @@
 """Short ways to plan a book and to look at what the graph holds."""
 
 import uuid
+from dataclasses import replace
 
 import pandas as pd
 
+from flows.service import confirm as confirming
+from flows.service import load as loading
+from flows.service.caller import Caller
+from flows.settings import load_settings
+from graphops.accounting import Export
+from graphops.bookkeeping.reported import Made
+from graphops.files.read import Reading
 from graphops.policy import Policy
 from graphops.store import kept_payments, publish, pull_ledger
 from graphops.verify import verify
@@ -18,6 +26,34 @@ def chain():
     return ledger_of(
         [("A", "B", 100), ("B", "C", 50), ("C", "A", 20), ("C", "D", 25)], cash={"A": 80}
     )
+
+
+def caller_of(store, by="", **books):
+    """A caller whose configuration has only these books' sections."""
+    return Caller(store, replace(load_settings(), books=books), by)
+
+
+def load_ledger(store, book, source, *, by="", replace=False, **options):
+    export = source if isinstance(source, Export) else Export.of(source)
+    request = loading.LoadRequest(
+        book=book,
+        read=lambda decimals: Reading(export.ledger, [], export),
+        replace_liabilities=replace,
+        **options,
+    )
+    return loading.load(caller_of(store, by), request)
+
+
+def confirm(store, run, *, by, periods=(), payments=None, **options):
+    request = confirming.ConfirmRequest(
+        book=run.book,
+        run=run.id,
+        periods=periods,
+        payments=payments,
+        set_off_only=not periods and payments is None,
+        **options,
+    )
+    return confirming.confirm(caller_of(store, by), request)
 
 
 def plan_book(store, book, policy=POLICY):
@@ -35,10 +71,10 @@ def run_book(store, book, policy=POLICY, **options):
 def made(*payments):
     """Rows of `(period, debtor, creditor, amount_minor)`, optionally with a reference."""
     rows = [(*payment, "")[:5] for payment in payments]
-    table = pd.DataFrame(
-        rows, columns=["period", "debtor", "creditor", "amount_minor", "reference"]
-    )
-    return table.assign(currency="EUR", row=table.index + 2)
+    return [
+        Made(row, (debtor, creditor, "EUR"), amount_minor, period, None, reference)
+        for row, (period, debtor, creditor, amount_minor, reference) in enumerate(rows, 2)
+    ]
 
 
 def tuples(store, cypher, **parameters):

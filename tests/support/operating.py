@@ -16,7 +16,7 @@ import psutil
 from playwright.sync_api import expect, sync_playwright
 from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter
 
-from flows.nightly.job import Job, starting_after
+from flows.service.job import Job, starting_after
 from graphops.accounting import Export
 from graphops.files.read import Reading
 from graphops.money import format_minor

@@ -13,7 +13,7 @@ from flows.cli.flags import (
     print_note,
 )
 from flows.servers.dask import open_mapper
-from flows.settings import DEFAULT_BOOK, load_settings
+from flows.settings import DEFAULT_BOOK
 from flows.text.progress import terminal_progress
 from flows.text.summary import CASH_ASSUMED
 from flows.text.tables import print_rows
@@ -93,8 +93,9 @@ def _plan_anyway(ledger: Ledger, policy: Policy) -> VerifiedPlan:
 
 
 def _stored_plan(book: str, run: str) -> VerifiedPlan:
-    from flows.servers.neo4j import open_store
-    from graphops.store import get_run, rebuild_plan
+    from flows.service.caller import connected
+    from flows.service.names import named_run
+    from flows.service.runs import stored_plan
 
-    with open_store(load_settings()) as store:
-        return rebuild_plan(store, get_run(store, run, book))
+    with connected() as caller:
+        return stored_plan(caller, named_run(caller, book, run, any_book=True))

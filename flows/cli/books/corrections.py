@@ -3,22 +3,18 @@
 import datetime as dt
 from typing import Annotated
 
-import pandas as pd
 from cyclopts import App, Parameter
 
-from flows.cli.flags import acting_user
-from flows.servers.neo4j import open_store
-from flows.settings import DEFAULT_BOOK, load_settings
+from flows.service import audit as auditing
+from flows.service import resolve as resolving
+from flows.service import reverse as reversing
+from flows.service.caller import connected
+from flows.service.outstanding import outstanding
+from flows.settings import DEFAULT_BOOK, acting_user
+from flows.text.books import audit_text, exceptions_text
 from flows.text.front_ends import COMMAND_LINE
-from flows.text.outstanding import EXCEPTION_COLUMNS, Outstanding
-from flows.text.payments import reversal_text
+from flows.text.payments import resolution_text, reversal_text
 from flows.text.tables import Format, print_rows
-from graphops.errors import VerificationError
-from graphops.messages import counted, printable
-from graphops.store.book.changing import remarks
-from graphops.store.payments import corrections
-
-_DIFFERENCES_SHOWN = 50
 
 exceptions = App(name="exceptions", help="List what needs a person.")
 
@@ -41,26 +37,20 @@ def reverse(
         book: The book that has it.
         by: Who reverses (the user who is logged in).
     """
-    with open_store(load_settings()) as store:
-        done = corrections.reverse(store, book, id, by=acting_user(by), reason=reason, day=date)
-    print(reversal_text(*done))
+    request = reversing.ReverseRequest(book=book, id=id, reason=reason, day=date)
+    with connected(acting_user(by)) as caller:
+        print(reversal_text(reversing.reverse(caller, request), COMMAND_LINE))
 
 
 @exceptions.default
 def list_exceptions(*, book: str = DEFAULT_BOOK, format: Format = "table") -> None:
     """List what needs a person, with the decisions that end each."""
-    with open_store(load_settings()) as store:
-        state = corrections.read_state(store, book)
-    found = state.open_exceptions()
-    if format != "table":
-        rows = Outstanding(state.decimals, found).exception_rows()
-        print_rows(pd.DataFrame(rows, columns=list(EXCEPTION_COLUMNS)), format)
-        return
-    for each in found:
-        print(f"{each.id} ({each.kind}): {printable(each.detail)}")
-        print(f"  {COMMAND_LINE.how_to_resolve(each)}\n")
-    ending = " `clearing resolve ID` ends one." if found else ""
-    print(f"The book {book!r} has {counted(len(found), 'exception')}.{ending}")
+    with connected() as caller:
+        waiting = outstanding(caller, book)
+    if format == "table":
+        print(exceptions_text(book, waiting, COMMAND_LINE))
+    else:
+        print_rows(waiting.exception_table(), format)
 
 
 @exceptions.command
@@ -84,24 +74,14 @@ def resolve(
         book: The book that has it.
         by: Who decides (the user who is logged in).
     """
-    with open_store(load_settings()) as store:
-        changed, outcome = corrections.resolve(
-            store, book, id, by=acting_user(by), decision=decision, amount=amount, reason=reason
-        )
-    print(outcome, *COMMAND_LINE.notes(remarks(changed)), sep="\n")
+    request = resolving.ResolveRequest(
+        book=book, id=id, decision=decision, amount=amount, reason=reason
+    )
+    with connected(acting_user(by)) as caller:
+        print(resolution_text(resolving.resolve(caller, request), COMMAND_LINE))
 
 
 def audit(*, book: str = DEFAULT_BOOK) -> None:
     """Rebuild open amounts and cash from the book's entries, and fail if they differ."""
-    with open_store(load_settings()) as store:
-        state, differences = corrections.audit_book(store, book)
-    if differences:
-        first = (
-            f"The book {book!r} differs from its entries in {counted(len(differences), 'place')}:"
-        )
-        raise VerificationError("\n  ".join([first, *differences[:_DIFFERENCES_SHOWN]]))
-    print(
-        f"The book {book!r} agrees with its entries: {counted(len(state.invoices), 'invoice')}, "
-        f"{counted(len(state.accounts), 'balance')} and {counted(len(state.payments), 'payment')}, "
-        f"after {counted(len(state.events), 'event')}."
-    )
+    with connected() as caller:
+        print(audit_text(auditing.audit(caller, book)))

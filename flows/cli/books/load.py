@@ -1,12 +1,14 @@
 """`clearing load`: put invoices and cash into a book."""
 
-from flows.cli.flags import NO_INPUT_FLAGS, Files, InputFlags, Switch, acting_user, require_files
-from flows.nightly.own_graph import load_own_graph
-from flows.servers.neo4j import open_store
-from flows.settings import DEFAULT_BOOK, load_settings
+from flows.cli.flags import NO_INPUT_FLAGS, Files, InputFlags, Switch, print_notes, require_files
+from flows.service import load as loading
+from flows.service.caller import connected
+from flows.service.own_graph import load_own_graph
+from flows.service.sources import file_reader
+from flows.settings import DEFAULT_BOOK, acting_user, load_settings
+from flows.text.books import load_text
+from flows.text.front_ends import COMMAND_LINE
 from graphops.errors import InputError
-from graphops.store import book_decimals, load_ledger
-from graphops.store.party_terms import save_party_terms
 
 
 def load(
@@ -27,28 +29,24 @@ def load(
         replace: Take each file as complete, and withdraw from the book what it lacks.
         restate_cash: Set the cash even though it is the same as when last loaded.
     """
-    settings = load_settings()
     files = [path for path in (*liabilities, inputs.cash, inputs.cash_flows) if path]
-    section = settings.book(book)
-    if not (files or section.liabilities_query or section.cash_query):
+    if not (files or load_settings().book(book).has_queries):
         raise InputError("Give a file of liabilities, --cash or --cash-flows.")
     if inputs.rates:
         raise InputError("Rates belong to a run. Give --rates to `clearing run`.")
     require_files(files)
-    with open_store(settings) as store:
-        if not files:
-            print(load_own_graph(store, book, section, restate_cash=restate_cash, by=acting_user()))
-            return
-        reading = inputs.reading(liabilities, book_decimals(store, book))
-        loaded = load_ledger(
-            store,
-            book,
-            reading.export,
-            replace=replace and bool(liabilities),
-            replace_cash=replace,
-            restate_cash=restate_cash or section.restate_cash,
-            by=acting_user(),
-        )
-        if reading.parties.has_settings:
-            save_party_terms(store, book, reading.parties.terms(None))
-    print(loaded)
+    read = file_reader(liabilities, inputs.cash, inputs.cash_flows, inputs.options())
+    with connected(acting_user()) as caller:
+        if read:
+            request = loading.LoadRequest(
+                book=book,
+                read=read,
+                replace_liabilities=replace and bool(liabilities),
+                replace_cash=replace,
+                restate_cash=restate_cash,
+            )
+            loaded = loading.load(caller, request)
+        else:
+            loaded = load_own_graph(caller, book, restate_cash=restate_cash)
+    print_notes(loaded.reading_notes)
+    print(load_text(loaded, COMMAND_LINE))

@@ -2,13 +2,15 @@
 
 from pathlib import Path
 
-from flows.cli.flags import Switch, acting_user, require_files
-from flows.nightly.inbox import reconcile_inbox
-from flows.servers.neo4j import open_store
-from flows.settings import DEFAULT_BOOK, load_settings
+from flows.cli.flags import Switch, require_files
+from flows.service import reconcile as reconciling
+from flows.service.caller import connected
+from flows.service.inbox import InboxRequest, reconcile_inbox
+from flows.settings import DEFAULT_BOOK, acting_user
+from flows.text.front_ends import COMMAND_LINE
+from flows.text.payments import inbox_text, reconciliation_text
 from graphops.bank import read_bank_report
 from graphops.bank.accounts import read_accounts
-from graphops.store.payments import reconcile as reconciling
 
 
 def reconcile(
@@ -28,19 +30,14 @@ def reconcile(
         dry_run: Show what would be booked, and change nothing.
     """
     require_files([*files, *([accounts] if accounts else [])])
-    settings, user = load_settings(), acting_user(by)
-    section = settings.book(book)
-    section = section.model_copy(update={"accounts": accounts or section.accounts})
     reports = [read_bank_report(file) for file in files]
-    with open_store(settings) as store:
+    known = read_accounts(accounts) if accounts else None
+    with connected(acting_user(by)) as caller:
         if reports:
-            known = read_accounts(section.accounts) if section.accounts else None
-            print(
-                reconciling.reconcile(
-                    store, book, reports, by=user, accounts=known, dry_run=dry_run
-                )
+            request = reconciling.ReconcileRequest(
+                book=book, reports=reports, accounts=known, dry_run=dry_run
             )
+            print(reconciliation_text(reconciling.reconcile(caller, request), COMMAND_LINE))
         else:
-            print(*reconcile_inbox(store, book, section, by=user, dry_run=dry_run), sep="\n")
-    if dry_run:
-        print("This was a dry run. Nothing was booked.")
+            read = reconcile_inbox(caller, InboxRequest(book=book, accounts=known, dry_run=dry_run))
+            print(inbox_text(read, COMMAND_LINE))

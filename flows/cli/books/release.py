@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from flows.cli.flags import Switch, acting_user, require_files
-from flows.servers.neo4j import open_store
-from flows.settings import DEFAULT_BOOK, load_settings
+from flows.cli.flags import Switch, require_files
+from flows.service import cancel as cancelling
+from flows.service import release as releasing
+from flows.service.caller import connected
+from flows.settings import DEFAULT_BOOK, acting_user
+from flows.text.front_ends import COMMAND_LINE
 from flows.text.payments import cancellation_text, release_text
 from graphops.bank.accounts import read_accounts
 from graphops.bank.pain001 import PainVersion
-from graphops.errors import InputError
-from graphops.store import get_run
-from graphops.store.payments import release as releases
 
 
 def release(
@@ -38,21 +38,18 @@ def release(
         dry_run: Show what would be sent, and change nothing.
     """
     require_files([accounts] if accounts else [])
-    settings = load_settings()
-    with open_store(settings) as store:
-        found = get_run(store, run, book)
-        section = settings.book(found.book)
-        accounts, out, files = accounts or section.accounts, out or section.outbox, None
-        if accounts and out:
-            version = pain_version or section.pain_version
-            files = releases.FileOptions(read_accounts(accounts), out, version)
-        elif accounts or out:
-            missing = "--out, or an outbox for the book" if accounts else "--accounts"
-            raise InputError(f"Bank files need {missing}. Nothing was released.")
-        released = releases.release(
-            store, found, period, by=acting_user(by), files=files, dry_run=dry_run
-        )
-    print(release_text(released, dry_run=dry_run))
+    request = releasing.ReleaseRequest(
+        book=book,
+        run=run,
+        any_book=True,
+        period=period,
+        accounts=read_accounts(accounts) if accounts else None,
+        out=out,
+        pain_version=pain_version,
+        dry_run=dry_run,
+    )
+    with connected(acting_user(by)) as caller:
+        print(release_text(releasing.release(caller, request), COMMAND_LINE))
 
 
 def cancel(*ids: str, book: str = DEFAULT_BOOK, by: str | None = None) -> None:
@@ -63,9 +60,6 @@ def cancel(*ids: str, book: str = DEFAULT_BOOK, by: str | None = None) -> None:
         book: The book that has them.
         by: Who cancels (the user who is logged in).
     """
-    if not ids:
-        raise InputError(
-            "Name a release, a bank file or a payment. See `clearing query in-flight`."
-        )
-    with open_store(load_settings()) as store:
-        print(cancellation_text(*releases.cancel(store, book, ids, by=acting_user(by))))
+    request = cancelling.CancelRequest(book=book, ids=ids)
+    with connected(acting_user(by)) as caller:
+        print(cancellation_text(cancelling.cancel(caller, request), COMMAND_LINE))

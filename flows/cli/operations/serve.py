@@ -6,10 +6,10 @@ import sys
 import time
 
 from flows.cli.warm_up import start_servers
-from flows.nightly.job import book_policy, book_time_zone, nightly_job
 from flows.servers import addresses_text
 from flows.servers.neo4j import Neo4jAddress, open_store
 from flows.servers.prefect import PrefectAddress, connect_prefect, ensure_prefect
+from flows.service.job import book_policy, book_time_zone, nightly_job
 from flows.settings import DEFAULT_BOOK, Settings, load_settings
 from graphops.errors import ClearingError, InputError
 from graphops.store import list_books, require_book_name

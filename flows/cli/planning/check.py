@@ -5,14 +5,13 @@ from collections.abc import Iterator
 import pandas as pd
 
 from flows.cli.flags import NO_INPUT_FLAGS, Files, InputFlags, Switch
-from flows.nightly.job import configured_liabilities
+from flows.service.sources import inspect_configured
 from flows.settings import DEFAULT_BOOK, load_settings
 from flows.text.configuration import book_configuration
 from graphops.accounting import Export
 from graphops.errors import InputError
 from graphops.files.read import inspect_ledger
 from graphops.files.read.problems import Findings
-from graphops.files.read.reading import Inspection
 from graphops.ledger import Ledger
 from graphops.messages import counted, printable
 from graphops.money import format_minor
@@ -38,7 +37,7 @@ def check(
     if liabilities or inputs.cash or inputs.cash_flows:
         inspection = inspect_ledger(liabilities, inputs.cash, inputs.cash_flows, inputs.options())
     elif book and inputs == NO_INPUT_FLAGS and not print_config:
-        inspection = _inspect_book(book)
+        inspection = inspect_configured(load_settings(), book)
     else:
         raise InputError("Name a file of liabilities, --cash or --cash-flows, or only a --book.")
     if print_config and inspection.reading:
@@ -58,14 +57,6 @@ def check(
     print(*_ledger_lines(export.ledger), *_matching_lines(export), sep="\n")
     exceptions = counted(len(export.doubts), "exception")
     print(f"No faulty rows, but {exceptions}." if export.doubts else "No problems.")
-
-
-def _inspect_book(book: str) -> Inspection:
-    settings = load_settings()
-    section, (liabilities, options) = settings.book(book), configured_liabilities(settings, book)
-    if not (liabilities or section.cash or section.cash_flows):
-        raise InputError(f"{settings.config_file} names no files for the book {book!r}.")
-    return inspect_ledger(liabilities, section.cash, section.cash_flows, options)
 
 
 def _matching_lines(export: Export) -> Iterator[str]:

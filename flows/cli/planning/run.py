@@ -15,7 +15,6 @@ from flows.cli.flags import (
     OutputFlags,
     PolicyFlags,
     Switch,
-    acting_user,
     print_note,
     require_use_of_rates,
 )
@@ -23,19 +22,18 @@ from flows.cli.planning.solve import solve
 from flows.cli.warm_up import start_servers
 from flows.example import write_example
 from flows.export import check_destination
-from flows.nightly.job import (
+from flows.servers import addresses_text
+from flows.servers.prefect import connect_prefect
+from flows.service.job import (
     Job,
-    Reader,
     business_date_of,
     configured_night,
-    file_reader,
     starting_after,
     with_configured_folder,
     with_netting_files,
 )
-from flows.servers import addresses_text
-from flows.servers.prefect import connect_prefect
-from flows.settings import DEFAULT_BOOK, Settings, load_settings
+from flows.service.sources import Reader, file_reader
+from flows.settings import DEFAULT_BOOK, Settings, acting_user, load_settings
 from flows.text.progress import terminal_progress
 from flows.text.summary import summary_text
 from graphops.errors import InputError
@@ -160,7 +158,7 @@ def _read_now(read: Reader) -> Reader:
 def _run_and_print(job: Job, settings: Settings) -> None:
     neo4j, prefect = start_servers(settings)
     with connect_prefect(prefect):
-        from flows.nightly.in_process import run_here
+        from flows.deployments.in_process import run_here
 
         outcome = run_here(job, settings, terminal_progress())
     if outcome is None:

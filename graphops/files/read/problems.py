@@ -92,10 +92,11 @@ class AmbiguityError(InputError):
         self.choices = choices
 
 
-def problems_error(files: list[Findings], advice: str = "") -> InputError:
-    """One error with the first problems of these files."""
+def problems_error(files: list[Findings], code: str = "") -> InputError:
+    """One error with the first problems of these files. It has the `code` if there are more."""
     count = sum(file.problem_count for file in files)
     lines = list(islice((line for file in files for line in file.problems()), _SHOWN_PROBLEMS))
-    if count > len(lines):
-        lines.append(f"... and {count - len(lines):,} more. {advice}".rstrip())
-    return InputError(lines[0] if count == 1 else "\n  ".join([f"{count:,} problems:", *lines]))
+    if more := count - len(lines):
+        lines.append(f"... and {more:,} more.")
+    cause = lines[0] if count == 1 else "\n  ".join([f"{count:,} problems:", *lines])
+    return InputError(cause, code if more else "")

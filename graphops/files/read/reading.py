@@ -34,7 +34,7 @@ from graphops.files.read.values.currencies import (
     with_default_currency,
 )
 from graphops.ledger import LIABILITY_COLUMNS, Ledger, make_ledger
-from graphops.messages import counted
+from graphops.messages import Note, counted
 
 _SHOWN_DOUBTS = 5
 
@@ -51,6 +51,14 @@ class Reading:
     notes: list[str]
     export: Export
     parties: PartyList = field(default_factory=PartyList)
+    has_unlisted_doubts: bool = False
+
+    def coded_notes(self) -> tuple[Note, ...]:
+        """The notes for a front end. If the last only counts doubts, it says where to see them."""
+        notes = [Note(text) for text in self.notes]
+        if self.has_unlisted_doubts:
+            notes[-1] = Note(self.notes[-1], "reading-doubts")
+        return tuple(notes)
 
 
 @dataclass(frozen=True)
@@ -71,7 +79,7 @@ def read_ledger(
     """Read files or DataFrames in major units. Raises InputError with the first problems."""
     inspection = inspect_ledger(liabilities, cash, cash_flows, options)
     if inspection.reading is None:
-        raise problems_error(inspection.files, "`clearing check` lists them all.")
+        raise problems_error(inspection.files, code="reading-problems")
     return inspection.reading
 
 
@@ -113,7 +121,9 @@ def inspect_ledger(
     notes += _doubt_notes(debts.doubts) if debts else []
     netting = parties.terms(read_rates(options.rates, options) if options.rates else None)
     export = replace(export, ledger=replace(export.ledger, netting=netting))
-    return Inspection(Reading(export.ledger, notes, export, parties), files, exports.notes)
+    is_cut_short = bool(debts and len(debts.doubts) > _SHOWN_DOUBTS)
+    reading = Reading(export.ledger, notes, export, parties, is_cut_short)
+    return Inspection(reading, files, exports.notes)
 
 
 def _open_cash(
@@ -173,4 +183,4 @@ def _doubt_notes(doubts: list[Doubt]) -> list[str]:
         return [doubt.detail for doubt in doubts]
     kinds = Counter(doubt.kind for doubt in doubts).most_common()
     shown = ", ".join(f"{kind} ({count:,})" for kind, count in kinds)
-    return [f"{counted(len(doubts), 'exception')}: {shown}. `clearing check` lists them."]
+    return [f"{counted(len(doubts), 'exception')}: {shown}."]

@@ -69,7 +69,7 @@ def _warn_of_formulas(plan: Plan) -> None:
         if len(formulas):
             _log.warning(
                 "warning: the plan's CSV files hold %r as typed, which a spreadsheet may run as a "
-                "formula. To open the plan in one, write a workbook with --excel.",
+                "formula. To open the plan in one, export it as an Excel workbook.",
                 formulas.iloc[0],
             )
             return

@@ -1,1 +1,1 @@
-"""A book's invoices, cash and cash flows: loading them, and pulling them for a plan."""
+"""A book's records in the graph: where each stands, reading them, and the rows that save them."""

@@ -61,7 +61,9 @@ def list_books(store: Store) -> list[str]:
 
 def require_book(store: Store, book: str) -> None:
     names = list_books(store)
-    if book not in names:
-        other = f", or choose another with --book, such as {names[0]!r}" if names else ""
-        hint = did_you_mean(book, names) or f" Load a file of liabilities into it{other}."
-        raise InputError(f"There is no book {book!r}.{hint}")
+    if book in names:
+        return
+    cause = f"There is no book {book!r}."
+    if hint := did_you_mean(book, names):
+        raise InputError(cause + hint)
+    raise InputError(cause, "other-book", other=names[0]) if names else InputError(cause, "no-book")

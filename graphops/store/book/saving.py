@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
@@ -13,7 +13,6 @@ from graphops.bookkeeping.records import TRANSFER_ROLES, Entry, Payment
 from graphops.errors import InputError
 from graphops.store.book import tables
 from graphops.store.book.tables import Table
-from graphops.store.transactions import Step
 
 # Neo4j's index keys end at about 8,000 bytes, and a character may take four.
 LONGEST_KEY = 1500
@@ -30,6 +29,13 @@ _TABLES = {
     "exceptions": tables.EXCEPTIONS,
     "runs": tables.RUNS,
 }
+
+
+class Step(NamedTuple):
+    """Rows for one of the named statements, with the parties by name."""
+
+    statement: str
+    rows: pd.DataFrame
 
 
 @dataclass(frozen=True)

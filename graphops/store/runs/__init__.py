@@ -46,6 +46,18 @@ WHERE confirmed = 0 AND NOT EXISTS {
 }
 RETURN min(period) AS period
 """
+_UNANSWERED_PERIODS = """
+UNWIND $periods AS period
+WITH period WHERE EXISTS { ()-[:PAYS {run_id: $run, period: period}]->() }
+    AND NOT EXISTS { ()-[:PAID {run_id: $run, period: period}]->() }
+    AND NOT EXISTS {
+        ()-[x:INSTRUCTS {run_id: $run, period: period}]->()
+        WHERE x.status IN ['cancelled', 'rejected']
+    }
+RETURN period, EXISTS { ()-[:INSTRUCTS {run_id: $run, period: period, status: 'released'}]->() }
+    AS is_in_flight
+"""
+_ANY_INSTRUCTION = "MATCH ()-[x:INSTRUCTS {run_id: $run}]->() RETURN x.id LIMIT 1"
 _AMOUNT = {"currency": ("o.currency", TEXT), "amount_minor": ("o.amount_minor", INTEGER)}
 _PERIOD = {"period": ("o.period", INTEGER)}
 
@@ -96,6 +108,16 @@ def next_unreleased_period(store: Store, run: Run) -> int | None:
     return period
 
 
+def unanswered_periods(store: Store, run: Run, periods: list[int]) -> list[tuple[int, bool]]:
+    """Those with payments of which none is booked or has failed, and whether one is in flight."""
+    found = store.read(_UNANSWERED_PERIODS, run=run.id, periods=periods)
+    return [(row["period"], row["is_in_flight"]) for row in found]
+
+
+def has_instructions(store: Store, run: Run) -> bool:
+    return bool(store.read(_ANY_INSTRUCTION, run=run.id))
+
+
 def get_run(store: Store, name: str, book: str) -> Run:
     """Find a run of any book by its id or the start of it, or the `latest` of `book`."""
     run = latest_run(store, book) if name == LATEST else find_run(store, name)
@@ -103,11 +125,11 @@ def get_run(store: Store, name: str, book: str) -> Run:
         return run
     if name == LATEST:
         require_book(store, book)
-        raise InputError(f"The book {book!r} has no plan yet. `clearing run` makes one.")
+        raise InputError(f"The book {book!r} has no plan yet.", "no-plan")
     found = _runs(store, "MATCH (r:Run) WHERE r.id STARTS WITH $start", start=name) if name else []
     if len(found) != 1:
         trouble = "Several runs have an id that starts with" if found else "There is no run"
-        raise InputError(f"{trouble} {name!r}. `clearing runs list` shows the ids.")
+        raise InputError(f"{trouble} {name!r}.", "unknown-run")
     return found[0]
 
 

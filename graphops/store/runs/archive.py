@@ -100,6 +100,10 @@ def read_plan_record(store: Store, run: Run) -> PlanRecord:
     return plan_record(plan, ledger, run.id, has_legacy_ids=run.has_legacy_ids)
 
 
+def record_of(run: Run, verified: VerifiedPlan) -> PlanRecord:
+    return plan_record(verified.plan, verified.ledger, run.id, has_legacy_ids=run.has_legacy_ids)
+
+
 def plan_reader(store: Store) -> Callable[[str], PlanRecord]:
     """A function that reads a run's plan by its id, once."""
     return cache(lambda run_id: read_plan_record(store, get_run(store, run_id, "")))

@@ -10,10 +10,11 @@ from flows.cli import main
 from graphops.errors import InputError
 from graphops.policy import Policy
 from graphops.shocks import Shocks
-from graphops.store import get_run, load_ledger, publish, pull_ledger, run_recipe
+from graphops.store import get_run, publish, pull_ledger, run_recipe
 from graphops.verify import verify
 from optim.analysis.stress import stress_test
 from optim.clearing import clear
+from tests.support.books import load_ledger
 from tests.support.builders import ledger_of
 
 HOSTILE = "<script>'A'=1</script>"

@@ -15,8 +15,9 @@ from flows.deployments.stress import stress_here
 from graphops.errors import ClearingError, InputError
 from graphops.policy import Policy
 from graphops.shocks import Shocks
-from graphops.store import get_run, load_ledger
+from graphops.store import get_run
 from optim.options import silent
+from tests.support.books import load_ledger
 from tests.support.builders import ledger_of
 from tests.support.operating import PAYMENTS, latest_id, payments_of, write_files
 

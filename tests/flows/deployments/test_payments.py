@@ -16,19 +16,18 @@ from schwifty import IBAN
 
 from flows.deployments import approval, bookings
 from flows.deployments.catalogue import release_deployment
+from flows.deployments.in_process import run_here
 from flows.deployments.notifications import notification_block, set_release_alarm
-from flows.nightly.alerts import overdue_payments
-from flows.nightly.in_process import run_here
-from flows.nightly.job import configured_night, starting_after
+from flows.service.job import configured_night, starting_after
+from flows.service.outstanding import outstanding, overdue_payments
 from flows.settings import load_settings
 from flows.text.outstanding import Outstanding
 from graphops.bookkeeping.records import Instruction
 from graphops.errors import InputError
 from graphops.policy import Policy
-from graphops.store import book_lock, load_ledger
-from graphops.store.payments.corrections import read_state
+from graphops.store import book_lock
 from optim.options import silent
-from tests.support.books import open_amounts, run_book
+from tests.support.books import caller_of, load_ledger, open_amounts, run_book
 from tests.support.builders import ledger_of
 from tests.support.operating import (
     IBANS,
@@ -153,7 +152,7 @@ def test_a_declined_release_sends_nothing_and_its_retry_asks_again(
     assert release.run().name == "Suspended"
     assert not sent_ids(tmp_path)
     assert release.answer().is_completed()
-    assert [each.date for each in read_state(store, book).in_flight()] == [MONDAY]
+    assert [each.date for each in outstanding(caller_of(store), book).in_flight] == [MONDAY]
 
 
 @pytest.mark.slow
@@ -224,7 +223,7 @@ def test_each_booking_records_its_name_and_shows_its_outcome(
     assert not sent_ids(tmp_path)
     (tmp_path / "in" / "[a](b).xml").write_text("no statement")
     bookings.reconcile(book, "four")
-    (exception,) = read_state(store, book).open_exceptions()
+    (exception,) = outstanding(caller_of(store), book).exceptions
     listed = pages_of_last_run(book)["Exceptions"]
     assert f"| {exception.id} | ` bank-file ` |" in listed
     assert "**noted**" in listed

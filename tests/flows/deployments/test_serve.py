@@ -17,8 +17,8 @@ from flows.deployments import flows
 from flows.deployments.catch_up import CATCH_UP
 from flows.deployments.cron import last_due
 from graphops.policy import Policy
-from graphops.store import book_lock, get_run, load_ledger
-from tests.support.books import open_amounts
+from graphops.store import book_lock, get_run
+from tests.support.books import load_ledger, open_amounts
 from tests.support.builders import ledger_of
 from tests.support.operating import (
     IBANS,

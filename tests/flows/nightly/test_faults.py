@@ -10,13 +10,14 @@ import pytest
 from prefect.states import Cancelling
 
 from flows.cli import main
-from flows.nightly.in_process import run_here
+from flows.deployments.in_process import run_here
 from flows.servers.neo4j import ensure_neo4j, neo4j_server, open_store
 from flows.settings import load_settings
 from graphops.errors import ClearingError
-from graphops.store import book_lock, load_ledger
+from graphops.store import book_lock
 from graphops.synthetic import random_ledger
 from optim.options import silent
+from tests.support.books import load_ledger
 from tests.support.builders import ledger_of
 from tests.support.operating import (
     PAYMENTS,

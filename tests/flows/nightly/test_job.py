@@ -4,7 +4,7 @@ import pytest
 
 from flows.cli import main
 from flows.nightly.artifacts import artifact_key
-from flows.nightly.job import nightly_job
+from flows.service.job import nightly_job
 from flows.settings import load_settings
 
 

@@ -1,11 +1,11 @@
 import pandas as pd
 import pytest
 
-from flows.nightly.own_graph import load_own_graph
+from flows.service import own_graph
 from flows.settings import BookSettings
 from graphops.errors import InputError
-from graphops.store import confirm, pull_ledger
-from tests.support.books import balances, open_amounts, run_book
+from graphops.store import pull_ledger
+from tests.support.books import balances, caller_of, confirm, open_amounts, run_book
 
 SECTION = BookSettings(
     liabilities_query="""
@@ -21,6 +21,10 @@ THEIRS = """
 MATCH (c:Company {tenant: $book}) OPTIONAL MATCH (c)-[x]-()
 RETURN labels(c), properties(c), collect(properties(x)) ORDER BY properties(c).name
 """
+
+
+def load_own_graph(store, book, section):
+    return own_graph.load_own_graph(caller_of(store, **{book: section}), book)
 
 
 @pytest.fixture

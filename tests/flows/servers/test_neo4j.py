@@ -8,9 +8,9 @@ import pytest
 from flows.cli import main
 from flows.servers.neo4j import ensure_neo4j, neo4j_address, neo4j_server, open_store
 from flows.settings import load_settings
-from graphops.store import book_lock, confirm, get_run, load_ledger, publish, rebuild_plan
+from graphops.store import book_lock, get_run, publish, rebuild_plan
 from graphops.store.errors import TransientStoreError
-from tests.support.books import chain, open_amounts, plan_book, run_book
+from tests.support.books import chain, confirm, load_ledger, open_amounts, plan_book, run_book
 from tests.support.builders import MONDAY, ledger_of
 from tests.support.killed import failing_at_commit
 
@@ -100,4 +100,4 @@ def test_a_backup_brings_back_the_book_and_its_runs(settings, tmp_path):
     with open_store(settings) as store:
         assert open_amounts(store, "group") == before
         assert len(rebuild_plan(store, run).plan.payments) == 3
-        assert confirm(store, run, by="test", periods=[1, 2]).payments == 1
+        assert len(confirm(store, run, by="test", periods=[1, 2]).payments) == 1

@@ -3,7 +3,8 @@
 import pytest
 
 from graphops.files.read import ExportSource, ReadOptions, read_ledger
-from graphops.store import load_ledger, pull_ledger
+from graphops.store import pull_ledger
+from tests.support.books import load_ledger
 from tests.support.builders import MONDAY
 
 HEADERS = {

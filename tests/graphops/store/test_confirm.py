@@ -6,11 +6,13 @@ import pytest
 from graphops.errors import InputError
 from graphops.ledger import make_ledger
 from graphops.policy import Policy
-from graphops.store import confirm, kept_payments, load_ledger, pull_ledger, rebuild_plan
+from graphops.store import kept_payments, pull_ledger, rebuild_plan
 from tests.support.books import (
     POLICY,
     balances,
     chain,
+    confirm,
+    load_ledger,
     made,
     open_amounts,
     run_book,
@@ -37,8 +39,8 @@ def kept(store, book, policy=POLICY):
 
 def test_a_period_is_booked_exactly_once(store, book, run):
     first, second = (confirm(store, run, by="Ada", periods=[1]) for _ in range(2))
-    assert (first.set_offs, first.payments) == (3, 1)
-    assert (second.set_offs, second.payments, second.repeats) == (0, 0, 1)
+    assert (first.set_offs, len(first.payments)) == (3, 1)
+    assert (second.set_offs, second.payments, second.repeats) == (0, (), 1)
     confirm(store, run, by="Bo", periods=[1, 2])
     assert open_amounts(store, book) == {"L0": 0, "L1": 0, "L2": 0, "L3": 25}
     assert balances(store, book) == {"A": 0, "B": 50, "C": 30}

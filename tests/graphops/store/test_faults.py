@@ -12,23 +12,31 @@ from flows.servers.neo4j import open_store
 from graphops.errors import InputError
 from graphops.store import (
     book_lock,
-    confirm,
     connect,
     get_run,
     lease,
     list_books,
     list_runs,
-    load_ledger,
     publish,
     pull_ledger,
     run_query,
     run_recipe,
     transactions,
 )
-from graphops.store.book import pull
 from graphops.store.errors import BookBusyError, StoreError, TransientStoreError
+from graphops.store.plans import pull
 from graphops.store.schema import SCHEMA_VERSION
-from tests.support.books import balances, chain, open_amounts, plan_book, run_book, tuples, version
+from tests.support.books import (
+    balances,
+    chain,
+    confirm,
+    load_ledger,
+    open_amounts,
+    plan_book,
+    run_book,
+    tuples,
+    version,
+)
 from tests.support.builders import MONDAY, ledger_of
 from tests.support.killed import dies_at, is_killed_at
 
@@ -210,7 +218,7 @@ def test_two_writers_take_turns(store, other_store, book):
     run = run_book(store, book)
     with ThreadPoolExecutor() as pool:
         both = pool.map(lambda s: confirm(s, run, by="test", periods=[1]), [store, other_store])
-        assert sorted(confirmed.payments for confirmed in both) == [0, 1]
+        assert sorted(len(confirmed.payments) for confirmed in both) == [0, 1]
     assert state(store, book) == CONFIRMED
 
 

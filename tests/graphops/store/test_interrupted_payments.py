@@ -7,9 +7,10 @@ import pytest
 
 from flows.cli import main
 from flows.servers.neo4j import open_store
+from flows.service.release import ReleaseRequest, release
 from graphops.bank.accounts import read_accounts
-from graphops.store import Store, get_run
-from graphops.store.payments.release import FileOptions, release
+from graphops.store import Store
+from tests.support.books import caller_of
 from tests.support.killed import dies_at, is_killed_at
 from tests.support.treasury import debit_statement
 
@@ -114,12 +115,12 @@ def test_a_migrated_book_can_reverse_a_confirmation_from_before(treasury):
 
 def test_two_releases_at_once_send_each_payment_once(treasury, neo4j_settings):
     before_release(treasury)
-    files = FileOptions(read_accounts(treasury.folder / "accounts.csv"), treasury.folder / "outbox")
+    accounts, out = read_accounts(treasury.folder / "accounts.csv"), treasury.folder / "outbox"
+    request = ReleaseRequest(book=treasury.book, period=1, accounts=accounts, out=out)
 
     def release_as(user):
         with open_store(neo4j_settings) as store:
-            run = get_run(store, "latest", treasury.book)
-            return len(release(store, run, 1, by=user, files=files).release.sent)
+            return len(release(caller_of(store, user), request).release.sent)
 
     with ThreadPoolExecutor() as pool:
         assert sorted(pool.map(release_as, ["one", "other"])) == [0, 2]

@@ -8,11 +8,11 @@ import pytest
 
 import graphops.store
 from flows.servers import neo4j
-from graphops.store import book_lock, load_ledger, pull_ledger, run_query
+from graphops.store import book_lock, pull_ledger, run_query
 from graphops.store.columnar import to_bytes
 from graphops.store.errors import MissingRowsError, StoreError
 from graphops.synthetic import random_ledger
-from tests.support.books import chain, open_amounts, run_book, tuples, version
+from tests.support.books import chain, load_ledger, open_amounts, run_book, tuples, version
 from tests.support.builders import ledger_of
 from tests.support.killed import dies_at
 from tests.support.servers import own_server_settings

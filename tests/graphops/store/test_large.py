@@ -1,9 +1,9 @@
 import pytest
 
 from graphops.policy import Policy
-from graphops.store import confirm, load_ledger, publish
+from graphops.store import publish
 from graphops.synthetic import random_ledger
-from tests.support.books import plan_book, tuples
+from tests.support.books import confirm, load_ledger, plan_book, tuples
 from tests.support.builders import MONDAY
 
 OPEN = "MATCH (:Entity {book: $book})-[o:OWES]->() RETURN count(o), sum(o.open_minor)"

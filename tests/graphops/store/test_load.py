@@ -6,12 +6,14 @@ import pytest
 from graphops.errors import InputError
 from graphops.ledger import make_ledger
 from graphops.money import MAX_TOTAL_MINOR
-from graphops.store import confirm, list_books, load_ledger, pull_ledger, rebuild_plan, run_recipe
+from graphops.store import list_books, pull_ledger, rebuild_plan, run_recipe
 from graphops.store.errors import StoreError
 from tests.support.books import (
     assert_same_ledger,
     balances,
     chain,
+    confirm,
+    load_ledger,
     open_amounts,
     run_book,
     tuples,

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from graphops.store import load_ledger, prune_runs, publish, pull_ledger, rebuild_plan
-from tests.support.books import tuples
+from graphops.store import prune_runs, publish, pull_ledger, rebuild_plan
+from tests.support.books import load_ledger, tuples
 from tests.support.builders import MONDAY
 from tests.support.netting import CENTRE, HOMES, THREE_CURRENCIES, group_of, netted
 

@@ -6,11 +6,11 @@ import pytest
 
 from graphops.bookkeeping.book import Search
 from graphops.files.read import ReadOptions, read_ledger
-from graphops.store import book_lock, confirm, load_ledger, pull_ledger
+from graphops.store import book_lock, pull_ledger
 from graphops.store.book import invoices
 from graphops.store.book.directory import read_entities
 from graphops.store.book.reading import read_book
-from tests.support.books import assert_same_ledger, open_amounts, run_book
+from tests.support.books import assert_same_ledger, confirm, load_ledger, open_amounts, run_book
 from tests.support.builders import MONDAY
 
 CLOSED = {"INV-007": 0, "1": 0, "1#2": 0}
@@ -72,7 +72,7 @@ def test_a_night_pulls_from_memory_what_it_would_read(store, book, load, monkeyp
     with book_lock(store, book):
         load("void,B,C,5", "new,C,D,6", "credit,D,A,-2")
         with monkeypatch.context() as patch:
-            patch.delattr("graphops.store.book.pull.read_frame")
+            patch.delattr("graphops.store.plans.pull.read_frame")
             remembered = pull_ledger(store, book, MONDAY)
     assert remembered.ledger.liabilities["amount_minor"].sum() == 500 + 600 + 700
     assert_same_ledger(remembered.ledger, pull_ledger(store, book, MONDAY).ledger)

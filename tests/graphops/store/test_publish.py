@@ -5,19 +5,20 @@ import pytest
 
 from graphops.errors import InputError, VerificationError
 from graphops.policy import Bailout, Calendar
-from graphops.store import (
-    confirm,
-    get_run,
-    list_runs,
-    load_ledger,
-    prune_runs,
-    publish,
-    rebuild_plan,
-    run_recipe,
-)
+from graphops.store import get_run, list_runs, prune_runs, publish, rebuild_plan, run_recipe
 from graphops.store.errors import BookChangedError
 from graphops.synthetic import random_ledger
-from tests.support.books import POLICY, chain, open_amounts, plan_book, run_book, tuples, version
+from tests.support.books import (
+    POLICY,
+    chain,
+    confirm,
+    load_ledger,
+    open_amounts,
+    plan_book,
+    run_book,
+    tuples,
+    version,
+)
 from tests.support.builders import MONDAY, dated_ledger, ledger_of
 
 EDGES = """

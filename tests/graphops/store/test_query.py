@@ -7,9 +7,9 @@ import pytest
 from flows.servers.neo4j import open_store
 from graphops.errors import InputError
 from graphops.policy import Bailout
-from graphops.store import confirm, load_ledger, run_query, run_recipe, sample_query
+from graphops.store import run_query, run_recipe, sample_query
 from graphops.store.query import plan_operators, recipes
-from tests.support.books import POLICY, made, run_book, version
+from tests.support.books import POLICY, confirm, load_ledger, made, run_book, version
 from tests.support.builders import MONDAY, ledger_of
 
 DOCS = Path(__file__).parents[3] / "docs" / "reference"

@@ -2,18 +2,25 @@
 
 import uuid
 
-import pandas as pd
-
+from flows.service import drafts
+from flows.service.cancel import CancelRequest, cancel
+from flows.service.reconcile import ReconcileRequest, reconcile
+from flows.service.release import ReleaseRequest, release
+from flows.service.resolve import ResolveRequest, resolve
+from flows.service.reverse import ReverseRequest, reverse
 from graphops.bank import read_bank_report
+from graphops.bookkeeping.audit import audit
+from graphops.bookkeeping.reported import Made
 from graphops.files.read import ReadOptions, read_ledger
 from graphops.policy import Policy
-from graphops.store import confirm, kept_payments, load_ledger, prune_runs, publish, pull_ledger
-from graphops.store.payments import corrections, release
-from graphops.store.payments.reconcile import reconcile
+from graphops.store import kept_payments, prune_runs, publish, pull_ledger
+from graphops.store.book.directory import read_entities
+from graphops.store.book.reading import History, read_book, read_entries
 from graphops.store.runs import get_run
 from graphops.store.runs.archive import read_plan_record
 from graphops.verify import verify
 from optim.clearing import clear
+from tests.support.books import caller_of, confirm, load_ledger
 from tests.support.simulator.bank import DECIMALS
 from tests.support.simulator.bank_files import major
 from tests.support.simulator.in_memory import ACCOUNTS
@@ -29,17 +36,20 @@ class OnNeo4j:
         self.folder, self.pruned = folder, 0
         self._store, self._book, self._verified = store, book, None
         self._events, self._last = None, None
-        self._files = release.FileOptions(ACCOUNTS, folder)
+        self._caller = caller_of(store, **_BY)
 
     def read(self):
         """A step that stored no event, as many repeats do, has left the book as it was."""
         events = self._store.read(_EVENTS, book=self._book)
         if events != self._events:
-            self._events, self._last = events, corrections.audit_book(self._store, self._book)
+            store, name = self._store, self._book
+            everything = History(everything=True, all_invoices=True)
+            book = read_book(store, name, read_entities(store, name), everything)
+            self._events, self._last = events, (book, audit(book, read_entries(store, name)))
         return self._last
 
     def open_day(self, today):
-        release.open_day(self._store, self._book, today, **_BY)
+        drafts.open_day(self._caller, self._book, today)
 
     def load(self, export):
         amount = "open_amount" if export.is_open_amount else "amount"
@@ -71,38 +81,36 @@ class OnNeo4j:
         return read_plan_record(store, run)
 
     def write_drafts(self, plan):
-        run = self._run(plan)
-        return release.record_drafts(self._store, run, self._verified, self._files, **_BY)[0]
+        files = drafts.DraftFiles(ACCOUNTS, self.folder)
+        return drafts.record_drafts(self._caller, self._run(plan), self._verified, files)[0]
 
     def release(self, plan, period):
-        release.release(self._store, self._run(plan), period, files=self._files, **_BY)
+        files = {"accounts": ACCOUNTS, "out": self.folder}
+        release(self._caller, ReleaseRequest(book=self._book, run=plan.id, period=period, **files))
 
     def cancel(self, name):
-        release.cancel(self._store, self._book, [name], **_BY)
+        cancel(self._caller, CancelRequest(book=self._book, ids=[name]))
 
     def reconcile(self, paths):
         reports = list(map(read_bank_report, paths))
-        reconcile(self._store, self._book, reports, accounts=ACCOUNTS, **_BY)
+        request = ReconcileRequest(book=self._book, reports=reports, accounts=ACCOUNTS)
+        reconcile(self._caller, request)
 
     def confirm(self, plan, periods=(), rows=None, **flags):
-        columns = ["debtor", "creditor", "currency", "amount_minor", "period", "date", "reference"]
-        table = None
-        if rows:
-            table = pd.DataFrame([(*pair, *rest) for pair, *rest in rows], columns=columns)
-            table = table.assign(date=pd.to_datetime(table["date"]), row=table.index + 2)
-        confirm(self._store, self._run(plan), periods=periods, payments=table, **flags, **_BY)
+        made = [Made(number, *row) for number, row in enumerate(rows, 2)] if rows else None
+        confirm(self._store, self._run(plan), periods=periods, payments=made, **flags, **_BY)
 
     def reverse(self, event):
-        corrections.reverse(self._store, self._book, f"E{event}", reason="A mistake", **_BY)
+        reverse(self._caller, ReverseRequest(book=self._book, id=f"E{event}", reason="A mistake"))
 
     def return_payment(self, name, day):
-        corrections.reverse(self._store, self._book, name, reason="It came back", day=day, **_BY)
+        request = ReverseRequest(book=self._book, id=name, reason="It came back", day=day)
+        reverse(self._caller, request)
 
     def resolve(self, record, decision="", amount=None):
         typed = None if amount is None else f"{major(amount, record.currency):f}"
-        corrections.resolve(
-            self._store, self._book, record.id, decision=decision, amount=typed, **_BY
-        )
+        request = ResolveRequest(book=self._book, id=record.id, decision=decision, amount=typed)
+        resolve(self._caller, request)
 
     def prune(self):
         self.pruned += len(prune_runs(self._store, self._book, keep=2))

@@ -10,15 +10,16 @@ from graphops.errors import InputError
 from graphops.plan import Plan
 from graphops.store.access import book_lock
 from graphops.store.book.directory import book_version, read_entities
-from graphops.store.book.pull import Snapshot
+from graphops.store.book.saving import Step
 from graphops.store.connection import Store
 from graphops.store.errors import BookChangedError
 from graphops.store.lease import Lease
+from graphops.store.plans.prune import discard_unfinished
+from graphops.store.plans.pull import Snapshot
 from graphops.store.runs import LATEST, Run, find_run, get_run
 from graphops.store.runs.archive import write_archive
-from graphops.store.runs.prune import discard_unfinished
 from graphops.store.schema import SCHEMA_VERSION
-from graphops.store.transactions import Step, write_in_batches
+from graphops.store.transactions import write_in_batches
 from graphops.verify import VerifiedPlan
 
 _RUN_ID = re.compile(r"[A-Za-z0-9_-]{1,100}")

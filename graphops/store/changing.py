@@ -6,7 +6,6 @@ from contextlib import contextmanager
 
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.review import review
-from graphops.messages import Note, counted
 from graphops.store.access import book_lock
 from graphops.store.book.directory import read_entities
 from graphops.store.book.last_seen import Seen, remember
@@ -17,7 +16,6 @@ from graphops.store.transactions import commit_change
 
 # Writing drafts changes no amount, so a plan made from the book's version stays current.
 DRAFT = "draft"
-_EXCEPTIONS_SHOWN = 10
 
 
 @contextmanager
@@ -54,22 +52,17 @@ def changing(
             remember(store, name, Seen(version, dict(book.accounts), invoices))
 
 
-def remarks(book: Book) -> list[Note]:
-    """What the event has to say: its notes, and the exceptions that it raised."""
-    raised = [each for each in book.open_exceptions() if each.raised_by == book.event.number]
-    lines = [Note(f"Exception {each.id}: {each.detail}") for each in raised[:_EXCEPTIONS_SHOWN]]
-    if raised:
-        lines.append(Note(f"{counted(len(raised), 'new exception')}.", "new-exceptions"))
-    return [*book.notes, *lines]
-
-
 @contextmanager
 def _without_garbage_collection() -> Iterator[None]:
-    """A book is millions of tuples with no cycles, which the collector would walk over and over."""
-    was_enabled = gc.isenabled()
+    """A book is millions of tuples with no cycles, which the collector would walk over and over.
+
+    The switch is the whole process's, so only the thread that finds it on turns it off and on.
+    """
+    if not gc.isenabled():
+        yield
+        return
     gc.disable()
     try:
         yield
     finally:
-        if was_enabled:
-            gc.enable()
+        gc.enable()

@@ -16,12 +16,12 @@ from graphops.ledger import Ledger
 from graphops.policy import Policy
 from graphops.store.access import read_unchanged
 from graphops.store.book.directory import read_entities, require_book
-from graphops.store.book.expected_ledger import ExpectedLedger, expected_ledger
 from graphops.store.book.invoices import in_halves
 from graphops.store.book.last_seen import last_seen, remember
 from graphops.store.book.reading import read_book
 from graphops.store.columnar import DATE, FLAG, INTEGER, NUMBER, TEXT, read_frame
 from graphops.store.connection import Store
+from graphops.store.plans.expected_ledger import ExpectedLedger, expected_ledger
 from graphops.store.runs import latest_run
 from graphops.store.runs.archive import plan_reader
 

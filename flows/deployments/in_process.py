@@ -12,9 +12,10 @@ from prefect.exceptions import CancelledRun
 from flows.deployments.long_lists import abridged
 from flows.deployments.notifications import TAG, crash_silent_runs
 from flows.nightly.flow import JobResult, run_job
-from flows.nightly.job import Job
 from flows.nightly.progress_bar import IS_NOTE, RUN_LOGGERS
+from flows.service.job import Job
 from flows.settings import Settings
+from flows.text.front_ends import COMMAND_LINE
 from graphops.errors import ClearingError
 from optim.options import Progress
 
@@ -25,7 +26,7 @@ def run_here(job: Job, settings: Settings, progress: Progress) -> JobResult | No
     # The parameters are only shown in Prefect. The job itself holds its files, and is too large.
     @flow(name="run", persist_result=False, retries=0)
     def run(book: str, policy: object, business_date: dt.date, what_if: bool) -> object:
-        return run_job(job, settings, progress)
+        return run_job(job, settings, COMMAND_LINE, progress)
 
     with on_the_command_line():
         policy = abridged(job.policy)

@@ -1,39 +1,25 @@
 """What a run is asked to do. Nothing here imports Prefect, so a job is checked before it starts."""
 
 import datetime as dt
-from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeVar
-
-from pydantic import BaseModel
 
 from flows.export import ExportOptions, check_destination
-from flows.settings import BookSettings, Settings, resolve_paths
+from flows.service.sources import Reader, configured_liabilities, file_reader, parse_table
+from flows.settings import BookSettings, Settings
 from graphops.calendar import Timetable, time_zone
 from graphops.files.policy_file import read_policy
 from graphops.files.read import (
-    ExportSource,
     PartyList,
-    Reading,
     ReadOptions,
-    read_ledger,
     read_parties,
     read_rates,
 )
 from graphops.files.read.options import NO_OPTIONS
 from graphops.netting_terms import Rates
 from graphops.policy import Policy
-from graphops.validation import parse_model
 
 _DAY = dt.timedelta(days=1)
-# Long enough for an export from before a long weekend.
-_SOURCE_MAX_AGE_HOURS = 96
-_Model = TypeVar("_Model", bound=BaseModel)
-
-Liabilities = Sequence[Path | ExportSource]
-# Reads a job's files, given the decimals of the currencies that the book has already.
-Reader = Callable[[Mapping[str, int]], Reading]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,49 +104,17 @@ def with_netting_files(job: Job, section: BookSettings, options: ReadOptions = N
     return replace(job, rates=rates, parties=read_parties(options.parties or section.parties))
 
 
-def configured_liabilities(settings: Settings, book: str) -> tuple[Liabilities, ReadOptions]:
-    """The book's file and sources of liabilities, and the options for all its files."""
-    section, file = settings.book(book), settings.config_file
-    sources: list[Path | ExportSource] = [section.liabilities] if section.liabilities else []
-    for number, table in enumerate(section.sources, 1):
-        with_age = {"max_age_hours": _SOURCE_MAX_AGE_HOURS} | table
-        source = parse_model(ExportSource, with_age, f"{file}: books.{book}, source {number}")
-        sources.append(source.in_folder(file.parent))
-    options = _parse_options(ReadOptions, section.input, settings, f"books.{book}.input")
-    return sources, options.model_copy(update={"parties": section.parties})
-
-
 def with_configured_folder(job: Job, settings: Settings) -> Job:
     """The book's folder follows its latest plan, so every run but a what-if writes it."""
     section = settings.book(job.book)
-    export = _parse_options(ExportOptions, section.export, settings, f"books.{job.book}.export")
+    export = parse_table(ExportOptions, section.export, settings, f"books.{job.book}.export")
     if not section.out or job.what_if:
         return replace(job, export=export)
     out = section.out / job.business_date.isoformat()
     return replace(job, out=out, export=check_destination(out, export, job.policy))
 
 
-def file_reader(
-    liabilities: Liabilities, cash: Path | None, cash_flows: Path | None, options: ReadOptions
-) -> Reader | None:
-    """A reader of these files, or None if there is no file to read."""
-
-    def read(known_decimals: Mapping[str, int]) -> Reading:
-        known = options.model_copy(update={"known_decimals": dict(known_decimals)})
-        return read_ledger(liabilities, cash, cash_flows, known)
-
-    return read if liabilities or cash or cash_flows else None
-
-
 def _starting_on(day: dt.date, policy: Policy) -> Policy:
     # Raises here, before anything is loaded, for an unknown time zone or holiday calendar.
     Timetable(policy.calendar, day).settlement_times(1)
     return policy.model_copy(update={"start_date": day})
-
-
-def _parse_options(
-    model: type[_Model], table: Mapping[str, Any], settings: Settings, key: str
-) -> _Model:
-    """Parse a table of the configuration file."""
-    options = parse_model(model, table, f"{settings.config_file}: {key}")
-    return resolve_paths(options, settings.config_file)

@@ -2,19 +2,21 @@
 
 import pandas as pd
 
-from flows.nightly.job import Job
+from flows.service.caller import Caller
+from flows.service.job import Job
 from graphops.calendar import with_fixed_days
 from graphops.ledger import Ledger
 from graphops.policy import Policy
 from graphops.settlement.terms import terms_in_force
-from graphops.store import Run, Snapshot, Store, find_run, list_runs, rebuild_plan
+from graphops.store import Run, Snapshot, find_run, list_runs, rebuild_plan
 from graphops.verify import VerifiedPlan
 
 
 def find_earlier_run(
-    store: Store, job: Job, snapshot: Snapshot, run_id: str
+    caller: Caller, job: Job, snapshot: Snapshot, run_id: str
 ) -> tuple[Run, VerifiedPlan] | None:
     """Find the run published under this id, or else one with the same day, policy and ledger."""
+    store = caller.store
     if run := find_run(store, run_id):
         return run, rebuild_plan(store, run)
     policy = with_fixed_days(job.policy, snapshot.ledger.currencies)

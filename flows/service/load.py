@@ -3,96 +3,79 @@
 import datetime as dt
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
+from flows.outcomes.books import Loaded
+from flows.outcomes.change import Change
+from flows.service.caller import Caller
+from flows.service.sources import Reader
 from graphops.accounting import Export
 from graphops.bookkeeping import cash
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exports.loading import load_rows
 from graphops.bookkeeping.records import CashFlow, Row, Terms, shared_terms
 from graphops.errors import InputError
-from graphops.ledger import Ledger
-from graphops.messages import Note, counted
+from graphops.files.read import PartyList
 from graphops.money import MAX_TOTAL_MINOR
-from graphops.store.book.changing import changing, remarks
-from graphops.store.connection import Store
+from graphops.store import book_decimals
+from graphops.store.changing import changing
+from graphops.store.party_terms import save_party_terms
 
 
-@dataclass(frozen=True)
-class Loaded:
-    """What a load did. `cash_repeated`: balances seen before were not laid over booked ones."""
+@dataclass(frozen=True, kw_only=True)
+class LoadRequest:
+    """What to load, and whether it is complete. `today` is the business date, if this is a night.
+
+    With `replace_liabilities`, invoices that the source lacks are withdrawn; `replace_cash` does
+    the same for balances and cash flows, if it has any. An undated balance that is as last loaded
+    is taken for an old one, unless `restate_cash` is set here or for the book. The book keeps
+    the terms of the `parties`, or of a list that the source is read with.
+    """
 
     book: str
-    added: int
-    updated: int
-    withdrawn: int
-    unchanged: int
-    credit_notes: int
-    balances: int
-    cash_flows: int
-    cash_repeated: bool
-    remarks: list[Note]
-
-    def __str__(self) -> str:
-        liability = ("liability", "liabilities")
-        counts = [
-            (self.added, liability, "added"),
-            (self.updated, liability, "updated"),
-            (self.withdrawn, liability, "withdrawn"),
-            (self.unchanged, liability, "already there"),
-            (self.credit_notes, ("credit note",), "set"),
-            (self.balances, ("cash balance",), "set"),
-            (self.cash_flows, ("cash flow",), "set"),
-        ]
-        done = ", ".join(f"{counted(count, *noun)} {what}" for count, noun, what in counts if count)
-        return "\n".join([f"Book {self.book!r}: {done or 'nothing new'}.", *map(str, self.remarks)])
+    read: Reader
+    replace_liabilities: bool = False
+    replace_cash: bool = False
+    restate_cash: bool = False
+    parties: PartyList = field(default_factory=PartyList)
+    today: dt.date | None = None
 
 
-def load_ledger(
-    store: Store,
-    name: str,
-    source: Export | Ledger,
-    *,
-    replace: bool = False,
-    replace_cash: bool = False,
-    restate_cash: bool = False,
-    today: dt.date | None = None,
-    by: str = "",
-) -> Loaded:
-    """Add or update invoices, credit notes, cash and cash flows, whole or not at all.
-
-    With `replace`, invoices that the source lacks are withdrawn; `replace_cash` does the same for
-    balances and cash flows, if it has any. An undated balance that is as last loaded is taken for
-    an old one, unless `restate_cash` is set. `today` is the business date, if this is a night.
-    """
-    with changing(store, name, "load", by) as book:
-        export = source if isinstance(source, Export) else Export.of(source)
-        export = _in_decimals_of(export, book.decimals)
+def load(caller: Caller, request: LoadRequest) -> Loaded:
+    """Add or update invoices, credit notes, cash and cash flows, whole or not at all."""
+    store, name, today = caller.store, request.book, request.today
+    restate = request.restate_cash or caller.settings.book(name).restate_cash
+    reading = request.read(book_decimals(store, name))
+    with changing(store, name, "load", caller.name) as book:
+        export = _in_decimals_of(reading.export, book.decimals)
         book.decimals |= export.ledger.decimals
         counts = load_rows(
             book,
             _rows(export.rows),
-            replace=replace,
+            replace=request.replace_liabilities,
             doubts=export.doubts,
             unreported=export.unreported,
             sides=export.sides,
         )
         balances, old = cash.load_balances(
-            book, _balances(export), replace=replace_cash, restate=restate_cash, today=today
+            book, _balances(export), replace=request.replace_cash, restate=restate, today=today
         )
         expected = map(CashFlow, *_lists(export.ledger.cash_flows, CashFlow._fields[:5]))
         flows = cash.load_flows(
-            book, expected, replace=replace_cash, restate=restate_cash, today=today
+            book, expected, replace=request.replace_cash, restate=restate, today=today
         )
         if today:
             cash.date_new_balances(book, today)
         _require_totals(book)
+    parties = reading.parties if reading.parties.has_settings else request.parties
+    if parties.has_settings:
+        save_party_terms(store, name, parties.terms(None))
     return Loaded(
-        name,
+        Change.of(book),
         added=counts["added"],
         updated=counts["updated"],
         withdrawn=counts["withdrawn"],
@@ -101,7 +84,8 @@ def load_ledger(
         balances=balances,
         cash_flows=flows,
         cash_repeated=old > 0,
-        remarks=remarks(book),
+        reading_notes=reading.coded_notes(),
+        matching=export.matching,
     )
 
 

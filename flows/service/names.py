@@ -1,23 +1,38 @@
-"""What a user may type to name an event, a payment, a bank file or an exception."""
+"""What a user may type to name a run, an event, a payment or a bank file."""
 
 import re
 from collections.abc import Sequence
 from pathlib import PurePath
 
+from flows.service.caller import Caller
+from graphops.bank.accounts import Accounts, read_accounts
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.records import Instruction
 from graphops.errors import InputError
+from graphops.store import Run, get_run
 from graphops.store.book.directory import require_book
+from graphops.store.book.lookups import runs_with
 from graphops.store.book.reading import History
 from graphops.store.connection import Store
 
 _SHORTEST_START = 8
-_RUNS = """
-MATCH (:Entity {book: $book})-[x:INSTRUCTS|PAID]->()
-WHERE x.release IN $events OR x.event IN $events OR x.file IN $files OR x.reference IN $names
-    OR x.message_id IN $names OR any(name IN $names WHERE x.id STARTS WITH toUpper(name))
-RETURN DISTINCT x.run_id AS run
-"""
+
+
+def named_run(caller: Caller, book: str, name: str, *, any_book: bool = False) -> Run:
+    """The run with this id or start of one, or the book's `latest`.
+
+    An id names a run of another book only with `any_book`, which the command line sets.
+    """
+    run = get_run(caller.store, name, book)
+    if run.book != book and not any_book:
+        raise InputError(f"The run {run.id} is of the book {run.book!r}, not of {book!r}.")
+    return run
+
+
+def accounts_of(caller: Caller, book: str, given: Accounts | None) -> Accounts | None:
+    """The bank accounts that are given, or else those of the book's configuration."""
+    configured = caller.settings.book(book).accounts
+    return given or (read_accounts(configured) if configured else None)
 
 
 def event_number(given: str) -> int:
@@ -31,8 +46,7 @@ def history_for(store: Store, book: str, names: Sequence[str]) -> History:
     events = [number for name in names if (number := event_number(name))]
     files = [PurePath(name).name for name in names]
     others = [name for name in names if name and not event_number(name)]
-    found = store.read(_RUNS, book=book, events=events, files=files, names=others)
-    return History(runs=[row["run"] for row in found])
+    return History(runs=runs_with(store, book, events, files, others))
 
 
 def find_instructions(book: Book, given: str) -> list[Instruction]:

@@ -1,63 +1,57 @@
 """A book that takes its liabilities or cash from the user's own graph."""
 
 import datetime as dt
-import logging
+from collections.abc import Mapping
+from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 
 import pandas as pd
 
+from flows.outcomes.books import Loaded
+from flows.service.caller import Caller
+from flows.service.load import LoadRequest, load
 from flows.settings import BookSettings
-from graphops.accounting import Export
 from graphops.errors import InputError
-from graphops.files.read import read_ledger
+from graphops.files.read import PartyList, Reading, read_ledger
 from graphops.files.read.options import parse_options
-from graphops.store import Loaded, Store, book_decimals, book_lock, load_ledger, run_query
+from graphops.store import Store, book_lock, run_query
 from graphops.store.errors import BookChangedError
 
 _READ_ATTEMPTS = 5
-_log = logging.getLogger(__name__)
 
 
 def load_own_graph(
-    store: Store,
-    book: str,
-    section: BookSettings,
-    *,
-    restate_cash: bool = False,
-    today: dt.date | None = None,
-    by: str = "",
-) -> Loaded | None:
+    caller: Caller, book: str, *, restate_cash: bool = False, today: dt.date | None = None
+) -> Loaded:
     """Make the book mirror what its queries return. The user's nodes and edges are only read."""
-    if not (section.liabilities_query or section.cash_query):
-        return None
-    with book_lock(store, book):
-        export = _read(store, book, section)
-        return load_ledger(
-            store,
-            book,
-            export,
-            replace=bool(section.liabilities_query),
-            replace_cash=bool(section.cash_query),
-            restate_cash=restate_cash or section.restate_cash,
-            today=today,
-            by=by,
-        )
+    section = caller.settings.book(book)
+    if not section.has_queries:
+        raise InputError(f"Nothing was given to load, and the book {book!r} has no queries.")
+    request = LoadRequest(
+        book=book,
+        read=partial(_read, caller.store, book, section),
+        replace_liabilities=bool(section.liabilities_query),
+        replace_cash=bool(section.cash_query),
+        restate_cash=restate_cash,
+        today=today,
+    )
+    with book_lock(caller.store, book):
+        return load(caller, request)
 
 
-def _read(store: Store, book: str, section: BookSettings) -> Export:
+def _read(store: Store, book: str, section: BookSettings, decimals: Mapping[str, int]) -> Reading:
     liabilities, cash = _read_until_stable(store, book, section)
     if cash is not None and cash.empty:
         raise InputError(f"books.{book}.cash_query returned no rows.")
     # A graph's numbers and dates do not come in any locale's form.
-    options = {"decimal_mark": "point"} | section.input
-    options["known_decimals"] = book_decimals(store, book)
+    options = {"decimal_mark": "point"} | section.input | {"known_decimals": decimals}
     try:
         reading = read_ledger(liabilities, cash, options=parse_options(options))
     except InputError as error:
         raise InputError(f"The queries of books.{book}: {error}") from None
-    for note in reading.notes:
-        _log.warning("%s", note)
-    return reading.export
+    # The parties' terms come from the book's own list, and not with its queries.
+    return replace(reading, parties=PartyList())
 
 
 def _read_until_stable(store: Store, book: str, section: BookSettings) -> list[pd.DataFrame | None]:

@@ -6,10 +6,10 @@ import pandas as pd
 
 from graphops.ledger import Ledger, make_ledger
 from graphops.policy import Policy
-from graphops.store.book.arithmetic import cash_after, falls_within, share_out
 from graphops.store.book.directory import ACCOUNT
 from graphops.store.columnar import positions_in
 from graphops.store.connection import Store
+from graphops.store.plans.arithmetic import cash_after, falls_within, share_out
 from graphops.store.runs import Run, read_injections, read_planned_payments
 from graphops.store.runs.archive import archived_ledger, read_archive
 

@@ -1,0 +1,86 @@
+"""The outcomes of the use cases that move a book's money."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from flows.outcomes.change import Change
+from graphops.bookkeeping.records import Instruction, Payment, PlanRecord
+from graphops.bookkeeping.release import Release
+from graphops.messages import Note
+
+
+@dataclass(frozen=True)
+class Released:
+    """A period's release. `paths` are the bank files that were written."""
+
+    change: Change
+    day: dt.date
+    release: Release
+    paths: tuple[Path, ...]
+    plan: PlanRecord
+    is_dry_run: bool
+
+
+@dataclass(frozen=True)
+class Cancelled:
+    """`payments` are those that were still drafts or in flight."""
+
+    change: Change
+    payments: tuple[Instruction, ...]
+
+
+@dataclass(frozen=True)
+class Reconciled:
+    """`counts` are as `reconciliation.reconcile` gives them, and `payments` were booked."""
+
+    change: Change
+    counts: Counter[str]
+    payments: tuple[Payment, ...]
+    is_dry_run: bool
+
+
+@dataclass(frozen=True)
+class InboxRead:
+    """`refused` has the cause for each file that stays, and `refusals` raised their exceptions.
+
+    A dry run has no `refusals`.
+    """
+
+    has_reports: bool
+    booked: tuple[Reconciled, ...]
+    refused: Mapping[str, str]
+    refusals: Change | None
+
+
+@dataclass(frozen=True)
+class Confirmed:
+    """What was booked, and how many of the reported payments had been booked before."""
+
+    change: Change
+    run_id: str
+    set_offs: int
+    payments: tuple[Payment, ...]
+    repeats: int
+    reading_notes: tuple[Note, ...]
+
+
+@dataclass(frozen=True)
+class Reversed:
+    """`payments` are the reversals, whose amounts are negative."""
+
+    change: Change
+    payments: tuple[Payment, ...]
+    set_offs: int
+
+
+@dataclass(frozen=True)
+class Resolved:
+    """`status` is the exception's status before. Only an open one takes a `decision`."""
+
+    change: Change
+    exception_id: str
+    status: str
+    decision: str = ""

@@ -1,0 +1,75 @@
+"""Drafts, the bank files that are written with a plan: their record, their day and their end."""
+
+import datetime as dt
+from dataclasses import dataclass
+from pathlib import Path
+
+from flows.outcomes.change import Change
+from flows.service.caller import Caller
+from graphops.bank.accounts import Accounts
+from graphops.bank.earlier_files import earlier_routings
+from graphops.bank.pain001 import PAIN_FOLDER, PainVersion
+from graphops.bookkeeping import drafts
+from graphops.bookkeeping.cash import date_new_balances
+from graphops.bookkeeping.instructions import BankFile, Destination
+from graphops.store import Run, book_lock, latest_run, rebuild_plan
+from graphops.store.book.directory import read_entities
+from graphops.store.book.reading import History, read_book
+from graphops.store.changing import DRAFT, changing
+from graphops.store.runs import has_instructions
+from graphops.store.runs.archive import plan_reader, record_of
+from graphops.verify import VerifiedPlan
+
+
+@dataclass(frozen=True)
+class DraftFiles:
+    """What it takes to write drafts into `folder/pain001/`."""
+
+    accounts: Accounts
+    folder: Path
+    version: PainVersion = "09"
+
+
+def record_drafts(
+    caller: Caller, run: Run, verified: VerifiedPlan, files: DraftFiles
+) -> tuple[list[BankFile], Change]:
+    """Store a draft of each of the run's payments. Returns the files to write."""
+    plan = record_of(run, verified)
+    to = Destination(files.accounts, files.version, str(files.folder.absolute()))
+    if run.has_legacy_ids:
+        to = to._replace(earlier=earlier_routings(files.folder / PAIN_FOLDER))
+    history = History(runs=[run.id], since=plan.dates[0])
+    with changing(
+        caller.store, run.book, DRAFT, caller.name, run.id, history, with_invoices=False
+    ) as book:
+        written = drafts.write_drafts(book, plan, to)
+    return written, Change.of(book)
+
+
+def adopt_released_drafts(caller: Caller, name: str, files: DraftFiles) -> None:
+    """Schema 1 kept no record of drafts. If this run writes some, assume that the last one did."""
+    run = latest_run(caller.store, name)
+    if run and run.has_legacy_ids and not has_instructions(caller.store, run):
+        record_drafts(caller, run, rebuild_plan(caller.store, run), files)
+
+
+def withdraw_drafts(caller: Caller, name: str) -> Change:
+    """Withdraw the drafts of superseded plans."""
+    store = caller.store
+    with changing(store, name, DRAFT, caller.name, "withdrawal", with_invoices=False) as book:
+        drafts.withdraw_drafts(book)
+    return Change.of(book)
+
+
+def open_day(caller: Caller, name: str, today: dt.date) -> Change:
+    """Start a business day: its drafts count as released, and undated balances as its closing."""
+    store = caller.store
+    with book_lock(store, name):
+        book = read_book(store, name, read_entities(store, name), with_invoices=False)
+        if not book.version:
+            return Change.of(book)
+        is_due = any(x.status == "draft" and x.date <= today for x in book.instructions.values())
+        with changing(store, name, "night", caller.name, str(today), with_invoices=is_due) as book:
+            drafts.release_due_drafts(book, today, plan_reader(store))
+            date_new_balances(book, today)
+    return Change.of(book)

@@ -1,0 +1,39 @@
+"""What a book is waiting for: its exceptions, and its payments in flight."""
+
+import datetime as dt
+from functools import cache
+
+from flows.service.caller import Caller
+from flows.text.outstanding import Outstanding
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.records import Instruction
+from graphops.calendar import Timetable, with_fixed_days
+from graphops.policy import Policy
+from graphops.store.access import read_unchanged
+from graphops.store.book.directory import read_entities, require_book
+from graphops.store.book.reading import read_book
+
+
+def outstanding(caller: Caller, name: str) -> Outstanding:
+    """The book's open exceptions and its payments in flight."""
+    store = caller.store
+
+    def read() -> Book:
+        return read_book(store, name, read_entities(store, name), with_invoices=False)
+
+    require_book(store, name)
+    book = read_unchanged(store, name, read)
+    return Outstanding(book.decimals, tuple(book.open_exceptions()), tuple(book.in_flight()))
+
+
+def overdue_payments(
+    waiting: Outstanding, policy: Policy, today: dt.date, days: int
+) -> list[Instruction]:
+    """What is still in flight more than `days` business days after its date."""
+    calendar = with_fixed_days(policy, waiting.decimals).calendar
+
+    @cache
+    def overdue_from(day: dt.date) -> dt.date:
+        return Timetable(calendar, day + dt.timedelta(days=1)).dates(days + 1)[-1]
+
+    return [each for each in waiting.in_flight if overdue_from(each.date) <= today]

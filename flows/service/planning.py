@@ -1,0 +1,105 @@
+"""The steps of a run that read or change its book. `flows.nightly` makes each a Prefect task."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from flows.outcomes.books import Loaded
+from flows.outcomes.change import Change
+from flows.outcomes.payments import InboxRead
+from flows.service import drafts
+from flows.service.caller import Caller
+from flows.service.inbox import InboxRequest, reconcile_inbox
+from flows.service.job import Job
+from flows.service.load import LoadRequest, load
+from flows.service.own_graph import load_own_graph
+from flows.text.outstanding import Outstanding
+from graphops import store as graph
+from graphops.calendar import with_fixed_days
+from graphops.plan import Plan, empty_plan
+from graphops.settlement.transfer_table import with_transfers
+from graphops.store import Run, Snapshot
+from graphops.store.party_terms import read_party_terms, save_party_terms
+from graphops.store.runs import latest_plan_asks_for_more
+from graphops.verify import VerifiedPlan
+
+
+def open_day(caller: Caller, job: Job) -> Change:
+    """Count the drafts whose day has come as released."""
+    accounts = job.export.bank_accounts()
+    if job.out and accounts and not caller.settings.book(job.book).outbox:
+        files = drafts.DraftFiles(accounts, job.out, job.export.pain_version)
+        drafts.adopt_released_drafts(caller, job.book, files)
+    return drafts.open_day(caller, job.book, job.business_date)
+
+
+def read_inbox(caller: Caller, job: Job) -> InboxRead | None:
+    """Book the bank reports in the inbox, unless there is no book to book them in yet."""
+    if job.book not in graph.list_books(caller.store):
+        return None
+    return reconcile_inbox(caller, InboxRequest(book=job.book))
+
+
+def load_job(caller: Caller, job: Job) -> list[Loaded]:
+    """Load the job's files, and then what the book's queries read from the user's own graph."""
+    loads, today = [], job.business_date
+    if job.read:
+        request = LoadRequest(
+            book=job.book,
+            read=job.read,
+            replace_liabilities=job.replace_liabilities,
+            replace_cash=job.replace_cash,
+            parties=job.parties,
+            today=today,
+        )
+        loads.append(load(caller, request))
+    if caller.settings.book(job.book).has_queries:
+        loads.append(load_own_graph(caller, job.book, today=today))
+    if not job.read and job.parties.has_settings and job.book in graph.list_books(caller.store):
+        save_party_terms(caller.store, job.book, job.parties.terms(None))
+    return loads
+
+
+def pull(caller: Caller, job: Job) -> tuple[Snapshot, pd.DataFrame | None]:
+    """Read the book, and the remaining payments of its last plan if all has gone as planned."""
+    store = caller.store
+    snapshot = graph.pull_ledger(store, job.book, job.policy.start_date, job.business_date)
+    if job.policy.settlement.is_net:
+        parties = job.parties
+        terms = parties.terms(None) if parties.has_settings else read_party_terms(store, job.book)
+        netting = terms.model_copy(update={"rates": job.rates})
+        snapshot = replace(snapshot, ledger=replace(snapshot.ledger, netting=netting))
+    return snapshot, graph.kept_payments(store, snapshot, job.policy)
+
+
+def outstanding_in(snapshot: Snapshot, matching: pd.DataFrame | None) -> Outstanding:
+    return Outstanding(
+        snapshot.decimals,
+        snapshot.exceptions,
+        snapshot.in_flight,
+        snapshot.rounds,
+        matching=matching,
+    )
+
+
+def plan_without_debts(caller: Caller, job: Job, snapshot: Snapshot) -> Plan | None:
+    """A plan is still needed to return what a centre holds, or to supersede one that pays."""
+    ledger = snapshot.ledger
+    if ledger.cash["at_centre_minor"].any() or (
+        not job.what_if and latest_plan_asks_for_more(caller.store, job.book)
+    ):
+        return with_transfers(empty_plan(with_fixed_days(job.policy, [])), ledger)
+    return None
+
+
+def publish(
+    caller: Caller, job: Job, verified: VerifiedPlan, snapshot: Snapshot, run_id: str
+) -> Run:
+    return graph.publish(
+        caller.store,
+        verified,
+        snapshot,
+        run_id=run_id,
+        business_date=job.business_date,
+        what_if=job.what_if,
+    )

@@ -1,0 +1,103 @@
+"""Releasing a period's payments, and writing their bank files."""
+
+import datetime as dt
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from flows.outcomes.change import Change
+from flows.outcomes.payments import Released
+from flows.service.caller import Caller
+from flows.service.names import accounts_of, named_run
+from graphops.bank import outbox
+from graphops.bank.accounts import Accounts
+from graphops.bank.pain001 import PainVersion
+from graphops.bookkeeping import release as rules
+from graphops.bookkeeping.instructions import Destination
+from graphops.errors import InputError
+from graphops.store import Run, book_lock, rebuild_plan
+from graphops.store.book.reading import History
+from graphops.store.changing import changing
+from graphops.store.runs import LATEST, latest_plan_asks_for_more, next_unreleased_period
+from graphops.store.runs.archive import record_of
+
+
+class ApprovalVoidError(InputError):
+    """What would be sent is no longer what was approved."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReleaseRequest:
+    """One period of a run. `accounts`, `out` and `pain_version` default to the book's.
+
+    With neither accounts nor a folder, the payments are to be made by hand. `approved` is the
+    fingerprint of a dry run, which the release must still match.
+    """
+
+    book: str
+    run: str = LATEST
+    any_book: bool = False
+    period: int
+    accounts: Accounts | None = None
+    out: Path | None = None
+    pain_version: PainVersion | None = None
+    dry_run: bool = False
+    approved: str | None = None
+
+
+def release(caller: Caller, request: ReleaseRequest) -> Released:
+    """Store the release, and only then write its files."""
+    store, period, dry_run = caller.store, request.period, request.dry_run
+    run = named_run(caller, request.book, request.run, any_book=request.any_book)
+    to = _destination(caller, run.book, request)
+    if run.what_if:
+        raise InputError(f"The run {run.id} is a what-if, and cannot be released.")
+    plan = record_of(run, rebuild_plan(store, run))
+    history, what = History(runs=[run.id], since=plan.dates[0]), f"period {period}"
+    with book_lock(store, run.book):
+        with changing(
+            store, run.book, "release", caller.name, what, history, dry_run=dry_run
+        ) as book:
+            if request.approved and not book.runs[run.id].is_latest:
+                raise ApprovalVoidError("The book has a later plan, so the approval is void.")
+            done = rules.release(book, plan, period, to, dt.date.today())
+            if request.approved and request.approved != done.fingerprint:
+                raise ApprovalVoidError("The payments have changed, so the approval is void.")
+        paths = tuple(
+            outbox.put_file(Path(file.folder), file.name, file.content)
+            for file in done.files
+            if file.content and not dry_run
+        )
+    return Released(Change.of(book), plan.dates[period - 1], done, paths, plan, dry_run)
+
+
+def period_to_release(caller: Caller, run: Run) -> int | None:
+    """The run's first period of which nothing has been released, if there is one."""
+    if period := next_unreleased_period(caller.store, run):
+        return period
+    may_set_off = run.latest and not run.set_off_confirmed
+    return 1 if may_set_off and latest_plan_asks_for_more(caller.store, run.book) else None
+
+
+def require_outbox(caller: Caller, book: str) -> None:
+    """For a front end that can name no folder, and must not release for payment by hand."""
+    if not caller.settings.book(book).outbox:
+        raise InputError(
+            f"The book {book!r} has no outbox, so nothing was released. Set `outbox` and "
+            f"`accounts` in its table of {caller.settings.config_file}, and start the release "
+            "again."
+        )
+
+
+def _destination(caller: Caller, book: str, request: ReleaseRequest) -> Destination | None:
+    section = caller.settings.book(book)
+    accounts, out = accounts_of(caller, book, request.accounts), request.out or section.outbox
+    if not (accounts or out):
+        return None
+    if not out:
+        raise InputError("Bank files need a folder. Nothing was released.", "folder-needed")
+    if not accounts:
+        raise InputError("Bank files need accounts. Nothing was released.", "accounts-needed")
+    folder, version = out.absolute(), request.pain_version or section.pain_version
+    outbox.check_outbox(folder)
+    return Destination(accounts, version, str(folder), partial(outbox.is_free, folder))

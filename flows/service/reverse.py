@@ -1,0 +1,79 @@
+"""Undoing a confirmation, and booking that a payment came back."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+from flows.outcomes.change import Change
+from flows.outcomes.payments import Reversed
+from flows.service.caller import Caller
+from flows.service.names import event_number, find_instructions, history_for
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.records import Payment
+from graphops.bookkeeping.reversal import Reversal, return_payment, reverse_event
+from graphops.errors import InputError
+from graphops.store import Store, book_lock
+from graphops.store.book.directory import require_book
+from graphops.store.book.lookups import last_confirmation, runs_confirmed_by
+from graphops.store.book.reading import History
+from graphops.store.changing import changing
+from graphops.store.runs.archive import plan_reader
+
+LAST = "last"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReverseRequest:
+    """`id` names a confirmation, or is `last`, or names one payment, which came back on `day`."""
+
+    book: str
+    id: str
+    reason: str
+    day: dt.date | None = None
+
+    def __post_init__(self) -> None:
+        if not self.reason.strip():
+            raise InputError("A reversal needs its reason.")
+
+
+def reverse(caller: Caller, request: ReverseRequest) -> Reversed:
+    """Book the opposite of what was booked. Nothing is erased."""
+    store, name, day, reason = caller.store, request.book, request.day, request.reason
+    with book_lock(store, name):
+        given = _last_confirmation(store, name) if request.id == LAST else request.id
+        runs = runs_confirmed_by(store, name, given.upper())
+        history = History(runs={*runs, *history_for(store, name, [given]).runs}, all_invoices=True)
+        with changing(store, name, "reverse", caller.name, f"{given}: {reason}", history) as book:
+            event = book.events.get(event_number(given))
+            if event and day:
+                raise InputError("A date is for one payment that came back.", "date-of-event")
+            if event:
+                done = reverse_event(book, event, plan_reader(store))
+            else:
+                payments = [each for each in _payments(book, given) if not book.reversal_of(each)]
+                done = Reversal([return_payment(book, x, day or x.date, reason) for x in payments])
+    return Reversed(Change.of(book), tuple(done.payments), done.set_offs)
+
+
+def _last_confirmation(store: Store, book: str) -> str:
+    require_book(store, book)
+    if found := last_confirmation(store, book):
+        return found
+    raise InputError(f"Nothing has been confirmed in the book {book!r}.")
+
+
+def _payments(book: Book, given: str) -> list[Payment]:
+    """The payment with this id or reference, or those of an instruction."""
+    made = [each for each in book.payments.values() if not each.reverses]
+    found = [each for each in made if given.upper() == each.id or given == each.reference != ""]
+    if len(found) > 1:
+        ids = ", ".join(each.id for each in found)
+        raise InputError(f"Several payments have the reference {given!r}. Give one of {ids}.")
+    sent = [] if found else find_instructions(book, given)
+    found += [each for each in made if len(sent) == 1 and each.instruction == sent[0].id]
+    if len(sent) == 1 and not found:
+        cause = f"The payment {sent[0].id} is {sent[0].status}, and nothing is booked for it."
+        raise InputError(cause, "not-booked", id=sent[0].id)
+    if not found:
+        cause = f"The book {book.name!r} has no confirmation or payment {given!r}."
+        raise InputError(cause, "unknown-payment")
+    return found

@@ -1,0 +1,71 @@
+"""Writing the folder of a published run. Its bank files are drafts, which the book records."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+from flows.export import ExportOptions, export_plan
+from flows.service.caller import Caller
+from flows.service.drafts import DraftFiles, record_drafts
+from flows.text.outstanding import Outstanding
+from graphops.bank.pain001 import PAIN_FOLDER, warn_of_missing_fields, write_pain001
+from graphops.bank.transfers import transfers_of
+from graphops.bookkeeping.instructions import BankFile
+from graphops.files.write import Extra
+from graphops.messages import Note
+from graphops.store import Run
+from graphops.verify import VerifiedPlan
+
+
+def write_run_folder(
+    caller: Caller,
+    run: Run,
+    verified: VerifiedPlan,
+    folder: Path,
+    options: ExportOptions,
+    outstanding: Outstanding,
+) -> tuple[Note, ...]:
+    """Record the drafts, and only then write the folder. Returns what to tell the user."""
+    passed_over = []
+    if caller.settings.book(run.book).outbox and options.accounts:
+        options = ExportOptions(**options.model_dump() | {"accounts": None})
+        text = "The book has an outbox, so no drafts are written."
+        passed_over.append(Note(text, "outbox-has-no-drafts"))
+    bank_files, notes = _bank_files(caller, run, verified, folder, options)
+    export_plan(
+        verified,
+        folder,
+        options,
+        title=f"Book {run.book}, run {run.id}",
+        outstanding=outstanding.with_notes(notes),
+        bank_files=bank_files,
+    )
+    return (*passed_over, *notes)
+
+
+def _bank_files(
+    caller: Caller, run: Run, verified: VerifiedPlan, folder: Path, options: ExportOptions
+) -> tuple[Extra | None, Sequence[Note]]:
+    accounts = options.bank_accounts()
+    if not accounts:
+        return None, ()
+    if run.what_if:
+        write = partial(
+            write_pain001,
+            accounts=accounts,
+            version=options.pain_version,
+            salt="" if run.has_legacy_ids else f"what-if {run.book}",
+            legacy_folder=folder if run.has_legacy_ids else None,
+        )
+        text = "These bank files are of a what-if. The book does not know them: send none."
+        return write, [Note(text)]
+    warn_of_missing_fields(transfers_of(verified.plan, accounts), accounts)
+    files = DraftFiles(accounts, folder, options.pain_version)
+    drafts, change = record_drafts(caller, run, verified, files)
+    return partial(_write_drafts, drafts=drafts), change.remarks()
+
+
+def _write_drafts(_: VerifiedPlan, folder: Path, drafts: Sequence[BankFile]) -> None:
+    (folder / PAIN_FOLDER).mkdir()
+    for draft in drafts:
+        (folder / PAIN_FOLDER / draft.name).write_bytes(draft.content or b"")

@@ -1,1 +1,0 @@
-"""The commands that move money in a book: release, confirm, reconcile, reverse and resolve."""
