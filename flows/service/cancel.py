@@ -7,6 +7,7 @@ from pathlib import Path
 from flows.outcomes.change import Change
 from flows.outcomes.payments import Cancelled
 from flows.service.caller import Caller
+from flows.service.events import new_event
 from flows.service.names import event_number, find_instructions, history_for
 from graphops.bank import outbox
 from graphops.bookkeeping import release as rules
@@ -14,7 +15,6 @@ from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.netting.rounds import fail_round
 from graphops.bookkeeping.records import Instruction
 from graphops.errors import InputError
-from graphops.store.changing import changing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +33,7 @@ def cancel(caller: Caller, request: CancelRequest) -> Cancelled:
     """End what is still a draft or in flight, so that its invoices are planned again."""
     store, ids = caller.store, request.ids
     history = history_for(store, request.book, ids)
-    with changing(store, request.book, "cancel", caller.name, ", ".join(ids), history) as book:
+    with new_event(caller, request.book, "cancel", ", ".join(ids), history) as book:
         rounds = {each.id: each for each in book.live_rounds()}
         for given in rounds.keys() & ids:
             fail_round(book, rounds[given])

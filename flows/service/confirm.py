@@ -10,6 +10,7 @@ import pandas as pd
 from flows.outcomes.change import Change
 from flows.outcomes.payments import Confirmed
 from flows.service.caller import Caller
+from flows.service.events import new_event
 from flows.service.names import named_run
 from graphops.bookkeeping import confirmation
 from graphops.bookkeeping.reported import Made, Request
@@ -20,7 +21,6 @@ from graphops.files.read.options import NO_OPTIONS
 from graphops.messages import Note
 from graphops.store import Run, Store, book_decimals, list_runs
 from graphops.store.book.reading import History
-from graphops.store.changing import changing
 from graphops.store.runs import LATEST, unanswered_periods
 from graphops.store.runs.archive import read_plan_record
 
@@ -83,7 +83,7 @@ def confirm(caller: Caller, request: ConfirmRequest) -> Confirmed:
     )
     whole = f"period {', '.join(map(str, sorted(set(periods))))}" if periods else "set-off"
     what = whole if made is None else request.source
-    with changing(store, run.book, "confirm", caller.name, what, history) as book:
+    with new_event(caller, run.book, "confirm", what, history) as book:
         done = confirmation.confirm(book, plan, reported)
     booked = tuple(done.booked)
     return Confirmed(Change.of(book), run.id, done.set_offs, booked, done.repeats, reading_notes)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from flows.outcomes.change import Change
 from flows.service.caller import Caller
+from flows.service.events import new_event
 from graphops.bank.accounts import Accounts
 from graphops.bank.earlier_files import earlier_routings
 from graphops.bank.pain001 import PAIN_FOLDER, PainVersion
@@ -15,7 +16,7 @@ from graphops.bookkeeping.instructions import BankFile, Destination
 from graphops.store import Run, book_lock, latest_run, rebuild_plan
 from graphops.store.book.directory import read_entities
 from graphops.store.book.reading import History, read_book
-from graphops.store.changing import DRAFT, changing
+from graphops.store.changing import DRAFT
 from graphops.store.runs import has_instructions
 from graphops.store.runs.archive import plan_reader, record_of
 from graphops.verify import VerifiedPlan
@@ -39,9 +40,7 @@ def record_drafts(
     if run.has_legacy_ids:
         to = to._replace(earlier=earlier_routings(files.folder / PAIN_FOLDER))
     history = History(runs=[run.id], since=plan.dates[0])
-    with changing(
-        caller.store, run.book, DRAFT, caller.name, run.id, history, with_invoices=False
-    ) as book:
+    with new_event(caller, run.book, DRAFT, run.id, history, with_invoices=False) as book:
         written = drafts.write_drafts(book, plan, to)
     return written, Change.of(book)
 
@@ -55,8 +54,7 @@ def adopt_released_drafts(caller: Caller, name: str, files: DraftFiles) -> None:
 
 def withdraw_drafts(caller: Caller, name: str) -> Change:
     """Withdraw the drafts of superseded plans."""
-    store = caller.store
-    with changing(store, name, DRAFT, caller.name, "withdrawal", with_invoices=False) as book:
+    with new_event(caller, name, DRAFT, "withdrawal", with_invoices=False) as book:
         drafts.withdraw_drafts(book)
     return Change.of(book)
 
@@ -69,7 +67,7 @@ def open_day(caller: Caller, name: str, today: dt.date) -> Change:
         if not book.version:
             return Change.of(book)
         is_due = any(x.status == "draft" and x.date <= today for x in book.instructions.values())
-        with changing(store, name, "night", caller.name, str(today), with_invoices=is_due) as book:
+        with new_event(caller, name, "night", str(today), with_invoices=is_due) as book:
             drafts.release_due_drafts(book, today, plan_reader(store))
             date_new_balances(book, today)
     return Change.of(book)

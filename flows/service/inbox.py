@@ -8,6 +8,7 @@ from pathlib import Path
 from flows.outcomes.change import Change
 from flows.outcomes.payments import InboxRead, Reconciled
 from flows.service.caller import Caller
+from flows.service.events import new_event
 from flows.service.names import accounts_of
 from flows.service.reconcile import ReconcileRequest, reconcile
 from graphops.bank import BankReport, read_bank_report
@@ -17,7 +18,6 @@ from graphops.bookkeeping.records import ExceptionRecord
 from graphops.errors import InputError
 from graphops.files.write.folder import sha256_of
 from graphops.store import book_lock
-from graphops.store.changing import changing
 
 DONE_FOLDER = "done"
 _STILL_ARRIVING = (".part", ".filepart", ".tmp", ".crdownload")
@@ -38,7 +38,7 @@ def reconcile_inbox(caller: Caller, request: InboxRequest) -> InboxRead:
     inbox = caller.settings.book(book).inbox
     if not inbox:
         raise InputError(
-            f"The book {book!r} has no inbox, and no file was given. Set `inbox` in its table of "
+            f"The book {book!r} has no inbox. Set `inbox` in its table of "
             f"{caller.settings.config_file}."
         )
     accounts = accounts_of(caller, book, request.accounts)
@@ -76,9 +76,7 @@ def reconcile_inbox(caller: Caller, request: InboxRequest) -> InboxRead:
 def _raise_for_refused(caller: Caller, name: str, refused: dict[str, str]) -> Change:
     """Keep an exception for each file of the inbox that cannot be read, and for no other."""
     subjects = {f"inbox {file}": cause for file, cause in refused.items()}
-    with changing(
-        caller.store, name, "reconcile", caller.name, "refused files", with_invoices=False
-    ) as book:
+    with new_event(caller, name, "reconcile", "refused files", with_invoices=False) as book:
         for record in book.open_exceptions([BANK_FILE]):
             if record.subject.startswith("inbox ") and record.subject not in subjects:
                 book.clear_exception(record.kind, record.subject)

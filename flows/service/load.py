@@ -12,6 +12,7 @@ import pyarrow as pa
 from flows.outcomes.books import Loaded
 from flows.outcomes.change import Change
 from flows.service.caller import Caller
+from flows.service.events import new_event
 from flows.service.sources import Reader
 from graphops.accounting import Export
 from graphops.bookkeeping import cash
@@ -22,7 +23,6 @@ from graphops.errors import InputError
 from graphops.files.read import PartyList
 from graphops.money import MAX_TOTAL_MINOR
 from graphops.store import book_decimals
-from graphops.store.changing import changing
 from graphops.store.party_terms import save_party_terms
 
 
@@ -50,7 +50,7 @@ def load(caller: Caller, request: LoadRequest) -> Loaded:
     store, name, today = caller.store, request.book, request.today
     restate = request.restate_cash or caller.settings.book(name).restate_cash
     reading = request.read(book_decimals(store, name))
-    with changing(store, name, "load", caller.name) as book:
+    with new_event(caller, name, "load") as book:
         export = _in_decimals_of(reading.export, book.decimals)
         book.decimals |= export.ledger.decimals
         counts = load_rows(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from flows.outcomes.change import Change
 from flows.outcomes.payments import Reconciled
 from flows.service.caller import Caller
+from flows.service.events import new_event
 from flows.service.names import accounts_of
 from graphops.bank.accounts import Accounts
 from graphops.bank.reports import BankReport, Booking, Rejection
@@ -16,7 +17,6 @@ from graphops.bookkeeping.instructions import instructions_of, new_instruction
 from graphops.store.access import book_lock
 from graphops.store.book.directory import require_book
 from graphops.store.book.reading import History
-from graphops.store.changing import changing
 from graphops.store.connection import Store
 from graphops.store.runs import Run, latest_run
 from graphops.store.runs.archive import plan_reader, read_plan_record
@@ -41,9 +41,7 @@ def reconcile(caller: Caller, request: ReconcileRequest) -> Reconciled:
     with book_lock(store, name):
         latest = latest_run(store, name)
         history = _history(reports, latest)
-        with changing(
-            store, name, "reconcile", caller.name, what, history, dry_run=request.dry_run
-        ) as book:
+        with new_event(caller, name, "reconcile", what, history, dry_run=request.dry_run) as book:
             if latest and latest.has_legacy_ids:
                 _adopt_reported_drafts(store, book, latest, set(history.names))
             counts = reconciliation.reconcile(book, reports, accounts, plan_reader(store))

@@ -8,6 +8,7 @@ from pathlib import Path
 from flows.outcomes.change import Change
 from flows.outcomes.payments import Released
 from flows.service.caller import Caller
+from flows.service.events import new_event
 from flows.service.names import accounts_of, named_run
 from graphops.bank import outbox
 from graphops.bank.accounts import Accounts
@@ -17,7 +18,6 @@ from graphops.bookkeeping.instructions import Destination
 from graphops.errors import InputError
 from graphops.store import Run, book_lock, rebuild_plan
 from graphops.store.book.reading import History
-from graphops.store.changing import changing
 from graphops.store.runs import LATEST, latest_plan_asks_for_more, next_unreleased_period
 from graphops.store.runs.archive import record_of
 
@@ -55,9 +55,7 @@ def release(caller: Caller, request: ReleaseRequest) -> Released:
     plan = record_of(run, rebuild_plan(store, run))
     history, what = History(runs=[run.id], since=plan.dates[0]), f"period {period}"
     with book_lock(store, run.book):
-        with changing(
-            store, run.book, "release", caller.name, what, history, dry_run=dry_run
-        ) as book:
+        with new_event(caller, run.book, "release", what, history, dry_run=dry_run) as book:
             if request.approved and not book.runs[run.id].is_latest:
                 raise ApprovalVoidError("The book has a later plan, so the approval is void.")
             done = rules.release(book, plan, period, to, dt.date.today())

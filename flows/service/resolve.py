@@ -7,12 +7,12 @@ from decimal import Decimal
 from flows.outcomes.change import Change
 from flows.outcomes.payments import Resolved
 from flows.service.caller import Caller
+from flows.service.events import new_event
 from graphops.bookkeeping import review
 from graphops.errors import InputError
 from graphops.money import to_minor
 from graphops.store.book.directory import require_book
 from graphops.store.book.reading import History
-from graphops.store.changing import changing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +31,7 @@ def resolve(caller: Caller, request: ResolveRequest) -> Resolved:
     store, name, given = caller.store, request.book, request.id
     require_book(store, name)
     what = f"{given}: {request.reason}" if request.reason else given
-    with changing(store, name, "resolve", caller.name, what, History(all_invoices=True)) as book:
+    with new_event(caller, name, "resolve", what, History(all_invoices=True)) as book:
         record = book.exceptions.get(given.capitalize())
         if not record:
             raise InputError(f"The book {name!r} has no exception {given!r}.", "unknown-exception")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from flows.outcomes.change import Change
 from flows.outcomes.payments import Reversed
 from flows.service.caller import Caller
+from flows.service.events import new_event
 from flows.service.names import event_number, find_instructions, history_for
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.records import Payment
@@ -15,7 +16,6 @@ from graphops.store import Store, book_lock
 from graphops.store.book.directory import require_book
 from graphops.store.book.lookups import last_confirmation, runs_confirmed_by
 from graphops.store.book.reading import History
-from graphops.store.changing import changing
 from graphops.store.runs.archive import plan_reader
 
 LAST = "last"
@@ -42,7 +42,7 @@ def reverse(caller: Caller, request: ReverseRequest) -> Reversed:
         given = _last_confirmation(store, name) if request.id == LAST else request.id
         runs = runs_confirmed_by(store, name, given.upper())
         history = History(runs={*runs, *history_for(store, name, [given]).runs}, all_invoices=True)
-        with changing(store, name, "reverse", caller.name, f"{given}: {reason}", history) as book:
+        with new_event(caller, name, "reverse", f"{given}: {reason}", history) as book:
             event = book.events.get(event_number(given))
             if event and day:
                 raise InputError("A date is for one payment that came back.", "date-of-event")

@@ -59,7 +59,7 @@ def test_partial_payments_add_up_and_repeats_do_not(store, book, run):
     book_file(store, run, (1, "A", "B", 30))
     assert book_file(store, run, (1, "A", "B", 30)).repeats == 1
     grown = book_file(store, run, (1, "A", "B", 30), (1, "A", "B", 30), (1, "A", "B", 5))
-    assert (grown.payments, grown.repeats) == (2, 1)
+    assert (len(grown.payments), grown.repeats) == (2, 1)
     assert balances(store, book) == {"A": 15, "B": 65}
     confirm(store, run, by="test", periods=[1])
     assert book_file(store, run, (1, "A", "B", 80, "from the bank")).repeats == 1
