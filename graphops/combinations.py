@@ -45,6 +45,7 @@ BY_CURRENCY = Choice("a party that nets by currency, with rates")
 OVERDRAWN = Choice("a party that opens below its credit line")
 SIMULATION = Choice("a simulation")
 STRESS_TEST = Choice("a stress test")
+RANKING_AFTER_SET_OFF = Choice("a ranking after set-off")
 CASCADE = Choice("a plan's default cascade")
 
 _NET = tuple(_settlement(mode) for mode in get_args(SettlementMode) if mode != "pairs")
@@ -141,7 +142,7 @@ REFUSALS = (
         "Drop bailout.allowed, and add the cash as outside flows.",
     ),
     Refusal(
-        (SIMULATION, STRESS_TEST),
+        (SIMULATION, STRESS_TEST, RANKING_AFTER_SET_OFF),
         _NET,
         'Net settlement cannot be used in {this.name}. Use settlement.mode = "pairs".',
     ),

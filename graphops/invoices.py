@@ -32,6 +32,7 @@ class Invoices:
     creditor: Ints
     amount: Ints
     weight: Floats
+    seniority: Ints
     hold: Flags
     arrival_period: Ints
     opening_period: Ints
@@ -97,6 +98,33 @@ class Invoices:
             follows=follows if follows.any() else None,
         )
 
+    def by_seniority(self, set_off: Ints) -> Network:
+        """The same debts for a default cascade, with an edge for each pair and class."""
+        payable = self.payable(set_off)
+        live = np.flatnonzero(payable)
+        live = live[np.lexsort((self.seniority[live], self.pair[live]))]
+        same_pair = np.diff(self.pair[live], prepend=-1) == 0
+        starts = ~same_pair | (np.diff(self.seniority[live], prepend=0) != 0)
+        edge, first = np.cumsum(starts) - 1, live[starts]
+        arising = Events(self.arrival_period[live], edge, payable[live])
+        present = arising.select(arising.period == 0)
+        return Network(
+            self.currency,
+            self.decimals,
+            self.entities,
+            self.debtor[first],
+            self.creditor[first],
+            sum_by(present.index, present.amount, len(first)),
+            np.ones(len(first)),
+            self.cash,
+            self.min_cash,
+            arrivals=arising.select(arising.period > 0),
+            cash_flows=self.cash_flows,
+            credit_line=self.credit_line if self.credit_line.any() else None,
+            follows=same_pair[starts],
+            seniority=self.seniority[first],
+        )
+
 
 def invoices_of(
     ledger: Ledger, currency: str, timetable: Timetable, max_days_early: int | None = None
@@ -136,6 +164,7 @@ def invoices_of(
         creditor[order],
         amount[order],
         owed["weight"].to_numpy()[order],
+        owed["seniority"].to_numpy()[order],
         hold[order],
         arrival[order],
         opening[order],

@@ -26,6 +26,7 @@ LIABILITY_COLUMNS: _Columns = {
     "arrival_date": (_DATE, pd.NaT),
     "pay_first": ("bool", False),
     "number": ("str", ""),
+    "seniority": ("int64", 1),
 }
 CASH_COLUMNS: _Columns = {
     "entity": ("str", _REQUIRED),
@@ -34,6 +35,7 @@ CASH_COLUMNS: _Columns = {
     "min_cash_minor": ("int64", 0),
     "credit_line_minor": ("int64", 0),
     "at_centre_minor": ("int64", 0),
+    "equity_minor": ("Int64", pd.NA),
 }
 CASH_FLOW_COLUMNS: _Columns = {
     "entity": ("str", _REQUIRED),
@@ -56,7 +58,8 @@ class Ledger:
     A date, where there is one, overrides the period.
     An invoice marked `pay_first` goes before its pair's others. Cash may be negative, and may
     fall to minus `credit_line_minor`. `parties` are all that a book knows, of whom the tables may
-    have none.
+    have none. Only default cascades read an invoice's `seniority`, where 1 is paid first, and only
+    the ranking a party's `equity_minor`, which may be missing.
 
     `at_centre_minor` is the part of the cash that a netting centre already holds, or is negative
     for an advance. With `assumes_cash`, the rows of `cash` say only that. `netting` has the rates
@@ -110,6 +113,7 @@ def make_ledger(
     _refuse(owed, owed["amount_minor"] < 0, "id", "has a negative amount")
     _refuse(owed, owed["debtor"] == owed["creditor"], "id", "is owed by a party to itself")
     _refuse(owed, ~owed["weight"].between(0, float("inf"), "left"), "id", "has no usable weight")
+    _refuse(owed, owed["seniority"] < 1, "id", "has a seniority below 1")
     _refuse(owed, owed["arrival_period"] < 0, "id", "arrives in a negative period")
     if not owed["id"].is_unique:
         _refuse(owed, owed["id"].duplicated(), "id", "is used by two liabilities")

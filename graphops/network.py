@@ -113,6 +113,8 @@ class Network:
     mix: Mix | None = None
     # Where a pair has an edge for each of its tranches: those that are not the pair's first.
     follows: Flags | None = None
+    # Only for default cascades, where a pair has an edge for each of its classes: 1 is paid first.
+    seniority: Ints | None = None
 
     @property
     def is_joint(self) -> bool:

@@ -56,8 +56,8 @@ def assemble(
         invoices = planned.invoices
         edges = invoices.edges(planned.set_off.amounts)
         problem = build_problem(planned.network, policy)
-        in_turn = _paid_in_turn(planned, problem, policy)
-        cleared = _with_set_off_apart(in_turn, edges)
+        in_turn = paid_in_turn(planned, policy)
+        cleared = with_set_off_apart(in_turn)
         if planned.network.is_joint:
             problem = problem.after(in_turn.schedule.paid[0])
         statement = _statement(ledger, cleared, edges)
@@ -85,23 +85,24 @@ def _weighing(invoices: Invoices) -> Weights:
     return "pair" if invoices.averaged.all() else "invoice"
 
 
-def _paid_in_turn(planned: CurrencyPlan, problem: Problem, policy: Policy) -> CurrencyPlan:
+def paid_in_turn(planned: CurrencyPlan, policy: Policy) -> CurrencyPlan:
     """The schedule with each pair's tranches paid in turn, as a solver does only within its gap."""
     network, schedule = planned.network, planned.schedule
     if network.follows is None:
         return planned
     paid, objective = network.in_turn(network.by_pair(schedule.paid)), schedule.objective
     if policy.objective == "liability":
+        problem = build_problem(network, policy)
         objective += problem.linear_cost(paid) - problem.linear_cost(schedule.paid)
     return replace(planned, schedule=replace(schedule, paid=paid, objective=objective))
 
 
-def _with_set_off_apart(planned: CurrencyPlan, edges: Ints) -> CurrencyPlan:
+def with_set_off_apart(planned: CurrencyPlan) -> CurrencyPlan:
     """A joint schedule as its set-off on invoices, and the payments of what that leaves."""
     if not planned.network.is_joint:
         return planned
     schedule, invoices = planned.schedule, planned.invoices
-    set_off = schedule.paid[0]
+    set_off, edges = schedule.paid[0], invoices.edges(planned.set_off.amounts)
     amounts = fill_in_order(edges, invoices.compressible, np.append(set_off, 0))
     payments = replace(
         schedule,

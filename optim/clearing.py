@@ -12,13 +12,13 @@ import pandas as pd
 
 from graphops.calendar import NEVER, Timetable, with_fixed_days
 from graphops.combinations import require_compatible, takes_joint
-from graphops.errors import ClearingError, InputError
+from graphops.errors import ClearingError, InfeasibleError, InputError
 from graphops.invoices import Invoices, invoices_of
 from graphops.ledger import Ledger
 from graphops.network import Events, Network
 from graphops.plan import Plan
 from graphops.policy import Policy, SetOffRules
-from optim.assembly import CurrencyPlan, assemble
+from optim.assembly import CurrencyPlan, assemble, paid_in_turn, with_set_off_apart
 from optim.compression import SetOff, compress
 from optim.compression.circuit import caps_of
 from optim.infeasibility import NoPlanError, for_remedies, is_small
@@ -192,19 +192,28 @@ def _schedule_together(
     return net.plan(policy, currencies, options, terms)
 
 
-def networks_after_set_off(
+def with_set_off_chosen(
     compressed: Compressed, progress: Progress, mapper: Mapper
-) -> list[Network]:
-    """What set-off leaves of each currency. Where it is joint, that takes planning the payments."""
-    networks = {code: currency.network for code, currency in compressed.currencies.items()}
-    joint = {code: each for code, each in compressed.currencies.items() if each.network.is_joint}
-    _, cleared = _schedule_currencies(
-        replace(compressed, currencies=joint), (), progress, mapper, plan_network
-    )
-    networks |= {
-        each.network.currency: each.network.after(each.schedule.paid[0]) for each in cleared
-    }
-    return list(networks.values())
+) -> list[CompressedCurrency]:
+    """Each currency after its set-off, for analysis. A joint one takes planning the payments."""
+    chosen = dict(compressed.currencies)
+    joint = {code: each for code, each in chosen.items() if each.network.is_joint}
+    try:
+        _, cleared = _schedule_currencies(
+            replace(compressed, currencies=joint), (), progress, mapper, plan_network
+        )
+    except InfeasibleError:
+        # No joint plan meets the policy's demands, which an analysis does not apply.
+        fixed_first = compress_ledger(
+            compressed.ledger, compressed.policy, progress=progress, mapper=mapper, may_join=False
+        )
+        return list(fixed_first.currencies.values())
+    for each in cleared:
+        apart = with_set_off_apart(paid_in_turn(each, compressed.policy))
+        chosen[each.network.currency] = CompressedCurrency(
+            each.invoices, apart.set_off, apart.network, each.compress_seconds
+        )
+    return list(chosen.values())
 
 
 def _schedule_currencies(

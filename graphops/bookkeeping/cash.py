@@ -23,6 +23,7 @@ class Balance(NamedTuple):
     min_cash_minor: int = 0
     credit_line_minor: int = 0
     as_of: dt.date | None = None
+    equity_minor: int | None = None
 
 
 def move_cash(book: Book, holder: Holder, amount: int, day: dt.date, kind: str, cause: str) -> None:
@@ -95,7 +96,9 @@ def load_balances(
         elif before and before.cash_minor != row.cash_minor:
             old.append(row.entity)
         after = (after or account_of(book, holder))._replace(
-            min_cash_minor=row.min_cash_minor, credit_line_minor=row.credit_line_minor
+            min_cash_minor=row.min_cash_minor,
+            credit_line_minor=row.credit_line_minor,
+            equity_minor=row.equity_minor,
         )
         if after != before:
             book.put_account(after, "balance")

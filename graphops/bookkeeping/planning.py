@@ -55,6 +55,7 @@ def open_ledger(book: Book, invoices: pd.DataFrame, start: dt.date) -> Ledger:
         [(*each[:3], each.min_cash_minor, each.credit_line_minor) for each in accounts],
         columns=["entity", "currency", "cash_minor", "min_cash_minor", "credit_line_minor"],
     )
+    balances["equity_minor"] = pd.array([each.equity_minor for each in accounts], dtype="Int64")
     balances["at_centre_minor"] = [claims[each[:2]] for each in accounts]
     if book.accounts:
         balances["cash_minor"] += balances["at_centre_minor"]

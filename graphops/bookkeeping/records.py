@@ -63,6 +63,7 @@ class Terms(NamedTuple):
     arrival_period: int = 0
     arrival_date: dt.date | None = None
     pay_first: bool = False
+    seniority: int = 1
 
 
 def shared_terms(*columns: Iterable[Any]) -> list[Terms]:
@@ -181,6 +182,7 @@ class CashAccount(NamedTuple):
     moves: tuple[tuple[dt.date, int], ...] = ()
     notified: tuple[tuple[dt.date, str], ...] = ()
     gaps: tuple[Gap, ...] = ()
+    equity_minor: int | None = None
 
     def includes(self, day: dt.date) -> bool:
         return self.as_of is not None and day <= self.as_of

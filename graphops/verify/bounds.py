@@ -170,8 +170,8 @@ class _Dual:
             (self.time_weights, lateness, pay, receive, extra[pair] if len(extra) else extra),
         )
         unpaid = sum(
-            g * float(weights @ slices.of(row))
-            for g, row in zip(self.time_weights, owed, strict=True)
+            g * float(weights @ slices.arrived(period, owed[period]))
+            for period, g in enumerate(self.time_weights)
         )
         late = sum(
             price * float(distinct[row].sum())

@@ -27,22 +27,23 @@ class CostTally:
         # A joint set-off has taken the first units of each pair's slices.
         self._set_off = debts.per_pair(debts.planned - debts.payable)
         self.last_payment: Floats | None = None
-        self.total = self._of_state(opening, opening)
+        self.total = self._of_state(0, opening, opening)
 
     def add(
         self, period: int, payment: Ints, owed: Ints, left: Ints, late: Ints, drawn: Ints
     ) -> None:
         costs, paid = self.costs, payment / self.unit
         interest = (costs.lateness * late.sum() + costs.credit * drawn.sum()) / self.unit
-        self.total += costs.time_weight**period * (self._of_state(owed, left) + interest)
+        self.total += costs.time_weight**period * (self._of_state(period, owed, left) + interest)
         self.total += costs.time_weight ** (period - 1) * costs.squared_payments * (paid @ paid)
         if self.last_payment is not None:
             self.total += self._of_change(paid - self.last_payment)
         self.last_payment = paid
 
-    def _of_state(self, owed: Ints, left: Ints) -> float:
+    def _of_state(self, period: int, owed: Ints, left: Ints) -> float:
         costs, end = self.costs, self._set_off + owed
-        cost = self.price @ (self.slices.of(end) - self.slices.of(end - left)) / self.unit
+        still_open = self.slices.arrived(period, end) - self.slices.of(end - left)
+        cost = self.price @ still_open / self.unit
         if costs.cash_distance_l1 or costs.cash_distance_l2:
             distance = np.abs(self.debts.net_debt(left)) / self.unit
             cost += costs.cash_distance_l1 * distance.sum()

@@ -19,6 +19,7 @@ class Debts(NamedTuple):
     creditor: Ints
     owed: Ints
     funds: Ints
+    seniority: Ints | None = None
 
 
 def check_cascade(
@@ -32,8 +33,17 @@ def check_cascade(
     """Require a clearing vector: each party pays in full, or defaults and pays all that it has."""
     size = len(debts.funds)
     owes, claims = (add_up(side, debts.owed, size) for side in (debts.debtor, debts.creditor))
-    share = debts.owed / np.maximum(owes, 1)[debts.debtor]
-    receipts = claims - np.bincount(debts.creditor, share * shortfall[debts.debtor], size)
+    rank = np.ones_like(debts.debtor) if debts.seniority is None else debts.seniority
+    # Each debtor's payment goes to its classes in turn.
+    left, received, share = owes - shortfall, np.zeros(len(rank)), np.zeros(len(rank))
+    for seniority in np.unique(rank):
+        these = rank == seniority
+        debtor = debts.debtor[these]
+        of_class = add_up(debtor, debts.owed[these], size)
+        share[these] = debts.owed[these] / np.maximum(of_class, 1)[debtor]
+        received[these] = share[these] * np.minimum(left, of_class)[debtor]
+        left = np.maximum(left - of_class, 0)
+    receipts = np.bincount(debts.creditor, received, size)
     # Every shortfall is rounded to a minor unit.
     room = 2 + np.bincount(debts.creditor, share, size) + _FLOAT_NOISE * (owes + claims)
     spare = debts.funds + receipts - owes

@@ -3,7 +3,7 @@
 import numpy as np
 
 from graphops.arrays import Flags, Floats, Ints
-from graphops.verify.numbering import NumberedDebts
+from graphops.verify.numbering import NumberedDebts, add_up
 
 
 class Slices:
@@ -19,6 +19,7 @@ class Slices:
         self.pair, self.start = np.arange(len(self.size)), np.zeros_like(self.size)
         self.weight = np.bincount(debts.pair, own * planned) / np.maximum(self.size, 1)
         self.averaged_pairs, self._is_cut = 0, False
+        self._debts, self._of_invoice = debts, debts.pair
         if not debts.weights:
             return
         queue = debts.queue[planned[debts.queue] > 0]
@@ -39,13 +40,27 @@ class Slices:
             return per_pair
         return np.asarray(np.clip(per_pair[self.pair] - self.start, 0, self.size))
 
+    def arrived(self, period: int, per_pair: Ints) -> Ints:
+        """What each slice has come to owe by a period, given what each pair has.
+
+        That need not be its pair's first units: an invoice may arrive long before it opens.
+        """
+        if not self._is_cut:
+            return per_pair
+        debts = self._debts
+        return add_up(self._of_invoice, debts.planned * (debts.arrival <= period), len(self.size))
+
     def _marked(self, pairs: Ints) -> Flags:
         return np.bincount(pairs, minlength=len(self.size)) > 0
 
     def _cut(self, debts: NumberedDebts, queue: Ints, cut: Flags, rises: Flags) -> None:
         pair, size = debts.pair[queue], debts.planned[queue]
         weight = _never_rising(pair, debts.rows["weight"].to_numpy()[queue], size, rises)
-        first = np.flatnonzero(np.r_[True, (pair[1:] != pair[:-1]) | (weight[1:] != weight[:-1])])
+        is_first = np.r_[True, (pair[1:] != pair[:-1]) | (weight[1:] != weight[:-1])]
+        first, whole = np.flatnonzero(is_first), np.cumsum(~cut)
+        # An invoice with nothing planned adds nothing, so any slice will do for it.
+        self._of_invoice = np.maximum(whole - 1, 0)[debts.pair]
+        self._of_invoice[queue] = whole[-1] + np.cumsum(is_first) - 1
         start = debts.queue_ends(debts.planned)[queue] - size
         self.pair = np.r_[self.pair[~cut], pair[first]]
         self.start = np.r_[self.start[~cut], start[first]]

@@ -16,8 +16,10 @@ def explain_plan(
 ) -> pd.DataFrame:
     """A row per party and currency, on the debts that set-off leaves within the horizon.
 
-    `pays_minor` is the clearing vector: what each pays when all pay pro rata and time is no
-    limit. It is Eisenberg and Noe's, or with recoveries below 1 Rogers and Veraart's. `wave` is
+    `pays_minor` is the clearing vector: what each pays when all pay by seniority, pro rata
+    within a class, and time is no limit.
+
+    It is Eisenberg and Noe's, or with recoveries below 1 Rogers and Veraart's. `wave` is
     when the party defaults (0 for never), `loss_minor` what its own debtors fail to pay it, and
     `worst_debtor` on whom it loses most. `unpaid_minor`, `cash_value` and `drawn_minor`, its
     deepest overdraft at a close, are the plan's.
@@ -39,7 +41,7 @@ def _network(verified: VerifiedPlan, currency: str) -> Network:
     invoices = invoices_of(verified.ledger, currency, Timetable.of(plan.policy))
     ids = verified.ledger.liabilities["id"].take(invoices.row)
     set_off = plan.statement.set_index("id")["set_off_minor"].reindex(ids).to_numpy()
-    return at_horizon(invoices.network(set_off), plan.policy.periods)
+    return at_horizon(invoices.by_seniority(set_off), plan.policy.periods)
 
 
 def _cascade_table(network: Network, cash_recovery: float, receipt_recovery: float) -> pd.DataFrame:

@@ -73,6 +73,16 @@ def test_weight_goes_after_pay_first_and_before_the_due_date():
     assert (summary_of(plan).weights, summary_of(plan).averaged_pairs) == ("invoice", 1)
 
 
+def test_an_invoice_that_is_there_but_opens_late_counts_with_its_own_weight():
+    friday = pd.Timestamp(MONDAY) + pd.Timedelta(days=4)
+    debts = [
+        ("A", "B", 1_00, {"due_date": friday}),
+        ("A", "B", 1_00, {"weight": 5.0, "arrival_period": 2}),
+    ]
+    plan = plan_for(ledger_of(debts, {"A": 0}), periods=2, constraints={"max_days_early": 0})
+    assert summary_of(plan).objective == 3 * 1 + 5
+
+
 @pytest.mark.parametrize(
     "arguments",
     [

@@ -105,7 +105,7 @@ def _sample(invoices: pd.DataFrame, ledger: Ledger) -> str:
     for name in ("due_date", "arrival_date"):
         if invoices[name].notna().any():
             shown[name] = invoices[name].dt.strftime("%Y-%m-%d").fillna("")
-    for name, default in (("hold", False), ("weight", 1), ("arrival_period", 0)):
+    for name, default in (("hold", False), ("weight", 1), ("seniority", 1), ("arrival_period", 0)):
         if (invoices[name] != default).any():
             shown[name] = invoices[name]
     return shown.to_string(index=False)

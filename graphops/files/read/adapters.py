@@ -50,7 +50,9 @@ def graph_tables(graph: "nx.Graph[Any]") -> tuple[pd.DataFrame, pd.DataFrame | N
     if "amount" not in liabilities:
         liabilities = liabilities.rename(columns={"weight": "amount"})
     holders = [data | {"entity": name[n]} for n, data in graph.nodes(data=True) if "cash" in data]
-    cash = _exact_table(holders).filter(["entity", "cash", "currency", "min_cash", "credit_line"])
+    cash = _exact_table(holders).filter(
+        ["entity", "cash", "currency", "min_cash", "credit_line", "equity"]
+    )
     return liabilities, cash if holders else None
 
 

@@ -26,6 +26,7 @@ _ALIASES = {
     "hold": "on hold, held, disputed, blocked, payment block",
     "weight": "",
     "pay_first": "",
+    "seniority": "",
     "arrival_period": "",
     "arrival_date": "",
     "as_of": "as of date, as at, as at date, balance date, stichtag",
@@ -33,6 +34,7 @@ _ALIASES = {
     "cash": "balance, cash balance, opening cash, opening balance, liquidity, amount, saldo",
     "min_cash": "minimum cash, cash minimum, min balance, minimum balance, minimum, reserve",
     "credit_line": "overdraft limit, overdraft facility, kreditlinie",
+    "equity": "",
     "period": "",
     "date": "value date, payment date, datum",
     "reference": "ref, payment reference, payment id, transaction id, end to end id",
@@ -40,7 +42,7 @@ _ALIASES = {
 _NAMING = ("id", "debtor", "creditor", "currency", "entity")
 _NAMING_SUFFIXES = ("", "id", "name", "code", "no", "nr", "number", "ref", "entity")
 _CODE_OR_NAME = "(?:name|id|code|no|nr|number|nummer|account)$"
-_MONEY = ("amount", "cash", "min_cash", "credit_line")
+_MONEY = ("amount", "cash", "min_cash", "credit_line", "equity")
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ LIABILITIES = Kind(
     ("amount",),
     (
         *("id", "currency", "due_date", "hold", "weight", "arrival_period", "arrival_date"),
-        *("pay_first", "as_of"),
+        *("pay_first", "seniority", "as_of"),
     ),
     inferred=(
         *("open_amount", "paid_amount", "status", "cleared_date", "debit_credit", "type"),
@@ -88,7 +90,11 @@ PAYMENTS = Kind(
     "payments", ("debtor", "creditor"), ("amount",), ("currency", "period", "date", "reference")
 )
 CASH = Kind(
-    "cash", ("entity",), ("cash",), ("currency", "min_cash", "credit_line", "as_of"), is_main=False
+    "cash",
+    ("entity",),
+    ("cash",),
+    ("currency", "min_cash", "credit_line", "equity", "as_of"),
+    is_main=False,
 )
 CASH_FLOWS = Kind(
     "cash flows", ("entity",), ("amount",), ("currency", "period", "date"), is_main=False

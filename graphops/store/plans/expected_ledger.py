@@ -69,8 +69,8 @@ def _content(ledger: Ledger, currency: str) -> list[pd.DataFrame]:
         table[table["currency"] == currency]
         for table in (ledger.liabilities, ledger.cash, ledger.cash_flows)
     )
-    owed = owed[owed["amount_minor"] > 0]
-    cash = cash[cash[["cash_minor", *_LIMITS]].any(axis=1)]
+    owed = owed[owed["amount_minor"] > 0].drop(columns="seniority")
+    cash = cash[cash[["cash_minor", *_LIMITS]].any(axis=1)].drop(columns="equity_minor")
     return [
         owed.sort_values("id", ignore_index=True),
         cash.sort_values("entity", ignore_index=True),

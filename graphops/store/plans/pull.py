@@ -39,6 +39,7 @@ _PAYABLE = {
     "hold": ("coalesce(o.hold, false)", FLAG),
     "pay_first": ("coalesce(o.pay_first, false)", FLAG),
     "weight": ("coalesce(o.weight, 1.0)", NUMBER),
+    "seniority": ("coalesce(o.seniority, 1)", INTEGER),
     "arrival_period": ("coalesce(o.arrival_period, 0)", INTEGER),
     "loaded_in_period": ("coalesce(o.loaded_in_period, 0)", INTEGER),
     "arrival_date": ("toString(o.arrival_date)", DATE),

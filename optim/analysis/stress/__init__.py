@@ -5,13 +5,12 @@ from functools import partial
 import pandas as pd
 
 from graphops.combinations import STRESS_TEST, require_compatible
-from graphops.errors import InfeasibleError
 from graphops.ledger import Ledger
 from graphops.policy import Policy
 from graphops.shocks import Shocks, StressTest
 from optim.analysis.stress.outcome import solve_scenario
 from optim.analysis.stress.scenarios import Exposures, draw_scenarios, require_known_parties
-from optim.clearing import Compressed, compress_ledger, networks_after_set_off
+from optim.clearing import Compressed, compress_ledger, with_set_off_chosen
 from optim.options import Progress, progress_under, silent
 from optim.parallel import Mapper
 
@@ -34,15 +33,11 @@ def stress_test(
 def solve_scenarios(
     compressed: Compressed, shocks: Shocks, *, progress: Progress = silent, mapper: Mapper = map
 ) -> StressTest:
-    try:
-        networks = networks_after_set_off(compressed, progress, mapper)
-    except InfeasibleError:
-        # No joint plan meets the policy's demands, which a stress test does not apply.
-        fixed_first = compress_ledger(
-            compressed.ledger, compressed.policy, progress=progress, mapper=mapper, may_join=False
-        )
-        networks = networks_after_set_off(fixed_first, progress, mapper)
-    exposures = Exposures.of(networks)
+    currencies = with_set_off_chosen(compressed, progress, mapper)
+    exposures = Exposures.of(
+        [each.network for each in currencies],
+        [each.invoices.by_seniority(each.set_off.amounts) for each in currencies],
+    )
     scenarios = draw_scenarios(shocks, exposures)
     listener = progress_under(mapper, progress)
     solve = partial(solve_scenario, exposures, compressed.policy, shocks, listener)

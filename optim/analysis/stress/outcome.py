@@ -40,8 +40,9 @@ def solve_scenario(
         progress(f"scenario {drawn.number}: {stage}", gap)
 
     outcomes = []
-    for network, stopped in shocked(exposures, drawn, shocks.random):
-        whole = at_horizon(network, policy.periods)
+    hit = shocked(exposures, drawn, shocks.random)
+    for (network, stopped), in_classes in zip(hit, exposures.by_seniority, strict=True):
+        whole = at_horizon(replace(in_classes, cash=network.cash), policy.periods)
         cascade = default_cascade(whole, shocks.cash_recovery, shocks.receipt_recovery, stopped)
         down = np.flatnonzero(cascade.wave)
         recoveries = shocks.cash_recovery, shocks.receipt_recovery
@@ -107,7 +108,8 @@ def _unpaid_and_bailout(
 
 
 def _debts(network: Network) -> Debts:
-    return Debts(network.debtor, network.creditor, network.amount, network.cash + network.line)
+    funds = network.cash + network.line
+    return Debts(network.debtor, network.creditor, network.amount, funds, network.seniority)
 
 
 def _within_limits(network: Network, policy: Policy) -> Problem:

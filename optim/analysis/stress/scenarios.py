@@ -21,16 +21,21 @@ _PARTS = 10**6
 
 @dataclass(frozen=True, eq=False)
 class Exposures:
-    """Every currency's network. `party` numbers its parties among all, so shocks span them."""
+    """Every currency's network. `party` numbers its parties among all, so shocks span them.
+
+    `by_seniority` has the same debts in their classes.
+    """
 
     networks: Sequence[Network]
+    by_seniority: Sequence[Network]
     parties: Names
     party: Sequence[Ints]
 
     @classmethod
-    def of(cls, networks: Sequence[Network]) -> "Exposures":
+    def of(cls, networks: Sequence[Network], by_seniority: Sequence[Network]) -> "Exposures":
         parties = np.unique(np.concatenate([network.entities for network in networks]))
-        return cls(networks, parties, [np.searchsorted(parties, n.entities) for n in networks])
+        party = [np.searchsorted(parties, network.entities) for network in networks]
+        return cls(networks, by_seniority, parties, party)
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from graphops.errors import InputError
+from graphops.errors import InputError, VerificationError
 from graphops.synthetic import ledger_from_edges, random_ledger
+from graphops.verify.stress import Debts, check_cascade
 from optim.analysis.default_cascade import at_horizon, default_cascade
-from tests.support.builders import ledger_of, network_of
+from tests.support.builders import ledger_of, network_of, only_invoices
 
 THREE_BANKS = ledger_of(
     [("A", "B", 3000), ("B", "A", 500), ("B", "C", 2000), ("C", "A", 1000)],
@@ -101,3 +102,48 @@ def test_counts_what_arrives_within_the_horizon():
 def test_refuses_a_recovery_that_is_no_fraction(recovery):
     with pytest.raises(InputError, match="from 0 to 1"):
         default_cascade(network_of(THREE_BANKS), recovery)
+
+
+def in_classes(ledger):
+    invoices = only_invoices(ledger)
+    return invoices.by_seniority(np.zeros_like(invoices.amount))
+
+
+def test_each_class_is_paid_in_full_before_the_next():
+    junior = {"seniority": 2}
+    ledger = ledger_of([("A", "B", 50), ("A", "C", 50, junior), ("A", "D", 50, junior)], {"A": 60})
+    assert default_cascade(in_classes(ledger)).loss.tolist() == [0, 0, 45, 45]
+
+
+def test_a_loss_goes_round_a_junior_cycle_until_that_is_wiped_out():
+    junior = {"seniority": 2}
+    debts = [("A", "B", 10**12, junior), ("B", "A", 10**12, junior), ("A", "C", 5)]
+    cascade = default_cascade(in_classes(ledger_of(debts, {"A": 2})))
+    assert cascade.pays.tolist() == [2, 0, 0]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_classes_agree_with_plain_iteration_and_pass_the_verifier(seed):
+    random = np.random.default_rng(seed)
+    ledger = random_ledger(12, 70, "starved", seed)
+    ledger.liabilities["seniority"] = random.integers(1, 4, len(ledger.liabilities))
+    network, beta = in_classes(ledger), [1, 0.8][seed % 2]
+    network.cash[:] += random.integers(-50_000, 100_000, network.entity_count)
+    same_debtor = network.debtor[:, None] == network.debtor
+    before, beside = (
+        (same_debtor & compare(network.seniority, network.seniority[:, None])) @ network.amount
+        for compare in (np.less, np.equal)
+    )
+    pays = owes = network.by_debtor(network.amount)
+    for _ in range(3000):
+        paid = np.clip(pays[network.debtor] - before, 0, beside) * network.amount / beside
+        receipts = np.bincount(network.creditor, paid, len(owes))
+        solvent = network.cash + receipts >= owes - 0.5
+        pays = np.where(solvent, owes, np.clip(network.cash + beta * receipts, 0, owes))
+    cascade = default_cascade(network, 1, beta)
+    assert cascade.pays == pytest.approx(pays, abs=1)
+    debts = Debts(network.debtor, network.creditor, network.amount, network.cash, network.seniority)
+    claims = np.zeros(len(owes), bool), cascade.shortfall, cascade.wave > 0, 1, beta
+    check_cascade(debts, *claims)
+    with pytest.raises(VerificationError):
+        check_cascade(debts._replace(seniority=None), *claims)

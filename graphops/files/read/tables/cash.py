@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 
 from graphops.errors import InputError
 from graphops.files import limits
-from graphops.files.read.formats.arrow_text import Text, flags, matches, to_series
+from graphops.files.read.formats.arrow_text import Text, flags, is_empty, matches, to_series
 from graphops.files.read.layout.non_data_rows import TOTAL_LABEL
 from graphops.files.read.table import Table, Total
 from graphops.files.read.values.currencies import Money, to_minor_units
@@ -37,7 +37,9 @@ def read_cash(money: Money, decimals: dict[str, int]) -> pd.DataFrame:
     cash = _entities_and_currencies(money)
     for role in money.amounts:
         cash[f"{role}_minor"] = minor = to_minor_units(money, role, decimals)
-        if role != "cash":
+        if role == "equity":
+            cash["equity_minor"] = pd.arrays.IntegerArray(minor, is_empty(table[role]))
+        elif role != "cash":
             table.refuse_cells(minor < 0, role, "is negative.")
     cash["as_of"] = read_as_of(table)
     first = pd.Series(table.rows).groupby([cash["entity"], cash["currency"]]).transform("min")

@@ -22,6 +22,7 @@ from graphops.files.read.values.names_and_flags import (
     read_flags,
     read_holds,
     read_periods,
+    read_seniority,
     read_weights,
 )
 
@@ -32,6 +33,7 @@ _READERS: dict[str, Callable[[Table, str], NDArray[Any]]] = {
     "arrival_period": read_periods,
     "arrival_date": read_dates,
     "pay_first": read_flags,
+    "seniority": read_seniority,
 }
 # What a row says about its debt.
 CONTENT = ["debtor", "creditor", "currency", "amount_minor", *_READERS]

@@ -23,7 +23,16 @@ from graphops.money import (
 )
 
 _THOUSANDS_DIGITS = 3
-_OPTIONAL_AMOUNTS = ("min_cash", "credit_line", "open_amount", "paid_amount", "tax_amount")
+# No payment depends on equity, so it is rounded to whatever decimals the other amounts need.
+_ROUNDED = "equity"
+_OPTIONAL_AMOUNTS = (
+    "min_cash",
+    "credit_line",
+    "open_amount",
+    "paid_amount",
+    "tax_amount",
+    _ROUNDED,
+)
 
 
 @dataclass(frozen=True)
@@ -154,7 +163,8 @@ def _fewest_decimals(tables: list[Money], code: str) -> int:
         (amounts, money.index == money.codes.index(code))
         for money in tables
         if code in money.codes
-        for amounts in money.amounts.values()
+        for role, amounts in money.amounts.items()
+        if role != _ROUNDED
     ]
     total = sum(np.abs(amounts.whole[rows]).sum(dtype=float) for amounts, rows in columns)
     # Rounding a float's noise to the most decimals must not take large amounts past the limit.
@@ -188,7 +198,7 @@ def to_minor_units(money: Money, role: str, decimals: Mapping[str, int]) -> Ints
 
 def _report_finer(money: Money, role: str, finer: Flags, decimals: Mapping[str, int]) -> None:
     table = money.table
-    if table.options.round:
+    if table.options.round or role == _ROUNDED:
         table.findings.note_rows(table.rows[finer], f"rounded the {role} in {{}}")
         return
 

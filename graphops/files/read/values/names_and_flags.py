@@ -1,4 +1,4 @@
-"""Columns of names, flags, periods and weights."""
+"""Columns of names, flags, periods, seniority and weights."""
 
 import re
 from contextlib import suppress
@@ -95,6 +95,30 @@ def read_periods(table: Table, role: str) -> Ints:
         return int(whole[1])
 
     values, index = table.parse(role, parse, 0)
+    return np.array(values, dtype=np.int64)[index]
+
+
+def read_seniority(table: Table, role: str) -> Ints:
+    """Read classes from 1. An empty cell is 1, and words alone do not say which comes first."""
+    if role not in table:
+        return np.ones(len(table), dtype=np.int64)
+    is_blank = is_empty(table[role])
+    if not (is_blank.all() or matches(table[role], r"^-?\d").any()):
+        table.findings.note(
+            "the seniority is not in numbers, so all debts rank alike. Write 1 for those that "
+            "are paid first, 2 for the next, and so on."
+        )
+        return np.ones(len(table), dtype=np.int64)
+
+    def parse(cell: str) -> int:
+        whole = re.fullmatch(r"(\d{1,9})([.,]0+)?", cell)
+        if not whole or not int(whole[1]):
+            raise ValueError("is not a whole number from 1, which is paid first.")
+        return int(whole[1])
+
+    values, index = table.parse(role, parse, 1)
+    if not is_blank.all():
+        table.findings.note_rows(table.rows[is_blank], "read {} with no seniority as 1")
     return np.array(values, dtype=np.int64)[index]
 
 
