@@ -9,36 +9,45 @@ import datetime as dt
 from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate
 
-from graphops.bookkeeping.records import WITHDRAWN, Difference, Invoice, Movement, Shares
+from graphops.bookkeeping.records import (
+    WITHDRAWN,
+    Difference,
+    Invoice,
+    Movement,
+    MovementKind,
+    Shares,
+)
 
-PAYMENT_KINDS = ("in_flight", "paid", "reopened")
+PAYMENT_KINDS: tuple[MovementKind, ...] = ("in_flight", "paid", "reopened")
 
 
 def explain(movements: Sequence[Movement], change: int) -> list[Movement] | None:
-    """The movements still unposted if the export's `change` is some of them, and else None.
+    """If some of the movements add up to an export's `change`, return the others. Else None.
 
-    Payments, set-offs and credit notes are each posted oldest first, at their own pace. A payment
-    that has failed explains nothing until its failure is posted too, since it may have been made
-    again by hand.
+    The accounts post payments, set-offs and credit notes as three queues, each oldest first and at
+    its own pace. A failed payment counts only together with its failure: alone, the same fall
+    could be a payment that someone made by hand in its place.
     """
     if not change:
         return list(movements)
-    payments, set_offs, credits = (
-        [each for each in movements if each.kind in kinds]
-        for kinds in (PAYMENT_KINDS, ("set_off",), ("credit",))
-    )
-    payments = _by_day(payments)
-    others: dict[int, list[Movement]] = {}
+    payments = _by_day(of_kinds(movements, *PAYMENT_KINDS))
+    set_offs, credits = of_kinds(movements, "set_off"), of_kinds(movements, "credit")
+    # For each sum that set-offs and credit notes can make, those that it leaves unposted.
+    left_by_sum: dict[int, list[Movement]] = {}
     for posted_set_offs, set_off in enumerate(_running_totals(set_offs)):
         for posted_credits, credit in enumerate(_running_totals(credits)):
-            rest = set_offs[posted_set_offs:] + credits[posted_credits:]
-            others.setdefault(set_off + credit, rest)
+            left = set_offs[posted_set_offs:] + credits[posted_credits:]
+            left_by_sum.setdefault(set_off + credit, left)
     for posted, paid in enumerate(_running_totals(payments)):
-        failed = {each.key for each in payments[posted:] if each.kind == "reopened"}
-        shown = {each.key for each in payments[:posted] if each.kind != "reopened"}
-        if change - paid in others and not failed & shown:
-            return payments[posted:] + others[change - paid]
+        shown = {move.key for move in of_kinds(payments[:posted], "in_flight", "paid")}
+        failed = {move.key for move in of_kinds(payments[posted:], "reopened")}
+        if change - paid in left_by_sum and shown.isdisjoint(failed):
+            return payments[posted:] + left_by_sum[change - paid]
     return None
+
+
+def of_kinds(movements: Iterable[Movement], *kinds: MovementKind) -> list[Movement]:
+    return [movement for movement in movements if movement.kind in kinds]
 
 
 def total(changes: Iterable[Movement | Difference]) -> int:
@@ -58,34 +67,32 @@ def with_movement(invoice: Invoice, movement: Movement) -> Invoice:
 
 def without_movement(invoice: Invoice, key: str, kind: str) -> tuple[Invoice, int]:
     """Forget a movement, and return how much of it was still unposted."""
-    found = [each for each in invoice.unposted if (each.key, each.kind) == (key, kind)]
-    rest = tuple(each for each in invoice.unposted if each not in found)
-    return invoice._replace(unposted=rest), abs(total(found))
+    found = [move for move in invoice.unposted if (move.key, move.kind) == (key, kind)]
+    others = tuple(move for move in invoice.unposted if move not in found)
+    return invoice._replace(unposted=others), abs(total(found))
 
 
 def landed(invoice: Invoice, key: str, amount: int, day: dt.date) -> Invoice:
     """Mark so much of an instruction's movement as paid. It keeps its place in the queue."""
     movements = []
-    for each in invoice.unposted:
-        if (each.key, each.kind) != (key, "in_flight"):
-            movements.append(each)
+    for move in invoice.unposted:
+        if (move.key, move.kind) != (key, "in_flight"):
+            movements.append(move)
             continue
-        paid = min(amount, -each.amount_minor)
+        paid = min(amount, -move.amount_minor)
         amount -= paid
-        movements += [
-            Movement(key, "paid", -paid, day),
-            each._replace(amount_minor=each.amount_minor + paid),
-        ]
-    return invoice._replace(unposted=tuple(each for each in movements if each.amount_minor))
+        movements.append(Movement(key, "paid", -paid, day))
+        movements.append(move._replace(amount_minor=move.amount_minor + paid))
+    return invoice._replace(unposted=tuple(move for move in movements if move.amount_minor))
 
 
 def falls_since(version: int, day: dt.date | None) -> Callable[[Difference], bool]:
-    """Which falls can be a payment of that day, planned at that version of the book."""
+    """A test for the falls that can be a payment of that day, planned at that book version."""
 
     def fits(difference: Difference) -> bool:
-        is_free = difference.amount_minor < 0 and difference.key in ("", WITHDRAWN)
+        is_unclaimed = difference.amount_minor < 0 and difference.key in ("", WITHDRAWN)
         in_time = not day or not difference.as_of or day <= difference.as_of
-        return is_free and difference.version > version and in_time
+        return is_unclaimed and difference.version > version and in_time
 
     return fits
 
@@ -106,13 +113,14 @@ def absorb(
             left.append(difference._replace(amount_minor=difference.amount_minor - part))
     if not taken:
         return invoice, []
-    # A withdrawal or a rise had changed the invoice's amount, wrongly as it turns out.
-    restored = -total(each for each in taken if each.key == WITHDRAWN or each.amount_minor > 0)
+    # What looked like a withdrawal or a rise was a payment or a return, so the full amount stands.
+    withdrawn = total(change for change in taken if change.key == WITHDRAWN)
+    risen = total(change for change in taken if change.amount_minor > 0)
     changed = invoice._replace(
-        amount_minor=invoice.amount_minor + restored, unexplained=tuple(left)
+        amount_minor=invoice.amount_minor - withdrawn - risen, unexplained=tuple(left)
     )
-    if withdrawn := total(each for each in taken if each.key == WITHDRAWN):
-        # Should the invoice come back, its export may not show this part yet.
+    if withdrawn:
+        # If an export lists the invoice again, it may not show this payment yet.
         movement = Movement(WITHDRAWN, "paid", withdrawn)
         changed = changed._replace(unposted=(*changed.unposted, movement))
     return changed, taken
@@ -143,11 +151,11 @@ def joined_shares(*parts: Iterable[tuple[str, int]]) -> Shares:
 def _by_day(movements: Sequence[Movement]) -> list[Movement]:
     """In the order in which they happened. One with no day stays behind the one before it."""
     day, dated = dt.date.min, []
-    for each in movements:
-        day = each.day or day
-        dated.append((day, each))
-    return [each for _, each in sorted(dated, key=lambda pair: pair[0])]
+    for movement in movements:
+        day = movement.day or day
+        dated.append((day, movement))
+    return [movement for _, movement in sorted(dated, key=lambda pair: pair[0])]
 
 
 def _running_totals(movements: Sequence[Movement]) -> list[int]:
-    return [0, *accumulate(each.amount_minor for each in movements)]
+    return [0, *accumulate(movement.amount_minor for movement in movements)]

@@ -11,7 +11,7 @@ from graphops.bookkeeping.cash import (
     moves_by_hand,
     times_notified,
 )
-from graphops.bookkeeping.credit_notes import take_back_overpayment
+from graphops.bookkeeping.credit_notes import give_way, take_back_overpayment
 from graphops.bookkeeping.exceptions import LATE_REPORT, OVERPAID, about_invoice
 from graphops.bookkeeping.movements import (
     absorb,
@@ -156,12 +156,14 @@ def _pay_planned(book: Book, invoice: Invoice, share: int, payment: Payment) -> 
     """Returns how much came off the invoice now, and how much an export had taken off."""
     run = book.runs.get(payment.run_id)
     invoice, shown = take_shown(book, invoice, share, run.book_version if run else 0, payment.date)
+    invoice = give_way(book, invoice, share - shown)
     return _take_off(book, invoice, min(share - shown, invoice.open_minor), payment), shown
 
 
 def _pay_reserved(book: Book, invoice: Invoice, share: int, payment: Payment) -> tuple[int, int]:
     invoice, taken = absorb(invoice, share, lambda each: each.key == payment.instruction)
     shown = -total(taken)
+    invoice = give_way(book, invoice, share - shown)
     paid = min(share - shown, invoice.open_minor)
     invoice = landed(invoice, payment.instruction, share - shown, payment.date)
     book.put_invoice(invoice._replace(open_minor=invoice.open_minor - paid), "payment", payment.id)

@@ -93,6 +93,7 @@ class Invoice(NamedTuple):
     """An invoice in the book. `exported_minor` is the last amount accepted from an export.
 
     One that `is_carried_over` is the book's own, and gives back a transfer of a failed round.
+    `maybe_unposted` are the keys of failed payments whose failure only an undated export has shown.
     """
 
     id: str
@@ -111,6 +112,7 @@ class Invoice(NamedTuple):
     unposted: tuple[Movement, ...] = ()
     unexplained: tuple[Difference, ...] = ()
     is_carried_over: bool = False
+    maybe_unposted: tuple[str, ...] = ()
 
     @property
     def pair(self) -> Pair:

@@ -208,4 +208,8 @@ def _is_free(book: Book, invoice_id: str, row: Row) -> bool:
     if not holder:
         return True
     is_unpaid = holder.is_withdrawn and not holder.unposted and not book.sent_for[invoice_id]
-    return is_unpaid and (not book.runs or holder.exported_minor == row.amount_minor)
+    is_alike = (holder.exported_minor, holder.terms.due_date) == (
+        row.amount_minor,
+        row.terms.due_date,
+    )
+    return is_unpaid and (not book.runs or is_alike)

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from graphops.accounting import ANY_PARTY, NO_SIDES, Doubt, Sides
 from graphops.bookkeeping import credit_notes
@@ -41,11 +41,18 @@ def load_rows(
     if sides.unconfirmed:
         rows = other_side.without_unconfirmed_debt(book, rows, sides.unconfirmed)
     rows, used_up = _load_credits(book, rows, scope, counts)
-    book.recall(Search(pairs={credit.pair for credit in used_up}))
     found, period = Identifier(book, rows, replace=replace), book.period
-    # Falls that the book can explain go first, so that the rest is judged against what remains.
-    for invoice_id, row in sorted(found.known.items(), key=lambda item: _is_odd(book, *item)):
-        counts[_update(book, book.invoices[invoice_id], row, used_up, period)] += 1
+    current = (name for name, row in found.known.items() if not scope.is_outdated(row))
+    used_up += credit_notes.misplaced_notes(book, current)
+    book.recall(Search(pairs={credit.pair for credit in used_up}))
+    # Update first the invoices that our own payments explain, or others would look misposted.
+    odd = {name: row for name, row in found.known.items() if _is_odd(book, name, row)}
+    for invoice_id, row in found.known.items():
+        if invoice_id not in odd:
+            counts[_update(book, book.invoices[invoice_id], row, period)] += 1
+    credit_notes.follow_accounts(book, _falls(book, odd), used_up)
+    for invoice_id, row in odd.items():
+        counts[_update(book, book.invoices[invoice_id], row, period)] += 1
     unlisted, dropped = set(), []
     if replace:
         for invoice in list(book.invoices.values()):
@@ -157,16 +164,29 @@ def _is_odd(book: Book, invoice_id: str, row: Row) -> bool:
     return bool(change) and explain(invoice.unposted, change) is None
 
 
-def _update(book: Book, invoice: Invoice, row: Row, used_up: list[Credit], period: int) -> str:
-    if row.as_of and invoice.as_of and row.as_of < invoice.as_of:
+def _falls(book: Book, rows: Mapping[str, Row]) -> dict[str, int]:
+    """By how much the rows' open amounts are below the last ones, by invoice id."""
+    both = ((book.invoices[invoice_id], row) for invoice_id, row in rows.items())
+    return {
+        invoice.id: invoice.exported_minor - row.amount_minor
+        for invoice, row in both
+        if row.is_open_amount and row.amount_minor < invoice.exported_minor
+        if not _is_older(row, invoice)
+    }
+
+
+def _is_older(row: Row, invoice: Invoice) -> bool:
+    return bool(row.as_of and invoice.as_of and row.as_of < invoice.as_of)
+
+
+def _update(book: Book, invoice: Invoice, row: Row, period: int) -> str:
+    if _is_older(row, invoice):
         return "old"
     before = invoice
     if row.terms != invoice.terms and row.amount_minor:
         is_same_period = row.terms.arrival_period == invoice.terms.arrival_period
         counted_from = invoice.loaded_in_period if is_same_period else period
         invoice = book.put_invoice(invoice._replace(terms=row.terms, loaded_in_period=counted_from))
-    if used_up and row.is_open_amount and _is_odd(book, invoice.id, row):
-        invoice = _with_used_credit(book, invoice, row, used_up)
     is_plain = not (invoice.unposted or invoice.unexplained or book.exceptions or row.as_of)
     if not is_plain or row.amount_minor != invoice.exported_minor:
         accept_amount(book, invoice, row)
@@ -175,24 +195,6 @@ def _update(book: Book, invoice: Invoice, row: Row, used_up: list[Credit], perio
         return "withdrawn"
     same = (before.terms, before.open_minor) == (after.terms, after.open_minor)
     return "unchanged" if same else "added" if before.is_withdrawn else "updated"
-
-
-def _with_used_credit(book: Book, invoice: Invoice, row: Row, used_up: list[Credit]) -> Invoice:
-    """Move a note to this invoice, if the accounts have applied it here and the book elsewhere."""
-    for was in (each for each in used_up if each.pair == invoice.pair):
-        credit = book.credits[was.pair, was.id]
-        own = without_movement(invoice, credit.id, "credit")[1]
-        elsewhere = credit_notes.unposted_credit(book, credit) - own
-        fall = invoice.exported_minor - row.amount_minor
-        amount = min(was.exported_minor - credit.exported_minor - own, elsewhere, fall - own)
-        if not 0 < amount <= invoice.payable_minor:
-            continue
-        credit = credit_notes.take_back(book, credit, amount, only_unposted=True, spared=invoice.id)
-        credit_notes.apply(
-            book, credit._replace(left_minor=credit.left_minor + amount), invoice, amount
-        )
-        invoice = book.invoices[invoice.id]
-    return invoice
 
 
 def _clear_unlisted(book: Book, questioned: set[str], scope: _Scope) -> None:
@@ -231,7 +233,7 @@ def _settle_posted_drafts(book: Book) -> None:
 
     An invoice may also be missing because it is void or the export is old. So a book that is told
     of its payments waits to be told. It also waits if an equal payment is in flight, which the
-    export could be showing instead.
+    export could be showing instead, or if the accounts may still count one that failed.
     """
     is_told = any(each.kind in ("confirm", "reconcile") for each in book.events.values())
 
@@ -239,7 +241,7 @@ def _settle_posted_drafts(book: Book) -> None:
         invoices = filter(None, (book.invoice(name, sent.pair) for name, _ in sent.shares))
         return all(
             (each.has_left_export and not is_told)
-            or not without_movement(each, sent.id, "in_flight")[1]
+            or not (each.maybe_unposted or without_movement(each, sent.id, "in_flight")[1])
             for each in invoices
         )
 

@@ -1,16 +1,20 @@
-"""Comparing an export's amount for a known invoice with what the book has done to it."""
+"""Comparing an export's amount for a known invoice with what the book has done to it.
+
+A change that the book's own movements explain is only the accounts catching up. Any other change
+is taken as news if it can mean nothing else. Otherwise the invoice is held for a person.
+"""
 
 import datetime as dt
 
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import AMOUNT, LATE_REPORT, REOPENED, about_invoice
-from graphops.bookkeeping.movements import PAYMENT_KINDS, explain, total
+from graphops.bookkeeping.movements import PAYMENT_KINDS, explain, of_kinds, total
 from graphops.bookkeeping.netting.rounds import is_of_round
 from graphops.bookkeeping.records import WITHDRAWN, Difference, Invoice, Movement, Row
 
 
 class _Unclear(Exception):
-    """The amount could mean two things. The message completes a sentence about the invoice."""
+    """The amount could mean two things. The message says why, and ends the exception's text."""
 
 
 def accept_amount(book: Book, invoice: Invoice, row: Row) -> None:
@@ -22,11 +26,7 @@ def accept_amount(book: Book, invoice: Invoice, row: Row) -> None:
     try:
         accepted = _accepted(book, invoice, row)
     except _Unclear as unclear:
-        amounts = (row.amount_minor, invoice.exported_minor, invoice.open_minor)
-        now, before, still_open = (book.money(each, row.currency) for each in amounts)
-        detail = f"is exported at {now}, after {before}, and has {still_open} open. {unclear}"
-        facts = invoice.exported_minor, row.amount_minor
-        book.raise_exception(about_invoice(AMOUNT, invoice, detail, row), *facts)
+        _question_amount(book, invoice, row, str(unclear))
         return
     book.clear_exception(AMOUNT, invoice.id)
     accepted = accepted._replace(as_of=row.as_of or invoice.as_of)
@@ -42,20 +42,23 @@ def accept_amount(book: Book, invoice: Invoice, row: Row) -> None:
 def withdraw(book: Book, invoice: Invoice, as_of: dt.date | None) -> bool:
     """Close what is payable of an invoice that has left the export. Returns whether any was."""
     book.clear_exception(AMOUNT, invoice.id)
-    book.clear_exception(LATE_REPORT, invoice.id)
+    if as_of:
+        # An undated export may be an old one, and the next may list the invoice again.
+        book.clear_exception(LATE_REPORT, invoice.id)
     if _is_reopened(invoice):
         _question_reopened(book, invoice, "has left the export")
         return False
     book.clear_exception(REOPENED, invoice.id)
-    if not invoice.payable_minor and invoice.has_left_export:
-        return False
-    if not invoice.open_minor and invoice.amount_minor:
+    was_closed = invoice.has_left_export and not invoice.payable_minor
+    is_settled = invoice.amount_minor and not invoice.open_minor
+    if was_closed or is_settled:
         return False
     close(book, invoice, as_of)
     return bool(invoice.payable_minor or not invoice.amount_minor)
 
 
 def close(book: Book, invoice: Invoice, as_of: dt.date | None) -> None:
+    """Withdraw what is payable. What is in flight stays, so that a rejection can reopen it."""
     amount = invoice.payable_minor
     difference = Difference(-amount, book.event.book_version, as_of, WITHDRAWN)
     closed = invoice._replace(
@@ -63,6 +66,7 @@ def close(book: Book, invoice: Invoice, as_of: dt.date | None) -> None:
         open_minor=invoice.open_minor - amount,
         as_of=as_of or invoice.as_of,
         unexplained=(*invoice.unexplained, difference),
+        maybe_unposted=() if amount else invoice.maybe_unposted,
     )
     book.put_invoice(closed, "withdrawn")
 
@@ -71,53 +75,58 @@ def _listed_again(book: Book, invoice: Invoice) -> Invoice:
     """Give back what a withdrawal took, now that the export has the invoice again."""
     if not invoice.has_left_export:
         return invoice
-    amount = -total(each for each in invoice.unexplained if each.key == WITHDRAWN)
+    amount = -total(change for change in invoice.unexplained if change.key == WITHDRAWN)
     restored = invoice._replace(
         amount_minor=invoice.amount_minor + amount,
         open_minor=invoice.open_minor + amount,
-        unexplained=tuple(each for each in invoice.unexplained if each.key != WITHDRAWN),
+        unexplained=tuple(change for change in invoice.unexplained if change.key != WITHDRAWN),
     )
     return book.put_invoice(restored, "listed again")
 
 
+def _failures(invoice: Invoice) -> list[str]:
+    """The keys of the failed payments that the accounts may still count as made."""
+    unposted = (failure.key for failure in of_kinds(invoice.unposted, "reopened"))
+    return [*invoice.maybe_unposted, *unposted]
+
+
 def _is_reopened(invoice: Invoice) -> bool:
-    """Whether it is payable because a payment failed, which the accounts may not know."""
-    return invoice.payable_minor > 0 and any(each.kind == "reopened" for each in invoice.unposted)
+    return invoice.payable_minor > 0 and bool(_failures(invoice))
+
+
+def _question_amount(book: Book, invoice: Invoice, row: Row, why: str) -> None:
+    amounts = row.amount_minor, invoice.exported_minor, invoice.open_minor
+    now, before, still_open = (book.money(amount, row.currency) for amount in amounts)
+    detail = f"is exported at {now}, after {before}, and has {still_open} open. {why}"
+    record = about_invoice(AMOUNT, invoice, detail, row)
+    book.raise_exception(record, invoice.exported_minor, row.amount_minor)
 
 
 def _question_reopened(book: Book, invoice: Invoice, predicate: str) -> None:
-    failed = [each.key for each in invoice.unposted if each.kind == "reopened"]
     amount = book.money(invoice.payable_minor, invoice.currency)
     detail = f"{predicate}, but {amount} is open after a payment failed or was reversed."
-    book.raise_exception(about_invoice(REOPENED, invoice, detail), failed)
+    book.raise_exception(about_invoice(REOPENED, invoice, detail), _failures(invoice))
 
 
 def _accepted(book: Book, invoice: Invoice, row: Row) -> Invoice:
+    """The invoice as the row leaves it. Raises _Unclear."""
+    if row.is_open_amount and row.as_of:
+        return _by_dated_amount(book, invoice, row, row.as_of)
     if row.is_open_amount:
-        return _by_open_amount(book, invoice, row)
-    if not invoice.is_open_amount:
-        return _by_full_amount(book, invoice, row)
-    # Exports have given this invoice's open amount so far, and this one gives no more than a sum.
-    if row.amount_minor == invoice.exported_minor:
-        return invoice
-    rest = explain(invoice.unposted, row.amount_minor - invoice.exported_minor)
-    if rest is not None:
-        return _posted(invoice, row, rest)
-    if row.amount_minor == invoice.amount_minor and (
-        invoice.exported_minor or not invoice.unexplained
-    ):
-        return invoice
-    raise _Unclear("Earlier exports gave its open amount, and this one does not say which it is.")
+        return _by_undated_amount(book, invoice, row)
+    if invoice.is_open_amount:
+        return _by_unlabelled_amount(invoice, row)
+    return _by_full_amount(book, invoice, row)
 
 
 def _by_full_amount(book: Book, invoice: Invoice, row: Row) -> Invoice:
+    """A new full amount amends the invoice, unless it looks like an open amount after all."""
     change = row.amount_minor - invoice.exported_minor
     if not change:
         return invoice
-    own = [each for each in invoice.unposted if each.kind != "credit"]
-    is_ours = explain(own, change) is not None
+    is_ours = explain(of_kinds(invoice.unposted, *PAYMENT_KINDS, "set_off"), change) is not None
     if is_ours and row.as_of:
-        return _by_open_amount(book, invoice, row)
+        return _by_dated_amount(book, invoice, row, row.as_of)
     if is_ours or (row.as_of and _settled_by(invoice, row.as_of)):
         raise _Unclear(
             "That may be its open amount or a new full amount, and the export does not say which."
@@ -131,82 +140,115 @@ def _by_full_amount(book: Book, invoice: Invoice, row: Row) -> Invoice:
     )
 
 
-def _by_open_amount(book: Book, invoice: Invoice, row: Row) -> Invoice:
-    if row.as_of:
-        return _by_dated_amount(book, invoice, row, row.as_of)
+def _by_unlabelled_amount(invoice: Invoice, row: Row) -> Invoice:
+    """Earlier exports gave the open amount. This one has only `amount`, which may be either."""
+    if row.amount_minor == invoice.exported_minor:
+        return invoice
+    unposted = explain(invoice.unposted, row.amount_minor - invoice.exported_minor)
+    if unposted is not None:
+        return _posted(invoice, row, unposted)
+    was_closed_by_export = not invoice.exported_minor and invoice.unexplained
+    if row.amount_minor == invoice.amount_minor and not was_closed_by_export:
+        return invoice
+    raise _Unclear("Earlier exports gave its open amount, and this one does not say which it is.")
+
+
+def _by_undated_amount(book: Book, invoice: Invoice, row: Row) -> Invoice:
+    """The export may be of any day, so other news counts only while nothing of ours is pending."""
     change = row.amount_minor - invoice.exported_minor
-    rest = explain(invoice.unposted, change)
-    if rest is not None:
-        return _posted(invoice, row, rest)
+    unposted = explain(invoice.unposted, change)
+    if unposted is not None:
+        return _posted(invoice, row, unposted)
     if not row.amount_minor:
         return _paid_off(book, invoice, row)
-    outstanding = [each for each in invoice.unposted if each.kind != "credit"]
-    if outstanding or book.sent_for[invoice.id]:
+    if of_kinds(invoice.unposted, *PAYMENT_KINDS, "set_off") or book.sent_for[invoice.id]:
         raise _Unclear(
             "The book's own payments and set-offs do not explain that, and the export has no date."
         )
     if change > 0 and invoice.open_minor != invoice.amount_minor:
         raise _Unclear("The export has no date, and may be an old one. Or a payment came back.")
-    return _changed_elsewhere(book, _posted(invoice, row, list(invoice.unposted)), row, change)
+    return _changed_elsewhere(book, invoice, row, change, list(invoice.unposted))
 
 
 def _by_dated_amount(book: Book, invoice: Invoice, row: Row, as_of: dt.date) -> Invoice:
-    """The export includes every payment up to its day, and no later one.
+    """The export includes every payment and return up to its day, and no later one.
 
-    No bank tells the accounts of a netted payment, so it may be posted late, like a set-off.
+    It is free to show the other movements or not: set-offs, credit notes, payments in flight, and
+    netted payments, of which no bank tells the accounts.
     """
     settled = _settled_by(invoice, as_of)
-    included = [each for each in settled if not is_of_round(each)]
+    included = [move for move in settled if not is_of_round(move)]
+    later = [move for move in of_kinds(invoice.unposted, "paid", "reopened") if move not in settled]
+    optional = [move for move in invoice.unposted if move not in included and move not in later]
     change = row.amount_minor - invoice.exported_minor - total(included)
-    later = [x for x in invoice.unposted if x.kind in ("paid", "reopened") and x not in settled]
-    undecided = [each for each in invoice.unposted if each not in included and each not in later]
-    rest = explain(undecided, change)
-    if rest is not None:
-        shown = [each for each in undecided if each not in rest]
-        still = [each for each in invoice.unposted if each in rest or each in later]
+    not_shown = explain(optional, change)
+    if not_shown is not None:
+        shown = [move for move in optional if move not in not_shown]
+        unposted = [move for move in invoice.unposted if move in not_shown or move in later]
         book.clear_exception(LATE_REPORT, invoice.id)
-        return _discharged(book, _posted(invoice, row, still), shown, as_of)
+        return _settled_ahead_of_bank(book, _posted(invoice, row, unposted), shown, as_of)
     if not row.amount_minor:
         return _paid_off(book, invoice, row)
-    lagging = explain(invoice.unposted, row.amount_minor - invoice.exported_minor)
-    is_lagging = lagging is not None and any(each in lagging and each.day for each in included)
-    if is_lagging or _could_lack_payment(book, invoice, included, change):
+    # The amount does not fit its date. See whether it would fit another.
+    if_undated = explain(invoice.unposted, row.amount_minor - invoice.exported_minor)
+    is_behind = if_undated is not None and any(move in if_undated for move in included if move.day)
+    if is_behind or _could_lack_payment(book, invoice, included, change):
         raise _Unclear(f"It is dated {as_of}, but seems to lack a payment or return before that.")
-    if lagging is not None and not change < 0:
-        return _posted(invoice, row, lagging)
-    could_be_shown = (each.day and each.day <= as_of for each in undecided if each.kind != "credit")
-    if any(could_be_shown) or (change > 0 and book.sent_for[invoice.id]):
+    if if_undated is not None and change > 0:
+        return _posted(invoice, row, if_undated)
+    if any(not move.day for move in of_kinds(included, "paid")):
+        raise _Unclear("The book has less open than the last export, for a reason with no date.")
+    days = (move.day for move in of_kinds(optional, *PAYMENT_KINDS, "set_off"))
+    if any(day and day <= as_of for day in days) or (change > 0 and book.sent_for[invoice.id]):
         raise _Unclear("It may or may not include a set-off, or a payment that is in flight.")
-    return _changed_elsewhere(book, _posted(invoice, row, [*later, *undecided]), row, change)
+    return _changed_elsewhere(book, invoice, row, change, [*later, *optional])
 
 
 def _could_lack_payment(book: Book, invoice: Invoice, included: list[Movement], rise: int) -> bool:
-    """Whether a rise could be a payment that is posted out of turn, and would be made again."""
-    paid = [-each.amount_minor for each in included if each.kind == "paid"]
+    """Whether the accounts may have failed to post one of our payments, which looks like a rise.
+
+    They may if the rise is exactly such a payment, or if their last dated export is in doubt too.
+    """
+    paid = [-payment.amount_minor for payment in of_kinds(included, "paid")]
+    if rise <= 0 or not paid:
+        return False
     held = book.open_exception(AMOUNT, invoice.id)
-    is_date_in_doubt = bool(held and held.row and held.row.as_of)
-    return rise in paid or (rise > 0 and bool(paid) and is_date_in_doubt)
+    return rise in paid or bool(held and held.row and held.row.as_of)
 
 
 def _settled_by(invoice: Invoice, day: dt.date) -> list[Movement]:
     """The payments and returns up to that day. A failure with no day goes with its payment."""
-    settled = [each for each in invoice.unposted if each.kind in ("paid", "reopened")]
-    paid = {each.key for each in settled if each.kind == "paid" and (each.day or day) <= day}
-    return [each for each in settled if (each.day <= day if each.day else each.key in paid)]
+    paid = {move.key for move in of_kinds(invoice.unposted, "paid") if (move.day or day) <= day}
+    return [
+        move
+        for move in of_kinds(invoice.unposted, "paid", "reopened")
+        if (move.day <= day if move.day else move.key in paid)
+    ]
 
 
-def _posted(invoice: Invoice, row: Row, rest: list[Movement]) -> Invoice:
+def _posted(invoice: Invoice, row: Row, unposted: list[Movement]) -> Invoice:
+    """The invoice once the row has shown all of its movements but these.
+
+    An undated row cannot prove that a failure is posted: an export from before the payment has
+    the same amount.
+    """
+    shown = (move.key for move in of_kinds(invoice.unposted, "reopened") if move not in unposted)
     return invoice._replace(
-        exported_minor=row.amount_minor, is_open_amount=True, unposted=tuple(rest)
+        exported_minor=row.amount_minor,
+        is_open_amount=True,
+        unposted=tuple(unposted),
+        maybe_unposted=() if row.as_of else (*invoice.maybe_unposted, *shown),
     )
 
 
-def _discharged(book: Book, invoice: Invoice, shown: list[Movement], as_of: dt.date) -> Invoice:
-    """A dated export settles the payments in flight that it shows, ahead of the bank's word."""
+def _settled_ahead_of_bank(
+    book: Book, invoice: Invoice, shown: list[Movement], as_of: dt.date
+) -> Invoice:
+    """Take off the payments in flight that a dated export shows, though no bank has yet."""
     ahead = [
-        Difference(each.amount_minor, book.event.book_version, as_of, each.key)
-        for each in shown
-        if each.kind == "in_flight" and each.day and each.day <= as_of
+        Difference(sent.amount_minor, book.event.book_version, as_of, sent.key)
+        for sent in of_kinds(shown, "in_flight")
+        if sent.day and sent.day <= as_of
     ]
     if invoice.open_minor + total(ahead) < 0:
         return invoice
@@ -216,7 +258,7 @@ def _discharged(book: Book, invoice: Invoice, shown: list[Movement], as_of: dt.d
 
 
 def _paid_off(book: Book, invoice: Invoice, row: Row) -> Invoice:
-    """Nothing is open, by the export. Whoever paid the rest, it must not be paid again."""
+    """The export says that nothing is open. Whoever paid the rest, it must not be paid again."""
     if _is_reopened(invoice):
         return invoice
     amount = invoice.payable_minor
@@ -227,15 +269,21 @@ def _paid_off(book: Book, invoice: Invoice, row: Row) -> Invoice:
     )
 
 
-def _changed_elsewhere(book: Book, invoice: Invoice, row: Row, change: int) -> Invoice:
+def _changed_elsewhere(
+    book: Book, invoice: Invoice, row: Row, change: int, unposted: list[Movement]
+) -> Invoice:
+    """Accept a change that is none of the book's, and keep it in case a report explains it."""
     if invoice.payable_minor + change < 0:
         raise _Unclear("It fell by more than the book has left to pay on it.")
+    if change < 0 and invoice.maybe_unposted:
+        raise _Unclear("The accounts may still count a payment that failed.")
     if change < 0 and _could_be_misplaced(book, invoice, change):
         raise _Unclear("It fell by just what the book has paid on another invoice of the pair.")
-    changed = invoice._replace(
+    changed = _posted(invoice, row, unposted)._replace(
         amount_minor=invoice.amount_minor + max(change, 0), open_minor=invoice.open_minor + change
     )
-    if change > 0 and invoice.open_minor == invoice.amount_minor:
+    is_untouched = invoice.open_minor == invoice.amount_minor
+    if change > 0 and is_untouched:
         return changed
     difference = Difference(change, book.event.book_version, row.as_of)
     return changed._replace(unexplained=(*invoice.unexplained, difference))
@@ -244,8 +292,8 @@ def _changed_elsewhere(book: Book, invoice: Invoice, row: Row, change: int) -> I
 def _could_be_misplaced(book: Book, invoice: Invoice, fall: int) -> bool:
     """Whether the accounts may have posted one of our payments to this invoice instead."""
     return any(
-        movement.amount_minor == fall and movement.kind in PAYMENT_KINDS
+        payment.amount_minor == fall
         for other in book.invoices_of(invoice.pair)
         if other.id != invoice.id and other.is_open_amount and not other.has_left_export
-        for movement in other.unposted
+        for payment in of_kinds(other.unposted, *PAYMENT_KINDS)
     )

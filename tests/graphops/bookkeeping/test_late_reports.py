@@ -208,14 +208,111 @@ def test_a_note_that_the_accounts_free_and_use_again_counts_once(story):
     assert (story.open, story.exceptions) == ({"a": 900, "b": 1700}, [])
 
 
-def test_an_old_export_that_hides_a_return_is_questioned_once_the_return_is_posted(story):
+def hide_a_return(story):
+    """400 of 1,000 has come back. The accounts do not know, but an old export looks as if."""
     story.export(a=1000)
     story.paid(story.plan(None, TUESDAY), 400)
     story.export(a=600)
     story.return_payment(next(iter(story.book.payments)), WEDNESDAY)
-    for amount in (1000, 600, 1000):
-        story.export(a=amount)
-    assert story.exceptions == ["amount"]
+    story.export(a=1000)
+
+
+@pytest.mark.parametrize(
+    ("current", "kind"), [({"a": 600}, "amount"), ({"a": 0}, "reopened"), ({}, "reopened")]
+)
+def test_an_old_export_cannot_hide_a_return(story, current, kind):
+    hide_a_return(story)
+    assert story.exceptions == []
+    story.export(**current)
+    assert (story.open, story.exceptions) == ({"a": 1000}, [kind])
+    story.export(a=1000)
+    assert (story.open, story.exceptions) == ({"a": 1000}, [])
+
+
+def test_a_dated_export_proves_that_a_return_is_posted(story):
+    hide_a_return(story)
+    story.export(a=1000, as_of=WEDNESDAY)
+    story.export(a=600, as_of=THURSDAY)
+    assert (story.open, story.exceptions) == ({"a": 600}, [])
+
+
+def test_a_payment_that_came_back_does_not_pass_for_the_draft_that_repeats_it(story):
+    hide_a_return(story)
+    story.load_cash(WEDNESDAY, {("Alba", "EUR"): 400})
+    story.write_drafts(story.plan(None, THURSDAY))
+    story.open_day(THURSDAY)
+    story.export(a=600)
+    assert (story.open, len(story.book.in_flight())) == ({"a": 1000}, 1)
+
+
+def test_a_reopened_invoice_that_is_no_longer_owed_stays_closed(story):
+    hide_a_return(story)
+    story.export()
+    story.resolve(*story.book.open_exceptions(), "export")
+    story.export(a=1000)
+    story.export()
+    assert (story.open, story.exceptions) == ({"a": 0}, [])
+
+
+def test_a_note_gives_way_to_a_payment_that_was_made_without_it(story):
+    story.export(a=1000)
+    plan = story.plan(None, TUESDAY)
+    story.export(a=1000, b=200, note=-300)
+    story.confirm(plan, [1])
+    assert (story.open, story.exceptions) == ({"a": 0, "b": 0}, [])
+    assert [payment.shares for payment in story.book.payments.values()] == [(("a", 1000),)]
+    story.export(b=200, c=500, note=-300)
+    assert story.open == {"a": 0, "b": 0, "c": 400}
+
+
+def test_a_note_follows_the_accounts_although_an_old_export_came_between(story):
+    story.export(a=1000, b=2000, note=-300)
+    story.export(b=2000)
+    story.export(a=1000, b=1700)
+    assert (story.open, story.exceptions) == ({"a": 1000, "b": 1700}, [])
+
+
+@pytest.mark.parametrize("used", [{"b": 1500, "c": 900}, {"b": 1900, "c": 500}])
+def test_notes_follow_the_accounts_together_and_in_parts(story, used):
+    story.export(a=1000, b=2000, c=900, one=-300, two=-200)
+    story.export(a=1000, **used)
+    assert (story.open, story.exceptions) == ({"a": 1000, **used}, [])
+
+
+def test_a_used_note_does_not_take_the_place_of_a_payment_that_is_reported_late(story):
+    story.export(b=2000, as_of=MONDAY)
+    plan = story.plan(None, TUESDAY)
+    story.export(a=1000, b=2000, note=-300, as_of=MONDAY)
+    story.export(a=1000, b=1200, c=50, as_of=TUESDAY)
+    story.paid(plan, 800)
+    assert (story.open, story.exceptions) == ({"a": 700, "b": 1200, "c": 50}, ["credit-note"])
+
+
+def test_an_old_export_does_not_end_the_question_about_a_late_report(story):
+    story.export(a=1000)
+    plan = story.plan(None, TUESDAY)
+    story.export(a=700)
+    story.confirm(plan, rows=[(PAIR, 400, 1, TUESDAY, "")])
+    story.export()
+    story.export(a=700)
+    assert story.exceptions == ["late-report"]
+
+
+def test_a_dated_export_cannot_raise_what_a_person_has_found_to_be_paid(story):
+    story.export(a=1000, as_of=MONDAY)
+    story.paid(story.plan(None, TUESDAY), 400)
+    story.export(a=1000, as_of=TUESDAY)
+    story.resolve(*story.book.open_exceptions(), amount=0)
+    story.export(a=900, as_of=WEDNESDAY)
+    assert (story.open, story.exceptions) == ({"a": 0}, ["amount"])
+
+
+def test_a_paid_invoice_keeps_its_id_from_another_of_the_same_amount(story):
+    story.export(a=1000)
+    plan = story.plan(None, TUESDAY)
+    story.load(Export([ExportRow("a", ("Alba", "Dune", "EUR"), 1000, MONDAY)], True, None, True))
+    story.confirm(plan, [1])
+    assert (story.book.invoices["a#2"].open_minor, story.exceptions) == (1000, [])
 
 
 def test_a_repeat_names_the_equal_payment_that_it_could_also_be(story):
