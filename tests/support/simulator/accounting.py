@@ -23,6 +23,10 @@ class Invoice:
     credited: int = 0
 
     @property
+    def owed(self):
+        return self.amount - self.settled - self.credited
+
+    @property
     def shown(self):
         return self.amount - self.posted - self.credited
 
@@ -86,7 +90,7 @@ class Accounting:
         for note in self.notes:
             if note.applied_to and note.applied_to.shown < 0:
                 # The invoice was paid without the note, which is free again.
-                self._apply(note, None, today)
+                self.free(note, today)
             elif not note.applied_to and self._luck.draw.random() < 0.3:
                 room = [each for each in self.by_pair[note.pair] if each.shown >= note.amount]
                 if room:
@@ -97,18 +101,18 @@ class Accounting:
             if invoice.hold and self._luck.draw.random() < 0.1:
                 invoice.hold, invoice.changed_on = False, today
 
-    def post_returns(self, today):
-        """Until then, no book can tell an old export with no date from one that shows a return."""
-        queue = self._unposted["payment"]
-        while any(amount < 0 for _, shares in queue for _, amount in shares):
-            self._post_next(queue, today)
+    def free(self, note, today):
+        """Take the note off its invoice, so that the next export lists it as open."""
+        self._apply(note, None, today)
 
-    def free_notes(self, today):
-        """Take each note off an invoice that has been settled without it, posted or not."""
-        for note in self.notes:
-            invoice = note.applied_to
-            if invoice and invoice.settled + invoice.credited > invoice.amount:
-                self._apply(note, None, today)
+    def oldest_first(self, pair, amount):
+        """The invoices that money with no advice pays. Those on hold come last."""
+        shares = []
+        for invoice in sorted(self.by_pair[pair], key=lambda x: (x.hold, x.due, x.number)):
+            if share := min(amount, invoice.owed):
+                shares.append((invoice, share))
+                amount -= share
+        return shares
 
     def export(self, today):
         """What is open. One that does not replace also lists what was closed lately."""

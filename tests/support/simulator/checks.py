@@ -5,7 +5,7 @@ from collections import Counter
 from tests.support.simulator.world import CENTRE, account_of, pair_of
 
 
-def check_bank_files(world, files, pushed):
+def check_bank_files(world, files):
     """No payment is in two live files, and no invoice is paid or about to be beyond its amount.
 
     `files` are the transfers of each file that waits to be sent.
@@ -19,7 +19,7 @@ def check_bank_files(world, files, pushed):
         assert sum(amount for _, amount in world.advice[transfer.id]) == transfer.amount
         sent.update(dict(world.advice[transfer.id]))
     for invoice in world.accounting.invoices.values():
-        paid = invoice.settled + sent.get(invoice, 0) + pushed.get(invoice, 0)
+        paid = invoice.settled + sent.get(invoice, 0)
         assert 0 <= paid <= invoice.amount, f"paid more than it owes: {paid} of {invoice}"
 
 
@@ -127,14 +127,23 @@ def credited(book):
     return amounts
 
 
-def check_equal(world, book, pushed, waiting):
+def agrees_on(world, book, pair):
+    """Whether the book and the accounts have each invoice of the pair alike, and no loose note."""
+    invoices = world.accounting.by_pair[pair]
+    owed = {(each.number, each.owed, each.hold) for each in invoices if each.owed}
+    stored = (each for each in book.invoices.values() if each.pair == pair and each.open_minor)
+    totals = {sum(each.owed for each in invoices), world.debts()[pair], book_debts(book)[pair]}
+    return len(totals) == 1 and owed == {(x.number, x.open_minor, x.terms.hold) for x in stored}
+
+
+def check_equal(world, book, waiting):
     """The book equals the model. `waiting` are the ids in bank files that have not been sent."""
     assert not book.open_exceptions()
     applied = credited(book)
     stored = {(each.pair, each.number): each for each in book.invoices.values()}
     for key, invoice in world.accounting.invoices.items():
         # A credit note is the pair's, so the two may have it on different invoices.
-        found = invoice not in pushed and stored.get(key)
+        found = stored.get(key)
         if found and not applied[found.id] and not invoice.credited:
             assert found.open_minor == invoice.amount - invoice.settled, f"{found} is not {invoice}"
     debts, found = world.debts(), book_debts(book)

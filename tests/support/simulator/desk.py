@@ -17,9 +17,6 @@ class Desk:
         self.steps, self.exceptions = Counter(), {}
         # The transfer that was typed in for each planned payment, by run, period and pair.
         self.typed = {}
-        # A credit note can push a payment on to the pair's next invoice. This is what the book
-        # has paid on such invoices, less what the accounts were advised of.
-        self.pushed = {}
         self._not_set_off, self._discharged = {}, set()
         self.outbox.mkdir(parents=True)
 
@@ -69,9 +66,8 @@ class Desk:
                 world.advice[transfer.id] = self.shares(book.instructions[transfer.id].shares)
         self._follow_set_offs()
         self._find_payments()
-        self._find_pushed()
         self.exceptions |= {each.id: each.kind for each in book.open_exceptions()}
-        checks.check_bank_files(world, files, self.pushed)
+        checks.check_bank_files(world, files)
         for pair in new:
             if CENTRE not in pair:
                 checks.check_pair(world, book, pair, files)
@@ -103,18 +99,11 @@ class Desk:
                 assert name not in self.booked, f"booked twice: {each}"
                 self.booked[name] = each
 
-    def _find_pushed(self):
-        noted, pushed = {each.pair for each in self.world.accounting.notes}, Counter()
-        for name, payment in self.booked.items():
-            advice = self.world.advice.get(name)
-            if advice and payment.pair in noted and not self.book.reversal_of(payment):
-                pushed.update(dict(self.shares(payment.shares)))
-                pushed.subtract(dict(advice))
-        self.pushed = {invoice: amount for invoice, amount in pushed.items() if amount}
-
     def _follow_discharge(self, netted):
         """The accounts post a netted payment from the journal, once the book has discharged it."""
         if netted.id not in self._discharged:
             self._discharged.add(netted.id)
-            checks.check_discharge(self.world, self.book, self.plans[netted.run_id], netted.period)
-            self.world.discharge(netted.pair, self.shares(netted.shares), netted.excess_minor)
+            plan, key = self.plans[netted.run_id], (netted.period, netted.pair)
+            checks.check_discharge(self.world, self.book, plan, netted.period)
+            (planned,) = (each for each in plan.netted if (each.period, each.pair) == key)
+            self.world.discharge(planned.pair, self.shares(planned.shares))

@@ -192,22 +192,18 @@ class Operator:
         world, desk, draw = self.world, self.desk, self._luck.draw
         if self._style.sending != "release" or desk.book.open_exceptions():
             return
-        busy = {each.pair for each in desk.book.released()}
-        debts = {k: x for k, x in checks.book_debts(desk.book).items() if x > 0 and k not in busy}
-        if not debts:
+        # A payment that is confirmed for a planned day is declared to pay the plan's invoices.
+        due = (x for x in self._plan.payments if self._plan.dates[x.period - 1] <= world.today)
+        busy = {each.pair for each in (*desk.book.released(), *due)}
+        debts = {pair: x for pair, x in world.debts().items() if x > 0 and pair not in busy}
+        pair = debts and draw.choice(sorted(debts))
+        # With no advice, both sides pay the oldest invoices, so they must know the same ones.
+        if not pair or not checks.agrees_on(world, desk.book, pair):
             return
-        pair = draw.choice(sorted(debts))
-        transfer = world.typed_transfer(pair, draw.randint(1, 2 * debts[pair]))
-        world.bank.execute(transfer, world.today)
+        transfer = world.pay_unplanned(pair, draw.randint(1, 2 * debts[pair]))
         self._periods[transfer.id] = self._plan, 0
         rows = [(pair, transfer.amount, 0, world.today, transfer.id)]
-        desk.do("confirm", self._plan, rows=rows, allow_unplanned=True)
-        # The accounts post it as the book has shared it out.
-        world.advice[transfer.id] = desk.shares(desk.booked[transfer.id].shares)
-        world.post_transfer(transfer)
-        excess = transfer.amount - sum(amount for _, amount in world.advice[transfer.id])
-        world.overpaid[pair] += excess
-        world.happened["overpaid" if excess else "unplanned"] += 1
+        desk.do("confirm", self._plan, rows=rows, allow_unplanned=True, without_set_off=True)
         for record in desk.book.open_exceptions(["overpaid"]):
             self._resolve(record)
 
@@ -216,19 +212,25 @@ class Operator:
         world, desk = self.world, self.desk
         self._tell_payments(everything=True)
         self._load(everything=True)
-        world.accounting.post_returns(world.today)
-        world.accounting.free_notes(world.today)
-        desk.do("load", world.accounting.export(world.today))
         if self._style.feedback != "statements":
             desk.do("load_cash", *world.cash())
-        for _ in range(100):
-            records = desk.book.open_exceptions()
-            if not records:
+        # A decision may have the accounts correct something, which the next export then shows.
+        for _ in range(5):
+            desk.do("load", world.accounting.export(world.today))
+            if not self._decide_all():
                 break
-            self._resolve(min(records, key=lambda x: (x.kind != "bank-entry", x.kind, x.subject)))
         waiting = {each.id for file in desk.files().values() for each in file}
-        checks.check_equal(world, desk.book, desk.pushed, waiting)
+        checks.check_equal(world, desk.book, waiting)
         desk.steps["catch up"] += 1
+
+    def _decide_all(self):
+        """Returns whether there was anything to decide."""
+        for decided in range(100):
+            records = self.desk.book.open_exceptions()
+            if not records:
+                return decided > 0
+            self._resolve(min(records, key=lambda x: (x.kind != "bank-entry", x.kind, x.subject)))
+        raise AssertionError(f"decisions do not end these: {records}")
 
     def _resolve(self, record):
         world, desk = self.world, self.desk
@@ -242,11 +244,13 @@ class Operator:
         elif record.kind in ("amount", "reopened", "late-report"):
             ((invoice, _),) = desk.shares([(record.subject, 0)])
             amount = invoice.amount - invoice.settled - checks.credited(desk.book)[record.subject]
-            amount -= desk.pushed.get(invoice, 0)
-            for note in (each for each in world.accounting.notes if each.applied_to is invoice):
+            for note in [each for each in world.accounting.notes if each.applied_to is invoice]:
                 known = desk.book.credits.get((note.pair, note.number))
                 counted = sum(dict(known.applied).values()) + known.left_minor if known else 0
-                amount -= note.amount - counted
+                if note.amount - counted > max(amount - desk.book.sent_for[record.subject], 0):
+                    world.accounting.free(note, world.today)
+                else:
+                    amount -= note.amount - counted
             desk.do("resolve", record, amount=max(amount, 0))
         elif record.kind == "overpaid":
             assert world.overpaid[pair] >= record.amount_minor, f"unlike the model: {record}"

@@ -64,6 +64,17 @@ class World:
         name = f"HAND-{next(self._numbers)}"
         return Transfer(name, IBANS[debtor], IBANS[creditor], currency, amount, self.today)
 
+    def pay_unplanned(self, pair, amount):
+        """Pay at once, with no advice. What no invoice takes is an overpayment."""
+        transfer = self.typed_transfer(pair, amount)
+        self.advice[transfer.id] = shares = self.accounting.oldest_first(pair, amount)
+        self.bank.execute(transfer, self.today)
+        self.post_transfer(transfer)
+        excess = amount - sum(share for _, share in shares)
+        self.overpaid[pair] += excess
+        self.happened["overpaid" if excess else "unplanned"] += 1
+        return transfer
+
     def submit(self, transfers):
         if not self.bank.submit(transfers):
             self.happened["duplicate file"] += 1
@@ -73,12 +84,10 @@ class World:
         self.happened["set-off"] += 1
         self.accounting.settle("set-off", shares, self.today)
 
-    def discharge(self, pair, shares, excess):
-        """`excess` was netted for an invoice that a credit note has reduced meanwhile."""
+    def discharge(self, pair, shares):
         self.happened["discharged"] += 1
         self.accounting.settle("payment", shares, self.today)
-        self.overpaid[pair] += excess
-        amount = excess + sum(share for _, share in shares)
+        amount = sum(share for _, share in shares)
         self.netted.update({(pair[0], pair[2]): -amount, (pair[1], pair[2]): amount})
 
     def post_transfer(self, transfer):
