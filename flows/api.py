@@ -1,36 +1,28 @@
-"""The Python API. The names in `__all__` are the public ones; none of them needs a server."""
+"""The Python API. The names in `__all__` are the public ones. Only `open_book` needs a server."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from os import PathLike
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import networkx as nx
-import numpy as np
 import pandas as pd
-from scipy.sparse import issparse
 
 from flows.export import ExportOptions, export_plan
+from flows.python import inputs
+from flows.python.display import print_outcomes_in_words
+from flows.python.inputs import PolicyLike, Table
+from flows.python.plans import VerifiedPlan
+from flows.settings import DEFAULT_BOOK
+from flows.text.front_ends import PYTHON
 from graphops.calendar import Timetable, with_fixed_days
 from graphops.combinations import SIMULATION, require_compatible
 from graphops.errors import ClearingError, InfeasibleError, InputError, VerificationError
-from graphops.files.policy_file import read_policy
-from graphops.files.read import (
-    PartyList,
-    ReadOptions,
-    Source,
-    read_ledger,
-    read_parties,
-    read_rates,
-)
-from graphops.files.read.adapters import cash_table, graph_tables, matrix_entities, matrix_table
+from graphops.files.read import ReadOptions, read_ledger
 from graphops.ledger import Ledger
 from graphops.messages import did_you_mean, printable
-from graphops.policy import Policy, parse_policy
+from graphops.policy import Policy
 from graphops.shocks import Shocks
-from graphops.verify import VerifiedPlan, verify
+from graphops.verify import verify
 from optim.analysis.control import (
     Controller,
     Forecast,
@@ -45,6 +37,9 @@ from optim.clearing import clear
 from optim.model.term import Term, Trajectory
 from optim.options import Progress, silent
 from optim.parallel import Mapper
+
+if TYPE_CHECKING:
+    from flows.python.book import Book
 
 __all__ = [
     "ClearingError",
@@ -62,6 +57,7 @@ __all__ = [
     "explain_plan",
     "export_plan",
     "mean_forecast",
+    "open_book",
     "read",
     "simulate",
     "solve",
@@ -69,20 +65,31 @@ __all__ = [
     "zero_forecast",
 ]
 
-_SOURCE_TYPES = (pd.DataFrame, str, PathLike)
-
 _log = logging.getLogger(__name__)
 
+print_outcomes_in_words()
 
+
+def open_book(book: str = DEFAULT_BOOK, *, by: str | None = None) -> "Book":
+    """Connect to a book in the configured Neo4j, which is started if it is the product's own.
+
+    The first load makes the book. `by` is whom it records for changes (the user who is logged in).
+    """
+    from flows.python.book import Book
+
+    return Book(book, by)
+
+
+@PYTHON.wording_errors()
 def read(
     liabilities: Any,
     cash: Any = None,
-    cash_flows: pd.DataFrame | str | PathLike[str] | None = None,
+    cash_flows: Table | None = None,
     *,
     entities: Sequence[object] | None = None,
     options: ReadOptions | None = None,
     rates: Any = None,
-    parties: pd.DataFrame | str | PathLike[str] | None = None,
+    parties: Table | None = None,
 ) -> Ledger:
     """Make a ledger from amounts in major units. Remarks on the reading are logged as warnings.
 
@@ -93,39 +100,26 @@ def read(
     For net settlement, `rates` is a file, a DataFrame, or a mapping from each currency to its units
     per base. `parties` is a file or a DataFrame of `entity`, `home_currency` and `netting`.
     """
-    names = None
-    if issparse(liabilities) or isinstance(liabilities, np.ndarray):
-        names = matrix_entities(liabilities, entities)
-        liabilities = matrix_table(liabilities, names)
-    elif entities is not None:
-        raise InputError("entities: only the rows of a matrix take names.")
-    elif isinstance(liabilities, nx.Graph):
-        liabilities, node_cash = graph_tables(liabilities)
-        cash = node_cash if cash is None else cash
-    if not (cash is None or isinstance(cash, _SOURCE_TYPES)):
-        cash = cash_table(cash, names)
-    options = options or ReadOptions()
-    if isinstance(parties, str | PathLike):
-        options = options.model_copy(update={"parties": Path(parties)})
-    reading = read_ledger(
-        _sources(liabilities),
-        None if cash is None else _source(cash, "cash"),
-        None if cash_flows is None else _source(cash_flows, "cash_flows"),
-        options,
-    )
-    for note in reading.notes:
+    if liabilities is None:
+        raise InputError("liabilities: give a DataFrame, a file, a graph or a matrix.")
+    options = inputs.as_options(options, {}, parties)
+    reading = read_ledger(*inputs.as_tables(liabilities, cash, cash_flows, entities), options)
+    for note in PYTHON.notes(reading.coded_notes()):
         _log.warning(note)
-    return _with_terms(reading.ledger, rates, parties, options)
+    # A file of parties has been read with the rest.
+    unread = parties if isinstance(parties, pd.DataFrame) else None
+    return _with_terms(reading.ledger, rates, unread, options)
 
 
+@PYTHON.wording_errors()
 def solve(
     liabilities: Any,
     cash: Any = None,
-    policy: Policy | Mapping[str, Any] | str | PathLike[str] | None = None,
+    policy: PolicyLike | None = None,
     *,
     terms: Sequence[Term] = (),
     rates: Any = None,
-    parties: pd.DataFrame | str | PathLike[str] | None = None,
+    parties: Table | None = None,
 ) -> VerifiedPlan:
     """Compress, schedule and verify.
 
@@ -136,19 +130,15 @@ def solve(
     if isinstance(liabilities, Ledger) and cash is not None:
         raise InputError("cash: a ledger has its own. Pass a policy by name, as policy=...")
     if isinstance(liabilities, Ledger):
-        given = read_parties(Path(parties)) if isinstance(parties, str | PathLike) else parties
-        ledger = _with_terms(liabilities, rates, given, ReadOptions())
+        ledger = _with_terms(liabilities, rates, parties, ReadOptions())
     else:
         ledger = read(liabilities, cash, rates=rates, parties=parties)
-    if isinstance(policy, str | PathLike):
-        policy = read_policy(Path(policy))
-    elif not isinstance(policy, Policy):
-        policy = parse_policy(policy or {})
-    if rates is not None and not policy.settlement.is_net:
-        raise InputError('rates: they need a policy with settlement.mode "centre" or "settle-up".')
-    return verify(clear(ledger, policy, terms=terms), ledger, policy)
+    policy = inputs.as_policy(policy)
+    inputs.require_use_of_rates(rates, policy)
+    return VerifiedPlan.of(verify(clear(ledger, policy, terms=terms), ledger, policy))
 
 
+@PYTHON.wording_errors()
 def simulate(
     ledger: Ledger,
     policy: Policy,
@@ -171,40 +161,17 @@ def simulate(
         forecast = SuppliedForecast(forecast, Timetable.of(policy))
     controller = Controller(forecast, horizon)
     plan = clear(ledger, policy, terms=terms, progress=progress, mapper=mapper, planner=controller)
-    return verify(plan, ledger, policy)
+    return VerifiedPlan.of(verify(plan, ledger, policy))
 
 
-def _with_terms(ledger: Ledger, rates: Any, parties: object, options: ReadOptions) -> Ledger:
-    """The ledger with these rates, and with the parties' choices unless it was read with them."""
+def _with_terms(ledger: Ledger, rates: Any, parties: Table | None, options: ReadOptions) -> Ledger:
+    """The ledger with these rates and these parties' choices, in place of its own."""
     netting = ledger.netting
-    if isinstance(parties, pd.DataFrame):
-        parties = read_parties(parties)
-        if parties.aliases:
-            raise InputError("parties: aliases merge names as they are read. Give them in a file.")
-    if isinstance(parties, PartyList):
-        netting = parties.terms(netting.rates)
-    if isinstance(rates, Mapping | pd.Series):
-        listed = [(code, str(rate)) for code, rate in rates.items()]
-        rates = pd.DataFrame(listed, columns=["currency", "per_base"])
+    if parties is not None:
+        netting = inputs.as_parties(parties).terms(netting.rates)
     if rates is not None:
-        netting = netting.model_copy(update={"rates": read_rates(_source(rates, "rates"), options)})
+        netting = netting.model_copy(update={"rates": inputs.as_rates(rates, options)})
     return replace(ledger, netting=netting)
-
-
-def _sources(value: object) -> list[Source]:
-    if isinstance(value, list | tuple) and value and isinstance(value[0], _SOURCE_TYPES):
-        return [_source(each, "liabilities") for each in value]
-    return [_source(value, "liabilities")]
-
-
-def _source(value: object, name: str) -> Source:
-    if isinstance(value, str | PathLike):
-        return Path(value)
-    if not isinstance(value, pd.DataFrame):
-        raise InputError(
-            f"{name}: cannot read a {type(value).__name__}. Give a DataFrame or a file."
-        )
-    return value
 
 
 def _require_comparable(forecast: Ledger, ledger: Ledger) -> None:

@@ -10,11 +10,11 @@ from flows.report import REPORT_FILE, write_report
 from flows.report.statements import STATEMENTS_FOLDER, write_statements
 from flows.text.outstanding import NOTHING_OUTSTANDING, Outstanding
 from graphops.bank.accounts import Accounts, read_accounts
-from graphops.bank.pain001 import PAIN_FOLDER, PainVersion, require_payable, write_pain001
+from graphops.bank.pain001 import PainVersion, require_payable, write_pain001
 from graphops.files.write import PLAN_FILES, Extra, write_plan_folder
 from graphops.files.write.csv_writer import write_csv
 from graphops.files.write.escaping import inert_column, inert_text
-from graphops.files.write.folder import check_folder
+from graphops.files.write.folder import PAIN_FOLDER, check_folder
 from graphops.files.write.graphml import GRAPHML_FOLDER, write_graphml
 from graphops.files.write.net_tables import NET_FILES
 from graphops.files.write.parquet import PARQUET_FOLDER, write_parquet

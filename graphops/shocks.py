@@ -12,6 +12,7 @@ from graphops.validation import StrictModel
 
 MAX_SCENARIOS = 10_000
 NO_SHOCK = "no shock"
+_LARGEST_BY_DEFAULT = 10
 
 
 class CashCut(StrictModel):
@@ -50,6 +51,12 @@ class Shocks(StrictModel):
     scenarios: tuple[Scenario, ...] = Field((), title="Own scenarios")
     cash_recovery: float = Field(1.0, ge=0, le=1, title="Part of a defaulter's cash recovered")
     receipt_recovery: float = Field(1.0, ge=0, le=1, title="Part of its receipts recovered")
+
+    def or_largest(self) -> "Shocks":
+        """These shocks, or if they have no scenario, the failure of each of the largest debtors."""
+        if self.scenarios or self.largest or self.random.count:
+            return self
+        return self.model_copy(update={"largest": _LARGEST_BY_DEFAULT})
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,15 +16,7 @@ from flows.deployments.bookings import served_flow
 from flows.deployments.catch_up import hand_over_if_overtaken
 from flows.deployments.long_lists import complete_policy
 from flows.nightly.flow import run_job
-from flows.service.job import (
-    Job,
-    book_policy,
-    business_date_of,
-    nightly_job,
-    starting_after,
-    with_configured_folder,
-    with_netting_files,
-)
+from flows.service.job import book_policy, business_date_of, job_on_demand, nightly_job
 from flows.settings import load_settings
 from flows.text.front_ends import FORM
 from graphops.errors import ClearingError
@@ -106,12 +98,6 @@ def many_books(books: list[str]) -> None:
 def _on_demand(book: str, policy: Policy, by: str = "", *, what_if: bool = False) -> object:
     settings = load_settings()
     business_date = business_date_of(flow_run.scheduled_start_time, settings.book(book), policy)
-    job = Job(
-        book=book,
-        policy=starting_after(business_date, policy),
-        business_date=business_date,
-        by=by.strip() or "Prefect",
-        what_if=what_if,
-    )
-    job = with_netting_files(job, settings.book(book))
-    return run_job(with_configured_folder(job, settings), settings, FORM)
+    by = by.strip() or "Prefect"
+    job = job_on_demand(settings, book, policy, business_date, by=by, what_if=what_if)
+    return run_job(job, settings, FORM)

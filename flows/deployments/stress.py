@@ -8,7 +8,7 @@ from prefect import flow
 from prefect.client.schemas.objects import State
 from prefect.states import Cancelled
 
-from flows.deployments.in_process import on_the_command_line
+from flows.deployments.in_process import as_a_command
 from flows.deployments.long_lists import abridged, complete_policy
 from flows.nightly.artifacts import show
 from flows.nightly.progress_bar import RunCancelledError, RunProgress, flow_run_id
@@ -39,18 +39,23 @@ def stress(
 
 
 def stress_here(
-    book: str, shocks: Shocks, policy: Policy, settings: Settings, progress: Progress
+    book: str,
+    shocks: Shocks,
+    policy: Policy,
+    settings: Settings,
+    progress: Progress = silent,
+    front_end: FrontEnd = COMMAND_LINE,
 ) -> StressTest:
-    """Run the same flow in this process, for the command line."""
+    """Run the same flow in this process, for the command line and for Python."""
 
-    body = partial(_stress_book, book, shocks, policy, settings, COMMAND_LINE, progress)
+    body = partial(_stress_book, book, shocks, policy, settings, front_end, progress)
 
     # The parameters are only shown in Prefect.
     @flow(name=stress.name, persist_result=False, retries=0)
     def run(book: str, shocks: object, policy: object) -> object:
         return body()
 
-    with on_the_command_line():
+    with as_a_command():
         return cast(StressTest, run(book, abridged(shocks), abridged(policy)))
 
 

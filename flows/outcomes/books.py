@@ -1,6 +1,7 @@
 """The outcomes of loading and auditing a book, and of looking at its runs."""
 
-from collections.abc import Mapping
+import datetime as dt
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -59,8 +60,13 @@ class Comparison:
     """Two plans' summaries, and the payments that differ, unless one of them was pruned."""
 
     summaries: tuple[Mapping[str, CurrencySummary], Mapping[str, CurrencySummary]]
+    dates: tuple[Sequence[dt.date], Sequence[dt.date]]
     differing: pd.DataFrame | None
     runs: tuple[Run, Run] | None = None
+
+    @property
+    def names(self) -> tuple[str, str]:
+        return "run" if self.runs else "plan", "other"
 
 
 @dataclass(frozen=True)

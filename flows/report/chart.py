@@ -31,6 +31,13 @@ class Chart:
 
 def liability_chart(summary: CurrencySummary, dates: Sequence[dt.date]) -> Chart:
     plan, baseline = summary.liability_by_period_minor, summary.baseline_by_period_minor
+    return chart_of(plan, baseline, summary.decimals, dates)
+
+
+def chart_of(
+    plan: Sequence[int], baseline: Sequence[int], decimals: int, dates: Sequence[dt.date]
+) -> Chart:
+    """Each line has an amount in minor units after set-off, and then one for each date."""
     highest = max(1, *plan, *baseline)
     step = _round_step(highest / _MOST_GRID_LINES)
     top = step * math.ceil(highest / step)
@@ -43,7 +50,7 @@ def liability_chart(summary: CurrencySummary, dates: Sequence[dt.date]) -> Chart
     return Chart(
         plan=list(zip(xs, map(y, plan), strict=True)),
         baseline=list(zip(xs, map(y, baseline), strict=True)),
-        levels=[(y(level), level / 10**summary.decimals) for level in range(0, top + 1, step)],
+        levels=[(y(level), level / 10**decimals) for level in range(0, top + 1, step)],
         labels=list(zip(xs, names, strict=True))[:: math.ceil(len(dates) / _MAX_DATE_LABELS)],
     )
 

@@ -68,23 +68,59 @@ def connect_prefect(address: PrefectAddress) -> Iterator[None]:
     bypass_proxy(address.api_url)
     before = dict(os.environ)
     os.environ.update(_CLIENT_SETTINGS | before | dict(address.env))
-    import httpx
     from prefect.context import refresh_global_settings_context
 
     try:
         refresh_global_settings_context()
-        _require_answer(address)
-        yield
-    except httpx.HTTPError as error:
-        cause = str(error).partition("\n")[0] or type(error).__name__
-        raise ClearingError(
-            f"Prefect at {address.api_url} failed: {cause}. "
-            "`clearing runs list` shows what was published."
-        ) from None
+        with _reaching(address):
+            yield
     finally:
         for name in (*_CLIENT_SETTINGS, *address.env):
             os.environ.pop(name, None)
         os.environ.update(before)
+
+
+@contextmanager
+def use_prefect(settings: Settings) -> Iterator[None]:
+    """As `connect_prefect`, for a user's program: only this thread's flows go to the server.
+
+    Inside the user's own flow nothing is changed or started, so that ours becomes its subflow.
+    """
+    if is_inside_a_flow():
+        yield
+        return
+    address = ensure_prefect(settings)
+    bypass_proxy(address.api_url)
+    for name, value in _CLIENT_SETTINGS.items():
+        os.environ.setdefault(name, value)
+    from prefect import settings as known
+
+    given = {"PREFECT_API_URL": address.api_url, **address.env}
+    updates = {getattr(known, name): value for name, value in given.items()}
+    with known.temporary_settings(updates), _reaching(address):
+        yield
+
+
+def is_inside_a_flow() -> bool:
+    # Importing Prefect takes seconds, and nobody is inside a flow without it.
+    if "prefect" not in sys.modules:
+        return False
+    from prefect.context import FlowRunContext, TaskRunContext
+
+    return bool(FlowRunContext.get() or TaskRunContext.get())
+
+
+@contextmanager
+def _reaching(address: PrefectAddress) -> Iterator[None]:
+    import httpx
+
+    try:
+        _require_answer(address)
+        yield
+    except httpx.HTTPError as error:
+        cause = str(error).partition("\n")[0] or type(error).__name__
+        failure = f"Prefect at {address.api_url} failed: {cause}."
+        raise ClearingError(failure, "prefect-failed") from None
 
 
 def _require_answer(address: PrefectAddress) -> None:

@@ -9,10 +9,11 @@ from flows.service.caller import Caller
 from flows.service.events import new_event
 from graphops.bank.accounts import Accounts
 from graphops.bank.earlier_files import earlier_routings
-from graphops.bank.pain001 import PAIN_FOLDER, PainVersion
+from graphops.bank.pain001 import PainVersion
 from graphops.bookkeeping import drafts
 from graphops.bookkeeping.cash import date_new_balances
 from graphops.bookkeeping.instructions import BankFile, Destination
+from graphops.files.write.folder import PAIN_FOLDER
 from graphops.store import Run, book_lock, latest_run, rebuild_plan
 from graphops.store.book.directory import read_entities
 from graphops.store.book.reading import History, read_book

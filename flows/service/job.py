@@ -78,6 +78,41 @@ def nightly_job(settings: Settings, book: str, scheduled: dt.datetime, now: dt.d
     return configured_night(settings, book, business_date, _starting_on(start, policy))
 
 
+def night_on_demand(
+    settings: Settings, book: str, policy: Policy, business_date: dt.date | None, *, by: str
+) -> Job:
+    """The book's configured night, started by a person. The business date defaults to today."""
+    day = business_date or _today(settings.book(book), policy)
+    return replace(configured_night(settings, book, day, starting_after(day, policy)), by=by)
+
+
+def job_on_demand(
+    settings: Settings,
+    book: str,
+    policy: Policy,
+    business_date: dt.date | None,
+    *,
+    by: str,
+    what_if: bool = False,
+    out: Path | None = None,
+    export: ExportOptions | None = None,
+    options: ReadOptions = NO_OPTIONS,
+) -> Job:
+    """A job that plans the book as it is stored, and writes `out` or else the book's folder.
+
+    The business date defaults to today. `options` may name rates and parties.
+    """
+    section = settings.book(book)
+    day = business_date or _today(section, policy)
+    job = Job(
+        book=book, policy=starting_after(day, policy), business_date=day, by=by, what_if=what_if
+    )
+    job = with_netting_files(job, section, options)
+    if not out:
+        return with_configured_folder(job, settings)
+    return replace(job, out=out, export=check_destination(out, export or ExportOptions(), policy))
+
+
 def configured_night(settings: Settings, book: str, business_date: dt.date, policy: Policy) -> Job:
     """Reconcile the book's inbox, load its configured files, and write its configured folder."""
     section = settings.book(book)
@@ -112,6 +147,10 @@ def with_configured_folder(job: Job, settings: Settings) -> Job:
         return replace(job, export=export)
     out = section.out / job.business_date.isoformat()
     return replace(job, out=out, export=check_destination(out, export, job.policy))
+
+
+def _today(section: BookSettings, policy: Policy) -> dt.date:
+    return business_date_of(dt.datetime.now(dt.UTC), section, policy)
 
 
 def _starting_on(day: dt.date, policy: Policy) -> Policy:

@@ -8,10 +8,11 @@ from flows.export import ExportOptions, export_plan
 from flows.service.caller import Caller
 from flows.service.drafts import DraftFiles, record_drafts
 from flows.text.outstanding import Outstanding
-from graphops.bank.pain001 import PAIN_FOLDER, warn_of_missing_fields, write_pain001
+from graphops.bank.pain001 import warn_of_missing_fields, write_pain001
 from graphops.bank.transfers import transfers_of
 from graphops.bookkeeping.instructions import BankFile
 from graphops.files.write import Extra
+from graphops.files.write.folder import PAIN_FOLDER
 from graphops.messages import Note
 from graphops.store import Run
 from graphops.verify import VerifiedPlan

@@ -59,7 +59,7 @@ def compare_runs(caller: Caller, run: Run, other: Run) -> Comparison:
     if "pruned" not in (run.status, other.status):
         differing = graph.run_recipe(store, "compare", run.book, {"run": run.id, "other": other.id})
     summaries = run_summaries(store, run), run_summaries(store, other)
-    return Comparison(summaries, differing, (run, other))
+    return Comparison(summaries, (run.dates, other.dates), differing, (run, other))
 
 
 def export_run(caller: Caller, run: Run, folder: Path, options: ExportOptions) -> Exported:

@@ -3,17 +3,20 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import cast
+from typing import cast, get_args
 
 from flows.text.remedies import REMEDIES, UNDECIDED
 from graphops.bookkeeping.exceptions import AMOUNT, TAKES_AMOUNT, choices
 from graphops.bookkeeping.records import ExceptionRecord
 from graphops.errors import ClearingError
+from graphops.files.read import ReadOptions
 from graphops.messages import Note
 
 _FLAG = r"--(?P<flag>[a-z][a-z-]*)(?: (?P<value>(?:[\w{}]+=)?[A-Z]+\b|\{\w+\}))?"
 _COMMAND = r"`clearing (?P<command>(?:runs )?[a-z]+)(?P<arguments>[^`]*)`"
-_ARGUMENTS = {"as": "decision", "column": "columns", "param": "parameters"}
+# A quoted cell, which is the user's text, or a flag with the word that follows it.
+_IN_A_CAUSE = r"""(?<!\w)(['"]).*?\1|(?<!\S)--(?P<flag>[a-z][a-z-]*)(?: (?P<word>\w+(=\w*)?))?"""
+_ARGUMENTS = {"as": "decision", "column": "columns", "meaning": "meanings", "param": "parameters"}
 _METHODS = {"runs list": "runs", "runs export": "export"}
 _DEPLOYMENTS = ("release", "reconcile", "confirm", "cancel", "reverse", "resolve")
 _FORM_FIELDS = ("allow-superseded", "without-set-off", "as", "amount", "date", "period")
@@ -29,7 +32,7 @@ class FrontEnd:
         return [self.note(note) for note in notes]
 
     def error(self, error: ClearingError) -> str:
-        return self._with_remedy(error.cause, error.code, error.facts) if error.code else str(error)
+        return self._with_remedy(error.cause if error.code else str(error), error.code, error.facts)
 
     @contextmanager
     def wording_errors(self) -> Iterator[None]:
@@ -37,8 +40,7 @@ class FrontEnd:
         try:
             yield
         except ClearingError as error:
-            if error.code:
-                error.args = (self.error(error),)
+            error.args = (self.error(error),)
             raise
 
     def remedy(self, code: str, /, **facts: object) -> str:
@@ -58,13 +60,35 @@ class FrontEnd:
         return f"{decide} {self.remedy('unclear-amount')}" if exception.kind == AMOUNT else decide
 
     def _with_remedy(self, cause: str, code: str, facts: Mapping[str, object]) -> str:
+        cause = self._spell_options(cause)
         return f"{cause} {self.remedy(code, **facts)}" if code else cause
+
+    def _spell_options(self, cause: str) -> str:
+        """The reader names its own options within its sentences, as they are typed in a shell."""
+        return cause
 
     def _spell(self, found: re.Match[str]) -> str:
         return found[0]
 
 
 class _Python(FrontEnd):
+    def _spell_options(self, cause: str) -> str:
+        return re.sub(_IN_A_CAUSE, self._option, cause)
+
+    @staticmethod
+    def _option(found: re.Match[str]) -> str:
+        name, word = _argument_name(found["flag"] or ""), found["word"] or ""
+        if name not in ReadOptions.model_fields:
+            return found[0]
+        kind = ReadOptions.model_fields[name].annotation
+        key, has_key, value = word.partition("=")
+        if has_key and name in ("columns", "meanings"):
+            key, value = (text if text.isupper() else repr(text) for text in (key, value))
+            return f"{name}={{{key}: {value}}}"
+        if word in get_args(kind):
+            return f"{name}={word!r}"
+        return f"{name}={'True' if kind is bool else '...'} {word}".rstrip()
+
     def _spell(self, found: re.Match[str]) -> str:
         if not found["command"]:
             return self._argument(found)

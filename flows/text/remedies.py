@@ -11,6 +11,7 @@ REMEDIES = {
     "other-book": "Load a file of liabilities into it, or choose another with --book NAME, such as {other!r}.",
     "no-plan": "`clearing run` makes one.",
     "unknown-run": "`clearing runs list` shows the ids.",
+    "prefect-failed": "`clearing runs list` shows what was published.",
     "folder-unwritten": "`clearing runs export {run} --out FOLDER` writes it.",
     "rows-lost": "Check the book with `clearing audit`.",
     "no-stress-test": "`clearing stress` makes one.",

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from flows.outcomes.books import Comparison, Pruned, RunDetails
+from flows.outcomes.books import Comparison, Exported, Pruned, RunDetails
 from flows.text.summary import summary_text
 from flows.text.tables import table_text
 from graphops.messages import counted, printable
@@ -65,13 +65,19 @@ def comparison_text(comparison: Comparison) -> str:
             for label, run in zip(("run:", "other:"), comparison.runs, strict=True)
         )
         parts.append("\n".join(lines))
-    sides = map(_figures, comparison.summaries, ("run", "other"))
+    sides = map(_figures, comparison.summaries, comparison.names)
     figures = pd.concat([side.set_index(["currency", "figure"]) for side in sides], axis=1)
     parts.append(table_text(figures.fillna("").reset_index()))
     if (differing := comparison.differing) is not None:
         listed = f"\n{table_text(differing.head(DIFFERENCES_SHOWN))}" if len(differing) else ""
+        if (more := len(differing) - DIFFERENCES_SHOWN) > 0:
+            listed += f"\nand {more:,} more"
         parts.append(f"Payments that differ: {len(differing):,}{listed}")
     return "\n\n".join(parts)
+
+
+def export_text(exported: Exported) -> str:
+    return f"Verified the run {exported.run.id} and wrote it to {exported.folder}."
 
 
 def pruning_text(pruned: Pruned) -> str:

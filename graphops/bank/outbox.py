@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from graphops.bank.pain001 import PAIN_FOLDER
 from graphops.errors import InputError
+from graphops.files.write.folder import PAIN_FOLDER
 
 _HEADER_BYTES = 2048
 

@@ -16,10 +16,10 @@ from graphops.bank.sepa import sepa_text
 from graphops.bank.transfers import Transfer, identifier, missing_fields, transfers_of
 from graphops.errors import InputError
 from graphops.files.write.escaping import file_stems
+from graphops.files.write.folder import PAIN_FOLDER
 from graphops.plan import Plan
 from graphops.verify import VerifiedPlan
 
-PAIN_FOLDER = "pain001"
 PainVersion = Literal["09", "03"]
 
 _MAX_NAME, _MAX_LINE, _MAX_TOWN, _MAX_POSTCODE, _MAX_REMITTANCE = 70, 70, 35, 16, 140

@@ -8,13 +8,12 @@ from pathlib import Path
 import pandas as pd
 from pydantic import ValidationError
 
-from graphops.bank.pain001 import PAIN_FOLDER
 from graphops.errors import InputError, VerificationError
 from graphops.files.policy_file import read_policy
 from graphops.files.read import ReadOptions, read_plan_table
 from graphops.files.summary_file import StatedSummary, read_summary
 from graphops.files.write import POLICY_FILE, PRICES_FILE, REQUIRED_FILES
-from graphops.files.write.folder import SUMMARY_FILE, read_manifest, sha256_of
+from graphops.files.write.folder import PAIN_FOLDER, SUMMARY_FILE, read_manifest, sha256_of
 from graphops.files.write.net_tables import FX_FILE, JOURNAL_FILE, TERMS_FILE
 from graphops.files.write.plan_tables import MINOR, TABLE_COLUMNS, TRANSFER_COLUMNS
 from graphops.ledger import Ledger

@@ -21,8 +21,6 @@ from graphops.shocks import Scenario, Shocks, StressTest
 from graphops.validation import parse_model
 from optim.analysis.stress import stress_test
 
-_LARGEST_BY_DEFAULT = 10
-
 
 @Parameter(name="*", group="Shocks", negative=(), show_default=False)
 @dataclass(frozen=True, kw_only=True)
@@ -46,9 +44,8 @@ class ShockFlags:
         values = parse_model(Shocks, table, str(self.file)).model_dump()
         values["scenarios"] += (*map(_cut_scenario, self.cut), *map(Scenario.failure_of, self.fail))
         values["random"] |= _given(count=self.random, seed=self.seed)
-        if not (values["scenarios"] or values["largest"] or values["random"]["count"]):
-            values["largest"] = _LARGEST_BY_DEFAULT
-        return parse_model(Shocks, values | _given(largest=self.largest), "flags")
+        shocks = parse_model(Shocks, values | _given(largest=self.largest), "flags")
+        return shocks.or_largest() if self.largest is None else shocks
 
 
 NO_SHOCK_FLAGS = ShockFlags()

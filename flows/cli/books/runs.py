@@ -15,6 +15,7 @@ from flows.settings import DEFAULT_BOOK, acting_user
 from flows.text.runs import (
     DIFFERENCES_SHOWN,
     comparison_text,
+    export_text,
     pruning_text,
     run_state,
     run_text,
@@ -78,10 +79,11 @@ def export(
     options = check_destination(out, outputs.options())
     with connected(acting_user()) as caller:
         found = named_run(caller, book, run, any_book=True)
-        print_notes(runs.export_run(caller, found, out, options).notes)
+        exported = runs.export_run(caller, found, out, options)
+    print_notes(exported.notes)
     if not found.latest:
         print_note(f"this is not the book's latest plan: {run_state(found)}.")
-    print(f"Verified the run {found.id} and wrote it to {out}.")
+    print(export_text(exported))
 
 
 @app.command

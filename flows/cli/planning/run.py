@@ -21,17 +21,9 @@ from flows.cli.flags import (
 from flows.cli.planning.solve import solve
 from flows.cli.warm_up import start_servers
 from flows.example import write_example
-from flows.export import check_destination
 from flows.servers import addresses_text
 from flows.servers.prefect import connect_prefect
-from flows.service.job import (
-    Job,
-    business_date_of,
-    configured_night,
-    starting_after,
-    with_configured_folder,
-    with_netting_files,
-)
+from flows.service.job import Job, job_on_demand, night_on_demand
 from flows.service.sources import Reader, file_reader
 from flows.settings import DEFAULT_BOOK, Settings, acting_user, load_settings
 from flows.text.progress import terminal_progress
@@ -73,15 +65,14 @@ def run(
     settings = load_settings()
     section = settings.book(book)
     policy = policy_flags.policy(section.policy)
-    day = business_date or business_date_of(dt.datetime.now(dt.UTC), section, policy)
     if nightly:
         has_flags = (inputs, outputs) != (NO_INPUT_FLAGS, NO_OUTPUT_FLAGS)
         if liabilities or out or replace or what_if or has_flags:
             raise InputError(
                 "--nightly takes its files from the configuration, and none from flags."
             )
-        night = configured_night(settings, book, day, starting_after(day, policy))
-        _run_and_print(dataclasses.replace(night, by=acting_user()), settings)
+        night = night_on_demand(settings, book, policy, business_date, by=acting_user())
+        _run_and_print(night, settings)
         return
     require_use_of_rates(inputs, policy)
     read = file_reader(liabilities, inputs.cash, inputs.cash_flows, inputs.options())
@@ -89,28 +80,31 @@ def run(
         raise InputError("--what-if leaves the book as it is. Try new files in another --book.")
     if replace and not read:
         raise InputError("--replace needs the files that replace what the book holds.")
-    export = check_destination(out, outputs.options(), policy) if out else outputs.options()
     if not out and outputs != NO_OUTPUT_FLAGS:
         raise InputError("The flags that choose the plan's files need --out.")
-    job = Job(
-        book=book,
-        policy=starting_after(day, policy),
-        business_date=day,
+    job = job_on_demand(
+        settings,
+        book,
+        policy,
+        business_date,
         by=acting_user(),
         what_if=what_if,
+        out=out,
+        export=outputs.options(),
+        options=inputs.options(),
+    )
+    job = dataclasses.replace(
+        job,
         read=_read_now(read) if read else None,
         replace_liabilities=replace and bool(liabilities),
         replace_cash=replace,
-        out=out,
-        export=export,
     )
-    job = with_netting_files(job, section, inputs.options())
     if not what_if and (unread := section.configured_inputs()):
         print_note(
             f"the book's configured {' and '.join(unread)} {'was' if len(unread) == 1 else 'were'} "
             "not read. --nightly runs its configured night."
         )
-    _run_and_print(job if out else with_configured_folder(job, settings), settings)
+    _run_and_print(job, settings)
 
 
 def demo(*, out: Path | None = None) -> None:

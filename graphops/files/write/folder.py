@@ -18,6 +18,7 @@ from filelock import FileLock
 from graphops.errors import InputError
 
 SUMMARY_FILE = "summary.json"
+PAIN_FOLDER = "pain001"
 PLAN = "plan"
 
 _WORK_FOLDER = ".plan-draft"

@@ -1,0 +1,1 @@
+"""The front end for Python, which `flows.api` makes public."""

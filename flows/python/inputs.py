@@ -1,0 +1,132 @@
+"""A Python user's arguments, as the reader and the service take them."""
+
+import datetime as dt
+import operator
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from scipy.sparse import issparse
+
+from graphops.errors import InputError
+from graphops.files.policy_file import read_policy
+from graphops.files.read import PartyList, ReadOptions, Source, read_parties, read_rates
+from graphops.files.read.adapters import cash_table, graph_tables, matrix_entities, matrix_table
+from graphops.messages import did_you_mean
+from graphops.netting_terms import Rates
+from graphops.policy import Policy, parse_policy
+from graphops.validation import parse_model
+
+PathName = str | PathLike[str]
+Table = pd.DataFrame | PathName
+PolicyLike = Policy | Mapping[str, Any] | PathName
+Day = dt.date | str
+
+_SOURCE_TYPES = (pd.DataFrame, str, PathLike)
+
+
+class Tables(NamedTuple):
+    liabilities: list[Source]
+    cash: Source | None
+    cash_flows: Source | None
+
+
+def as_tables(
+    liabilities: Any, cash: Any, cash_flows: Table | None, entities: Sequence[object] | None
+) -> Tables:
+    """Matrices, graphs and mappings become DataFrames."""
+    names = None
+    if issparse(liabilities) or isinstance(liabilities, np.ndarray):
+        names = matrix_entities(liabilities, entities)
+        liabilities = matrix_table(liabilities, names)
+    elif entities is not None:
+        raise InputError("entities: only the rows of a matrix take names.")
+    elif isinstance(liabilities, nx.Graph):
+        liabilities, node_cash = graph_tables(liabilities)
+        cash = node_cash if cash is None else cash
+    if not (cash is None or isinstance(cash, _SOURCE_TYPES)):
+        cash = cash_table(cash, names)
+    return Tables(
+        [] if liabilities is None else _sources(liabilities),
+        None if cash is None else as_source(cash, "cash"),
+        None if cash_flows is None else as_source(cash_flows, "cash_flows"),
+    )
+
+
+def as_source(value: object, name: str) -> Source:
+    if isinstance(value, str | PathLike):
+        return Path(value)
+    if not isinstance(value, pd.DataFrame):
+        raise InputError(
+            f"{name}: cannot read a {type(value).__name__}. Give a DataFrame or a file."
+        )
+    return value
+
+
+def as_options(
+    options: ReadOptions | None, more: Mapping[str, Any], parties: Table | None = None
+) -> ReadOptions:
+    """The options with `more` on top. A file of parties is one too, as its aliases merge names."""
+    given = dict(more)
+    for name in sorted(given.keys() - ReadOptions.model_fields):
+        raise InputError(
+            f"Unknown argument {name!r}.{did_you_mean(name, ReadOptions.model_fields)}"
+        )
+    if isinstance(parties, str | PathLike):
+        given["parties"] = Path(parties)
+    if isinstance(given.get("where"), str):
+        given["where"] = (given["where"],)
+    before = options.model_dump(exclude_unset=True) if options else {}
+    return parse_model(ReadOptions, before | given, "arguments")
+
+
+def as_parties(parties: Table) -> PartyList:
+    listed = read_parties(as_source(parties, "parties"))
+    if listed.aliases and isinstance(parties, pd.DataFrame):
+        raise InputError("parties: aliases merge names as they are read. Give them in a file.")
+    return listed
+
+
+def as_rates(rates: Any, options: ReadOptions) -> Rates:
+    if isinstance(rates, Mapping | pd.Series):
+        listed = [(code, str(rate)) for code, rate in rates.items()]
+        rates = pd.DataFrame(listed, columns=["currency", "per_base"])
+    return read_rates(as_source(rates, "rates"), options)
+
+
+def require_use_of_rates(rates: Any, policy: Policy) -> None:
+    if rates is not None and not policy.settlement.is_net:
+        raise InputError('rates: they need a policy with settlement.mode "centre" or "settle-up".')
+
+
+def as_policy(policy: PolicyLike | None) -> Policy:
+    if isinstance(policy, str | PathLike):
+        return read_policy(Path(policy))
+    return policy if isinstance(policy, Policy) else parse_policy(policy or {})
+
+
+def as_date(day: Day | None, name: str) -> dt.date | None:
+    """A plain date, also from a timestamp: Neo4j's driver refuses subclasses."""
+    if day is None:
+        return None
+    try:
+        return dt.date.fromisoformat(day.isoformat()[:10] if isinstance(day, dt.date) else day)
+    except (TypeError, ValueError):
+        raise InputError(f"{name}: {day!r} is not a date such as '2030-01-04'.") from None
+
+
+def as_integer(number: Any, name: str) -> int:
+    try:
+        return operator.index(number)
+    except TypeError:
+        raise InputError(f"{name}: {number!r} is not a whole number.") from None
+
+
+def _sources(value: object) -> list[Source]:
+    if isinstance(value, list | tuple) and value and isinstance(value[0], _SOURCE_TYPES):
+        return [as_source(each, "liabilities") for each in value]
+    return [as_source(value, "liabilities")]
