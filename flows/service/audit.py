@@ -9,6 +9,7 @@ from graphops.messages import counted
 from graphops.store.access import read_unchanged
 from graphops.store.book.directory import read_entities, require_book
 from graphops.store.book.reading import History, read_book, read_entries
+from graphops.store.repeats import repeated_records
 
 _DIFFERENCES_SHOWN = 50
 
@@ -19,7 +20,7 @@ def audit(caller: Caller, name: str) -> Audited:
 
     def read() -> tuple[Book, list[str]]:
         book = read_book(store, name, read_entities(store, name), everything)
-        return book, rules.audit(book, read_entries(store, name))
+        return book, repeated_records(store, name) + rules.audit(book, read_entries(store, name))
 
     require_book(store, name)
     book, differences = read_unchanged(store, name, read)

@@ -44,10 +44,8 @@ _TAKE = """
 MATCH (w:BookWriter {book: $book})
 SET w.token = $token, w.host = $host, w.pid = $pid, w.expires = timestamp() + 1000 * $seconds
 """
-_IF_OURS = """
-MATCH (w:BookWriter {book: $book}) SET w.touched = timestamp()
-WITH w WHERE w.token = $token
-"""
+_TOUCH = "MATCH (w:BookWriter {book: $book}) SET w.touched = timestamp()\n"
+_IF_OURS = _TOUCH + "WITH w WHERE w.token = $token\n"
 _RENEW = _IF_OURS + "SET w.expires = timestamp() + 1000 * $seconds RETURN w.book"
 _RELEASE = _IF_OURS + "REMOVE w.token, w.host, w.pid, w.expires"
 
@@ -74,8 +72,14 @@ class Lease:
 
 @contextmanager
 def hold_lease(store: Store, book: str, wait: float) -> Iterator[Lease]:
-    """Wait up to `wait` seconds for the book. A thread that holds it already goes straight on."""
+    """Wait up to `wait` seconds for the book, unless this thread holds it already.
+
+    Either way the writer's node is written first. A transaction whose connection was lost after
+    its COMMIT was sent has that node's lock, so it has committed or ended before anything is read.
+    """
     if book in store.locks:
+        with store.session(write=True) as session:
+            session.run(_TOUCH, book=book).consume()
         yield Lease(store, book, store.locks[book].token)
         return
     require_book_name(book)

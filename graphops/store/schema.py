@@ -1,9 +1,10 @@
 """Constraints, indexes and the version of the graph model."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 from neo4j import Session
-from neo4j.exceptions import Neo4jError
+from neo4j.exceptions import Forbidden, Neo4jError
 
 from graphops.store.errors import StoreError
 
@@ -61,15 +62,26 @@ def _create(session: Session, rules: Sequence[str]) -> bool:
     return True
 
 
-def ensure_schema(session: Session) -> None:
-    """Create the schema. Its version is written last, so an interrupted set-up is done again."""
-    if check_schema(session):
+def _create_missing(session: Session) -> None:
+    # A constraint has an index of its own name.
+    present = set(session.run("SHOW INDEXES YIELD name").value())
+    missing = [rule for rule in SCHEMA if rule.split()[1] not in present]
+    if not missing:
         return
-
-    if not _create(session, SCHEMA):
-        for rule in SCHEMA:
+    if not _create(session, missing):
+        for rule in missing:
             _create(session, [rule])
     session.run("CALL db.awaitIndexes($seconds)", seconds=_INDEX_SECONDS).consume()
+
+
+def ensure_schema(session: Session) -> None:
+    """Create what the schema lacks, also if someone has dropped it. The version is written last."""
+    if check_schema(session):
+        # Once the schema is set up, the login need not keep the right to see or change it.
+        with suppress(Forbidden):
+            _create_missing(session)
+        return
+    _create_missing(session)
     session.run(
         "MERGE (s:ClearingSchema {name: 'liability-clearing'}) SET s.version = $version",
         version=SCHEMA_VERSION,

@@ -4,10 +4,13 @@ import select
 import socket
 import ssl
 import subprocess
+import time
 from contextlib import contextmanager, suppress
 from socketserver import ThreadingTCPServer
-from threading import Thread
+from threading import Event, Thread
 from urllib.parse import urlsplit
+
+_BOLT_COMMIT = b"\x00\x02\xb0\x12\x00\x00"
 
 
 @contextmanager
@@ -67,3 +70,33 @@ def behind_tls(uri, folder):
 
     with listening(relay) as port:
         yield port, certificate
+
+
+@contextmanager
+def delaying_a_commit(uri, marker, seconds):
+    """Yield an address of the Neo4j at `uri`, and an event for when the delayed COMMIT is answered.
+
+    The first transaction that sends `marker` loses its connection as it commits, and the server
+    gets its COMMIT so much later.
+    """
+    is_used, is_answered = Event(), Event()
+
+    def relay(client):
+        is_marked = False
+        with socket.create_connection(("127.0.0.1", urlsplit(uri).port)) as server:
+            while True:
+                for source in select.select([client, server], [], [])[0]:
+                    if not (data := source.recv(65536)):
+                        return None
+                    is_marked = is_marked or (source is client and marker in data)
+                    if is_marked and data.endswith(_BOLT_COMMIT) and not is_used.is_set():
+                        is_used.set()
+                        client.shutdown(socket.SHUT_RDWR)
+                        time.sleep(seconds)
+                        server.sendall(data)
+                        server.recv(65536)
+                        return is_answered.set()
+                    (server if source is client else client).sendall(data)
+
+    with listening(relay) as port:
+        yield f"bolt://127.0.0.1:{port}", is_answered

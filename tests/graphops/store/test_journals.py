@@ -8,13 +8,24 @@ import pytest
 
 import graphops.store
 from flows.servers import neo4j
+from flows.service.audit import audit
+from graphops.errors import VerificationError
 from graphops.store import book_lock, pull_ledger, run_query
 from graphops.store.columnar import to_bytes
-from graphops.store.errors import MissingRowsError, StoreError
+from graphops.store.errors import MissingRowsError, StoreError, TransientStoreError
 from graphops.synthetic import random_ledger
-from tests.support.books import chain, load_ledger, open_amounts, run_book, tuples, version
+from tests.support.books import (
+    caller_of,
+    chain,
+    load_ledger,
+    open_amounts,
+    run_book,
+    tuples,
+    version,
+)
 from tests.support.builders import ledger_of
 from tests.support.killed import dies_at
+from tests.support.relays import delaying_a_commit
 from tests.support.servers import own_server_settings
 
 LOADED = {"L0": 100, "L1": 50, "L2": 20, "L3": 25}
@@ -135,3 +146,43 @@ def test_a_server_with_small_transactions_and_a_users_own_index(tmp_path, monkey
             assert graphops.store.list_books(store) == ["large"]
     finally:
         neo4j.neo4j_server(settings).stop()
+
+
+def test_a_commit_that_arrives_after_its_connection_was_lost_is_applied_once(
+    store, book, neo4j_env
+):
+    load_ledger(store, book, chain())
+    more = ledger_of([("A", "B", 100), ("B", "C", 50), ("C", "A", 20), ("C", "D", 25)] * 2)
+    login = neo4j_env["NEO4J_USERNAME"], neo4j_env["NEO4J_PASSWORD"]
+    with (
+        delaying_a_commit(store.uri, b"CREATE (d)-[:OWES", 2) as (uri, is_answered),
+        graphops.store.connect(uri, *login) as relayed,
+        # A night holds the lock across the retries of its load.
+        book_lock(relayed, book),
+    ):
+        relayed.transaction_rows = 1
+        with pytest.raises(TransientStoreError):
+            load_ledger(relayed, book, more)
+        load_ledger(relayed, book, more)
+        assert is_answered.wait(60)
+    edges = store.read("MATCH (:Entity {book: $book})-[o:OWES]->() RETURN o.id AS id", book=book)
+    assert sorted(edge["id"] for edge in edges) == [f"L{number}" for number in range(8)]
+    audit(caller_of(store), book)
+
+
+@pytest.mark.parametrize(("edge", "named"), [("OWES", "'L0'"), ("HOLDS", "'A', 'EUR'")])
+def test_an_audit_finds_a_record_that_is_stored_twice(store, book, edge, named):
+    load_ledger(store, book, chain())
+    original = f"MATCH (d:Entity {{book: $book, id: 'A'}})-[x:{edge}]->(c)"
+    write(store, f"{original} CREATE (d)-[copy:{edge}]->(c) SET copy = properties(x)", book=book)
+    with pytest.raises(VerificationError, match=f"The {edge} record {named} is stored 2 times"):
+        audit(caller_of(store), book)
+
+
+@pytest.mark.parametrize("dropped", ["INDEX clearing_rounds", "CONSTRAINT clearing_currency"])
+def test_a_dropped_index_or_constraint_is_made_again(store, book, dropped):
+    load_ledger(store, book, chain())
+    write(store, f"DROP {dropped}")
+    load_ledger(store, book, chain())
+    online = store.read("SHOW INDEXES YIELD name, state WHERE state = 'ONLINE' RETURN name")
+    assert {"name": dropped.split()[1]} in online

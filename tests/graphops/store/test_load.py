@@ -181,8 +181,9 @@ def test_books_do_not_mix(store, book):
     assert {book, book + "2"} <= set(list_books(store))
     with pytest.raises(InputError, match=f"no book.*Did you mean '{book}"):
         pull_ledger(store, book[:-1])
-    with pytest.raises(InputError, match="choose another with --book, such as '"):
+    with pytest.raises(InputError) as raised:
         pull_ledger(store, "Q")
+    assert raised.value.code == "other-book" and raised.value.facts["other"]
 
 
 def test_a_book_with_nothing_owed_can_be_pulled(store, book):

@@ -113,7 +113,7 @@ def test_the_queries_in_the_docs_find_something(store, planned, page):
 @pytest.mark.parametrize(
     ("name", "parameters", "message"),
     [
-        ("statement", {}, "needs --param entity="),
+        ("statement", {}, "needs 'entity'"),
         ("statement", {"entity": "Nobody"}, "no entity 'Nobody'"),
         ("short", {"entity": "A"}, "has no 'entity'"),
         ("short", {"run": "absent"}, "no run 'absent'"),
