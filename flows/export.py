@@ -3,7 +3,6 @@
 from functools import partial
 from pathlib import Path
 
-import pandas as pd
 from pydantic import Field, PrivateAttr
 
 from flows.report import REPORT_FILE, write_report
@@ -13,7 +12,7 @@ from graphops.bank.accounts import Accounts, read_accounts
 from graphops.bank.pain001 import PainVersion, require_payable, write_pain001
 from graphops.files.write import PLAN_FILES, Extra, write_plan_folder
 from graphops.files.write.csv_writer import write_csv
-from graphops.files.write.escaping import inert_column, inert_text
+from graphops.files.write.escaping import inert_table
 from graphops.files.write.folder import PAIN_FOLDER, check_folder
 from graphops.files.write.graphml import GRAPHML_FOLDER, write_graphml
 from graphops.files.write.net_tables import NET_FILES
@@ -120,17 +119,15 @@ def _extras(
 
 
 def _write_exceptions(_: VerifiedPlan, folder: Path, outstanding: Outstanding) -> None:
-    write_csv(pd.DataFrame(outstanding.exception_rows()).map(inert_text), folder / EXCEPTIONS_FILE)
+    write_csv(outstanding.exception_sheet(), folder / EXCEPTIONS_FILE)
 
 
 def _write_matching(_: VerifiedPlan, folder: Path, outstanding: Outstanding) -> None:
     assert outstanding.matching is not None
     table = outstanding.matching
-    texts = {
-        str(name): inert_column(cells) for name, cells in table.items() if cells.dtype == "str"
-    }
-    table = table.assign(**texts, other_row=table["other_row"].astype("Int64").replace(0, None))
-    write_csv(as_text(table, outstanding.decimals), folder / MATCHING_FILE)
+    texts = [str(name) for name, cells in table.items() if cells.dtype == "str"]
+    table = table.assign(other_row=table["other_row"].astype("Int64").replace(0, None))
+    write_csv(inert_table(as_text(table, outstanding.decimals), texts), folder / MATCHING_FILE)
 
 
 def _write_notes(_: VerifiedPlan, folder: Path, outstanding: Outstanding) -> None:

@@ -15,6 +15,8 @@ from graphops.policy import MAX_PERIODS, Calendar, Policy, Timed
 
 NEVER = 2**31
 _YEARS_OF_HOLIDAYS = MAX_PERIODS // 200 + 1
+# The longest plan must end before the calendar does.
+_YEARS = range(1900, dt.MAXYEAR - _YEARS_OF_HOLIDAYS - 2)
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,9 @@ class Timetable:
 
     calendar: Calendar
     start_date: dt.date
+
+    def __post_init__(self) -> None:
+        require_usual_year(self.start_date, "The start date")
 
     @classmethod
     def of(cls, policy: Policy) -> "Timetable":
@@ -93,6 +98,12 @@ def with_fixed_days(policy: Policy, currencies: Collection[str]) -> Policy:
         calendar = calendar.model_copy(update={"holidays": holidays})
     start_date = Timetable.of(policy).start_date
     return policy.model_copy(update={"start_date": start_date, "calendar": calendar})
+
+
+def require_usual_year(day: dt.date, what: str) -> None:
+    """Refuse a day so near an end of the calendar that counting days from it would overflow."""
+    if day.year not in _YEARS:
+        raise InputError(f"{what} {day} is not within the years {_YEARS[0]} to {_YEARS[-1]}.")
 
 
 def time_zone(name: str) -> ZoneInfo:

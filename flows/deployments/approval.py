@@ -65,7 +65,7 @@ def release(
     Args:
         your_name: Who asks, if another person will approve.
         run: The run's id, the start of it, or `latest`.
-        period: Leave it empty for the first period of which nothing has been released.
+        period: Leave it empty for the first period that has something left to release.
         hours_to_wait: With no approval by then, nothing is sent.
     """
     if not _is_resumed():

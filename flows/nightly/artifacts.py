@@ -28,25 +28,25 @@ def show_plan(plan: Plan, book: str, query: str, rest: Outstanding, *, what_if: 
     texts = summary_text(plan), rest.text(), "\n".join(rest.notes), query
     pages = {
         "summary": ("Summary", "\n\n".join(code_block(text) for text in texts if text)),
-        "next-payments": ("Next payments", _next_payments(plan)),
+        "next-payments": ("Next payments", _waiting(rest) + _next_payments(plan)),
         "liability": ("Liability per period", table(_liability_rows(plan), "Nothing is owed.")),
         "short": ("Who is short", _who_is_short(plan)),
     }
     show(book, pages, what_if=what_if)
 
 
-def show_no_plan(book: str, text: str, *, what_if: bool) -> None:
+def show_no_plan(book: str, text: str, rest: Outstanding, *, what_if: bool) -> None:
     """Without these, the book's newest artifacts would be those of an old plan."""
     pages = {
         "summary": ("Summary", code_block(text)),
-        "next-payments": ("Next payments", _NO_PAYMENT),
+        "next-payments": ("Next payments", _waiting(rest) + _NO_PAYMENT),
     }
     show(book, pages, what_if=what_if)
 
 
 def show_outstanding(book: str, outstanding: Outstanding, overdue: Collection[Instruction]) -> None:
     pages = {
-        "in-flight": ("In flight", _in_flight(outstanding, overdue)),
+        "in-flight": ("In flight", _waiting(outstanding) + _in_flight(outstanding, overdue)),
         "exceptions": ("Exceptions", _exceptions(outstanding)),
     }
     show(book, pages)
@@ -128,6 +128,19 @@ def _next_payments(plan: Plan) -> str:
     day = plan.dates[period - 1]
     heading = f"Period {period}, on {day}: {total} in {counted(len(due), 'payment')}."
     return f"{code_block(heading)}\n\n{table(rows, total=len(due))}"
+
+
+def _waiting(outstanding: Outstanding) -> str:
+    """The transfers of open rounds that have yet to be released, to stand above another list."""
+    waiting = outstanding.waiting_transfers()
+    if not waiting:
+        return ""
+    rows = [
+        amount_row(transfer.pair, transfer.amount_minor, outstanding.decimals) | {"Round": of.id}
+        for of, transfer in waiting[:_MOST_ROWS]
+    ]
+    heading = "**Not released yet.** The next release sends those that are covered."
+    return f"{heading}\n\n{table(rows, total=len(waiting))}\n\n---\n\n"
 
 
 def _in_flight(outstanding: Outstanding, overdue: Collection[Instruction]) -> str:

@@ -3,7 +3,6 @@
 from contextlib import nullcontext
 from dataclasses import dataclass
 
-import pandas as pd
 from prefect import State
 from prefect.states import Cancelled
 
@@ -11,6 +10,7 @@ from flows.nightly import tasks
 from flows.nightly.artifacts import show_no_plan
 from flows.nightly.progress_bar import RunCancelledError, RunProgress, flow_run_id, note
 from flows.nightly.tasks import Published
+from flows.outcomes.books import Loaded
 from flows.servers.dask import open_mapper
 from flows.service import planning
 from flows.service.caller import Caller
@@ -61,14 +61,14 @@ def clear_book(caller: Caller, job: Job, mapper: Mapper) -> Published | None:
     again, but not loaded again, which would undo what that writer did.
     """
     # A what-if changes nothing. It may take long, and must not keep the night's run waiting.
-    is_up_to_date, matching = job.what_if, None
+    is_up_to_date, loaded = job.what_if, None
     for _ in range(_ATTEMPTS_ON_A_CHANGING_BOOK):
         with nullcontext() if job.what_if else tasks.lock(caller, job.book):
             try:
                 if not is_up_to_date:
-                    matching = update_book(caller, job)
+                    loaded = update_book(caller, job)
                     is_up_to_date = True
-                if published := plan_book(caller, job, mapper, matching):
+                if published := plan_book(caller, job, mapper, loaded):
                     tasks.report(caller, job, published)
                 return published
             except (BookBusyError, BookChangedError) as error:
@@ -76,29 +76,29 @@ def clear_book(caller: Caller, job: Job, mapper: Mapper) -> Published | None:
     raise BookChangedError(f"The book {job.book!r} kept changing. Nothing was published.")
 
 
-def update_book(caller: Caller, job: Job) -> pd.DataFrame | None:
+def update_book(caller: Caller, job: Job) -> Loaded | None:
     """The banks' word comes first, so that the exports are judged against what was really paid.
 
-    Returns how the exports' two sides were matched.
+    Returns what the job's files did.
     """
     tasks.open_day(caller, job)
     waits_for_book = job.reconciles and not tasks.reconcile(caller, job)
-    matching = tasks.load(caller, job)
+    loaded = tasks.load(caller, job)
     if waits_for_book:
         tasks.reconcile(caller, job)
-    return matching
+    return loaded
 
 
 def plan_book(
     caller: Caller,
     job: Job,
     mapper: Mapper,
-    matching: pd.DataFrame | None = None,
+    loaded: Loaded | None = None,
 ) -> Published | None:
     """Plan the book as it is stored, and publish the plan. Returns None if there is no need."""
     snapshot, remaining_payments = tasks.pull(caller, job)
     ledger = snapshot.ledger
-    outstanding = planning.outstanding_in(snapshot, matching)
+    outstanding = planning.outstanding_in(snapshot, loaded)
     if not job.what_if:
         tasks.alert(job, caller.settings.book(job.book), outstanding)
     if earlier := tasks.recall(caller, job, snapshot):
@@ -112,7 +112,7 @@ def plan_book(
         waiting = outstanding.text(RunProgress.current().front_end)
         text = f"The book {job.book!r} has no open liability to plan. {waiting}".strip()
         note(text)
-        show_no_plan(job.book, text, what_if=job.what_if)
+        show_no_plan(job.book, text, outstanding, what_if=job.what_if)
         return None
     verified = tasks.verify(plan, ledger, job)
     return Published(tasks.publish(caller, verified, snapshot, job), verified, outstanding)

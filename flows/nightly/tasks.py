@@ -12,6 +12,7 @@ from flows.nightly.alerts import alerts_of, send_once_a_day
 from flows.nightly.artifacts import show_outstanding, show_plan
 from flows.nightly.progress_bar import RunProgress, flow_run_id, note, tell
 from flows.nightly.steps import database_step, step
+from flows.outcomes.books import Loaded
 from flows.servers.neo4j import open_store
 from flows.service import planning
 from flows.service.caller import Caller
@@ -82,13 +83,13 @@ def reconcile(caller: Caller, job: Job) -> bool:
 
 
 @database_step(percent=5)
-def load(caller: Caller, job: Job) -> pd.DataFrame | None:
-    """Returns the outcome of each row, if the job's files hold both sides of debts."""
+def load(caller: Caller, job: Job) -> Loaded | None:
+    """Returns what the job's files did, if it has any."""
     loads = planning.load_job(caller, job)
     for loaded in loads:
         tell(loaded.reading_notes)
         note(load_text(loaded, RunProgress.current().front_end))
-    return loads[0].matching if job.read else None
+    return loads[0] if job.read else None
 
 
 @database_step(percent=20)

@@ -7,7 +7,7 @@ from pathlib import Path
 from flows.export import ExportOptions, check_destination
 from flows.service.sources import Reader, configured_liabilities, file_reader, parse_table
 from flows.settings import BookSettings, Settings
-from graphops.calendar import Timetable, time_zone
+from graphops.calendar import Timetable, require_usual_year, time_zone
 from graphops.files.policy_file import read_policy
 from graphops.files.read import (
     PartyList,
@@ -63,6 +63,7 @@ def business_date_of(moment: dt.datetime, section: BookSettings, policy: Policy)
 
 def starting_after(business_date: dt.date, policy: Policy) -> Policy:
     """The policy with its start date fixed: its own, or else the day after the business date."""
+    require_usual_year(business_date, "The business date")
     return _starting_on(policy.start_date or business_date + _DAY, policy)
 
 

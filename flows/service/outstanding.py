@@ -15,7 +15,7 @@ from graphops.store.book.reading import read_book
 
 
 def outstanding(caller: Caller, name: str) -> Outstanding:
-    """The book's open exceptions and its payments in flight."""
+    """The book's open exceptions, its payments in flight, and what its rounds wait for."""
     store = caller.store
 
     def read() -> Book:
@@ -23,7 +23,13 @@ def outstanding(caller: Caller, name: str) -> Outstanding:
 
     require_book(store, name)
     book = read_unchanged(store, name, read)
-    return Outstanding(book.decimals, tuple(book.open_exceptions()), tuple(book.in_flight()))
+    return Outstanding(
+        book.decimals,
+        tuple(book.open_exceptions()),
+        tuple(book.in_flight()),
+        tuple(book.live_rounds()),
+        book.unsent_transfers(),
+    )
 
 
 def overdue_payments(

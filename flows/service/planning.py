@@ -72,13 +72,16 @@ def pull(caller: Caller, job: Job) -> tuple[Snapshot, pd.DataFrame | None]:
     return snapshot, graph.kept_payments(store, snapshot, job.policy)
 
 
-def outstanding_in(snapshot: Snapshot, matching: pd.DataFrame | None) -> Outstanding:
+def outstanding_in(snapshot: Snapshot, loaded: Loaded | None) -> Outstanding:
+    # An export's row may be in a currency in which the book holds nothing.
+    exported_decimals = loaded.change.decimals if loaded else {}
     return Outstanding(
-        snapshot.decimals,
+        {**exported_decimals, **snapshot.decimals},
         snapshot.exceptions,
         snapshot.in_flight,
         snapshot.rounds,
-        matching=matching,
+        snapshot.unsent,
+        matching=loaded.matching if loaded else None,
     )
 
 

@@ -10,6 +10,7 @@ from flows.outcomes.payments import Released
 from flows.service.caller import Caller
 from flows.service.events import new_event
 from flows.service.names import accounts_of, named_run
+from flows.service.outstanding import outstanding
 from graphops.bank import outbox
 from graphops.bank.accounts import Accounts
 from graphops.bank.pain001 import PainVersion
@@ -70,9 +71,15 @@ def release(caller: Caller, request: ReleaseRequest) -> Released:
 
 
 def period_to_release(caller: Caller, run: Run) -> int | None:
-    """The run's first period of which nothing has been released, if there is one."""
+    """The run's first period with a transfer that waits, or else of which nothing is released."""
+    waiting = {of.key for of, _ in outstanding(caller, run.book).waiting_transfers()}
+    if own := [period for run_id, period in waiting if run_id == run.id]:
+        return min(own)
     if period := next_unreleased_period(caller.store, run):
         return period
+    if waiting and run.latest:
+        # Any release of the latest plan also sends what earlier rounds wait for.
+        return 1
     may_set_off = run.latest and not run.set_off_confirmed
     return 1 if may_set_off and latest_plan_asks_for_more(caller.store, run.book) else None
 

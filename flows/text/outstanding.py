@@ -10,7 +10,8 @@ import pandas as pd
 from flows.text.front_ends import COMMAND_LINE, FrontEnd
 from graphops.accounting import Doubt
 from graphops.bookkeeping.exceptions import FROM_EXPORT, TAKES_AMOUNT, choices
-from graphops.bookkeeping.records import ExceptionRecord, Instruction, Round
+from graphops.bookkeeping.records import ExceptionRecord, Instruction, PlannedPayment, Round
+from graphops.files.write.escaping import inert_table
 from graphops.messages import Note, counted, printable
 from graphops.money import format_minor, format_money
 
@@ -34,13 +35,15 @@ Row = dict[str, str]
 class Outstanding:
     """A book's exceptions, or with no book the reader's doubts. `notes` name withdrawn files.
 
-    `matching` is the outcome of each row of the exports, if they were read for this plan.
+    `unsent` has the transfers that each open round has yet to release. `matching` is the outcome
+    of each row of the exports, if they were read for this plan.
     """
 
     decimals: Mapping[str, int] = field(default_factory=dict)
     exceptions: Sequence[ExceptionRecord | Doubt] = ()
     in_flight: Sequence[Instruction] = ()
     rounds: Sequence[Round] = ()
+    unsent: Mapping[tuple[str, int], Sequence[PlannedPayment]] = field(default_factory=dict)
     notes: Sequence[str] = ()
     matching: pd.DataFrame | None = field(default=None, compare=False)
 
@@ -68,6 +71,26 @@ class Outstanding:
 
     def exception_table(self) -> pd.DataFrame:
         return pd.DataFrame(self.exception_rows(), columns=list(EXCEPTION_COLUMNS))
+
+    def exception_sheet(self) -> pd.DataFrame:
+        """The table for a spreadsheet, which must run none of its text."""
+        return inert_table(self.exception_table(), ("debtor", "creditor", "currency", "detail"))
+
+    def waiting_transfers(self) -> list[tuple[Round, PlannedPayment]]:
+        """The transfers that are in no plan and not yet in flight, each with its round."""
+        return [(of, transfer) for of in self.rounds for transfer in self.unsent.get(of.key, ())]
+
+    def waiting_rows(self) -> list[Row]:
+        return [
+            {
+                "date": of.date.isoformat(),
+                "debtor": transfer.debtor,
+                "creditor": transfer.creditor,
+                "currency": transfer.currency,
+                "amount": format_minor(transfer.amount_minor, self.decimals[transfer.currency]),
+            }
+            for of, transfer in self.waiting_transfers()
+        ]
 
     def in_flight_rows(self) -> list[Row]:
         return [
@@ -100,6 +123,9 @@ class Outstanding:
                 if each.status == "open"
                 else f"The round {each.id} has failed, and waits for what is still in flight."
             )
+        if unsent := [(x.currency, x.amount_minor) for _, x in self.waiting_transfers()]:
+            total = totals_text(unsent, self.decimals)
+            lines.append(f"Not released yet: {total} in {counted(len(unsent), 'transfer')}.")
         if self.exceptions:
             lines.append(f"{counted(len(self.exceptions), 'exception')} for a person:")
             rows = self.exception_rows()

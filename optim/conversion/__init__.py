@@ -62,8 +62,9 @@ def plan_converted(
     rounding = WholeUnits(exact, valued.network, purses, policy, fine)
     if merged.overdrawn.any():
         returns = as_paid(replace(exact, network=merged), rounding.target)
-        exact = build_problem(with_rounding(returns, purses), policy)
-        rounding = WholeUnits(exact, valued.network, purses, policy, fine)
+        # Only the rounding is bound by these returns: what a party holds back is still unpaid.
+        as_returned = build_problem(with_rounding(returns, purses), policy)
+        rounding = WholeUnits(as_returned, valued.network, purses, policy, fine)
     with ThreadPoolExecutor(1) as beside:
         cash_value = beside.submit(cash_values, valued, fine)
         paid, injected = rounding.run(options)

@@ -1,5 +1,6 @@
 """Plans under net settlement: worked examples, the cash rule, and random groups against an LP."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -212,3 +213,23 @@ def test_reference_cases_reach_the_optimum_of_settling_at_once(case, optimum):
     (summary,) = netted(ledger, periods=8, costs={"lateness": 10}).currencies.values()
     assert summary.objective == pytest.approx(optimum, rel=1e-4)
     assert summary.lower_bound <= optimum + 0.01
+
+
+@pytest.mark.parametrize("mode", ["centre", "settle-up"])
+def test_an_overdrawn_party_pays_nothing_at_any_rate(mode):
+    debts = [("D", "A", 100_00, "USD"), ("A", "B", 50_00, "EUR")]
+    cash = [("D", -1_00, "USD"), ("A", 60_00, "USD")]
+    verified = netted(group_of(debts, cash), mode)
+    assert set(verified.payments["debtor"]) == {"A"}
+    assert verified.positions.set_index("entity")["unpaid_minor"]["D"] == 100_00
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_plans_with_overdrawn_parties_and_rates_pass_the_verifier(seed):
+    random, codes = np.random.default_rng(seed), ["USD", "EUR", "JPY"]
+    pairs = [random.choice(list("ABCDE"), 2, replace=False).tolist() for _ in range(7)]
+    debts = [(*pair, int(random.integers(1, 9000)), str(random.choice(codes))) for pair in pairs]
+    cash = [(party, int(random.integers(-3000, 3000)), "USD") for party in "ABCDE"]
+    verified = netted(group_of(debts, cash), ["centre", "settle-up"][seed % 2], periods=2)
+    opening, closing = (verified.positions[name] for name in ("cash_minor", "closing_cash_minor"))
+    assert (closing >= opening.clip(upper=0)).all()

@@ -50,7 +50,8 @@ def list_exceptions(*, book: str = DEFAULT_BOOK, format: Format = "table") -> No
     if format == "table":
         print(exceptions_text(book, waiting, COMMAND_LINE))
     else:
-        print_rows(waiting.exception_table(), format)
+        rows = waiting.exception_sheet() if format == "csv" else waiting.exception_table()
+        print_rows(rows, format)
 
 
 @exceptions.command

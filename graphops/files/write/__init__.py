@@ -64,7 +64,13 @@ def _write_table(table: pd.DataFrame, plan: Plan, path: Path) -> None:
 
 def _warn_of_formulas(plan: Plan) -> None:
     """Warn of a name that looks like a formula. It is not escaped, as programs match on it."""
-    for column in (plan.positions["entity"], plan.positions["currency"], plan.statement["id"]):
+    centre = pd.Series([plan.policy.settlement.centre] if plan.netting else [], dtype="str")
+    for column in (
+        plan.positions["entity"],
+        plan.positions["currency"],
+        plan.statement["id"],
+        centre,
+    ):
         formulas = column[np.asarray(pc.match_substring_regex(pa.array(column), f"^{FORMULA}"))]
         if len(formulas):
             _log.warning(

@@ -28,6 +28,11 @@ def inert_column(texts: "pd.Series[str]") -> "pd.Series[str]":
     return texts.str.replace(_CELL_WITH_FORMULA.pattern, r"\1'\2", regex=True)
 
 
+def inert_table(table: pd.DataFrame, texts: Iterable[str]) -> pd.DataFrame:
+    """`inert_text` for the columns that hold users' text. A negative amount must stay a number."""
+    return table.assign(**{name: inert_column(table[name].astype("str")) for name in texts})
+
+
 def xml_characters(text: str) -> str:
     """Replace the control characters that XML cannot hold, even escaped."""
     return _NOT_XML.sub("\ufffd", text)

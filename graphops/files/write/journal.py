@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphops.arrays import Ints, positions_in, sum_by
+from graphops.files.write.escaping import inert_column
 from graphops.money import format_column
 from graphops.plan import Plan
 from graphops.settlement.purses import Purses
@@ -91,6 +92,9 @@ def _as_text(
     def pick(choices: object, index: Ints) -> pa.Array:
         return pa.array(choices, pa.large_string()).take(pa.array(index, mask=index < 0))
 
+    def inert(texts: "pd.Index[str] | pd.Series[str]") -> object:
+        return inert_column(pd.Series(texts, dtype="str")).array
+
     def money(amount: Ints, currency: Ints) -> pa.Array:
         return pa.array(format_column(pd.Series(amount), pd.Series(decimals[currency])))
 
@@ -103,17 +107,18 @@ def _as_text(
         money(np.abs(lines["amount"]), lines["currency"]),
         pa.scalar(None, pa.large_string()),
     )
+    parties, currencies = inert(names), inert(purses.currencies)
     columns = {
-        "entity": pick(names.array, lines["entity"]),
+        "entity": pick(parties, lines["entity"]),
         "date": pick([days[0], *days], lines["period"]),
         "entry": pick(entries, lines["period"]),
         "account": pick(_ACCOUNTS, lines["account"]),
-        "counterparty": pick(names.array, lines["other"]),
-        "invoice": pick(plan.statement["id"].array, invoice),
-        "currency": pick(purses.currencies.array, lines["currency"]),
+        "counterparty": pick(parties, lines["other"]),
+        "invoice": pick(inert(plan.statement["id"]), invoice),
+        "currency": pick(currencies, lines["currency"]),
         "debit": pc.if_else(is_debit, amount, blank),
         "credit": pc.if_else(is_debit, blank, amount),
-        "invoice_currency": pick(purses.currencies.array, invoiced_in),
+        "invoice_currency": pick(currencies, invoiced_in),
         "invoice_amount": pc.if_else(invoice < 0, blank, money(lines["settled"], invoiced_in)),
     }
     return pd.DataFrame({name: pd.array(text, dtype="str") for name, text in columns.items()})

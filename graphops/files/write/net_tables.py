@@ -11,6 +11,7 @@ import pandas as pd
 from graphops.arrays import Ints, positions_in
 from graphops.calendar import Timetable
 from graphops.files.write.csv_writer import write_csv
+from graphops.files.write.escaping import inert_table
 from graphops.files.write.journal import journal
 from graphops.files.write.plan_tables import as_text, with_dates
 from graphops.instalments import instalments
@@ -130,8 +131,10 @@ class NetTables:
     def write(self, folder: Path) -> None:
         """Write every file but the journal."""
         (folder / TERMS_FILE).write_bytes(self.netting.model_dump_json(indent=2).encode() + b"\n")
-        write_csv(self._deals_as_text(), folder / FX_FILE)
-        write_csv(as_text(self.waiting, self.plan.decimals), folder / WAITING_FILE)
+        deals, waiting = self._deals_as_text(), as_text(self.waiting, self.plan.decimals)
+        write_csv(inert_table(deals, ("currency", "base_currency")), folder / FX_FILE)
+        names = ("id", "debtor", "creditor", "currency", "waits_for")
+        write_csv(inert_table(waiting, names), folder / WAITING_FILE)
 
     def write_journal(self, folder: Path) -> None:
         write_csv(

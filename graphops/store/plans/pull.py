@@ -10,7 +10,7 @@ from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import date_new_balances
 from graphops.bookkeeping.drafts import release_due_drafts
 from graphops.bookkeeping.planning import open_ledger, payable_invoices
-from graphops.bookkeeping.records import ExceptionRecord, Instruction, Round
+from graphops.bookkeeping.records import ExceptionRecord, Instruction, PlannedPayment, Round
 from graphops.calendar import Timetable, with_fixed_days
 from graphops.ledger import Ledger
 from graphops.policy import Policy
@@ -48,7 +48,10 @@ _PAYABLE = {
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """A book at one version. `period` counts its periods that are confirmed or in flight."""
+    """A book at one version. `period` counts its periods that are confirmed or in flight.
+
+    `unsent` has the transfers that each open round has yet to release.
+    """
 
     book: str
     ledger: Ledger
@@ -58,6 +61,7 @@ class Snapshot:
     in_flight: list[Instruction]
     exceptions: list[ExceptionRecord]
     rounds: list[Round]
+    unsent: dict[tuple[str, int], list[PlannedPayment]]
 
 
 def pull_ledger(
@@ -87,6 +91,7 @@ def pull_ledger(
         book.in_flight(),
         book.open_exceptions(),
         book.live_rounds(),
+        book.unsent_transfers(),
     )
 
 

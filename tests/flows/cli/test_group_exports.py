@@ -106,3 +106,19 @@ def test_a_night_publishes_the_example_and_a_missing_source_withdraws_nothing(
     assert "'Birch Metals payables' is missing" in printed
     assert "'Cedar Assembly payables' is old" in printed
     assert open_amounts(store, book) == before
+
+
+def test_a_currency_that_only_one_side_names_is_one_exception(treasury, prefect_client):
+    sides = {
+        "payables": ("=A", "Supplier", "B", "EUR"),
+        "receivables": ("B", "Customer", "=A", "JPY"),
+    }
+    sources = []
+    for side, (owner, header, partner, currency) in sides.items():
+        rows = f"{partner},I-1,5000,{currency}", f"{partner},I-2,10,EUR"
+        treasury.write(f"{side}.csv", f"{header},Invoice No,Amount,Currency", *rows)
+        sources += ["[[sources]]", f"file = '{side}.csv'", f"owner = '{owner}'", f"side = '{side}'"]
+    treasury("run", treasury.write("group.toml", *sources), "--out", "plan", "--statements")
+    assert "JPY,5000," in (treasury.folder / "plan/matching.csv").read_text()
+    (exception,) = treasury.exceptions
+    assert (exception["kind"], exception["debtor"]) == ("export-currency-differs", "'=A")

@@ -154,3 +154,27 @@ def test_each_journal_entry_balances_and_its_bank_lines_are_the_transfers(tmp_pa
         bank[row["payee"], row["date"], row["currency"]] -= Decimal(row["amount"])
     assert entries and not any(entries.values())
     assert {party for (party, *_), rest in bank.items() if rest} <= {"Netting centre"}
+
+
+def test_no_file_for_a_spreadsheet_has_a_formula(run):
+    Path("debts.csv").write_text(
+        "id,debtor,creditor,amount,currency\n@1,=1+1,+B,50,USD\n-2,+B,C,50,EUR\n"
+    )
+    Path("cash.csv").write_text("entity,cash,currency\n=1+1,10,USD\n")
+    run(*SOLVE, "--cash", "cash.csv", "--statements")
+    for_programs = {"statement", "payments", "injections", "positions", "transfers"}
+    sheets = [path for path in Path("plan").rglob("*.csv") if path.stem not in for_programs]
+    cells = {cell for path in sheets for row in csv_rows(path) for cell in row.values()}
+    assert {"journal", "waiting", "fx"} <= {path.stem for path in sheets}
+    assert {"'=1+1", "'+B", "'@1", "'-2"} <= cells
+    assert not cells & {"=1+1", "+B", "@1", "-2"}
+    assert "=1+1" in {row["payer"] for row in csv_rows(Path("plan/transfers.csv"))}
+
+
+@pytest.mark.parametrize("day", ["9999-12-30", "0001-01-01"])
+def test_a_day_at_an_end_of_the_calendar_is_refused(run, day):
+    assert f"start date {day} is not within the years" in run(
+        "solve", "debts.csv", "--out", "plan", "--start-date", day, code=2
+    )
+    assert f"business date {day} is not" in run("run", "--business-date", day, code=2)
+    assert not Path("plan").exists()

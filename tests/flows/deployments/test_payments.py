@@ -14,6 +14,7 @@ from prefect.flow_runs import resume_flow_run
 from prefect.states import Pending, Scheduled
 from schwifty import IBAN
 
+from flows.api import open_book
 from flows.deployments import approval, bookings
 from flows.deployments.catalogue import release_deployment
 from flows.deployments.in_process import run_here
@@ -27,6 +28,7 @@ from graphops.errors import InputError
 from graphops.policy import Policy
 from graphops.store import book_lock
 from optim.options import silent
+from tests.support.bank_reports import Account, Entry, camt054
 from tests.support.books import caller_of, load_ledger, open_amounts, run_book
 from tests.support.builders import ledger_of
 from tests.support.operating import (
@@ -284,3 +286,31 @@ def test_only_business_days_make_a_payment_overdue(today, count):
     payment = Instruction("X", "A", "B", "EUR", 1, "released", "run", 1, day, ())
     outstanding = Outstanding({"EUR": 2}, in_flight=[payment])
     assert len(overdue_payments(outstanding, Policy(), dt.date.fromisoformat(today), 3)) == count
+
+
+@pytest.mark.parametrize("has_later_plan", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_pay_out_that_waits_is_listed_and_offered(
+    has_later_plan, configure, prefect_client, store, book, tmp_path
+):
+    write_bank_folders(tmp_path)
+    (tmp_path / "policy.toml").write_text("settlement = {mode = 'centre', centre = 'D'}\n")
+    configure(f"[books.{book}]\n{BANK}policy = 'policy.toml'\n")
+    with open_book(book) as opened:
+        load_ledger(store, book, ledger_of([("A", "B", 3000)], {"A": 5000}))
+        opened.run(business_date="2030-01-04")
+        (pay_in,) = opened.release(period=1).release.sent
+        entry = Entry("-30", MONDAY, pay_in.id)
+        (tmp_path / "in" / "paid.xml").write_text(camt054(Account(IBANS["A"], MONDAY, [entry])))
+        opened.reconcile()
+        if has_later_plan:
+            load_ledger(store, book, ledger_of([("A", "B", 3000), ("A", "C", 100)]))
+        opened.run(business_date=MONDAY, out=tmp_path / "plan")
+    pay_out = "| 30.00 ` EUR ` | ` D `"
+    pages = pages_of_last_run(book)
+    assert pay_out in pages["Next payments"] and pay_out in pages["In flight"]
+    if has_later_plan:
+        assert "Not released yet" in (tmp_path / "plan" / "report.html").read_text()
+    release = ServedRelease(prefect_client, book)
+    assert pay_out in release.page()
+    assert release.answer().is_completed()
+    assert ("D", "B", "EUR") in {x.pair for x in outstanding(caller_of(store), book).in_flight}
