@@ -63,3 +63,10 @@ def test_plans_in_other_currencies_are_drawn_apart():
 def test_the_readers_errors_name_pythons_options_and_leave_cells_alone(table, message):
     with pytest.raises(InputError, match=message):
         read(pd.DataFrame({"debtor": ["A"], "creditor": ["B"], **table}))
+
+
+def test_a_plans_minor_units_are_not_read_back_as_major_ones():
+    with pytest.raises(InputError, match="'amount_minor' counts minor units"):
+        read(chain().payments)
+    both = chain().payments.assign(amount=[100, 40])
+    assert read(both).liabilities["amount_minor"].tolist() == [10000, 4000]

@@ -60,8 +60,20 @@ def table_of(
             if role not in roles:
                 raise headers.missing_column(header, role, "", findings.source)
         table = without_non_data_rows(_table(grid, roles, kind, options, findings), grid, roles)
+    _refuse_minor_units(table)
     _account_for_columns(table)
     return table
+
+
+def _refuse_minor_units(table: Table) -> None:
+    """A plan's tables and a query's rows count cents, and would be read as 100 times as much."""
+    for role, header in table.headers.items():
+        is_minor = header.casefold().endswith("_minor")
+        if is_minor and table.options.columns.get(role) is None:
+            raise InputError(
+                f"{table.findings.source}: {quoted(header)} counts minor units, such as cents, but "
+                f"amounts are read in major units. Give those in a column {role!r}."
+            )
 
 
 def _with_owner_as_party(found: ExportRoles) -> dict[str, int]:

@@ -190,5 +190,6 @@ def test_clean_reference_files_need_no_flags(read):
     for path in paths:
         cash = path.with_name("cash.csv")
         ledger = read(path, cash if cash.exists() else None).ledger
-        total = ledger.liabilities["amount_minor"].sum() / 10 ** ledger.decimals["XXX"]
+        owed = ledger.liabilities
+        total = (owed["amount_minor"] / 10.0 ** owed["currency"].map(ledger.decimals)).sum()
         assert total == pytest.approx(pd.read_csv(path)["amount"].sum(), rel=1e-12)
