@@ -45,6 +45,7 @@ def gross_liability() -> Experiment:
     values = [
         Value("cleared at t", "5", best.cleared_at()),
         Value(f"baseline: none above {THRESHOLD} at t", "8", baseline.cleared_at(THRESHOLD)),
+        Value("gross liability at t = 1", UNSTATED, f"{baseline.gross[0]:.2f}"),
         Value("baseline: gross liability at t = 8", "cleared", f"{baseline.gross[7]:.2f}"),
         Value("sum of gross liability", UNSTATED, f"{best.summary.objective:.2f}"),
         Value("baseline: sum of gross liability", UNSTATED, f"{baseline.summary.objective:.2f}"),

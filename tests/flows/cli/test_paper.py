@@ -1,4 +1,5 @@
-import csv
+import re
+from pathlib import Path
 
 import pytest
 
@@ -6,20 +7,32 @@ from flows.api import simulate
 from flows.cli import main
 from flows.paper.instances import exogenous_ledger, true_mean_forecast
 from graphops.policy import Policy
+from tests.support.plans import csv_rows
 
 
-def values_of(folder, *flags):
-    assert main(["paper", "--out", str(folder), *flags]) == 0
-    with (folder / "paper-values.csv").open(encoding="utf-8") as file:
-        return {(row["experiment"], row["quantity"]): row["ours"] for row in csv.DictReader(file)}
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("paper")
+    assert main(["paper", "--out", str(folder)]) == 0
+    return folder
 
 
-def test_the_fewest_non_cleared_are_the_papers(tmp_path):
-    values = values_of(tmp_path, "--section", "7.5")
-    assert values["Fewest non-cleared", "fewest: non-cleared"] == "10"
-    assert values["Fewest non-cleared", "fewest: final gross liability"] == "29.78"
+def test_one_section_alone(tmp_path):
+    assert main(["paper", "--out", str(tmp_path), "--section", "6.2"]) == 0
+    assert {row["section"] for row in csv_rows(tmp_path / "paper-values.csv")} == {"6.2"}
     (figure,) = tmp_path.glob("*.png")
     assert figure.read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_manual_has_the_figures_that_the_command_gives(folder):
+    page = (Path(__file__).parents[3] / "docs/methods/paper.md").read_text("utf-8")
+    stated = [row.split(" | ") for row in re.findall(r"^\| (\d.*) \|$", page, re.MULTILINE)]
+    given = [list(row.values()) for row in csv_rows(folder / "paper-values.csv")]
+    assert [row[:-1] for row in stated] == [row[:-1] for row in given]
+    for (*name, shown), (*_, found) in zip(stated, given, strict=True):
+        figure = float(shown.removeprefix("about ").replace(",", ""))
+        room = 0.1 if shown.startswith("about") else 1e-4
+        assert float(found) == pytest.approx(figure, rel=room, abs=0.011), name
 
 
 def test_control_beats_the_baseline_on_a_small_instance_of_unknown_inputs():
@@ -29,9 +42,11 @@ def test_control_beats_the_baseline_on_a_small_instance_of_unknown_inputs():
     assert sum(summary.liability_by_period_minor) < 0.97 * sum(summary.baseline_by_period_minor)
 
 
-@pytest.mark.slow
-def test_every_experiment(tmp_path):
-    values = values_of(tmp_path)
+def test_every_experiment_meets_its_known_optimum(folder):
+    rows = csv_rows(folder / "paper-values.csv")
+    values = {(row["experiment"], row["quantity"]): row["ours"] for row in rows}
+    assert values["Fewest non-cleared", "fewest: non-cleared"] == "10"
+    assert values["Fewest non-cleared", "fewest: final gross liability"] == "29.78"
     optima = {
         ("Gross liability", "sum of gross liability"): 7411.709372,
         ("Risk-weighted liability", "sum of risk-weighted liability"): 2116.268958,
@@ -47,4 +62,4 @@ def test_every_experiment(tmp_path):
         for name in ("MPC", "baseline")
     )
     assert control < baseline
-    assert len(list(tmp_path.glob("*.png"))) == 6
+    assert len(list(folder.glob("*.png"))) == 6
