@@ -1,7 +1,7 @@
 """The Python API. The names in `__all__` are the public ones. Only `open_book` needs a server."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,7 @@ from flows.python.display import print_outcomes_in_words
 from flows.python.inputs import PolicyLike, Table
 from flows.python.plans import VerifiedPlan
 from flows.settings import DEFAULT_BOOK
-from flows.text.front_ends import PYTHON
+from flows.text.front_ends import PYTHON_FUNCTIONS
 from graphops.calendar import Timetable, with_fixed_days
 from graphops.combinations import SIMULATION, require_compatible
 from graphops.errors import ClearingError, InfeasibleError, InputError, VerificationError
@@ -21,8 +21,10 @@ from graphops.files.read import ReadOptions, read_ledger
 from graphops.ledger import Ledger
 from graphops.messages import did_you_mean, printable
 from graphops.policy import Policy
-from graphops.shocks import Shocks
+from graphops.ranking import Ranking
+from graphops.shocks import Shocks, StressTest
 from graphops.verify import verify
+from optim.analysis import ranking, stress
 from optim.analysis.control import (
     Controller,
     Forecast,
@@ -32,7 +34,6 @@ from optim.analysis.control import (
     zero_forecast,
 )
 from optim.analysis.explain import explain_plan
-from optim.analysis.stress import stress_test
 from optim.clearing import clear
 from optim.model.term import Term, Trajectory
 from optim.options import Progress, silent
@@ -58,6 +59,7 @@ __all__ = [
     "export_plan",
     "mean_forecast",
     "open_book",
+    "rank_parties",
     "read",
     "simulate",
     "solve",
@@ -80,7 +82,7 @@ def open_book(book: str = DEFAULT_BOOK, *, by: str | None = None) -> "Book":
     return Book(book, by)
 
 
-@PYTHON.wording_errors()
+@PYTHON_FUNCTIONS.wording_errors()
 def read(
     liabilities: Any,
     cash: Any = None,
@@ -104,14 +106,14 @@ def read(
         raise InputError("liabilities: give a DataFrame, a file, a graph or a matrix.")
     options = inputs.as_options(options, {}, parties)
     reading = read_ledger(*inputs.as_tables(liabilities, cash, cash_flows, entities), options)
-    for note in PYTHON.notes(reading.coded_notes()):
+    for note in PYTHON_FUNCTIONS.notes(reading.coded_notes()):
         _log.warning(note)
     # A file of parties has been read with the rest.
     unread = parties if isinstance(parties, pd.DataFrame) else None
     return _with_terms(reading.ledger, rates, unread, options)
 
 
-@PYTHON.wording_errors()
+@PYTHON_FUNCTIONS.wording_errors()
 def solve(
     liabilities: Any,
     cash: Any = None,
@@ -120,40 +122,42 @@ def solve(
     terms: Sequence[Term] = (),
     rates: Any = None,
     parties: Table | None = None,
+    options: ReadOptions | None = None,
 ) -> VerifiedPlan:
     """Compress, schedule and verify.
 
-    `liabilities` is a ledger from `read`, or with `cash` anything that `read` takes. `policy` is
-    a `Policy`, its keys as a mapping, or a TOML file. `terms` are costs and constraints to add.
-    `rates` and `parties` are as for `read`, and replace a ledger's own.
+    `liabilities` is a ledger from `read`, or with `cash` and `options` whatever `read` takes.
+    `policy` is a `Policy`, its keys as a mapping, or a TOML file. `terms` are costs and constraints
+    to add. `rates` and `parties` are as for `read`, and replace a ledger's own.
     """
-    if isinstance(liabilities, Ledger) and cash is not None:
-        raise InputError("cash: a ledger has its own. Pass a policy by name, as policy=...")
-    if isinstance(liabilities, Ledger):
-        ledger = _with_terms(liabilities, rates, parties, ReadOptions())
-    else:
-        ledger = read(liabilities, cash, rates=rates, parties=parties)
+    ledger = _as_ledger(liabilities, cash, options, rates, parties)
     policy = inputs.as_policy(policy)
     inputs.require_use_of_rates(rates, policy)
     return VerifiedPlan.of(verify(clear(ledger, policy, terms=terms), ledger, policy))
 
 
-@PYTHON.wording_errors()
+@PYTHON_FUNCTIONS.wording_errors()
 def simulate(
-    ledger: Ledger,
-    policy: Policy,
+    ledger: Any,
+    policy: PolicyLike,
     forecast: Forecast | Ledger = mean_forecast,
     *,
+    cash: Any = None,
     horizon: int | None = None,
     terms: Sequence[Term] = (),
     progress: Progress = silent,
     mapper: Mapper = map,
+    options: ReadOptions | None = None,
 ) -> VerifiedPlan:
     """Plan anew each period, learning the ledger's future only as it arrives. Returns what is paid.
 
     A ledger as `forecast` supplies the liabilities and inflows to expect. With a `horizon`, the
     controller always looks that far ahead. The lower bound is that of a plan made in hindsight.
+    The inputs are as for `solve`.
     """
+    ledger, policy = _as_ledger(ledger, cash, options), inputs.as_policy(policy)
+    if not (callable(forecast) or isinstance(forecast, Ledger)):
+        raise InputError("forecast: give a function, or a ledger from `read`. Give cash by name.")
     require_compatible(policy, SIMULATION)
     policy = with_fixed_days(policy, ledger.currencies)
     if isinstance(forecast, Ledger):
@@ -162,6 +166,58 @@ def simulate(
     controller = Controller(forecast, horizon)
     plan = clear(ledger, policy, terms=terms, progress=progress, mapper=mapper, planner=controller)
     return VerifiedPlan.of(verify(plan, ledger, policy))
+
+
+@PYTHON_FUNCTIONS.wording_errors()
+def stress_test(
+    ledger: Any,
+    shocks: Shocks | Mapping[str, Any],
+    policy: PolicyLike | None,
+    *,
+    cash: Any = None,
+    progress: Progress = silent,
+    mapper: Mapper = map,
+    options: ReadOptions | None = None,
+) -> StressTest:
+    """Solve each scenario of the shocks. The inputs are as for `solve`."""
+    shocks, policy = inputs.as_shocks(shocks), inputs.as_policy(policy)
+    ledger = _as_ledger(ledger, cash, options)
+    return stress.stress_test(ledger, shocks, policy, progress=progress, mapper=mapper)
+
+
+@PYTHON_FUNCTIONS.wording_errors()
+def rank_parties(
+    liabilities: Any,
+    cash: Any = None,
+    policy: PolicyLike | None = None,
+    *,
+    after_set_off: bool = False,
+    cash_recovery: float = 1.0,
+    receipt_recovery: float = 1.0,
+    progress: Progress = silent,
+    mapper: Mapper = map,
+    options: ReadOptions | None = None,
+) -> Ranking:
+    """Let every party fail in turn, and rank them by the harm. The inputs are as for `solve`."""
+    chosen = inputs.as_rank_options(after_set_off, cash_recovery, receipt_recovery)
+    ledger, policy = _as_ledger(liabilities, cash, options), inputs.as_policy(policy)
+    return ranking.rank_parties(ledger, policy, chosen, progress=progress, mapper=mapper)
+
+
+def _as_ledger(
+    source: Any,
+    cash: Any,
+    options: ReadOptions | None,
+    rates: Any = None,
+    parties: Table | None = None,
+) -> Ledger:
+    if not isinstance(source, Ledger):
+        return read(source, cash, options=options, rates=rates, parties=parties)
+    if cash is not None:
+        raise InputError("cash: a ledger has its own. Pass a policy by name, as policy=...")
+    if options is not None:
+        raise InputError("options: a ledger has been read already. Give them to `read`.")
+    return _with_terms(source, rates, parties, ReadOptions())
 
 
 def _with_terms(ledger: Ledger, rates: Any, parties: Table | None, options: ReadOptions) -> Ledger:

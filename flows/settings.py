@@ -39,6 +39,13 @@ class PrefectSettings(StrictModel):
     port: Port = 4200
 
 
+class EntityNodes(StrictModel):
+    """The user's own nodes that parties stand for: their label, and the property with the name."""
+
+    label: str = Field(min_length=1)
+    key: str = Field(min_length=1)
+
+
 class BookSettings(StrictModel):
     """Where one book takes its data from, and when it runs."""
 
@@ -51,6 +58,8 @@ class BookSettings(StrictModel):
     parties: Path | None = None
     liabilities_query: str | None = None
     cash_query: str | None = None
+    entity_nodes: EntityNodes | None = None
+    as_of: Literal["business-date"] | None = None
     out: Path | None = None
     accounts: Path | None = None
     inbox: Path | None = None
@@ -83,6 +92,8 @@ class BookSettings(StrictModel):
                 raise ValueError(f"give either {table} or {table}_query, not both.")
         if self.sources and self.liabilities_query:
             raise ValueError("give either sources or liabilities_query, not both.")
+        if self.as_of and not self.has_queries:
+            raise ValueError("as_of is for queries. A file may be old, so it needs its own date.")
         return self
 
     @model_validator(mode="before")

@@ -1,5 +1,7 @@
 """Which payment pays which invoice, and other details that follow from a plan and its ledger."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -33,14 +35,18 @@ def instalments(plan: Plan) -> pd.DataFrame:
     return pd.DataFrame(np.concatenate(parts), columns=["payment", "invoice", "amount_minor"])
 
 
+def payment_shares(plan: Plan) -> tuple[list[list[str]], list[list[int]]]:
+    """For each payment, the ids of the invoices that it goes to, and how much goes to each."""
+    parts = instalments(plan).sort_values("payment", kind="stable")
+    ids = plan.statement["id"].iloc[parts["invoice"].to_numpy()].tolist()
+    amounts = parts["amount_minor"].tolist()
+    bounds = np.searchsorted(parts["payment"], np.arange(len(plan.payments) + 1)).tolist()
+    pieces = [slice(start, end) for start, end in pairwise(bounds)]
+    return [ids[piece] for piece in pieces], [amounts[piece] for piece in pieces]
+
+
 def invoices_paid(plan: Plan) -> list[list[str]]:
-    """The ids of the invoices that each payment goes to."""
-    parts = instalments(plan)
-    ids = plan.statement["id"].iloc[parts["invoice"].to_numpy()]
-    paid: list[list[str]] = [[] for _ in range(len(plan.payments))]
-    for payment, invoice in zip(parts["payment"].tolist(), ids.tolist(), strict=True):
-        paid[payment].append(invoice)
-    return paid
+    return payment_shares(plan)[0]
 
 
 def outside_cash(verified: VerifiedPlan) -> pd.DataFrame:

@@ -48,6 +48,10 @@ class CurrencySummary:
     Where a pair's invoices differ in weight, `weights` says whether each `invoice` carries its own
     or its `pair`'s mean, and `averaged_pairs` in how many pairs a mean stands in. A plan that was
     stored without it has the means, and settles a pair's invoices with no regard to weight.
+    A plan `ignores_seniority` where its invoices differ in that.
+
+    `floor_minor` is the sum of the net debts, below which not even a compression that created new
+    debts could go. The verifier fills it in for a plan that was stored without it.
     """
 
     decimals: int
@@ -77,6 +81,8 @@ class CurrencySummary:
     drawn_minor: int = 0
     weights: Weights = ""
     averaged_pairs: int = 0
+    ignores_seniority: bool = False
+    floor_minor: int | None = None
 
     @property
     def gap(self) -> float:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 from pydantic import Field
 
+from graphops.messages import Note
 from graphops.validation import StrictModel
 
 
@@ -34,3 +35,4 @@ class Ranking:
     parties: pd.DataFrame
     unshocked: pd.DataFrame
     cash_assumed: bool
+    notes: tuple[Note, ...] = ()

@@ -70,6 +70,7 @@ def assemble(
             bound_proof="solver" if proof is None else "prices",
             early_minor=_paid_early(cleared, edges),
             weights=_weighing(invoices),
+            ignores_seniority=bool(np.ptp(invoices.seniority)),
             averaged_pairs=averaged_pairs(invoices, planned.set_off.amounts),
         )
     statement, payments, injections, positions, prices = (
@@ -242,6 +243,10 @@ def _summary(
     is_due = ~invoices.hold & (
         np.maximum(invoices.due_period, invoices.arrival_period) <= policy.periods
     )
+    debts, claims = (
+        sum_by(side, invoices.amount, len(invoices.entities))
+        for side in (invoices.debtor, invoices.creditor)
+    )
     by_pair = problem
     if network.follows is not None:
         whole_pairs = invoices.with_mean_weights().network(cleared.set_off.amounts)
@@ -259,6 +264,7 @@ def _summary(
         set_off_minor=int(cleared.set_off.amounts.sum()),
         paid_minor=int(paid_so_far[-1]),
         remaining_minor=int(remaining.sum()),
+        floor_minor=int(np.maximum(debts - claims, 0).sum()),
         injected_minor=injected_total(schedule.injected),
         non_cleared=int(np.count_nonzero(sum_by(pair, remaining, pair[-1] + 1))),
         paid_by_period_minor=tuple(np.diff(paid_so_far, prepend=0).tolist()),

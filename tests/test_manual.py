@@ -81,7 +81,7 @@ def test_getting_started_prints_what_it_shows(
         assert_shows(shown, output_of(command, capsys))
 
 
-@pytest.mark.parametrize("name", ["exports", "groups", "netting"])
+@pytest.mark.parametrize("name", ["analysis", "exports", "groups", "netting", "ranking"])
 def test_the_reference_pages_print_what_they_show(name, tmp_path, monkeypatch, capsys):
     page = text_of(f"docs/reference/{name}.md")
     monkeypatch.chdir(tmp_path)

@@ -42,9 +42,11 @@ _COMMANDS = {
         "books.corrections:reverse": "Undo a confirmation, or book a payment that came back.",
     },
     "Analysis": {
+        "analysis.cycles:cycles": "List the cycles of debts that a plan sets off.",
         "analysis.why:why": "Show who must default, and what more cash is worth.",
+        "analysis.rank:rank": "Let every party fail in turn, and rank them by the harm.",
         "analysis.simulate:simulate": "Play a controller against the pro-rata baseline.",
-        "analysis.stress:stress": "Solve shocks, and rank parties by the harm they would do.",
+        "analysis.stress:stress": "Try shocks, and find the defaults and the bailout needed.",
         "analysis.paper:paper": "Regenerate the experiments of Barratt and Boyd.",
     },
     "Servers": {

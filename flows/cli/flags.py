@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated
 
-from cyclopts import Parameter
+from cyclopts import Parameter, validators
 
 from flows.export import ExportOptions
 from flows.text.front_ends import COMMAND_LINE
@@ -30,6 +30,7 @@ from graphops.policy import Compression, Objective, Policy, SettlementMode, Solv
 
 # A flag that is off unless it is given, and so needs no `--no-` form.
 Switch = Annotated[bool, Parameter(negative=(), show_default=False)]
+Count = Annotated[int, Parameter(validator=validators.Number(gte=1))]
 # Files, folders, zip archives and lists of sources, which together make one ledger.
 Files = Annotated[tuple[Path, ...], Parameter(negative=(), show_default=False)]
 

@@ -11,12 +11,13 @@ from prefect.states import Cancelled
 from flows.deployments.in_process import as_a_command
 from flows.deployments.long_lists import abridged, complete_policy
 from flows.nightly.artifacts import show
-from flows.nightly.progress_bar import RunCancelledError, RunProgress, flow_run_id
+from flows.nightly.progress_bar import RunCancelledError, RunProgress, flow_run_id, tell
 from flows.nightly.steps import database_step, step
 from flows.nightly.tasks import connect
 from flows.servers.dask import open_mapper
 from flows.service import stress as stressing
 from flows.service.caller import Caller
+from flows.service.own_graph import stale_copy
 from flows.settings import Settings, load_settings
 from flows.text.front_ends import COMMAND_LINE, FORM, FrontEnd
 from flows.text.markdown import code_block
@@ -85,7 +86,9 @@ def _stress_book(
 
 @database_step(percent=5)
 def pull(caller: Caller, book: str, policy: Policy) -> Snapshot:
-    return stressing.pull(caller, book, policy)
+    snapshot = stressing.pull(caller, book, policy)
+    tell(stale_copy(caller, book))
+    return snapshot
 
 
 @step(percent=15)

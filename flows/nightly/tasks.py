@@ -20,6 +20,8 @@ from flows.service.drafts import withdraw_drafts
 from flows.service.earlier_run import find_earlier_run
 from flows.service.job import Job
 from flows.service.outstanding import overdue_payments
+from flows.service.own_graph import stale_copy
+from flows.service.own_nodes import link_entities
 from flows.service.run_folder import write_run_folder
 from flows.settings import BookSettings, Settings
 from flows.text.books import load_text
@@ -89,12 +91,17 @@ def load(caller: Caller, job: Job) -> Loaded | None:
     for loaded in loads:
         tell(loaded.reading_notes)
         note(load_text(loaded, RunProgress.current().front_end))
+    if not loads:
+        tell(link_entities(caller, job.book))
     return loads[0] if job.read else None
 
 
 @database_step(percent=20)
 def pull(caller: Caller, job: Job) -> tuple[Snapshot, pd.DataFrame | None]:
-    return planning.pull(caller, job)
+    pulled = planning.pull(caller, job)
+    if job.what_if:
+        tell(stale_copy(caller, job.book))
+    return pulled
 
 
 @step()

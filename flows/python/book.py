@@ -30,6 +30,7 @@ from flows.service import runs as stored_runs
 from flows.service.audit import audit
 from flows.service.caller import Caller, connected
 from flows.service.cancel import CancelRequest, cancel
+from flows.service.check import inspect_book
 from flows.service.confirm import ConfirmRequest, confirm
 from flows.service.inbox import InboxRequest, reconcile_inbox
 from flows.service.job import book_policy, job_on_demand, night_on_demand
@@ -38,11 +39,12 @@ from flows.service.names import named_run
 from flows.service.outstanding import outstanding
 from flows.service.own_graph import load_own_graph
 from flows.service.query import list_recipes, query
+from flows.service.ranking import rank_book
 from flows.service.reconcile import ReconcileRequest, reconcile
 from flows.service.release import ReleaseRequest, release
 from flows.service.resolve import ResolveRequest, resolve
 from flows.service.reverse import ReverseRequest, reverse
-from flows.service.sources import file_reader, inspect_configured
+from flows.service.sources import file_reader
 from flows.settings import acting_user
 from flows.text.front_ends import PYTHON
 from flows.text.runs import runs_table
@@ -53,10 +55,10 @@ from graphops.errors import InputError
 from graphops.files.read import PartyList, ReadOptions, inspect_ledger
 from graphops.messages import Note, printable
 from graphops.policy import Policy
+from graphops.ranking import Ranking
 from graphops.shocks import Shocks, StressTest
 from graphops.store import Run, require_book_name
 from graphops.store.runs import LATEST
-from graphops.validation import parse_model
 from optim.analysis.explain import explain_plan
 
 RunName = str | PublishedRun
@@ -122,7 +124,9 @@ class Book:
         if tables.liabilities or cash is not None or cash_flows is not None:
             found = inspect_ledger(*tables, inputs.as_options(options, reading))
         else:
-            found = inspect_configured(self._caller.settings, self.name)
+            found = inspect_book(
+                self._caller.settings, self.name, inputs.as_options(options, reading)
+            )
         doubts = found.reading.export.doubts if found.reading else ()
         notes = [*(note for file in found.files for note in file.notes), *found.notes]
         rows = [
@@ -156,7 +160,8 @@ class Book:
         tables = inputs.as_tables(liabilities, cash, cash_flows, entities)
         if "rates" in reading or (options and options.rates):
             raise InputError("rates: they belong to a run. Give them to `book.run`.")
-        read = file_reader(*tables, inputs.as_options(options, reading, parties))
+        options = inputs.as_options(options, reading, parties)
+        read = file_reader(*tables, options)
         if read:
             request = LoadRequest(
                 book=self.name,
@@ -168,7 +173,9 @@ class Book:
             )
             loaded = load(self._caller, request)
         else:
-            loaded = load_own_graph(self._caller, self.name, restate_cash=restate_cash)
+            loaded = load_own_graph(
+                self._caller, self.name, options=options, restate_cash=restate_cash
+            )
         _warn(loaded.reading_notes)
         return loaded
 
@@ -407,13 +414,33 @@ class Book:
         self, shocks: Shocks | Mapping[str, Any] | None = None, policy: PolicyLike | None = None
     ) -> StressTest:
         """Try shocks on the book, and store the results. By default its largest debtors fail."""
-        if not isinstance(shocks, Shocks):
-            shocks = parse_model(Shocks, shocks or {}, "shocks")
+        shocks = inputs.as_shocks(shocks)
         chosen, settings = self._policy(policy), self._caller.settings
         with use_prefect(settings):
             from flows.deployments.stress import stress_here
 
             return stress_here(self.name, shocks.or_largest(), chosen, settings, front_end=PYTHON)
+
+    @_use_case
+    def rank(
+        self,
+        policy: PolicyLike | None = None,
+        *,
+        after_set_off: bool = False,
+        cash_recovery: float = 1.0,
+        receipt_recovery: float = 1.0,
+    ) -> Ranking:
+        """Let every party fail in turn, rank them by the harm, and store the ranking."""
+        options = inputs.as_rank_options(after_set_off, cash_recovery, receipt_recovery)
+        ranking = rank_book(self._caller, self.name, self._policy(policy), options)
+        _warn(ranking.notes)
+        return ranking
+
+    @_use_case
+    def cycles(self, run: RunName = LATEST, *, party: object = None) -> pd.DataFrame:
+        """A run's set-off as cycles, or those through one party, the largest first."""
+        name = None if party is None else str(party)
+        return stored_runs.run_cycles(self._caller, self._run(run), name).table
 
     def _policy(self, policy: PolicyLike | None) -> Policy:
         section = self._caller.settings.book(self.name)

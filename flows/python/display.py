@@ -13,8 +13,10 @@ from flows.report.notebook import Drawing, cell_html, comparison_drawing
 from flows.text import payments as payment_texts
 from flows.text.books import audit_text, load_text
 from flows.text.front_ends import PYTHON
+from flows.text.ranking import ranking_text
 from flows.text.runs import comparison_text, export_text, pruning_text, run_text
 from flows.text.stress import stress_text
+from graphops.ranking import Ranking
 from graphops.shocks import StressTest
 
 TEXTS: dict[type, Callable[[Any], str]] = {
@@ -32,6 +34,7 @@ TEXTS: dict[type, Callable[[Any], str]] = {
     payments.Reversed: partial(payment_texts.reversal_text, front_end=PYTHON),
     payments.Resolved: partial(payment_texts.resolution_text, front_end=PYTHON),
     StressTest: stress_text,
+    Ranking: ranking_text,
 }
 _DRAWINGS: dict[type, Callable[[Any], Drawing]] = {books.Comparison: comparison_drawing}
 

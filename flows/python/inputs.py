@@ -19,6 +19,8 @@ from graphops.files.read.adapters import cash_table, graph_tables, matrix_entiti
 from graphops.messages import did_you_mean
 from graphops.netting_terms import Rates
 from graphops.policy import Policy, parse_policy
+from graphops.ranking import RankOptions
+from graphops.shocks import Shocks
 from graphops.validation import parse_model
 
 PathName = str | PathLike[str]
@@ -80,6 +82,8 @@ def as_options(
         given["parties"] = Path(parties)
     if isinstance(given.get("where"), str):
         given["where"] = (given["where"],)
+    if not isinstance(options, ReadOptions | None):
+        raise InputError(f"options: give ReadOptions, and not a {type(options).__name__}.")
     before = options.model_dump(exclude_unset=True) if options else {}
     return parse_model(ReadOptions, before | given, "arguments")
 
@@ -107,6 +111,17 @@ def as_policy(policy: PolicyLike | None) -> Policy:
     if isinstance(policy, str | PathLike):
         return read_policy(Path(policy))
     return policy if isinstance(policy, Policy) else parse_policy(policy or {})
+
+
+def as_shocks(shocks: Shocks | Mapping[str, Any] | None) -> Shocks:
+    if not isinstance(shocks, Shocks | Mapping | None):
+        raise InputError(f"shocks: give Shocks or its keys, and not a {type(shocks).__name__}.")
+    return shocks if isinstance(shocks, Shocks) else parse_model(Shocks, shocks or {}, "shocks")
+
+
+def as_rank_options(*values: object) -> RankOptions:
+    given = dict(zip(RankOptions.model_fields, values, strict=True))
+    return parse_model(RankOptions, given, "arguments")
 
 
 def as_date(day: Day | None, name: str) -> dt.date | None:

@@ -13,6 +13,7 @@ from flows.text.outstanding import Outstanding
 from flows.text.runs import run_heading
 from flows.text.summary import summary_text
 from graphops import verify
+from graphops.cycles import cycles_in_plan
 from graphops.errors import InputError
 from graphops.money import format_minor
 from graphops.store import Run
@@ -33,6 +34,10 @@ class VerifiedPlan(verify.VerifiedPlan):
     def draw(self) -> Drawing:
         """What is still owed at each day's close, beside paying pro rata."""
         return plan_drawing(self.currencies, self.dates)
+
+    def cycles(self, party: object = None) -> pd.DataFrame:
+        """The set-off as cycles, or those through one party, the largest first."""
+        return cycles_in_plan(self._plan, None if party is None else str(party)).table
 
     def compare(self, other: "verify.VerifiedPlan | PublishedRun") -> Comparison:
         """Both plans' figures side by side, and the payments that differ."""

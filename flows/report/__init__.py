@@ -1,6 +1,6 @@
 """The report on a plan: one HTML file that works offline."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,9 @@ from flows.report.network_picture import network_picture
 from flows.report.payment_search import packed_schedule
 from flows.report.shortfalls import shortfalls
 from flows.text.outstanding import NOTHING_OUTSTANDING, Outstanding
-from flows.text.summary import proof_text, timing_rows
+from flows.text.summary import ledger_remarks, proof_text, timing_rows
+from graphops.cycles import cycles_if_few
+from graphops.plan import Plan
 from graphops.verify import VerifiedPlan
 
 REPORT_FILE = "report.html"
@@ -29,6 +31,7 @@ def report_html(
             "view": view,
             "timing": timing_rows(view.summary, plan.policy),
             "proof": proof_text(view.summary, plan.policy),
+            "remarks": ledger_remarks(view.summary),
             "cash": cash_use(view, plan),
             "chart": liability_chart(view.summary, plan.dates),
             "network": network_picture(view),
@@ -48,6 +51,7 @@ def report_html(
         policy=plan.policy,
         settings=list(_flattened(always | changed)),
         currencies=currencies,
+        cycles=_cycles_by_currency(plan),
         net=net_view(verified),
         summaries=plan.currencies,
         decimals=plan.decimals,
@@ -64,6 +68,13 @@ def write_report(
     outstanding: Outstanding = NOTHING_OUTSTANDING,
 ) -> None:
     (folder / REPORT_FILE).write_bytes(report_html(verified, title, outstanding).encode())
+
+
+def _cycles_by_currency(plan: Plan) -> dict[Hashable, list[dict[Hashable, Any]]]:
+    """Empty if they are too many to list."""
+    cycles = cycles_if_few(plan)
+    groups = () if cycles is None else cycles.groupby("currency")
+    return {code: rows.to_dict("records") for code, rows in groups}
 
 
 def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, list[str]]]:

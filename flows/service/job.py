@@ -44,6 +44,7 @@ class Job:
     export: ExportOptions = field(default_factory=ExportOptions)
     rates: Rates | None = None
     parties: PartyList = field(default_factory=PartyList)
+    query_options: ReadOptions = NO_OPTIONS
 
 
 def book_policy(section: BookSettings) -> Policy:
@@ -101,14 +102,15 @@ def job_on_demand(
 ) -> Job:
     """A job that plans the book as it is stored, and writes `out` or else the book's folder.
 
-    The business date defaults to today. `options` may name rates and parties.
+    The business date defaults to today. `options` may name rates and parties, and say how the
+    rows of the book's queries are read.
     """
     section = settings.book(book)
     day = business_date or _today(section, policy)
     job = Job(
         book=book, policy=starting_after(day, policy), business_date=day, by=by, what_if=what_if
     )
-    job = with_netting_files(job, section, options)
+    job = with_netting_files(replace(job, query_options=options), section, options)
     if not out:
         return with_configured_folder(job, settings)
     return replace(job, out=out, export=check_destination(out, export or ExportOptions(), policy))

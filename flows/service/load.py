@@ -4,6 +4,7 @@ import datetime as dt
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -13,6 +14,7 @@ from flows.outcomes.books import Loaded
 from flows.outcomes.change import Change
 from flows.service.caller import Caller
 from flows.service.events import new_event
+from flows.service.own_nodes import link_entities
 from flows.service.sources import Reader
 from graphops.accounting import Export
 from graphops.bookkeeping import cash
@@ -33,7 +35,8 @@ class LoadRequest:
     With `replace_liabilities`, invoices that the source lacks are withdrawn; `replace_cash` does
     the same for balances and cash flows, if it has any. An undated balance that is as last loaded
     is taken for an old one, unless `restate_cash` is set here or for the book. The book keeps
-    the terms of the `parties`, or of a list that the source is read with.
+    the terms of the `parties`, or of a list that the source is read with. A source that
+    `may_list_balances` can give what is left of an invoice as its `amount`.
     """
 
     book: str
@@ -43,6 +46,7 @@ class LoadRequest:
     restate_cash: bool = False
     parties: PartyList = field(default_factory=PartyList)
     today: dt.date | None = None
+    may_list_balances: bool = False
 
 
 def load(caller: Caller, request: LoadRequest) -> Loaded:
@@ -55,7 +59,7 @@ def load(caller: Caller, request: LoadRequest) -> Loaded:
         book.decimals |= export.ledger.decimals
         counts = load_rows(
             book,
-            _rows(export.rows),
+            _rows(export.rows, request.may_list_balances),
             replace=request.replace_liabilities,
             doubts=export.doubts,
             unreported=export.unreported,
@@ -84,7 +88,7 @@ def load(caller: Caller, request: LoadRequest) -> Loaded:
         balances=balances,
         cash_flows=flows,
         cash_repeated=old > 0,
-        reading_notes=reading.coded_notes(),
+        reading_notes=(*reading.coded_notes(), *link_entities(caller, name)),
         matching=export.matching,
     )
 
@@ -98,10 +102,11 @@ def _lists(table: pd.DataFrame, columns: Iterable[str]) -> list[list[Any]]:
     ]
 
 
-def _rows(table: pd.DataFrame) -> list[Row]:
+def _rows(table: pd.DataFrame, may_be_balances: bool) -> list[Row]:
     terms = shared_terms(*_lists(table, Terms._fields))
     plain = _lists(table, Row._fields[:6])
-    return list(map(Row, *plain, terms, *_lists(table, ("is_open_amount", "as_of"))))
+    row = partial(Row, may_be_balance=True) if may_be_balances else Row
+    return list(map(row, *plain, terms, *_lists(table, ("is_open_amount", "as_of"))))
 
 
 def _balances(export: Export) -> list[cash.Balance]:

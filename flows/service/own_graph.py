@@ -1,87 +1,154 @@
 """A book that takes its liabilities or cash from the user's own graph."""
 
 import datetime as dt
+import hashlib
 from collections.abc import Mapping
 from dataclasses import replace
-from decimal import Decimal
-from functools import partial
+from typing import NamedTuple
 
 import pandas as pd
 
 from flows.outcomes.books import Loaded
 from flows.service.caller import Caller
+from flows.service.job import book_policy, business_date_of
 from flows.service.load import LoadRequest, load
-from flows.settings import BookSettings
-from graphops.errors import InputError
-from graphops.files.read import PartyList, Reading, read_ledger
-from graphops.files.read.options import parse_options
-from graphops.store import Store, book_lock, run_query
+from flows.service.own_nodes import as_text
+from flows.service.sources import parse_table
+from flows.settings import Settings
+from graphops.errors import ClearingError, InputError
+from graphops.files.read import PartyList, Reading, ReadOptions, inspect_ledger, read_ledger
+from graphops.files.read.formats.files import labelled
+from graphops.files.read.options import NO_OPTIONS
+from graphops.files.read.reading import Inspection
+from graphops.messages import Note
+from graphops.store import book_decimals, book_lock, run_query
 from graphops.store.errors import BookChangedError
+from graphops.store.own_nodes import last_copy, note_copy
 
 _READ_ATTEMPTS = 5
 
 
+class _Rows(NamedTuple):
+    """What the book's queries return, as text. A query that it does not have gives None."""
+
+    liabilities: pd.DataFrame | None
+    cash: pd.DataFrame | None
+
+    @property
+    def digest(self) -> str:
+        """The same for the same rows, in whatever order."""
+        digest = hashlib.sha256()
+        for table in self:
+            if table is not None:
+                rows = pd.util.hash_pandas_object(table, index=False).sort_values()
+                digest.update(repr(list(table)).encode() + rows.to_numpy().tobytes())
+        return digest.hexdigest()
+
+
 def load_own_graph(
-    caller: Caller, book: str, *, restate_cash: bool = False, today: dt.date | None = None
+    caller: Caller,
+    book: str,
+    *,
+    options: ReadOptions = NO_OPTIONS,
+    restate_cash: bool = False,
+    today: dt.date | None = None,
 ) -> Loaded:
-    """Make the book mirror what its queries return. The user's nodes and edges are only read."""
+    """Make the book mirror what its queries return. `options` go on top of the book's own."""
     section = caller.settings.book(book)
     if not section.has_queries:
         raise InputError(f"Nothing was given to load, and the book {book!r} has no queries.")
+    chosen = _options(caller.settings, book, options, today)
+
+    def read(decimals: Mapping[str, int]) -> Reading:
+        known = chosen.updated({"known_decimals": decimals})
+        reading = read_ledger(rows.liabilities, rows.cash, options=known)
+        # The parties' terms come from the book's own list, and not with its queries.
+        return replace(reading, parties=PartyList())
+
     request = LoadRequest(
         book=book,
-        read=partial(_read, caller.store, book, section),
+        read=read,
         replace_liabilities=bool(section.liabilities_query),
         replace_cash=bool(section.cash_query),
         restate_cash=restate_cash,
         today=today,
+        may_list_balances=True,
     )
-    with book_lock(caller.store, book):
-        return load(caller, request)
+    with book_lock(caller.store, book) as lease:
+        rows = _read_until_stable(caller, book)
+        loaded = load(caller, request)
+        note_copy(lease, rows.digest)
+    return loaded
 
 
-def _read(store: Store, book: str, section: BookSettings, decimals: Mapping[str, int]) -> Reading:
-    liabilities, cash = _read_until_stable(store, book, section)
-    if cash is not None and cash.empty:
-        raise InputError(f"books.{book}.cash_query returned no rows.")
-    # A graph's numbers and dates do not come in any locale's form.
-    options = {"decimal_mark": "point"} | section.input | {"known_decimals": decimals}
+def inspect_own_graph(caller: Caller, book: str, options: ReadOptions = NO_OPTIONS) -> Inspection:
+    """How the rows of the book's queries are read, with all their problems."""
+    chosen = _options(caller.settings, book, options, None)
+    known = chosen.updated({"known_decimals": book_decimals(caller.store, book)})
+    return inspect_ledger(*_read_until_stable(caller, book), options=known)
+
+
+def stale_copy(caller: Caller, book: str) -> tuple[Note, ...]:
+    """For an analysis, which must not change the book: a note if the graph has moved on."""
+    if not caller.settings.book(book).has_queries:
+        return ()
+    copy = last_copy(caller.store, book)
+    if copy is None:
+        text = "This uses the book as it was last loaded, and not the graph as it is now."
+        return (Note(text, "stale-copy"),)
     try:
-        reading = read_ledger(liabilities, cash, options=parse_options(options))
-    except InputError as error:
-        raise InputError(f"The queries of books.{book}: {error}") from None
-    # The parties' terms come from the book's own list, and not with its queries.
-    return replace(reading, parties=PartyList())
+        if _read(caller, book).digest == copy.digest:
+            return ()
+        since = "The graph has changed since."
+    except ClearingError as error:
+        since = f"The graph could not be compared with it: {error}"
+    text = f"This uses the book's copy of the graph, read on {copy.read_at:%F at %T} UTC. {since}"
+    return (Note(text, "stale-copy"),)
 
 
-def _read_until_stable(store: Store, book: str, section: BookSettings) -> list[pd.DataFrame | None]:
+def _options(
+    settings: Settings, book: str, given: ReadOptions, today: dt.date | None
+) -> ReadOptions:
+    section = settings.book(book)
+    # A graph's numbers and dates do not come in any locale's form.
+    table = {"decimal_mark": "point"} | section.input
+    options = parse_table(ReadOptions, table, settings, f"books.{book}.input")
+    changes: dict[str, object] = {"parties": section.parties}
+    if section.as_of:
+        now = dt.datetime.now(dt.UTC)
+        changes["as_of"] = today or business_date_of(now, section, book_policy(section))
+    return options.updated(changes | given.model_dump(exclude_defaults=True))
+
+
+def _read_until_stable(caller: Caller, book: str) -> _Rows:
     """Run the queries until two reads agree, since the graph's writers take no lock of ours."""
     previous = None
     for _ in range(_READ_ATTEMPTS):
-        tables = [
-            _rows(store, book, key, getattr(section, key))
-            for key in ("liabilities_query", "cash_query")
-        ]
-        content = [sorted(table.values.tolist()) for table in tables if table is not None]
-        if content == previous:
-            return tables
-        previous = content
+        rows = _read(caller, book)
+        if rows.digest == previous:
+            if rows.cash is not None and rows.cash.empty:
+                raise InputError(f"books.{book}.cash_query returned no rows.")
+            return rows
+        previous = rows.digest
     raise BookChangedError(f"The graph that books.{book} reads kept changing. Try again.")
 
 
-def _rows(store: Store, book: str, key: str, cypher: str | None) -> pd.DataFrame | None:
+def _read(caller: Caller, book: str) -> _Rows:
+    return _Rows(*(_table(caller, book, f"{name}_query") for name in _Rows._fields))
+
+
+def _table(caller: Caller, book: str, key: str) -> pd.DataFrame | None:
+    cypher, name = getattr(caller.settings.book(book), key), f"books.{book}.{key}"
     if not cypher:
         return None
     try:
-        return run_query(store, cypher, {"book": book}, book).map(_as_text).astype("str")
+        table = run_query(caller.store, cypher, {"book": book}, book).map(_cell).astype("str")
     except InputError as error:
-        raise InputError(f"books.{book}.{key}: {error}") from None
+        raise InputError(f"{name}: {error}") from None
+    return labelled(table, name)
 
 
-def _as_text(value: object) -> str:
-    """A query's value as a cell. A float becomes the shortest decimal that reads back as it."""
-    if isinstance(value, float):
-        return f"{Decimal(repr(value)).normalize():f}"
+def _cell(value: object) -> str:
     if isinstance(value, list | dict):
         raise InputError("a column holds nodes, maps or lists. Return their properties instead.")
-    return "" if value is None else str(value)
+    return as_text(value)

@@ -16,9 +16,11 @@ from flows.service.own_graph import load_own_graph
 from flows.text.outstanding import Outstanding
 from graphops import store as graph
 from graphops.calendar import with_fixed_days
+from graphops.files.read.options import NO_OPTIONS
 from graphops.plan import Plan, empty_plan
 from graphops.settlement.transfer_table import with_transfers
 from graphops.store import Run, Snapshot
+from graphops.store.history import close_business_day
 from graphops.store.party_terms import read_party_terms, save_party_terms
 from graphops.store.runs import latest_plan_asks_for_more
 from graphops.verify import VerifiedPlan
@@ -54,7 +56,9 @@ def load_job(caller: Caller, job: Job) -> list[Loaded]:
         )
         loads.append(load(caller, request))
     if caller.settings.book(job.book).has_queries:
-        loads.append(load_own_graph(caller, job.book, today=today))
+        # Beside files, the options are about those.
+        options = NO_OPTIONS if job.read else job.query_options
+        loads.append(load_own_graph(caller, job.book, options=options, today=today))
     if not job.read and job.parties.has_settings and job.book in graph.list_books(caller.store):
         save_party_terms(caller.store, job.book, job.parties.terms(None))
     return loads
@@ -64,6 +68,8 @@ def pull(caller: Caller, job: Job) -> tuple[Snapshot, pd.DataFrame | None]:
     """Read the book, and the remaining payments of its last plan if all has gone as planned."""
     store = caller.store
     snapshot = graph.pull_ledger(store, job.book, job.policy.start_date, job.business_date)
+    if not job.what_if:
+        close_business_day(store, job.book, job.business_date, snapshot.version)
     if job.policy.settlement.is_net:
         parties = job.parties
         terms = parties.terms(None) if parties.has_settings else read_party_terms(store, job.book)

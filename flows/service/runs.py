@@ -11,10 +11,12 @@ from flows.service.outstanding import outstanding
 from flows.service.run_folder import write_run_folder
 from flows.text.outstanding import Outstanding
 from graphops import store as graph
+from graphops.cycles import SetOffCycles, cycles_of, set_off_by_pair
 from graphops.errors import InputError
 from graphops.store import Run
 from graphops.store.plans.prune import prunable_runs
-from graphops.store.runs import run_summaries
+from graphops.store.query import require_entity
+from graphops.store.runs import read_set_off_between, run_summaries
 from graphops.verify import VerifiedPlan
 
 
@@ -52,6 +54,15 @@ def show_run(caller: Caller, run: Run) -> RunDetails:
         stored_plan(caller, run) if run.status == "published" else None,
         confirmations[confirmations["run"] == run.id].drop(columns="run"),
     )
+
+
+def run_cycles(caller: Caller, run: Run, party: str | None = None) -> SetOffCycles:
+    """The cycles that the run sets off, at any size, or those through one party."""
+    store = caller.store
+    if party is not None:
+        require_entity(store, run.book, party)
+    pairs = set_off_by_pair(read_set_off_between(store, run))
+    return SetOffCycles(cycles_of(pairs, party), graph.book_decimals(store, run.book), party)
 
 
 def compare_runs(caller: Caller, run: Run, other: Run) -> Comparison:

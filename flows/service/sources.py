@@ -6,16 +6,13 @@ from typing import Any, TypeVar
 from pydantic import BaseModel
 
 from flows.settings import Settings, resolve_paths
-from graphops.errors import InputError
 from graphops.files.read import (
     ExportSource,
     Reading,
     ReadOptions,
     Source,
-    inspect_ledger,
     read_ledger,
 )
-from graphops.files.read.reading import Inspection
 from graphops.validation import parse_model
 
 # Long enough for an export from before a long weekend.
@@ -49,14 +46,6 @@ def configured_liabilities(settings: Settings, book: str) -> tuple[Liabilities, 
         sources.append(source.in_folder(file.parent))
     options = parse_table(ReadOptions, section.input, settings, f"books.{book}.input")
     return sources, options.model_copy(update={"parties": section.parties})
-
-
-def inspect_configured(settings: Settings, book: str) -> Inspection:
-    """How the book's configured files are read, with all their problems."""
-    section, (liabilities, options) = settings.book(book), configured_liabilities(settings, book)
-    if not (liabilities or section.cash or section.cash_flows):
-        raise InputError(f"{settings.config_file} names no files for the book {book!r}.")
-    return inspect_ledger(liabilities, section.cash, section.cash_flows, options)
 
 
 def parse_table(

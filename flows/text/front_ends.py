@@ -102,6 +102,14 @@ class _Python(FrontEnd):
         return f"{_argument_name(flag['flag'])}={_literal(flag['value'] or 'True')}"
 
 
+class _PythonFunctions(_Python):
+    """Unlike a book's methods, `read` and `solve` take the reader's options in one argument."""
+
+    def _spell_options(self, cause: str) -> str:
+        spelled = super()._spell_options(cause)
+        return cause if spelled == cause else f"{spelled} These go in options=ReadOptions(...)."
+
+
 class _Form(FrontEnd):
     """A deployment's form. What no form offers keeps the command line's spelling."""
 
@@ -135,4 +143,5 @@ def _literal(value: str) -> str:
     return repr(value) if value.islower() else value
 
 
-COMMAND_LINE, PYTHON, FORM = FrontEnd(), _Python(), _Form()
+COMMAND_LINE, FORM = FrontEnd(), _Form()
+PYTHON, PYTHON_FUNCTIONS = _Python(), _PythonFunctions()

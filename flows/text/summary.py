@@ -4,6 +4,7 @@ import pandas as pd
 
 from flows.text.net_transfers import largest_amounts, netting_text
 from flows.text.tables import aligned
+from graphops.combinations import takes_joint
 from graphops.messages import counted, printable
 from graphops.money import format_grouped
 from graphops.plan import CurrencySummary, Plan
@@ -39,7 +40,7 @@ def _currency_text(plan: Plan, code: str) -> str:
     parties = (plan.positions["currency"] == code).sum()
     heading = f"{printable(code)}: {counted(invoices, 'liability', 'liabilities')}"
     if plan.converts:
-        return "\n  ".join([heading, *lines])
+        return "\n  ".join([heading, *lines, *ledger_remarks(summary)])
     heading += f" among {counted(parties, 'party', 'parties')}"
     return "\n  ".join([heading, *lines, *_remarks(plan, code)])
 
@@ -112,15 +113,52 @@ def _remarks(plan: Plan, code: str) -> list[str]:
     proof = proof_text(summary, plan.policy)
     if plan.policy.solver == "none":
         only = f"Set-off only ({_STATUS[summary.status]}): no payment is planned."
-        return [only, proof] if proof else [only]
+        return [*ledger_remarks(summary), only, *([proof] if proof else [])]
     positions = plan.positions[plan.positions["currency"] == code].set_index("entity")
     injections = plan.injections[plan.injections["currency"] == code]
     remarks = [f"Short: {_largest(positions['unpaid_minor'], summary) or 'nobody'}"]
     if len(injections):
         per_entity = injections.groupby("entity")["amount_minor"].sum()
         remarks.append(f"Bailed out: {_largest(per_entity, summary)}")
-    remarks.append(_against_baseline(summary))
+    remarks += [_against_baseline(summary), *ledger_remarks(summary)]
+    if _joint_may_help(summary, positions, plan.policy):
+        remarks.append('Set-off was fixed first. compression = "joint" may leave less unpaid.')
     return remarks + _verdict(summary, plan.policy)
+
+
+def ledger_remarks(summary: CurrencySummary) -> list[str]:
+    """How near set-off came to its floor, and which of the ledger's priorities did not count."""
+    remarks = []
+    if summary.floor_minor is not None:
+        left, floor = (
+            format_grouped(amount, summary.decimals)
+            for amount in (summary.gross_minor - summary.set_off_minor, summary.floor_minor)
+        )
+        remarks.append(
+            f"Set-off leaves {left}. If it could create new debts, its floor would be {floor}: "
+            "the sum of the net debts."
+            if left != floor
+            else f"Set-off leaves {left}, which is its floor: the sum of the net debts."
+        )
+    if summary.averaged_pairs:
+        remarks.append(
+            f"In {counted(summary.averaged_pairs, 'pair')}, invoices count with their mean weight "
+            "and not with their own."
+        )
+    if summary.ignores_seniority:
+        remarks.append("The plan goes by weight. Seniority counts only in default cascades.")
+    return remarks
+
+
+def _joint_may_help(summary: CurrencySummary, positions: pd.DataFrame, policy: Policy) -> bool:
+    """Whether a set-off was fixed first, and more stays unpaid than the parties' own deficits."""
+    deficits = -positions["net_worth_minor"].clip(upper=0).sum()
+    return bool(
+        summary.set_off_minor
+        and summary.bound_covers != "plan"
+        and positions["unpaid_minor"].sum() > deficits
+        and takes_joint(policy)
+    )
 
 
 def _verdict(summary: CurrencySummary, policy: Policy) -> list[str]:
@@ -132,7 +170,9 @@ def _verdict(summary: CurrencySummary, policy: Policy) -> list[str]:
 
 
 def _against_baseline(summary: CurrencySummary) -> str:
-    left = format_grouped(summary.baseline_by_period_minor[-1], summary.decimals)
+    # What is on hold or arises after the horizon remains under the baseline too.
+    untouched = summary.remaining_minor - summary.liability_by_period_minor[-1]
+    left = format_grouped(summary.baseline_by_period_minor[-1] + untouched, summary.decimals)
     return f"Against paying pro rata, which leaves {left}: {liability_beside_baseline(summary)}"
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from graphops.messages import printable
 
 Format = Literal["table", "csv", "json"]
+TextOrRows = Literal["text", "csv", "json"]
 
 
 def text_table(rows: Sequence[Mapping[str, str]], text_columns: int = 1) -> list[str]:

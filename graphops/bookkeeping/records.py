@@ -83,6 +83,8 @@ class Row(NamedTuple):
     terms: Terms = Terms()
     is_open_amount: bool = False
     as_of: dt.date | None = None
+    # A graph's `amount` is as likely to be a loan's balance as an invoice's total.
+    may_be_balance: bool = False
 
     @property
     def pair(self) -> Pair:

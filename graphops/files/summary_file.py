@@ -18,12 +18,12 @@ from graphops.plan import BoundCovers, CurrencySummary, Plan, Proof, Status, Wei
 from graphops.validation import faults_of
 
 TOTALS = ("gross", "set_off", "paid", "remaining", "injected")
-_AMOUNTS = (*TOTALS, "overdue", "early", "drawn")
+_AMOUNTS = (*TOTALS, "overdue", "early", "drawn", "floor")
 _SERIES = ("paid_by_period", "liability_by_period", "baseline_by_period")
 _COPIED_FIELDS = (
     *("status", "solver", "compression", "objective", "own_terms_cost"),
     *("decimals", "non_cleared", "cash_assumed", "bound_covers", "bound_proof", "set_off_proof"),
-    *("weights", "averaged_pairs"),
+    *("weights", "averaged_pairs", "ignores_seniority"),
 )
 _MAX_DIGITS = 40
 
@@ -65,6 +65,8 @@ class StatedFigures(BaseModel):
     drawn: _Amount = Decimal(0)
     weights: Weights = Field("", exclude_if=not_)
     averaged_pairs: int = Field(0, exclude_if=not_)
+    ignores_seniority: bool = Field(False, exclude_if=not_)
+    floor: _Amount | None = None
     non_cleared: int
     payments: int
     cash_assumed: bool
@@ -75,8 +77,8 @@ class StatedFigures(BaseModel):
 
     @classmethod
     def of(cls, summary: CurrencySummary, payments: int) -> Self:
-        def text(amount_minor: int) -> str:
-            return format_minor(amount_minor, summary.decimals)
+        def text(amount_minor: int | None) -> str | None:
+            return None if amount_minor is None else format_minor(amount_minor, summary.decimals)
 
         return cls.model_validate(
             {name: getattr(summary, name) for name in _COPIED_FIELDS}
@@ -94,8 +96,8 @@ class StatedFigures(BaseModel):
         )
 
     def summary(self) -> CurrencySummary:
-        def minor(amount: Decimal) -> int:
-            return to_minor(amount, self.decimals, "summary.json")
+        def minor(amount: Decimal | None) -> int | None:
+            return None if amount is None else to_minor(amount, self.decimals, "summary.json")
 
         figures = {name: getattr(self, name) for name in _COPIED_FIELDS}
         figures |= {f"{name}_minor": minor(getattr(self, name)) for name in _AMOUNTS}

@@ -1,5 +1,6 @@
 """Running a user's Cypher, which may read but never write."""
 
+import datetime as dt
 import re
 from collections.abc import Iterator, Mapping
 from importlib.resources import files
@@ -16,12 +17,17 @@ from graphops.store.access import read_unchanged
 from graphops.store.book.directory import book_decimals, require_book
 from graphops.store.connection import Store
 from graphops.store.errors import StoreError
-from graphops.store.runs import LATEST, Run, get_run
+from graphops.store.history import first_business_day
+from graphops.store.runs import LATEST, Run, get_run, require_whole
 
 # The planner counts these as reading, but they reach outside the graph.
 _SIDE_EFFECTS = ("TerminateTransactions", "LoadCSV")
-_RECIPE_DEFAULTS: dict[str, object] = {"run": LATEST, "date": None, "limit": 20}
+_RECIPE_DEFAULTS: dict[str, object] = {"run": LATEST, "limit": 20}
 _RUN_PARAMETERS = ("run", "other")
+_LACKS_CYCLES = """
+MATCH (r:Run {id: $run})-[s:SUMMARY]->() WHERE s.set_off_minor > 0 AND NOT (r)-[:CANCELS]->()
+RETURN 1
+"""
 _READS_ONLY = "Only queries that read the graph are run here, and this one does more."
 
 
@@ -38,7 +44,7 @@ def run_query(
             tx = session.begin_transaction()
             _require_read_only(tx, cypher, dict(parameters or {}))
             result = tx.run(cypher, dict(parameters or {}))
-            rows = [[_plain(value) for value in record] for record in result]
+            rows = [[plain_value(value) for value in record] for record in result]
             tx.rollback()
             return pd.DataFrame(rows, columns=list(result.keys()), dtype=object)
 
@@ -65,7 +71,10 @@ def recipe_parameters(name: str) -> list[str]:
 def run_recipe(store: Store, name: str, book: str, given: Mapping[str, Any]) -> pd.DataFrame:
     """Run a recipe, and give its `_minor` columns as exact decimal text."""
     wanted = recipe_parameters(name)
-    parameters = _RECIPE_DEFAULTS | dict(given)
+    optional = re.findall(r"\$(\w+) IS NULL", recipes()[name])
+    parameters = _RECIPE_DEFAULTS | dict.fromkeys(optional) | dict(given)
+    if given.get("entity") is not None:
+        parameters["entity"] = str(given["entity"])
     for key in given.keys() - wanted:
         raise InputError(f"The recipe {name} has no {key!r}. It takes: {', '.join(wanted)}.")
     for key in wanted:
@@ -77,10 +86,10 @@ def run_recipe(store: Store, name: str, book: str, given: Mapping[str, Any]) -> 
     if not str(parameters["limit"]).isdecimal():
         raise InputError(f"The limit {parameters['limit']!r} is not a whole number.")
     require_book(store, book)
-    if "entity" in given:
-        _require_entity(store, book, given["entity"])
-    if name.startswith("stress-"):
-        _require_stress_test(store, book, given.get("scenario"))
+    if parameters.get("entity") is not None:
+        require_entity(store, book, str(parameters["entity"]))
+    if guard := _GUARDS.get(name.partition("-")[0] if name.startswith("stress-") else name):
+        guard(store, book, parameters)
     rows = run_query(store, recipes()[name], parameters | {"book": book}, book)
     if "currency" not in rows:
         return rows
@@ -99,13 +108,13 @@ def sample_query(run: Run) -> str:
     )
 
 
-def _require_entity(store: Store, book: str, name: str) -> None:
+def require_entity(store: Store, book: str, name: str) -> None:
     if not store.read("MATCH (e:Entity {book: $book, id: $id}) RETURN e.id", book=book, id=name):
         raise InputError(f"The book {book!r} has no entity {name!r}.")
 
 
-def _require_stress_test(store: Store, book: str, scenario: str | None) -> None:
-    """Refuse a missing test or scenario, whose empty table would read as if nobody defaulted."""
+def _require_stress_test(store: Store, book: str, parameters: Mapping[str, Any]) -> None:
+    scenario = parameters.get("scenario")
     tried = "MATCH (:Book {name: $book})-[:STRESSED]->()-[:TRIED]->(s) RETURN s.name AS name"
     names = [row["name"] for row in store.read(tried, book=book)]
     if not names:
@@ -113,6 +122,39 @@ def _require_stress_test(store: Store, book: str, scenario: str | None) -> None:
     if scenario is not None and scenario not in names:
         hint = did_you_mean(scenario, names) or " The recipe stress-scenarios lists them."
         raise InputError(f"The stress test has no scenario {scenario!r}.{hint}")
+
+
+def _require_ranking(store: Store, book: str, _: Mapping[str, Any]) -> None:
+    if not store.read("MATCH (:Book {name: $book})-[:RANKED]->(:Ranking) RETURN 1", book=book):
+        raise InputError(f"The book {book!r} has no ranking.", "no-ranking")
+
+
+def _require_cycles(store: Store, book: str, parameters: Mapping[str, Any]) -> None:
+    run = get_run(store, parameters["run"], book)
+    if not run.set_off_confirmed:
+        require_whole(run)
+    if store.read(_LACKS_CYCLES, run=run.id):
+        raise InputError(f"The run {run.id} has not stored its cycles.", "no-cycles", run=run.id)
+
+
+def _require_history(store: Store, book: str, parameters: Mapping[str, Any]) -> None:
+    try:
+        date = dt.date.fromisoformat(str(parameters["date"]))
+    except ValueError:
+        raise InputError(f"The date {parameters['date']!r} is not YYYY-MM-DD.") from None
+    if (first := first_business_day(store, book)) is None:
+        raise InputError(f"The book {book!r} has closed no business date yet.", "no-plan")
+    if date < first:
+        raise InputError(f"The history of the book {book!r} starts on {first}.")
+
+
+# Where there is no answer, an empty table would read as if nobody defaulted or nothing was open.
+_GUARDS = {
+    "stress": _require_stress_test,
+    "ranking": _require_ranking,
+    "cycles": _require_cycles,
+    "open-on": _require_history,
+}
 
 
 def _require_read_only(tx: Transaction, cypher: str, parameters: dict[str, Any]) -> None:
@@ -130,15 +172,15 @@ def plan_operators(plan: Mapping[str, Any]) -> Iterator[str]:
         yield from plan_operators(child)
 
 
-def _plain(value: Any) -> Any:
+def plain_value(value: Any) -> Any:
     if isinstance(value, Entity | dict):
-        return {key: _plain(inner) for key, inner in value.items()}
+        return {key: plain_value(inner) for key, inner in value.items()}
     if isinstance(value, Path):
-        return [_plain(value.start_node)] + [
-            _plain(part) for step in zip(value, value.nodes[1:], strict=True) for part in step
+        return [plain_value(value.start_node)] + [
+            plain_value(part) for step in zip(value, value.nodes[1:], strict=True) for part in step
         ]
     if isinstance(value, list):
-        return [_plain(inner) for inner in value]
+        return [plain_value(inner) for inner in value]
     if hasattr(value, "iso_format"):
         return re.sub(r"\.0+(?!\d)", "", value.iso_format())
     return value.hex() if isinstance(value, bytes | bytearray) else value

@@ -60,7 +60,11 @@ _FOR_EACH_ROW = {
     "add payments": f"""
         {PARTIES}
         CREATE (d)-[:PAYS {{run_id: $run_id, period: $period[i], at: $times[$period[i] - 1],
-            {_AMOUNT}}}]->(c)
+            shares: $shares[i], shares_minor: $shares_minor[i], {_AMOUNT}}}]->(c)
+    """,
+    "add cycles": f"""
+        MATCH (r:Run {{id: $run_id}}) {ROW}
+        CREATE (r)-[:CANCELS]->(:Cycle {{number: $number[i], parties: $parties[i], {_AMOUNT}}})
     """,
     "add transfers": f"""
         {PARTIES}
@@ -75,6 +79,12 @@ _FOR_EACH_ROW = {
     "add injections": f"""
         {_RUN_AND_ENTITY}
         CREATE (r)-[:INJECTS {{period: $period[i], booked: false, {_AMOUNT}}}]->(e)
+    """,
+    "add ranks": f"""
+        MATCH (t:Ranking {{book: $book, id: $id}}) {ROW} {ENTITY}
+        CREATE (t)-[:RANKS {{currency: $currency[i], rank: $rank[i], harm_minor: $harm_minor[i],
+            debtrank_minor: $debtrank_minor[i], brought_down: $brought_down[i],
+            owes_minor: $owes_minor[i], equity_minor: $equity_minor[i]}}]->(e)
     """,
     "add shortfalls": f"""
         {_RUN_AND_ENTITY}

@@ -228,6 +228,8 @@ def _checked_summary(plan: Plan, ledger: Ledger, replayed: Replay) -> CurrencySu
     summary = plan.currencies[currency]
     if not summary.bound_covers:
         summary = replace(summary, **{name: getattr(replayed, name) for name in _LATER_FIGURES})
+    if summary.floor_minor is None:
+        summary = replace(summary, floor_minor=replayed.floor_minor)
     if plan.prices is None:
         summary = replace(summary, bound_proof="solver", set_off_proof="solver")
     require(

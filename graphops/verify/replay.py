@@ -24,6 +24,7 @@ class Replay:
     set_off_minor: int
     paid_minor: int
     remaining_minor: int
+    floor_minor: int
     injected_minor: int
     non_cleared: int
     paid_by_period_minor: tuple[int, ...]
@@ -145,7 +146,9 @@ def replay_currency(
         "credit_line_minor": rules.line,
         "drawn_minor": deepest,
     }
+    net_debt = debts.net_debt(debts.per_pair(invoices["amount_minor"].to_numpy()))
     return Replay(
+        floor_minor=int(np.maximum(net_debt, 0).sum()),
         gross_minor=int(invoices["amount_minor"].sum()),
         set_off_minor=int(debts.set_off.sum()),
         paid_minor=sum(paid_by_period),

@@ -44,6 +44,16 @@ class Classes(NamedTuple):
     creditor: Ints
     share: Floats
 
+    def owed_to(self, creditors: Flags) -> "Classes":
+        """The same classes, of whose debts only those to these creditors are followed."""
+        kept = np.flatnonzero(creditors[self.creditor])
+        return self._replace(
+            first_debt=np.searchsorted(kept, self.first_debt),
+            edge=self.edge[kept],
+            creditor=self.creditor[kept],
+            share=self.share[kept],
+        )
+
 
 class Response(NamedTuple):
     """Past a loss of `bearable`, a party falls short by `offset + slope * loss`, up to `owes`."""
@@ -201,9 +211,11 @@ def _pass_on(
             borne = min(after, classes.end[group]) - max(before, classes.start[group])
             if borne <= 0:
                 continue
-            work += classes.first_debt[group + 1] - classes.first_debt[group]
-            for debt in range(classes.first_debt[group], classes.first_debt[group + 1]):
-                creditor = classes.creditor[debt]
+            first, end = classes.first_debt[group], classes.first_debt[group + 1]
+            work += end - first + 1
+            # Numba need not check an unsigned index for being negative.
+            for debt in range(np.uint64(first), np.uint64(end)):
+                creditor = np.uint64(classes.creditor[debt])
                 loss[creditor] += borne * classes.share[debt]
                 if is_queued[creditor]:
                     continue

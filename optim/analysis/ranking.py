@@ -65,7 +65,7 @@ class _Spread:
 
 @dataclass(frozen=True, eq=False)
 class _Exposed:
-    """One currency's debts under both measures. `shortfall` is that with no failure."""
+    """One currency's debts under both measures, and each party's `shortfall` with no failure."""
 
     owes: Ints
     equity: Ints
@@ -81,10 +81,12 @@ class _Exposed:
         distress = Response(
             np.zeros(len(owes)), np.where(equity > 0, 0.0, owes), slope, owes.astype(float)
         )
+        # Harm is made of shortfalls, so the losses of those who can bear any are not followed.
+        may_default = (owes > 0) & (network.by_creditor(network.amount) > response.bearable)
         return cls(
             owes,
             equity,
-            _Spread.of(classes_of(network), response),
+            _Spread.of(classes_of(network).owed_to(may_default), response),
             _Spread.of(classes_of(replace(network, seniority=None)), distress),
         )
 

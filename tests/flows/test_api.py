@@ -87,3 +87,20 @@ def test_the_manual_runs_and_names_the_whole_api(tmp_path, monkeypatch, capsys):
     assert [capsys.readouterr().out] == re.findall(r"```text\n(.*?)```", page, re.DOTALL)
     assert (tmp_path / "plan" / "payments.csv").exists()
     assert [name for name in api.__all__ if f"`{name}" not in page] == []
+
+
+@pytest.mark.parametrize(
+    "analyse",
+    [
+        lambda debts, **more: api.solve(debts, policy={"periods": 2}, **more),
+        lambda debts, **more: api.simulate(debts, {"periods": 2}, **more),
+        lambda debts, **more: api.stress_test(debts, {"largest": 1}, None, **more),
+        api.rank_parties,
+    ],
+)
+def test_every_analysis_takes_the_same_inputs_and_names_its_own_arguments(analyse):
+    cash, euros = pd.Series(CASH) * 1.0001, TABLE.assign(currency="EUR")
+    with pytest.raises(api.InputError, match=r"(?s)round=True.*options=ReadOptions"):
+        analyse(euros, cash=cash)
+    rounded = analyse(euros, cash=cash, options=api.ReadOptions(round=True))
+    assert repr(rounded) == repr(analyse(api.read(euros, CASH)))

@@ -83,6 +83,8 @@ def stress(
     else:
         test = _stress_book(book, shocks, policy_flags)
     print(stress_text(test))
+    if shocks.largest:
+        print("\nThe largest debtors need not do most harm. `clearing rank` tries every party.")
     if not liabilities:
         print(f"\nStored in Neo4j. Try `clearing query stress-ranking --book {quote(book)}`.")
     if out:

@@ -1,12 +1,9 @@
 """`clearing why`: who must default, whom that brings down, and where cash would help."""
 
-from typing import Annotated, Literal
-
-from cyclopts import Parameter, validators
-
 from flows.cli.flags import (
     NO_INPUT_FLAGS,
     NO_POLICY_FLAGS,
+    Count,
     Files,
     InputFlags,
     PolicyFlags,
@@ -16,7 +13,7 @@ from flows.servers.dask import open_mapper
 from flows.settings import DEFAULT_BOOK
 from flows.text.progress import terminal_progress
 from flows.text.summary import CASH_ASSUMED
-from flows.text.tables import print_rows
+from flows.text.tables import TextOrRows, print_rows
 from flows.text.why import entity_text, overview_text, rows_of
 from graphops.errors import InfeasibleError, InputError
 from graphops.files.write.plan_tables import as_text
@@ -37,8 +34,8 @@ def why(
     entity: str | None = None,
     cash_recovery: float = 1.0,
     receipt_recovery: float = 1.0,
-    top: Annotated[int, Parameter(validator=validators.Number(gte=1))] = 10,
-    format: Literal["text", "csv", "json"] = "text",
+    top: Count = 10,
+    format: TextOrRows = "text",
     inputs: InputFlags = NO_INPUT_FLAGS,
     policy_flags: PolicyFlags = NO_POLICY_FLAGS,
 ) -> None:

@@ -47,6 +47,7 @@ def load(
             )
             loaded = loading.load(caller, request)
         else:
-            loaded = load_own_graph(caller, book, restate_cash=restate_cash)
+            options = inputs.options()
+            loaded = load_own_graph(caller, book, options=options, restate_cash=restate_cash)
     print_notes(loaded.reading_notes)
     print(load_text(loaded, COMMAND_LINE))

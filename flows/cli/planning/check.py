@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import pandas as pd
 
 from flows.cli.flags import NO_INPUT_FLAGS, Files, InputFlags, Switch
-from flows.service.sources import inspect_configured
 from flows.settings import DEFAULT_BOOK, load_settings
 from flows.text.configuration import book_configuration
 from graphops.accounting import Export
@@ -31,13 +30,15 @@ def check(
 
     Args:
         liabilities: Who owes whom: files, a folder or a zip of them, or a list of sources.
-        book: Without files, check those that the configuration names for this book.
+        book: Without files, check the files and queries that are configured for this book.
         print_config: Print only the configuration with which the book reads the files like this.
     """
     if liabilities or inputs.cash or inputs.cash_flows:
         inspection = inspect_ledger(liabilities, inputs.cash, inputs.cash_flows, inputs.options())
-    elif book and inputs == NO_INPUT_FLAGS and not print_config:
-        inspection = inspect_configured(load_settings(), book)
+    elif book and not print_config:
+        from flows.service.check import inspect_book
+
+        inspection = inspect_book(load_settings(), book, inputs.options())
     else:
         raise InputError("Name a file of liabilities, --cash or --cash-flows, or only a --book.")
     if print_config and inspection.reading:

@@ -124,10 +124,11 @@ def _by_full_amount(book: Book, invoice: Invoice, row: Row) -> Invoice:
     change = row.amount_minor - invoice.exported_minor
     if not change:
         return invoice
-    is_ours = explain(of_kinds(invoice.unposted, *PAYMENT_KINDS, "set_off"), change) is not None
+    own = of_kinds(invoice.unposted, *PAYMENT_KINDS, "set_off")
+    is_ours = explain(own, change) is not None
     if is_ours and row.as_of:
         return _by_dated_amount(book, invoice, row, row.as_of)
-    if is_ours or (row.as_of and _settled_by(invoice, row.as_of)):
+    if is_ours or (row.may_be_balance and own) or (row.as_of and _settled_by(invoice, row.as_of)):
         raise _Unclear(
             "That may be its open amount or a new full amount, and the export does not say which."
         )

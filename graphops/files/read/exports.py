@@ -75,7 +75,7 @@ def _files(each: Input, others: Collection[Path], notes: list[str]) -> Iterator[
 
 
 def _tables(file: File, each: Input, aliases: dict[str, str], is_alone: bool) -> Iterator[Entries]:
-    findings = Findings(file.name)
+    findings = file.findings()
     grids = open_grids(file, LIABILITIES, each.options, findings)
     grids = choose_sheets(grids, LIABILITIES, each.options, findings)
     is_own = bool(each.source and each.source.owner) or (is_alone and len(grids) == 1)

@@ -41,6 +41,7 @@ class Findings:
 
     For liabilities, `reporters` holds each party whose export this is, with its side. `inferred`
     holds the options that the values have settled, and that other values might leave open.
+    `row_name` tells a row by its content, where its number would not help.
     """
 
     source: str
@@ -50,9 +51,11 @@ class Findings:
     origin: Origin | None = None
     inferred: dict[str, Any] = field(default_factory=dict)
     reporters: set[tuple[str, str]] = field(default_factory=set)
+    row_name: Callable[[int], str] | None = None
 
     def copy(self, source: str = "") -> "Findings":
-        return Findings(source or self.source, dict(self.facts), [*self.notes], [*self._faults])
+        found = dict(self.facts), [*self.notes], [*self._faults]
+        return Findings(source or self.source, *found, row_name=self.row_name)
 
     def note(self, text: str) -> None:
         self.notes.append(f"{self.source}: {text}")
@@ -60,7 +63,8 @@ class Findings:
     def note_rows(self, rows: Ints, text: str) -> None:
         """Note something about some rows, if there are any. `{}` stands for their count."""
         if len(rows):
-            where = f"{'row' if len(rows) == 1 else 'rows'} {some(map(str, rows), len(rows))}"
+            listed = some(map(self._row, rows), len(rows))
+            where = f"{'row' if len(rows) == 1 else 'rows'} {listed}"
             self.note(f"{text.replace('{}', counted(len(rows), 'row'), 1)} ({where}).")
 
     def refuse(self, rows: Ints, describe: Callable[[int], str]) -> None:
@@ -78,7 +82,11 @@ class Findings:
 
     def causes(self) -> Iterator[str]:
         for row, cause in heapq.merge(*self._faults, key=lambda problem: problem[0]):
-            yield f"row {row}: {cause}"
+            yield f"row {self._row(row)}: {cause}"
+
+    def _row(self, row: int) -> str:
+        name = self.row_name(row) if self.row_name else ""
+        return f"{row} with {name}" if name else str(row)
 
 
 class AmbiguityError(InputError):

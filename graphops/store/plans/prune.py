@@ -31,6 +31,10 @@ _DELETE_ARCHIVE = """
 MATCH (:Run {id: $run_id})-[:ARCHIVED]->(a) WITH a LIMIT 1 DETACH DELETE a
 RETURN count(*) AS deleted
 """
+_DELETE_CYCLES = """
+MATCH (:Run {id: $run_id})-[:CANCELS]->(c:Cycle) WITH c LIMIT $limit DETACH DELETE c
+RETURN count(*) AS deleted
+"""
 _KEEP_RECORD = "MATCH (r:Run {id: $run_id}) SET r.status = 'pruned'"
 _DELETE_RUN = "MATCH (r:Run {id: $run_id}) DETACH DELETE r"
 
@@ -63,7 +67,8 @@ def discard_unfinished(lease: Lease) -> None:
     """Delete half-written and half-pruned runs. We hold the book, so their writers are dead."""
     for run in lease.store.read(_UNFINISHED, book=lease.book):
         edges = [_PAYMENTS, _TRANSFERS, _POSITIONS, *([] if run["confirmed"] else [_SET_OFFS])]
-        for statement in [*(match + _DELETE_SOME for match in edges), _DELETE_ARCHIVE]:
+        nodes = [_DELETE_ARCHIVE, *([] if run["confirmed"] else [_DELETE_CYCLES])]
+        for statement in [*(match + _DELETE_SOME for match in edges), *nodes]:
             while lease.write(statement, run_id=run["id"], limit=BATCH_ROWS)[0]["deleted"]:
                 pass
         lease.write(_KEEP_RECORD if run["has_record"] else _DELETE_RUN, run_id=run["id"])

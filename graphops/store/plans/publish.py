@@ -5,8 +5,11 @@ import re
 from dataclasses import asdict
 
 import numpy as np
+import pandas as pd
 
+from graphops.cycles import cycles_if_few
 from graphops.errors import InputError
+from graphops.instalments import payment_shares
 from graphops.plan import Plan
 from graphops.store.access import book_lock
 from graphops.store.book.directory import book_version, read_entities
@@ -113,12 +116,17 @@ def _write_edges(lease: Lease, run_id: str, plan: Plan) -> None:
         statement["set_off_minor"] > 0, ["id", "debtor", "creditor", "currency"]
     ]
     short = positions[positions["unpaid_minor"] > 0]
+    shares, amounts = (
+        pd.Series(lists, plan.payments.index, dtype=object) for lists in payment_shares(plan)
+    )
     tables = {
         "add set-offs": set_offs.assign(amount_minor=statement["set_off_minor"][set_offs.index]),
-        "add payments": plan.payments,
+        "add payments": plan.payments.assign(shares=shares, shares_minor=amounts),
         "add injections": plan.injections,
         "add shortfalls": short[["entity", "currency", "unpaid_minor", "net_worth_minor"]],
     }
+    if (cycles := cycles_if_few(plan)) is not None:
+        tables["add cycles"] = cycles
     if plan.transfers is not None:
         ends = {"payer": "debtor", "payee": "creditor"}
         tables["add transfers"] = plan.transfers.rename(columns=ends)

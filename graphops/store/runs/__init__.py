@@ -166,6 +166,15 @@ def read_set_offs(store: Store, run: Run) -> pd.DataFrame:
     return read_frame(store, match, {"id": ("o.liability_id", TEXT)} | _AMOUNT, run_id=run.id)
 
 
+def read_set_off_between(store: Store, run: Run) -> pd.DataFrame:
+    """`debtor, creditor, currency, set_off_minor`. Pruning leaves only a confirmed set-off."""
+    if not run.set_off_confirmed:
+        require_whole(run)
+    columns = {side: (name, TEXT) for side, name in BETWEEN.items()} | _AMOUNT
+    rows = read_frame(store, "MATCH ()-[x:SETS_OFF {run_id: $id}]->()", columns, id=run.id)
+    return rows.rename(columns={"amount_minor": "set_off_minor"})
+
+
 def read_injections(store: Store, run: Run) -> pd.DataFrame:
     match, entity = "MATCH (:Run {id: $run_id})-[x:INJECTS]->()", ("endNode(x).id", TEXT)
     injections = read_frame(store, match, _PERIOD | {"entity": entity} | _AMOUNT, run_id=run.id)

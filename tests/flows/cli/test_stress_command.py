@@ -126,7 +126,7 @@ def test_an_interrupted_test_stays_hidden_and_is_cleared_away(store, book, monke
     small, large = (stress_test(CHAIN, Shocks(largest=count), Policy()) for count in (1, 4))
     graphops.store.stress.publish_stress_test(store, small, snapshot, "first")
     with monkeypatch.context() as patch, pytest.raises(Exception, match="by zero"):
-        patch.setattr(graphops.store.stress, "_PUBLISH", "RETURN 1 / 0")
+        patch.setattr(graphops.store.stress, "_ADD_DEFAULTS", "RETURN 1 / 0")
         graphops.store.stress.publish_stress_test(store, large, snapshot, "second")
     assert len(store.read(TESTS, book=book)) == 2
     assert len(rows(store, book, "stress-ranking")) == 1

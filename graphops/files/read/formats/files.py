@@ -5,6 +5,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Collection, Iterator
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
@@ -13,13 +14,15 @@ import pandas as pd
 from graphops.errors import InputError
 from graphops.files import limits
 from graphops.files.encoding import read_bytes
-from graphops.messages import printable
+from graphops.files.read.problems import Findings
+from graphops.messages import printable, quoted
 
 Source = Path | str | pd.DataFrame
 
 _TABLE_SUFFIX = r"(?i)\.(csv|tsv|tab|txt|dat|xls[xm]?|ods|parquet|json|jsonl|ndjson|zip)$"
 _NOT_THE_USERS = r"(?i)(^|/)(\.|~\$|__MACOSX/|thumbs\.db$)"
 _WORKBOOK_PARTS = ("[Content_Types].xml", "content.xml")
+_LABEL = "clearing_source"
 
 
 class File(NamedTuple):
@@ -30,11 +33,30 @@ class File(NamedTuple):
     path: Path | None = None
     is_packed: bool = False
 
+    def findings(self) -> Findings:
+        if isinstance(self.content, pd.DataFrame) and _LABEL in self.content.attrs:
+            return Findings(self.name, row_name=partial(_row_name, self.content))
+        return Findings(self.name)
+
+
+def labelled(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """A table whose rows nobody can see, such as a query's. Messages name them by their ids."""
+    table.attrs[_LABEL] = name
+    return table
+
+
+def _row_name(table: pd.DataFrame, row: int) -> str:
+    cells = table.iloc[row - 1]
+    for columns in (["id"], ["entity"], ["debtor", "creditor"], list(table.columns[:2])):
+        if all(cells.get(column) for column in columns):
+            return " and ".join(f"{printable(name)} {quoted(cells[name])}" for name in columns)
+    return ""
+
 
 def open_files(source: Source, what: str, others: Collection[Path] = ()) -> Iterator[File]:
     """A DataFrame is named after `what` it holds. In a folder, `others` are passed over."""
     if isinstance(source, pd.DataFrame):
-        yield File(f"the {what} table", source)
+        yield File(source.attrs.get(_LABEL, f"the {what} table"), source)
         return
     path, name = Path(source), printable(str(source))
     if not path.is_dir():

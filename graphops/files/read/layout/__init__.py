@@ -86,7 +86,7 @@ def _only_grid(source: Source, kind: Kind | None, options: ReadOptions) -> tuple
     files = [f for f in open_files(source, kind.name if kind else "given") if f.content is not None]
     if len(files) != 1:
         raise InputError(f"{printable(str(source))}: it holds {len(files)} tables. Give one.")
-    findings = Findings(files[0].name)
+    findings = files[0].findings()
     grids = choose_sheets(open_grids(files[0], kind, options, findings), kind, options, findings)
     return grids[0], findings
 
