@@ -30,7 +30,6 @@ from flows.text.approval import ApprovalPages
 from flows.text.front_ends import FORM
 from flows.text.markdown import code_block
 from flows.text.payments import release_text
-from graphops.calendar import time_zone
 from graphops.store.runs import LATEST
 
 _APPROVAL = "approval"
@@ -44,7 +43,7 @@ class Approval(RunInput):
 
 
 class _Shown(BaseModel):
-    """What the approver saw. A superseded plan needs no `fingerprint`: it sends nothing new."""
+    """What the approver saw. An earlier version may have stored no `fingerprint`."""
 
     run_id: str
     period: int
@@ -92,6 +91,10 @@ def _is_resumed() -> bool:
 def _ask(book: str, name: str, period: int | None, wait: dt.timedelta) -> object:
     """Show a dry run and suspend the flow run. It returns only if there is nothing to approve."""
     now = dt.datetime.now(dt.UTC)
+    if earlier := read_flow_run_input(_SHOWN):
+        # A retry is for the same payments, which may be in flight with no files.
+        shown = _Shown.model_validate(earlier)
+        name, period = shown.run_id, shown.period
     with form_caller("") as caller:
         releasing.require_outbox(caller, book)
         run = named_run(caller, book, name.strip())
@@ -104,8 +107,7 @@ def _ask(book: str, name: str, period: int | None, wait: dt.timedelta) -> object
             return show_outcome(caller, book, "release", text)
         request = ReleaseRequest(book=book, run=run.id, period=period, dry_run=True)
         dry_run = releasing.release(caller, request)
-    today = now.astimezone(time_zone(run.policy.calendar.time_zone)).date()
-    pages, done = ApprovalPages(dry_run, today), dry_run.release
+    pages, done = ApprovalPages(dry_run, dry_run.today), dry_run.release
     overview = pages.overview()
     for title, markdown in pages.long_lists().items():
         create_markdown_artifact(markdown, description=title)
@@ -113,9 +115,8 @@ def _ask(book: str, name: str, period: int | None, wait: dt.timedelta) -> object
         show(book, {"release": ("Outcome", overview)})
         return Completed(message=f"Nothing of period {period} can be sent. See the artifacts.")
     show(book, {"approval": ("To approve", overview)})
-    fingerprint = done.fingerprint if run.latest else None
-    shown = _Shown(run_id=run.id, period=period, fingerprint=fingerprint, expires=now + wait)
-    if read_flow_run_input(_SHOWN):
+    shown = _Shown(run_id=run.id, period=period, fingerprint=done.fingerprint, expires=now + wait)
+    if earlier:
         delete_flow_run_input(_SHOWN)
     create_flow_run_input(_SHOWN, shown.model_dump(mode="json"))
     note("To approve or decline the payments, choose Resume in this run's menu (top right).")
@@ -128,7 +129,7 @@ def _send(book: str, shown: _Shown, by: str) -> object:
     if dt.datetime.now(dt.UTC) > shown.expires:
         raise ApprovalVoidError("The time to wait has run out, so the approval is void.")
     request = ReleaseRequest(
-        book=book, run=shown.run_id, period=shown.period, approved=shown.fingerprint
+        book=book, run=shown.run_id, period=shown.period, approved=shown.fingerprint or ""
     )
     with form_caller(by) as caller:
         releasing.require_outbox(caller, book)

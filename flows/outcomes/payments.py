@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from flows.outcomes.change import Change
+from graphops.bookkeeping.banking.reconciliation import Outcome
 from graphops.bookkeeping.records import Instruction, Payment, PlanRecord
 from graphops.bookkeeping.release import Release
 from graphops.messages import Note
@@ -14,10 +15,11 @@ from graphops.messages import Note
 
 @dataclass(frozen=True)
 class Released:
-    """A period's release. `paths` are the bank files that were written."""
+    """A period's release. `today` is the book's, and `paths` are the bank files written."""
 
     change: Change
     day: dt.date
+    today: dt.date
     release: Release
     paths: tuple[Path, ...]
     plan: PlanRecord
@@ -34,11 +36,11 @@ class Cancelled:
 
 @dataclass(frozen=True)
 class Reconciled:
-    """`counts` are as `reconciliation.reconcile` gives them, and `payments` were booked."""
+    """`payments` are those that the reports concern. `counts` are as in a `Reconciliation`."""
 
     change: Change
     counts: Counter[str]
-    payments: tuple[Payment, ...]
+    payments: tuple[tuple[Instruction, Outcome], ...]
     is_dry_run: bool
 
 

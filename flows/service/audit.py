@@ -4,11 +4,12 @@ from flows.outcomes.books import Audited
 from flows.service.caller import Caller
 from graphops.bookkeeping import audit as rules
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.history import History
 from graphops.errors import VerificationError
 from graphops.messages import counted
 from graphops.store.access import read_unchanged
 from graphops.store.book.directory import read_entities, require_book
-from graphops.store.book.reading import History, read_book, read_entries
+from graphops.store.book.reading import read_book, read_entries
 from graphops.store.repeats import repeated_records
 
 _DIFFERENCES_SHOWN = 50

@@ -42,10 +42,13 @@ def cancel(caller: Caller, request: CancelRequest) -> Cancelled:
         cancelled, files = rules.cancel(book, found)
         # Files go first: a kill must not leave one in the outbox whose invoices are free again.
         for file in files:
-            if outbox.correct_file(Path(file.folder), file.name, file.message_id, file.content):
-                book.note(f"{'Rewrote' if file.content else 'Removed'} {file.name}.")
-            else:
+            if not outbox.claim_file(Path(file.folder), file.name, file.message_id):
                 book.note(f"{file.name} has left its folder. See that no bank executes it.")
+            elif file.content:
+                outbox.put_file(Path(file.folder), file.name, file.content)
+                book.note(f"Rewrote {file.name}.")
+            else:
+                book.note(f"Removed {file.name}.")
     return Cancelled(Change.of(book), tuple(cancelled))
 
 

@@ -13,6 +13,7 @@ from flows.service.caller import Caller
 from flows.service.events import new_event
 from flows.service.names import named_run
 from graphops.bookkeeping import confirmation
+from graphops.bookkeeping.history import History
 from graphops.bookkeeping.reported import Made, Request
 from graphops.calendar import Timetable
 from graphops.errors import InputError
@@ -20,7 +21,6 @@ from graphops.files.read import ReadOptions, Source, read_payments
 from graphops.files.read.options import NO_OPTIONS
 from graphops.messages import Note
 from graphops.store import Run, Store, book_decimals, list_runs
-from graphops.store.book.reading import History
 from graphops.store.runs import LATEST, unanswered_periods
 from graphops.store.runs.archive import read_plan_record
 

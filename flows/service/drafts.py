@@ -2,21 +2,25 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from flows.outcomes.change import Change
 from flows.service.caller import Caller
 from flows.service.events import new_event
+from graphops.bank import outbox
 from graphops.bank.accounts import Accounts
 from graphops.bank.earlier_files import earlier_routings
 from graphops.bank.pain001 import PainVersion
 from graphops.bookkeeping import drafts
 from graphops.bookkeeping.cash import date_new_balances
+from graphops.bookkeeping.history import History
 from graphops.bookkeeping.instructions import BankFile, Destination
 from graphops.files.write.folder import PAIN_FOLDER
 from graphops.store import Run, book_lock, latest_run, rebuild_plan
 from graphops.store.book.directory import read_entities
-from graphops.store.book.reading import History, read_book
+from graphops.store.book.past import read_past
+from graphops.store.book.reading import read_book
 from graphops.store.changing import DRAFT
 from graphops.store.runs import has_instructions
 from graphops.store.runs.archive import plan_reader, record_of
@@ -37,12 +41,14 @@ def record_drafts(
 ) -> tuple[list[BankFile], Change]:
     """Store a draft of each of the run's payments. Returns the files to write."""
     plan = record_of(run, verified)
-    to = Destination(files.accounts, files.version, str(files.folder.absolute()))
+    folder = files.folder.absolute()
+    is_waiting = partial(outbox.is_waiting, folder)
+    to = Destination(files.accounts, files.version, str(folder), is_waiting=is_waiting)
     if run.has_legacy_ids:
         to = to._replace(earlier=earlier_routings(files.folder / PAIN_FOLDER))
     history = History(runs=[run.id], since=plan.dates[0])
-    with new_event(caller, run.book, DRAFT, run.id, history, with_invoices=False) as book:
-        written = drafts.write_drafts(book, plan, to)
+    with new_event(caller, run.book, DRAFT, run.id, history) as book:
+        written = drafts.write_drafts(book, plan, to, partial(read_past, caller.store, run.book))
     return written, Change.of(book)
 
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from flows.service.caller import Caller
 from graphops.bookkeeping.book import Book
-from graphops.store.book.reading import NO_HISTORY, History
+from graphops.bookkeeping.history import NO_HISTORY, History
 from graphops.store.changing import changing
 
 

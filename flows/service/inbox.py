@@ -78,11 +78,12 @@ def _raise_for_refused(caller: Caller, name: str, refused: dict[str, str]) -> Ch
     subjects = {f"inbox {file}": cause for file, cause in refused.items()}
     with new_event(caller, name, "reconcile", "refused files", with_invoices=False) as book:
         for record in book.open_exceptions([BANK_FILE]):
-            if record.subject.startswith("inbox ") and record.subject not in subjects:
+            if record.source == "inbox" and record.subject not in subjects:
                 book.clear_exception(record.kind, record.subject)
         for subject, cause in subjects.items():
             detail = f"Nothing was booked from a file in the inbox. {cause}"
-            book.raise_exception(ExceptionRecord("", BANK_FILE, subject, detail), cause)
+            record = ExceptionRecord("", BANK_FILE, subject, detail, source="inbox")
+            book.raise_exception(record, cause)
     return Change.of(book)
 
 

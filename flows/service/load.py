@@ -25,7 +25,6 @@ from graphops.errors import InputError
 from graphops.files.read import PartyList
 from graphops.money import MAX_TOTAL_MINOR
 from graphops.store import book_decimals
-from graphops.store.party_terms import save_party_terms
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,9 +74,9 @@ def load(caller: Caller, request: LoadRequest) -> Loaded:
         if today:
             cash.date_new_balances(book, today)
         _require_totals(book)
-    parties = reading.parties if reading.parties.has_settings else request.parties
-    if parties.has_settings:
-        save_party_terms(store, name, parties.terms(None))
+        parties = reading.parties if reading.parties.has_settings else request.parties
+        if parties.has_settings:
+            book.modes = book.modes.with_netting(parties.terms(None))
     return Loaded(
         Change.of(book),
         added=counts["added"],

@@ -7,12 +7,12 @@ from pathlib import PurePath
 from flows.service.caller import Caller
 from graphops.bank.accounts import Accounts, read_accounts
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.history import History
 from graphops.bookkeeping.records import Instruction
 from graphops.errors import InputError
 from graphops.store import Run, get_run
 from graphops.store.book.directory import require_book
 from graphops.store.book.lookups import runs_with
-from graphops.store.book.reading import History
 from graphops.store.connection import Store
 
 _SHORTEST_START = 8

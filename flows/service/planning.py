@@ -9,6 +9,7 @@ from flows.outcomes.change import Change
 from flows.outcomes.payments import InboxRead
 from flows.service import drafts
 from flows.service.caller import Caller
+from flows.service.events import new_event
 from flows.service.inbox import InboxRequest, reconcile_inbox
 from flows.service.job import Job
 from flows.service.load import LoadRequest, load
@@ -20,8 +21,8 @@ from graphops.files.read.options import NO_OPTIONS
 from graphops.plan import Plan, empty_plan
 from graphops.settlement.transfer_table import with_transfers
 from graphops.store import Run, Snapshot
+from graphops.store.book.reading import read_modes
 from graphops.store.history import close_business_day
-from graphops.store.party_terms import read_party_terms, save_party_terms
 from graphops.store.runs import latest_plan_asks_for_more
 from graphops.verify import VerifiedPlan
 
@@ -60,7 +61,8 @@ def load_job(caller: Caller, job: Job) -> list[Loaded]:
         options = NO_OPTIONS if job.read else job.query_options
         loads.append(load_own_graph(caller, job.book, options=options, today=today))
     if not job.read and job.parties.has_settings and job.book in graph.list_books(caller.store):
-        save_party_terms(caller.store, job.book, job.parties.terms(None))
+        with new_event(caller, job.book, "terms", with_invoices=False) as book:
+            book.modes = book.modes.with_netting(job.parties.terms(None))
     return loads
 
 
@@ -72,7 +74,7 @@ def pull(caller: Caller, job: Job) -> tuple[Snapshot, pd.DataFrame | None]:
         close_business_day(store, job.book, job.business_date, snapshot.version)
     if job.policy.settlement.is_net:
         parties = job.parties
-        terms = parties.terms(None) if parties.has_settings else read_party_terms(store, job.book)
+        terms = parties.terms(None) if parties.has_settings else read_modes(store, job.book).netting
         netting = terms.model_copy(update={"rates": job.rates})
         snapshot = replace(snapshot, ledger=replace(snapshot.ledger, netting=netting))
     return snapshot, graph.kept_payments(store, snapshot, job.policy)

@@ -1,8 +1,7 @@
 """Reconciling a book with its banks' reports."""
 
-import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from flows.outcomes.change import Change
 from flows.outcomes.payments import Reconciled
@@ -10,13 +9,12 @@ from flows.service.caller import Caller
 from flows.service.events import new_event
 from flows.service.names import accounts_of
 from graphops.bank.accounts import Accounts
-from graphops.bank.reports import BankReport, Booking, Rejection
-from graphops.bookkeeping import reconciliation
+from graphops.bank.reports import BankReport
+from graphops.bookkeeping.banking import reconciliation
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.instructions import instructions_of, new_instruction
 from graphops.store.access import book_lock
 from graphops.store.book.directory import require_book
-from graphops.store.book.reading import History
 from graphops.store.connection import Store
 from graphops.store.runs import Run, latest_run
 from graphops.store.runs.archive import plan_reader, read_plan_record
@@ -40,29 +38,14 @@ def reconcile(caller: Caller, request: ReconcileRequest) -> Reconciled:
     what = ", ".join(report.source for report in reports)
     with book_lock(store, name):
         latest = latest_run(store, name)
-        history = _history(reports, latest)
+        history = reconciliation.history_of_reports(reports)
+        if latest and latest.has_legacy_ids:
+            history = replace(history, runs=[latest.id])
         with new_event(caller, name, "reconcile", what, history, dry_run=request.dry_run) as book:
             if latest and latest.has_legacy_ids:
                 _adopt_reported_drafts(store, book, latest, set(history.names))
-            counts = reconciliation.reconcile(book, reports, accounts, plan_reader(store))
-    booked = tuple(book.payments_of(book.event.id))
-    return Reconciled(Change.of(book), counts, booked, request.dry_run)
-
-
-def _history(reports: Sequence[BankReport], latest: Run | None) -> History:
-    bookings = [each for report in reports for s in report.statements for each in s.bookings]
-    named: tuple[Booking | Rejection, ...] = (
-        *bookings,
-        *(each for report in reports for each in (*report.rejections, *report.doubts)),
-    )
-    names = {name for x in named for name in (x.end_to_end_id, x.batch_id, x.message_id)} - {""}
-    earliest: list[dt.date] = [
-        min(each.day, each.value_day)
-        - (reconciliation.LATE_RETURN if each.is_return else reconciliation.LATE_ENTRY)
-        for each in bookings
-    ]
-    runs = [latest.id] if latest and latest.has_legacy_ids else []
-    return History(runs=runs, since=min(earliest, default=None), names=names)
+            done = reconciliation.reconcile(book, reports, accounts, plan_reader(store))
+    return Reconciled(Change.of(book), done.counts, tuple(done.outcomes), request.dry_run)
 
 
 def _adopt_reported_drafts(store: Store, book: Book, run: Run, names: set[str]) -> None:

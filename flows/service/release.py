@@ -1,6 +1,9 @@
 """Releasing a period's payments, and writing their bank files."""
 
 import datetime as dt
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,16 +12,21 @@ from flows.outcomes.change import Change
 from flows.outcomes.payments import Released
 from flows.service.caller import Caller
 from flows.service.events import new_event
+from flows.service.job import book_time_zone
 from flows.service.names import accounts_of, named_run
 from flows.service.outstanding import outstanding
 from graphops.bank import outbox
 from graphops.bank.accounts import Accounts
 from graphops.bank.pain001 import PainVersion
 from graphops.bookkeeping import release as rules
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.history import History
 from graphops.bookkeeping.instructions import Destination
-from graphops.errors import InputError
+from graphops.calendar import time_zone
+from graphops.errors import ClearingError, InputError
 from graphops.store import Run, book_lock, rebuild_plan
-from graphops.store.book.reading import History
+from graphops.store.book.past import read_past
+from graphops.store.errors import StoreError, TransientStoreError
 from graphops.store.runs import LATEST, latest_plan_asks_for_more, next_unreleased_period
 from graphops.store.runs.archive import record_of
 
@@ -55,19 +63,54 @@ def release(caller: Caller, request: ReleaseRequest) -> Released:
         raise InputError(f"The run {run.id} is a what-if, and cannot be released.")
     plan = record_of(run, rebuild_plan(store, run))
     history, what = History(runs=[run.id], since=plan.dates[0]), f"period {period}"
+    zone = time_zone(book_time_zone(caller.settings.book(run.book), run.policy))
+    today, done = dt.datetime.now(zone).date(), None
     with book_lock(store, run.book):
-        with new_event(caller, run.book, "release", what, history, dry_run=dry_run) as book:
-            if request.approved and not book.runs[run.id].is_latest:
-                raise ApprovalVoidError("The book has a later plan, so the approval is void.")
-            done = rules.release(book, plan, period, to, dt.date.today())
-            if request.approved and request.approved != done.fingerprint:
-                raise ApprovalVoidError("The payments have changed, so the approval is void.")
-        paths = tuple(
-            outbox.put_file(Path(file.folder), file.name, file.content)
-            for file in done.files
-            if file.content and not dry_run
-        )
-    return Released(Change.of(book), plan.dates[period - 1], done, paths, plan, dry_run)
+        try:
+            with new_event(caller, run.book, "release", what, history, dry_run=dry_run) as book:
+                past = partial(read_past, store, run.book)
+                with _void_if_refused(request, is_latest=book.runs[run.id].is_latest):
+                    done = rules.release(book, plan, period, to, past, today)
+                if request.approved not in (None, done.fingerprint):
+                    raise ApprovalVoidError("The payments have changed, so the approval is void.")
+        except (StoreError, TransientStoreError) as error:
+            if done and done.sent and not dry_run:
+                raise _unfinished(book, done, "may be", str(error)) from error
+            raise
+        try:
+            paths = tuple(
+                outbox.put_file(Path(file.folder), file.name, file.content)
+                for file in done.files
+                if file.content and not dry_run
+            )
+        except OSError as error:
+            cause = f"A bank file could not be written: {error.strerror}."
+            raise _unfinished(book, done, "are", cause) from error
+    return Released(Change.of(book), plan.dates[period - 1], today, done, paths, plan, dry_run)
+
+
+@contextmanager
+def _void_if_refused(request: ReleaseRequest, *, is_latest: bool) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if request.approved is None or is_latest:
+            raise
+        raise ApprovalVoidError("The book has a later plan, so the approval is void.") from error
+
+
+def _unfinished(book: Book, done: rules.Release, verb: str, cause: str) -> ClearingError:
+    """The release is or may be stored, and its files are not all there."""
+    amounts: Counter[str] = Counter()
+    for sent in (*done.sent, *done.sent_before):
+        amounts[sent.currency] += sent.amount_minor
+    total = " and ".join(book.money(amount, code) for code, amount in sorted(amounts.items()))
+    return ClearingError(
+        f"{cause} Payments of {total} {verb} in flight, and lack their bank files.",
+        "files-unwritten",
+        run=done.run_id,
+        period=done.period,
+    )
 
 
 def period_to_release(caller: Caller, run: Run) -> int | None:
@@ -105,4 +148,5 @@ def _destination(caller: Caller, book: str, request: ReleaseRequest) -> Destinat
         raise InputError("Bank files need accounts. Nothing was released.", "accounts-needed")
     folder, version = out.absolute(), request.pain_version or section.pain_version
     outbox.check_outbox(folder)
-    return Destination(accounts, version, str(folder), partial(outbox.is_free, folder))
+    is_free, is_waiting = partial(outbox.is_free, folder), partial(outbox.is_waiting, folder)
+    return Destination(accounts, version, str(folder), is_free, is_waiting)

@@ -9,10 +9,10 @@ from flows.outcomes.payments import Resolved
 from flows.service.caller import Caller
 from flows.service.events import new_event
 from graphops.bookkeeping import review
+from graphops.bookkeeping.history import History
 from graphops.errors import InputError
 from graphops.money import to_minor
 from graphops.store.book.directory import require_book
-from graphops.store.book.reading import History
 
 
 @dataclass(frozen=True, kw_only=True)

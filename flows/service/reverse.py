@@ -9,13 +9,13 @@ from flows.service.caller import Caller
 from flows.service.events import new_event
 from flows.service.names import event_number, find_instructions, history_for
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.history import History
 from graphops.bookkeeping.records import Payment
 from graphops.bookkeeping.reversal import Reversal, return_payment, reverse_event
 from graphops.errors import InputError
 from graphops.store import Store, book_lock
 from graphops.store.book.directory import require_book
 from graphops.store.book.lookups import last_confirmation, runs_confirmed_by
-from graphops.store.book.reading import History
 from graphops.store.runs.archive import plan_reader
 
 LAST = "last"

@@ -17,16 +17,18 @@ from flows.text.front_ends import FrontEnd
 from flows.text.markdown import cell
 from flows.text.outstanding import totals_text
 from flows.text.tables import aligned
-from graphops.bookkeeping.records import Instruction, Pair, Payment
+from graphops.bookkeeping.records import FAILED, Instruction, Pair, Payment
 from graphops.messages import counted, printable
 from graphops.money import format_grouped
 
 _PAYMENTS_LISTED = 20
+_OUTCOMES_LISTED = 200
 _DRY_RUN = "This was a dry run. Nothing was booked."
 _RECONCILED = {
     "settled": ("payment", "", "settled"),
     "returned": ("payment", "", "returned"),
     "rejected": ("payment", "", "rejected"),
+    "in flight": ("payment", "", "still in flight"),
     "known": ("report", "", "booked before"),
     "pending": ("entry", "entries", "still pending"),
     "others": ("entry", "entries", "not ours"),
@@ -42,6 +44,11 @@ def release_text(released: Released, front_end: FrontEnd) -> str:
     change, done, dry_run = released.change, released.release, released.is_dry_run
     decimals = change.decimals
     lines = [f"Run {done.run_id}, period {done.period}, for {released.day}."]
+    if done.sent and (days := (released.today - released.day).days) > 0:
+        lines.append(
+            f"Warning: that day is {counted(days, 'day')} past, so the plan may be out of date, "
+            "and a bank may refuse the date."
+        )
     if done.set_offs:
         verb = "Would book" if dry_run else "Booked"
         lines.append(f"{verb} {counted(done.set_offs, 'set-off')}.")
@@ -155,11 +162,24 @@ def _reconciled_lines(reconciled: Reconciled, front_end: FrontEnd) -> list[str]:
         for key, (one, many, what) in _RECONCILED.items()
         if counts[key]
     )
-    return [
+    news = [(sent, outcome) for sent, outcome in reconciled.payments if outcome != "known"]
+    remarks = {sent.id: _outcome_text(sent, outcome) for sent, outcome in news}
+    # The payments that need attention come first, and are never left out.
+    troubled = [sent for sent, outcome in news if outcome not in ("settled", "in flight")]
+    others = [sent for sent, outcome in news if outcome in ("settled", "in flight")]
+    lines = [
         f"Book {change.book!r}: {done or 'nothing new'}.",
-        *_amounts_by_day(reconciled.payments, change.decimals),
+        *_listing(troubled, change.decimals, None, remarks),
+        *_listing(others, change.decimals, _OUTCOMES_LISTED, remarks),
         *front_end.notes(change.remarks()),
     ]
+    if change.is_stored:
+        lines.append(f"This is {change.event_id}.")
+    return lines
+
+
+def _outcome_text(sent: Instruction, outcome: str) -> str:
+    return f"{outcome} ({sent.reason})" if outcome in FAILED and sent.reason else outcome
 
 
 def _amounts_by_day(payments: Sequence[Payment], decimals: Decimals) -> list[str]:
@@ -174,14 +194,23 @@ def _amounts_by_day(payments: Sequence[Payment], decimals: Decimals) -> list[str
     ]
 
 
-def _listing(payments: Sequence[Instruction], decimals: Decimals, most: int | None) -> list[str]:
-    ordered = sorted(payments, key=lambda each: each.pair)
+def _listing(
+    payments: Sequence[Instruction],
+    decimals: Decimals,
+    most: int | None,
+    remarks: Mapping[str, str] | None = None,
+) -> list[str]:
+    ordered = sorted(payments, key=lambda sent: sent.pair)
     rows = [
-        (x.id, x.debtor, "->", x.creditor, _money(x.amount_minor, x.currency, decimals))
-        for x in ordered[:most]
+        (
+            *(sent.id, sent.debtor, "->", sent.creditor),
+            _money(sent.amount_minor, sent.currency, decimals),
+            remarks[sent.id] if remarks else "",
+        )
+        for sent in ordered[:most]
     ]
     cells = [[printable(text) for text in row] for row in rows]
-    lines = aligned(cells, numeric=(False, False, False, False, True))
+    lines = aligned(cells, numeric=(False, False, False, False, True, False)) if rows else []
     if more := len(ordered) - len(rows):
         lines.append(f"and {more:,} more")
     return [f"  {line}" for line in lines]

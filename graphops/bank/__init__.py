@@ -56,6 +56,7 @@ def _read_xml(content: bytes, source: str) -> BankReport:
         tuple(status.rejections),
         (*camt.notes, *status.notes),
         tuple(status.doubts),
+        tuple(status.receipts),
     )
 
 

@@ -10,7 +10,8 @@ from graphops.bank.xml_records import Record
 from graphops.messages import quoted
 
 CAMT_MESSAGES = frozenset({"BkToCstmrStmt", "BkToCstmrDbtCdtNtfctn", "BkToCstmrAcctRpt"})
-_STATEMENTS = frozenset({"Stmt", "Ntfctn", "Rpt"})
+_FORMS = {"Stmt": "camt.053", "Ntfctn": "camt.054", "Rpt": "camt.052"}
+_STATEMENTS = frozenset(_FORMS)
 CAMT_RECORDS = CAMT_MESSAGES | _STATEMENTS | {"Bal", "Ntry", "TxDtls"}
 
 _OPENING, _CLOSING, _INTERIM = ("OPBD", "PRCD"), ("CLBD",), ("ITBD",)
@@ -74,7 +75,8 @@ class CamtReader:
             account = account_at(statement, "Acct")
             if not account:
                 raise statement.error("names no account before its entries")
-            self._by_currency[currency] = Page(statement.text("Id"), account, currency)
+            form = _FORMS[statement.kind]
+            self._by_currency[currency] = Page(statement.text("Id"), account, currency, form)
         return self._by_currency[currency]
 
     def _end_statement(self, statement: Record) -> None:

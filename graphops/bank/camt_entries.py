@@ -8,7 +8,7 @@ from fractions import Fraction
 from itertools import accumulate, pairwise
 
 from graphops.bank.account_numbers import normal_account
-from graphops.bank.fields import GERMAN_RETURN_CODES, exact_amount, reference
+from graphops.bank.fields import GERMAN_RETURN_CODES, exact_amount, reference, stated_count
 from graphops.bank.reports import Booking
 from graphops.bank.xml_records import Record
 from graphops.messages import quoted
@@ -20,6 +20,9 @@ _OWN_AMOUNTS = ("Amt", "AmtDtls/TxAmt/Amt", "AmtDtls/CntrValAmt/Amt", _INSTRUCTE
 _RETURN_CODES = {"RRTN", "RPCR", "ARET", "AREV", "UPDD", "PRDD", "RCDD", "UPCQ", "CQRV"}
 _PROPRIETARY_RETURN = re.compile(rf"[NSF]RTI\b|[NSF]\w\w\w\+({'|'.join(GERMAN_RETURN_CODES)})\b")
 _RETURN_REASONS = ("RtrInf/Rsn/Cd", "RtrInf/Rsn/Prtry", "RtrInf/AddtlInf")
+_CHARGE_CODES = {"CHRG", "COMM", "FEES"}
+_PROPRIETARY_CHARGE = re.compile(r"[NSF]?(CHG|COM)\b|CHRG\b")
+_TEXTS = ("RmtInf/Ustrd", "RmtInf/Strd/RfrdDocInf/Nb", "RmtInf/Strd/CdtrRefInf/Ref", "AddtlTxInf")
 _NO_DETAIL = Record("TxDtls", "", 0, None)
 
 
@@ -40,10 +43,14 @@ def entry_bookings(
         is_pending=entry_status(entry) != "BOOK",
         is_return=entry.text("RvslInd").lower() in ("true", "1") or _has_return_code(entry),
         bank_reference=reference(entry.text("AcctSvcrRef")),
+        is_charge=_has_charge_code(entry),
+        has_day=bool(entry.text("BookgDt/Dt", "BookgDt/DtTm")),
     )
     if _is_one_movement(entry, details):
         detail = details[0] if details else _NO_DETAIL
         instructed = _instructed(detail, amount, currency) or _instructed(entry, amount, currency)
+        count = stated_count(entry.text("NtryDtls/Btch/NbOfTxs"))
+        whole = whole._replace(transactions=count, text=entry.text("AddtlNtryInf"))
         return [_booking(whole, entry, detail, account, instructed)]
     shares = _shares(amount, currency, details)
     bookings = [
@@ -124,6 +131,14 @@ def _booking(
         instructed=instructed[0] if instructed else None,
         instructed_currency=instructed[1] if instructed else "",
         reason=_return_reason(detail) if is_return else "",
+        text=" ".join(filter(None, map(detail.text, _TEXTS))) or movement.text,
+        is_charge=movement.is_charge or _has_charge_code(detail),
+    )
+
+
+def _has_charge_code(record: Record) -> bool:
+    return record.text("BkTxCd/Domn/Fmly/SubFmlyCd") in _CHARGE_CODES or bool(
+        _PROPRIETARY_CHARGE.match(record.text("BkTxCd/Prtry/Cd"))
     )
 
 

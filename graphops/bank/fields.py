@@ -31,6 +31,11 @@ def exact_amount(text: str, currency: str) -> Decimal:
     return Decimal(text)
 
 
+def stated_count(text: str) -> int:
+    """A number of transactions, or 0 if the text is none."""
+    return int(text) if text.isdecimal() and len(text) <= 15 else 0
+
+
 def reference(text: str) -> str:
     """An id, or "" for the words that banks write where there is none."""
     return "" if text.upper() in _NO_REFERENCE else text

@@ -95,7 +95,8 @@ def _page(fields: list[_Field], entries_before: int) -> Page:
         raise fields[0].error("the statement names no account in :25:")
     (opening, currency), (closing, closing_currency) = _balance(first), _balance(last)
     number = next((each.lines[0].strip() for each in fields if each.tag.startswith("28")), "")
-    page = Page(f"{name} {number}".strip(), account, currency, opening=opening, closing=closing)
+    page = Page(f"{name} {number}".strip(), account, currency, "MT940")
+    page.opening, page.closing = opening, closing
     page.is_first, page.is_last = first.tag == "60F", last.tag == "62F"
     if closing_currency != currency:
         page.closing = None
@@ -152,6 +153,8 @@ def _booking(field: _Field, currency: str, place: str) -> Booking:
         end_to_end_id=customer if len(customer) > _MAX_CUSTOMER_REFERENCE else "",
         bank_reference=reference(bank),
         customer_reference=customer[:_MAX_CUSTOMER_REFERENCE],
+        is_charge=match["type"].endswith(("CHG", "COM")),
+        has_day=bool(match["day"]),
     )
 
 

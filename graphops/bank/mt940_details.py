@@ -4,10 +4,11 @@ import re
 from decimal import Decimal
 
 from graphops.bank.account_numbers import normal_account
-from graphops.bank.fields import GERMAN_RETURN_CODES, reference
+from graphops.bank.fields import GERMAN_RETURN_CODES, reference, stated_count
 from graphops.bank.reports import Booking
 
 _MAX_ID = 35
+_GERMAN_CHARGE_CODE = "808"
 # German form: 166?00GUTSCHRIFT?20EREF+...?21SVWZ+...?31IBAN. Polish banks use other separators.
 _SUBFIELDS = re.compile(r"\s*(\d{3})?([?~<>^])\d\d")
 _PURPOSE = re.compile(r"2\d|6[0-3]")
@@ -41,6 +42,9 @@ def with_details(booking: Booking, supplement: str, details: str) -> Booking:
         instructed=Decimal(original[2].replace(",", ".")) if original else None,
         instructed_currency=original[1] if original else "",
         reason=reason if is_return else "",
+        text=values.get("SVWZ") or values.get("REMI") or ("" if values else text.strip()),
+        transactions=stated_count(values.get("NRTX", "")),
+        is_charge=booking.is_charge or business_code == _GERMAN_CHARGE_CODE,
     )
 
 

@@ -36,13 +36,21 @@ def put_file(folder: Path, name: str, content: bytes) -> Path:
     return unfinished.replace(path)
 
 
-def correct_file(folder: Path, name: str, message_id: str, content: bytes | None) -> bool:
-    """Replace the message, or remove it, if it has not been collected. Returns whether it was."""
-    path = folder / PAIN_FOLDER / name
-    if not path.exists() or not is_free(folder, name, message_id):
+def is_waiting(folder: Path, name: str, message_id: str) -> bool:
+    """Whether this very message is in the folder, and has not been collected."""
+    return (folder / PAIN_FOLDER / name).exists() and is_free(folder, name, message_id)
+
+
+def claim_file(folder: Path, name: str, message_id: str) -> bool:
+    """Take the message out of the folder. Returns False if it had been collected.
+
+    A rename either comes before the collector's or fails, so the two cannot both have the file.
+    """
+    if not is_free(folder, name, message_id):
         return False
-    if content is None:
-        path.unlink()
-    else:
-        put_file(folder, name, content)
+    try:
+        (folder / PAIN_FOLDER / name).replace(claimed := folder / f".{name}.claimed")
+    except FileNotFoundError:
+        return False
+    claimed.unlink()
     return True

@@ -13,6 +13,7 @@ class Page:
     id: str
     account: str
     currency: str
+    form: str
     bookings: list[Booking] = field(default_factory=list)
     entry_count: int = 0
     opening: Balance | None = None
@@ -59,4 +60,6 @@ def _checked(page: Page) -> Statement:
         tuple(faults),
         is_continued=not page.is_first,
         entry_count=page.entry_count,
+        form=page.form,
+        carried=None if page.is_last else page.closing,
     )

@@ -8,8 +8,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from graphops.bank.fields import reference
-from graphops.bank.reports import Rejection
+from graphops.bank.fields import reference, stated_count
+from graphops.bank.reports import Status
 from graphops.bank.xml_records import Record
 from graphops.messages import counted, printable
 
@@ -17,9 +17,11 @@ STATUS_MESSAGE = "CstmrPmtStsRpt"
 _FILE, _BATCH, _PAYMENT = "OrgnlGrpInfAndSts", "OrgnlPmtInfAndSts", "TxInfAndSts"
 STATUS_RECORDS = frozenset({STATUS_MESSAGE, _FILE, _BATCH, _PAYMENT})
 
-_REJECTED = "RJCT"
+_REJECTED, _CANCELLED = "RJCT", "CANC"
 _REASONS = ("StsRsnInf/Rsn/Cd", "StsRsnInf/Rsn/Prtry", "StsRsnInf/AddtlInf")
-_DUPLICATE = re.compile(r"\b(DUPL|AM05|DU0[1-5])\b|(?i:duplicat)")
+_DUPLICATE = re.compile(
+    r"\b(DUPL|AM05|DU0[1-5])\b|(?i:dupli[ck]a|doppel|already (been )?(exist|receiv|process|sub))"
+)
 _NOUNS = {_FILE: "file", _BATCH: "batch", _PAYMENT: "payment"}
 
 
@@ -27,8 +29,9 @@ class StatusReader:
     """Takes the records of status reports as they end."""
 
     def __init__(self) -> None:
-        self.rejections: list[Rejection] = []
-        self.doubts: list[Rejection] = []
+        self.rejections: list[Status] = []
+        self.doubts: list[Status] = []
+        self.receipts: list[Status] = []
         self.notes: list[str] = []
         self._inside: dict[Record, list[Record]] = {}
 
@@ -49,13 +52,13 @@ class StatusReader:
             raise message.error("has no GrpHdr/CreDtTm")
         (file,) = files
         self._inside[file] = [part for part in parts if part is not file]
-        self._read_part(file, Rejection("", day, ""), inherited="")
+        self._read_part(file, Status("", day, ""), inherited="")
         others = Counter(_status(each) for each in self._listed(file) if each.kind == _PAYMENT)
         for status, count in others.items():
             if status not in ("", _REJECTED):
                 self.notes.append(f"{counted(count, 'payment')} with the status {status}.")
 
-    def _read_part(self, part: Record, above: Rejection, inherited: str) -> None:
+    def _read_part(self, part: Record, above: Status, inherited: str) -> None:
         """Read a file, batch or payment. One with no status shares a rejection from above."""
         status, rejection = _status(part) or inherited, _named(part, above)
         listed = self._listed(part)
@@ -66,6 +69,8 @@ class StatusReader:
         name = ids.get(part.kind, rejection.end_to_end_id)
         what = f"{rejection.place}: the {_NOUNS[part.kind]} {printable(name) or 'with no id'}"
         if status != _REJECTED:
+            if name and status:
+                self.receipts.append(rejection._replace(code=status, reason=_reason(part)))
             if part.kind != _PAYMENT and status:
                 self.notes.append(f"{what} has the status {status}.")
             if _has_unnamed_rejections(part, listed):
@@ -85,26 +90,31 @@ class StatusReader:
         inside = self._inside.get(part, [])
         return [each for inner in inside for each in (inner, *self._listed(inner))]
 
-    def _doubt(self, rejection: Rejection, note: str) -> None:
+    def _doubt(self, rejection: Status, note: str) -> None:
         self.doubts.append(rejection)
         self.notes.append(note)
 
 
-def _named(part: Record, above: Rejection) -> Rejection:
+def _named(part: Record, above: Status) -> Status:
     """What rejecting this part would say, given what its batch or file says."""
-    return Rejection(
+    return Status(
         f"line {part.line}",
         above.day,
         reference(part.text("OrgnlMsgId")) or above.message_id,
         reference(part.text("OrgnlPmtInfId")) or above.batch_id,
         reference(part.text("OrgnlEndToEndId")),
-        _reason(part) or above.reason,
+        _reason(part) or above.reason or (_CANCELLED if _code(part) == _CANCELLED else ""),
         _is_duplicate(part) or above.is_duplicate,
     )
 
 
-def _status(part: Record) -> str:
+def _code(part: Record) -> str:
     return printable(part.text("GrpSts", "PmtInfSts", "TxSts").upper())
+
+
+def _status(part: Record) -> str:
+    """What the bank has cancelled is no more paid than what it has rejected."""
+    return _code(part).replace(_CANCELLED, _REJECTED)
 
 
 def _reason(part: Record) -> str:
@@ -117,8 +127,7 @@ def _is_duplicate(part: Record) -> bool:
 
 def _stated_count(part: Record) -> int:
     """How many payments the original held, or 0 if the report does not say."""
-    text = part.text("OrgnlNbOfTxs")
-    return int(text) if text.isdecimal() and len(text) <= 15 else 0
+    return stated_count(part.text("OrgnlNbOfTxs"))
 
 
 def _payment_count(listed: Sequence[Record]) -> int:
@@ -126,12 +135,12 @@ def _payment_count(listed: Sequence[Record]) -> int:
 
 
 def _counts_by_status(part: Record) -> dict[str, int]:
-    statuses = part.text("NbOfTxsPerSts/DtldSts").upper().split()
+    statuses = part.text("NbOfTxsPerSts/DtldSts").upper().replace(_CANCELLED, _REJECTED).split()
     counts = part.text("NbOfTxsPerSts/DtldNbOfTxs").split()
     return {
         status: int(count)
         for status, count in zip(statuses, counts, strict=False)
-        if count.isdecimal() and len(count) <= 15 and int(count)
+        if stated_count(count)
     }
 
 

@@ -16,6 +16,8 @@ class Booking(NamedTuple):
     What a batch's transactions leave of their entry, such as a charge, is a booking with no ids.
     A transaction whose share cannot be told has the amount 0. `bank_reference` need not be unique.
     `customer_reference` is MT940's: the first 16 characters of an id that the payer gave.
+    `transactions` counts those of a batch that is not itemised, and is 0 if that is unknown.
+    Without `has_day` the bank gave no booking day, and `day` is the value day or the report's.
     """
 
     place: str
@@ -33,6 +35,10 @@ class Booking(NamedTuple):
     instructed_currency: str = ""
     reason: str = ""
     customer_reference: str = ""
+    text: str = ""
+    transactions: int = 0
+    is_charge: bool = False
+    has_day: bool = True
 
 
 class Balance(NamedTuple):
@@ -45,7 +51,8 @@ class Statement(NamedTuple):
 
     `faults` say why its balances cannot be trusted, such as that they do not add up. The pages
     of one file are joined. With `is_continued` the first page is in another file, and `opening` is
-    the balance between two pages. `entry_count` counts a batch once.
+    the balance between two pages. `carried` is that balance if the last page is in another file.
+    `entry_count` counts a batch once. `form` is the kind of report, such as camt.053.
     """
 
     id: str
@@ -57,9 +64,11 @@ class Statement(NamedTuple):
     faults: tuple[str, ...] = ()
     is_continued: bool = False
     entry_count: int = 0
+    form: str = ""
+    carried: Balance | None = None
 
 
-class Rejection(NamedTuple):
+class Status(NamedTuple):
     """Of a payment; without `end_to_end_id`, of a batch; without `batch_id` too, of a file.
 
     With `is_duplicate` the bank refused a second copy, and may well execute the first.
@@ -72,17 +81,20 @@ class Rejection(NamedTuple):
     end_to_end_id: str = ""
     reason: str = ""
     is_duplicate: bool = False
+    code: str = ""
 
 
 class BankReport(NamedTuple):
     """One file. `notes` say what else it reports, such as that a file was accepted.
 
     A payment may be rejected both by its own id and with its batch or file. `doubts` are batches
-    and files in which the bank may have rejected more payments than `rejections` name.
+    and files in which the bank may have rejected more payments than `rejections` name. `receipts`
+    are all other statuses, each with its `code`: they show at least that the bank has the file.
     """
 
     source: str
     statements: tuple[Statement, ...] = ()
-    rejections: tuple[Rejection, ...] = ()
+    rejections: tuple[Status, ...] = ()
     notes: tuple[str, ...] = ()
-    doubts: tuple[Rejection, ...] = ()
+    doubts: tuple[Status, ...] = ()
+    receipts: tuple[Status, ...] = ()

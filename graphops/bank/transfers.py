@@ -3,6 +3,7 @@
 import datetime as dt
 import hashlib
 import json
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -16,6 +17,9 @@ from graphops.money import format_minor, iso_decimals
 from graphops.plan import Plan
 
 _MAX_ID, _MAX_REMITTANCE = 35, 140
+# Digits alone are as likely another sender's counter.
+_OUR_FORM = re.compile(r"(?=.*[A-F])([0-9A-F]{16}|[0-9A-F]{35})")
+_NET_REFERENCE = "Net settlement of"
 _SWISS_STANDARD = ("CH", "LI")
 _BIC, _ADDRESS, _NAME = "bic", "town and country", "name"
 
@@ -83,7 +87,16 @@ def transfers_of(plan: Plan, accounts: Accounts, salt: str = "") -> list[Transfe
 
 def net_reference(day: dt.date) -> str:
     """What a net transfer says in place of invoice numbers, which are on the statement."""
-    return f"Net settlement of {day}"
+    return f"{_NET_REFERENCE} {day}"
+
+
+def is_net_reference(text: str) -> bool:
+    return _NET_REFERENCE.casefold() in text.casefold()
+
+
+def has_our_form(name: str) -> bool:
+    """Whether an id may be one of `identifier`'s, whole or as MT940 cuts it short."""
+    return bool(_OUR_FORM.fullmatch(name.upper()))
 
 
 def end_to_end_id(

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from graphops.bookkeeping.evidence import OtherPayment
+from graphops.bookkeeping.exceptions import BANK_ENTRY
 from graphops.bookkeeping.records import (
     CashAccount,
     CashFlow,
@@ -20,6 +22,7 @@ from graphops.bookkeeping.records import (
     Injection,
     Instruction,
     Invoice,
+    Modes,
     Pair,
     Payment,
     PlannedPayment,
@@ -58,6 +61,7 @@ class Book:
     name: str
     version: int = 0
     decimals: dict[str, int] = field(default_factory=dict)
+    modes: Modes = field(default=Modes())
     parties: set[str] = field(default_factory=set)
     invoices: dict[str, Invoice] = field(default_factory=dict)
     credits: dict[tuple[Pair, str], Credit] = field(default_factory=dict)
@@ -67,6 +71,7 @@ class Book:
     instructions: dict[str, Instruction] = field(default_factory=dict)
     payments: dict[str, Payment] = field(default_factory=dict)
     exceptions: dict[str, ExceptionRecord] = field(default_factory=dict)
+    other_payments: dict[str, OtherPayment] = field(default_factory=dict)
     runs: dict[str, RunState] = field(default_factory=dict)
     rounds: dict[tuple[str, int], Round] = field(default_factory=dict)
     claims: dict[Holder, Claim] = field(default_factory=dict)
@@ -83,6 +88,10 @@ class Book:
         now = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
         self.event = Event(max(self.events, default=0) + 1, kind, by, now, what, self.version + 1)
         self.entries, self.notes, self.touched = [], [], set()
+
+    @property
+    def has_cash(self) -> bool:
+        return self.modes.has_cash
 
     @property
     def confirmed_period(self) -> int:
@@ -123,9 +132,12 @@ class Book:
         """The pair's invoices in the order of settlement, with those on hold last."""
         if with_closed:
             self.recall(Search(pairs=[pair]))
-        found = (self.invoice(invoice_id, pair) for invoice_id in self._ids_by_pair.get(pair, ()))
-        wanted = (each for each in found if each and (with_closed or each.open_minor))
-        return sorted(wanted, key=self._place_in_queue)
+        return [each for each in self.read_invoices_of(pair) if with_closed or each.open_minor]
+
+    def read_invoices_of(self, pair: Pair) -> list[Invoice]:
+        """As `invoices_of`, with only those closed invoices that have been read so far."""
+        found = (self.invoices[invoice_id] for invoice_id in self._ids_by_pair.get(pair, ()))
+        return sorted((each for each in found if each.pair == pair), key=self._place_in_queue)
 
     def add_invoice(self, invoice: Invoice, kind: str = "loaded") -> None:
         self._index(invoice)
@@ -239,6 +251,8 @@ class Book:
         change = account.cash_minor - (before.cash_minor if before else 0)
         self.enter(Entry("cash", kind, *holder, change, reference))
         self.accounts[holder] = account
+        if not self.has_cash:
+            self.modes = self.modes._replace(has_cash=True)
 
     def raise_exception(self, record: ExceptionRecord, *facts: object) -> ExceptionRecord:
         """Open an exception in place of any of that kind and subject.
@@ -278,6 +292,11 @@ class Book:
     def held_invoices(self) -> set[str]:
         """The invoices that an exception holds."""
         return {invoice_id for record in self.open_exceptions() for invoice_id in record.holds}
+
+    def payments_in_doubt(self) -> set[str]:
+        """The instructions whose evidence leaves open what became of them."""
+        doubts = self.open_exceptions([BANK_ENTRY])
+        return {name for record in doubts for name in record.instructions}
 
     def invoices_in_question(self) -> set[str]:
         """The invoices that an open exception may be about, or that a person has recognised."""

@@ -7,7 +7,8 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.records import CashAccount, CashFlow, Holder, Injection
+from graphops.bookkeeping.evidence import counted_once, same_entries
+from graphops.bookkeeping.records import CashAccount, CashFlow, Holder, Injection, Instruction
 from graphops.messages import counted, quoted, some
 
 # A dated balance needs the moves after its day. With undated ones, these are kept only so long.
@@ -29,7 +30,7 @@ class Balance(NamedTuple):
 def move_cash(book: Book, holder: Holder, amount: int, day: dt.date, kind: str, cause: str) -> None:
     """Book a move, unless the account's balance includes that day or the book has no cash."""
     account = account_of(book, holder)
-    if not book.accounts or not amount or account.includes(day):
+    if not book.has_cash or not amount or account.includes(day):
         return
     moves = dict(account.moves)
     moves[day] = moves.get(day, 0) + amount
@@ -37,6 +38,18 @@ def move_cash(book: Book, holder: Holder, amount: int, day: dt.date, kind: str, 
         cash_minor=account.cash_minor + amount, moves=tuple(sorted(moves.items()))
     )
     book.put_account(moved, kind, cause)
+
+
+def may_include(book: Book, holder: Holder, sent: Instruction, day: dt.date) -> bool:
+    """Whether a balance with no date may have what the payment did to it on that day.
+
+    The book then takes the lower reading, and adds no money to it.
+    """
+    account = account_of(book, holder)
+    if not account.is_undated or (account.stated_on and account.stated_on < day):
+        return False
+    origin = book.events.get(sent.release) or book.runs[sent.run_id]
+    return account.stated_version > origin.book_version
 
 
 def moves_by_hand(book: Book) -> Counter[tuple[Holder, dt.date, int]]:
@@ -55,12 +68,8 @@ def moves_by_hand(book: Book) -> Counter[tuple[Holder, dt.date, int]]:
 
 
 def times_notified(account: CashAccount, day: dt.date, amount: int) -> int:
-    return sum(key[0] == day and notified_amount(key[1]) == amount for key in account.notified)
-
-
-def notified_amount(likeness: str) -> int:
-    """An entry is known by its bank's reference, its amount and its place among equal ones."""
-    return int(likeness.rsplit(" ", 2)[1])
+    equal = same_entries(entry for entry in account.entries if entry.amount_minor == amount)
+    return sum(entry.day == day for same in equal for entry in counted_once(same))
 
 
 def account_of(book: Book, holder: Holder) -> CashAccount:
@@ -76,7 +85,7 @@ def with_dated_balance(book: Book, account: CashAccount, amount: int, day: dt.da
         stated_on=day,
         stated_version=book.event.book_version,
         moves=later,
-        notified=tuple(entry for entry in account.notified if entry[0] > day),
+        entries=tuple(entry for entry in account.entries if entry.day > day),
     )
 
 
@@ -148,9 +157,11 @@ def _day_explaining(
     change: int, account: CashAccount, in_flight: dict[dt.date, int]
 ) -> dt.date | None:
     """The day up to which the payments in flight add up to just this change of a balance."""
+    if not change:
+        return None
     days = sorted(day for day in in_flight if not account.includes(day))
     totals = accumulate(in_flight[day] for day in days)
-    return next((day for day, net in zip(days, totals, strict=True) if net == change != 0), None)
+    return next((day for day, net in zip(days, totals, strict=True) if net == change), None)
 
 
 def _in_flight_by_day(book: Book) -> dict[Holder, dict[dt.date, int]]:
@@ -304,7 +315,7 @@ def cash_for_planning(book: Book, start: dt.date) -> tuple[Counter[Holder], list
         for flow in book.flows.values()
         if not is_in_balance(book, flow) and not _has_passed(flow, period, start - day)
     ]
-    if not book.accounts:
+    if not book.has_cash:
         return Counter(), ahead
     cash = cash_to_spend(book)
     for unsent in (each for of_round in book.unsent_transfers().values() for each in of_round):
@@ -315,7 +326,9 @@ def cash_for_planning(book: Book, start: dt.date) -> tuple[Counter[Holder], list
     for each in book.in_flight():
         holder = each.creditor, each.currency
         payee = account_of(book, holder)
-        if payee.includes(each.date) and (payee.bank_minor is None or payee.gaps):
+        # A statement lists its entries, so one that lacks the payment does not include it.
+        is_included = payee.includes(each.date) and (payee.bank_minor is None or payee.gaps)
+        if is_included or may_include(book, holder, each, each.date):
             continue
         if each.date < start:
             cash[holder] += each.in_flight_minor

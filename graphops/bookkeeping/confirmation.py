@@ -1,6 +1,7 @@
 """Confirming: booking the payments that a person says were made, each exactly once."""
 
 from graphops.bookkeeping import cash
+from graphops.bookkeeping.banking.following import decide
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.movements import split_shares
 from graphops.bookkeeping.netting.rounds import can_open, open_round, round_obstacle
@@ -40,6 +41,9 @@ def confirm(book: Book, plan: PlanRecord, request: Request) -> Confirmation:
     _open_rounds(book, plan, request, is_own)
     for each in due:
         done.booked.append(_book(book, each, request))
+    decide(book, [payment.instruction for payment in done.booked])
+    if done.booked or done.set_offs:
+        book.modes = book.modes._replace(is_told=True)
     if confirms_run and through:
         _pass_periods(book, plan, through, request)
     _note_cash(book, done, run.book_version, plan.centre)

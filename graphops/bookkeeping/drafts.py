@@ -12,17 +12,27 @@ from graphops.bookkeeping.instructions import (
     has_other_accounts,
     instructions_of,
     new_instruction,
+    note_written,
     put_in_files,
 )
 from graphops.bookkeeping.movements import split_shares
 from graphops.bookkeeping.netting.rounds import open_round
 from graphops.bookkeeping.payments import reserve
-from graphops.bookkeeping.records import TRANSFER_ROLES, Instruction, Pair, PlanRecord
+from graphops.bookkeeping.records import (
+    TRANSFER_ROLES,
+    Instruction,
+    Pair,
+    PlannedPayment,
+    PlanRecord,
+)
+from graphops.bookkeeping.release_check import PastReader, ReleaseCheck
 from graphops.bookkeeping.set_offs import book_set_offs, set_off_obstacle
 from graphops.messages import counted, some
 
 
-def write_drafts(book: Book, plan: PlanRecord, to: Destination) -> list[BankFile]:
+def write_drafts(
+    book: Book, plan: PlanRecord, to: Destination, read_past: PastReader
+) -> list[BankFile]:
     """Record a draft of each of the run's payments, and return the files of all its periods."""
     is_latest = book.runs[plan.id].is_latest
     book.decimals = {**plan.decimals, **book.decimals}
@@ -30,7 +40,7 @@ def write_drafts(book: Book, plan: PlanRecord, to: Destination) -> list[BankFile
         withdraw_drafts(book)
     known, confirmed = instructions_of(book, plan.id), confirmed_amounts(book, plan.id)
     days: dict[tuple[str, int], list[Instruction]] = defaultdict(list)
-    for planned in plan.payments:
+    for planned in _checked(book, plan, to, read_past) if is_latest else plan.payments:
         draft = known.get((planned.period, planned.pair))
         if not draft:
             paid = min(confirmed[planned.period, planned.pair], planned.amount_minor)
@@ -64,8 +74,27 @@ def write_drafts(book: Book, plan: PlanRecord, to: Destination) -> list[BankFile
         book.note("Some of these bank files are confirmed as paid. Do not send them again.")
     mine = [*instructions_of(book, plan.id).values(), *written]
     live = (book.instructions[each.id] for each in mine)
-    wanted = [each for each in live if not (is_latest and each.status == "withdrawn")]
-    return [file for file in bank_files(book, wanted) if file.content]
+    wanted = [sent for sent in live if not (is_latest and sent.status == "withdrawn")]
+    files = [file for file in bank_files(book, wanted) if file.content]
+    note_written(book, files, to)
+    return files
+
+
+def _checked(
+    book: Book, plan: PlanRecord, to: Destination, read_past: PastReader
+) -> Sequence[PlannedPayment]:
+    """The payments that pass the check at release. The drafts of the others are withdrawn."""
+    check = ReleaseCheck(book, plan, range(1, len(plan.dates) + 1), to.accounts, read_past)
+    if not check.held:
+        return plan.payments
+    # One debt that is paid already changes every set-off and every net.
+    stops_all = check.stops_set_offs or any(check.holds_any(debt.shares) for debt in plan.netted)
+    drafts = (sent for sent in instructions_of(book, plan.id).values() if sent.status == "draft")
+    withdraw(book, [draft for draft in drafts if stops_all or check.holds_any(draft.shares)])
+    passed = [] if stops_all else [x for x in plan.payments if not check.holds_any(x.shares)]
+    left_out = counted(len(plan.payments) - len(passed), "payment")
+    book.note(f"No bank file has {left_out}, as an invoice may be paid already. Plan again.")
+    return passed
 
 
 def _record(book: Book, draft: Instruction) -> None:

@@ -11,6 +11,11 @@ CREDIT_NOTE = "credit-note"
 OVERPAID = "overpaid"
 OVERCOMMITTED = "overcommitted"
 BANK_ENTRY = "bank-entry"
+PAYEE_NAME = "payee-name"
+OTHER_PAYMENT = "other-payment"
+POSSIBLE_DUPLICATE = "possible-duplicate"
+REPEATED_FAILURE = "repeated-failure"
+LOST_RELEASE = "lost-release"
 MISSING_STATEMENT = "missing-statement"
 BANK_FILE = "bank-file"
 LOST_ROWS = "lost-rows"
@@ -32,6 +37,11 @@ _CHOICES = {
     CREDIT_NOTE: {"book": "the credit stands", "export": "the credit is void"},
     FAILED_PAY_IN: {"pay": "count on its cash again"},
     OVERPAID: {"credit": "take it off the pair's next invoices", "refunded": "it was paid back"},
+    BANK_ENTRY: {"noted": "leave it as it is booked"},
+    OTHER_PAYMENT: {"paid": "it paid these invoices", "pay": "they are still owed"},
+    POSSIBLE_DUPLICATE: {"paid": "it was paid already", "pay": "it is still owed"},
+    REPEATED_FAILURE: {"pay": "try that account again"},
+    LOST_RELEASE: {"pay": "the book now has all that was paid"},
 }
 # These can also be ended by giving the amount that is open.
 TAKES_AMOUNT = (AMOUNT, REOPENED, LATE_REPORT)

@@ -36,6 +36,7 @@ _account = lru_cache(maxsize=4096)(Account.from_json)
 class Destination(NamedTuple):
     """Where bank files go. `is_free` says whether a name in `folder` may take a message id.
 
+    `is_waiting` says whether that message is there under that name, and has not been collected.
     `earlier` is how the files that graph schema 1 left in the folder route each payment.
     """
 
@@ -43,6 +44,7 @@ class Destination(NamedTuple):
     version: PainVersion
     folder: str
     is_free: Callable[[str, str], bool] = lambda name, message_id: True
+    is_waiting: Callable[[str, str], bool] = lambda name, message_id: False
     earlier: Mapping[str, Routing] = MappingProxyType({})
 
 
@@ -84,7 +86,14 @@ def new_instruction(book: Book, plan: PlanRecord, planned: PlannedPayment) -> In
             break
     place = plan.id, planned.period, day
     draft = Instruction(name, *planned.pair, planned.amount_minor, "draft", *place, planned.shares)
-    return draft._replace(remittance=remittance_text([plan.numbers.get(x, x) for x in invoices]))
+    numbers = [plan.numbers.get(invoice_id, invoice_id) for invoice_id in invoices]
+    return draft._replace(remittance=remittance_text(numbers), written=_written(book, name))
+
+
+def _written(book: Book, name: str) -> tuple[str, ...]:
+    """The files that a withdrawn draft of this id was in. One of them may have been sent."""
+    withdrawn = book.instructions.get(name)
+    return withdrawn.written if withdrawn and withdrawn.status == "withdrawn" else ()
 
 
 def new_transfer(book: Book, run_id: str, planned: PlannedPayment, day: dt.date) -> Instruction:
@@ -96,7 +105,8 @@ def new_transfer(book: Book, run_id: str, planned: PlannedPayment, day: dt.date)
     draft = Instruction(
         name, *planned.pair, planned.amount_minor, "draft", run_id, planned.period, day, ()
     )
-    return draft._replace(role=planned.role, remittance=net_reference(day))
+    remittance = net_reference(day)
+    return draft._replace(role=planned.role, remittance=remittance, written=_written(book, name))
 
 
 def _amount(book: Book, payment: PlannedPayment | Instruction) -> Decimal:
@@ -185,6 +195,22 @@ def bank_files(book: Book, instructions: Iterable[Instruction]) -> list[BankFile
         BankFile(first.folder, first.file, message_id, _content(book, members[message_id]))
         for message_id, first in wanted.items()
     ]
+
+
+def note_written(book: Book, files: Iterable[BankFile], to: Destination | None = None) -> None:
+    """Count each file as written, unless it only takes the place of itself in the folder.
+
+    A bank may get every copy that has left the folder, and reject all but the first.
+    """
+    new = {
+        file.message_id
+        for file in files
+        if file.content and not (to and to.is_waiting(file.name, file.message_id))
+    }
+    for sent in [sent for sent in book.instructions.values() if sent.message_id in new]:
+        # Graph schema 2 did not count, so a file of an earlier event was written at least once.
+        earlier = sent.written or (sent.message_id,) * (sent.written_at != book.event.at)
+        book.put_instruction(sent._replace(written=(*earlier, sent.message_id)))
 
 
 def _content(book: Book, members: list[Instruction]) -> bytes | None:

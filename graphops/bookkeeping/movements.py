@@ -81,7 +81,7 @@ def landed(invoice: Invoice, key: str, amount: int, day: dt.date) -> Invoice:
             continue
         paid = min(amount, -move.amount_minor)
         amount -= paid
-        movements.append(Movement(key, "paid", -paid, day))
+        movements.append(move._replace(kind="paid", amount_minor=-paid, day=day))
         movements.append(move._replace(amount_minor=move.amount_minor + paid))
     return invoice._replace(unposted=tuple(move for move in movements if move.amount_minor))
 

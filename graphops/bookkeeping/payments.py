@@ -7,11 +7,12 @@ from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import (
     account_of,
     book_injections,
+    may_include,
     move_cash,
     moves_by_hand,
     times_notified,
 )
-from graphops.bookkeeping.credit_notes import give_way, take_back_overpayment
+from graphops.bookkeeping.credit_notes import give_way
 from graphops.bookkeeping.exceptions import LATE_REPORT, OVERPAID, about_invoice
 from graphops.bookkeeping.movements import (
     absorb,
@@ -65,12 +66,13 @@ def reserve(book: Book, instruction: Instruction, only: Shares | None = None) ->
     instruction = book.put_instruction(instruction._replace(status="released"))
     planned_at = book.runs[instruction.run_id].book_version
     shares = instruction.shares if only is None else only
-    for invoice, share in _invoices(book, shares, instruction.pair):
+    for invoice, share in invoices_in(book, shares, instruction.pair):
         invoice, shown = take_shown(book, invoice, share, planned_at, instruction.date)
         if shown:
             ahead = Difference(-shown, book.event.book_version, key=instruction.id)
             invoice = invoice._replace(unexplained=(*invoice.unexplained, ahead))
-        movement = Movement(instruction.id, "in_flight", shown - share, instruction.date)
+        is_netted = instruction.role == "netted"
+        movement = Movement(instruction.id, "in_flight", shown - share, instruction.date, is_netted)
         book.put_invoice(with_movement(invoice, movement))
     return instruction
 
@@ -105,7 +107,7 @@ def book_payment(
     """Book money that was really paid: on the planned invoices, and then on the pair's others."""
     payment = payment._replace(id=book.next_payment_id())
     paid, shown = [], []
-    for invoice, share in _invoices(book, planned, payment.pair):
+    for invoice, share in invoices_in(book, planned, payment.pair):
         pay = _pay_reserved if is_reserved else _pay_planned
         taken_off, was_shown = pay(book, invoice, share, payment)
         paid.append((invoice.id, taken_off))
@@ -120,7 +122,7 @@ def book_payment(
         _raise_overpaid(book, payment)
     _book_bailout(book, payment)
     if not payment.keeps_cash:
-        _move_both(book, payment, "payment")
+        move_both(book, payment, "payment")
     run = book.runs.get(payment.run_id)
     if run and payment.period > run.confirmed_period:
         book.runs[run.id] = run._replace(confirmed_period=payment.period)
@@ -171,7 +173,8 @@ def _pay_reserved(book: Book, invoice: Invoice, share: int, payment: Payment) ->
 
 
 def _take_off(book: Book, invoice: Invoice, amount: int, payment: Payment) -> int:
-    movement = Movement(payment.instruction or payment.id, "paid", -amount, payment.date)
+    key, is_netted = payment.instruction or payment.id, payment.role == "netted"
+    movement = Movement(key, "paid", -amount, payment.date, is_netted)
     book.put_invoice(with_movement(invoice, movement), "payment", payment.id)
     return amount
 
@@ -230,16 +233,20 @@ def _book_bailout(book: Book, payment: Payment) -> None:
         book_injections(book, due, payment.date, keep_cash=payment.keeps_cash)
 
 
-def _move_both(book: Book, payment: Payment, kind: str) -> None:
-    amount, currency = payment.amount_minor, payment.currency
+def move_both(book: Book, payment: Payment, kind: str) -> None:
+    """Move the two sides' cash, unless that follows the entries of the payment's banks."""
+    sent = book.instructions.get(payment.instruction)
+    if sent and sent.cash_moves is not None:
+        return
+    amount, day = payment.amount_minor, payment.date
     for party, change in ((payment.debtor, -amount), (payment.creditor, amount)):
-        if not _is_notified(book, payment, (party, currency), change):
-            move_cash(book, (party, currency), change, payment.date, kind, payment.id)
+        holder = party, payment.currency
+        may_have_it = sent and change > 0 and may_include(book, holder, sent, day)
+        if not (may_have_it or is_notified(book, payment, holder, change)):
+            move_cash(book, holder, change, day, kind, payment.id)
 
 
-def _is_notified(
-    book: Book, payment: Payment, holder: Holder, change: int, undone: int = 0
-) -> bool:
+def is_notified(book: Book, payment: Payment, holder: Holder, change: int, undone: int = 0) -> bool:
     """Whether a bank's entry has made this move, of a payment that has no instruction."""
     entries = (
         0 if payment.instruction else times_notified(account_of(book, holder), payment.date, change)
@@ -255,14 +262,14 @@ def end_flight(
     if instruction.status != "released":
         return
     key = instruction.id
-    for invoice, share in _invoices(book, instruction.shares, instruction.pair):
+    for invoice, share in invoices_in(book, instruction.shares, instruction.pair):
         invoice, taken = absorb(invoice, share, lambda each: each.key == key)
         if status == "rejected":
             # The accounts may yet post the payment, and its failure only later.
             invoice, unposted = landed(invoice, key, share, instruction.date), 0
         else:
             invoice, unposted = without_movement(invoice, key, "in_flight")
-        posted = Movement(key, "reopened", share - unposted, day)
+        posted = Movement(key, "reopened", share - unposted, day, instruction.role == "netted")
         invoice = invoice._replace(
             open_minor=invoice.open_minor - total(taken),
             unposted=(*invoice.unposted, posted) if posted.amount_minor else invoice.unposted,
@@ -270,71 +277,7 @@ def end_flight(
         book.put_invoice(invoice, status, key)
 
 
-def reverse_payment(book: Book, payment: Payment, *, returned_on: dt.date | None) -> Payment:
-    """Undo a payment by a new entry: it came back on that day, or else it was never made."""
-    reversal = book.add_payment(
-        payment._replace(
-            amount_minor=-payment.amount_minor,
-            date=returned_on or payment.date,
-            shares=tuple((invoice_id, -share) for invoice_id, share in payment.shares),
-            shown=(),
-            excess_minor=-payment.excess_minor,
-            included_minor=-payment.included_minor,
-            reverses=payment.id,
-            is_return=returned_on is not None,
-        )
-    )
-    # What an export had shown before a mistaken report still stands without that report.
-    shown = {} if returned_on else dict(payment.shown)
-    for invoice, share in _invoices(book, payment.shares, payment.pair):
-        if fall := shown.get(invoice.id, 0):
-            difference = Difference(-fall, book.event.book_version)
-            invoice = invoice._replace(unexplained=(*invoice.unexplained, difference))
-        key, kind = payment.instruction or payment.id, "return" if returned_on else "reversal"
-        book.put_invoice(reopened(invoice, share - fall, key, returned_on), kind, reversal.id)
-    book.clear_exception(OVERPAID, payment.id)
-    take_back_overpayment(book, payment)
-    if returned_on:
-        _move_both(book, reversal, "return")
-    elif not payment.keeps_cash:
-        _undo_cash(book, payment, reversal)
-    return reversal
-
-
-def reopened(invoice: Invoice, amount: int, key: str, day: dt.date | None) -> Invoice:
-    """The invoice with so much open again, unless a later export has risen by it already."""
-
-    def is_later_rise(each: Difference) -> bool:
-        return each.amount_minor > 0 and (not day or not each.as_of or day <= each.as_of)
-
-    invoice, taken = absorb(invoice, amount, is_later_rise)
-    return with_movement(invoice, Movement(key, "reopened", amount - total(taken), day))
-
-
-def _undo_cash(book: Book, payment: Payment, reversal: Payment) -> None:
-    sent = book.instructions.get(payment.instruction)
-    sides = (
-        (payment.debtor, payment.amount_minor, sent.debited_on if sent else None),
-        (payment.creditor, -payment.amount_minor, sent.credited_on if sent else None),
-    )
-    for entity, amount, seen_on in sides:
-        holder = entity, payment.currency
-        if not _is_notified(book, payment, holder, -amount, undone=1):
-            day = seen_on or payment.date
-            undo_move(book, holder, amount, day, payment.book_version, reversal.id)
-
-
-def undo_move(
-    book: Book, holder: tuple[str, str], amount: int, day: dt.date, version: int, cause: str
-) -> None:
-    """Take back a move that never happened, unless a balance has replaced it since."""
-    account = account_of(book, holder)
-    is_undated = account.stated_on != account.as_of or account.as_of is None
-    if not (is_undated and account.stated_version > version):
-        move_cash(book, holder, amount, day, "reversal", cause)
-
-
-def _invoices(book: Book, shares: Shares, pair: Pair) -> Iterator[tuple[Invoice, int]]:
+def invoices_in(book: Book, shares: Shares, pair: Pair) -> Iterator[tuple[Invoice, int]]:
     for invoice_id, share in shares:
         if invoice := book.invoice(invoice_id, pair):
             yield invoice, share

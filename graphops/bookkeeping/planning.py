@@ -48,7 +48,7 @@ def open_ledger(book: Book, invoices: pd.DataFrame, start: dt.date) -> Ledger:
         accounts = [_without_cash(each) if each.entity in failed else each for each in accounts]
         flows = [each for each in flows if each.entity not in failed or each.amount_minor < 0]
         # Where cash is assumed, only a hold keeps a party from bringing its net.
-        held |= invoices["debtor"].isin(() if book.accounts else failed)
+        held |= invoices["debtor"].isin(() if book.has_cash else failed)
     claims = Counter({holder: each.amount_minor for holder, each in book.claims.items()})
     accounts += [CashAccount(*holder) for holder in claims if holder not in cash]
     balances = pd.DataFrame(
@@ -57,7 +57,7 @@ def open_ledger(book: Book, invoices: pd.DataFrame, start: dt.date) -> Ledger:
     )
     balances["equity_minor"] = pd.array([each.equity_minor for each in accounts], dtype="Int64")
     balances["at_centre_minor"] = [claims[each[:2]] for each in accounts]
-    if book.accounts:
+    if book.has_cash:
         balances["cash_minor"] += balances["at_centre_minor"]
     ahead = invoices["arrival_period"] + invoices["loaded_in_period"] - book.period
     owed = invoices.assign(
@@ -71,7 +71,7 @@ def open_ledger(book: Book, invoices: pd.DataFrame, start: dt.date) -> Ledger:
         expected,
         decimals=book.decimals,
         parties=book.parties,
-        assumes_cash=bool(claims) and not book.accounts,
+        assumes_cash=bool(claims) and not book.has_cash,
     )
 
 

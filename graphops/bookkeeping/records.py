@@ -7,6 +7,9 @@ from functools import cache
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
+from graphops.bookkeeping.evidence import BankEntry, BankStatus, CashMove, Side, Sighting, Span
+from graphops.netting_terms import Netting
+
 # A debtor, a creditor and a currency.
 Pair = tuple[str, str, str]
 # A party and a currency.
@@ -22,6 +25,7 @@ Role = Literal["payment", "pay-in", "pay-out", "settle-up", "netted"]
 
 WITHDRAWN = "withdrawn"
 TRANSFER_ROLES = ("pay-in", "pay-out", "settle-up")
+FAILED = ("rejected", "returned")
 
 
 def transfer_role(centre: str, payer: str) -> Role:
@@ -29,16 +33,42 @@ def transfer_role(centre: str, payer: str) -> Role:
     return "settle-up" if not centre else "pay-out" if payer == centre else "pay-in"
 
 
+class Modes(NamedTuple):
+    """How a book works. `book_id` tells it from any other book of its name.
+
+    It `has_cash` once a balance has been loaded or reported, and assumes cash until then. It
+    `is_told` of its payments once one has been confirmed, or a bank has reported on its parties.
+    `party_terms` is the JSON of the parties' choices for net settlement. `former_names` pairs each
+    name that a party has had with its present one.
+    """
+
+    book_id: str = ""
+    has_cash: bool = False
+    is_told: bool = False
+    party_terms: str = ""
+    former_names: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def netting(self) -> Netting:
+        """The parties' terms, with no rates: those belong to a run."""
+        return Netting.model_validate_json(self.party_terms or "{}")
+
+    def with_netting(self, terms: Netting) -> "Modes":
+        return self._replace(party_terms=terms.model_dump_json(include={"home_currency", "rules"}))
+
+
 class Movement(NamedTuple):
     """A change that the book made to an invoice, and that no export has shown yet.
 
-    `key` is the id of the instruction, payment, run or credit note behind it.
+    `key` is the id of the instruction, payment, run or credit note behind it. No bank shows a
+    payment that `is_netted`.
     """
 
     key: str
     kind: MovementKind
     amount_minor: int
     day: dt.date | None = None
+    is_netted: bool = False
 
 
 class Difference(NamedTuple):
@@ -96,6 +126,9 @@ class Invoice(NamedTuple):
 
     One that `is_carried_over` is the book's own, and gives back a transfer of a failed round.
     `maybe_unposted` are the keys of failed payments whose failure only an undated export has shown.
+    One that `is_separate` shares its number, as a further instalment or as an accepted reuse.
+    `other_number` is the other side's, and `allowed_minor` what people have decided is to be paid
+    beyond its amount.
     """
 
     id: str
@@ -115,6 +148,9 @@ class Invoice(NamedTuple):
     unexplained: tuple[Difference, ...] = ()
     is_carried_over: bool = False
     maybe_unposted: tuple[str, ...] = ()
+    is_separate: bool = False
+    other_number: str = ""
+    allowed_minor: int = 0
 
     @property
     def pair(self) -> Pair:
@@ -123,6 +159,10 @@ class Invoice(NamedTuple):
     @property
     def label(self) -> str:
         return self.number or self.id
+
+    @property
+    def numbers(self) -> list[str]:
+        return list(filter(None, (self.number, self.other_number)))
 
     @property
     def payable_minor(self) -> int:
@@ -169,8 +209,8 @@ class CashAccount(NamedTuple):
 
     `stated_minor` is the last balance from a file, and `bank_minor` the last from a statement,
     until a file replaces it. The balance includes every payment up to `as_of`, and every expected
-    cash flow up to `stated_on`. `moves` are the sums booked for each later day, and `notified` the
-    bank entries among them that are not ours.
+    cash flow up to `stated_on`. `moves` are the sums booked for each later day, and `entries` the
+    bank's among them that are no payment of the book's. `spans` are the days that statements cover.
     """
 
     entity: str
@@ -184,9 +224,15 @@ class CashAccount(NamedTuple):
     stated_on: dt.date | None = None
     stated_version: int = 0
     moves: tuple[tuple[dt.date, int], ...] = ()
-    notified: tuple[tuple[dt.date, str], ...] = ()
+    entries: tuple[BankEntry, ...] = ()
+    spans: tuple[Span, ...] = ()
     gaps: tuple[Gap, ...] = ()
     equity_minor: int | None = None
+
+    @property
+    def is_undated(self) -> bool:
+        """Whether its last balance came with no date."""
+        return bool(self.stated_version) and (self.as_of is None or self.stated_on != self.as_of)
 
     def includes(self, day: dt.date) -> bool:
         return self.as_of is not None and day <= self.as_of
@@ -233,8 +279,12 @@ class Instruction(NamedTuple):
     """A payment that was written for a bank, under its end-to-end id.
 
     `shares` are the invoices of the part that is not settled yet. `release` is the event that
-    released it. The accounts are JSON, as the file has them. The four days say when a statement
-    showed the payment, or its return, on each side.
+    released it. The accounts are JSON, as the file has them. `written` has a message id for each
+    time that a file with the payment was written.
+
+    `sightings` and `statuses` are its evidence, and `decided_by` the last event in which a person
+    said what became of it. From its first sighting on, `cash_moves` is what cash has of it. In
+    place of evidence, graph schema 2 kept four days on which a statement showed it or its return.
     """
 
     id: str
@@ -264,10 +314,22 @@ class Instruction(NamedTuple):
     return_credited_on: dt.date | None = None
     return_debited_on: dt.date | None = None
     role: Role = "payment"
+    written: tuple[str, ...] = ()
+    sightings: tuple[Sighting, ...] = ()
+    statuses: tuple[BankStatus, ...] = ()
+    decided_by: int = 0
+    cash_moves: tuple[CashMove, ...] | None = None
 
     @property
     def pair(self) -> Pair:
         return self.debtor, self.creditor, self.currency
+
+    def holder(self, side: Side) -> Holder:
+        return self.debtor if side == "payer" else self.creditor, self.currency
+
+    @property
+    def has_evidence(self) -> bool:
+        return bool(self.sightings or self.statuses)
 
     @property
     def in_flight_minor(self) -> int:
@@ -280,7 +342,7 @@ class Payment(NamedTuple):
     `shown` is the part of `shares` that an export had already taken off the invoices. The rest of
     the amount is `excess_minor`, or `included_minor` where a later export of the pair has it but
     does not say where. A reversal with `is_return` says that the money came back, and one without
-    that it never went.
+    that it never went. It is booked `by_evidence` if it follows from the banks' reports on record.
     """
 
     id: str
@@ -305,6 +367,7 @@ class Payment(NamedTuple):
     reverses: str = ""
     is_return: bool = False
     role: Role = "payment"
+    by_evidence: bool = False
 
     @property
     def pair(self) -> Pair:
@@ -315,7 +378,8 @@ class ExceptionRecord(NamedTuple):
     """Something that needs a person. While it is open, the invoices in `holds` are left alone.
 
     It is `cleared` when later reports settle it, and `resolved` when a person does. `subject` is
-    what it is about, and `row` the export's row that could not be accepted.
+    what it is about, and `row` the export's row that could not be accepted. One with a `source`
+    stands for as long as that gives cause for it.
     """
 
     id: str
@@ -333,6 +397,7 @@ class ExceptionRecord(NamedTuple):
     decision: str = ""
     raised_by: int = 0
     ended_by: int = 0
+    source: Literal["", "export", "inbox", "evidence"] = ""
 
 
 class RunState(NamedTuple):

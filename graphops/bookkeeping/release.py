@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from graphops.bank.transfers import missing_fields
+from graphops.bookkeeping.banking.following import decide
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.cash import account_of, cash_to_spend, flows_up_to
+from graphops.bookkeeping.cash import cash_to_spend, flows_up_to
 from graphops.bookkeeping.drafts import confirmed_amounts, withdraw, withdraw_drafts
 from graphops.bookkeeping.instructions import (
     BankFile,
@@ -18,12 +19,14 @@ from graphops.bookkeeping.instructions import (
     has_other_accounts,
     instructions_of,
     new_instruction,
+    note_written,
     put_in_files,
     transfer_of,
 )
 from graphops.bookkeeping.netting.funding import choose_transfers
 from graphops.bookkeeping.payments import end_flight, payment_obstacle, reserve
-from graphops.bookkeeping.records import Holder, Instruction, PlannedPayment, PlanRecord
+from graphops.bookkeeping.records import FAILED, Holder, Instruction, PlannedPayment, PlanRecord
+from graphops.bookkeeping.release_check import PastReader, ReleaseCheck
 from graphops.bookkeeping.set_offs import book_set_offs, set_off_obstacle
 from graphops.errors import InputError
 
@@ -42,18 +45,24 @@ class Release:
     sent_before: list[Instruction]
     kept_back: list[tuple[PlannedPayment, str]]
     files: list[BankFile]
-    netted: int = 0
+    netted: int
+    is_latest: bool
 
     @property
     def fingerprint(self) -> str:
         """A digest of what would be sent. An approval holds only while this stays the same."""
         sent = [(each.id, each.payer_account, each.payee_account) for each in self.sent]
-        content = repr((self.run_id, self.period, self.set_offs, self.netted, sent))
+        content = repr((self.run_id, self.is_latest, self.period, self.set_offs, self.netted, sent))
         return hashlib.sha256(content.encode()).hexdigest()[:16]
 
 
 def release(
-    book: Book, plan: PlanRecord, period: int, to: Destination | None, today: dt.date = dt.date.min
+    book: Book,
+    plan: PlanRecord,
+    period: int,
+    to: Destination | None,
+    read_past: PastReader,
+    today: dt.date = dt.date.min,
 ) -> Release:
     """Book the set-offs, and put in flight what no hold forbids and the payer can cover.
 
@@ -64,8 +73,15 @@ def release(
     known, is_latest = instructions_of(book, plan.id), book.runs[plan.id].is_latest
     before = [each for (at, _), each in known.items() if at == period and each.status == "released"]
     was_released = any(at == period and each.release for (at, _), each in known.items())
-    set_offs = 0
+    set_offs, check = 0, None
     if is_latest:
+        was_possible = not set_off_obstacle(book, plan)
+        check = ReleaseCheck(book, plan, [period], to.accounts if to else None, read_past)
+        if was_possible and check.stops_set_offs:
+            reason = "an invoice that the plan sets off may be paid already: plan again"
+            held = [(planned, reason) for planned in plan.payments if planned.period == period]
+            book.note(f"Nothing was released, as {reason}.")
+            return Release(plan.id, period, 0, [], before, held, [], 0, is_latest)
         if obstacle := set_off_obstacle(book, plan):
             raise InputError(f"{obstacle} Plan again. Nothing was released.")
         set_offs = book_set_offs(book, plan)
@@ -77,15 +93,22 @@ def release(
         )
     cover = _cover(book, plan, period)
     chosen, kept_back, netted = choose_transfers(book, plan, period, cover, today)
-    if is_latest:
-        payments, waiting = _choose(book, plan, period, to, cover)
+    if check:
+        payments, waiting = _choose(book, plan, period, to, cover, check)
         chosen, kept_back = chosen + payments, kept_back + waiting
         drafts = (known.get((period, each.pair)) for each, _ in kept_back)
         going = {each.id for each in chosen}
         withdraw(book, [x for x in drafts if x and x.status == "draft" and x.id not in going])
     sent = [reserve(book, each) for each in _addressed(book, chosen, to)]
-    files = bank_files(book, [*_to_write_again(book, before, to), *sent]) if to else []
-    return Release(plan.id, period, set_offs, sent, before, kept_back, files, netted)
+    files = []
+    if to:
+        again = _to_write_again(book, before, to) if not sent else []
+        if sent and any(old.file and not to.is_waiting(old.file, old.message_id) for old in before):
+            text = "The period's earlier files have left the folder, and are not written again."
+            book.note(text, "files-not-written-again", run=plan.id, period=period)
+        files = bank_files(book, [*again, *sent])
+        note_written(book, files, to)
+    return Release(plan.id, period, set_offs, sent, before, kept_back, files, netted, is_latest)
 
 
 def require_period(plan: PlanRecord, period: int) -> None:
@@ -94,7 +117,12 @@ def require_period(plan: PlanRecord, period: int) -> None:
 
 
 def _choose(
-    book: Book, plan: PlanRecord, period: int, to: Destination | None, cover: Counter[Holder]
+    book: Book,
+    plan: PlanRecord,
+    period: int,
+    to: Destination | None,
+    cover: Counter[Holder],
+    check: ReleaseCheck,
 ) -> tuple[list[Instruction], list[tuple[PlannedPayment, str]]]:
     known, confirmed = instructions_of(book, plan.id), confirmed_amounts(book, plan.id)
     doubtful = book.held_invoices()
@@ -118,7 +146,7 @@ def _choose(
         if not reason and planned.amount_minor > cover[holder]:
             short = book.money(planned.amount_minor - max(cover[holder], 0), planned.currency)
             reason = f"the payer's confirmed cash is {short} short"
-        if reason:
+        if reason := reason or check.obstacle(planned):
             kept_back.append((planned, reason))
             continue
         cover[holder] -= planned.amount_minor
@@ -130,32 +158,39 @@ def _choose(
 def _cover(book: Book, plan: PlanRecord, period: int) -> Counter[Holder]:
     """What each payer can spend on that day. Receipts that are still in flight do not count."""
     run, cover = book.runs[plan.id], cash_to_spend(book)
-    if not book.accounts:
-        cover = Counter(plan.opening_cash)
-        mine = [each for each in book.payments.values() if each.run_id == plan.id]
-        for payment in (each for each in mine if each.role != "netted"):
-            cover[payment.debtor, payment.currency] -= payment.amount_minor
-            cover[payment.creditor, payment.currency] += payment.amount_minor
-        for each in book.in_flight():
-            cover[each.debtor, each.currency] -= each.in_flight_minor * (each.run_id == plan.id)
+    if not book.has_cash:
+        cover = _assumed_cover(book, plan)
     for flow in flows_up_to(book, plan.dates[period - 1], run.book_period + period):
         # Assumed cash is that of the plan's start, so earlier flows do not add to it.
         is_ahead = flow.date >= plan.start_date if flow.date else flow.book_period > run.book_period
-        if book.accounts or is_ahead:
+        if book.has_cash or is_ahead:
             cover[flow.entity, flow.currency] += flow.amount_minor
-    reached: Counter[Holder] = Counter()
-    for each in book.in_flight() if book.accounts else ():
-        if each.run_id == plan.id:
-            holder = each.debtor, each.currency
-            reached[holder] = max(reached[holder], each.period)
+    last_in_flight: Counter[Holder] = Counter()
+    for sent in book.in_flight():
+        if sent.run_id == plan.id:
+            payer = sent.holder("payer")
+            last_in_flight[payer] = max(last_in_flight[payer], sent.period)
     for bailout in book.injections.values():
         holder = bailout.entity, bailout.currency
         # `cash_to_spend` has the bailouts of the periods that are in flight.
-        is_counted = book.accounts and (bailout.booked or bailout.period <= reached[holder])
+        is_counted = book.has_cash and (bailout.booked or bailout.period <= last_in_flight[holder])
         if bailout.run_id == plan.id and bailout.period <= period and not is_counted:
             cover[holder] += bailout.amount_minor
-    for holder in book.accounts:
-        cover[holder] += account_of(book, holder).credit_line_minor
+    for holder, account in book.accounts.items():
+        cover[holder] += account.credit_line_minor
+    return cover
+
+
+def _assumed_cover(book: Book, plan: PlanRecord) -> Counter[Holder]:
+    """The cash that the plan assumed, as its own payments have left it."""
+    cover = Counter(plan.opening_cash)
+    for payment in book.payments.values():
+        if payment.run_id == plan.id and payment.role != "netted":
+            cover[payment.debtor, payment.currency] -= payment.amount_minor
+            cover[payment.creditor, payment.currency] += payment.amount_minor
+    for sent in book.in_flight():
+        if sent.run_id == plan.id:
+            cover[sent.holder("payer")] -= sent.in_flight_minor
     return cover
 
 
@@ -182,8 +217,11 @@ def _moved(instruction: Instruction, to: Destination) -> Instruction:
 
 def _to_write_again(book: Book, before: list[Instruction], to: Destination) -> list[Instruction]:
     """The earlier instructions whose file no bank has reported on, now kept in this folder."""
-    answered = ("settled", "rejected", "returned")
-    arrived = {each.message_id for each in book.instructions.values() if each.status in answered}
+    arrived = {
+        sent.message_id
+        for sent in book.instructions.values()
+        if sent.has_evidence or sent.status in ("settled", *FAILED)
+    }
     again = []
     for each in before:
         if has_other_accounts(each, to.accounts):
@@ -213,6 +251,9 @@ def cancel(
     live = {each.id: each for each in instructions if each.status in ("draft", "released")}
     for each in live.values():
         end_flight(book, each, "cancelled", None, "")
+    decide(book, live)
+    if with_bank := sorted({sent.file for sent in live.values() if sent.statuses}):
+        book.note(f"The bank has reported on {', '.join(with_bank)}. See that it stops there too.")
     drafts = sorted({each.file for each in live.values() if each.file and not each.release})
     if drafts:
         book.note(f"Do not send {', '.join(drafts)} as written with the plan.")

@@ -2,16 +2,16 @@
 
 import datetime as dt
 from collections.abc import Callable
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
+from graphops.bookkeeping.banking.following import decide, follow_evidence
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.movements import joined_shares, split_shares
 from graphops.bookkeeping.netting.rounds import reopen_rounds
-from graphops.bookkeeping.payments import reserve, reverse_payment, undo_move
-from graphops.bookkeeping.records import Event, Payment, PlanRecord, Status
+from graphops.bookkeeping.records import Event, Payment, PlanRecord
 from graphops.bookkeeping.set_offs import reverse_set_offs
+from graphops.bookkeeping.undoing import book_return, take_back_payment, undo_move
 from graphops.errors import InputError
-from graphops.messages import counted
+from graphops.messages import counted, some
 
 
 class Reversal(NamedTuple):
@@ -20,13 +20,11 @@ class Reversal(NamedTuple):
 
 
 def return_payment(book: Book, payment: Payment, day: dt.date, reason: str) -> Payment:
-    """The money came back on that day, so its invoices are open again."""
+    """A person says that the money came back on that day."""
     if payment.role == "netted":
         raise InputError(f"{payment.id} was netted, and moved no money. Reverse a transfer.")
-    reversal = reverse_payment(book, payment, returned_on=day)
-    sent = book.instructions.get(payment.instruction)
-    if sent and sent.status == "settled":
-        book.put_instruction(sent._replace(status="returned", reason=reason))
+    reversal = book_return(book, payment, day, reason)
+    decide(book, [payment.instruction])
     return reversal
 
 
@@ -41,7 +39,8 @@ def reverse_event(book: Book, event: Event, plan_of: Callable[[str], PlanRecord]
     book.event = book.event._replace(reverses=event.number)
     reopen_rounds(book, event.number)
     undone = [take_back_payment(book, payment) for payment in reversed(payments)]
-    reversals = [each for each in undone if each.role != "netted"]
+    reversals = [reversal for reversal in undone if reversal.role != "netted"]
+    _forget_evidence(book, event, {payment.instruction for payment in payments})
     _unbook_outside_cash(book, event, plan_of)
     for run_id in {event.run_id, *(payment.run_id for payment in payments)} & book.runs.keys():
         _rewind_periods(book, run_id, event)
@@ -59,27 +58,18 @@ def reverse_event(book: Book, event: Event, plan_of: Callable[[str], PlanRecord]
     return Reversal(reversals, set_offs)
 
 
-def take_back_payment(book: Book, payment: Payment) -> Payment:
-    """The payment was never made. Its instruction is again as it was, since it may yet be."""
-    reversal = reverse_payment(book, payment, returned_on=None)
-    if sent := book.instructions.get(payment.instruction):
-        settled = sent.settled_minor - payment.amount_minor
-        part = min(sent.settled_minor, sent.amount_minor) - min(settled, sent.amount_minor)
-        shares = split_shares(payment.shares, part)[0]
-        status = cast(Status, payment.instruction_was)
-        is_stale_draft = status == "draft" and not book.runs[sent.run_id].is_latest
-        restored = sent._replace(
-            settled_minor=settled,
-            shares=joined_shares(shares, sent.shares),
-            status=status if sent.status == "settled" and part else sent.status,
-            debited_on=None,
-            credited_on=None,
-        )
-        if restored.status == "released" or (is_stale_draft and restored.status == "draft"):
-            reserve(book, restored, None if is_stale_draft else shares)
-        else:
-            book.put_instruction(restored)
-    return reversal
+def _forget_evidence(book: Book, event: Event, undone: set[str]) -> None:
+    """Drop the event's bank entries and decisions. What other reports have shown still counts."""
+    changed = []
+    for sent in list(book.instructions.values()):
+        kept = tuple(sighting for sighting in sent.sightings if sighting.event != event.number)
+        if sent.has_evidence and (kept != sent.sightings or sent.id in undone):
+            decided_by = 0 if sent.decided_by == event.number else sent.decided_by
+            book.put_instruction(sent._replace(sightings=kept, decided_by=decided_by))
+            changed.append(sent.id)
+    follow_evidence(book, changed)
+    if shown := [name for name in sorted(undone) if book.payments_of(name)]:
+        book.note(f"Still settled, as a bank shows: {some(iter(shown), len(shown))}.")
 
 
 def _unbook_outside_cash(book: Book, event: Event, plan_of: Callable[[str], PlanRecord]) -> None:

@@ -4,6 +4,8 @@ from itertools import combinations
 
 from graphops.bookkeeping import credit_notes
 from graphops.bookkeeping import exceptions as kinds
+from graphops.bookkeeping.banking.other_payments import book_as_paid, review_other_payments
+from graphops.bookkeeping.banking.statements import accept_gaps
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exports.identity import add_row
 from graphops.bookkeeping.exports.open_amounts import accept_amount, close
@@ -21,13 +23,16 @@ def review(book: Book) -> None:
     for record in book.open_exceptions([kinds.AMOUNT]):
         if record.row and record.subject in book.touched:
             accept_amount(book, book.invoices[record.subject], record.row)
-    for record in book.open_exceptions([kinds.REOPENED]):
+    for record in book.open_exceptions([kinds.REOPENED, kinds.POSSIBLE_DUPLICATE]):
         if not book.invoices[record.subject].payable_minor:
             book.clear_exception(record.kind, record.subject)
     for record in book.open_exceptions([kinds.BANK_ENTRY]):
         sent = [book.instructions.get(each) for each in record.instructions]
-        if sent and not any(each and each.status == "released" for each in sent):
+        is_over = sent and not any(each and each.status == "released" for each in sent)
+        # Graph schema 2 raised these with no evidence on record.
+        if is_over and not record.source:
             book.clear_exception(record.kind, record.subject)
+    review_other_payments(book)
     credit_notes.apply_credits(book)
     for invoice_id in book.touched:
         _check_reservation(book, book.invoices[invoice_id])
@@ -59,7 +64,7 @@ def resolve(book: Book, record: ExceptionRecord, decision: str, amount: int | No
         decision = "amount"
     elif not decision and len(choices) == 1 and record.kind not in kinds.TAKES_AMOUNT:
         decision = next(iter(choices))
-    elif decision not in choices:
+    elif decision not in choices and (record.kind, decision) != (kinds.BANK_ENTRY, "pay"):
         raise InputError(
             f"The exception {record.id} needs a decision.", "undecided", exception=record
         )
@@ -71,7 +76,7 @@ def resolve(book: Book, record: ExceptionRecord, decision: str, amount: int | No
 def _carry_out(book: Book, record: ExceptionRecord, decision: str) -> None:
     pair = record.debtor, record.creditor, record.currency
     if decision == "new" and record.row:
-        add_row(book, record.row, book.period)
+        add_row(book, record.row, book.period, is_separate=True)
     elif decision == "credit":
         amount = record.amount_minor
         credit = Credit(record.subject, *pair, amount, amount, is_overpayment=True)
@@ -89,9 +94,19 @@ def _carry_out(book: Book, record: ExceptionRecord, decision: str) -> None:
         shown = book.reserved(invoice) + total(_in_flight_only(invoice))
         _set_open(book, record, record.row.amount_minor + shown)
     elif record.kind == kinds.MISSING_STATEMENT:
-        account = book.accounts.get((record.debtor, record.currency))
-        if account:
-            book.put_account(account._replace(gaps=()))
+        accept_gaps(book, (record.debtor, record.currency))
+    elif (record.kind, decision) == (kinds.OTHER_PAYMENT, "paid"):
+        book_as_paid(book, record)
+    elif (record.kind, decision) == (kinds.POSSIBLE_DUPLICATE, "paid"):
+        invoice = book.invoices[record.subject]
+        _set_open(
+            book, record, invoice.open_minor - min(record.amount_minor, invoice.payable_minor)
+        )
+    elif record.kind == kinds.POSSIBLE_DUPLICATE:
+        invoice = book.invoices[record.subject]
+        book.put_invoice(
+            invoice._replace(allowed_minor=invoice.allowed_minor + record.amount_minor)
+        )
 
 
 def _set_open(book: Book, record: ExceptionRecord, amount: int) -> None:
@@ -101,8 +116,12 @@ def _set_open(book: Book, record: ExceptionRecord, amount: int) -> None:
     invoice = credit_notes.without_expected_rises(book.invoices[record.subject])
     exported = record.row.amount_minor if record.row else invoice.exported_minor
     lag = amount - book.reserved(invoice) - exported
+    full = max(invoice.amount_minor, amount)
+    # A person's word that more is open is proof for the check at release.
+    reopened = max(amount - invoice.open_minor - (full - invoice.amount_minor), 0)
     decided = invoice._replace(
-        amount_minor=max(invoice.amount_minor, amount),
+        amount_minor=full,
+        allowed_minor=invoice.allowed_minor + reopened,
         open_minor=amount,
         exported_minor=exported,
         is_open_amount=invoice.is_open_amount or bool(record.row and record.row.is_open_amount),

@@ -11,6 +11,7 @@ from graphops.store.connection import Store
 from graphops.store.errors import BookBusyError, BookChangedError, StoreError
 from graphops.store.lease import Lease, hold_lease
 from graphops.store.migration import migrate
+from graphops.store.schema import SCHEMA_VERSION
 from graphops.store.transactions import recover
 
 WAIT_SECONDS = 600
@@ -20,11 +21,11 @@ _log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
 
 # A book is unsettled while it changes, and until it has been migrated.
-_STATES = """
+_STATES = f"""
 MATCH (w:BookWriter) WHERE $book IS NULL OR w.book = $book
-OPTIONAL MATCH (b:Book {name: w.book}) WHERE b.version IS NOT NULL
-WITH w.book AS book, b.version AS version,
-    coalesce(w.changing, false) OR (b IS NOT NULL AND b.schema IS NULL) AS is_unsettled
+OPTIONAL MATCH (b:Book {{name: w.book}}) WHERE b.version IS NOT NULL
+WITH w.book AS book, b.version AS version, coalesce(w.changing, false)
+    OR (b IS NOT NULL AND coalesce(b.schema, 1) < {SCHEMA_VERSION}) AS is_unsettled
 WHERE is_unsettled OR version IS NOT NULL
 RETURN book, is_unsettled, version ORDER BY book
 """

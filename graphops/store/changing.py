@@ -1,15 +1,17 @@
 """One event on a book: lock it, read it, change it in memory, and write the difference."""
 
 import gc
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.history import NO_HISTORY, History
 from graphops.bookkeeping.review import review
 from graphops.store.access import book_lock
 from graphops.store.book.directory import read_entities
 from graphops.store.book.last_seen import Seen, remember
-from graphops.store.book.reading import NO_HISTORY, History, read_book
+from graphops.store.book.reading import read_book
 from graphops.store.book.saving import Before, advance_step, steps_since
 from graphops.store.connection import Store
 from graphops.store.transactions import commit_change
@@ -39,14 +41,17 @@ def changing(
         book = read_book(store, name, entities, history, with_invoices=with_invoices)
         before = Before.of(book)
         book.begin(kind, by, what)
+        if not book.version:
+            book.modes = book.modes._replace(book_id=uuid.uuid4().hex)
         yield book
         if with_invoices:
             review(book)
         steps = [] if dry_run else steps_since(before, book)
         version = book.version
-        if steps or not (book.version or dry_run):
+        if steps:
             version = book.version if kind == DRAFT else book.version + 1
             commit_change(lease, entities, [*steps, advance_step(version, book.confirmed_period)])
+            book.events[book.event.number] = book.event
         if not dry_run:
             invoices = book.invoices if with_invoices else None
             remember(store, name, Seen(version, dict(book.accounts), invoices))

@@ -8,7 +8,7 @@ from neo4j.exceptions import Forbidden, Neo4jError
 
 from graphops.store.errors import StoreError
 
-SCHEMA_VERSION = 2
+SCHEMA_VERSION = 3
 SCHEMA = (
     "CONSTRAINT clearing_schema IF NOT EXISTS FOR (s:ClearingSchema) REQUIRE s.name IS UNIQUE",
     "CONSTRAINT clearing_writer IF NOT EXISTS FOR (w:BookWriter) REQUIRE w.book IS UNIQUE",
@@ -31,6 +31,7 @@ SCHEMA = (
     "INDEX clearing_entries IF NOT EXISTS FOR (e:BookEntries) ON (e.book)",
     "INDEX clearing_rounds IF NOT EXISTS FOR (r:NettingRound) ON (r.book)",
     "INDEX clearing_exceptions IF NOT EXISTS FOR (e:BookException) ON (e.book)",
+    "INDEX clearing_other_payments IF NOT EXISTS FOR (p:OtherPayment) ON (p.book)",
 )
 _INDEX_SECONDS = 600
 _IN_THE_WAY = ("IndexAlreadyExists", "ConstraintAlreadyExists", "ConstraintCreationFailed")

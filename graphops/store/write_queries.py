@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from neo4j import Transaction
 
-from graphops.store.book.tables import BETWEEN, ENTITY, PARTIES, ROW, TABLES, Table
+from graphops.store.book.tables import BETWEEN, ENTITY, MODES, PARTIES, ROW, TABLES, Table
 from graphops.store.columnar import read_lists
 from graphops.store.schema import SCHEMA_VERSION
 
@@ -47,9 +47,15 @@ _FOR_EACH_ROW = {
             book_version: $book_version[i], by: $by[i], at: datetime($at[i]), what: $what[i],
             set_offs: $set_offs[i], payments: $payments[i], superseded: $superseded[i]}})
     """,
+    "set modes": f"""
+        {ROW} MERGE (b:Book {{name: $book}})
+        SET b += {{{", ".join(mode.writing() for mode in MODES.fields)}}}
+        SET b.schema = {SCHEMA_VERSION}
+    """,
+    # A journal of schema 2 ends with this too, and its book must still be migrated afterwards.
     "advance book": f"""
         {ROW} MERGE (b:Book {{name: $book}})
-        SET b.version = $version[i], b.period = $period[i], b.schema = {SCHEMA_VERSION}
+        SET b.version = $version[i], b.period = $period[i], b.schema = coalesce(b.schema, 2)
     """,
     # Migrating.
     "number confirmations": f"""

@@ -16,6 +16,7 @@ class Identifier:
     """Sorts an export's rows into `known` invoices and `new` ones. It questions the others.
 
     `spared` are the invoices that a questioned row may be, which must not be withdrawn meanwhile.
+    `separate` has the ids of the rows that are further instalments of a number.
     """
 
     def __init__(self, book: Book, rows: Sequence[Row], *, replace: bool) -> None:
@@ -24,14 +25,15 @@ class Identifier:
         self.spared: set[str] = set()
         self.questioned: set[str] = set()
         self._book, self._replace = book, replace
+        stored, listed = defaultdict(list), defaultdict(list)
+        for row in rows:
+            listed[row.debtor, row.creditor, row.number or row.id].append(row)
+        self.separate = {row.id for group in listed.values() for row in group[1:]}
         if not (book.invoices or book.find_closed):
             self.new = list(rows)
             return
-        stored, listed = defaultdict(list), defaultdict(list)
         for invoice in book.invoices.values():
             stored[invoice.debtor, invoice.creditor, invoice.number or invoice.id].append(invoice)
-        for row in rows:
-            listed[row.debtor, row.creditor, row.number or row.id].append(row)
         strangers = []
         for number, group in listed.items():
             if number in stored:
@@ -60,6 +62,7 @@ class Identifier:
         for row in unmatched:
             if not left or (self._replace and all(_can_start_afresh(each, row) for each in left)):
                 self.new.append(row)
+                self.separate.add(row.id)
             elif len(left) == len(unmatched) == 1 and _is_amended(left[0], row, is_single):
                 self.known[left[0].id] = row
             elif row.amount_minor:
@@ -174,7 +177,7 @@ def _is_amended(invoice: Invoice, row: Row, is_single: bool) -> bool:
     return is_single and (same_amount or not (invoice.terms.due_date and row.terms.due_date))
 
 
-def add_row(book: Book, row: Row, period: int) -> Invoice:
+def add_row(book: Book, row: Row, period: int, *, is_separate: bool) -> Invoice:
     """Add the row as a new invoice. Its id is its number, unless that is taken."""
     name = row.number or row.id
     invoice_id = name
@@ -194,6 +197,7 @@ def add_row(book: Book, row: Row, period: int) -> Invoice:
         period if row.terms.arrival_period else 0,
         row.is_open_amount,
         row.as_of,
+        is_separate=is_separate,
     )
     book.add_invoice(invoice)
     return invoice

@@ -32,6 +32,7 @@ def load_rows(
     Returns how many rows were `added`, `updated`, `withdrawn`, `unchanged`, `old` and `credited`.
     """
     counts: Counter[str] = Counter()
+    as_exported = rows
     if sides.other_numbers is not None:
         rows = other_side.under_known_numbers(book, rows, sides)
     if book.find_closed:
@@ -64,15 +65,17 @@ def load_rows(
             elif unreported and invoice.payable_minor:
                 dropped += other_side.doubt_if_dropped(book, invoice, sides)
         _clear_unlisted(book, found.questioned, scope)
-    ids = {row.id: invoice_id for invoice_id, row in found.known.items()} if doubts else {}
+    needs_ids = bool(doubts or sides.other_numbers)
+    ids = {row.id: invoice_id for invoice_id, row in found.known.items()} if needs_ids else {}
     for row in found.new:
         if scope.is_outdated(row):
             counts["old"] += 1
         elif row.amount_minor:
-            invoice = add_row(book, row, period)
+            invoice = add_row(book, row, period, is_separate=row.id in found.separate)
             counts["added"] += 1
-            if doubts:
+            if needs_ids:
                 ids[row.id] = invoice.id
+    other_side.keep_second_numbers(book, as_exported, ids, sides)
     for credit in used_up:
         credit_notes.question_vanished(book, book.credits[credit.pair, credit.id], unlisted)
     in_book = [doubt._replace(invoice=ids.get(doubt.invoice, "")) for doubt in doubts]
@@ -215,11 +218,11 @@ def _raise_doubts(
         subject = repr((*pair, doubt.invoice or doubt.detail))
         kind = FROM_EXPORT + doubt.kind
         record = ExceptionRecord("", kind, subject, doubt.detail, *pair, doubt.amount_minor, holds)
-        raised.add(book.raise_exception(record, doubt.detail).id)
+        raised.add(book.raise_exception(record._replace(source="export"), doubt.detail).id)
     earlier = [
         record
         for record in book.open_exceptions()
-        if record.kind.startswith(FROM_EXPORT) and record.id not in raised
+        if record.source == "export" and record.id not in raised
     ]
     for record in earlier:
         # One side's file, loaded alone, does not settle what the two sides disagreed on.
@@ -235,7 +238,7 @@ def _settle_posted_drafts(book: Book) -> None:
     of its payments waits to be told. It also waits if an equal payment is in flight, which the
     export could be showing instead, or if the accounts may still count one that failed.
     """
-    is_told = any(each.kind in ("confirm", "reconcile") for each in book.events.values())
+    is_told, in_doubt = book.modes.is_told, book.payments_in_doubt()
 
     def is_posted(sent: Instruction) -> bool:
         invoices = filter(None, (book.invoice(name, sent.pair) for name, _ in sent.shares))
@@ -250,7 +253,7 @@ def _settle_posted_drafts(book: Book) -> None:
     posted = {key for key, netted in rounds.items() if netted and all(map(is_posted, netted))}
     equal = Counter((each.pair, each.amount_minor) for each in book.in_flight() if is_told)
     for draft in (each for each in book.in_flight() if not each.release):
-        if equal[draft.pair, draft.amount_minor] > 1:
+        if equal[draft.pair, draft.amount_minor] > 1 or draft.sightings or draft.id in in_doubt:
             continue
         if is_posted(draft) if draft.shares else (draft.run_id, draft.period) in posted:
             settle(book, draft, payment_of(draft))

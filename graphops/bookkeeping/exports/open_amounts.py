@@ -9,7 +9,6 @@ import datetime as dt
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import AMOUNT, LATE_REPORT, REOPENED, about_invoice
 from graphops.bookkeeping.movements import PAYMENT_KINDS, explain, of_kinds, total
-from graphops.bookkeeping.netting.rounds import is_of_round
 from graphops.bookkeeping.records import WITHDRAWN, Difference, Invoice, Movement, Row
 
 
@@ -178,7 +177,7 @@ def _by_dated_amount(book: Book, invoice: Invoice, row: Row, as_of: dt.date) -> 
     netted payments, of which no bank tells the accounts.
     """
     settled = _settled_by(invoice, as_of)
-    included = [move for move in settled if not is_of_round(move)]
+    included = [move for move in settled if not move.is_netted]
     later = [move for move in of_kinds(invoice.unposted, "paid", "reopened") if move not in settled]
     optional = [move for move in invoice.unposted if move not in included and move not in later]
     change = row.amount_minor - invoice.exported_minor - total(included)

@@ -1,6 +1,6 @@
 """The other side of a debt: a book must know an invoice whichever of its two parties reports it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import pyarrow as pa
 
@@ -49,6 +49,20 @@ def under_known_numbers(book: Book, rows: Sequence[Row], sides: Sides) -> Sequen
         else:
             known[at] = row._replace(number=document[3])
     return known
+
+
+def keep_second_numbers(
+    book: Book, rows: Sequence[Row], ids: Mapping[str, str], sides: Sides
+) -> None:
+    """Keep the number that an invoice has on its other side. `ids` gives each row's invoice."""
+    if not sides.other_numbers:
+        return
+    for row in rows:
+        if (second := sides.other_numbers.get(row.id)) and row.id in ids:
+            invoice = book.invoices[ids[row.id]]
+            other = row.number if second == invoice.number else second
+            if other not in invoice.numbers:
+                book.put_invoice(invoice._replace(other_number=other))
 
 
 def without_unconfirmed_debt(

@@ -8,7 +8,13 @@ from typing import NamedTuple
 
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.instructions import instructions_of, new_transfer
-from graphops.bookkeeping.netting.rounds import can_open, fail_round, open_round, round_obstacle
+from graphops.bookkeeping.netting.rounds import (
+    can_open,
+    fail_round,
+    is_in_doubt,
+    open_round,
+    round_obstacle,
+)
 from graphops.bookkeeping.records import (
     TRANSFER_ROLES,
     Holder,
@@ -65,7 +71,7 @@ class _Sender:
     def hopeless(self, transfers: list[PlannedPayment]) -> str:
         """Who cannot pay, even with all that is on its way to it. Assumed cash is never short."""
         needs: Counter[Holder] = Counter()
-        for each in (x for x in transfers if x.role != "pay-out" and self._book.accounts):
+        for each in (x for x in transfers if x.role != "pay-out" and self._book.has_cash):
             needs[each.debtor, each.currency] += each.amount_minor
         for (party, currency), need in needs.items():
             short = need - self._cover[party, currency] - self._coming[party, currency]
@@ -84,7 +90,7 @@ class _Sender:
         unfunded = self._unfunded(of, pay_outs) if pay_outs else ""
         for each in unsent:
             holder = each.debtor, each.currency
-            short = each.amount_minor - self._cover[holder] if book.accounts else 0
+            short = each.amount_minor - self._cover[holder] if book.has_cash else 0
             self._cover[holder] -= each.amount_minor
             self._coming[each.creditor, each.currency] += each.amount_minor
             if each.role == "pay-out" and unfunded:
@@ -100,6 +106,8 @@ class _Sender:
     def _unfunded(self, of: Round, pay_outs: list[PlannedPayment]) -> str:
         """Why the centre cannot make the pay-outs, all of them, if it cannot."""
         book, centre = self._book, pay_outs[0].debtor
+        if is_in_doubt(book, of):
+            return "has a transfer that is in doubt"
         missing = [each for each in of.unsettled() if each.role == "pay-in"]
         owing = sorted(claim.entity for claim in book.claims.values() if claim.amount_minor < 0)
         accounts = [each for each in book.accounts.values() if each.entity == centre]

@@ -8,14 +8,13 @@ transferred by then is carried over to the next plan, so that nobody pays in twi
 from collections import Counter, defaultdict
 
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.exceptions import FAILED_PAY_IN
+from graphops.bookkeeping.exceptions import BANK_ENTRY, FAILED_PAY_IN
 from graphops.bookkeeping.payments import end_flight, payment_obstacle, payment_of, reserve, settle
 from graphops.bookkeeping.records import (
     TRANSFER_ROLES,
     ExceptionRecord,
     Instruction,
     Invoice,
-    Movement,
     Pair,
     PlanRecord,
     Role,
@@ -25,12 +24,6 @@ from graphops.errors import InputError
 from graphops.messages import counted
 
 _FAILURES = ("rejected", "returned", "cancelled")
-# No other payment's key begins so: it is hexadecimal, or an event's or an exception's id.
-_ROUND_PREFIX = "N"
-
-
-def is_of_round(movement: Movement) -> bool:
-    return movement.key.startswith(_ROUND_PREFIX)
 
 
 def is_netted(plan: PlanRecord, period: int) -> bool:
@@ -47,8 +40,10 @@ def can_open(book: Book, plan: PlanRecord, period: int) -> bool:
 
 def round_obstacle(book: Book, plan: PlanRecord, period: int) -> str:
     """Why the period's nets no longer hold, if they do not. One changed debt changes them all."""
-    doubtful = book.held_invoices()
+    doubtful, outsiders = book.held_invoices(), set(book.modes.netting.outsiders)
     for planned in (each for each in plan.netted if each.period == period):
+        for party in outsiders.intersection(planned.pair[:2]):
+            return f"{party!r} no longer takes part in netting"
         if reason := payment_obstacle(book, plan, planned, doubtful):
             return reason.removesuffix(": plan again")
     live = {(plan.id, period), *(each.key for each in book.live_rounds())}
@@ -67,7 +62,7 @@ def open_round(book: Book, plan: PlanRecord, period: int) -> Round:
     opened = Round(
         plan.id,
         period,
-        f"{_ROUND_PREFIX}{book.event.number}-{period}",
+        f"N{book.event.number}-{period}",
         plan.dates[period - 1],
         "failing" if round_obstacle(book, plan, period) else "open",
         book.event.number,
@@ -108,10 +103,20 @@ def follow_transfers(book: Book) -> None:
     live = book.live_rounds()
     waiting = {(x.run_id, x.period) for x in book.in_flight() if live and x.role in TRANSFER_ROLES}
     for each in live:
+        if is_in_doubt(book, each):
+            continue
         if not each.unsettled():
             _discharge(book, each)
         elif each.status == "failing" and each.key not in waiting:
             _unwind(book, each)
+
+
+def is_in_doubt(book: Book, of: Round) -> bool:
+    """Whether the evidence leaves open what became of one of the round's transfers."""
+    held = {name for record in book.open_exceptions([BANK_ENTRY]) for name in record.holds}
+    return bool(held) and any(
+        name in held for netted in netted_of(book, of) for name, _ in netted.shares
+    )
 
 
 def _count_settled(book: Book, of: Round | None, amounts: Counter[tuple[Pair, Role]]) -> None:
@@ -137,7 +142,7 @@ def _note_failure(book: Book, sent: Instruction) -> None:
         record = ExceptionRecord(
             "", FAILED_PAY_IN, sent.debtor, detail, *sent.pair, sent.amount_minor
         )
-        book.raise_exception(record, sent.id)
+        book.raise_exception(record._replace(instructions=(sent.id,)), sent.id)
 
 
 def _discharge(book: Book, done: Round) -> None:

@@ -30,7 +30,10 @@ UNWIND $pairs AS pair
 MATCH (s:Entity {{book: $book, id: pair[0]}})-[x:{}]->(c) USING INDEX SEEK s:Entity(book, id)
 WHERE c.id = pair[1] AND {}
 """
-_NAMED = "(split(x.id, '#')[0] IN $names OR x.number IN $names OR x.as_of > $after)"
+_NAMED = """(
+    split(x.id, '#')[0] IN $names OR x.number IN $names OR x.other_number IN $names
+    OR x.as_of > $after
+)"""
 
 
 def in_halves(entities: pd.DataFrame, edge: str, read: Callable[..., _Part]) -> list[_Part]:

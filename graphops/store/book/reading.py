@@ -1,14 +1,19 @@
 """Reading a book's records from the graph. Hold its lock, or go through `read_unchanged`."""
 
-import datetime as dt
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.records import Entry
+from graphops.bookkeeping.history import (
+    NO_HISTORY,
+    SHORT_ID,
+    History,
+    runs_sharing_evidence,
+    short_id,
+)
+from graphops.bookkeeping.records import Entry, Modes
 from graphops.store.book import tables
 from graphops.store.book.directory import book_decimals, book_version
 from graphops.store.book.invoices import InvoiceReader
@@ -24,10 +29,11 @@ WHERE x.status IN ['draft', 'released'] AND d.book = $book
 _ROUNDS = """
 MATCH (x:NettingRound {book: $book}) WHERE x.status IN ['open', 'failing'] OR x.run_id IN $runs
 """
-_RUNS_CONCERNED = """
-MATCH (:Entity {book: $book})-[x:INSTRUCTS|PAID]->()
-WHERE $everything OR x.date >= $since OR x.book_version > $after_version
-    OR x.id IN $names OR x.reference IN $names OR x.batch_id IN $names OR x.message_id IN $names
+_BOOK = "MATCH (x:Book {name: $book})"
+_RUNS_CONCERNED = f"""
+MATCH (:Entity {{book: $book}})-[x:INSTRUCTS|PAID]->()
+WHERE $everything OR x.date >= $since OR x.book_version > $after_version OR x.reference IN $names
+    OR any(id IN [x.id, x.batch_id, x.message_id] WHERE toUpper(left(id, {SHORT_ID})) IN $short_ids)
 RETURN DISTINCT x.run_id AS run
 """
 _ENTRIES = """
@@ -35,26 +41,6 @@ MATCH (x:BookEntries {book: $book})
 RETURN x.of AS of, x.kind, x.subject, x.currency, x.amount_minor, x.reference
 ORDER BY x.event, x.position
 """
-
-
-@dataclass(frozen=True, kw_only=True)
-class History:
-    """Which runs' payments and ended instructions to read, beside the instructions that are live.
-
-    They are the `runs`, and those with a record that is dated `since` a day, was booked after a
-    version, or has one of the `names` as its id, reference, batch or file. `all_invoices` reads the
-    closed invoices at once, and not as they are asked for.
-    """
-
-    runs: Collection[str] = ()
-    since: dt.date | None = None
-    after_version: int | None = None
-    names: Collection[str] = ()
-    everything: bool = False
-    all_invoices: bool = False
-
-
-NO_HISTORY = History()
 
 
 def read_book(
@@ -73,7 +59,8 @@ def read_book(
         with store.session() as session:
             return table.read(session, match or table.match, book=name, **parameters)
 
-    book.parties = set(entities["name"].tolist())
+    book.modes, book.parties = read_modes(store, name), set(entities["name"].tolist())
+    book.other_payments = {each.id: each for each in read(tables.OTHER_PAYMENTS)}
     book.exceptions = {each.id: each for each in read(tables.EXCEPTIONS)}
     if with_invoices:
         reader = InvoiceReader(store, name, entities)
@@ -96,16 +83,24 @@ def read_book(
     shown = tables.RUNS.match + " WHERE x.status <> 'writing' AND NOT x.what_if"
     book.runs = {each.id: each for each in read(tables.RUNS, shown)}
     instructions = read(tables.INSTRUCTIONS, _LIVE)
-    runs = _runs_concerned(store, name, history)
+    runs: list[str] = []
+    unread = _runs_concerned(store, name, history)
+    while unread := (unread | runs_sharing_evidence(instructions)).difference(runs):
+        instructions += read(tables.INSTRUCTIONS, _OF_RUNS.format("INSTRUCTS"), runs=list(unread))
+        runs += unread
     book.claims = {each[:2]: each for each in read(tables.CLAIMS)}
     book.rounds = {each.key: each for each in read(tables.ROUNDS, _ROUNDS, runs=runs)}
     if runs:
-        instructions += read(tables.INSTRUCTIONS, _OF_RUNS.format("INSTRUCTS"), runs=runs)
         payments = read(tables.PAYMENTS, _OF_RUNS.format("PAID"), runs=runs)
         in_order = sorted(payments, key=lambda each: (each.event, len(each.id), each.id))
         book.payments = {each.id: each for each in in_order}
     book.instructions = {each.id: each for each in sorted(instructions, key=lambda x: x.id)}
     return book
+
+
+def read_modes(store: Store, book: str) -> Modes:
+    with store.session() as session:
+        return next(iter(tables.MODES.read(session, _BOOK, book=book)), Modes())
 
 
 def read_entries(store: Store, book: str) -> Iterator[Entry]:
@@ -115,10 +110,10 @@ def read_entries(store: Store, book: str) -> Iterator[Entry]:
             yield from (Entry(of, *values) for values in zip(*columns, strict=True))
 
 
-def _runs_concerned(store: Store, book: str, history: History) -> list[str]:
+def _runs_concerned(store: Store, book: str, history: History) -> set[str]:
     if history == History(runs=history.runs, all_invoices=history.all_invoices):
-        return sorted(history.runs)
-    wanted = vars(history) | {"names": list(history.names), "runs": None}
-    return sorted(
-        {*history.runs, *(row["run"] for row in store.read(_RUNS_CONCERNED, book=book, **wanted))}
-    )
+        return set(history.runs)
+    names = list(history.names)
+    wanted = vars(history) | {"names": names, "short_ids": list(map(short_id, names)), "runs": None}
+    found = store.read(_RUNS_CONCERNED, book=book, **wanted)
+    return {*history.runs, *(row["run"] for row in found)}

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import pandas as pd
 
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.records import TRANSFER_ROLES, Entry, Payment
+from graphops.bookkeeping.records import TRANSFER_ROLES, Entry, Modes, Payment
 from graphops.errors import InputError
 from graphops.store.book import tables
 from graphops.store.book.tables import Table
@@ -27,7 +27,9 @@ _TABLES = {
     "claims": tables.CLAIMS,
     "rounds": tables.ROUNDS,
     "exceptions": tables.EXCEPTIONS,
+    "other_payments": tables.OTHER_PAYMENTS,
     "runs": tables.RUNS,
+    "events": tables.EVENTS,
 }
 
 
@@ -44,19 +46,18 @@ class Before:
 
     records: Mapping[str, dict[Any, Any]]
     decimals: dict[str, int]
+    modes: Modes
 
     @classmethod
     def of(cls, book: Book) -> Self:
         names = ("invoices", *_TABLES)
-        return cls({name: dict(getattr(book, name)) for name in names}, dict(book.decimals))
+        records = {name: dict(getattr(book, name)) for name in names}
+        return cls(records, dict(book.decimals), book.modes)
 
 
 def steps_since(before: Before, book: Book) -> list[Step]:
     """The steps that make the stored records those of `book`. Nothing changed if there are none."""
-    steps = _invoice_steps(before.records["invoices"] | book.recalled, book.invoices)
-    for name, table in _TABLES.items():
-        steps += _table_steps(table, *_changes(before.records[name], getattr(book, name)))
-    steps = [step for step in steps if len(step.rows)]
+    steps = record_steps(before, book)
     if not steps:
         return []
     paid = [each for name, each in book.payments.items() if name not in before.records["payments"]]
@@ -66,6 +67,16 @@ def steps_since(before: Before, book: Book) -> list[Step]:
         *_confirmations(before, book, paid),
         *event_steps(book),
     ]
+
+
+def record_steps(before: Before, book: Book) -> list[Step]:
+    """The steps for the changed records alone, with no event."""
+    steps = _invoice_steps(before.records["invoices"] | book.recalled, book.invoices)
+    for name, table in _TABLES.items():
+        steps += _table_steps(table, *_changes(before.records[name], getattr(book, name)))
+    if book.modes != before.modes:
+        steps.append(Step("set modes", tables.MODES.frame([book.modes])))
+    return [step for step in steps if len(step.rows)]
 
 
 def event_steps(book: Book) -> list[Step]:

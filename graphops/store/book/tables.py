@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from neo4j import Session, Transaction
 
-from graphops.bookkeeping import records
+from graphops.bookkeeping import evidence, records
 from graphops.store.book.properties import Field, fields_of
 from graphops.store.columnar import read_lists
 
@@ -165,7 +165,9 @@ INJECTIONS = Table(
 CLAIMS = Table("AT_CENTRE", records.Claim, ("entity", "currency"), _IN_CURRENCY)
 ROUNDS = Table("NettingRound", records.Round, ("run_id", "period"))
 EXCEPTIONS = Table("BookException", records.ExceptionRecord, ("id",), always=("status",))
+OTHER_PAYMENTS = Table("OtherPayment", evidence.OtherPayment, ("id",))
 EVENTS = Table("BookEvent", records.Event, ("number",))
+MODES = Table("Book", records.Modes, ())
 RUNS = Table(
     "Run",
     records.RunState,
@@ -177,6 +179,6 @@ TABLES = {
     table.name: table
     for table in (
         *(INVOICES, WITHDRAWN_INVOICES, CREDITS, INSTRUCTIONS, PAYMENTS),
-        *(ACCOUNTS, FLOWS, INJECTIONS, CLAIMS, ROUNDS, EXCEPTIONS, EVENTS, RUNS),
+        *(ACCOUNTS, FLOWS, INJECTIONS, CLAIMS, ROUNDS, EXCEPTIONS, OTHER_PAYMENTS, EVENTS, RUNS),
     )
 }

@@ -2,7 +2,7 @@ import datetime as dt
 
 import pytest
 
-from graphops.bank.reports import Rejection
+from graphops.bank.reports import Status
 from graphops.errors import InputError
 from tests.support.bank_reports import leaf, pain002, tag
 
@@ -16,7 +16,7 @@ def names(rejections):
 
 def test_a_rejected_payment_has_its_ids_day_and_reason(read):
     report = read(pain002("M", DAY, "PART", [("B", "PART", ONE_OF_TWO)]))
-    assert report.rejections == (Rejection("line 4", DAY, "M", "B", "E1", "AC01"),)
+    assert report.rejections == (Status("line 4", DAY, "M", "B", "E1", "AC01"),)
     assert "1 payment with the status ACCP." in report.notes
 
 

@@ -91,9 +91,9 @@ def check_book(world, book, booked, shown):
         stored, account = book.accounts[holder], account_of(holder)
         expected = world.bank.closing(account, stored.as_of)
         for line in world.bank.lines_after(account, stored.as_of):
-            if not line.transfer:
-                expected += line.amount * ((account, line.reference) in shown)
-            elif payment := booked.get(line.transfer.id):
+            if (account, line.reference) in shown:
+                expected += line.amount
+            elif line.transfer and (payment := booked.get(line.transfer.id)):
                 is_known = not line.is_return or book.reversal_of(payment)
                 # Until a statement gives its day, a late payment is booked on the day planned.
                 expected += line.amount * bool(is_known) * (not _is_misdated(line, payment, stored))

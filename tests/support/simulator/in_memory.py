@@ -1,6 +1,6 @@
 """The driver of the ledger logic alone. `OnNeo4j` has the same methods."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
@@ -10,10 +10,11 @@ from graphops.bank import outbox, read_bank_report
 from graphops.bank.accounts import Account, Accounts
 from graphops.bookkeeping import cash, confirmation, drafts, release, reversal, review
 from graphops.bookkeeping.audit import audit
+from graphops.bookkeeping.banking.reconciliation import reconcile
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exports.loading import load_rows
 from graphops.bookkeeping.instructions import Destination
-from graphops.bookkeeping.reconciliation import reconcile
+from graphops.bookkeeping.paid_before import Past
 from graphops.bookkeeping.records import Row, RunState, Terms
 from graphops.bookkeeping.reported import Made, Request
 from tests.support.simulator import planner
@@ -44,7 +45,7 @@ def _leave_out_closed(book):
         return [
             each
             for each in closed
-            if each.id.partition("#")[0] in search.names
+            if any(name in search.names for name in (each.id.partition("#")[0], *each.numbers))
             or (after and each.as_of and each.as_of > after)
         ]
 
@@ -58,7 +59,8 @@ class InMemory:
         self.folder, self._plans, self._findings = folder, {}, []
         self._entries = defaultdict(list)
         self._book = Book("simulated", decimals=dict(DECIMALS), parties=set(PARTIES))
-        self._to = Destination(ACCOUNTS, "09", str(folder), partial(outbox.is_free, folder))
+        checks = partial(outbox.is_free, folder), partial(outbox.is_waiting, folder)
+        self._to = Destination(ACCOUNTS, "09", str(folder), *checks)
 
     def read(self):
         """The whole book, and what its audit finds."""
@@ -93,18 +95,20 @@ class InMemory:
     def write_drafts(self, plan):
         """Returns the files, and leaves it to the caller to write them."""
         with self._changing("draft") as book:
-            return drafts.write_drafts(book, plan, Destination(ACCOUNTS, "09", str(self.folder)))
+            to = self._to._replace(is_free=lambda name, message_id: True)
+            return drafts.write_drafts(book, plan, to, self._past)
 
     def release(self, plan, period):
         with self._changing("release") as book:
-            done = release.release(book, plan, period, self._to)
+            done = release.release(book, plan, period, self._to, self._past)
         for file in done.files:
             (self.folder / "pain001" / file.name).write_bytes(file.content)
 
     def cancel(self, name):
         with self._changing("cancel") as book:
             for file in release.cancel(book, [book.instructions[name]])[1]:
-                outbox.correct_file(self.folder, file.name, file.message_id, file.content)
+                if outbox.claim_file(self.folder, file.name, file.message_id) and file.content:
+                    outbox.put_file(self.folder, file.name, file.content)
 
     def reconcile(self, paths):
         with self._changing("reconcile") as book:
@@ -132,6 +136,20 @@ class InMemory:
     def prune(self):
         """Plans in memory cost nothing to keep."""
 
+    def _past(self, ids):
+        """As the store's `read_past`, from the book as it was before the event."""
+        book, set_offs = self._book, Counter()
+        payments = [x for x in book.payments.values() if any(name in ids for name, _ in x.shares)]
+        paid = {payment.instruction for payment in payments}
+        instructions = [
+            sent
+            for sent in book.instructions.values()
+            if sent.id in paid or any(name in ids for name, _ in sent.shares)
+        ]
+        for run in (run for run in book.runs.values() if run.set_off_confirmed):
+            set_offs.update({x[0]: x[2] for x in self._plans[run.id].set_offs if x[0] in ids})
+        return Past(instructions, payments, set_offs)
+
     @contextmanager
     def _changing(self, kind):
         """An event works on a copy, so that one which is refused leaves nothing behind."""
@@ -149,7 +167,8 @@ class InMemory:
         book.invoices, book.recalled = self._book.invoices | book.invoices, {}
         book.find_closed = None
         vars(book).pop("_ids_by_pair", None)
-        if not book.entries and all(getattr(self._book, x) == getattr(book, x) for x in tables):
+        kept = (getattr(self._book, name) == getattr(book, name) for name in (*tables, "modes"))
+        if not book.entries and all(kept):
             return
         self._findings += self._audit(book)
         book.events[book.event.number] = book.event

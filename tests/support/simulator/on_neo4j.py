@@ -10,12 +10,13 @@ from flows.service.resolve import ResolveRequest, resolve
 from flows.service.reverse import ReverseRequest, reverse
 from graphops.bank import read_bank_report
 from graphops.bookkeeping.audit import audit
+from graphops.bookkeeping.history import History
 from graphops.bookkeeping.reported import Made
 from graphops.files.read import ReadOptions, read_ledger
 from graphops.policy import Policy
 from graphops.store import kept_payments, prune_runs, publish, pull_ledger
 from graphops.store.book.directory import read_entities
-from graphops.store.book.reading import History, read_book, read_entries
+from graphops.store.book.reading import read_book, read_entries
 from graphops.store.runs import get_run
 from graphops.store.runs.archive import read_plan_record
 from graphops.verify import verify

@@ -1,4 +1,4 @@
-"""Bringing a book of graph schema 1 to schema 2, as one change that a kill cannot split.
+"""From graph schema 1 to 2.
 
 No amount changes. Invoices get their numbers, confirmations and payments their ids, and the book's
 entries open with the amounts as they stand.
@@ -10,10 +10,11 @@ from collections import defaultdict
 from typing import Any
 
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.history import History
 from graphops.bookkeeping.records import Entry, Event, Movement, Payment
 from graphops.store.book import tables
 from graphops.store.book.directory import read_entities
-from graphops.store.book.reading import History, read_book
+from graphops.store.book.reading import read_book
 from graphops.store.book.saving import Step, advance_step, event_steps
 from graphops.store.errors import StoreError
 from graphops.store.lease import Lease
@@ -22,10 +23,6 @@ from graphops.store.runs.archive import read_archive
 from graphops.store.transactions import commit_change
 
 _GENERATED_ID = re.compile(r"L[0-9a-f]{16}(-\d+)?")
-_IS_DUE = """
-MATCH (b:Book {name: $book}) WHERE b.version IS NOT NULL AND b.schema IS NULL
-RETURN b.period AS period
-"""
 _CONFIRMATIONS = """
 MATCH (:Run {book: $book})-[:CONFIRMED]->(c)
 RETURN c.run_id AS run_id, c.book_version AS book_version, c.by AS by, c.at AS at, c.what AS what
@@ -47,11 +44,8 @@ ORDER BY book_version, period, debtor, creditor
 """
 
 
-def migrate(lease: Lease) -> None:
+def migrate(lease: Lease, period: int) -> None:
     store, name = lease.store, lease.book
-    due = store.read(_IS_DUE, book=name)
-    if not due:
-        return
     entities = read_entities(store, name)
     book = read_book(store, name, entities, History(all_invoices=True))
     confirmations = store.read(_CONFIRMATIONS, book=name)
@@ -80,7 +74,7 @@ def migrate(lease: Lease) -> None:
         Step("add BookEvent", numbered),
         Step("number confirmations", numbered.assign(id=[each.id for each in events])),
         *event_steps(book),
-        advance_step(book.version, due[0]["period"]),
+        advance_step(book.version, period),
     ]
     commit_change(lease, entities, steps)
 

@@ -1,0 +1,250 @@
+"""Storing each entry and status on every payment that it may concern.
+
+Links go by ids, accounts, amounts and days, and never by what has become of a payment so far.
+"""
+
+import datetime as dt
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from functools import cached_property
+
+from graphops.bank.reports import Booking, Statement, Status
+from graphops.bookkeeping.banking.holders import Holders
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.evidence import (
+    BankEntry,
+    BankStatus,
+    Side,
+    Sighting,
+    StatusKind,
+    other_side,
+)
+from graphops.bookkeeping.history import SHORT_ID, short_id
+from graphops.bookkeeping.records import Instruction
+from graphops.money import to_minor
+
+# An entry with no id of ours may be a payment that is up to this much older.
+LATE_ENTRY = dt.timedelta(days=5)
+LATE_RETURN = dt.timedelta(days=45)
+_DIGEST_DIGITS = 12
+_LONGEST_TEXT = 500
+
+
+def in_minor_units(book: Book, amount: Decimal, currency: str, place: str) -> int:
+    scaled = amount.scaleb(book.decimals[currency])
+    is_plain = scaled == scaled.to_integral_value() and scaled.adjusted() < 18
+    return int(scaled) if is_plain else to_minor(amount, book.decimals[currency], place)
+
+
+def ids_of(item: Booking | Status) -> list[str]:
+    """The ids by which a report may name our payments, the most exact first."""
+    if item.end_to_end_id:
+        return [item.end_to_end_id]
+    customer_reference = item.customer_reference if isinstance(item, Booking) else ""
+    return list(filter(None, (item.batch_id, item.message_id, customer_reference)))
+
+
+class Linker:
+    """`named` are the instructions that the reports concern, whether or not they bring news."""
+
+    def __init__(self, book: Book, holders: Holders) -> None:
+        self.named: set[str] = set()
+        self._book, self._holders = book, holders
+
+    def link_status(self, status: Status, kind: StatusKind) -> bool:
+        """Returns whether the book has what the status is about."""
+        name = next(iter(ids_of(status)), "")
+        found = self._with_id(name)
+        facts = kind, name, status.message_id, status.day, status.reason
+        stored = BankStatus(*facts, self._book.event.number, _runs(found))
+        for sent in found:
+            self.named.add(sent.id)
+            if all(known[: len(facts)] != facts for known in sent.statuses):
+                self._book.put_instruction(sent._replace(statuses=(*sent.statuses, stored)))
+        return bool(found)
+
+    def link_statement(self, statement: Statement, source: str) -> list[BankEntry]:
+        """Returns the booked entries that cannot be ours, if the book knows their currency."""
+        report, others = _digest(statement), []
+        parties = self._holders.of(statement.account, statement.currency)
+        for position, booking in enumerate(statement.bookings):
+            if booking.is_pending:
+                continue
+            place = f"{source}, {booking.place}"
+            entry = self._entry(statement, booking, place)._replace(
+                report=report, position=position
+            )
+            found = next(filter(None, map(self._with_id, ids_of(booking))), [])
+            if found and not (booking.is_charge and not booking.is_return and booking.amount < 0):
+                self._link_by_id(statement, booking, entry, found, parties)
+            elif statement.currency in self._book.decimals and (
+                booking.is_charge or not self._link_by_amount(statement, booking, entry, parties)
+            ):
+                others.append(entry._replace(sender_id="") if booking.is_charge else entry)
+        return others
+
+    def _entry(self, statement: Statement, booking: Booking, place: str) -> BankEntry:
+        """An entry between two balances was booked between their days, whatever its value day."""
+        day, has_day, amount = booking.day, booking.has_day, 0
+        if statement.opening and not has_day:
+            day = max(day, statement.opening.day)
+        if statement.closing and day > statement.closing.day:
+            day, has_day = statement.closing.day, False
+        if statement.currency in self._book.decimals:
+            amount = in_minor_units(self._book, booking.amount, statement.currency, place)
+        return BankEntry(
+            "",
+            0,
+            statement.form,
+            day,
+            booking.value_day,
+            amount,
+            booking.bank_reference,
+            has_day,
+            booking.is_return,
+            next(iter(ids_of(booking)), ""),
+            booking.other_account,
+            booking.text[:_LONGEST_TEXT],
+        )
+
+    def _link_by_id(
+        self,
+        statement: Statement,
+        booking: Booking,
+        entry: BankEntry,
+        found: list[Instruction],
+        parties: set[str],
+    ) -> None:
+        first = found[0]
+        side = self._side(booking, first, parties)
+        is_back = (booking.amount > 0) == (side == "payer") if booking.amount else booking.is_return
+        ordered = self._ordered(statement, booking, entry, first.currency)
+        if statement.currency != first.currency:
+            entry = entry._replace(amount_minor=ordered if booking.amount > 0 else -ordered)
+        sighting = Sighting(
+            entry.without_details(),
+            "id" if len(found) == 1 else "sum",
+            side,
+            is_back,
+            ordered,
+            self._book.event.number,
+            transactions=booking.transactions,
+            reason=booking.reason,
+        )
+        self._store(sighting, found)
+
+    def _link_by_amount(
+        self, statement: Statement, booking: Booking, entry: BankEntry, parties: set[str]
+    ) -> bool:
+        """Returns whether any payment fits. A return may have lost a fee on its way."""
+        currency, is_back = statement.currency, booking.is_return
+        side: Side = "payer" if (booking.amount < 0) != is_back else "payee"
+        ordered = self._ordered(statement, booking, entry, currency)
+        day, window = max(entry.day, entry.value_day), LATE_RETURN if is_back else LATE_ENTRY
+        fitting, names_account = [], False
+        for sent in self._of_parties(parties, side, currency, None if is_back else ordered):
+            fits = self._other_account_fits(statement, booking, sent, side)
+            # A payment that was made by hand has whatever id its maker gave it.
+            is_another_senders = booking.end_to_end_id and sent.message_id
+            may_have_lost_fee = fits or 2 * ordered >= sent.amount_minor
+            if (
+                sent.date <= day <= sent.date + window
+                and fits is not False
+                and not is_another_senders
+                and 0 < ordered <= sent.amount_minor
+                and may_have_lost_fee
+            ):
+                fitting.append(sent)
+                names_account |= bool(fits)
+        event = self._book.event.number
+        sighting = Sighting(entry, "amount", side, is_back, ordered, event, names_account)
+        self._store(sighting._replace(reason=booking.reason), fitting)
+        return bool(fitting)
+
+    def _store(self, sighting: Sighting, found: Sequence[Instruction]) -> None:
+        sighting, key = sighting._replace(runs=_runs(found)), sighting.entry.key
+        for sent in found:
+            self.named.add(sent.id)
+            if all(known.entry.key != key for known in sent.sightings):
+                self._book.put_instruction(sent._replace(sightings=(*sent.sightings, sighting)))
+
+    def _ordered(
+        self, statement: Statement, booking: Booking, entry: BankEntry, currency: str
+    ) -> int:
+        """The amount as ordered, or 0 if the entry does not give it in that currency."""
+        booked = abs(entry.amount_minor) if statement.currency == currency else 0
+        if booking.instructed is None or booking.instructed_currency != currency:
+            return booked
+        ordered = abs(in_minor_units(self._book, booking.instructed, currency, booking.place))
+        # The entry of a charge may quote the amount of the payment that it is for.
+        is_charge = booking.amount < 0 and not booking.is_return and 0 < 2 * booked < ordered
+        return booked if is_charge else ordered
+
+    def _side(self, booking: Booking, sent: Instruction, parties: set[str]) -> Side | None:
+        """Whose account the statement is. Where that is unknown, the entry must make it plain."""
+        is_payer, is_payee = sent.debtor in parties, sent.creditor in parties
+        if is_payer != is_payee:
+            return "payer" if is_payer else "payee"
+        if parties and not is_payer:
+            return None
+        if booking.amount < 0:
+            return "payee" if booking.is_return else "payer"
+        if booking.is_return:
+            return "payer"
+        is_from_payer = self._holders.is_on(booking.other_account, sent, "payer")
+        return "payee" if is_payer or is_from_payer else None
+
+    def _other_account_fits(
+        self, statement: Statement, booking: Booking, sent: Instruction, side: Side
+    ) -> bool | None:
+        # Banks differ on which party they name in a return.
+        if booking.is_return and booking.other_account == statement.account:
+            return None
+        return self._holders.is_on(booking.other_account, sent, other_side(side))
+
+    def _with_id(self, name: str) -> list[Instruction]:
+        """The payment, batch or file whose id is the name, or was cut short to it."""
+        ids = self._by_short_id.get(short_id(name), ()) if len(name) >= SHORT_ID else ()
+        wanted = name.upper()
+        return [
+            self._book.instructions[sent_id] for whole, sent_id in ids if whole.startswith(wanted)
+        ]
+
+    def _of_parties(
+        self, parties: Iterable[str], side: Side, currency: str, amount: int | None
+    ) -> list[Instruction]:
+        keys = ((party, side, currency, amount) for party in sorted(parties))
+        return [self._book.instructions[name] for key in keys for name in self._by_party[key]]
+
+    @cached_property
+    def _by_short_id(self) -> dict[str, list[tuple[str, str]]]:
+        """The whole id of each payment, batch and file, with the payment's own."""
+        ids = defaultdict(list)
+        for sent in self._book.instructions.values():
+            for whole in {sent.id, sent.batch_id, sent.message_id} - {""}:
+                ids[short_id(whole)].append((whole, sent.id))
+        return ids
+
+    @cached_property
+    def _by_party(self) -> dict[tuple[str, Side, str, int | None], list[str]]:
+        """Payments by their amount, and under None whatever their amount."""
+        names: dict[tuple[str, Side, str, int | None], list[str]] = defaultdict(list)
+        for sent in self._book.instructions.values():
+            if sent.role != "netted":
+                for amount in (sent.amount_minor, None):
+                    names[sent.debtor, "payer", sent.currency, amount].append(sent.id)
+                    names[sent.creditor, "payee", sent.currency, amount].append(sent.id)
+        return names
+
+
+def _runs(found: Sequence[Instruction]) -> tuple[str, ...]:
+    runs = {sent.run_id for sent in found}
+    return tuple(sorted(runs)) if len(runs) > 1 else ()
+
+
+def _digest(statement: Statement) -> str:
+    """It is the same for the same statement, wherever in a file that stands."""
+    content = statement._replace(bookings=()), [booking[1:] for booking in statement.bookings]
+    return hashlib.sha256(repr(content).encode()).hexdigest()[:_DIGEST_DIGITS]

@@ -1,0 +1,90 @@
+"""The cash of a payment that banks have reported.
+
+Each side's account moves by its own bank's entries. Until that bank has shown the payment, or its
+return, the account moves as the book presumes. The instruction remembers what has been moved for
+it, so that any new evidence books only the difference.
+"""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Iterator
+
+from graphops.bookkeeping.banking.verdict import Verdict
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.cash import may_include, move_cash
+from graphops.bookkeeping.evidence import CashMove, Side
+from graphops.bookkeeping.records import Instruction
+
+_SIDES: tuple[Side, ...] = ("payer", "payee")
+# A day, and an amount that is negative for a return.
+_Leg = tuple[dt.date, int]
+
+
+def with_cash_moves(book: Book, sent: Instruction) -> Instruction:
+    """At its first entry, note what the payment's bookings have moved so far."""
+    if sent.cash_moves is not None or not sent.sightings:
+        return sent
+    days = {
+        "payer": (sent.debited_on, sent.return_credited_on),
+        "payee": (sent.credited_on, sent.return_debited_on),
+    }
+    moves = [
+        _move(side, days[side][amount < 0] or day, amount)
+        for side in _SIDES
+        for day, amount in _booked(book, sent)
+    ]
+    return sent._replace(cash_moves=tuple(moves) if book.has_cash else ())
+
+
+def follow_cash(book: Book, sent: Instruction, verdict: Verdict) -> None:
+    if sent.cash_moves is None or not book.has_cash:
+        return
+    moves = tuple(sorted(_moves(book, sent, verdict)))
+    for side in _SIDES if not book.event.keeps_cash else ():
+        changes: Counter[dt.date] = Counter()
+        for sign, listed in ((1, moves), (-1, sent.cash_moves)):
+            for move in listed:
+                if move.side == side:
+                    changes[move.day] += sign * move.amount_minor
+        last_gain = max((day for day, change in changes.items() if change > 0), default=None)
+        holder = sent.holder(side)
+        if last_gain and changes.total() > 0 and may_include(book, holder, sent, last_gain):
+            continue
+        for day, change in changes.items():
+            move_cash(book, holder, change, day, "payment", sent.id)
+    book.put_instruction(sent._replace(cash_moves=moves))
+
+
+def _moves(book: Book, sent: Instruction, verdict: Verdict) -> Iterator[CashMove]:
+    shown = set()
+    for own in verdict.entries:
+        if own.side:
+            yield CashMove(own.side, own.entry.day, own.entry.amount_minor)
+            if own not in verdict.charges:
+                shown.add((own.side, own.is_back))
+    for day, amount in _presumed(book, sent, verdict):
+        yield from (_move(side, day, amount) for side in _SIDES if (side, amount < 0) not in shown)
+
+
+def _presumed(book: Book, sent: Instruction, verdict: Verdict) -> list[_Leg]:
+    """What the payment has done to an account whose bank is silent."""
+    standing = book.payments_of(sent.id)
+    returns = [payment for payment in book.history_of(sent.id) if payment.is_return]
+    if standing or sent.status != "returned":
+        return [(verdict.paid_on or payment.date, payment.amount_minor) for payment in standing]
+    paid_on = verdict.paid_on or (
+        book.payments[returns[-1].reverses].date if returns else sent.date
+    )
+    back_on = verdict.failed_on or (returns[-1].date if returns else paid_on)
+    return [(paid_on, sent.amount_minor), (back_on, -sent.amount_minor)]
+
+
+def _booked(book: Book, sent: Instruction) -> Iterator[_Leg]:
+    for payment in book.history_of(sent.id):
+        reversal = book.reversal_of(payment)
+        if payment.is_return or not (payment.reverses or (reversal and not reversal.is_return)):
+            yield payment.date, payment.amount_minor
+
+
+def _move(side: Side, day: dt.date, amount: int) -> CashMove:
+    return CashMove(side, day, -amount if side == "payer" else amount)

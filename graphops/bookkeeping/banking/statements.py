@@ -1,0 +1,191 @@
+"""What bank statements say of cash: closing balances, missing days, and the entries of others."""
+
+import datetime as dt
+from collections import Counter, defaultdict
+from collections.abc import Container, Iterable, Iterator, Sequence
+
+from graphops.bank.account_numbers import account_key
+from graphops.bank.reports import Statement
+from graphops.bookkeeping.banking.linking import in_minor_units
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.cash import (
+    account_of,
+    forget_passed_flows,
+    move_cash,
+    with_dated_balance,
+)
+from graphops.bookkeeping.evidence import BankEntry, Span, counted_once, may_be_more, same_entries
+from graphops.bookkeeping.exceptions import MISSING_STATEMENT
+from graphops.bookkeeping.records import CashAccount, ExceptionRecord, Gap, Holder
+
+# Older statements are remembered only as the runs of days that they cover.
+_STATEMENTS_KEPT = dt.timedelta(days=31)
+
+
+def book_statement(
+    book: Book, holder: Holder, statement: Statement, source: str, *, is_current: bool
+) -> bool:
+    """Note the days that it covers. Returns whether it has set the party's cash.
+
+    The statement of an account that is no longer `is_current` can only fill a gap.
+    """
+    span = _span(book, statement, source)
+    account = account_of(book, holder)
+    if not span or not (is_current or any(old.account == span.account for old in account.spans)):
+        return False
+    spans = sorted({*(account.spans or _spans_of_schema_2(account, span.account)), span})
+    closing = _closing([old for old in spans if old.account == span.account], span.last)
+    is_later = not account.as_of or account.as_of < span.last
+    is_news = is_later or (account.as_of == span.last and closing != account.bank_minor)
+    sets_cash = is_current and is_news and closing is not None
+    if sets_cash and closing is not None:
+        account = with_dated_balance(book, account, closing, span.last)._replace(bank_minor=closing)
+        forget_passed_flows(book, {holder})
+    elif not book.has_cash:
+        return False
+    gaps = tuple(_gaps(spans))
+    horizon = max(old.last for old in spans) - _STATEMENTS_KEPT
+    kept = _folded(spans, min([horizon, *(gap.after for gap in gaps)]))
+    book.put_account(account._replace(spans=kept, gaps=gaps), "statement", statement.id)
+    if gaps != account.gaps:
+        _ask_about_gaps(book, holder, gaps)
+    return sets_cash
+
+
+def accept_gaps(book: Book, holder: Holder) -> None:
+    """A person has done without the missing statements."""
+    if account := book.accounts.get(holder):
+        book.put_account(account._replace(gaps=(), spans=_folded(account.spans, dt.date.max)))
+
+
+def _span(book: Book, statement: Statement, source: str) -> Span | None:
+    end = statement.closing or statement.carried
+    if not end:
+        return None
+    booked = [booking for booking in statement.bookings if not booking.is_pending]
+    opening = end.amount - sum(booking.amount for booking in booked)
+    first = min([end.day, *(booking.day for booking in booked)])
+    if statement.opening:
+        first = max(first, min(statement.opening.day, end.day))
+    balances = (in_minor_units(book, x, statement.currency, source) for x in (opening, end.amount))
+    key, is_closed = account_key(statement.account), bool(statement.closing)
+    return Span(key, first, end.day, next(balances), next(balances), len(booked), is_closed)
+
+
+def _spans_of_schema_2(account: CashAccount, key: str) -> Iterator[Span]:
+    """Graph schema 2 kept only the last closing balance and the gaps."""
+    first, opening = dt.date.min, 0
+    for gap in account.gaps:
+        yield Span(key, first, gap.after, opening, gap.from_minor)
+        first, opening = gap.before, gap.to_minor
+    if account.bank_minor is not None and account.as_of:
+        yield Span(key, first, account.as_of, opening, account.bank_minor)
+
+
+def _closing(spans: Sequence[Span], day: dt.date) -> int | None:
+    """The day's last balance: that of the fullest statement which no other one goes on from."""
+    of_day = [span for span in spans if span.last == day and span.is_closed]
+    ends = [span for span in of_day if not any(_follows(other, span) for other in of_day)]
+    last = max(ends or of_day, key=lambda span: (span.entries, -span.closing_minor), default=None)
+    return last.closing_minor if last else None
+
+
+def _follows(later: Span, earlier: Span) -> bool:
+    is_joined = later.opening_minor == earlier.closing_minor
+    return later != earlier and is_joined and earlier.last <= later.first
+
+
+def _gaps(spans: Sequence[Span]) -> Iterator[Gap]:
+    """A statement must go on from the one before it, unless the two overlap."""
+    for span in spans:
+        same_account = [other for other in spans if other.account == span.account]
+        earlier = [other for other in same_account if other.first < span.first]
+        if not earlier or any(other.last >= span.first for other in earlier):
+            continue
+        before = max(earlier, key=lambda other: (other.last, other.is_closed))
+        recent = (other for other in same_account if other.last >= before.last)
+        if not any(_follows(span, other) for other in recent):
+            yield Gap(before.closing_minor, span.opening_minor, before.last, span.last)
+
+
+def _folded(spans: Iterable[Span], horizon: dt.date) -> tuple[Span, ...]:
+    """The spans, with each account's that end before the horizon made one."""
+    old: dict[str, list[Span]] = defaultdict(list)
+    recent: list[Span] = []
+    for span in spans:
+        (old[span.account] if span.last < horizon else recent).append(span)
+    for found in old.values():
+        last = max(span.last for span in found)
+        closing = _closing(found, last)
+        whole = found[0]._replace(last=last, entries=0, is_closed=True)
+        recent.append(whole if closing is None else whole._replace(closing_minor=closing))
+    return tuple(sorted(recent))
+
+
+def _ask_about_gaps(book: Book, holder: Holder, gaps: tuple[Gap, ...]) -> None:
+    entity, currency = holder
+    if not gaps:
+        book.clear_exception(MISSING_STATEMENT, repr(holder))
+        return
+    listed = "; ".join(
+        f"between {gap.after} and {gap.before}, from {book.money(gap.from_minor, currency)} to "
+        f"{book.money(gap.to_minor, currency)}"
+        for gap in gaps
+    )
+    detail = (
+        f"A statement of {entity!r} is missing: {listed}. Its cash is right, but payments and "
+        "returns of those days are not booked."
+    )
+    amount = sum(gap.to_minor - gap.from_minor for gap in gaps)
+    about = entity, "", currency, amount
+    book.raise_exception(ExceptionRecord("", MISSING_STATEMENT, repr(holder), detail, *about), gaps)
+
+
+def book_other_entries(
+    book: Book,
+    holder: Holder,
+    entries: Iterable[BankEntry],
+    by_hand: Counter[tuple[Holder, dt.date, int]],
+    without: Container[tuple[str, int]] = (),
+) -> None:
+    """Move cash by entries that are no payment's, once, until a closing balance includes them.
+
+    `by_hand` are the book's `moves_by_hand`, which are in its cash already. The entries with the
+    keys `without` have been found to be a payment's after all.
+    """
+    account = account_of(book, holder)
+    new = {entry.without_details() for entry in entries if not account.includes(entry.day)}
+    after = {entry for entry in account.entries if entry.key not in without} | new
+    if not book.has_cash or after == set(account.entries):
+        return
+    book.put_account(account._replace(entries=tuple(sorted(after))))
+    counts_before, counts = _counts(account.entries), _counts(after)
+    for day, amount in sorted({*counts_before, *counts}):
+        booked = by_hand[holder, day, amount]
+        more = max(counts[day, amount], booked) - max(counts_before[day, amount], booked)
+        may_be_included = account.is_undated and account.stated_on and day <= account.stated_on
+        if not (may_be_included and more * amount > 0):
+            move_cash(book, holder, more * amount, day, "bank entry", "")
+        expected = book.flows.get((*holder, day, 0))
+        if more > 0 and expected and expected.amount_minor == amount:
+            book.flows[expected.key] = expected._replace(booked=True)
+    for same in _equal_entries(after):
+        if may_be_more(same) and not new.difference(account.entries).isdisjoint(same):
+            book.note(
+                f"Several notifications show {book.money(same[0].amount_minor, holder[1])} on "
+                f"{same[0].day} for {holder[0]!r}, with no reference. They count as the same "
+                "entry until that day's statement comes."
+            )
+
+
+def _equal_entries(entries: Iterable[BankEntry]) -> Iterator[list[BankEntry]]:
+    by_amount = defaultdict(list)
+    for entry in entries:
+        by_amount[entry.amount_minor].append(entry)
+    for equal in by_amount.values():
+        yield from same_entries(equal)
+
+
+def _counts(entries: Iterable[BankEntry]) -> Counter[tuple[dt.date, int]]:
+    once = (entry for same in _equal_entries(entries) for entry in counted_once(same))
+    return Counter((entry.day, entry.amount_minor) for entry in once)
