@@ -123,6 +123,7 @@ class BookSettings(StrictModel):
 
 class _Configuration(StrictModel):
     dask_scheduler: str | None = None
+    release_log: Path | None = None
     neo4j: Neo4jSettings = Neo4jSettings()
     prefect: PrefectSettings = PrefectSettings()
     books: dict[str, BookSettings] = Field(default_factory=dict)
@@ -135,6 +136,7 @@ class Settings:
     home: Path
     cache: Path
     config_file: Path
+    release_log: Path
     neo4j_uri: str | None
     neo4j_username: str
     neo4j_password: str | None = field(repr=False)
@@ -160,6 +162,7 @@ def load_settings() -> Settings:
         home=home,
         cache=_path("CLEARING_CACHE") or user_cache_path(_APPLICATION, appauthor=False),
         config_file=config_file,
+        release_log=resolve_paths(configured, config_file).release_log or home / "release-log",
         neo4j_uri=os.environ.get("NEO4J_URI") or None,
         neo4j_username=os.environ.get("NEO4J_USERNAME") or "neo4j",
         neo4j_password=os.environ.get("NEO4J_PASSWORD") or None,

@@ -9,6 +9,7 @@ from flows.outcomes.payments import Cancelled
 from flows.service.caller import Caller
 from flows.service.events import new_event
 from flows.service.names import event_number, find_instructions, history_for
+from flows.service.release_log import catch_up
 from graphops.bank import outbox
 from graphops.bookkeeping import release as rules
 from graphops.bookkeeping.book import Book
@@ -32,6 +33,7 @@ class CancelRequest:
 def cancel(caller: Caller, request: CancelRequest) -> Cancelled:
     """End what is still a draft or in flight, so that its invoices are planned again."""
     store, ids = caller.store, request.ids
+    catch_up(caller, request.book)
     history = history_for(store, request.book, ids)
     with new_event(caller, request.book, "cancel", ", ".join(ids), history) as book:
         rounds = {each.id: each for each in book.live_rounds()}

@@ -12,6 +12,7 @@ from flows.outcomes.payments import Confirmed
 from flows.service.caller import Caller
 from flows.service.events import new_event
 from flows.service.names import named_run
+from flows.service.release_log import catch_up
 from graphops.bookkeeping import confirmation
 from graphops.bookkeeping.history import History
 from graphops.bookkeeping.reported import Made, Request
@@ -58,6 +59,7 @@ class ConfirmRequest:
 def confirm(caller: Caller, request: ConfirmRequest) -> Confirmed:
     """Book the set-offs and the payments, each exactly once."""
     store, periods = caller.store, request.periods
+    catch_up(caller, request.book)
     run = named_run(caller, request.book, request.run, any_book=request.any_book)
     made, reading_notes = _listed_payments(store, run, request)
     if request.run == LATEST:

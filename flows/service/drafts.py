@@ -8,6 +8,7 @@ from pathlib import Path
 from flows.outcomes.change import Change
 from flows.service.caller import Caller
 from flows.service.events import new_event
+from flows.service.release_log import catch_up, keep_plan
 from graphops.bank import outbox
 from graphops.bank.accounts import Accounts
 from graphops.bank.earlier_files import earlier_routings
@@ -47,6 +48,7 @@ def record_drafts(
     if run.has_legacy_ids:
         to = to._replace(earlier=earlier_routings(files.folder / PAIN_FOLDER))
     history = History(runs=[run.id], since=plan.dates[0])
+    keep_plan(caller, run, verified)
     with new_event(caller, run.book, DRAFT, run.id, history) as book:
         written = drafts.write_drafts(book, plan, to, partial(read_past, caller.store, run.book))
     return written, Change.of(book)
@@ -70,6 +72,7 @@ def open_day(caller: Caller, name: str, today: dt.date) -> Change:
     """Start a business day: its drafts count as released, and undated balances as its closing."""
     store = caller.store
     with book_lock(store, name):
+        catch_up(caller, name)
         book = read_book(store, name, read_entities(store, name), with_invoices=False)
         if not book.version:
             return Change.of(book)

@@ -3,9 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from flows.service import release_log
 from flows.service.caller import Caller
+from flows.service.log_folder import LogFolder
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.changes import Before
 from graphops.bookkeeping.history import NO_HISTORY, History
+from graphops.bookkeeping.release_log import entry_of
+from graphops.store import book_lock
 from graphops.store.changing import changing
 
 
@@ -20,9 +25,18 @@ def new_event(
     dry_run: bool = False,
     with_invoices: bool = True,
 ) -> Iterator[Book]:
-    """Yield the locked book, and store what the block does to it as the caller's event."""
+    """Yield the locked book, and store what the block does to it as the caller's event.
+
+    When the block's `with` ends, the event is in the release log too, if it belongs there.
+    """
     store, by = caller.store, caller.name
-    with changing(
-        store, name, kind, by, what, history, dry_run=dry_run, with_invoices=with_invoices
-    ) as book:
-        yield book
+    with book_lock(store, name):
+        release_log.catch_up(caller, name)
+        with changing(
+            store, name, kind, by, what, history, dry_run=dry_run, with_invoices=with_invoices
+        ) as book:
+            before = Before.of(book)
+            yield book
+        if book.event.is_logged and book.event.number in book.events:
+            log = LogFolder(caller.settings.release_log, book.modes.book_id)
+            release_log.append(caller, log, entry_of(before, book))

@@ -14,6 +14,7 @@ from flows.service.inbox import InboxRequest, reconcile_inbox
 from flows.service.job import Job
 from flows.service.load import LoadRequest, load
 from flows.service.own_graph import load_own_graph
+from flows.service.release_log import catch_up
 from flows.text.outstanding import Outstanding
 from graphops import store as graph
 from graphops.calendar import with_fixed_days
@@ -69,6 +70,7 @@ def load_job(caller: Caller, job: Job) -> list[Loaded]:
 def pull(caller: Caller, job: Job) -> tuple[Snapshot, pd.DataFrame | None]:
     """Read the book, and the remaining payments of its last plan if all has gone as planned."""
     store = caller.store
+    catch_up(caller, job.book)
     snapshot = graph.pull_ledger(store, job.book, job.policy.start_date, job.business_date)
     if not job.what_if:
         close_business_day(store, job.book, job.business_date, snapshot.version)

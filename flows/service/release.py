@@ -13,8 +13,10 @@ from flows.outcomes.payments import Released
 from flows.service.caller import Caller
 from flows.service.events import new_event
 from flows.service.job import book_time_zone
+from flows.service.log_folder import LogError
 from flows.service.names import accounts_of, named_run
 from flows.service.outstanding import outstanding
+from flows.service.release_log import catch_up, keep_plan
 from graphops.bank import outbox
 from graphops.bank.accounts import Accounts
 from graphops.bank.pain001 import PainVersion
@@ -57,15 +59,19 @@ class ReleaseRequest:
 def release(caller: Caller, request: ReleaseRequest) -> Released:
     """Store the release, and only then write its files."""
     store, period, dry_run = caller.store, request.period, request.dry_run
+    catch_up(caller, request.book)
     run = named_run(caller, request.book, request.run, any_book=request.any_book)
     to = _destination(caller, run.book, request)
     if run.what_if:
         raise InputError(f"The run {run.id} is a what-if, and cannot be released.")
-    plan = record_of(run, rebuild_plan(store, run))
+    verified = rebuild_plan(store, run)
+    plan = record_of(run, verified)
     history, what = History(runs=[run.id], since=plan.dates[0]), f"period {period}"
     zone = time_zone(book_time_zone(caller.settings.book(run.book), run.policy))
     today, done = dt.datetime.now(zone).date(), None
     with book_lock(store, run.book):
+        if not dry_run:
+            keep_plan(caller, run, verified)
         try:
             with new_event(caller, run.book, "release", what, history, dry_run=dry_run) as book:
                 past = partial(read_past, store, run.book)
@@ -73,9 +79,10 @@ def release(caller: Caller, request: ReleaseRequest) -> Released:
                     done = rules.release(book, plan, period, to, past, today)
                 if request.approved not in (None, done.fingerprint):
                     raise ApprovalVoidError("The payments have changed, so the approval is void.")
-        except (StoreError, TransientStoreError) as error:
+        except (StoreError, TransientStoreError, LogError) as error:
             if done and done.sent and not dry_run:
-                raise _unfinished(book, done, "may be", str(error)) from error
+                verb = "are" if isinstance(error, LogError) else "may be"
+                raise _unfinished(book, done, verb, str(error)) from error
             raise
         try:
             paths = tuple(

@@ -8,6 +8,7 @@ from flows.outcomes.payments import Reversed
 from flows.service.caller import Caller
 from flows.service.events import new_event
 from flows.service.names import event_number, find_instructions, history_for
+from flows.service.release_log import catch_up
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.history import History
 from graphops.bookkeeping.records import Payment
@@ -39,6 +40,7 @@ def reverse(caller: Caller, request: ReverseRequest) -> Reversed:
     """Book the opposite of what was booked. Nothing is erased."""
     store, name, day, reason = caller.store, request.book, request.day, request.reason
     with book_lock(store, name):
+        catch_up(caller, name)
         given = _last_confirmation(store, name) if request.id == LAST else request.id
         runs = runs_confirmed_by(store, name, given.upper())
         history = History(runs={*runs, *history_for(store, name, [given]).runs}, all_invoices=True)

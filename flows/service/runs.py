@@ -8,6 +8,7 @@ from flows.export import ExportOptions
 from flows.outcomes.books import Comparison, Exported, Pruned, RunDetails
 from flows.service.caller import Caller
 from flows.service.outstanding import outstanding
+from flows.service.release_log import log_of
 from flows.service.run_folder import write_run_folder
 from flows.text.outstanding import Outstanding
 from graphops import store as graph
@@ -85,4 +86,6 @@ def prune_runs(caller: Caller, request: PruneRequest) -> Pruned:
     """Delete old plans. The latest plan and everything that was confirmed always stay."""
     prune = prunable_runs if request.dry_run else graph.prune_runs
     runs = prune(caller.store, request.book, request.keep or 0, request.before)
+    for run in () if request.dry_run else runs:
+        log_of(caller, request.book).forget_plan(run.id)
     return Pruned(tuple(runs), request.dry_run)

@@ -89,6 +89,11 @@ class Book:
         self.event = Event(max(self.events, default=0) + 1, kind, by, now, what, self.version + 1)
         self.entries, self.notes, self.touched = [], [], set()
 
+    def forget_indexes(self) -> None:
+        """Call it after changing the tables directly."""
+        for index in ("sent_for", "_ids_by_pair", "_payments_by_cause", "_open_by_subject"):
+            vars(self).pop(index, None)
+
     @property
     def has_cash(self) -> bool:
         return self.modes.has_cash

@@ -414,7 +414,7 @@ class RunState(NamedTuple):
 
 
 class Event(NamedTuple):
-    """One command that changed the book: who did what, and when."""
+    """One change of the book: who did what, and when. It `is_logged` in the release log too."""
 
     number: int
     kind: str
@@ -426,6 +426,7 @@ class Event(NamedTuple):
     period: int = 0
     keeps_cash: bool = False
     reverses: int = 0
+    is_logged: bool = False
 
     @property
     def id(self) -> str:

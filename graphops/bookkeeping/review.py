@@ -12,6 +12,7 @@ from graphops.bookkeeping.exports.open_amounts import accept_amount, close
 from graphops.bookkeeping.movements import explain, total
 from graphops.bookkeeping.netting.rounds import follow_transfers
 from graphops.bookkeeping.records import WITHDRAWN, Credit, ExceptionRecord, Invoice, Movement
+from graphops.bookkeeping.release_log import hold_lost_pairs
 from graphops.errors import InputError
 
 _MOVEMENTS_SEARCHED = 12
@@ -33,6 +34,7 @@ def review(book: Book) -> None:
         if is_over and not record.source:
             book.clear_exception(record.kind, record.subject)
     review_other_payments(book)
+    hold_lost_pairs(book)
     credit_notes.apply_credits(book)
     for invoice_id in book.touched:
         _check_reservation(book, book.invoices[invoice_id])

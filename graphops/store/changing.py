@@ -6,13 +6,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.changes import Before
 from graphops.bookkeeping.history import NO_HISTORY, History
+from graphops.bookkeeping.release_log import must_be_logged
 from graphops.bookkeeping.review import review
 from graphops.store.access import book_lock
 from graphops.store.book.directory import read_entities
 from graphops.store.book.last_seen import Seen, remember
 from graphops.store.book.reading import read_book
-from graphops.store.book.saving import Before, advance_step, steps_since
+from graphops.store.book.saving import advance_step, steps_since
 from graphops.store.connection import Store
 from graphops.store.transactions import commit_change
 
@@ -46,6 +48,8 @@ def changing(
         yield book
         if with_invoices:
             review(book)
+        if not dry_run and must_be_logged(before, book):
+            book.event = book.event._replace(is_logged=True)
         steps = [] if dry_run else steps_since(before, book)
         version = book.version
         if steps:

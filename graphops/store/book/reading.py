@@ -13,7 +13,7 @@ from graphops.bookkeeping.history import (
     runs_sharing_evidence,
     short_id,
 )
-from graphops.bookkeeping.records import Entry, Modes
+from graphops.bookkeeping.records import Entry, Event, Modes
 from graphops.store.book import tables
 from graphops.store.book.directory import book_decimals, book_version
 from graphops.store.book.invoices import InvoiceReader
@@ -71,7 +71,7 @@ def read_book(
             book.find_closed = reader.closed
         book.invoices = {each.id: each for each in invoices}
         book.credits = {(each.pair, each.id): each for each in read(tables.CREDITS)}
-    book.events = {each.number: each for each in read(tables.EVENTS)}
+    book.events = read_events(store, name)
     if last := last_seen(store, book):
         book.accounts = dict(last.accounts)
     else:
@@ -101,6 +101,12 @@ def read_book(
 def read_modes(store: Store, book: str) -> Modes:
     with store.session() as session:
         return next(iter(tables.MODES.read(session, _BOOK, book=book)), Modes())
+
+
+def read_events(store: Store, book: str) -> dict[int, Event]:
+    with store.session() as session:
+        events = tables.EVENTS.read(session, tables.EVENTS.match, book=book)
+    return {event.number: event for event in events}
 
 
 def read_entries(store: Store, book: str) -> Iterator[Entry]:

@@ -1,15 +1,16 @@
 """Writing the difference that an event made to a book."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from operator import attrgetter
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.records import TRANSFER_ROLES, Entry, Modes, Payment
+from graphops.bookkeeping.changes import Before
+from graphops.bookkeeping.records import TRANSFER_ROLES, Entry, Invoice, Payment
+from graphops.bookkeeping.release_log import RECOVERY
 from graphops.errors import InputError
 from graphops.store.book import tables
 from graphops.store.book.tables import Table
@@ -40,25 +41,11 @@ class Step(NamedTuple):
     rows: pd.DataFrame
 
 
-@dataclass(frozen=True)
-class Before:
-    """A book's records as they were read."""
-
-    records: Mapping[str, dict[Any, Any]]
-    decimals: dict[str, int]
-    modes: Modes
-
-    @classmethod
-    def of(cls, book: Book) -> Self:
-        names = ("invoices", *_TABLES)
-        records = {name: dict(getattr(book, name)) for name in names}
-        return cls(records, dict(book.decimals), book.modes)
-
-
 def steps_since(before: Before, book: Book) -> list[Step]:
     """The steps that make the stored records those of `book`. Nothing changed if there are none."""
     steps = record_steps(before, book)
-    if not steps:
+    # A recovery answers the log's entries even if it finds nothing to take from them.
+    if not steps and book.event.kind != RECOVERY:
         return []
     paid = [each for name, each in book.payments.items() if name not in before.records["payments"]]
     return [
@@ -71,9 +58,9 @@ def steps_since(before: Before, book: Book) -> list[Step]:
 
 def record_steps(before: Before, book: Book) -> list[Step]:
     """The steps for the changed records alone, with no event."""
-    steps = _invoice_steps(before.records["invoices"] | book.recalled, book.invoices)
+    steps = _invoice_steps(*before.changes(book, "invoices"))
     for name, table in _TABLES.items():
-        steps += _table_steps(table, *_changes(before.records[name], getattr(book, name)))
+        steps += _table_steps(table, *before.changes(book, name))
     if book.modes != before.modes:
         steps.append(Step("set modes", tables.MODES.frame([book.modes])))
     return [step for step in steps if len(step.rows)]
@@ -102,17 +89,6 @@ def advance_step(version: int, period: int) -> Step:
     return Step("advance book", pd.DataFrame({"version": [version], "period": [period]}))
 
 
-def _changes(before: dict[Any, Any], after: dict[Any, Any]) -> tuple[list[Any], list[Any]]:
-    """The records that are no longer as they were, and the records that are new or changed."""
-    old = [
-        each for key, each in before.items() if (now := after.get(key)) is not each and now != each
-    ]
-    new = [
-        each for key, each in after.items() if (was := before.get(key)) is not each and was != each
-    ]
-    return old, new
-
-
 def _table_steps(table: Table, old: Sequence[Any], new: Sequence[Any]) -> list[Step]:
     key = attrgetter(*table.key)
     was = {key(each): each for each in old}
@@ -135,8 +111,7 @@ def _table_steps(table: Table, old: Sequence[Any], new: Sequence[Any]) -> list[S
     ]
 
 
-def _invoice_steps(before: dict[str, Any], after: dict[str, Any]) -> list[Step]:
-    old, new = _changes(before, after)
+def _invoice_steps(old: list[Invoice], new: list[Invoice]) -> list[Step]:
     return [
         step
         for table, is_withdrawn in ((tables.INVOICES, False), (tables.WITHDRAWN_INVOICES, True))

@@ -10,12 +10,13 @@ import json
 from collections import Counter
 
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.changes import Before
 from graphops.bookkeeping.evidence import BankEntry, BankStatus
 from graphops.bookkeeping.exceptions import BANK_FILE, FROM_EXPORT
 from graphops.bookkeeping.history import WHOLE_HISTORY
 from graphops.store.book.directory import read_entities
 from graphops.store.book.reading import read_book
-from graphops.store.book.saving import Before, advance_step, record_steps
+from graphops.store.book.saving import advance_step, record_steps
 from graphops.store.connection import Store
 from graphops.store.lease import Lease
 from graphops.store.transactions import commit_change
@@ -48,6 +49,10 @@ def migrate(lease: Lease, period: int) -> None:
     _mark_exceptions(book)
     _keep_rejections(book)
     _keep_notified_entries(store, book)
+    if book.instructions or book.payments or any(x.set_off_confirmed for x in book.runs.values()):
+        # The log then lags, and is filled with the whole book.
+        last = book.events[max(book.events)]
+        book.events[last.number] = last._replace(is_logged=True)
     commit_change(
         lease, entities, [*record_steps(before, book), advance_step(book.version, period)]
     )

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from collections.abc import Mapping
 from dataclasses import asdict
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from graphops.cycles import cycles_if_few
 from graphops.errors import InputError
 from graphops.instalments import payment_shares
-from graphops.plan import Plan
+from graphops.plan import CurrencySummary, Plan
 from graphops.store.access import book_lock
 from graphops.store.book.directory import book_version, read_entities
 from graphops.store.book.saving import Step
@@ -37,11 +38,18 @@ _CENTRE = "MERGE (e:Entity {book: $book, id: $name}) SET e.is_centre = true"
 _PUBLISH = """
 MATCH (b:Book {name: $book}), (r:Run {id: $run_id})
 SET b.runs = coalesce(b.runs, 0) + 1
-SET r.status = 'published', r.published_at = datetime({timezone: 'Z'}), r.number = b.runs
+SET r.status = 'published', r.number = b.runs,
+    r.published_at = coalesce(r.published_at, datetime({timezone: 'Z'}))
 WITH b, r WHERE NOT r.what_if
 OPTIONAL MATCH (b)-[superseded:LATEST]->()
 DELETE superseded
 CREATE (b)-[:LATEST]->(r)
+"""
+_PUBLISH_PRUNED = """
+MATCH (b:Book {name: $book}), (r:Run {id: $run_id})
+SET b.runs = coalesce(b.runs, 0) + 1
+SET r.status = 'pruned', r.number = b.runs
+WITH b MATCH (b)-[superseded:LATEST]->() DELETE superseded
 """
 
 
@@ -72,18 +80,32 @@ def publish(
             "id": run_id,
             "business_date": business_date,
             "what_if": what_if,
-            "schema": SCHEMA_VERSION,
-            "policy": verified.plan.policy.model_dump_json(),
-            "dates": verified.plan.dates,
             "book_version": snapshot.version,
             "book_period": snapshot.period,
-            **_settlement(verified.plan),
         }
-        lease.write(_BEGIN, run=run, summaries=_summaries(verified.plan))
-        _write_edges(lease, run_id, verified.plan)
-        write_archive(lease, run_id, verified)
-        lease.write(_PUBLISH, run_id=run_id)
+        write_run(lease, run, verified)
         return get_run(store, run_id, book)
+
+
+def write_run(lease: Lease, properties: Mapping[str, object], verified: VerifiedPlan) -> None:
+    """`properties` are those of the run's node that its plan does not give."""
+    plan, run_id = verified.plan, str(properties["id"])
+    of_plan = {"policy": plan.policy.model_dump_json(), "dates": plan.dates, **_settlement(plan)}
+    run = {"schema": SCHEMA_VERSION, **of_plan, **properties}
+    lease.write(_BEGIN, run=run, summaries=_summaries(plan.currencies))
+    _write_edges(lease, run_id, plan)
+    write_archive(lease, run_id, verified)
+    lease.write(_PUBLISH, run_id=run_id)
+
+
+def write_pruned_run(
+    lease: Lease, properties: Mapping[str, object], summaries: Mapping[str, CurrencySummary]
+) -> None:
+    """A run whose plan is gone. It supersedes the latest, and cannot take its place."""
+    lease.write(
+        _BEGIN, run={"schema": SCHEMA_VERSION, **properties}, summaries=_summaries(summaries)
+    )
+    lease.write(_PUBLISH_PRUNED, run_id=properties["id"])
 
 
 def _settlement(plan: Plan) -> dict[str, object]:
@@ -99,11 +121,11 @@ def _settlement(plan: Plan) -> dict[str, object]:
     return properties
 
 
-def _summaries(plan: Plan) -> dict[str, dict[str, object]]:
+def _summaries(summaries: Mapping[str, CurrencySummary]) -> dict[str, dict[str, object]]:
     """The figures as Python's own numbers and lists, whatever the solvers gave."""
     return {
         code: {name: np.asarray(value).tolist() for name, value in asdict(summary).items()}
-        for code, summary in plan.currencies.items()
+        for code, summary in summaries.items()
     }
 
 

@@ -90,13 +90,13 @@ def archived_ledger(store: Store, run: Run, invoices: pd.DataFrame) -> Ledger:
 
 def rebuild_plan(store: Store, run: Run) -> VerifiedPlan:
     """Read the plan back from the graph's edges, and verify it against the ledger of its day."""
-    plan, ledger = _stored_plan(store, run)
+    plan, ledger = stored_plan(store, run)
     return verify(plan, ledger, run.policy)
 
 
 def read_plan_record(store: Store, run: Run) -> PlanRecord:
     """The plan, to book what has happened. It is not verified again, as that must not fail."""
-    plan, ledger = _stored_plan(store, run)
+    plan, ledger = stored_plan(store, run)
     return plan_record(plan, ledger, run.id, has_legacy_ids=run.has_legacy_ids)
 
 
@@ -109,7 +109,7 @@ def plan_reader(store: Store) -> Callable[[str], PlanRecord]:
     return cache(lambda run_id: read_plan_record(store, get_run(store, run_id, "")))
 
 
-def _stored_plan(store: Store, run: Run) -> tuple[Plan, Ledger]:
+def stored_plan(store: Store, run: Run) -> tuple[Plan, Ledger]:
     invoices = read_archive(store, run, "invoices")
     set_off = read_set_offs(store, run).groupby("id")["amount_minor"].sum()
     statement = invoices[["id", "debtor", "creditor", "currency", "amount_minor"]].assign(
