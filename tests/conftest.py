@@ -21,6 +21,14 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.xdist_group("store"))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def home_of_the_tests(tmp_path_factory):
+    """Release logs go to the home folder, which must not be the developer's own."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CLEARING_HOME", str(tmp_path_factory.mktemp("home")))
+        yield
+
+
 @pytest.fixture
 def wide_terminal():
     """Help with a line for each flag. The app's own console keeps the first width that it saw."""

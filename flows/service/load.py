@@ -15,16 +15,21 @@ from flows.outcomes.change import Change
 from flows.service.caller import Caller
 from flows.service.events import new_event
 from flows.service.own_nodes import link_entities
+from flows.service.release_log import catch_up
 from flows.service.sources import Reader
 from graphops.accounting import Export
 from graphops.bookkeeping import cash
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exports.loading import load_rows
+from graphops.bookkeeping.history import NO_HISTORY, WHOLE_HISTORY, History
+from graphops.bookkeeping.merging import merge_aliases, new_aliases
 from graphops.bookkeeping.records import CashFlow, Row, Terms, shared_terms
 from graphops.errors import InputError
 from graphops.files.read import PartyList
 from graphops.money import MAX_TOTAL_MINOR
-from graphops.store import book_decimals
+from graphops.store import book_decimals, book_lock
+from graphops.store.book.directory import read_entities
+from graphops.store.book.reading import read_modes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +58,13 @@ def load(caller: Caller, request: LoadRequest) -> Loaded:
     store, name, today = caller.store, request.book, request.today
     restate = request.restate_cash or caller.settings.book(name).restate_cash
     reading = request.read(book_decimals(store, name))
-    with new_event(caller, name, "load") as book:
+    parties = reading.parties if reading.parties.has_settings else request.parties
+    aliases = request.parties.aliases | reading.parties.aliases
+    with (
+        book_lock(store, name),
+        new_event(caller, name, "load", "", _history(caller, name, aliases)) as book,
+    ):
+        merge_aliases(book, aliases)
         export = _in_decimals_of(reading.export, book.decimals)
         book.decimals |= export.ledger.decimals
         counts = load_rows(
@@ -74,7 +85,6 @@ def load(caller: Caller, request: LoadRequest) -> Loaded:
         if today:
             cash.date_new_balances(book, today)
         _require_totals(book)
-        parties = reading.parties if reading.parties.has_settings else request.parties
         if parties.has_settings:
             book.modes = book.modes.with_netting(parties.terms(None))
     return Loaded(
@@ -90,6 +100,16 @@ def load(caller: Caller, request: LoadRequest) -> Loaded:
         reading_notes=(*reading.coded_notes(), *link_entities(caller, name)),
         matching=export.matching,
     )
+
+
+def _history(caller: Caller, name: str, aliases: dict[str, str]) -> History:
+    """An alias that merges two of the book's parties moves all that they ever had."""
+    if not aliases:
+        return NO_HISTORY
+    catch_up(caller, name)
+    known = set(read_entities(caller.store, name)["name"].tolist())
+    merges = new_aliases(read_modes(caller.store, name), known, aliases)
+    return WHOLE_HISTORY if merges else NO_HISTORY
 
 
 def _lists(table: pd.DataFrame, columns: Iterable[str]) -> list[list[Any]]:

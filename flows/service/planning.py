@@ -17,6 +17,7 @@ from flows.service.own_graph import load_own_graph
 from flows.service.release_log import catch_up
 from flows.text.outstanding import Outstanding
 from graphops import store as graph
+from graphops.bookkeeping.party_names import Names
 from graphops.calendar import with_fixed_days
 from graphops.files.read.options import NO_OPTIONS
 from graphops.plan import Plan, empty_plan
@@ -75,9 +76,9 @@ def pull(caller: Caller, job: Job) -> tuple[Snapshot, pd.DataFrame | None]:
     if not job.what_if:
         close_business_day(store, job.book, job.business_date, snapshot.version)
     if job.policy.settlement.is_net:
-        parties = job.parties
-        terms = parties.terms(None) if parties.has_settings else read_modes(store, job.book).netting
-        netting = terms.model_copy(update={"rates": job.rates})
+        modes = read_modes(store, job.book)
+        terms = job.parties.terms(None) if job.parties.has_settings else modes.netting
+        netting = Names.of(modes).netting(terms).model_copy(update={"rates": job.rates})
         snapshot = replace(snapshot, ledger=replace(snapshot.ledger, netting=netting))
     return snapshot, graph.kept_payments(store, snapshot, job.policy)
 

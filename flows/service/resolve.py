@@ -9,7 +9,7 @@ from flows.outcomes.payments import Resolved
 from flows.service.caller import Caller
 from flows.service.events import new_event
 from graphops.bookkeeping import review
-from graphops.bookkeeping.history import History
+from graphops.bookkeeping.history import WHOLE_HISTORY, History
 from graphops.errors import InputError
 from graphops.money import to_minor
 from graphops.store.book.directory import require_book
@@ -31,7 +31,9 @@ def resolve(caller: Caller, request: ResolveRequest) -> Resolved:
     store, name, given = caller.store, request.book, request.id
     require_book(store, name)
     what = f"{given}: {request.reason}" if request.reason else given
-    with new_event(caller, name, "resolve", what, History(all_invoices=True)) as book:
+    # `same` may merge two parties, and that moves all their payments.
+    history = WHOLE_HISTORY if request.decision == "same" else History(all_invoices=True)
+    with new_event(caller, name, "resolve", what, history) as book:
         record = book.exceptions.get(given.capitalize())
         if not record:
             raise InputError(f"The book {name!r} has no exception {given!r}.", "unknown-exception")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.evidence import counted_once, same_entries
+from graphops.bookkeeping.party_names import Names
 from graphops.bookkeeping.records import CashAccount, CashFlow, Holder, Injection, Instruction
 from graphops.messages import counted, quoted, some
 
@@ -95,6 +96,10 @@ def load_balances(
     """Lay a cash file over the accounts. Returns how many changed, and how many rows were old."""
     in_flight = _in_flight_by_day(book)
     changed, old, replaced = 0, [], set()
+    if book.modes.other_names:
+        # A file that has a party under two names may have one account twice, so the lower counts.
+        by_size = sorted(Names.of(book.modes).records(balances), key=lambda row: -row.cash_minor)
+        balances = list({(row.entity, row.currency): row for row in by_size}.values())
     for row in balances:
         holder = row.entity, row.currency
         before = book.accounts.get(holder)
@@ -192,7 +197,7 @@ def load_flows(
 ) -> int:
     """Put each flow in place of the one expected for its account and day. Returns how many."""
     amounts: Counter[tuple[str, str, dt.date | None, int]] = Counter()
-    for row in rows:
+    for row in map(Names.of(book.modes).record, rows):
         amounts[row.entity, row.currency, row.date, 0 if row.date else row.period] += (
             row.amount_minor
         )

@@ -1,10 +1,13 @@
 """Confirming: booking the payments that a person says were made, each exactly once."""
 
+from dataclasses import replace
+
 from graphops.bookkeeping import cash
 from graphops.bookkeeping.banking.following import decide
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.movements import split_shares
 from graphops.bookkeeping.netting.rounds import can_open, open_round, round_obstacle
+from graphops.bookkeeping.party_names import Names
 from graphops.bookkeeping.payments import book_payment, settle
 from graphops.bookkeeping.records import (
     TRANSFER_ROLES,
@@ -22,7 +25,11 @@ def confirm(book: Book, plan: PlanRecord, request: Request) -> Confirmation:
     """Book the run's set-offs, the payments, and the outside cash up to their period."""
     for period in {*request.periods, *(row.period for row in request.payments or () if row.period)}:
         require_period(plan, period)
-    run, done = book.runs[plan.id], Confirmation(plan.id)
+    run, done, names = book.runs[plan.id], Confirmation(plan.id), Names.of(book.modes)
+    rows = request.payments and [
+        row._replace(pair=names.pair(row.pair)) for row in request.payments
+    ]
+    plan, request = names.plan(plan), replace(request, payments=rows)
     book.decimals = {**plan.decimals, **book.decimals}
     book.event = book.event._replace(keeps_cash=request.keep_cash)
     reported = Reported(book, plan, request, done)

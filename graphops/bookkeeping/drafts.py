@@ -17,6 +17,7 @@ from graphops.bookkeeping.instructions import (
 )
 from graphops.bookkeeping.movements import split_shares
 from graphops.bookkeeping.netting.rounds import open_round
+from graphops.bookkeeping.party_names import Names
 from graphops.bookkeeping.payments import reserve
 from graphops.bookkeeping.records import (
     TRANSFER_ROLES,
@@ -34,7 +35,8 @@ def write_drafts(
     book: Book, plan: PlanRecord, to: Destination, read_past: PastReader
 ) -> list[BankFile]:
     """Record a draft of each of the run's payments, and return the files of all its periods."""
-    is_latest = book.runs[plan.id].is_latest
+    names, is_latest = Names.of(book.modes), book.runs[plan.id].is_latest
+    plan, to = names.plan(plan), to._replace(accounts=names.accounts(to.accounts))
     book.decimals = {**plan.decimals, **book.decimals}
     if is_latest:
         withdraw_drafts(book)
@@ -145,17 +147,18 @@ def follow_plans_of_drafts(
     book: Book, sent: Sequence[Instruction], plan_of: Callable[[str], PlanRecord]
 ) -> None:
     """A plan whose drafts have gone out is being followed, so its set-offs and nets hold."""
+    names = Names.of(book.modes)
     for run_id in dict.fromkeys(each.run_id for each in sent):
         if book.runs[run_id].set_off_confirmed:
             continue
-        plan = plan_of(run_id)
+        plan = names.plan(plan_of(run_id))
         if obstacle := set_off_obstacle(book, plan):
             book.note(f"The set-offs of the run {run_id} are not booked. {obstacle}")
         else:
             book_set_offs(book, plan)
     for run_id, period in sorted({(x.run_id, x.period) for x in sent if x.role in TRANSFER_ROLES}):
         if (run_id, period) not in book.rounds:
-            open_round(book, plan_of(run_id), period)
+            open_round(book, names.plan(plan_of(run_id)), period)
 
 
 def withdraw_drafts(book: Book) -> list[Instruction]:

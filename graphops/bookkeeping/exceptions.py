@@ -27,13 +27,12 @@ _WHOSE_AMOUNT = {
     "book": "keep the book's open amount",
     "export": "take the export's amount as what is open",
 }
-_WHICH_INVOICE = {"new": "it is another invoice", "same": "it is the invoice that the book has"}
 _CHOICES = {
     AMOUNT: _WHOSE_AMOUNT,
     REOPENED: {"book": "it is still owed", "export": "it is no longer owed"},
     LATE_REPORT: {"book": "keep the book's open amount"},
-    REUSED_NUMBER: _WHICH_INVOICE,
-    RESPELLING: _WHICH_INVOICE,
+    REUSED_NUMBER: {"new": "it is another invoice", "same": "it is the invoice that the book has"},
+    RESPELLING: {"new": "it is another invoice", "same": "the two names are one party"},
     CREDIT_NOTE: {"book": "the credit stands", "export": "the credit is void"},
     FAILED_PAY_IN: {"pay": "count on its cash again"},
     OVERPAID: {"credit": "take it off the pair's next invoices", "refunded": "it was paid back"},

@@ -38,15 +38,15 @@ class Modes(NamedTuple):
 
     It `has_cash` once a balance has been loaded or reported, and assumes cash until then. It
     `is_told` of its payments once one has been confirmed, or a bank has reported on its parties.
-    `party_terms` is the JSON of the parties' choices for net settlement. `former_names` pairs each
-    name that a party has had with its present one.
+    `party_terms` is the JSON of the parties' choices for net settlement. `other_names` pairs each
+    further name of a renamed or merged party with its name in the book.
     """
 
     book_id: str = ""
     has_cash: bool = False
     is_told: bool = False
     party_terms: str = ""
-    former_names: tuple[tuple[str, str], ...] = ()
+    other_names: tuple[tuple[str, str], ...] = ()
 
     @property
     def netting(self) -> Netting:

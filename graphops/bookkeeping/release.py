@@ -24,6 +24,7 @@ from graphops.bookkeeping.instructions import (
     transfer_of,
 )
 from graphops.bookkeeping.netting.funding import choose_transfers
+from graphops.bookkeeping.party_names import Names
 from graphops.bookkeeping.payments import end_flight, payment_obstacle, reserve
 from graphops.bookkeeping.records import FAILED, Holder, Instruction, PlannedPayment, PlanRecord
 from graphops.bookkeeping.release_check import PastReader, ReleaseCheck
@@ -69,6 +70,8 @@ def release(
     That includes the transfers that earlier rounds wait for. None is dated before `today`.
     """
     require_period(plan, period)
+    names = Names.of(book.modes)
+    plan, to = names.plan(plan), to and to._replace(accounts=names.accounts(to.accounts))
     book.event = book.event._replace(run_id=plan.id, period=period)
     known, is_latest = instructions_of(book, plan.id), book.runs[plan.id].is_latest
     before = [each for (at, _), each in known.items() if at == period and each.status == "released"]

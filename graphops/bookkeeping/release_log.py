@@ -109,9 +109,7 @@ def must_be_logged(before: Before, book: Book) -> bool:
     """Whether the event has moved money, or holds a person's decision."""
     if book.event.kind == RECOVERY:
         return False
-    is_decision = (
-        book.event.kind == "resolve" or book.modes.former_names != before.modes.former_names
-    )
+    is_decision = book.event.kind == "resolve" or book.modes.other_names != before.modes.other_names
     return is_decision or any(any(before.changes(book, table)) for table in _LOGGED_TABLES)
 
 

@@ -111,7 +111,12 @@ class Reported:
             sent, confirmed = self._sent.get(key), self._confirmed[key]
             was_kept_back = planned.period in released and not (sent and sent.status == "released")
             if sent and sent.status == "released":
-                due.append(Due(payment_of(sent)._replace(whole_period=True), sent))
+                # Parties that were merged since may have a payment under each former name.
+                due += [
+                    Due(payment_of(flying)._replace(whole_period=True), flying)
+                    for flying in self._in_flight[planned.pair]
+                    if (flying.run_id, flying.period) == (sent.run_id, sent.period)
+                ]
             elif confirmed >= planned.amount_minor:
                 self._done.repeats += 1
             elif was_kept_back or (sent and sent.status in ("cancelled", "rejected", "returned")):

@@ -9,6 +9,7 @@ from graphops.bookkeeping.banking.statements import accept_gaps
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exports.identity import add_row
 from graphops.bookkeeping.exports.open_amounts import accept_amount, close
+from graphops.bookkeeping.merging import merge_respelt
 from graphops.bookkeeping.movements import explain, total
 from graphops.bookkeeping.netting.rounds import follow_transfers
 from graphops.bookkeeping.records import WITHDRAWN, Credit, ExceptionRecord, Invoice, Movement
@@ -79,6 +80,8 @@ def _carry_out(book: Book, record: ExceptionRecord, decision: str) -> None:
     pair = record.debtor, record.creditor, record.currency
     if decision == "new" and record.row:
         add_row(book, record.row, book.period, is_separate=True)
+    elif (record.kind, decision) == (kinds.RESPELLING, "same") and record.row:
+        merge_respelt(book, record.row, book.invoices[record.holds[0]])
     elif decision == "credit":
         amount = record.amount_minor
         credit = Credit(record.subject, *pair, amount, amount, is_overpayment=True)

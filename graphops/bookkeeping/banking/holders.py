@@ -7,6 +7,7 @@ from graphops.bank.account_numbers import account_key, account_keys, is_account
 from graphops.bank.accounts import Account, Accounts
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.evidence import Side
+from graphops.bookkeeping.party_names import Names
 from graphops.bookkeeping.records import Holder, Instruction
 
 _account = lru_cache(maxsize=2**16)(Account.from_json)
@@ -16,7 +17,8 @@ class Holders:
     """The accounts of the accounts file, and those that the book's instructions were sent with."""
 
     def __init__(self, book: Book, accounts: Accounts | None) -> None:
-        self._book, self._listed = book, accounts.by_holder if accounts else {}
+        self._book = book
+        self._listed = Names.of(book.modes).accounts(accounts).by_holder if accounts else {}
 
     @property
     def are_listed(self) -> bool:

@@ -70,10 +70,11 @@ class Identifier:
                 self._question(REUSED_NUMBER, row, like, "has the number of one")
 
     def _match_unnumbered(self, rows: list[Row]) -> Iterator[Row]:
-        """Find rows whose generated id changed with their open amount. Yields the others."""
+        """Find rows whose generated id changed with an open amount or a name. Yields the others."""
         changed = defaultdict(list)
+        merged = {party for _, party in self._book.modes.other_names}
         for row in rows:
-            if row.is_open_amount and not row.number:
+            if not row.number and (row.is_open_amount or not merged.isdisjoint(row.pair[:2])):
                 changed[row.pair, row.terms.due_date].append(row)
             else:
                 yield row
@@ -91,6 +92,8 @@ class Identifier:
                     self.known[invoice.id] = row
                     group.remove(row)
                     missing.remove(invoice)
+            yield from (row for row in group if not row.is_open_amount)
+            group = [row for row in group if row.is_open_amount]
             is_fall = len(group) == len(missing) == 1 and (
                 group[0].amount_minor < missing[0].exported_minor
             )
@@ -107,14 +110,16 @@ class Identifier:
                     yield row
 
     def _check_spelling(self, row: Row) -> None:
-        parties = self._book.parties
+        parties, in_question = self._known_parties, not self._new_names.isdisjoint(row.pair[:2])
         if row.number and not (row.debtor in parties and row.creditor in parties):
             for invoice in self._by_number.get(row.number, ()):
-                amounts = invoice.amount_minor, invoice.exported_minor
+                amounts = invoice.amount_minor, invoice.exported_minor, invoice.open_minor
                 sides = (row.debtor, invoice.debtor), (row.creditor, invoice.creditor)
                 same_sides = all(new == old or new not in parties for new, old in sides)
-                if same_sides and row.currency == invoice.currency and row.amount_minor in amounts:
-                    self._question(RESPELLING, row, invoice, "has the number and amount of one")
+                same_amount = row.amount_minor in amounts and row.amount_minor > 0
+                if same_sides and row.currency == invoice.currency and (same_amount or in_question):
+                    likeness = f"has the number{' and amount' * same_amount} of one"
+                    self._question(RESPELLING, row, invoice, likeness)
                     return
         if alias := self._aliases.get((row.debtor, row.creditor, row.number)):
             self.known.setdefault(alias, row)
@@ -143,6 +148,21 @@ class Identifier:
             self.known.setdefault(invoice.id, row)
 
     @cached_property
+    def _new_names(self) -> set[str]:
+        """The names that may be other spellings. Other rows may have brought them into the book."""
+        return {
+            name
+            for record in self._book.open_exceptions([RESPELLING])
+            for name in (record.debtor, record.creditor)
+            if name not in self._book.invoices[record.holds[0]].pair[:2]
+        }
+
+    @cached_property
+    def _known_parties(self) -> set[str]:
+        merged = {party for _, party in self._book.modes.other_names}
+        return (self._book.parties | merged) - self._new_names
+
+    @cached_property
     def _by_number(self) -> dict[str, list[Invoice]]:
         invoices = defaultdict(list)
         for invoice in self._book.invoices.values():
@@ -152,7 +172,7 @@ class Identifier:
 
     @cached_property
     def _aliases(self) -> dict[_Number, str]:
-        """The invoices that a person has recognised under another spelling."""
+        """The invoices that a person recognised in graph schema 2, where that merged no names."""
         return {
             (each.row.debtor, each.row.creditor, each.row.number): each.holds[0]
             for each in self._book.exceptions.values()

@@ -13,6 +13,7 @@ from graphops.bookkeeping.exports.identity import Identifier, add_row
 from graphops.bookkeeping.exports.open_amounts import accept_amount, withdraw
 from graphops.bookkeeping.movements import explain, without_movement
 from graphops.bookkeeping.netting.rounds import netted_of
+from graphops.bookkeeping.party_names import Names
 from graphops.bookkeeping.payments import payment_of, settle
 from graphops.bookkeeping.records import Credit, ExceptionRecord, Instruction, Invoice, Pair, Row
 from graphops.messages import counted
@@ -32,7 +33,9 @@ def load_rows(
     Returns how many rows were `added`, `updated`, `withdrawn`, `unchanged`, `old` and `credited`.
     """
     counts: Counter[str] = Counter()
-    as_exported = rows
+    names = Names.of(book.modes)
+    rows = as_exported = names.records(rows)
+    doubts, unreported, sides = names.records(doubts), names.exports(unreported), names.sides(sides)
     if sides.other_numbers is not None:
         rows = other_side.under_known_numbers(book, rows, sides)
     if book.find_closed:
@@ -64,7 +67,7 @@ def load_rows(
                 counts["withdrawn"] += withdraw(book, invoice, scope.date_of(invoice.debtor))
             elif unreported and invoice.payable_minor:
                 dropped += other_side.doubt_if_dropped(book, invoice, sides)
-        _clear_unlisted(book, found.questioned, scope)
+        _clear_unlisted(book, found, scope)
     needs_ids = bool(doubts or sides.other_numbers)
     ids = {row.id: invoice_id for invoice_id, row in found.known.items()} if needs_ids else {}
     for row in found.new:
@@ -200,10 +203,11 @@ def _update(book: Book, invoice: Invoice, row: Row, period: int) -> str:
     return "unchanged" if same else "added" if before.is_withdrawn else "updated"
 
 
-def _clear_unlisted(book: Book, questioned: set[str], scope: _Scope) -> None:
-    """A questioned row that a complete export no longer has needs no answer."""
+def _clear_unlisted(book: Book, found: Identifier, scope: _Scope) -> None:
+    """A questioned row needs no answer once a complete export has corrected it."""
     for record in book.open_exceptions([REUSED_NUMBER, RESPELLING]):
-        if record.id not in questioned and scope.lacks(record):
+        is_corrected = record.kind == REUSED_NUMBER or record.holds[0] in found.known
+        if is_corrected and record.id not in found.questioned and scope.lacks(record):
             book.clear_exception(record.kind, record.subject)
 
 

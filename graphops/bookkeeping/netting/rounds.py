@@ -9,6 +9,7 @@ from collections import Counter, defaultdict
 
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import BANK_ENTRY, FAILED_PAY_IN
+from graphops.bookkeeping.party_names import Names
 from graphops.bookkeeping.payments import end_flight, payment_obstacle, payment_of, reserve, settle
 from graphops.bookkeeping.records import (
     TRANSFER_ROLES,
@@ -40,7 +41,8 @@ def can_open(book: Book, plan: PlanRecord, period: int) -> bool:
 
 def round_obstacle(book: Book, plan: PlanRecord, period: int) -> str:
     """Why the period's nets no longer hold, if they do not. One changed debt changes them all."""
-    doubtful, outsiders = book.held_invoices(), set(book.modes.netting.outsiders)
+    doubtful = book.held_invoices()
+    outsiders = set(Names.of(book.modes).netting(book.modes.netting).outsiders)
     for planned in (each for each in plan.netted if each.period == period):
         for party in outsiders.intersection(planned.pair[:2]):
             return f"{party!r} no longer takes part in netting"

@@ -1,0 +1,112 @@
+"""Making two names one party, which has the invoices, payments and cash of both."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.cash import account_of, move_cash
+from graphops.bookkeeping.exceptions import RESPELLING
+from graphops.bookkeeping.party_names import Names
+from graphops.bookkeeping.records import CashAccount, Invoice, Modes, Row
+
+
+def new_aliases(modes: Modes, parties: Collection[str], aliases: Mapping[str, str]) -> list[str]:
+    """The aliases that are still parties of their own in the book."""
+    merged = dict(modes.other_names)
+    return [
+        name for name in sorted(aliases) if name in parties and merged.get(name) != aliases[name]
+    ]
+
+
+def merge_aliases(book: Book, aliases: Mapping[str, str]) -> None:
+    """If there are `new_aliases`, the book must have been read whole."""
+    for alias in new_aliases(book.modes, book.parties, aliases):
+        merge(book, alias, aliases[alias], is_respelling=False)
+
+
+def merge_respelt(book: Book, row: Row, invoice: Invoice) -> None:
+    """A person says that the row's parties are the invoice's. They keep the book's names."""
+    for other, own in zip(row.pair[:2], invoice.pair[:2], strict=True):
+        if other != own:
+            merge(book, other, own, is_respelling=True)
+
+
+def merge(book: Book, other: str, own: str, *, is_respelling: bool) -> None:
+    """Move all that the book has under the name `other` to `own`. It must have been read whole."""
+    names = Names({other: own})
+    earlier = {name: names.party(party) for name, party in book.modes.other_names if name != own}
+    book.modes = book.modes._replace(other_names=tuple(sorted((earlier | {other: own}).items())))
+    _rename_records(book, names)
+    book.forget_indexes()
+    for account in [account for account in book.accounts.values() if account.entity == other]:
+        _merge_cash(book, account, own, is_respelling)
+    for claim in [claim for claim in book.claims.values() if claim.entity == other]:
+        book.add_to_claim((other, claim.currency), -claim.amount_minor, "merged", own)
+        book.add_to_claim((own, claim.currency), claim.amount_minor, "merged", other)
+    for invoice in [
+        x for x in book.invoices.values() if x.debtor == x.creditor and x.payable_minor
+    ]:
+        book.put_invoice(invoice._replace(open_minor=invoice.in_flight_minor), "merged", other)
+        book.note(f"The invoice {invoice.label!r} is between the two names, and is closed.")
+    for record in book.open_exceptions([RESPELLING]):
+        if record.row and record.row.pair == book.invoices[record.holds[0]].pair:
+            book.clear_exception(record.kind, record.subject)
+    book.note(f"{other!r} is now {own!r} in this book, with its invoices, payments and cash.")
+
+
+def _rename_records(book: Book, names: Names) -> None:
+    tables: list[dict[str, Any]] = [book.invoices, book.instructions, book.payments]
+    for table in (*tables, book.other_payments):
+        table.update({key: names.record(record) for key, record in table.items()})
+    for key, record in book.exceptions.items():
+        row, subject = record.row and names.record(record.row), record.subject
+        subject = names.party(subject) if subject == record.debtor else subject
+        book.exceptions[key] = names.record(record)._replace(row=row, subject=subject)
+    for place, of_round in book.rounds.items():
+        transfers, claims = names.records(of_round.transfers), names.records(of_round.claims)
+        book.rounds[place] = of_round._replace(transfers=tuple(transfers), claims=tuple(claims))
+    for credit in list(book.credits.values()):
+        if (moved := names.record(credit)) is not credit:
+            del book.credits[credit.pair, credit.id]
+            # A note that was loaded under both names has been applied under both.
+            while (moved.pair, moved.id) in book.credits:
+                moved = moved._replace(id=f"{moved.id}#")
+            book.credits[moved.pair, moved.id] = moved
+    for flow in list(book.flows.values()):
+        if (renamed := names.record(flow)) is not flow:
+            del book.flows[flow.key]
+            same = book.flows.setdefault(renamed.key, renamed)
+            # An equal flow on one day was loaded under both names.
+            if same.amount_minor != flow.amount_minor and not (same.booked or flow.booked):
+                total = same.amount_minor + flow.amount_minor
+                book.flows[same.key] = same._replace(amount_minor=total)
+
+
+def _merge_cash(book: Book, other: CashAccount, own_name: str, is_respelling: bool) -> None:
+    """Two balances add up only if one file gave both. Otherwise they may be one account."""
+    holder = own_name, other.currency
+    own = account_of(book, holder)
+    book.put_account(other._replace(cash_minor=0), "merged", own_name)
+    del book.accounts[other.entity, other.currency]
+    unstated, stated = sorted((own, other), key=lambda account: account.stated_version)
+    if not unstated.stated_version and not unstated.stated_minor:
+        book.put_account(stated._replace(entity=own_name), "merged", other.entity)
+        for day, amount in unstated.moves:
+            if amount < 0 or not stated.is_undated:
+                move_cash(book, holder, amount, day, "merged", other.entity)
+    elif own.stated_version == other.stated_version and not is_respelling:
+        added = ("cash_minor", "stated_minor", "min_cash_minor", "credit_line_minor")
+        sums = {field: getattr(own, field) + getattr(other, field) for field in added}
+        moves = Counter(dict(own.moves))
+        moves.update(dict(other.moves))
+        both = own._replace(moves=tuple(sorted(moves.items())), **sums)
+        book.put_account(both, "merged", other.entity)
+    else:
+        lower = min(own, other, key=lambda account: account.cash_minor)
+        book.put_account(lower._replace(entity=own_name), "merged", other.entity)
+        book.note(
+            f"{other.entity!r} and {own_name!r} each had a balance, which may be the same money. "
+            f"The lower one counts: {book.money(lower.cash_minor, lower.currency)}.",
+            "old-cash",
+        )
