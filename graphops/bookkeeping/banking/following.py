@@ -47,6 +47,7 @@ def follow_evidence(book: Book, names: Collection[str]) -> list[Case]:
         return []
     group = _with_decisions(book, sharing_evidence(names, book.instructions.values()))
     placed, doubts = attribute(group), []
+    claimants = Counter(seen.entry.key for case in placed.cases for seen in case.unplaced)
     for case in placed.cases:
         name = case.sent.id
         book.put_instruction(with_cash_moves(book, book.instructions[name]))
@@ -54,7 +55,8 @@ def follow_evidence(book: Book, names: Collection[str]) -> list[Case]:
         if not _is_decided(case, verdict):
             _book_verdict(book, case, verdict)
             doubts += [(doubt, name) for doubt in verdict.doubts]
-        follow_cash(book, book.instructions[name], verdict)
+        likely = [seen for seen in case.unplaced if claimants[seen.entry.key] == 1]
+        follow_cash(book, book.instructions[name], verdict, likely)
     _raise_exceptions(book, placed.cases, doubts)
     _book_loose_entries(book, placed.cases)
     record_other_payments(

@@ -7,12 +7,12 @@ it, so that any new evidence books only the difference.
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from graphops.bookkeeping.banking.verdict import Verdict
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import may_include, move_cash
-from graphops.bookkeeping.evidence import CashMove, Side
+from graphops.bookkeeping.evidence import CashMove, Side, Sighting
 from graphops.bookkeeping.records import Instruction
 
 _SIDES: tuple[Side, ...] = ("payer", "payee")
@@ -36,10 +36,13 @@ def with_cash_moves(book: Book, sent: Instruction) -> Instruction:
     return sent._replace(cash_moves=tuple(moves) if book.has_cash else ())
 
 
-def follow_cash(book: Book, sent: Instruction, verdict: Verdict) -> None:
+def follow_cash(
+    book: Book, sent: Instruction, verdict: Verdict, likely: Sequence[Sighting]
+) -> None:
+    """The `likely` entries have moved cash as nobody's, and can be no other payment's."""
     if sent.cash_moves is None or not book.has_cash:
         return
-    moves = tuple(sorted(_moves(book, sent, verdict)))
+    moves = tuple(sorted(_moves(book, sent, verdict, likely)))
     for side in _SIDES if not book.event.keeps_cash else ():
         changes: Counter[dt.date] = Counter()
         for sign, listed in ((1, moves), (-1, sent.cash_moves)):
@@ -55,7 +58,9 @@ def follow_cash(book: Book, sent: Instruction, verdict: Verdict) -> None:
     book.put_instruction(sent._replace(cash_moves=moves))
 
 
-def _moves(book: Book, sent: Instruction, verdict: Verdict) -> Iterator[CashMove]:
+def _moves(
+    book: Book, sent: Instruction, verdict: Verdict, likely: Sequence[Sighting]
+) -> Iterator[CashMove]:
     shown = set()
     for own in verdict.entries:
         if own.side:
@@ -63,7 +68,17 @@ def _moves(book: Book, sent: Instruction, verdict: Verdict) -> Iterator[CashMove
             if own not in verdict.charges:
                 shown.add((own.side, own.is_back))
     for day, amount in _presumed(book, sent, verdict):
-        yield from (_move(side, day, amount) for side in _SIDES if (side, amount < 0) not in shown)
+        for side in _SIDES:
+            move = _move(side, day, amount)
+            if (side, amount < 0) not in shown and not any(_is_it(x, move) for x in likely):
+                yield move
+
+
+def _is_it(sighting: Sighting, move: CashMove) -> bool:
+    """An equal entry of that day is the same money. A credit is on any day, to count only once."""
+    entry = sighting.entry
+    is_equal = (sighting.side, entry.amount_minor) == (move.side, move.amount_minor)
+    return is_equal and (entry.day == move.day or move.amount_minor > 0)
 
 
 def _presumed(book: Book, sent: Instruction, verdict: Verdict) -> list[_Leg]:

@@ -5,6 +5,7 @@ from collections import Counter
 import pytest
 
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.paid_before import Settlements
 from graphops.bookkeeping.netting import funding
 from tests.support.simulator.in_memory import InMemory
 from tests.support.simulator.operator import simulate
@@ -39,6 +40,8 @@ def test_an_orderly_group_seldom_needs_a_decision(tmp_path):
 
 def test_it_fails_if_amounts_in_flight_are_ignored(tmp_path, monkeypatch):
     monkeypatch.setattr(Book, "reserved", lambda book, invoice: 0)
+    # The check at release would stop these payments before the simulator sees them.
+    monkeypatch.setattr(Settlements, "on_number", lambda past, invoice, namesakes: {})
     with pytest.raises(AssertionError, match="paid more than it owes"):
         run(tmp_path, 0, 30)
 
