@@ -1,0 +1,94 @@
+"""A party that is renamed or merged keeps its invoices, payments and cash."""
+
+import pytest
+
+from tests.support.office import FRI, MON, THU, TUE, WED, Office, back, debit
+
+
+@pytest.fixture
+def office(tmp_path):
+    return Office(tmp_path, ("Ash", "AshAG", "Birch", "BirchKG", "Cedar"))
+
+
+@pytest.mark.parametrize("replace", [False, True])
+@pytest.mark.parametrize(("decision", "total"), [("same", 675), ("new", 1275)])
+def test_a_respelling_stays_until_it_is_decided(office, replace, decision, total):
+    office.export("41 Ash Birch 600")
+    office.pay_and_confirm()
+    for day in (WED, THU):
+        office.export("41 Ash BirchKG 600", "42 Ash BirchKG 75", replace=replace)
+        office.pay_and_confirm(day)
+        assert (office.sent_in_all, office.exceptions) == (675, ["respelling"])
+    office.export("42 Ash BirchKG 75", replace=True)
+    office.resolve("respelling", decision)
+    office.export("41 Ash BirchKG 600", "42 Ash BirchKG 75", replace=replace)
+    office.pay(FRI)
+    assert (office.sent_in_all, office.exceptions) == (total, [])
+
+
+def test_a_respelling_ends_when_the_export_is_corrected(office):
+    office.export("41 Ash Birch 600")
+    office.export("41 Ash BirchKG 600", replace=True)
+    office.export("41 Ash Birch 600", replace=True)
+    assert (office.open, office.exceptions) == ({"41": 600}, [])
+
+
+def test_one_decision_answers_every_respelling_of_that_name(office):
+    office.export("41 Ash Birch 600", "42 Ash Birch 75")
+    office.export("41 Ash BirchKG 600", "42 Ash BirchKG 75")
+    office.resolve("respelling", "same")
+    assert (office.open, office.exceptions) == ({"41": 600, "42": 75}, [])
+
+
+@pytest.mark.parametrize("numbers", ["12", "--"], ids=["numbered", "unnumbered"])
+@pytest.mark.parametrize("is_open", [False, True])
+@pytest.mark.parametrize("is_confirmed", [False, True])
+def test_an_old_export_with_a_new_alias_pays_nothing_again(office, numbers, is_open, is_confirmed):
+    rows = f"{numbers[0]} Ash Birch 75", f"{numbers[1]} Cedar BirchKG 600"
+    options = {"is_open": is_open, "as_of": MON, "replace": True}
+    office.export(*rows, **options)
+    office.pay_and_confirm() if is_confirmed else office.pay()
+    office.export(*rows, aliases={"BirchKG": "Birch"}, **options)
+    office.pay(WED)
+    assert (office.sent_in_all, office.exceptions) == (675, [])
+
+
+def test_payments_under_both_names_are_confirmed_and_returned_after_the_merge(office):
+    rows = "1 Ash Birch 75", "2 Ash BirchKG 600"
+    office.export(*rows)
+    _, large = office.release(plan := office.plan()).sent
+    office.export(*rows, aliases={"BirchKG": "Birch"})
+    office.confirm(plan)
+    assert office.open == {}
+    office.reconcile(office.notice("Ash", WED, debit(large), back(large)))
+    assert office.open == {"2": 600}
+    assert [sent.creditor for sent in office.pay(THU)] == ["Birch"]
+
+
+@pytest.mark.parametrize("is_cash_first", [False, True])
+def test_a_renamed_debtor_has_one_balance(office, is_cash_first):
+    office.balances(Ash=800)
+    office.export("1 Ash Birch 500")
+    office.export("1 AshAG Birch 500", "2 AshAG Cedar 700")
+    steps = [lambda: office.resolve("respelling", "same"), lambda: office.balances(AshAG=800)]
+    for step in steps[::-1] if is_cash_first else steps:
+        step()
+    del office.ibans["Ash"]
+    office.pay()
+    assert (office.sent_in_all, office.cash) == (800, {"Ash": 800})
+
+
+def test_balances_that_one_file_gave_add_up_and_a_debt_between_the_two_ends(office):
+    office.balances(TUE, Ash=800, AshAG=150)
+    office.export("1 Ash AshAG 20", "2 AshAG Birch 900")
+    office.export("2 AshAG Birch 900", aliases={"AshAG": "Ash"})
+    assert (office.cash, office.open) == ({"Ash": 950}, {"2": 900})
+
+
+def test_an_alias_can_give_the_party_its_new_name_after_a_decision(office):
+    office.export("1 Ash Birch 500")
+    office.export("1 Ash BirchKG 500")
+    office.resolve("respelling", "same")
+    office.export("1 Ash Birch 500", aliases={"Birch": "BirchKG"})
+    office.export("1 Ash Birch 500")
+    assert [invoice.creditor for invoice in office.book.invoices.values()] == ["BirchKG"]
