@@ -128,7 +128,7 @@ def entry_of(before: Before, book: Book) -> LogEntry:
 
 
 def _self_contained(book: Book, changed: Records) -> Records:
-    """Add the invoices that these records name, since a backup may be older than their load.
+    """Add the invoices and balances behind these records: a backup may be older than their load.
 
     A pair's credit notes and its invoices must come back together, or a note could count twice.
     """
@@ -141,7 +141,11 @@ def _self_contained(book: Book, changed: Records) -> Records:
     notes = [credit for credit in book.credits.values() if credit.pair in pairs]
     book.recall(Search(pairs=(credited := {credit.pair for credit in notes})))
     names.update(invoice.id for pair in credited for invoice in book.read_invoices_of(pair))
-    return changed._replace(invoices=[book.invoices[name] for name in names], credits=notes)
+    holders = {(account.entity, account.currency) for account in changed.accounts}
+    holders.update(sent.holder("payer") for sent in changed.instructions)
+    accounts = [book.accounts[holder] for holder in holders & book.accounts.keys()]
+    invoices = [book.invoices[name] for name in names]
+    return changed._replace(invoices=invoices, credits=notes, accounts=accounts)
 
 
 def whole_entry(book: Book) -> LogEntry:

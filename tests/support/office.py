@@ -1,4 +1,4 @@
-"""A book in memory, for short stories about banks and names. Amounts are whole euros or Decimals."""
+"""A book in memory, for short stories about banks and names. Amounts are in euros."""
 
 import datetime as dt
 from collections import Counter

@@ -5,8 +5,8 @@ from collections import Counter
 import pytest
 
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.paid_before import Settlements
 from graphops.bookkeeping.netting import funding
+from graphops.bookkeeping.paid_before import Settlements
 from tests.support.simulator.in_memory import InMemory
 from tests.support.simulator.operator import simulate
 from tests.support.simulator.style import Style
