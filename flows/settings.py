@@ -64,6 +64,7 @@ class BookSettings(StrictModel):
     accounts: Path | None = None
     inbox: Path | None = None
     outbox: Path | None = None
+    release_log: Path | None = None
     pain_version: Literal["09", "03"] = "09"
     in_flight_days: int = Field(3, ge=0, le=365)
     cron: str | None = None

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 
 from flows.service import release_log
 from flows.service.caller import Caller
-from flows.service.log_folder import LogFolder
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.changes import Before
 from graphops.bookkeeping.history import NO_HISTORY, History
@@ -38,5 +37,4 @@ def new_event(
             before = Before.of(book)
             yield book
         if book.event.is_logged and book.event.number in book.events:
-            log = LogFolder(caller.settings.release_log, book.modes.book_id)
-            release_log.append(caller, log, entry_of(before, book))
+            release_log.append(caller, release_log.log_of(caller, name), entry_of(before, book))

@@ -27,7 +27,8 @@ _log = logging.getLogger(__name__)
 
 
 def log_of(caller: Caller, book: str) -> LogFolder:
-    return LogFolder(caller.settings.release_log, read_modes(caller.store, book).book_id)
+    root = caller.settings.book(book).release_log or caller.settings.release_log
+    return LogFolder(root, read_modes(caller.store, book).book_id)
 
 
 def catch_up(caller: Caller, name: str) -> None:

@@ -27,6 +27,10 @@ def restore(file: Path, /, *, replace: Switch = False) -> None:
     print(f"Restored {_books_text(restore_backup(settings, file, replace=replace))} from {file}.")
     if replaced_data(settings).exists():
         print(f"The data that it replaced is in {replaced_data(settings)}.")
+    print(
+        "Each book takes back its later payments from the release log, before its next change. "
+        "On a new machine, first set `release_log` to the old one's."
+    )
 
 
 def _books_text(books: list[str]) -> str:
