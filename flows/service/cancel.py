@@ -11,7 +11,7 @@ from flows.service.events import new_event
 from flows.service.names import event_number, find_instructions, history_for
 from flows.service.release_log import catch_up
 from graphops.bank import outbox
-from graphops.bookkeeping import release as rules
+from graphops.bookkeeping import cancellation
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.netting.rounds import fail_round
 from graphops.bookkeeping.records import Instruction
@@ -41,7 +41,7 @@ def cancel(caller: Caller, request: CancelRequest) -> Cancelled:
             fail_round(book, rounds[given])
             book.note(f"The round {given} sends nothing more.")
         found = [x for given in ids if given not in rounds for x in _cancellable(book, given)]
-        cancelled, files = rules.cancel(book, found)
+        cancelled, files = cancellation.cancel(book, found)
         # Files go first: a kill must not leave one in the outbox whose invoices are free again.
         for file in files:
             if not outbox.claim_file(Path(file.folder), file.name, file.message_id):

@@ -8,7 +8,7 @@ from flows.outcomes.change import Change
 from flows.outcomes.payments import Resolved
 from flows.service.caller import Caller
 from flows.service.events import new_event
-from graphops.bookkeeping import review
+from graphops.bookkeeping import resolution
 from graphops.bookkeeping.history import WHOLE_HISTORY, History
 from graphops.errors import InputError
 from graphops.money import to_minor
@@ -40,7 +40,7 @@ def resolve(caller: Caller, request: ResolveRequest) -> Resolved:
         decision = ""
         if record.status == "open":
             amount_minor = _minor(request.amount, book.decimals.get(record.currency, 0))
-            decision = review.resolve(book, record, request.decision, amount_minor)
+            decision = resolution.resolve(book, record, request.decision, amount_minor)
     return Resolved(Change.of(book), record.id, record.status, decision)
 
 

@@ -1,13 +1,11 @@
-"""Releasing one period of a plan to the banks, and cancelling what never went out."""
+"""Releasing one period of a plan to the banks."""
 
 import datetime as dt
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from graphops.bank.transfers import missing_fields
-from graphops.bookkeeping.banking.following import decide
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import cash_to_spend, flows_up_to
 from graphops.bookkeeping.drafts import confirmed_amounts, withdraw, withdraw_drafts
@@ -25,7 +23,7 @@ from graphops.bookkeeping.instructions import (
 )
 from graphops.bookkeeping.netting.funding import choose_transfers
 from graphops.bookkeeping.party_names import Names
-from graphops.bookkeeping.payments import end_flight, payment_obstacle, reserve
+from graphops.bookkeeping.payments import payment_obstacle, reserve
 from graphops.bookkeeping.records import FAILED, Holder, Instruction, PlannedPayment, PlanRecord
 from graphops.bookkeeping.release_check import PastReader, ReleaseCheck
 from graphops.bookkeeping.set_offs import book_set_offs, set_off_obstacle
@@ -245,19 +243,3 @@ def _to_write_again(book: Book, before: list[Instruction], to: Destination) -> l
             moved = _moved(each, to)
             again.append(each if moved == each else book.put_instruction(moved))
     return again
-
-
-def cancel(
-    book: Book, instructions: Sequence[Instruction]
-) -> tuple[list[Instruction], list[BankFile]]:
-    """End what is still a draft or in flight. Returns those, and their files as they now are."""
-    live = {each.id: each for each in instructions if each.status in ("draft", "released")}
-    for each in live.values():
-        end_flight(book, each, "cancelled", None, "")
-    decide(book, live)
-    if with_bank := sorted({sent.file for sent in live.values() if sent.statuses}):
-        book.note(f"The bank has reported on {', '.join(with_bank)}. See that it stops there too.")
-    drafts = sorted({each.file for each in live.values() if each.file and not each.release})
-    if drafts:
-        book.note(f"Do not send {', '.join(drafts)} as written with the plan.")
-    return list(live.values()), bank_files(book, (each for each in live.values() if each.release))

@@ -11,7 +11,17 @@ from schwifty import IBAN
 
 from graphops.bank import read_bank_report
 from graphops.bank.accounts import Account, Accounts
-from graphops.bookkeeping import cash, confirmation, drafts, merging, release, reversal, review
+from graphops.bookkeeping import (
+    cancellation,
+    cash,
+    confirmation,
+    drafts,
+    merging,
+    release,
+    resolution,
+    reversal,
+    review,
+)
 from graphops.bookkeeping.audit import audit
 from graphops.bookkeeping.banking.reconciliation import reconcile
 from graphops.bookkeeping.book import Book
@@ -128,7 +138,7 @@ class Office:
 
     def cancel(self, sent):
         with self.event("cancel") as book:
-            release.cancel(book, [book.instructions[sent.id]])
+            cancellation.cancel(book, [book.instructions[sent.id]])
 
     def came_back(self, sent, day):
         with self.event("reverse") as book:
@@ -137,7 +147,7 @@ class Office:
     def resolve(self, kind, decision="", amount=None):
         with self.event("resolve") as book:
             record = book.open_exceptions([kind])[0]
-            review.resolve(book, record, decision, None if amount is None else minor(amount))
+            resolution.resolve(book, record, decision, None if amount is None else minor(amount))
 
     def read(self, text):
         path = self._folder / f"report-{next(self._files)}"

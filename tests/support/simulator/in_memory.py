@@ -8,7 +8,16 @@ from functools import partial
 
 from graphops.bank import outbox, read_bank_report
 from graphops.bank.accounts import Account, Accounts
-from graphops.bookkeeping import cash, confirmation, drafts, release, reversal, review
+from graphops.bookkeeping import (
+    cancellation,
+    cash,
+    confirmation,
+    drafts,
+    release,
+    resolution,
+    reversal,
+    review,
+)
 from graphops.bookkeeping.audit import audit
 from graphops.bookkeeping.banking.reconciliation import reconcile
 from graphops.bookkeeping.book import Book
@@ -106,7 +115,7 @@ class InMemory:
 
     def cancel(self, name):
         with self._changing("cancel") as book:
-            for file in release.cancel(book, [book.instructions[name]])[1]:
+            for file in cancellation.cancel(book, [book.instructions[name]])[1]:
                 if outbox.claim_file(self.folder, file.name, file.message_id) and file.content:
                     outbox.put_file(self.folder, file.name, file.content)
 
@@ -131,7 +140,7 @@ class InMemory:
 
     def resolve(self, record, decision="", amount=None):
         with self._changing("resolve") as book:
-            review.resolve(book, record, decision, amount)
+            resolution.resolve(book, record, decision, amount)
 
     def prune(self):
         """Plans in memory cost nothing to keep."""

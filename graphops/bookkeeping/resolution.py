@@ -1,0 +1,118 @@
+"""Ending an exception by a person's decision."""
+
+from itertools import combinations
+
+from graphops.bookkeeping import credit_notes
+from graphops.bookkeeping import exceptions as kinds
+from graphops.bookkeeping.banking.other_payments import book_as_paid
+from graphops.bookkeeping.banking.statements import accept_gaps
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.exports.identity import add_row
+from graphops.bookkeeping.exports.open_amounts import close
+from graphops.bookkeeping.merging import merge_respelt
+from graphops.bookkeeping.movements import explain, total
+from graphops.bookkeeping.records import WITHDRAWN, Credit, ExceptionRecord, Invoice, Movement
+from graphops.errors import InputError
+
+_MOVEMENTS_SEARCHED = 12
+
+
+def resolve(book: Book, record: ExceptionRecord, decision: str, amount: int | None) -> str:
+    """End an open exception by a decision, or by the amount that is open. Returns the decision."""
+    choices = kinds.choices(record)
+    if amount is not None:
+        if decision or record.kind not in kinds.TAKES_AMOUNT:
+            raise InputError(
+                f"The exception {record.id} takes no amount here.", "undecided", exception=record
+            )
+        _set_open(book, record, amount)
+        decision = "amount"
+    elif not decision and len(choices) == 1 and record.kind not in kinds.TAKES_AMOUNT:
+        decision = next(iter(choices))
+    elif decision not in choices and (record.kind, decision) != (kinds.BANK_ENTRY, "pay"):
+        raise InputError(
+            f"The exception {record.id} needs a decision.", "undecided", exception=record
+        )
+    book.end_exception(record._replace(status="resolved", decision=decision))
+    _carry_out(book, record, decision)
+    return decision
+
+
+def _carry_out(book: Book, record: ExceptionRecord, decision: str) -> None:
+    pair = record.debtor, record.creditor, record.currency
+    if decision == "new" and record.row:
+        add_row(book, record.row, book.period, is_separate=True)
+    elif (record.kind, decision) == (kinds.RESPELLING, "same") and record.row:
+        merge_respelt(book, record.row, book.invoices[record.holds[0]])
+    elif decision == "credit":
+        amount = record.amount_minor
+        credit = Credit(record.subject, *pair, amount, amount, is_overpayment=True)
+        book.credits[pair, credit.id] = credit
+    elif decision == "export" and record.kind == kinds.CREDIT_NOTE:
+        for credit in list(book.credits.values()):
+            if credit_notes.subject_of(credit) == record.subject:
+                credit_notes.take_back(book, credit, record.amount_minor, only_unposted=True)
+    elif decision == "export" and record.kind == kinds.REOPENED:
+        invoice = book.invoices[record.subject]
+        close(book, invoice._replace(unposted=_in_flight_only(invoice)), None)
+    elif decision == "export" and record.row:
+        invoice = book.invoices[record.subject]
+        # Payments in flight that earlier exports had shown are not in this amount either.
+        shown = book.reserved(invoice) + total(_in_flight_only(invoice))
+        _set_open(book, record, record.row.amount_minor + shown)
+    elif record.kind == kinds.MISSING_STATEMENT:
+        accept_gaps(book, (record.debtor, record.currency))
+    elif (record.kind, decision) == (kinds.OTHER_PAYMENT, "paid"):
+        book_as_paid(book, record)
+    elif (record.kind, decision) == (kinds.POSSIBLE_DUPLICATE, "paid"):
+        invoice = book.invoices[record.subject]
+        _set_open(
+            book, record, invoice.open_minor - min(record.amount_minor, invoice.payable_minor)
+        )
+    elif record.kind == kinds.POSSIBLE_DUPLICATE:
+        invoice = book.invoices[record.subject]
+        book.put_invoice(
+            invoice._replace(allowed_minor=invoice.allowed_minor + record.amount_minor)
+        )
+
+
+def _set_open(book: Book, record: ExceptionRecord, amount: int) -> None:
+    """Set what is open, in flight included, and take the export's amount as the last one seen."""
+    if amount < 0:
+        raise InputError("An open amount cannot be negative.")
+    invoice = credit_notes.without_expected_rises(book.invoices[record.subject])
+    exported = record.row.amount_minor if record.row else invoice.exported_minor
+    lag = amount - book.reserved(invoice) - exported
+    full = max(invoice.amount_minor, amount)
+    # A person's word that more is open is proof for the check at release.
+    reopened = max(amount - invoice.open_minor - (full - invoice.amount_minor), 0)
+    decided = invoice._replace(
+        amount_minor=full,
+        allowed_minor=invoice.allowed_minor + reopened,
+        open_minor=amount,
+        exported_minor=exported,
+        is_open_amount=invoice.is_open_amount or bool(record.row and record.row.is_open_amount),
+        unposted=_making_up(invoice, lag, record.id),
+        unexplained=tuple(each for each in invoice.unexplained if each.key not in ("", WITHDRAWN)),
+    )
+    book.put_invoice(decided, "resolved", record.id)
+
+
+def _making_up(invoice: Invoice, lag: int, key: str) -> tuple[Movement, ...]:
+    """The movements that the export has yet to show, if it is behind the book by `lag`."""
+    rest = explain(invoice.unposted, total(invoice.unposted) - lag)
+    if rest is not None:
+        return tuple(rest)
+    if len(invoice.unposted) <= _MOVEMENTS_SEARCHED:
+        for size in range(len(invoice.unposted)):
+            for chosen in combinations(invoice.unposted, size):
+                if total(chosen) == lag:
+                    return chosen
+    # Were the gap forgotten, the export's catching up would count as one more payment.
+    kept = tuple(each for each in invoice.unposted if each.kind in ("in_flight", "credit"))
+    gap = lag - total(kept)
+    return (Movement(key, "paid" if gap < 0 else "reopened", gap), *kept) if gap else kept
+
+
+def _in_flight_only(invoice: Invoice) -> tuple[Movement, ...]:
+    return tuple(each for each in invoice.unposted if each.kind == "in_flight")
