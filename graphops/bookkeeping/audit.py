@@ -22,13 +22,13 @@ def audit(book: Book, entries: Iterable[Entry]) -> list[str]:
         if entry.of == "invoice" and entry.kind in _PAYMENT_KINDS:
             paid[entry.reference, entry.currency] -= entry.amount_minor
     invoices = book.invoices.values()
-    open_amounts = {(each.id, each.currency): each.open_minor for each in invoices}
-    cash = {holder: each.cash_minor for holder, each in book.accounts.items()}
-    claims = {holder: each.amount_minor for holder, each in book.claims.items()}
-    in_flight = {(each.id, each.currency): each.in_flight_minor for each in invoices}
+    open_amounts = {(invoice.id, invoice.currency): invoice.open_minor for invoice in invoices}
+    cash = {holder: account.cash_minor for holder, account in book.accounts.items()}
+    claims = {holder: claim.amount_minor for holder, claim in book.claims.items()}
+    in_flight = {(invoice.id, invoice.currency): invoice.in_flight_minor for invoice in invoices}
     reserved = {
-        (each.id, each.currency): max(min(book.reserved(each), each.open_minor), 0)
-        for each in invoices
+        (invoice.id, invoice.currency): max(min(book.reserved(invoice), invoice.open_minor), 0)
+        for invoice in invoices
     }
     return [
         *_differences(book, "The open amount of the invoice", open_amounts, rebuilt["invoice"]),
@@ -73,6 +73,6 @@ def _unbacked_payments(book: Book, paid: Counter[tuple[str, str]]) -> Iterator[s
         placed = sum(share for _, share in payment.shares) + payment.excess_minor
         if payment.shares and placed + payment.included_minor != payment.amount_minor:
             amounts = (
-                book.money(each, payment.currency) for each in (payment.amount_minor, placed)
+                book.money(amount, payment.currency) for amount in (payment.amount_minor, placed)
             )
             yield "The payment {} is stored as {}, but places {}.".format(payment.id, *amounts)

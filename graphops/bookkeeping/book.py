@@ -107,7 +107,7 @@ class Book:
     @property
     def period(self) -> int:
         """How many periods have been confirmed or are in flight."""
-        released = (self.runs[each.run_id].book_period + each.period for each in self.released())
+        released = (self.runs[sent.run_id].book_period + sent.period for sent in self.released())
         return max(self.confirmed_period, max(released, default=0))
 
     def money(self, amount_minor: int, currency: str) -> str:
@@ -137,12 +137,16 @@ class Book:
         """The pair's invoices in the order of settlement, with those on hold last."""
         if with_closed:
             self.recall(Search(pairs=[pair]))
-        return [each for each in self.read_invoices_of(pair) if with_closed or each.open_minor]
+        return [
+            invoice for invoice in self.read_invoices_of(pair) if with_closed or invoice.open_minor
+        ]
 
     def read_invoices_of(self, pair: Pair) -> list[Invoice]:
         """As `invoices_of`, with only those closed invoices that have been read so far."""
         found = (self.invoices[invoice_id] for invoice_id in self._ids_by_pair.get(pair, ()))
-        return sorted((each for each in found if each.pair == pair), key=self._place_in_queue)
+        return sorted(
+            (invoice for invoice in found if invoice.pair == pair), key=self._place_in_queue
+        )
 
     def add_invoice(self, invoice: Invoice, kind: str = "loaded") -> None:
         self._index(invoice)
@@ -170,8 +174,10 @@ class Book:
         sent = self.sent_for[invoice.id]
         if not sent:
             return 0
-        shown = (each for each in invoice.unexplained if each.key in self.instructions)
-        return sent + sum(each.amount_minor for each in shown)
+        shown = (
+            difference for difference in invoice.unexplained if difference.key in self.instructions
+        )
+        return sent + sum(difference.amount_minor for difference in shown)
 
     @cached_property
     def sent_for(self) -> Counter[str]:
@@ -183,24 +189,26 @@ class Book:
 
     def released(self) -> list[Instruction]:
         """The instructions in flight, with the netted payments that wait for them."""
-        return [each for each in self.instructions.values() if each.status == "released"]
+        return [sent for sent in self.instructions.values() if sent.status == "released"]
 
     def in_flight(self) -> list[Instruction]:
         """The money that is on its way."""
-        return [each for each in self.released() if each.role != "netted"]
+        return [sent for sent in self.released() if sent.role != "netted"]
 
     def live_rounds(self) -> list[Round]:
         """The rounds of net settlement that have not ended, the oldest first."""
-        live = (each for each in self.rounds.values() if each.is_live)
-        return sorted(live, key=lambda each: (each.opened_by, each.period))
+        live = (of_round for of_round in self.rounds.values() if of_round.is_live)
+        return sorted(live, key=lambda of_round: (of_round.opened_by, of_round.period))
 
     def unsent_transfers(self) -> dict[tuple[str, int], list[PlannedPayment]]:
         """What each open round has yet to release."""
-        rounds = [each for each in self.live_rounds() if each.status == "open"]
-        sent = {(each.run_id, each.period, each.pair) for each in self.in_flight() if rounds}
+        rounds = [of_round for of_round in self.live_rounds() if of_round.status == "open"]
+        sent = {(sent.run_id, sent.period, sent.pair) for sent in self.in_flight() if rounds}
         return {
-            each.key: [rest for rest in each.unsettled() if (*each.key, rest.pair) not in sent]
-            for each in rounds
+            of_round.key: [
+                rest for rest in of_round.unsettled() if (*of_round.key, rest.pair) not in sent
+            ]
+            for of_round in rounds
         }
 
     def add_to_claim(self, holder: Holder, amount_minor: int, kind: str, reference: str) -> None:
@@ -239,7 +247,11 @@ class Book:
     def payments_of(self, cause: str) -> list[Payment]:
         """The payments of an event or an instruction, without those that were reversed."""
         payments = self.history_of(cause)
-        return [each for each in payments if not each.reverses and not self.reversal_of(each)]
+        return [
+            payment
+            for payment in payments
+            if not payment.reverses and not self.reversal_of(payment)
+        ]
 
     def history_of(self, cause: str) -> list[Payment]:
         """The payments of an event or an instruction, and their reversals."""
@@ -291,7 +303,7 @@ class Book:
 
     def open_exceptions(self, kinds: Iterable[str] = ()) -> list[ExceptionRecord]:
         wanted = set(kinds)
-        found = (self.exceptions[each] for each in self._open_by_subject.values())
+        found = (self.exceptions[name] for name in self._open_by_subject.values())
         return [record for record in found if not wanted or record.kind in wanted]
 
     def held_invoices(self) -> set[str]:
@@ -305,7 +317,11 @@ class Book:
 
     def invoices_in_question(self) -> set[str]:
         """The invoices that an open exception may be about, or that a person has recognised."""
-        live = (x for x in self.exceptions.values() if x.status == "open" or x.decision == "same")
+        live = (
+            record
+            for record in self.exceptions.values()
+            if record.status == "open" or record.decision == "same"
+        )
         return {name for record in live for name in (record.subject, *record.holds)}
 
     @staticmethod
@@ -334,4 +350,8 @@ class Book:
     @cached_property
     def _open_by_subject(self) -> dict[tuple[str, str], str]:
         records = self.exceptions.values()
-        return {(each.kind, each.subject): each.id for each in records if each.status == "open"}
+        return {
+            (record.kind, record.subject): record.id
+            for record in records
+            if record.status == "open"
+        }

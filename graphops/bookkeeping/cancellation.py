@@ -16,13 +16,13 @@ def cancel(
     book: Book, instructions: Sequence[Instruction]
 ) -> tuple[list[Instruction], list[BankFile]]:
     """End what is still a draft or in flight. Returns those, and their files as they now are."""
-    live = {each.id: each for each in instructions if each.status in ("draft", "released")}
-    for each in live.values():
-        end_flight(book, each, "cancelled", None, "")
+    live = {sent.id: sent for sent in instructions if sent.status in ("draft", "released")}
+    for sent in live.values():
+        end_flight(book, sent, "cancelled", None, "")
     decide(book, live)
     if with_bank := sorted({sent.file for sent in live.values() if sent.statuses}):
         book.note(f"The bank has reported on {', '.join(with_bank)}. See that it stops there too.")
-    drafts = sorted({each.file for each in live.values() if each.file and not each.release})
+    drafts = sorted({sent.file for sent in live.values() if sent.file and not sent.release})
     if drafts:
         book.note(f"Do not send {', '.join(drafts)} as written with the plan.")
-    return list(live.values()), bank_files(book, (each for each in live.values() if each.release))
+    return list(live.values()), bank_files(book, (sent for sent in live.values() if sent.release))

@@ -59,12 +59,12 @@ def moves_by_hand(book: Book) -> Counter[tuple[Holder, dt.date, int]]:
     A bank shows these with no id of ours, so an equal entry of that day is the same money.
     """
     moves: Counter[tuple[Holder, dt.date, int]] = Counter()
-    for each in book.payments.values():
-        if not each.instruction and not each.keeps_cash:
-            sign = -1 if each.reverses and not each.is_return else 1
-            amount = sign * each.amount_minor
-            moves[(each.debtor, each.currency), each.date, -amount] += sign
-            moves[(each.creditor, each.currency), each.date, amount] += sign
+    for payment in book.payments.values():
+        if not payment.instruction and not payment.keeps_cash:
+            sign = -1 if payment.reverses and not payment.is_return else 1
+            amount = sign * payment.amount_minor
+            moves[(payment.debtor, payment.currency), payment.date, -amount] += sign
+            moves[(payment.creditor, payment.currency), payment.date, amount] += sign
     return moves
 
 
@@ -171,9 +171,9 @@ def _day_explaining(
 
 def _in_flight_by_day(book: Book) -> dict[Holder, dict[dt.date, int]]:
     net: dict[Holder, dict[dt.date, int]] = defaultdict(lambda: defaultdict(int))
-    for each in book.in_flight():
-        net[each.debtor, each.currency][each.date] -= each.in_flight_minor
-        net[each.creditor, each.currency][each.date] += each.in_flight_minor
+    for sent in book.in_flight():
+        net[sent.debtor, sent.currency][sent.date] -= sent.in_flight_minor
+        net[sent.creditor, sent.currency][sent.date] += sent.in_flight_minor
     return net
 
 
@@ -227,10 +227,14 @@ def load_flows(
 
 def forget_passed_flows(book: Book, restated: set[Holder]) -> None:
     """A new balance takes the place of the flows whose period has passed."""
-    flows = [x for x in book.flows.values() if x.period and not x.booked and x.key[:2] in restated]
+    flows = [
+        flow
+        for flow in book.flows.values()
+        if flow.period and not flow.booked and flow.key[:2] in restated
+    ]
     # The period takes a pass over all instructions, which is too dear for each statement.
     period = book.period if flows else 0
-    for flow in (each for each in flows if 0 < each.book_period <= period):
+    for flow in (flow for flow in flows if 0 < flow.book_period <= period):
         book.flows[flow.key] = flow._replace(booked=True)
 
 
@@ -282,24 +286,24 @@ def book_flows(book: Book, flows: Iterable[CashFlow], day: dt.date, *, keep_cash
 def book_injections(
     book: Book, injections: Iterable[Injection], day: dt.date, *, keep_cash: bool
 ) -> None:
-    for each in injections:
-        book.injections[each.key] = each._replace(booked=True, booked_by=book.event.number)
+    for bailout in injections:
+        book.injections[bailout.key] = bailout._replace(booked=True, booked_by=book.event.number)
         if not keep_cash:
-            holder = each.entity, each.currency
-            move_cash(book, holder, each.amount_minor, day, "bailout", each.run_id)
+            holder = bailout.entity, bailout.currency
+            move_cash(book, holder, bailout.amount_minor, day, "bailout", bailout.run_id)
 
 
 def cash_to_spend(book: Book) -> Counter[Holder]:
     """Each account's cash, less what it has in flight and with the bailouts that pay for that."""
-    cash = Counter({holder: each.cash_minor for holder, each in book.accounts.items()})
+    cash = Counter({holder: account.cash_minor for holder, account in book.accounts.items()})
     bailed_out = {}
-    for each in book.in_flight():
-        payer = account_of(book, (each.debtor, each.currency))
+    for sent in book.in_flight():
+        payer = account_of(book, (sent.debtor, sent.currency))
         # A statement lists its entries, so one that lacks the payment does not include it.
-        if payer.bank_minor is not None or not payer.includes(each.date):
-            cash[each.debtor, each.currency] -= each.in_flight_minor
-            for period in range(1, each.period + 1):
-                key = each.run_id, period, each.debtor, each.currency
+        if payer.bank_minor is not None or not payer.includes(sent.date):
+            cash[sent.debtor, sent.currency] -= sent.in_flight_minor
+            for period in range(1, sent.period + 1):
+                key = sent.run_id, period, sent.debtor, sent.currency
                 if (injection := book.injections.get(key)) and not injection.booked:
                     bailed_out[key] = injection
     for injection in bailed_out.values():
@@ -323,22 +327,24 @@ def cash_for_planning(book: Book, start: dt.date) -> tuple[Counter[Holder], list
     if not book.has_cash:
         return Counter(), ahead
     cash = cash_to_spend(book)
-    for unsent in (each for of_round in book.unsent_transfers().values() for each in of_round):
+    for unsent in (
+        transfer for of_round in book.unsent_transfers().values() for transfer in of_round
+    ):
         cash[unsent.debtor, unsent.currency] -= unsent.amount_minor
         ahead.append(CashFlow(unsent.creditor, unsent.currency, unsent.amount_minor, start + day))
     for flow in passed:
         cash[flow.entity, flow.currency] += flow.amount_minor
-    for each in book.in_flight():
-        holder = each.creditor, each.currency
+    for sent in book.in_flight():
+        holder = sent.creditor, sent.currency
         payee = account_of(book, holder)
         # A statement lists its entries, so one that lacks the payment does not include it.
-        is_included = payee.includes(each.date) and (payee.bank_minor is None or payee.gaps)
-        if is_included or may_include(book, holder, each, each.date):
+        is_included = payee.includes(sent.date) and (payee.bank_minor is None or payee.gaps)
+        if is_included or may_include(book, holder, sent, sent.date):
             continue
-        if each.date < start:
-            cash[holder] += each.in_flight_minor
+        if sent.date < start:
+            cash[holder] += sent.in_flight_minor
         else:
-            ahead.append(CashFlow(*holder, each.in_flight_minor, each.date + day))
+            ahead.append(CashFlow(*holder, sent.in_flight_minor, sent.date + day))
     return cash, ahead
 
 

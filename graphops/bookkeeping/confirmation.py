@@ -34,20 +34,20 @@ def confirm(book: Book, plan: PlanRecord, request: Request) -> Confirmation:
     book.event = book.event._replace(keeps_cash=request.keep_cash)
     reported = Reported(book, plan, request, done)
     due = reported.whole_periods() if request.payments is None else reported.rows(request.payments)
-    is_own = [each for each in due if each.payment.run_id == plan.id]
+    is_own = [item for item in due if item.payment.run_id == plan.id]
     # A file may hold nothing but repeats, or payments of other runs, and then confirms no plan.
     confirms_run = bool(is_own) or not request.payments
-    through = max([*request.periods, *(each.payment.period for each in is_own)], default=0)
+    through = max([*request.periods, *(item.payment.period for item in is_own)], default=0)
     is_news = is_own or not run.set_off_confirmed or through > run.confirmed_period
-    was_sent = run.set_off_confirmed and all(each.is_in_flight for each in is_own)
+    was_sent = run.set_off_confirmed and all(item.is_in_flight for item in is_own)
     if confirms_run and is_news and not (run.is_latest or request.allow_superseded or was_sent):
         raise InputError(f"The run {plan.id} has been superseded by a later plan.", "superseded")
     if confirms_run:
         done.set_offs = _set_off(book, plan, request)
         book.event = book.event._replace(run_id=plan.id, period=through)
     _open_rounds(book, plan, request, is_own)
-    for each in due:
-        done.booked.append(_book(book, each, request))
+    for item in due:
+        done.booked.append(_book(book, item, request))
     decide(book, [payment.instruction for payment in done.booked])
     if done.booked or done.set_offs:
         book.modes = book.modes._replace(is_told=True)
@@ -69,7 +69,7 @@ def _set_off(book: Book, plan: PlanRecord, request: Request) -> int:
 
 def _open_rounds(book: Book, plan: PlanRecord, request: Request, due: list[Due]) -> None:
     """Transfers that were made without a release still discharge their period's invoices."""
-    periods = {each.payment.period for each in due if each.payment.role in TRANSFER_ROLES}
+    periods = {item.payment.period for item in due if item.payment.role in TRANSFER_ROLES}
     is_whole = request.payments is None
     for period in sorted({*periods, *(request.periods if is_whole else ())}):
         is_new = (plan.id, period) not in book.rounds or period in periods
@@ -104,24 +104,24 @@ def _pass_periods(book: Book, plan: PlanRecord, through: int, request: Request) 
     ]
     cash.book_flows(book, flows, day, keep_cash=request.keep_cash)
     if request.payments is None:
-        mine = (each for each in book.injections.values() if each.run_id == run.id)
-        due = [each for each in mine if each.period <= through and not each.booked]
+        mine = (bailout for bailout in book.injections.values() if bailout.run_id == run.id)
+        due = [bailout for bailout in mine if bailout.period <= through and not bailout.booked]
         cash.book_injections(book, due, day, keep_cash=request.keep_cash)
 
 
 def _note_cash(book: Book, done: Confirmation, planned_at: int, centre: str) -> None:
-    moved = [each for each in done.booked if not each.keeps_cash]
-    holders = {(party, each.currency) for each in moved for party in each.pair[:2]}
+    moved = [payment for payment in done.booked if not payment.keeps_cash]
+    holders = {(party, payment.currency) for payment in moved for party in payment.pair[:2]}
     accounts = [book.accounts[holder] for holder in sorted(holders) if holder in book.accounts]
-    if any(each.stated_version > planned_at and not each.as_of for each in accounts):
+    if any(account.stated_version > planned_at and not account.as_of for account in accounts):
         book.note(
             "Cash has changed since this plan was made, and the payments are booked on top of it.",
             "cash-changed",
         )
     if overdrawn := [
-        each.entity
-        for each in accounts
-        if each.cash_minor < -each.credit_line_minor and each.entity != centre
+        account.entity
+        for account in accounts
+        if account.cash_minor < -account.credit_line_minor and account.entity != centre
     ]:
         book.note(
             f"This leaves {some(map(quoted, overdrawn), len(overdrawn))} overdrawn. Confirm its "

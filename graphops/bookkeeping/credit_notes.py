@@ -141,7 +141,11 @@ def misplaced_notes(book: Book, listed: Iterable[str]) -> list[Credit]:
         for move in of_kinds(invoice.unposted, "credit")
     }
     notes = (book.credits[key] for key in keys if key in book.credits)
-    misplaced = [x for x in notes if x.exported_minor < _applied_minor(x) and not x.is_overpayment]
+    misplaced = [
+        note
+        for note in notes
+        if note.exported_minor < _applied_minor(note) and not note.is_overpayment
+    ]
     if not misplaced:
         return []
     decided = {record.subject for record in book.exceptions.values() if record.decision == "book"}

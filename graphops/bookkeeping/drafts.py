@@ -52,9 +52,9 @@ def write_drafts(
             days[planned.debtor, planned.period].append(draft)
     unwritten, corrected = [], []
     for drafts in days.values():
-        if any(has_other_accounts(each, to.accounts) for each in drafts):
+        if any(has_other_accounts(draft, to.accounts) for draft in drafts):
             corrected += drafts
-        elif not all(each.message_id for each in drafts):
+        elif not all(draft.message_id for draft in drafts):
             unwritten += drafts
     _note_corrected(book, corrected)
     written = [
@@ -63,7 +63,7 @@ def write_drafts(
     ]
     for draft in written:
         _record(book, draft)
-    if any(each.role == "pay-out" for each in plan.payments):
+    if any(planned.role == "pay-out" for planned in plan.payments):
         book.note(
             f"Send the files of {plan.centre!r} only once that day's pay-ins have arrived.",
             "drafted-pay-outs",
@@ -75,7 +75,7 @@ def write_drafts(
     elif confirmed:
         book.note("Some of these bank files are confirmed as paid. Do not send them again.")
     mine = [*instructions_of(book, plan.id).values(), *written]
-    live = (book.instructions[each.id] for each in mine)
+    live = (book.instructions[sent.id] for sent in mine)
     wanted = [sent for sent in live if not (is_latest and sent.status == "withdrawn")]
     files = [file for file in bank_files(book, wanted) if file.content]
     note_written(book, files, to)
@@ -93,7 +93,11 @@ def _checked(
     stops_all = check.stops_set_offs or any(check.holds_any(debt.shares) for debt in plan.netted)
     drafts = (sent for sent in instructions_of(book, plan.id).values() if sent.status == "draft")
     withdraw(book, [draft for draft in drafts if stops_all or check.holds_any(draft.shares)])
-    passed = [] if stops_all else [x for x in plan.payments if not check.holds_any(x.shares)]
+    passed = (
+        []
+        if stops_all
+        else [planned for planned in plan.payments if not check.holds_any(planned.shares)]
+    )
     left_out = counted(len(plan.payments) - len(passed), "payment")
     book.note(f"No bank file has {left_out}, as an invoice may be paid already. Plan again.")
     return passed
@@ -112,7 +116,7 @@ def _record(book: Book, draft: Instruction) -> None:
 
 
 def _note_corrected(book: Book, corrected: list[Instruction]) -> None:
-    if files := sorted({each.file for each in corrected}):
+    if files := sorted({draft.file for draft in corrected}):
         book.note(
             f"An account has changed, so {some(iter(files), len(files))} now has a new message id. "
             "Send it only if the bank has not accepted the earlier one."
@@ -130,12 +134,12 @@ def confirmed_amounts(book: Book, run_id: str) -> Counter[tuple[int, Pair]]:
 
 def release_due_drafts(book: Book, today: dt.date, plan_of: Callable[[str], PlanRecord]) -> None:
     """Count the drafts whose day has come as released, with their run's set-offs."""
-    drafts = [each for each in book.instructions.values() if each.status == "draft"]
-    due = [each for each in drafts if each.date <= today]
+    drafts = [sent for sent in book.instructions.values() if sent.status == "draft"]
+    due = [draft for draft in drafts if draft.date <= today]
     follow_plans_of_drafts(book, due, plan_of)
     for draft in due:
         reserve(book, draft)
-    if files := sorted({each.file for each in due}):
+    if files := sorted({draft.file for draft in due}):
         book.note(
             f"{counted(len(due), 'payment')} in {some(iter(files), len(files))} now "
             f"count{'s' if len(due) == 1 else ''} as sent.",
@@ -148,7 +152,7 @@ def follow_plans_of_drafts(
 ) -> None:
     """A plan whose drafts have gone out is being followed, so its set-offs and nets hold."""
     names = Names.of(book.modes)
-    for run_id in dict.fromkeys(each.run_id for each in sent):
+    for run_id in dict.fromkeys(draft.run_id for draft in sent):
         if book.runs[run_id].set_off_confirmed:
             continue
         plan = names.plan(plan_of(run_id))
@@ -156,15 +160,17 @@ def follow_plans_of_drafts(
             book.note(f"The set-offs of the run {run_id} are not booked. {obstacle}")
         else:
             book_set_offs(book, plan)
-    for run_id, period in sorted({(x.run_id, x.period) for x in sent if x.role in TRANSFER_ROLES}):
+    for run_id, period in sorted(
+        {(draft.run_id, draft.period) for draft in sent if draft.role in TRANSFER_ROLES}
+    ):
         if (run_id, period) not in book.rounds:
             open_round(book, names.plan(plan_of(run_id)), period)
 
 
 def withdraw_drafts(book: Book) -> list[Instruction]:
     """Withdraw the drafts of superseded plans, and say what to do if one has been sent."""
-    drafts = (each for each in book.instructions.values() if each.status == "draft")
-    return withdraw(book, [each for each in drafts if not book.runs[each.run_id].is_latest])
+    drafts = (sent for sent in book.instructions.values() if sent.status == "draft")
+    return withdraw(book, [draft for draft in drafts if not book.runs[draft.run_id].is_latest])
 
 
 def withdraw(book: Book, drafts: list[Instruction]) -> list[Instruction]:

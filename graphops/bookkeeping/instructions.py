@@ -59,10 +59,14 @@ class BankFile(NamedTuple):
 
 def instructions_of(book: Book, run_id: str) -> dict[tuple[int, Pair], Instruction]:
     """The run's instruction for each period and pair: the latest, where one was sent again."""
-    mine = (x for x in book.instructions.values() if x.run_id == run_id and x.role != "netted")
+    mine = (
+        sent
+        for sent in book.instructions.values()
+        if sent.run_id == run_id and sent.role != "netted"
+    )
     ended = ("cancelled", "rejected", "returned", "withdrawn")
-    ordered = sorted(mine, key=lambda each: (each.status not in ended, each.release))
-    return {(each.period, each.pair): each for each in ordered}
+    ordered = sorted(mine, key=lambda sent: (sent.status not in ended, sent.release))
+    return {(sent.period, sent.pair): sent for sent in ordered}
 
 
 def new_instruction(book: Book, plan: PlanRecord, planned: PlannedPayment) -> Instruction:
@@ -101,7 +105,11 @@ def new_transfer(book: Book, run_id: str, planned: PlannedPayment, day: dt.date)
     about = day, *planned.pair, _amount(book, planned), [run_id, str(planned.period)]
     names = (end_to_end_id(*about, f"{attempt} {book.name}") for attempt in count())
     known = book.instructions
-    name = next(each for each in names if each not in known or known[each].status == "withdrawn")
+    name = next(
+        candidate
+        for candidate in names
+        if candidate not in known or known[candidate].status == "withdrawn"
+    )
     draft = Instruction(
         name, *planned.pair, planned.amount_minor, "draft", run_id, planned.period, day, ()
     )
@@ -128,7 +136,7 @@ def has_other_accounts(instruction: Instruction, accounts: Accounts) -> bool:
         now = [accounts.of(party, instruction.currency) for party in instruction.pair[:2]]
     except KeyError:
         return False
-    return all(written) and [_account(each) for each in written] != now
+    return all(written) and [_account(text) for text in written] != now
 
 
 def transfer_of(book: Book, instruction: Instruction) -> Transfer:
@@ -149,20 +157,20 @@ def put_in_files(
     book: Book, instructions: Sequence[Instruction], to: Destination, *, legacy_ids: bool = False
 ) -> list[Instruction]:
     """Give the instructions their accounts, and a file for each payer, day and scheme."""
-    by_id = {each.id: with_accounts(each, to.accounts) for each in instructions}
-    others = (each for each in book.instructions.values() if each.id not in by_id)
+    by_id = {sent.id: with_accounts(sent, to.accounts) for sent in instructions}
+    others = (sent for sent in book.instructions.values() if sent.id not in by_id)
     names = {
-        each.file: each.message_id
-        for each in others
-        if each.folder == to.folder and each.status not in ("withdrawn", "cancelled")
+        sent.file: sent.message_id
+        for sent in others
+        if sent.folder == to.folder and sent.status not in ("withdrawn", "cancelled")
     }
-    transfers = [transfer_of(book, each) for each in by_id.values()]
+    transfers = [transfer_of(book, sent) for sent in by_id.values()]
     for order in legacy_orders(transfers, to.earlier) if legacy_ids else orders_of(transfers):
         stem, message_id = order.file_name.removesuffix(".xml"), order.message_id
         name = next(
-            each
-            for each in (f"{stem}-{n}.xml" if n > 1 else order.file_name for n in count(1))
-            if names.get(each, message_id) == message_id and to.is_free(each, message_id)
+            candidate
+            for candidate in (f"{stem}-{n}.xml" if n > 1 else order.file_name for n in count(1))
+            if names.get(candidate, message_id) == message_id and to.is_free(candidate, message_id)
         )
         names[name] = message_id
         for transfer, batch_id in zip(order.transfers, order.batch_ids, strict=True):
@@ -183,14 +191,14 @@ def bank_files(book: Book, instructions: Iterable[Instruction]) -> list[BankFile
     A file keeps its message id when it loses a payment, so that a bank which has had it whole
     refuses it.
     """
-    wanted = {each.message_id: each for each in instructions if each.message_id}
+    wanted = {sent.message_id: sent for sent in instructions if sent.message_id}
     members = defaultdict(list)
-    for each in book.instructions.values():
-        if first := wanted.get(each.message_id):
+    for sent in book.instructions.values():
+        if first := wanted.get(sent.message_id):
             # A release leaves out the drafts that it withdraws. A superseded plan keeps its own.
-            is_dropped = each.status == "withdrawn" and first.status != "withdrawn"
-            if each.status != "cancelled" and not is_dropped:
-                members[each.message_id].append(each)
+            is_dropped = sent.status == "withdrawn" and first.status != "withdrawn"
+            if sent.status != "cancelled" and not is_dropped:
+                members[sent.message_id].append(sent)
     return [
         BankFile(first.folder, first.file, message_id, _content(book, members[message_id]))
         for message_id, first in wanted.items()
@@ -216,8 +224,8 @@ def note_written(book: Book, files: Iterable[BankFile], to: Destination | None =
 def _content(book: Book, members: list[Instruction]) -> bytes | None:
     if not members:
         return None
-    first, transfers = members[0], tuple(transfer_of(book, each) for each in members)
-    order = Order(first.file, first.message_id, transfers, tuple(each.batch_id for each in members))
+    first, transfers = members[0], tuple(transfer_of(book, sent) for sent in members)
+    order = Order(first.file, first.message_id, transfers, tuple(sent.batch_id for sent in members))
     written_at = dt.datetime.fromisoformat(first.written_at)
     return order_xml(order, cast(PainVersion, first.file_version), written_at)
 

@@ -45,7 +45,9 @@ def merge(book: Book, other: str, own: str, *, is_respelling: bool) -> None:
         book.add_to_claim((other, claim.currency), -claim.amount_minor, "merged", own)
         book.add_to_claim((own, claim.currency), claim.amount_minor, "merged", other)
     for invoice in [
-        x for x in book.invoices.values() if x.debtor == x.creditor and x.payable_minor
+        invoice
+        for invoice in book.invoices.values()
+        if invoice.debtor == invoice.creditor and invoice.payable_minor
     ]:
         book.put_invoice(invoice._replace(open_minor=invoice.in_flight_minor), "merged", other)
         book.note(f"The invoice {invoice.label!r} is between the two names, and is closed.")

@@ -78,7 +78,10 @@ class Settlements:
             payments = booked[sent.id]
             self._settled.update(_settled_by(sent, payments, by_people))
             if sent.status not in _UNSENT and sent.role != "netted":
-                for name, _ in (*sent.shares, *(x for paid in payments for x in paid.shares)):
+                for name, _ in (
+                    *sent.shares,
+                    *(share for paid in payments for share in paid.shares),
+                ):
                     self._attempts[name][sent.id] = sent
 
     def on_number(self, invoice: Invoice, namesakes: Iterable[Invoice]) -> dict[str, int]:

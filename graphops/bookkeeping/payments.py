@@ -139,11 +139,15 @@ def take_shown(
     if not invoice.unexplained:
         return invoice, 0
     fits = falls_since(planned_at, day)
-    falls = [each for each in invoice.unexplained if fits(each)]
-    undated = [each for each in falls if not each.as_of and each.key != WITHDRAWN]
+    falls = [difference for difference in invoice.unexplained if fits(difference)]
+    undated = [
+        difference for difference in falls if not difference.as_of and difference.key != WITHDRAWN
+    ]
     invoice, taken = absorb(invoice, amount, fits)
     if undated and -total(falls) != amount:
-        fell, reported = (book.money(each, invoice.currency) for each in (-total(falls), amount))
+        fell, reported = (
+            book.money(amount, invoice.currency) for amount in (-total(falls), amount)
+        )
         detail = (
             f"fell by {fell} in an export without a date, and {reported} is now reported as "
             "settled. The two were taken for the same money, as far as they go."
@@ -163,7 +167,9 @@ def _pay_planned(book: Book, invoice: Invoice, share: int, payment: Payment) -> 
 
 
 def _pay_reserved(book: Book, invoice: Invoice, share: int, payment: Payment) -> tuple[int, int]:
-    invoice, taken = absorb(invoice, share, lambda each: each.key == payment.instruction)
+    invoice, taken = absorb(
+        invoice, share, lambda difference: difference.key == payment.instruction
+    )
     shown = -total(taken)
     invoice = give_way(book, invoice, share - shown)
     paid = min(share - shown, invoice.open_minor)
@@ -189,7 +195,9 @@ def _pay_others(
     """Share out money that no plan placed. Returns the payment with what no invoice can take."""
     in_time = falls_since(0, payment.date)
     for invoice in book.invoices_of(payment.pair):
-        invoice, taken = absorb(invoice, left, lambda each: bool(each.as_of) and in_time(each))
+        invoice, taken = absorb(
+            invoice, left, lambda difference: bool(difference.as_of) and in_time(difference)
+        )
         if taken:
             book.put_invoice(invoice)
             shown.append((invoice.id, -total(taken)))
@@ -197,12 +205,12 @@ def _pay_others(
     invoices = book.invoices_of(payment.pair)
     # An export of open amounts that is dated after the payment has it in them already.
     included = {
-        each.id
-        for each in invoices
-        if each.is_open_amount and each.as_of and each.as_of >= payment.date
+        invoice.id
+        for invoice in invoices
+        if invoice.is_open_amount and invoice.as_of and invoice.as_of >= payment.date
     }
     for takes_reserved in (False, True):
-        for invoice_id in (each.id for each in invoices if each.id not in included):
+        for invoice_id in (invoice.id for invoice in invoices if invoice.id not in included):
             invoice = book.invoices[invoice_id]
             room = invoice.open_minor if takes_reserved else invoice.payable_minor
             if amount := min(left, room):
@@ -263,7 +271,7 @@ def end_flight(
         return
     key = instruction.id
     for invoice, share in invoices_in(book, instruction.shares, instruction.pair):
-        invoice, taken = absorb(invoice, share, lambda each: each.key == key)
+        invoice, taken = absorb(invoice, share, lambda difference: difference.key == key)
         if status == "rejected":
             # The accounts may yet post the payment, and its failure only later.
             invoice, unposted = landed(invoice, key, share, instruction.date), 0

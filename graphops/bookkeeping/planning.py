@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections import Counter, defaultdict
+from operator import attrgetter
 from typing import Any
 
 import pandas as pd
@@ -23,14 +24,22 @@ from graphops.ledger import Ledger, make_ledger
 from graphops.plan import Plan
 
 _PAIR = ["debtor", "creditor", "currency"]
+_BALANCE = ["entity", "currency", "cash_minor", "min_cash_minor", "credit_line_minor"]
 
 
 def payable_invoices(book: Book) -> pd.DataFrame:
     """The invoices with something open that is not in flight, with that as their amount."""
     rows = [
-        (each.id, each.label, *each.pair, each.payable_minor, each.loaded_in_period, *each.terms)
-        for each in book.invoices.values()
-        if each.payable_minor or not (each.amount_minor or each.is_withdrawn)
+        (
+            invoice.id,
+            invoice.label,
+            *invoice.pair,
+            invoice.payable_minor,
+            invoice.loaded_in_period,
+            *invoice.terms,
+        )
+        for invoice in book.invoices.values()
+        if invoice.payable_minor or not (invoice.amount_minor or invoice.is_withdrawn)
     ]
     columns = ["id", "number", *_PAIR, "amount_minor", "loaded_in_period", *Terms._fields]
     return pd.DataFrame(rows, columns=columns)
@@ -44,19 +53,20 @@ def open_ledger(book: Book, invoices: pd.DataFrame, start: dt.date) -> Ledger:
     cash, flows = cash_for_planning(book, start)
     accounts = [account_of(book, holder)._replace(cash_minor=cash[holder]) for holder in cash]
     held = invoices["hold"].astype(bool) | invoices["id"].isin(book.held_invoices())
-    if failed := {each.subject for each in book.open_exceptions([FAILED_PAY_IN])}:
-        accounts = [_without_cash(each) if each.entity in failed else each for each in accounts]
-        flows = [each for each in flows if each.entity not in failed or each.amount_minor < 0]
+    if failed := {record.subject for record in book.open_exceptions([FAILED_PAY_IN])}:
+        accounts = [
+            _without_cash(account) if account.entity in failed else account for account in accounts
+        ]
+        flows = [flow for flow in flows if flow.entity not in failed or flow.amount_minor < 0]
         # Where cash is assumed, only a hold keeps a party from bringing its net.
         held |= invoices["debtor"].isin(() if book.has_cash else failed)
-    claims = Counter({holder: each.amount_minor for holder, each in book.claims.items()})
+    claims = Counter({holder: claim.amount_minor for holder, claim in book.claims.items()})
     accounts += [CashAccount(*holder) for holder in claims if holder not in cash]
-    balances = pd.DataFrame(
-        [(*each[:3], each.min_cash_minor, each.credit_line_minor) for each in accounts],
-        columns=["entity", "currency", "cash_minor", "min_cash_minor", "credit_line_minor"],
+    balances = pd.DataFrame(list(map(attrgetter(*_BALANCE), accounts)), columns=_BALANCE)
+    balances["equity_minor"] = pd.array(
+        [account.equity_minor for account in accounts], dtype="Int64"
     )
-    balances["equity_minor"] = pd.array([each.equity_minor for each in accounts], dtype="Int64")
-    balances["at_centre_minor"] = [claims[each[:2]] for each in accounts]
+    balances["at_centre_minor"] = [claims[account[:2]] for account in accounts]
     if book.has_cash:
         balances["cash_minor"] += balances["at_centre_minor"]
     ahead = invoices["arrival_period"] + invoices["loaded_in_period"] - book.period
@@ -98,12 +108,12 @@ def plan_record(
         run_id,
         plan.policy.start_date or dates[0],
         dates,
-        tuple((row[0], row[1:4], row[4]) for row in set_offs),
+        tuple((name, tuple(pair), amount) for name, *pair, amount in set_offs),
         tuple(
             PlannedPayment._make((*row, tuple(shares[place]), "payment"))
             for place, row in enumerate(payments)
         ),
-        {row[:2]: row[2] for row in cash},
+        {(entity, currency): amount for entity, currency, amount in cash},
         dict(_rows(invoices[invoices["number"] != invoices["id"]], "id", "number")),
         has_legacy_ids,
     )
@@ -124,8 +134,8 @@ def _with_transfers(record: PlanRecord, plan: Plan, ledger: Ledger) -> PlanRecor
     marked = list(zip(record.payments, plan.paid_directly.tolist(), strict=True))
     claims = ledger.cash[ledger.cash["at_centre_minor"] != 0]
     return record._replace(
-        payments=(*(each for each, is_direct in marked if is_direct), *transfers),
-        netted=tuple(each._replace(role="netted") for each, is_direct in marked if not is_direct),
+        payments=(*(row for row, is_direct in marked if is_direct), *transfers),
+        netted=tuple(row._replace(role="netted") for row, is_direct in marked if not is_direct),
         claims=tuple(map(Claim._make, _rows(claims, "entity", "currency", "at_centre_minor"))),
         centre=centre,
         worth={code: netting.unit_value(code) for code in netting.decimals if netting.rates},

@@ -500,8 +500,11 @@ class Round(NamedTuple):
     def unsettled(self) -> list[PlannedPayment]:
         """The transfers that have not settled in full, each with what is left of it."""
         both = zip(self.transfers, self.settled_minor, strict=True)
-        rest = (each._replace(amount_minor=each.amount_minor - settled) for each, settled in both)
-        return [each for each in rest if each.amount_minor > 0]
+        rest = (
+            transfer._replace(amount_minor=transfer.amount_minor - settled)
+            for transfer, settled in both
+        )
+        return [transfer for transfer in rest if transfer.amount_minor > 0]
 
 
 class PlanRecord(NamedTuple):

@@ -50,7 +50,7 @@ class Release:
     @property
     def fingerprint(self) -> str:
         """A digest of what would be sent. An approval holds only while this stays the same."""
-        sent = [(each.id, each.payer_account, each.payee_account) for each in self.sent]
+        sent = [(sent.id, sent.payer_account, sent.payee_account) for sent in self.sent]
         content = repr((self.run_id, self.is_latest, self.period, self.set_offs, self.netted, sent))
         return hashlib.sha256(content.encode()).hexdigest()[:16]
 
@@ -72,8 +72,8 @@ def release(
     plan, to = names.plan(plan), to and to._replace(accounts=names.accounts(to.accounts))
     book.event = book.event._replace(run_id=plan.id, period=period)
     known, is_latest = instructions_of(book, plan.id), book.runs[plan.id].is_latest
-    before = [each for (at, _), each in known.items() if at == period and each.status == "released"]
-    was_released = any(at == period and each.release for (at, _), each in known.items())
+    before = [sent for (at, _), sent in known.items() if at == period and sent.status == "released"]
+    was_released = any(at == period and sent.release for (at, _), sent in known.items())
     set_offs, check = 0, None
     if is_latest:
         was_possible = not set_off_obstacle(book, plan)
@@ -97,10 +97,17 @@ def release(
     if check:
         payments, waiting = _choose(book, plan, period, to, cover, check)
         chosen, kept_back = chosen + payments, kept_back + waiting
-        drafts = (known.get((period, each.pair)) for each, _ in kept_back)
-        going = {each.id for each in chosen}
-        withdraw(book, [x for x in drafts if x and x.status == "draft" and x.id not in going])
-    sent = [reserve(book, each) for each in _addressed(book, chosen, to)]
+        drafts = (known.get((period, planned.pair)) for planned, _ in kept_back)
+        going = {sent.id for sent in chosen}
+        withdraw(
+            book,
+            [
+                draft
+                for draft in drafts
+                if draft and draft.status == "draft" and draft.id not in going
+            ],
+        )
+    sent = [reserve(book, payment) for payment in _addressed(book, chosen, to)]
     files = []
     if to:
         again = _to_write_again(book, before, to) if not sent else []
@@ -128,9 +135,9 @@ def _choose(
     known, confirmed = instructions_of(book, plan.id), confirmed_amounts(book, plan.id)
     doubtful = book.held_invoices()
     chosen, kept_back = [], []
-    for planned in (
-        each for each in plan.payments if (each.period, each.role) == (period, "payment")
-    ):
+    for planned in plan.payments:
+        if (planned.period, planned.role) != (period, "payment"):
+            continue
         earlier = known.get((period, planned.pair))
         paid = confirmed[period, planned.pair]
         if paid >= planned.amount_minor or (earlier and earlier.status == "released"):
@@ -197,14 +204,14 @@ def _assumed_cover(book: Book, plan: PlanRecord) -> Counter[Holder]:
 
 def _addressed(book: Book, chosen: list[Instruction], to: Destination | None) -> list[Instruction]:
     """The instructions with their files. A draft keeps its ids, in case it has been sent."""
-    chosen = [each._replace(release=book.event.number) for each in chosen]
+    chosen = [sent._replace(release=book.event.number) for sent in chosen]
     if not to:
         return chosen
-    to.accounts.require((party, each.currency) for each in chosen for party in each.pair[:2])
-    changed = {each.message_id for each in chosen if has_other_accounts(each, to.accounts)} | {""}
-    drafts = [_moved(each, to) for each in chosen if each.message_id not in changed]
-    fresh = put_in_files(book, [each for each in chosen if each.message_id in changed], to)
-    if missing := missing_fields(transfer_of(book, each) for each in (*drafts, *fresh)):
+    to.accounts.require((party, sent.currency) for sent in chosen for party in sent.pair[:2])
+    changed = {sent.message_id for sent in chosen if has_other_accounts(sent, to.accounts)} | {""}
+    drafts = [_moved(sent, to) for sent in chosen if sent.message_id not in changed]
+    fresh = put_in_files(book, [sent for sent in chosen if sent.message_id in changed], to)
+    if missing := missing_fields(transfer_of(book, draft) for draft in (*drafts, *fresh)):
         raise InputError("\n".join([f"{to.accounts.source}: nothing was released.", *missing]))
     return [*drafts, *fresh]
 
@@ -224,22 +231,22 @@ def _to_write_again(book: Book, before: list[Instruction], to: Destination) -> l
         if sent.has_evidence or sent.status in ("settled", *FAILED)
     }
     again = []
-    for each in before:
-        if has_other_accounts(each, to.accounts):
+    for sent in before:
+        if has_other_accounts(sent, to.accounts):
             book.note(
-                f"The payment of {describe(book, each)} keeps the accounts that it was released "
+                f"The payment of {describe(book, sent)} keeps the accounts that it was released "
                 f"with.",
                 "accounts-kept",
-                id=each.id,
+                id=sent.id,
             )
-        if not each.message_id:
+        if not sent.message_id:
             book.note(
-                f"The payment of {describe(book, each)} was released with no bank file, to be made "
+                f"The payment of {describe(book, sent)} was released with no bank file, to be made "
                 f"by hand.",
                 "released-by-hand",
-                id=each.id,
+                id=sent.id,
             )
-        elif each.message_id not in arrived:
-            moved = _moved(each, to)
-            again.append(each if moved == each else book.put_instruction(moved))
+        elif sent.message_id not in arrived:
+            moved = _moved(sent, to)
+            again.append(sent if moved == sent else book.put_instruction(moved))
     return again

@@ -118,7 +118,9 @@ def entry_of(before: Before, book: Book) -> LogEntry:
     changed, removed = {}, {}
     for table in Records._fields:
         old, changed[table] = before.changes(book, table)
-        removed[table] = [x for x in old if _KEYS[table](x) not in getattr(book, table)]
+        removed[table] = [
+            record for record in old if _KEYS[table](record) not in getattr(book, table)
+        ]
     records = _self_contained(book, Records(**changed))
     previous = last_logged(before.records["events"])
     start = previous.number if previous else 0
@@ -152,9 +154,11 @@ def whole_entry(book: Book) -> LogEntry:
     """All of a book that has been read whole, as of its last event."""
     records = {table: list(getattr(book, table).values()) for table in Records._fields}
     used = _run_ids(book.instructions.values(), book.payments.values())
-    records["runs"] = [x for x in book.runs.values() if x.id in used or x.set_off_confirmed]
+    records["runs"] = [run for run in book.runs.values() if run.id in used or run.set_off_confirmed]
     kept = {run.id for run in records["runs"]}
-    records["injections"] = [x for x in book.injections.values() if x.run_id in kept]
+    records["injections"] = [
+        bailout for bailout in book.injections.values() if bailout.run_id in kept
+    ]
     events = [book.events[number] for number in sorted(book.events)]
     return LogEntry(1, "", True, events, book.modes, book.decimals, Records(**records), Records())
 
@@ -267,7 +271,11 @@ def _pairs_unlike(book: Book, entry: LogEntry) -> set[Pair]:
             pairs.add(sent.pair)
     booked = {run.id for run in book.runs.values() if run.set_off_confirmed}
     lacked = {run.id for run in records.runs if run.set_off_confirmed} - booked
-    return pairs | {x.pair for x in records.invoices if any(m.key in lacked for m in x.unposted)}
+    return pairs | {
+        invoice.pair
+        for invoice in records.invoices
+        if any(m.key in lacked for m in invoice.unposted)
+    }
 
 
 def _raise_lost(book: Book, pair: Pair, names: list[str]) -> None:

@@ -78,12 +78,12 @@ class Reported:
 
     def __init__(self, book: Book, plan: PlanRecord, request: Request, done: Confirmation) -> None:
         self._book, self._plan, self._request, self._done = book, plan, request, done
-        self._planned = {(each.period, each.pair): each for each in plan.payments}
+        self._planned = {(planned.period, planned.pair): planned for planned in plan.payments}
         self._sent = instructions_of(book, plan.id)
         self._confirmed = confirmed_amounts(book, plan.id)
         # A payment that came back was still made, so reporting it again must not book it again.
         self._booked: dict[Pair, list[Payment]] = defaultdict(list)
-        for payment in (each for each in book.payments.values() if each.role != "netted"):
+        for payment in (payment for payment in book.payments.values() if payment.role != "netted"):
             reversal = book.reversal_of(payment)
             if not payment.reverses and (not reversal or reversal.is_return):
                 self._booked[payment.pair].append(payment)
@@ -99,13 +99,15 @@ class Reported:
     def whole_periods(self) -> list[Due]:
         """What is unconfirmed of the periods' payments, but for those that were never sent."""
         due, unsent = [], []
-        released = {each.period for each in self._sent.values() if each.release}
+        released = {sent.period for sent in self._sent.values() if sent.release}
         events = self._book.events
-        for each in (x for x in self._book.rounds.values() if x.run_id == self._plan.id):
-            if each.opened_by in events and events[each.opened_by].kind == "release":
-                released.add(each.period)
+        for of_round in (
+            of_round for of_round in self._book.rounds.values() if of_round.run_id == self._plan.id
+        ):
+            if of_round.opened_by in events and events[of_round.opened_by].kind == "release":
+                released.add(of_round.period)
         for planned in (
-            each for each in self._plan.payments if each.period in self._request.periods
+            planned for planned in self._plan.payments if planned.period in self._request.periods
         ):
             key = planned.period, planned.pair
             sent, confirmed = self._sent.get(key), self._confirmed[key]
@@ -146,9 +148,9 @@ class Reported:
         """Refuse a whole period of a plan whose debts another plan's payments have met since."""
         book, planned_at = self._book, self._book.runs[self._plan.id].book_version
         others = [
-            each
-            for each in self._booked[planned.pair]
-            if each.run_id != self._plan.id and each.book_version > planned_at
+            payment
+            for payment in self._booked[planned.pair]
+            if payment.run_id != self._plan.id and payment.book_version > planned_at
         ]
         for name, share in split_shares(planned.shares, confirmed)[1] if others else ():
             invoice = book.invoice(name, planned.pair)
@@ -221,11 +223,13 @@ class Reported:
             return True
         # The whole amount is reported, of a payment that was confirmed in parts.
         parts = [
-            each for each in booked if (each.run_id, each.period) == (self._plan.id, row.period)
+            payment
+            for payment in booked
+            if (payment.run_id, payment.period) == (self._plan.id, row.period)
         ]
         is_other = row.reference and not any(map(_has_no_name, parts))
-        is_repeat = not is_other and not any(each.id in self._matched for each in parts)
-        self._matched.update(each.id for each in parts if is_repeat)
+        is_repeat = not is_other and not any(part.id in self._matched for part in parts)
+        self._matched.update(part.id for part in parts if is_repeat)
         return not is_repeat
 
     def _is_same(self, row: Made, payment: Payment) -> bool:
@@ -267,12 +271,12 @@ class Reported:
                 self._refuse(row, f"has the id of the payment of {describe(self._book, sent)}")
             return sent
         fitting = [
-            each
-            for each in self._in_flight[row.pair]
-            if each.in_flight_minor - self._taken[each.id] == row.amount_minor
+            sent
+            for sent in self._in_flight[row.pair]
+            if sent.in_flight_minor - self._taken[sent.id] == row.amount_minor
         ]
         own = self._sent.get((row.period, row.pair))
-        if dated := [each for each in fitting if each.date == row.date]:
+        if dated := [sent for sent in fitting if sent.date == row.date]:
             return own if own in dated else dated[0]
         # What makes up for a rejected payment is another, which that rejection must never undo.
         # A cancelled payment may have gone out after all, but only whole.

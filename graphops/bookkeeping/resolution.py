@@ -93,7 +93,11 @@ def _set_open(book: Book, record: ExceptionRecord, amount: int) -> None:
         exported_minor=exported,
         is_open_amount=invoice.is_open_amount or bool(record.row and record.row.is_open_amount),
         unposted=_making_up(invoice, lag, record.id),
-        unexplained=tuple(each for each in invoice.unexplained if each.key not in ("", WITHDRAWN)),
+        unexplained=tuple(
+            difference
+            for difference in invoice.unexplained
+            if difference.key not in ("", WITHDRAWN)
+        ),
     )
     book.put_invoice(decided, "resolved", record.id)
 
@@ -109,10 +113,10 @@ def _making_up(invoice: Invoice, lag: int, key: str) -> tuple[Movement, ...]:
                 if total(chosen) == lag:
                     return chosen
     # Were the gap forgotten, the export's catching up would count as one more payment.
-    kept = tuple(each for each in invoice.unposted if each.kind in ("in_flight", "credit"))
+    kept = tuple(move for move in invoice.unposted if move.kind in ("in_flight", "credit"))
     gap = lag - total(kept)
     return (Movement(key, "paid" if gap < 0 else "reopened", gap), *kept) if gap else kept
 
 
 def _in_flight_only(invoice: Invoice) -> tuple[Movement, ...]:
-    return tuple(each for each in invoice.unposted if each.kind == "in_flight")
+    return tuple(move for move in invoice.unposted if move.kind == "in_flight")

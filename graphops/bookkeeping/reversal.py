@@ -30,7 +30,7 @@ def return_payment(book: Book, payment: Payment, day: dt.date, reason: str) -> P
 
 def reverse_event(book: Book, event: Event, plan_of: Callable[[str], PlanRecord]) -> Reversal:
     """Undo what an event booked as settled, as if it had never been reported."""
-    if any(each.reverses == event.number for each in book.events.values()):
+    if any(earlier.reverses == event.number for earlier in book.events.values()):
         return Reversal([])
     payments = book.payments_of(event.id)
     set_off = [run.id for run in book.runs.values() if run.set_off_by == event.number]
@@ -50,7 +50,7 @@ def reverse_event(book: Book, event: Event, plan_of: Callable[[str], PlanRecord]
             book.note(f"The set-offs of the run {run_id} stand, as its payments need them.")
         else:
             set_offs += reverse_set_offs(book, plan_of(run_id))
-    again = [each for each in book.in_flight() if each.id in {p.instruction for p in payments}]
+    again = [sent for sent in book.in_flight() if sent.id in {p.instruction for p in payments}]
     if again:
         book.note(
             f"In flight again: {counted(len(again), 'payment')}.", "in-flight-again", id=again[0].id
@@ -74,17 +74,20 @@ def _forget_evidence(book: Book, event: Event, undone: set[str]) -> None:
 
 def _unbook_outside_cash(book: Book, event: Event, plan_of: Callable[[str], PlanRecord]) -> None:
     """Flows and bailouts that were booked with the event are expected again."""
-    flows = [each for each in book.flows.values() if each.booked_by == event.number]
-    bailouts = [each for each in book.injections.values() if each.booked_by == event.number]
+    flows = [flow for flow in book.flows.values() if flow.booked_by == event.number]
+    bailouts = [
+        bailout for bailout in book.injections.values() if bailout.booked_by == event.number
+    ]
     for flow in flows:
         book.flows[flow.key] = flow._replace(booked=False, booked_by=0)
     for bailout in bailouts:
         book.injections[bailout.key] = bailout._replace(booked=False, booked_by=0)
     if event.keeps_cash:
         return
-    moves = [(each.key[:2], each.amount_minor, each.date, event.run_id, 0) for each in flows]
+    moves = [(flow.key[:2], flow.amount_minor, flow.date, event.run_id, 0) for flow in flows]
     moves += [
-        (each.key[2:], each.amount_minor, None, each.run_id, each.period) for each in bailouts
+        (bailout.key[2:], bailout.amount_minor, None, bailout.run_id, bailout.period)
+        for bailout in bailouts
     ]
     for holder, amount, date, run_id, period in moves:
         day = date or plan_of(run_id).dates[(event.period or period) - 1]
@@ -92,20 +95,20 @@ def _unbook_outside_cash(book: Book, event: Event, plan_of: Callable[[str], Plan
 
 
 def _rewind_periods(book: Book, run_id: str, reversed_event: Event) -> None:
-    undone = {reversed_event.number, *(each.reverses for each in book.events.values())}
+    undone = {reversed_event.number, *(event.reverses for event in book.events.values())}
     periods = [
-        each.period
-        for each in book.events.values()
-        if (each.kind, each.run_id) == ("confirm", run_id) and each.number not in undone
+        event.period
+        for event in book.events.values()
+        if (event.kind, event.run_id) == ("confirm", run_id) and event.number not in undone
     ]
-    periods += [each.period for each in _standing(book, run_id)]
+    periods += [payment.period for payment in _standing(book, run_id)]
     book.runs[run_id] = book.runs[run_id]._replace(confirmed_period=max(periods, default=0))
 
 
 def _standing(book: Book, run_id: str) -> list[Payment]:
-    mine = (each for each in book.payments.values() if each.run_id == run_id)
-    return [each for each in mine if not each.reverses and not book.reversal_of(each)]
+    mine = (payment for payment in book.payments.values() if payment.run_id == run_id)
+    return [payment for payment in mine if not payment.reverses and not book.reversal_of(payment)]
 
 
 def _has_live_payments(book: Book, run_id: str) -> bool:
-    return bool(_standing(book, run_id)) or any(each.run_id == run_id for each in book.in_flight())
+    return bool(_standing(book, run_id)) or any(sent.run_id == run_id for sent in book.in_flight())

@@ -20,8 +20,8 @@ def review(book: Book) -> None:
         if not book.invoices[record.subject].payable_minor:
             book.clear_exception(record.kind, record.subject)
     for record in book.open_exceptions([kinds.BANK_ENTRY]):
-        sent = [book.instructions.get(each) for each in record.instructions]
-        is_over = sent and not any(each and each.status == "released" for each in sent)
+        sent = [book.instructions.get(name) for name in record.instructions]
+        is_over = sent and not any(payment and payment.status == "released" for payment in sent)
         # Graph schema 2 raised these with no evidence on record.
         if is_over and not record.source:
             book.clear_exception(record.kind, record.subject)
@@ -37,7 +37,7 @@ def _check_reservation(book: Book, invoice: Invoice) -> None:
     if excess <= 0:
         book.clear_exception(kinds.OVERCOMMITTED, invoice.id)
         return
-    sent = [each.id for each in book.released() if invoice.id in dict(each.shares)]
+    sent = [sent.id for sent in book.released() if invoice.id in dict(sent.shares)]
     detail = (
         f"has {book.money(excess, invoice.currency)} more in flight than is open. If you can, stop "
         f"the payment {' or '.join(sent)} at the bank, and cancel it."

@@ -16,7 +16,9 @@ def set_off_obstacle(book: Book, plan: PlanRecord) -> str:
 
     def shown(invoice: Invoice | None, keys: tuple[str, ...]) -> int:
         falls = invoice.unexplained if invoice else ()
-        return -total(each for each in falls if fits(each) and each.key in keys)
+        return -total(
+            difference for difference in falls if fits(difference) and difference.key in keys
+        )
 
     # An invoice may leave the export as void. Only if all have fallen was it the set-off.
     if all(shown(invoice, ("", WITHDRAWN)) >= amount for _, invoice, amount in rows):

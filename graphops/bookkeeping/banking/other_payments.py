@@ -104,7 +104,11 @@ def review_other_payments(book: Book) -> None:
     transfers = list(book.other_payments.values())
     if not transfers:
         return
-    newest, booked, returns = max(x.day for x in transfers), defaultdict(list), defaultdict(list)
+    newest, booked, returns = (
+        max(transfer.day for transfer in transfers),
+        defaultdict(list),
+        defaultdict(list),
+    )
     for payment in book.payments.values():
         if not payment.reverses and not book.reversal_of(payment):
             booked[payment.currency, payment.amount_minor].append(payment)
@@ -158,11 +162,15 @@ def _suspects(book: Book, transfer: OtherPayment) -> list[Invoice]:
     """The open invoices that the transfer may have paid."""
     invoices: Sequence[Invoice] = book.read_invoices_of(_pair(transfer))
     if not all(_pair(transfer)):
-        invoices = [each for each in book.invoices.values() if _concerns(transfer, each.pair)]
+        invoices = [
+            invoice for invoice in book.invoices.values() if _concerns(transfer, invoice.pair)
+        ]
     named = _named(transfer, invoices)
     if not transfer.has_our_form:
         # An export that is dated after the transfer has it already, or has a later invoice.
-        earlier = (x for x in invoices if not x.as_of or x.as_of < transfer.day)
+        earlier = (
+            invoice for invoice in invoices if not invoice.as_of or invoice.as_of < transfer.day
+        )
         found = named or [invoice for invoice in earlier if invoice.id in transfer.alike]
     elif transfer.is_net:
         found = list(book.invoices.values())

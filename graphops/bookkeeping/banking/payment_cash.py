@@ -70,7 +70,7 @@ def _moves(
     for day, amount in _presumed(book, sent, verdict):
         for side in _SIDES:
             move = _move(side, day, amount)
-            if (side, amount < 0) not in shown and not any(_is_it(x, move) for x in likely):
+            if (side, amount < 0) not in shown and not any(_is_it(seen, move) for seen in likely):
                 yield move
 
 

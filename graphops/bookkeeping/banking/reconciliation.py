@@ -93,7 +93,11 @@ def reconcile(
         book_other_entries(book, holder, entries, by_hand)
     record_other_payments(book, transfers)
     sent = [book.instructions[case.sent.id] for case in cases]
-    gone_out = [x for x in sent if before[x.id].status == "draft" and x.status != "draft"]
+    gone_out = [
+        payment
+        for payment in sent
+        if before[payment.id].status == "draft" and payment.status != "draft"
+    ]
     follow_plans_of_drafts(book, gone_out, plan_of)
     if linker.named or others:
         book.modes = book.modes._replace(is_told=True)
@@ -163,7 +167,11 @@ def _add_outcomes(
     changes: Sequence[tuple[Instruction, Instruction]],
     named: set[str],
 ) -> None:
-    doubts = [x for x in book.open_exceptions([BANK_ENTRY]) if named.intersection(x.instructions)]
+    doubts = [
+        record
+        for record in book.open_exceptions([BANK_ENTRY])
+        if named.intersection(record.instructions)
+    ]
     in_doubt = {name for record in doubts for name in record.instructions}
     for before, after in changes:
         outcome: Outcome = "known"

@@ -67,7 +67,9 @@ def _span(book: Book, statement: Statement, source: str) -> Span | None:
     first = min([end.day, *(booking.day for booking in booked)])
     if statement.opening:
         first = max(first, min(statement.opening.day, end.day))
-    balances = (in_minor_units(book, x, statement.currency, source) for x in (opening, end.amount))
+    balances = (
+        in_minor_units(book, amount, statement.currency, source) for amount in (opening, end.amount)
+    )
     key, is_closed = account_key(statement.account), bool(statement.closing)
     return Span(key, first, end.day, next(balances), next(balances), len(booked), is_closed)
 

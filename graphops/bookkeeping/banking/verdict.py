@@ -206,7 +206,11 @@ def _each_once(sightings: Sequence[Sighting], amount: int) -> tuple[list[Sightin
         return list(sightings), False
     alike: dict[tuple[object, ...], dict[object, Sighting]] = {}
     # One report may say what was ordered, and another only what was booked.
-    whole = {(x.entry.day, x.entry.amount_minor) for x in sightings if x.ordered_minor == amount}
+    whole = {
+        (seen.entry.day, seen.entry.amount_minor)
+        for seen in sightings
+        if seen.ordered_minor == amount
+    }
     for sighting in sightings:
         if (sighting.entry.day, sighting.entry.amount_minor) in whole:
             sighting = sighting._replace(ordered_minor=amount)

@@ -48,25 +48,27 @@ class Identifier:
         left, unmatched = list(invoices), []
         for row in rows:
             fitting = [
-                each
-                for each in left
-                if (each.currency, each.terms.due_date) == (row.currency, row.terms.due_date)
+                invoice
+                for invoice in left
+                if (invoice.currency, invoice.terms.due_date) == (row.currency, row.terms.due_date)
             ]
             if fitting:
-                invoice = next((each for each in fitting if each.id == row.id), fitting[0])
+                invoice = next((invoice for invoice in fitting if invoice.id == row.id), fitting[0])
                 self.known[invoice.id] = row
                 left.remove(invoice)
             else:
                 unmatched.append(row)
         is_single = len(rows) == len(invoices) == 1
         for row in unmatched:
-            if not left or (self._replace and all(_can_start_afresh(each, row) for each in left)):
+            if not left or (
+                self._replace and all(_can_start_afresh(invoice, row) for invoice in left)
+            ):
                 self.new.append(row)
                 self.separate.add(row.id)
             elif len(left) == len(unmatched) == 1 and _is_amended(left[0], row, is_single):
                 self.known[left[0].id] = row
             elif row.amount_minor:
-                like = next((each for each in left if each.open_minor), left[0])
+                like = next((invoice for invoice in left if invoice.open_minor), left[0])
                 self._question(REUSED_NUMBER, row, like, "has the number of one")
 
     def _match_unnumbered(self, rows: list[Row]) -> Iterator[Row]:
@@ -81,12 +83,14 @@ class Identifier:
         self._book.recall(Search(pairs={pair for pair, _ in changed}))
         for (pair, due_date), group in changed.items():
             missing = [
-                each
-                for each in self._book.invoices_of(pair)
-                if not each.number and each.id not in self.known and not each.has_left_export
-                if each.terms.due_date == due_date and each.exported_minor
+                invoice
+                for invoice in self._book.invoices_of(pair)
+                if not invoice.number
+                and invoice.id not in self.known
+                and not invoice.has_left_export
+                if invoice.terms.due_date == due_date and invoice.exported_minor
             ]
-            exact = {each.exported_minor: each for each in missing}
+            exact = {invoice.exported_minor: invoice for invoice in missing}
             for row in list(group):
                 if invoice := exact.pop(row.amount_minor, None):
                     self.known[invoice.id] = row
@@ -101,9 +105,11 @@ class Identifier:
                 self.known[missing[0].id] = group[0]
                 continue
             for row in group:
-                larger = [each for each in missing if each.exported_minor > row.amount_minor]
+                larger = [
+                    invoice for invoice in missing if invoice.exported_minor > row.amount_minor
+                ]
                 # With nothing of ours outstanding, a complete export simply takes their place.
-                suspects = [each for each in larger if each.unposted or not self._replace]
+                suspects = [invoice for invoice in larger if invoice.unposted or not self._replace]
                 if suspects and row.amount_minor:
                     self._question(REUSED_NUMBER, row, suspects[0], "may be the rest of one")
                 else:
@@ -174,10 +180,10 @@ class Identifier:
     def _aliases(self) -> dict[_Number, str]:
         """The invoices that a person recognised in graph schema 2, where that merged no names."""
         return {
-            (each.row.debtor, each.row.creditor, each.row.number): each.holds[0]
-            for each in self._book.exceptions.values()
-            if each.row and (each.kind, each.decision) == (RESPELLING, "same")
-            if each.holds[0] in self._book.invoices
+            (record.row.debtor, record.row.creditor, record.row.number): record.holds[0]
+            for record in self._book.exceptions.values()
+            if record.row and (record.kind, record.decision) == (RESPELLING, "same")
+            if record.holds[0] in self._book.invoices
         }
 
 
@@ -203,7 +209,7 @@ def add_row(book: Book, row: Row, period: int, *, is_separate: bool) -> Invoice:
     invoice_id = name
     if name in book.invoices:
         names = (f"{name}#{place}" if place > 1 else name for place in count(1))
-        invoice_id = next(each for each in names if _is_free(book, each, row))
+        invoice_id = next(candidate for candidate in names if _is_free(book, candidate, row))
     amount = row.amount_minor
     invoice = Invoice(
         invoice_id,

@@ -247,16 +247,16 @@ def _settle_posted_drafts(book: Book) -> None:
     def is_posted(sent: Instruction) -> bool:
         invoices = filter(None, (book.invoice(name, sent.pair) for name, _ in sent.shares))
         return all(
-            (each.has_left_export and not is_told)
-            or not (each.maybe_unposted or without_movement(each, sent.id, "in_flight")[1])
-            for each in invoices
+            (invoice.has_left_export and not is_told)
+            or not (invoice.maybe_unposted or without_movement(invoice, sent.id, "in_flight")[1])
+            for invoice in invoices
         )
 
     # A transfer has no invoices of its own, so those of its round speak for it.
-    rounds = {each.key: netted_of(book, each) for each in book.live_rounds()}
+    rounds = {of_round.key: netted_of(book, of_round) for of_round in book.live_rounds()}
     posted = {key for key, netted in rounds.items() if netted and all(map(is_posted, netted))}
-    equal = Counter((each.pair, each.amount_minor) for each in book.in_flight() if is_told)
-    for draft in (each for each in book.in_flight() if not each.release):
+    equal = Counter((sent.pair, sent.amount_minor) for sent in book.in_flight() if is_told)
+    for draft in (sent for sent in book.in_flight() if not sent.release):
         if equal[draft.pair, draft.amount_minor] > 1 or draft.sightings or draft.id in in_doubt:
             continue
         if is_posted(draft) if draft.shares else (draft.run_id, draft.period) in posted:

@@ -34,7 +34,9 @@ def under_known_numbers(book: Book, rows: Sequence[Row], sides: Sides) -> Sequen
     if not unlisted or not strangers:
         return rows
     keys = _keys([number for *_, number in unlisted])
-    by_key = {(*each[:3], key): each for each, key in zip(unlisted, keys, strict=True) if key}
+    by_key = {
+        (*document[:3], key): document for document, key in zip(unlisted, keys, strict=True) if key
+    }
     own = _keys([rows[at].number for at in strangers])
     second = _keys([other_numbers.get(rows[at].id, "") for at in strangers])
     known = list(rows)
@@ -75,9 +77,9 @@ def without_unconfirmed_debt(
     stored, kept, waiting = _documents(book), [], 0
     for row in rows:
         amounts = [
-            each.exported_minor
-            for each in stored.get(_document(row), ())
-            if each.currency == row.currency and not each.has_left_export
+            invoice.exported_minor
+            for invoice in stored.get(_document(row), ())
+            if invoice.currency == row.currency and not invoice.has_left_export
         ]
         if row.id not in unconfirmed or row.amount_minor <= max(amounts or [0]):
             kept.append(row)
@@ -113,9 +115,9 @@ def _documents(book: Book) -> dict[_Document, list[Invoice]]:
     stored: dict[_Document, list[Invoice]] = {
         (credit.debtor, credit.creditor, True, credit.id): [] for credit in book.credits.values()
     }
-    for each in book.invoices.values():
-        document = each.debtor, each.creditor, False, each.number or each.id
-        stored.setdefault(document, []).append(each)
+    for invoice in book.invoices.values():
+        document = invoice.debtor, invoice.creditor, False, invoice.number or invoice.id
+        stored.setdefault(document, []).append(invoice)
     return stored
 
 

@@ -14,9 +14,9 @@ from graphops.bookkeeping.netting.rounds import (
     is_in_doubt,
     open_round,
     round_obstacle,
+    transfers_of,
 )
 from graphops.bookkeeping.records import (
-    TRANSFER_ROLES,
     Holder,
     Instruction,
     PlannedPayment,
@@ -48,13 +48,13 @@ def choose_transfers(
         if book.rounds[key].date <= day:
             sender.advance(book.rounds[key], unsent, day)
     if book.runs[plan.id].is_latest and can_open(book, plan, period):
-        transfers = [x for x in plan.payments if x.period == period and x.role in TRANSFER_ROLES]
+        transfers = transfers_of(plan, period)
         book.decimals = {**plan.decimals, **book.decimals}
         if reason := round_obstacle(book, plan, period) or sender.hopeless(transfers):
-            sender.kept_back += [(each, "its net no longer holds") for each in transfers]
+            sender.kept_back += [(transfer, "its net no longer holds") for transfer in transfers]
             book.note(f"Nothing of period {period} is netted, as {reason}. Plan again.")
         else:
-            netted = sum(each.period == period for each in plan.netted)
+            netted = sum(planned.period == period for planned in plan.netted)
             sender.advance(open_round(book, plan, period), transfers, day)
     return Choice(sender.chosen, sender.kept_back, netted)
 
@@ -65,14 +65,15 @@ class _Sender:
         self.kept_back: list[tuple[PlannedPayment, str]] = []
         self._book, self._cover = book, cover
         self._coming: Counter[Holder] = Counter()
-        for each in book.in_flight():
-            self._coming[each.creditor, each.currency] += each.in_flight_minor
+        for sent in book.in_flight():
+            self._coming[sent.creditor, sent.currency] += sent.in_flight_minor
 
     def hopeless(self, transfers: list[PlannedPayment]) -> str:
         """Who cannot pay, even with all that is on its way to it. Assumed cash is never short."""
         needs: Counter[Holder] = Counter()
-        for each in (x for x in transfers if x.role != "pay-out" and self._book.has_cash):
-            needs[each.debtor, each.currency] += each.amount_minor
+        for transfer in transfers:
+            if self._book.has_cash and transfer.role != "pay-out":
+                needs[transfer.debtor, transfer.currency] += transfer.amount_minor
         for (party, currency), need in needs.items():
             short = need - self._cover[party, currency] - self._coming[party, currency]
             if short > 0:
@@ -86,44 +87,50 @@ class _Sender:
             fail_round(book, of)
             return
         known = instructions_of(book, of.run_id)
-        pay_outs = [each for each in unsent if each.role == "pay-out"]
+        pay_outs = [transfer for transfer in unsent if transfer.role == "pay-out"]
         unfunded = self._unfunded(of, pay_outs) if pay_outs else ""
-        for each in unsent:
-            holder = each.debtor, each.currency
-            short = each.amount_minor - self._cover[holder] if book.has_cash else 0
-            self._cover[holder] -= each.amount_minor
-            self._coming[each.creditor, each.currency] += each.amount_minor
-            if each.role == "pay-out" and unfunded:
-                self.kept_back.append((each, f"the round {of.id} {unfunded}"))
-            elif each.role != "pay-out" and short > 0:
-                lack = book.money(min(short, each.amount_minor), each.currency)
-                self.kept_back.append((each, f"the payer waits for {lack} that is on its way"))
-            elif (draft := known.get((of.period, each.pair))) and draft.status == "draft":
+        for transfer in unsent:
+            holder = transfer.debtor, transfer.currency
+            short = transfer.amount_minor - self._cover[holder] if book.has_cash else 0
+            self._cover[holder] -= transfer.amount_minor
+            self._coming[transfer.creditor, transfer.currency] += transfer.amount_minor
+            if transfer.role == "pay-out" and unfunded:
+                self.kept_back.append((transfer, f"the round {of.id} {unfunded}"))
+            elif transfer.role != "pay-out" and short > 0:
+                lack = book.money(min(short, transfer.amount_minor), transfer.currency)
+                self.kept_back.append((transfer, f"the payer waits for {lack} that is on its way"))
+            elif (draft := known.get((of.period, transfer.pair))) and draft.status == "draft":
                 self.chosen.append(draft)
             else:
-                self.chosen.append(new_transfer(book, of.run_id, each, day))
+                self.chosen.append(new_transfer(book, of.run_id, transfer, day))
 
     def _unfunded(self, of: Round, pay_outs: list[PlannedPayment]) -> str:
         """Why the centre cannot make the pay-outs, all of them, if it cannot."""
         book, centre = self._book, pay_outs[0].debtor
         if is_in_doubt(book, of):
             return "has a transfer that is in doubt"
-        missing = [each for each in of.unsettled() if each.role == "pay-in"]
+        missing = [transfer for transfer in of.unsettled() if transfer.role == "pay-in"]
         owing = sorted(claim.entity for claim in book.claims.values() if claim.amount_minor < 0)
-        accounts = [each for each in book.accounts.values() if each.entity == centre]
-        if any(each.stated_version for each in accounts):
-            sent = (x for x in (*book.in_flight(), *self.chosen) if x.debtor == centre)
+        accounts = [account for account in book.accounts.values() if account.entity == centre]
+        if any(account.stated_version for account in accounts):
+            sent = (sent for sent in (*book.in_flight(), *self.chosen) if sent.debtor == centre)
             left = [
-                *((each.currency, each.cash_minor + each.credit_line_minor) for each in accounts),
-                *((each.currency, each.settled_minor - each.amount_minor) for each in sent),
-                *((each.currency, -each.amount_minor) for each in pay_outs),
+                *(
+                    (account.currency, account.cash_minor + account.credit_line_minor)
+                    for account in accounts
+                ),
+                *(
+                    (transfer.currency, transfer.settled_minor - transfer.amount_minor)
+                    for transfer in sent
+                ),
+                *((transfer.currency, -transfer.amount_minor) for transfer in pay_outs),
             ]
             if missing:
                 left += self._held_for_others(of)
             elif of.worth:
                 # The centre bears the rounding, which is under a minor unit a transfer.
-                left += [(each.currency, 1) for each in of.transfers]
-            if _is_not_negative(left, of, {each.currency for each in pay_outs}):
+                left += [(transfer.currency, 1) for transfer in of.transfers]
+            if _is_not_negative(left, of, {transfer.currency for transfer in pay_outs}):
                 return ""
             if not missing:
                 return f"needs more than {centre!r} has in its accounts"
@@ -136,11 +143,14 @@ class _Sender:
     def _held_for_others(self, of: Round) -> _Amounts:
         """What the centre must keep: the parties' claims, and the pay-ins of other rounds."""
         book = self._book
-        others = [each for each in book.live_rounds() if each.key != of.key]
-        for claim in (*book.claims.values(), *(x for each in others for x in each.claims)):
+        others = [of_round for of_round in book.live_rounds() if of_round.key != of.key]
+        for claim in (
+            *book.claims.values(),
+            *(claim for other in others for claim in other.claims),
+        ):
             yield claim.currency, -max(claim.amount_minor, 0)
-        for each in others:
-            for transfer, settled in zip(each.transfers, each.settled_minor, strict=True):
+        for other in others:
+            for transfer, settled in zip(other.transfers, other.settled_minor, strict=True):
                 yield transfer.currency, -settled if transfer.role == "pay-in" else 0
 
 

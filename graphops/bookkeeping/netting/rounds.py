@@ -6,6 +6,7 @@ transferred by then is carried over to the next plan, so that nobody pays in twi
 """
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import BANK_ENTRY, FAILED_PAY_IN
@@ -17,6 +18,7 @@ from graphops.bookkeeping.records import (
     Instruction,
     Invoice,
     Pair,
+    PlannedPayment,
     PlanRecord,
     Role,
     Round,
@@ -27,9 +29,17 @@ from graphops.messages import counted
 _FAILURES = ("rejected", "returned", "cancelled")
 
 
+def _of_period(payments: Iterable[PlannedPayment], period: int) -> list[PlannedPayment]:
+    return [planned for planned in payments if planned.period == period]
+
+
+def transfers_of(plan: PlanRecord, period: int) -> list[PlannedPayment]:
+    return [sent for sent in _of_period(plan.payments, period) if sent.role in TRANSFER_ROLES]
+
+
 def is_netted(plan: PlanRecord, period: int) -> bool:
     parts = (*plan.netted, *plan.payments)
-    return any(each.period == period and each.role != "payment" for each in parts)
+    return any(planned.period == period and planned.role != "payment" for planned in parts)
 
 
 def can_open(book: Book, plan: PlanRecord, period: int) -> bool:
@@ -43,15 +53,15 @@ def round_obstacle(book: Book, plan: PlanRecord, period: int) -> str:
     """Why the period's nets no longer hold, if they do not. One changed debt changes them all."""
     doubtful = book.held_invoices()
     outsiders = set(Names.of(book.modes).netting(book.modes.netting).outsiders)
-    for planned in (each for each in plan.netted if each.period == period):
+    for planned in _of_period(plan.netted, period):
         for party in outsiders.intersection(planned.pair[:2]):
             return f"{party!r} no longer takes part in netting"
         if reason := payment_obstacle(book, plan, planned, doubtful):
             return reason.removesuffix(": plan again")
-    live = {(plan.id, period), *(each.key for each in book.live_rounds())}
-    for each in book.in_flight():
-        if each.role in TRANSFER_ROLES and (each.run_id, each.period) not in live:
-            return f"the transfer {each.id} of a round that has ended is in flight"
+    live = {(plan.id, period), *(of_round.key for of_round in book.live_rounds())}
+    for sent in book.in_flight():
+        if sent.role in TRANSFER_ROLES and (sent.run_id, sent.period) not in live:
+            return f"the transfer {sent.id} of a round that has ended is in flight"
     if period == 1 and set(plan.claims) != set(book.claims.values()):
         return "what the centre holds for the parties has changed"
     return ""
@@ -60,7 +70,7 @@ def round_obstacle(book: Book, plan: PlanRecord, period: int) -> str:
 def open_round(book: Book, plan: PlanRecord, period: int) -> Round:
     """Reserve the period's invoices. If its nets no longer hold, the round sends nothing more."""
     book.decimals = {**plan.decimals, **book.decimals}
-    transfers = tuple(x for x in plan.payments if x.period == period and x.role in TRANSFER_ROLES)
+    transfers = tuple(transfers_of(plan, period))
     opened = Round(
         plan.id,
         period,
@@ -75,9 +85,11 @@ def open_round(book: Book, plan: PlanRecord, period: int) -> Round:
     )
     for claim in opened.claims:
         book.add_to_claim(claim[:2], -claim.amount_minor, "used", opened.id)
-    for number, each in enumerate((x for x in plan.netted if x.period == period), 1):
+    for number, planned in enumerate(_of_period(plan.netted, period), 1):
         name, place = f"{opened.id}-{number}", (plan.id, period, opened.date)
-        netted = Instruction(name, *each.pair, each.amount_minor, "draft", *place, each.shares)
+        netted = Instruction(
+            name, *planned.pair, planned.amount_minor, "draft", *place, planned.shares
+        )
         reserve(book, netted._replace(role="netted"))
     book.rounds[opened.key] = opened
     return opened
@@ -103,14 +115,18 @@ def follow_transfers(book: Book) -> None:
         if entry.of == "instruction" and entry.kind in _FAILURES:
             _note_failure(book, book.instructions[entry.subject])
     live = book.live_rounds()
-    waiting = {(x.run_id, x.period) for x in book.in_flight() if live and x.role in TRANSFER_ROLES}
-    for each in live:
-        if is_in_doubt(book, each):
+    waiting = {
+        (sent.run_id, sent.period)
+        for sent in book.in_flight()
+        if live and sent.role in TRANSFER_ROLES
+    }
+    for of_round in live:
+        if is_in_doubt(book, of_round):
             continue
-        if not each.unsettled():
-            _discharge(book, each)
-        elif each.status == "failing" and each.key not in waiting:
-            _unwind(book, each)
+        if not of_round.unsettled():
+            _discharge(book, of_round)
+        elif of_round.status == "failing" and of_round.key not in waiting:
+            _unwind(book, of_round)
 
 
 def is_in_doubt(book: Book, of: Round) -> bool:
@@ -125,7 +141,9 @@ def _count_settled(book: Book, of: Round | None, amounts: Counter[tuple[Pair, Ro
     """Money that no live round waits for is carried over at once."""
     if of and of.is_live:
         both = zip(of.transfers, of.settled_minor, strict=True)
-        settled = tuple(before + amounts.pop((each.pair, each.role), 0) for each, before in both)
+        settled = tuple(
+            before + amounts.pop((transfer.pair, transfer.role), 0) for transfer, before in both
+        )
         book.rounds[of.key] = of._replace(settled_minor=settled)
     for (pair, role), amount in amounts.items():
         _carry_over(book, pair, role, amount, book.event.id)
@@ -149,21 +167,21 @@ def _note_failure(book: Book, sent: Instruction) -> None:
 
 def _discharge(book: Book, done: Round) -> None:
     netted = netted_of(book, done)
-    for each in netted:
-        settle(book, each, payment_of(each)._replace(keeps_cash=True))
+    for debt in netted:
+        settle(book, debt, payment_of(debt)._replace(keeps_cash=True))
     for transfer, settled in zip(done.transfers, done.settled_minor, strict=True):
         _carry_over(book, transfer.pair, transfer.role, settled - transfer.amount_minor, done.id)
     # Nothing is in excess from now on, should the round be reopened.
-    exact = tuple(each.amount_minor for each in done.transfers)
+    exact = tuple(transfer.amount_minor for transfer in done.transfers)
     ended = done._replace(status="discharged", settled_minor=exact, ended_by=book.event.number)
     book.rounds[done.key] = ended
     book.note(f"The round {done.id} is settled, and discharges {counted(len(netted), 'debt')}.")
 
 
 def _unwind(book: Book, failed: Round) -> None:
-    for each in netted_of(book, failed):
-        end_flight(book, each, "cancelled", None, "its round failed")
-    for draft in [x for x in book.instructions.values() if x.status == "draft"]:
+    for sent in netted_of(book, failed):
+        end_flight(book, sent, "cancelled", None, "its round failed")
+    for draft in [sent for sent in book.instructions.values() if sent.status == "draft"]:
         if (draft.run_id, draft.period) == failed.key and draft.role in TRANSFER_ROLES:
             book.put_instruction(draft._replace(status="withdrawn"))
             book.note(f"Withdrawn, and not to be sent: {draft.file}.")
@@ -194,21 +212,27 @@ def _carry_over(book: Book, pair: Pair, role: Role, amount: int, cause: str) -> 
 
 def netted_of(book: Book, of: Round) -> list[Instruction]:
     """The netted payments that wait for the round."""
-    return [x for x in book.released() if x.role == "netted" and (x.run_id, x.period) == of.key]
+    return [
+        sent
+        for sent in book.released()
+        if sent.role == "netted" and (sent.run_id, sent.period) == of.key
+    ]
 
 
 def reopen_rounds(book: Book, number: int) -> None:
     """Before that event's payments are taken back, put the rounds that it ended as they were."""
     paid = {
-        (x.run_id, x.period) for x in book.payments_of(f"E{number}") if x.role in TRANSFER_ROLES
+        (payment.run_id, payment.period)
+        for payment in book.payments_of(f"E{number}")
+        if payment.role in TRANSFER_ROLES
     }
-    for each in list(book.rounds.values()):
-        if each.key in paid and each.status == "discharged" and each.ended_by != number:
+    for of_round in list(book.rounds.values()):
+        if of_round.key in paid and of_round.status == "discharged" and of_round.ended_by != number:
             raise InputError(
-                f"The round {each.id} was discharged on the strength of E{number}. Reverse "
-                f"E{each.ended_by} first."
+                f"The round {of_round.id} was discharged on the strength of E{number}. Reverse "
+                f"E{of_round.ended_by} first."
             )
-        if each.status == "discharged" and each.ended_by == number:
-            book.rounds[each.key] = each = each._replace(status="open", ended_by=0)
-        if each.opened_by == number:
-            fail_round(book, each)
+        if of_round.status == "discharged" and of_round.ended_by == number:
+            book.rounds[of_round.key] = of_round._replace(status="open", ended_by=0)
+        if of_round.opened_by == number:
+            fail_round(book, book.rounds[of_round.key])
