@@ -88,6 +88,8 @@ class Book:
     """A book in Neo4j, with a method for each command. Threads may share it."""
 
     def __init__(self, name: str, by: str | None = None) -> None:
+        if not isinstance(name, str):
+            raise InputError(f"book: give its name as text, and not a {type(name).__name__}.")
         require_book_name(name)
         self.name, self.is_closed = name, False
         self._connection = ExitStack()
@@ -158,7 +160,7 @@ class Book:
         `ReadOptions`, such as `as_of`, may be given by name.
         """
         tables = inputs.as_tables(liabilities, cash, cash_flows, entities)
-        if "rates" in reading or (options and options.rates):
+        if "rates" in reading or getattr(options, "rates", None):
             raise InputError("rates: they belong to a run. Give them to `book.run`.")
         options = inputs.as_options(options, reading, parties)
         read = file_reader(*tables, options)
@@ -214,8 +216,8 @@ class Book:
                 day,
                 by=self._caller.name,
                 what_if=what_if,
-                out=Path(out) if out else None,
-                export=export,
+                out=None if out is None else inputs.as_path(out, "out"),
+                export=inputs.as_export(export, "export"),
             )
         if rates is not None:
             listed = inputs.as_rates(rates, ReadOptions())
@@ -256,8 +258,9 @@ class Book:
         self, run: RunName = LATEST, *, out: PathName, options: ExportOptions | None = None
     ) -> Exported:
         """Write a run's folder. Its bank files, if it has any, are recorded as drafts."""
-        checked = check_destination(Path(out), options or ExportOptions())
-        exported = stored_runs.export_run(self._caller, self._run(run), Path(out), checked)
+        folder = inputs.as_path(out, "out")
+        checked = check_destination(folder, inputs.as_export(options, "options"))
+        exported = stored_runs.export_run(self._caller, self._run(run), folder, checked)
         _warn(exported.notes)
         return exported
 
@@ -306,7 +309,7 @@ class Book:
             run=_name_of(run),
             period=inputs.as_integer(period, "period"),
             accounts=_accounts(accounts),
-            out=Path(out) if out else None,
+            out=None if out is None else inputs.as_path(out, "out"),
             pain_version=pain_version,
             dry_run=dry_run,
         )
@@ -314,14 +317,18 @@ class Book:
 
     @_use_case
     def reconcile(
-        self, *files: PathName, accounts: PathName | None = None, dry_run: bool = False
+        self,
+        *files: PathName | Iterable[PathName],
+        accounts: PathName | None = None,
+        dry_run: bool = False,
     ) -> Reconciled | InboxRead:
         """Book bank statements and status reports, or with no file those in the book's inbox."""
         known = _accounts(accounts)
         if not files:
             inbox = InboxRequest(book=self.name, accounts=known, dry_run=dry_run)
             return reconcile_inbox(self._caller, inbox)
-        reports = [read_bank_report(Path(file)) for file in files]
+        # An empty list, as from a folder with no report, is not a call to read the inbox.
+        reports = [read_bank_report(inputs.as_path(x, "files")) for x in inputs.as_items(files)]
         request = ReconcileRequest(book=self.name, reports=reports, accounts=known, dry_run=dry_run)
         return reconcile(self._caller, request)
 
@@ -342,12 +349,11 @@ class Book:
         **reading: Any,
     ) -> Confirmed:
         """Book a run's set-offs and the payments really made, each exactly once."""
-        periods = period if isinstance(period, Iterable) else [period]
         table = None if payments is None else inputs.as_source(payments, "payments")
         request = ConfirmRequest(
             book=self.name,
             run=_name_of(run),
-            periods=[inputs.as_integer(each, "period") for each in periods],
+            periods=[inputs.as_integer(each, "period") for each in inputs.as_items([period])],
             payments=table,
             options=inputs.as_options(options, reading),
             source=printable(str(table)) if isinstance(table, Path) else "payments",
@@ -362,9 +368,10 @@ class Book:
         return confirmed
 
     @_use_case
-    def cancel(self, *ids: str) -> Cancelled:
+    def cancel(self, *ids: str | Iterable[str]) -> Cancelled:
         """End a release, a bank file or a payment that never went out."""
-        return cancel(self._caller, CancelRequest(book=self.name, ids=[*map(str, ids)]))
+        names = [str(each) for each in inputs.as_items(ids)]
+        return cancel(self._caller, CancelRequest(book=self.name, ids=names))
 
     @_use_case
     def reverse(self, id: str, *, reason: str, date: Day | None = None) -> Reversed:
@@ -457,7 +464,7 @@ def _name_of(run: RunName) -> str:
 
 
 def _accounts(path: PathName | None) -> Accounts | None:
-    return None if path is None else read_accounts(Path(path))
+    return None if path is None else read_accounts(inputs.as_path(path, "accounts"))
 
 
 def _warn(notes: Iterable[Note]) -> None:

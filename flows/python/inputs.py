@@ -2,7 +2,7 @@
 
 import datetime as dt
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
+from flows.export import ExportOptions
 from graphops.errors import InputError
 from graphops.files.policy_file import read_policy
 from graphops.files.read import PartyList, ReadOptions, Source, read_parties, read_rates
@@ -80,12 +81,32 @@ def as_options(
         )
     if isinstance(parties, str | PathLike):
         given["parties"] = Path(parties)
+    if "as_of" in given:
+        given["as_of"] = as_date(given["as_of"], "as_of")
     if isinstance(given.get("where"), str):
         given["where"] = (given["where"],)
     if not isinstance(options, ReadOptions | None):
         raise InputError(f"options: give ReadOptions, and not a {type(options).__name__}.")
     before = options.model_dump(exclude_unset=True) if options else {}
     return parse_model(ReadOptions, before | given, "arguments")
+
+
+def as_export(options: ExportOptions | Mapping[str, Any] | None, name: str) -> ExportOptions:
+    if isinstance(options, ExportOptions):
+        return options
+    return parse_model(ExportOptions, options or {}, name)
+
+
+def as_path(path: object, name: str) -> Path:
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"{name}: give a path, and not a {type(path).__name__}.")
+    return Path(path)
+
+
+def as_items(given: Iterable[object]) -> list[object]:
+    """The arguments of a method that takes several, each of which may also be a list of them."""
+    lists = (x if isinstance(x, Iterable) and not isinstance(x, str) else [x] for x in given)
+    return [item for items in lists for item in items]
 
 
 def as_parties(parties: Table) -> PartyList:

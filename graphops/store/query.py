@@ -42,7 +42,10 @@ def run_query(
     def read() -> pd.DataFrame:
         with store.session() as session:
             tx = session.begin_transaction()
-            _require_read_only(tx, cypher, dict(parameters or {}))
+            try:
+                _require_read_only(tx, cypher, dict(parameters or {}))
+            except (TypeError, ValueError, OverflowError) as error:
+                raise InputError(f"A parameter cannot be sent to Neo4j: {error}.") from None
             result = tx.run(cypher, dict(parameters or {}))
             rows = [[plain_value(value) for value in record] for record in result]
             tx.rollback()

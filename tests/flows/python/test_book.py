@@ -1,5 +1,6 @@
 import inspect
 import re
+from decimal import Decimal
 from string import Formatter
 
 import pandas as pd
@@ -97,26 +98,37 @@ def test_check_lists_each_faulty_row(opened):
     assert "Give round=True" in found["detail"][0]
 
 
-@pytest.mark.parametrize(
-    ("call", "message"),
-    [
-        (lambda book: book.load(), "Nothing was given to load"),
-        (lambda book: book.load(INVOICES, asof="2030-01-04"), "Did you mean 'as_of'"),
-        (lambda book: book.load(INVOICES, as_of="soon"), "as_of: "),
-        (lambda book: book.load(INVOICES, rates={"EUR": 1}), "belong to a run"),
-        (lambda book: book.run(business_date="04.01.2030"), "business_date: '04.01.2030'"),
-        (lambda book: book.plan(), r"`book.run\(\)` makes one"),
-        (lambda book: book.plan(1), "give a run"),
-        (lambda book: book.release(period="1"), "period: '1' is not a whole number"),
-        (lambda book: book.confirm(), "Give period=N or payments=FILE"),
-        (lambda book: book.reconcile("none.xml"), "none.xml"),
-        (lambda book: book.query("CREATE (n)"), "Only queries that read"),
-        (lambda book: (book.close(), book.audit()), "is closed"),
-    ],
-)
-def test_bad_arguments_are_named(opened, call, message):
-    with pytest.raises(InputError, match=message):
-        call(opened)
+BAD_CALLS = [
+    (lambda book: book.load(), "Nothing was given to load"),
+    (lambda book: book.load(INVOICES, asof="2030-01-04"), "Did you mean 'as_of'"),
+    (lambda book: book.load(INVOICES, as_of="soon"), "as_of: "),
+    (lambda book: book.load(INVOICES, rates={"EUR": 1}), "belong to a run"),
+    (lambda book: book.run(business_date="04.01.2030"), "business_date: '04.01.2030'"),
+    (lambda book: book.plan(), r"`book.run\(\)` makes one"),
+    (lambda book: book.plan(1), "give a run"),
+    (lambda book: book.release(period="1"), "period: '1' is not a whole number"),
+    (lambda book: book.confirm(), "Give period=N or payments=FILE"),
+    (lambda book: book.reconcile("none.xml"), "none.xml"),
+    (lambda book: book.reconcile(["none.xml"]), "none.xml: "),
+    (lambda book: book.release(period=1, accounts=INVOICES), "accounts: give a path"),
+    (lambda book: book.export(out="plan", options={"exel": True}), "Did you mean 'excel'"),
+    (lambda book: book.load(INVOICES, options={"round": True}), "give ReadOptions"),
+    (lambda book: book.query("RETURN $x", x=Decimal(1)), "A parameter cannot be sent"),
+    (lambda book: book.query("CREATE (n)"), "Only queries that read"),
+    (lambda book: (book.close(), book.audit()), "is closed"),
+]
+
+
+def test_bad_arguments_are_named(opened):
+    for call, message in BAD_CALLS:
+        with pytest.raises(InputError, match=message):
+            call(opened)
+
+
+def test_a_timestamp_is_its_day_and_no_report_is_nothing_new(opened, treasury):
+    opened.load(cash={"A": 7}, as_of=pd.Timestamp("2030-03-04 17:00"))
+    assert treasury.cash == {"A": 7}
+    assert "nothing new" in repr(opened.reconcile([], accounts="accounts.csv"))
 
 
 def test_a_run_of_another_book_is_refused(opened, treasury):

@@ -1,6 +1,7 @@
 import ast
 import re
 from collections import defaultdict
+from functools import cache
 from pathlib import Path
 from string import Formatter
 
@@ -18,11 +19,17 @@ COMMAND = re.compile(rf"`clearing\b|\bclearing ({'|'.join(name for name in app)}
 FLAG = re.compile(r"(?<![\w-])--[a-z]")
 
 
+@cache
+def texts_and_calls_of(path):
+    nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+    return [node for node in nodes if isinstance(node, ast.Constant | ast.Call)]
+
+
 def nodes_in(*packages):
     for package in packages:
         for path in (ROOT / package).rglob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-                yield path.relative_to(ROOT).as_posix(), node
+            name = path.relative_to(ROOT).as_posix()
+            yield from ((name, node) for node in texts_and_calls_of(path))
 
 
 def texts_in(*packages):
