@@ -5,7 +5,7 @@ import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import cast
+from typing import TextIO, cast
 
 from prefect import flow, get_client, tags
 from prefect.exceptions import CancelledRun
@@ -55,16 +55,23 @@ def as_a_command() -> Iterator[None]:
         raise ClearingError(str(cancelled)) from None
 
 
+class _NotesOfThisThread(logging.StreamHandler[TextIO]):
+    def __init__(self) -> None:
+        super().__init__()
+        thread = threading.get_ident()
+        self.addFilter(lambda record: hasattr(record, IS_NOTE) and record.thread == thread)
+
+
 @contextmanager
 def _only_notes_on_the_terminal() -> Iterator[None]:
-    notes, thread = logging.StreamHandler(), threading.get_ident()
-    notes.addFilter(lambda record: hasattr(record, IS_NOTE) and record.thread == thread)
+    notes = _NotesOfThisThread()
     for logger in RUN_LOGGERS:
-        logger.propagate = False
         logger.addHandler(notes)
+        logger.propagate = False
     try:
         yield
     finally:
         for logger in RUN_LOGGERS:
-            logger.propagate = True
             logger.removeHandler(notes)
+            # Another thread's run may still be under way.
+            logger.propagate = not any(isinstance(x, _NotesOfThisThread) for x in logger.handlers)

@@ -106,6 +106,10 @@ class Book:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def __reduce__(self) -> tuple[type[Self], tuple[str, str]]:
+        """A copy opens its own connection. Prefect pickles what is passed to a task."""
+        return type(self), (self.name, self._caller.name)
+
     def __repr__(self) -> str:
         return f"Book {self.name!r} at {self._caller.store.uri}{' (closed)' * self.is_closed}"
 
@@ -224,7 +228,7 @@ class Book:
             job = replace(job, rates=listed.with_base(chosen.settlement.base_currency))
         if parties is not None:
             job = replace(job, parties=inputs.as_parties(parties))
-        with use_prefect(settings):
+        with use_prefect(settings, "flows.deployments.in_process"):
             from flows.deployments.in_process import run_here
 
             result = run_here(job, settings, front_end=PYTHON)
@@ -423,7 +427,7 @@ class Book:
         """Try shocks on the book, and store the results. By default its largest debtors fail."""
         shocks = inputs.as_shocks(shocks)
         chosen, settings = self._policy(policy), self._caller.settings
-        with use_prefect(settings):
+        with use_prefect(settings, "flows.deployments.stress"):
             from flows.deployments.stress import stress_here
 
             return stress_here(self.name, shocks.or_largest(), chosen, settings, front_end=PYTHON)

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
+from threading import Lock
 from urllib.parse import urlsplit
 
 from flows.servers.process import LOOPBACK, Launch, Server
@@ -15,6 +17,7 @@ from graphops.errors import ClearingError, InputError
 
 OWN_USER = "admin"
 _REFUSED = (401, 403)
+_importing = Lock()
 _CLIENT_SETTINGS = {"DO_NOT_TRACK": "1", "PREFECT_FLOWS_HEARTBEAT_FREQUENCY": "60"}
 SERVER_SETTINGS = {
     "DO_NOT_TRACK": "1",
@@ -81,18 +84,21 @@ def connect_prefect(address: PrefectAddress) -> Iterator[None]:
 
 
 @contextmanager
-def use_prefect(settings: Settings) -> Iterator[None]:
+def use_prefect(settings: Settings, flow_module: str) -> Iterator[None]:
     """As `connect_prefect`, for a user's program: only this thread's flows go to the server.
 
     Inside the user's own flow nothing is changed or started, so that ours becomes its subflow.
+    `flow_module` is imported first, by one thread at a time: Prefect's imports are circular.
     """
-    if is_inside_a_flow():
+    with _importing:
+        address = None if is_inside_a_flow() else ensure_prefect(settings)
+        if address:
+            bypass_proxy(address.api_url)
+            os.environ.update(_CLIENT_SETTINGS | dict(os.environ))
+        import_module(flow_module)
+    if not address:
         yield
         return
-    address = ensure_prefect(settings)
-    bypass_proxy(address.api_url)
-    for name, value in _CLIENT_SETTINGS.items():
-        os.environ.setdefault(name, value)
     from prefect import settings as known
 
     given = {"PREFECT_API_URL": address.api_url, **address.env}

@@ -1,4 +1,5 @@
 import inspect
+import pickle
 import re
 from decimal import Decimal
 from string import Formatter
@@ -129,6 +130,12 @@ def test_a_timestamp_is_its_day_and_no_report_is_nothing_new(opened, treasury):
     opened.load(cash={"A": 7}, as_of=pd.Timestamp("2030-03-04 17:00"))
     assert treasury.cash == {"A": 7}
     assert "nothing new" in repr(opened.reconcile([], accounts="accounts.csv"))
+
+
+def test_a_pickled_book_has_its_own_connection_and_the_same_author(opened):
+    with pickle.loads(pickle.dumps(opened)) as copy:
+        copy.load(cash={"A": 7})
+    assert list(opened.query("events")["by"]) == ["Ada", "Ada"]
 
 
 def test_a_run_of_another_book_is_refused(opened, treasury):
