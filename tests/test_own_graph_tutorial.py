@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from flows.api import open_book
+from flows.cli import main
 from graphops.synthetic import random_ledger
 from tests.support.builders import MONDAY, reference_data
 from tests.test_manual import assert_shows, output_of, text_of
@@ -50,6 +51,18 @@ def test_the_tutorial_prints_what_it_shows(page, store, book, capsys):
         else:
             for _ in range(1 + ("x.posted" in content)):
                 write(store, content, book=book, day="2030-01-07")
+
+
+@pytest.mark.slow
+def test_each_analysis_says_that_the_graph_has_changed(page, store, book, capsys):
+    writes = [content for _, content, shown in re.findall(BLOCK, page, re.DOTALL) if not shown]
+    write(store, writes[0])
+    assert main(["load", "--book", book]) == 0
+    write(store, next(each for each in writes if "balance + 20" in each))
+    for command in (["run", "--what-if"], ["stress", "--largest", "1"], ["rank"]):
+        capsys.readouterr()
+        assert main([*command, "--book", book]) == 0
+        assert "The graph has changed since." in capsys.readouterr().err
 
 
 def generated():

@@ -26,6 +26,7 @@ class Loaded:
     updated: int
     withdrawn: int
     unchanged: int
+    skipped: int
     credit_notes: int
     balances: int
     cash_flows: int

@@ -93,6 +93,7 @@ def load(caller: Caller, request: LoadRequest) -> Loaded:
         updated=counts["updated"],
         withdrawn=counts["withdrawn"],
         unchanged=counts["unchanged"],
+        skipped=counts["old"],
         credit_notes=counts["credited"],
         balances=balances,
         cash_flows=flows,

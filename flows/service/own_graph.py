@@ -10,7 +10,6 @@ import pandas as pd
 
 from flows.outcomes.books import Loaded
 from flows.service.caller import Caller
-from flows.service.job import book_policy, business_date_of
 from flows.service.load import LoadRequest, load
 from flows.service.own_nodes import as_text
 from flows.service.sources import parse_table
@@ -57,10 +56,12 @@ def load_own_graph(
     section = caller.settings.book(book)
     if not section.has_queries:
         raise InputError(f"Nothing was given to load, and the book {book!r} has no queries.")
-    chosen = _options(caller.settings, book, options, today)
+    if section.as_of and today:
+        # A load by hand closes no day: the day's payments may be yet to come.
+        options = options.updated({"as_of": options.as_of or today})
 
     def read(decimals: Mapping[str, int]) -> Reading:
-        known = chosen.updated({"known_decimals": decimals})
+        known = _options(caller.settings, book, rows, options, decimals)
         reading = read_ledger(rows.liabilities, rows.cash, options=known)
         # The parties' terms come from the book's own list, and not with its queries.
         return replace(reading, parties=PartyList())
@@ -77,15 +78,16 @@ def load_own_graph(
     with book_lock(caller.store, book) as lease:
         rows = _read_until_stable(caller, book)
         loaded = load(caller, request)
-        note_copy(lease, rows.digest)
+        if not loaded.skipped:
+            note_copy(lease, rows.digest)
     return loaded
 
 
 def inspect_own_graph(caller: Caller, book: str, options: ReadOptions = NO_OPTIONS) -> Inspection:
     """How the rows of the book's queries are read, with all their problems."""
-    chosen = _options(caller.settings, book, options, None)
-    known = chosen.updated({"known_decimals": book_decimals(caller.store, book)})
-    return inspect_ledger(*_read_until_stable(caller, book), options=known)
+    rows = _read_until_stable(caller, book)
+    known = _options(caller.settings, book, rows, options, book_decimals(caller.store, book))
+    return inspect_ledger(rows.liabilities, rows.cash, options=known)
 
 
 def stale_copy(caller: Caller, book: str) -> tuple[Note, ...]:
@@ -107,17 +109,18 @@ def stale_copy(caller: Caller, book: str) -> tuple[Note, ...]:
 
 
 def _options(
-    settings: Settings, book: str, given: ReadOptions, today: dt.date | None
+    settings: Settings, book: str, rows: _Rows, given: ReadOptions, decimals: Mapping[str, int]
 ) -> ReadOptions:
     section = settings.book(book)
     # A graph's numbers and dates do not come in any locale's form.
     table = {"decimal_mark": "point"} | section.input
     options = parse_table(ReadOptions, table, settings, f"books.{book}.input")
-    changes: dict[str, object] = {"parties": section.parties}
-    if section.as_of:
-        now = dt.datetime.now(dt.UTC)
-        changes["as_of"] = today or business_date_of(now, section, book_policy(section))
-    return options.updated(changes | given.model_dump(exclude_defaults=True))
+    changes = {"parties": section.parties, "known_decimals": decimals}
+    options = options.updated(changes | given.model_dump(exclude_defaults=True))
+    if rows.liabilities is not None and "open_amount" in rows.liabilities and not options.columns:
+        # In a file, such a header only hints. The author of a query has chosen it.
+        return options.updated({"columns": {"open_amount": "open_amount"}})
+    return options
 
 
 def _read_until_stable(caller: Caller, book: str) -> _Rows:

@@ -66,6 +66,6 @@ def _currency_text(results: CurrencyRanking, top: int) -> str:
     ]
     lines = aligned([_HEADER, *rows], numeric=[name != "party" for name in _HEADER])
     if len(results.parties) > top:
-        lines.append(f"and {len(results.parties) - top:,} that do no more harm")
+        lines.append(f"and {len(results.parties) - top:,} more")
     heading = f"{printable(results.currency)}: {results.heading}"
     return "\n  ".join([heading, *lines, *results.remarks])

@@ -205,6 +205,16 @@ def test_an_analysis_is_told_once_the_graph_has_moved_on(store, book, loan):
     assert open_amounts(store, book) == {"7": 100_00}
 
 
+def test_a_load_by_hand_closes_no_day_and_an_old_one_renews_no_copy(store, book, loan):
+    caller = lender(store, book, as_of="business-date")
+    night(caller, book, FRIDAY)
+    loan(90)
+    assert own_graph.load_own_graph(caller, book, today=FRIDAY - dt.timedelta(1)).skipped == 1
+    assert len(own_graph.stale_copy(caller, book)) == 1
+    own_graph.load_own_graph(caller, book)
+    assert (open_amounts(store, book), own_graph.stale_copy(caller, book)) == ({"7": 90_00}, ())
+
+
 def test_links_follow_the_nodes_and_the_configuration(store, book, edit):
     label, key = f"{book}`) DETACH DELETE n //", "k`]"
     create = f"CREATE (:`{label.replace('`', '``')}` {{tenant: $book, `k``]`: %s, id: '%s'}})"

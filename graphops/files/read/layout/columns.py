@@ -196,7 +196,11 @@ def _account_for_columns(table: Table) -> None:
     }
     named = {role: f"{quoted(header)} as {role}" for role, header in read.items()}
     findings.facts["columns"] = ", ".join(named.values())
-    inferred = [named[r] for r in read if r not in chosen and fold(read[r]) != fold(r)]
+    inferred = [
+        named[role]
+        for role, header in read.items()
+        if role not in chosen and header not in chosen.values() and fold(header) != fold(role)
+    ]
     if inferred:
         findings.note(f"read {', '.join(inferred)}. --column ROLE=HEADER changes that.")
     titles = list(table.headers.values())

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from graphops.errors import InputError
-from graphops.files.read import read_payments, read_plan_table
+from graphops.files.read import read_ledger, read_payments, read_plan_table
 
 OWED = "debtor,creditor,amount,currency\nAcme,B,5,EUR\n"
 TWO_CURRENCIES = OWED + "B,Acme,5,USD"
@@ -76,3 +76,9 @@ def test_the_columns_of_an_export(save):
     assert table.astype(str).to_numpy().tolist() == [
         ["007", "EUR", "50", "100000", "2", "2030-01-25", "2"]
     ]
+
+
+def test_equity_may_be_missing_or_negative_and_is_rounded_to_the_currency():
+    owed = pd.DataFrame({"debtor": ["A", "B"], "creditor": "C", "amount": 1, "currency": "EUR"})
+    cash = pd.DataFrame({"entity": list("ABC"), "cash": 0, "equity": ["", "-4", "0.126"]})
+    assert read_ledger(owed, cash).ledger.cash["equity_minor"].tolist() == [pd.NA, -400, 13]

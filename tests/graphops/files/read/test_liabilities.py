@@ -2,6 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from graphops.errors import InputError
+from graphops.files.read import read_ledger
 from graphops.files.read.formats.arrow_text import text_of
 from graphops.files.read.tables.ids import digest_text
 from graphops.ledger import make_ledger
@@ -212,3 +214,15 @@ def test_digests_tell_texts_apart():
     digests = digest_text(text_of(cells))
     assert digests[:40].tolist() == [digest_text(text_of([cell]))[0] for cell in cells[:40]]
     assert len(set(digests)) == len(set(cells))
+
+
+def test_seniority_is_a_whole_number_from_one_and_words_alone_are_not_ranked():
+    def read(*cells):
+        rows = {"debtor": ["A", "B"], "creditor": "C", "amount": 1, "seniority": cells}
+        return read_ledger(pd.DataFrame(rows))
+
+    assert read("", "2.0").ledger.liabilities["seniority"].tolist() == [1, 2]
+    assert any("all debts rank alike" in note for note in read("senior", "junior").notes)
+    for wrong in ("0", "1.5", "junior"):
+        with pytest.raises(InputError, match=f"row 2: the seniority '{wrong}'"):
+            read("1", wrong)
