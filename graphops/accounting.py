@@ -1,8 +1,11 @@
 """What the accounting systems report, before a book compares it with what it knows."""
 
-from collections.abc import Mapping
+import json
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import pandas as pd
 import pyarrow as pa
@@ -12,6 +15,17 @@ from graphops.ledger import Ledger
 
 # In `Export.unreported`, it stands for every party that is not in `Sides.reported`.
 ANY_PARTY = ""
+# What only some rows of an export have, each with its value in the others.
+ROW_DETAILS: dict[str, Any] = {
+    "is_payment": False,
+    "mentions": "",
+    "debtor_number": "",
+    "creditor_number": "",
+}
+
+_Key = TypeVar("_Key", bound=Hashable)
+_WORD = re.compile(r"[^\s,;:()#]+")
+_SHORTEST_NUMBER_IN_TEXT = 3
 
 
 class Doubt(NamedTuple):
@@ -62,6 +76,9 @@ class Export:
     - `number`: as typed, or "" where the id was generated.
     - `is_open_amount`: whether the amount is what is left after payments, or the full amount.
     - `as_of`: the day up to which the row includes every payment, or NaT.
+    - `is_payment`: whether a negative row is a payment line, and no credit note.
+    - `mentions`: a negative row's cells that may name an invoice, a line for each.
+    - `debtor_number`, `creditor_number`: that side's number, where it is not `number`.
 
     `cash_as_of` dates each row of `ledger.cash` in the same way. `unreported` lists, as a party and
     "payables" or "receivables", the exports that are missing or old: their invoices must stay.
@@ -81,7 +98,39 @@ class Export:
         """A ledger as an undated export of full amounts, with its ids as the numbers."""
         owed = ledger.liabilities
         rows = owed.assign(number=owed["id"], is_open_amount=False, as_of=_no_dates(owed))
-        return cls(ledger, rows, _no_dates(ledger.cash))
+        return cls(ledger, rows.assign(**ROW_DETAILS), _no_dates(ledger.cash))
+
+
+class InvoiceNumbers(Generic[_Key]):
+    """The numbers of one pair's invoices, each under the caller's key for its invoice."""
+
+    def __init__(self, invoices: Iterable[tuple[_Key, Iterable[str]]]) -> None:
+        self._keys: dict[str, list[_Key]] = defaultdict(list)
+        for key, numbers in invoices:
+            for number in filter(None, numbers):
+                self._keys[number.casefold()].append(key)
+
+    def named_by(self, mentions: str) -> _Key | None:
+        """The invoice whose number is one of the cells, or else a word in one.
+
+        Of instalments it is the first. If several invoices are named, none is.
+        """
+        text = mentions.casefold()
+        words = (word.rstrip(".") for word in _WORD.findall(text))
+        long_words = [word for word in words if len(word) >= _SHORTEST_NUMBER_IN_TEXT]
+        for names in (text.splitlines(), long_words):
+            if found := {self._keys[name][0] for name in names if name in self._keys}:
+                return found.pop() if len(found) == 1 else None
+        return None
+
+
+def credit_notes_text(shares: list[tuple[str, int]]) -> str:
+    """A ledger's `credit_notes`: JSON with each note's number and what it took off the invoice."""
+    return json.dumps(shares) if shares else ""
+
+
+def credit_notes_in(text: str) -> list[tuple[str, int]]:
+    return [(number, amount) for number, amount in json.loads(text)] if text else []
 
 
 def number_keys(numbers: pa.ChunkedArray) -> pa.ChunkedArray:

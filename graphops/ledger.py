@@ -27,6 +27,8 @@ LIABILITY_COLUMNS: _Columns = {
     "pay_first": ("bool", False),
     "number": ("str", ""),
     "seniority": ("int64", 1),
+    "debtor_number": ("str", ""),
+    "credit_notes": ("str", ""),
 }
 CASH_COLUMNS: _Columns = {
     "entity": ("str", _REQUIRED),
@@ -52,7 +54,8 @@ class Ledger:
 
     `liabilities` has a row per invoice, with the amount that is still open. One on `hold` is
     neither set off nor paid. A future one has an `arrival_period` from 1 or an `arrival_date`.
-    Its `number` is as its parties know it: unlike the `id`, which is its default, it may recur.
+    Its `number` is as its creditor knows it: unlike the `id`, which is its default, it may recur.
+    `debtor_number` is the debtor's, if that differs. `credit_notes` have been taken off already.
     `cash` has a row per entity and currency; when it is empty, each net debtor is taken to bring
     its net debt. `cash_flows` holds outside cash (negative when it leaves) by period or by date.
     A date, where there is one, overrides the period.
@@ -73,6 +76,12 @@ class Ledger:
     parties: Set[str] = frozenset()
     netting: Netting = field(default_factory=Netting)
     assumes_cash: bool = False
+
+    @property
+    def numbers(self) -> dict[str, str]:
+        """By id, the number of each invoice whose creditor does not know it by that id."""
+        other = self.liabilities[self.liabilities["number"] != self.liabilities["id"]]
+        return dict(zip(other["id"].tolist(), other["number"].tolist(), strict=True))
 
     @property
     def currencies(self) -> list[str]:

@@ -31,13 +31,13 @@ from flows.service.audit import audit
 from flows.service.caller import Caller, connected
 from flows.service.cancel import CancelRequest, cancel
 from flows.service.check import inspect_book
+from flows.service.configured_load import load_configured
 from flows.service.confirm import ConfirmRequest, confirm
 from flows.service.inbox import InboxRequest, reconcile_inbox
 from flows.service.job import book_policy, job_on_demand, night_on_demand
 from flows.service.load import LoadRequest, load
 from flows.service.names import named_run
 from flows.service.outstanding import outstanding
-from flows.service.own_graph import load_own_graph
 from flows.service.query import list_recipes, query
 from flows.service.ranking import rank_book
 from flows.service.reconcile import ReconcileRequest, reconcile
@@ -153,12 +153,13 @@ class Book:
         *,
         replace: bool = False,
         restate_cash: bool = False,
+        relearn: bool = False,
         entities: Sequence[object] | None = None,
         parties: Table | None = None,
         options: ReadOptions | None = None,
         **reading: Any,
     ) -> Loaded:
-        """Add or update invoices and cash, from whatever `read` takes, or from the book's queries.
+        """Add or update invoices and cash, from whatever `read` takes, or as configured.
 
         With `replace`, each table is complete, and what it lacks is withdrawn. Any field of
         `ReadOptions`, such as `as_of`, may be given by name.
@@ -175,12 +176,13 @@ class Book:
                 replace_liabilities=replace and bool(tables.liabilities),
                 replace_cash=replace,
                 restate_cash=restate_cash,
+                relearn=relearn,
                 parties=PartyList() if parties is None else inputs.as_parties(parties),
             )
             loaded = load(self._caller, request)
         else:
-            loaded = load_own_graph(
-                self._caller, self.name, options=options, restate_cash=restate_cash
+            loaded = load_configured(
+                self._caller, self.name, options, restate_cash=restate_cash, relearn=relearn
             )
         _warn(loaded.reading_notes)
         return loaded

@@ -9,14 +9,20 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from flows.report.net_workings import Working, net_workings
+from graphops.accounting import credit_notes_in
 from graphops.instalments import instalments, not_yet_due, outside_cash, unpayable
 from graphops.verify import VerifiedPlan
 
 
 class Invoice(NamedTuple):
-    """An invoice and how it is settled. `instalments` are `(period, amount_minor)`."""
+    """An invoice and how it is settled. `instalments` are `(period, amount_minor)`.
 
-    id: str
+    `number` is the creditor's, and `debtor_number` the debtor's if that differs.
+    """
+
+    number: str
+    debtor_number: str
+    credit_notes: str
     debtor: str
     creditor: str
     currency: str
@@ -29,6 +35,14 @@ class Invoice(NamedTuple):
     late: bool
     waits: bool
     instalments: list[tuple[int, int]]
+
+    def number_for(self, party: str) -> str:
+        return (party == self.debtor and self.debtor_number) or self.number
+
+    @property
+    def credits(self) -> list[tuple[str, int]]:
+        """Each credit note that has been taken off the open amount, with its share."""
+        return credit_notes_in(self.credit_notes)
 
 
 class Transfer(NamedTuple):
@@ -140,10 +154,13 @@ class _Statements(dict[tuple[str, str], PartyStatement]):
 def _invoices(verified: VerifiedPlan) -> list[Invoice]:
     plan = verified.plan
     held, late = unpayable(verified)
-    due = plan.statement["id"].map(verified.ledger.liabilities.set_index("id")["due_date"])
+    owed = verified.ledger.liabilities.set_index("id")
+    texts = ("number", "debtor_number", "credit_notes")
+    described = {name: plan.statement["id"].map(owed[name]) for name in (*texts, "due_date")}
+    due = described.pop("due_date")
     due_dates = pd.Series(due.to_numpy("datetime64[D]").tolist(), due.index, dtype=object)
     table = plan.statement.assign(
-        due_date=due_dates, held=held, late=late, waits=not_yet_due(verified)
+        **described, due_date=due_dates, held=held, late=late, waits=not_yet_due(verified)
     )
     columns = [name for name in Invoice._fields if name != "instalments"]
     invoices = [Invoice._make((*row, [])) for row in _rows(table, *columns)]

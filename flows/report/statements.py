@@ -57,11 +57,14 @@ def write_statements(
 
 
 def _entries(statement: PartyStatement, dates: Sequence[dt.date]) -> Iterator[tuple[object, ...]]:
-    """Each invoice's open amount, and then the entries that add up to it."""
+    """Each invoice's open amount, the entries that add up to it, and the notes that lowered it."""
     for side, invoices in (("payable", statement.payable), ("receivable", statement.receivable)):
         for invoice in invoices:
-            counterparty = invoice.creditor if side == "payable" else invoice.debtor
-            names = [inert_text(text) for text in (counterparty, invoice.id, statement.currency)]
+            party, counterparty = invoice.debtor, invoice.creditor
+            if side == "receivable":
+                party, counterparty = counterparty, party
+            texts = counterparty, invoice.number_for(party), statement.currency
+            names = [inert_text(text) for text in texts]
             for date, entry, amount_minor in (
                 ("", "open", invoice.amount_minor),
                 (dates[0], "set_off", invoice.set_off_minor),
@@ -70,6 +73,9 @@ def _entries(statement: PartyStatement, dates: Sequence[dt.date]) -> Iterator[tu
             ):
                 if amount_minor or entry == "open":
                     yield date, entry, side, *names, format_minor(amount_minor, statement.decimals)
+            for note, share in invoice.credits:
+                amount = format_minor(share, statement.decimals)
+                yield "", "credit_note", side, names[0], inert_text(note), names[2], amount
 
 
 def _transfers(statement: PartyStatement, dates: Sequence[dt.date]) -> Iterator[tuple[object, ...]]:

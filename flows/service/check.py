@@ -1,13 +1,27 @@
-"""How a book's configured files and queries are read. Only queries need the database."""
+"""How a book's files and queries are read, before anything is loaded."""
 
-from flows.servers.neo4j import open_store
+from contextlib import suppress
+
+from flows.servers.neo4j import neo4j_address, neo4j_server, open_store
 from flows.service.caller import Caller
 from flows.service.own_graph import inspect_own_graph
 from flows.service.sources import configured_liabilities
 from flows.settings import Settings
-from graphops.errors import InputError
+from graphops.errors import ClearingError, InputError
 from graphops.files.read import ReadOptions, inspect_ledger
+from graphops.files.read.memory import Memory, parse_memory
 from graphops.files.read.reading import Inspection
+from graphops.store.book.reading import read_modes
+
+
+def memory_of(settings: Settings, book: str, *, may_start: bool) -> Memory:
+    """How the book has read its sources, as far as a database can be reached. None is created."""
+    with suppress(ClearingError):
+        has_data = may_start and (neo4j_server(settings).folder / "data").is_dir()
+        if has_data or neo4j_address(settings):
+            with open_store(settings) as store:
+                return parse_memory(read_modes(store, book).sources)
+    return {}
 
 
 def inspect_book(settings: Settings, book: str, given: ReadOptions) -> Inspection:
@@ -16,7 +30,8 @@ def inspect_book(settings: Settings, book: str, given: ReadOptions) -> Inspectio
     found = []
     if liabilities or section.cash or section.cash_flows:
         options = options.updated(given.model_dump(exclude_defaults=True))
-        found.append(inspect_ledger(liabilities, section.cash, section.cash_flows, options))
+        files = liabilities, section.cash, section.cash_flows
+        found.append(inspect_ledger(*files, options, memory_of(settings, book, may_start=False)))
     if section.has_queries:
         with open_store(settings) as store:
             queried = inspect_own_graph(Caller(store, settings, ""), book, given)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -17,7 +18,7 @@ from flows.service.events import new_event
 from flows.service.own_nodes import link_entities
 from flows.service.release_log import catch_up
 from flows.service.sources import Reader
-from graphops.accounting import Export
+from graphops.accounting import ROW_DETAILS, Export
 from graphops.bookkeeping import cash
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exports.loading import load_rows
@@ -26,6 +27,7 @@ from graphops.bookkeeping.merging import merge_aliases, new_aliases
 from graphops.bookkeeping.records import CashFlow, Row, Terms, shared_terms
 from graphops.errors import InputError
 from graphops.files.read import PartyList
+from graphops.files.read.memory import memory_text, parse_memory
 from graphops.money import MAX_TOTAL_MINOR
 from graphops.store import book_decimals, book_lock
 from graphops.store.book.directory import read_entities
@@ -40,7 +42,8 @@ class LoadRequest:
     the same for balances and cash flows, if it has any. An undated balance that is as last loaded
     is taken for an old one, unless `restate_cash` is set here or for the book. The book keeps
     the terms of the `parties`, or of a list that the source is read with. A source that
-    `may_list_balances` can give what is left of an invoice as its `amount`.
+    `may_list_balances` can give what is left of an invoice as its `amount`. With `relearn`, the
+    files are read as if for the first time.
     """
 
     book: str
@@ -51,19 +54,25 @@ class LoadRequest:
     parties: PartyList = field(default_factory=PartyList)
     today: dt.date | None = None
     may_list_balances: bool = False
+    relearn: bool = False
 
 
 def load(caller: Caller, request: LoadRequest) -> Loaded:
     """Add or update invoices, credit notes, cash and cash flows, whole or not at all."""
     store, name, today = caller.store, request.book, request.today
     restate = request.restate_cash or caller.settings.book(name).restate_cash
-    reading = request.read(book_decimals(store, name))
+    memory = {} if request.relearn else parse_memory(read_modes(store, name).sources)
+    reading = request.read(book_decimals(store, name), memory)
+    what = ", ".join(file for file, _ in reading.files)
     parties = reading.parties if reading.parties.has_settings else request.parties
     aliases = request.parties.aliases | reading.parties.aliases
     with (
         book_lock(store, name),
-        new_event(caller, name, "load", "", _history(caller, name, aliases)) as book,
+        new_event(caller, name, "load", what, _history(caller, name, aliases)) as book,
     ):
+        book.event = book.event._replace(files=reading.files)
+        sources = memory_text(parse_memory(book.modes.sources), reading.habits)
+        book.modes = book.modes._replace(sources=sources)
         merge_aliases(book, aliases)
         export = _in_decimals_of(reading.export, book.decimals)
         book.decimals |= export.ledger.decimals
@@ -126,7 +135,12 @@ def _rows(table: pd.DataFrame, may_be_balances: bool) -> list[Row]:
     terms = shared_terms(*_lists(table, Terms._fields))
     plain = _lists(table, Row._fields[:6])
     row = partial(Row, may_be_balance=True) if may_be_balances else Row
-    return list(map(row, *plain, terms, *_lists(table, ("is_open_amount", "as_of"))))
+    rows = list(map(row, *plain, terms, *_lists(table, ("is_open_amount", "as_of"))))
+    for name, usual in ROW_DETAILS.items():
+        unusual = np.flatnonzero(table[name] != usual)
+        for at, value in zip(unusual, table[name].take(unusual).tolist(), strict=True):
+            rows[at] = rows[at]._replace(**{name: value})
+    return rows
 
 
 def _balances(export: Export) -> list[cash.Balance]:

@@ -60,7 +60,7 @@ def load_own_graph(
         # A load by hand closes no day: the day's payments may be yet to come.
         options = options.updated({"as_of": options.as_of or today})
 
-    def read(decimals: Mapping[str, int]) -> Reading:
+    def read(decimals: Mapping[str, int], _: object) -> Reading:
         known = _options(caller.settings, book, rows, options, decimals)
         reading = read_ledger(rows.liabilities, rows.cash, options=known)
         # The parties' terms come from the book's own list, and not with its queries.

@@ -13,6 +13,7 @@ from graphops.files.read import (
     Source,
     read_ledger,
 )
+from graphops.files.read.memory import Memory
 from graphops.validation import parse_model
 
 # Long enough for an export from before a long weekend.
@@ -20,8 +21,8 @@ _SOURCE_MAX_AGE_HOURS = 96
 _Model = TypeVar("_Model", bound=BaseModel)
 
 Liabilities = Sequence[Source | ExportSource]
-# Reads what is to be loaded, given the decimals of the currencies that the book has already.
-Reader = Callable[[Mapping[str, int]], Reading]
+# Reads what is to be loaded, given the decimals of the book's currencies and its sources' habits.
+Reader = Callable[[Mapping[str, int], Memory], Reading]
 
 
 def file_reader(
@@ -29,9 +30,9 @@ def file_reader(
 ) -> Reader | None:
     """A reader of these files, or None if there is no file to read."""
 
-    def read(known_decimals: Mapping[str, int]) -> Reading:
+    def read(known_decimals: Mapping[str, int], memory: Memory) -> Reading:
         known = options.model_copy(update={"known_decimals": dict(known_decimals)})
-        return read_ledger(liabilities, cash, cash_flows, known)
+        return read_ledger(liabilities, cash, cash_flows, known, memory)
 
     return read if liabilities or cash is not None or cash_flows is not None else None
 
@@ -46,6 +47,13 @@ def configured_liabilities(settings: Settings, book: str) -> tuple[Liabilities, 
         sources.append(source.in_folder(file.parent))
     options = parse_table(ReadOptions, section.input, settings, f"books.{book}.input")
     return sources, options.model_copy(update={"parties": section.parties})
+
+
+def configured_reader(settings: Settings, book: str, given: ReadOptions) -> Reader | None:
+    """A reader of the files of the book's night. `given` options go on top."""
+    section, (liabilities, options) = settings.book(book), configured_liabilities(settings, book)
+    options = options.updated(given.model_dump(exclude_defaults=True))
+    return file_reader(liabilities, section.cash, section.cash_flows, options)
 
 
 def parse_table(

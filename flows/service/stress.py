@@ -1,6 +1,7 @@
 """The steps of a stress test that read or write its book. Neither touches its ledger or plan."""
 
 from flows.service.caller import Caller
+from flows.service.release_log import catch_up
 from graphops.policy import Policy
 from graphops.shocks import StressTest
 from graphops.store import Snapshot, pull_ledger
@@ -8,6 +9,7 @@ from graphops.store.stress import publish_stress_test
 
 
 def pull(caller: Caller, book: str, policy: Policy) -> Snapshot:
+    catch_up(caller, book)
     return pull_ledger(caller.store, book, policy.start_date)
 
 

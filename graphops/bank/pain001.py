@@ -53,7 +53,7 @@ def write_pain001(
 
     With `legacy_folder` the files have legacy ids, except one that corrects a file in that folder.
     """
-    transfers = transfers_of(verified.plan, accounts, salt)
+    transfers = transfers_of(verified.plan, accounts, salt, verified.ledger.numbers)
     orders = orders_of(transfers)
     if legacy_folder:
         orders = legacy_orders(transfers, earlier_routings(legacy_folder / PAIN_FOLDER))

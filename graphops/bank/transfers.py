@@ -4,7 +4,7 @@ import datetime as dt
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import compress
@@ -20,6 +20,7 @@ _MAX_ID, _MAX_REMITTANCE = 35, 140
 # Digits alone are as likely another sender's counter.
 _OUR_FORM = re.compile(r"(?=.*[A-F])([0-9A-F]{16}|[0-9A-F]{35})")
 _NET_REFERENCE = "Net settlement of"
+_NO_NUMBERS: Mapping[str, str] = MappingProxyType({})
 _SWISS_STANDARD = ("CH", "LI")
 _BIC, _ADDRESS, _NAME = "bic", "town and country", "name"
 
@@ -44,8 +45,13 @@ class Transfer:
         return in_zone and self.currency == "EUR" and self.amount <= sepa.MAX_AMOUNT
 
 
-def transfers_of(plan: Plan, accounts: Accounts, salt: str = "") -> list[Transfer]:
-    """A transfer for each of the plan's payments, or of its transfers if it nets, in order."""
+def transfers_of(
+    plan: Plan, accounts: Accounts, salt: str = "", numbers: Mapping[str, str] = _NO_NUMBERS
+) -> list[Transfer]:
+    """A transfer for each of the plan's payments, or of its transfers if it nets, in order.
+
+    `numbers` has the invoices that their payee does not know by their id.
+    """
     keys = ["period", "debtor", "creditor", "currency"]
     rows = plan.payments
     if plan.transfers is not None:
@@ -79,7 +85,7 @@ def transfers_of(plan: Plan, accounts: Accounts, salt: str = "") -> list[Transfe
                 payee=accounts.of(creditor, currency),
                 currency=currency,
                 amount=amount,
-                remittance=remittance_text(invoices),
+                remittance=remittance_text([numbers.get(name, name) for name in invoices]),
             )
         )
     return transfers

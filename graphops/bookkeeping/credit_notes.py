@@ -7,6 +7,7 @@ moves if the accounts pick another, or if the invoice is paid without it.
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping
 
+from graphops.accounting import InvoiceNumbers
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import CREDIT_NOTE
 from graphops.bookkeeping.movements import (
@@ -49,7 +50,7 @@ def load_credit(book: Book, row: Row) -> bool:
     else:
         credit = take_back(book, credit, applied - amount)
         left = max(amount - applied, 0)
-    _put(book, credit._replace(exported_minor=amount, left_minor=left))
+    _put(book, credit._replace(exported_minor=amount, left_minor=left, mentions=row.mentions))
     return True
 
 
@@ -75,11 +76,17 @@ def without_expected_rises(invoice: Invoice) -> Invoice:
 
 
 def apply_credits(book: Book) -> None:
-    """Take what is left of each note off its pair's invoices, in their order of settlement."""
+    """Take what is left of each note off the invoice that it names, and then off its pair's."""
     waiting = [credit for credit in book.credits.values() if credit.left_minor]
     held = book.held_invoices() if waiting else set()
     for credit in waiting:
-        for invoice in book.invoices_of(credit.pair, with_closed=False):
+        queue = book.invoices_of(credit.pair, with_closed=False)
+        numbers = ((known, (*known.numbers, known.debtor_number)) for known in queue)
+        if named := InvoiceNumbers(numbers).named_by(credit.mentions):
+            # The note waits while its invoice is held, and no other is lowered in its place.
+            others = [] if named.id in held else [known for known in queue if known is not named]
+            queue = [named, *others]
+        for invoice in queue:
             amount = min(credit.left_minor, invoice.payable_minor)
             if amount and invoice.id not in held:
                 credit = credit._replace(left_minor=credit.left_minor - amount)

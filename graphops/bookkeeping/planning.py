@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from graphops.accounting import credit_notes_text
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import account_of, cash_for_planning
 from graphops.bookkeeping.exceptions import FAILED_PAY_IN
@@ -32,7 +33,8 @@ def payable_invoices(book: Book) -> pd.DataFrame:
     rows = [
         (
             invoice.id,
-            invoice.label,
+            invoice.creditor_number or invoice.label,
+            invoice.debtor_number,
             *invoice.pair,
             invoice.payable_minor,
             invoice.loaded_in_period,
@@ -41,7 +43,8 @@ def payable_invoices(book: Book) -> pd.DataFrame:
         for invoice in book.invoices.values()
         if invoice.payable_minor or not (invoice.amount_minor or invoice.is_withdrawn)
     ]
-    columns = ["id", "number", *_PAIR, "amount_minor", "loaded_in_period", *Terms._fields]
+    columns = ["id", "number", "debtor_number", *_PAIR, "amount_minor", "loaded_in_period"]
+    columns += Terms._fields
     return pd.DataFrame(rows, columns=columns)
 
 
@@ -73,6 +76,7 @@ def open_ledger(book: Book, invoices: pd.DataFrame, start: dt.date) -> Ledger:
     owed = invoices.assign(
         arrival_period=ahead.where((invoices["arrival_period"] > 0) & (ahead > 0), 0),
         hold=held,
+        credit_notes=invoices["id"].map(_credit_notes(book)).fillna("") if book.credits else "",
     )
     expected = pd.DataFrame(flows, columns=list(CashFlow._fields))
     return make_ledger(
@@ -85,6 +89,14 @@ def open_ledger(book: Book, invoices: pd.DataFrame, start: dt.date) -> Ledger:
     )
 
 
+def _credit_notes(book: Book) -> dict[str, str]:
+    shares = defaultdict(list)
+    for credit in book.credits.values():
+        for invoice_id, share in credit.applied:
+            shares[invoice_id].append((credit.id, share))
+    return {invoice_id: credit_notes_text(sorted(of)) for invoice_id, of in shares.items()}
+
+
 def _without_cash(account: CashAccount) -> CashAccount:
     return account._replace(cash_minor=min(account.cash_minor, 0), credit_line_minor=0)
 
@@ -93,7 +105,7 @@ def plan_record(
     plan: Plan, ledger: Ledger, run_id: str, *, has_legacy_ids: bool = False
 ) -> PlanRecord:
     """The plan as the bookkeeping takes it."""
-    invoices, statement, parts = ledger.liabilities, plan.statement, instalments(plan)
+    statement, parts = plan.statement, instalments(plan)
     shares = defaultdict(list)
     ids = statement["id"].iloc[parts["invoice"].to_numpy()].tolist()
     for payment, name, amount in zip(
@@ -114,7 +126,7 @@ def plan_record(
             for place, row in enumerate(payments)
         ),
         {(entity, currency): amount for entity, currency, amount in cash},
-        dict(_rows(invoices[invoices["number"] != invoices["id"]], "id", "number")),
+        ledger.numbers,
         has_legacy_ids,
     )
     return _with_transfers(record, plan, ledger)

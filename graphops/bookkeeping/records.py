@@ -39,7 +39,8 @@ class Modes(NamedTuple):
     It `has_cash` once a balance has been loaded or reported, and assumes cash until then. It
     `is_told` of its payments once one has been confirmed, or a bank has reported on its parties.
     `party_terms` is the JSON of the parties' choices for net settlement. `other_names` pairs each
-    further name of a renamed or merged party with its name in the book.
+    further name of a renamed or merged party with its name in the book. `sources` is the JSON of
+    how each source of liabilities has been read.
     """
 
     book_id: str = ""
@@ -47,6 +48,7 @@ class Modes(NamedTuple):
     is_told: bool = False
     party_terms: str = ""
     other_names: tuple[tuple[str, str], ...] = ()
+    sources: str = ""
 
     @property
     def netting(self) -> Netting:
@@ -102,7 +104,7 @@ def shared_terms(*columns: Iterable[Any]) -> list[Terms]:
 
 
 class Row(NamedTuple):
-    """An invoice or a credit note as an export lists it."""
+    """An invoice, a credit note or a payment line as an export lists it. See `Export.rows`."""
 
     id: str
     debtor: str
@@ -115,6 +117,14 @@ class Row(NamedTuple):
     as_of: dt.date | None = None
     # A graph's `amount` is as likely to be a loan's balance as an invoice's total.
     may_be_balance: bool = False
+    is_payment: bool = False
+    mentions: str = ""
+    debtor_number: str = ""
+    creditor_number: str = ""
+
+    @property
+    def numbers(self) -> tuple[str, str, str]:
+        return self.number, self.debtor_number, self.creditor_number
 
     @property
     def pair(self) -> Pair:
@@ -127,8 +137,8 @@ class Invoice(NamedTuple):
     One that `is_carried_over` is the book's own, and gives back a transfer of a failed round.
     `maybe_unposted` are the keys of failed payments whose failure only an undated export has shown.
     One that `is_separate` shares its number, as a further instalment or as an accepted reuse.
-    `other_number` is the other side's, and `allowed_minor` what people have decided is to be paid
-    beyond its amount.
+    `other_number` is a second one by which an export may list it, and `allowed_minor` what people
+    have decided is to be paid beyond its amount. Each side is shown its own number, if it has one.
     """
 
     id: str
@@ -151,6 +161,8 @@ class Invoice(NamedTuple):
     is_separate: bool = False
     other_number: str = ""
     allowed_minor: int = 0
+    debtor_number: str = ""
+    creditor_number: str = ""
 
     @property
     def pair(self) -> Pair:
@@ -162,7 +174,7 @@ class Invoice(NamedTuple):
 
     @property
     def numbers(self) -> list[str]:
-        return list(filter(None, (self.number, self.other_number)))
+        return list(filter(None, (self.number, self.other_number or self.creditor_number)))
 
     @property
     def payable_minor(self) -> int:
@@ -179,7 +191,7 @@ class Invoice(NamedTuple):
 
 
 class Credit(NamedTuple):
-    """A credit note, or an overpayment that counts as one."""
+    """A credit note, or an overpayment that counts as one. `mentions` may name its invoice."""
 
     id: str
     debtor: str
@@ -189,6 +201,7 @@ class Credit(NamedTuple):
     left_minor: int
     applied: Shares = ()
     is_overpayment: bool = False
+    mentions: str = ""
 
     @property
     def pair(self) -> Pair:
@@ -414,7 +427,10 @@ class RunState(NamedTuple):
 
 
 class Event(NamedTuple):
-    """One change of the book: who did what, and when. It `is_logged` in the release log too."""
+    """One change of the book: who did what, and when. It `is_logged` in the release log too.
+
+    A load's `files` are their names, each with its SHA-256.
+    """
 
     number: int
     kind: str
@@ -427,6 +443,7 @@ class Event(NamedTuple):
     keeps_cash: bool = False
     reverses: int = 0
     is_logged: bool = False
+    files: tuple[tuple[str, str], ...] = ()
 
     @property
     def id(self) -> str:

@@ -37,7 +37,7 @@ def load_ledger(store, book, source, *, by="", replace=False, **options):
     export = source if isinstance(source, Export) else Export.of(source)
     request = loading.LoadRequest(
         book=book,
-        read=lambda decimals: Reading(export.ledger, [], export),
+        read=lambda decimals, memory: Reading(export.ledger, [], export),
         replace_liabilities=replace,
         **options,
     )

@@ -83,7 +83,7 @@ def job_of(book, ledger, **policy):
         book=book,
         policy=starting_after(SUNDAY, Policy(**policy)),
         business_date=SUNDAY,
-        read=lambda known_decimals: Reading(ledger, [], Export.of(ledger)),
+        read=lambda known_decimals, memory: Reading(ledger, [], Export.of(ledger)),
     )
 
 

@@ -30,6 +30,7 @@ from flows.text.progress import terminal_progress
 from flows.text.summary import summary_text
 from graphops.errors import InputError
 from graphops.files.read import Reading
+from graphops.files.read.memory import Memory
 from graphops.store import require_book_name, sample_query
 
 DEMO_BOOK = "demo"
@@ -95,7 +96,7 @@ def run(
     )
     job = dataclasses.replace(
         job,
-        read=_read_now(read) if read else None,
+        read=_read_now(read, settings, book) if read else None,
         replace_liabilities=replace and bool(liabilities),
         replace_cash=replace,
     )
@@ -135,16 +136,28 @@ def demo(*, out: Path | None = None) -> None:
     )
 
 
-def _read_now(read: Reader) -> Reader:
+def _read_now(read: Reader, settings: Settings, book: str) -> Reader:
     """Read the files at once, so that bad ones are refused before any server starts.
 
-    The reader that is returned reads them again only if the book has other decimals.
+    Only a book that remembers its sources can know better. The reader that is returned reads them
+    again only if the book has other decimals, or other habits for them.
     """
-    reading = read({})
+    try:
+        reading = read({}, {})
+    except InputError:
+        from flows.service.check import memory_of
 
-    def read_for_book(known_decimals: Mapping[str, int]) -> Reading:
+        if not (remembered := memory_of(settings, book, may_start=True)):
+            raise
+        reading = read({}, remembered)
+
+    def read_for_book(known_decimals: Mapping[str, int], memory: Memory) -> Reading:
         same_decimals = not known_decimals or known_decimals == reading.ledger.decimals
-        return reading if same_decimals else read(known_decimals)
+        same_habits = all(memory.get(key, own) == own for key, own in reading.habits.items())
+        # A source that was set aside may fit the book's habits.
+        is_whole = not (memory and reading.export.unreported)
+        is_same = same_decimals and same_habits and is_whole
+        return reading if is_same else read(known_decimals, memory)
 
     return read_for_book
 

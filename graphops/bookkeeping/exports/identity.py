@@ -10,6 +10,8 @@ from graphops.bookkeeping.exceptions import RESPELLING, REUSED_NUMBER, name_invo
 from graphops.bookkeeping.records import ExceptionRecord, Invoice, Row
 
 _Number = tuple[str, str, str]
+# An amount that differs by up to one part in so many may be a correction.
+_CORRECTION_SHARE = 20
 
 
 class Identifier:
@@ -72,48 +74,67 @@ class Identifier:
                 self._question(REUSED_NUMBER, row, like, "has the number of one")
 
     def _match_unnumbered(self, rows: list[Row]) -> Iterator[Row]:
-        """Find rows whose generated id changed with an open amount or a name. Yields the others."""
-        changed = defaultdict(list)
-        merged = {party for _, party in self._book.modes.other_names}
+        """Find rows whose generated id changed with an amount or a name. Yields the others."""
+        book, changed = self._book, defaultdict(list)
         for row in rows:
-            if not row.number and (row.is_open_amount or not merged.isdisjoint(row.pair[:2])):
+            # Until something may be paid, a corrected full amount is as good as a new invoice.
+            if not row.number and (row.is_open_amount or book.runs or book.modes.other_names):
                 changed[row.pair, row.terms.due_date].append(row)
             else:
                 yield row
-        self._book.recall(Search(pairs={pair for pair, _ in changed}))
+        book.recall(Search(pairs={pair for pair, _ in changed}))
         for (pair, due_date), group in changed.items():
             missing = [
                 invoice
-                for invoice in self._book.invoices_of(pair)
-                if not invoice.number
-                and invoice.id not in self.known
-                and not invoice.has_left_export
+                for invoice in book.read_invoices_of(pair)
+                if not (invoice.number or invoice.id in self.known or invoice.has_left_export)
                 if invoice.terms.due_date == due_date and invoice.exported_minor
             ]
-            exact = {invoice.exported_minor: invoice for invoice in missing}
-            for row in list(group):
-                if invoice := exact.pop(row.amount_minor, None):
-                    self.known[invoice.id] = row
-                    group.remove(row)
-                    missing.remove(invoice)
-            yield from (row for row in group if not row.is_open_amount)
-            group = [row for row in group if row.is_open_amount]
-            is_fall = len(group) == len(missing) == 1 and (
-                group[0].amount_minor < missing[0].exported_minor
-            )
-            if is_fall and (self._replace or missing[0].unposted):
-                self.known[missing[0].id] = group[0]
-                continue
-            for row in group:
-                larger = [
-                    invoice for invoice in missing if invoice.exported_minor > row.amount_minor
-                ]
-                # With nothing of ours outstanding, a complete export simply takes their place.
-                suspects = [invoice for invoice in larger if invoice.unposted or not self._replace]
-                if suspects and row.amount_minor:
-                    self._question(REUSED_NUMBER, row, suspects[0], "may be the rest of one")
-                else:
+            unmatched = self._match_equal_amounts(group, missing)
+            yield from self._match_falls([row for row in unmatched if row.is_open_amount], missing)
+            for row in unmatched:
+                if not (row.is_open_amount or self._question_correction(row, missing)):
                     yield row
+
+    def _match_equal_amounts(self, rows: list[Row], missing: list[Invoice]) -> list[Row]:
+        """Returns the other rows, and takes the matched invoices out of `missing`."""
+        exact, unmatched = {invoice.exported_minor: invoice for invoice in missing}, []
+        for row in rows:
+            may_differ = row.is_open_amount or not self._merged.isdisjoint(row.pair[:2])
+            if may_differ and (invoice := exact.pop(row.amount_minor, None)):
+                self.known[invoice.id] = row
+                missing.remove(invoice)
+            else:
+                unmatched.append(row)
+        return unmatched
+
+    def _match_falls(self, rows: list[Row], missing: list[Invoice]) -> Iterator[Row]:
+        """Open amounts that may be what is left of a missing invoice. Yields the others."""
+        is_fall = len(rows) == len(missing) == 1 and (
+            rows[0].amount_minor < missing[0].exported_minor
+        )
+        if is_fall and (self._replace or missing[0].unposted):
+            self.known[missing.pop().id] = rows[0]
+            return
+        for row in rows:
+            larger = [invoice for invoice in missing if invoice.exported_minor > row.amount_minor]
+            # With nothing of ours outstanding, a complete export simply takes their place.
+            suspects = [invoice for invoice in larger if invoice.unposted or not self._replace]
+            if suspects and row.amount_minor:
+                self._question(REUSED_NUMBER, row, suspects[0], "may be the rest of one")
+            else:
+                yield row
+
+    def _question_correction(self, row: Row, missing: list[Invoice]) -> bool:
+        """Ask about a full amount that may correct a missing invoice on which the book has paid."""
+        has_its_place = self._replace and row.terms.due_date
+        for invoice in missing if row.amount_minor else ():
+            gap = abs(row.amount_minor - invoice.exported_minor)
+            is_near = 0 < gap * _CORRECTION_SHARE <= invoice.exported_minor
+            if invoice.payable_minor < invoice.amount_minor and (is_near or has_its_place):
+                self._question(REUSED_NUMBER, row, invoice, "may be a correction of one")
+                return True
+        return False
 
     def _check_spelling(self, row: Row) -> None:
         parties, in_question = self._known_parties, not self._new_names.isdisjoint(row.pair[:2])
@@ -164,9 +185,12 @@ class Identifier:
         }
 
     @cached_property
+    def _merged(self) -> set[str]:
+        return {party for _, party in self._book.modes.other_names}
+
+    @cached_property
     def _known_parties(self) -> set[str]:
-        merged = {party for _, party in self._book.modes.other_names}
-        return (self._book.parties | merged) - self._new_names
+        return (self._book.parties | self._merged) - self._new_names
 
     @cached_property
     def _by_number(self) -> dict[str, list[Invoice]]:
@@ -224,6 +248,8 @@ def add_row(book: Book, row: Row, period: int, *, is_separate: bool) -> Invoice:
         row.is_open_amount,
         row.as_of,
         is_separate=is_separate,
+        debtor_number=row.debtor_number,
+        creditor_number=row.creditor_number,
     )
     book.add_invoice(invoice)
     return invoice

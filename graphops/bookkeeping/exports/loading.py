@@ -11,6 +11,7 @@ from graphops.bookkeeping.exceptions import FROM_EXPORT, RESPELLING, REUSED_NUMB
 from graphops.bookkeeping.exports import other_side
 from graphops.bookkeeping.exports.identity import Identifier, add_row
 from graphops.bookkeeping.exports.open_amounts import accept_amount, withdraw
+from graphops.bookkeeping.exports.payment_lines import deduct_payment_lines
 from graphops.bookkeeping.movements import explain, without_movement
 from graphops.bookkeeping.netting.rounds import netted_of
 from graphops.bookkeeping.party_names import Names
@@ -44,8 +45,12 @@ def load_rows(
     scope = _Scope(book, rows, replace, unreported, sides.reported)
     if sides.unconfirmed:
         rows = other_side.without_unconfirmed_debt(book, rows, sides.unconfirmed)
-    rows, used_up = _load_credits(book, rows, scope, counts)
-    found, period = Identifier(book, rows, replace=replace), book.period
+    invoices, notes, lines = _by_kind(book, rows)
+    found, period = Identifier(book, invoices, replace=replace), book.period
+    if lines:
+        rest = deduct_payment_lines(book, found, lines, is_complete=replace)
+        notes += [x for x in rest if x.amount_minor or (x.pair, x.number or x.id) in book.credits]
+    used_up = _load_credits(book, notes, scope, counts)
     current = (name for name, row in found.known.items() if not scope.is_outdated(row))
     used_up += credit_notes.misplaced_notes(book, current)
     book.recall(Search(pairs={credit.pair for credit in used_up}))
@@ -135,33 +140,44 @@ class _Scope:
         return day is not None and day < self._loaded_up_to.get(debtor, day)
 
 
-def _load_credits(
-    book: Book, rows: Sequence[Row], scope: _Scope, counts: Counter[str]
-) -> tuple[list[Row], list[Credit]]:
-    """Returns the rows of invoices, and the notes that the accounts have used up or dropped."""
-    before, invoices, listed = dict(book.credits), [], set()
+def _by_kind(book: Book, rows: Sequence[Row]) -> tuple[list[Row], list[Row], list[Row]]:
+    """The invoices, the credit notes and the payment lines."""
+    invoices, notes, lines, listed = [], [], [], set()
     for row in rows:
         if row.amount_minor > 0:
             invoices.append(row)
             continue
         key = row.pair, row.number or row.id
-        if not row.amount_minor and (key not in book.credits or key in listed):
+        if row.is_payment:
+            lines.append(row)
+        elif row.amount_minor or (key in book.credits and key not in listed):
+            notes.append(row)
+            listed.add(key)
+        else:
             invoices.append(row)
-        elif not scope.is_outdated(row):
+    return invoices, notes, lines
+
+
+def _load_credits(
+    book: Book, rows: Sequence[Row], scope: _Scope, counts: Counter[str]
+) -> list[Credit]:
+    """Returns the notes that the accounts have used up or dropped."""
+    before, listed = dict(book.credits), set()
+    for row in rows:
+        if not scope.is_outdated(row):
             # Notes that share a number are told apart by their ids.
-            note = row._replace(number="") if key in listed else row
+            note = row._replace(number="") if (row.pair, row.number or row.id) in listed else row
             listed.add((note.pair, note.number or note.id))
             counts["credited"] += credit_notes.load_credit(book, note)
     for key, credit in before.items():
         if key not in listed and not credit.is_overpayment and scope.lacks(credit):
             gone = Row(credit.id, *credit.pair, 0, is_open_amount=True)
             counts["credited"] += credit_notes.load_credit(book, gone)
-    used_up = [
+    return [
         credit
         for key, credit in before.items()
         if book.credits[key].exported_minor < credit.exported_minor
     ]
-    return invoices, used_up
 
 
 def _is_odd(book: Book, invoice_id: str, row: Row) -> bool:
@@ -189,6 +205,8 @@ def _update(book: Book, invoice: Invoice, row: Row, period: int) -> str:
     if _is_older(row, invoice):
         return "old"
     before = invoice
+    if row.debtor_number or row.creditor_number:
+        invoice = book.put_invoice(other_side.with_numbers(invoice, row))
     if row.terms != invoice.terms and row.amount_minor:
         is_same_period = row.terms.arrival_period == invoice.terms.arrival_period
         counted_from = invoice.loaded_in_period if is_same_period else period

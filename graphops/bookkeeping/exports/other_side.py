@@ -49,8 +49,20 @@ def under_known_numbers(book: Book, rows: Sequence[Row], sides: Sides) -> Sequen
             for invoice in stored[document]:
                 book.put_invoice(invoice._replace(number=row.number))
         else:
-            known[at] = row._replace(number=document[3])
+            known[at] = _under_number(row, document[3])
     return known
+
+
+def _under_number(row: Row, number: str) -> Row:
+    """The row under the book's number for it. Where its sides have their own, they keep them."""
+    if not (row.debtor_number or row.creditor_number):
+        return row._replace(number=number)
+    debtors, creditors = row.debtor_number or row.number, row.creditor_number or row.number
+    return row._replace(number=number, debtor_number=debtors, creditor_number=creditors)
+
+
+def with_numbers(invoice: Invoice, row: Row) -> Invoice:
+    return invoice._replace(debtor_number=row.debtor_number, creditor_number=row.creditor_number)
 
 
 def keep_second_numbers(

@@ -1,10 +1,10 @@
 """Every table of liabilities in the sources, each read with its own options."""
 
-import hashlib
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path, PurePath
+from typing import NamedTuple
 
 import pyarrow.compute as pc
 
@@ -16,10 +16,11 @@ from graphops.files.read.formats.grid import Grid
 from graphops.files.read.headers import LIABILITIES
 from graphops.files.read.interpretation import interpret
 from graphops.files.read.layout import choose_sheets, find_table
+from graphops.files.read.memory import Memory, Recall, source_key
 from graphops.files.read.options import ReadOptions
 from graphops.files.read.party_list import read_parties
 from graphops.files.read.problems import Findings, Origin
-from graphops.files.read.sources import Input
+from graphops.files.read.sources import Input, set_aside
 from graphops.files.read.tables.directions import SIDE_NAMES, SIDE_OF
 from graphops.files.read.tables.liabilities import Entries, read_entries
 from graphops.files.read.tables.parties import apply_aliases, apply_owner
@@ -30,35 +31,62 @@ from graphops.messages import quoted, some
 class Exports:
     """The tables that were read, and what is known of the sources that were not.
 
-    `reported` and `unreported` hold a party and "payables" or "receivables".
+    `reported` and `unreported` hold a party and "payables" or "receivables". `origins` go with
+    the `tables`.
     """
 
     tables: list[Entries] = field(default_factory=list)
+    origins: list["TableOrigin"] = field(default_factory=list)
     reported: set[tuple[str, str]] = field(default_factory=set)
     unreported: set[tuple[str, str]] = field(default_factory=set)
     doubts: list[Doubt] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
-def read_exports(inputs: list[Input], aliases: dict[str, str], others: Collection[Path]) -> Exports:
-    """`others` are the files that a folder may hold for another purpose, such as the cash."""
+class TableOrigin(NamedTuple):
+    """The position of a table's input, and how a book knows and has read that source."""
+
+    input: int
+    key: str
+    recall: Recall
+
+
+def read_exports(
+    inputs: list[Input],
+    aliases: dict[str, str],
+    others: Collection[Path],
+    memory: Memory,
+    sets_aside: bool,
+) -> Exports:
+    """`others` are the files that a folder may hold for another purpose, such as the cash.
+
+    With `sets_aside`, a configured source that cannot be read counts as missing.
+    """
     exports, seen = Exports(), set[object]()
-    for each in inputs:
-        has_own = each.source and each.source.parties
-        names = aliases | (read_parties(each.options.parties).aliases if has_own else {})
-        if each.lapse:
-            _record_lapse(exports, each, names)
+    for position, given in enumerate(inputs):
+        has_own = given.source and given.source.parties
+        names = aliases | (read_parties(given.options.parties).aliases if has_own else {})
+        if given.lapse:
+            _record_lapse(exports, given, names)
             continue
-        files = list(_files(each, others, exports.notes))
-        for file in files:
-            if len(files) + len(inputs) > 2 and isinstance(file.content, bytes):
+        first = len(exports.tables)
+        try:
+            files = list(_files(given, others, exports.notes))
+            for file in files:
                 # Two companies' files can be equal only if their options tell them apart.
-                key = hashlib.sha256(file.content).digest(), repr(_named(each.options, file, ""))
-                if key in seen:
+                content = file.checksum, repr(_named(given.options, file, ""))
+                if file.checksum and content in seen:
                     exports.notes.append(f"{file.name}: skipped as a copy of another file.")
                     continue
-                seen.add(key)
-            exports.tables += _tables(file, each, names, is_alone=len(files) == 1)
+                seen.add(content)
+                for entries, key, recall in _tables(file, given, names, len(files) == 1, memory):
+                    exports.tables.append(entries)
+                    exports.origins.append(TableOrigin(position, key, recall))
+        except InputError as error:
+            if not (sets_aside and given.source):
+                raise
+            del exports.tables[first:], exports.origins[first:]
+            _record_lapse(exports, set_aside(given, str(error)), names)
     for entries in exports.tables:
         exports.reported |= _reporters(entries)
     return exports
@@ -74,7 +102,9 @@ def _files(each: Input, others: Collection[Path], notes: list[str]) -> Iterator[
         yield from (file for file in files if file.content is not None)
 
 
-def _tables(file: File, each: Input, aliases: dict[str, str], is_alone: bool) -> Iterator[Entries]:
+def _tables(
+    file: File, each: Input, aliases: dict[str, str], is_alone: bool, memory: Memory
+) -> Iterator[tuple[Entries, str, Recall]]:
     findings = file.findings()
     grids = open_grids(file, LIABILITIES, each.options, findings)
     grids = choose_sheets(grids, LIABILITIES, each.options, findings)
@@ -83,11 +113,16 @@ def _tables(file: File, each: Input, aliases: dict[str, str], is_alone: bool) ->
         own = findings.copy(f"{file.name}, sheet {quoted(grid.sheet)}" if grids[1:] else "")
         findings.notes = []
         read = partial(_read, grid, own, aliases, is_own or "{" in each.options.owner)
-        entries = interpret(read, _named(each.options, file, grid.sheet), own.source)
+        options = _named(each.options, file, grid.sheet)
+        sheet = grid.sheet if grids[1:] else ""
+        key = source_key(each, file, sheet, options.owner, is_alone)
+        recall = Recall(memory.get(key), options, grid, own, is_configured=bool(each.source))
+        entries = interpret(read, recall.options, own.source)
+        recall.require_same_signs(entries)
         path = file.path and file.path.absolute()
-        sheet = grid.sheet if grids[1:] and not file.is_packed else ""
-        entries.money.table.findings.origin = Origin(path, sheet, each.options)
-        yield entries
+        origin = Origin(path, "" if file.is_packed else sheet, each.options)
+        entries.money.table.findings.origin = origin
+        yield entries, key, recall
 
 
 def _named(options: ReadOptions, file: File, sheet: str) -> ReadOptions:

@@ -41,7 +41,8 @@ class Findings:
 
     For liabilities, `reporters` holds each party whose export this is, with its side. `inferred`
     holds the options that the values have settled, and that other values might leave open.
-    `row_name` tells a row by its content, where its number would not help.
+    `row_name` tells a row by its content, where its number would not help. `file` is the file's
+    name and its SHA-256.
     """
 
     source: str
@@ -52,10 +53,11 @@ class Findings:
     inferred: dict[str, Any] = field(default_factory=dict)
     reporters: set[tuple[str, str]] = field(default_factory=set)
     row_name: Callable[[int], str] | None = None
+    file: tuple[str, str] | None = None
 
     def copy(self, source: str = "") -> "Findings":
         found = dict(self.facts), [*self.notes], [*self._faults]
-        return Findings(source or self.source, *found, row_name=self.row_name)
+        return Findings(source or self.source, *found, row_name=self.row_name, file=self.file)
 
     def note(self, text: str) -> None:
         self.notes.append(f"{self.source}: {text}")

@@ -6,17 +6,19 @@ from pathlib import Path
 
 import pandas as pd
 
-from graphops.accounting import Doubt, Export
+from graphops.accounting import ROW_DETAILS, Doubt, Export
+from graphops.errors import InputError
 from graphops.files.read.combining import Debts, combine
 from graphops.files.read.exports import Exports, read_exports
 from graphops.files.read.formats.files import Source
 from graphops.files.read.headers import CASH, CASH_FLOWS, Kind
 from graphops.files.read.layout import open_table
+from graphops.files.read.memory import RELEARN, Memory
 from graphops.files.read.options import NO_OPTIONS, ReadOptions
 from graphops.files.read.party_list import PartyList, read_parties
 from graphops.files.read.problems import Findings, problems_error
 from graphops.files.read.rate_table import read_rates
-from graphops.files.read.sources import Sources, find_inputs
+from graphops.files.read.sources import Input, Sources, find_inputs, set_aside
 from graphops.files.read.table import Table
 from graphops.files.read.tables.cash import (
     note_parties_without_cash,
@@ -44,7 +46,8 @@ class Reading:
     """The files as a `ledger` to plan from, and as an `export` to load into a book.
 
     `notes` tell the user what was skipped, inferred or suspect. The ledger holds the invoices that
-    one of the export's doubts holds, and those that are unconfirmed.
+    one of the export's doubts holds, and those that are unconfirmed. `habits` are how each source
+    was read, and `files` have each file's name and checksum.
     """
 
     ledger: Ledger
@@ -52,6 +55,8 @@ class Reading:
     export: Export
     parties: PartyList = field(default_factory=PartyList)
     has_unlisted_doubts: bool = False
+    habits: Memory = field(default_factory=dict)
+    files: tuple[tuple[str, str], ...] = ()
 
     def coded_notes(self) -> tuple[Note, ...]:
         """The notes for a front end. If the last only counts doubts, it says where to see them."""
@@ -63,11 +68,15 @@ class Reading:
 
 @dataclass(frozen=True)
 class Inspection:
-    """What was found in each file and across them, and the reading if no file has a problem."""
+    """What was found in each file and across them, and the reading if no file has a problem.
+
+    `faults` has the first problem of each input of liabilities, by its position.
+    """
 
     reading: Reading | None
     files: list[Findings]
     notes: list[str]
+    faults: dict[int, str] = field(default_factory=dict)
 
 
 def read_ledger(
@@ -75,12 +84,26 @@ def read_ledger(
     cash: Source | None = None,
     cash_flows: Source | None = None,
     options: ReadOptions = NO_OPTIONS,
+    memory: Memory | None = None,
 ) -> Reading:
-    """Read files or DataFrames in major units. Raises InputError with the first problems."""
-    inspection = inspect_ledger(liabilities, cash, cash_flows, options)
-    if inspection.reading is None:
-        raise problems_error(inspection.files, code="reading-problems")
-    return inspection.reading
+    """Read files or DataFrames in major units. Raises InputError with the first problems.
+
+    A book gives its `memory`. A configured source with a problem is then set aside.
+    """
+    inputs, options = find_inputs([] if liabilities is None else liabilities, options)
+    is_for_book = memory is not None
+    while True:
+        found = _inspect(inputs, cash, cash_flows, options, memory or {}, sets_aside=is_for_book)
+        if found.reading:
+            return found.reading
+        unfit = {at: cause for at, cause in found.faults.items() if inputs[at].source}
+        if not (is_for_book and unfit):
+            break
+        for at, cause in unfit.items():
+            inputs[at] = set_aside(inputs[at], cause)
+    if misfit := next((cause for cause in found.faults.values() if RELEARN in cause), ""):
+        raise InputError(misfit)
+    raise problems_error(found.files, code="reading-problems")
 
 
 def inspect_ledger(
@@ -88,13 +111,26 @@ def inspect_ledger(
     cash: Source | None = None,
     cash_flows: Source | None = None,
     options: ReadOptions = NO_OPTIONS,
+    memory: Memory | None = None,
 ) -> Inspection:
     """Like `read_ledger`, but collects faulty rows. A fault of a whole file raises InputError."""
     inputs, options = find_inputs([] if liabilities is None else liabilities, options)
+    return _inspect(inputs, cash, cash_flows, options, memory or {}, sets_aside=False)
+
+
+def _inspect(
+    inputs: list[Input],
+    cash: Source | None,
+    cash_flows: Source | None,
+    options: ReadOptions,
+    memory: Memory,
+    *,
+    sets_aside: bool,
+) -> Inspection:
     parties = read_parties(options.parties)
     others = (cash, cash_flows, options.parties, options.rates)
     paths = [Path(other).resolve() for other in others if isinstance(other, str | Path)]
-    exports = read_exports(inputs, parties.aliases, paths)
+    exports = read_exports(inputs, parties.aliases, paths, memory, sets_aside)
     tables = _open_cash({CASH: cash, CASH_FLOWS: cash_flows}, exports, parties, options)
     priced = [*(entries.money for entries in exports.tables), *map(read_money, tables.values())]
     priced = with_default_currency(priced, options)
@@ -109,7 +145,7 @@ def inspect_ledger(
     flows = read_cash_flows(money[CASH_FLOWS], decimals) if CASH_FLOWS in money else None
     files = [each.table.findings for each in priced]
     if any(file.problem_count for file in files):
-        return Inspection(None, files, exports.notes)
+        return Inspection(None, files, exports.notes, _first_faults(exports))
     export = Export.of(make_ledger(pd.DataFrame(), balances, flows, decimals=decimals))
     export = replace(export, doubts=tuple(exports.doubts), unreported=frozenset(exports.unreported))
     if debts:
@@ -122,8 +158,25 @@ def inspect_ledger(
     netting = parties.terms(read_rates(options.rates, options) if options.rates else None)
     export = replace(export, ledger=replace(export.ledger, netting=netting))
     is_cut_short = bool(debts and len(debts.doubts) > _SHOWN_DOUBTS)
-    reading = Reading(export.ledger, notes, export, parties, is_cut_short)
+    habits = {
+        origin.key: origin.recall.habits(entries.money.table)
+        for origin, entries in zip(exports.origins, exports.tables, strict=True)
+        if origin.key
+    }
+    read = tuple(dict.fromkeys(found.file for found in files if found.file and found.file[1]))
+    reading = Reading(export.ledger, notes, export, parties, is_cut_short, habits, read)
     return Inspection(reading, files, exports.notes)
+
+
+def _first_faults(exports: Exports) -> dict[int, str]:
+    faults: dict[int, str] = {}
+    for origin, entries in zip(exports.origins, exports.tables, strict=True):
+        if cause := next(entries.money.table.findings.problems(), ""):
+            flags = origin.recall.flags
+            if any(flag in cause for flag in flags.split() if flag.startswith("--")):
+                cause += f" The book remembers {flags} for this source. {RELEARN}"
+            faults.setdefault(origin.input, cause)
+    return faults
 
 
 def _open_cash(
@@ -152,7 +205,8 @@ def _note_names(
 
 
 def _with_debts(export: Export, debts: Debts, notes: list[str]) -> Export:
-    columns = [*LIABILITY_COLUMNS, "is_open_amount", "as_of"]
+    shared = [name for name in LIABILITY_COLUMNS if name not in ("credit_notes", *ROW_DETAILS)]
+    columns = [*shared, "is_open_amount", "as_of", *ROW_DETAILS]
     rows = debts.rows[columns].reset_index(drop=True)
     is_open = rows["amount_minor"] != 0
     owed = rows if is_open.all() else rows[is_open]
@@ -166,6 +220,7 @@ def _with_debts(export: Export, debts: Debts, notes: list[str]) -> Export:
     if invoices.empty:
         notes.append("there are no liabilities.")
     number = invoices["number"].mask(invoices["number"] == "", invoices["id"])
+    number = number.mask(invoices["creditor_number"] != "", invoices["creditor_number"])
     invoices = invoices.assign(number=number)[list(LIABILITY_COLUMNS)].reset_index(drop=True)
     return replace(
         export,

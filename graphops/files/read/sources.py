@@ -4,7 +4,7 @@ import glob
 import re
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -21,7 +21,7 @@ from graphops.validation import StrictModel, parse_model
 SOURCES_FILE = "sources.toml"
 
 _HOUR_SECONDS = 3600
-_DATE_IN_NAME = r"\d(?:[-_.T ]?\d){5,}"
+DATE_IN_NAME = r"\d(?:[-_.T ]?\d){5,}"
 
 
 class ExportSource(TableOptions, StrictModel):
@@ -55,12 +55,16 @@ Sources = Source | Sequence[Source | ExportSource]
 
 @dataclass(frozen=True)
 class Input:
-    """Files that share their options. With a `lapse`, a configured source is missing or old."""
+    """Files that share their options. A `lapse` says why a configured source is not read."""
 
     files: list[Source]
     options: ReadOptions
     source: ExportSource | None = None
     lapse: str = ""
+
+
+def set_aside(given: Input, cause: str) -> Input:
+    return replace(given, lapse=f"is set aside: {' '.join(cause.split()).removesuffix('.')}")
 
 
 def find_inputs(sources: Sources, options: ReadOptions) -> tuple[list[Input], ReadOptions]:
@@ -115,7 +119,7 @@ def _matches(pattern: str) -> Iterator[Path]:
 
 def _refuse_dated_copies(source: ExportSource, paths: list[Path]) -> None:
     """Yesterday's export beside today's would bring back the invoices that were paid since."""
-    if len({re.sub(_DATE_IN_NAME, "", str(path)) for path in paths}) < len(paths):
+    if len({re.sub(DATE_IN_NAME, "", str(path)) for path in paths}) < len(paths):
         names = some((repr(path.name) for path in paths), len(paths))
         raise InputError(
             f"The source {source.title!r} has {counted(len(paths), 'file')} whose names hold "

@@ -70,7 +70,7 @@ def read_book(
             invoices = reader.open_or_among(book.invoices_in_question())
             book.find_closed = reader.closed
         book.invoices = {each.id: each for each in invoices}
-        book.credits = {(each.pair, each.id): each for each in read(tables.CREDITS)}
+    book.credits = {(each.pair, each.id): each for each in read(tables.CREDITS)}
     book.events = read_events(store, name)
     if last := last_seen(store, book):
         book.accounts = dict(last.accounts)

@@ -14,6 +14,7 @@ from graphops.store.runs import Run, read_injections, read_planned_payments
 from graphops.store.runs.archive import archived_ledger, read_archive
 
 _LIMITS = ["min_cash_minor", "credit_line_minor"]
+_FOR_READERS = ["seniority", "number", "debtor_number", "credit_notes"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ def _content(ledger: Ledger, currency: str) -> list[pd.DataFrame]:
         table[table["currency"] == currency]
         for table in (ledger.liabilities, ledger.cash, ledger.cash_flows)
     )
-    owed = owed[owed["amount_minor"] > 0].drop(columns="seniority")
+    owed = owed[owed["amount_minor"] > 0].drop(columns=_FOR_READERS)
     cash = cash[cash[["cash_minor", *_LIMITS]].any(axis=1)].drop(columns="equity_minor")
     return [
         owed.sort_values("id", ignore_index=True),

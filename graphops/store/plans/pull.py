@@ -30,7 +30,8 @@ _DAY = dt.timedelta(days=1)
 _IS_PAYABLE = " WHERE x.open_minor <> coalesce(x.in_flight_minor, 0) OR x.amount_minor = 0"
 _PAYABLE = {
     "id": ("o.id", TEXT),
-    "number": ("coalesce(o.number, o.id)", TEXT),
+    "number": ("coalesce(o.creditor_number, o.number, o.id)", TEXT),
+    "debtor_number": ("coalesce(o.debtor_number, '')", TEXT),
     "debtor": ("startNode(x).id", TEXT),
     "creditor": ("endNode(x).id", TEXT),
     "currency": ("o.currency", TEXT),

@@ -1,13 +1,14 @@
 """The files behind a source: one file, the files in a folder, or those in a zip archive."""
 
+import hashlib
 import io
 import re
 import zipfile
 import zlib
 from collections.abc import Collection, Iterator
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
-from typing import NamedTuple
 
 import pandas as pd
 
@@ -25,7 +26,8 @@ _WORKBOOK_PARTS = ("[Content_Types].xml", "content.xml")
 _LABEL = "clearing_source"
 
 
-class File(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class File:
     """A file's bytes, or a DataFrame. `content` is None for a file that is skipped as no table."""
 
     name: str
@@ -33,10 +35,14 @@ class File(NamedTuple):
     path: Path | None = None
     is_packed: bool = False
 
+    @cached_property
+    def checksum(self) -> str:
+        return hashlib.sha256(self.content).hexdigest() if isinstance(self.content, bytes) else ""
+
     def findings(self) -> Findings:
         if isinstance(self.content, pd.DataFrame) and _LABEL in self.content.attrs:
             return Findings(self.name, row_name=partial(_row_name, self.content))
-        return Findings(self.name)
+        return Findings(self.name, file=(self.name, self.checksum))
 
 
 def labelled(table: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -62,7 +68,7 @@ def open_files(source: Source, what: str, others: Collection[Path] = ()) -> Iter
     if not path.is_dir():
         content = read_bytes(path, limits.MAX_FILE_BYTES, name)
         if _is_archive(content):
-            yield from (f._replace(path=path, is_packed=True) for f in _unzipped(content, name))
+            yield from (replace(f, path=path, is_packed=True) for f in _unzipped(content, name))
         else:
             yield File(name, content, path)
         return

@@ -115,15 +115,32 @@ def compare_sides(
     is_held |= outcome == Outcome.UNCONFIRMED
     differs = (outcome == Outcome.AMOUNT_DIFFERS) | (is_credit & (outcome == Outcome.ONE_SIDE_ONLY))
     counted = own_minor.copy()
+    account = pd.factorize(pair * (currency.max(initial=0) + 1) + currency)[0].astype(np.int64)
     if match == "agreed":
         at = np.flatnonzero(differs)
-        account = pair[own[at]] * (currency.max(initial=0) + 1) + currency[own[at]]
-        counted[at] = _agreed(own_minor[at], other_minor[at], account, side[own[at]])
+        counted[at] = _agreed(own_minor[at], other_minor[at], account[own[at]], side[own[at]])
     else:
         counted[differs & ~is_trusted] = 0
+    is_agreed = _agree_through_payments(rows, account, counted, own)
+    is_agreed &= (outcome == Outcome.AMOUNT_DIFFERS) | (outcome == Outcome.ONE_SIDE_ONLY)
+    outcome[is_agreed], is_held[is_agreed] = Outcome.MATCHED, False
     amounts = _adjusted(amount * carries, group, own, own_minor - counted, own_minor < 0)
     by_row = (rows, match, group, links.basis, carries, amounts)
     return Comparison(*by_row, own, other, own_minor, other_minor, counted, outcome, is_held)
+
+
+def _agree_through_payments(rows: pd.DataFrame, account: Ints, counted: Ints, own: Ints) -> Flags:
+    """For each debt, whether its pair has payment lines, and both sides come to what is counted.
+
+    One side then lists as lines of their own the payments that the other has taken off invoices.
+    """
+    size, amount = account.max(initial=-1) + 1, rows["amount_minor"].to_numpy()
+    agree = _any(account, rows["is_payment"].to_numpy(), size)
+    if agree.any():
+        total = sum_by(account[own], counted, size)
+        for side in SIDE_NAMES:
+            agree &= sum_by(account, amount * (rows["side"].to_numpy() == side), size) == total
+    return agree[account[own]]
 
 
 def _has_other_side(rows: pd.DataFrame, parties: Parties, exports: Exporters) -> Flags:

@@ -45,7 +45,13 @@ def carrying_rows(comparison: Comparison) -> pd.DataFrame:
     )
     theirs = rows["number"].take(np.maximum(other, 0)).set_axis(rows.index)
     second = theirs.where(other >= 0, rows["reference"].where(rows["side"] == PAYABLES, ""))
+    is_payable = rows["side"] == PAYABLES
+    has_two = (other >= 0) & (theirs != rows["number"]) & (theirs != "")
+    debtors = rows["number"].where(is_payable, theirs)
+    creditors = theirs.where(is_payable, rows["number"])
     return rows.assign(
+        debtor_number=debtors.where(has_two, rows["debtor_number"]),
+        creditor_number=creditors.where(has_two, rows["creditor_number"]),
         number=rows["number"].mask(is_renamed, theirs),
         is_renumbered=is_renamed,
         other_number=second.mask(is_renamed, rows["number"]),

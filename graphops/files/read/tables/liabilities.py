@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from graphops.accounting import ROW_DETAILS
 from graphops.arrays import Flags, Ints
 from graphops.files.read.formats.arrow_text import is_empty, to_series
 from graphops.files.read.headers import is_open_amount
 from graphops.files.read.table import Table
+from graphops.files.read.tables.credit_notes import mentions
 from graphops.files.read.tables.directions import Directions, read_directions
 from graphops.files.read.values.currencies import Money, read_money, to_minor_units
 from graphops.files.read.values.dates import read_as_of, read_dates
@@ -61,6 +63,7 @@ class Entries:
     statuses: list[Meanings]
     is_void: Flags
     is_paid: Flags
+    is_payment: Flags
 
     def with_money(self, money: Money) -> "Entries":
         return replace(self, money=money)
@@ -82,7 +85,7 @@ def read_entries(table: Table) -> Entries:
     directions = read_directions(money, types, is_open)
     if "type" in table and is_paid.any() and "open_amount" not in table:
         _refuse_payments_of_paid_rows(table, directions, types.are("payment") & is_open, is_paid)
-    return Entries(money, directions, statuses, is_void, is_paid)
+    return Entries(money, directions, statuses, is_void, is_paid, types.are("payment"))
 
 
 def _have_status(table: Table, columns: list[Meanings], status: str) -> Flags:
@@ -141,6 +144,9 @@ def read_rows(entries: Entries, decimals: Mapping[str, int]) -> pd.DataFrame:
             "side": directions.side,
             "reference": to_series(table["reference"]) if "reference" in table else "",
             "invoice_date": _invoice_dates(table),
+            **ROW_DETAILS,
+            "is_payment": entries.is_payment & (amount_minor < 0),
+            "mentions": mentions(table, amount_minor < 0),
         },
         copy=False,
     )
