@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import compress
+from types import MappingProxyType
 
 from graphops.bank import sepa
 from graphops.bank.accounts import Account, Accounts
