@@ -9,7 +9,14 @@ from typing import NamedTuple
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.evidence import counted_once, same_entries
 from graphops.bookkeeping.party_names import Names
-from graphops.bookkeeping.records import CashAccount, CashFlow, Holder, Injection, Instruction
+from graphops.bookkeeping.records import (
+    CashAccount,
+    CashFlow,
+    Holder,
+    Injection,
+    Instruction,
+    Payment,
+)
 from graphops.messages import counted, quoted, some
 
 # A dated balance needs the moves after its day. With undated ones, these are kept only so long.
@@ -41,7 +48,7 @@ def move_cash(book: Book, holder: Holder, amount: int, day: dt.date, kind: str, 
     book.put_account(moved, kind, cause)
 
 
-def may_include(book: Book, holder: Holder, sent: Instruction, day: dt.date) -> bool:
+def may_include(book: Book, holder: Holder, sent: Instruction | Payment, day: dt.date) -> bool:
     """Whether a balance with no date may have what the payment did to it on that day.
 
     The book then takes the lower reading, and adds no money to it.
@@ -49,8 +56,9 @@ def may_include(book: Book, holder: Holder, sent: Instruction, day: dt.date) -> 
     account = account_of(book, holder)
     if not account.is_undated or (account.stated_on and account.stated_on < day):
         return False
-    origin = book.events.get(sent.release) or book.runs[sent.run_id]
-    return account.stated_version > origin.book_version
+    release = book.events.get(sent.release) if isinstance(sent, Instruction) else None
+    origin = release or book.runs.get(sent.run_id)
+    return not origin or account.stated_version > origin.book_version
 
 
 def moves_by_hand(book: Book) -> Counter[tuple[Holder, dt.date, int]]:

@@ -115,7 +115,8 @@ def _note_cash(book: Book, done: Confirmation, planned_at: int, centre: str) -> 
     accounts = [book.accounts[holder] for holder in sorted(holders) if holder in book.accounts]
     if any(account.stated_version > planned_at and not account.as_of for account in accounts):
         book.note(
-            "Cash has changed since this plan was made, and the payments are booked on top of it.",
+            "Cash has changed since this plan was made, and may include these payments. They are "
+            "taken off the payers' cash, and not added to the payees'.",
             "cash-changed",
         )
     if overdrawn := [

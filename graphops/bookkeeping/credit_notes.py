@@ -88,7 +88,8 @@ def apply_credits(book: Book) -> None:
             queue = [named, *others]
         for invoice in queue:
             amount = min(credit.left_minor, invoice.payable_minor)
-            if amount and invoice.id not in held:
+            # The accounts do not know a debt that was carried over, and use the note elsewhere.
+            if amount and invoice.id not in held and not invoice.is_carried_over:
                 credit = credit._replace(left_minor=credit.left_minor - amount)
                 credit = _apply(book, credit, invoice, amount)
 
@@ -110,9 +111,16 @@ def give_way(book: Book, invoice: Invoice, paid: int) -> Invoice:
     for credit in reversed(notes):
         if amount := min(lacking, dict(credit.applied).get(invoice.id, 0)):
             lacking -= amount
-            _lift(book, credit._replace(left_minor=credit.left_minor + amount), invoice, amount)
+            lift_from(book, credit, invoice.id, amount)
             invoice = book.invoices[invoice.id]
     return invoice
+
+
+def lift_from(book: Book, credit: Credit, invoice_id: str, amount: int | None = None) -> None:
+    """Take so much of the note off the invoice, or all of it, to wait for another."""
+    if amount := amount or dict(credit.applied).get(invoice_id, 0):
+        waiting = credit._replace(left_minor=credit.left_minor + amount)
+        _lift(book, waiting, book.invoices[invoice_id], amount)
 
 
 def take_back(book: Book, credit: Credit, amount: int, *, only_unposted: bool = False) -> Credit:
@@ -148,11 +156,8 @@ def misplaced_notes(book: Book, listed: Iterable[str]) -> list[Credit]:
         for move in of_kinds(invoice.unposted, "credit")
     }
     notes = (book.credits[key] for key in keys if key in book.credits)
-    misplaced = [
-        note
-        for note in notes
-        if note.exported_minor < _applied_minor(note) and not note.is_overpayment
-    ]
+    used = (note for note in notes if note.exported_minor < _applied_minor(note))
+    misplaced = [note for note in used if not note.is_overpayment]
     if not misplaced:
         return []
     decided = {record.subject for record in book.exceptions.values() if record.decision == "book"}
@@ -220,6 +225,28 @@ def question_vanished(book: Book, credit: Credit, unlisted: Container[str]) -> N
         )
         record = ExceptionRecord("", CREDIT_NOTE, subject_of(credit), detail, *credit.pair, amount)
         book.raise_exception(record, amount, book.event.number)
+
+
+def join(book: Book, first: Credit, second: Credit) -> bool:
+    """Make one note of two with one number, unless they differ. Returns whether it did.
+
+    A note that has left the export has lost what was not applied, so it may be the smaller.
+    """
+    smaller, larger = sorted((first, second), key=_whole_minor)
+    whole = _whole_minor(larger)
+    if smaller.exported_minor and _whole_minor(smaller) != whole:
+        return False
+    joined = first._replace(
+        exported_minor=max(first.exported_minor, second.exported_minor),
+        applied=joined_shares(first.applied, second.applied),
+    )
+    joined = take_back(book, joined, _applied_minor(joined) - whole, only_unposted=True)
+    _put(book, joined._replace(left_minor=max(whole - _applied_minor(joined), 0)))
+    return True
+
+
+def _whole_minor(credit: Credit) -> int:
+    return _applied_minor(credit) + credit.left_minor
 
 
 def take_back_overpayment(book: Book, payment: Payment) -> None:

@@ -4,11 +4,20 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from graphops.bookkeeping import credit_notes
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import account_of, move_cash
-from graphops.bookkeeping.exceptions import RESPELLING
+from graphops.bookkeeping.exceptions import (
+    CREDIT_NOTE,
+    POSSIBLE_DUPLICATE,
+    RESPELLING,
+    about_invoice,
+    name_invoice,
+)
+from graphops.bookkeeping.movements import PAYMENT_KINDS, of_kinds, total, with_movement
 from graphops.bookkeeping.party_names import Names
-from graphops.bookkeeping.records import CashAccount, Invoice, Modes, Row
+from graphops.bookkeeping.records import CashAccount, Credit, Invoice, Modes, Movement, Row
+from graphops.bookkeeping.withdrawals import close
 
 
 def new_aliases(modes: Modes, parties: Collection[str], aliases: Mapping[str, str]) -> list[str]:
@@ -37,8 +46,19 @@ def merge(book: Book, other: str, own: str, *, is_respelling: bool) -> None:
     names = Names({other: own})
     earlier = {name: names.party(party) for name, party in book.modes.other_names if name != own}
     book.modes = book.modes._replace(other_names=tuple(sorted((earlier | {other: own}).items())))
+    renamed = {invoice.id for invoice in book.invoices.values() if other in invoice.pair[:2]}
+    asked = [x.id for x in book.open_exceptions([RESPELLING]) if other in (x.debtor, x.creditor)]
     _rename_records(book, names)
     book.forget_indexes()
+    for credit in list(book.credits.values()):
+        if (moved := names.record(credit)) is not credit:
+            del book.credits[credit.pair, credit.id]
+            # The next export asks again, under the new name, if there is still cause.
+            for note in (credit, moved):
+                book.clear_exception(CREDIT_NOTE, credit_notes.subject_of(note))
+            _merge_note(book, moved)
+    for first, second in _twins(book, renamed):
+        _compare_twins(book, book.invoices[first], book.invoices[second])
     for account in [account for account in book.accounts.values() if account.entity == other]:
         _merge_cash(book, account, own, is_respelling)
     for claim in [claim for claim in book.claims.values() if claim.entity == other]:
@@ -52,7 +72,9 @@ def merge(book: Book, other: str, own: str, *, is_respelling: bool) -> None:
         book.put_invoice(invoice._replace(open_minor=invoice.in_flight_minor), "merged", other)
         book.note(f"The invoice {invoice.label!r} is between the two names, and is closed.")
     for record in book.open_exceptions([RESPELLING]):
-        if record.row and record.row.pair == book.invoices[record.holds[0]].pair:
+        pair = book.invoices[record.holds[0]].pair
+        was_wrong_guess = record.id in asked and own not in pair[:2]
+        if was_wrong_guess or (record.row and record.row.pair == pair):
             book.clear_exception(record.kind, record.subject)
     book.note(f"{other!r} is now {own!r} in this book, with its invoices, payments and cash.")
 
@@ -68,13 +90,6 @@ def _rename_records(book: Book, names: Names) -> None:
     for place, of_round in book.rounds.items():
         transfers, claims = names.records(of_round.transfers), names.records(of_round.claims)
         book.rounds[place] = of_round._replace(transfers=tuple(transfers), claims=tuple(claims))
-    for credit in list(book.credits.values()):
-        if (moved := names.record(credit)) is not credit:
-            del book.credits[credit.pair, credit.id]
-            # A note that was loaded under both names has been applied under both.
-            while (moved.pair, moved.id) in book.credits:
-                moved = moved._replace(id=f"{moved.id}#")
-            book.credits[moved.pair, moved.id] = moved
     for flow in list(book.flows.values()):
         if (renamed := names.record(flow)) is not flow:
             del book.flows[flow.key]
@@ -83,6 +98,55 @@ def _rename_records(book: Book, names: Names) -> None:
             if same.amount_minor != flow.amount_minor and not (same.booked or flow.booked):
                 total = same.amount_minor + flow.amount_minor
                 book.flows[same.key] = same._replace(amount_minor=total)
+
+
+def _twins(book: Book, renamed: set[str]) -> list[tuple[str, str]]:
+    """The invoices that were loaded under both names, with one number and one due date."""
+    own: dict[object, str] = {}
+    other: dict[object, str] = {}
+    for invoice in book.invoices.values():
+        if invoice.number and not invoice.same_as:
+            key = invoice.pair, invoice.number, invoice.terms.due_date
+            (other if invoice.id in renamed else own)[key] = invoice.id
+    return [(own[key], name) for key, name in other.items() if key in own]
+
+
+def _compare_twins(book: Book, first: Invoice, second: Invoice) -> None:
+    """They are one invoice if their amounts agree. Two parties may also each have that number."""
+    kept, copy = sorted(
+        (first, second), key=lambda x: (x.payable_minor - x.amount_minor, x.is_withdrawn)
+    )
+    amounts = [{twin.amount_minor, twin.exported_minor} - {0} for twin in (kept, copy)]
+    if not amounts[0].isdisjoint(amounts[1]):
+        fold(book, copy, kept)
+    elif copy.payable_minor:
+        both = (book.money(twin.amount_minor, twin.currency) for twin in (copy, kept))
+        detail = "is for {}, and had a namesake of {} under the other name.".format(*both)
+        record = about_invoice(POSSIBLE_DUPLICATE, copy, detail)
+        book.raise_exception(record._replace(holds=(copy.id, kept.id)), book.event.number)
+
+
+def fold(book: Book, copy: Invoice, kept: Invoice) -> None:
+    """Close the copy of an invoice. The one that is kept takes on what the book settled on it."""
+    settled = -total(of_kinds(copy.unposted, *PAYMENT_KINDS, "set_off"))
+    for credit in [credit for credit in book.credits.values() if credit.pair == copy.pair]:
+        credit_notes.lift_from(book, credit, copy.id)
+    close(book, book.invoices[copy.id]._replace(same_as=kept.id), None)
+    kept = credit_notes.give_way(book, book.invoices[kept.id], settled)
+    if amount := max(min(settled, kept.payable_minor), 0):
+        movement = Movement(copy.id, "paid", -amount)
+        book.put_invoice(with_movement(kept, movement), "merged", copy.id)
+    book.note(f"{name_invoice(kept)} was loaded under both names, and counts once.")
+
+
+def _merge_note(book: Book, moved: Credit) -> None:
+    """A note that was loaded under both names counts once. Two that differ keep their amounts."""
+    own = book.credits.get((moved.pair, moved.id))
+    if own and credit_notes.join(book, own, moved):
+        return
+    while (moved.pair, moved.id) in book.credits:
+        moved = moved._replace(id=f"{moved.id}#")
+    book.credits[moved.pair, moved.id] = moved
 
 
 def _merge_cash(book: Book, other: CashAccount, own_name: str, is_respelling: bool) -> None:

@@ -249,7 +249,7 @@ def move_both(book: Book, payment: Payment, kind: str) -> None:
     amount, day = payment.amount_minor, payment.date
     for party, change in ((payment.debtor, -amount), (payment.creditor, amount)):
         holder = party, payment.currency
-        may_have_it = sent and change > 0 and may_include(book, holder, sent, day)
+        may_have_it = change > 0 and may_include(book, holder, sent or payment, day)
         if not (may_have_it or is_notified(book, payment, holder, change)):
             move_cash(book, holder, change, day, kind, payment.id)
 

@@ -139,6 +139,7 @@ class Invoice(NamedTuple):
     One that `is_separate` shares its number, as a further instalment or as an accepted reuse.
     `other_number` is a second one by which an export may list it, and `allowed_minor` what people
     have decided is to be paid beyond its amount. Each side is shown its own number, if it has one.
+    One that is the `same_as` another was loaded twice, under two names that have been merged.
     """
 
     id: str
@@ -163,6 +164,7 @@ class Invoice(NamedTuple):
     allowed_minor: int = 0
     debtor_number: str = ""
     creditor_number: str = ""
+    same_as: str = ""
 
     @property
     def pair(self) -> Pair:

@@ -11,6 +11,7 @@ from graphops.bookkeeping.instructions import describe
 from graphops.bookkeeping.paid_before import Namesakes, Past, Settlements, is_same_account
 from graphops.bookkeeping.records import (
     FAILED,
+    WITHDRAWN,
     ExceptionRecord,
     Instruction,
     Invoice,
@@ -52,7 +53,10 @@ class ReleaseCheck:
             settled = self._past.on_number(invoice, namesakes.of(invoice))
             room = invoice.amount_minor + invoice.allowed_minor - sum(settled.values())
             # No more than is payable would go out, whatever was planned.
-            if min(going[invoice.id], invoice.payable_minor) > max(room, 0):
+            is_too_much = min(going[invoice.id], invoice.payable_minor) > max(room, 0)
+            # A set-off is booked even for an invoice that has left the export since the plan.
+            dropped = -sum(x.amount_minor for x in invoice.unexplained if x.key == WITHDRAWN)
+            if is_too_much or self._set_off.get(invoice.id, 0) > max(room + dropped, 0):
                 self._hold(invoice, settled, invoice.payable_minor - room)
 
     def _hold(self, invoice: Invoice, settled: dict[str, int], excess: int) -> None:

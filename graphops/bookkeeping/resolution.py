@@ -8,10 +8,10 @@ from graphops.bookkeeping.banking.other_payments import book_as_paid
 from graphops.bookkeeping.banking.statements import accept_gaps
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exports.identity import add_row
-from graphops.bookkeeping.exports.open_amounts import close
-from graphops.bookkeeping.merging import merge_respelt
+from graphops.bookkeeping.merging import fold, merge_respelt
 from graphops.bookkeeping.movements import explain, total
 from graphops.bookkeeping.records import WITHDRAWN, Credit, ExceptionRecord, Invoice, Movement
+from graphops.bookkeeping.withdrawals import close
 from graphops.errors import InputError
 
 _MOVEMENTS_SEARCHED = 12
@@ -64,6 +64,13 @@ def _carry_out(book: Book, record: ExceptionRecord, decision: str) -> None:
         accept_gaps(book, (record.debtor, record.currency))
     elif (record.kind, decision) == (kinds.OTHER_PAYMENT, "paid"):
         book_as_paid(book, record)
+    elif record.kind == kinds.POSSIBLE_DUPLICATE and len(record.holds) > 1:
+        # A merge has brought two invoices under one number.
+        copy, kept = (book.invoices[name] for name in record.holds)
+        if decision == "paid":
+            fold(book, copy, kept)
+        else:
+            book.put_invoice(copy._replace(is_separate=True))
     elif (record.kind, decision) == (kinds.POSSIBLE_DUPLICATE, "paid"):
         invoice = book.invoices[record.subject]
         _set_open(

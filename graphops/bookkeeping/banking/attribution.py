@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from graphops.bookkeeping.evidence import BankEntry, BankStatus, Side, Sighting
+from graphops.bookkeeping.history import SHORT_ID
 from graphops.bookkeeping.records import Instruction
 
 _UNSENT = ("cancelled", "withdrawn")
@@ -147,7 +148,13 @@ def _place_by_amount(sighting: Sighting, cases: list[Case]) -> bool:
     if chosen := _the_one(sighting, unclaimed) or _picked_by_person(sighting, cases):
         chosen.entries.append(sighting)
         return True
-    doubtful = unclaimed or [case for case in cases if case not in exact or sighting.names_account]
+    # While no other payment is due that day, the bank may have booked one of them twice.
+    twice = [case for case in exact if sighting.names_account and case not in unclaimed]
+    if any(case.sent.date == sighting.entry.day for case in unclaimed):
+        twice = []
+    doubtful = unclaimed + twice
+    if not unclaimed:
+        doubtful = [case for case in cases if case not in exact or sighting.names_account]
     for case in doubtful:
         case.unplaced.append(sighting)
     return bool(doubtful)
@@ -169,8 +176,14 @@ def _picked_by_person(sighting: Sighting, cases: Sequence[Case]) -> Case | None:
 
 def _is_undone(case: Case, sighting: Sighting) -> bool:
     """Whether the entry may book the payment again, after its bank has reversed it."""
-    reversals = case.own(sighting._replace(is_back=True))
-    return not sighting.is_back and any(entry.day <= sighting.entry.day for entry in reversals)
+    day, reversals = sighting.entry.day, case.own(sighting._replace(is_back=True))
+    # A reversal with no id is placed after the debits, so one of that day may yet be its own.
+    way_back = sighting.side, True, case.sent.amount_minor, day
+    may_be_reversed = any(
+        (seen.side, seen.is_back, seen.ordered_minor, seen.entry.day) == way_back
+        for seen in case.sent.sightings
+    )
+    return not sighting.is_back and (may_be_reversed or any(x.day <= day for x in reversals))
 
 
 def _the_one(sighting: Sighting, cases: Sequence[Case]) -> Case | None:
@@ -183,12 +196,20 @@ def _the_one(sighting: Sighting, cases: Sequence[Case]) -> Case | None:
         is_clear = sighting.names_account and not entry.sender_id
     else:
         fitting = [case for case in cases if case.sent.date in (entry.day, entry.value_day)]
-        is_clear = sighting.names_account or not entry.sender_id
+        # A reference that is not ours may be another sender's, unless the text is ours too.
+        is_ours = all(_has_text_of(entry, case.sent) for case in fitting)
+        is_clear = not entry.sender_id or (sighting.names_account and is_ours)
     if not is_clear or len(fitting) != 1:
         return None
     (case,) = fitting
     is_stopped = case.is_rejected or case.sent.status in _UNSENT
     return None if is_stopped or case.own(sighting) else case
+
+
+def _has_text_of(entry: BankEntry, sent: Instruction) -> bool:
+    """Whether the entry has the start of the payment's remittance text, or no text at all."""
+    shown, written = ("".join(text.upper().split()) for text in (entry.text, sent.remittance))
+    return not shown or written[:SHORT_ID] in shown
 
 
 def sharing_evidence(names: Iterable[str], known: Iterable[Instruction]) -> list[Instruction]:

@@ -69,6 +69,7 @@ class Linker:
         """Returns the booked entries that cannot be ours, if the book knows their currency."""
         report, others = _digest(statement), []
         parties = self._holders.of(statement.account, statement.currency)
+        returns = {(back.day, abs(back.amount)) for back in statement.bookings if back.is_return}
         for position, booking in enumerate(statement.bookings):
             if booking.is_pending:
                 continue
@@ -77,10 +78,14 @@ class Linker:
                 report=report, position=position
             )
             found = next(filter(None, map(self._with_id, ids_of(booking))), [])
+            # An entry beside an equal return may book a payment again, however old that is.
+            is_late = (booking.day, abs(booking.amount)) in returns
+            window = LATE_RETURN if is_late else LATE_ENTRY
             if found and not (booking.is_charge and not booking.is_return and booking.amount < 0):
                 self._link_by_id(statement, booking, entry, found, parties)
             elif statement.currency in self._book.decimals and (
-                booking.is_charge or not self._link_by_amount(statement, booking, entry, parties)
+                booking.is_charge
+                or not self._link_by_amount(statement, booking, entry, parties, window)
             ):
                 others.append(entry._replace(sender_id="") if booking.is_charge else entry)
         return others
@@ -136,13 +141,18 @@ class Linker:
         self._store(sighting, found)
 
     def _link_by_amount(
-        self, statement: Statement, booking: Booking, entry: BankEntry, parties: set[str]
+        self,
+        statement: Statement,
+        booking: Booking,
+        entry: BankEntry,
+        parties: set[str],
+        window: dt.timedelta,
     ) -> bool:
         """Returns whether any payment fits. A return may have lost a fee on its way."""
         currency, is_back = statement.currency, booking.is_return
         side: Side = "payer" if (booking.amount < 0) != is_back else "payee"
         ordered = self._ordered(statement, booking, entry, currency)
-        day, window = max(entry.day, entry.value_day), LATE_RETURN if is_back else LATE_ENTRY
+        day = max(entry.day, entry.value_day)
         fitting, names_account = [], False
         for sent in self._of_parties(parties, side, currency, None if is_back else ordered):
             fits = self._other_account_fits(statement, booking, sent, side)

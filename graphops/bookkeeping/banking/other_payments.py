@@ -118,16 +118,22 @@ def review_other_payments(book: Book) -> None:
     for transfer in transfers:
         money = transfer.currency, transfer.amount_minor
         is_over = transfer.is_return or any(_undoes(back, transfer) for back in returns[money])
-        is_explained = not transfer.is_return and (
-            any(_is_confirmed_by(payment, transfer) for payment in booked[money])
-            or _is_exported(book, transfer)
+        is_explained = not transfer.is_return and any(
+            _is_confirmed_by(payment, transfer) for payment in booked[money]
         )
+        fallen = [] if is_explained or transfer.is_return else _lowered_by(book, transfer)
+        is_explained |= bool(fallen)
         record = None if is_over or is_explained else _exception(book, transfer)
         status = book.raise_exception(record).status if record else ""
         if not record:
             book.clear_exception(OTHER_PAYMENT, transfer.id)
         is_old = transfer.day < newest - _KEPT and status != "open"
-        if is_explained or is_old or status == "resolved":
+        closed = tuple(invoice.id for invoice in fallen if not invoice.open_minor)
+        if closed and not is_old:
+            # An older export may list them again, and only then is the transfer a question.
+            plain = transfer._replace(has_our_form=False, is_net=False, text="")
+            book.other_payments[transfer.id] = plain._replace(alike=closed)
+        elif is_explained or is_old or status == "resolved":
             del book.other_payments[transfer.id]
 
 
@@ -147,15 +153,20 @@ def _concerns(transfer: OtherPayment, pair: Pair) -> bool:
     return all(party in ("", other) for party, other in zip(_pair(transfer), pair, strict=True))
 
 
-def _is_exported(book: Book, transfer: OtherPayment) -> bool:
-    """Whether an export has lowered the pair's invoices by just this amount, and lately."""
-    invoices, falls = book.read_invoices_of(_pair(transfer)), defaultdict(list)
+def _lowered_by(book: Book, transfer: OtherPayment) -> list[Invoice]:
+    """The pair's invoices that one export has lately lowered by just this amount."""
+    invoices, by_load = book.read_invoices_of(_pair(transfer)), defaultdict(list)
     for invoice in _named(transfer, invoices) or invoices:
         for fall in invoice.unexplained:
             is_late = fall.as_of >= transfer.day if fall.as_of else fall.version >= transfer.since
             if is_late and fall.key not in book.instructions:
-                falls[fall.version].append(-fall.amount_minor)
-    return any(transfer.amount_minor in (sum(of_load), *of_load) for of_load in falls.values())
+                by_load[fall.version].append((invoice, -fall.amount_minor))
+    for falls in by_load.values():
+        if sum(size for _, size in falls) == transfer.amount_minor:
+            return [invoice for invoice, _ in falls]
+        if alone := [invoice for invoice, size in falls if size == transfer.amount_minor]:
+            return alone
+    return []
 
 
 def _suspects(book: Book, transfer: OtherPayment) -> list[Invoice]:

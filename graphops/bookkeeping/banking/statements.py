@@ -47,7 +47,8 @@ def book_statement(
     horizon = max(old.last for old in spans) - _STATEMENTS_KEPT
     kept = _folded(spans, min([horizon, *(gap.after for gap in gaps)]))
     book.put_account(account._replace(spans=kept, gaps=gaps), "statement", statement.id)
-    if gaps != account.gaps:
+    # After a restore, the exception may be older than the account.
+    if gaps != account.gaps or not gaps:
         _ask_about_gaps(book, holder, gaps)
     return sets_cash
 

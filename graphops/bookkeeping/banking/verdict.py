@@ -122,7 +122,20 @@ class _Judge:
             return "The payee's bank has credited a payment after the payer's took it back"
         if self._may_be_more and self._debits[-1].entry.day == came_back:
             return "Notifications with no references do not show if a payment was made again"
+        if self._may_lack_a_debit() and not (self._rejections or self._told_back):
+            return "The payer's bank has taken back a payment that it may have debited twice"
         return ""
+
+    def _may_lack_a_debit(self) -> bool:
+        """Whether a return may undo only a second debit, as a recall or a correction does."""
+        debits, came_back = self._debits, self._credits[-1].entry.day
+        earlier = (seen for seen in self._case.unplaced if seen.entry.day <= came_back)
+        unplaced = {(seen.side, seen.is_back, seen.ordered_minor) for seen in earlier}
+        if ("payer", False, self._sent.amount_minor) in unplaced:
+            return True
+        # A correction reverses and books again on one day, and the first debit may be unreported.
+        may_be_correction = bool(debits) and self._sent.date < debits[0].entry.day == came_back
+        return may_be_correction or len(self._receipts) > max(len(debits), 1)
 
     def _odd_entries(self) -> Iterator[Doubt]:
         whole = [*self._debits, *self._credits, *self._receipts, *self._refunds]

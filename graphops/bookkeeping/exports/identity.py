@@ -4,14 +4,25 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import count
+from operator import itemgetter
+from typing import NamedTuple
 
 from graphops.bookkeeping.book import Book, Search
 from graphops.bookkeeping.exceptions import RESPELLING, REUSED_NUMBER, name_invoice
+from graphops.bookkeeping.party_names import Names
 from graphops.bookkeeping.records import ExceptionRecord, Invoice, Row
 
 _Number = tuple[str, str, str]
 # An amount that differs by up to one part in so many may be a correction.
 _CORRECTION_SHARE = 20
+
+
+class _Likeness(NamedTuple):
+    """What speaks for an invoice being a row's under another name, beside its number."""
+
+    has_due_date: bool = False
+    has_amount: bool = False
+    has_old_name: bool = False
 
 
 class Identifier:
@@ -35,7 +46,8 @@ class Identifier:
             self.new = list(rows)
             return
         for invoice in book.invoices.values():
-            stored[invoice.debtor, invoice.creditor, invoice.number or invoice.id].append(invoice)
+            if not invoice.same_as:
+                stored[invoice.debtor, invoice.creditor, invoice.label].append(invoice)
         strangers = []
         for number, group in listed.items():
             if number in stored:
@@ -55,7 +67,7 @@ class Identifier:
                 if (invoice.currency, invoice.terms.due_date) == (row.currency, row.terms.due_date)
             ]
             if fitting:
-                invoice = next((invoice for invoice in fitting if invoice.id == row.id), fitting[0])
+                invoice = fitting[0] if len(fitting) == 1 else _likeliest(row, fitting)
                 self.known[invoice.id] = row
                 left.remove(invoice)
             else:
@@ -137,21 +149,41 @@ class Identifier:
         return False
 
     def _check_spelling(self, row: Row) -> None:
-        parties, in_question = self._known_parties, not self._new_names.isdisjoint(row.pair[:2])
+        parties = self._known_parties
         if row.number and not (row.debtor in parties and row.creditor in parties):
-            for invoice in self._by_number.get(row.number, ()):
-                amounts = invoice.amount_minor, invoice.exported_minor, invoice.open_minor
-                sides = (row.debtor, invoice.debtor), (row.creditor, invoice.creditor)
-                same_sides = all(new == old or new not in parties for new, old in sides)
-                same_amount = row.amount_minor in amounts and row.amount_minor > 0
-                if same_sides and row.currency == invoice.currency and (same_amount or in_question):
-                    likeness = f"has the number{' and amount' * same_amount} of one"
-                    self._question(RESPELLING, row, invoice, likeness)
-                    return
+            alike = [(self._likeness(row, x), x) for x in self._by_number.get(row.number, ())]
+            likeness, invoice = max(alike, key=itemgetter(0), default=(_Likeness(), None))
+            if invoice and any(likeness):
+                predicate = f"has the number{' and amount' * likeness.has_amount} of one"
+                self._question(RESPELLING, row, invoice, predicate)
+                return
         if alias := self._aliases.get((row.debtor, row.creditor, row.number)):
             self.known.setdefault(alias, row)
+        elif twin := self._under_new_name(row):
+            self.spared.add(twin.id)
+            self._book.note(f"{name_invoice(row)} is not loaded while its parties are in question.")
         else:
             self.new.append(row)
+
+    def _likeness(self, row: Row, invoice: Invoice) -> _Likeness:
+        sides = (row.debtor, invoice.debtor), (row.creditor, invoice.creditor)
+        if row.currency != invoice.currency or any(
+            new != old and new in self._known_parties for new, old in sides
+        ):
+            return _Likeness()
+        amounts = invoice.amount_minor, invoice.exported_minor, invoice.open_minor
+        due_date = row.terms.due_date if row.amount_minor else None
+        return _Likeness(
+            has_due_date=due_date is not None and due_date == invoice.terms.due_date,
+            has_amount=row.amount_minor > 0 and row.amount_minor in amounts,
+            has_old_name=any(self._old_names.get(new) == old for new, old in sides),
+        )
+
+    def _under_new_name(self, row: Row) -> Invoice | None:
+        """The row's invoice, if a newer export has brought it under a name that is in question."""
+        names = Names(self._old_names)
+        namesakes = self._by_number.get(row.number, ()) if row.number and self._old_names else ()
+        return next((x for x in namesakes if names.pair(x.pair) == names.pair(row.pair)), None)
 
     def _question(self, kind: str, row: Row, invoice: Invoice, likeness: str) -> None:
         book, due = self._book, row.terms.due_date
@@ -175,13 +207,17 @@ class Identifier:
             self.known.setdefault(invoice.id, row)
 
     @cached_property
-    def _new_names(self) -> set[str]:
-        """The names that may be other spellings. Other rows may have brought them into the book."""
+    def _old_names(self) -> dict[str, str]:
+        """The names that may be other spellings, each with the name that it may stand for."""
         return {
-            name
+            new: old
             for record in self._book.open_exceptions([RESPELLING])
-            for name in (record.debtor, record.creditor)
-            if name not in self._book.invoices[record.holds[0]].pair[:2]
+            for new, old in zip(
+                (record.debtor, record.creditor),
+                self._book.invoices[record.holds[0]].pair[:2],
+                strict=True,
+            )
+            if new not in self._book.invoices[record.holds[0]].pair[:2]
         }
 
     @cached_property
@@ -190,7 +226,8 @@ class Identifier:
 
     @cached_property
     def _known_parties(self) -> set[str]:
-        return (self._book.parties | self._merged) - self._new_names
+        """Other rows may have brought a name into the book while it is still in question."""
+        return (self._book.parties | self._merged) - self._old_names.keys()
 
     @cached_property
     def _by_number(self) -> dict[str, list[Invoice]]:
@@ -209,6 +246,11 @@ class Identifier:
             if record.row and (record.kind, record.decision) == (RESPELLING, "same")
             if record.holds[0] in self._book.invoices
         }
+
+
+def _likeliest(row: Row, invoices: list[Invoice]) -> Invoice:
+    """Of invoices with one number and due date, the one with the row's amount, or else its id."""
+    return max(invoices, key=lambda x: (x.exported_minor == row.amount_minor, x.id == row.id))
 
 
 def _can_start_afresh(invoice: Invoice, row: Row) -> bool:

@@ -9,7 +9,8 @@ import datetime as dt
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import AMOUNT, LATE_REPORT, REOPENED, about_invoice
 from graphops.bookkeeping.movements import PAYMENT_KINDS, explain, of_kinds, total
-from graphops.bookkeeping.records import WITHDRAWN, Difference, Invoice, Movement, Row
+from graphops.bookkeeping.records import Difference, Invoice, Movement, Row
+from graphops.bookkeeping.withdrawals import close, listed_again
 
 
 class _Unclear(Exception):
@@ -21,7 +22,7 @@ def accept_amount(book: Book, invoice: Invoice, row: Row) -> None:
     if not row.amount_minor and not row.is_open_amount:
         withdraw(book, invoice, row.as_of)
         return
-    invoice = _listed_again(book, invoice)
+    invoice = listed_again(book, invoice)
     try:
         accepted = _accepted(book, invoice, row)
     except _Unclear as unclear:
@@ -54,33 +55,6 @@ def withdraw(book: Book, invoice: Invoice, as_of: dt.date | None) -> bool:
         return False
     close(book, invoice, as_of)
     return bool(invoice.payable_minor or not invoice.amount_minor)
-
-
-def close(book: Book, invoice: Invoice, as_of: dt.date | None) -> None:
-    """Withdraw what is payable. What is in flight stays, so that a rejection can reopen it."""
-    amount = invoice.payable_minor
-    difference = Difference(-amount, book.event.book_version, as_of, WITHDRAWN)
-    closed = invoice._replace(
-        amount_minor=invoice.amount_minor - amount,
-        open_minor=invoice.open_minor - amount,
-        as_of=as_of or invoice.as_of,
-        unexplained=(*invoice.unexplained, difference),
-        maybe_unposted=() if amount else invoice.maybe_unposted,
-    )
-    book.put_invoice(closed, "withdrawn")
-
-
-def _listed_again(book: Book, invoice: Invoice) -> Invoice:
-    """Give back what a withdrawal took, now that the export has the invoice again."""
-    if not invoice.has_left_export:
-        return invoice
-    amount = -total(change for change in invoice.unexplained if change.key == WITHDRAWN)
-    restored = invoice._replace(
-        amount_minor=invoice.amount_minor + amount,
-        open_minor=invoice.open_minor + amount,
-        unexplained=tuple(change for change in invoice.unexplained if change.key != WITHDRAWN),
-    )
-    return book.put_invoice(restored, "listed again")
 
 
 def _failures(invoice: Invoice) -> list[str]:

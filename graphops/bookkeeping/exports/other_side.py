@@ -1,6 +1,7 @@
 """The other side of a debt: a book must know an invoice whichever of its two parties reports it."""
 
 from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
 
 import pyarrow as pa
 
@@ -10,8 +11,14 @@ from graphops.bookkeeping.exceptions import name_invoice
 from graphops.bookkeeping.records import Credit, ExceptionRecord, Invoice, Row
 from graphops.messages import counted
 
-# The debtor, the creditor, whether it is a credit note, and the number.
-_Document = tuple[str, str, bool, str]
+
+class _Document(NamedTuple):
+    """An invoice with all its instalments, or a credit note."""
+
+    debtor: str
+    creditor: str
+    is_credit: bool
+    number: str
 
 
 def exports_of(item: Invoice | Credit | ExceptionRecord) -> tuple[tuple[str, str], ...]:
@@ -30,27 +37,29 @@ def under_known_numbers(book: Book, rows: Sequence[Row], sides: Sides) -> Sequen
     book.recall(Search(names=names, loosely=True))
     stored = _documents(book)
     unlisted = sorted(stored.keys() - set(map(_document, rows)))
-    strangers = [at for at, row in enumerate(rows) if _document(row) not in stored]
-    if not unlisted or not strangers:
+    unknown = {place: row for place, row in enumerate(rows) if _document(row) not in stored}
+    if not unlisted or not unknown:
         return rows
-    keys = _keys([number for *_, number in unlisted])
+    keys = _keys([document.number for document in unlisted])
     by_key = {
-        (*document[:3], key): document for document, key in zip(unlisted, keys, strict=True) if key
+        document._replace(number=key): document
+        for document, key in zip(unlisted, keys, strict=True)
+        if key
     }
-    own = _keys([rows[at].number for at in strangers])
-    second = _keys([other_numbers.get(rows[at].id, "") for at in strangers])
-    known = list(rows)
-    for at, *candidates in zip(strangers, own, second, strict=True):
-        row = rows[at]
-        found = (by_key.get((*_document(row)[:3], key)) for key in candidates)
-        if not (document := next(filter(None, found), None)):
+    own_keys = _keys([row.number for row in unknown.values()])
+    second_keys = _keys([other_numbers.get(row.id, "") for row in unknown.values()])
+    renamed = list(rows)
+    for (place, row), own, second in zip(unknown.items(), own_keys, second_keys, strict=True):
+        by_own, by_second = (_document(row)._replace(number=key) for key in (own, second))
+        document = by_key.get(by_own) or by_key.get(by_second)
+        if not document:
             continue
         if row.id in sides.renumbered and stored[document]:
             for invoice in stored[document]:
                 book.put_invoice(invoice._replace(number=row.number))
         else:
-            known[at] = _under_number(row, document[3])
-    return known
+            renamed[place] = _under_number(row, document.number)
+    return renamed
 
 
 def _under_number(row: Row, number: str) -> Row:
@@ -93,11 +102,13 @@ def without_unconfirmed_debt(
             for invoice in stored.get(_document(row), ())
             if invoice.currency == row.currency and not invoice.has_left_export
         ]
-        if row.id not in unconfirmed or row.amount_minor <= max(amounts or [0]):
+        last_amount = max(amounts, default=0)
+        if row.id not in unconfirmed or row.amount_minor <= last_amount:
             kept.append(row)
         elif amounts:
-            is_open_amount = row.is_open_amount or not max(amounts)
-            kept.append(row._replace(amount_minor=max(amounts), is_open_amount=is_open_amount))
+            # A full amount of 0 would withdraw the invoice.
+            is_open_amount = row.is_open_amount or not last_amount
+            kept.append(row._replace(amount_minor=last_amount, is_open_amount=is_open_amount))
         else:
             waiting += 1
     if waiting:
@@ -119,16 +130,16 @@ def doubt_if_dropped(book: Book, invoice: Invoice, sides: Sides) -> list[Doubt]:
 
 
 def _document(row: Row) -> _Document:
-    return row.debtor, row.creditor, row.amount_minor < 0, row.number or row.id
+    return _Document(row.debtor, row.creditor, row.amount_minor < 0, row.number or row.id)
 
 
 def _documents(book: Book) -> dict[_Document, list[Invoice]]:
     """What the book has, with the instalments of each invoice. A credit note has none."""
     stored: dict[_Document, list[Invoice]] = {
-        (credit.debtor, credit.creditor, True, credit.id): [] for credit in book.credits.values()
+        _Document(note.debtor, note.creditor, True, note.id): [] for note in book.credits.values()
     }
     for invoice in book.invoices.values():
-        document = invoice.debtor, invoice.creditor, False, invoice.number or invoice.id
+        document = _Document(invoice.debtor, invoice.creditor, False, invoice.label)
         stored.setdefault(document, []).append(invoice)
     return stored
 

@@ -288,3 +288,81 @@ def test_a_return_long_after_settlement_still_reopens(office, sent):
     late = TUE + dt.timedelta(days=200)
     office.reconcile(office.notice("Ash", late, back(sent, late)))
     assert (office.status(sent), office.open, office.cash["Ash"]) == ("returned", {"1": 240}, 5000)
+
+
+def test_a_correction_is_no_return_while_the_first_debit_is_unreported(office, sent):
+    office.reconcile(office.notice("Ash", THU, back(sent, THU), debit(sent, THU)))
+    assert (office.status(sent), office.exceptions) == ("settled", ["bank-entry"])
+    office.reconcile(office.notice("Ash", TUE, debit(sent)))
+    assert (office.status(sent), office.exceptions) == ("settled", [])
+
+
+@pytest.mark.parametrize("days_later", [0, 2, 9])
+def test_a_correction_with_no_id_frees_no_invoice(office, sent, days_later):
+    day = TUE + dt.timedelta(days_later)
+    nameless = {"end_to_end_id": "", "other_account": office.ibans["Birch"]}
+    office.reconcile(office.notice("Ash", TUE, debit(sent, bank_reference="1")))
+    entries = [
+        back(sent, day, bank_reference="2", **nameless),
+        debit(sent, day, bank_reference="3", **nameless),
+    ]
+    office.reconcile(office.notice("Ash", day, *entries))
+    assert (office.status(sent), office.open) == ("settled", {})
+    assert "bank-entry" in office.exceptions
+
+
+def test_a_recall_of_a_second_credit_frees_no_invoice(office, sent):
+    twice = [credit(sent, bank_reference=name) for name in "12"]
+    office.reconcile(office.notice("Birch", TUE, *twice))
+    office.reconcile(office.notice("Birch", THU, debit(sent, THU, is_return=True)))
+    office.reconcile(office.notice("Ash", THU, back(sent, THU)))
+    assert (office.status(sent), office.exceptions) == ("settled", ["bank-entry"])
+
+
+@pytest.mark.parametrize(("text", "status"), [("Loan", "released"), ("1", "settled")])
+def test_an_entry_with_another_reference_is_ours_only_with_our_text(office, sent, text, status):
+    theirs = debit(sent, end_to_end_id="ERP-7", other_account=office.ibans["Birch"], text=text)
+    office.reconcile(office.statement("Ash", TUE, 5000, theirs, write=short_mt940))
+    assert office.status(sent) == status
+
+
+def short_mt940(account):
+    return mt940(account, short_ids=True)
+
+
+def test_an_old_export_does_not_reopen_what_another_sender_has_paid(office):
+    office.export("77 Ash Birch 240")
+    theirs = Entry("-240", TUE, "ERP-7", office.ibans["Birch"], text="Invoice 77")
+    office.reconcile(office.statement("Ash", TUE, 5000, theirs))
+    office.export("78 Ash Cedar 5", replace=True)
+    assert office.exceptions == []
+    office.export("77 Ash Birch 240", replace=True)
+    assert (office.exceptions, office.pay(WED)) == (["other-payment"], [])
+
+
+def test_a_payment_by_hand_adds_nothing_to_a_balance_that_may_have_it(office):
+    office.export("1 Ash Birch 240")
+    plan = office.plan()
+    office.balances(Birch=240)
+    office.confirm(plan)
+    assert office.cash["Birch"] == 240
+
+
+def test_a_statement_ends_a_gap_that_a_restore_has_left_in_question(office):
+    days = [(TUE, 5000), (WED, 5001), (THU, 5002)]
+    first, second, third = (office.statement("Ash", x, cash, Entry("1", x)) for x, cash in days)
+    office.reconcile(first, third)
+    asked = dict(office.book.exceptions)
+    office.reconcile(second)
+    office.book.exceptions = asked
+    office.reconcile(second)
+    assert (len(asked), office.exceptions) == (1, [])
+
+
+def test_a_batch_that_is_corrected_after_a_lump_with_no_id_frees_no_invoice(office):
+    batch = batch_of(office, 100, 60)
+    office.reconcile(office.statement("Ash", TUE, 5000, Entry("-160", TUE, count=2)))
+    named = {"batch_id": batch[0].batch_id, "count": 2}
+    entries = Entry("160", WED, is_return=True, **named), Entry("-160", WED, **named)
+    office.reconcile(office.statement("Ash", WED, 4840, *entries))
+    assert ([office.status(sent) for sent in batch], office.open) == (["settled"] * 2, {})

@@ -90,6 +90,16 @@ def test_a_set_off_counts_and_stops_the_whole_release(office):
     assert office.open == {"1": 300, "3": 500}
 
 
+def test_a_set_off_is_not_booked_again_for_invoices_that_have_left_the_export(office):
+    office.export("1 Ash Birch 300", "2 Birch Ash 300")
+    office.release(office.plan(set_offs={"1": 300, "2": 300}))
+    for name in "12":
+        reopen(office, name)
+    plan = office.plan(WED, set_offs={"1": 300, "2": 300})
+    office.export("3 Cedar Dale 5", replace=True)
+    assert office.release(plan).set_offs == 0
+
+
 def test_no_draft_is_written_for_an_invoice_that_is_paid_already(office):
     office.export("1 Ash Birch 300")
     office.pay_and_confirm()

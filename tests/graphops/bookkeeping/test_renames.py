@@ -92,3 +92,65 @@ def test_an_alias_can_give_the_party_its_new_name_after_a_decision(office):
     office.export("1 Ash Birch 500", aliases={"Birch": "BirchKG"})
     office.export("1 Ash Birch 500")
     assert [invoice.creditor for invoice in office.book.invoices.values()] == ["BirchKG"]
+
+
+@pytest.mark.parametrize("replace", [False, True])
+def test_a_credit_note_under_both_names_counts_once(office, replace):
+    office.export("41 Ash Birch 600", "C1 Ash Birch -100")
+    rows = "41 Ash BirchKG 600", "42 Ash BirchKG 300", "C1 Ash BirchKG -100"
+    office.export(*rows, replace=replace)
+    office.resolve("respelling", "same")
+    office.export(*rows, replace=replace)
+    assert (sum(office.open.values()), office.exceptions) == (800, [])
+
+
+def test_two_credit_notes_with_one_number_stay_two(office):
+    office.export("41 Ash Birch 600", "C1 Ash Birch -100", "7 Ash BirchKG 90", "C1 Ash BirchKG -30")
+    office.export("41 Ash Birch 600", aliases={"BirchKG": "Birch"})
+    assert office.open == {"41": 500, "7": 60}
+
+
+def test_an_invoice_that_has_fallen_is_known_by_its_number_and_due_date(office):
+    office.export("41 Ash Birch 600 2030-04-01", is_open=True)
+    office.export("41 Ash BirchKG 450 2030-04-01", is_open=True)
+    assert (office.open, office.exceptions) == ({"41": 600}, ["respelling"])
+
+
+def test_an_old_export_does_not_add_an_invoice_that_came_under_the_new_name(office):
+    office.export("41 Ash Birch 600")
+    office.export("41 Ash BirchKG 600", "42 Ash BirchKG 75")
+    office.export("42 Ash Birch 75")
+    assert office.open == {"41": 600, "42": 75}
+
+
+@pytest.mark.parametrize("paid", [0, 200])
+def test_an_invoice_under_both_names_counts_once_after_the_merge(office, paid):
+    office.export("40 Ash Birch 1")
+    office.export("42 Ash BirchKG 500")
+    office.balances(Ash=paid + 1)
+    office.pay_and_confirm()
+    office.export("42 Ash Birch 500")
+    for _ in range(2):
+        office.export("42 Ash BirchKG 500", aliases={"BirchKG": "Birch"}, replace=True)
+        assert (list(office.open.values()), office.exceptions) == ([500 - paid], [])
+
+
+def test_a_respelling_names_the_likeliest_of_the_invoices_with_its_number(office):
+    office.export("41 Ash Cedar 80", "41 Ash Birch 600")
+    for _ in range(2):
+        office.export("41 Ash BirchKG 600")
+    office.resolve("respelling", "same")
+    assert office.book.modes.other_names == (("BirchKG", "Birch"),)
+
+
+@pytest.mark.parametrize(("decision", "total"), [("pay", 350), ("paid", 100)])
+def test_namesakes_of_different_amounts_are_held_after_a_merge(office, decision, total):
+    office.export("1001 Ash Birch 100", "1001 Ash Cedar 250")
+    office.export("7 Birch Ash 5", aliases={"Cedar": "Birch"})
+    assert (office.exceptions, office.book.held_invoices()) == (
+        ["possible-duplicate"],
+        {"1001", "1001#2"},
+    )
+    office.export("1001 Ash Birch 250")
+    office.resolve("possible-duplicate", decision)
+    assert sum(sent.amount_minor for sent in office.pay() if sent.debtor == "Ash") == total * 100
