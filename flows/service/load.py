@@ -78,7 +78,7 @@ def load(caller: Caller, request: LoadRequest) -> Loaded:
         book.decimals |= export.ledger.decimals
         counts = load_rows(
             book,
-            _rows(export.rows, request.may_list_balances),
+            rows_of(export.rows, request.may_list_balances),
             replace=request.replace_liabilities,
             doubts=export.doubts,
             unreported=export.unreported,
@@ -131,7 +131,7 @@ def _lists(table: pd.DataFrame, columns: Iterable[str]) -> list[list[Any]]:
     ]
 
 
-def _rows(table: pd.DataFrame, may_be_balances: bool) -> list[Row]:
+def rows_of(table: pd.DataFrame, may_be_balances: bool = False) -> list[Row]:
     terms = shared_terms(*_lists(table, Terms._fields))
     plain = _lists(table, Row._fields[:6])
     row = partial(Row, may_be_balance=True) if may_be_balances else Row

@@ -192,7 +192,7 @@ def test_an_export_that_has_lagged_behind_its_date_cannot_raise_an_invoice(story
 @pytest.mark.parametrize(("exported", "exceptions"), [(1000, []), (850, ["amount"])])
 def test_a_netted_payment_may_be_posted_after_its_day(story, exported, exceptions):
     story.export(a=1000, as_of=MONDAY)
-    plan = story.plan(None, TUESDAY, has_centre=True)
+    plan = story.plan(None, TUESDAY, "centre")
     story.confirm(plan, [1])
     story.export(a=exported, as_of=WEDNESDAY)
     assert (story.open, story.exceptions) == ({"a": 0}, exceptions)
@@ -337,3 +337,16 @@ def test_an_export_does_not_choose_between_two_equal_drafts_in_a_book_that_confi
         story.open_day(day)
     story.export(a=2900)
     assert [each.amount_minor for each in story.book.in_flight()] == [1000, 1000]
+
+
+def test_a_note_is_not_used_on_a_debt_that_the_accounts_do_not_know(story):
+    story.load_cash(MONDAY, {("Cedar", "EUR"): 5000})
+    others = ("Cedar", "Bora", "EUR")
+    story.load(Export([ExportRow("a", PAIR, 900), ExportRow("b", others, 700)], True, None, True))
+    story.release(plan := story.plan(None, TUESDAY, "settle-up"), 1)
+    sent = {transfer.pair: transfer.id for transfer in story.book.in_flight()}
+    story.paid(plan, 900, reference=sent[PAIR])
+    story.cancel(sent[others])
+    story.load(Export([ExportRow("note", ("Bora", "Alba", "EUR"), -50)], True, None, False))
+    (carried,) = (invoice for invoice in story.book.invoices.values() if invoice.is_carried_over)
+    assert carried.open_minor == 900

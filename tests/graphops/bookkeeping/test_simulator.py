@@ -5,70 +5,96 @@ from collections import Counter
 import pytest
 
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.exports import loading
+from graphops.bookkeeping.movements import of_kinds, total
 from graphops.bookkeeping.netting import funding
-from graphops.bookkeeping.paid_before import Settlements
+from graphops.bookkeeping.release_check import ReleaseCheck
+from tests.support.simulator import checks
 from tests.support.simulator.in_memory import InMemory
 from tests.support.simulator.operator import simulate
-from tests.support.simulator.style import Style
+from tests.support.simulator.style import ROUTINES, Style
+
+UNDER_CENTRE = 4
+# Releases and drafts, by pairs and under both kinds of net settlement.
+WITH_BANK_FILES = [0, 1, 2, 4, 6]
+MISHAPS = [
+    *("rejected", "returned", "duplicate file", "booked gross", "rebooked", "executed twice"),
+    *("charge", "return fee", "credit less a fee", "another sender", "paid by the accounts"),
+    *("overpaid", "credit note", "renamed", "restored", "refused"),
+]
+STEPS = ["set-off", "discharged", "release", "write_drafts", "confirm", "cancel", "reverse"]
 
 
-def run(folder, seed, nights, disorder=1.0):
-    return simulate(InMemory(folder / str(seed)), Style.of(seed, disorder), seed, nights)
+def run(folder, seed, nights, **changes):
+    return simulate(InMemory(folder / str(seed)), Style.of(seed, **changes), seed, nights)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(100))
 def test_a_year_of_nights_leaves_the_book_equal_to_the_model(tmp_path, seed):
     run(tmp_path, seed, 365)
 
 
 def test_every_routine_survives_every_mishap(tmp_path):
     seen = Counter()
-    for seed in range(1, 9):
-        desk = run(tmp_path, seed, 30)
+    for seed in range(len(ROUTINES)):
+        desk = run(tmp_path, seed, 30, disorder=1.5)
         seen += desk.steps + desk.world.happened
-    mishaps = ["rejected", "returned", "overpaid", "credit note", "duplicate file", "refused"]
-    steps = ["set-off", "release", "write_drafts", "confirm", "cancel", "reverse", "resolve"]
-    assert [kind for kind in mishaps + steps if not seen[kind]] == []
+    assert [kind for kind in MISHAPS + STEPS if not seen[kind]] == []
 
 
-def test_an_orderly_group_seldom_needs_a_decision(tmp_path):
-    desks = [run(tmp_path, seed, 30, disorder=0) for seed in range(8)]
-    invoices = sum(len(desk.world.accounting.invoices) for desk in desks)
-    assert sum(desk.steps["resolve"] for desk in desks) <= invoices / 100
+@pytest.mark.parametrize("nights", [20, pytest.param(365, marks=pytest.mark.slow)])
+def test_a_bank_and_accounts_that_are_only_late_seldom_need_a_person(tmp_path, nights):
+    desks = [run(tmp_path, seed, nights, disorder=0) for seed in range(len(ROUTINES))]
+    assert not any("possible-duplicate" in desk.exceptions.values() for desk in desks)
+    payments = sum(desk.world.happened["executed"] for desk in desks)
+    assert sum(len(record.holds) for desk in desks for record in desk.decided) < payments / 100
+
+
+@pytest.fixture
+def forgetful_book(monkeypatch):
+    """Plant a fault: an export reopens whatever the book has settled and it does not show yet."""
+    update = loading._update
+
+    def reopen(book, invoice, row, period):
+        lost = of_kinds(invoice.unposted, "paid", "reopened", "set_off")
+        if total(lost) < 0:
+            kept = tuple(move for move in invoice.unposted if move not in lost)
+            reopened = invoice._replace(open_minor=invoice.open_minor - total(lost), unposted=kept)
+            invoice = book.put_invoice(reopened, "export")
+        return update(book, invoice, row, period)
+
+    monkeypatch.setattr(loading, "_update", reopen)
+    # Such a book never equals the model. That nothing is paid twice is checked after every step.
+    monkeypatch.setattr(checks, "check_equal", lambda *_: None)
+
+
+@pytest.mark.parametrize("nights", [20, pytest.param(120, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", WITH_BANK_FILES)
+def test_the_check_at_release_alone_stops_second_payments(tmp_path, forgetful_book, seed, nights):
+    assert "possible-duplicate" in run(tmp_path, seed, nights).exceptions.values()
+
+
+def test_it_fails_if_that_book_has_no_check_at_release(tmp_path, forgetful_book, monkeypatch):
+    monkeypatch.setattr(ReleaseCheck, "_hold", lambda *_: None)
+    with pytest.raises(AssertionError, match="paid more than it owes"):
+        run(tmp_path, 0, 20)
 
 
 def test_it_fails_if_amounts_in_flight_are_ignored(tmp_path, monkeypatch):
     monkeypatch.setattr(Book, "reserved", lambda book, invoice: 0)
-    # The check at release would stop these payments before the simulator sees them.
-    monkeypatch.setattr(Settlements, "on_number", lambda past, invoice, namesakes: {})
-    with pytest.raises(AssertionError, match="paid more than it owes"):
+    monkeypatch.setattr(ReleaseCheck, "_hold", lambda *_: None)
+    with pytest.raises(AssertionError, match=r"more than (it owes|all that it owed)"):
         run(tmp_path, 0, 30)
-
-
-def run_under_centre(folder, seed, nights):
-    return simulate(InMemory(folder / str(seed)), Style.under_centre(seed), seed, nights)
-
-
-def test_a_centre_survives_failed_pay_ins(tmp_path):
-    desks = [run_under_centre(tmp_path, seed, 30) for seed in range(8)]
-    assert sum(desk.world.happened["discharged"] for desk in desks) > 100
-    assert sum("failed-pay-in" in desk.exceptions.values() for desk in desks) > 4
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(20))
-def test_a_year_under_a_centre_leaves_the_book_equal_to_the_model(tmp_path, seed):
-    run_under_centre(tmp_path, seed, 365)
 
 
 def test_it_fails_if_pay_outs_do_not_wait(tmp_path, monkeypatch):
     monkeypatch.setattr(funding._Sender, "_unfunded", lambda *_: "")
     with pytest.raises(AssertionError, match="that it does not have"):
-        run_under_centre(tmp_path, 0, 30)
+        run(tmp_path, UNDER_CENTRE, 30)
 
 
 def test_it_fails_if_a_failed_round_forgets_its_pay_ins(tmp_path, monkeypatch):
     monkeypatch.setattr(Book, "add_to_claim", lambda *_: None)
-    with pytest.raises(AssertionError, match="the centre holds"):
-        run_under_centre(tmp_path, 0, 60)
+    with pytest.raises(AssertionError, match="the book holds"):
+        run(tmp_path, UNDER_CENTRE, 60)

@@ -1,34 +1,38 @@
-"""The group's accounting system: what is truly owed, and the exports that show it late."""
+"""The group's accounting systems: what is truly owed, and the exports that show it late."""
 
 import datetime as dt
-from collections import defaultdict, deque
-from dataclasses import dataclass
+from collections import Counter, defaultdict, deque
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 _LISTED_WHEN_CLOSED = dt.timedelta(days=14)
+_OWN_PREFIX = "BILL-"
 
 
 @dataclass(eq=False)
 class Invoice:
-    """`settled` is what was truly paid or set off, and `posted` what the accounts have of that."""
+    """`settled` is what was truly paid or set off, and `posted` what each side has of that.
+
+    The debtor's accounts have the invoice from `received_on`.
+    """
 
     number: str
     pair: tuple
     amount: int
     due: dt.date
     changed_on: dt.date
+    received_on: dt.date
     hold: bool = False
     settled: int = 0
-    posted: int = 0
     credited: int = 0
+    posted: Counter = field(default_factory=Counter, repr=False)
 
     @property
     def owed(self):
         return self.amount - self.settled - self.credited
 
-    @property
-    def shown(self):
-        return self.amount - self.posted - self.credited
+    def shown(self, side):
+        return self.amount - self.posted[side] - self.credited
 
 
 @dataclass(eq=False)
@@ -43,31 +47,56 @@ class CreditNote:
 
 
 class ExportRow(NamedTuple):
+    """Where a debtor gives an invoice its own `number`, the creditor's is the `reference`."""
+
     number: str
     pair: tuple
     amount: int
     due: dt.date | None = None
     hold: bool = False
+    reference: str = ""
 
 
 class Export(NamedTuple):
+    """In a two-sided one, `rows` are the payables. Its `receivables` are None if they are lost."""
+
     rows: list
     is_open_amount: bool
     as_of: dt.date | None
     replaces: bool
+    is_two_sided: bool = False
+    receivables: list | None = None
+
+    def renamed(self, names):
+        def rows_of(side):
+            if not (side and names):
+                return side
+            return [row._replace(pair=tuple(names.get(x, x) for x in row.pair)) for row in side]
+
+        return self._replace(rows=rows_of(self.rows), receivables=rows_of(self.receivables))
 
 
 class Accounting:
+    """`names` has the name under which a renamed party is exported."""
+
     def __init__(self, style, luck):
-        self.invoices, self.notes, self.by_pair = {}, [], defaultdict(list)
-        self._style, self._luck = style, luck
-        self._unposted = {"payment": deque(), "set-off": deque()}
+        self.invoices, self.notes, self.by_pair, self.names = {}, [], defaultdict(list), {}
+        self._style, self._luck, self._issued = style, luck, Counter()
+        self._sides = ("payables", "receivables") if style.is_two_sided else ("payables",)
+        kinds = "payment", "set-off"
+        self._unposted = {(side, kind): deque() for side in self._sides for kind in kinds}
+
+    def find(self, pair, number):
+        """The invoice under either side's number."""
+        return self.invoices[pair, number.removeprefix(_OWN_PREFIX).partition("/")[0]]
 
     def issue(self, pair, amount, today):
         """Each creditor counts its own invoices, so numbers recur across the group."""
-        number = str(1001 + sum(len(x) for key, x in self.by_pair.items() if key[1] == pair[1]))
+        self._issued[pair[1]] += 1
+        number = str(1000 + self._issued[pair[1]])
         due = today + dt.timedelta(self._luck.draw.randint(0, 30))
-        invoice = Invoice(number, pair, amount, due, today, hold=self._luck.mishap(0.05))
+        received_on = today + dt.timedelta(self._luck.lag() if self._style.is_two_sided else 0)
+        invoice = Invoice(number, pair, amount, due, today, received_on, self._luck.mishap(0.05))
         self.invoices[pair, number] = invoice
         self.by_pair[pair].append(invoice)
 
@@ -78,27 +107,26 @@ class Accounting:
         """So much of these invoices is paid or set off. A return is a negative payment."""
         for invoice, amount in shares:
             invoice.settled += amount
-        # A dated export promises every payment up to its day.
-        lag = 0 if kind == "payment" and self._style.is_dated else self._luck.lag()
-        self._unposted[kind].append((today + dt.timedelta(lag), shares))
+        for side in self._sides:
+            # A dated export promises every payment up to its day.
+            lag = 0 if kind == "payment" and self._style.is_dated else self._luck.lag()
+            self._unposted[side, kind].append((today + dt.timedelta(lag), shares))
 
     def work(self, today):
         """Post each kind oldest first, apply credit notes, and lift holds."""
-        for queue in self._unposted.values():
+        for (side, _), queue in self._unposted.items():
             while queue and queue[0][0] <= today:
-                self._post_next(queue, today)
+                for invoice, amount in queue.popleft()[1]:
+                    invoice.posted[side] += amount
+                    invoice.changed_on = today
         for note in self.notes:
-            if note.applied_to and note.applied_to.shown < 0:
+            if note.applied_to and self._room(note.applied_to) < 0:
                 # The invoice was paid without the note, which is free again.
                 self.free(note, today)
-            elif not note.applied_to and self._luck.draw.random() < 0.3:
-                room = [each for each in self.by_pair[note.pair] if each.shown >= note.amount]
-                if room:
-                    oldest = min(room, key=lambda each: (each.hold, each.due))
-                    other = self._luck.mishap(0.3) and self._luck.draw.choice(room)
-                    self._apply(note, other or oldest, today)
+            elif not note.applied_to and self._luck.chance(0.3):
+                self._use(note, today)
         for invoice in self.invoices.values():
-            if invoice.hold and self._luck.draw.random() < 0.1:
+            if invoice.hold and self._luck.chance(0.1):
                 invoice.hold, invoice.changed_on = False, today
 
     def free(self, note, today):
@@ -114,39 +142,59 @@ class Accounting:
                 amount -= share
         return shares
 
-    def export(self, today):
-        """What is open. One that does not replace also lists what was closed lately."""
-        style = self._style
-        is_open = style.amounts == "open"
+    def sides_differ(self, pair, today):
+        return any(
+            invoice.received_on > today or len(set(map(invoice.shown, self._sides))) > 1
+            for invoice in self.by_pair[pair]
+        )
 
-        def is_listed(item, is_closed):
-            is_recent = today - item.changed_on < _LISTED_WHEN_CLOSED
-            return not is_closed or (is_recent and not style.replaces)
+    def export(self, today, *, may_lose_a_side=False):
+        style, payables = self._style, self._rows("payables", today)
+        kind = style.amounts == "open", today if style.is_dated else None, style.replaces
+        if not style.is_two_sided:
+            return Export(payables, *kind).renamed(self.names)
+        for place, row in enumerate(payables):
+            if row.due:
+                own = f"{_OWN_PREFIX}{row.number}/{row.pair[1][0]}"
+                payables[place] = row._replace(number=own, reference=row.number)
+        is_lost = may_lose_a_side and self._luck.mishap(0.05)
+        receivables = None if is_lost else self._rows("receivables", today)
+        return Export(payables, *kind, True, receivables).renamed(self.names)
 
-        rows = [
-            ExportRow(x.number, x.pair, max(x.shown, 0) if is_open else x.amount, x.due, x.hold)
-            for x in self.invoices.values()
-            if is_listed(x, x.shown <= 0)
-        ]
+    def _rows(self, side, today):
+        """What is open. An export that does not replace also lists what was closed lately."""
+        is_open, rows = self._style.amounts == "open", []
+        recent = dt.date.max if self._style.replaces else today - _LISTED_WHEN_CLOSED
+        for invoice in self.invoices.values():
+            shown = invoice.shown(side)
+            is_known = side == "receivables" or invoice.received_on <= today
+            if is_known and (shown > 0 or invoice.changed_on > recent):
+                amount = max(shown, 0) if is_open else invoice.amount
+                rows.append(
+                    ExportRow(invoice.number, invoice.pair, amount, invoice.due, invoice.hold)
+                )
         for note in self.notes:
             # Among full amounts, a note stays for as long as the invoice that it reduces.
-            is_used = bool(note.applied_to) and (is_open or note.applied_to.shown <= 0)
-            if is_listed(note, is_used):
-                rows.append(
-                    ExportRow(note.number, note.pair, 0 if is_used and is_open else -note.amount)
-                )
-        return Export(rows, is_open, today if style.is_dated else None, style.replaces)
+            is_used = bool(note.applied_to) and (is_open or note.applied_to.shown(side) <= 0)
+            if not is_used or note.changed_on > recent:
+                amount = 0 if is_used and is_open else -note.amount
+                rows.append(ExportRow(note.number, note.pair, amount))
+        return rows
 
-    @staticmethod
-    def _post_next(queue, today):
-        for invoice, amount in queue.popleft()[1]:
-            invoice.posted += amount
-            invoice.changed_on = today
+    def _room(self, invoice):
+        return min(map(invoice.shown, self._sides))
+
+    def _use(self, note, today):
+        known = (invoice for invoice in self.by_pair[note.pair] if invoice.received_on <= today)
+        if fitting := [invoice for invoice in known if self._room(invoice) >= note.amount]:
+            oldest = min(fitting, key=lambda invoice: (invoice.hold, invoice.due))
+            other = self._luck.mishap(0.3) and self._luck.draw.choice(fitting)
+            self._apply(note, other or oldest, today)
 
     @staticmethod
     def _apply(note, invoice, today):
-        for each, amount in ((note.applied_to, -note.amount), (invoice, note.amount)):
-            if each:
-                each.credited += amount
-                each.changed_on = today
+        for changed, amount in ((note.applied_to, -note.amount), (invoice, note.amount)):
+            if changed:
+                changed.credited += amount
+                changed.changed_on = today
         note.applied_to, note.changed_on = invoice, today

@@ -3,12 +3,12 @@
 import datetime as dt
 from collections import defaultdict
 from decimal import Decimal
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 from xml.etree import ElementTree
 
 from tests.support import bank_reports
-from tests.support.simulator.bank import DECIMALS, Transfer
+from tests.support.simulator.bank import DECIMALS, Transfer, major
 
 
 class Report(NamedTuple):
@@ -17,10 +17,6 @@ class Report(NamedTuple):
     text: str
     account: tuple = ()
     lines: tuple = ()
-
-
-def major(amount, currency):
-    return Decimal(amount).scaleb(-DECIMALS[currency])
 
 
 def read_orders(path):
@@ -43,7 +39,8 @@ def _orders(content):
             accounts = text(batch, "DbtrAcct/Id/IBAN"), text(entry, "CdtrAcct/Id/IBAN")
             money = currency, int(Decimal(amount.text).scaleb(DECIMALS[currency]))
             ids = message_id, text(batch, "PmtInfId")
-            orders.append((text(entry, "PmtId/EndToEndId"), *accounts, *money, day, *ids))
+            name, purpose = text(entry, "PmtId/EndToEndId"), text(entry, "RmtInf/Ustrd") or ""
+            orders.append((name, *accounts, *money, day, *ids, purpose))
     return orders
 
 
@@ -62,36 +59,55 @@ def daily_reports(bank, account, today, luck):
         )
         return Report(write(page), account, tuple(shown))
 
-    entries = [_entry(line, account, luck) for line in lines]
+    # Whatever the bank does to one transfer in a day, it reports together and in one way.
+    items = list(dict.fromkeys(line.transfer or line for line in lines))
+    without_id = [item for item in items if luck.mishap(0.08)]
+    entries = [_entry(line, account, line.transfer not in without_id, luck) for line in lines]
     form = luck.draw.choice(("camt", "camt", "batches", "mt940"))
-    write = bank_reports.mt940 if form == "mt940" else bank_reports.camt053
+    write = bank_reports.camt053
+    if form == "mt940":
+        write = partial(bank_reports.mt940, short_ids=luck.chance(0.5))
     reports = [report(write, lines, _batched(lines, entries) if form == "batches" else entries)]
-    if luck.draw.random() < 0.3:
-        count = luck.draw.randint(1, len(lines))
-        reports.insert(0, report(bank_reports.camt054, lines[:count], entries[:count]))
+    if luck.chance(0.3):
+        first = items[: luck.draw.randint(1, len(items))]
+        early = [x for x in zip(lines, entries, strict=True) if (x[0].transfer or x[0]) in first]
+        reports.insert(0, report(bank_reports.camt054, *zip(*early, strict=True)))
     return reports
 
 
-def _entry(line, account, luck):
+def _entry(line, account, has_id, luck):
     amount, transfer = major(line.amount, account[1]), line.transfer
     if not transfer:
-        return bank_reports.Entry(amount, line.day, bank_reference=line.reference)
+        value_day = line.day + dt.timedelta(2 * luck.mishap(0.2))
+        return bank_reports.Entry(
+            amount, line.day, bank_reference=line.reference, value_day=value_day
+        )
+    name = transfer.id if transfer.is_foreign or (transfer.message_id and has_id) else ""
+    if line.kind == "charge":
+        has_code = luck.chance(0.5)
+        return bank_reports.Entry(
+            amount, line.day, name, bank_reference=line.reference, is_charge=has_code
+        )
+    # Not every bank says how much was ordered, when it has taken a fee from that.
+    gives_ordered = abs(line.amount) != transfer.amount and luck.chance(0.5)
     return bank_reports.Entry(
         amount,
         line.day,
-        transfer.id if transfer.message_id and not luck.mishap(0.08) else "",
+        name,
         transfer.payee if transfer.payer == account[0] else transfer.payer,
         bank_reference=line.reference,
-        is_return=line.is_return,
-        reason="AC04" if line.is_return else "",
+        is_return=line.kind == "return",
+        reason="AC04" if line.kind == "return" else "",
+        instructed=major(transfer.amount, account[1]) if gives_ordered else "",
+        text=transfer.text,
     )
 
 
 def _batched(lines, entries):
-    """The entries, with one sum for the debits of each batch."""
+    """The entries, with one lump sum for the debits of each batch."""
     groups = defaultdict(list)
     for line, entry in zip(lines, entries, strict=True):
-        is_debit = line.transfer and line.amount < 0 and not line.is_return
+        is_debit = line.transfer and line.amount < 0 and line.kind == "order"
         groups[line.transfer.batch_id if is_debit else ""].append(entry)
     single = groups.pop("", [])
     return single + [

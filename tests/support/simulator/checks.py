@@ -1,8 +1,19 @@
 """What must hold between a book and the model: after every step, and once all is reported."""
 
+import datetime as dt
 from collections import Counter
 
-from tests.support.simulator.world import CENTRE, account_of, pair_of
+from graphops.bookkeeping.cash import cash_to_spend
+from tests.support.simulator.world import (
+    CENTRE,
+    CENTRE_FLOAT,
+    PARTIES,
+    account_of,
+    pair_of,
+    true_pair,
+)
+
+_BALANCES_WITHIN = dt.timedelta(days=21)
 
 
 def check_bank_files(world, files):
@@ -15,7 +26,7 @@ def check_bank_files(world, files):
         first = bank.transfers.get(transfer.id) or live.setdefault(transfer.id, transfer)
         assert first.message_id == transfer.message_id, f"{transfer.id} is in two bank files"
     sent = Counter()
-    for transfer in (each for each in live.values() if CENTRE not in pair_of(each)):
+    for transfer in (each for each in live.values() if not world.is_net(each)):
         assert sum(amount for _, amount in world.advice[transfer.id]) == transfer.amount
         sent.update(dict(world.advice[transfer.id]))
     for invoice in world.accounting.invoices.values():
@@ -28,48 +39,69 @@ def check_pair(world, book, pair, files):
     waiting = [each for file in files for each in file if each.id not in world.bank.transfers]
     sent = sum(each.amount for each in (*world.bank.pending, *waiting) if pair_of(each) == pair)
     notes = (each for each in world.accounting.notes if each.pair == pair)
-    unknown = sum(each.amount for each in notes if (pair, each.number) not in book.credits)
+    known = {(true_pair(credit.pair), credit.id) for credit in book.credits.values()}
+    unknown = sum(each.amount for each in notes if (pair, each.number) not in known)
     owed = world.debts()[pair] + unknown
     assert sent <= owed, f"paid more than it owes: {sent} is sent for {owed} of {pair}"
 
 
 def check_pay_outs(world, book, booked, currency, files):
-    """The centre has been paid all that it sends, but for returns that the book has not seen."""
+    """The centre has been paid all that it sends, but for failures that the book has not seen."""
     waiting = [each for file in files for each in file if each.id not in world.bank.transfers]
-    funds = 0
-    for each in (*world.bank.transfers.values(), *waiting):
-        payer, payee, code = pair_of(each)
-        if code == currency and payer == CENTRE:
-            funds -= each.amount * (each.status in ("pending", "executed"))
-        elif code == currency and payee == CENTRE and each.executed_on:
-            funds += each.amount * (not (each.id in booked and book.reversal_of(booked[each.id])))
-    assert funds >= 0, f"the centre pays out {-funds} {currency} that it does not have"
+    funds = Counter({(CENTRE, "EUR"): CENTRE_FLOAT if world.style.has_rates else 0})
+    for transfer in (*world.bank.transfers.values(), *waiting):
+        payer, payee, code = pair_of(transfer)
+        has_failed = transfer.id in booked and book.reversal_of(booked[transfer.id])
+        if payer == CENTRE and transfer.status in ("pending", "executed"):
+            funds[CENTRE, code] -= transfer.amount
+        elif payee == CENTRE and transfer.executed_on and not has_failed:
+            funds[CENTRE, code] += transfer.amount
+    for holder in (holder for holder in world.holders if holder[0] == CENTRE):
+        # A credit that the bank made twice is the centre's, until a balance shows its recall.
+        for line in world.bank.lines_after(account_of(holder), world.today - _BALANCES_WITHIN):
+            funds[holder] += max(line.amount, 0) if line.kind == "again" else 0
+    left = world.valued(funds)[CENTRE, "EUR" if world.style.has_rates else currency]
+    assert left >= 0, f"the centre pays out {-left} {currency} that it does not have"
 
 
 def check_discharge(world, book, plan, period):
     """The bank has made every transfer of the period whose invoices are discharged."""
     sent = (x for x in book.instructions.values() if (x.run_id, x.period) == (plan.id, period))
     transfers = (world.bank.transfers.get(each.id) for each in sent)
-    made = {(pair_of(each), each.amount) for each in transfers if each and each.executed_on}
-    missing = {(x.pair, x.amount_minor) for x in plan.payments if x.period == period} - made
+    missing = Counter()
+    for planned in (planned for planned in plan.payments if planned.period == period):
+        missing[true_pair(planned.pair)] += planned.amount_minor
+    for transfer in (transfer for transfer in transfers if transfer and transfer.debited_on):
+        missing[pair_of(transfer)] -= transfer.amount
+    # Two names of one party may have been merged since the plan was made.
+    missing = {pair: amount for pair, amount in (+missing).items() if pair[0] != pair[1]}
     assert not missing, f"discharged before these transfers were made: {missing}"
 
 
 def check_positions(world, book):
-    """What a party has paid the centre has discharged its debts, or is still held for it."""
+    """What a party has paid towards its nets has discharged its debts, or is still held for it."""
     paid_in, held = Counter(world.netted), Counter()
-    for each in (x for x in world.bank.transfers.values() if x.status == "executed"):
-        payer, payee, currency = pair_of(each)
-        if CENTRE in (payer, payee):
-            paid_in.update({(payer, currency): each.amount, (payee, currency): -each.amount})
+
+    def move(amounts, pair, amount):
+        amounts.update({(pair[0], pair[2]): amount, (pair[1], pair[2]): -amount})
+
+    for transfer in world.bank.transfers.values():
+        if transfer.status == "executed" and world.is_net(transfer):
+            move(paid_in, pair_of(transfer), transfer.amount)
     for claim in (*book.claims.values(), *(x for each in book.live_rounds() for x in each.claims)):
         held[claim.entity, claim.currency] += claim.amount_minor
-    for each in book.live_rounds():
-        for sent, amount in zip(each.transfers, each.settled_minor, strict=True):
-            held.update({(sent.debtor, sent.currency): amount})
-            held.update({(sent.creditor, sent.currency): -amount})
+    for live in book.live_rounds():
+        for sent, amount in zip(live.transfers, live.settled_minor, strict=True):
+            move(held, sent.pair, amount)
+    for invoice in book.invoices.values():
+        if invoice.is_carried_over:
+            move(held, invoice.pair, -invoice.open_minor)
+    # Each round rounds every party's converted net, and one party may bear all of that.
+    rounding = len(book.rounds) * len(PARTIES) if world.style.has_rates else 0
+    paid_in, held = world.valued(paid_in), world.valued(held)
     for holder in (each for each in world.holders if each[0] != CENTRE):
-        assert held[holder] == paid_in[holder], f"the centre holds {paid_in[holder]} for {holder}"
+        gap = round(held[holder] - paid_in[holder])
+        assert abs(gap) <= rounding, f"the book holds {gap} too much for {holder}"
 
 
 def check_set_off(plan):
@@ -80,40 +112,75 @@ def check_set_off(plan):
     assert not any(worth.values()), f"the set-off of {plan.id} changes net positions: {worth}"
 
 
-def check_book(world, book, booked, shown):
-    """Each party's cash is its bank's last balance, and the movements reported since, once each.
-
-    `booked` has the book's payment for each transfer, and `shown` the lines that it was sent.
-    """
+def check_payments(world, book, booked):
+    """Each payment of the book was made, and has come back if the book says so."""
     for invoice in book.invoices.values():
         assert 0 <= invoice.in_flight_minor <= invoice.open_minor, invoice
+    for name, payment in booked.items():
+        transfer = world.bank.transfers.get(name)
+        assert transfer and transfer.debited_on, f"booked, but never made: {payment}"
+        assert payment.amount_minor == transfer.amount, f"{payment} is not {transfer}"
+        is_right = transfer.status != "executed" or not book.reversal_of(payment)
+        assert is_right, f"not returned: {payment}"
+
+
+def check_dated_cash(world, book, booked, shown):
+    """Each party's cash is its bank's last balance, and the movements reported since, once each.
+
+    `booked` has the book's payment for each transfer, and `shown` the lines that it was sent. A
+    transfer with fees or corrections may count in part, until a balance includes it.
+    """
+    never_sent = [x for x in map(world.bank.transfers.get, booked) if not x.executed_on]
     for holder in world.holders:
         stored, account = book.accounts[holder], account_of(holder)
         expected = world.bank.closing(account, stored.as_of)
+        # Until its rejection is known, a debit of the payer stands for a credit to the payee.
+        presumed = (x for x in never_sent if (x.payee, x.currency) == account)
+        unsure = sum(x.amount for x in presumed if not book.reversal_of(booked[x.id]))
         for line in world.bank.lines_after(account, stored.as_of):
-            if (account, line.reference) in shown:
+            payment = line.transfer and booked.get(line.transfer.id)
+            is_shown = (account, line.reference) in shown
+            if line.transfer and not line.transfer.is_plain:
+                unsure += line.transfer.amount
+            elif is_shown or (payment and _has_moved_cash(book, line, payment, stored)):
                 expected += line.amount
-            elif line.transfer and (payment := booked.get(line.transfer.id)):
-                is_known = not line.is_return or book.reversal_of(payment)
-                # Until a statement gives its day, a late payment is booked on the day planned.
-                expected += line.amount * bool(is_known) * (not _is_misdated(line, payment, stored))
-        assert stored.cash_minor == expected, f"the cash should be {expected}: {stored}"
-    for name, payment in booked.items():
-        transfer = world.bank.transfers.get(name)
-        assert transfer and transfer.executed_on, f"booked, but never made: {payment}"
-        assert payment.amount_minor == transfer.amount, f"{payment} is not {transfer}"
-        assert transfer.returned_on or not book.reversal_of(payment), f"not returned: {payment}"
+        gap = abs(stored.cash_minor - expected)
+        assert gap <= unsure, f"the cash should be {expected}: {stored}"
 
 
-def _is_misdated(line, payment, stored):
-    is_dated = any(day == line.day for day, _ in stored.moves)
-    return not line.is_return and payment.date <= stored.as_of and not is_dated
+def _has_moved_cash(book, line, payment, stored):
+    if line.kind == "return":
+        return bool(book.reversal_of(payment))
+    # Until a statement gives its day, a late payment is booked on the day planned.
+    return payment.date > stored.as_of or any(day == line.day for day, _ in stored.moves)
+
+
+def check_undated_cash(world, book, booked, struck_on):
+    """A party can spend no more than its last balance, and what has come in since.
+
+    That is less what it has paid since, or has in flight. `struck_on` has each balance's true day.
+    """
+    to_spend, in_flight = cash_to_spend(book), book.in_flight()
+    for holder, day in struck_on.items():
+        account = account_of(holder)
+        most = world.bank.closing(account, day)
+        for line in world.bank.lines_after(account, day):
+            if line.transfer and line.amount > 0:
+                most += line.transfer.amount
+            elif line.transfer and line.kind == "order" and line.transfer.id in booked:
+                most += line.amount
+        for sent in (each for each in in_flight if (each.debtor, each.currency) == holder):
+            transfer = world.bank.transfers.get(sent.id)
+            if not (transfer and transfer.debited_on and transfer.debited_on <= day):
+                most -= sent.in_flight_minor
+        assert to_spend[holder] <= most, f"{holder} can spend {most}, and not {to_spend[holder]}"
 
 
 def book_debts(book):
     debts = Counter()
     for invoice in book.invoices.values():
-        debts[invoice.pair] += invoice.open_minor
+        if not invoice.is_carried_over:
+            debts[invoice.pair] += invoice.open_minor
     for credit in book.credits.values():
         debts[credit.pair] -= credit.left_minor
     return debts
@@ -138,18 +205,25 @@ def agrees_on(world, book, pair):
 
 def check_equal(world, book, waiting):
     """The book equals the model. `waiting` are the ids in bank files that have not been sent."""
-    assert not book.open_exceptions()
-    applied = credited(book)
-    stored = {(each.pair, each.number): each for each in book.invoices.values()}
-    for key, invoice in world.accounting.invoices.items():
-        # A credit note is the pair's, so the two may have it on different invoices.
-        found = stored.get(key)
-        if found and not applied[found.id] and not invoice.credited:
-            assert found.open_minor == invoice.amount - invoice.settled, f"{found} is not {invoice}"
-    debts, found = world.debts(), book_debts(book)
+    for record in book.open_exceptions():
+        pair = record.debtor, record.creditor, record.currency
+        assert world.accounting.sides_differ(pair, world.today), f"still open: {record}"
+    applied, found, held = credited(book), book_debts(book), book.held_invoices()
+    for stored in (each for each in book.invoices.values() if not each.is_carried_over):
+        invoice = world.accounting.find(stored.pair, stored.number)
+        if stored.id in held:
+            # Its two sides differ, so the book cannot know what is open.
+            found[stored.pair] = None
+        elif not (applied[stored.id] or invoice.credited or stored.same_as):
+            # A credit note is the pair's, so the two may have it on different invoices.
+            assert stored.open_minor == invoice.owed, f"{invoice} is not {stored}"
+    debts = world.debts()
     for pair in {*debts, *found}:
-        assert found[pair] == debts[pair], f"{pair} owes {debts[pair]}, and not {found[pair]}"
-    assert {key: each.cash_minor for key, each in book.accounts.items()} == world.cash()[1]
+        is_right = found[pair] in (debts[pair], None)
+        assert is_right, f"{pair} owes {debts[pair]}, and not {found[pair]}"
+    for holder, cash in world.cash()[1].items():
+        stored = book.accounts[holder]
+        assert stored.cash_minor == cash, f"the cash should be {cash}: {stored}"
     live = {each.id for each in world.bank.pending} | (waiting - world.bank.transfers.keys())
     moving = (each for each in book.instructions.values() if each.role != "netted")
     in_book = {each.id for each in moving if each.status in ("draft", "released")}

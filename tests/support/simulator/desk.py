@@ -5,7 +5,7 @@ from collections import Counter
 from graphops.errors import InputError
 from tests.support.simulator import checks
 from tests.support.simulator.bank_files import read_orders
-from tests.support.simulator.world import CENTRE, pair_of
+from tests.support.simulator.world import CENTRE, account_of, pair_of, true_pair
 
 
 class Desk:
@@ -14,19 +14,21 @@ class Desk:
     def __init__(self, world, driver):
         self.world, self.driver, self.outbox = world, driver, driver.folder / "pain001"
         self.book, self.booked, self.plans, self.shown = None, {}, {}, set()
-        self.steps, self.exceptions = Counter(), {}
+        self.steps, self.decided, self.exceptions = Counter(), [], {}
         # The transfer that was typed in for each planned payment, by run, period and pair.
         self.typed = {}
-        self._not_set_off, self._discharged = {}, set()
+        self._not_set_off, self._discharged, self._struck_on = {}, set(), {}
         self.outbox.mkdir(parents=True)
 
-    def do(self, command, *arguments, is_mistake=False, **flags):
-        """Run one of the driver's commands. What a mistake books is not true, nor checked."""
+    def do(self, command, *arguments, is_checked=True, **flags):
+        """Run one of the driver's commands. The book is not true after a mistake or a restore."""
         result = getattr(self.driver, command)(*arguments, **flags)
         self.steps[command] += 1
         if command == "plan" and result:
             checks.check_set_off(result)
             self.plans[result.id] = self._not_set_off[result.id] = result
+        if command == "load_cash" and self.world.style.has_undated_cash:
+            self._note_balances(arguments[1], **flags)
         if command == "write_drafts":
             for path in self.outbox.iterdir():
                 path.unlink()
@@ -35,7 +37,7 @@ class Desk:
         if command != "plan":
             self.book, findings = self.driver.read()
             assert not findings, findings
-            if not is_mistake:
+            if is_checked:
                 self.check()
         return result
 
@@ -52,28 +54,44 @@ class Desk:
         return {path: read_orders(path) for path in sorted(self.outbox.iterdir())}
 
     def shares(self, named):
-        """The model's invoices for the book's ids."""
+        """The model's invoices for the book's ids. The accounts know nothing of carried debts."""
+        find = self.world.accounting.find
         found = ((self.book.invoices[name], amount) for name, amount in named)
-        return [(self.world.accounting.invoices[x.pair, x.number], amount) for x, amount in found]
+        return [
+            (find(true_pair(invoice.pair), invoice.number), amount)
+            for invoice, amount in found
+            if not invoice.is_carried_over
+        ]
 
     def check(self):
         world, book, files = self.world, self.book, self.files().values()
         new = []
         for transfer in (each for file in files for each in file):
             if transfer.id not in world.advice:
-                new.append(pair_of(transfer))
+                new.append(transfer)
             if transfer.id not in world.bank.transfers:
                 world.advice[transfer.id] = self.shares(book.instructions[transfer.id].shares)
         self._follow_set_offs()
         self._find_payments()
         self.exceptions |= {each.id: each.kind for each in book.open_exceptions()}
         checks.check_bank_files(world, files)
-        for pair in new:
-            if CENTRE not in pair:
-                checks.check_pair(world, book, pair, files)
-            elif pair[0] == CENTRE:
-                checks.check_pay_outs(world, book, self.booked, pair[2], files)
-        checks.check_book(world, book, self.booked, self.shown)
+        for transfer in new:
+            if not world.is_net(transfer):
+                checks.check_pair(world, book, pair_of(transfer), files)
+            elif pair_of(transfer)[0] == CENTRE:
+                checks.check_pay_outs(world, book, self.booked, transfer.currency, files)
+        checks.check_payments(world, book, self.booked)
+        if world.style.has_undated_cash:
+            checks.check_undated_cash(world, book, self.booked, self._struck_on)
+        else:
+            checks.check_dated_cash(world, book, self.booked, self.shown)
+
+    def _note_balances(self, balances, restate=False):
+        """A balance with no date that is as last loaded counts as that old one."""
+        for holder, amount in balances.items():
+            day = self._struck_on.get(holder)
+            if restate or not day or self.world.bank.closing(account_of(holder), day) != amount:
+                self._struck_on[holder] = self.world.today
 
     def _follow_set_offs(self):
         """No money moves in a set-off, so it is true from when the book has it."""
@@ -95,15 +113,19 @@ class Desk:
                 self._follow_discharge(each)
             else:
                 name = each.reference or each.instruction
-                name = name or self.typed[each.run_id, each.period, each.pair].id
-                assert name not in self.booked, f"booked twice: {each}"
+                name = name or self.typed[each.run_id, each.period, true_pair(each.pair)].id
+                earlier = self.booked.get(name)
+                assert not earlier or self.book.reversal_of(earlier), f"booked twice: {each}"
                 self.booked[name] = each
 
     def _follow_discharge(self, netted):
         """The accounts post a netted payment from the journal, once the book has discharged it."""
         if netted.id not in self._discharged:
             self._discharged.add(netted.id)
-            plan, key = self.plans[netted.run_id], (netted.period, netted.pair)
+            plan, key = self.plans[netted.run_id], (netted.period, true_pair(netted.pair))
             checks.check_discharge(self.world, self.book, plan, netted.period)
-            (planned,) = (each for each in plan.netted if (each.period, each.pair) == key)
-            self.world.discharge(planned.pair, self.shares(planned.shares))
+            planned = [x.shares for x in plan.netted if (x.period, true_pair(x.pair)) == key]
+            if len(planned) > 1:
+                # The pair is in the plan under two names.
+                planned = [x for x in planned if dict(x).keys() & dict(netted.shares).keys()]
+            self.world.discharge(self.shares(share for shares in planned for share in shares))

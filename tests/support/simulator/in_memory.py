@@ -1,11 +1,11 @@
 """The driver of the ledger logic alone. `OnNeo4j` has the same methods."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from contextlib import contextmanager
 from copy import copy
-from dataclasses import replace
 from functools import partial
 
+from flows.service.load import rows_of
 from graphops.bank import outbox, read_bank_report
 from graphops.bank.accounts import Account, Accounts
 from graphops.bookkeeping import (
@@ -14,21 +14,26 @@ from graphops.bookkeeping import (
     confirmation,
     drafts,
     release,
+    release_log,
     resolution,
     reversal,
     review,
 )
 from graphops.bookkeeping.audit import audit
-from graphops.bookkeeping.banking.reconciliation import reconcile
+from graphops.bookkeeping.banking.reconciliation import history_of_reports, reconcile
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.changes import TABLES, Before
 from graphops.bookkeeping.exports.loading import load_rows
+from graphops.bookkeeping.history import NO_HISTORY, WHOLE_HISTORY, History
 from graphops.bookkeeping.instructions import Destination
+from graphops.bookkeeping.merging import merge_aliases, new_aliases
 from graphops.bookkeeping.paid_before import Past
 from graphops.bookkeeping.records import Row, RunState, Terms
 from graphops.bookkeeping.reported import Made, Request
-from tests.support.simulator import planner
+from tests.support.simulator import hiding, planner
 from tests.support.simulator.bank import DECIMALS
-from tests.support.simulator.world import IBANS, PARTIES
+from tests.support.simulator.exports import read_export
+from tests.support.simulator.world import IBANS
 
 ACCOUNTS = Accounts(
     "accounts",
@@ -39,35 +44,14 @@ ACCOUNTS = Accounts(
 )
 
 
-def _leave_out_closed(book):
-    """As the store does, give the event a closed invoice only if it asks for it."""
-    named, closed = book.invoices_in_question(), []
-    for each in list(book.invoices.values()):
-        is_closed = each.is_withdrawn or (each.amount_minor and not each.open_minor)
-        if is_closed and each.id not in named:
-            closed.append(book.invoices.pop(each.id))
-
-    def find(search):
-        pairs, after = set(search.pairs), search.after
-        if not search.names and not after:
-            return [each for each in closed if each.pair in pairs] if pairs else []
-        return [
-            each
-            for each in closed
-            if any(name in search.names for name in (each.id.partition("#")[0], *each.numbers))
-            or (after and each.as_of and each.as_of > after)
-        ]
-
-    book.find_closed = find
-
-
 class InMemory:
     """Bank files go to `folder/pain001`."""
 
     def __init__(self, folder):
         self.folder, self._plans, self._findings = folder, {}, []
-        self._entries = defaultdict(list)
-        self._book = Book("simulated", decimals=dict(DECIMALS), parties=set(PARTIES))
+        self._entries = {}
+        self._book = Book("simulated", decimals=dict(DECIMALS), parties=set(IBANS))
+        self._log, self._published, self._is_restored = {}, {}, False
         checks = partial(outbox.is_free, folder), partial(outbox.is_waiting, folder)
         self._to = Destination(ACCOUNTS, "09", str(folder), *checks)
 
@@ -79,67 +63,104 @@ class InMemory:
         with self._changing("night") as book:
             drafts.release_due_drafts(book, today, self._plans.get)
 
-    def load(self, export):
-        kind = export.is_open_amount, export.as_of
-        rows = [
-            Row(f"row {place}", *x.pair, x.amount, x.number, Terms(x.due, x.hold), *kind)
-            for place, x in enumerate(export.rows)
-        ]
-        with self._changing("load") as book:
-            load_rows(book, rows, replace=export.replaces)
+    def back_up(self):
+        """Returns a function that puts the book back as it is now, and leaves its log alone."""
+        book, entries = hiding.copy_of(self._book), dict(self._entries)
 
-    def load_cash(self, day, balances):
+        def restore():
+            self._book, self._entries = hiding.copy_of(book), dict(entries)
+            self._is_restored = True
+
+        return restore
+
+    def load(self, export, aliases=()):
+        """Only two sides go through the reader, which matches them, since it is slow."""
+        kind, found = (export.is_open_amount, export.as_of), {}
+        if not export.is_two_sided:
+            rows = [
+                Row(f"row {place}", *x.pair, x.amount, x.number, Terms(x.due, x.hold), *kind)
+                for place, x in enumerate(export.rows)
+            ]
+        elif read := read_export(self.folder, export):
+            rows = rows_of(read.rows)
+            found = {"doubts": read.doubts, "unreported": read.unreported, "sides": read.sides}
+        else:
+            return
+        self._recover()
+        merges = new_aliases(self._book.modes, self._book.parties, aliases)
+        with self._changing("load", WHOLE_HISTORY if merges else NO_HISTORY) as book:
+            merge_aliases(book, aliases)
+            load_rows(book, rows, replace=export.replaces, **found)
+
+    def load_cash(self, day, balances, restate=False):
         rows = [cash.Balance(*holder, amount, as_of=day) for holder, amount in balances.items()]
         with self._changing("load") as book:
-            cash.load_balances(book, rows, replace=False, restate=False, today=None)
+            cash.load_balances(book, rows, replace=False, restate=restate, today=None)
 
-    def plan(self, today, start, has_centre=False):
+    def plan(self, today, start, settlement="pairs", has_rates=False):
+        self._recover()
         book, run_id = self._book, f"run-{len(self._plans) + 1}"
-        self._plans[run_id] = planner.plan(book, run_id, start, has_centre)
-        for run in [each for each in book.runs.values() if each.is_latest]:
-            book.runs[run.id] = run._replace(is_latest=False)
-        book.runs[run_id] = RunState(run_id, book.period, book.version, is_latest=True)
+        self._plans[run_id] = planner.plan(book, run_id, start, settlement, has_rates)
+        self._published[run_id] = RunState(run_id, book.period, book.version, is_latest=True)
+        self._publish(run_id)
         return self._plans[run_id]
+
+    def _publish(self, run_id):
+        runs = self._book.runs
+        for run in [run for run in runs.values() if run.is_latest]:
+            runs[run.id] = run._replace(is_latest=False)
+        runs[run_id] = self._published[run_id]
 
     def write_drafts(self, plan):
         """Returns the files, and leaves it to the caller to write them."""
-        with self._changing("draft") as book:
+        with self._changing("draft", History(runs=[plan.id], since=plan.dates[0])) as book:
             to = self._to._replace(is_free=lambda name, message_id: True)
             return drafts.write_drafts(book, plan, to, self._past)
 
     def release(self, plan, period):
-        with self._changing("release") as book:
+        with self._changing("release", History(runs=[plan.id], since=plan.dates[0])) as book:
             done = release.release(book, plan, period, self._to, self._past)
         for file in done.files:
             (self.folder / "pain001" / file.name).write_bytes(file.content)
 
     def cancel(self, name):
-        with self._changing("cancel") as book:
+        with self._changing("cancel", History(runs=[self._book.instructions[name].run_id])) as book:
             for file in cancellation.cancel(book, [book.instructions[name]])[1]:
                 if outbox.claim_file(self.folder, file.name, file.message_id) and file.content:
                     outbox.put_file(self.folder, file.name, file.content)
 
     def reconcile(self, paths):
-        with self._changing("reconcile") as book:
-            reconcile(book, list(map(read_bank_report, paths)), ACCOUNTS, self._plans.get)
+        reports = list(map(read_bank_report, paths))
+        with self._changing("reconcile", history_of_reports(reports)) as book:
+            reconcile(book, reports, ACCOUNTS, self._plans.get)
 
     def confirm(self, plan, periods=(), rows=None, **flags):
         """`rows` are a pair, an amount, a period, a date and a reference."""
         made = rows and [Made(place, *row) for place, row in enumerate(rows, 2)]
-        with self._changing("confirm") as book:
+        history = History(
+            runs=[plan.id],
+            since=min((row.date for row in made or () if row.date), default=None),
+            after_version=self._book.runs[plan.id].book_version,
+            names=[row.reference for row in made or () if row.reference],
+        )
+        with self._changing("confirm", history) as book:
             confirmation.confirm(book, plan, Request(periods=periods, payments=made, **flags))
 
     def reverse(self, event):
-        with self._changing("reverse") as book:
+        runs = {paid.run_id for paid in self._book.payments.values() if paid.event == event}
+        history = History(runs={*runs, self._book.events[event].run_id}, all_invoices=True)
+        with self._changing("reverse", history) as book:
             reversal.reverse_event(book, book.events[event], self._plans.get)
 
     def return_payment(self, name, day):
-        with self._changing("reverse") as book:
+        history = History(runs=[self._book.payments[name].run_id], all_invoices=True)
+        with self._changing("reverse", history) as book:
             if not book.reversal_of(book.payments[name]):
                 reversal.return_payment(book, book.payments[name], day, "It came back")
 
     def resolve(self, record, decision="", amount=None):
-        with self._changing("resolve") as book:
+        history = WHOLE_HISTORY if decision == "same" else History(all_invoices=True)
+        with self._changing("resolve", history) as book:
             resolution.resolve(book, record, decision, amount)
 
     def prune(self):
@@ -159,36 +180,54 @@ class InMemory:
             set_offs.update({x[0]: x[2] for x in self._plans[run.id].set_offs if x[0] in ids})
         return Past(instructions, payments, set_offs)
 
-    @contextmanager
-    def _changing(self, kind):
-        """An event works on a copy, so that one which is refused leaves nothing behind."""
-        tables = {
-            name: dict(table)
-            for name, table in vars(self._book).items()
-            if name in Book.__dataclass_fields__ and isinstance(table, dict)
-        }
-        book = replace(self._book, **tables)
-        book.begin(kind, "operator")
-        if kind not in ("reverse", "resolve"):
-            _leave_out_closed(book)
-        yield book
-        review.review(book)
-        book.invoices, book.recalled = self._book.invoices | book.invoices, {}
-        book.find_closed = None
-        vars(book).pop("_ids_by_pair", None)
-        kept = (getattr(self._book, name) == getattr(book, name) for name in (*tables, "modes"))
-        if not book.entries and all(kept):
+    def _recover(self):
+        """As the service's `catch_up`: after a restore, take back what the log has."""
+        if not self._is_restored:
             return
-        self._findings += self._audit(book)
-        book.events[book.event.number] = book.event
+        self._is_restored, log = False, self._log
+        if lacked := release_log.lacked_by_book(self._book.events, log):
+            chain = release_log.continuing(self._book.events, map(log.get, lacked))
+            wanted = {
+                run_id for entry in chain for run_id in entry.run_ids
+            } - self._book.runs.keys()
+            for run_id in (run_id for run_id in self._published if run_id in wanted):
+                self._publish(run_id)
+            others = {name: log[name] for name in lacked if log[name] not in chain}
+            with self._changing(release_log.RECOVERY, WHOLE_HISTORY) as book:
+                release_log.recover(book, chain, others, release_log.number_of(lacked[-1]))
+        if release_log.is_lagging(self._book.events, log):
+            whole = release_log.whole_entry(self._book)
+            log[whole.name] = whole
+
+    @contextmanager
+    def _changing(self, kind, history=NO_HISTORY):
+        """An event works on a copy, so that one which is refused leaves nothing behind."""
+        self._recover()
+        read = hiding.as_read(self._book, history)
+        before = Before.of(read)
+        read.begin(kind, "operator")
+        yield read
+        review.review(read)
+        is_changed = any(any(before.changes(read, table)) for table in TABLES)
+        if not (is_changed or read.entries or read.modes != before.modes):
+            return
+        read.event = read.event._replace(is_logged=release_log.must_be_logged(before, read))
+        read.events[read.event.number] = read.event
+        if read.event.is_logged:
+            self._log[release_log.name_of(read.event)] = release_log.entry_of(before, read)
+        book = hiding.as_stored(self._book, read)
+        named = (invoice.pair[:2] for invoice in before.changes(read, "invoices")[1])
+        book.parties = book.parties.union(*named, *(pair[:2] for pair, _ in book.credits))
         book.version += kind != "draft"
+        self._findings += self._audit(book)
         self._book = book
 
     def _audit(self, book):
         """Audit what the event has changed or entered. The rest was right before, and still is."""
         before, subjects = self._book, {(each.of, each.subject) for each in book.entries}
         for entry in book.entries:
-            self._entries[entry.of, entry.subject].append(entry)
+            subject = entry.of, entry.subject
+            self._entries[subject] = (*self._entries.get(subject, ()), entry)
 
         def changed(table):
             old = getattr(before, table)
@@ -200,7 +239,7 @@ class InMemory:
             shares = sent.shares + before.instructions.get(name, sent).shares
             subjects |= {("instruction", name), *(("invoice", each) for each, _ in shares)}
         subjects |= {key for key in self._entries if key[0] == "claim"} if book.claims else set()
-        entries = [entry for subject in subjects for entry in self._entries[subject]]
+        entries = [entry for subject in subjects for entry in self._entries.get(subject, ())]
         named = (book.payments.get(each.reference) for each in entries if each.of == "invoice")
         part = copy(book)
         part.invoices = {name: book.invoices[name] for of, name in subjects if of == "invoice"}

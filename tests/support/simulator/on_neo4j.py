@@ -1,6 +1,7 @@
 """The driver of a real database, with the real readers and planner. `InMemory` is its twin."""
 
 import uuid
+from dataclasses import replace
 
 from flows.service import drafts
 from flows.service.cancel import CancelRequest, cancel
@@ -12,7 +13,8 @@ from graphops.bank import read_bank_report
 from graphops.bookkeeping.audit import audit
 from graphops.bookkeeping.history import History
 from graphops.bookkeeping.reported import Made
-from graphops.files.read import ReadOptions, read_ledger
+from graphops.files.read import PartyList
+from graphops.netting_terms import Netting, Rates
 from graphops.policy import Policy
 from graphops.store import kept_payments, prune_runs, publish, pull_ledger
 from graphops.store.book.directory import read_entities
@@ -21,12 +23,13 @@ from graphops.store.runs import get_run
 from graphops.store.runs.archive import read_plan_record
 from graphops.verify import verify
 from optim.clearing import clear
+from tests.support.book_copies import back_up
 from tests.support.books import caller_of, confirm, load_ledger
-from tests.support.simulator.bank import DECIMALS
-from tests.support.simulator.bank_files import major
+from tests.support.simulator.bank import major
+from tests.support.simulator.exports import read_balances, read_export
 from tests.support.simulator.in_memory import ACCOUNTS
 from tests.support.simulator.planner import PERIODS
-from tests.support.simulator.world import CENTRE
+from tests.support.simulator.world import CENTRE, HOME_CURRENCY, PER_EURO
 
 _BY = {"by": "operator"}
 _EVENTS = "MATCH (e:BookEvent {book: $book}) RETURN count(e) AS events"
@@ -52,30 +55,35 @@ class OnNeo4j:
     def open_day(self, today):
         drafts.open_day(self._caller, self._book, today)
 
-    def load(self, export):
-        amount = "open_amount" if export.is_open_amount else "amount"
-        rows = [
-            (x.number, *x.pair, major(x.amount, x.pair[2]), x.due, x.hold and "yes", export.as_of)
-            for x in export.rows
-        ]
-        path = self._csv(f"id,debtor,creditor,currency,{amount},due_date,hold,as_of", rows)
-        if rows:
-            self._load(path, None, replace=export.replaces)
+    def back_up(self):
+        put_back = back_up(self._store, self._book)
 
-    def load_cash(self, day, balances):
-        rows = [(*holder, major(amount, holder[1]), day) for holder, amount in balances.items()]
-        self._load(None, self._csv("entity,currency,cash,as_of", rows))
+        def restore():
+            put_back()
+            self._events = None
 
-    def plan(self, today, start, has_centre=False):
+        return restore
+
+    def load(self, export, aliases=()):
+        if read := read_export(self.folder, export):
+            options = {"replace": export.replaces, "parties": PartyList(aliases=dict(aliases))}
+            load_ledger(self._store, self._book, read, **options, **_BY)
+
+    def load_cash(self, day, balances, restate=False):
+        read = read_balances(self.folder, day, balances)
+        load_ledger(self._store, self._book, read, restate_cash=restate, **_BY)
+
+    def plan(self, today, start, settlement="pairs", has_rates=False):
         """Returns None if nothing is payable."""
-        settlement = {"mode": "centre", "centre": CENTRE} if has_centre else {}
-        store, policy = (
-            self._store,
-            Policy(periods=PERIODS, start_date=start, settlement=settlement),
-        )
+        store, how = self._store, {"mode": settlement, "centre": CENTRE}
+        policy = Policy(periods=PERIODS, start_date=start, settlement=how)
         snapshot = pull_ledger(store, self._book, start, today)
         if snapshot.ledger.liabilities.empty:
             return None
+        if has_rates:
+            homes = HOME_CURRENCY if settlement == "centre" else {}
+            netting = Netting(rates=Rates(per_base=PER_EURO, base="EUR"), home_currency=homes)
+            snapshot = replace(snapshot, ledger=replace(snapshot.ledger, netting=netting))
         plan = clear(snapshot.ledger, policy, kept=kept_payments(store, snapshot, policy))
         self._verified = verify(plan, snapshot.ledger, policy)
         run = publish(store, self._verified, snapshot, run_id=uuid.uuid4().hex, business_date=today)
@@ -118,13 +126,3 @@ class OnNeo4j:
 
     def _run(self, plan):
         return get_run(self._store, plan.id, self._book)
-
-    def _csv(self, header, rows):
-        lines = (",".join("" if x is None or x is False else str(x) for x in row) for row in rows)
-        path = self.folder / "export.csv"
-        path.write_text("\n".join([header, *lines]), "utf-8")
-        return path
-
-    def _load(self, invoices, cash, **flags):
-        reading = read_ledger(invoices, cash, options=ReadOptions(known_decimals=DECIMALS))
-        load_ledger(self._store, self._book, reading.export, **flags, **_BY)

@@ -3,9 +3,10 @@
 import random
 
 from tests.support.simulator import checks
+from tests.support.simulator.decisions import Decisions
 from tests.support.simulator.desk import Desk
 from tests.support.simulator.style import Luck
-from tests.support.simulator.world import World, next_weekday, pair_of
+from tests.support.simulator.world import World, next_weekday, pair_of, true_pair
 
 
 def simulate(driver, style, seed, nights):
@@ -24,9 +25,11 @@ class Operator:
     def __init__(self, driver, style, luck):
         self.world = World(style, luck)
         self.desk = Desk(self.world, driver)
-        self._style, self._luck = style, luck
+        self._style, self._luck, self._decisions = style, luck, Decisions(self.desk, self._tell)
         self._plan, self._unsent, self._to_confirm, self._periods = None, [], [], {}
-        self.desk.do("load_cash", *self.world.cash())
+        self._aliases, self._planned_as = {}, {}
+        self._load_cash()
+        self._back_up()
 
     def work(self, night, *, is_last):
         world, luck = self.world, self._luck
@@ -34,8 +37,12 @@ class Operator:
         self._send()
         if self._plan and luck.mishap(0.05):
             self._pay_unplanned()
+        is_paid_elsewhere = luck.mishap(0.05) and self._pay_from_accounts()
         world.pass_day()
         self.desk.check()
+        if is_paid_elsewhere:
+            # No book can know of that payment before some report has it.
+            self._tell_payments(everything=True)
         if luck.mishap(0.15) and not is_last:
             return
         self._step("open_day", world.today)
@@ -45,15 +52,37 @@ class Operator:
                 chore()
         # What was paid with no bank file is known to nobody else, so it cannot wait.
         self._confirm_typed()
-        if is_last or luck.draw.random() < (0.4 if self.desk.book.open_exceptions() else 0.1):
+        if is_restored := luck.mishap(0.012):
+            self._restore()
+        needs_care = self.desk.book.open_exceptions() or self._strange_names()
+        # A night that writes drafts stops at a name that has no account.
+        is_stuck = self._style.sending == "drafts" and self._strange_names()
+        if is_last or is_restored or is_stuck or luck.chance(0.4 if needs_care else 0.1):
             self._catch_up()
         self._plan_and_release()
+        if night % 7 == 0:
+            self._back_up()
         if night % 10 == 0:
             self.desk.do("prune")
 
     def _step(self, command, *arguments, **flags):
         for _ in range(1 + self._luck.mishap(0.1)):
             self.desk.do(command, *arguments, **flags)
+
+    def _back_up(self):
+        self._put_back, self._read_since = self.desk.driver.back_up(), []
+
+    def _restore(self):
+        """Go back to the last backup, and then do as the manual says."""
+        self.world.happened["restored"] += 1
+        self._put_back()
+        self._plan = None
+        self._load_export(self.world.accounting.export(self.world.today), is_checked=False)
+        if self._style.feedback != "statements":
+            self._load_cash(restate=True, is_checked=False)
+        elif self._read_since:
+            self.desk.do("reconcile", self._write(self._read_since), is_checked=False)
+        self.desk.check()
 
     def _send(self):
         """Take today's payments to the bank."""
@@ -84,13 +113,14 @@ class Operator:
             if self._luck.mishap(0.2):
                 amount = self._luck.draw.choice((0, self._luck.draw.randint(0, amount)))
             if amount:
-                transfer = self.world.typed_transfer(planned.pair, amount)
+                transfer = self.world.typed_transfer(true_pair(planned.pair), amount)
                 self.world.advice[transfer.id] = advice = []
                 for invoice, share in desk.shares(planned.shares):
                     advice.append((invoice, min(share, amount)))
                     amount -= advice[-1][1]
                 self.world.submit([transfer])
-                desk.typed[plan.id, period, planned.pair] = transfer
+                desk.typed[plan.id, period, pair_of(transfer)] = transfer
+                self._planned_as[transfer.id] = planned.pair
                 self._periods[transfer.id] = plan, period
                 made.append(transfer)
         self._to_confirm.append((plan, period, made))
@@ -120,7 +150,8 @@ class Operator:
             if x is not transfer
         )
         reference = "" if is_plain and period and not has_twin else transfer.id
-        rows = [(pair_of(transfer), transfer.amount, period, transfer.executed_on, reference)]
+        pair = self._planned_as.get(transfer.id, pair_of(transfer))
+        rows = [(pair, transfer.amount, period, transfer.executed_on, reference)]
         # A run that has been pruned refuses even a repeat.
         run = desk.attempt if transfer.id in desk.booked else desk.do
         run("confirm", plan, rows=rows, allow_superseded=True, allow_unplanned=not period)
@@ -129,7 +160,10 @@ class Operator:
         """Do by hand what a statement would."""
         desk = self.desk
         if status == "rejected":
-            if transfer.message_id:
+            booked = desk.booked.get(transfer.id)
+            if booked and not desk.book.reversal_of(booked):
+                desk.do("return_payment", booked.id, transfer.debited_on)
+            elif transfer.message_id:
                 desk.do("cancel", transfer.id)
             return
         self._confirm(transfer)
@@ -146,26 +180,50 @@ class Operator:
         while reports and self._style.feedback == "statements":
             count = self._luck.draw.randint(1, len(reports)) if self._luck.mishap(0.3) else 99
             batch, reports = reports[:count], reports[count:]
-            paths = [desk.driver.folder / f"report-{place}" for place in range(len(batch))]
-            for path, report in zip(paths, batch, strict=True):
-                path.write_bytes(report.text.encode())
-                desk.shown |= {(report.account, line.reference) for line in report.lines}
-            self._step("reconcile", paths)
+            desk.shown |= {(x.account, line.reference) for x in batch for line in x.lines}
+            self._read_since += batch
+            self._step("reconcile", self._write(batch))
+
+    def _write(self, reports):
+        paths = [self.desk.driver.folder / f"report-{place}" for place in range(len(reports))]
+        for path, report in zip(paths, reports, strict=True):
+            path.write_bytes(report.text.encode())
+        return paths
+
+    def _load_export(self, export, **flags):
+        self._step("load", export.renamed(self._aliases), self._aliases, **flags)
+
+    def _strange_names(self):
+        """The new names of renamed parties that the book has invoices under, with the old."""
+        if not self.world.accounting.names:
+            return {}
+        book = self.desk.book
+        pairs = {item.pair for item in (*book.invoices.values(), *book.credits.values())}
+        both = (names for pair in pairs for names in zip(pair, true_pair(pair), strict=True))
+        return {new: old for new, old in both if new != old}
 
     def _load(self, *, everything=False):
         for export in self.world.exports.collect(everything=everything):
-            self._step("load", export)
+            self._load_export(export)
         for cash in self.world.balances.collect(everything=everything):
             self._step("load_cash", *cash)
+        if self._style.has_undated_cash and self._luck.chance(0.4):
+            self._load_cash()
+
+    def _load_cash(self, *, restate=False, **flags):
+        day, balances = self.world.cash()
+        if self._style.has_undated_cash:
+            self.desk.do("load_cash", None, balances, restate=restate, **flags)
+        else:
+            self.desk.do("load_cash", day, balances, **flags)
 
     def _plan_and_release(self):
         desk, luck, earlier, today = self.desk, self._luck, self._plan, self.world.today
         if self._style.sending == "release" and luck.mishap(0.2):
             plan = earlier
         else:
-            plan = self._plan = desk.do(
-                "plan", today, next_weekday(today), has_centre=self._style.has_centre
-            )
+            how = self._style.settlement, self._style.has_rates
+            plan = self._plan = desk.do("plan", today, next_weekday(today), *how)
         if not plan:
             return
         if self._style.sending == "drafts":
@@ -183,7 +241,7 @@ class Operator:
 
     def _confirm_by_mistake(self, plan):
         before = max(self.desk.book.events)
-        self.desk.attempt("confirm", plan, [1], is_mistake=True)
+        self.desk.attempt("confirm", plan, [1], is_checked=False)
         if (event := max(self.desk.book.events)) > before:
             self._step("reverse", event)
 
@@ -205,64 +263,37 @@ class Operator:
         rows = [(pair, transfer.amount, 0, world.today, transfer.id)]
         desk.do("confirm", self._plan, rows=rows, allow_unplanned=True, without_set_off=True)
         for record in desk.book.open_exceptions(["overpaid"]):
-            self._resolve(record)
+            self._decisions.decide(record)
+
+    def _pay_from_accounts(self):
+        """Have the accounts pay an invoice that nothing is sent for. Returns whether they did."""
+        if (self._style.sending, self._style.feedback) != ("release", "statements"):
+            return False
+        world, book = self.world, self.desk.book
+        idle = {x.pair for x in book.invoices.values()} - {x.pair for x in book.released()}
+        pair = idle and self._luck.draw.choice(sorted(idle))
+        if not pair or not checks.agrees_on(world, book, pair):
+            return False
+        for invoice in world.accounting.by_pair[pair]:
+            if invoice.owed:
+                world.pay_from_accounts(pair, invoice.owed, invoice)
+                return True
+        return False
 
     def _catch_up(self):
         """Fetch every report, and decide what they leave open. The book must then be right."""
         world, desk = self.world, self.desk
         self._tell_payments(everything=True)
         self._load(everything=True)
-        if self._style.feedback != "statements":
-            desk.do("load_cash", *world.cash())
         # A decision may have the accounts correct something, which the next export then shows.
-        for _ in range(5):
-            desk.do("load", world.accounting.export(world.today))
-            if not self._decide_all():
+        for _ in range(10):
+            if not desk.book.open_exceptions(["respelling"]) or self._luck.chance(0.5):
+                self._aliases |= self._strange_names()
+            self._load_export(world.accounting.export(world.today))
+            if not (self._decisions.decide_all() or self._strange_names()):
                 break
+        if self._style.feedback != "statements":
+            self._load_cash(restate=True)
         waiting = {each.id for file in desk.files().values() for each in file}
         checks.check_equal(world, desk.book, waiting)
         desk.steps["catch up"] += 1
-
-    def _decide_all(self):
-        """Returns whether there was anything to decide."""
-        for decided in range(100):
-            records = self.desk.book.open_exceptions()
-            if not records:
-                return decided > 0
-            self._resolve(min(records, key=lambda x: (x.kind != "bank-entry", x.kind, x.subject)))
-        raise AssertionError(f"decisions do not end these: {records}")
-
-    def _resolve(self, record):
-        world, desk = self.world, self.desk
-        pair = record.debtor, record.creditor, record.currency
-        if record.kind == "bank-entry":
-            for name, transfer in world.bank.transfers.items():
-                if name in record.detail and transfer.status != "pending":
-                    self._tell(transfer, transfer.status)
-            if desk.book.exceptions[record.id].status == "open":
-                desk.do("resolve", record)
-        elif record.kind in ("amount", "reopened", "late-report"):
-            ((invoice, _),) = desk.shares([(record.subject, 0)])
-            amount = invoice.amount - invoice.settled - checks.credited(desk.book)[record.subject]
-            for note in [each for each in world.accounting.notes if each.applied_to is invoice]:
-                known = desk.book.credits.get((note.pair, note.number))
-                counted = sum(dict(known.applied).values()) + known.left_minor if known else 0
-                if note.amount - counted > max(amount - desk.book.sent_for[record.subject], 0):
-                    world.accounting.free(note, world.today)
-                else:
-                    amount -= note.amount - counted
-            desk.do("resolve", record, amount=max(amount, 0))
-        elif record.kind == "overpaid":
-            assert world.overpaid[pair] >= record.amount_minor, f"unlike the model: {record}"
-            # Exports that show what is open would take a credit off the next invoice again.
-            if self._style.amounts == "full" and not self._style.replaces:
-                desk.do("resolve", record, "credit")
-            else:
-                world.refund(pair, record.amount_minor)
-                desk.do("resolve", record, "refunded")
-        elif record.kind == "credit-note":
-            counts_twice = checks.book_debts(desk.book)[pair] < world.debts()[pair]
-            desk.do("resolve", record, "export" if counts_twice else "book")
-        else:
-            assert record.kind in ("overcommitted", "failed-pay-in"), f"unlike the model: {record}"
-            desk.do("resolve", record)

@@ -5,40 +5,49 @@ from itertools import product
 
 # Each is the kind of amounts, whether the export is dated, and whether it replaces.
 _EXPORTS = list(product(("open", "full"), (False, True), (True, False)))
-# Each is how payments are sent, and how the book learns what became of them.
-_ROUTINES = [
-    ("release", "statements"),
-    ("drafts", "statements"),
-    ("release", "confirm"),
-    ("by hand", "confirm"),
-    ("release", "statements"),
-    ("drafts", "confirm"),
-    ("release", "statements"),
+# Only a release can make pay-outs wait for pay-ins, so net settlement is always released.
+ROUTINES = [
+    {"sending": "release", "feedback": "statements"},
+    {"sending": "drafts", "feedback": "statements"},
+    {"sending": "release", "feedback": "confirm"},
+    {"sending": "by hand", "feedback": "confirm"},
+    {"sending": "release", "feedback": "statements", "settlement": "centre"},
+    {"sending": "drafts", "feedback": "confirm"},
+    {"sending": "release", "feedback": "statements", "settlement": "settle-up"},
+    {"sending": "release", "feedback": "confirm", "settlement": "centre", "has_rates": True},
+    {"sending": "release", "feedback": "statements"},
+    {"sending": "release", "feedback": "confirm", "settlement": "settle-up", "has_rates": True},
+    {"sending": "release", "feedback": "statements", "settlement": "centre", "has_rates": True},
 ]
 
 
 @dataclass(frozen=True)
 class Style:
-    """`disorder` scales every chance of a mishap. At 0, reports still come up to a day late."""
+    """`sending` is how payments reach the bank, and `feedback` how the book hears of them.
+
+    `disorder` scales every chance of a mishap. At 0, the bank and the accounts are only late.
+    """
 
     amounts: str
     is_dated: bool
     replaces: bool
     sending: str
     feedback: str
+    settlement: str = "pairs"
+    has_rates: bool = False
+    is_two_sided: bool = False
+    has_undated_cash: bool = False
     disorder: float = 1.0
-    has_centre: bool = False
 
     @classmethod
-    def of(cls, seed, disorder=1.0):
-        """Any 8 seeds in a row have every kind of export, and any 56 every combination."""
-        return cls(*_EXPORTS[seed % len(_EXPORTS)], *_ROUTINES[seed % len(_ROUTINES)], disorder)
-
-    @classmethod
-    def under_centre(cls, seed):
-        """Only a release can make pay-outs wait for pay-ins, so every payment is released."""
-        feedback = "confirm" if seed % 3 == 2 else "statements"
-        return cls(*_EXPORTS[seed % len(_EXPORTS)], "release", feedback, has_centre=True)
+    def of(cls, seed, **changes):
+        """Any 11 seeds in a row have every routine, and any 88 each with every kind of export."""
+        routine = ROUTINES[seed % len(ROUTINES)]
+        extras = {
+            "is_two_sided": seed % 13 == 5,
+            "has_undated_cash": routine["feedback"] == "confirm" and seed % 3 == 0,
+        }
+        return cls(*_EXPORTS[seed % len(_EXPORTS)], **routine | extras | changes)
 
 
 class Luck:
@@ -47,9 +56,12 @@ class Luck:
     def __init__(self, draw, disorder):
         self.draw, self._disorder = draw, disorder
 
+    def chance(self, chance):
+        return self.draw.random() < chance
+
     def mishap(self, chance):
-        return self.draw.random() < chance * self._disorder
+        return self.chance(chance * self._disorder)
 
     def lag(self):
         """By how many nights something is late."""
-        return self.draw.randint(1, 6) if self.mishap(0.2) else self.draw.choice((0, 0, 1))
+        return self.draw.randint(1, 6) if self.chance(0.2) else self.draw.choice((0, 0, 1))

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections import Counter
+from fractions import Fraction
 from itertools import count, product
 
 from tests.support.simulator import bank_files
@@ -12,6 +13,13 @@ from tests.support.simulator.post import Post
 PARTIES = ("Alba", "Bora", "Cedar", "Dune")
 CENTRE = "Hub"
 IBANS = {party: iban(1000 + place) for place, party in enumerate((*PARTIES, CENTRE))}
+# With rates, the base is EUR, and a centre settles with Dune in JPY.
+PER_EURO = {"EUR": 1, "JPY": 163}
+HOME_CURRENCY = {"Dune": "JPY"}
+# What one minor unit is worth in cents.
+CENTS = {code: Fraction(100, rate * 10 ** DECIMALS[code]) for code, rate in PER_EURO.items()}
+# A centre that converts needs a little money of its own, since it bears the rounding.
+CENTRE_FLOAT = 2_000
 _TRADERS = list(product(PARTIES, DECIMALS))
 _PARTY_OF = {number: party for party, number in IBANS.items()}
 
@@ -28,24 +36,45 @@ def pair_of(transfer):
     return _PARTY_OF[transfer.payer], _PARTY_OF[transfer.payee], transfer.currency
 
 
+def true_pair(pair):
+    """The pair, whichever names an export gave its parties."""
+    return pair[0].split()[0], pair[1].split()[0], pair[2]
+
+
 class World:
     """`advice` says which invoices each transfer pays. Only the accounts are given it.
 
     `overpaid` is what each pair has paid beyond its invoices, and not had back.
-    `netted` is what each account has been owed, less what it has owed, on invoices that a centre
-    discharged. The centre starts with no money.
+    `netted` is what each holder has been owed, less what it has owed, on invoices that were set
+    off or discharged by net settlement.
     """
 
     def __init__(self, style, luck):
-        self.today, self.happened = dt.date(2030, 1, 4), Counter()
-        self.bank, self.accounting = Bank(luck), Accounting(style, luck)
+        self.style, self.today, self.happened = style, dt.date(2030, 1, 4), Counter()
+        self.bank = Bank(luck, self.happened, exempt=[IBANS[CENTRE]])
+        self.accounting = Accounting(style, luck)
         self.advice, self.overpaid, self.netted = {}, Counter(), Counter()
-        self.holders = [*_TRADERS, *product([CENTRE] * style.has_centre, DECIMALS)]
+        centres = [CENTRE] if style.settlement == "centre" else []
+        self.holders = [*_TRADERS, *product(centres, DECIMALS)]
         self.exports, self.reports, self.balances, self.news = (Post(luck) for _ in range(4))
-        self._style, self._luck, self._numbers = style, luck, count(1)
-        self._refunds = []
+        self._luck, self._numbers, self._refunds = luck, count(1), []
         for holder in _TRADERS:
             self.bank.book(account_of(holder), luck.draw.randint(0, 60_000), self.today)
+        if centres and style.has_rates:
+            self.bank.book(account_of((CENTRE, "EUR")), CENTRE_FLOAT, self.today)
+
+    def is_net(self, transfer):
+        """Whether it settles a net, and so pays no invoices of its own."""
+        return self.style.settlement != "pairs" and bool(transfer.message_id)
+
+    def valued(self, amounts):
+        """The amounts by holder. With rates, all of a party's are added up in EUR."""
+        if not self.style.has_rates:
+            return amounts
+        values = Counter()
+        for (party, currency), amount in amounts.items():
+            values[party, "EUR"] += amount * CENTS[currency]
+        return values
 
     def cash(self):
         return self.today, {each: self.bank.balances[account_of(each)] for each in self.holders}
@@ -59,9 +88,9 @@ class World:
             debts[note.pair] -= note.amount
         return debts
 
-    def typed_transfer(self, pair, amount):
+    def typed_transfer(self, pair, amount, prefix="HAND"):
         debtor, creditor, currency = pair
-        name = f"HAND-{next(self._numbers)}"
+        name = f"{prefix}-{next(self._numbers)}"
         return Transfer(name, IBANS[debtor], IBANS[creditor], currency, amount, self.today)
 
     def pay_unplanned(self, pair, amount):
@@ -75,6 +104,17 @@ class World:
         self.happened["overpaid" if excess else "unplanned"] += 1
         return transfer
 
+    def pay_from_accounts(self, pair, amount, invoice=None):
+        """The accounts' own payment run pays an invoice, or something that is in no export."""
+        transfer = self.typed_transfer(pair, amount, "ERP")
+        transfer.is_foreign = True
+        transfer.text = f"Invoice {invoice.number}" if invoice else "Loan"
+        self.advice[transfer.id] = [(invoice, amount)] if invoice else []
+        self.bank.execute(transfer, self.today)
+        self.post_transfer(transfer)
+        self.happened["paid by the accounts" if invoice else "another sender"] += 1
+        return transfer
+
     def submit(self, transfers):
         if not self.bank.submit(transfers):
             self.happened["duplicate file"] += 1
@@ -82,13 +122,17 @@ class World:
 
     def set_off(self, shares):
         self.happened["set-off"] += 1
-        self.accounting.settle("set-off", shares, self.today)
+        self._settle_without_money("set-off", shares)
 
-    def discharge(self, pair, shares):
+    def discharge(self, shares):
         self.happened["discharged"] += 1
-        self.accounting.settle("payment", shares, self.today)
-        amount = sum(share for _, share in shares)
-        self.netted.update({(pair[0], pair[2]): -amount, (pair[1], pair[2]): amount})
+        self._settle_without_money("payment", shares)
+
+    def _settle_without_money(self, kind, shares):
+        self.accounting.settle(kind, shares, self.today)
+        for invoice, amount in shares:
+            debtor, creditor, currency = invoice.pair
+            self.netted.update({(debtor, currency): -amount, (creditor, currency): amount})
 
     def post_transfer(self, transfer):
         """Tell the accounts of a transfer that was executed or has come back."""
@@ -112,20 +156,33 @@ class World:
             holder, change = self._refunds.pop(0)
             self.bank.book(account_of(holder), change, self.today)
         self._trade()
+        if self._luck.mishap(0.008):
+            self.happened["renamed"] += 1
+            party = self._luck.draw.choice(PARTIES)
+            self.accounting.names[party] = f"{party} No. {next(self._numbers)}"
         changed = self.bank.work(self.today)
         for transfer in changed:
             self.happened[transfer.status] += 1
             if transfer.status != "rejected":
                 self.post_transfer(transfer)
         self.accounting.work(self.today)
-        self.exports.send(self.accounting.export(self.today))
-        if self._style.feedback == "statements":
+        self.exports.send(self.accounting.export(self.today, may_lose_a_side=True))
+        if self.style.feedback == "statements":
+            self._lend_alike(changed)
             self._send_reports([each for each in changed if each.status == "rejected"])
             return
         for transfer in changed:
             self.news.send((transfer, transfer.status))
-        if self._luck.draw.random() < 0.4:
+        if not self.style.has_undated_cash and self._luck.chance(0.4):
             self.balances.send(self.cash())
+
+    def _lend_alike(self, transfers):
+        """Another sender pays just what one of the book's payments did. Half of it comes back."""
+        for like in transfers:
+            if CENTRE not in pair_of(like) and self._luck.mishap(0.02):
+                loan = self.pay_from_accounts(pair_of(like), like.amount)
+                if self._luck.chance(0.5):
+                    self.bank.return_later(loan, self.today)
 
     def _trade(self):
         draw = self._luck.draw
@@ -134,11 +191,11 @@ class World:
             # Round amounts recur, and so make reports ambiguous.
             amount = draw.choice((10_000, 20_000, *(draw.randint(1, 99_999) for _ in range(4))))
             self.accounting.issue(pair, amount, self.today)
-            if draw.random() < 0.06:
+            if self._luck.chance(0.06):
                 self.happened["credit note"] += 1
                 self.accounting.credit(pair, draw.randint(1, amount), self.today)
         for holder in _TRADERS:
-            if draw.random() < 0.15:
+            if self._luck.chance(0.15):
                 account = account_of(holder)
                 is_rich = self.bank.balances[account] > 60_000
                 self.bank.book(
