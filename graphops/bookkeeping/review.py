@@ -2,6 +2,7 @@
 
 from graphops.bookkeeping import credit_notes
 from graphops.bookkeeping import exceptions as kinds
+from graphops.bookkeeping.banking.hand_payments import question_returns
 from graphops.bookkeeping.banking.other_payments import review_other_payments
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exports.open_amounts import accept_amount
@@ -26,6 +27,7 @@ def review(book: Book) -> None:
         if is_over and not record.source:
             book.clear_exception(record.kind, record.subject)
     review_other_payments(book)
+    question_returns(book)
     hold_lost_pairs(book)
     credit_notes.apply_credits(book)
     for invoice_id in book.touched:

@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.exceptions import BANK_ENTRY, FAILED_PAY_IN
+from graphops.bookkeeping.exceptions import BANK_ENTRY, FAILED_PAY_IN, OVERCOMMITTED
 from graphops.bookkeeping.party_names import Names
 from graphops.bookkeeping.payments import end_flight, payment_obstacle, payment_of, reserve, settle
 from graphops.bookkeeping.records import (
@@ -147,6 +147,8 @@ def _count_settled(book: Book, of: Round | None, amounts: Counter[tuple[Pair, Ro
         book.rounds[of.key] = of._replace(settled_minor=settled)
     for (pair, role), amount in amounts.items():
         _carry_over(book, pair, role, amount, book.event.id)
+        if amount > 0:
+            _question_replacements(book, pair, amount)
 
 
 def _note_failure(book: Book, sent: Instruction) -> None:
@@ -208,6 +210,21 @@ def _carry_over(book: Book, pair: Pair, role: Role, amount: int, cause: str) -> 
         name, size = f"{book.event.id}-carried-{len(book.entries)}", abs(amount)
         owed = Invoice(name, debtor, creditor, currency, name, size, size, size)
         book.add_invoice(owed._replace(is_carried_over=True), "carried over")
+
+
+def _question_replacements(book: Book, pair: Pair, amount: int) -> None:
+    """A transfer that was thought to have failed may have been sent again since."""
+    again = [sent for sent in book.in_flight() if sent.pair == pair and sent.role in TRANSFER_ROLES]
+    if again:
+        names = [sent.id for sent in again]
+        detail = (
+            f"{book.money(amount, pair[2])} has gone from {pair[0]!r} to {pair[1]!r} for a round "
+            f"that has ended, and the transfer {' or '.join(names)} may repeat it. If you can, "
+            "stop that at the bank, and cancel it. Otherwise the next plan takes the money back."
+        )
+        book.raise_exception(
+            ExceptionRecord("", OVERCOMMITTED, repr(pair), detail, *pair, amount), names
+        )
 
 
 def netted_of(book: Book, of: Round) -> list[Instruction]:

@@ -17,8 +17,8 @@ from graphops.store.book.directory import read_entities
 from graphops.store.book.reading import read_book
 from graphops.store.errors import TransientStoreError
 from tests.support import books
-from tests.support.bank_reports import Account, Entry, mt940, pain002
-from tests.support.treasury import IBANS, TUE, WED, debit_statement
+from tests.support.bank_reports import Account, Entry, camt053, camt054, mt940, pain002
+from tests.support.treasury import IBANS, THU, TUE, WED, debit_statement
 
 CENTRE = Settlement(mode="centre", centre="E")
 
@@ -156,3 +156,37 @@ def test_a_past_day_is_warned_of_and_transfers_get_the_books_own_date(treasury, 
     assert " days past" in treasury.release()
     (sent,) = treasury.sent()
     assert sent.day in (str(earliest), str(dt.datetime.now(ZoneInfo(zone)).date()))
+
+
+def test_the_return_of_a_payment_by_hand_is_asked_about_until_it_is_reversed(treasury):
+    treasury.load("R-77,A,B,120", cash=["A,900"])
+    theirs = {"end_to_end_id": "ERP-5", "other_account": IBANS["B"]}
+    paid = Entry("-120", TUE, text="R-77", **theirs)
+    treasury.reconcile(camt053(Account(IBANS["A"], TUE, [paid], "900")))
+    treasury("resolve", treasury.exceptions[0]["id"], "--as", "paid")
+    back = Entry("120", WED, is_return=True, **theirs)
+    treasury.reconcile(camt053(Account(IBANS["A"], WED, [back], "780")))
+    assert [row["kind"] for row in treasury.exceptions] == ["bank-entry"]
+    treasury("reverse", "ERP-5", "--date", WED, "--reason", "It came back")
+    assert (treasury.open, treasury.cash["A"], treasury.exceptions) == ({"R-77": 120}, 900, [])
+
+
+def test_a_pay_out_that_is_booked_again_after_its_replacement_went_is_an_exception(treasury):
+    treasury.load("1,A,B,450", cash=["A,900"])
+    run = treasury.plan(settlement=CENTRE)
+    treasury.release()
+    treasury("confirm", run, "--period", 1)
+    treasury.release(out="pay-outs")
+    (first,) = treasury.sent("pay-outs")
+    entries = [Entry("-450", TUE, first.id), Entry("450", WED, first.id, is_return=True)]
+    for entry in entries:
+        treasury.reconcile(camt054(Account(IBANS["E"], entry.day, [entry])))
+    treasury.load("2,C,D,5", cash=["C,0"])
+    treasury.plan(WED, settlement=CENTRE)
+    treasury.release(out="again")
+    treasury.reconcile(camt054(Account(IBANS["E"], THU, [Entry("-450", THU, first.id)])))
+    (record,) = treasury.exceptions
+    assert (record["kind"], treasury.sent("again")[0].id in record["detail"]) == (
+        "overcommitted",
+        True,
+    )
