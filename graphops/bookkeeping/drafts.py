@@ -41,6 +41,7 @@ def write_drafts(
     if is_latest:
         withdraw_drafts(book)
     known, confirmed = instructions_of(book, plan.id), confirmed_amounts(book, plan.id)
+    accepted = {sent.message_id: sent.file for sent in known.values() if _is_accepted(sent)}
     days: dict[tuple[str, int], list[Instruction]] = defaultdict(list)
     for planned in _checked(book, plan, to, read_past) if is_latest else plan.payments:
         draft = known.get((planned.period, planned.pair))
@@ -48,7 +49,7 @@ def write_drafts(
             paid = min(confirmed[planned.period, planned.pair], planned.amount_minor)
             draft = new_instruction(book, plan, planned)
             draft = draft._replace(status="draft" if is_latest else "withdrawn", settled_minor=paid)
-        if not draft.release and draft.status != "cancelled":
+        if not draft.release and draft.status != "cancelled" and draft.message_id not in accepted:
             days[planned.debtor, planned.period].append(draft)
     unwritten, corrected = [], []
     for drafts in days.values():
@@ -72,14 +73,26 @@ def write_drafts(
         book.note(
             f"The run {plan.id} is superseded. Send none of its bank files that have not gone out."
         )
+    elif accepted:
+        names_of_files = some(iter(sorted(accepted.values())), len(accepted))
+        book.note(f"Not written again, as a bank has accepted them: {names_of_files}.")
     elif confirmed:
         book.note("Some of these bank files are confirmed as paid. Do not send them again.")
     mine = [*instructions_of(book, plan.id).values(), *written]
     live = (book.instructions[sent.id] for sent in mine)
     wanted = [sent for sent in live if not (is_latest and sent.status == "withdrawn")]
-    files = [file for file in bank_files(book, wanted) if file.content]
+    files = bank_files(book, (sent for sent in wanted if sent.message_id not in accepted))
+    files = [file for file in files if file.content]
     note_written(book, files, to)
     return files
+
+
+def _is_accepted(sent: Instruction) -> bool:
+    """Whether a bank has booked the payment, or has taken its file and not rejected it since."""
+    kinds = {status.kind for status in sent.statuses if status.message_id in ("", sent.message_id)}
+    is_taken = "rejected" not in kinds and not kinds.isdisjoint(("received", "executed"))
+    is_booked = any(seen.link != "amount" for seen in sent.sightings)
+    return bool(sent.message_id) and (is_taken or is_booked)
 
 
 def _checked(

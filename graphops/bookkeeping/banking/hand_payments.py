@@ -4,6 +4,7 @@ from graphops.bookkeeping.banking.linking import LATE_RETURN
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.evidence import OtherPayment
 from graphops.bookkeeping.exceptions import BANK_ENTRY
+from graphops.bookkeeping.history import short_id
 from graphops.bookkeeping.records import ExceptionRecord, Payment
 
 
@@ -18,9 +19,9 @@ def question_returns(book: Book) -> None:
         elif fitting:
             payment = fitting[-1]
             detail = (
-                f"{book.money(back.amount_minor, back.currency)} came back from {back.payee!r} to "
-                f"{back.payer!r} on {back.day}. It may be the payment {payment.id} of "
-                f"{payment.date}, which was made by hand. If so, reverse that."
+                f"{book.money(back.amount_minor, back.currency)} came back on {back.day}. It may "
+                f"be the payment {payment.id} from {payment.debtor!r} to {payment.creditor!r} of "
+                f"{payment.date}, which the book did not send. If so, reverse that."
             )
             about = *payment.pair, back.amount_minor
             book.raise_exception(ExceptionRecord("", BANK_ENTRY, back.id, detail, *about))
@@ -28,10 +29,11 @@ def question_returns(book: Book) -> None:
 
 def _may_return(back: OtherPayment, payment: Payment) -> bool:
     """A return may have lost a fee. Without the payment's reference, it must come in time."""
-    if payment.pair != (back.payer, back.payee, back.currency) or payment.date > back.day:
+    parties = zip((back.payer, back.payee, back.currency), payment.pair, strict=True)
+    if payment.date > back.day or any(named not in ("", own) for named, own in parties):
         return False
     if not payment.amount_minor <= 2 * back.amount_minor <= 2 * payment.amount_minor:
         return False
     if back.sender_id and payment.reference:
-        return back.sender_id == payment.reference
+        return short_id(back.sender_id) == short_id(payment.reference)
     return back.day <= payment.date + LATE_RETURN

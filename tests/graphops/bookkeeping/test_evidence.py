@@ -366,3 +366,23 @@ def test_a_batch_that_is_corrected_after_a_lump_with_no_id_frees_no_invoice(offi
     entries = Entry("160", WED, is_return=True, **named), Entry("-160", WED, **named)
     office.reconcile(office.statement("Ash", WED, 4840, *entries))
     assert ([office.status(sent) for sent in batch], office.open) == (["settled"] * 2, {})
+
+
+def test_a_draft_that_the_bank_has_accepted_is_not_exported_again(office):
+    office.balances(MON, Cedar=900)
+    office.export("1 Ash Birch 240", "2 Cedar Dale 70")
+    by_ash, by_cedar = office.write_drafts(plan := office.plan())
+    office.reconcile(pain002(by_ash.message_id, MON, "ACCP"))
+    office.ibans["Birch"] = iban(50)
+    assert [file.message_id for file in office.write_drafts(plan)] == [by_cedar.message_id]
+
+
+def test_the_return_of_a_lost_payment_that_was_resolved_as_paid_is_doubt(office):
+    lost = office.copy()
+    for book in (office, lost):
+        book.export("1 Ash Birch 240")
+    (sent,) = lost.pay()
+    office.reconcile(office.statement("Ash", TUE, 5000, debit(sent)))
+    office.resolve("other-payment", "paid")
+    office.reconcile(office.statement("Ash", WED, 4760, back(sent)))
+    assert office.exceptions == ["bank-entry"]
