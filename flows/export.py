@@ -39,12 +39,15 @@ class ExportOptions(StrictModel):
     accounts: Path | None = Field(
         None, title="Accounts file", description="With one, pain.001 bank files are written."
     )
+    encoding: str = Field("", title="Code page of the accounts file")
     pain_version: PainVersion = Field("09", title="Version of pain.001.001")
     _accounts: Accounts | None = PrivateAttr(None)
 
     def bank_accounts(self) -> Accounts | None:
         """The accounts as `check_destination` read them, or else as their file is now."""
-        return self._accounts or (read_accounts(self.accounts) if self.accounts else None)
+        if self._accounts or not self.accounts:
+            return self._accounts
+        return read_accounts(self.accounts, self.encoding)
 
 
 _DEFAULTS = ExportOptions()

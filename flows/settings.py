@@ -86,6 +86,11 @@ class BookSettings(StrictModel):
         keys = ("liabilities", "sources", "cash", "cash_flows", "inbox")
         return [key for key in keys if getattr(self, key)]
 
+    @property
+    def encoding(self) -> str:
+        """The code page of the book's files, which its accounts and parties may have too."""
+        return str(self.input.get("encoding", ""))
+
     @model_validator(mode="after")
     def _refuse_two_sources(self) -> Self:
         for table in ("liabilities", "cash"):

@@ -16,6 +16,7 @@ class Note:
     text: str
     code: str = ""
     facts: Mapping[str, object] = field(default_factory=dict)
+    is_warning: bool = False
 
     def __str__(self) -> str:
         return self.text

@@ -58,6 +58,10 @@ class FormatFlags:
     "The code page of text that is not Unicode, such as cp1250."
     where: tuple[str, ...] = ()
     "HEADER=VALUE[,VALUE] keeps only those rows, and HEADER!=VALUE drops them."
+    meaning: tuple[str, ...] = ()
+    "WORD=MEANING for a word: open, paid, void, hold, invoice, credit or a currency's code."
+    ignore_totals: bool = False
+    "Read a file although its own total row differs from the sum of its rows."
     parties: Path | None = None
     "A file of entity, and any of alias, home_currency and netting. Aliases merge names."
 
@@ -67,6 +71,8 @@ class FormatFlags:
         # A flow may run in another working directory.
         flags["parties"] = self.parties.absolute() if self.parties else None
         flags |= {"columns": _columns(self.column), "known_decimals": known_decimals or {}}
+        pairs = (choice.rpartition("=") for choice in self.meaning)
+        flags["meanings"] = {word.strip(): meaning.strip() for word, _, meaning in pairs}
         return parse_options(flags | self._more_options())
 
     def _more_options(self) -> dict[str, object]:
@@ -90,6 +96,12 @@ class InputFlags(FormatFlags):
     "The files include every payment up to this day, as YYYY-MM-DD."
     sum_lines: bool = False
     "Add up the rows that share their parties, number and due date: they are an invoice's lines."
+    skip_repeats: bool = False
+    "Count rows with one number, due date and amount once, though their other dates differ."
+    expect_total: tuple[str, ...] = ()
+    "AMOUNT or AMOUNT:CURRENCY. Refuse the liabilities unless so much is open, less credit notes."
+    expect_rows: int | None = None
+    "Refuse the liabilities unless they have so many rows, without headers and totals."
     skip_diagonal: bool = False
     "Leave out the amounts on the diagonal of a matrix."
     owner: str = ""
@@ -98,15 +110,11 @@ class InputFlags(FormatFlags):
     "Whether the owner owes these amounts or is owed them. With signed, it owes the negative ones."
     invoice_sign: InvoiceSign = "auto"
     "The sign of an invoice in the export. Credit notes have the other."
-    meaning: tuple[str, ...] = ()
-    "WORD=MEANING for an unknown status or type: open, paid, void, hold, invoice or credit."
     match: Match = "agreed"
     "Whose word counts where both sides report. With agreed, the lower amount does."
 
     def _more_options(self) -> dict[str, object]:
-        pairs = (choice.rpartition("=") for choice in self.meaning)
-        meanings = {word.strip(): meaning.strip().lower() for word, _, meaning in pairs}
-        return {"meanings": meanings, "rates": self.rates.absolute() if self.rates else None}
+        return {"rates": self.rates.absolute() if self.rates else None}
 
     def reading(
         self, liabilities: Sources | None, known_decimals: Mapping[str, int] | None = None
@@ -175,10 +183,10 @@ class OutputFlags:
     pain_version: PainVersion = "09"
     "The version of pain.001.001 that the banks take."
 
-    def options(self) -> ExportOptions:
+    def options(self, encoding: str = "") -> ExportOptions:
         # A flow may run in another working directory.
         accounts = self.accounts.absolute() if self.accounts else None
-        return ExportOptions(**asdict(self) | {"accounts": accounts})
+        return ExportOptions(**asdict(self) | {"accounts": accounts, "encoding": encoding})
 
 
 NO_FORMAT_FLAGS = FormatFlags()
@@ -187,8 +195,8 @@ NO_POLICY_FLAGS = PolicyFlags()
 NO_OUTPUT_FLAGS = OutputFlags()
 
 
-def print_note(note: str) -> None:
-    print(f"note: {note}", file=sys.stderr)
+def print_note(note: str, label: str = "note") -> None:
+    print(f"{label}: {note}", file=sys.stderr)
 
 
 def require_use_of_rates(inputs: InputFlags, policy: Policy) -> None:
@@ -199,7 +207,7 @@ def require_use_of_rates(inputs: InputFlags, policy: Policy) -> None:
 
 def print_notes(notes: Iterable[Note]) -> None:
     for note in notes:
-        print_note(COMMAND_LINE.note(note))
+        print_note(COMMAND_LINE.note(note), "warning" if note.is_warning else "note")
 
 
 def require_files(paths: list[Path]) -> None:

@@ -177,7 +177,9 @@ class Book:
                 replace_cash=replace,
                 restate_cash=restate_cash,
                 relearn=relearn,
-                parties=PartyList() if parties is None else inputs.as_parties(parties),
+                parties=PartyList()
+                if parties is None
+                else inputs.as_parties(parties, options.encoding),
             )
             loaded = load(self._caller, request)
         else:

@@ -109,8 +109,8 @@ def as_items(given: Iterable[object]) -> list[object]:
     return [item for items in lists for item in items]
 
 
-def as_parties(parties: Table) -> PartyList:
-    listed = read_parties(as_source(parties, "parties"))
+def as_parties(parties: Table, encoding: str = "") -> PartyList:
+    listed = read_parties(as_source(parties, "parties"), encoding)
     if listed.aliases and isinstance(parties, pd.DataFrame):
         raise InputError("parties: aliases merge names as they are read. Give them in a file.")
     return listed

@@ -139,13 +139,16 @@ def with_netting_files(job: Job, section: BookSettings, options: ReadOptions = N
     settlement, rates = job.policy.settlement, None
     if settlement.is_net and (path := options.rates or section.rates):
         rates = read_rates(path, options).with_base(settlement.base_currency)
-    return replace(job, rates=rates, parties=read_parties(options.parties or section.parties))
+    return replace(
+        job, rates=rates, parties=read_parties(options.parties or section.parties, options.encoding)
+    )
 
 
 def with_configured_folder(job: Job, settings: Settings) -> Job:
     """The book's folder follows its latest plan, so every run but a what-if writes it."""
     section = settings.book(job.book)
-    export = parse_table(ExportOptions, section.export, settings, f"books.{job.book}.export")
+    table = {"encoding": section.encoding} | section.export
+    export = parse_table(ExportOptions, table, settings, f"books.{job.book}.export")
     if not section.out or job.what_if:
         return replace(job, export=export)
     out = section.out / job.business_date.isoformat()

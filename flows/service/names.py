@@ -31,8 +31,10 @@ def named_run(caller: Caller, book: str, name: str, *, any_book: bool = False) -
 
 def accounts_of(caller: Caller, book: str, given: Accounts | None) -> Accounts | None:
     """The bank accounts that are given, or else those of the book's configuration."""
-    configured = caller.settings.book(book).accounts
-    return given or (read_accounts(configured) if configured else None)
+    section = caller.settings.book(book)
+    if given or not section.accounts:
+        return given
+    return read_accounts(section.accounts, section.encoding)
 
 
 def event_number(given: str) -> int:

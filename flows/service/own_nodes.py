@@ -22,7 +22,7 @@ def link_entities(caller: Caller, book: str) -> tuple[Note, ...]:
             with book_lock(store, book) as lease:
                 remove_links(lease)
         return ()
-    aliases = read_parties(section.parties).aliases
+    aliases = read_parties(section.parties, section.encoding).aliases
     with book_lock(store, book) as lease:
         parties = party_names(store, book)
         nodes = read_own_nodes(store, wanted.label, wanted.key)

@@ -13,7 +13,7 @@ from graphops.files.read.problems import Findings
 
 _FOR_ALL_FILES = {"decimals", "match", "parties"}
 # Tomorrow's file has another date.
-_FOR_ONE_NIGHT = {"as_of", "known_decimals"}
+_FOR_ONE_NIGHT = {"as_of", "known_decimals", "expect_total", "expect_rows"}
 
 
 def book_configuration(

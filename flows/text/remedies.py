@@ -24,6 +24,7 @@ REMEDIES = {
     # Reading and planning
     "reading-problems": "`clearing check FILE` lists them all.",
     "reading-doubts": "`clearing check FILE` lists them.",
+    "control-total": "Without the control total, `clearing check FILE` shows how the rows were read.",
     "old-cash": "Date it with --as-of DATE, or overwrite it with `clearing load --restate-cash`.",
     "undated-cash": "Date them with --as-of DATE if they do not.",
     "rates-needed": "Give them with --rates FILE. With no base currency, each currency is netted apart.",

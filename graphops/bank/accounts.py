@@ -13,6 +13,7 @@ import pandas as pd
 
 from graphops.errors import InputError
 from graphops.files.read import read_table
+from graphops.files.read.options import parse_options
 from graphops.files.read.problems import Findings, problems_error
 from graphops.messages import did_you_mean, quoted, some
 from graphops.money import iso_decimals
@@ -79,9 +80,10 @@ class Accounts:
             )
 
 
-def read_accounts(path: Path) -> Accounts:
+def read_accounts(path: Path, encoding: str = "") -> Accounts:
     """Raises InputError with the faulty rows."""
-    table = read_table(path)
+    options = parse_options({"encoding": encoding})
+    table = read_table(path, options, name="accounts", telling=("iban", "bic", "swift"))
     table = table.rename(columns={old: new for old, new in _ALIASES.items() if new not in table})
     _check_columns(table, path)
     accounts: dict[tuple[str, str], Account] = {}

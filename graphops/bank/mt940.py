@@ -17,12 +17,16 @@ from graphops.messages import quoted
 
 _TAG = re.compile(r"[\0- \ufeff]*:(20|21|25P?|28C?|13D?|34F|6[02][FM]|61|6[45]|86|90[CD]|NS):")
 _HEADER_TAGS = ("20", "21", "25", "25P", "28", "28C", "13", "13D", "34F")
-_AMOUNT = r"(?P<amount>\d+(?:,\d*)?)"
+# Some banks write a decimal point. Before three digits it could mark thousands.
+_AMOUNT = r"(?P<amount>\d+(?:,\d*|\.\d{1,2})?)"
 _BALANCE = re.compile(rf"(?P<mark>[CD])(?P<day>\d{{6}})(?P<currency>[A-Z]{{3}}) *{_AMOUNT}", re.A)
+_MOVEMENT = rf"(?P<value_day>\d{{6}})(?:(?P<day>\d{{4}})| {{4}})?(?P<mark>R?[CD])[A-Z]? *{_AMOUNT}"
 _ENTRY = re.compile(
-    rf"(?P<value_day>\d{{6}})(?:(?P<day>\d{{4}})| {{4}})?(?P<mark>R?[CD])[A-Z]? *{_AMOUNT}"
-    r"(?P<type>[NSF][A-Z0-9 ]{3})(?P<references>.*)",
-    re.A,
+    rf"{_MOVEMENT} *(?!NONREF)(?P<type>[NSF][A-Z0-9 ]{{3}})(?P<references>.*)", re.A
+)
+# Without a type code, only the decimals show that the amount is whole.
+_UNTYPED_ENTRY = re.compile(
+    rf"{_MOVEMENT}(?<=[,.]\d\d)(?P<type>)(?P<references>(?: *(?://|NONREF).*)?)", re.A
 )
 # Banks put these in the customer's reference to say that field 86 has the whole one.
 _POINTERS = {"EREF", "KREF", "PREF", "MARF", "EREF+", "KREF+"}
@@ -88,7 +92,12 @@ def _messages(text: str, source: str) -> Iterator[list[_Field]]:
 
 
 def _page(fields: list[_Field], entries_before: int) -> Page:
-    name = _only(fields, "20", "reference").lines[0].strip()
+    if not any(field.tag.startswith("60") for field in fields):
+        for field in fields:
+            if field.tag in ("34F", "90C", "90D"):
+                raise field.error("this is an MT942, which has no balances. Give the day's MT940")
+    has_name = any(field.tag == "20" for field in fields)
+    name = _only(fields, "20", "reference").lines[0].strip() if has_name else ""
     account = normal_account(reference(_only(fields, "25", "account").lines[0].strip()))
     first, last = _only(fields, "60", "opening balance"), _only(fields, "62", "closing balance")
     if not account:
@@ -108,6 +117,7 @@ def _page(fields: list[_Field], entries_before: int) -> Page:
         elif field.tag == "86" and entries and field.line < last.line:
             entries[-1][1].extend(field.lines)
     for position, (entry, details) in enumerate(entries, entries_before + 1):
+        _unwrap(entry)
         booking = _booking(entry, currency, f"line {entry.line}, entry {position}")
         page.bookings.append(with_details(booking, "".join(entry.lines[1:]), "".join(details)))
     page.entry_count = len(entries)
@@ -119,9 +129,7 @@ def _only(fields: list[_Field], tag: str, what: str) -> _Field:
     if len(found) > 1:
         raise found[1].error("a statement starts here, but the one before has no closing balance")
     if not found:
-        is_mt942 = any(field.tag == "34F" for field in fields)
-        advice = "It is an MT942: give the day's MT940" if is_mt942 else "The file may be cut off"
-        raise fields[0].error(f"the statement has no {what} (field {tag}). {advice}")
+        raise fields[0].error(f"the statement has no {what} (field {tag}). The file may be cut off")
     return found[0]
 
 
@@ -129,15 +137,28 @@ def _balance(field: _Field) -> tuple[Balance, str]:
     # The end of an envelope may follow on the same line.
     field.lines[0] = field.lines[0].partition("-")[0]
     match = field.match(_BALANCE, "a balance, such as C270131EUR1234,50")
-    if "," not in match["amount"]:
+    # A file that is cut off may end within the decimals.
+    if not re.search(r",|\.\d\d", match["amount"]):
         raise field.error("the balance has no decimal comma. The file may be cut off")
     size = _amount(field, match["amount"], match["currency"])
     balance = Balance(_day(field, match["day"]), size if match["mark"] == "C" else -size)
     return balance, match["currency"]
 
 
+def _unwrap(entry: _Field) -> None:
+    """Join an entry that the bank has wrapped before its type code."""
+    first, joined = entry.lines[0].strip(), "".join(line.strip() for line in entry.lines[:2])
+    if _ENTRY.fullmatch(first):
+        return
+    if _UNTYPED_ENTRY.fullmatch(first) and not re.match("[NSF][A-Z0-9]{3}", joined[len(first) :]):
+        return
+    if _ENTRY.fullmatch(joined) or _UNTYPED_ENTRY.fullmatch(joined):
+        entry.lines[:2] = [joined]
+
+
 def _booking(field: _Field, currency: str, place: str) -> Booking:
-    match = field.match(_ENTRY, "an entry, such as 2701310131D1234,50NTRFNONREF")
+    pattern = _UNTYPED_ENTRY if _UNTYPED_ENTRY.fullmatch(field.lines[0].strip()) else _ENTRY
+    match = field.match(pattern, "an entry, such as 2701310131D1234,50NTRFNONREF")
     size = _amount(field, match["amount"], currency)
     value_day = _day(field, match["value_day"])
     customer, _, bank = (text.strip() for text in match["references"].partition("//"))

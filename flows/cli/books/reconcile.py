@@ -16,6 +16,7 @@ from graphops.bank.accounts import read_accounts
 def reconcile(
     *files: Path,
     accounts: Path | None = None,
+    encoding: str = "",
     book: str = DEFAULT_BOOK,
     by: str | None = None,
     dry_run: Switch = False,
@@ -25,13 +26,14 @@ def reconcile(
     Args:
         files: camt.053, camt.054, pain.002 or MT940 files. With none, the book's inbox is read.
         accounts: A file of entity,iban (the book's), which says whose each statement is.
+        encoding: The code page of the accounts file, if it is not Unicode, such as cp1250.
         book: The book to reconcile.
         by: Who reconciles (the user who is logged in).
         dry_run: Show what would be booked, and change nothing.
     """
     require_files([*files, *([accounts] if accounts else [])])
     reports = [read_bank_report(file) for file in files]
-    known = read_accounts(accounts) if accounts else None
+    known = read_accounts(accounts, encoding) if accounts else None
     with connected(acting_user(by)) as caller:
         if reports:
             request = reconciling.ReconcileRequest(

@@ -19,6 +19,7 @@ def release(
     *,
     period: int,
     accounts: Path | None = None,
+    encoding: str = "",
     out: Path | None = None,
     pain_version: PainVersion | None = None,
     book: str = DEFAULT_BOOK,
@@ -31,6 +32,7 @@ def release(
         run: The run's id, the start of it, or `latest`.
         period: The period to send.
         accounts: A file of entity,iban (the book's). With none, payments are made by hand.
+        encoding: The code page of the accounts file, if it is not Unicode, such as cp1250.
         out: The bank files go to its folder pain001 (the book's outbox).
         pain_version: The version of pain.001.001 that the banks take (the book's, or 09).
         book: The book whose `latest` run is meant.
@@ -43,7 +45,7 @@ def release(
         run=run,
         any_book=True,
         period=period,
-        accounts=read_accounts(accounts) if accounts else None,
+        accounts=read_accounts(accounts, encoding) if accounts else None,
         out=out,
         pain_version=pain_version,
         dry_run=dry_run,

@@ -68,6 +68,7 @@ def export(
     *,
     out: Path,
     book: str = DEFAULT_BOOK,
+    encoding: str = "",
     outputs: OutputFlags = NO_OUTPUT_FLAGS,
 ) -> None:
     """Rebuild a run's plan from the graph, verify it again, and write its folder.
@@ -75,8 +76,9 @@ def export(
     Args:
         run: The run's id, the start of it, or `latest`.
         out: The folder to write.
+        encoding: The code page of the accounts file, if it is not Unicode, such as cp1250.
     """
-    options = check_destination(out, outputs.options())
+    options = check_destination(out, outputs.options(encoding))
     with connected(acting_user()) as caller:
         found = named_run(caller, book, run, any_book=True)
         exported = runs.export_run(caller, found, out, options)

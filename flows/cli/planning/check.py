@@ -10,7 +10,7 @@ from flows.text.configuration import book_configuration
 from graphops.accounting import Export
 from graphops.errors import InputError
 from graphops.files.read import inspect_ledger
-from graphops.files.read.problems import Findings
+from graphops.files.read.problems import Caution, Findings, Question
 from graphops.ledger import Ledger
 from graphops.messages import counted, printable
 from graphops.money import format_minor
@@ -53,11 +53,13 @@ def check(
     if inspection.reading is None:
         faulty = [file for file in inspection.files if file.problem_count]
         count = counted(sum(file.problem_count for file in faulty), "problem")
-        raise InputError(f"{count}. The first is {next(faulty[0].problems())}")
+        raise Question(f"{count}. The first is {next(faulty[0].problems())}", faulty[0].answers())
     export = inspection.reading.export
     print(*_ledger_lines(export.ledger), *_matching_lines(export), sep="\n")
-    exceptions = counted(len(export.doubts), "exception")
-    print(f"No faulty rows, but {exceptions}." if export.doubts else "No problems.")
+    warnings = sum(isinstance(note, Caution) for file in inspection.files for note in file.notes)
+    counts = {"warning": warnings, "exception": len(export.doubts)}
+    found = " and ".join(counted(count, what) for what, count in counts.items() if count)
+    print(f"No faulty rows, but {found}." if found else "No problems.")
 
 
 def _matching_lines(export: Export) -> Iterator[str]:
@@ -72,7 +74,12 @@ def _matching_lines(export: Export) -> Iterator[str]:
 def _file_lines(file: Findings) -> Iterator[str]:
     yield file.source
     yield from (f"  {name + ':':<12}{fact}" for name, fact in file.facts.items())
-    yield from (f"  {'note:':<12}{note.removeprefix(f'{file.source}: ')}" for note in file.notes)
+    for tally in file.census():
+        for at, total in enumerate(tally.values):
+            yield f"  {'' if at else 'by value:':<12}{tally.column}: {total}"
+    for note in file.notes:
+        label = "warning:" if isinstance(note, Caution) else "note:"
+        yield f"  {label:<12}{note.removeprefix(f'{file.source}: ')}"
     yield from (f"  {problem.removeprefix(f'{file.source}, ')}" for problem in file.problems())
     yield ""
 

@@ -91,7 +91,7 @@ def run(
         by=acting_user(),
         what_if=what_if,
         out=out,
-        export=outputs.options(),
+        export=outputs.options(inputs.encoding),
         options=inputs.options(),
     )
     job = dataclasses.replace(

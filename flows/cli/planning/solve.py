@@ -38,7 +38,7 @@ def solve(
     """
     policy = policy_flags.policy()
     require_use_of_rates(inputs, policy)
-    options = check_destination(out, outputs.options(), policy)
+    options = check_destination(out, outputs.options(inputs.encoding), policy)
     export = inputs.reading(liabilities).export
     ledger = export.ledger
     outstanding = Outstanding(ledger.decimals, export.doubts, matching=export.matching)

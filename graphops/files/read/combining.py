@@ -21,6 +21,7 @@ from graphops.files.read.sides.outcomes import (
     name_row,
     other_sides,
 )
+from graphops.files.read.tables.census import take_census
 from graphops.files.read.tables.directions import NO_SIDE
 from graphops.files.read.tables.ids import unique_ids
 from graphops.files.read.tables.liabilities import DOUBTS, Entries, read_rows
@@ -72,6 +73,7 @@ def combine(exports: Exports, decimals: Mapping[str, int], match: Match) -> Debt
 def _rows_of(entries: Entries, decimals: Mapping[str, int], file: int) -> pd.DataFrame:
     table = entries.money.table
     rows = without_repeats(table, read_rows(entries, decimals))
+    take_census(table, rows, decimals)
     rows = rows.assign(file=file, row=table.rows[rows["at"]])
     credits = rows["row"][(rows["amount_minor"] < 0) & ~rows["hold"]]
     table.findings.note_rows(credits.to_numpy(), "deducted {} of credit notes")

@@ -65,7 +65,8 @@ def read_exports(
     exports, seen = Exports(), set[object]()
     for position, given in enumerate(inputs):
         has_own = given.source and given.source.parties
-        names = aliases | (read_parties(given.options.parties).aliases if has_own else {})
+        own = read_parties(given.options.parties if has_own else None, given.options.encoding)
+        names = aliases | own.aliases
         if given.lapse:
             _record_lapse(exports, given, names)
             continue

@@ -84,6 +84,7 @@ LIABILITIES = Kind(
     inferred=(
         *("open_amount", "paid_amount", "status", "cleared_date", "debit_credit", "type"),
         *("side", "owner", "counterparty", "reference", "invoice_date", "tax_amount"),
+        *("foreign_amount", "local_amount"),
     ),
 )
 PAYMENTS = Kind(
@@ -244,8 +245,12 @@ def _choices_for(header: Sequence[str], kind: Kind, chosen: Mapping[str, str]) -
 def missing_column(
     header: Sequence[str], role: str, wanted: str, source: str, advice: str = ""
 ) -> InputError:
+    return InputError(f"{source}: {no_column(header, role, wanted)}{advice}")
+
+
+def no_column(header: Sequence[str], role: str, wanted: str = "") -> str:
     shown = ", ".join(repr(cell.strip()[:40]) for cell in header[:20] if cell.strip())
-    return InputError(
-        f"{source}: no column {wanted or role!r} among {shown or 'the headers'}. "
-        f"Name the one that holds the {role} with --column {role}=HEADER.{advice}"
+    return (
+        f"no column {wanted or role!r} among {shown or 'the headers'}. "
+        f"Name the one that holds the {role} with --column {role}=HEADER."
     )

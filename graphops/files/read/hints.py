@@ -66,7 +66,7 @@ AMOUNT = Hint(
     "importo, valor, *bedrag, *belopp, *belop, kwota, gross, brutto"
 )
 OPEN = Hint(
-    "open, outstanding, unpaid, unsettled, remaining, residu*, due, owing, to pay, offen*, "
+    "open, outstanding, unpaid, unsettled, remain*, residu*, due, owing, to pay, offen*, "
     "rest, restbetrag, restant*, reste, ouvert, pendiente, aperto, openstaand*, utestaende, "
     "aberto, pozosta*, pending, left, unapplied, te betalen, zu zahlen, a payer, da pagare, "
     "por pagar, att betala, do zaplaty, avoinna, udestaende, zbyva*"
@@ -78,6 +78,7 @@ PAID = Hint(
     "maksettu, uhrazeno"
 )
 GROSS = Hint("gross, total*, incl*, brutto*, ttc, gesamt*, con iva")
+WITH_TAX = Hint("gross, grand, inc, in[ck]l*, brutto*, ttc, con iva")
 PART_OF_AMOUNT = Hint(
     "net, netto*, ht, excl*, untaxed, sub ?total, tax*, vat, gst, mwst, ust, *steuer*, tva, iva, "
     "btw, moms, discount*, skonto*, fees?, freight, shipping, price, *preis, prix, cost, interest, "
@@ -148,6 +149,24 @@ OTHER_SUBJECT = Hint(
     "rating, grade, class, size, unit, uom, country, region, product, dunning, reminder, "
     "mahn*, ticket, case, contract, account, match*, audit, bank, import, review, attachment"
 )
+# A column that describes a row, so that its few values are no codes.
+DESCRIPTION = Hint(
+    "desc*, memo, notes?, comments?, remarks?, text, narrat*, details?, bezeichnung, libelle, "
+    "item, qty, quantity, menge, line, days?, terms?, limit, rate, weight, year, month, name, "
+    "cent(?:re|er), kostenstelle, dep(?:t|artment), city, town, user, by, sector, industry, "
+    "price, discount, percent, priority, number, no, num, ref*"
+)
+# It says whether the counterparty is a customer or a supplier.
+PARTY_KIND = Hint("(?:partner|contact|party|account|card|bp) ?(?:type|kind|role), koart, kontoart")
+DOCUMENT_TYPE = Hint(
+    "(?:doc|document|trx|txn|trans|transaction|invoice|inv|voucher|vch|entry) ?(?:type?|kind)"
+    "(?: ?(?:code|id|no))?, beleg(?:art|typ), blart, tipo (?:de )?doc*, type (?:de )?(?:piece|doc*)"
+)
+# Two rows that differ under such a header are two documents.
+IDENTIFYING = Hint(
+    "ref*, xblnr, (?:po|order|doc|document|voucher|contract|delivery)(?: ?(?:no|nr|num*|id))?$, "
+    "beleg*, bestell*"
+)
 INVOICE_NUMBER = Hint(
     "num, number, no, nr, voucher, bill, "
     "(?:invoice|inv|bill|doc|document|voucher|vch) ?(?:no|nr|num|number|id), "
@@ -159,3 +178,20 @@ REFERENCE = Hint(
     "(?:ref|reference|referenz|referencia)"
     "(?: no| nr| number)?, (?:vendor|supplier|external) (?:invoice|document)(?: no| number)?, xblnr"
 )
+
+# Parts of words, since `DOCTYPE` and `収支区分` have no spaces. They only ever lead to a warning.
+_SUBJECTS = {
+    "side": r"\b(?:side|ledger|ap ?ar|ar ?ap|direction|seite|richtung|sens|in ?out)\b|収支|收支",
+    "currency": r"\bcur(?:r|n|\b)|ccy|crcy|wahr|devise|moned|moeda|divisa|v[ai]lu+t|walut|\bmena"
+    r"|валют|通貨|币|통화",
+    "status": r"stat[euo]|\b(?:stage|stan|stand|zustand|stav|hold|estado)\b|block|sperr|void|cancel"
+    r"|storn|disput|статус|состоян|状[態态]|상태",
+    "type": r"typ|tip[ou]?\b|kind\b|art\b|nature|soort|rodzaj|druh|laji|\b(?:turu?|sign|dr ?cr)\b"
+    r"|тип|\bвид|区分|種[別類]|类[型别]|유형|구분",
+}
+
+
+def subject_of(header: str) -> str:
+    """`side`, `currency`, `status` or `type` if the header suggests one, and else nothing."""
+    text = unicodedata.normalize("NFC", plain_words(header))
+    return next((role for role, parts in _SUBJECTS.items() if re.search(parts, text)), "")

@@ -5,6 +5,7 @@ import re
 import shlex
 import unicodedata
 from collections.abc import Mapping
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
@@ -15,6 +16,7 @@ from graphops.files.limits import MAX_DECIMALS
 from graphops.files.read.currency_signs import currency_code
 from graphops.files.read.headers import ROLES
 from graphops.messages import did_you_mean, printable
+from graphops.money import iso_decimals
 from graphops.validation import faults_of
 
 DecimalMark = Literal["auto", "point", "comma"]
@@ -23,10 +25,11 @@ MatrixRows = Literal["auto", "debtors", "creditors"]
 Side = Literal["auto", "payables", "receivables", "signed"]
 InvoiceSign = Literal["auto", "positive", "negative"]
 Match = Literal["agreed", "payables", "receivables"]
-Meaning = Literal[
-    "open", "paid", "void", "hold", "invoice", "credit", "debit", "payables", "receivables"
-]
 
+_MEANINGS = (
+    *("open", "paid", "void", "hold", "invoice", "credit", "payment", "debit"),
+    *("payables", "receivables"),
+)
 _FLAG_NAMES = {"columns": "column", "meanings": "meaning"}
 _DELIMITER_WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -46,6 +49,23 @@ class Condition(NamedTuple):
         # The whole text counts too, since a value may hold a comma.
         values = (unicodedata.normalize("NFC", value) for value in (parts[3], *parts[3].split(",")))
         return cls(parts[1].strip(), frozenset(v.strip().casefold() for v in values), not parts[2])
+
+
+class ExpectedTotal(NamedTuple):
+    """One --expect-total. The currency is empty if none was named."""
+
+    amount: Decimal
+    currency: str
+
+    @classmethod
+    def of(cls, text: str) -> Self:
+        parts = re.fullmatch(r"(-?(?:\d{1,24}|\d{1,3}(?:,\d{3})+(?=\.))(?:\.\d+)?)(?::(.+))?", text)
+        if not parts:
+            raise ValueError(f"{text!r} is not AMOUNT or AMOUNT:CURRENCY, as in 1200.50:EUR.")
+        try:
+            return cls(Decimal(parts[1].replace(",", "")), currency_code(parts[2] or ""))
+        except ValueError as error:
+            raise ValueError(f"{parts[2]!r} {error}") from None
 
 
 class TableOptions(BaseModel):
@@ -72,17 +92,15 @@ class TableOptions(BaseModel):
     side: Side = Field("auto", title="The side that it lists")
     invoice_sign: InvoiceSign = Field("auto", title="The sign of its invoices")
     where: tuple[str, ...] = Field((), title="Rows to keep, as HEADER=VALUE or HEADER!=VALUE")
-    meanings: dict[str, Meaning] = Field(default_factory=dict, title="Meanings of unknown words")
+    meanings: dict[str, str] = Field(default_factory=dict, title="Meanings of unknown words")
+    skip_repeats: bool = Field(False, title="Count rows with one number and amount once")
+    ignore_totals: bool = Field(False, title="Read a file whose own total differs from its rows")
     skip_diagonal: bool = Field(False, title="Skip the diagonal of a matrix")
     parties: Path | None = Field(None, title="File of the parties and their aliases")
 
     def updated(self, changes: Mapping[str, Any]) -> Self:
         """These options with others on top. Columns, meanings and conditions are added."""
-        merged = dict(changes)
-        for name in merged.keys() & {"columns", "meanings"}:
-            merged[name] = getattr(self, name) | merged[name]
-        merged["where"] = (*self.where, *merged.get("where", ()))
-        return self.model_copy(update=merged)
+        return self.model_copy(update=joined_choices(dict(self), changes))
 
     @field_validator("where")
     @classmethod
@@ -93,10 +111,10 @@ class TableOptions(BaseModel):
 
     @field_validator("meanings")
     @classmethod
-    def _words(cls, meanings: dict[str, Meaning]) -> dict[str, Meaning]:
+    def _words(cls, meanings: dict[str, str]) -> dict[str, str]:
         if "" in meanings:
             raise ValueError("give a word and its meaning, as in Released=open.")
-        return meanings
+        return {word: _meaning(meaning) for word, meaning in meanings.items()}
 
     @field_validator("owner")
     @classmethod
@@ -144,6 +162,36 @@ class ReadOptions(TableOptions):
     known_decimals: dict[str, int] = Field(
         default_factory=dict, title="Decimals of the currencies that the book holds"
     )
+    expect_total: tuple[str, ...] = Field((), title="Control totals, as AMOUNT or AMOUNT:CURRENCY")
+    expect_rows: int | None = Field(None, ge=0, title="The number of rows of liabilities")
+
+    @field_validator("expect_total", mode="before")
+    @classmethod
+    def _amounts(cls, given: object) -> tuple[str, ...]:
+        totals = tuple(map(str, given if isinstance(given, list | tuple) else [given]))
+        for text in totals:
+            ExpectedTotal.of(text)
+        return totals
+
+
+def _meaning(text: str) -> str:
+    if text.lower() in _MEANINGS:
+        return text.lower()
+    if iso_decimals(text.upper()) is None:
+        raise ValueError(
+            f"{text!r} is not a currency's ISO code, nor one of {', '.join(_MEANINGS)}."
+        )
+    return text.upper()
+
+
+def joined_choices(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str, Any]:
+    """Options with others on top. Columns, meanings and conditions are added."""
+    joined = {**first, **second}
+    for name in first.keys() & second.keys() & {"columns", "meanings"}:
+        joined[name] = first[name] | second[name]
+    if "where" in joined:
+        joined["where"] = (*first.get("where", ()), *second.get("where", ()))
+    return joined
 
 
 NO_OPTIONS = ReadOptions()
@@ -165,7 +213,7 @@ def as_flags(options: Mapping[str, Any]) -> str:
         if isinstance(value, Mapping):
             value = tuple(f"{key}={entry}" for key, entry in value.items())
         for entry in value if isinstance(value, tuple) else (value,):
-            words += [_flag(name), printable(_typed(entry))]
+            words += [_flag(name)] if entry is True else [_flag(name), printable(_typed(entry))]
     return " ".join(words)
 
 

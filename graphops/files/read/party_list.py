@@ -11,11 +11,13 @@ from graphops.errors import InputError
 from graphops.files.read.currency_signs import currency_code
 from graphops.files.read.formats.files import Source
 from graphops.files.read.layout import read_table
+from graphops.files.read.options import ReadOptions
 from graphops.files.read.problems import Findings, problems_error
 from graphops.messages import did_you_mean, printable, quoted
 from graphops.netting_terms import Netting, Rates
 
 _SETTINGS = ("home_currency", "netting")
+_TELLING = ("alias", "aliases", *_SETTINGS)
 _HEADERS = {"party": "entity", "aliases": "alias", "currency": "home_currency"}
 _NETTING = {"home": "", "by-currency": "by-currency", "none": "none"}
 
@@ -35,13 +37,13 @@ class PartyList:
         return Netting.model_validate(values)
 
 
-def read_parties(path: Source | None) -> PartyList:
+def read_parties(path: Source | None, encoding: str = "") -> PartyList:
     """Read `entity` and any of `alias`, `home_currency` and `netting`. A party may recur."""
     parties = PartyList()
     if path is None:
         return parties
     table, source = (
-        read_table(path),
+        read_table(path, ReadOptions(encoding=encoding), name="parties", telling=_TELLING),
         printable("the parties table" if isinstance(path, pd.DataFrame) else str(path)),
     )
     table = table.rename(columns={old: new for old, new in _HEADERS.items() if new not in table})

@@ -1,8 +1,9 @@
 """The notes and problems that reading a file gives."""
 
 import heapq
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,9 +12,64 @@ from pydantic import BaseModel
 
 from graphops.arrays import Ints
 from graphops.errors import InputError
-from graphops.messages import counted, some
+from graphops.messages import counted, quoted, some
 
 _SHOWN_PROBLEMS = 10
+
+# Reading options by name, to be put on top of those that were given.
+Choice = Mapping[str, Any]
+
+
+class Caution(str):
+    """A note that warns: the ledger may be wrong, and a person should look."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One reading of a table, which has been tried. `flags` spells its `options` for a shell.
+
+    `totals` is what is then owed in each currency, and `held` the part of it on hold. `totals` is
+    None if the table is still refused. `result` says all this in words.
+    """
+
+    options: Choice
+    flags: str
+    result: str
+    totals: Mapping[str, Decimal] | None = None
+    held: Mapping[str, Decimal] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return f"With {self.flags}, {self.result}."
+
+
+class Question(InputError):
+    """A refusal that one of the `answers` settles. `text` is its message without them."""
+
+    def __init__(self, text: str, answers: Sequence[Answer] = (), code: str = "") -> None:
+        super().__init__("\n  ".join([text, *map(str, answers)]), code)
+        self.text, self.answers = text, tuple(answers)
+
+
+class ValueTotal(NamedTuple):
+    """One value of a column, the number of open rows that have it, and what they owe."""
+
+    value: str
+    rows: int
+    owed: str
+
+    def __str__(self) -> str:
+        value = quoted(self.value) if self.value else "empty"
+        return f"{value} has {self.owed} in {counted(self.rows, 'row')}"
+
+
+class Tally(NamedTuple):
+    """A column that was not read, and its totals by value."""
+
+    column: str
+    values: tuple[ValueTotal, ...]
+
+    def __str__(self) -> str:
+        return "; ".join(map(str, self.values))
 
 
 @dataclass(frozen=True)
@@ -22,6 +78,7 @@ class _Fault:
 
     rows: Ints
     describe: Callable[[int], str]
+    remedies: tuple[Choice, ...] = ()
 
     def __iter__(self) -> Iterator[tuple[int, str]]:
         return ((int(row), self.describe(at)) for at, row in enumerate(self.rows))
@@ -43,6 +100,9 @@ class Findings:
     holds the options that the values have settled, and that other values might leave open.
     `row_name` tells a row by its content, where its number would not help. `file` is the file's
     name and its SHA-256.
+
+    `census` adds up the unread columns that have few values, and `try_remedies` reads the table
+    again with each choice.
     """
 
     source: str
@@ -54,6 +114,8 @@ class Findings:
     reporters: set[tuple[str, str]] = field(default_factory=set)
     row_name: Callable[[int], str] | None = None
     file: tuple[str, str] | None = None
+    census: Callable[[], Iterable[Tally]] = tuple
+    try_remedies: Callable[[Sequence[Choice]], tuple[Answer, ...]] | None = None
 
     def copy(self, source: str = "") -> "Findings":
         found = dict(self.facts), [*self.notes], [*self._faults]
@@ -62,6 +124,9 @@ class Findings:
     def note(self, text: str) -> None:
         self.notes.append(f"{self.source}: {text}")
 
+    def warn(self, text: str) -> None:
+        self.notes.append(Caution(f"{self.source}: {text}"))
+
     def note_rows(self, rows: Ints, text: str) -> None:
         """Note something about some rows, if there are any. `{}` stands for their count."""
         if len(rows):
@@ -69,10 +134,19 @@ class Findings:
             where = f"{'row' if len(rows) == 1 else 'rows'} {listed}"
             self.note(f"{text.replace('{}', counted(len(rows), 'row'), 1)} ({where}).")
 
-    def refuse(self, rows: Ints, describe: Callable[[int], str]) -> None:
+    def refuse(self, rows: Ints, describe: Callable[[int], str], *remedies: Choice) -> None:
         """Record a problem on ascending `rows`; `describe` takes a position among them."""
         if len(rows):
-            self._faults.append(_Fault(rows, describe))
+            self._faults.append(_Fault(rows, describe, remedies))
+
+    @property
+    def remedies(self) -> tuple[Choice, ...]:
+        """Those of the first problem that has any."""
+        return next((fault.remedies for fault in self._faults if fault.remedies), ())
+
+    def answers(self) -> tuple[Answer, ...]:
+        """What each of the `remedies` leads to."""
+        return self.try_remedies(self.remedies) if self.try_remedies else ()
 
     @property
     def problem_count(self) -> int:
@@ -94,12 +168,13 @@ class Findings:
 class AmbiguityError(InputError):
     """A file can be read in several ways. Each of `choices` holds the options for one of them.
 
-    If they all give the same debts, the reader takes the first and raises nothing.
+    If they all give the same debts, the reader takes the first and raises nothing, unless it
+    `must_ask` because there may be other ways.
     """
 
-    def __init__(self, cause: str, *choices: Mapping[str, Any]) -> None:
+    def __init__(self, cause: str, *choices: Choice, must_ask: bool = False) -> None:
         super().__init__(cause)
-        self.choices = choices
+        self.choices, self.must_ask = choices, must_ask
 
 
 def problems_error(files: list[Findings], code: str = "") -> InputError:
@@ -109,4 +184,7 @@ def problems_error(files: list[Findings], code: str = "") -> InputError:
     if more := count - len(lines):
         lines.append(f"... and {more:,} more.")
     cause = lines[0] if count == 1 else "\n  ".join([f"{count:,} problems:", *lines])
+    faulty = next(file for file in files if file.problem_count)
+    if answers := faulty.answers():
+        return Question(cause, answers, code if more else "")
     return InputError(cause, code if more else "")

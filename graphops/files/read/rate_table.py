@@ -1,4 +1,4 @@
-"""Exchange rates as exact decimals: `currency,per_base`, or the ECB's XML or CSV."""
+"""Exchange rates as exact decimals: `currency,per_base`, a column for each, or the ECB's files."""
 
 import datetime as dt
 import re
@@ -16,6 +16,7 @@ from graphops.files.limits import MAX_CURRENCIES, MAX_SETTINGS_BYTES, require_at
 from graphops.files.read.currency_signs import currency_code
 from graphops.files.read.formats.files import Source
 from graphops.files.read.layout import read_table
+from graphops.files.read.layout.non_data_rows import MENTIONS_TOTAL
 from graphops.files.read.options import NO_OPTIONS, DecimalMark, ReadOptions
 from graphops.files.read.values.dates import parse_date
 from graphops.files.read.values.numbers import parse_number
@@ -23,6 +24,9 @@ from graphops.messages import printable, quoted
 from graphops.netting_terms import Rates
 
 _ECB_BASE = "EUR"
+# The ECB quotes some thirty currencies, and one of them may stand at par for a day.
+_MIN_ECB_CURRENCIES = 25
+_ECB_DATA_PORTAL = {"obs_value": "per_base", "currency_denom": "base", "time_period": "date"}
 _NOT_QUOTED = ("", "N/A", "-")
 _RANGE = (Decimal("1e-12"), Decimal("1e12"))
 
@@ -48,11 +52,16 @@ def read_rates(source: Source, options: ReadOptions = NO_OPTIONS) -> Rates:
         )
         if text.startswith("<"):
             return _rates(_ecb_xml(text, name), name, label, ReadOptions(decimal_mark="point"))
-    table = read_table(source, ReadOptions(encoding=options.encoding))
+    own, telling = ReadOptions(encoding=options.encoding), ("per_base", "obs_value", "usd", "eur")
+    table = read_table(source, own, name="rates", telling=telling)
     return _rates(_quotes(table, name), name, label, options)
 
 
 def _quotes(table: pd.DataFrame, name: str) -> Iterator[_Quote]:
+    if _ECB_DATA_PORTAL.keys() <= set(table.columns):
+        table = table[table["obs_value"] != ""].rename(columns=_ECB_DATA_PORTAL)
+    for column in {"currency", "date"} & set(table.columns):
+        table = table[~table[column].str.contains(MENTIONS_TOTAL)]
     rows = table.to_dict("index")
     if {"currency", "per_base"} <= set(table.columns):
         for row, cells in rows.items():
@@ -61,16 +70,27 @@ def _quotes(table: pd.DataFrame, name: str) -> Iterator[_Quote]:
                 f"row {row}", cells["currency"], cells["per_base"], cells.get("date", ""), base
             )
         return
-    codes = [column for column in table.columns if column != "date"]
+    codes = [column for column in table.columns if column not in ("date", "base")]
     if "date" not in table or not all(re.fullmatch("[a-z]{3}", code) for code in codes):
         raise InputError(
             f"{name}: rates need the columns 'currency' and 'per_base', which is the units of that "
             "currency for one of the base. The ECB's files are read as they are."
         )
+    base = _base_of_columns(table[codes])
     for row, cells in rows.items():
         for code in codes:
             if cells[code].upper() not in _NOT_QUOTED:
-                yield _Quote(f"row {row}", code, cells[code], cells["date"], _ECB_BASE)
+                yield _Quote(
+                    f"row {row}", code, cells[code], cells["date"], cells.get("base", base)
+                )
+
+
+def _base_of_columns(rates: pd.DataFrame) -> str:
+    """The currency whose rate is always 1. With none, and no EUR, the table is the ECB's."""
+    at_par = [str(code) for code in rates if rates[code].str.fullmatch("1([.,]0*)?").all()]
+    if _ECB_BASE.lower() not in rates and (not at_par or rates.shape[1] >= _MIN_ECB_CURRENCIES):
+        return _ECB_BASE
+    return at_par[0] if len(at_par) == 1 else ""
 
 
 def _ecb_xml(text: str, name: str) -> list[_Quote]:

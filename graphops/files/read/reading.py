@@ -16,7 +16,7 @@ from graphops.files.read.layout import open_table
 from graphops.files.read.memory import RELEARN, Memory
 from graphops.files.read.options import NO_OPTIONS, ReadOptions
 from graphops.files.read.party_list import PartyList, read_parties
-from graphops.files.read.problems import Findings, problems_error
+from graphops.files.read.problems import Caution, Findings, problems_error
 from graphops.files.read.rate_table import read_rates
 from graphops.files.read.sources import Input, Sources, find_inputs, set_aside
 from graphops.files.read.table import Table
@@ -28,6 +28,7 @@ from graphops.files.read.tables.cash import (
     without_total,
 )
 from graphops.files.read.tables.credit_notes import deduct_credit_notes
+from graphops.files.read.tables.expectations import check_expectations
 from graphops.files.read.tables.parties import apply_aliases, note_near_names
 from graphops.files.read.values.currencies import (
     Money,
@@ -60,7 +61,7 @@ class Reading:
 
     def coded_notes(self) -> tuple[Note, ...]:
         """The notes for a front end. If the last only counts doubts, it says where to see them."""
-        notes = [Note(text) for text in self.notes]
+        notes = [Note(str(text), is_warning=isinstance(text, Caution)) for text in self.notes]
         if self.has_unlisted_doubts:
             notes[-1] = Note(self.notes[-1], "reading-doubts")
         return tuple(notes)
@@ -127,7 +128,7 @@ def _inspect(
     *,
     sets_aside: bool,
 ) -> Inspection:
-    parties = read_parties(options.parties)
+    parties = read_parties(options.parties, options.encoding)
     others = (cash, cash_flows, options.parties, options.rates)
     paths = [Path(other).resolve() for other in others if isinstance(other, str | Path)]
     exports = read_exports(inputs, parties.aliases, paths, memory, sets_aside)
@@ -149,7 +150,11 @@ def _inspect(
     export = Export.of(make_ledger(pd.DataFrame(), balances, flows, decimals=decimals))
     export = replace(export, doubts=tuple(exports.doubts), unreported=frozenset(exports.unreported))
     if debts:
+        row_count = sum(len(each.table) for each in owed)
+        exports.notes += check_expectations(debts.rows, row_count, decimals, options)
         export = _with_debts(export, debts, files[0].notes if len(owed) == 1 else exports.notes)
+    elif options.expect_total or options.expect_rows:
+        raise InputError("Control totals were given, but no liabilities were read.")
     if balances is not None:
         export = replace(export, cash_as_of=balances["as_of"])
     notes = [*(note for file in files for note in file.notes), *exports.notes]

@@ -13,7 +13,7 @@ from graphops.files.read.formats.arrow_text import Text, distinct
 from graphops.files.read.formats.grid import Column
 from graphops.files.read.headers import Kind
 from graphops.files.read.options import ReadOptions
-from graphops.files.read.problems import Findings
+from graphops.files.read.problems import Choice, Findings
 from graphops.messages import quoted
 
 _Value = TypeVar("_Value")
@@ -21,11 +21,16 @@ _MAX_CODES = 300
 
 
 class Total(NamedTuple):
-    """A row that looks like a total. Unless it is certain, it must be the sum to be skipped."""
+    """A row that looks like a total. Unless it is certain, it must be the sum to be skipped.
+
+    One that `is_partial` covers only some of the rows, such as one party's.
+    """
 
     row: int
     amount: str
     is_certain: bool
+    is_numeric: bool = False
+    is_partial: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,15 +125,15 @@ class Table:
         """Whether no column has this role, and the user has not left it unread."""
         return role not in self and role not in self.options.columns
 
-    def refuse(self, faulty: Flags, describe: Callable[[int], str]) -> None:
+    def refuse(self, faulty: Flags, describe: Callable[[int], str], *remedies: Choice) -> None:
         """Record a problem on some rows; `describe` takes a position in the table."""
         if faulty.any():
             found = np.flatnonzero(faulty)
-            self.findings.refuse(self.rows[found], lambda at: describe(int(found[at])))
+            self.findings.refuse(self.rows[found], lambda at: describe(int(found[at])), *remedies)
             self.faulty |= faulty
 
-    def refuse_cells(self, faulty: Flags, role: str, cause: str) -> None:
-        self.refuse(faulty, lambda at: self.describe_cell(role, at, cause))
+    def refuse_cells(self, faulty: Flags, role: str, cause: str, *remedies: Choice) -> None:
+        self.refuse(faulty, lambda at: self.describe_cell(role, at, cause), *remedies)
 
     def describe_cell(self, role: str, at: int, cause: str) -> str:
         cell = self.cell(role, at)

@@ -160,10 +160,45 @@ def test_pages_are_joined_and_a_lost_one_is_a_fault(read):
         (statement(DEBIT)[:-2], "line 5: the balance has no decimal comma"),
         (statement(DEBIT).partition(":62")[0], "line 1: the statement has no closing balance"),
         (statement(DEBIT, ":86:x").partition(":62")[0] + statement(), "line 8: a statement starts"),
-        (statement() + DEBIT, "line 5: the statement has no reference"),
-        (f":20:S\n:25:{OWN}\n:34F:EUR0,\n{DEBIT}", "It is an MT942"),
+        (statement() + DEBIT, "line 5: the statement has no account"),
+        (f":20:S\n:25:{OWN}\n:34F:EUR0,\n{DEBIT}", "this is an MT942"),
     ],
 )
 def test_a_faulty_file_is_refused_with_its_line(read, text, message):
     with pytest.raises(InputError, match=f"report.dat.*{re.escape(message)}"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        ":61:300107D0000001.00NTRFNONREF//B1",
+        ":61:3001070107DR1,00//B1",
+        ":61:300107D1,00NONREF//B1",
+        ":61:300107D1,00  N044NONREF//B1",
+        ":61:3001070107\nD1,00NTRFNONREF//B1",
+        ":61:300107D1,\n00NTRFNONREF//B1",
+        ":61:300107D1,00\nNTRFNONREF//B1",
+    ],
+)
+def test_an_entry_may_be_wrapped_lack_its_type_or_have_a_decimal_point(booking, entry):
+    found = booking(entry)
+    assert (found.amount, found.customer_reference, found.bank_reference) == (-1, "", "B1")
+
+
+@pytest.mark.parametrize("amount", ["1.000NTRF", "1.000,00NTRF", "1,000.00NTRF", "1//B1"])
+def test_an_amount_that_may_hold_thousands_or_be_cut_is_refused(booking, amount):
+    with pytest.raises(InputError, match="is not an entry"):
+        booking(f":61:300107D{amount}")
+
+
+def test_statements_need_no_reference(read):
+    first = statement(DEBIT, opening="F:C300107EUR10.00", closing="F:C300107EUR9.00")
+    text = (first + statement(DEBIT, account=OTHER)).replace(":20:S", "BANKNL2A\n940")
+    found = [(each.account, each.closing.amount, each.faults) for each in read(text).statements]
+    assert found == [(OWN, 9, ()), (OTHER, 9, ())]
+
+
+def test_several_interim_reports_are_named_as_such(read):
+    with pytest.raises(InputError, match="this is an MT942"):
+        read(f":20:S\n:25:{OWN}\n:34F:EUR0,\n{DEBIT}\n-\n" * 2)

@@ -36,6 +36,9 @@ class Column:
     def of(cls, text: Text, *, numeric: bool = False) -> "Column":
         return cls(text, np.broadcast_to(numeric, len(text)))
 
+    def take(self, rows: Ints) -> "Column":
+        return Column(self.text.take(rows), self.numeric[rows])
+
     def __getitem__(self, rows: slice | Flags) -> "Column":
         text = self.text[rows] if isinstance(rows, slice) else self.text.filter(rows)
         return Column(text, self.numeric[rows])
@@ -46,7 +49,7 @@ class Grid:
     """The cells of one file or sheet. `rows` numbers them as the user sees them.
 
     `header` is None while any row may be the header. `widths` counts each row's cells, for text
-    whose rows differ in length.
+    whose rows differ in length. A header that `is_stacked` was joined from two rows.
     """
 
     columns: list[Column]
@@ -56,6 +59,7 @@ class Grid:
     delimiter: str = ""
     widths: Ints | None = None
     facts: dict[str, str] = field(default_factory=dict)
+    is_stacked: bool = False
 
     def where(self, keep: slice | Flags) -> "Grid":
         widths = None if self.widths is None else self.widths[keep]

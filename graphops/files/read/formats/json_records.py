@@ -21,10 +21,14 @@ from graphops.files.read.formats.grid import (
 from graphops.messages import printable, quoted
 
 _SPACE = re.compile(r"\s*")
+_MAX_DEPTH = 4
 
 
 def looks_like_json(content: bytes) -> bool:
-    return bool(re.match(rb'\s*(\{\s*["}]|\[\s*[\[\]{"\d])', content[:1000]))
+    """Some programs start a text file with a line `{}`."""
+    start = content[:1000]
+    is_title = re.match(rb"\s*(\{\s*\}|\[\s*\d*\s*\])\s*[^\s\[{]", start)
+    return bool(re.match(rb'\s*(\{\s*["}]|\[\s*[\[\]{"\d])', start)) and not is_title
 
 
 def read_json(content: bytes, max_decimals: int, source: str) -> list[Grid]:
@@ -105,6 +109,7 @@ def _grid_of_rows(rows: list[Any], key: str, source: str, first_row: int = 1) ->
     if shape is list:
         cells = [[_json_text(value) for value in row] for row in rows]
         return Grid(columns_of_rows(cells, source), numbers, sheet=key, facts=facts)
+    rows = [_flattened(row) if dict in map(type, row.values()) else row for row in rows]
     header = list(dict.fromkeys(name for row in rows for name in row))
     require_table_size(len(rows), len(header), source)
     columns = [
@@ -113,6 +118,15 @@ def _grid_of_rows(rows: list[Any], key: str, source: str, first_row: int = 1) ->
     return Grid(columns, numbers, header, sheet=key, facts=facts)
 
 
+def _flattened(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """The fields of nested objects as columns, such as `recipient.name`."""
+    cells: dict[str, Any] = {}
+    for key, value in record.items():
+        is_object = isinstance(value, dict) and value and prefix.count(".") < _MAX_DEPTH
+        cells |= _flattened(value, f"{prefix}{key}.") if is_object else {prefix + key: value}
+    return cells
+
+
 def _json_text(value: object) -> str:
-    """A value as text. A nested one is an error, which matters only in a column that is read."""
+    """A value as text. A list is an error, which matters only in a column that is read."""
     return "#VALUE!" if isinstance(value, dict | list) else cell_text(value)

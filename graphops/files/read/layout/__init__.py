@@ -1,6 +1,8 @@
 """From a grid to a table: its sheet, its header and the role of each column."""
 
 import re
+from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +14,14 @@ from graphops.files.read.currency_signs import known_sign
 from graphops.files.read.formats import open_grids
 from graphops.files.read.formats.arrow_text import is_empty, matches, tidy, tidy_cell, to_series
 from graphops.files.read.formats.delimited import HEADER_SEARCH_ROWS
-from graphops.files.read.formats.files import Source, open_files
+from graphops.files.read.formats.files import File, Source, open_files
 from graphops.files.read.formats.grid import Grid
 from graphops.files.read.headers import LIABILITIES, Kind, fold
 from graphops.files.read.layout.columns import table_of
 from graphops.files.read.layout.matrix import find_matrix, read_matrix
 from graphops.files.read.layout.non_data_rows import COMMENT
 from graphops.files.read.layout.reports import without_rules
+from graphops.files.read.layout.stacked_headers import joined_with_above, joined_with_below
 from graphops.files.read.options import NO_OPTIONS, ReadOptions
 from graphops.files.read.problems import AmbiguityError, Findings, problems_error
 from graphops.files.read.table import Table
@@ -28,7 +31,9 @@ from graphops.messages import printable, quoted, some
 
 def open_table(source: Source, kind: Kind, options: ReadOptions) -> Table:
     """The one table of this kind in a source."""
-    grid, findings = _only_grid(source, kind, options)
+    file = _only_file(source, kind.name)
+    findings = file.findings()
+    grid = choose_sheets(open_grids(file, kind, options, findings), kind, options, findings)[0]
     try:
         return find_table(grid, findings, kind, options)
     except AmbiguityError as error:
@@ -58,37 +63,73 @@ def find_table(grid: Grid, findings: Findings, kind: Kind, options: ReadOptions)
             return _table_without_header(_rows_from(grid, at, findings), kind, options, findings)
     title = " ".join(cell for row in grid.top(at) for cell in row)
     grid = _with_header(grid, at, findings)
-    _refuse_surplus_cells(grid, findings)
+    chosen = headers.positions(kind, options.columns, len(grid.columns)) if kind.is_main else {}
+    _refuse_surplus_cells(grid, findings, max(chosen.values(), default=-1) + 1)
     return table_of(grid, kind, options, findings, title)
 
 
-def read_table(source: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataFrame:
-    """Any small table with a header, as text, indexed by row. `Bank Name` becomes `bank_name`."""
-    grid, findings = _only_grid(source, None, options)
-    grid = _with_header(grid, _first_full_row(grid), findings)
+def read_table(
+    source: Source,
+    options: ReadOptions = NO_OPTIONS,
+    *,
+    name: str = "given",
+    telling: Collection[str] = (),
+) -> pd.DataFrame:
+    """Any small table with a header, as text, indexed by row. `Bank Name` becomes `bank_name`.
+
+    Of several sheets, it is the one with this `name`, or else the one with a `telling` column.
+    """
+    file = _only_file(source, name)
+    findings = file.findings()
+    with suppress(UnicodeDecodeError):
+        # The code page is meant for an export. The tables beside it are often in UTF-8.
+        if isinstance(file.content, bytes) and file.content.decode():
+            options = options.updated({"encoding": ""})
+    grids = open_grids(file, None, options, findings)
+    named = [grid for grid in grids if fold(grid.sheet) == name]
+    fitting = [grid for grid in grids if _telling_row(grid, telling) is not None]
+    if len(named or fitting or grids) > 1 and telling:
+        sheets = some((quoted(grid.sheet) for grid in grids), len(grids))
+        raise InputError(f"{findings.source}: it has the sheets {sheets}. Call one {name!r}.")
+    grid = choose_sheets(named or fitting or grids, None, options, findings)[0]
+    at = _telling_row(grid, telling)
+    grid = _with_header(grid, _first_full_row(grid) if at is None else at, findings)
     _refuse_surplus_cells(grid, findings)
     if findings.problem_count:
         raise problems_error([findings])
     columns = {}
     for title, column in zip(grid.header or [], grid.columns, strict=True):
-        name = re.sub(r"\W+", "_", title.casefold()).strip("_")
-        if name in columns:
+        key = _column_name(title)
+        if key in columns:
             raise InputError(f"{findings.source}: two columns are named {quoted(title)}.")
-        if name:
-            columns[name] = to_series(tidy(column.text))
+        if key:
+            columns[key] = to_series(tidy(column.text))
     frame = pd.DataFrame(columns, index=range(len(grid.rows)))
     frame.index = pd.Index(grid.rows, name="row")
     filled = (frame != "").sum(axis="columns")
-    return frame[(filled > 1) | ((filled == 1) & ~matches(grid.columns[0].text, COMMENT))]
+    is_data = (filled > 1) | ((filled == 1) & ~matches(grid.columns[0].text, COMMENT))
+    repeats_header = (frame.map(_column_name) == frame.columns).all(axis="columns")
+    return frame[is_data & ~repeats_header]
 
 
-def _only_grid(source: Source, kind: Kind | None, options: ReadOptions) -> tuple[Grid, Findings]:
-    files = [f for f in open_files(source, kind.name if kind else "given") if f.content is not None]
+def _column_name(title: str) -> str:
+    return re.sub(r"\W+", "_", title.casefold()).strip("_")
+
+
+def _telling_row(grid: Grid, telling: Collection[str]) -> int | None:
+    """The first row that has one of these headers among others."""
+    for at, row in enumerate([grid.header] if grid.header else grid.top(HEADER_SEARCH_ROWS)):
+        names = [_column_name(cell) for cell in row if cell.strip()]
+        if len(names) > 1 and any(name in telling for name in names):
+            return at
+    return None
+
+
+def _only_file(source: Source, what: str) -> File:
+    files = [file for file in open_files(source, what) if file.content is not None]
     if len(files) != 1:
         raise InputError(f"{printable(str(source))}: it holds {len(files)} tables. Give one.")
-    findings = files[0].findings()
-    grids = choose_sheets(open_grids(files[0], kind, options, findings), kind, options, findings)
-    return grids[0], findings
+    return files[0]
 
 
 def choose_sheets(
@@ -198,8 +239,19 @@ def _rows_from(grid: Grid, start: int, findings: Findings, header_rows: int = 0)
 def _with_header(grid: Grid, at: int, findings: Findings) -> Grid:
     header = grid.header
     if header is None:
-        findings.facts["header"] = f"row {grid.rows[at]}"
-        header, grid = grid.top(at + 1)[at], _rows_from(grid, at, findings, header_rows=1)
+        rows = [[tidy_cell(cell) for cell in row] for row in grid.top(at + 2)]
+        header, start, end = rows[at], at, at
+        if (
+            grid.delimiter != " "
+            and rows[at + 1 :]
+            and (both := joined_with_below(header, rows[-1]))
+        ):
+            header, end = both, at + 1
+        elif at and (whole := joined_with_above(header, rows[at - 1])) != header:
+            header, start = whole, at - 1
+        first, last = grid.rows[start], grid.rows[end]
+        findings.facts["header"] = f"rows {first} and {last}" if start < end else f"row {first}"
+        grid = replace(_rows_from(grid, start, findings, end - start + 1), is_stacked=start < end)
         if grid.delimiter == " " and header[0] in ("#", "%"):
             header = [*header[1:], ""]
     return replace(grid, header=[tidy_cell(cell) for cell in header])
@@ -229,11 +281,11 @@ def _table_without_header(
     return table_of(replace(grid, header=[""] * len(first)), kind, by_position, findings)
 
 
-def _refuse_surplus_cells(grid: Grid, findings: Findings) -> None:
+def _refuse_surplus_cells(grid: Grid, findings: Findings, min_width: int = 0) -> None:
     """Refuse lines with cells beyond the last header: the delimiter split a name or an amount."""
     if not grid.delimiter:
         return
-    width = max((at + 1 for at, cell in enumerate(grid.header or []) if cell), default=0)
+    width = max([min_width, *(at + 1 for at, cell in enumerate(grid.header or []) if cell)])
     surplus = np.zeros(len(grid.rows), dtype=np.bool_)
     for column in grid.columns[width:]:
         surplus |= ~is_empty(tidy(column.text))

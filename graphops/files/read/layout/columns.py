@@ -7,11 +7,20 @@ import numpy as np
 
 from graphops.errors import InputError
 from graphops.files.read import headers, hints
-from graphops.files.read.formats.arrow_text import distinct, tidy
+from graphops.files.read.formats.arrow_text import distinct, is_empty, tidy
 from graphops.files.read.formats.grid import Grid
 from graphops.files.read.headers import LIABILITIES, PAYMENTS, Kind, fold
-from graphops.files.read.layout.export_roles import ExportRoles, with_debit_and_credit_joined
-from graphops.files.read.layout.non_data_rows import without_non_data_rows, without_subtotals
+from graphops.files.read.layout.export_roles import (
+    ExportRoles,
+    column_label,
+    with_debit_and_credit_joined,
+)
+from graphops.files.read.layout.foreign_amounts import fill_currencies, join_amounts
+from graphops.files.read.layout.non_data_rows import (
+    without_account_sums,
+    without_non_data_rows,
+    without_subtotals,
+)
 from graphops.files.read.layout.reports import filled_down, ungrouped
 from graphops.files.read.layout.second_amounts import find_second_amounts, split_marks
 from graphops.files.read.layout.unread_columns import (
@@ -22,6 +31,7 @@ from graphops.files.read.layout.unread_columns import (
 from graphops.files.read.options import Condition, ReadOptions
 from graphops.files.read.problems import Findings
 from graphops.files.read.table import Table, UnreadColumn
+from graphops.files.read.values.number_series import clear_placeholders
 from graphops.messages import did_you_mean, printable, quoted, some
 
 # Found by their values, which a later export may lack, such as one with no paid row.
@@ -34,6 +44,7 @@ _LASTING_ROLES = {
     "status",
     "cleared_date",
     "type",
+    "local_amount",
 }
 # What the owner and the counterparty of an export are on each side.
 _PARTY_ROLES = {
@@ -107,13 +118,26 @@ def _liabilities(grid: Grid, options: ReadOptions, findings: Findings) -> Table:
     table = without_non_data_rows(table, grid, roles)
     if not is_whole:
         table.totals = [total._replace(amount="", is_certain=True) for total in table.totals]
+    join_amounts(table)
     split_marks(table)
     if "counterparty" in table:
-        table = without_subtotals(table)
-    find_second_amounts(table)
+        table = without_subtotals(without_account_sums(table))
+    is_trial_balance = grid.is_stacked and "amount" in options.columns
+    if is_trial_balance:
+        table = _with_empty_amounts_as_zero(table)
+    find_second_amounts(table, by_headers_alone=is_trial_balance)
     find_meaningful_columns(table)
+    fill_currencies(table)
     find_cleared_date(table)
+    clear_placeholders(table)
     return table
+
+
+def _with_empty_amounts_as_zero(table: Table) -> Table:
+    """A trial balance leaves a column empty for a party that has no balance on that side."""
+    is_blank = is_empty(table["amount"])
+    table.findings.note_rows(table.rows[is_blank], "skipped {} with no amount in that column")
+    return table.where(~is_blank)
 
 
 def _with_names(names: tuple[str, ...]) -> Kind:
@@ -146,9 +170,7 @@ def _table(
     grid: Grid, roles: dict[str, int], kind: Kind, options: ReadOptions, findings: Findings
 ) -> Table:
     header = grid.header or []
-    labels = [
-        cell if cell and header.count(cell) == 1 else str(at + 1) for at, cell in enumerate(header)
-    ]
+    labels = [column_label(header, at) for at in range(len(header))]
     unread = [
         UnreadColumn(header[at], labels[at], column)
         for at, column in enumerate(grid.columns)

@@ -11,12 +11,14 @@ import pyarrow.compute as pc
 
 from graphops.errors import InputError
 from graphops.files.read import hints
+from graphops.files.read.currency_signs import known_sign
 from graphops.files.read.formats.arrow_text import Text, cast_to_text, flags, is_empty, matches
 from graphops.files.read.formats.grid import Column, Grid
-from graphops.files.read.headers import fold, is_open_amount, missing_column, only_column
+from graphops.files.read.headers import fold, is_open_amount, missing_column, no_column, only_column
 from graphops.files.read.layout.reports import GROUP
 from graphops.files.read.options import ReadOptions
 from graphops.files.read.problems import AmbiguityError
+from graphops.files.read.values.dates import is_date
 from graphops.files.read.values.numbers import is_number
 from graphops.files.read.values.words import MARK_AFTER_AMOUNT
 from graphops.messages import quoted
@@ -27,6 +29,7 @@ _SIDE = {"creditor": "payables", "debtor": "receivables"}
 _LEDGER_WORD = {"creditor": hints.SUPPLIER, "debtor": hints.CUSTOMER}
 _NO_AMOUNT = "^[-0., ]*$"
 _SAMPLE_ROWS = 50
+_OFFERED_COLUMNS = 8
 
 
 def with_debit_and_credit_joined(grid: Grid, has_amount: bool) -> Grid:
@@ -122,18 +125,52 @@ class ExportRoles:
         )
         found = [at for at in found if holds_numbers(self._text(at))]
         if not found:
-            raise self._missing(next(r for r in ("debtor", "creditor", "amount") if self._lacks(r)))
+            raise self._which_amount() if self._has_party() else self._which_counterparty()
         best = min(_rank_as_amount(self.header[at]) for at in found)
         rivals = [at for at in found if _rank_as_amount(self.header[at]) == best]
         self.roles["amount"] = only_column(self.header, "amount", rivals)
 
-    def _lacks(self, role: str) -> bool:
-        """Whether nothing could play a required role. One party may do for both."""
+    def _has_party(self) -> bool:
         others = (hints.SUPPLIER, hints.CUSTOMER, hints.COUNTERPARTY)
-        has_party = self.roles.keys() & {*_OTHER, "counterparty"} or any(
+        return bool(self.roles.keys() & {*_OTHER, "counterparty"}) or any(
             hint.is_all_of(cell) for hint in others for cell in self.header
         )
-        return role == "amount" or not has_party
+
+    def _which_amount(self) -> InputError:
+        found = [at for at in self._unassigned(bool) if not is_empty(self._text(at)).all()]
+        found = [at for at in found if holds_numbers(self._text(at))]
+        found = [at for at in found if not hints.NOT_MONEY.is_in(self.header[at])]
+        found.sort(key=lambda at: not matches(self._text(at)[:_SAMPLE_ROWS], r"[.,]\d\d").any())
+        return self._ask_for("amount", found)
+
+    def _which_counterparty(self) -> InputError:
+        """In one company's export, to name a column as the debtor would also choose a side."""
+        if self.side:
+            return self._missing("creditor" if self.side == "payables" else "debtor")
+        if not (self.options.owner or self._owner_columns()):
+            advice = (
+                " If this is one company's export, give --owner, --side and "
+                "--column counterparty=HEADER instead."
+            )
+            return self._missing("debtor", advice)
+        found = [
+            at
+            for at in self._unassigned(lambda cell: not hints.subject_of(cell))
+            if at not in self._owner_columns() and _holds_names(self._text(at))
+        ]
+        # Names are longer than codes.
+        found.sort(key=lambda at: -pc.max(pc.utf8_length(self._text(at)[:_SAMPLE_ROWS])).as_py())
+        found.sort(
+            key=lambda at: hints.DESCRIPTION.is_in(self.header[at].lower().replace("name", ""))
+        )
+        return self._ask_for("counterparty", found)
+
+    def _ask_for(self, role: str, columns: list[int]) -> InputError:
+        if not columns or role in self.options.columns:
+            return self._missing(role)
+        labels = (column_label(self.header, at) for at in columns[:_OFFERED_COLUMNS])
+        choices = ({"columns": {role: label}} for label in labels)
+        return AmbiguityError(no_column(self.header, role), *choices, must_ask=True)
 
     def _drop_false_party(self) -> None:
         """Beside a `Vendor`, a `Source` or a `Buyer` need not be the party that owes."""
@@ -146,6 +183,8 @@ class ExportRoles:
                 is_false = is_edge_end and bool(self._unassigned(_is_a_counterparty))
             elif fold(self.header[at]) == role or not self._is_ledger_word(other):
                 is_false = False
+            elif self._is_mere_remark(at, other_at):
+                is_false = True
             elif self._owner_is_elsewhere():
                 by_header = not self._is_ledger_word(role) and self.options.side == "auto"
                 is_false = by_header or self.options.side == _SIDE[other]
@@ -153,6 +192,14 @@ class ExportRoles:
                 is_false = is_edge_end and not self._share_a_name(at, other_at)
             if is_false:
                 del self.roles[role]
+
+    def _is_mere_remark(self, at: int, other_at: int) -> bool:
+        """Whether a column is mostly empty beside a full one, as a bill's `Customer` to rebill."""
+        is_named = ~is_empty(self._text(other_at))
+        is_blank = is_empty(self._text(at))[is_named]
+        if not is_blank.any() or not is_named[~is_empty(self._text(at))].all():
+            return False
+        return bool(is_blank.all() or (self.options.owner and self._owner_is_elsewhere()))
 
     def _is_ledger_word(self, role: str) -> bool:
         cell = self.header[self.roles[role]]
@@ -227,12 +274,13 @@ class ExportRoles:
             if hints.OWNER.is_all_of(self.header[self.roles[role]]) or "counterparty" in self.roles:
                 owners, self.side = [self.roles.pop(role)], _SIDE[_OTHER[role]]
             else:
-                self.roles["counterparty"], self.side = self.roles.pop(role), _SIDE[role]
+                self.side = "" if self._is_contradicted(role) else _SIDE[role]
+                self.roles["counterparty"] = self.roles.pop(role)
         self._assign("counterparty", lambda cell: _is_a_counterparty(cell) and fold(cell) != "name")
         self._assign("counterparty", hints.COUNTERPARTY.is_all_of)
         self._assign("counterparty", lambda cell: cell == GROUP and self._groups_are_parties())
         if "counterparty" not in self.roles:
-            raise self._missing("creditor" if self.side == "payables" else "debtor")
+            raise self._which_counterparty()
         if owners:
             plain = [at for at in owners if fold(self.header[at]) in ("entity", "company")]
             self.roles["owner"] = only_column(self.header, "owner", plain or owners)
@@ -242,12 +290,29 @@ class ExportRoles:
             raise self._missing(role, advice)
         return None
 
+    def _is_contradicted(self, role: str) -> bool:
+        """A `Recipient` is owed a payment, but beside a `Customer No` it was sent an invoice."""
+        is_vague = hints.EDGE_END.is_all_of(self.header[self.roles[role]])
+        others = self._unassigned(_LEDGER_WORD[_OTHER[role]].is_in)
+        return is_vague and bool(others) and role not in self.options.columns
+
     def _groups_are_parties(self) -> bool:
         headings = pc.unique(self._text(self.header.index(GROUP))).to_pylist()
         return not all(hints.AGEING.is_in(heading) for heading in headings if heading)
 
     def _missing(self, role: str, advice: str = "") -> InputError:
         return missing_column(self.header, role, "", self.source, advice)
+
+
+def column_label(header: list[str], at: int) -> str:
+    """What names a column in a flag: its header, or else its position."""
+    return header[at] if header[at] and header.count(header[at]) == 1 else str(at + 1)
+
+
+def _holds_names(text: Text) -> bool:
+    cells = text[:_SAMPLE_ROWS].to_pylist()
+    names = [c for c in cells if c and not (is_number(c) or is_date(c) or known_sign(c))]
+    return 2 * len(names) > len(cells)
 
 
 def _is_a_counterparty(header: str) -> bool:

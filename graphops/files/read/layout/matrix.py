@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from graphops.arrays import Flags, Ints
+from graphops.arrays import Flags, Floats, Ints
 from graphops.errors import InputError
 from graphops.files.read.formats.arrow_text import (
     Text,
     cast_to_text,
     concatenate,
+    distinct,
     is_empty,
     matches,
     text_of,
@@ -23,7 +24,7 @@ from graphops.files.read.formats.grid import Column, Grid
 from graphops.files.read.headers import LIABILITIES, fold
 from graphops.files.read.layout.non_data_rows import MENTIONS_TOTAL, TOTAL_LABEL
 from graphops.files.read.options import ReadOptions
-from graphops.files.read.problems import Findings
+from graphops.files.read.problems import AmbiguityError, Findings
 from graphops.files.read.table import Table
 from graphops.files.read.values.names_and_flags import fold_names
 from graphops.files.read.values.numbers import is_number, parse_number
@@ -115,9 +116,11 @@ def _without_row_names(grid: Grid, names: list[str], start: int) -> Matrix | Non
 def read_matrix(matrix: Matrix, options: ReadOptions, findings: Findings) -> Table:
     """A row of the table for each cell that is neither empty nor zero."""
     if options.matrix_rows == "auto":
-        raise InputError(
-            f"{findings.source}: this is a matrix, and it does not say which side owes. Give "
-            "--matrix-rows debtors if each row owes the columns, or --matrix-rows creditors."
+        raise AmbiguityError(
+            "this is a matrix, and it does not say which side owes. Give "
+            "--matrix-rows debtors if each row owes the columns, or --matrix-rows creditors.",
+            *({"matrix_rows": rows} for rows in ("debtors", "creditors")),
+            must_ask=True,
         )
     findings.facts["layout"] = f"matrix whose rows are {options.matrix_rows}"
     if not matrix.labelled:
@@ -127,6 +130,7 @@ def read_matrix(matrix: Matrix, options: ReadOptions, findings: Findings) -> Tab
     cells = [tidy(cast_to_text(column.text.combine_chunks())) for column in matrix.columns]
     used = np.array([~matches(text, _NO_DEBT) for text in cells])
     used[column_is_total], used[:, row_is_total] = False, False
+    _clear_sums(matrix.row_names.to_pylist(), column_names, cells, used, findings)
     _clear_diagonal(matrix, column_names, cells, used, options, findings)
     down, across = np.nonzero(used.T)
     flat = across * len(matrix.rows) + down
@@ -140,6 +144,41 @@ def read_matrix(matrix: Matrix, options: ReadOptions, findings: Findings) -> Tab
         "amount": Column(cast_to_text(amounts.take(flat)), numeric[flat]),
     }
     return Table(LIABILITIES, columns, matrix.rows[down], options, findings, matrix.delimiter)
+
+
+def _clear_sums(
+    down: list[str], across: list[str], cells: list[Text], used: Flags, findings: Findings
+) -> None:
+    """Pass over the rows and columns that sum those before them, whatever their names.
+
+    A party owes nothing to itself, so a sum has an amount where it meets its own name, or it has
+    only a row or only a column.
+    """
+    row_of = {name: at for at, name in enumerate(down)}
+    names = {name for at, name in enumerate(across) if name in row_of and used[at, row_of[name]]}
+    names |= set(down) ^ set(across)
+    if not names - {""}:
+        return
+    texts, index = distinct(concatenate(cells))
+    numbers = np.array([parse_number(text)[:2] for text in texts], dtype=float)[index]
+    for values in np.nan_to_num(numbers.T).reshape(2, *used.shape):  # With either decimal mark.
+        for name in [name for name in dict.fromkeys([*across, *down]) if name and name in names]:
+            sides = ((across, (values, used)), (down, (values.T, used.T)))
+            lines = [(side.index(name), *arrays) for side, arrays in sides if name in side]
+            if all(_sums_others(amounts, is_used, at) for at, amounts, is_used in lines):
+                for at, _, is_used in lines:
+                    is_used[at] = False
+                findings.note(f"skipped {quoted(name)}, which holds the totals of the matrix.")
+
+
+def _sums_others(lines: Floats, used: Flags, at: int) -> bool:
+    """Whether a line sums at least two before it. The first line may sum those after it."""
+    others = slice(at) if at else slice(1, None)
+    if not used[at].any():
+        return False
+    sums = (lines[others] * used[others]).sum(axis=0)
+    is_sum = np.allclose(sums, lines[at] * used[at], rtol=1e-6, atol=0.011)
+    return is_sum and bool(used[others].any(axis=1).sum() > 1)
 
 
 def _clear_diagonal(
@@ -164,7 +203,8 @@ def _clear_diagonal(
         findings.note_rows(rows, "skipped the amount on the diagonal in {}")
     else:
         advice = "--skip-diagonal leaves such amounts out."
-        findings.refuse(rows, lambda at: f"{quoted(amounts[at][1])} owes itself. {advice}")
+        remedy = {"skip_diagonal": True}
+        findings.refuse(rows, lambda at: f"{quoted(amounts[at][1])} owes itself. {advice}", remedy)
 
 
 def _spelt_as_rows(matrix: Matrix, findings: Findings) -> list[str]:

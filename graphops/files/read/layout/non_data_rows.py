@@ -10,6 +10,7 @@ from graphops.files.read.formats.arrow_text import Text, byte_range, flags, is_e
 from graphops.files.read.formats.grid import Grid
 from graphops.files.read.table import Table, Total
 from graphops.files.read.values.amounts import rough_numbers
+from graphops.files.read.values.numbers import parse_number
 
 _TOTAL = (
     "(?:grand |sub-? ?)?(?:totals?|totale|totaal|sum|summe|zwischensumme|sous-total|gesamt"
@@ -22,6 +23,8 @@ MENTIONS_TOTAL = rf"(?i)(?:^| ){_TOTAL}(?:$|[ :])|^\*+$"
 _IDENTIFYING = ("id", "reference", "due_date", "invoice_date")
 _FILLER = re.compile(r"(?i)\(?(?:[A-Z]{3}|amount|owed|liabilities|(?:for|of) .*)\)?:?$")
 COMMENT = "^(?:[#%](?: |$)|```|//)"
+_SUBTOTAL = re.compile("(?i)^(?:sub|zwischen|sous)| (?:for|of) ")
+_ACCOUNT_NUMBER = r"^\d[\d.]*$"
 
 
 def without_total_word(label: str) -> str:
@@ -78,6 +81,24 @@ def without_subtotals(table: Table) -> Table:
     return table.where(~is_bare)
 
 
+def without_account_sums(table: Table) -> Table:
+    """Take out the accounts that head their parties, if the table's total leaves them out too."""
+    if not table.totals:
+        return table
+    is_account = matches(table["counterparty"], _ACCOUNT_NUMBER) & _lacks_identity(table)
+    if not is_account[:1].any() or is_account.all():
+        return table
+    amounts = np.nan_to_num(rough_numbers(table, table.columns["amount"]))
+    stated = np.array(parse_number(table.totals[-1].amount)[:2], dtype=float)
+    if (
+        not amounts[is_account].any()
+        or not np.isclose(stated, amounts[~is_account].sum(), 0, 1e-3).any()
+    ):
+        return table
+    table.findings.note_rows(table.rows[is_account], "skipped {} with the sum of an account")
+    return table.where(~is_account)
+
+
 def _lacks_identity(table: Table) -> Flags:
     empty = [is_empty(table[role]) for role in _IDENTIFYING if role in table]
     return np.asarray(np.all([np.ones(len(table), dtype=np.bool_), *empty], axis=0))
@@ -104,11 +125,16 @@ def _totals(table: Table, data: Table, labelled: Flags, lone_amount: Flags) -> l
         rest = re.sub(MENTIONS_TOTAL, "", cell).strip()
         return cell not in parties and (not rest or rest in parties or bool(_FILLER.match(rest)))
 
+    def is_partial(cell: str) -> bool:
+        return without_total_word(cell) in parties or bool(_SUBTOTAL.search(cell))
+
     return [
         Total(
             int(table.rows[at]),
             table.cell(table.kind.money, at),
             bool(labelled[at]) and all(is_label(table.cell(role, at)) for role in table.kind.names),
+            bool(table.columns[table.kind.money].numeric[at]),
+            any(is_partial(table.cell(role, at)) for role in table.kind.names),
         )
         for at in np.flatnonzero(labelled | lone_amount)
     ]

@@ -13,6 +13,7 @@ from graphops.files.read.formats.arrow_text import Text, byte_range, distinct, i
 from graphops.files.read.formats.grid import Column
 from graphops.files.read.headers import fold, is_open_amount, split_unit
 from graphops.files.read.layout.export_roles import holds_numbers
+from graphops.files.read.layout.foreign_amounts import currency_choices
 from graphops.files.read.problems import AmbiguityError
 from graphops.files.read.table import Table, UnreadColumn
 from graphops.files.read.values.amounts import rough_numbers
@@ -20,7 +21,9 @@ from graphops.files.read.values.dates import is_date
 from graphops.files.read.values.words import MARK_AFTER_AMOUNT
 from graphops.messages import quoted
 
-_MAX_TAX_RATE = 0.3
+MAX_TAX_RATE = 0.3
+# Tax rates are whole tenths of a percent, and a tax is rounded to the cent.
+_RATE_DECIMALS, _CENT = 3, 0.0101
 _MAX_COUNT = 100
 # In an open amount, at least this share of the rows is untouched or paid in full.
 _MIN_SHARE_WHOLE_OR_NOTHING = 0.3
@@ -63,7 +66,7 @@ def _unmarked(column: Column) -> Column:
     return replace(column, text=amounts)
 
 
-def find_second_amounts(table: Table) -> None:
+def find_second_amounts(table: Table, *, by_headers_alone: bool = False) -> None:
     """Read an open or paid amount, and ask about any other column that may be what is owed."""
     _free_due_amounts(table)
     numeric = [o for o in table.unread if o.cells and holds_numbers(o.column.text)]
@@ -80,8 +83,8 @@ def find_second_amounts(table: Table) -> None:
         return
     if _find_open_amount(table, amounts, seconds):
         return
-    _ask_about_tax(table, seconds)
-    if _find_paid_amount(table, amounts, seconds):
+    _ask_about_tax(table, amounts, seconds)
+    if _find_paid_amount(table, amounts, seconds) or by_headers_alone:
         return
     for second in seconds:
         if "amount" not in table.options.columns and _is_gross(second, amounts, seconds):
@@ -147,7 +150,7 @@ def _is_in_other_currency(table: Table, second: _Second) -> bool:
 def _ask_about_conversions(table: Table, amounts: Floats, seconds: list[_Second]) -> None:
     """Ask where the amount may be in the company's currency, and another in the document's."""
     own = table.headers["amount"]
-    if "amount" in table.options.columns or hints.DOCUMENT_CURRENCY.is_in(own):
+    if hints.DOCUMENT_CURRENCY.is_in(own) or not table.is_free("foreign_amount"):
         return
     for second in seconds:
         differs = ~_equal(second.sizes, amounts) & (second.sizes > 0)
@@ -161,7 +164,13 @@ def _ask_about_conversions(table: Table, amounts: Floats, seconds: list[_Second]
         if is_named or _differs_by_currency(
             table, differs, second.sizes / np.maximum(amounts, 1e-9)
         ):
-            raise _which_amount(table, second, "may be the amount in the document's currency")
+            cause = f"the column {second.source.name} may be the amount in the document's currency."
+            local, foreign = currency_choices(table)
+            if "amount" not in table.options.columns:
+                choices = ({"amount": own} | local, {"amount": second.source.label} | foreign)
+                raise AmbiguityError(cause, *({"columns": columns} for columns in choices))
+            if is_named and "currency" not in table.options.columns and not local:
+                table.findings.warn(f"{cause} {quoted(own)} was read, as --column says.")
 
 
 def _is_other_kind(second: _Second) -> bool:
@@ -225,7 +234,7 @@ def _find_open_amount(table: Table, amounts: Floats, seconds: list[_Second]) -> 
         hints.OPEN.is_in(first.header) and not is_empty(first.source.column.text).any()
     )
     is_certain &= not (_is_count(first, amounts) or _is_running_balance(table, first, amounts))
-    if not (same_currency and is_certain and _at_most(first.sizes / (1 + _MAX_TAX_RATE), amounts)):
+    if not (same_currency and is_certain and _at_most(first.sizes / (1 + MAX_TAX_RATE), amounts)):
         raise _ask_if_open(first, "may be the amount that is still open")
     table.adopt("open_amount", first.source)
     return True
@@ -245,17 +254,33 @@ def _is_running_balance(table: Table, second: _Second, amounts: Floats) -> bool:
     return bool(_equal(steps, amounts[1:]).mean() > 1 / 2)
 
 
-def _ask_about_tax(table: Table, seconds: list[_Second]) -> None:
-    """An amount before tax is not all that is owed."""
+def _ask_about_tax(table: Table, amounts: Floats, seconds: list[_Second]) -> None:
+    """An amount before tax is not all that is owed. Its header shows that, or the tax's rate."""
     own = table.headers["amount"]
-    if not hints.BEFORE_TAX.is_in(own) or not table.is_free("tax_amount"):
-        return
-    for second in seconds:
-        if hints.TAX.is_in(second.header) and not hints.BEFORE_TAX.is_in(second.header):
-            raise AmbiguityError(
-                f"the column {second.source.name} may have to be added to {quoted(own)}.",
-                *({"columns": {"tax_amount": label}} for label in ("", second.source.label)),
-            )
+    for tax in seconds if table.is_free("tax_amount") else []:
+        if not hints.TAX.is_in(tax.header) or hints.BEFORE_TAX.is_in(tax.header):
+            continue
+        cause = f"the column {tax.source.name} may have to be added to {quoted(own)}."
+        is_before_tax = hints.BEFORE_TAX.is_in(own)
+        if not is_before_tax and _may_lack_tax(own, amounts, tax, seconds):
+            # A fifth of the gross amount is a quarter of the net, and both rates are in use.
+            is_before_tax = not _is_a_rate_of(tax.sizes, amounts - tax.sizes)
+            if not is_before_tax:
+                table.findings.warn(f"{cause} If so, name it with --column tax_amount=HEADER.")
+        if is_before_tax:
+            choices = ({"columns": {"tax_amount": label}} for label in ("", tax.source.label))
+            raise AmbiguityError(cause, *choices)
+
+
+def _may_lack_tax(header: str, amounts: Floats, tax: _Second, seconds: list[_Second]) -> bool:
+    """Whether the tax is a rate of the amount, and no other column shows which one includes it."""
+    has_third = any(_equal(np.abs(s.sizes - amounts), tax.sizes).all() for s in seconds)
+    return not (has_third or hints.WITH_TAX.is_in(header)) and _is_a_rate_of(tax.sizes, amounts)
+
+
+def _is_a_rate_of(tax: Floats, base: Floats) -> bool:
+    rates = np.round(tax / np.maximum(base, _CENT), _RATE_DECIMALS)
+    return bool(((np.abs(rates * base - tax) < _CENT) & (rates <= MAX_TAX_RATE)).all())
 
 
 def _find_paid_amount(table: Table, amounts: Floats, seconds: list[_Second]) -> bool:
@@ -293,7 +318,7 @@ def _ask_if_paid_in_full(table: Table, amounts: Floats, seconds: list[_Second]) 
 
 def _is_gross(second: _Second, amounts: Floats, seconds: list[_Second]) -> bool:
     extra = second.sizes - amounts
-    is_taxed = _at_most(amounts, second.sizes) and _at_most(extra, amounts * _MAX_TAX_RATE)
+    is_taxed = _at_most(amounts, second.sizes) and _at_most(extra, amounts * MAX_TAX_RATE)
     is_sum = any(_equal(extra, tax.sizes).all() for tax in seconds if tax is not second)
     is_named = hints.GROSS.is_in(second.header) and not hints.LOCAL_CURRENCY.is_in(second.header)
     return is_taxed and not _equal(extra, 0).all() and (is_sum or is_named)
@@ -302,7 +327,7 @@ def _is_gross(second: _Second, amounts: Floats, seconds: list[_Second]) -> bool:
 def _is_money(second: _Second, amounts: Floats) -> bool:
     """Whether a column is written with decimals, or has more than a count would."""
     has_decimals = any(re.search(r"[.,]\d\d\b", cell) for cell in second.source.cells)
-    is_large = second.sizes.max() > np.median(amounts) * _MAX_TAX_RATE > _MAX_COUNT
+    is_large = second.sizes.max() > np.median(amounts) * MAX_TAX_RATE > _MAX_COUNT
     return has_decimals or bool(is_large)
 
 
@@ -317,5 +342,5 @@ def _behaves_as_open(second: _Second, amounts: Floats, seconds: list[_Second]) -
     is_rest_of_part = any(_equal(second.sizes + part, amounts).all() for part in parts)
     is_below = _at_most(second.sizes, amounts) and not _equal(second.sizes, amounts).all()
     # A tax or a discount is zero as often, but never so large.
-    is_large = (second.sizes > amounts * _MAX_TAX_RATE).any() and _is_money(second, amounts)
+    is_large = (second.sizes > amounts * MAX_TAX_RATE).any() and _is_money(second, amounts)
     return bool(is_below and (is_whole.any() or is_large) and is_typical and not is_rest_of_part)

@@ -30,6 +30,7 @@ from graphops.messages import quoted, some
 from graphops.money import NO_CURRENCY
 
 _MAX_STATUSES = 8
+_MAX_CODE_LENGTH = 3
 # ISO 4217 codes that are also words or abbreviations.
 _WORDLIKE_CODES = {
     "ALL",
@@ -49,7 +50,7 @@ _WORDLIKE_CODES = {
 
 def find_identifying_columns(table: Table) -> None:
     """Find the due date, and the number and date by which two sides' rows are matched."""
-    dated = [other for other in table.unread if _holds_dates(other)]
+    dated = [other for other in table.unread if holds_dates(other)]
     due = [
         other
         for other in dated
@@ -95,7 +96,7 @@ def find_cleared_date(table: Table) -> None:
         is_document = is_certain and re.search("doc|beleg|augbl|lettrage", other.header.lower())
         if not (
             is_document
-            or ((is_certain or hints.PAYMENT.is_in(other.header)) and _holds_dates(other))
+            or ((is_certain or hints.PAYMENT.is_in(other.header)) and holds_dates(other))
         ):
             continue
         cells, _ = distinct(other.column.text)
@@ -118,7 +119,7 @@ def _counts_rows(other: UnreadColumn) -> bool:
     return is_plain and other.cells == [str(at + 1) for at in range(len(other.cells))]
 
 
-def _holds_dates(other: UnreadColumn) -> bool:
+def holds_dates(other: UnreadColumn) -> bool:
     """Whether most cells are dates. A number counts only under a header that says `date`."""
     cells = [cell for cell in other.cells if not is_blank(cell)]
     takes_numbers = re.search("(?i)dat|dt|tag", other.header)
@@ -135,7 +136,9 @@ def _read_or_ignore(role: str, other: UnreadColumn, cause: str) -> AmbiguityErro
     return AmbiguityError(f"the column {other.name} {cause}.", *choices)
 
 
-def _holds_currencies(other: UnreadColumn) -> bool:
+def holds_currencies(table: Table, other: UnreadColumn) -> bool:
+    if any(words.named_currency(table.options.meanings, cell) for cell in other.cells):
+        return True
     codes = [cell for cell in other.cells if known_sign(cell) and len(cell) != 2 and cell != "R"]
     if hints.CURRENCY.is_in(other.header):
         return 2 * len(codes) > len(other.cells)
@@ -149,7 +152,7 @@ def _find_currency(table: Table) -> None:
     amount_header = table.headers["amount"]
     if "currency" in table.options.columns or split_unit(amount_header)[1]:
         return
-    found = [other for other in table.unread if _holds_currencies(other)]
+    found = [other for other in table.unread if holds_currencies(table, other)]
     is_local = hints.LOCAL_CURRENCY.is_in(amount_header)
     fitting = [o for o in found if hints.LOCAL_CURRENCY.is_in(o.header) == is_local]
     about_debt = [o for o in fitting if not hints.OTHER_SUBJECT.is_in(o.header)]
@@ -191,7 +194,11 @@ def _which_currency(table: Table, rivals: list[UnreadColumn], *labels: str) -> A
 
 def _meanings(table: Table, other: UnreadColumn, vocabulary: words.Vocabulary) -> list[str]:
     """The meaning of each different cell, or "" for an unknown one."""
-    vocabulary = words.with_meanings(vocabulary, table.options.meanings)
+    given = table.options.meanings
+    if not hints.subject_of(other.header):
+        # The meaning of a type 1 says nothing about a quantity of 1.
+        given = {word: meaning for word, meaning in given.items() if not word.isdigit()}
+    vocabulary = words.with_meanings(vocabulary, given)
     return [words.look_up(vocabulary, cell) for cell in other.cells]
 
 
@@ -231,6 +238,8 @@ def _find_side(table: Table) -> None:
         if len(set(sides) - {""}) == 1 and rest <= {"credit", "payment"}:
             table.side = max(sides)
             return None
+        if len(other.cells) == 2 and hints.SIDE.is_in(other.header):
+            return table.adopt("side", other)
     return None
 
 
@@ -279,6 +288,10 @@ def _find_type(table: Table, other: UnreadColumn) -> bool:
     if hints.OTHER_SUBJECT.is_in(other.header) or hints.PAYMENT.is_in(other.header):
         return False
     types = _meanings(table, other, words.TYPES)
+    has_codes = 1 < len(types) <= _MAX_STATUSES and max(map(len, other.cells)) <= _MAX_CODE_LENGTH
+    if has_codes and hints.DOCUMENT_TYPE.is_all_of(other.header):
+        table.adopt("type", other)
+        return True
     is_named = hints.TYPE.is_in(other.header)
     has_most_invoices = "invoice" in types and _rows_meaning(other, types, "invoice").mean() > 1 / 2
     credits = [cell for cell, kind in zip(other.cells, types, strict=True) if kind == "credit"]

@@ -1,6 +1,7 @@
 """Who owes whom in each row, and whether the row adds to that debt or reduces it."""
 
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -88,7 +89,11 @@ def _as_debits(table: Table, written: Ints, side: Ints, is_open: Flags) -> Ints:
     marks = read_marks(table)
     matters = is_open & (written != 0)
     cause = "is neither a debit nor a credit. --meaning WORD=debit or WORD=credit says which."
-    table.refuse_cells(marks.are(UNKNOWN) & matters, "debit_credit", cause)
+    is_unknown = marks.are(UNKNOWN) & matters
+    unknown = [marks.cells[at] for at in np.unique(marks.index[is_unknown])[:2]]
+    readings = (zip(unknown, pair, strict=False) for pair in permutations(("debit", "credit")))
+    remedies = ({"meanings": dict(reading)} for reading in readings)
+    table.refuse_cells(is_unknown, "debit_credit", cause, *remedies)
     mark = marks.are("debit").astype(np.int64) - marks.are("credit")
     is_unmarked = marks.are("") & matters
     if is_unmarked.any():

@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 
 from graphops.accounting import ROW_DETAILS
 from graphops.arrays import Flags, Ints
+from graphops.files.read import hints
 from graphops.files.read.formats.arrow_text import is_empty, to_series
 from graphops.files.read.headers import is_open_amount
 from graphops.files.read.table import Table
 from graphops.files.read.tables.credit_notes import mentions
 from graphops.files.read.tables.directions import Directions, read_directions
+from graphops.files.read.values.control_totals import compare_totals
 from graphops.files.read.values.currencies import Money, read_money, to_minor_units
 from graphops.files.read.values.dates import read_as_of, read_dates
 from graphops.files.read.values.meanings import Meanings, read_statuses, read_types
@@ -27,6 +29,7 @@ from graphops.files.read.values.names_and_flags import (
     read_seniority,
     read_weights,
 )
+from graphops.files.read.values.number_series import find_credit_series
 
 _READERS: dict[str, Callable[[Table, str], NDArray[Any]]] = {
     "due_date": read_dates,
@@ -75,7 +78,11 @@ def read_entries(table: Table) -> Entries:
         check_names(table, role)
     if "id" in table:
         check_names(table, "id", optional=True)
-    money, statuses, types = read_money(table), read_statuses(table), read_types(table)
+    money = read_money(table)
+    written = money.amounts["amount"].polarity
+    if (written >= 0).all() or (written <= 0).all():
+        find_credit_series(table)
+    statuses, types = read_statuses(table), read_types(table)
     is_void = _have_status(table, [*statuses, types], "void")
     is_paid = _have_status(table, statuses, "paid") & ~is_void
     owed = money.amounts.get("open_amount", money.amounts["amount"])
@@ -85,7 +92,19 @@ def read_entries(table: Table) -> Entries:
     directions = read_directions(money, types, is_open)
     if "type" in table and is_paid.any() and "open_amount" not in table:
         _refuse_payments_of_paid_rows(table, directions, types.are("payment") & is_open, is_paid)
+    if table.totals:
+        _compare_totals(money, directions, is_void, is_open)
     return Entries(money, directions, statuses, is_void, is_paid, types.are("payment"))
+
+
+def _compare_totals(money: Money, directions: Directions, is_void: Flags, is_open: Flags) -> None:
+    """A system totals the sizes, the net, or the debits or credits, of all rows or the open."""
+    amounts, sign = money.amounts["amount"], directions.sign
+    sizes = amounts.polarity
+    both_sides = sizes * sign * np.where(directions.side < 0, -1, 1)
+    ways = [np.abs(sizes), sizes, sizes * sign, both_sides, sign > 0, sign < 0]
+    weights = [way * rows for way in ways for rows in (1, ~is_void, is_open)]
+    compare_totals(money.table, amounts, money.index, weights)
 
 
 def _have_status(table: Table, columns: list[Meanings], status: str) -> Flags:
@@ -110,7 +129,10 @@ def _refuse_payments_of_paid_rows(
         "a payment with no status may be that of an invoice marked as paid. Drop the payments "
         "with --where, or count them in place of the status with --column status=."
     )
-    table.refuse(is_payment & has_paid_row, lambda _: cause)
+    doubtful = is_payment & has_paid_row
+    kinds = ",".join(dict.fromkeys(table["type"].filter(doubtful).to_pylist()))
+    without_payments = {"where": (f"{table.headers.get('type')}!={kinds}",)}
+    table.refuse(doubtful, lambda _: cause, without_payments, {"columns": {"status": ""}})
 
 
 def read_rows(entries: Entries, decimals: Mapping[str, int]) -> pd.DataFrame:
@@ -145,6 +167,7 @@ def read_rows(entries: Entries, decimals: Mapping[str, int]) -> pd.DataFrame:
             "reference": to_series(table["reference"]) if "reference" in table else "",
             "invoice_date": _invoice_dates(table),
             **ROW_DETAILS,
+            **_numbers_beside_generated_ids(table),
             "is_payment": entries.is_payment & (amount_minor < 0),
             "mentions": mentions(table, amount_minor < 0),
         },
@@ -154,6 +177,13 @@ def read_rows(entries: Entries, decimals: Mapping[str, int]) -> pd.DataFrame:
     _account_for_rows(entries, is_zero, terms["hold"])
     unusable = table.faulty | (is_zero & (rows["debtor"] == rows["creditor"]).to_numpy())
     return rows[~unusable] if unusable.any() else rows
+
+
+def _numbers_beside_generated_ids(table: Table) -> dict[str, "pd.Series[str]"]:
+    """Books have stored the ids generated beside an `Invoice Num`, but people need its numbers."""
+    if "id" in table or not hints.INVOICE_NUMBER.is_all_of(table.headers.get("reference", "")):
+        return {}
+    return dict.fromkeys(("debtor_number", "creditor_number"), to_series(table["reference"]))
 
 
 def _owed(entries: Entries, decimals: Mapping[str, int]) -> tuple[Ints, Flags, NDArray[np.int8]]:

@@ -78,7 +78,7 @@ def _read(
 ) -> tuple[Table, pd.DataFrame]:
     options = options.model_copy(update={"known_decimals": dict(decimals)})
     table = open_table(source, kind, options)
-    apply_aliases(table, read_parties(options.parties).aliases)
+    apply_aliases(table, read_parties(options.parties, options.encoding).aliases)
     (money,) = with_default_currency([read_money(table)], options)
     table.refuse(
         np.array([code not in decimals for code in money.codes])[money.index],

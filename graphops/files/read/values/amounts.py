@@ -18,6 +18,7 @@ from graphops.money import MAX_TOTAL_MINOR
 
 FRACTION_DIGITS = 18
 _MARKS = {"point": ".", "comma": ","}
+MARK_REMEDIES = tuple({"decimal_mark": mark} for mark in _MARKS)
 _SAMPLE_ROWS = 1000
 _MARK_FLAG = "Say which with --decimal-mark point or --decimal-mark comma."
 
@@ -41,8 +42,9 @@ class Amounts:
         """1 for each positive amount, -1 for each negative one, and 0 for zero."""
         return np.asarray(np.sign(self.whole | self.fraction))
 
-    def total(self) -> Decimal:
-        exact = sum(self.whole.tolist()) * 10**FRACTION_DIGITS + sum(self.fraction.tolist())
+    def total(self, weights: Ints | int = 1) -> Decimal:
+        whole, fraction = (sum((part * weights).tolist()) for part in (self.whole, self.fraction))
+        exact = whole * 10**FRACTION_DIGITS + fraction
         return Decimal(f"{exact}e-{FRACTION_DIGITS}")
 
 
@@ -172,7 +174,7 @@ def _refuse_ambiguous(
         point, comma, _ = readings[index[at]]
         return table.describe_cell(role, at, f"is ambiguous: {point:f} or {comma:f}. {_MARK_FLAG}")
 
-    table.refuse(either & ~usual, describe)
+    table.refuse(either & ~usual, describe, *MARK_REMEDIES)
     return usual
 
 
@@ -190,23 +192,3 @@ def rough_numbers(table: Table, column: Column) -> Floats:
     parsed = [parse_number(cell or "0") for cell in cells]
     point, comma = (np.array([number[at] for number in parsed], float)[index] for at in (0, 1))
     return np.where(((mark == "comma") & ~column.numeric) | np.isnan(point), comma, point)
-
-
-def check_totals(table: Table, amounts: Amounts) -> None:
-    """Compare the total rows with the sum. One that differs may cover other rows, so it warns."""
-    if not table.totals:
-        return
-    findings, exact = table.findings, amounts.total()
-    agrees = [exact in parse_number(total.amount)[:2] for total in table.totals]
-    skipped = [t.row for t, ok in zip(table.totals, agrees, strict=True) if ok or t.is_certain]
-    findings.note_rows(np.array(skipped), "skipped {} of totals")
-    stray = [total.row for total in table.totals if total.row not in skipped]
-    findings.refuse(
-        np.array(stray), lambda _: "a party is missing, and the amount is not the total."
-    )
-    row, amount, _ = table.totals[0]
-    if len(skipped) == 1 and not stray and amount and not agrees[0] and not table.faulty.any():
-        findings.note(
-            f"the total in row {row} is {quoted(amount)}, but the rows add up to "
-            f"{format(exact, 'f').rstrip('0').rstrip('.')}."
-        )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from graphops.errors import InputError
 from graphops.files import limits
 from graphops.files.read.currency_signs import currency_code, named_currency, sign_fits
 from graphops.files.read.formats.arrow_text import Text, text_of
-from graphops.files.read.headers import split_unit
+from graphops.files.read.headers import LIABILITIES, split_unit
 from graphops.files.read.options import ReadOptions
 from graphops.files.read.table import Table
-from graphops.files.read.values.amounts import FRACTION_DIGITS, Amounts, check_totals, read_amounts
+from graphops.files.read.values import words
+from graphops.files.read.values.amounts import FRACTION_DIGITS, MARK_REMEDIES, Amounts, read_amounts
+from graphops.files.read.values.control_totals import account_for_totals, compare_totals
 from graphops.money import (
     MAX_INFERRED_DECIMALS,
     MAX_TOTAL_MINOR,
@@ -61,8 +64,8 @@ def read_money(table: Table) -> Money:
     if table.decimal_mark != "auto":
         table.findings.facts["numbers"] = f"decimal {table.decimal_mark}"
         table.findings.inferred["decimal_mark"] = table.decimal_mark
-    check_totals(table, amounts[table.kind.money])
-    codes, index = table.parse("currency", currency_code, "")
+    account_for_totals(table, amounts[table.kind.money])
+    codes, index = table.parse("currency", partial(_code_of, table.options.meanings), "")
     limits.require_at_most(len(codes), limits.MAX_CURRENCIES, "currencies", table.findings.source)
     all_signs: set[str] = set()
     for role, column in amounts.items():
@@ -80,7 +83,17 @@ def read_money(table: Table) -> Money:
     unique = sorted(set(codes))
     if unique != codes:
         index = np.array([unique.index(code) for code in codes])[index]
+    # The total of the liabilities depends on their types and signs, which are read later.
+    if table.kind.name != LIABILITIES.name:
+        compare_totals(table, amounts[table.kind.money], index)
     return Money(table, amounts, unique, index, all_signs)
+
+
+def _code_of(meanings: Mapping[str, str], cell: str) -> str:
+    try:
+        return words.named_currency(meanings, cell) or currency_code(cell)
+    except ValueError as error:
+        raise ValueError(f"{error} Or say which it is with --meaning NAME=CODE.") from None
 
 
 def _is_not_zero(columns: Iterable[Amounts]) -> Flags:
@@ -210,7 +223,8 @@ def _report_finer(money: Money, role: str, finer: Flags, decimals: Mapping[str, 
             cause += " If its point marks thousands, give --decimal-mark comma."
         return table.describe_cell(role, at, cause)
 
-    table.refuse(finer, describe)
+    is_doubtful = (money.amounts[role].doubtful & finer).any()
+    table.refuse(finer, describe, {"round": True}, *(MARK_REMEDIES[1:] if is_doubtful else ()))
 
 
 def _report_doubtful(money: Money, role: str) -> None:
@@ -221,7 +235,8 @@ def _report_doubtful(money: Money, role: str) -> None:
     if not table.options.round and table.options.decimals is None:
         coarse = [iso_decimals(code) in range(_THOUSANDS_DIGITS) for code in money.codes]
         cause = "is ambiguous: its point may mark thousands. Give --decimal-mark point or comma."
-        table.refuse_cells(doubtful & np.array(coarse)[money.index] & ~table.faulty, role, cause)
+        is_ambiguous = doubtful & np.array(coarse)[money.index] & ~table.faulty
+        table.refuse_cells(is_ambiguous, role, cause, *MARK_REMEDIES)
     table.findings.note_rows(
         table.rows[doubtful & ~table.faulty],
         "read a point before three digits as a decimal point in {}; "

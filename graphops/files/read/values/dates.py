@@ -162,7 +162,7 @@ def read_dates(table: Table, role: str) -> Dates:
         offers = " or ".join(f"{o} for {value[o]}" for o in orders if o in value)
         return table.describe_cell(role, at, f"is ambiguous. Give --date-order {offers}.")
 
-    table.refuse(unsettled, describe)
+    table.refuse(unsettled, describe, *({"date_order": name} for name in orders))
     dates = np.array([value.get(order) for value in values], dtype="datetime64[D]")
     inferred = rows([len(set(value.values())) > 1 for value in values]) & ~misfit
     if len(orders) == 1 and chosen == "auto":

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from graphops.files.read.values.dates import is_blank
 from graphops.messages import quoted, some
 
 UNKNOWN = "unknown"
+# Up to this many readings, each word is offered with each meaning.
+_MAX_COMBINATIONS = 4
 
 
 @dataclass(frozen=True)
@@ -32,14 +35,23 @@ class Meanings:
 
     def ask_about_unknown(self, matters: Flags, what: str, *meanings: str) -> None:
         """Raise `AmbiguityError` if one of the rows that matter has an unknown word."""
-        unknown = [self.cells[at] for at in np.unique(self.index[self.are(UNKNOWN) & matters])]
-        if unknown:
-            raise AmbiguityError(
-                f"the column {quoted(self.header)} has the unknown {what} "
-                f"{some(map(quoted, unknown), len(unknown))}. Give each word its meaning, or "
-                f"leave the column unread with --column {what}=.",
-                *({"meanings": dict.fromkeys(unknown, meaning)} for meaning in meanings),
-            )
+        found, counts = np.unique(self.index[self.are(UNKNOWN) & matters], return_counts=True)
+        if not len(found):
+            return
+        unknown = [self.cells[at] for at in found[np.argsort(-counts, kind="stable")]]
+        # With no known invoice or open row, the commonest word is the likeliest to mean that.
+        has_usual = what == "side" or meanings[0] in self.meanings
+        fixed = [] if has_usual or len(unknown) == 1 else [meanings[0]]
+        free = len(unknown) - len(fixed)
+        readings = [(meaning,) * free for meaning in meanings]
+        if len(meanings) ** free <= _MAX_COMBINATIONS:
+            readings = list(product(meanings, repeat=free))
+        raise AmbiguityError(
+            f"the column {quoted(self.header)} has the unknown {what} "
+            f"{some(map(quoted, unknown), len(unknown))}. Give each word its meaning.",
+            *({"meanings": dict(zip(unknown, [*fixed, *rest], strict=True))} for rest in readings),
+            {"columns": {what: ""}},
+        )
 
 
 def read_statuses(table: Table) -> list[Meanings]:

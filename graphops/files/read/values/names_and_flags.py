@@ -24,6 +24,7 @@ from graphops.messages import quoted
 from graphops.policy import MAX_PERIODS
 
 _NOT_BLOCKED = ("", "none", "null", "n/a", "free", "free for payment", "not blocked", "frei")
+_HOLD_CODE = r"\w{1,4}"
 _SPREADSHEET_ERROR = r"^#(N/A|NV|(REF|VALUE|DIV/0|NUM|NULL|SPILL|WERT|BEZUG)!|NAME\?)$"
 
 
@@ -72,10 +73,23 @@ def read_flags(table: Table, role: str) -> Flags:
 
 
 def read_holds(table: Table, role: str) -> Flags:
-    """Read yes or no, or under a header such as `Payment Block` any code as a hold."""
-    if not hints.BLOCK_CODE.is_in(table.headers.get(role, "")):
+    """Read yes or no. Any code is a hold under `Payment Block`, or if the other cells are empty."""
+    if role not in table:
         return read_flags(table, role)
     codes, index = table.parse(role, str.casefold, "")
+    given = {word.casefold(): meaning for word, meaning in table.options.meanings.items()}
+    given = {code: given[code] for code in codes if given.get(code) in ("hold", "open")}
+    codes = [{"hold": "yes", "open": "no"}.get(given.get(code, ""), code) for code in codes]
+    unknown = [code for code in codes if code and code not in FLAGS]
+    if unknown and not hints.BLOCK_CODE.is_in(table.headers.get(role, "")):
+        are_codes = all(re.fullmatch(_HOLD_CODE, code) for code in unknown)
+        if are_codes and "" in codes and all(FLAGS.get(code, True) for code in codes):
+            is_coded = np.array([code in unknown and code not in _NOT_BLOCKED for code in codes])
+            table.findings.note_rows(table.rows[is_coded[index]], "read the code of {} as a hold")
+        else:
+            remedies = ({"meanings": dict.fromkeys(unknown, word)} for word in ("hold", "open"))
+            is_unknown = np.array([code in unknown for code in codes])[index]
+            table.refuse_cells(is_unknown, role, "is neither yes nor no.", *remedies)
     # Among other codes, N and F are reasons for a block too.
     has_codes = any(len(code) == 1 and code not in FLAGS for code in codes)
     is_hold = [

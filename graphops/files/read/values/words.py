@@ -76,6 +76,20 @@ TYPES = _vocabulary(
     "angebot, devis",
 )
 
+# The letters in the numbers of credit notes. They only ever raise a question.
+CREDIT_SERIES = (
+    r"(?i)^(?:\pL{1,4}[-/_ ])?(?:[sp]?c[nm]|crn?|cred(?:it)?(?: ?(?:note|memo))?|nc|gs"
+    r"|gut(?:schrift)?|av(?:oir)?|abono|kn|kred(?:it)?|kor|fk|rinv|rbill|ret|rtn)(?:[-/_ \d].*)?$"
+)
+# What people type where an invoice has no number.
+NO_NUMBER = [
+    *("-", "--", "---", "\u2013", "\u2014", ".", "/", "?", "??", "???", "*", "n/a", "n.a.", "n.a"),
+    *("none", "null", "nil", "tbd", "tba", "tbc", "unknown", "no number", "no invoice", "(blank)"),
+    *("(none)", "ohne", "keine", "k.a.", "k.A.", "s/n", "sans", "n.v.t.", "nvt", "brak"),
+]
+# These may be numbers too, so they stay. Rows that share one are not plainly repeats.
+DOUBTFUL_NUMBER = r"(?i)^(?:0+|9{3,}|x+|na|nan|nn|sn)$"
+
 # A column uses one of these pairs. `D` is debit in each, but `H` and `C` never meet.
 MARK_PAIRS = [
     _vocabulary(debit=debit, credit=credit)
@@ -119,6 +133,12 @@ def with_meanings(vocabulary: Vocabulary, meanings: Mapping[str, str]) -> Vocabu
         word_key(word) or word: meaning for word, meaning in meanings.items() if meaning in known
     }
     return {**vocabulary, **own}
+
+
+def named_currency(meanings: Mapping[str, str], cell: str) -> str:
+    """The code that the user gave to a currency's name or sign, if any."""
+    given = (code for word, code in meanings.items() if word.casefold() == cell.casefold())
+    return next(filter(str.isupper, given), "")
 
 
 def look_up(vocabulary: Vocabulary, cell: str) -> str:

@@ -1,4 +1,4 @@
-"""A known ledger, written in random styles, is read as that ledger or refused."""
+"""A known ledger, written in random styles, is never read as another in silence."""
 
 import csv
 import datetime as dt
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import pytest
 
 from graphops.errors import InputError
+from graphops.files.read import Question
 
 OWNER = "Kiln Works"
 PARTNERS = ("Ash Mills", "Total Freight", "Brook & Sons", "Öresund Glas")
@@ -39,6 +40,25 @@ STATUSES = [
 ]
 TYPES = [("Invoice", "Credit Note"), ("Rechnung", "Gutschrift"), ("RE", "KG"), ("Bill", "Minus")]
 MARKS = [("D", "C"), ("S", "H"), ("Debit", "Credit"), ("Dr", "Cr")]
+# A column's header, and its codes for an invoice, a credit note and a payment.
+TYPE_CODES = [
+    ("DOCTYPE", "1", "5", "6"),
+    ("Document Type", "F", "G", "Z"),
+    ("Tosite", "Osto", "Hyvitys", "Suoritus"),
+    ("Вид операции", "Поступление товаров", "Возврат поставщику", "Списание"),
+    ("Col 3", "10", "20", "30"),
+    ("Belegart", "KR", "KG", "KZ"),
+    ("Type", "Invoice", "Credit Note", "Payment"),
+]
+# A column's header, and its codes for payables and receivables.
+SIDE_CODES = [
+    ("Direction", "In", "Out"),
+    ("收支", "支", "收"),
+    ("Col 2", "K", "D"),
+    ("Kirja", "1", "2"),
+]
+FOREIGN = [("Total", "Total FC"), ("Betrag", "Betrag FW"), ("Amount", "Summa ulk")]
+PLACEHOLDERS = ["n/a", "N/A", "-", "none", "?", "TBD", "0", "xxx"]
 HARMLESS = {
     "Description": lambda chance, _: chance.choice(["Paid parking", "Credit card fee", "Rent"]),
     "Cost Centre": lambda chance, _: chance.randint(4000, 4999),
@@ -69,6 +89,9 @@ class Document:
     is_credit: bool = False
     is_void: bool = False
     is_held: bool = False
+    is_payment: bool = False
+    is_opposite: bool = False
+    number: str = ""
 
 
 class Style:
@@ -105,7 +128,8 @@ class Style:
     def ledger(self):
         totals = Counter()
         for each in self.documents:
-            pair = (OWNER, each.partner)[:: 1 if self.side == "payables" else -1]
+            owner_owes = (self.side == "payables") != each.is_opposite
+            pair = (OWNER, each.partner) if owner_owes else (each.partner, OWNER)
             totals[*pair, each.currency, each.is_held] += each.open_cents * (1 - 2 * each.is_credit)
         return +totals
 
@@ -158,13 +182,67 @@ class Style:
         return file.getvalue()
 
 
-def outcome(read, style, extras=()):
-    try:
-        owed = read(style.text(extras), **style.options).ledger.liabilities
-    except InputError:
-        return None
+class ForeignStyle(Style):
+    """A style with what no list of words knows. `telling` are the columns that it depends on."""
+
+    def __init__(self, seed):
+        super().__init__(seed)
+        chance = self.chance
+        traits = chance.sample(["types", "sides", "foreign", "numbers"], chance.randint(1, 2))
+        self.type_codes = chance.choice(TYPE_CODES) if "types" in traits else ()
+        self.side_codes = chance.choice(SIDE_CODES) if "sides" in traits else ()
+        self.foreign = chance.choice(FOREIGN) if "foreign" in traits else ()
+        self.telling = [*self.type_codes[:1], *self.side_codes[:1], *self.foreign[1:]]
+        self.credits, self.is_negated, self.has_local = "minus", False, False
+        if self.type_codes or self.foreign:
+            self.settlement = ""
+            self.documents = [each for each in self.documents if each.open_cents == each.cents]
+        invoices = [each for each in self.documents if each.open_cents >= 500_00]
+        first = invoices[0]
+        if self.type_codes:
+            paid = Document(first.partner, first.currency, 77_00, 77_00, True, is_payment=True)
+            self.documents += [] if first.is_held else [paid]
+        if self.side_codes:
+            self.documents.append(Document("Elm Yard", "EUR", 640_00, 640_00, is_opposite=True))
+        if "numbers" in traits:
+            number = chance.choice(PLACEHOLDERS)
+            twin = Document(first.partner, first.currency, 310_00, 310_00, number=number)
+            self.documents += [twin, twin]
+        if self.foreign:
+            self.documents += [Document("Fir Ltd", code, 800_00, 800_00) for code in ("EUR", "SEK")]
+
+    def _row(self, at, each):
+        row, header = super()._row(at % 18, each), self.header
+        row[header["number"]] = each.number or f"R-{at}"
+        if each.number:
+            row[header["due"]] = dt.date(2030, 1, 13)
+        is_negative = each.is_credit and not self.type_codes
+        row[header["amount"]] = self._money(each.cents, is_negative)
+        if self.type_codes:
+            row[self.type_codes[0]] = self.type_codes[1 + each.is_credit + each.is_payment]
+        if self.side_codes:
+            is_receivable = (self.side == "payables") == each.is_opposite
+            row[self.side_codes[0]] = self.side_codes[1 + is_receivable]
+        if self.foreign:
+            written = row.pop(header["amount"])
+            row[self.foreign[0]] = self._money(
+                round(each.cents * RATES[each.currency]), is_negative
+            )
+            row[self.foreign[1]] = self._money(0) if each.currency == "EUR" else written
+        return row
+
+
+def ledger_of(reading):
+    owed = reading.ledger.liabilities
     sums = owed.groupby(["debtor", "creditor", "currency", "hold"])["amount_minor"].sum()
     return sums[sums > 0].to_dict()
+
+
+def outcome(read, style, extras=()):
+    try:
+        return ledger_of(read(style.text(extras), **style.options))
+    except InputError:
+        return None
 
 
 @pytest.mark.parametrize(
@@ -180,3 +258,27 @@ def test_a_style_gives_the_ledger_or_a_refusal_whatever_harmless_columns_it_has(
         assert outcome(read, style, extras) == found, (seed, extras)
         refused += found is None
     assert refused < len(seeds) / 2
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(40), pytest.param(range(40, 300), marks=pytest.mark.slow)], ids=["few", "many"]
+)
+def test_a_foreign_style_gives_the_ledger_a_question_or_a_warning_that_names_its_column(
+    read, seeds
+):
+    outcomes = Counter()
+    for seed in seeds:
+        style = ForeignStyle(seed)
+        extras = style.chance.sample(list(HARMLESS), style.chance.randint(0, 3))
+        try:
+            reading = read(style.text(extras), **style.options)
+        except Question:
+            outcomes["question"] += 1
+            continue
+        if ledger_of(reading) == style.ledger():
+            outcomes["ledger"] += 1
+            continue
+        warnings = " ".join(note.text for note in reading.coded_notes() if note.is_warning)
+        assert any(repr(header) in warnings for header in style.telling), seed
+        outcomes["warning"] += 1
+    assert len(outcomes) == 3

@@ -90,10 +90,6 @@ def test_total_rows_are_skipped(debts, notes, total):
     assert "skipped 1 row of totals (row 4)" in notes(f"{HEADER}A,B,5\nB,C,6.5\n{total}")
 
 
-def test_a_total_that_differs_is_reported(notes):
-    assert "is '12', but the rows add up to 10." in notes(HEADER + "A,B,10\nTotal,,12")
-
-
 @pytest.mark.parametrize("row", [",,12", "Total Energies,,12", "A,,12", "A", "Total,A,1\nTotal,,9"])
 def test_a_broken_row_is_not_taken_for_clutter(refusal, row):
     assert "is missing" in refusal(f"{HEADER}A,B,5\n{row}")
