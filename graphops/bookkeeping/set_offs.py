@@ -26,7 +26,9 @@ def set_off_obstacle(book: Book, plan: PlanRecord) -> str:
     for name, invoice, amount in rows:
         if invoice and (invoice.terms.hold or name in doubtful):
             return f"The invoice {invoice.label!r} has been put on hold since this plan was made."
-        if not invoice or invoice.payable_minor + shown(invoice, ("",)) < amount:
+        # The accounts post a set-off whole, so a smaller fall is something else, such as a credit.
+        fall = shown(invoice, ("",))
+        if not invoice or (fall < amount and invoice.payable_minor < amount):
             return f"The liability {name!r} now has less open than this plan sets off."
     return ""
 
@@ -38,7 +40,10 @@ def book_set_offs(book: Book, plan: PlanRecord) -> int:
         return 0
     shown = []
     for name, _, amount in plan.set_offs:
-        invoice, part = take_shown(book, book.invoices[name], amount, run.book_version, None)
+        invoice, part = book.invoices[name], 0
+        falls = list(filter(falls_since(run.book_version, None), invoice.unexplained))
+        if -total(falls) >= amount or not all(fall.as_of for fall in falls):
+            invoice, part = take_shown(book, invoice, amount, run.book_version, None)
         movement = Movement(plan.id, "set_off", part - amount, plan.dates[0])
         book.put_invoice(with_movement(invoice, movement), "set-off", plan.id)
         if part:

@@ -350,3 +350,16 @@ def test_a_note_is_not_used_on_a_debt_that_the_accounts_do_not_know(story):
     story.load(Export([ExportRow("note", ("Bora", "Alba", "EUR"), -50)], True, None, False))
     (carried,) = (invoice for invoice in story.book.invoices.values() if invoice.is_carried_over)
     assert carried.open_minor == 900
+
+
+@pytest.mark.parametrize(("amount", "left"), [(1000, None), (2000, 700)])
+def test_a_smaller_fall_is_not_taken_for_part_of_a_set_off(story, amount, left):
+    def export(owed, day):
+        rows = [ExportRow("a", PAIR, owed), ExportRow("b", ("Bora", "Alba", "EUR"), 1000)]
+        story.load(Export(rows, True, day, True))
+
+    export(amount, MONDAY)
+    plan = story.plan(None, TUESDAY)
+    export(amount - 300, TUESDAY)
+    story.confirm(plan, rows=[])
+    assert story.open == ({"a": left, "b": 0} if left else {"a": 700, "b": 1000})

@@ -62,7 +62,7 @@ class Bank:
     """It charges nothing to the IBANs that are `exempt`. `happened` counts what it has done."""
 
     def __init__(self, luck, happened, exempt=()):
-        self.transfers, self.pending = {}, []
+        self.transfers, self.pending, self.booked_gross = {}, [], []
         self.balances, self.lines = Counter(), defaultdict(list)
         self._luck, self._happened, self._exempt = luck, happened, exempt
         self._messages, self._diary = set(), []
@@ -134,6 +134,7 @@ class Bank:
         if transfer.batch_id and self._luck.chance(0.4):
             self._mark(transfer, "booked gross")
             transfer.debited_on = today
+            self.booked_gross.append(transfer)
             both = [(-transfer.amount, "order"), (transfer.amount, "return")]
             for amount, kind in self._luck.draw.sample(both, 2):
                 self._book(transfer, transfer.payer, amount, today, kind)

@@ -45,16 +45,15 @@ def check_pair(world, book, pair, files):
     assert sent <= owed, f"paid more than it owes: {sent} is sent for {owed} of {pair}"
 
 
-def check_pay_outs(world, book, booked, currency, files):
+def check_pay_outs(world, came_back, currency, files):
     """The centre has been paid all that it sends, but for failures that the book has not seen."""
     waiting = [each for file in files for each in file if each.id not in world.bank.transfers]
     funds = Counter({(CENTRE, "EUR"): CENTRE_FLOAT if world.style.has_rates else 0})
     for transfer in (*world.bank.transfers.values(), *waiting):
         payer, payee, code = pair_of(transfer)
-        has_failed = transfer.id in booked and book.reversal_of(booked[transfer.id])
         if payer == CENTRE and transfer.status in ("pending", "executed"):
             funds[CENTRE, code] -= transfer.amount
-        elif payee == CENTRE and transfer.executed_on and not has_failed:
+        elif payee == CENTRE and transfer.executed_on and transfer.id not in came_back:
             funds[CENTRE, code] += transfer.amount
     for holder in (holder for holder in world.holders if holder[0] == CENTRE):
         # A credit that the bank made twice is the centre's, until a balance shows its recall.
@@ -112,45 +111,37 @@ def check_set_off(plan):
     assert not any(worth.values()), f"the set-off of {plan.id} changes net positions: {worth}"
 
 
-def check_payments(world, book, booked):
-    """Each payment of the book was made, and has come back if the book says so."""
-    for invoice in book.invoices.values():
-        assert 0 <= invoice.in_flight_minor <= invoice.open_minor, invoice
-    for name, payment in booked.items():
-        transfer = world.bank.transfers.get(name)
-        assert transfer and transfer.debited_on, f"booked, but never made: {payment}"
-        assert payment.amount_minor == transfer.amount, f"{payment} is not {transfer}"
-        is_right = transfer.status != "executed" or not book.reversal_of(payment)
-        assert is_right, f"not returned: {payment}"
+def check_payment(transfer, payment):
+    assert transfer and transfer.debited_on, f"booked, but never made: {payment}"
+    assert payment.amount_minor == transfer.amount, f"{payment} is not {transfer}"
 
 
-def check_dated_cash(world, book, booked, shown):
+def check_dated_cash(world, book, booked, came_back, shown):
     """Each party's cash is its bank's last balance, and the movements reported since, once each.
 
     `booked` has the book's payment for each transfer, and `shown` the lines that it was sent. A
     transfer with fees or corrections may count in part, until a balance includes it.
     """
-    never_sent = [x for x in map(world.bank.transfers.get, booked) if not x.executed_on]
+    never_sent = [x for x in world.bank.booked_gross if x.id in booked and x.id not in came_back]
     for holder in world.holders:
         stored, account = book.accounts[holder], account_of(holder)
         expected = world.bank.closing(account, stored.as_of)
         # Until its rejection is known, a debit of the payer stands for a credit to the payee.
-        presumed = (x for x in never_sent if (x.payee, x.currency) == account)
-        unsure = sum(x.amount for x in presumed if not book.reversal_of(booked[x.id]))
+        unsure = sum(x.amount for x in never_sent if (x.payee, x.currency) == account)
         for line in world.bank.lines_after(account, stored.as_of):
             payment = line.transfer and booked.get(line.transfer.id)
             is_shown = (account, line.reference) in shown
             if line.transfer and not line.transfer.is_plain:
                 unsure += line.transfer.amount
-            elif is_shown or (payment and _has_moved_cash(book, line, payment, stored)):
+            elif is_shown or (payment and _has_moved_cash(line, payment, came_back, stored)):
                 expected += line.amount
         gap = abs(stored.cash_minor - expected)
         assert gap <= unsure, f"the cash should be {expected}: {stored}"
 
 
-def _has_moved_cash(book, line, payment, stored):
+def _has_moved_cash(line, payment, came_back, stored):
     if line.kind == "return":
-        return bool(book.reversal_of(payment))
+        return line.transfer.id in came_back
     # Until a statement gives its day, a late payment is booked on the day planned.
     return payment.date > stored.as_of or any(day == line.day for day, _ in stored.moves)
 

@@ -9,7 +9,10 @@ from tests.support.simulator.world import CENTRE, account_of, pair_of, true_pair
 
 
 class Desk:
-    """`book` is the book as last read, and `booked` has its payment for each transfer."""
+    """`book` is the book as last read, and `booked` has its payment for each transfer.
+
+    `came_back` are the transfers whose return it has booked.
+    """
 
     def __init__(self, world, driver):
         self.world, self.driver, self.outbox = world, driver, driver.folder / "pain001"
@@ -17,7 +20,9 @@ class Desk:
         self.steps, self.decided, self.exceptions = Counter(), [], {}
         # The transfer that was typed in for each planned payment, by run, period and pair.
         self.typed = {}
-        self._not_set_off, self._discharged, self._struck_on = {}, set(), {}
+        self.came_back, self._not_set_off, self._struck_on = set(), {}, {}
+        # The transfer of each payment that has been followed, by their ids.
+        self._names = {}
         self.outbox.mkdir(parents=True)
 
     def do(self, command, *arguments, is_checked=True, **flags):
@@ -79,12 +84,13 @@ class Desk:
             if not world.is_net(transfer):
                 checks.check_pair(world, book, pair_of(transfer), files)
             elif pair_of(transfer)[0] == CENTRE:
-                checks.check_pay_outs(world, book, self.booked, transfer.currency, files)
-        checks.check_payments(world, book, self.booked)
+                checks.check_pay_outs(world, self.came_back, transfer.currency, files)
+        for invoice in book.invoices.values():
+            assert 0 <= invoice.in_flight_minor <= invoice.open_minor, invoice
         if world.style.has_undated_cash:
             checks.check_undated_cash(world, book, self.booked, self._struck_on)
         else:
-            checks.check_dated_cash(world, book, self.booked, self.shown)
+            checks.check_dated_cash(world, book, self.booked, self.came_back, self.shown)
 
     def _note_balances(self, balances, restate=False):
         """A balance with no date that is as last loaded counts as that old one."""
@@ -103,29 +109,40 @@ class Desk:
                     self.world.set_off(self.shares((row[0], row[2]) for row in plan.set_offs))
 
     def _find_payments(self):
-        payments = self.book.payments.values()
-        undone = {each.reverses for each in payments if each.reverses and not each.is_return}
-        self.booked = {}
-        for each in payments:
-            if each.reverses or each.id in undone:
-                continue
-            if each.role == "netted":
-                self._follow_discharge(each)
-            else:
-                name = each.reference or each.instruction
-                name = name or self.typed[each.run_id, each.period, true_pair(each.pair)].id
-                earlier = self.booked.get(name)
-                assert not earlier or self.book.reversal_of(earlier), f"booked twice: {each}"
-                self.booked[name] = each
+        """Follow the payments that are new since the last check."""
+        payments = self.book.payments
+        new = [payment for name, payment in payments.items() if name not in self._names]
+        undone = {payment.reverses for payment in new if not payment.is_return}
+        for payment in new:
+            self._names[payment.id] = name = self._names.get(payment.reverses, "")
+            if payment.role == "netted":
+                if not (payment.reverses or payment.id in undone):
+                    self._follow_discharge(payment)
+            elif payment.is_return:
+                self.came_back.add(name)
+                transfer = self.world.bank.transfers[name]
+                assert transfer.status != "executed", f"not returned: {payment}"
+            elif payment.reverses:
+                self.booked.pop(name, None)
+            elif payment.id not in undone:
+                self._follow_payment(payment)
+
+    def _follow_payment(self, payment):
+        slot = payment.run_id, payment.period, true_pair(payment.pair)
+        self._names[payment.id] = name = (
+            payment.reference or payment.instruction or self.typed[slot].id
+        )
+        assert name not in self.booked or name in self.came_back, f"booked twice: {payment}"
+        checks.check_payment(self.world.bank.transfers.get(name), payment)
+        self.booked[name] = payment
+        self.came_back.discard(name)
 
     def _follow_discharge(self, netted):
         """The accounts post a netted payment from the journal, once the book has discharged it."""
-        if netted.id not in self._discharged:
-            self._discharged.add(netted.id)
-            plan, key = self.plans[netted.run_id], (netted.period, true_pair(netted.pair))
-            checks.check_discharge(self.world, self.book, plan, netted.period)
-            planned = [x.shares for x in plan.netted if (x.period, true_pair(x.pair)) == key]
-            if len(planned) > 1:
-                # The pair is in the plan under two names.
-                planned = [x for x in planned if dict(x).keys() & dict(netted.shares).keys()]
-            self.world.discharge(self.shares(share for shares in planned for share in shares))
+        plan, key = self.plans[netted.run_id], (netted.period, true_pair(netted.pair))
+        checks.check_discharge(self.world, self.book, plan, netted.period)
+        planned = [x.shares for x in plan.netted if (x.period, true_pair(x.pair)) == key]
+        if len(planned) > 1:
+            # The pair is in the plan under two names.
+            planned = [x for x in planned if dict(x).keys() & dict(netted.shares).keys()]
+        self.world.discharge(self.shares(share for shares in planned for share in shares))

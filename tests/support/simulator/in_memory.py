@@ -169,13 +169,12 @@ class InMemory:
     def _past(self, ids):
         """As the store's `read_past`, from the book as it was before the event."""
         book, set_offs = self._book, Counter()
-        payments = [x for x in book.payments.values() if any(name in ids for name, _ in x.shares)]
-        paid = {payment.instruction for payment in payments}
-        instructions = [
-            sent
-            for sent in book.instructions.values()
-            if sent.id in paid or any(name in ids for name, _ in sent.shares)
-        ]
+        payments = list(
+            {x.id: x for x in book.payments.values() for y in x.shares if y[0] in ids}.values()
+        )
+        names = {x.id for x in book.instructions.values() for y in x.shares if y[0] in ids}
+        names.update(payment.instruction for payment in payments)
+        instructions = [book.instructions[name] for name in sorted(names - {""})]
         for run in (run for run in book.runs.values() if run.set_off_confirmed):
             set_offs.update({x[0]: x[2] for x in self._plans[run.id].set_offs if x[0] in ids})
         return Past(instructions, payments, set_offs)

@@ -83,6 +83,10 @@ class Operator:
         elif self._read_since:
             self.desk.do("reconcile", self._write(self._read_since), is_checked=False)
         self.desk.check()
+        lost = {
+            payment.id for payment in self.desk.booked.values()
+        } - self.desk.book.payments.keys()
+        assert not lost, f"the restore has lost the payments {lost}"
 
     def _send(self):
         """Take today's payments to the bank."""
@@ -161,7 +165,7 @@ class Operator:
         desk = self.desk
         if status == "rejected":
             booked = desk.booked.get(transfer.id)
-            if booked and not desk.book.reversal_of(booked):
+            if booked and transfer.id not in desk.came_back:
                 desk.do("return_payment", booked.id, transfer.debited_on)
             elif transfer.message_id:
                 desk.do("cancel", transfer.id)
