@@ -382,7 +382,7 @@ class Book:
         return cancel(self._caller, CancelRequest(book=self.name, ids=names))
 
     @_use_case
-    def reverse(self, id: str, *, reason: str, date: Day | None = None) -> Reversed:
+    def reverse(self, id: str, *, reason: str = "", date: Day | None = None) -> Reversed:
         """Undo a confirmation, or book that one payment came back on `date`."""
         day = inputs.as_date(date, "date")
         request = ReverseRequest(book=self.name, id=str(id), reason=reason, day=day)

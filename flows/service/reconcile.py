@@ -13,6 +13,7 @@ from graphops.bank.reports import BankReport
 from graphops.bookkeeping.banking import reconciliation
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.instructions import instructions_of, new_instruction
+from graphops.policy import Settlement
 from graphops.store.access import book_lock
 from graphops.store.book.directory import require_book
 from graphops.store.connection import Store
@@ -44,7 +45,10 @@ def reconcile(caller: Caller, request: ReconcileRequest) -> Reconciled:
         with new_event(caller, name, "reconcile", what, history, dry_run=request.dry_run) as book:
             if latest and latest.has_legacy_ids:
                 _adopt_reported_drafts(store, book, latest, set(history.names))
-            done = reconciliation.reconcile(book, reports, accounts, plan_reader(store))
+            settlement = latest.policy.settlement if latest else Settlement()
+            # A backup may be older than the first plan that netted.
+            centre = settlement.centre if settlement.mode == "centre" else Settlement().centre
+            done = reconciliation.reconcile(book, reports, accounts, plan_reader(store), centre)
     return Reconciled(Change.of(book), done.counts, tuple(done.outcomes), request.dry_run)
 
 

@@ -72,7 +72,7 @@ REMEDIES = {
     "new-exceptions": "See `clearing exceptions`.",
     "unknown-exception": "`clearing exceptions` lists them.",
     "open-exceptions": "`clearing resolve ID` ends one.",
-    "unplaced-transfer": "Book what it paid with `clearing confirm --payments FILE --unplanned`, and then resolve it with --as pay.",
+    "unplaced-transfer": "Load a dated export that has it, or plan and book the debts that it paid with `clearing confirm --payments FILE --unplanned`. Then resolve the exception as `pay`.",
     "decision": "--as {name} ({meaning})",
     "decision-by-amount": "--amount X (so much is open)",
     "unclear-amount": "Or load the export again, with its day as --as-of DATE. If it has open amounts, name their column with --column open_amount=HEADER.",

@@ -81,7 +81,8 @@ class Linker:
             # An entry beside an equal return may book a payment again, however old that is.
             is_late = (booking.day, abs(booking.amount)) in returns
             window = LATE_RETURN if is_late else LATE_ENTRY
-            if found and not (booking.is_charge and not booking.is_return and booking.amount < 0):
+            # A charge may be refunded too. Only a reason makes that the payment's return.
+            if found and not (booking.is_charge and not booking.reason):
                 self._link_by_id(statement, booking, entry, found, parties)
             elif statement.currency in self._book.decimals and (
                 booking.is_charge

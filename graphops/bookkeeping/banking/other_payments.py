@@ -31,7 +31,7 @@ _LEADING_ZEROS = re.compile(r"(?<!\d)0+(?=\d)")
 Seen = tuple[Holder, str, BankEntry]
 
 
-def record_other_payments(book: Book, seen: Iterable[Seen]) -> None:
+def record_other_payments(book: Book, seen: Iterable[Seen], centre: str = "") -> None:
     """Keep those of the entries that may have paid an invoice of the book."""
     found = [transfer for item in seen if (transfer := _transfer(*item))]
     book.recall(Search(pairs={_pair(transfer) for transfer in found if all(_pair(transfer))}))
@@ -39,12 +39,13 @@ def record_other_payments(book: Book, seen: Iterable[Seen]) -> None:
     since = loads[-_LOADS_AHEAD:][0] if loads else 0
     for transfer in found:
         known = book.other_payments.get(transfer.id)
+        is_with_centre = bool(centre) and centre in (transfer.payer, transfer.payee)
         known = known or transfer._replace(alike=_alike(book, transfer), since=since)
         book.other_payments[transfer.id] = known._replace(
             payer=known.payer or transfer.payer,
             payee=known.payee or transfer.payee,
             day=min(known.day, transfer.day),
-            is_net=known.is_net or transfer.is_net,
+            is_net=known.is_net or transfer.is_net or is_with_centre,
             text=max(known.text, transfer.text, key=lambda text: (len(text), text)),
         )
 

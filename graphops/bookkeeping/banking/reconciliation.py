@@ -67,7 +67,9 @@ def reconcile(
     reports: Sequence[BankReport],
     accounts: Accounts | None,
     plan_of: Callable[[str], PlanRecord],
+    centre: str = "",
 ) -> Reconciliation:
+    """`centre` is the netting centre of the latest plan, if it has one."""
     holders, done, had_cash = Holders(book, accounts), Reconciliation(), book.has_cash
     linker, before = Linker(book, holders), dict(book.instructions)
     others: dict[Holder, list[BankEntry]] = defaultdict(list)
@@ -91,7 +93,7 @@ def reconcile(
     by_hand = moves_by_hand(book)
     for holder, entries in others.items():
         book_other_entries(book, holder, entries, by_hand)
-    record_other_payments(book, transfers)
+    record_other_payments(book, transfers, centre)
     sent = [book.instructions[case.sent.id] for case in cases]
     gone_out = [
         payment

@@ -166,7 +166,7 @@ def book_other_entries(
     for day, amount in sorted({*counts_before, *counts}):
         booked = by_hand[holder, day, amount]
         more = max(counts[day, amount], booked) - max(counts_before[day, amount], booked)
-        may_be_included = account.is_undated and account.stated_on and day <= account.stated_on
+        may_be_included = account.is_undated and day <= _last_day_included(book, account)
         if not (may_be_included and more * amount > 0):
             move_cash(book, holder, more * amount, day, "bank entry", "")
         expected = book.flows.get((*holder, day, 0))
@@ -179,6 +179,17 @@ def book_other_entries(
                 f"{same[0].day} for {holder[0]!r}, with no reference. They count as the same "
                 "entry until that day's statement comes."
             )
+
+
+def _last_day_included(book: Book, account: CashAccount) -> dt.date:
+    """A balance with no date may include the day of its load, in whatever time zone."""
+    if account.stated_on:
+        return account.stated_on
+    loads = (
+        event for event in book.events.values() if event.book_version <= account.stated_version
+    )
+    loaded_at = max((event.at for event in loads), default=book.event.at)
+    return dt.datetime.fromisoformat(loaded_at).date() + dt.timedelta(days=1)
 
 
 def _equal_entries(entries: Iterable[BankEntry]) -> Iterator[list[BankEntry]]:

@@ -234,7 +234,8 @@ class Identifier:
         invoices = defaultdict(list)
         for invoice in self._book.invoices.values():
             if not invoice.is_withdrawn:
-                invoices[invoice.number].append(invoice)
+                for number in {invoice.number, invoice.debtor_number, *invoice.numbers}:
+                    invoices[number].append(invoice)
         return invoices
 
     @cached_property

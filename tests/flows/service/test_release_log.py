@@ -190,3 +190,15 @@ def test_pruning_takes_a_plan_out_of_the_log_and_leaves_its_payments(treasury, l
     treasury.load("2,A,C,30")
     treasury.plan(TUE)
     assert treasury.planned == {"A": 30}
+
+
+def test_a_lost_pay_in_holds_the_debts_even_if_the_bank_shows_no_text(treasury, log):
+    treasury.load(RING[0], cash=["A,2000"])
+    treasury.plan(settlement=Settlement(mode="centre", centre="E"))
+    restore = back_up(treasury.store, treasury.book)
+    treasury.release()
+    restore()
+    shutil.rmtree(log)
+    treasury.reconcile(debit_statement(*treasury.sent(), 2000))
+    assert kinds(treasury) == ["other-payment"]
+    assert "No new payment" in treasury.release()

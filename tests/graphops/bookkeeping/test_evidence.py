@@ -386,3 +386,18 @@ def test_the_return_of_a_lost_payment_that_was_resolved_as_paid_is_doubt(office)
     office.resolve("other-payment", "paid")
     office.reconcile(office.statement("Ash", WED, 4760, back(sent)))
     assert office.exceptions == ["bank-entry"]
+
+
+def test_an_undated_balance_may_include_anyones_receipt_up_to_the_day_of_its_load(tmp_path):
+    office, today = Office(tmp_path), dt.date.today()
+    office.balances(Ash=600)
+    for days, cash in ((-1, 600), (3, 850)):
+        day = today + dt.timedelta(days=days)
+        office.reconcile(office.notice("Ash", day, Entry("250", day, "CUSTOMER-1")))
+        assert office.cash["Ash"] == cash
+
+
+def test_the_refund_of_a_charge_as_large_as_the_payment_is_no_return(office, sent):
+    office.reconcile(office.statement("Ash", TUE, 5000, debit(sent), debit(sent, is_charge=True)))
+    office.reconcile(office.statement("Ash", WED, 4520, back(sent, is_charge=True, reason="")))
+    assert (office.status(sent), office.exceptions) == ("settled", [])

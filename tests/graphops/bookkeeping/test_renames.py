@@ -2,6 +2,7 @@
 
 import pytest
 
+from graphops.accounting import Sides
 from tests.support.office import FRI, MON, THU, TUE, WED, Office, back, debit
 
 
@@ -154,3 +155,10 @@ def test_namesakes_of_different_amounts_are_held_after_a_merge(office, decision,
     office.export("1001 Ash Birch 250")
     office.resolve("possible-duplicate", decision)
     assert sum(sent.amount_minor for sent in office.pay() if sent.debtor == "Ash") == total * 100
+
+
+def test_a_respelling_is_seen_under_the_other_sides_number_too(office):
+    office.export("S-1 Ash Birch 600", sides=Sides(other_numbers={"row 0": "9100"}))
+    office.pay_and_confirm()
+    office.export("9100 Ash BirchKG 600")
+    assert (office.open, office.exceptions) == ({}, ["respelling"])
