@@ -276,8 +276,7 @@ class Book:
 
         Its id follows from the `facts`, so that one which a person has resolved stays resolved.
         """
-        identity = repr((record.kind, record.subject, *facts)).encode()
-        exception_id = "X" + hashlib.sha256(identity).hexdigest()[:_EXCEPTION_ID_DIGITS]
+        exception_id = _exception_id(record, facts)
         known = self.exceptions.get(exception_id)
         if known and known.status == "open":
             self.exceptions[known.id] = record._replace(id=known.id, raised_by=known.raised_by)
@@ -289,6 +288,11 @@ class Book:
         self.exceptions[exception_id] = raised
         self._open_by_subject[record.kind, record.subject] = exception_id
         return raised
+
+    def decision_on(self, record: ExceptionRecord, *facts: object) -> str:
+        """How a person has resolved the exception with these facts, if one has."""
+        known = self.exceptions.get(_exception_id(record, facts))
+        return known.decision if known else ""
 
     def open_exception(self, kind: str, subject: str) -> ExceptionRecord | None:
         return self.exceptions.get(self._open_by_subject.get((kind, subject), ""))
@@ -355,3 +359,8 @@ class Book:
             for record in records
             if record.status == "open"
         }
+
+
+def _exception_id(record: ExceptionRecord, facts: Iterable[object]) -> str:
+    identity = repr((record.kind, record.subject, *facts)).encode()
+    return "X" + hashlib.sha256(identity).hexdigest()[:_EXCEPTION_ID_DIGITS]

@@ -72,7 +72,12 @@ def _question_amount(book: Book, invoice: Invoice, row: Row, why: str) -> None:
     now, before, still_open = (book.money(amount, row.currency) for amount in amounts)
     detail = f"is exported at {now}, after {before}, and has {still_open} open. {why}"
     record = about_invoice(AMOUNT, invoice, detail, row)
-    book.raise_exception(record, invoice.exported_minor, row.amount_minor)
+    facts: list[object] = [invoice.exported_minor, row.amount_minor]
+    # Once a person has given the amount, the same change of the export is a new question.
+    is_change = row.amount_minor != invoice.exported_minor
+    while is_change and book.decision_on(record, *facts) in ("amount", "export"):
+        facts.append("again")
+    book.raise_exception(record, *facts)
 
 
 def _question_reopened(book: Book, invoice: Invoice, predicate: str) -> None:

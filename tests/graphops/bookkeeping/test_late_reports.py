@@ -363,3 +363,16 @@ def test_a_smaller_fall_is_not_taken_for_part_of_a_set_off(story, amount, left):
     export(amount - 300, TUESDAY)
     story.confirm(plan, rows=[])
     assert story.open == ({"a": left, "b": 0} if left else {"a": 700, "b": 1000})
+
+
+def test_a_change_that_was_answered_with_an_amount_is_asked_about_when_it_recurs(story):
+    story.export(a=1000)
+    story.paid(story.plan(None, TUESDAY), 400)
+    for _ in range(2):
+        story.export(a=900)
+        assert story.exceptions == ["amount"]
+        story.resolve(*story.book.open_exceptions(), amount=600)
+        story.export(a=1000)
+        for record in story.book.open_exceptions():
+            story.resolve(record, amount=600)
+    assert story.open == {"a": 600}

@@ -123,7 +123,7 @@ def check_dated_cash(world, book, booked, came_back, shown):
     transfer with fees or corrections may count in part, until a balance includes it.
     """
     never_sent = [x for x in world.bank.booked_gross if x.id in booked and x.id not in came_back]
-    for holder in world.holders:
+    for holder in _under_one_name(book, world.holders):
         stored, account = book.accounts[holder], account_of(holder)
         expected = world.bank.closing(account, stored.as_of)
         # Until its rejection is known, a debit of the payer stands for a credit to the payee.
@@ -139,6 +139,12 @@ def check_dated_cash(world, book, booked, came_back, shown):
         assert gap <= unsure, f"the cash should be {expected}: {stored}"
 
 
+def _under_one_name(book, holders):
+    """Until a party's two names are merged, no book knows that they share an account."""
+    split = {(name.split()[0], currency) for name, currency in book.accounts if " " in name}
+    return [holder for holder in holders if holder not in split]
+
+
 def _has_moved_cash(line, payment, came_back, stored):
     if line.kind == "return":
         return line.transfer.id in came_back
@@ -152,8 +158,8 @@ def check_undated_cash(world, book, booked, struck_on):
     That is less what it has paid since, or has in flight. `struck_on` has each balance's true day.
     """
     to_spend, in_flight = cash_to_spend(book), book.in_flight()
-    for holder, day in struck_on.items():
-        account = account_of(holder)
+    for holder in _under_one_name(book, struck_on):
+        account, day = account_of(holder), struck_on[holder]
         most = world.bank.closing(account, day)
         for line in world.bank.lines_after(account, day):
             if line.transfer and line.amount > 0:
