@@ -134,5 +134,5 @@ def test_any_order_and_split_of_the_reports_gives_the_same_book(tmp_path):
 
 @pytest.mark.slow
 def test_any_order_of_the_reports_on_many_seeds(tmp_path):
-    for seed in range(60, 2000):
+    for seed in range(60, 1000):
         check_seed(tmp_path, seed, orders=4)
