@@ -76,9 +76,8 @@ def release(
     was_released = any(at == period and sent.release for (at, _), sent in known.items())
     set_offs, check = 0, None
     if is_latest:
-        was_possible = not set_off_obstacle(book, plan)
         check = ReleaseCheck(book, plan, [period], to.accounts if to else None, read_past)
-        if was_possible and check.stops_set_offs:
+        if check.stops_set_offs:
             reason = "an invoice that the plan sets off may be paid already: plan again"
             held = [(planned, reason) for planned in plan.payments if planned.period == period]
             book.note(f"Nothing was released, as {reason}.")
