@@ -165,7 +165,7 @@ DOCUMENT_TYPE = Hint(
 # Two rows that differ under such a header are two documents.
 IDENTIFYING = Hint(
     "ref*, xblnr, (?:po|order|doc|document|voucher|contract|delivery)(?: ?(?:no|nr|num*|id))?$, "
-    "beleg*, bestell*"
+    "beleg*, bestell*, year, *jahr, ano, anno, annee"
 )
 INVOICE_NUMBER = Hint(
     "num, number, no, nr, voucher, bill, "

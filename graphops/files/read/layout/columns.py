@@ -27,6 +27,7 @@ from graphops.files.read.layout.unread_columns import (
     find_cleared_date,
     find_identifying_columns,
     find_meaningful_columns,
+    find_plain_currency,
 )
 from graphops.files.read.options import Condition, ReadOptions
 from graphops.files.read.problems import Findings
@@ -71,6 +72,7 @@ def table_of(
             if role not in roles:
                 raise headers.missing_column(header, role, "", findings.source)
         table = without_non_data_rows(_table(grid, roles, kind, options, findings), grid, roles)
+        find_plain_currency(table)
     _refuse_minor_units(table)
     _account_for_columns(table)
     return table

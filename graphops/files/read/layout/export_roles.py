@@ -155,7 +155,7 @@ class ExportRoles:
             return self._missing("debtor", advice)
         found = [
             at
-            for at in self._unassigned(lambda cell: not hints.subject_of(cell))
+            for at in self._unassigned(_may_head_names)
             if at not in self._owner_columns() and _holds_names(self._text(at))
         ]
         # Names are longer than codes.
@@ -307,6 +307,11 @@ class ExportRoles:
 def column_label(header: list[str], at: int) -> str:
     """What names a column in a flag: its header, or else its position."""
     return header[at] if header[at] and header.count(header[at]) == 1 else str(at + 1)
+
+
+def _may_head_names(header: str) -> bool:
+    is_number_header = hints.INVOICE_NUMBER.is_all_of(header) or hints.REFERENCE.is_all_of(header)
+    return not (is_number_header or hints.subject_of(header))
 
 
 def _holds_names(text: Text) -> bool:

@@ -130,7 +130,8 @@ def read_matrix(matrix: Matrix, options: ReadOptions, findings: Findings) -> Tab
     cells = [tidy(cast_to_text(column.text.combine_chunks())) for column in matrix.columns]
     used = np.array([~matches(text, _NO_DEBT) for text in cells])
     used[column_is_total], used[:, row_is_total] = False, False
-    _clear_sums(matrix.row_names.to_pylist(), column_names, cells, used, findings)
+    if used.any():
+        _clear_sums(matrix.row_names.to_pylist(), column_names, cells, used, findings)
     _clear_diagonal(matrix, column_names, cells, used, options, findings)
     down, across = np.nonzero(used.T)
     flat = across * len(matrix.rows) + down
@@ -152,33 +153,61 @@ def _clear_sums(
     """Pass over the rows and columns that sum those before them, whatever their names.
 
     A party owes nothing to itself, so a sum has an amount where it meets its own name, or it has
-    only a row or only a column.
+    only a row or only a column. With neither, the last name may be a party's or the totals'.
     """
     row_of = {name: at for at, name in enumerate(down)}
+    diagonal = {name: cells[at][row_of[name]] for at, name in enumerate(across) if name in row_of}
     names = {name for at, name in enumerate(across) if name in row_of and used[at, row_of[name]]}
     names |= set(down) ^ set(across)
+    blank = [name for name, cell in diagonal.items() if name and not cell.as_py()]
+    first_row = np.nan_to_num(_both_readings([text[0].as_py() for text in cells]))
+    is_last_a_sum = np.isclose(first_row[:-1].sum(axis=0), first_row[-1]).any()
+    unsure = {across[-1]} - names if is_last_a_sum else set()
+    names |= unsure
     if not names - {""}:
         return
     texts, index = distinct(concatenate(cells))
-    numbers = np.array([parse_number(text)[:2] for text in texts], dtype=float)[index]
+    numbers = _both_readings(texts)[index]
     for values in np.nan_to_num(numbers.T).reshape(2, *used.shape):  # With either decimal mark.
         for name in [name for name in dict.fromkeys([*across, *down]) if name and name in names]:
-            sides = ((across, (values, used)), (down, (values.T, used.T)))
-            lines = [(side.index(name), *arrays) for side, arrays in sides if name in side]
-            if all(_sums_others(amounts, is_used, at) for at, amounts, is_used in lines):
-                for at, _, is_used in lines:
-                    is_used[at] = False
-                findings.note(f"skipped {quoted(name)}, which holds the totals of the matrix.")
+            lines = [
+                (amounts, is_used, side.index(name), [other.index(name)] if name in unsure else [])
+                for side, other, amounts, is_used in (
+                    (across, down, values, used),
+                    (down, across, values.T, used.T),
+                )
+                if name in side
+            ]
+            if not all(_sums_others(*line) for line in lines):
+                continue
+            names.remove(name)
+            if name in unsure and blank != [name]:
+                findings.warn(
+                    f"{quoted(name)} was read as a party, but its row and column sum the others. "
+                    "If they are totals, call them Total."
+                )
+                continue
+            for _, is_used, at, _ in lines:
+                is_used[at] = False
+            findings.note(f"skipped {quoted(name)}, which holds the totals of the matrix.")
 
 
-def _sums_others(lines: Floats, used: Flags, at: int) -> bool:
-    """Whether a line sums at least two before it. The first line may sum those after it."""
+def _both_readings(cells: list[str]) -> Floats:
+    return np.array([parse_number(cell)[:2] for cell in cells], dtype=float)
+
+
+def _sums_others(lines: Floats, used: Flags, at: int, corner: list[int]) -> bool:
+    """Whether a line sums at least two before it. The first may sum those after it.
+
+    `corner` is a position that is not compared.
+    """
     others = slice(at) if at else slice(1, None)
     if not used[at].any():
         return False
     sums = (lines[others] * used[others]).sum(axis=0)
-    is_sum = np.allclose(sums, lines[at] * used[at], rtol=1e-6, atol=0.011)
-    return is_sum and bool(used[others].any(axis=1).sum() > 1)
+    is_sum = np.isclose(sums, lines[at] * used[at], rtol=1e-6, atol=0.011)
+    is_sum[corner] = True
+    return bool(is_sum.all() and used[others].any(axis=1).sum() > 1)
 
 
 def _clear_diagonal(

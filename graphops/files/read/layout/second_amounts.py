@@ -21,7 +21,7 @@ from graphops.files.read.values.dates import is_date
 from graphops.files.read.values.words import MARK_AFTER_AMOUNT
 from graphops.messages import quoted
 
-MAX_TAX_RATE = 0.3
+_MIN_TAX_RATE, MAX_TAX_RATE = 0.05, 0.3
 # Tax rates are whole tenths of a percent, and a tax is rounded to the cent.
 _RATE_DECIMALS, _CENT = 3, 0.0101
 _MAX_COUNT = 100
@@ -169,8 +169,10 @@ def _ask_about_conversions(table: Table, amounts: Floats, seconds: list[_Second]
             if "amount" not in table.options.columns:
                 choices = ({"amount": own} | local, {"amount": second.source.label} | foreign)
                 raise AmbiguityError(cause, *({"columns": columns} for columns in choices))
-            if is_named and "currency" not in table.options.columns and not local:
-                table.findings.warn(f"{cause} {quoted(own)} was read, as --column says.")
+            if "currency" not in table.options.columns and not local:
+                table.findings.warn(
+                    f"{cause} If {quoted(own)} is that amount, give --column foreign_amount=."
+                )
 
 
 def _is_other_kind(second: _Second) -> bool:
@@ -258,18 +260,27 @@ def _ask_about_tax(table: Table, amounts: Floats, seconds: list[_Second]) -> Non
     """An amount before tax is not all that is owed. Its header shows that, or the tax's rate."""
     own = table.headers["amount"]
     for tax in seconds if table.is_free("tax_amount") else []:
-        if not hints.TAX.is_in(tax.header) or hints.BEFORE_TAX.is_in(tax.header):
+        is_named = hints.TAX.is_in(tax.header) and not hints.BEFORE_TAX.is_in(tax.header)
+        if not (is_named or _behaves_as_tax(tax, amounts)):
             continue
         cause = f"the column {tax.source.name} may have to be added to {quoted(own)}."
-        is_before_tax = hints.BEFORE_TAX.is_in(own)
+        is_before_tax = is_named and hints.BEFORE_TAX.is_in(own)
         if not is_before_tax and _may_lack_tax(own, amounts, tax, seconds):
             # A fifth of the gross amount is a quarter of the net, and both rates are in use.
-            is_before_tax = not _is_a_rate_of(tax.sizes, amounts - tax.sizes)
+            is_before_tax = is_named and not _is_a_rate_of(tax.sizes, amounts - tax.sizes)
             if not is_before_tax:
                 table.findings.warn(f"{cause} If so, name it with --column tax_amount=HEADER.")
         if is_before_tax:
             choices = ({"columns": {"tax_amount": label}} for label in ("", tax.source.label))
             raise AmbiguityError(cause, *choices)
+
+
+def _behaves_as_tax(second: _Second, amounts: Floats) -> bool:
+    """Whether a column with an unknown header is the same share of several amounts."""
+    is_taxed = second.sizes > 0
+    rates = np.round(second.sizes[is_taxed] / np.maximum(amounts[is_taxed], _CENT), _RATE_DECIMALS)
+    is_shared = 0 < 2 * len(np.unique(rates)) <= len(np.unique(amounts[is_taxed]))
+    return is_shared and rates.min() >= _MIN_TAX_RATE and not _is_other_kind(second)
 
 
 def _may_lack_tax(header: str, amounts: Floats, tax: _Second, seconds: list[_Second]) -> bool:

@@ -85,6 +85,20 @@ def find_meaningful_columns(table: Table) -> None:
                     break
 
 
+def find_plain_currency(table: Table) -> None:
+    """Beside the liabilities, read a column of several currencies, or warn of one."""
+    if not table.is_free("currency") or split_unit(table.headers[table.kind.money])[1]:
+        return
+    unfit = (hints.LOCAL_CURRENCY, hints.OTHER_SUBJECT)
+    found = [other for other in table.unread if holds_currencies(table, other)]
+    if len(found) == 1 < len(found[0].cells) and not any(h.is_in(found[0].header) for h in unfit):
+        table.adopt("currency", found[0])
+    elif found and not table.options.currency:
+        table.findings.warn(
+            f"{_names(found)} was not read, and may name the currency. If so, call it 'currency'."
+        )
+
+
 def find_cleared_date(table: Table) -> None:
     """Find the date, or the document, by which a row was settled. Open amounts say more."""
     if not table.is_free("cleared_date") or "open_amount" in table or "paid_amount" in table:

@@ -10,23 +10,25 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from graphops.files.read import hints
 from graphops.files.read.currency_signs import known_sign
-from graphops.files.read.formats.arrow_text import distinct, is_empty
+from graphops.files.read.formats.arrow_text import distinct, is_empty, matches
 from graphops.files.read.layout.unread_columns import holds_dates
 from graphops.files.read.options import as_flags
 from graphops.files.read.problems import Tally, ValueTotal
 from graphops.files.read.table import Table, UnreadColumn
 from graphops.files.read.values import words
 from graphops.files.read.values.number_series import number_series
-from graphops.messages import counted
+from graphops.messages import counted, quoted
 from graphops.money import format_money
 
 _MAX_VALUES = 12
 # A column with no telling header or word may hold codes if it has no more values than this.
 _MAX_CODES = 4
-_SHORT_CODE = r"[^\W\d]\w{0,2}"
+_SHORT_CODE = r"[^\W\d]\w{0,2}|\d\d?"
+_MAX_CODE_WORDS = 3
 _MEANINGS = {
     "side": "say which rows are payables and which are receivables",
     "type": "mark credit notes or payments",
@@ -55,7 +57,13 @@ def take_census(table: Table, rows: pd.DataFrame, decimals: Mapping[str, int]) -
                     f"the column {other.name} was not read, and may {_MEANINGS[role]}: {tally}. "
                     f"{as_flags({'columns': {role: other.label}})} reads it{if_not}."
                 )
-    _warn_of_series(table, rows, decimals)
+    if "counterparty" in table:
+        _warn_of_a_sum(table, rows)
+    has_marks = not table.is_free("type") or "debit_credit" in table
+    if not (has_marks or (rows["amount_minor"] < 0).any()):
+        _warn_of_descriptions(table, rows, decimals)
+        if "counterparty" in table:
+            _warn_of_series(table, rows, decimals)
 
 
 def _has_few_values(other: UnreadColumn) -> bool:
@@ -106,17 +114,48 @@ def _role_by_values(table: Table, other: UnreadColumn) -> str:
         return "currency"
     count = len(other.cells) + bool(is_empty(other.column.text).any())
     are_short = all(re.fullmatch(_SHORT_CODE, cell) for cell in other.cells)
-    are_repeated_words = count < len(table) and not any(" " in cell for cell in other.cells)
+    are_short &= other.cells != [str(row + 1) for row in range(max(len(other.cells), 3))]
+    are_words = all(len(cell.split()) <= _MAX_CODE_WORDS for cell in other.cells)
+    are_repeated_words = count < len(table) and are_words
     if count <= _MAX_CODES and (are_short or are_repeated_words):
         return "status" if "type" in table else "type"
     return ""
 
 
+def _warn_of_a_sum(table: Table, rows: pd.DataFrame) -> None:
+    """A last row that is the sum of the others may be a total, in a language that is not known."""
+    amounts = rows["amount_minor"].to_numpy()
+    if (
+        np.count_nonzero(amounts) < 3
+        or amounts[-1] != amounts[:-1].sum()
+        or rows["number"].iloc[-1]
+    ):
+        return
+    at = rows["at"].iloc[-1]
+    name = table.cell("counterparty", at)
+    if pc.index(table["counterparty"], name).as_py() == at:
+        without = as_flags({"where": (f"{table.headers['counterparty']}!={name}",)})
+        table.findings.warn(
+            f"{quoted(name)} in row {table.rows[at]} was read as a party, but its amount is the "
+            f"sum of the others. If it is their total, give {without}."
+        )
+
+
+def _warn_of_descriptions(table: Table, rows: pd.DataFrame, decimals: Mapping[str, int]) -> None:
+    """Where nothing else marks credit notes, their text may."""
+    for other in table.unread:
+        credits = rows[matches(other.column.text, words.NAMES_A_CREDIT)[rows["at"]]]
+        if credits["amount_minor"].any():
+            table.findings.warn(
+                f"the column {other.name} calls {counted(len(credits), 'row')} a credit note, from "
+                f"row {table.rows[credits['at'].iloc[0]]}, but {sums_text(credits, decimals)} was "
+                "read as owed. Give credit notes a minus, or say with --column type= that it is."
+            )
+
+
 def _warn_of_series(table: Table, rows: pd.DataFrame, decimals: Mapping[str, int]) -> None:
     """Where nothing else marks credit notes, a pair's second series of numbers may be theirs."""
-    if "counterparty" not in table or not table.is_free("type") or "debit_credit" in table:
-        return
-    series = None if (rows["amount_minor"] < 0).any() else number_series(table)
+    series = number_series(table)
     if series is None or not 1 < len(series.cells) <= _MAX_VALUES:
         return
     known = words.with_meanings(words.TYPES, table.options.meanings)

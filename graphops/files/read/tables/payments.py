@@ -81,7 +81,7 @@ def _read(
     apply_aliases(table, read_parties(options.parties, options.encoding).aliases)
     (money,) = with_default_currency([read_money(table)], options)
     table.refuse(
-        np.array([code not in decimals for code in money.codes])[money.index],
+        np.array([code not in decimals for code in money.codes])[money.index] & ~table.faulty,
         lambda at: f"the ledger holds nothing in {money.codes[money.index[at]]}.",
     )
     for role in kind.names:

@@ -188,7 +188,7 @@ def rough_numbers(table: Table, column: Column) -> Floats:
     if mark != "comma":
         with suppress(pa.ArrowInvalid):
             plain = text_of([cell or "0" for cell in cells]).cast(pa.float64()).to_numpy()
-            return np.asarray(plain[index])
+            return np.where(np.isinf(plain), np.nan, plain)[index]
     parsed = [parse_number(cell or "0") for cell in cells]
     point, comma = (np.array([number[at] for number in parsed], float)[index] for at in (0, 1))
     return np.where(((mark == "comma") & ~column.numeric) | np.isnan(point), comma, point)

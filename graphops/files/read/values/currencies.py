@@ -137,7 +137,8 @@ def with_default_currency(tables: list[Money], options: ReadOptions) -> list[Mon
     default = next(iter(named)) if len(named) == 1 else NO_CURRENCY
     for money in tables:
         findings = money.table.findings
-        if money.codes != [""] or not len(money.table):
+        is_refused = "currency" in money.table and money.table.faulty.all()
+        if money.codes != [""] or not len(money.table) or is_refused:
             continue
         if named and default not in named:
             raise InputError(

@@ -88,7 +88,12 @@ NO_NUMBER = [
     *("(none)", "ohne", "keine", "k.a.", "k.A.", "s/n", "sans", "n.v.t.", "nvt", "brak"),
 ]
 # These may be numbers too, so they stay. Rows that share one are not plainly repeats.
-DOUBTFUL_NUMBER = r"(?i)^(?:0+|9{3,}|x+|na|nan|nn|sn)$"
+DOUBTFUL_NUMBER = r"(?i)^(?:0+|9{3,}|x|\D{2,})$"
+# A description that starts with the name of a credit note.
+NAMES_A_CREDIT = (
+    "(?i)^(?:credit (?:note|memo)|gutschrift|avoir|nota d[ei] cr[eé]dito"
+    "|[ck]redit ?(?:nota|fa[ck]t))"
+)
 
 # A column uses one of these pairs. `D` is debit in each, but `H` and `C` never meet.
 MARK_PAIRS = [

@@ -108,3 +108,18 @@ def test_a_total_that_differs_refuses_one_currency_and_warns_of_several(refusal,
         OWED, "entity,cash\nA,10\nTotal,12", currency="EUR"
     )
     assert "is '95', but the rows add up to 77.5." in warnings(OWED + "Total,,95,")
+
+
+@pytest.mark.parametrize(
+    ("table", "text"),
+    [
+        (f"{BILLS},Text / B,1,90,Stahl / B,2,20,Gutschrift zu 1", "but 20.00 was read as owed"),
+        (f"{BILLS},Podatek / B,1,1000,230 / C,2,500,115", "'Podatek' may have to be added"),
+        (f"{BILLS},VAT / B,1,1000,200", "'VAT' may have to be added"),
+        (f"{BILLS},Ccy,Ulk / B,1,90,EUR,0 / C,2,9,SEK,100", "'Ulk' may hold the amount"),
+        ("Vendor,Amount / B,5 / C,6 / Razem,11", "give --where 'Vendor!=Razem'"),
+        (f"{BILLS},Item / B,1,5,bolts / B,1,5,nuts", "differs from the earlier one in 'Item'"),
+    ],
+)
+def test_what_only_the_values_suggest_is_a_warning(warnings, table, text):
+    assert text in warnings(table)

@@ -101,6 +101,7 @@ def test_a_currencys_name_can_be_given_its_code(owed, refusal):
     "matrix",
     [
         ",A,B,Razem / A,0,4,4 / B,2,0,2 / Razem,2,4,6",
+        ",A,B,Razem / A,0,4,4 / B,2,0,2 / Razem,2,4,",
         ",Razem,A,B / Razem,6,2,4 / A,4,0,4 / B,2,2,0",
         ",A,B,Gives / A,0,4,4 / B,2,0,2 / Gets,2,4,6",
         ";A;B;Summa / A;0;4,00;4,00 / B;2,00;0;2,00",
@@ -111,8 +112,10 @@ def test_a_matrixs_sums_are_totals_whatever_their_name(debts, matrix):
     assert found == [("A", "B", 400), ("B", "A", 200)]
 
 
-def test_a_party_whose_debts_happen_to_be_the_sums_stays(debts):
-    assert len(debts(",A,B,C\nA,0,1,1\nB,1,0,1\nC,1,1,0", matrix_rows="debtors")) == 6
+def test_a_party_whose_debts_happen_to_be_the_sums_stays_with_a_warning(read):
+    reading = read(",A,B,C\nA,0,1,1\nB,1,0,1\nC,1,1,0", matrix_rows="debtors")
+    assert len(reading.ledger.liabilities) == 6
+    assert "'C' was read as a party" in reading.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -168,3 +171,10 @@ def test_the_payee_is_told_the_number_although_the_id_is_generated(read):
     plain = read("Debtor,Creditor,Amount\nA,B,9").ledger.liabilities
     numbered = read("Debtor,Creditor,Amount,BILL_NUM\nA,B,9,R-7").ledger.liabilities
     assert (numbered["id"][0], numbered["number"][0]) == (plain["id"][0], "R-7")
+
+
+def test_the_currencies_of_the_cash_are_found_under_any_header(read, refusal):
+    owed = "debtor,creditor,amount,currency\nA,B,9,EUR\nA,B,9,PLN"
+    cash = read(owed, "entity,cash,Waluta\nA,1,EUR\nB,2,PLN").ledger.cash
+    assert cash["currency"].tolist() == ["EUR", "PLN"]
+    assert "'zł oty' is not a currency code" in refusal(owed, "entity,cash,currency\nA,1,zł oty")
