@@ -95,7 +95,7 @@ def without_unconfirmed_debt(
 
     The missing side may have it as paid, or the book may have it under that side's number.
     """
-    stored, kept, waiting = _documents(book), [], 0
+    stored, kept, waiting, cut = _documents(book), [], 0, set()
     for row in rows:
         amounts = [
             invoice.exported_minor
@@ -105,7 +105,9 @@ def without_unconfirmed_debt(
         last_amount = max(amounts, default=0)
         if row.id not in unconfirmed or row.amount_minor <= last_amount:
             kept.append(row)
-        elif amounts:
+            continue
+        cut.add(row.pair)
+        if amounts:
             # A full amount of 0 would withdraw the invoice.
             is_open_amount = row.is_open_amount or not last_amount
             kept.append(row._replace(amount_minor=last_amount, is_open_amount=is_open_amount))
@@ -114,7 +116,8 @@ def without_unconfirmed_debt(
     if waiting:
         invoices = counted(waiting, "new invoice")
         book.note(f"Left out {invoices} until the other side's source is read again.")
-    return kept
+    # Payment lines go with the full amounts, and would come off the lower ones a second time.
+    return [row for row in kept if not (row.is_payment and row.pair in cut)]
 
 
 def doubt_if_dropped(book: Book, invoice: Invoice, sides: Sides) -> list[Doubt]:

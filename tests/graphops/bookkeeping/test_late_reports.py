@@ -4,9 +4,13 @@ import datetime as dt
 
 import pytest
 
+from graphops.accounting import Sides
 from graphops.bookkeeping.confirmation import confirm
+from graphops.bookkeeping.exports.loading import load_rows
+from graphops.bookkeeping.records import Row
 from graphops.bookkeeping.reported import Made, Request
 from tests.support import bank_reports
+from tests.support.office import Office
 from tests.support.simulator.accounting import Export, ExportRow
 from tests.support.simulator.in_memory import InMemory
 from tests.support.simulator.world import IBANS
@@ -376,3 +380,15 @@ def test_a_change_that_was_answered_with_an_amount_is_asked_about_when_it_recurs
         for record in story.book.open_exceptions():
             story.resolve(record, amount=600)
     assert story.open == {"a": 600}
+
+
+def test_a_payment_line_counts_once_while_the_other_side_is_missing(tmp_path):
+    def load(office, unconfirmed):
+        rows = [Row("1", *PAIR, 1000, "1"), Row("KZ", *PAIR, -400, "KZ", is_payment=True)]
+        with office.event("load") as book:
+            load_rows(book, rows, sides=Sides(unconfirmed=frozenset(unconfirmed)))
+
+    office = Office(tmp_path)
+    load(office, [])
+    load(office, ["1", "KZ"])
+    assert office.open == {"1": 6}

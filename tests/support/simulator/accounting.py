@@ -13,7 +13,7 @@ _OWN_PREFIX = "BILL-"
 class Invoice:
     """`settled` is what was truly paid or set off, and `posted` what each side has of that.
 
-    The debtor's accounts have the invoice from `received_on`.
+    The debtor's accounts have the invoice from `received_on`, and each amount in `postings`.
     """
 
     number: str
@@ -26,6 +26,7 @@ class Invoice:
     settled: int = 0
     credited: int = 0
     posted: Counter = field(default_factory=Counter, repr=False)
+    postings: list = field(default_factory=list, repr=False)
 
     @property
     def owed(self):
@@ -55,6 +56,7 @@ class ExportRow(NamedTuple):
     due: dt.date | None = None
     hold: bool = False
     reference: str = ""
+    is_payment: bool = False
 
 
 class Export(NamedTuple):
@@ -119,6 +121,8 @@ class Accounting:
                 for invoice, amount in queue.popleft()[1]:
                     invoice.posted[side] += amount
                     invoice.changed_on = today
+                    if side == "payables":
+                        self._keep_posting(invoice, amount)
         for note in self.notes:
             if note.applied_to and self._room(note.applied_to) < 0:
                 # The invoice was paid without the note, which is free again.
@@ -153,6 +157,8 @@ class Accounting:
         kind = style.amounts == "open", today if style.is_dated else None, style.replaces
         if not style.is_two_sided:
             return Export(payables, *kind).renamed(self.names)
+        if style.has_payment_lines:
+            payables = [line for row in payables for line in self._uncleared(row)]
         for place, row in enumerate(payables):
             if row.due:
                 own = f"{_OWN_PREFIX}{row.number}/{row.pair[1][0]}"
@@ -180,6 +186,21 @@ class Accounting:
                 amount = 0 if is_used and is_open else -note.amount
                 rows.append(ExportRow(note.number, note.pair, amount))
         return rows
+
+    def _uncleared(self, row):
+        """An open invoice in full, and a line for each payment that is not cleared against it."""
+        postings = self.invoices[row.pair, row.number].postings if row.amount > 0 else []
+        amounts = {f"{row.pair[1][0]}{row.number}-{place}": x for place, x in enumerate(postings)}
+        lines = [ExportRow(name, row.pair, -x, is_payment=True) for name, x in amounts.items() if x]
+        return [row._replace(amount=row.amount + sum(postings)), *lines]
+
+    @staticmethod
+    def _keep_posting(invoice, amount):
+        """A return clears the line of its payment."""
+        if amount < 0:
+            invoice.postings[invoice.postings.index(-amount)] = 0
+        else:
+            invoice.postings.append(amount)
 
     def _room(self, invoice):
         return min(map(invoice.shown, self._sides))

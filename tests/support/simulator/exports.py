@@ -33,13 +33,16 @@ def _read(invoices, cash):
 
 def _write_rows(path, rows, export):
     amount = "open_amount" if export.is_open_amount else "amount"
+    header = f"id,debtor,creditor,currency,{amount},due_date,hold,reference,as_of"
     cells = [
         (x.number, *x.pair, major(x.amount, x.pair[2]), x.due, x.hold, x.reference, export.as_of)
         for x in rows
     ]
-    return _write(
-        path, f"id,debtor,creditor,currency,{amount},due_date,hold,reference,as_of", cells
-    )
+    if any(row.is_payment for row in rows):
+        # SAP's document types.
+        types = ("KZ" if row.is_payment else "KG" if row.amount < 0 else "KR" for row in rows)
+        header, cells = f"{header},type", [(*x, kind) for x, kind in zip(cells, types, strict=True)]
+    return _write(path, header, cells)
 
 
 def _write(path, header, rows):

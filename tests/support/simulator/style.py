@@ -36,18 +36,20 @@ class Style:
     settlement: str = "pairs"
     has_rates: bool = False
     is_two_sided: bool = False
+    has_payment_lines: bool = False
     has_undated_cash: bool = False
     disorder: float = 1.0
 
     @classmethod
     def of(cls, seed, **changes):
         """Any 11 seeds in a row have every routine, and any 88 each with every kind of export."""
-        routine = ROUTINES[seed % len(ROUTINES)]
+        routine, export = ROUTINES[seed % len(ROUTINES)], _EXPORTS[seed % len(_EXPORTS)]
         extras = {
             "is_two_sided": seed % 13 == 5,
+            "has_payment_lines": seed % 39 == 18 and export[0] == "open",
             "has_undated_cash": routine["feedback"] == "confirm" and seed % 3 == 0,
         }
-        return cls(*_EXPORTS[seed % len(_EXPORTS)], **routine | extras | changes)
+        return cls(*export, **routine | extras | changes)
 
 
 class Luck:
