@@ -197,7 +197,7 @@ def _the_one(sighting: Sighting, cases: Sequence[Case]) -> Case | None:
     else:
         fitting = [case for case in cases if case.sent.date in (entry.day, entry.value_day)]
         # A reference that is not ours may be another sender's, unless the text is ours too.
-        is_ours = all(_has_text_of(entry, case.sent) for case in fitting)
+        is_ours = all(has_text_of(entry, case.sent) for case in fitting)
         is_clear = not entry.sender_id or (sighting.names_account and is_ours)
     if not is_clear or len(fitting) != 1:
         return None
@@ -206,7 +206,7 @@ def _the_one(sighting: Sighting, cases: Sequence[Case]) -> Case | None:
     return None if is_stopped or case.own(sighting) else case
 
 
-def _has_text_of(entry: BankEntry, sent: Instruction) -> bool:
+def has_text_of(entry: BankEntry, sent: Instruction) -> bool:
     """Whether the entry has the start of the payment's remittance text, or no text at all."""
     shown, written = ("".join(text.upper().split()) for text in (entry.text, sent.remittance))
     return not shown or written[:SHORT_ID] in shown

@@ -11,6 +11,7 @@ from decimal import Decimal
 from functools import cached_property
 
 from graphops.bank.reports import Booking, Statement, Status
+from graphops.bookkeeping.banking.attribution import has_text_of
 from graphops.bookkeeping.banking.holders import Holders
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.evidence import (
@@ -154,6 +155,14 @@ class Linker:
         side: Side = "payer" if (booking.amount < 0) != is_back else "payee"
         ordered = self._ordered(statement, booking, entry, currency)
         day = max(entry.day, entry.value_day)
+        is_unnamed_credit = (side, is_back) == ("payee", False) and not entry.sender_id
+        # Looking through all of a party's payments is dear, so an equal one is taken first.
+        if (
+            is_unnamed_credit
+            and entry.text
+            and not self._of_parties(parties, side, currency, ordered)
+        ):
+            ordered = self._before_fee(entry, ordered, parties, currency)
         fitting, names_account = [], False
         for sent in self._of_parties(parties, side, currency, None if is_back else ordered):
             fits = self._other_account_fits(statement, booking, sent, side)
@@ -173,6 +182,19 @@ class Linker:
         sighting = Sighting(entry, "amount", side, is_back, ordered, event, names_account)
         self._store(sighting._replace(reason=booking.reason), fitting)
         return bool(fitting)
+
+    def _before_fee(self, entry: BankEntry, received: int, parties: set[str], currency: str) -> int:
+        """What was ordered, if a credit has the account and text of one slightly larger payment."""
+        amounts = {
+            sent.amount_minor
+            for sent in self._of_parties(parties, "payee", currency, None)
+            if received <= sent.amount_minor <= 2 * received
+            and sent.date <= entry.day <= sent.date + LATE_ENTRY
+            and self._holders.is_on(entry.other_account, sent, "payer")
+            and sent.remittance
+            and has_text_of(entry, sent)
+        }
+        return amounts.pop() if len(amounts) == 1 else received
 
     def _store(self, sighting: Sighting, found: Sequence[Instruction]) -> None:
         sighting, key = sighting._replace(runs=_runs(found)), sighting.entry.key

@@ -401,3 +401,9 @@ def test_the_refund_of_a_charge_as_large_as_the_payment_is_no_return(office, sen
     office.reconcile(office.statement("Ash", TUE, 5000, debit(sent), debit(sent, is_charge=True)))
     office.reconcile(office.statement("Ash", WED, 4520, back(sent, is_charge=True, reason="")))
     assert (office.status(sent), office.exceptions) == ("settled", [])
+
+
+def test_a_credit_less_a_fee_with_no_id_counts_once(office, sent):
+    received = Entry("238.50", TUE, other_account=office.ibans["Ash"], text="1")
+    office.reconcile(office.notice("Birch", TUE, received), office.notice("Ash", TUE, debit(sent)))
+    assert (office.cash["Birch"], office.exceptions) == (Decimal("238.50"), [])
