@@ -10,6 +10,7 @@ from graphops.accounting import ROW_DETAILS, Doubt, Export
 from graphops.errors import InputError
 from graphops.files.read.combining import Debts, combine
 from graphops.files.read.exports import Exports, read_exports
+from graphops.files.read.formats.arrow_text import first_filled
 from graphops.files.read.formats.files import Source
 from graphops.files.read.headers import CASH, CASH_FLOWS, Kind
 from graphops.files.read.layout import open_table
@@ -224,8 +225,7 @@ def _with_debts(export: Export, debts: Debts, notes: list[str]) -> Export:
     notes += [doubt.detail for doubt in left_over]
     if invoices.empty:
         notes.append("there are no liabilities.")
-    number = invoices["number"].mask(invoices["number"] == "", invoices["id"])
-    number = number.mask(invoices["creditor_number"] != "", invoices["creditor_number"])
+    number = first_filled(invoices["creditor_number"], invoices["number"], invoices["id"])
     invoices = invoices.assign(number=number)[list(LIABILITY_COLUMNS)].reset_index(drop=True)
     return replace(
         export,

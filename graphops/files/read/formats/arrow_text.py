@@ -34,6 +34,15 @@ def to_series(text: Text) -> "pd.Series[str]":
     return pd.Series(pd.array(text, dtype="str"), copy=False)
 
 
+def first_filled(*columns: "pd.Series[str]") -> "pd.Series[str]":
+    """Each row's first cell that is not empty. `Series.mask` would go through Python's strings."""
+    *preferred, found = (cast_to_text(pa.array(column)) for column in columns)
+    for text in reversed(preferred):
+        if not (is_blank := is_empty(text)).all():
+            found = pc.if_else(is_blank, found, text) if is_blank.any() else text
+    return to_series(found).set_axis(columns[0].index)
+
+
 def chunk_bytes(chunk: Any) -> tuple[NDArray[np.uint8], Ints]:
     """A chunk's characters, and the offsets of its cells' bounds, which need not start at 0."""
     _, offsets, characters = chunk.buffers()

@@ -190,6 +190,8 @@ class ForeignStyle(Style):
         chance = self.chance
         traits = chance.sample(["types", "sides", "foreign", "numbers"], chance.randint(1, 2))
         self.type_codes = chance.choice(TYPE_CODES) if "types" in traits else ()
+        if "KR" in self.type_codes and self.side == "receivables":
+            self.type_codes = ("Belegart", "DR", "DG", "DZ")  # SAP's types name their side.
         self.side_codes = chance.choice(SIDE_CODES) if "sides" in traits else ()
         self.foreign = chance.choice(FOREIGN) if "foreign" in traits else ()
         self.telling = [*self.type_codes[:1], *self.side_codes[:1], *self.foreign[1:]]
