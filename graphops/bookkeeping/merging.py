@@ -16,7 +16,15 @@ from graphops.bookkeeping.exceptions import (
 )
 from graphops.bookkeeping.movements import PAYMENT_KINDS, of_kinds, total, with_movement
 from graphops.bookkeeping.party_names import Names
-from graphops.bookkeeping.records import CashAccount, Credit, Invoice, Modes, Movement, Row
+from graphops.bookkeeping.records import (
+    WITHDRAWN,
+    CashAccount,
+    Credit,
+    Invoice,
+    Modes,
+    Movement,
+    Row,
+)
 from graphops.bookkeeping.withdrawals import close
 
 
@@ -116,14 +124,19 @@ def _compare_twins(book: Book, first: Invoice, second: Invoice) -> None:
     kept, copy = sorted(
         (first, second), key=lambda x: (x.payable_minor - x.amount_minor, x.is_withdrawn)
     )
-    amounts = [{twin.amount_minor, twin.exported_minor} - {0} for twin in (kept, copy)]
-    if not amounts[0].isdisjoint(amounts[1]):
+    if not _amounts(kept).isdisjoint(_amounts(copy)):
         fold(book, copy, kept)
     elif copy.payable_minor:
         both = (book.money(twin.amount_minor, twin.currency) for twin in (copy, kept))
         detail = "is for {}, and had a namesake of {} under the other name.".format(*both)
         record = about_invoice(POSSIBLE_DUPLICATE, copy, detail)
         book.raise_exception(record._replace(holds=(copy.id, kept.id)), book.event.number)
+
+
+def _amounts(invoice: Invoice) -> set[int]:
+    """What an export may give for the invoice, in full or as open."""
+    withdrawn = -total(change for change in invoice.unexplained if change.key == WITHDRAWN)
+    return {invoice.amount_minor, invoice.exported_minor, invoice.open_minor + withdrawn} - {0}
 
 
 def fold(book: Book, copy: Invoice, kept: Invoice) -> None:

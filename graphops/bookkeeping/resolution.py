@@ -10,7 +10,7 @@ from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exports.identity import add_row
 from graphops.bookkeeping.merging import fold, merge_respelt
 from graphops.bookkeeping.movements import explain, total
-from graphops.bookkeeping.records import WITHDRAWN, Credit, ExceptionRecord, Invoice, Movement
+from graphops.bookkeeping.records import WITHDRAWN, Credit, ExceptionRecord, Invoice, Movement, Row
 from graphops.bookkeeping.withdrawals import close
 from graphops.errors import InputError
 
@@ -99,7 +99,7 @@ def _set_open(book: Book, record: ExceptionRecord, amount: int) -> None:
         open_minor=amount,
         exported_minor=exported,
         is_open_amount=invoice.is_open_amount or bool(record.row and record.row.is_open_amount),
-        unposted=_making_up(invoice, lag, record.id),
+        unposted=_overdue(_making_up(invoice, lag, record.id), record.row),
         unexplained=tuple(
             difference
             for difference in invoice.unexplained
@@ -123,6 +123,17 @@ def _making_up(invoice: Invoice, lag: int, key: str) -> tuple[Movement, ...]:
     kept = tuple(move for move in invoice.unposted if move.kind in ("in_flight", "credit"))
     gap = lag - total(kept)
     return (Movement(key, "paid" if gap < 0 else "reopened", gap), *kept) if gap else kept
+
+
+def _overdue(unposted: tuple[Movement, ...], row: Row | None) -> tuple[Movement, ...]:
+    """A payment that a dated export has lacked loses its day: no later date proves it posted."""
+    as_of = row.as_of if row else None
+    return tuple(
+        move._replace(day=None)
+        if move.kind == "paid" and as_of and move.day and move.day <= as_of
+        else move
+        for move in unposted
+    )
 
 
 def _in_flight_only(invoice: Invoice) -> tuple[Movement, ...]:

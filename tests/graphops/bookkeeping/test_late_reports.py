@@ -392,3 +392,12 @@ def test_a_payment_line_counts_once_while_the_other_side_is_missing(tmp_path):
     load(office, [])
     load(office, ["1", "KZ"])
     assert office.open == {"1": 6}
+
+
+def test_a_payment_that_a_dated_export_has_lacked_is_not_taken_as_posted_later(story):
+    story.export(a=1000, as_of=MONDAY)
+    story.paid(story.plan(None, TUESDAY), 400)
+    story.export(a=1000, as_of=TUESDAY)
+    story.resolve(*story.book.open_exceptions(), amount=600)
+    story.export(a=850, as_of=WEDNESDAY)
+    assert (story.open, story.exceptions) == ({"a": 600}, ["amount"])

@@ -162,3 +162,13 @@ def test_a_respelling_is_seen_under_the_other_sides_number_too(office):
     office.pay_and_confirm()
     office.export("9100 Ash BirchKG 600")
     assert (office.open, office.exceptions) == ({}, ["respelling"])
+
+
+def test_the_rest_of_an_invoice_under_the_new_name_is_that_invoice(office):
+    office.export("41 Ash Birch 600", "7 Cedar BirchKG 5", is_open=True)
+    office.balances(Ash=450)
+    office.pay_and_confirm()
+    for aliases in ({}, {"BirchKG": "Birch"}):
+        office.export("41 Ash BirchKG 150", is_open=True, replace=True, aliases=aliases)
+    office.export("41 Ash Birch 600", is_open=True)
+    assert sum(office.open.values()) == 150
