@@ -115,9 +115,12 @@ def test_a_release_waits_without_the_lock_and_then_the_next_period_is_offered(
     assert sent in release.page("In flight")
     assert events_of(store, book)[-1] == ("release", "treasurer")
 
-    # A retry uses no old approval. B's receipt is still in flight, so it cannot pay yet.
+    # A retry is for the same period, whose files may be missing, and uses no old approval.
     prefect_client.set_flow_run_state(release.id, Scheduled())
-    assert "Nothing of period 2 can be sent" in release.run().message
+    assert release.run().name == "Suspended"
+    assert "Period 1, for Monday 2030-01-07" in release.page()
+    # B's receipt is still in flight, so it cannot pay yet.
+    assert "Nothing of period 2 can be sent" in ServedRelease(prefect_client, book).state.message
     assert sent_ids(tmp_path) == [sent]
 
 

@@ -46,7 +46,7 @@ def test_a_books_files_are_read_with_its_options_from_beside_the_configuration(o
     )
     (own_home / "debts.csv").write_text("debtor;creditor;amount\nA;B;1,234\n")
     job = nightly_job(load_settings(), "trade", utc("2030-01-07"), utc("2030-01-07"))
-    assert job.read({}).ledger.liabilities["amount_minor"].tolist() == [1234]
+    assert job.read({}, {}).ledger.liabilities["amount_minor"].tolist() == [1234]
     assert job.export.accounts == own_home / "accounts.csv"
 
 
