@@ -22,6 +22,12 @@ ROW_DETAILS: dict[str, Any] = {
     "debtor_number": "",
     "creditor_number": "",
 }
+# What people type where an invoice has no number.
+NO_NUMBER = {
+    *("-", "--", "---", "\u2013", "\u2014", ".", "/", "?", "??", "???", "*", "n/a", "n.a.", "n.a"),
+    *("none", "null", "nil", "tbd", "tba", "tbc", "unknown", "no number", "no invoice", "(blank)"),
+    *("(none)", "ohne", "keine", "k.a.", "k.A.", "s/n", "sans", "n.v.t.", "nvt", "brak"),
+}
 
 _Key = TypeVar("_Key", bound=Hashable)
 _WORD = re.compile(r"[^\s,;:()#]+")

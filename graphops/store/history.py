@@ -6,7 +6,7 @@ from graphops.store.access import book_lock
 from graphops.store.connection import Store
 
 _CLOSE = """
-MATCH (b:Book {name: $book})
+MATCH (b:Book {name: $book}) WHERE NOT EXISTS { (b)-[:CLOSED]->(later) WHERE later.date > $date }
 MERGE (b)-[:CLOSED]->(d:BusinessDay {date: $date}) SET d.book_version = $version
 """
 # Runs stand in for the days that an earlier release closed. Before a book's first event, its
@@ -24,7 +24,10 @@ WITH day WHERE version >= known_from RETURN min(day) AS day
 
 
 def close_business_day(store: Store, book: str, date: dt.date, version: int) -> None:
-    """A night may make no plan, and its run may be pruned, so the day has a record of its own."""
+    """A night may make no plan, and its run may be pruned, so the day has a record of its own.
+
+    A run for a day before the last finds a later state of the book, and so closes nothing.
+    """
     with book_lock(store, book) as lease:
         lease.write(_CLOSE, date=date, version=version)
 

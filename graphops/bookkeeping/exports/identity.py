@@ -7,6 +7,7 @@ from itertools import count
 from operator import itemgetter
 from typing import NamedTuple
 
+from graphops.accounting import NO_NUMBER
 from graphops.bookkeeping.book import Book, Search
 from graphops.bookkeeping.exceptions import RESPELLING, REUSED_NUMBER, name_invoice
 from graphops.bookkeeping.party_names import Names
@@ -88,9 +89,12 @@ class Identifier:
     def _match_unnumbered(self, rows: list[Row]) -> Iterator[Row]:
         """Find rows whose generated id changed with an amount or a name. Yields the others."""
         book, changed = self._book, defaultdict(list)
+        # Until something may be paid, a corrected full amount is as good as a new invoice.
+        may_be_known = (
+            book.runs or self._merged or any(map(_has_placeholder, book.invoices.values()))
+        )
         for row in rows:
-            # Until something may be paid, a corrected full amount is as good as a new invoice.
-            if not row.number and (row.is_open_amount or book.runs or book.modes.other_names):
+            if not row.number and (row.is_open_amount or may_be_known):
                 changed[row.pair, row.terms.due_date].append(row)
             else:
                 yield row
@@ -99,7 +103,8 @@ class Identifier:
             missing = [
                 invoice
                 for invoice in book.read_invoices_of(pair)
-                if not (invoice.number or invoice.id in self.known or invoice.has_left_export)
+                if not invoice.number or _has_placeholder(invoice)
+                if not (invoice.id in self.known or invoice.has_left_export)
                 if invoice.terms.due_date == due_date and invoice.exported_minor
             ]
             unmatched = self._match_equal_amounts(group, missing)
@@ -113,8 +118,9 @@ class Identifier:
         exact, unmatched = {invoice.exported_minor: invoice for invoice in missing}, []
         for row in rows:
             may_differ = row.is_open_amount or not self._merged.isdisjoint(row.pair[:2])
-            if may_differ and (invoice := exact.pop(row.amount_minor, None)):
-                self.known[invoice.id] = row
+            invoice = exact.get(row.amount_minor)
+            if invoice and (may_differ or _has_placeholder(invoice)):
+                self.known[exact.pop(row.amount_minor).id] = row
                 missing.remove(invoice)
             else:
                 unmatched.append(row)
@@ -252,6 +258,11 @@ class Identifier:
 def _likeliest(row: Row, invoices: list[Invoice]) -> Invoice:
     """Of invoices with one number and due date, the one with the row's amount, or else its id."""
     return max(invoices, key=lambda x: (x.exported_minor == row.amount_minor, x.id == row.id))
+
+
+def _has_placeholder(invoice: Invoice) -> bool:
+    """An earlier version took `n/a` for a number. Its row now comes with none."""
+    return invoice.number.casefold() in NO_NUMBER
 
 
 def _can_start_afresh(invoice: Invoice, row: Row) -> bool:

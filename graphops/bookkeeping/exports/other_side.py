@@ -46,12 +46,20 @@ def under_known_numbers(book: Book, rows: Sequence[Row], sides: Sides) -> Sequen
         for document, key in zip(unlisted, keys, strict=True)
         if key
     }
+    # The creditor's own number for an invoice that was matched by its amount and date.
+    by_creditors = {
+        (document._replace(number=invoice.creditor_number), invoice.terms.due_date): document
+        for document in unlisted
+        for invoice in stored[document]
+        if invoice.creditor_number
+    }
     own_keys = _keys([row.number for row in unknown.values()])
     second_keys = _keys([other_numbers.get(row.id, "") for row in unknown.values()])
     renamed = list(rows)
     for (place, row), own, second in zip(unknown.items(), own_keys, second_keys, strict=True):
         by_own, by_second = (_document(row)._replace(number=key) for key in (own, second))
         document = by_key.get(by_own) or by_key.get(by_second)
+        document = document or by_creditors.get((_document(row), row.terms.due_date))
         if not document:
             continue
         if row.id in sides.renumbered and stored[document]:

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 
 from graphops.accounting import InvoiceNumbers
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.exceptions import AMOUNT, about_invoice
 from graphops.bookkeeping.exports.identity import Identifier
 from graphops.bookkeeping.movements import PAYMENT_KINDS, explain, of_kinds, total
 from graphops.bookkeeping.records import Invoice, Movement, Pair, Row
@@ -35,7 +36,11 @@ def deduct_payment_lines(
         unlisted = [] if is_complete else _unlisted(book, pair, listed[pair])
         own = _for_unlisted_invoices(of_pair, unlisted)
         others = [line for line in of_pair if line.id not in own]
-        shares = _shares(others, listed[pair])
+        shares, are_ours = _shares(others, listed[pair])
+        earlier = _earlier_shares(listed[pair])
+        if not (is_complete or are_ours) and earlier.total():
+            _question_lines(book, found, listed[pair], earlier)
+            continue
         paid.update(shares)
         taken = shares.total()
         rest += [
@@ -44,7 +49,9 @@ def deduct_payment_lines(
         for line in others:
             part = min(taken, -line.amount_minor)
             taken -= part
-            rest.append(line._replace(amount_minor=line.amount_minor + part, is_open_amount=True))
+            # Where the book has had the line as a credit, the rows show that or take its place.
+            left = line._replace(amount_minor=line.amount_minor + part, is_open_amount=are_ours)
+            rest.append(left)
 
     def lowered(row: Row) -> Row:
         if not paid[row.id]:
@@ -54,6 +61,31 @@ def deduct_payment_lines(
     found.known = {name: lowered(row) for name, row in found.known.items()}
     found.new = list(map(lowered, found.new))
     return rest
+
+
+def _earlier_shares(listed: list[tuple[Row, Invoice | None]]) -> Counter[str]:
+    """What lines took off each row before. A row that has fallen has had its own cleared."""
+    return Counter(
+        {
+            row.id: row.amount_minor - invoice.exported_minor
+            for row, invoice in listed
+            if invoice and row.amount_minor >= invoice.exported_minor
+        }
+    )
+
+
+def _question_lines(
+    book: Book, found: Identifier, listed: list[tuple[Row, Invoice | None]], earlier: Counter[str]
+) -> None:
+    """A file that is not complete may have all of a pair's lines, or only the new ones."""
+    detail = (
+        "has had payment lines before, and a file that is not complete now has others. They may "
+        "add to the earlier ones, or replace them."
+    )
+    for row, invoice in listed:
+        if invoice and earlier[row.id]:
+            del found.known[invoice.id]
+            book.raise_exception(about_invoice(AMOUNT, invoice, detail), book.event.number)
 
 
 def _unlisted(book: Book, pair: Pair, listed: list[tuple[Row, Invoice | None]]) -> list[Invoice]:
@@ -75,26 +107,21 @@ def _for_unlisted_invoices(lines: list[Row], unlisted: Iterable[Invoice]) -> set
     return own
 
 
-def _shares(lines: list[Row], listed: list[tuple[Row, Invoice | None]]) -> Counter[str]:
-    """How much of the lines goes to each row, by its id."""
+def _shares(
+    lines: list[Row], listed: list[tuple[Row, Invoice | None]]
+) -> tuple[Counter[str], bool]:
+    """How much of the lines goes to each row, by its id, and whether the book expected that."""
     amount = -sum(line.amount_minor for line in lines)
-    names = {line.number or line.id for line in lines}
-    # A row that is below the last export's amount has had its payments cleared against it.
-    known = [
-        (row, invoice)
-        for row, invoice in listed
-        if invoice and row.amount_minor >= invoice.exported_minor
-    ]
-    earlier = Counter({row.id: row.amount_minor - invoice.exported_minor for row, invoice in known})
+    names, earlier = {line.number or line.id for line in lines}, _earlier_shares(listed)
+    known = [(row, invoice) for row, invoice in listed if invoice and row.id in earlier]
     unposted = {
         row.id: [move for move in invoice.unposted if move.kind != "credit" or move.key in names]
         for row, invoice in known
     }
     rooms = Counter({row.id: row.amount_minor for row, _ in listed})
-    if (
-        explained := _as_our_payments(earlier, unposted, amount)
-    ) is not None and explained <= rooms:
-        return explained
+    explained = _as_our_payments(earlier, unposted, amount)
+    if explained is not None and explained <= rooms:
+        return explained, True
     ours = {name: -total(of_kinds(moves, *PAYMENT_KINDS)) for name, moves in unposted.items()}
     numbers = InvoiceNumbers((row.id, row.numbers) for row, _ in listed)
     named = [(numbers.named_by(line.mentions), -line.amount_minor) for line in lines]
@@ -109,7 +136,7 @@ def _shares(lines: list[Row], listed: list[tuple[Row, Invoice | None]]) -> Count
         share = max(min(wish, rooms[name] - shares[name], amount), 0)
         shares[name] += share
         amount -= share
-    return shares
+    return shares, False
 
 
 def _as_our_payments(

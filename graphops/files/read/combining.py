@@ -75,8 +75,10 @@ def _rows_of(entries: Entries, decimals: Mapping[str, int], file: int) -> pd.Dat
     rows = without_repeats(table, read_rows(entries, decimals))
     take_census(table, rows, decimals)
     rows = rows.assign(file=file, row=table.rows[rows["at"]])
-    credits = rows["row"][(rows["amount_minor"] < 0) & ~rows["hold"]]
-    table.findings.note_rows(credits.to_numpy(), "deducted {} of credit notes")
+    credits = rows[(rows["amount_minor"] < 0) & ~rows["hold"]]
+    for is_payment, kind in ((False, "credit notes"), (True, "payments")):
+        of_kind = credits["row"][credits["is_payment"] == is_payment]
+        table.findings.note_rows(of_kind.to_numpy(), f"deducted {{}} of {kind}")
     if "id" in table:
         unnumbered = rows["row"][(rows["number"] == "") & (rows["amount_minor"] != 0)]
         table.findings.note_rows(unnumbered.to_numpy(), "generated an id for {}")

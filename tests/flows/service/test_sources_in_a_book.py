@@ -8,7 +8,8 @@ import re
 import pytest
 
 from flows.cli import main
-from tests.support.treasury import TUE, WED
+from graphops.files.read import read_ledger
+from tests.support.treasury import TUE, WED, Treasury
 
 HEADER = "Invoice;Vendor;Amount;Due"
 SOURCES = """
@@ -168,3 +169,32 @@ def test_each_party_sees_its_own_number_and_the_payee_is_sent_the_payees(treasur
     assert statement_rows(folder, "E") == [("open", "5100017", "50.00")]
     (sent,) = folder.glob("pain001/*-A-*.xml")
     assert re.findall("<Ustrd>(.*)</Ustrd>", sent.read_text()) == ["S-33"]
+
+
+@pytest.mark.parametrize(
+    ("buyers", "sellers"),
+    [
+        (["P,KZ,300,EUR,2030-03-04,"], ["Z,DZ,300,EUR,2030-03-05,"]),
+        (["P,KZ,300,EUR,,"], ["Y,DZ,200,EUR,,", "Z,DZ,100,EUR,,"]),
+        (["P,KZ,300,EUR,,"], ["Z,DZ,120,EUR,,"]),
+        (["G,KG,300,EUR,2030-03-04,"], ["H,DG,300,EUR,2030-03-05,"]),
+    ],
+    ids=["other days", "in parts", "the seller lags", "a credit note"],
+)
+def test_what_both_sides_list_in_rows_that_do_not_match_is_taken_off_once(
+    tmp_path, monkeypatch, buyers, sellers
+):
+    monkeypatch.chdir(tmp_path)
+    files = both_sides(
+        Treasury(None, "", tmp_path, None),
+        ["R-1,KR,800,EUR,2030-03-01,", *buyers],
+        ["R-1,DR,800,EUR,2030-03-01,", *sellers],
+    )
+    assert read_ledger(files).ledger.liabilities["amount_minor"].tolist() == [50000]
+
+
+def test_an_invoice_that_was_matched_by_its_amount_is_known_by_the_sellers_number(treasury):
+    sellers = ["S-33,DR,800,EUR,2030-03-01,"]
+    treasury("load", *both_sides(treasury, ["5100017,KR,800,EUR,2030-03-01,"], sellers))
+    treasury("load", *both_sides(treasury, ["7,KR,5,EUR,2030-03-02,"], sellers))
+    assert treasury.open == {"5100017": 800, "7": 5}

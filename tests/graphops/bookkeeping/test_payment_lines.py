@@ -123,3 +123,28 @@ def test_a_paid_debt_with_no_number_that_changes_a_little_is_asked_about(office,
         office.resolve("reused-number", "same")
         load(amount)
         assert [sent.amount_minor for sent in office.pay(WED)] == [1]
+
+
+def test_a_line_that_first_came_alone_counts_once_in_the_full_export(office):
+    export(office, {"a": 900, "b": 300})
+    export(office, {}, [350], replace=False)
+    export(office, {"a": 900, "b": 300}, [350, 120])
+    assert (office.open, office.exceptions) == ({"a": 430, "b": 300}, [])
+
+
+def test_other_lines_in_a_file_that_is_not_complete_hold_the_invoice(office):
+    export(office, {"a": 900}, [350])
+    export(office, {"a": 900}, [120], replace=False)
+    assert (office.open, office.exceptions) == ({"a": 550}, ["amount"])
+    export(office, {"a": 900}, [350, 120])
+    assert (office.open, office.exceptions) == ({"a": 430}, [])
+
+
+@pytest.mark.parametrize("is_paid", [False, True])
+def test_a_placeholder_that_was_stored_as_a_number_is_the_row_that_now_has_none(office, is_paid):
+    export(office, {"N/A": 240})
+    if is_paid:
+        office.pay_and_confirm()
+    with office.event("load") as book:
+        load_rows(book, [Row("L1", *PAIR, minor(240))])
+    assert (office.open, office.exceptions) == ({} if is_paid else {"N/A": 240}, [])

@@ -118,7 +118,9 @@ def compare_sides(
     account = pd.factorize(pair * (currency.max(initial=0) + 1) + currency)[0].astype(np.int64)
     if match == "agreed":
         at = np.flatnonzero(differs)
-        counted[at] = _agreed(own_minor[at], other_minor[at], account[own[at]], side[own[at]])
+        has_lines = _any(account, rows["is_payment"].to_numpy(), account.max(initial=-1) + 1)
+        differing = own_minor[at], other_minor[at], account[own[at]], side[own[at]]
+        counted[at] = _agreed(*differing, has_lines)
     else:
         counted[differs & ~is_trusted] = 0
     is_agreed = _agree_through_payments(rows, account, counted, own)
@@ -183,17 +185,22 @@ def _twins_under_other_names(rows: pd.DataFrame, parties: Parties, at: Ints) -> 
     return twin
 
 
-def _agreed(own_minor: Ints, other_minor: Ints, account: Ints, side: Ints) -> Ints:
+def _agreed(
+    own_minor: Ints, other_minor: Ints, account: Ints, side: Ints, has_lines: Flags
+) -> Ints:
     """The lower of each two amounts, without taking a credit off twice.
 
     One side may have applied a credit to an invoice while the other still lists it. So a side's
-    extra credit first goes against the amounts by which its invoices were the higher.
+    extra credit first goes against the amounts by which its invoices were the higher. What both
+    sides then have left is the same credit, if it is equal or the account `has_lines` of payments.
     """
     lower, gap = np.minimum(own_minor, other_minor), np.abs(own_minor - other_minor)
     is_credit = np.maximum(own_minor, other_minor) <= 0
     has_more = np.where((own_minor > other_minor) != is_credit, side, -side)
-    code = pd.factorize(2 * account + (has_more == PAYABLES))[0].astype(np.int64)
-    excess = sum_by(code, gap * ~is_credit, len(code))
+    code, size = 2 * account + (has_more == PAYABLES), 2 * len(has_lines)
+    excess = sum_by(code, gap * ~is_credit, size)
+    left = np.maximum(sum_by(code, gap * is_credit, size) - excess, 0).reshape(-1, 2)
+    excess[::2] += left.min(axis=1) * (has_lines | (left[:, 0] == left[:, 1]))
     order = np.argsort(code, kind="stable")
     if len(order):
         lower[order] += fill_in_order(code[order], (gap * is_credit)[order], excess)

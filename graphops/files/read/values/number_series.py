@@ -4,6 +4,7 @@ import re
 
 import pyarrow.compute as pc
 
+from graphops.accounting import NO_NUMBER
 from graphops.files.read.formats.arrow_text import cast_to_text, flags, matches, text_of
 from graphops.files.read.formats.grid import Column
 from graphops.files.read.problems import AmbiguityError
@@ -12,7 +13,7 @@ from graphops.files.read.values import words
 from graphops.messages import quoted, some
 
 _AROUND_A_SERIES = "0123456789-/_.# "
-_SPELLINGS = [spell(word) for word in words.NO_NUMBER for spell in (str, str.upper, str.title)]
+_SPELLINGS = [spell(word) for word in NO_NUMBER for spell in (str, str.upper, str.title)]
 
 
 def clear_placeholders(table: Table) -> None:

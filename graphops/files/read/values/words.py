@@ -81,12 +81,6 @@ CREDIT_SERIES = (
     r"(?i)^(?:\pL{1,4}[-/_ ])?(?:[sp]?c[nm]|crn?|cred(?:it)?(?: ?(?:note|memo))?|nc|gs"
     r"|gut(?:schrift)?|av(?:oir)?|abono|kn|kred(?:it)?|kor|fk|rinv|rbill|ret|rtn)(?:[-/_ \d].*)?$"
 )
-# What people type where an invoice has no number.
-NO_NUMBER = [
-    *("-", "--", "---", "\u2013", "\u2014", ".", "/", "?", "??", "???", "*", "n/a", "n.a.", "n.a"),
-    *("none", "null", "nil", "tbd", "tba", "tbc", "unknown", "no number", "no invoice", "(blank)"),
-    *("(none)", "ohne", "keine", "k.a.", "k.A.", "s/n", "sans", "n.v.t.", "nvt", "brak"),
-]
 # These may be numbers too, so they stay. Rows that share one are not plainly repeats.
 DOUBTFUL_NUMBER = r"(?i)^(?:0+|9{3,}|x|\D{2,})$"
 # A description that starts with the name of a credit note.
