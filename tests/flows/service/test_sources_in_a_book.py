@@ -154,7 +154,7 @@ def test_a_credit_note_lowers_the_invoice_that_it_names_and_has_its_own_line(tre
     ]
     assert statement_rows(folder, "A") == statement_rows(folder, "B") == expected
     page = next(folder.glob("statements/B-*.html")).read_text()
-    assert "less credit note <bdi>G-9</bdi>, 120.00" in page
+    assert "after credit note <bdi>G-9</bdi> of 120.00" in page
 
 
 @pytest.mark.parametrize("is_book", [False, True])
