@@ -82,8 +82,10 @@ def _reverse(
 def _reopened(invoice: Invoice, amount: int, payment: Payment, day: dt.date | None) -> Invoice:
     """The invoice with so much open again, unless a later export has risen by it already."""
 
-    def is_later_rise(each: Difference) -> bool:
-        return each.amount_minor > 0 and (not day or not each.as_of or day <= each.as_of)
+    def is_later_rise(change: Difference) -> bool:
+        if not day:
+            return change.amount_minor > 0 and change.version > payment.book_version
+        return change.amount_minor > 0 and (not change.as_of or day <= change.as_of)
 
     invoice, taken = absorb(invoice, amount, is_later_rise)
     key, is_netted = payment.instruction or payment.id, payment.role == "netted"

@@ -254,6 +254,8 @@ def _changed_elsewhere(
     """Accept a change that is none of the book's, and keep it in case a report explains it."""
     if invoice.payable_minor + change < 0:
         raise _Unclear("It fell by more than the book has left to pay on it.")
+    if any(credit.amount_minor > 0 for credit in of_kinds(unposted, "credit")):
+        raise _Unclear("It may or may not have risen by a credit note that is open again.")
     if change < 0 and invoice.maybe_unposted:
         raise _Unclear("The accounts may still count a payment that failed.")
     if change < 0 and _could_be_misplaced(book, invoice, change):

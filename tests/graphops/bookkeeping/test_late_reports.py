@@ -401,3 +401,20 @@ def test_a_payment_that_a_dated_export_has_lacked_is_not_taken_as_posted_later(s
     story.resolve(*story.book.open_exceptions(), amount=600)
     story.export(a=850, as_of=WEDNESDAY)
     assert (story.open, story.exceptions) == ({"a": 600}, ["amount"])
+
+
+def test_a_freed_note_and_an_unreported_payment_do_not_pass_for_a_rise(story):
+    story.export(a=1000, note=-900)
+    story.export(a=100)
+    story.export(a=400, note=-900)
+    assert (story.open, story.exceptions) == ({"a": 100}, ["amount"])
+
+
+def test_reversing_a_mistake_leaves_an_earlier_rise_alone(story):
+    story.export(a=1000, as_of=MONDAY)
+    story.paid(story.plan(None, TUESDAY), 1000)
+    story.export(a=0, as_of=TUESDAY)
+    story.export(a=1000, as_of=WEDNESDAY)
+    story.confirm(story.plan(None, THURSDAY), [1])
+    story.reverse(max(story.book.events))
+    assert story.open == {"a": 1000}
