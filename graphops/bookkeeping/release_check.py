@@ -41,6 +41,7 @@ class ReleaseCheck:
         self._book, self._accounts = book, accounts
         set_offs = () if book.runs[plan.id].set_off_confirmed else plan.set_offs
         self._set_off = {name: amount for name, _, amount in set_offs}
+        book.recall(Search(pairs={pair for name, pair, _ in set_offs if name not in book.invoices}))
         going = Counter(self._set_off)
         for planned in (*plan.payments, *plan.netted):
             for name, share in planned.shares if planned.period in periods else ():

@@ -20,6 +20,11 @@ def review(book: Book) -> None:
     for record in book.open_exceptions([kinds.REOPENED, kinds.POSSIBLE_DUPLICATE]):
         if not book.invoices[record.subject].payable_minor:
             book.clear_exception(record.kind, record.subject)
+    for record in book.open_exceptions([kinds.POSSIBLE_DUPLICATE]):
+        # Its excess is out of date once the invoice has changed. The next release checks afresh.
+        is_of_release = len(record.holds) == 1 and record.raised_by != book.event.number
+        if is_of_release and record.subject in book.touched and _has_changed(book, record.subject):
+            book.clear_exception(record.kind, record.subject)
     for record in book.open_exceptions([kinds.BANK_ENTRY]):
         sent = [book.instructions.get(name) for name in record.instructions]
         is_over = sent and not any(payment and payment.status == "released" for payment in sent)
@@ -46,3 +51,9 @@ def _check_reservation(book: Book, invoice: Invoice) -> None:
     )
     record = kinds.about_invoice(kinds.OVERCOMMITTED, invoice, detail)
     book.raise_exception(record._replace(amount_minor=excess, holds=()), sent, excess)
+
+
+def _has_changed(book: Book, invoice_id: str) -> bool:
+    """Whether this event has changed what is open on the invoice."""
+    own = (entry for entry in book.entries if (entry.of, entry.subject) == ("invoice", invoice_id))
+    return sum(entry.amount_minor for entry in own) != 0

@@ -102,6 +102,7 @@ def _words(text: str) -> list[str]:
 
 def review_other_payments(book: Book) -> None:
     """Forget the transfers that are explained, and hold what the others may have paid."""
+    _forget_credits_less_fees(book)
     transfers = list(book.other_payments.values())
     if not transfers:
         return
@@ -136,6 +137,20 @@ def review_other_payments(book: Book) -> None:
             book.other_payments[transfer.id] = plain._replace(alike=closed)
         elif is_explained or is_old or status == "resolved":
             del book.other_payments[transfer.id]
+
+
+def _forget_credits_less_fees(book: Book) -> None:
+    """A transfer whose payee got a little less than its payer sent is one transfer."""
+    alike = defaultdict(list)
+    for transfer in book.other_payments.values():
+        if transfer.sender_id and not transfer.is_return:
+            key = _pair(transfer), transfer.sender_id, transfer.day, transfer.text
+            alike[key].append(transfer)
+    for both in (both for both in alike.values() if len(both) == 2):
+        received, sent = sorted(both, key=lambda transfer: transfer.amount_minor)
+        if 2 * received.amount_minor >= sent.amount_minor:
+            book.clear_exception(OTHER_PAYMENT, received.id)
+            del book.other_payments[received.id]
 
 
 def _undoes(back: OtherPayment, transfer: OtherPayment) -> bool:

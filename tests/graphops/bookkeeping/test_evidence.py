@@ -407,3 +407,11 @@ def test_a_credit_less_a_fee_with_no_id_counts_once(office, sent):
     received = Entry("238.50", TUE, other_account=office.ibans["Ash"], text="1")
     office.reconcile(office.notice("Birch", TUE, received), office.notice("Ash", TUE, debit(sent)))
     assert (office.cash["Birch"], office.exceptions) == (Decimal("238.50"), [])
+
+
+def test_another_senders_payment_that_loses_a_fee_is_one_payment(office):
+    office.export("77 Ash Birch 240")
+    sent = Entry("-240", TUE, "ERP-7", office.ibans["Birch"], text="Invoice 77")
+    received = Entry("238.50", TUE, "ERP-7", office.ibans["Ash"], text="Invoice 77")
+    office.reconcile(office.notice("Birch", TUE, received), office.notice("Ash", TUE, sent))
+    assert [record.amount_minor for record in office.book.open_exceptions()] == [24000]

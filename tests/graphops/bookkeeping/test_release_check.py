@@ -160,3 +160,15 @@ def test_two_failures_to_one_account_need_a_person_or_another_account(office, en
     else:
         office.ibans["Birch"] = iban(40)
     assert (len(office.pay(FRI)), office.exceptions) == (1, [])
+
+
+def test_the_question_lapses_once_an_export_has_corrected_the_invoice(office):
+    office.balances(Ash=100)
+    office.export("1 Ash Birch 300", is_open=True)
+    office.pay_and_confirm()
+    office.export("1 Ash Birch 200", is_open=True)
+    reopen(office, "1")
+    office.balances(WED, Ash=500)
+    assert (office.pay(THU), office.exceptions) == ([], ["possible-duplicate"])
+    office.export("1 Ash Birch 100", is_open=True)
+    assert (office.open, office.exceptions) == ({"1": 200}, [])
