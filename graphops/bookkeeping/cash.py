@@ -308,7 +308,11 @@ def cash_to_spend(book: Book) -> Counter[Holder]:
     for sent in book.in_flight():
         payer = account_of(book, (sent.debtor, sent.currency))
         # A statement lists its entries, so one that lacks the payment does not include it.
-        if payer.bank_minor is not None or not payer.includes(sent.date):
+        is_included = payer.bank_minor is None and payer.includes(sent.date)
+        if is_included and payer.is_undated:
+            # The day of that balance is only inferred, and a later release cannot be in it.
+            is_included = may_include(book, (sent.debtor, sent.currency), sent, sent.date)
+        if not is_included:
             cash[sent.debtor, sent.currency] -= sent.in_flight_minor
             for period in range(1, sent.period + 1):
                 key = sent.run_id, period, sent.debtor, sent.currency

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import pytest
 
+from graphops.bookkeeping.cash import cash_to_spend
 from tests.support.bank_reports import Entry, camt053, mt940, pain002
 from tests.support.office import (
     FRI,
@@ -415,3 +416,10 @@ def test_another_senders_payment_that_loses_a_fee_is_one_payment(office):
     received = Entry("238.50", TUE, "ERP-7", office.ibans["Ash"], text="Invoice 77")
     office.reconcile(office.notice("Birch", TUE, received), office.notice("Ash", TUE, sent))
     assert [record.amount_minor for record in office.book.open_exceptions()] == [24000]
+
+
+def test_an_undated_balance_does_not_include_what_is_released_after_it(office, sent):
+    office.balances(Ash=4760)
+    office.export("2 Ash Cedar 60")
+    office.pay(TUE)
+    assert cash_to_spend(office.book)["Ash", "EUR"] == 470000
