@@ -202,6 +202,8 @@ def _the_one(sighting: Sighting, cases: Sequence[Case]) -> Case | None:
     if not is_clear or len(fitting) != 1:
         return None
     (case,) = fitting
+    if not has_text_of(entry, case.sent) and any(has_text_of(entry, x.sent) for x in cases):
+        return None
     is_stopped = case.is_rejected or case.sent.status in _UNSENT
     return None if is_stopped or case.own(sighting) else case
 

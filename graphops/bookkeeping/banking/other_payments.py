@@ -130,7 +130,8 @@ def review_other_payments(book: Book) -> None:
         if not record:
             book.clear_exception(OTHER_PAYMENT, transfer.id)
         is_old = transfer.day < newest - _KEPT and status != "open"
-        closed = tuple(invoice.id for invoice in fallen if not invoice.open_minor)
+        known = (x for x in fallen if not transfer.alike or x.id in transfer.alike)
+        closed = tuple(invoice.id for invoice in known if not invoice.open_minor)
         if closed and not is_old:
             # An older export may list them again, and only then is the transfer a question.
             plain = transfer._replace(has_our_form=False, is_net=False, text="")

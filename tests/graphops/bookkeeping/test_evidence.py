@@ -423,3 +423,22 @@ def test_an_undated_balance_does_not_include_what_is_released_after_it(office, s
     office.export("2 Ash Cedar 60")
     office.pay(TUE)
     assert cash_to_spend(office.book)["Ash", "EUR"] == 470000
+
+
+def test_a_debit_with_the_text_of_an_earlier_payment_does_not_settle_an_equal_one(office, sent):
+    office.reconcile(office.statement("Ash", TUE, 5000, debit(sent), write=mt940))
+    office.export("2 Ash Birch 240")
+    (second,) = office.pay(THU)
+    nameless = {"end_to_end_id": "", "other_account": office.ibans["Birch"], "text": "1"}
+    entries = back(sent, THU, **nameless), debit(sent, THU, **nameless)
+    office.reconcile(office.notice("Ash", THU, *entries))
+    assert office.status(second) == "released"
+
+
+def test_an_explained_transfer_does_not_hold_a_later_invoice_of_its_amount(office):
+    office.export("77 Ash Birch 240")
+    theirs = Entry("-240", TUE, "ERP-7", office.ibans["Birch"], text="Invoice 77")
+    office.reconcile(office.statement("Ash", TUE, 5000, theirs))
+    for row in ("78 Ash Birch 240", "5 Ash Cedar 1", "78 Ash Birch 240"):
+        office.export(row, replace=True)
+    assert office.exceptions == []
