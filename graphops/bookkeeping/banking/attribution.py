@@ -204,7 +204,9 @@ def _the_one(sighting: Sighting, cases: Sequence[Case]) -> Case | None:
     (case,) = fitting
     if not has_text_of(entry, case.sent) and any(has_text_of(entry, x.sent) for x in cases):
         return None
-    is_stopped = case.is_rejected or case.sent.status in _UNSENT
+    # A bank that debits a batch gross credits a rejected payment back.
+    is_debited = sighting.is_back and bool(case.own(sighting._replace(is_back=False)))
+    is_stopped = (case.is_rejected and not is_debited) or case.sent.status in _UNSENT
     return None if is_stopped or case.own(sighting) else case
 
 

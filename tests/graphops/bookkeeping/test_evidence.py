@@ -442,3 +442,9 @@ def test_an_explained_transfer_does_not_hold_a_later_invoice_of_its_amount(offic
     for row in ("78 Ash Birch 240", "5 Ash Cedar 1", "78 Ash Birch 240"):
         office.export(row, replace=True)
     assert office.exceptions == []
+
+
+def test_a_rejected_payment_that_was_debited_gross_comes_back_with_no_id(office, sent):
+    nameless = back(sent, TUE, end_to_end_id="", other_account=office.ibans["Birch"])
+    office.reconcile(rejection(sent), office.notice("Ash", TUE, nameless, debit(sent)))
+    assert (office.status(sent), office.open, office.exceptions) == ("rejected", {"1": 240}, [])
