@@ -191,7 +191,8 @@ def _the_one(sighting: Sighting, cases: Sequence[Case]) -> Case | None:
         return again[0]
     entry = sighting.entry
     if sighting.is_back:
-        fitting = list(cases)
+        # What was never sent, and no bank has shown, cannot come back.
+        fitting = [case for case in cases if case.entries or case.sent.status not in _UNSENT]
         # Another sender's id shows that the accounts pay this payee too.
         is_clear = sighting.names_account and not entry.sender_id
     else:

@@ -448,3 +448,12 @@ def test_a_rejected_payment_that_was_debited_gross_comes_back_with_no_id(office,
     nameless = back(sent, TUE, end_to_end_id="", other_account=office.ibans["Birch"])
     office.reconcile(rejection(sent), office.notice("Ash", TUE, nameless, debit(sent)))
     assert (office.status(sent), office.open, office.exceptions) == ("rejected", {"1": 240}, [])
+
+
+def test_a_cancelled_payment_does_not_compete_for_a_return_with_no_id(office, sent):
+    office.cancel(sent)
+    (second,) = office.pay(WED)
+    nameless = back(second, THU, end_to_end_id="", other_account=office.ibans["Birch"])
+    office.reconcile(office.notice("Ash", WED, debit(second, WED)))
+    office.reconcile(office.notice("Ash", THU, nameless))
+    assert (office.status(second), office.exceptions) == ("returned", [])
