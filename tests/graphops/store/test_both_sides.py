@@ -43,7 +43,9 @@ def night(store, book, tmp_path):
 def test_a_missing_side_neither_withdraws_nor_repeats_nor_raises_a_debt(night, named):
     payables, receivables = "510,,70 511,R8,30", "R7,70 R8,25"
     assert night(payables, receivables) == (95, 0)
-    assert night(None, receivables, named=named) == (25, 70)
+    # The book knows 510 by the seller's number, so it is held only when the seller drops it.
+    assert night(None, receivables, named=named) == (95, 0)
+    assert night(None, "R8,25", named=named) == (25, 70)
     assert night(payables, None, named=named)[0] <= 95
     assert night(None, None, named=named)[0] <= 95
     assert night(payables, receivables) == (95, 0)
