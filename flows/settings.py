@@ -6,14 +6,16 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
+from urllib.parse import urlsplit
 
 from platformdirs import user_cache_path, user_data_path
-from pydantic import BaseModel, Field, model_validator
+from pydantic import AfterValidator, BaseModel, Field, model_validator
 
 from graphops.files.policy_file import read_toml
 from graphops.validation import StrictModel, parse_model
 
 DEFAULT_BOOK = "default"
+LOOPBACK_NAMES = ("127.0.0.1", "localhost", "::1")
 _APPLICATION = "liability-clearing"
 
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -37,6 +39,67 @@ class PrefectSettings(StrictModel):
     """The product's own Prefect server."""
 
     port: Port = 4200
+
+
+def require_private_transport(url: str) -> str:
+    """Logins travel to this address, so plain HTTP must not leave the machine."""
+    parts = urlsplit(url)
+    is_local = parts.scheme == "http" and parts.hostname in LOOPBACK_NAMES
+    if not (is_local or parts.scheme == "https") or not parts.hostname or parts.port == 0:
+        raise ValueError("it must start with https://, or with http:// for 127.0.0.1.")
+    if "@" in parts.netloc:
+        raise ValueError("it must hold no login.")
+    return url
+
+
+def _origin(url: str) -> str:
+    """The address as a browser names it in `Origin`."""
+    parts = urlsplit(require_private_transport(url).lower())
+    if parts.path.strip("/") or parts.query or parts.fragment:
+        raise ValueError("the web app needs a host of its own, with no path.")
+    usual_port = ":443" if parts.scheme == "https" else ":80"
+    return f"{parts.scheme}://{parts.netloc.removesuffix(usual_port)}"
+
+
+class OidcSettings(StrictModel):
+    """An OpenID Connect provider. The client's secret is in `CLEARING_OIDC_SECRET`."""
+
+    issuer: Annotated[str, AfterValidator(require_private_transport)]
+    client_id: str = Field(min_length=1)
+    name: str = "single sign-on"
+
+
+class SmtpSettings(StrictModel):
+    """A mail server. The password of `username` is in `CLEARING_SMTP_PASSWORD`."""
+
+    host: str = Field(min_length=1)
+    port: Port = 587
+    sender: str = Field(pattern=r"^[^\r\n]+@[^\r\n]+$")
+    username: str = ""
+    security: Literal["starttls", "tls", "none"] = "starttls"
+
+    @model_validator(mode="after")
+    def _protect_the_login(self) -> Self:
+        if self.username and self.security == "none" and self.host not in LOOPBACK_NAMES:
+            raise ValueError("a login needs `security` to be starttls or tls.")
+        return self
+
+
+class WebSettings(StrictModel):
+    """The web app. It listens on `host`, and people reach it at `url`, if that differs."""
+
+    host: str = "127.0.0.1"
+    port: Port = 8400
+    url: Annotated[str, AfterValidator(_origin)] | None = None
+    upload_megabytes: int = Field(50, ge=1, le=1024)
+    oidc: OidcSettings | None = None
+    smtp: SmtpSettings | None = None
+
+    @model_validator(mode="after")
+    def _stay_private(self) -> Self:
+        if self.host not in LOOPBACK_NAMES and not (self.url or "").startswith("https://"):
+            raise ValueError("to listen beyond this machine, it needs a `url` with https://.")
+        return self
 
 
 class EntityNodes(StrictModel):
@@ -132,6 +195,7 @@ class _Configuration(StrictModel):
     release_log: Path | None = None
     neo4j: Neo4jSettings = Neo4jSettings()
     prefect: PrefectSettings = PrefectSettings()
+    web: WebSettings = WebSettings()
     books: dict[str, BookSettings] = Field(default_factory=dict)
 
 
@@ -151,6 +215,7 @@ class Settings:
     dask_scheduler: str | None
     neo4j: Neo4jSettings
     prefect: PrefectSettings
+    web: WebSettings
     books: dict[str, BookSettings]
 
     def book(self, name: str) -> BookSettings:
@@ -177,6 +242,7 @@ def load_settings() -> Settings:
         dask_scheduler=os.environ.get("CLEARING_DASK_SCHEDULER") or configured.dask_scheduler,
         neo4j=resolve_paths(configured.neo4j, config_file),
         prefect=configured.prefect,
+        web=configured.web,
         books={name: resolve_paths(book, config_file) for name, book in configured.books.items()},
     )
 
