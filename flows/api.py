@@ -72,14 +72,17 @@ _log = logging.getLogger(__name__)
 print_outcomes_in_words()
 
 
-def open_book(book: str = DEFAULT_BOOK, *, by: str | None = None) -> "Book":
+def open_book(
+    book: str = DEFAULT_BOOK, *, by: str | None = None, token: str | None = None
+) -> "Book":
     """Connect to a book in the configured Neo4j, which is started if it is the product's own.
 
     The first load makes the book. `by` is whom it records for changes (the user who is logged in).
+    With a `token`, which defaults to `CLEARING_TOKEN`, it acts as that user of the book instead.
     """
     from flows.python.book import Book
 
-    return Book(book, by)
+    return Book(book, by, token)
 
 
 @PYTHON_FUNCTIONS.wording_errors()

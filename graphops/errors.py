@@ -21,6 +21,14 @@ class InputError(ClearingError):
     exit_code = 2
 
 
+class AccessError(InputError):
+    """The caller is not known, or may not do this."""
+
+
+class NotFoundError(InputError):
+    """There is no such item. Another party's or another book's is answered in the same way."""
+
+
 class InfeasibleError(ClearingError):
     """No plan can meet the policy."""
 

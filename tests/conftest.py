@@ -6,6 +6,7 @@ pytest_plugins = [
     "tests.support.prefect_fixtures",
     "tests.support.dask_fixtures",
     "tests.support.treasury",
+    "tests.support.team",
 ]
 
 FLOW_FIXTURES = {"prefect_address", "dask_scheduler", "own_home"}

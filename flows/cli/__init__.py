@@ -41,6 +41,9 @@ _COMMANDS = {
         "books.release:cancel": "End payments that never went out.",
         "books.corrections:reverse": "Undo a confirmation, or book a payment that came back.",
     },
+    "Controls": {
+        "controls.users:app": "Add, list, invite and disable a book's users, and make tokens.",
+    },
     "Analysis": {
         "analysis.cycles:cycles": "List the cycles of debts that a plan sets off.",
         "analysis.why:why": "Show who must default, and what more cash is worth.",

@@ -139,7 +139,8 @@ def resolve(
 @contextmanager
 def form_caller(name: str) -> Iterator[Caller]:
     """Whoever filled in the form. An error that leaves the block gives its remedy for forms."""
-    with FORM.wording_errors(), connected(name) as caller:
+    # A token in the worker's environment is not that person's.
+    with FORM.wording_errors(), connected(name, token="") as caller:
         yield caller
 
 

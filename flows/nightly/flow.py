@@ -48,7 +48,7 @@ def run_job(
             tasks.connect(settings, job.by) as caller,
             open_mapper(settings) as mapper,
         ):
-            published = clear_book(caller, job, mapper)
+            published = clear_book(caller.logged_in(job.login), job, mapper)
             return JobResult(*published, flow_run_id()) if published else None
     except RunCancelledError as error:
         return Cancelled(message=str(error))

@@ -27,8 +27,9 @@ from flows.python.inputs import Day, PathName, PolicyLike, Table
 from flows.python.plans import PublishedRun, VerifiedPlan
 from flows.servers.prefect import use_prefect
 from flows.service import runs as stored_runs
+from flows.service.access import Right, require
 from flows.service.audit import audit
-from flows.service.caller import Caller, connected
+from flows.service.caller import Caller, Login, connected
 from flows.service.cancel import CancelRequest, cancel
 from flows.service.check import inspect_book
 from flows.service.configured_load import load_configured
@@ -87,13 +88,13 @@ def _use_case(
 class Book:
     """A book in Neo4j, with a method for each command. Threads may share it."""
 
-    def __init__(self, name: str, by: str | None = None) -> None:
+    def __init__(self, name: str, by: str | None = None, token: str | None = None) -> None:
         if not isinstance(name, str):
             raise InputError(f"book: give its name as text, and not a {type(name).__name__}.")
         require_book_name(name)
         self.name, self.is_closed = name, False
         self._connection = ExitStack()
-        self._caller: Caller = self._connection.enter_context(connected(acting_user(by)))
+        self._caller: Caller = self._connection.enter_context(connected(acting_user(by), token))
 
     def close(self) -> None:
         """End the connection. The servers stay up."""
@@ -106,9 +107,12 @@ class Book:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def __reduce__(self) -> tuple[type[Self], tuple[str, str]]:
-        """A copy opens its own connection. Prefect pickles what is passed to a task."""
-        return type(self), (self.name, self._caller.name)
+    def __reduce__(self) -> tuple[type[Self], tuple[str, str, str], Login | None]:
+        """A copy opens its own connection. Prefect pickles a task's inputs, so none has a token."""
+        return type(self), (self.name, self._caller.name, ""), self._caller.login
+
+    def __setstate__(self, login: Login) -> None:
+        self._caller = self._caller.logged_in(login)
 
     def __repr__(self) -> str:
         return f"Book {self.name!r} at {self._caller.store.uri}{' (closed)' * self.is_closed}"
@@ -227,6 +231,7 @@ class Book:
                 out=None if out is None else inputs.as_path(out, "out"),
                 export=inputs.as_export(export, "export"),
             )
+        job = replace(job, login=self._caller.login)
         if rates is not None:
             listed = inputs.as_rates(rates, ReadOptions())
             job = replace(job, rates=listed.with_base(chosen.settlement.base_currency))
@@ -429,6 +434,7 @@ class Book:
         self, shocks: Shocks | Mapping[str, Any] | None = None, policy: PolicyLike | None = None
     ) -> StressTest:
         """Try shocks on the book, and store the results. By default its largest debtors fail."""
+        require(self._caller, self.name, Right.CHANGE)
         shocks = inputs.as_shocks(shocks)
         chosen, settings = self._policy(policy), self._caller.settings
         with use_prefect(settings, "flows.deployments.stress"):

@@ -1,6 +1,7 @@
 """Auditing a book against its own entries."""
 
 from flows.outcomes.books import Audited
+from flows.service.access import Right, require
 from flows.service.caller import Caller
 from graphops.bookkeeping import audit as rules
 from graphops.bookkeeping.book import Book
@@ -17,6 +18,7 @@ _DIFFERENCES_SHOWN = 50
 
 def audit(caller: Caller, name: str) -> Audited:
     """Rebuild open amounts and cash from the entries. Raises `VerificationError` if they differ."""
+    require(caller, name, Right.READ)
     store, everything = caller.store, History(everything=True, all_invoices=True)
 
     def read() -> tuple[Book, list[str]]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from flows.outcomes.change import Change
 from flows.outcomes.payments import Cancelled
+from flows.service.access import Right, require
 from flows.service.caller import Caller
 from flows.service.events import new_event
 from flows.service.names import event_number, find_instructions, history_for
@@ -32,6 +33,7 @@ class CancelRequest:
 
 def cancel(caller: Caller, request: CancelRequest) -> Cancelled:
     """End what is still a draft or in flight, so that its invoices are planned again."""
+    require(caller, request.book, Right.CHANGE)
     store, ids = caller.store, request.ids
     catch_up(caller, request.book)
     history = history_for(store, request.book, ids)

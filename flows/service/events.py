@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from flows.service import release_log
+from flows.service.access import Right, require
 from flows.service.caller import Caller
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.changes import Before
@@ -23,18 +24,23 @@ def new_event(
     *,
     dry_run: bool = False,
     with_invoices: bool = True,
+    right: Right = Right.CHANGE,
 ) -> Iterator[Book]:
     """Yield the locked book, and store what the block does to it as the caller's event.
 
     When the block's `with` ends, the event is in the release log too, if it belongs there.
     """
     store, by = caller.store, caller.name
+    require(caller, name, right)
     with book_lock(store, name):
         release_log.catch_up(caller, name)
+        # The user may have been disabled during the wait, or in an event that was taken back.
+        require(caller, name, right)
         with changing(
             store, name, kind, by, what, history, dry_run=dry_run, with_invoices=with_invoices
         ) as book:
             before = Before.of(book)
+            book.event = book.event._replace(is_checked=caller.login is not None)
             yield book
         if book.event.is_logged and book.event.number in book.events:
             release_log.append(caller, release_log.log_of(caller, name), entry_of(before, book))

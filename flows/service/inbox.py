@@ -7,6 +7,7 @@ from pathlib import Path
 
 from flows.outcomes.change import Change
 from flows.outcomes.payments import InboxRead, Reconciled
+from flows.service.access import Right, require
 from flows.service.caller import Caller
 from flows.service.events import new_event
 from flows.service.names import accounts_of
@@ -35,6 +36,7 @@ class InboxRequest:
 def reconcile_inbox(caller: Caller, request: InboxRequest) -> InboxRead:
     """Book what can be read. Any other file stays, as an exception."""
     book, dry_run = request.book, request.dry_run
+    require(caller, book, Right.CHANGE)
     inbox = caller.settings.book(book).inbox
     if not inbox:
         raise InputError(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from flows.export import ExportOptions, check_destination
+from flows.service.caller import Login
 from flows.service.sources import Reader, configured_liabilities, file_reader, parse_table
 from flows.settings import BookSettings, Settings
 from graphops.calendar import Timetable, require_usual_year, time_zone
@@ -27,13 +28,14 @@ class Job:
     """One run of one book: what to load, how to plan it, and where to write the plan.
 
     `policy` has its start date fixed. Without `read`, the book is planned as it is stored. `by`
-    is whom the book records for the run's changes.
+    is whom the book records for the run's changes, unless a user's `login` starts it.
     """
 
     book: str
     policy: Policy
     business_date: dt.date
     by: str = ""
+    login: Login | None = None
     what_if: bool = False
     reconciles: bool = False
     notifies: bool = False

@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from flows.outcomes.books import Loaded
 from flows.outcomes.change import Change
+from flows.service.access import Right, require
 from flows.service.caller import Caller
 from flows.service.events import new_event
 from flows.service.own_nodes import link_entities
@@ -59,6 +60,7 @@ class LoadRequest:
 
 def load(caller: Caller, request: LoadRequest) -> Loaded:
     """Add or update invoices, credit notes, cash and cash flows, whole or not at all."""
+    require(caller, request.book, Right.CHANGE)
     store, name, today = caller.store, request.book, request.today
     restate = request.restate_cash or caller.settings.book(name).restate_cash
     memory = {} if request.relearn else parse_memory(read_modes(store, name).sources)

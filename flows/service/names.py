@@ -4,12 +4,13 @@ import re
 from collections.abc import Sequence
 from pathlib import PurePath
 
+from flows.service.access import Right, require
 from flows.service.caller import Caller
 from graphops.bank.accounts import Accounts, read_accounts
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.history import History
 from graphops.bookkeeping.records import Instruction
-from graphops.errors import InputError
+from graphops.errors import InputError, NotFoundError
 from graphops.store import Run, get_run
 from graphops.store.book.directory import require_book
 from graphops.store.book.lookups import runs_with
@@ -23,7 +24,10 @@ def named_run(caller: Caller, book: str, name: str, *, any_book: bool = False) -
 
     An id names a run of another book only with `any_book`, which the command line sets.
     """
+    require(caller, caller.book if any_book else book, Right.READ)
     run = get_run(caller.store, name, book)
+    if caller.login and run.book != caller.book:
+        raise NotFoundError(f"The book {caller.book!r} has no run {name!r}.", "unknown-run")
     if run.book != book and not any_book:
         raise InputError(f"The run {run.id} is of the book {run.book!r}, not of {book!r}.")
     return run

@@ -3,6 +3,7 @@
 import datetime as dt
 from functools import cache
 
+from flows.service.access import Right, require
 from flows.service.caller import Caller
 from flows.text.outstanding import Outstanding
 from graphops.bookkeeping.book import Book
@@ -16,6 +17,7 @@ from graphops.store.book.reading import read_book
 
 def outstanding(caller: Caller, name: str) -> Outstanding:
     """The book's open exceptions, its payments in flight, and what its rounds wait for."""
+    require(caller, name, Right.READ)
     store = caller.store
 
     def read() -> Book:

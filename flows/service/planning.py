@@ -8,6 +8,7 @@ from flows.outcomes.books import Loaded
 from flows.outcomes.change import Change
 from flows.outcomes.payments import InboxRead
 from flows.service import drafts
+from flows.service.access import Right, require
 from flows.service.caller import Caller
 from flows.service.events import new_event
 from flows.service.inbox import InboxRequest, reconcile_inbox
@@ -71,6 +72,7 @@ def load_job(caller: Caller, job: Job) -> list[Loaded]:
 def pull(caller: Caller, job: Job) -> tuple[Snapshot, pd.DataFrame | None]:
     """Read the book, and the remaining payments of its last plan if all has gone as planned."""
     store = caller.store
+    require(caller, job.book, Right.CHANGE)
     catch_up(caller, job.book)
     snapshot = graph.pull_ledger(store, job.book, job.policy.start_date, job.business_date)
     if not job.what_if:

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from flows.service.access import Right, require
 from flows.service.caller import Caller
-from flows.settings import DEFAULT_BOOK
 from graphops.errors import InputError
 from graphops.messages import did_you_mean
 from graphops.store import run_query, run_recipe
@@ -17,9 +17,11 @@ def query(
     caller: Caller, book: str | None, cypher: str, parameters: Mapping[str, object]
 ) -> pd.DataFrame:
     """Run read-only Cypher, or the recipe of that name. With no `book`, all books stand still."""
+    name = book or caller.book
+    require(caller, name, Right.READ)
     if is_recipe(cypher):
-        return run_recipe(caller.store, cypher, book or DEFAULT_BOOK, parameters)
-    return run_query(caller.store, cypher, {"book": book or DEFAULT_BOOK, **parameters}, book)
+        return run_recipe(caller.store, cypher, name, parameters)
+    return run_query(caller.store, cypher, {"book": name, **parameters}, book)
 
 
 def is_recipe(cypher: str) -> bool:

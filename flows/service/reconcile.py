@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from flows.outcomes.change import Change
 from flows.outcomes.payments import Reconciled
+from flows.service.access import Right, require
 from flows.service.caller import Caller
 from flows.service.events import new_event
 from flows.service.names import accounts_of
@@ -33,6 +34,7 @@ class ReconcileRequest:
 
 def reconcile(caller: Caller, request: ReconcileRequest) -> Reconciled:
     """Book the reports, all of them or none."""
+    require(caller, request.book, Right.CHANGE)
     store, name, reports = caller.store, request.book, request.reports
     accounts = accounts_of(caller, name, request.accounts)
     require_book(store, name)

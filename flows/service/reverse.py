@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from flows.outcomes.change import Change
 from flows.outcomes.payments import Reversed
+from flows.service.access import Right, require
 from flows.service.caller import Caller
 from flows.service.events import new_event
 from flows.service.names import event_number, find_instructions, history_for
@@ -38,6 +39,7 @@ class ReverseRequest:
 
 def reverse(caller: Caller, request: ReverseRequest) -> Reversed:
     """Book the opposite of what was booked. Nothing is erased."""
+    require(caller, request.book, Right.CHANGE)
     store, name, day, reason = caller.store, request.book, request.day, request.reason
     with book_lock(store, name):
         catch_up(caller, name)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from flows.export import ExportOptions
 from flows.outcomes.books import Comparison, Exported, Pruned, RunDetails
+from flows.service.access import Right, require
 from flows.service.caller import Caller
 from flows.service.outstanding import outstanding
 from flows.service.release_log import log_of
@@ -39,6 +40,7 @@ class PruneRequest:
 
 def list_runs(caller: Caller, book: str) -> list[Run]:
     """The book's runs, the newest first."""
+    require(caller, book, Right.READ)
     return graph.list_runs(caller.store, book)
 
 
@@ -76,6 +78,7 @@ def compare_runs(caller: Caller, run: Run, other: Run) -> Comparison:
 
 def export_run(caller: Caller, run: Run, folder: Path, options: ExportOptions) -> Exported:
     """Write the run's folder. Its bank files, if it has any, are recorded as drafts."""
+    require(caller, run.book, Right.READ)
     verified, today = stored_plan(caller, run), outstanding(caller, run.book)
     # An exception may have come or gone since, so only the latest plan is shown with today's.
     shown = Outstanding(today.decimals, today.exceptions if run.latest else ())
@@ -84,6 +87,7 @@ def export_run(caller: Caller, run: Run, folder: Path, options: ExportOptions) -
 
 def prune_runs(caller: Caller, request: PruneRequest) -> Pruned:
     """Delete old plans. The latest plan and everything that was confirmed always stay."""
+    require(caller, request.book, Right.CHANGE)
     prune = prunable_runs if request.dry_run else graph.prune_runs
     runs = prune(caller.store, request.book, request.keep or 0, request.before)
     for run in () if request.dry_run else runs:

@@ -68,6 +68,15 @@ REMEDIES = {
     "not-booked": "If it will not be made, use `clearing cancel {id}`.",
     "in-flight-again": "If one never went out, end it with `clearing cancel {id}`.",
     "date-of-event": "Name that payment, or leave out --date DATE.",
+    # Users and approvals
+    "party-needed": "Name it with --party NAME.",
+    "user-exists": "`clearing users invite {name}` makes a new invitation.",
+    "unknown-user": "`clearing users list` lists them.",
+    "which-book": "Choose one with --book NAME.",
+    "disabled": "The server's administrator can add that user again.",
+    "bad-token": "The server's administrator makes one with `clearing users token NAME`.",
+    "user-needed": "Use the web app, or set CLEARING_TOKEN to a token from `clearing users token NAME`.",
+    "token-cannot-approve": "Use the web app, or a token that was made with --may-approve.",
     # Exceptions
     "new-exceptions": "See `clearing exceptions`.",
     "unknown-exception": "`clearing exceptions` lists them.",

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from graphops.bookkeeping.control_records import RequestContent, RequestedRelease, User
 from graphops.bookkeeping.evidence import OtherPayment
 from graphops.bookkeeping.exceptions import BANK_ENTRY
 from graphops.bookkeeping.records import (
@@ -75,6 +76,9 @@ class Book:
     runs: dict[str, RunState] = field(default_factory=dict)
     rounds: dict[tuple[str, int], Round] = field(default_factory=dict)
     claims: dict[Holder, Claim] = field(default_factory=dict)
+    users: dict[str, User] = field(default_factory=dict)
+    requests: dict[str, RequestedRelease] = field(default_factory=dict)
+    request_contents: dict[str, RequestContent] = field(default_factory=dict)
     events: dict[int, Event] = field(default_factory=dict)
     event: Event = field(default=Event(0, "", "", ""))
     entries: list[Entry] = field(default_factory=list)

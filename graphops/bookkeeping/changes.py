@@ -10,6 +10,7 @@ from graphops.bookkeeping.records import Modes
 TABLES = (
     *("invoices", "credits", "accounts", "flows", "injections", "instructions", "payments"),
     *("claims", "rounds", "exceptions", "other_payments", "runs", "events"),
+    *("users", "requests", "request_contents"),
 )
 
 

@@ -40,7 +40,7 @@ class Modes(NamedTuple):
     `is_told` of its payments once one has been confirmed, or a bank has reported on its parties.
     `party_terms` is the JSON of the parties' choices for net settlement. `other_names` pairs each
     further name of a renamed or merged party with its name in the book. `sources` is the JSON of
-    how each source of liabilities has been read.
+    how each source of liabilities has been read. A release needs `approvals` users to approve it.
     """
 
     book_id: str = ""
@@ -49,6 +49,7 @@ class Modes(NamedTuple):
     party_terms: str = ""
     other_names: tuple[tuple[str, str], ...] = ()
     sources: str = ""
+    approvals: int = 0
 
     @property
     def netting(self) -> Netting:
@@ -431,7 +432,8 @@ class RunState(NamedTuple):
 class Event(NamedTuple):
     """One change of the book: who did what, and when. It `is_logged` in the release log too.
 
-    A load's `files` are their names, each with its SHA-256.
+    `files` are those that it read or wrote, each with its SHA-256. `is_checked` says that `by` is
+    a user who had logged in. `request` is the request for a release that it makes or answers.
     """
 
     number: int
@@ -446,6 +448,8 @@ class Event(NamedTuple):
     reverses: int = 0
     is_logged: bool = False
     files: tuple[tuple[str, str], ...] = ()
+    is_checked: bool = False
+    request: str = ""
 
     @property
     def id(self) -> str:

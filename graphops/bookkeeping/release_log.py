@@ -12,6 +12,7 @@ from typing import Any, Literal, NamedTuple
 
 from graphops.bookkeeping.book import Book, Search
 from graphops.bookkeeping.changes import Before
+from graphops.bookkeeping.control_records import RequestedRelease, User
 from graphops.bookkeeping.evidence import OtherPayment
 from graphops.bookkeeping.exceptions import LOST_RELEASE
 from graphops.bookkeeping.records import (
@@ -35,7 +36,10 @@ from graphops.messages import some
 
 RECOVERY = "recovery"
 # Exports and statements can be read again. What is in these tables cannot.
-_LOGGED_TABLES = ("instructions", "payments", "rounds", "claims", "other_payments", "runs")
+_LOGGED_TABLES = (
+    *("instructions", "payments", "rounds", "claims", "other_payments", "runs"),
+    *("users", "requests"),
+)
 _EVERY_PAIR = "", "", ""
 
 
@@ -52,6 +56,8 @@ class Records(NamedTuple):
     exceptions: Sequence[ExceptionRecord] = ()
     other_payments: Sequence[OtherPayment] = ()
     runs: Sequence[RunState] = ()
+    users: Sequence[User] = ()
+    requests: Sequence[RequestedRelease] = ()
 
 
 _KEYS: dict[str, Callable[[Any], Any]] = {
@@ -59,6 +65,7 @@ _KEYS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("flows", "injections", "rounds"), attrgetter("key")),
     **dict.fromkeys(("accounts", "claims"), attrgetter("entity", "currency")),
     "credits": attrgetter("pair", "id"),
+    "users": attrgetter("name"),
 }
 
 
@@ -109,7 +116,8 @@ def must_be_logged(before: Before, book: Book) -> bool:
     """Whether the event has moved money, or holds a person's decision."""
     if book.event.kind == RECOVERY:
         return False
-    is_decision = book.event.kind == "resolve" or book.modes.other_names != before.modes.other_names
+    is_decision = book.event.kind in ("resolve", "controls")
+    is_decision |= book.modes.other_names != before.modes.other_names
     return is_decision or any(any(before.changes(book, table)) for table in _LOGGED_TABLES)
 
 

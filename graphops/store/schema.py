@@ -32,6 +32,10 @@ SCHEMA = (
     "INDEX clearing_rounds IF NOT EXISTS FOR (r:NettingRound) ON (r.book)",
     "INDEX clearing_exceptions IF NOT EXISTS FOR (e:BookException) ON (e.book)",
     "INDEX clearing_other_payments IF NOT EXISTS FOR (p:OtherPayment) ON (p.book)",
+    "INDEX clearing_users IF NOT EXISTS FOR (u:BookUser) ON (u.book)",
+    "INDEX clearing_secrets IF NOT EXISTS FOR (s:UserSecret) ON (s.digest)",
+    "INDEX clearing_requests IF NOT EXISTS FOR (r:ReleaseRequest) ON (r.book)",
+    "INDEX clearing_request_contents IF NOT EXISTS FOR (c:RequestContent) ON (c.book, c.id)",
 )
 _INDEX_SECONDS = 600
 _IN_THE_WAY = ("IndexAlreadyExists", "ConstraintAlreadyExists", "ConstraintCreationFailed")

@@ -12,6 +12,7 @@ from flows.report.stress import PAGE, check_stress_folder, write_stress_files
 from flows.servers import ensure_servers
 from flows.servers.dask import open_mapper
 from flows.servers.prefect import connect_prefect
+from flows.service.access import login_for_flow
 from flows.settings import DEFAULT_BOOK, load_settings
 from flows.text.progress import terminal_progress
 from flows.text.stress import stress_text
@@ -101,6 +102,7 @@ def _stress_book(book: str, shocks: Shocks, policy_flags: PolicyFlags) -> Stress
     with connect_prefect(prefect):
         from flows.deployments.stress import stress_here
 
+        login_for_flow(book)
         return stress_here(book, shocks, policy, settings, terminal_progress())
 
 

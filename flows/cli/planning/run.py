@@ -23,6 +23,7 @@ from flows.cli.warm_up import start_servers
 from flows.example import write_example
 from flows.servers import addresses_text
 from flows.servers.prefect import connect_prefect
+from flows.service.access import login_for_flow
 from flows.service.job import Job, job_on_demand, night_on_demand
 from flows.service.sources import Reader, file_reader
 from flows.settings import DEFAULT_BOOK, Settings, acting_user, load_settings
@@ -163,6 +164,7 @@ def _read_now(read: Reader, settings: Settings, book: str) -> Reader:
 
 
 def _run_and_print(job: Job, settings: Settings) -> None:
+    job = dataclasses.replace(job, login=login_for_flow(job.book))
     neo4j, prefect = start_servers(settings)
     with connect_prefect(prefect):
         from flows.deployments.in_process import run_here

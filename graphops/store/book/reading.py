@@ -72,6 +72,9 @@ def read_book(
         book.invoices = {each.id: each for each in invoices}
     book.credits = {(each.pair, each.id): each for each in read(tables.CREDITS)}
     book.events = read_events(store, name)
+    book.users = {user.name: user for user in read(tables.USERS)}
+    still_open = "" if history.everything else " WHERE x.status = 'requested'"
+    book.requests = {x.id: x for x in read(tables.REQUESTS, tables.REQUESTS.match + still_open)}
     if last := last_seen(store, book):
         book.accounts = dict(last.accounts)
     else:

@@ -30,6 +30,9 @@ _TABLES = {
     "exceptions": tables.EXCEPTIONS,
     "other_payments": tables.OTHER_PAYMENTS,
     "runs": tables.RUNS,
+    "users": tables.USERS,
+    "requests": tables.REQUESTS,
+    "request_contents": tables.REQUEST_CONTENTS,
     "events": tables.EVENTS,
 }
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from neo4j import Session, Transaction
 
-from graphops.bookkeeping import evidence, records
+from graphops.bookkeeping import control_records, evidence, records
 from graphops.store.book.properties import Field, fields_of
 from graphops.store.columnar import read_lists
 
@@ -167,6 +167,9 @@ ROUNDS = Table("NettingRound", records.Round, ("run_id", "period"))
 EXCEPTIONS = Table("BookException", records.ExceptionRecord, ("id",), always=("status",))
 OTHER_PAYMENTS = Table("OtherPayment", evidence.OtherPayment, ("id",))
 EVENTS = Table("BookEvent", records.Event, ("number",))
+USERS = Table("BookUser", control_records.User, ("name",), always=("is_disabled",))
+REQUESTS = Table("ReleaseRequest", control_records.RequestedRelease, ("id",), always=("status",))
+REQUEST_CONTENTS = Table("RequestContent", control_records.RequestContent, ("id",))
 MODES = Table("Book", records.Modes, ())
 RUNS = Table(
     "Run",
@@ -180,5 +183,6 @@ TABLES = {
     for table in (
         *(INVOICES, WITHDRAWN_INVOICES, CREDITS, INSTRUCTIONS, PAYMENTS),
         *(ACCOUNTS, FLOWS, INJECTIONS, CLAIMS, ROUNDS, EXCEPTIONS, OTHER_PAYMENTS, EVENTS, RUNS),
+        *(USERS, REQUESTS, REQUEST_CONTENTS),
     )
 }

@@ -1,0 +1,35 @@
+"""Users and controls, in words."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from flows.outcomes.controls import Disabled, Invited
+from flows.text.tables import Format
+from graphops.bookkeeping.control_records import User
+from graphops.files.write.escaping import inert_table
+
+
+def invitation_text(invited: Invited) -> str:
+    user = invited.user
+    parties = f" for {', '.join(map(repr, user.parties))}" if user.parties else ""
+    return (
+        f"{user.name} has the role {user.role}{parties} in the book {invited.change.book!r}.\n"
+        f"This invitation works once, until {invited.expires:%Y-%m-%d %H:%M} UTC:\n{invited.link}"
+    )
+
+
+def disabled_text(disabled: Disabled) -> str:
+    text = f"{disabled.user.name} is disabled in the book {disabled.change.book!r}."
+    if disabled.requests:
+        text += f" That user's approval of {', '.join(disabled.requests)} no longer counts."
+    return text
+
+
+def users_table(users: Sequence[tuple[str, User]], format: Format = "table") -> pd.DataFrame:
+    rows = [
+        (book, user.name, user.role, "; ".join(user.parties), user.email, user.is_disabled)
+        for book, user in users
+    ]
+    table = pd.DataFrame(rows, columns=["book", "name", "role", "parties", "email", "disabled"])
+    return inert_table(table, ("book", "name", "parties", "email")) if format == "csv" else table

@@ -1,0 +1,1 @@
+"""Who works in a book, and the approvals that its releases need."""
