@@ -10,6 +10,7 @@ from flows.report.statements import STATEMENTS_FOLDER, write_statements
 from flows.text.outstanding import NOTHING_OUTSTANDING, Outstanding
 from graphops.bank.accounts import Accounts, read_accounts
 from graphops.bank.pain001 import PainVersion, require_payable, write_pain001
+from graphops.errors import AccessError
 from graphops.files.write import PLAN_FILES, Extra, write_plan_folder
 from graphops.files.write.csv_writer import write_csv
 from graphops.files.write.escaping import inert_table
@@ -86,6 +87,9 @@ def export_plan(
 
     `title` names the plan in them. `bank_files` writes those of a stored run, under their own ids.
     """
+    if verified.needs_approval and options.bank_accounts():
+        cause = "This plan's book needs approvals, so only an approved release writes bank files."
+        raise AccessError(f"{cause} Nothing was written.")
     write_plan_folder(verified, folder, _extras(options, title, outstanding, bank_files).values())
 
 

@@ -43,6 +43,10 @@ _COMMANDS = {
     },
     "Controls": {
         "controls.users:app": "Add, list, invite and disable a book's users, and make tokens.",
+        "controls.approvals:controls": "Set how many users must approve each release.",
+        "controls.approvals:requests": "List the requests for releases, or show one.",
+        "controls.approvals:approve": "Approve a request. The last approval sends it.",
+        "controls.approvals:decline": "Decline a request.",
     },
     "Analysis": {
         "analysis.cycles:cycles": "List the cycles of debts that a plan sets off.",

@@ -23,13 +23,16 @@ from flows.deployments.bookings import Period, Text, form_caller, served_flow, s
 from flows.deployments.notifications import VOID
 from flows.nightly.artifacts import show
 from flows.nightly.progress_bar import note
+from flows.servers.web import web_url
 from flows.service import release as releasing
 from flows.service.names import named_run
-from flows.service.release import ApprovalVoidError, ReleaseRequest
+from flows.service.release import ReleaseRequest
+from flows.service.release_log import needs_approval
 from flows.text.approval import ApprovalPages
 from flows.text.front_ends import FORM
 from flows.text.markdown import code_block
 from flows.text.payments import release_text
+from graphops.bookkeeping.controls.requests import ApprovalVoidError
 from graphops.store.runs import LATEST
 
 _APPROVAL = "approval"
@@ -67,6 +70,12 @@ def release(
         period: Leave it empty for the first period that has something left to release.
         hours_to_wait: With no approval by then, nothing is sent.
     """
+    with form_caller("") as caller:
+        if needs_approval(caller, book):
+            page = f"{web_url(caller.settings)}/release"
+            return _unsent(
+                book, "Referred", f"The book needs approvals. Ask for a release at {page}"
+            )
     if not _is_resumed():
         return _ask(book, run, period, dt.timedelta(hours=hours_to_wait))
     answer = suspend_flow_run(Approval, key=_APPROVAL)

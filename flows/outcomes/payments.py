@@ -8,6 +8,7 @@ from pathlib import Path
 
 from flows.outcomes.change import Change
 from graphops.bookkeeping.banking.reconciliation import Outcome
+from graphops.bookkeeping.control_records import RequestedRelease
 from graphops.bookkeeping.records import Instruction, Payment, PlanRecord
 from graphops.bookkeeping.release import Release
 from graphops.messages import Note
@@ -15,7 +16,10 @@ from graphops.messages import Note
 
 @dataclass(frozen=True)
 class Released:
-    """A period's release. `today` is the book's, and `paths` are the bank files written."""
+    """A period's release. `today` is the book's, and `paths` are the bank files written.
+
+    While its `request` waits for approval, `release` is what would be sent.
+    """
 
     change: Change
     day: dt.date
@@ -24,6 +28,7 @@ class Released:
     paths: tuple[Path, ...]
     plan: PlanRecord
     is_dry_run: bool
+    request: RequestedRelease | None = None
 
 
 @dataclass(frozen=True)

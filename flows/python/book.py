@@ -1,13 +1,11 @@
 """A stored book in Python. Each method makes a request of its arguments, and calls the service."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
-from functools import wraps
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec, Self, TypeVar
+from typing import Any
 
 import pandas as pd
 
@@ -23,13 +21,14 @@ from flows.outcomes.payments import (
     Reversed,
 )
 from flows.python import inputs
+from flows.python.connection import use_case
+from flows.python.controls import Controls
 from flows.python.inputs import Day, PathName, PolicyLike, Table
-from flows.python.plans import PublishedRun, VerifiedPlan
+from flows.python.plans import ControlledPlan, PublishedRun, VerifiedPlan
 from flows.servers.prefect import use_prefect
 from flows.service import runs as stored_runs
 from flows.service.access import Right, require
 from flows.service.audit import audit
-from flows.service.caller import Caller, Login, connected
 from flows.service.cancel import CancelRequest, cancel
 from flows.service.check import inspect_book
 from flows.service.configured_load import load_configured
@@ -43,12 +42,13 @@ from flows.service.query import list_recipes, query
 from flows.service.ranking import rank_book
 from flows.service.reconcile import ReconcileRequest, reconcile
 from flows.service.release import ReleaseRequest, release
+from flows.service.release_log import needs_approval
 from flows.service.resolve import ResolveRequest, resolve
 from flows.service.reverse import ReverseRequest, reverse
 from flows.service.sources import file_reader
-from flows.settings import acting_user
 from flows.text.front_ends import PYTHON
 from flows.text.runs import runs_table
+from graphops import verify
 from graphops.bank import read_bank_report
 from graphops.bank.accounts import Accounts, read_accounts
 from graphops.bank.pain001 import PainVersion
@@ -58,66 +58,19 @@ from graphops.messages import Note, printable
 from graphops.policy import Policy
 from graphops.ranking import Ranking
 from graphops.shocks import Shocks, StressTest
-from graphops.store import Run, require_book_name
+from graphops.store import Run
 from graphops.store.runs import LATEST
 from optim.analysis.explain import explain_plan
 
 RunName = str | PublishedRun
 
-_P = ParamSpec("_P")
-_R = TypeVar("_R")
 _log = logging.getLogger("flows.api")
 
 
-def _use_case(
-    method: Callable[Concatenate["Book", _P], _R],
-) -> Callable[Concatenate["Book", _P], _R]:
-    """Follow a server that has moved since the last call, and word remedies for Python."""
-
-    @wraps(method)
-    def call(book: "Book", /, *args: _P.args, **kwargs: _P.kwargs) -> _R:
-        if book.is_closed:
-            raise InputError(f"The book {book.name!r} is closed. Open it again.")
-        with PYTHON.wording_errors():
-            book._caller.store.reconnect()
-            return method(book, *args, **kwargs)
-
-    return call
-
-
-class Book:
+class Book(Controls):
     """A book in Neo4j, with a method for each command. Threads may share it."""
 
-    def __init__(self, name: str, by: str | None = None, token: str | None = None) -> None:
-        if not isinstance(name, str):
-            raise InputError(f"book: give its name as text, and not a {type(name).__name__}.")
-        require_book_name(name)
-        self.name, self.is_closed = name, False
-        self._connection = ExitStack()
-        self._caller: Caller = self._connection.enter_context(connected(acting_user(by), token))
-
-    def close(self) -> None:
-        """End the connection. The servers stay up."""
-        self.is_closed = True
-        self._connection.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def __reduce__(self) -> tuple[type[Self], tuple[str, str, str], Login | None]:
-        """A copy opens its own connection. Prefect pickles a task's inputs, so none has a token."""
-        return type(self), (self.name, self._caller.name, ""), self._caller.login
-
-    def __setstate__(self, login: Login) -> None:
-        self._caller = self._caller.logged_in(login)
-
-    def __repr__(self) -> str:
-        return f"Book {self.name!r} at {self._caller.store.uri}{' (closed)' * self.is_closed}"
-
-    @_use_case
+    @use_case
     def check(
         self,
         /,
@@ -147,7 +100,7 @@ class Book:
         worded = [(kind, PYTHON.note(Note(text))) for kind, text in rows]
         return pd.DataFrame(worded, columns=["kind", "detail"])
 
-    @_use_case
+    @use_case
     def load(
         self,
         /,
@@ -193,7 +146,7 @@ class Book:
         _warn(loaded.reading_notes)
         return loaded
 
-    @_use_case
+    @use_case
     def run(
         self,
         policy: PolicyLike | None = None,
@@ -243,30 +196,30 @@ class Book:
             result = run_here(job, settings, front_end=PYTHON)
         if result is None:
             return None
-        return PublishedRun(result.run, VerifiedPlan.of(result.verified), result.outstanding)
+        return PublishedRun(result.run, self._plan(result.verified), result.outstanding)
 
-    @_use_case
+    @use_case
     def plan(self, run: RunName = LATEST) -> VerifiedPlan:
         """A run's plan, rebuilt from the graph and verified again."""
-        return VerifiedPlan.of(stored_runs.stored_plan(self._caller, self._run(run)))
+        return self._plan(stored_runs.stored_plan(self._caller, self._run(run)))
 
-    @_use_case
+    @use_case
     def runs(self) -> pd.DataFrame:
         """The book's runs, the newest first."""
         return runs_table(stored_runs.list_runs(self._caller, self.name))
 
-    @_use_case
+    @use_case
     def show(self, run: RunName = LATEST) -> RunDetails:
         """A run's summary, its policy and its confirmations."""
         details = stored_runs.show_run(self._caller, self._run(run))
-        return replace(details, plan=details.plan and VerifiedPlan.of(details.plan))
+        return replace(details, plan=details.plan and self._plan(details.plan))
 
-    @_use_case
+    @use_case
     def compare(self, run: RunName, other: RunName = LATEST) -> Comparison:
         """Two runs' figures side by side, and the payments that differ."""
         return stored_runs.compare_runs(self._caller, self._run(run), self._run(other))
 
-    @_use_case
+    @use_case
     def export(
         self, run: RunName = LATEST, *, out: PathName, options: ExportOptions | None = None
     ) -> Exported:
@@ -277,7 +230,7 @@ class Book:
         _warn(exported.notes)
         return exported
 
-    @_use_case
+    @use_case
     def prune(
         self, *, keep: int | None = None, before: Day | None = None, dry_run: bool = False
     ) -> Pruned:
@@ -290,7 +243,7 @@ class Book:
         )
         return stored_runs.prune_runs(self._caller, request)
 
-    @_use_case
+    @use_case
     def query(
         self, /, cypher: str | None = None, parameters: Mapping[str, Any] | None = None, **more: Any
     ) -> pd.DataFrame:
@@ -303,7 +256,7 @@ class Book:
         }
         return query(self._caller, self.name, cypher, given).infer_objects()
 
-    @_use_case
+    @use_case
     def release(
         self,
         run: RunName = LATEST,
@@ -328,7 +281,7 @@ class Book:
         )
         return release(self._caller, request)
 
-    @_use_case
+    @use_case
     def reconcile(
         self,
         *files: PathName | Iterable[PathName],
@@ -345,7 +298,7 @@ class Book:
         request = ReconcileRequest(book=self.name, reports=reports, accounts=known, dry_run=dry_run)
         return reconcile(self._caller, request)
 
-    @_use_case
+    @use_case
     def confirm(
         self,
         /,
@@ -380,25 +333,25 @@ class Book:
         _warn(confirmed.reading_notes)
         return confirmed
 
-    @_use_case
+    @use_case
     def cancel(self, *ids: str | Iterable[str]) -> Cancelled:
         """End a release, a bank file or a payment that never went out."""
         names = [str(each) for each in inputs.as_items(ids)]
         return cancel(self._caller, CancelRequest(book=self.name, ids=names))
 
-    @_use_case
+    @use_case
     def reverse(self, id: str, *, reason: str = "", date: Day | None = None) -> Reversed:
         """Undo a confirmation, or book that one payment came back on `date`."""
         day = inputs.as_date(date, "date")
         request = ReverseRequest(book=self.name, id=str(id), reason=reason, day=day)
         return reverse(self._caller, request)
 
-    @_use_case
+    @use_case
     def exceptions(self) -> pd.DataFrame:
         """What needs a person, with the decisions that end each."""
         return outstanding(self._caller, self.name).exception_table()
 
-    @_use_case
+    @use_case
     def resolve(
         self,
         id: str,
@@ -417,19 +370,19 @@ class Book:
         )
         return resolve(self._caller, request)
 
-    @_use_case
+    @use_case
     def audit(self) -> Audited:
         """Rebuild open amounts and cash from the entries. A difference is a `VerificationError`."""
         return audit(self._caller, self.name)
 
-    @_use_case
+    @use_case
     def why(
         self, run: RunName = LATEST, *, cash_recovery: float = 1.0, receipt_recovery: float = 1.0
     ) -> pd.DataFrame:
         """Who must default under a run's plan, as `explain_plan` gives it."""
         return explain_plan(self.plan(run), cash_recovery, receipt_recovery)
 
-    @_use_case
+    @use_case
     def stress(
         self, shocks: Shocks | Mapping[str, Any] | None = None, policy: PolicyLike | None = None
     ) -> StressTest:
@@ -442,7 +395,7 @@ class Book:
 
             return stress_here(self.name, shocks.or_largest(), chosen, settings, front_end=PYTHON)
 
-    @_use_case
+    @use_case
     def rank(
         self,
         policy: PolicyLike | None = None,
@@ -457,11 +410,15 @@ class Book:
         _warn(ranking.notes)
         return ranking
 
-    @_use_case
+    @use_case
     def cycles(self, run: RunName = LATEST, *, party: object = None) -> pd.DataFrame:
         """A run's set-off as cycles, or those through one party, the largest first."""
         name = None if party is None else str(party)
         return stored_runs.run_cycles(self._caller, self._run(run), name).table
+
+    def _plan(self, verified: verify.VerifiedPlan) -> VerifiedPlan:
+        is_controlled = needs_approval(self._caller, self.name)
+        return (ControlledPlan if is_controlled else VerifiedPlan).of(verified)
 
     def _policy(self, policy: PolicyLike | None) -> Policy:
         section = self._caller.settings.book(self.name)

@@ -8,12 +8,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from flows.outcomes import books, payments
+from flows.outcomes import books, controls, payments
 from flows.report.notebook import Drawing, cell_html, comparison_drawing
 from flows.text import payments as payment_texts
 from flows.text.books import audit_text, load_text
+from flows.text.controls import controls_text, disabled_text, invitation_text
 from flows.text.front_ends import PYTHON
 from flows.text.ranking import ranking_text
+from flows.text.requests import answer_text, request_text
 from flows.text.runs import comparison_text, export_text, pruning_text, run_text
 from flows.text.stress import stress_text
 from graphops.ranking import Ranking
@@ -33,6 +35,11 @@ TEXTS: dict[type, Callable[[Any], str]] = {
     payments.Confirmed: partial(payment_texts.confirmation_text, front_end=PYTHON),
     payments.Reversed: partial(payment_texts.reversal_text, front_end=PYTHON),
     payments.Resolved: partial(payment_texts.resolution_text, front_end=PYTHON),
+    controls.Invited: invitation_text,
+    controls.Disabled: disabled_text,
+    controls.Controlled: partial(controls_text, front_end=PYTHON),
+    controls.ShownRequest: request_text,
+    controls.Answered: partial(answer_text, front_end=PYTHON),
     StressTest: stress_text,
     Ranking: ranking_text,
 }

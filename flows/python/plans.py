@@ -57,6 +57,13 @@ class VerifiedPlan(verify.VerifiedPlan):
         return cell_html(repr(self), self.draw())
 
 
+class ControlledPlan(VerifiedPlan):
+    """A plan of a book that needs approvals."""
+
+    __slots__ = ()
+    needs_approval = True
+
+
 @dataclass(frozen=True, eq=False)
 class PublishedRun:
     """A run of a book with its plan. `outstanding` is what was in flight or held at the time."""

@@ -9,6 +9,7 @@ from flows.settings import Settings
 from graphops.errors import ClearingError, InputError
 from graphops.store import list_books
 from graphops.store.lease import require_no_writers
+from graphops.store.requests import void_after_restore
 
 _DUMP = f"{OWN_DATABASE}.dump"
 
@@ -65,6 +66,7 @@ def restore_backup(settings: Settings, source: Path, *, replace: bool) -> list[s
         try:
             with open_store(settings) as store:
                 books = list_books(store)
+                void_after_restore(store)
         except (ClearingError, KeyboardInterrupt):
             server.stop()
             shutil.rmtree(data)

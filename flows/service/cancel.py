@@ -49,7 +49,7 @@ def cancel(caller: Caller, request: CancelRequest) -> Cancelled:
             if not outbox.claim_file(Path(file.folder), file.name, file.message_id):
                 book.note(f"{file.name} has left its folder. See that no bank executes it.")
             elif file.content:
-                outbox.put_file(Path(file.folder), file.name, file.content)
+                outbox.put_file(Path(file.folder), file.name, file.message_id, file.content)
                 book.note(f"Rewrote {file.name}.")
             else:
                 book.note(f"Removed {file.name}.")

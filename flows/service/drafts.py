@@ -8,13 +8,14 @@ from pathlib import Path
 from flows.outcomes.change import Change
 from flows.service.caller import Caller
 from flows.service.events import new_event
-from flows.service.release_log import catch_up, keep_plan
+from flows.service.release_log import catch_up, keep_plan, needs_approval
 from graphops.bank import outbox
 from graphops.bank.accounts import Accounts
 from graphops.bank.earlier_files import earlier_routings
 from graphops.bank.pain001 import PainVersion
 from graphops.bookkeeping import drafts
 from graphops.bookkeeping.cash import date_new_balances
+from graphops.bookkeeping.controls.requests import void_outdated
 from graphops.bookkeeping.history import History
 from graphops.bookkeeping.instructions import BankFile, Destination
 from graphops.files.write.folder import PAIN_FOLDER
@@ -57,14 +58,17 @@ def record_drafts(
 def adopt_released_drafts(caller: Caller, name: str, files: DraftFiles) -> None:
     """Schema 1 kept no record of drafts. If this run writes some, assume that the last one did."""
     run = latest_run(caller.store, name)
+    if needs_approval(caller, name):
+        return
     if run and run.has_legacy_ids and not has_instructions(caller.store, run):
         record_drafts(caller, run, rebuild_plan(caller.store, run), files)
 
 
 def withdraw_drafts(caller: Caller, name: str) -> Change:
-    """Withdraw the drafts of superseded plans."""
+    """Withdraw the drafts of superseded plans, and void the requests to release them."""
     with new_event(caller, name, DRAFT, "withdrawal", with_invoices=False) as book:
         drafts.withdraw_drafts(book)
+        void_outdated(book, dt.date.min)
     return Change.of(book)
 
 

@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from flows.service import release_log
 from flows.service.access import Right, require
 from flows.service.caller import Caller
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.changes import Before
+from graphops.bookkeeping.controls.requests import void_held
 from graphops.bookkeeping.history import NO_HISTORY, History
 from graphops.bookkeeping.release_log import entry_of
 from graphops.store import book_lock
 from graphops.store.changing import changing
+from graphops.store.requests import read_content
 
 
 @contextmanager
@@ -42,5 +45,6 @@ def new_event(
             before = Before.of(book)
             book.event = book.event._replace(is_checked=caller.login is not None)
             yield book
+            void_held(book, partial(read_content, store, name))
         if book.event.is_logged and book.event.number in book.events:
             release_log.append(caller, release_log.log_of(caller, name), entry_of(before, book))

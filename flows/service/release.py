@@ -1,40 +1,31 @@
-"""Releasing a period's payments, and writing their bank files."""
+"""Releasing a period's payments or, in a book with controls, asking for that."""
 
-import datetime as dt
-from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 from flows.outcomes.change import Change
 from flows.outcomes.payments import Released
+from flows.service.access import Right, require, require_user
 from flows.service.caller import Caller
 from flows.service.events import new_event
-from flows.service.job import book_time_zone
-from flows.service.log_folder import LogError
-from flows.service.names import accounts_of, named_run
+from flows.service.names import named_run
 from flows.service.outstanding import outstanding
-from flows.service.release_log import catch_up, keep_plan
-from graphops.bank import outbox
+from flows.service.release_log import catch_up, needs_approval
+from flows.service.sending import Sending, destination, send
 from graphops.bank.accounts import Accounts
 from graphops.bank.pain001 import PainVersion
-from graphops.bookkeeping import release as rules
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.history import History
-from graphops.bookkeeping.instructions import Destination
-from graphops.calendar import time_zone
-from graphops.errors import ClearingError, InputError
-from graphops.store import Run, book_lock, rebuild_plan
-from graphops.store.book.past import read_past
-from graphops.store.errors import StoreError, TransientStoreError
+from graphops.bookkeeping.control_records import Outlet
+from graphops.bookkeeping.controls import requests
+from graphops.bookkeeping.controls.content import content_of, is_empty, with_advice
+from graphops.bookkeeping.controls.requests import ApprovalVoidError
+from graphops.bookkeeping.release import Release
+from graphops.errors import InputError
+from graphops.store import Run, book_lock
+from graphops.store.requests import last_payments, last_release, read_content
 from graphops.store.runs import LATEST, latest_plan_asks_for_more, next_unreleased_period
-from graphops.store.runs.archive import record_of
-
-
-class ApprovalVoidError(InputError):
-    """What would be sent is no longer what was approved."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,66 +48,68 @@ class ReleaseRequest:
 
 
 def release(caller: Caller, request: ReleaseRequest) -> Released:
-    """Store the release, and only then write its files."""
-    store, period, dry_run = caller.store, request.period, request.dry_run
+    """Send the period. If the book needs approvals, make a request and write no file."""
+    require(caller, caller.book if request.any_book else request.book, Right.CHANGE)
     catch_up(caller, request.book)
     run = named_run(caller, request.book, request.run, any_book=request.any_book)
-    to = _destination(caller, run.book, request)
-    if run.what_if:
-        raise InputError(f"The run {run.id} is a what-if, and cannot be released.")
-    verified = rebuild_plan(store, run)
-    plan = record_of(run, verified)
-    history, what = History(runs=[run.id], since=plan.dates[0]), f"period {period}"
-    zone = time_zone(book_time_zone(caller.settings.book(run.book), run.policy))
-    today, done = dt.datetime.now(zone).date(), None
-    with book_lock(store, run.book):
-        if not dry_run:
-            keep_plan(caller, run, verified)
-        try:
-            with new_event(caller, run.book, "release", what, history, dry_run=dry_run) as book:
-                past = partial(read_past, store, run.book)
-                with _void_if_refused(request, is_latest=book.runs[run.id].is_latest):
-                    done = rules.release(book, plan, period, to, past, today)
-                if request.approved not in (None, done.fingerprint):
-                    raise ApprovalVoidError("The payments have changed, so the approval is void.")
-        except (StoreError, TransientStoreError, LogError) as error:
-            if done and done.sent and not dry_run:
-                verb = "are" if isinstance(error, LogError) else "may be"
-                raise _unfinished(book, done, verb, str(error)) from error
-            raise
-        try:
-            paths = tuple(
-                outbox.put_file(Path(file.folder), file.name, file.content)
-                for file in done.files
-                if file.content and not dry_run
-            )
-        except OSError as error:
-            cause = f"A bank file could not be written: {error.strerror}."
-            raise _unfinished(book, done, "are", cause) from error
-    return Released(Change.of(book), plan.dates[period - 1], today, done, paths, plan, dry_run)
+    to = destination(caller, run.book, request.accounts, request.out, request.pain_version)
+    sending = Sending.of(caller, run, request.period, to)
+    with book_lock(caller.store, run.book):
+        if needs_approval(caller, run.book) and not request.dry_run:
+            return _ask(caller, sending, request)
+        supervise = partial(_release_as_shown, sending, request, request.dry_run)
+        return send(caller, sending, supervise, dry_run=request.dry_run)[1]
 
 
-@contextmanager
-def _void_if_refused(request: ReleaseRequest, *, is_latest: bool) -> Iterator[None]:
+def _release_as_shown(
+    sending: Sending,
+    request: ReleaseRequest,
+    is_trial: bool,
+    book: Book,
+    release: Callable[[], Release],
+) -> Release:
+    if is_trial:
+        requests.begin_trial(book)
     try:
-        yield
+        done = release()
     except InputError as error:
-        if request.approved is None or is_latest:
+        if request.approved is None or book.runs[sending.run.id].is_latest:
             raise
         raise ApprovalVoidError("The book has a later plan, so the approval is void.") from error
+    if request.approved not in (None, done.fingerprint):
+        raise ApprovalVoidError("The payments have changed, so the approval is void.")
+    if book.event.is_checked and not is_trial:
+        content = content_of(sending.plan, done, sending.to)
+        requests.record_sent(book, sending.plan, sending.period, content)
+    return done
 
 
-def _unfinished(book: Book, done: rules.Release, verb: str, cause: str) -> ClearingError:
-    """The release is or may be stored, and its files are not all there."""
-    amounts: Counter[str] = Counter()
-    for sent in (*done.sent, *done.sent_before):
-        amounts[sent.currency] += sent.amount_minor
-    total = " and ".join(book.money(amount, code) for code, amount in sorted(amounts.items()))
-    return ClearingError(
-        f"{cause} Payments of {total} {verb} in flight, and lack their bank files.",
-        "files-unwritten",
-        run=done.run_id,
-        period=done.period,
+def _ask(caller: Caller, sending: Sending, request: ReleaseRequest) -> Released:
+    """Try the release, and store what it would send as a request."""
+    require_user(caller)
+    store, name, plan, period = caller.store, sending.run.book, sending.plan, sending.period
+    supervise = partial(_release_as_shown, sending, request, True)
+    trial, tried = send(caller, sending, supervise, dry_run=True)
+    content, asked = content_of(plan, tried.release, sending.to), None
+    parties = {party for sent in content.payments for party in (sent.debtor, sent.creditor)}
+    content = with_advice(trial, content, tried.release, last_payments(store, name, parties))
+    with new_event(caller, name, "request", f"period {period}", with_invoices=False) as book:
+        requests.keep_questions(book, trial)
+        if not is_empty(content):
+            about = plan, period, content, sending.today, partial(read_content, store, name)
+            asked = requests.ask(book, *about, _outlet(request), last_release(store, name))
+    change = replace(Change.of(book), decimals=trial.decimals)
+    return replace(tried, change=change, is_dry_run=False, request=asked)
+
+
+def _outlet(request: ReleaseRequest) -> Outlet:
+    """The approver may be in another folder, so the paths are absolute."""
+    accounts, out = request.accounts, request.out
+    return Outlet(
+        str(Path(accounts.source).absolute()) if accounts else "",
+        accounts.encoding if accounts else "",
+        str(out.absolute()) if out else "",
+        request.pain_version or "",
     )
 
 
@@ -142,18 +135,3 @@ def require_outbox(caller: Caller, book: str) -> None:
             f"`accounts` in its table of {caller.settings.config_file}, and start the release "
             "again."
         )
-
-
-def _destination(caller: Caller, book: str, request: ReleaseRequest) -> Destination | None:
-    section = caller.settings.book(book)
-    accounts, out = accounts_of(caller, book, request.accounts), request.out or section.outbox
-    if not (accounts or out):
-        return None
-    if not out:
-        raise InputError("Bank files need a folder. Nothing was released.", "folder-needed")
-    if not accounts:
-        raise InputError("Bank files need accounts. Nothing was released.", "accounts-needed")
-    folder, version = out.absolute(), request.pain_version or section.pain_version
-    outbox.check_outbox(folder)
-    is_free, is_waiting = partial(outbox.is_free, folder), partial(outbox.is_waiting, folder)
-    return Destination(accounts, version, str(folder), is_free, is_waiting)

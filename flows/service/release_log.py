@@ -51,6 +51,12 @@ def catch_up(caller: Caller, name: str) -> None:
             )
 
 
+def needs_approval(caller: Caller, name: str) -> bool:
+    """Whether the book has controls. A backup from before them takes them back first."""
+    catch_up(caller, name)
+    return bool(read_modes(caller.store, name).approvals)
+
+
 def append(caller: Caller, log: LogFolder, entry: LogEntry) -> None:
     """The entry comes last, so that the log has every run that one of its entries names."""
     live = {x.run_id for x in entry.records.instructions if x.status in ("draft", "released")}

@@ -7,6 +7,7 @@ from pathlib import Path
 from flows.export import ExportOptions, export_plan
 from flows.service.caller import Caller
 from flows.service.drafts import DraftFiles, record_drafts
+from flows.service.release_log import needs_approval
 from flows.text.outstanding import Outstanding
 from graphops.bank.pain001 import warn_of_missing_fields, write_pain001
 from graphops.bank.transfers import transfers_of
@@ -28,9 +29,9 @@ def write_run_folder(
 ) -> tuple[Note, ...]:
     """Record the drafts, and only then write the folder. Returns what to tell the user."""
     passed_over = []
-    if caller.settings.book(run.book).outbox and options.accounts:
+    if options.accounts and (reason := _why_no_drafts(caller, run.book)):
         options = ExportOptions(**options.model_dump() | {"accounts": None})
-        text = "The book has an outbox, so no drafts are written."
+        text = f"The book {reason}, so no drafts are written."
         passed_over.append(Note(text, "outbox-has-no-drafts"))
     bank_files, notes = _bank_files(caller, run, verified, folder, options)
     export_plan(
@@ -42,6 +43,12 @@ def write_run_folder(
         bank_files=bank_files,
     )
     return (*passed_over, *notes)
+
+
+def _why_no_drafts(caller: Caller, book: str) -> str:
+    if needs_approval(caller, book):
+        return "needs approvals"
+    return "has an outbox" if caller.settings.book(book).outbox else ""
 
 
 def _bank_files(

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from flows.outcomes.controls import Disabled, Invited
+from flows.outcomes.controls import Controlled, Disabled, Invited
+from flows.text.front_ends import FrontEnd
 from flows.text.tables import Format
 from graphops.bookkeeping.control_records import User
 from graphops.files.write.escaping import inert_table
+from graphops.messages import counted
 
 
 def invitation_text(invited: Invited) -> str:
@@ -33,3 +35,11 @@ def users_table(users: Sequence[tuple[str, User]], format: Format = "table") -> 
     ]
     table = pd.DataFrame(rows, columns=["book", "name", "role", "parties", "email", "disabled"])
     return inert_table(table, ("book", "name", "parties", "email")) if format == "csv" else table
+
+
+def controls_text(controlled: Controlled, front_end: FrontEnd) -> str:
+    needs = counted(controlled.approvals, "approval") if controlled.approvals else "no approval"
+    notes = controlled.change.remarks() if controlled.change else ()
+    return "\n".join(
+        [f"A release of the book {controlled.book!r} needs {needs}.", *front_end.notes(notes)]
+    )

@@ -13,11 +13,11 @@ from graphops.files.read import ReadOptions
 from graphops.messages import Note
 
 _FLAG = r"--(?P<flag>[a-z][a-z-]*)(?: (?P<value>(?:[\w{}]+=)?[A-Z]+\b|\{\w+\}))?"
-_COMMAND = r"`clearing (?P<command>(?:runs )?[a-z]+)(?P<arguments>[^`]*)`"
+_COMMAND = r"`clearing (?P<command>(?:runs |users )?[a-z]+)(?P<arguments>[^`]*)`"
 # A quoted cell, which is the user's text, or a flag with the word that follows it.
 _IN_A_CAUSE = r"""(?<!\w)(['"]).*?\1|(?<!\S)--(?P<flag>[a-z][a-z-]*)(?: (?P<word>\w+(=\w*)?))?"""
 _ARGUMENTS = {"as": "decision", "column": "columns", "meaning": "meanings", "param": "parameters"}
-_METHODS = {"runs list": "runs", "runs export": "export"}
+_METHODS = {"runs list": "runs", "users list": "users", "users add": "add_user"}
 _DEPLOYMENTS = ("release", "reconcile", "confirm", "cancel", "reverse", "resolve")
 _FORM_FIELDS = ("allow-superseded", "without-set-off", "as", "amount", "date", "period")
 
@@ -94,7 +94,7 @@ class _Python(FrontEnd):
             return self._argument(found)
         positional = re.sub(_FLAG, "", found["arguments"]).split()
         named = map(self._argument, re.finditer(_FLAG, found["arguments"]))
-        method = _METHODS.get(found["command"], found["command"])
+        method = _METHODS.get(found["command"], found["command"].split()[-1])
         return f"`book.{method}({', '.join([*map(_literal, positional), *named])})`"
 
     @staticmethod

@@ -41,7 +41,9 @@ Decimals = Mapping[str, int]
 
 def release_text(released: Released, front_end: FrontEnd) -> str:
     """A dry run lists every payment, since someone is about to approve them."""
-    change, done, dry_run = released.change, released.release, released.is_dry_run
+    change, done, request = released.change, released.release, released.request
+    is_waiting = bool(request and request.status == "requested")
+    dry_run = released.is_dry_run or is_waiting
     decimals = change.decimals
     lines = [f"Run {done.run_id}, period {done.period}, for {released.day}."]
     if done.sent and (days := (released.today - released.day).days) > 0:
@@ -79,6 +81,10 @@ def release_text(released: Released, front_end: FrontEnd) -> str:
             "There are no accounts for bank files, so the payments are to be made by hand."
         )
     lines += front_end.notes(change.remarks())
+    if request and is_waiting:
+        lacking = counted(request.approvals_needed - len(request.approved_by), "approval")
+        lines.append(f"Nothing is sent yet. The request {request.id} waits for {lacking}.")
+        lines.append(front_end.remedy("requested", id=request.id))
     if done.sent and not dry_run:
         remedy = front_end.remedy("released", id=change.event_id)
         lines.append(f"This is {change.event_id}. {remedy}")

@@ -69,6 +69,13 @@ REMEDIES = {
     "in-flight-again": "If one never went out, end it with `clearing cancel {id}`.",
     "date-of-event": "Name that payment, or leave out --date DATE.",
     # Users and approvals
+    "approvers-needed": "`clearing users add NAME --role ROLE` adds one.",
+    "approval-needed": "`clearing release` asks for approval.",
+    "release-or-list": "`clearing release` asks for that. List what was paid outside the book in --payments FILE.",
+    "requested": "`clearing requests {id}` shows it. An approver answers with `clearing approve {id}` or `clearing decline {id}`.",
+    "request-void": "A treasurer can ask again, with `clearing release`.",
+    "unknown-request": "`clearing requests` lists them.",
+    "approved-files-unwritten": "To write the files, run `clearing approve {id}` again. It sends nothing twice.",
     "party-needed": "Name it with --party NAME.",
     "user-exists": "`clearing users invite {name}` makes a new invitation.",
     "unknown-user": "`clearing users list` lists them.",

@@ -59,6 +59,7 @@ class Accounts:
 
     source: str
     by_holder: Mapping[tuple[str, str], Account]
+    encoding: str = ""
 
     def of(self, entity: str, currency: str) -> Account:
         return self.by_holder.get((entity, currency)) or self.by_holder[entity, ""]
@@ -99,7 +100,7 @@ def read_accounts(path: Path, encoding: str = "") -> Accounts:
         findings = Findings(str(path))
         findings.refuse(np.array(list(faults)), list(faults.values()).__getitem__)
         raise problems_error([findings])
-    return Accounts(str(path), accounts)
+    return Accounts(str(path), accounts, encoding)
 
 
 def _check_columns(table: pd.DataFrame, path: Path) -> None:

@@ -25,11 +25,25 @@ def is_free(folder: Path, name: str, message_id: str) -> bool:
         return True
 
 
-def put_file(folder: Path, name: str, content: bytes) -> Path:
+def promise_file(folder: Path, message_id: str) -> None:
+    """Mark the message as due. Putting it in the folder ends the mark, in the same rename."""
+    folder.mkdir(parents=True, exist_ok=True)
+    _unfinished(folder, message_id).touch()
+
+
+def is_promised(folder: Path, message_id: str) -> bool:
+    return _unfinished(folder, message_id).exists()
+
+
+def _unfinished(folder: Path, message_id: str) -> Path:
+    """It stands outside the folder that is collected."""
+    return folder / f".{message_id}.part"
+
+
+def put_file(folder: Path, name: str, message_id: str, content: bytes) -> Path:
     path = folder / PAIN_FOLDER / name
     path.parent.mkdir(parents=True, exist_ok=True)
-    # The unfinished file stands outside the folder that is collected.
-    unfinished = folder / f".{name}.part"
+    unfinished = _unfinished(folder, message_id)
     with unfinished.open("wb") as file:
         file.write(content)
         os.fsync(file.fileno())

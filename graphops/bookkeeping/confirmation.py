@@ -34,6 +34,8 @@ def confirm(book: Book, plan: PlanRecord, request: Request) -> Confirmation:
     book.event = book.event._replace(keeps_cash=request.keep_cash)
     reported = Reported(book, plan, request, done)
     due = reported.whole_periods() if request.payments is None else reported.rows(request.payments)
+    if book.modes.approvals and request.payments is None:
+        _require_released(book, plan, request, due)
     is_own = [item for item in due if item.payment.run_id == plan.id]
     # A file may hold nothing but repeats, or payments of other runs, and then confirms no plan.
     confirms_run = bool(is_own) or not request.payments
@@ -45,7 +47,8 @@ def confirm(book: Book, plan: PlanRecord, request: Request) -> Confirmation:
     if confirms_run:
         done.set_offs = _set_off(book, plan, request)
         book.event = book.event._replace(run_id=plan.id, period=through)
-    _open_rounds(book, plan, request, is_own)
+    if not book.modes.approvals:
+        _open_rounds(book, plan, request, is_own)
     for item in due:
         done.booked.append(_book(book, item, request))
     decide(book, [payment.instruction for payment in done.booked])
@@ -55,6 +58,15 @@ def confirm(book: Book, plan: PlanRecord, request: Request) -> Confirmation:
         _pass_periods(book, plan, through, request)
     _note_cash(book, done, run.book_version, plan.centre)
     return done
+
+
+def _require_released(book: Book, plan: PlanRecord, request: Request, due: list[Due]) -> None:
+    """With controls, a whole period or the set-offs can be confirmed only after their release."""
+    if not book.runs[plan.id].set_off_confirmed or not all(item.is_in_flight for item in due):
+        what = "That period has" if request.periods else "The set-offs have"
+        raise InputError(
+            f"{what} not been approved and released. Nothing was booked.", "release-or-list"
+        )
 
 
 def _set_off(book: Book, plan: PlanRecord, request: Request) -> int:

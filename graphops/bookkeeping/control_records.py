@@ -9,6 +9,9 @@ UserRole = Literal["treasurer", "approver", "auditor", "party"]
 RequestStatus = Literal["requested", "sent", "declined", "void"]
 
 
+RESTORED = "The book has been restored from a backup."
+
+
 class User(NamedTuple):
     """A person who works in one book. `parties` are those for which a party's user speaks.
 
@@ -35,6 +38,9 @@ class Outlet(NamedTuple):
     pain_version: Literal["", "09", "03"] = ""
 
 
+BOOKS_OWN = Outlet()
+
+
 class RequestedRelease(NamedTuple):
     """A release that waits for `approvals_needed` users, and is void after its `last_day`.
 
@@ -54,7 +60,7 @@ class RequestedRelease(NamedTuple):
     status: RequestStatus = "requested"
     is_of_latest_plan: bool = True
     after_release: int = 0
-    outlet: Outlet = Outlet()
+    outlet: Outlet = BOOKS_OWN
     approved_by: tuple[str, ...] = ()
     reason: str = ""
     ended_by: int = 0
@@ -93,7 +99,7 @@ class RequestContent(NamedTuple):
     """What a request would send and book. It is written once, and never changes.
 
     `set_offs` and `netted` have a currency, a count and an amount in minor units. `invoices` are
-    all that it pays, nets or sets off. The last three fields only inform the approver.
+    all that it pays, nets or sets off. The fields after `destination` only inform the approver.
     """
 
     id: str
@@ -105,3 +111,4 @@ class RequestContent(NamedTuple):
     account_changes: tuple[AccountChange, ...] = ()
     retries: tuple[str, ...] = ()
     kept_back: tuple[str, ...] = ()
+    decimals: tuple[tuple[str, int], ...] = ()

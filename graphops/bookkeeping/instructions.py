@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from functools import lru_cache
+from hashlib import sha256
 from itertools import count
 from types import MappingProxyType
 from typing import NamedTuple, cast
@@ -205,11 +206,13 @@ def bank_files(book: Book, instructions: Iterable[Instruction]) -> list[BankFile
     ]
 
 
-def note_written(book: Book, files: Iterable[BankFile], to: Destination | None = None) -> None:
+def note_written(book: Book, files: Sequence[BankFile], to: Destination | None = None) -> None:
     """Count each file as written, unless it only takes the place of itself in the folder.
 
     A bank may get every copy that has left the folder, and reject all but the first.
     """
+    sums = ((file.name, sha256(file.content).hexdigest()) for file in files if file.content)
+    book.event = book.event._replace(files=tuple(sums))
     new = {
         file.message_id
         for file in files

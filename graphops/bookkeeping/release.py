@@ -3,7 +3,7 @@
 import datetime as dt
 import hashlib
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from graphops.bank.transfers import missing_fields
 from graphops.bookkeeping.book import Book
@@ -24,7 +24,14 @@ from graphops.bookkeeping.instructions import (
 from graphops.bookkeeping.netting.funding import choose_transfers
 from graphops.bookkeeping.party_names import Names
 from graphops.bookkeeping.payments import payment_obstacle, reserve
-from graphops.bookkeeping.records import FAILED, Holder, Instruction, PlannedPayment, PlanRecord
+from graphops.bookkeeping.records import (
+    FAILED,
+    Holder,
+    Instruction,
+    Pair,
+    PlannedPayment,
+    PlanRecord,
+)
 from graphops.bookkeeping.release_check import PastReader, ReleaseCheck
 from graphops.bookkeeping.set_offs import book_set_offs, set_off_obstacle
 from graphops.errors import InputError
@@ -34,7 +41,8 @@ from graphops.errors import InputError
 class Release:
     """What a release sends now, what it had sent before, and what it keeps back and why.
 
-    `netted` counts the debts that it commits to a round of net settlement.
+    `netted` counts the debts that it commits to a round of net settlement. `retried` is as in a
+    `ReleaseCheck`.
     """
 
     run_id: str
@@ -46,6 +54,7 @@ class Release:
     files: list[BankFile]
     netted: int
     is_latest: bool
+    retried: dict[Pair, Instruction] = field(default_factory=dict)
 
     @property
     def fingerprint(self) -> str:
@@ -115,7 +124,8 @@ def release(
             book.note(text, "files-not-written-again", run=plan.id, period=period)
         files = bank_files(book, [*again, *sent])
         note_written(book, files, to)
-    return Release(plan.id, period, set_offs, sent, before, kept_back, files, netted, is_latest)
+    outcome = set_offs, sent, before, kept_back, files, netted, is_latest
+    return Release(plan.id, period, *outcome, check.retried if check else {})
 
 
 def require_period(plan: PlanRecord, period: int) -> None:

@@ -15,6 +15,7 @@ from graphops.bookkeeping.records import (
     ExceptionRecord,
     Instruction,
     Invoice,
+    Pair,
     PlannedPayment,
     PlanRecord,
 )
@@ -26,7 +27,8 @@ _FAILURES_BEFORE_ASKING = 2
 class ReleaseCheck:
     """Checks the plan's set-offs, unless they are booked, and its payments of some periods.
 
-    `held` are the invoices that it has found paid already, and has put on hold.
+    `held` are the invoices that it has found paid already, and has put on hold. `retried` has the
+    last failed attempt of each pair's payment that it lets through.
     """
 
     def __init__(
@@ -38,6 +40,7 @@ class ReleaseCheck:
         read_past: PastReader,
     ) -> None:
         self.held: set[str] = set()
+        self.retried: dict[Pair, Instruction] = {}
         self._book, self._accounts = book, accounts
         set_offs = () if book.runs[plan.id].set_off_confirmed else plan.set_offs
         self._set_off = {name: amount for name, _, amount in set_offs}
@@ -94,7 +97,7 @@ class ReleaseCheck:
         if len(alike) >= _FAILURES_BEFORE_ASKING:
             detail = (
                 f"The payment of {describe(book, planned)} has failed {len(alike)} times to the "
-                f"same account: {'; '.join(map(_failure_text, alike))}."
+                f"same account: {'; '.join(map(failure_text, alike))}."
             )
             about = *planned.pair, planned.amount_minor
             names = tuple(sent.id for sent in alike)
@@ -104,7 +107,8 @@ class ReleaseCheck:
         elif failures:
             book.clear_exception(REPEATED_FAILURE, subject)
         if failures:
-            last = _failure_text(failures[0])
+            self.retried[planned.pair] = failures[0]
+            last = failure_text(failures[0])
             book.note(f"The payment of {describe(book, planned)} is tried again: {last}.")
         return ""
 
@@ -114,6 +118,6 @@ class ReleaseCheck:
         return is_same_account(sent.payee_account, account) if account else True
 
 
-def _failure_text(sent: Instruction) -> str:
+def failure_text(sent: Instruction) -> str:
     reason = f" ({sent.reason})" if sent.reason else ""
     return f"{sent.id} of {sent.date} was {sent.status}{reason}"

@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 
 from graphops.bookkeeping.book import Book, Search
 from graphops.bookkeeping.changes import Before
-from graphops.bookkeeping.control_records import RequestedRelease, User
+from graphops.bookkeeping.control_records import RESTORED, RequestedRelease, User
 from graphops.bookkeeping.evidence import OtherPayment
 from graphops.bookkeeping.exceptions import LOST_RELEASE
 from graphops.bookkeeping.records import (
@@ -220,6 +220,10 @@ def recover(
         _take_back(book, entry)
     number, version = max(last_number, *book.events, 0) + 1, book.version + 1
     book.event = book.event._replace(number=number, book_version=version)
+    for request in [request for request in book.requests.values() if request.status == "requested"]:
+        book.requests[request.id] = request._replace(
+            status="void", reason=RESTORED, ended_by=number
+        )
     lost: dict[Pair, list[str]] = {}
     for name, other in others.items():
         if name_of(book.events.get(number_of(name), book.event)) != name:

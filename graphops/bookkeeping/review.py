@@ -5,6 +5,7 @@ from graphops.bookkeeping import exceptions as kinds
 from graphops.bookkeeping.banking.hand_payments import question_returns
 from graphops.bookkeeping.banking.other_payments import review_other_payments
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.controls.requests import require_approval
 from graphops.bookkeeping.exports.open_amounts import accept_amount
 from graphops.bookkeeping.netting.rounds import follow_transfers
 from graphops.bookkeeping.records import Invoice
@@ -13,6 +14,7 @@ from graphops.bookkeeping.release_log import hold_lost_pairs
 
 def review(book: Book) -> None:
     """Finish an event: a late report may explain an exception, or free an invoice for a credit."""
+    require_approval(book)
     follow_transfers(book)
     for record in book.open_exceptions([kinds.AMOUNT]):
         if record.row and record.subject in book.touched:

@@ -11,6 +11,8 @@ def set_off_obstacle(book: Book, plan: PlanRecord) -> str:
     run = book.runs[plan.id]
     if run.set_off_confirmed:
         return ""
+    if book.modes.approvals and not book.event.request:
+        return "They have not been approved."
     doubtful, fits = book.held_invoices(), falls_since(run.book_version, None)
     rows = [(name, book.invoice(name, pair), amount) for name, pair, amount in plan.set_offs]
 

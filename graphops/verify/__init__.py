@@ -44,6 +44,7 @@ class VerifiedPlan:
     """
 
     __slots__ = ("__weakref__", "_credit", "_ledger", "_plan")
+    needs_approval = False
 
     def __init__(self, plan: Plan, ledger: Ledger) -> None:
         plan, ledger = _copy(plan, deep=True), _copy(ledger, deep=True)

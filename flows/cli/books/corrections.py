@@ -1,6 +1,7 @@
 """`clearing reverse`, `exceptions`, `resolve` and `audit`: finding and mending what is wrong."""
 
 import datetime as dt
+from pathlib import Path
 from typing import Annotated
 
 from cyclopts import App, Parameter
@@ -10,10 +11,12 @@ from flows.service import resolve as resolving
 from flows.service import reverse as reversing
 from flows.service.caller import connected
 from flows.service.outstanding import outstanding
+from flows.service.requests import write_trail
 from flows.settings import DEFAULT_BOOK, acting_user
 from flows.text.books import audit_text, exceptions_text
 from flows.text.front_ends import COMMAND_LINE
 from flows.text.payments import resolution_text, reversal_text
+from flows.text.requests import trail_text
 from flows.text.tables import Format, print_rows
 
 exceptions = App(name="exceptions", help="List what needs a person.")
@@ -82,7 +85,14 @@ def resolve(
         print(resolution_text(resolving.resolve(caller, request), COMMAND_LINE))
 
 
-def audit(*, book: str = DEFAULT_BOOK) -> None:
-    """Rebuild open amounts and cash from the book's entries, and fail if they differ."""
+def audit(*, book: str = DEFAULT_BOOK, trail: Path | None = None) -> None:
+    """Rebuild open amounts and cash from the book's entries, and fail if they differ.
+
+    Args:
+        trail: Also write every event to this CSV file: who acted, on which request, and the
+            checksums of the files.
+    """
     with connected() as caller:
+        if trail:
+            print(trail_text(write_trail(caller, book, trail), trail))
         print(audit_text(auditing.audit(caller, book)))

@@ -127,7 +127,7 @@ class InMemory:
         with self._changing("cancel", History(runs=[self._book.instructions[name].run_id])) as book:
             for file in cancellation.cancel(book, [book.instructions[name]])[1]:
                 if outbox.claim_file(self.folder, file.name, file.message_id) and file.content:
-                    outbox.put_file(self.folder, file.name, file.content)
+                    outbox.put_file(self.folder, file.name, file.message_id, file.content)
 
     def reconcile(self, paths):
         reports = list(map(read_bank_report, paths))
