@@ -1,10 +1,12 @@
 """What the accounting systems report, before a book compares it with what it knows."""
 
+import datetime as dt
 import json
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import pandas as pd
@@ -34,12 +36,33 @@ _WORD = re.compile(r"[^\s,;:()#]+")
 _SHORTEST_NUMBER_IN_TEXT = 3
 
 
+class Figure(NamedTuple):
+    """What one side says of an invoice: "payables", "receivables", or an "export" with no side.
+
+    Amounts are in major units, since a book may hold nothing in that currency. The book works out
+    the last two: `settled`, how much of its own payments and set-offs the `amount` already shows,
+    and what it `pays` if this figure counts. That is None if the figure cannot be chosen.
+    """
+
+    side: str
+    currency: str
+    amount: Decimal
+    number: str = ""
+    is_listed: bool = True
+    is_open_amount: bool = False
+    invoice_date: dt.date | None = None
+    due_date: dt.date | None = None
+    as_of: dt.date | None = None
+    settled: Decimal = Decimal(0)
+    pays: Decimal | None = None
+
+
 class Doubt(NamedTuple):
     """Something in the files that needs a person, such as two sides that disagree on a debt.
 
     `invoice` is the id of the row that it concerns, if any. With `holds`, that row is neither set
     off nor paid. `detail` is a sentence that stays the same for as long as the facts do, so it
-    names no row number and no path.
+    names no row number and no path. Two sides that differ on one row have their `figures`.
     """
 
     kind: str
@@ -50,6 +73,7 @@ class Doubt(NamedTuple):
     invoice: str = ""
     amount_minor: int = 0
     holds: bool = False
+    figures: tuple[Figure, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,11 @@ def to_minor(amount: Decimal, decimals: int, what: str) -> int:
     return int(scaled)
 
 
+def to_major(amount_minor: int, decimals: int) -> Decimal:
+    """An amount in major units, with all of its currency's decimals."""
+    return Decimal(format_minor(amount_minor, decimals))
+
+
 def format_minor(amount_minor: int, decimals: int, *, grouped: bool = False) -> str:
     """Write `123456` with 2 decimals as `1234.56`, or grouped as `1,234.56`."""
     whole, fraction = divmod(abs(int(amount_minor)), 10**decimals)

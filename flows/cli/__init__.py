@@ -31,7 +31,11 @@ _COMMANDS = {
         "books.load:load": "Add or update invoices and cash, without planning.",
         "books.runs:app": "List, show, compare, export and prune runs.",
         "books.corrections:exceptions": "List what needs a person.",
-        "books.corrections:resolve": "End an exception with a decision.",
+        "books.corrections:resolve": "End exceptions with a decision.",
+        "books.decisions:hold": "Keep invoices, or all of a party's, from being paid.",
+        "books.decisions:unhold": "Lift such a hold.",
+        "books.decisions:write_off": "Take an amount off an invoice for good.",
+        "books.decisions:disputes": "Raise, discuss and withdraw a party's disputes.",
         "books.corrections:audit": "Rebuild open amounts and cash from the book's entries.",
     },
     "Payments": {
@@ -39,7 +43,7 @@ _COMMANDS = {
         "books.reconcile:reconcile": "Book bank statements and status reports.",
         "books.confirm:confirm": "Book a run's set-offs and the payments really made.",
         "books.release:cancel": "End payments that never went out.",
-        "books.corrections:reverse": "Undo a confirmation, or book a payment that came back.",
+        "books.corrections:reverse": "Undo a confirmation or a decision, or book a return.",
     },
     "Controls": {
         "controls.users:app": "Add, list, invite and disable a book's users, and make tokens.",
@@ -79,7 +83,7 @@ for _position, (_title, _commands) in enumerate(_COMMANDS.items()):
     for _rank, (_target, _help) in enumerate(_commands.items()):
         _module, _function = _target.split(":")
         # A command with sub-commands is its module's `app`, and takes the module's name.
-        _name = _module.rpartition(".")[2] if _function == "app" else _function
+        _name = _module.rpartition(".")[2] if _function == "app" else _function.replace("_", "-")
         app.command(f"{__name__}.{_target}", name=_name, help=_help, group=_group, sort_key=_rank)
 
 

@@ -112,6 +112,8 @@ class InputFlags(FormatFlags):
     "The sign of an invoice in the export. Credit notes have the other."
     match: Match = "agreed"
     "Whose word counts where both sides report. With agreed, the lower amount does."
+    tolerance: tuple[str, ...] = ()
+    "AMOUNT or AMOUNT:CURRENCY. A smaller difference between the two sides is no exception."
 
     def _more_options(self) -> dict[str, object]:
         return {"rates": self.rates.absolute() if self.rates else None}

@@ -28,6 +28,7 @@ from flows.service import release as releasing
 from flows.service.names import named_run
 from flows.service.release import ReleaseRequest
 from flows.service.release_log import needs_approval
+from flows.service.replanning import current_run
 from flows.text.approval import ApprovalPages
 from flows.text.front_ends import FORM
 from flows.text.markdown import code_block
@@ -114,6 +115,9 @@ def _ask(book: str, name: str, period: int | None, wait: dt.timedelta) -> object
                 "write a lost file again, name its period."
             )
             return show_outcome(caller, book, "release", text)
+        run, period, notes = current_run(caller, run, period)
+        for text in FORM.notes(notes):
+            note(text)
         request = ReleaseRequest(book=book, run=run.id, period=period, dry_run=True)
         dry_run = releasing.release(caller, request)
     pages, done = ApprovalPages(dry_run, dry_run.today), dry_run.release

@@ -22,13 +22,13 @@ from flows.service.caller import Caller, connected
 from flows.service.inbox import InboxRequest, reconcile_inbox
 from flows.service.job import book_policy, business_date_of
 from flows.service.outstanding import outstanding, overdue_payments
+from flows.text.decisions import resolution_text
 from flows.text.front_ends import FORM
 from flows.text.markdown import code_block
 from flows.text.payments import (
     cancellation_text,
     confirmation_text,
     inbox_text,
-    resolution_text,
     reversal_text,
 )
 from graphops.store.runs import LATEST

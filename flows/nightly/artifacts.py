@@ -10,7 +10,7 @@ from flows.text.markdown import cell, code_block, table
 from flows.text.outstanding import OVERDUE_REMEDY, Outstanding, totals_text
 from flows.text.payments import amount_row
 from flows.text.summary import summary_text
-from graphops.bookkeeping.exceptions import TAKES_AMOUNT, choices
+from graphops.bookkeeping.exceptions import choices, takes_amount
 from graphops.bookkeeping.records import ExceptionRecord, Instruction
 from graphops.messages import counted
 from graphops.money import format_grouped
@@ -172,6 +172,6 @@ def _exceptions(outstanding: Outstanding) -> str:
 
 def _decisions(record: ExceptionRecord) -> str:
     options = [f"**{name}**: {meaning}." for name, meaning in choices(record).items()]
-    if record.kind in TAKES_AMOUNT:
+    if takes_amount(record):
         options.append("Or give the amount that is open.")
     return " ".join(options)

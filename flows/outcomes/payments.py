@@ -9,7 +9,7 @@ from pathlib import Path
 from flows.outcomes.change import Change
 from graphops.bookkeeping.banking.reconciliation import Outcome
 from graphops.bookkeeping.control_records import RequestedRelease
-from graphops.bookkeeping.records import Instruction, Payment, PlanRecord
+from graphops.bookkeeping.records import ExceptionRecord, Instruction, Payment, PlanRecord
 from graphops.bookkeeping.release import Release
 from graphops.messages import Note
 
@@ -81,13 +81,4 @@ class Reversed:
     change: Change
     payments: tuple[Payment, ...]
     set_offs: int
-
-
-@dataclass(frozen=True)
-class Resolved:
-    """`status` is the exception's status before. Only an open one takes a `decision`."""
-
-    change: Change
-    exception_id: str
-    status: str
-    decision: str = ""
+    decisions: tuple[ExceptionRecord, ...] = ()

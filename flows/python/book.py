@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +16,12 @@ from flows.outcomes.payments import (
     InboxRead,
     Reconciled,
     Released,
-    Resolved,
     Reversed,
 )
 from flows.python import inputs
 from flows.python.connection import use_case
 from flows.python.controls import Controls
+from flows.python.decisions import Decisions
 from flows.python.inputs import Day, PathName, PolicyLike, Table
 from flows.python.plans import ControlledPlan, PublishedRun, VerifiedPlan
 from flows.servers.prefect import use_prefect
@@ -37,13 +36,11 @@ from flows.service.inbox import InboxRequest, reconcile_inbox
 from flows.service.job import book_policy, job_on_demand, night_on_demand
 from flows.service.load import LoadRequest, load
 from flows.service.names import named_run
-from flows.service.outstanding import outstanding
 from flows.service.query import list_recipes, query
 from flows.service.ranking import rank_book
 from flows.service.reconcile import ReconcileRequest, reconcile
 from flows.service.release import ReleaseRequest, release
 from flows.service.release_log import needs_approval
-from flows.service.resolve import ResolveRequest, resolve
 from flows.service.reverse import ReverseRequest, reverse
 from flows.service.sources import file_reader
 from flows.text.front_ends import PYTHON
@@ -67,7 +64,7 @@ RunName = str | PublishedRun
 _log = logging.getLogger("flows.api")
 
 
-class Book(Controls):
+class Book(Controls, Decisions):
     """A book in Neo4j, with a method for each command. Threads may share it."""
 
     @use_case
@@ -336,39 +333,14 @@ class Book(Controls):
     @use_case
     def cancel(self, *ids: str | Iterable[str]) -> Cancelled:
         """End a release, a bank file or a payment that never went out."""
-        names = [str(each) for each in inputs.as_items(ids)]
-        return cancel(self._caller, CancelRequest(book=self.name, ids=names))
+        return cancel(self._caller, CancelRequest(book=self.name, ids=inputs.as_texts(ids)))
 
     @use_case
     def reverse(self, id: str, *, reason: str = "", date: Day | None = None) -> Reversed:
-        """Undo a confirmation, or book that one payment came back on `date`."""
+        """Undo a confirmation or a decision, or book that one payment came back on `date`."""
         day = inputs.as_date(date, "date")
         request = ReverseRequest(book=self.name, id=str(id), reason=reason, day=day)
         return reverse(self._caller, request)
-
-    @use_case
-    def exceptions(self) -> pd.DataFrame:
-        """What needs a person, with the decisions that end each."""
-        return outstanding(self._caller, self.name).exception_table()
-
-    @use_case
-    def resolve(
-        self,
-        id: str,
-        decision: str = "",
-        *,
-        amount: str | Decimal | float | None = None,
-        reason: str = "",
-    ) -> Resolved:
-        """End an exception with one of its decisions, or with the `amount` that is open."""
-        request = ResolveRequest(
-            book=self.name,
-            id=str(id),
-            decision=decision,
-            amount=None if amount is None else str(amount),
-            reason=reason,
-        )
-        return resolve(self._caller, request)
 
     @use_case
     def audit(self) -> Audited:

@@ -8,8 +8,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from flows.outcomes import books, controls, payments
+from flows.outcomes import books, controls, decisions, payments
 from flows.report.notebook import Drawing, cell_html, comparison_drawing
+from flows.text import decisions as decision_texts
 from flows.text import payments as payment_texts
 from flows.text.books import audit_text, load_text
 from flows.text.controls import controls_text, disabled_text, invitation_text
@@ -34,7 +35,10 @@ TEXTS: dict[type, Callable[[Any], str]] = {
     payments.InboxRead: partial(payment_texts.inbox_text, front_end=PYTHON),
     payments.Confirmed: partial(payment_texts.confirmation_text, front_end=PYTHON),
     payments.Reversed: partial(payment_texts.reversal_text, front_end=PYTHON),
-    payments.Resolved: partial(payment_texts.resolution_text, front_end=PYTHON),
+    decisions.Resolved: partial(decision_texts.resolution_text, front_end=PYTHON),
+    decisions.WrittenOff: partial(decision_texts.write_off_text, front_end=PYTHON),
+    decisions.Held: partial(decision_texts.hold_text, front_end=PYTHON),
+    decisions.Disputed: decision_texts.dispute_text,
     controls.Invited: invitation_text,
     controls.Disabled: disabled_text,
     controls.Controlled: partial(controls_text, front_end=PYTHON),

@@ -166,3 +166,7 @@ def _sources(value: object) -> list[Source]:
     if isinstance(value, list | tuple) and value and isinstance(value[0], _SOURCE_TYPES):
         return [as_source(each, "liabilities") for each in value]
     return [as_source(value, "liabilities")]
+
+
+def as_texts(given: Iterable[object]) -> list[str]:
+    return [str(each) for each in as_items(given)]

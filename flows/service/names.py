@@ -1,4 +1,4 @@
-"""What a user may type to name a run, an event, a payment or a bank file."""
+"""What a user may type: a text, or the name of a run, an event, an invoice or another item."""
 
 import re
 from collections.abc import Sequence
@@ -7,16 +7,64 @@ from pathlib import PurePath
 from flows.service.access import Right, require
 from flows.service.caller import Caller
 from graphops.bank.accounts import Accounts, read_accounts
-from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.book import Book, Search
 from graphops.bookkeeping.history import History
-from graphops.bookkeeping.records import Instruction
+from graphops.bookkeeping.party_names import Names
+from graphops.bookkeeping.records import ExceptionRecord, Instruction, Invoice
 from graphops.errors import InputError, NotFoundError
+from graphops.messages import did_you_mean, some
 from graphops.store import Run, get_run
 from graphops.store.book.directory import require_book
 from graphops.store.book.lookups import runs_with
 from graphops.store.connection import Store
 
 _SHORTEST_START = 8
+_LONGEST_TEXT = 2000
+
+
+def require_text(text: str, what: str, *, may_be_empty: bool = False) -> None:
+    """A reason or a comment, which the book keeps for good."""
+    if not (text.strip() or may_be_empty):
+        raise InputError(f"{what} is missing.")
+    if len(text) > _LONGEST_TEXT:
+        raise InputError(f"{what} is longer than {_LONGEST_TEXT:,} characters.")
+    if re.search("[\0\ud800-\udfff]", text):
+        raise InputError(f"{what} has a character that cannot be stored.")
+
+
+def named_exception(book: Book, given: str) -> ExceptionRecord:
+    if record := book.exceptions.get(given.capitalize()):
+        return record
+    raise NotFoundError(f"The book {book.name!r} has no exception {given!r}.", "unknown-exception")
+
+
+def named_party(book: Book, given: str) -> str:
+    if (party := Names.of(book.modes).party(given)) in book.parties:
+        return party
+    hint = did_you_mean(given, book.parties)
+    raise NotFoundError(f"The book {book.name!r} has no party {given!r}.{hint}")
+
+
+def named_invoice(book: Book, given: str) -> Invoice:
+    """The invoice with this id, or else the one open invoice with this number, either side's."""
+    book.recall(Search(names=[given]))
+    alike = sorted(
+        invoice
+        for invoice in book.invoices.values()
+        if invoice.open_minor and invoice.id != given != ""
+        if given in (*invoice.numbers, invoice.debtor_number, invoice.creditor_number)
+    )
+    others = some((f"{x.id!r} ({x.debtor!r} to {x.creditor!r})" for x in alike), len(alike))
+    invoice = book.invoices.get(given)
+    if invoice and (invoice.open_minor or not alike):
+        if alike:
+            book.note(f"Other open invoices have the number {given!r} too: {others}.")
+        return invoice
+    if len(alike) == 1 and not invoice:
+        return alike[0]
+    if alike:
+        raise InputError(f"Several invoices have the number {given!r}. The open ones are {others}.")
+    raise NotFoundError(f"The book {book.name!r} has no invoice {given!r}.")
 
 
 def named_run(caller: Caller, book: str, name: str, *, any_book: bool = False) -> Run:

@@ -7,7 +7,7 @@ from flows.service.access import Right, require
 from flows.service.caller import Caller
 from flows.text.outstanding import Outstanding
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.records import Instruction
+from graphops.bookkeeping.records import ExceptionRecord, Instruction
 from graphops.calendar import Timetable, with_fixed_days
 from graphops.policy import Policy
 from graphops.store.access import read_unchanged
@@ -25,9 +25,15 @@ def outstanding(caller: Caller, name: str) -> Outstanding:
 
     require_book(store, name)
     book = read_unchanged(store, name, read)
+
+    def dated(record: ExceptionRecord) -> ExceptionRecord:
+        """An earlier version kept only the event that raised an exception."""
+        event = None if record.raised_at else book.events.get(record.raised_by)
+        return record._replace(raised_at=event.at) if event else record
+
     return Outstanding(
         book.decimals,
-        tuple(book.open_exceptions()),
+        tuple(map(dated, book.open_exceptions())),
         tuple(book.in_flight()),
         tuple(book.live_rounds()),
         book.unsent_transfers(),

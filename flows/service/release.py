@@ -13,6 +13,7 @@ from flows.service.events import new_event
 from flows.service.names import named_run
 from flows.service.outstanding import outstanding
 from flows.service.release_log import catch_up, needs_approval
+from flows.service.replanning import Current, current_run
 from flows.service.sending import Sending, destination, send
 from graphops.bank.accounts import Accounts
 from graphops.bank.pain001 import PainVersion
@@ -53,12 +54,18 @@ def release(caller: Caller, request: ReleaseRequest) -> Released:
     catch_up(caller, request.book)
     run = named_run(caller, request.book, request.run, any_book=request.any_book)
     to = destination(caller, run.book, request.accounts, request.out, request.pain_version)
-    sending = Sending.of(caller, run, request.period, to)
     with book_lock(caller.store, run.book):
+        is_fixed = request.dry_run or request.approved is not None
+        current = Current(run, request.period)
+        current = current if is_fixed else current_run(caller, run, request.period)
+        sending = Sending.of(caller, current.run, current.period, to)
         if needs_approval(caller, run.book) and not request.dry_run:
-            return _ask(caller, sending, request)
-        supervise = partial(_release_as_shown, sending, request, request.dry_run)
-        return send(caller, sending, supervise, dry_run=request.dry_run)[1]
+            released = _ask(caller, sending, request)
+        else:
+            supervise = partial(_release_as_shown, sending, request, request.dry_run)
+            released = send(caller, sending, supervise, dry_run=request.dry_run)[1]
+    notes = (*current.notes, *released.change.notes)
+    return replace(released, change=replace(released.change, notes=notes))
 
 
 def _release_as_shown(

@@ -25,7 +25,7 @@ LAST = "last"
 
 @dataclass(frozen=True, kw_only=True)
 class ReverseRequest:
-    """`id` names a confirmation, or is `last`, or names one payment, which came back on `day`."""
+    """`id` names an event, or is `last`, or names one payment, which came back on `day`."""
 
     book: str
     id: str
@@ -55,7 +55,7 @@ def reverse(caller: Caller, request: ReverseRequest) -> Reversed:
             else:
                 payments = [each for each in _payments(book, given) if not book.reversal_of(each)]
                 done = Reversal([return_payment(book, x, day or x.date, reason) for x in payments])
-    return Reversed(Change.of(book), tuple(done.payments), done.set_offs)
+    return Reversed(Change.of(book), tuple(done.payments), done.set_offs, done.decisions)
 
 
 def _last_confirmation(store: Store, book: str) -> str:

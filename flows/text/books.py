@@ -1,10 +1,8 @@
-"""What a load or an audit did, and a book's exceptions, in words."""
+"""What a load or an audit did, in words."""
 
 from flows.outcomes.books import Audited, Loaded
 from flows.text.front_ends import FrontEnd
-from flows.text.outstanding import Outstanding
-from graphops.bookkeeping.records import ExceptionRecord
-from graphops.messages import counted, printable
+from graphops.messages import counted
 
 
 def load_text(loaded: Loaded, front_end: FrontEnd) -> str:
@@ -29,16 +27,3 @@ def audit_text(audited: Audited) -> str:
         f"{counted(audited.invoices, 'invoice')}, {counted(audited.balances, 'balance')} and "
         f"{counted(audited.payments, 'payment')}, after {counted(audited.events, 'event')}."
     )
-
-
-def exceptions_text(book: str, outstanding: Outstanding, front_end: FrontEnd) -> str:
-    """Each exception with the decisions that end it."""
-    records = [each for each in outstanding.exceptions if isinstance(each, ExceptionRecord)]
-    paragraphs = [
-        f"{each.id} ({each.kind}): {printable(each.detail)}\n  {front_end.how_to_resolve(each)}"
-        for each in records
-    ]
-    last = f"The book {book!r} has {counted(len(records), 'exception')}."
-    if records:
-        last += f" {front_end.remedy('open-exceptions')}"
-    return "\n\n".join([*paragraphs, last])

@@ -6,14 +6,14 @@ from contextlib import contextmanager
 from typing import cast, get_args
 
 from flows.text.remedies import REMEDIES, UNDECIDED
-from graphops.bookkeeping.exceptions import AMOUNT, TAKES_AMOUNT, choices
+from graphops.bookkeeping.exceptions import AMOUNT, choices, takes_amount
 from graphops.bookkeeping.records import ExceptionRecord
 from graphops.errors import ClearingError
 from graphops.files.read import ReadOptions
 from graphops.messages import Note
 
 _FLAG = r"--(?P<flag>[a-z][a-z-]*)(?: (?P<value>(?:[\w{}]+=)?[A-Z]+\b|\{\w+\}))?"
-_COMMAND = r"`clearing (?P<command>(?:runs |users )?[a-z]+)(?P<arguments>[^`]*)`"
+_COMMAND = r"`clearing (?P<command>(?:runs |users )?[a-z-]+)(?P<arguments>[^`]*)`"
 # A quoted cell, which is the user's text, or a flag with the word that follows it.
 _IN_A_CAUSE = r"""(?<!\w)(['"]).*?\1|(?<!\S)--(?P<flag>[a-z][a-z-]*)(?: (?P<word>\w+(=\w*)?))?"""
 _ARGUMENTS = {"as": "decision", "column": "columns", "meaning": "meanings", "param": "parameters"}
@@ -54,9 +54,9 @@ class FrontEnd:
             self.remedy("decision", name=name, meaning=meaning)
             for name, meaning in choices(exception).items()
         ]
-        if exception.kind in TAKES_AMOUNT:
+        if takes_amount(exception):
             options.append(self.remedy("decision-by-amount"))
-        decide = f"Give {', or '.join(options)}."
+        decide = f"Give {', or '.join(options)}." if options else self.remedy("figures-unknown")
         return f"{decide} {self.remedy('unclear-amount')}" if exception.kind == AMOUNT else decide
 
     def _with_remedy(self, cause: str, code: str, facts: Mapping[str, object]) -> str:
@@ -94,7 +94,7 @@ class _Python(FrontEnd):
             return self._argument(found)
         positional = re.sub(_FLAG, "", found["arguments"]).split()
         named = map(self._argument, re.finditer(_FLAG, found["arguments"]))
-        method = _METHODS.get(found["command"], found["command"].split()[-1])
+        method = _METHODS.get(found["command"], found["command"].split()[-1].replace("-", "_"))
         return f"`book.{method}({', '.join([*map(_literal, positional), *named])})`"
 
     @staticmethod

@@ -1,20 +1,23 @@
 """What stands beside a plan: payments in flight, exceptions, and what the night had to say."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from typing import Self
 
 import pandas as pd
 
 from flows.text.front_ends import COMMAND_LINE, FrontEnd
-from graphops.accounting import Doubt
-from graphops.bookkeeping.exceptions import FROM_EXPORT, TAKES_AMOUNT, choices
+from graphops.accounting import Doubt, Figure
+from graphops.bookkeeping.exceptions import FROM_EXPORT, choices, takes_amount
 from graphops.bookkeeping.records import ExceptionRecord, Instruction, PlannedPayment, Round
 from graphops.files.write.escaping import inert_table
 from graphops.messages import Note, counted, printable
 from graphops.money import format_minor, format_money
 
+_SIDES = ("payables", "receivables")
+_FIGURE_COLUMNS = ("number", "currency", "amount", "invoice_date", "due_date", "pays")
 EXCEPTION_COLUMNS = (
     "id",
     "kind",
@@ -24,6 +27,9 @@ EXCEPTION_COLUMNS = (
     "amount",
     "detail",
     "decisions",
+    "invoice",
+    "since",
+    *(f"{side}_{column}" for side in _SIDES for column in _FIGURE_COLUMNS),
 )
 OVERDUE_REMEDY = "Get the statement, confirm what was paid, or cancel what never went out."
 _EXCEPTIONS_LISTED = 10
@@ -65,8 +71,16 @@ class Outstanding:
                 details[each.creditor].append(each.detail)
         return details
 
+    def largest_first(self) -> list[ExceptionRecord | Doubt]:
+        """The exceptions by their amounts in major units, whatever their currencies."""
+
+        def size(item: ExceptionRecord | Doubt) -> Decimal:
+            return Decimal(item.amount_minor).scaleb(-self.decimals.get(item.currency, 0))
+
+        return sorted(self.exceptions, key=size, reverse=True)
+
     def exception_rows(self) -> list[Row]:
-        rows = (self._exception_cells(each) for each in self.exceptions)
+        rows = (self._exception_cells(each) for each in self.largest_first())
         return [dict(zip(EXCEPTION_COLUMNS, cells, strict=True)) for cells in rows]
 
     def exception_table(self) -> pd.DataFrame:
@@ -74,7 +88,10 @@ class Outstanding:
 
     def exception_sheet(self) -> pd.DataFrame:
         """The table for a spreadsheet, which must run none of its text."""
-        return inert_table(self.exception_table(), ("debtor", "creditor", "currency", "detail"))
+        typed = ("debtor", "creditor", "currency", "detail", "invoice", "number")
+        return inert_table(
+            self.exception_table(), tuple(x for x in EXCEPTION_COLUMNS if x.endswith(typed))
+        )
 
     def waiting_transfers(self) -> list[tuple[Round, PlannedPayment]]:
         """The transfers that are in no plan and not yet in flight, each with its round."""
@@ -136,15 +153,24 @@ class Outstanding:
         return "\n".join(lines)
 
     def _exception_cells(self, item: ExceptionRecord | Doubt) -> tuple[str, ...]:
-        name, decisions = "", []
+        name, since, decisions = "", "", []
         if isinstance(item, ExceptionRecord):
-            name, decisions = item.id, list(choices(item))
-            if item.kind in TAKES_AMOUNT:
+            name, since, decisions = item.id, item.raised_at[:10], list(choices(item))
+            if takes_amount(item):
                 decisions.append("amount")
+        figures = {figure.side: figure for figure in item.figures}
+        sides = (cell for side in _SIDES for cell in _figure_cells(figures.get(side)))
         has_amount = item.currency in self.decimals
         amount = format_minor(item.amount_minor, self.decimals[item.currency]) if has_amount else ""
         pair = item.debtor, item.creditor, item.currency
-        return name, item.kind, *pair, amount, item.detail, " ".join(decisions)
+        about = amount, item.detail, " ".join(decisions), item.invoice, since
+        return name, item.kind, *pair, *about, *sides
+
+
+def _figure_cells(figure: Figure | None) -> Iterator[str]:
+    for column in _FIGURE_COLUMNS:
+        value = getattr(figure, column) if figure and (figure.is_listed or column == "pays") else ""
+        yield f"{value:f}" if isinstance(value, Decimal) else str(value or "")
 
 
 NOTHING_OUTSTANDING = Outstanding()

@@ -10,7 +10,6 @@ from flows.outcomes.payments import (
     InboxRead,
     Reconciled,
     Released,
-    Resolved,
     Reversed,
 )
 from flows.text.front_ends import FrontEnd
@@ -138,14 +137,15 @@ def reversal_text(reversal: Reversed, front_end: FrontEnd) -> str:
             f"Reversed {counted(len(reversal.payments), 'payment')}{total}, and "
             f"{counted(reversal.set_offs, 'set-off')}. This is {change.event_id}."
         )
+    elif reversal.decisions:
+        undone = (
+            f"The exception {record.id} is open again."
+            if record.status == "open"
+            else f"The {record.kind} {record.id} is void."
+            for record in reversal.decisions
+        )
+        first = " ".join([*undone, f"This is {change.event_id}."])
     return "\n".join([first, *front_end.notes(change.remarks())])
-
-
-def resolution_text(resolved: Resolved, front_end: FrontEnd) -> str:
-    first = f"The exception {resolved.exception_id} is {resolved.status} already."
-    if resolved.decision:
-        first = f"Resolved {resolved.exception_id} as {resolved.decision}."
-    return "\n".join([first, *front_end.notes(resolved.change.remarks())])
 
 
 def sum_text(payments: Sequence[Instruction], decimals: Decimals) -> str:

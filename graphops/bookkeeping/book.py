@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from graphops.bookkeeping.control_records import RequestContent, RequestedRelease, User
 from graphops.bookkeeping.evidence import OtherPayment
-from graphops.bookkeeping.exceptions import BANK_ENTRY
+from graphops.bookkeeping.exceptions import BANK_ENTRY, PARTY_HOLD
 from graphops.bookkeeping.records import (
     CashAccount,
     CashFlow,
@@ -283,20 +283,26 @@ class Book:
         exception_id = _exception_id(record, facts)
         known = self.exceptions.get(exception_id)
         if known and known.status == "open":
-            self.exceptions[known.id] = record._replace(id=known.id, raised_by=known.raised_by)
+            self.exceptions[known.id] = record._replace(
+                id=known.id, raised_by=known.raised_by, raised_at=known.raised_at
+            )
             return known
         self.clear_exception(record.kind, record.subject)
         if known and known.status == "resolved":
             return known
-        raised = record._replace(id=exception_id, raised_by=self.event.number)
+        event = self.event
+        raised = record._replace(id=exception_id, raised_by=event.number, raised_at=event.at)
         self.exceptions[exception_id] = raised
         self._open_by_subject[record.kind, record.subject] = exception_id
         return raised
 
     def decision_on(self, record: ExceptionRecord, *facts: object) -> str:
         """How a person has resolved the exception with these facts, if one has."""
-        known = self.exceptions.get(_exception_id(record, facts))
+        known = self.known_exception(record, *facts)
         return known.decision if known else ""
+
+    def known_exception(self, record: ExceptionRecord, *facts: object) -> ExceptionRecord | None:
+        return self.exceptions.get(_exception_id(record, facts))
 
     def open_exception(self, kind: str, subject: str) -> ExceptionRecord | None:
         return self.exceptions.get(self._open_by_subject.get((kind, subject), ""))
@@ -309,14 +315,30 @@ class Book:
         del self._open_by_subject[record.kind, record.subject]
         self.exceptions[record.id] = record._replace(ended_by=self.event.number)
 
+    def reopen_exception(self, record: ExceptionRecord) -> None:
+        """Undo its end, unless another of its kind and subject is open by now."""
+        if not self.open_exception(record.kind, record.subject):
+            self._open_by_subject[record.kind, record.subject] = record.id
+            self.exceptions[record.id] = record._replace(
+                status="open", decision="", ended_by=0, effect=None
+            )
+
     def open_exceptions(self, kinds: Iterable[str] = ()) -> list[ExceptionRecord]:
         wanted = set(kinds)
         found = (self.exceptions[name] for name in self._open_by_subject.values())
         return [record for record in found if not wanted or record.kind in wanted]
 
-    def held_invoices(self) -> set[str]:
-        """The invoices that an exception holds."""
-        return {invoice_id for record in self.open_exceptions() for invoice_id in record.holds}
+    def held_invoices(self, kinds: Collection[str] = ()) -> set[str]:
+        """The invoices that an exception holds, or one of these kinds."""
+        held = {invoice_id for record in self.open_exceptions(kinds) for invoice_id in record.holds}
+        if (not kinds or PARTY_HOLD in kinds) and (parties := self.held_parties()):
+            invoices = self.invoices.values()
+            held.update(x.id for x in invoices if x.debtor in parties or x.creditor in parties)
+        return held
+
+    def held_parties(self) -> set[str]:
+        """The parties of which every debt and claim is held."""
+        return {record.subject for record in self.open_exceptions([PARTY_HOLD])}
 
     def payments_in_doubt(self) -> set[str]:
         """The instructions whose evidence leaves open what became of them."""
@@ -330,7 +352,8 @@ class Book:
             for record in self.exceptions.values()
             if record.status == "open" or record.decision == "same"
         )
-        return {name for record in live for name in (record.subject, *record.holds)}
+        named = ((record.subject, record.invoice, *record.holds) for record in live)
+        return {name for names in named for name in names if name}
 
     @staticmethod
     def _place_in_queue(invoice: Invoice) -> tuple[object, ...]:

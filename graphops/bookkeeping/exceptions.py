@@ -22,6 +22,32 @@ LOST_ROWS = "lost-rows"
 FAILED_PAY_IN = "failed-pay-in"
 # The reader's own findings, such as two sides that disagree, have kinds that start so.
 FROM_EXPORT = "export-"
+AMOUNT_DIFFERS = FROM_EXPORT + "amount-differs"
+CURRENCY_DIFFERS = FROM_EXPORT + "currency-differs"
+ONE_SIDE_ONLY = FROM_EXPORT + "one-side-only"
+CHANGED_SINCE_DECISION = FROM_EXPORT + "changed"
+DIFFERENCES = (AMOUNT_DIFFERS, CURRENCY_DIFFERS, ONE_SIDE_ONLY, CHANGED_SINCE_DECISION)
+# People raise these. A write-off is on record as one that ended at once.
+HOLD = "hold"
+PARTY_HOLD = "party-hold"
+DISPUTE = "dispute"
+WRITE_OFF = "write-off"
+
+DISPUTE_REASONS = {
+    "price": "the price is wrong",
+    "quantity": "the quantity is wrong",
+    "not-received": "the goods or services were not received",
+    "paid": "it has been paid already",
+    "duplicate": "it is a duplicate",
+    "other": "for another reason",
+}
+WRITE_OFF_CODES = {
+    "withholding-tax": "withholding tax",
+    "discount": "a discount",
+    "fee": "a fee",
+    "rounding": "rounding",
+    "other": "another cause",
+}
 
 _WHOSE_AMOUNT = {
     "book": "keep the book's open amount",
@@ -41,18 +67,44 @@ _CHOICES = {
     POSSIBLE_DUPLICATE: {"paid": "it was paid already", "pay": "it is still owed"},
     REPEATED_FAILURE: {"pay": "try that account again"},
     LOST_RELEASE: {"pay": "the book now has all that was paid"},
+    PARTY_HOLD: {"pay": "lift the hold"},
+    DISPUTE: {"pay": "it is owed as it stands"},
+    CHANGED_SINCE_DECISION: {"book": "the earlier decision stands"},
+    # Lifting the hold would pay one side's currency, which nobody has chosen.
+    CURRENCY_DIFFERS: {},
 }
-# These can also be ended by giving the amount that is open.
-TAKES_AMOUNT = (AMOUNT, REOPENED, LATE_REPORT)
+_WHOSE_FIGURE = {
+    "payables": "the debtor's figure counts",
+    "receivables": "the creditor's figure counts",
+    "export": "the export's figure counts",
+}
 
 
 def choices(record: ExceptionRecord) -> dict[str, str]:
     """The decisions that end the exception, each with what it means."""
+    sides = (figure.side for figure in record.figures if figure.pays is not None)
+    return {side: _WHOSE_FIGURE[side] for side in sides} | plain_choices(record)
+
+
+def plain_choices(record: ExceptionRecord) -> dict[str, str]:
+    """The decisions that choose no side's figure."""
+    if record.kind == CURRENCY_DIFFERS and not record.holds:
+        return {"noted": "it needs nothing more"}
     if record.kind in _CHOICES:
         return _CHOICES[record.kind]
     if record.holds:
         return {"pay": "lift the hold"}
     return {"noted": "it needs nothing more"}
+
+
+def is_difference(record: ExceptionRecord) -> bool:
+    """Whether it is about an invoice's amount, and a side can be chosen."""
+    return record.kind in DIFFERENCES and any(x.pays is not None for x in record.figures)
+
+
+def takes_amount(record: ExceptionRecord) -> bool:
+    """Whether it can also be ended by giving the amount that is open."""
+    return record.kind in (AMOUNT, REOPENED, LATE_REPORT, DISPUTE) or is_difference(record)
 
 
 def about_invoice(
@@ -62,6 +114,13 @@ def about_invoice(
     detail = f"{name_invoice(invoice)} {predicate}"
     return ExceptionRecord(
         "", kind, invoice.id, detail, *invoice.pair, invoice.open_minor, (invoice.id,), row=row
+    )
+
+
+def linked(record: ExceptionRecord, invoice: Invoice) -> ExceptionRecord:
+    """The record with the invoice that it is about, as that now stands."""
+    return record._replace(
+        invoice=invoice.id, number=invoice.label, payable_minor=invoice.payable_minor
     )
 
 

@@ -7,7 +7,7 @@ that the later report of one payment is recognised and changes no amount.
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Sequence
-from itertools import accumulate
+from itertools import accumulate, product
 
 from graphops.bookkeeping.records import (
     WITHDRAWN,
@@ -44,6 +44,17 @@ def explain(movements: Sequence[Movement], change: int) -> list[Movement] | None
         if change - paid in left_by_sum and shown.isdisjoint(failed):
             return payments[posted:] + left_by_sum[change - paid]
     return None
+
+
+def explainable(movements: Sequence[Movement]) -> list[int]:
+    """Every change that the movements `explain`, from the one that leaves the most unposted."""
+    queues = (
+        _by_day(of_kinds(movements, *PAYMENT_KINDS)),
+        of_kinds(movements, "set_off"),
+        of_kinds(movements, "credit"),
+    )
+    sums = set(map(sum, product(*map(_running_totals, queues))))
+    return sorted((change for change in sums if explain(movements, change) is not None), key=abs)
 
 
 def of_kinds(movements: Iterable[Movement], *kinds: MovementKind) -> list[Movement]:

@@ -11,7 +11,7 @@ from graphops.bookkeeping.records import Modes, Pair, PlannedPayment, PlanRecord
 from graphops.netting_terms import Netting
 
 _Record = TypeVar("_Record", bound=tuple[Any, ...])
-_PARTY_FIELDS = ("debtor", "creditor", "entity", "payer", "payee")
+_PARTY_FIELDS = ("debtor", "creditor", "entity", "payer", "payee", "party")
 
 
 class Names:

@@ -56,6 +56,8 @@ def open_ledger(book: Book, invoices: pd.DataFrame, start: dt.date) -> Ledger:
     cash, flows = cash_for_planning(book, start)
     accounts = [account_of(book, holder)._replace(cash_minor=cash[holder]) for holder in cash]
     held = invoices["hold"].astype(bool) | invoices["id"].isin(book.held_invoices())
+    if parties := book.held_parties():
+        held |= invoices["debtor"].isin(parties) | invoices["creditor"].isin(parties)
     if failed := {record.subject for record in book.open_exceptions([FAILED_PAY_IN])}:
         accounts = [
             _without_cash(account) if account.entity in failed else account for account in accounts

@@ -7,6 +7,7 @@ from functools import cache
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
+from graphops.accounting import Figure
 from graphops.bookkeeping.evidence import BankEntry, BankStatus, CashMove, Side, Sighting, Span
 from graphops.netting_terms import Netting
 
@@ -132,6 +133,30 @@ class Row(NamedTuple):
         return self.debtor, self.creditor, self.currency
 
 
+class Leeway(NamedTuple):
+    """A side's `figure` when an invoice was decided, and how far its exports may be from the book.
+
+    They may be `low_minor` to `high_minor` away from the invoice's exported amount, beside the
+    movements that they have posted. That narrows as the side posts the decision.
+    """
+
+    figure: Figure
+    low_minor: int = 0
+    high_minor: int = 0
+
+
+class Ruling(NamedTuple):
+    """A person's decision on an invoice's amount, which counts in place of the exports' figures.
+
+    `lowered_minor` is what it took off the invoice, and no credit note has stood for yet.
+    """
+
+    event: int
+    leeways: tuple[Leeway, ...]
+    lowered_minor: int = 0
+    has_write_off: bool = False
+
+
 class Invoice(NamedTuple):
     """An invoice in the book. `exported_minor` is the last amount accepted from an export.
 
@@ -166,6 +191,7 @@ class Invoice(NamedTuple):
     debtor_number: str = ""
     creditor_number: str = ""
     same_as: str = ""
+    ruling: Ruling | None = None
 
     @property
     def pair(self) -> Pair:
@@ -390,12 +416,26 @@ class Payment(NamedTuple):
         return self.debtor, self.creditor, self.currency
 
 
+class Comment(NamedTuple):
+    """One message in a dispute. `party` is the one that it speaks for, or empty for a treasurer."""
+
+    by: str
+    party: str
+    at: str
+    text: str
+
+
 class ExceptionRecord(NamedTuple):
     """Something that needs a person. While it is open, the invoices in `holds` are left alone.
 
     It is `cleared` when later reports settle it, and `resolved` when a person does. `subject` is
     what it is about, and `row` the export's row that could not be accepted. One with a `source`
     stands for as long as that gives cause for it.
+
+    A difference, hold, dispute or write-off names its `invoice`, of which `payable_minor` is left
+    to pay as the book has it. A difference has each side's `figures`, and a dispute its `party`,
+    the `code` of its reason and its `comments`. `effect` is the invoice before and after the
+    decision, from which that can be reversed.
     """
 
     id: str
@@ -414,6 +454,19 @@ class ExceptionRecord(NamedTuple):
     raised_by: int = 0
     ended_by: int = 0
     source: Literal["", "export", "inbox", "evidence"] = ""
+    raised_at: str = ""
+    invoice: str = ""
+    number: str = ""
+    payable_minor: int = 0
+    figures: tuple[Figure, ...] = ()
+    party: str = ""
+    code: str = ""
+    comments: tuple[Comment, ...] = ()
+    effect: tuple[Invoice, Invoice] | None = None
+
+    @property
+    def pair(self) -> Pair:
+        return self.debtor, self.creditor, self.currency
 
 
 class RunState(NamedTuple):

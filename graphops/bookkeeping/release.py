@@ -128,6 +128,21 @@ def release(
     return Release(plan.id, period, *outcome, check.retried if check else {})
 
 
+def is_overtaken(book: Book, plan: PlanRecord, period: int) -> str:
+    """Why a period of the latest plan can no longer go out whole, if its release has not begun."""
+    plan, held = Names.of(book.modes).plan(plan), book.held_invoices()
+    known = (sent for (at, _), sent in instructions_of(book, plan.id).items() if at == period)
+    has_begun = any(sent.status not in ("draft", "withdrawn", "cancelled") for sent in known)
+    is_booked = (plan.id, period) in book.rounds or book.runs[plan.id].confirmed_period >= period
+    if has_begun or is_booked or not book.runs[plan.id].is_latest:
+        return ""
+    if obstacle := set_off_obstacle(book, plan):
+        return obstacle[0].lower() + obstacle[1:].removesuffix(".")
+    due = (planned for planned in (*plan.payments, *plan.netted) if planned.period == period)
+    obstacles = (payment_obstacle(book, plan, planned, held) for planned in due)
+    return next(filter(None, obstacles), "").removesuffix(": plan again")
+
+
 def require_period(plan: PlanRecord, period: int) -> None:
     if not 1 <= period <= len(plan.dates):
         raise InputError(f"The run {plan.id} has periods 1 to {len(plan.dates)}, not {period}.")

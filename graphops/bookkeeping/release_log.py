@@ -40,6 +40,10 @@ _LOGGED_TABLES = (
     *("instructions", "payments", "rounds", "claims", "other_payments", "runs"),
     *("users", "requests"),
 )
+_DECISIONS = (
+    *("resolve", "write-off", "reverse", "controls"),
+    *("hold", "unhold", "dispute", "withdraw-dispute"),
+)
 _EVERY_PAIR = "", "", ""
 
 
@@ -116,7 +120,7 @@ def must_be_logged(before: Before, book: Book) -> bool:
     """Whether the event has moved money, or holds a person's decision."""
     if book.event.kind == RECOVERY:
         return False
-    is_decision = book.event.kind in ("resolve", "controls")
+    is_decision = book.event.kind in _DECISIONS
     is_decision |= book.modes.other_names != before.modes.other_names
     return is_decision or any(any(before.changes(book, table)) for table in _LOGGED_TABLES)
 

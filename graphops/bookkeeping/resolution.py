@@ -2,11 +2,12 @@
 
 from itertools import combinations
 
-from graphops.bookkeeping import credit_notes
+from graphops.bookkeeping import credit_notes, rulings
 from graphops.bookkeeping import exceptions as kinds
 from graphops.bookkeeping.banking.other_payments import book_as_paid
 from graphops.bookkeeping.banking.statements import accept_gaps
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.exports import differences
 from graphops.bookkeeping.exports.identity import add_row
 from graphops.bookkeeping.merging import fold, merge_respelt
 from graphops.bookkeeping.movements import explain, total
@@ -15,27 +16,51 @@ from graphops.bookkeeping.withdrawals import close
 from graphops.errors import InputError
 
 _MOVEMENTS_SEARCHED = 12
+_ENDED_AS_THEY_STAND = (kinds.AMOUNT_DIFFERS, kinds.ONE_SIDE_ONLY)
 
 
-def resolve(book: Book, record: ExceptionRecord, decision: str, amount: int | None) -> str:
-    """End an open exception by a decision, or by the amount that is open. Returns the decision."""
-    choices = kinds.choices(record)
-    if amount is not None:
-        if decision or record.kind not in kinds.TAKES_AMOUNT:
-            raise InputError(
-                f"The exception {record.id} takes no amount here.", "undecided", exception=record
-            )
-        _set_open(book, record, amount)
-        decision = "amount"
-    elif not decision and len(choices) == 1 and record.kind not in kinds.TAKES_AMOUNT:
-        decision = next(iter(choices))
-    elif decision not in choices and (record.kind, decision) != (kinds.BANK_ENTRY, "pay"):
-        raise InputError(
-            f"The exception {record.id} needs a decision.", "undecided", exception=record
-        )
+def resolve(
+    book: Book, record: ExceptionRecord, decision: str, amount: int | None, currency: str = ""
+) -> str:
+    """End an open exception by a decision, or by the amount that is open. Returns the decision.
+
+    Only a difference takes an amount in another `currency` than its own.
+    """
+    decision = _checked(record, decision, amount, currency)
+    is_ruled = kinds.is_difference(record) or (record.kind == kinds.DISPUTE and amount is not None)
+    if kinds.is_difference(record):
+        record = differences.with_its_invoice(book, record)
+    before = book.invoices.get(record.invoice or record.subject)
     book.end_exception(record._replace(status="resolved", decision=decision))
-    _carry_out(book, record, decision)
+    if is_ruled:
+        rulings.decide(book, record, decision, amount, currency)
+    elif amount is not None:
+        _set_open(book, record, amount)
+    else:
+        _carry_out(book, record, decision)
+    if before and (record.invoice or record.holds):
+        rulings.keep_effect(book, record.id, before)
     return decision
+
+
+def _checked(record: ExceptionRecord, decision: str, amount: int | None, currency: str) -> str:
+    """The decision that is meant. It may be left out where there is only one plain one."""
+    if amount is not None:
+        is_foreign = currency not in ("", record.currency) and not kinds.is_difference(record)
+        if decision or is_foreign or not kinds.takes_amount(record):
+            what = f"amount in {currency}" if is_foreign else "amount"
+            cause = f"The exception {record.id} takes no {what} here."
+            raise InputError(cause, "undecided", exception=record)
+        if amount < 0:
+            raise InputError("An open amount cannot be negative.")
+        return "amount"
+    if decision in kinds.choices(record) or (record.kind, decision) == (kinds.BANK_ENTRY, "pay"):
+        return decision
+    plain = kinds.plain_choices(record)
+    is_obvious = not kinds.takes_amount(record) or record.kind in _ENDED_AS_THEY_STAND
+    if not decision and len(plain) == 1 and is_obvious:
+        return next(iter(plain))
+    raise InputError(f"The exception {record.id} needs a decision.", "undecided", exception=record)
 
 
 def _carry_out(book: Book, record: ExceptionRecord, decision: str) -> None:
@@ -85,8 +110,6 @@ def _carry_out(book: Book, record: ExceptionRecord, decision: str) -> None:
 
 def _set_open(book: Book, record: ExceptionRecord, amount: int) -> None:
     """Set what is open, in flight included, and take the export's amount as the last one seen."""
-    if amount < 0:
-        raise InputError("An open amount cannot be negative.")
     invoice = credit_notes.without_expected_rises(book.invoices[record.subject])
     exported = record.row.amount_minor if record.row else invoice.exported_minor
     lag = amount - book.reserved(invoice) - exported

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from graphops.bookkeeping.banking.following import decide, follow_evidence
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.netting.rounds import reopen_rounds
-from graphops.bookkeeping.records import Event, Payment, PlanRecord
+from graphops.bookkeeping.records import Event, ExceptionRecord, Payment, PlanRecord
+from graphops.bookkeeping.reopening import reverse_decisions
 from graphops.bookkeeping.set_offs import reverse_set_offs
 from graphops.bookkeeping.undoing import book_return, take_back_payment, undo_move
 from graphops.errors import InputError
@@ -17,6 +18,7 @@ from graphops.messages import counted, some
 class Reversal(NamedTuple):
     payments: list[Payment]
     set_offs: int = 0
+    decisions: tuple[ExceptionRecord, ...] = ()
 
 
 def return_payment(book: Book, payment: Payment, day: dt.date, reason: str) -> Payment:
@@ -35,7 +37,8 @@ def reverse_event(book: Book, event: Event, plan_of: Callable[[str], PlanRecord]
     payments = book.payments_of(event.id)
     set_off = [run.id for run in book.runs.values() if run.set_off_by == event.number]
     if event.kind != "confirm" and not payments and not set_off:
-        raise InputError(f"The {event.kind} {event.id} has no payment or set-off to reverse.")
+        book.event = book.event._replace(reverses=event.number)
+        return Reversal([], decisions=reverse_decisions(book, event))
     book.event = book.event._replace(reverses=event.number)
     reopen_rounds(book, event.number)
     undone = [take_back_payment(book, payment) for payment in reversed(payments)]

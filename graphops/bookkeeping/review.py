@@ -1,11 +1,12 @@
 """What follows from any change to a book."""
 
-from graphops.bookkeeping import credit_notes
+from graphops.bookkeeping import credit_notes, holds
 from graphops.bookkeeping import exceptions as kinds
 from graphops.bookkeeping.banking.hand_payments import question_returns
 from graphops.bookkeeping.banking.other_payments import review_other_payments
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.controls.requests import require_approval
+from graphops.bookkeeping.exports import differences
 from graphops.bookkeeping.exports.open_amounts import accept_amount
 from graphops.bookkeeping.netting.rounds import follow_transfers
 from graphops.bookkeeping.records import Invoice
@@ -36,7 +37,9 @@ def review(book: Book) -> None:
     review_other_payments(book)
     question_returns(book)
     hold_lost_pairs(book)
+    holds.follow_replacements(book)
     credit_notes.apply_credits(book)
+    differences.keep_current(book)
     for invoice_id in book.touched:
         _check_reservation(book, book.invoices[invoice_id])
 

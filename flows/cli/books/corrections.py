@@ -13,9 +13,10 @@ from flows.service.caller import connected
 from flows.service.outstanding import outstanding
 from flows.service.requests import write_trail
 from flows.settings import DEFAULT_BOOK, acting_user
-from flows.text.books import audit_text, exceptions_text
+from flows.text.books import audit_text
+from flows.text.decisions import exceptions_text, resolution_text
 from flows.text.front_ends import COMMAND_LINE
-from flows.text.payments import resolution_text, reversal_text
+from flows.text.payments import reversal_text
 from flows.text.requests import trail_text
 from flows.text.tables import Format, print_rows
 
@@ -31,10 +32,10 @@ def reverse(
     book: str = DEFAULT_BOOK,
     by: str | None = None,
 ) -> None:
-    """Undo a confirmation, or book that one payment came back. Nothing is erased.
+    """Undo a confirmation or a decision, or book that one payment came back. Nothing is erased.
 
     Args:
-        id: A confirmation such as E12, or `last`; or one payment's id, end-to-end id or reference.
+        id: An event such as E12, the `last` confirmation, or a payment's id or reference.
         reason: Why, for the book's record.
         date: The day on which the payment came back, as YYYY-MM-DD (its own day).
         book: The book that has it.
@@ -61,25 +62,36 @@ def list_exceptions(*, book: str = DEFAULT_BOOK, format: Format = "table") -> No
 def resolve(
     id: str,
     /,
-    *,
+    *more: str,
     decision: Annotated[str, Parameter(name="--as", show_default=False)] = "",
     amount: str | None = None,
+    currency: Annotated[str, Parameter(show_default=False)] = "",
     reason: Annotated[str, Parameter(show_default=False)] = "",
+    dry_run: Annotated[bool, Parameter(negative=(), show_default=False)] = False,
     book: str = DEFAULT_BOOK,
     by: str | None = None,
 ) -> None:
-    """End an exception with a decision, and lift its hold.
+    """End exceptions with a decision, and lift their holds.
 
     Args:
         id: The exception's id.
-        decision: One of the decisions that `clearing exceptions` lists for it.
+        more: Further exceptions, for the same decision.
+        decision: One that `clearing exceptions` lists. For two sides: payables or receivables.
         amount: How much is really open on the invoice, with a decimal point.
+        currency: The currency of that amount, where the two sides differ on it.
         reason: Why, for the book's record.
+        dry_run: Show what would be paid, and change nothing.
         book: The book that has it.
         by: Who decides (the user who is logged in).
     """
     request = resolving.ResolveRequest(
-        book=book, id=id, decision=decision, amount=amount, reason=reason
+        book=book,
+        ids=(id, *more),
+        decision=decision,
+        amount=amount,
+        currency=currency,
+        reason=reason,
+        dry_run=dry_run,
     )
     with connected(acting_user(by)) as caller:
         print(resolution_text(resolving.resolve(caller, request), COMMAND_LINE))

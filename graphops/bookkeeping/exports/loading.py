@@ -2,13 +2,14 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from graphops.accounting import ANY_PARTY, NO_SIDES, Doubt, Sides
 from graphops.bookkeeping import credit_notes
 from graphops.bookkeeping.book import Book, Search
-from graphops.bookkeeping.exceptions import FROM_EXPORT, RESPELLING, REUSED_NUMBER
-from graphops.bookkeeping.exports import other_side
+from graphops.bookkeeping.exceptions import RESPELLING, REUSED_NUMBER
+from graphops.bookkeeping.exports import differences, other_side
+from graphops.bookkeeping.exports.decided import DecidedRows
 from graphops.bookkeeping.exports.identity import Identifier, add_row
 from graphops.bookkeeping.exports.open_amounts import accept_amount, withdraw
 from graphops.bookkeeping.exports.payment_lines import deduct_payment_lines
@@ -16,7 +17,7 @@ from graphops.bookkeeping.movements import explain, without_movement
 from graphops.bookkeeping.netting.rounds import netted_of
 from graphops.bookkeeping.party_names import Names
 from graphops.bookkeeping.payments import payment_of, settle
-from graphops.bookkeeping.records import Credit, ExceptionRecord, Instruction, Invoice, Pair, Row
+from graphops.bookkeeping.records import Credit, ExceptionRecord, Instruction, Invoice, Row
 from graphops.messages import counted
 
 
@@ -43,6 +44,8 @@ def load_rows(
         oldest = min((row.as_of for row in rows if row.as_of and replace), default=None)
         book.recall(Search(names={row.number or row.id for row in rows}, after=oldest))
     scope = _Scope(book, rows, replace, unreported, sides.reported)
+    decided = DecidedRows(book, sides)
+    rows = decided.recognisable(rows)
     if sides.unconfirmed:
         rows = other_side.without_unconfirmed_debt(book, rows, sides.unconfirmed)
     invoices, notes, lines = _by_kind(book, rows)
@@ -50,7 +53,10 @@ def load_rows(
     if lines:
         rest = deduct_payment_lines(book, found, lines, is_complete=replace)
         notes += [x for x in rest if x.amount_minor or (x.pair, x.number or x.id) in book.credits]
+    doubts = decided.follow(found.known, doubts)
+    earlier = differences.before_load(book, found.known, found.new, doubts)
     used_up = _load_credits(book, notes, scope, counts)
+    decided.take_postings(notes)
     current = (name for name, row in found.known.items() if not scope.is_outdated(row))
     used_up += credit_notes.misplaced_notes(book, current)
     book.recall(Search(pairs={credit.pair for credit in used_up}))
@@ -87,7 +93,8 @@ def load_rows(
     for credit in used_up:
         credit_notes.question_vanished(book, book.credits[credit.pair, credit.id], unlisted)
     in_book = [doubt._replace(invoice=ids.get(doubt.invoice, "")) for doubt in doubts]
-    _raise_doubts(book, [*in_book, *dropped], found.known, rows, scope)
+    before = [*(earlier.get(doubt.invoice) for doubt in doubts), *(None for _ in dropped)]
+    _raise_doubts(book, zip([*in_book, *dropped], before, strict=True), found.known, rows, scope)
     _settle_posted_drafts(book)
     if counts["old"]:
         book.note(f"Skipped {counted(counts['old'], 'row')} older than the book's.")
@@ -230,17 +237,14 @@ def _clear_unlisted(book: Book, found: Identifier, scope: _Scope) -> None:
 
 
 def _raise_doubts(
-    book: Book, doubts: Sequence[Doubt], listed: Collection[str], rows: Sequence[Row], scope: _Scope
+    book: Book,
+    doubts: Iterable[tuple[Doubt, differences.Earlier | None]],
+    listed: Collection[str],
+    rows: Sequence[Row],
+    scope: _Scope,
 ) -> None:
     """Keep the reader's doubts as exceptions, for as long as it has them. Ids are the book's."""
-    raised = set()
-    for doubt in doubts:
-        pair: Pair = doubt.debtor, doubt.creditor, doubt.currency
-        holds = (doubt.invoice,) if doubt.holds and doubt.invoice else ()
-        subject = repr((*pair, doubt.invoice or doubt.detail))
-        kind = FROM_EXPORT + doubt.kind
-        record = ExceptionRecord("", kind, subject, doubt.detail, *pair, doubt.amount_minor, holds)
-        raised.add(book.raise_exception(record._replace(source="export"), doubt.detail).id)
+    raised = {differences.raise_doubt(book, doubt, before).id for doubt, before in doubts}
     earlier = [
         record
         for record in book.open_exceptions()

@@ -130,7 +130,13 @@ def without_unconfirmed_debt(
 
 def doubt_if_dropped(book: Book, invoice: Invoice, sides: Sides) -> list[Doubt]:
     """An invoice that stays for a missing source may be paid, if its other side has dropped it."""
-    reporters = [party for party, side in exports_of(invoice) if (party, side) in sides.reported]
+    leeways = invoice.ruling.leeways if invoice.ruling else ()
+    never_listed = {leeway.figure.side for leeway in leeways if not leeway.figure.is_listed}
+    reporters = [
+        party
+        for party, side in exports_of(invoice)
+        if (party, side) in sides.reported and side not in never_listed
+    ]
     if not reporters:
         return []
     detail = (

@@ -8,7 +8,7 @@ import pandas as pd
 
 from graphops.accounting import NO_SIDES, Doubt, Sides
 from graphops.files.read.exports import Exports
-from graphops.files.read.options import Match
+from graphops.files.read.options import ReadOptions
 from graphops.files.read.sides.comparison import (
     Comparison,
     Outcome,
@@ -42,7 +42,7 @@ class Debts:
     sides: Sides = NO_SIDES
 
 
-def combine(exports: Exports, decimals: Mapping[str, int], match: Match) -> Debts:
+def combine(exports: Exports, decimals: Mapping[str, int], options: ReadOptions) -> Debts:
     tables = [entries.money.table for entries in exports.tables]
     parts = [_rows_of(entries, decimals, at) for at, entries in enumerate(exports.tables)]
     rows, source = parts[0], tables[0].findings.source
@@ -53,7 +53,8 @@ def combine(exports: Exports, decimals: Mapping[str, int], match: Match) -> Debt
     comparison = None
     if len({side for _, side in exports.reported | exports.unreported}) > 1:
         is_plain = rows["side"] == NO_SIDE
-        comparison = compare_sides(rows[~is_plain], exports.reported, exports.unreported, match)
+        rules = options.match, options.tolerance_minor(decimals)
+        comparison = compare_sides(rows[~is_plain], exports.reported, exports.unreported, *rules)
         rows = pd.concat([rows[is_plain], carrying_rows(comparison)]).sort_index()
     parties = Parties.of(rows, source)
     debts = Debts(rows.assign(id=unique_ids(rows, parties)), parties, [])

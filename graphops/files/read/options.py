@@ -1,6 +1,7 @@
 """What the user may say about how files are read."""
 
 import datetime as dt
+import math
 import re
 import shlex
 import unicodedata
@@ -16,7 +17,7 @@ from graphops.files.limits import MAX_DECIMALS
 from graphops.files.read.currency_signs import currency_code
 from graphops.files.read.headers import ROLES
 from graphops.messages import did_you_mean, printable
-from graphops.money import iso_decimals
+from graphops.money import MAX_TOTAL_MINOR, iso_decimals
 from graphops.validation import faults_of
 
 DecimalMark = Literal["auto", "point", "comma"]
@@ -51,8 +52,8 @@ class Condition(NamedTuple):
         return cls(parts[1].strip(), frozenset(v.strip().casefold() for v in values), not parts[2])
 
 
-class ExpectedTotal(NamedTuple):
-    """One --expect-total. The currency is empty if none was named."""
+class TypedAmount(NamedTuple):
+    """One --expect-total or --tolerance. The currency is empty if none was named."""
 
     amount: Decimal
     currency: str
@@ -165,13 +166,33 @@ class ReadOptions(TableOptions):
     expect_total: tuple[str, ...] = Field((), title="Control totals, as AMOUNT or AMOUNT:CURRENCY")
     expect_rows: int | None = Field(None, ge=0, title="The number of rows of liabilities")
 
-    @field_validator("expect_total", mode="before")
+    tolerance: tuple[str, ...] = Field((), title="Differences that need nobody are smaller than")
+
+    @field_validator("expect_total", "tolerance", mode="before")
     @classmethod
     def _amounts(cls, given: object) -> tuple[str, ...]:
         totals = tuple(map(str, given if isinstance(given, list | tuple) else [given]))
         for text in totals:
-            ExpectedTotal.of(text)
+            TypedAmount.of(text)
         return totals
+
+    @field_validator("tolerance")
+    @classmethod
+    def _one_for_each_currency(cls, tolerance: tuple[str, ...]) -> tuple[str, ...]:
+        limits = [TypedAmount.of(text) for text in tolerance]
+        if any(limit.amount < 0 for limit in limits):
+            raise ValueError("a tolerance cannot be negative.")
+        if len({limit.currency for limit in limits}) < len(limits):
+            raise ValueError("give one amount for each currency, and one for all the others.")
+        return tolerance
+
+    def tolerance_minor(self, decimals: Mapping[str, int]) -> dict[str, int]:
+        """By currency, the smallest difference between two sides that needs a person."""
+        limits = {code: amount for amount, code in map(TypedAmount.of, self.tolerance)}
+        return {
+            code: min(math.ceil(limits.get(code, limits.get("", 0)) * 10**places), MAX_TOTAL_MINOR)
+            for code, places in decimals.items()
+        }
 
 
 def _meaning(text: str) -> str:

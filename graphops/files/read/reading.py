@@ -140,7 +140,7 @@ def _inspect(
     owed = priced[: len(exports.tables)]
     exports.tables = [e.with_money(money) for e, money in zip(exports.tables, owed, strict=True)]
     money = dict(zip(tables, priced[len(owed) :], strict=True))
-    debts = combine(exports, decimals, options.match) if owed else None
+    debts = combine(exports, decimals, options) if owed else None
     if debts:
         _note_names(debts, owed, money, exports.notes)
     balances = read_cash(money[CASH], decimals) if CASH in money else None

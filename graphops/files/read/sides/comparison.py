@@ -1,6 +1,6 @@
 """What counts of each debt, given what its two sides report."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -25,12 +25,13 @@ class Outcome(IntEnum):
     COUNTED = 1
     SETTLED = 2
     UNCONFIRMED = 3
+    WITHIN_TOLERANCE = 4
     # From here on, a person has to look.
-    AMOUNT_DIFFERS = 4
-    CURRENCY_DIFFERS = 5
-    ONE_SIDE_ONLY = 6
-    AMBIGUOUS = 7
-    NAMES_DIFFER = 8
+    AMOUNT_DIFFERS = 5
+    CURRENCY_DIFFERS = 6
+    ONE_SIDE_ONLY = 7
+    AMBIGUOUS = 8
+    NAMES_DIFFER = 9
 
     @property
     def label(self) -> str:
@@ -66,7 +67,11 @@ def leading_side(match: Match) -> int:
 
 
 def compare_sides(
-    rows: pd.DataFrame, reported: Exporters, unreported: Exporters, match: Match
+    rows: pd.DataFrame,
+    reported: Exporters,
+    unreported: Exporters,
+    match: Match,
+    tolerance_minor: Mapping[str, int],
 ) -> Comparison:
     """Every row must have a side. `unreported` are the exports that are missing or old."""
     parties, side = Parties.of(rows, "the liabilities"), rows["side"].to_numpy()
@@ -77,7 +82,7 @@ def compare_sides(
     leads = side == leading_side(match)
     carries = leads | ~_any(group, leads, count)[group]
     own, other = _first(group, carries, count), _first(group, ~carries, count)
-    amount, currency = rows["amount_minor"].to_numpy(), pd.factorize(rows["currency"])[0]
+    amount, (currency, codes) = rows["amount_minor"].to_numpy(), pd.factorize(rows["currency"])
     own_minor = sum_by(group, amount * carries, count)
     other_minor = sum_by(group, amount * ~carries, count)
     is_foreign = _any(group, (currency != currency[own][group]) & (amount != 0), count)
@@ -114,6 +119,10 @@ def compare_sides(
     is_held = (outcome > Outcome.AMOUNT_DIFFERS) & (own_minor > 0) & ~is_trusted
     is_held |= outcome == Outcome.UNCONFIRMED
     differs = (outcome == Outcome.AMOUNT_DIFFERS) | (is_credit & (outcome == Outcome.ONE_SIDE_ONLY))
+    limit = np.array([tolerance_minor.get(code, 0) for code in codes], dtype=np.int64)
+    is_tolerated = (outcome == Outcome.AMOUNT_DIFFERS) | (outcome == Outcome.ONE_SIDE_ONLY)
+    is_tolerated &= np.abs(own_minor - other_minor) < limit[currency[own]]
+    differs |= is_tolerated
     counted = own_minor.copy()
     account = pd.factorize(pair * (currency.max(initial=0) + 1) + currency)[0].astype(np.int64)
     if match == "agreed":
@@ -125,6 +134,7 @@ def compare_sides(
         counted[differs & ~is_trusted] = 0
     is_agreed = _agree_through_payments(rows, account, counted, own)
     is_agreed &= (outcome == Outcome.AMOUNT_DIFFERS) | (outcome == Outcome.ONE_SIDE_ONLY)
+    outcome[is_tolerated], is_held[is_tolerated] = Outcome.WITHIN_TOLERANCE, False
     outcome[is_agreed], is_held[is_agreed] = Outcome.MATCHED, False
     amounts = _adjusted(amount * carries, group, own, own_minor - counted, own_minor < 0)
     by_row = (rows, match, group, links.basis, carries, amounts)

@@ -6,20 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphops.accounting import Doubt
+from graphops.accounting import Doubt, Figure
 from graphops.arrays import Flags, Ints
 from graphops.files.read.formats.arrow_text import text_of, to_series
 from graphops.files.read.sides.comparison import Comparison, Outcome
 from graphops.files.read.sides.links import BY_AMOUNT, BY_REFERENCE
-from graphops.files.read.tables.directions import PAYABLES
+from graphops.files.read.tables.directions import PAYABLES, SIDE_NAMES
 from graphops.messages import quoted
-from graphops.money import format_money
+from graphops.money import format_money, to_major
 
 _FINDINGS = {
     Outcome.MATCHED: "both sides report this amount",
     Outcome.COUNTED: "the other party supplies no export for its side",
     Outcome.SETTLED: "nothing is open",
     Outcome.UNCONFIRMED: "the other party's export is missing or old",
+    Outcome.WITHIN_TOLERANCE: "the two sides differ by less than the tolerance",
     Outcome.AMOUNT_DIFFERS: "the two sides report different amounts",
     Outcome.CURRENCY_DIFFERS: "the two sides report different currencies",
     Outcome.ONE_SIDE_ONLY: "the other party's export lacks it",
@@ -129,7 +130,7 @@ def mismatches(
     at = np.flatnonzero(is_doubtful & (is_held | (is_first & ~comparison.is_held[group])))
     shown = ["debtor", "creditor", "currency", "number", "reference", "side", "amount_minor"]
     debts = group[at]
-    for ours, theirs, name, outcome, own_minor, other_minor, counted_minor, holds in zip(
+    for ours, theirs, name, outcome, own_minor, other_minor, counted_minor, holds, both in zip(
         zip(*(rows[column].take(at).tolist() for column in shown), strict=True),
         zip(*(rows[c].take(comparison.other[debts]).tolist() for c in shown[:3]), strict=True),
         ids.loc[rows.index[at]].tolist(),
@@ -138,6 +139,7 @@ def mismatches(
         comparison.other_minor[debts].tolist(),
         comparison.counted_minor[debts].tolist(),
         is_held[at].tolist(),
+        _figures(comparison, at, decimals),
         strict=True,
     ):
         debtor, creditor, currency, number, reference, side, row_minor = ours
@@ -159,7 +161,44 @@ def mismatches(
         detail = f"{what}: {finding}. {'It is held' if holds else action}."
         gap = own_minor - other_minor if outcome == Outcome.AMOUNT_DIFFERS else row_minor
         kind = outcome.label.replace(" ", "-")
-        yield Doubt(kind, detail, debtor, creditor, currency, name, abs(gap), holds)
+        figures = both if outcome <= Outcome.ONE_SIDE_ONLY else ()
+        yield Doubt(kind, detail, debtor, creditor, currency, name, abs(gap), holds, figures)
+
+
+def _figures(
+    comparison: Comparison, at: Ints, decimals: Mapping[str, int]
+) -> Iterator[tuple[Figure, ...]]:
+    """For each of these carrying rows, the payables' figure and the receivables'.
+
+    Of a debt in instalments, the first row bears the whole difference.
+    """
+    rows, debt = comparison.rows, comparison.group[at]
+    other, is_first = comparison.other[debt], comparison.own[debt] == at
+    counted = comparison.amounts[at]
+    in_later_rows = comparison.counted_minor[debt] - counted
+    is_foreign = comparison.outcome[debt] == Outcome.CURRENCY_DIFFERS
+    own_minor = np.where(is_first, comparison.own_minor[debt] - in_later_rows, counted)
+    other_minor = (comparison.other_minor[debt] - in_later_rows * ~is_foreign) * is_first
+
+    def figures_of(places: Ints, amounts: Ints) -> Iterator[Figure]:
+        taken = rows.take(places)
+        days = (
+            taken[name].to_numpy("datetime64[D]").tolist()
+            for name in ("invoice_date", "due_date", "as_of")
+        )
+        cells = (taken[name].tolist() for name in ("side", "currency", "number", "is_open_amount"))
+        for amount, side, currency, number, is_open, *dates in zip(
+            amounts.tolist(), *cells, *days, strict=True
+        ):
+            major = to_major(amount, decimals[currency])
+            yield Figure(SIDE_NAMES[side], currency, major, number, True, is_open, *dates)
+
+    for ours, theirs, place in zip(
+        figures_of(at, own_minor), figures_of(other, other_minor), other.tolist(), strict=True
+    ):
+        side = "receivables" if ours.side == "payables" else "payables"
+        unlisted = Figure(side, ours.currency, abs(ours.amount * 0), "", False, True)
+        yield tuple(sorted((ours, theirs if place >= 0 else unlisted)))
 
 
 def name_row(debtor: str, creditor: str, number: str, is_credit: bool = False) -> str:

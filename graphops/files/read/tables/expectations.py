@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from graphops.errors import InputError
-from graphops.files.read.options import ExpectedTotal, ReadOptions
+from graphops.files.read.options import ReadOptions, TypedAmount
 from graphops.messages import counted
 from graphops.money import format_money
 
@@ -31,7 +31,7 @@ def _wrong_totals(
     rows: pd.DataFrame, decimals: Mapping[str, int], options: ReadOptions
 ) -> Iterator[str]:
     sums = rows[rows["amount_minor"] != 0].groupby("currency")["amount_minor"].sum()
-    for amount, currency in map(ExpectedTotal.of, options.expect_total):
+    for amount, currency in map(TypedAmount.of, options.expect_total):
         if not currency and len(sums) > 1:
             yield (
                 f"The liabilities are in {' and '.join(sums.index)}, so name the currency of the "
