@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from graphops.bookkeeping.control_records import RequestContent, RequestedRelease, User
 from graphops.bookkeeping.evidence import OtherPayment
-from graphops.bookkeeping.exceptions import BANK_ENTRY, PARTY_HOLD
+from graphops.bookkeeping.exceptions import BANK_ENTRY, DISPUTE, PARTY_HOLD
 from graphops.bookkeeping.records import (
     CashAccount,
     CashFlow,
@@ -329,8 +329,17 @@ class Book:
         return [record for record in found if not wanted or record.kind in wanted]
 
     def held_invoices(self, kinds: Collection[str] = ()) -> set[str]:
-        """The invoices that an exception holds, or one of these kinds."""
-        held = {invoice_id for record in self.open_exceptions(kinds) for invoice_id in record.holds}
+        """The invoices that an exception holds, or one of these kinds.
+
+        An approved release passes over the disputes that came after it was asked for.
+        """
+        asked = self.requests.get(self.event.request)
+        held = {
+            invoice_id
+            for record in self.open_exceptions(kinds)
+            if not (asked and record.kind == DISPUTE and record.raised_by > asked.raised_by)
+            for invoice_id in record.holds
+        }
         if (not kinds or PARTY_HOLD in kinds) and (parties := self.held_parties()):
             invoices = self.invoices.values()
             held.update(x.id for x in invoices if x.debtor in parties or x.creditor in parties)

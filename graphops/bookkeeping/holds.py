@@ -39,10 +39,6 @@ def lift(book: Book, record: ExceptionRecord) -> ExceptionRecord:
     return book.exceptions[record.id]
 
 
-def held_by_treasurer(book: Book) -> set[str]:
-    return book.held_invoices([HOLD, PARTY_HOLD])
-
-
 def dispute(book: Book, invoice: Invoice, party: str, code: str, text: str) -> ExceptionRecord:
     """Hold the invoice for one of its parties, unless that party's dispute is open already."""
     _require_open(invoice)

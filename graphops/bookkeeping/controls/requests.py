@@ -13,6 +13,7 @@ from graphops.bookkeeping.control_records import (
 )
 from graphops.bookkeeping.controls.content import difference, is_empty
 from graphops.bookkeeping.drafts import withdraw
+from graphops.bookkeeping.exceptions import DISPUTE, PARTY_HOLD
 from graphops.bookkeeping.records import PlanRecord
 from graphops.bookkeeping.release_log import RECOVERY
 from graphops.errors import AccessError, InputError
@@ -154,11 +155,16 @@ def void_outdated(book: Book, today: dt.date) -> None:
 
 
 def void_held(book: Book, content_of: ContentReader) -> None:
-    """Void the requests with an invoice that this event holds, even if the hold ends in time."""
+    """Void the requests with an invoice that this event holds, even if the hold ends in time.
+
+    A party's dispute voids nothing, or it could stop everyone's money.
+    """
     if not open_requests(book) or book.event.request:
         return
-    raised = (record for record in book.open_exceptions() if record.raised_by == book.event.number)
-    held = {name for record in raised for name in record.holds}
+    raised = [record for record in book.open_exceptions() if record.raised_by == book.event.number]
+    held = {name for record in raised if record.kind != DISPUTE for name in record.holds}
+    if any(record.kind == PARTY_HOLD for record in raised):
+        held |= book.held_invoices([PARTY_HOLD])
     for request in open_requests(book) if held else ():
         if not held.isdisjoint(content_of(request.id).invoices):
             void(book, request, "One of its invoices has been put on hold.")

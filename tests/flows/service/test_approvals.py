@@ -296,3 +296,21 @@ def test_an_approval_that_dies_at_any_point_sends_each_file_once(treasury, team,
         shutil.rmtree(log)
         shutil.copytree("log", log)
     assert 5 < commit < 19
+
+
+def test_a_dispute_counts_before_the_request_and_after_it_only_for_what_is_left(treasury, team):
+    treasury.plan()
+    treasury("disputes", "raise", "4", "--reason", "price")
+    request = ask(team)
+    treasury("disputes", "raise", "1", "--reason", "paid")
+    assert "for A: paid" in treasury("requests", request)
+    team("Abe", "approve", request)
+    assert treasury.in_flight == {"1": 500}
+
+
+@pytest.mark.parametrize("held", [["2"], ["--party", "E"]])
+def test_a_treasurers_hold_voids_the_request(treasury, team, held):
+    treasury.plan()
+    request = ask(team)
+    treasury("hold", *held, "--reason", "Wait")
+    assert statuses(treasury) == {request: "void"}
