@@ -91,7 +91,7 @@ REMEDIES = {
     "unplaced-transfer": "Load a dated export that has it, or plan and book the debts that it paid with `clearing confirm --payments FILE --unplanned`. Then resolve the exception as `pay`.",
     "differences": "Choose a side with `clearing resolve ID --as SIDE`, give what is open with --amount X, or use `clearing write-off ID`.",
     "holds": "`clearing unhold ID` lifts a hold.",
-    "disputes": "Decide a dispute with `clearing resolve ID --as DECISION`, which is `pay`, or with --amount X, or use `clearing write-off ID`.",
+    "disputes": "Decide a dispute with `clearing resolve ID --as DECISION`: `pay` if it is owed as it stands. Or give --amount X, or use `clearing write-off ID`.",
     "figures-unknown": "The next `clearing load` of both sides gives their figures to choose from.",
     "which-currency": "Add --currency CODE.",
     "invoices-or-party": "Give their ids, or --party NAME.",
