@@ -7,7 +7,7 @@ COPY optim /source/optim
 RUN pip install --no-cache-dir --constraint /source/constraints.txt "/source[dask]" \
     && rm -r /source \
     && useradd --create-home clearing \
-    && install --directory --owner clearing /data
+    && install --directory --owner clearing /data /bank
 
 USER clearing
 # The installed package is read-only, so compiled kernels are kept with the data.

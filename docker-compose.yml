@@ -67,9 +67,17 @@ services:
       no_proxy: prefect
       PREFECT_API_AUTH_STRING: admin:${PREFECT_PASSWORD:?Set PREFECT_PASSWORD in .env}
       PREFECT_UI_URL: http://127.0.0.1:4200/v2
+      # The web app then listens on the container's network, and is published on loopback only.
+      CLEARING_WEB_IN_CONTAINER: "1"
+      CLEARING_OIDC_SECRET: ${CLEARING_OIDC_SECRET:-}
+      CLEARING_SMTP_PASSWORD: ${CLEARING_SMTP_PASSWORD:-}
+    ports:
+      - 127.0.0.1:8400:8400
     volumes:
       - clearing:/data
       - ./books:/books:ro
+      # For inboxes and outboxes. An upload needs only /tmp.
+      - bank:/bank
     depends_on:
       neo4j:
         condition: service_healthy
@@ -83,3 +91,4 @@ volumes:
   neo4j:
   prefect:
   clearing:
+  bank:

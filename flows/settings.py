@@ -86,11 +86,15 @@ class SmtpSettings(StrictModel):
 
 
 class WebSettings(StrictModel):
-    """The web app. It listens on `host`, and people reach it at `url`, if that differs."""
+    """The web app. It listens on `host`, and people reach it at `url`, if that differs.
+
+    `proxies` are the addresses that are believed about whom they forward for.
+    """
 
     host: str = "127.0.0.1"
     port: Port = 8400
     url: Annotated[str, AfterValidator(_origin)] | None = None
+    proxies: tuple[str, ...] = ()
     upload_megabytes: int = Field(50, ge=1, le=1024)
     oidc: OidcSettings | None = None
     smtp: SmtpSettings | None = None

@@ -6,6 +6,7 @@ pytest_plugins = [
     "tests.support.prefect_fixtures",
     "tests.support.dask_fixtures",
     "tests.support.treasury",
+    "tests.support.web",
     "tests.support.team",
 ]
 

@@ -61,10 +61,11 @@ _COMMANDS = {
         "analysis.paper:paper": "Regenerate the experiments of Barratt and Boyd.",
     },
     "Servers": {
-        "operations.serve:serve": "Run the nightly schedules, and offer runs in the Prefect UI.",
+        "operations.serve:serve": "Run the nightly schedules, the Prefect forms and the web app.",
+        "operations.web:web": "Serve the web app and the HTTP API.",
         "operations.servers:up": "Start Neo4j and Prefect.",
         "operations.servers:status": "Show what is running, and where.",
-        "operations.servers:down": "Stop both servers. Their data stays.",
+        "operations.servers:down": "Stop the servers. Their data stays.",
         "operations.servers:password": "Print a server's generated password.",
         "operations.backup:backup": "Save the product's own database to a file.",
         "operations.backup:restore": "Bring such a file back.",

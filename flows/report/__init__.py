@@ -5,6 +5,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from markupsafe import Markup
+
 from flows.report.chart import liability_chart
 from flows.report.currency_view import cash_use, currency_views
 from flows.report.html import render
@@ -25,6 +27,15 @@ def report_html(
     verified: VerifiedPlan, title: str = "", outstanding: Outstanding = NOTHING_OUTSTANDING
 ) -> str:
     """The whole report as one page. `title` says which run it is."""
+    return render("report.html", title="Clearing plan", **_context(verified, title, outstanding))
+
+
+def report_body(verified: VerifiedPlan) -> Markup:
+    """The report's sections, for a page that has its styles and its script."""
+    return Markup(render("report_body.html", **_context(verified, "", NOTHING_OUTSTANDING)))
+
+
+def _context(verified: VerifiedPlan, title: str, outstanding: Outstanding) -> dict[str, Any]:
     plan = verified.plan
     currencies = [
         {
@@ -43,22 +54,20 @@ def report_html(
     ]
     changed = plan.policy.model_dump(mode="json", exclude_defaults=True)
     always = plan.policy.model_dump(mode="json", include={"periods", "compression", "objective"})
-    return render(
-        "report.html",
-        title="Clearing plan",
-        run=title,
-        dates=plan.dates,
-        policy=plan.policy,
-        settings=list(_flattened(always | changed)),
-        currencies=currencies,
-        cycles=_cycles_by_currency(plan),
-        net=net_view(verified),
-        summaries=plan.currencies,
-        decimals=plan.decimals,
-        base=plan.netting.rates.base if plan.netting and plan.netting.rates else "",
-        outstanding=outstanding,
-        version=version("liability-clearing"),
-    )
+    return {
+        "run": title,
+        "dates": plan.dates,
+        "policy": plan.policy,
+        "settings": list(_flattened(always | changed)),
+        "currencies": currencies,
+        "cycles": _cycles_by_currency(plan),
+        "net": net_view(verified),
+        "summaries": plan.currencies,
+        "decimals": plan.decimals,
+        "base": plan.netting.rates.base if plan.netting and plan.netting.rates else "",
+        "outstanding": outstanding,
+        "version": version("liability-clearing"),
+    }
 
 
 def write_report(

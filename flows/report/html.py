@@ -3,16 +3,17 @@
 import base64
 import datetime as dt
 import hashlib
+from collections.abc import Mapping
 from decimal import ROUND_CEILING, Context
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import BaseLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from graphops.messages import counted
-from graphops.money import format_grouped
+from graphops.money import NO_CURRENCY, format_grouped, usual_decimals
 
 _PACKAGE = "flows.report"
 _SCALES = ((10**12, "tn"), (10**9, "bn"), (10**6, "m"), (10**3, "k"))
@@ -45,12 +46,21 @@ def percent_at_most(share: float) -> str:
     return f"{Context(2, ROUND_CEILING).create_decimal(repr(share)).scaleb(2).normalize():f}%"
 
 
+def amount(amount_minor: int, currency: str, decimals: Mapping[str, int]) -> Markup:
+    """An amount with its currency, which never wraps."""
+    places = decimals[currency] if currency in decimals else usual_decimals(currency)
+    unit = "" if currency == NO_CURRENCY else Markup(" <small>{}</small>").format(currency)
+    return Markup('<span class="amount">{}{}</span>').format(
+        format_grouped(amount_minor, places), unit
+    )
+
+
 def day(date: dt.date) -> str:
     return f"{date:%a} {date.day} {date:%b %Y}"
 
 
 @cache
-def _asset(name: str) -> Markup:
+def asset(name: str) -> Markup:
     return Markup((files(_PACKAGE) / "templates" / name).read_text("utf-8"))
 
 
@@ -61,8 +71,12 @@ def digest(script: str) -> str:
 
 @cache
 def _environment() -> Environment:
+    return new_environment(PackageLoader(_PACKAGE))
+
+
+def new_environment(loader: BaseLoader) -> Environment:
     environment = Environment(
-        loader=PackageLoader(_PACKAGE),
+        loader=loader,
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -72,5 +86,5 @@ def _environment() -> Environment:
     for function in (abbreviated, percent, percent_at_most, counted, day, digest):
         environment.filters[function.__name__] = function
     environment.filters.update(money=format_grouped)
-    environment.globals.update(asset=_asset)
+    environment.globals.update(asset=asset, amount=amount)
     return environment

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,7 +11,25 @@ import pandas as pd
 from flows.report.net_workings import Working, net_workings
 from graphops.accounting import credit_notes_in
 from graphops.instalments import instalments, not_yet_due, outside_cash, unpayable
+from graphops.netting_terms import Netting
+from graphops.plan import Plan
 from graphops.verify import VerifiedPlan
+
+
+class PlanTerms(NamedTuple):
+    """What all statements of a plan share."""
+
+    dates: Sequence[dt.date]
+    decimals: Mapping[str, int]
+    netting: Netting | None
+
+    @classmethod
+    def of(cls, plan: Plan) -> "PlanTerms":
+        return cls(plan.dates, plan.decimals, plan.netting)
+
+    @property
+    def base(self) -> str:
+        return self.netting.rates.base if self.netting and self.netting.rates else ""
 
 
 class Invoice(NamedTuple):

@@ -5,11 +5,14 @@ The HTML file is for checking by hand, and the CSV file for booking.
 
 import csv
 import datetime as dt
+import io
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from flows.report.html import render
-from flows.report.party_entries import PartyStatement, party_statements
+from flows.report.party_entries import PartyStatement, PlanTerms, party_statements
 from flows.text.outstanding import NOTHING_OUTSTANDING, Outstanding
 from graphops.files.write.escaping import file_stems, inert_text
 from graphops.money import format_minor
@@ -26,34 +29,65 @@ def write_statements(
     title: str = "",
     outstanding: Outstanding = NOTHING_OUTSTANDING,
 ) -> None:
-    dates, netting = verified.plan.dates, verified.plan.netting
-    decimals = verified.plan.decimals
     differences = outstanding.differences_by_party()
     # A party may have nothing in the plan, and still be owed an explanation.
     unplanned: dict[str, list[PartyStatement]] = {party: [] for party in differences}
     parties = dict(sorted((unplanned | party_statements(verified)).items()))
-    stems = file_stems(parties)
+    stems, terms = file_stems(parties), PlanTerms.of(verified.plan)
     folder /= STATEMENTS_FOLDER
     folder.mkdir()
     for party, currencies in parties.items():
-        page = render(
-            "statement.html",
-            title=party,
-            run=title,
-            dates=dates,
-            currencies=currencies,
-            decimals=decimals,
-            base=netting.rates.base if netting and netting.rates else "",
-            nets=netting is not None and netting.rules.get(party) != "none",
-            differences=differences.get(party, []),
-        )
+        page = statement_page(terms, party, currencies, title, differences.get(party, []))
         (folder / f"{stems[party]}.html").write_bytes(page.encode())
-        entries = [row for statement in currencies for row in _entries(statement, dates)]
-        if netting:
-            entries += [row for statement in currencies for row in _transfers(statement, dates)]
-        _write_for_spreadsheets(folder / f"{stems[party]}.csv", _ENTRY_COLUMNS, entries)
+        (folder / f"{stems[party]}.csv").write_bytes(statement_sheet(terms, currencies))
     index = ((inert_text(party), stems[party]) for party in parties)
-    _write_for_spreadsheets(folder / "index.csv", ("entity", "file"), index)
+    (folder / "index.csv").write_bytes(for_spreadsheets(("entity", "file"), index))
+
+
+def statement_context(
+    terms: PlanTerms, party: str, currencies: Sequence[PartyStatement]
+) -> dict[str, Any]:
+    """What the template `statement_body.html` shows."""
+    netting = terms.netting
+    return {
+        "dates": terms.dates,
+        "currencies": currencies,
+        "decimals": terms.decimals,
+        "base": terms.base,
+        "nets": netting is not None and netting.rules.get(party) != "none",
+        "money_days": _money_days,
+    }
+
+
+def statement_page(
+    terms: PlanTerms,
+    party: str,
+    currencies: Sequence[PartyStatement],
+    title: str,
+    differences: Sequence[str] = (),
+) -> str:
+    context = statement_context(terms, party, currencies)
+    return render("statement.html", title=party, run=title, differences=differences, **context)
+
+
+def statement_sheet(terms: PlanTerms, currencies: Sequence[PartyStatement]) -> bytes:
+    entries = [row for statement in currencies for row in _entries(statement, terms.dates)]
+    if terms.netting:
+        entries += [row for statement in currencies for row in _transfers(statement, terms.dates)]
+    return for_spreadsheets(_ENTRY_COLUMNS, entries)
+
+
+def _money_days(
+    currencies: Sequence[PartyStatement],
+) -> list[tuple[int, PartyStatement, int, int]]:
+    """Each period and currency in which money moves, with what the party pays and receives."""
+    days: defaultdict[tuple[int, int], list[int]] = defaultdict(lambda: [0, 0])
+    for place, statement in enumerate(currencies):
+        for period, _, paid, received in statement.transfers:
+            days[period, place][0] += paid
+            days[period, place][1] += received
+    ordered = sorted(days.items())
+    return [(period, currencies[place], paid, got) for (period, place), (paid, got) in ordered]
 
 
 def _entries(statement: PartyStatement, dates: Sequence[dt.date]) -> Iterator[tuple[object, ...]]:
@@ -86,11 +120,10 @@ def _transfers(statement: PartyStatement, dates: Sequence[dt.date]) -> Iterator[
         yield dates[period - 1], "transfer", "payable" if paid else "receivable", *names, amount
 
 
-def _write_for_spreadsheets(
-    path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]
-) -> None:
-    """Write a CSV file with a byte-order mark, which Excel needs to recognise UTF-8."""
-    with path.open("w", encoding="utf-8-sig", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(columns)
-        writer.writerows(rows)
+def for_spreadsheets(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
+    """A CSV file with a byte-order mark, which Excel needs to recognise UTF-8."""
+    file = io.StringIO(newline="")
+    writer = csv.writer(file)
+    writer.writerow(columns)
+    writer.writerows(rows)
+    return file.getvalue().encode("utf-8-sig")

@@ -67,9 +67,9 @@ class Server:
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         return FileLock(self.folder / "server.lock", is_singleton=True)
 
-    def password(self) -> str:
-        """The server's password. It is generated at first use, and only this user can read it."""
-        path = self.folder / "password"
+    def password(self, name: str = "password") -> str:
+        """A secret of the server. It is generated at first use, and only this user can read it."""
+        path = self.folder / name
         if not path.exists():
             with self.lock():
                 if not path.exists():
@@ -80,6 +80,9 @@ class Server:
         """The live server, which may still be starting, or None."""
         last = self._last_start()
         return last if last and self._process(last) else None
+
+    def is_this_process(self) -> bool:
+        return os.environ.get(_FOLDER_VARIABLE) == str(self.folder)
 
     def program(self) -> Path | None:
         """The executable of the live server, or None."""

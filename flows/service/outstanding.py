@@ -6,10 +6,10 @@ from functools import cache
 from flows.service.access import Right, require
 from flows.service.caller import Caller
 from flows.text.outstanding import Outstanding
-from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.records import ExceptionRecord, Instruction
 from graphops.calendar import Timetable, with_fixed_days
 from graphops.policy import Policy
+from graphops.store import Store
 from graphops.store.access import read_unchanged
 from graphops.store.book.directory import read_entities, require_book
 from graphops.store.book.reading import read_book
@@ -18,13 +18,12 @@ from graphops.store.book.reading import read_book
 def outstanding(caller: Caller, name: str) -> Outstanding:
     """The book's open exceptions, its payments in flight, and what its rounds wait for."""
     require(caller, name, Right.READ)
-    store = caller.store
+    require_book(caller.store, name)
+    return read_unchanged(caller.store, name, lambda: read_outstanding(caller.store, name))
 
-    def read() -> Book:
-        return read_book(store, name, read_entities(store, name), with_invoices=False)
 
-    require_book(store, name)
-    book = read_unchanged(store, name, read)
+def read_outstanding(store: Store, name: str) -> Outstanding:
+    book = read_book(store, name, read_entities(store, name), with_invoices=False)
 
     def dated(record: ExceptionRecord) -> ExceptionRecord:
         """An earlier version kept only the event that raised an exception."""

@@ -15,6 +15,7 @@ from flows.service.outstanding import outstanding
 from flows.service.release_log import catch_up, needs_approval
 from flows.service.replanning import Current, current_run
 from flows.service.sending import Sending, destination, send
+from flows.text.outstanding import Outstanding
 from graphops.bank.accounts import Accounts
 from graphops.bank.pain001 import PainVersion
 from graphops.bookkeeping.book import Book
@@ -120,9 +121,9 @@ def _outlet(request: ReleaseRequest) -> Outlet:
     )
 
 
-def period_to_release(caller: Caller, run: Run) -> int | None:
+def period_to_release(caller: Caller, run: Run, known: Outstanding | None = None) -> int | None:
     """The run's first period with a transfer that waits, or else of which nothing is released."""
-    waiting = {of.key for of, _ in outstanding(caller, run.book).waiting_transfers()}
+    waiting = {of.key for of, _ in (known or outstanding(caller, run.book)).waiting_transfers()}
     if own := [period for run_id, period in waiting if run_id == run.id]:
         return min(own)
     if period := next_unreleased_period(caller.store, run):

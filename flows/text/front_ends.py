@@ -61,7 +61,7 @@ class FrontEnd:
 
     def _with_remedy(self, cause: str, code: str, facts: Mapping[str, object]) -> str:
         cause = self._spell_options(cause)
-        return f"{cause} {self.remedy(code, **facts)}" if code else cause
+        return f"{cause} {self.remedy(code, **facts)}".rstrip() if code else cause
 
     def _spell_options(self, cause: str) -> str:
         """The reader names its own options within its sentences, as they are typed in a shell."""

@@ -161,20 +161,24 @@ def amount_row(pair: Pair, amount_minor: int, decimals: Decimals) -> dict[str, s
     return {"Amount": amount, "Debtor": cell(debtor), "Creditor": cell(creditor)}
 
 
-def _reconciled_lines(reconciled: Reconciled, front_end: FrontEnd) -> list[str]:
-    change, counts = reconciled.change, reconciled.counts
+def reconciled_summary(reconciled: Reconciled) -> str:
     done = ", ".join(
-        f"{counted(counts[key], one, many)} {what}"
+        f"{counted(reconciled.counts[key], one, many)} {what}"
         for key, (one, many, what) in _RECONCILED.items()
-        if counts[key]
+        if reconciled.counts[key]
     )
+    return done or "nothing new"
+
+
+def _reconciled_lines(reconciled: Reconciled, front_end: FrontEnd) -> list[str]:
+    change = reconciled.change
     news = [(sent, outcome) for sent, outcome in reconciled.payments if outcome != "known"]
     remarks = {sent.id: _outcome_text(sent, outcome) for sent, outcome in news}
     # The payments that need attention come first, and are never left out.
     troubled = [sent for sent, outcome in news if outcome not in ("settled", "in flight")]
     others = [sent for sent, outcome in news if outcome in ("settled", "in flight")]
     lines = [
-        f"Book {change.book!r}: {done or 'nothing new'}.",
+        f"Book {change.book!r}: {reconciled_summary(reconciled)}.",
         *_listing(troubled, change.decimals, None, remarks),
         *_listing(others, change.decimals, _OUTCOMES_LISTED, remarks),
         *front_end.notes(change.remarks()),

@@ -13,7 +13,7 @@ from graphops.files.encoding import marked_encoding, read_bytes
 from graphops.files.limits import MAX_BANK_REPORT_BYTES
 from graphops.messages import printable
 
-__all__ = ["BankReport", "read_bank_report"]
+__all__ = ["BankReport", "parse_bank_report", "read_bank_report"]
 
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding=["']([\w.-]{1,40})""")
 _KINDS = "a camt.052, camt.053, camt.054, pain.002 or MT940 file"
@@ -22,7 +22,11 @@ _KINDS = "a camt.052, camt.053, camt.054, pain.002 or MT940 file"
 def read_bank_report(path: Path) -> BankReport:
     """Read a statement, notification or status report, whose kind is known by its content."""
     source = printable(str(path))
-    content = read_bytes(Path(path), MAX_BANK_REPORT_BYTES, source)
+    return parse_bank_report(read_bytes(Path(path), MAX_BANK_REPORT_BYTES, source), source)
+
+
+def parse_bank_report(content: bytes, source: str) -> BankReport:
+    """`source` names it in messages."""
     if content.startswith((b"PK\x03\x04", b"\x1f\x8b")):
         raise InputError(f"{source}: an archive. Unpack it, and give the files that it holds.")
     # Transfer programs pad a file with zeros, or end it with Ctrl-Z.

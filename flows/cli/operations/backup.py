@@ -1,10 +1,13 @@
 """`clearing backup` and `clearing restore`."""
 
+from contextlib import closing
 from pathlib import Path
 
 from flows.cli.flags import Switch
 from flows.servers.neo4j_backup import back_up, replaced_data, restore_backup
+from flows.servers.web import web_server
 from flows.settings import load_settings
+from flows.web.state import State
 
 
 def backup(file: Path, /) -> None:
@@ -24,7 +27,10 @@ def restore(file: Path, /, *, replace: Switch = False) -> None:
         replace: Replace the database that is there. Its data is kept aside until the next restore.
     """
     settings = load_settings()
-    print(f"Restored {_books_text(restore_backup(settings, file, replace=replace))} from {file}.")
+    books = restore_backup(settings, file, replace=replace)
+    with closing(State(web_server(settings).folder)) as state:
+        state.end_all_sessions()
+    print(f"Restored {_books_text(books)} from {file}.")
     if replaced_data(settings).exists():
         print(f"The data that it replaced is in {replaced_data(settings)}.")
     print(

@@ -5,6 +5,7 @@ import os
 import sys
 import time
 
+from flows.cli.operations.web import serving_web
 from flows.cli.warm_up import start_servers
 from flows.servers import addresses_text
 from flows.servers.neo4j import Neo4jAddress, open_store
@@ -18,7 +19,7 @@ _SECONDS_BEFORE_RECONNECTING = 10
 
 
 def serve() -> None:
-    """Serve each book's nightly run and on-demand runs in Prefect, until stopped.
+    """Serve each book's nightly run and on-demand runs in Prefect, and the web app, until stopped.
 
     The books are those of the configuration file or, if it names none, those in the database.
     """
@@ -28,6 +29,13 @@ def serve() -> None:
     books = sorted(settings.books) or _stored_books(settings) or [DEFAULT_BOOK]
     # A folder named `flows` in the working directory must not stand in for our package.
     os.environ["PYTHONSAFEPATH"] = "1"
+    with serving_web(settings):
+        _serve_until_stopped(settings, books, neo4j, prefect)
+
+
+def _serve_until_stopped(
+    settings: Settings, books: list[str], neo4j: Neo4jAddress, prefect: PrefectAddress
+) -> None:
     stopped = _serve(settings, books, neo4j, prefect)
     while not stopped:
         print("Prefect does not answer. Trying again ...", file=sys.stderr)

@@ -8,6 +8,7 @@ from flows.servers import addresses_text
 from flows.servers.neo4j import java_text, neo4j_address, neo4j_server
 from flows.servers.prefect import OWN_USER, prefect_address, prefect_server
 from flows.servers.process import Server
+from flows.servers.web import running_app, web_server
 from flows.settings import load_settings
 from graphops.errors import InputError
 
@@ -28,6 +29,10 @@ def status() -> None:
     _print_row("Prefect", _state(prefect_server(settings), "PREFECT_API_URL"))
     if prefect:
         _print_addresses(prefect.api_url, prefect.ui_url)
+    app = running_app(settings)
+    _print_row("Web", f"running as process {app.pid}" if app else "stopped")
+    if app:
+        _print_addresses(app.url)
     if not settings.neo4j_uri:
         _print_row("Java", java_text(settings))
     _print_row("Data", settings.home)
@@ -40,6 +45,8 @@ def status() -> None:
 def down() -> None:
     """Stop the servers that the product started. Their data is kept."""
     settings = load_settings()
+    if web_server(settings).stop():
+        _print_row("Web", "stopped")
     for server in (prefect_server(settings), neo4j_server(settings)):
         _print_row(server.name, "stopped" if server.stop() else "was not running")
 

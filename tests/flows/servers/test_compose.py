@@ -25,7 +25,7 @@ COMPOSE = ROOT / "docker-compose.yml"
 def services(neo4j_password="n", prefect_password="p"):
     secrets = {"NEO4J_PASSWORD": neo4j_password, "PREFECT_PASSWORD": prefect_password}
     text = re.sub(r"\$\{(\w+):\?[^}]*\}", lambda use: secrets[use[1]], COMPOSE.read_text())
-    return yaml.safe_load(text)["services"]
+    return yaml.safe_load(re.sub(r"\$\{\w+:-\}", '""', text))["services"]
 
 
 @pytest.mark.skipif(not shutil.which("docker-compose"), reason="needs docker-compose on the path")
@@ -46,8 +46,8 @@ def test_compose_accepts_the_file_but_only_with_both_passwords():
 
 def test_ports_are_on_loopback_and_the_services_agree_on_passwords():
     neo4j, prefect, clearing = services().values()
-    assert all(port.startswith("127.0.0.1:") for port in neo4j["ports"] + prefect["ports"])
-    assert "ports" not in clearing
+    ports = [*neo4j["ports"], *prefect["ports"], *clearing["ports"]]
+    assert all(port.startswith("127.0.0.1:") for port in ports)
     server, client = prefect["environment"], clearing["environment"]
     login = f"{client['NEO4J_USERNAME']}/{client['NEO4J_PASSWORD']}"
     assert neo4j["environment"]["NEO4J_AUTH"] == login
@@ -85,6 +85,8 @@ def test_the_commands_and_settings_work_outside_compose(own_home, neo4j_env, boo
     def environment(service):
         image = re.search("^ENV (.*)", (ROOT / "Dockerfile").read_text(), re.MULTILINE)[1]
         variables = dict(pair.split("=") for pair in image.split()) | service["environment"]
+        # Outside a container, it would open the app to the network.
+        variables.pop("CLEARING_WEB_IN_CONTAINER", None)
         return {name: here(value) for name, value in variables.items()}
 
     own_home.mkdir()

@@ -1,0 +1,1 @@
+"""The pages. Each module registers its own with `flows.web.routes`."""

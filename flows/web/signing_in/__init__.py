@@ -1,0 +1,1 @@
+"""Proving who is at the browser: passwords, second factors and OpenID Connect."""

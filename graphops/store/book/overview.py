@@ -1,0 +1,143 @@
+"""A book's invoices and payments as tables for people to search, and the history of each."""
+
+import datetime as dt
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from graphops.bookkeeping.records import ExceptionRecord, Holder, Pair
+from graphops.store.book.tables import BETWEEN, EXCEPTIONS
+from graphops.store.columnar import DATE, FLAG, INTEGER, TEXT, as_array, read_lists
+from graphops.store.connection import Store
+
+_Columns = dict[str, tuple[str, pa.DataType]]
+
+# After a restore a version may come again, but not with the same events.
+_STAMP = """
+MATCH (w:BookWriter {book: $book}), (b:Book {name: $book})
+CALL () { MATCH (e:BookEvent {book: $book}) RETURN max(e.at) AS at, count(e) AS events }
+OPTIONAL MATCH (b)-[:LATEST]->(r)
+RETURN coalesce(w.changing, false) AS is_changing, [b.book_id, b.version, r.id, at, events] AS key
+"""
+_EDGES = "MATCH (:Entity {{book: $book}})-[x:{}]->() WHERE {}"
+_SETTLED = "x.open_minor = 0 AND x.amount_minor <> 0"
+_OF_PAIR = {side: (name, TEXT) for side, name in BETWEEN.items()} | {
+    "id": ("o.id", TEXT),
+    "currency": ("o.currency", TEXT),
+    "amount_minor": ("o.amount_minor", INTEGER),
+}
+_INVOICE: _Columns = _OF_PAIR | {
+    "number": ("coalesce(o.number, '')", TEXT),
+    "debtor_number": ("coalesce(o.debtor_number, '')", TEXT),
+    "creditor_number": ("coalesce(o.creditor_number, '')", TEXT),
+    "open_minor": ("o.open_minor", INTEGER),
+    "in_flight_minor": ("coalesce(o.in_flight_minor, 0)", INTEGER),
+    "due_date": ("toString(o.due_date)", DATE),
+    "held": ("coalesce(o.hold, false)", FLAG),
+    "is_withdrawn": ("x:OWED", FLAG),
+}
+_PAYMENT: _Columns = _OF_PAIR | {
+    "date": ("toString(o.date)", DATE),
+    "role": ("coalesce(o.role, 'payment')", TEXT),
+    "status": ("coalesce(o.status, 'settled')", TEXT),
+    "reason": ("coalesce(o.reason, '')", TEXT),
+    # What a bank statement shows of it.
+    "reference": ("CASE WHEN o.status IS NULL THEN coalesce(o.reference, '') ELSE o.id END", TEXT),
+    "file": ("coalesce(o.file, '')", TEXT),
+    "reverses": ("coalesce(o.reverses, '')", TEXT),
+    "is_return": ("coalesce(o.is_return, false)", FLAG),
+}
+# A payment that was written for a bank is listed once, and not again for what it settled.
+_MOVES_MONEY = """coalesce(x.role, '') <> 'netted' AND x.instruction IS NULL
+    AND NOT coalesce(x.status, '') IN ['draft', 'withdrawn']"""
+_PAIR = """
+MATCH (:Entity {book: $book, id: $debtor})-[x:INSTRUCTS|PAID]->(c {book: $book, id: $creditor})
+"""
+_LAST_STATEMENTS = """
+MATCH (e:Entity {book: $book})-[h:HOLDS]->(c) WHERE h.bank_minor IS NOT NULL AND h.as_of IS NOT NULL
+RETURN e.id AS party, c.code AS currency, h.as_of AS day
+"""
+_ACTED_ON = """
+MATCH (e:BookEvent {book: $book}) WHERE e.kind IN ['release', 'confirm'] RETURN e.run_id AS id
+UNION MATCH (r:Run {book: $book})-[:CONFIRMED]->() RETURN r.id AS id
+"""
+_ENTRIES = """
+MATCH (n:BookEntries {book: $book}) WHERE n.of = $of AND $subject IN n.subject
+UNWIND [i IN range(0, size(n.subject) - 1) WHERE n.subject[i] = $subject] AS i
+RETURN n.event, n.kind[i], n.amount_minor[i], n.reference[i] ORDER BY n.event, n.position, i
+"""
+
+
+class Stamp(NamedTuple):
+    """Two reads under one `key` see the same book, unless it `is_changing`."""
+
+    is_changing: bool
+    key: list[Any]
+
+
+class ItemEntry(NamedTuple):
+    event: int
+    kind: str
+    amount_minor: int
+    reference: str
+
+
+def book_stamp(store: Store, book: str) -> Stamp | None:
+    return next((Stamp(**row) for row in store.read(_STAMP, book=book)), None)
+
+
+def exceptions(store: Store, book: str) -> list[ExceptionRecord]:
+    with store.session() as session:
+        return EXCEPTIONS.read(session, EXCEPTIONS.match, book=book)
+
+
+def open_invoices(store: Store, book: str) -> pa.Table:
+    return _table(store, book, _EDGES.format("OWES", f"NOT ({_SETTLED})"), _INVOICE)
+
+
+def closed_invoices(store: Store, book: str) -> pa.Table:
+    return _table(store, book, _EDGES.format("OWES|OWED", f"x:OWED OR ({_SETTLED})"), _INVOICE)
+
+
+def payments(store: Store, book: str) -> pa.Table:
+    """Those that were released, and those that were booked with no release, with reversals."""
+    return _table(store, book, _EDGES.format("INSTRUCTS|PAID", _MOVES_MONEY), _PAYMENT)
+
+
+def last_statements(store: Store, book: str) -> dict[Holder, dt.date]:
+    """The day of each balance that comes from a bank's statement."""
+    rows = store.read(_LAST_STATEMENTS, book=book)
+    return {(row["party"], row["currency"]): row["day"].to_native() for row in rows}
+
+
+def runs_acted_on(store: Store, book: str) -> set[str]:
+    """The runs of which something has been released or confirmed."""
+    return {row["id"] for row in store.read(_ACTED_ON, book=book)}
+
+
+def entries_about(store: Store, book: str, of: str, subject: str) -> list[ItemEntry]:
+    """The changes of one invoice or instruction, oldest first."""
+    rows = store.read(_ENTRIES, book=book, of=of, subject=subject)
+    return [ItemEntry(*row.values()) for row in rows]
+
+
+def payments_of_invoice(store: Store, book: str, pair: Pair, invoice_id: str) -> list[str]:
+    """The ids, as `payments` has them, of those that pay it or were meant to."""
+    cypher = f"{_PAIR} WHERE $id IN x.shares RETURN DISTINCT coalesce(x.instruction, x.id) AS id"
+    rows = store.read(cypher, book=book, debtor=pair[0], creditor=pair[1], id=invoice_id)
+    return [row["id"] for row in rows]
+
+
+def payment_edges(store: Store, book: str, pair: Pair, payment_id: str) -> list[dict[str, Any]]:
+    """The properties of a payment's instruction, of its bookings, and of their reversals."""
+    cypher = f"{_PAIR} WHERE $id IN [x.id, x.instruction, x.reverses] RETURN properties(x) AS edge"
+    rows = store.read(cypher, book=book, debtor=pair[0], creditor=pair[1], id=payment_id)
+    return sorted((row["edge"] for row in rows), key=lambda edge: edge.get("event", 0))
+
+
+def _table(store: Store, book: str, match: str, columns: _Columns) -> pa.Table:
+    with store.session() as session:
+        values = {name: value for name, (value, _) in columns.items()}
+        lists = read_lists(session, match, values, book=book)
+    arrays = {name: as_array(lists[name], kind, name) for name, (_, kind) in columns.items()}
+    return pa.table(arrays).cast(pa.schema({name: kind for name, (_, kind) in columns.items()}))
