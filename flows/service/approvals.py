@@ -20,7 +20,6 @@ from graphops.bookkeeping.control_records import RequestedRelease
 from graphops.bookkeeping.controls import requests as rules
 from graphops.bookkeeping.controls.content import content_of
 from graphops.bookkeeping.controls.requests import ApprovalVoidError
-from graphops.bookkeeping.history import History
 from graphops.bookkeeping.instructions import bank_files
 from graphops.bookkeeping.release import Release
 from graphops.errors import InputError
@@ -48,9 +47,7 @@ def controls(caller: Caller, name: str, approvals: int | None = None) -> Control
         catch_up(caller, name)
         return Controlled(name, read_modes(caller.store, name).approvals)
     what = counted(approvals, "approval")
-    with new_event(
-        caller, name, "controls", what, right=Right.ADMINISTER, with_invoices=False
-    ) as book:
+    with new_event(caller, name, "controls", what, right=Right.ADMINISTER) as book:
         rules.set_approvals(book, approvals)
     return Controlled(name, approvals, Change.of(book))
 
@@ -85,7 +82,7 @@ def decline(caller: Caller, answer: AnswerRequest) -> Answered:
     return Answered(Change.of(book), book.requests[request.id])
 
 
-_answering = partial(new_event, right=Right.APPROVE, with_invoices=False)
+_answering = partial(new_event, right=Right.APPROVE)
 
 
 def _unanswered(
@@ -104,7 +101,7 @@ def _unanswered(
 def _voided(caller: Caller, name: str, request: RequestedRelease, reason: str) -> ApprovalVoidError:
     """Store that the request is void, unless an earlier event has."""
     with _answering(caller, name, "void", request.id) as book:
-        if request.id in book.requests:
+        if book.requests[request.id].status == "requested":
             rules.void(book, book.requests[request.id], reason)
     cause = f"The request {request.id} is void, and nothing was sent. {reason}"
     return ApprovalVoidError(cause, "request-void")
@@ -141,8 +138,7 @@ def _release_as_asked(
 
 def _finish_files(caller: Caller, name: str, request: RequestedRelease) -> Answered:
     """Write the files that a crash has kept from the outbox. No other is written again."""
-    history = History(runs=[request.run_id])
-    with _answering(caller, name, "approval", request.id, history, dry_run=True) as book:
+    with _answering(caller, name, "approval", request.id, dry_run=True) as book:
         asked = {payment.id for payment in read_content(caller.store, name, request.id).payments}
         files = bank_files(book, (sent for sent in book.in_flight() if sent.id in asked))
     owed = (file for file in files if outbox.is_promised(Path(file.folder), file.message_id))

@@ -5,11 +5,10 @@ from flows.service.access import Right, require
 from flows.service.caller import Caller
 from graphops.bookkeeping import audit as rules
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.history import History
 from graphops.errors import VerificationError
 from graphops.messages import counted
 from graphops.store.access import read_unchanged
-from graphops.store.book.directory import read_entities, require_book
+from graphops.store.book.directory import require_book
 from graphops.store.book.reading import read_book, read_entries
 from graphops.store.repeats import repeated_records
 
@@ -19,10 +18,10 @@ _DIFFERENCES_SHOWN = 50
 def audit(caller: Caller, name: str) -> Audited:
     """Rebuild open amounts and cash from the entries. Raises `VerificationError` if they differ."""
     require(caller, name, Right.READ)
-    store, everything = caller.store, History(everything=True, all_invoices=True)
+    store = caller.store
 
     def read() -> tuple[Book, list[str]]:
-        book = read_book(store, name, read_entities(store, name), everything)
+        book = read_book(store, name)
         return book, repeated_records(store, name) + rules.audit(book, read_entries(store, name))
 
     require_book(store, name)

@@ -9,7 +9,7 @@ from flows.outcomes.payments import Cancelled
 from flows.service.access import Right, require
 from flows.service.caller import Caller
 from flows.service.events import new_event
-from flows.service.names import event_number, find_instructions, history_for
+from flows.service.names import event_number, find_instructions
 from flows.service.release_log import catch_up
 from graphops.bank import outbox
 from graphops.bookkeeping import cancellation
@@ -17,6 +17,7 @@ from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.netting.rounds import fail_round
 from graphops.bookkeeping.records import Instruction
 from graphops.errors import InputError
+from graphops.store.book.directory import require_book
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,8 +37,8 @@ def cancel(caller: Caller, request: CancelRequest) -> Cancelled:
     require(caller, request.book, Right.CHANGE)
     store, ids = caller.store, request.ids
     catch_up(caller, request.book)
-    history = history_for(store, request.book, ids)
-    with new_event(caller, request.book, "cancel", ", ".join(ids), history) as book:
+    require_book(store, request.book)
+    with new_event(caller, request.book, "cancel", ", ".join(ids)) as book:
         rounds = {each.id: each for each in book.live_rounds()}
         for given in rounds.keys() & ids:
             fail_round(book, rounds[given])

@@ -14,7 +14,6 @@ from flows.service.events import new_event
 from flows.service.names import named_run
 from flows.service.release_log import catch_up
 from graphops.bookkeeping import confirmation
-from graphops.bookkeeping.history import History
 from graphops.bookkeeping.reported import Made, Request
 from graphops.calendar import Timetable
 from graphops.errors import InputError
@@ -77,15 +76,9 @@ def confirm(caller: Caller, request: ConfirmRequest) -> Confirmed:
         keep_cash=request.keep_cash,
         without_set_off=request.without_set_off,
     )
-    history = History(
-        runs=[run.id],
-        since=min((row.date for row in made or () if row.date), default=None),
-        after_version=run.book_version,
-        names=[row.reference for row in made or () if row.reference],
-    )
     whole = f"period {', '.join(map(str, sorted(set(periods))))}" if periods else "set-off"
     what = whole if made is None else request.source
-    with new_event(caller, run.book, "confirm", what, history) as book:
+    with new_event(caller, run.book, "confirm", what) as book:
         done = confirmation.confirm(book, plan, reported)
     booked = tuple(done.booked)
     return Confirmed(Change.of(book), run.id, done.set_offs, booked, done.repeats, reading_notes)

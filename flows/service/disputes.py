@@ -12,7 +12,7 @@ from flows.service.events import new_event
 from flows.service.names import named_invoice, named_party, require_text
 from flows.service.party_ids import ids_for
 from graphops.bookkeeping import holds
-from graphops.bookkeeping.book import Book, Search
+from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import DISPUTE, DISPUTE_REASONS
 from graphops.bookkeeping.records import ExceptionRecord, Invoice
 from graphops.errors import AccessError, InputError, NotFoundError
@@ -100,7 +100,6 @@ def _speaking_for(caller: Caller, book: str) -> frozenset[str] | None:
 
 
 def _own_invoice(book: Book, invoice_id: str, own: frozenset[str]) -> Invoice:
-    book.recall(Search(names=[invoice_id]))
     invoice = book.invoices.get(invoice_id)
     if not invoice or own.isdisjoint(invoice.pair[:2]):
         raise NotFoundError("There is no such invoice.")

@@ -14,15 +14,14 @@ from graphops.bank.accounts import Accounts
 from graphops.bank.earlier_files import earlier_routings
 from graphops.bank.pain001 import PainVersion
 from graphops.bookkeeping import drafts
+from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import date_new_balances
 from graphops.bookkeeping.controls.requests import void_outdated
-from graphops.bookkeeping.history import History
 from graphops.bookkeeping.instructions import BankFile, Destination
 from graphops.files.write.folder import PAIN_FOLDER
 from graphops.store import Run, book_lock, latest_run, rebuild_plan
-from graphops.store.book.directory import read_entities
+from graphops.store.book.directory import book_version
 from graphops.store.book.past import read_past
-from graphops.store.book.reading import read_book
 from graphops.store.changing import DRAFT
 from graphops.store.runs import has_instructions
 from graphops.store.runs.archive import plan_reader, record_of
@@ -48,9 +47,8 @@ def record_drafts(
     to = Destination(files.accounts, files.version, str(folder), is_waiting=is_waiting)
     if run.has_legacy_ids:
         to = to._replace(earlier=earlier_routings(files.folder / PAIN_FOLDER))
-    history = History(runs=[run.id], since=plan.dates[0])
     keep_plan(caller, run, verified)
-    with new_event(caller, run.book, DRAFT, run.id, history) as book:
+    with new_event(caller, run.book, DRAFT, run.id) as book:
         written = drafts.write_drafts(book, plan, to, partial(read_past, caller.store, run.book))
     return written, Change.of(book)
 
@@ -66,7 +64,7 @@ def adopt_released_drafts(caller: Caller, name: str, files: DraftFiles) -> None:
 
 def withdraw_drafts(caller: Caller, name: str) -> Change:
     """Withdraw the drafts of superseded plans, and void the requests to release them."""
-    with new_event(caller, name, DRAFT, "withdrawal", with_invoices=False) as book:
+    with new_event(caller, name, DRAFT, "withdrawal") as book:
         drafts.withdraw_drafts(book)
         void_outdated(book, dt.date.min)
     return Change.of(book)
@@ -77,11 +75,9 @@ def open_day(caller: Caller, name: str, today: dt.date) -> Change:
     store = caller.store
     with book_lock(store, name):
         catch_up(caller, name)
-        book = read_book(store, name, read_entities(store, name), with_invoices=False)
-        if not book.version:
-            return Change.of(book)
-        is_due = any(x.status == "draft" and x.date <= today for x in book.instructions.values())
-        with new_event(caller, name, "night", str(today), with_invoices=is_due) as book:
+        if not book_version(store, name):
+            return Change.of(Book(name))
+        with new_event(caller, name, "night", str(today)) as book:
             drafts.release_due_drafts(book, today, plan_reader(store))
             date_new_balances(book, today)
     return Change.of(book)

@@ -8,10 +8,8 @@ from flows.service import release_log
 from flows.service.access import Right, require
 from flows.service.caller import Caller
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.changes import Before
 from graphops.bookkeeping.controls.requests import void_held
-from graphops.bookkeeping.history import NO_HISTORY, History
-from graphops.bookkeeping.release_log import entry_of
+from graphops.bookkeeping.release_log import LogEntry
 from graphops.store import book_lock
 from graphops.store.changing import changing
 from graphops.store.requests import read_content
@@ -23,10 +21,8 @@ def new_event(
     name: str,
     kind: str,
     what: str = "",
-    history: History = NO_HISTORY,
     *,
     dry_run: bool = False,
-    with_invoices: bool = True,
     right: Right = Right.CHANGE,
 ) -> Iterator[Book]:
     """Yield the locked book, and store what the block does to it as the caller's event.
@@ -34,17 +30,16 @@ def new_event(
     When the block's `with` ends, the event is in the release log too, if it belongs there.
     """
     store, by = caller.store, caller.name
+
+    def log(entry: LogEntry) -> None:
+        release_log.append(caller, release_log.log_of(caller, name), entry)
+
     require(caller, name, right)
     with book_lock(store, name):
         release_log.catch_up(caller, name)
         # The user may have been disabled during the wait, or in an event that was taken back.
         require(caller, name, right)
-        with changing(
-            store, name, kind, by, what, history, dry_run=dry_run, with_invoices=with_invoices
-        ) as book:
-            before = Before.of(book)
+        with changing(store, name, kind, by, what, dry_run=dry_run, log=log) as book:
             book.event = book.event._replace(is_checked=caller.login is not None)
             yield book
             void_held(book, partial(read_content, store, name))
-        if book.event.is_logged and book.event.number in book.events:
-            release_log.append(caller, release_log.log_of(caller, name), entry_of(before, book))

@@ -78,7 +78,7 @@ def reconcile_inbox(caller: Caller, request: InboxRequest) -> InboxRead:
 def _raise_for_refused(caller: Caller, name: str, refused: dict[str, str]) -> Change:
     """Keep an exception for each file of the inbox that cannot be read, and for no other."""
     subjects = {f"inbox {file}": cause for file, cause in refused.items()}
-    with new_event(caller, name, "reconcile", "refused files", with_invoices=False) as book:
+    with new_event(caller, name, "reconcile", "refused files") as book:
         for record in book.open_exceptions([BANK_FILE]):
             if record.source == "inbox" and record.subject not in subjects:
                 book.clear_exception(record.kind, record.subject)

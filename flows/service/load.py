@@ -1,10 +1,10 @@
 """Loading: lay an export over what a book holds."""
 
 import datetime as dt
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,22 +17,26 @@ from flows.service.access import Right, require
 from flows.service.caller import Caller
 from flows.service.events import new_event
 from flows.service.own_nodes import link_entities
-from flows.service.release_log import catch_up
 from flows.service.sources import Reader
 from graphops.accounting import ROW_DETAILS, Export
 from graphops.bookkeeping import cash
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exports.loading import load_rows
-from graphops.bookkeeping.history import NO_HISTORY, WHOLE_HISTORY, History
-from graphops.bookkeeping.merging import merge_aliases, new_aliases
+from graphops.bookkeeping.merging import merge_aliases
 from graphops.bookkeeping.records import CashFlow, Row, Terms, shared_terms
 from graphops.errors import InputError
 from graphops.files.read import PartyList
 from graphops.files.read.memory import memory_text, parse_memory
 from graphops.money import MAX_TOTAL_MINOR
-from graphops.store import book_decimals, book_lock
-from graphops.store.book.directory import read_entities
+from graphops.store import book_decimals
 from graphops.store.book.reading import read_modes
+
+_LIMITED_TOTALS = {
+    "open_minor": "liabilities",
+    "absolute_cash_minor": "cash balances",
+    "min_cash_minor": "cash minimums",
+    "absolute_expected_minor": "cash flows",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,10 +72,7 @@ def load(caller: Caller, request: LoadRequest) -> Loaded:
     what = ", ".join(file for file, _ in reading.files)
     parties = reading.parties if reading.parties.has_settings else request.parties
     aliases = request.parties.aliases | reading.parties.aliases
-    with (
-        book_lock(store, name),
-        new_event(caller, name, "load", what, _history(caller, name, aliases)) as book,
-    ):
+    with new_event(caller, name, "load", what) as book:
         book.event = book.event._replace(files=reading.files)
         sources = memory_text(parse_memory(book.modes.sources), reading.habits)
         book.modes = book.modes._replace(sources=sources)
@@ -112,16 +113,6 @@ def load(caller: Caller, request: LoadRequest) -> Loaded:
         reading_notes=(*reading.coded_notes(), *link_entities(caller, name)),
         matching=export.matching,
     )
-
-
-def _history(caller: Caller, name: str, aliases: dict[str, str]) -> History:
-    """An alias that merges two of the book's parties moves all that they ever had."""
-    if not aliases:
-        return NO_HISTORY
-    catch_up(caller, name)
-    known = set(read_entities(caller.store, name)["name"].tolist())
-    merges = new_aliases(read_modes(caller.store, name), known, aliases)
-    return WHOLE_HISTORY if merges else NO_HISTORY
 
 
 def _lists(table: pd.DataFrame, columns: Iterable[str]) -> list[list[Any]]:
@@ -176,16 +167,9 @@ def _shift(amounts: pd.Series, places: int, currency: str, stored: dict[str, int
 
 
 def _require_totals(book: Book) -> None:
-    totals: Counter[tuple[str, str]] = Counter()
-    for invoice in book.invoices.values():
-        totals[invoice.currency, "liabilities"] += invoice.open_minor
-    for account in book.accounts.values():
-        totals[account.currency, "cash balances"] += abs(account.cash_minor)
-        totals[account.currency, "cash minimums"] += account.min_cash_minor
-    for flow in book.flows.values():
-        totals[flow.currency, "cash flows"] += 0 if flow.booked else abs(flow.amount_minor)
-    for (currency, what), total in totals.items():
-        if total > MAX_TOTAL_MINOR:
+    totals = book.invoices.counts() + book.accounts.counts() + book.flows.counts()
+    for (counter, what), currency in product(_LIMITED_TOTALS.items(), book.decimals):
+        if totals[counter, currency] > MAX_TOTAL_MINOR:
             raise InputError(
                 f"With those in the book, the {currency} {what} add up to more than the limit of "
                 f"{MAX_TOTAL_MINOR:,} minor units. Use fewer decimals or a larger unit."

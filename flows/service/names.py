@@ -1,24 +1,19 @@
 """What a user may type: a text, or the name of a run, an event, an invoice or another item."""
 
 import re
-from collections.abc import Sequence
 from pathlib import PurePath
 
 from flows.service.access import Right, require
 from flows.service.caller import Caller
 from graphops.bank.accounts import Accounts, read_accounts
-from graphops.bookkeeping.book import Book, Search
-from graphops.bookkeeping.history import History
+from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.indexes import ID_START
 from graphops.bookkeeping.party_names import Names
 from graphops.bookkeeping.records import ExceptionRecord, Instruction, Invoice
 from graphops.errors import InputError, NotFoundError
 from graphops.messages import did_you_mean, some
 from graphops.store import Run, get_run
-from graphops.store.book.directory import require_book
-from graphops.store.book.lookups import runs_with
-from graphops.store.connection import Store
 
-_SHORTEST_START = 8
 _LONGEST_TEXT = 2000
 
 
@@ -47,15 +42,15 @@ def named_party(book: Book, given: str) -> str:
 
 def named_invoice(book: Book, given: str) -> Invoice:
     """The invoice with this id, or else the one open invoice with this number, either side's."""
-    book.recall(Search(names=[given]))
-    alike = sorted(
-        invoice
-        for invoice in book.invoices.values()
-        if invoice.open_minor and invoice.id != given != ""
-        if given in (*invoice.numbers, invoice.debtor_number, invoice.creditor_number)
-    )
-    others = some((f"{x.id!r} ({x.debtor!r} to {x.creditor!r})" for x in alike), len(alike))
     invoice = book.invoices.get(given)
+    found = book.invoices.where("number", given)
+    alike = [
+        other
+        for other in found
+        if other.open_minor and other.id != given != ""
+        if given in (*other.numbers, other.debtor_number, other.creditor_number)
+    ]
+    others = some((f"{x.id!r} ({x.debtor!r} to {x.creditor!r})" for x in alike), len(alike))
     if invoice and (invoice.open_minor or not alike):
         if alike:
             book.note(f"Other open invoices have the number {given!r} too: {others}.")
@@ -94,30 +89,25 @@ def event_number(given: str) -> int:
     return int(given[1:]) if re.fullmatch(r"[Ee]\d{1,6}", given) else 0
 
 
-def history_for(store: Store, book: str, names: Sequence[str]) -> History:
-    """The runs that have what these names may mean."""
-    require_book(store, book)
-    events = [number for name in names if (number := event_number(name))]
-    files = [PurePath(name).name for name in names]
-    others = [name for name in names if name and not event_number(name)]
-    return History(runs=runs_with(store, book, events, files, others))
-
-
 def find_instructions(book: Book, given: str) -> list[Instruction]:
     """Those of a release or a bank file, or the one whose id is or starts with the name."""
-    known = [each for each in book.instructions.values() if each.role != "netted"]
+
+    def having(index: str, value: str | int) -> list[Instruction]:
+        found = book.instructions.where(index, value) if value else []
+        return [sent for sent in found if sent.role != "netted"]
+
     if number := event_number(given):
-        return [each for each in known if each.release == number]
-    if in_file := [each for each in known if given and given == each.message_id]:
+        return having("release", number)
+    if in_file := having("message_id", given):
         return in_file
-    in_file = [each for each in known if each.file and each.file == PurePath(given).name]
+    in_file = having("file", PurePath(given).name) if given.endswith(".xml") else []
     live = [each for each in in_file if each.status in ("draft", "released")]
     if len({each.message_id for each in live}) > 1:
         raise InputError(f"Several bank files are called {given!r}. Give its message id.")
     if in_file:
         return live or in_file
-    is_long = len(given) >= _SHORTEST_START
-    found = [each for each in known if is_long and each.id.startswith(given.upper())]
+    alike = having("id_start", given[:ID_START].upper()) if len(given) >= ID_START else []
+    found = [each for each in alike if each.id.startswith(given.upper())]
     if len(found) > 1:
         raise InputError(f"Several payments have an id that starts with {given!r}.")
     return found

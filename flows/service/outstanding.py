@@ -6,12 +6,13 @@ from functools import cache
 from flows.service.access import Right, require
 from flows.service.caller import Caller
 from flows.text.outstanding import Outstanding
+from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.records import ExceptionRecord, Instruction
 from graphops.calendar import Timetable, with_fixed_days
 from graphops.policy import Policy
 from graphops.store import Store
 from graphops.store.access import read_unchanged
-from graphops.store.book.directory import read_entities, require_book
+from graphops.store.book.directory import require_book
 from graphops.store.book.reading import read_book
 
 
@@ -23,20 +24,20 @@ def outstanding(caller: Caller, name: str) -> Outstanding:
 
 
 def read_outstanding(store: Store, name: str) -> Outstanding:
-    book = read_book(store, name, read_entities(store, name), with_invoices=False)
-
-    def dated(record: ExceptionRecord) -> ExceptionRecord:
-        """An earlier version kept only the event that raised an exception."""
-        event = None if record.raised_at else book.events.get(record.raised_by)
-        return record._replace(raised_at=event.at) if event else record
-
+    book = read_book(store, name)
     return Outstanding(
         book.decimals,
-        tuple(map(dated, book.open_exceptions())),
+        tuple(_dated(book, record) for record in book.open_exceptions()),
         tuple(book.in_flight()),
         tuple(book.live_rounds()),
         book.unsent_transfers(),
     )
+
+
+def _dated(book: Book, record: ExceptionRecord) -> ExceptionRecord:
+    """An earlier version kept only the event that raised an exception."""
+    event = None if record.raised_at else book.events.get(record.raised_by)
+    return record._replace(raised_at=event.at) if event else record
 
 
 def overdue_payments(

@@ -64,7 +64,7 @@ def load_job(caller: Caller, job: Job) -> list[Loaded]:
         options = NO_OPTIONS if job.read else job.query_options
         loads.append(load_own_graph(caller, job.book, options=options, today=today))
     if not job.read and job.parties.has_settings and job.book in graph.list_books(caller.store):
-        with new_event(caller, job.book, "terms", with_invoices=False) as book:
+        with new_event(caller, job.book, "terms") as book:
             book.modes = book.modes.with_netting(job.parties.terms(None))
     return loads
 

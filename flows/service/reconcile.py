@@ -1,7 +1,7 @@
 """Reconciling a book with its banks' reports."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from flows.outcomes.change import Change
 from flows.outcomes.payments import Reconciled
@@ -41,12 +41,9 @@ def reconcile(caller: Caller, request: ReconcileRequest) -> Reconciled:
     what = ", ".join(report.source for report in reports)
     with book_lock(store, name):
         latest = latest_run(store, name)
-        history = reconciliation.history_of_reports(reports)
-        if latest and latest.has_legacy_ids:
-            history = replace(history, runs=[latest.id])
-        with new_event(caller, name, "reconcile", what, history, dry_run=request.dry_run) as book:
+        with new_event(caller, name, "reconcile", what, dry_run=request.dry_run) as book:
             if latest and latest.has_legacy_ids:
-                _adopt_reported_drafts(store, book, latest, set(history.names))
+                _adopt_reported_drafts(store, book, latest, reconciliation.ids_in(reports))
             settlement = latest.policy.settlement if latest else Settlement()
             # A backup may be older than the first plan that netted.
             centre = settlement.centre if settlement.mode == "centre" else Settlement().centre
@@ -57,7 +54,7 @@ def reconcile(caller: Caller, request: ReconcileRequest) -> Reconciled:
 def _adopt_reported_drafts(store: Store, book: Book, run: Run, names: set[str]) -> None:
     """Schema 1 kept no record of drafts, but their ids follow from the plan."""
     plan, known = read_plan_record(store, run), instructions_of(book, run.id)
-    paid = {(each.period, each.pair) for each in book.payments.values() if each.run_id == run.id}
+    paid = {(each.period, each.pair) for each in book.payments.where("run_id", run.id)}
     for planned in plan.payments:
         if (key := (planned.period, planned.pair)) not in known and key not in paid:
             draft = new_instruction(book, plan, planned)

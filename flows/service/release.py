@@ -101,7 +101,7 @@ def _ask(caller: Caller, sending: Sending, request: ReleaseRequest) -> Released:
     content, asked = content_of(plan, tried.release, sending.to), None
     parties = {party for sent in content.payments for party in (sent.debtor, sent.creditor)}
     content = with_advice(trial, content, tried.release, last_payments(store, name, parties))
-    with new_event(caller, name, "request", f"period {period}", with_invoices=False) as book:
+    with new_event(caller, name, "request", f"period {period}") as book:
         requests.keep_questions(book, trial)
         if not is_empty(content):
             about = plan, period, content, sending.today, partial(read_content, store, name)

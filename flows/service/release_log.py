@@ -8,12 +8,11 @@ from flows.service.caller import Caller
 from flows.service.log_folder import LogFolder
 from graphops.bookkeeping import release_log as rules
 from graphops.bookkeeping.exceptions import LOST_RELEASE
-from graphops.bookkeeping.history import WHOLE_HISTORY
 from graphops.bookkeeping.release_log import LogEntry
 from graphops.errors import VerificationError
 from graphops.messages import counted
 from graphops.store import Run, book_lock, list_runs
-from graphops.store.book.directory import book_version, read_entities
+from graphops.store.book.directory import book_version
 from graphops.store.book.reading import read_book, read_events, read_modes
 from graphops.store.changing import changing
 from graphops.store.lease import Lease
@@ -41,8 +40,7 @@ def catch_up(caller: Caller, name: str) -> None:
         if lacked := rules.lacked_by_book(read_events(store, name), log.names()):
             _recover(caller, lease, log, lacked)
         if rules.is_lagging(read_events(store, name), log.names()):
-            book = read_book(store, name, read_entities(store, name), WHOLE_HISTORY)
-            append(caller, log, rules.whole_entry(book))
+            append(caller, log, rules.whole_entry(read_book(store, name)))
             _log.warning(
                 "warning: the release log in %s lacked payments of the book %r, and was filled "
                 "from the book.",
@@ -98,7 +96,7 @@ def _recover(caller: Caller, lease: Lease, log: LogFolder, lacked: list[str]) ->
     others = {entry_name: entry for entry_name, entry in entries.items() if entry_name not in taken}
     what = f"{counted(len(chain), 'entry', 'entries')} of the release log"
     last_number = rules.number_of(lacked[-1])
-    with changing(store, name, rules.RECOVERY, caller.name, what, WHOLE_HISTORY) as book:
+    with changing(store, name, rules.RECOVERY, caller.name, what) as book:
         rules.recover(book, chain, others, last_number)
     held = [x for x in book.open_exceptions([LOST_RELEASE]) if x.raised_by > last_number]
     _log.warning(

@@ -10,11 +10,9 @@ from flows.service.caller import Caller
 from flows.service.job import Job
 from flows.service.release_log import catch_up
 from graphops.bookkeeping.controls.requests import open_requests
-from graphops.bookkeeping.history import History
 from graphops.bookkeeping.release import is_overtaken, require_period
 from graphops.messages import Note
 from graphops.store import Run, book_lock, rebuild_plan
-from graphops.store.book.directory import read_entities
 from graphops.store.book.reading import read_book, read_events
 from graphops.store.runs.archive import record_of
 from graphops.verify import verify
@@ -48,7 +46,7 @@ def current_run(caller: Caller, run: Run, period: int) -> Current:
         earlier = rebuild_plan(store, run)
         plan = record_of(run, earlier)
         require_period(plan, period)
-        book = read_book(store, name, read_entities(store, name), History(runs=[run.id]))
+        book = read_book(store, name)
         is_asked_for = any(request.run_id == run.id for request in open_requests(book))
         if is_asked_for or not (cause := is_overtaken(book, plan, period)):
             return Current(run, period)

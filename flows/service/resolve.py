@@ -14,7 +14,6 @@ from flows.service.names import named_exception, named_invoice, require_text
 from graphops.bookkeeping import resolution, rulings
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import WRITE_OFF_CODES
-from graphops.bookkeeping.history import NO_HISTORY, WHOLE_HISTORY
 from graphops.bookkeeping.records import ExceptionRecord
 from graphops.errors import InputError
 from graphops.money import iso_decimals, to_minor
@@ -75,9 +74,7 @@ def resolve(caller: Caller, request: ResolveRequest) -> Resolved:
     require(caller, name, Right.CHANGE)
     require_book(caller.store, name)
     what = ": ".join(filter(None, (", ".join(request.names), request.reason)))
-    # `same` may merge two parties, and that moves all their payments.
-    history = WHOLE_HISTORY if request.decision == "same" else NO_HISTORY
-    with new_event(caller, name, "resolve", what, history, dry_run=request.dry_run) as book:
+    with new_event(caller, name, "resolve", what, dry_run=request.dry_run) as book:
         records = [named_exception(book, given) for given in request.names]
         decisions = [_decide(book, book.exceptions[record.id], request) for record in records]
     held, decided = book.held_invoices(), []

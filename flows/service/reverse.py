@@ -8,16 +8,15 @@ from flows.outcomes.payments import Reversed
 from flows.service.access import Right, require
 from flows.service.caller import Caller
 from flows.service.events import new_event
-from flows.service.names import event_number, find_instructions, history_for
+from flows.service.names import event_number, find_instructions
 from flows.service.release_log import catch_up
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.history import History
 from graphops.bookkeeping.records import Payment
 from graphops.bookkeeping.reversal import Reversal, return_payment, reverse_event
 from graphops.errors import InputError
 from graphops.store import Store, book_lock
 from graphops.store.book.directory import require_book
-from graphops.store.book.lookups import last_confirmation, runs_confirmed_by
+from graphops.store.book.lookups import last_confirmation
 from graphops.store.runs.archive import plan_reader
 
 LAST = "last"
@@ -41,12 +40,11 @@ def reverse(caller: Caller, request: ReverseRequest) -> Reversed:
     """Book the opposite of what was booked. Nothing is erased."""
     require(caller, request.book, Right.CHANGE)
     store, name, day, reason = caller.store, request.book, request.day, request.reason
+    require_book(store, name)
     with book_lock(store, name):
         catch_up(caller, name)
         given = _last_confirmation(store, name) if request.id == LAST else request.id
-        runs = runs_confirmed_by(store, name, given.upper())
-        history = History(runs={*runs, *history_for(store, name, [given]).runs}, all_invoices=True)
-        with new_event(caller, name, "reverse", f"{given}: {reason}", history) as book:
+        with new_event(caller, name, "reverse", f"{given}: {reason}") as book:
             event = book.events.get(event_number(given))
             if event and day:
                 raise InputError("A date is for one payment that came back.", "date-of-event")
@@ -59,7 +57,6 @@ def reverse(caller: Caller, request: ReverseRequest) -> Reversed:
 
 
 def _last_confirmation(store: Store, book: str) -> str:
-    require_book(store, book)
     if found := last_confirmation(store, book):
         return found
     raise InputError(f"Nothing has been confirmed in the book {book!r}.")
@@ -67,13 +64,15 @@ def _last_confirmation(store: Store, book: str) -> str:
 
 def _payments(book: Book, given: str) -> list[Payment]:
     """The payment with this id or reference, or those of an instruction."""
-    made = [each for each in book.payments.values() if not each.reverses]
-    found = [each for each in made if given.upper() == each.id or given == each.reference != ""]
+    by_id = book.payments.get(given.upper())
+    named = [*([by_id] if by_id else []), *book.payments.among("reference", {given} - {""})]
+    found = [each for each in dict.fromkeys(named) if not each.reverses]
     if len(found) > 1:
         ids = ", ".join(each.id for each in found)
         raise InputError(f"Several payments have the reference {given!r}. Give one of {ids}.")
     sent = [] if found else find_instructions(book, given)
-    found += [each for each in made if len(sent) == 1 and each.instruction == sent[0].id]
+    if len(sent) == 1:
+        found = [each for each in book.history_of(sent[0].id) if not each.reverses]
     if len(sent) == 1 and not found:
         cause = f"The payment {sent[0].id} is {sent[0].status}, and nothing is booked for it."
         raise InputError(cause, "not-booked", id=sent[0].id)

@@ -21,7 +21,6 @@ from graphops.bank.accounts import Accounts
 from graphops.bank.pain001 import PainVersion
 from graphops.bookkeeping import release as rules
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.history import History
 from graphops.bookkeeping.instructions import BankFile, Destination
 from graphops.bookkeeping.records import PlanRecord
 from graphops.calendar import time_zone
@@ -92,15 +91,13 @@ def send(
 ) -> tuple[Book, Released]:
     """Returns the book as the release left it, and the outcome."""
     store, run, plan, period = caller.store, sending.run, sending.plan, sending.period
-    history, what = History(runs=[run.id], since=plan.dates[0]), f"period {period}"
+    what = f"period {period}"
     past, done = partial(read_past, store, run.book), None
     with book_lock(store, run.book):
         if not dry_run:
             keep_plan(caller, run, sending.verified)
         try:
-            with new_event(
-                caller, run.book, "release", what, history, dry_run=dry_run, right=right
-            ) as book:
+            with new_event(caller, run.book, "release", what, dry_run=dry_run, right=right) as book:
                 release = partial(
                     rules.release, book, plan, period, sending.to, past, sending.today
                 )

@@ -37,7 +37,7 @@ def add_user(caller: Caller, request: AddUserRequest) -> Invited:
     right = Right.CHANGE if request.role == "party" else Right.ADMINISTER
     require(caller, request.book, right)
     require_book(caller.store, request.book)
-    with new_event(caller, request.book, "user", right=right, with_invoices=False) as book:
+    with new_event(caller, request.book, "user", right=right) as book:
         known = rules.user_named(book.users.values(), request.name)
         if known and known.is_disabled:
             # Adding the user again undoes what the administrator did.
@@ -103,7 +103,7 @@ def _about_user(
     book = book or _book_with_user(caller, name)
     require(caller, book, Right.ADMINISTER)
     require_book(caller.store, book)
-    with new_event(caller, book, "user", right=Right.ADMINISTER, with_invoices=False) as changed:
+    with new_event(caller, book, "user", right=Right.ADMINISTER) as changed:
         user = rules.user_named(changed.users.values(), name)
         if not user:
             hint = did_you_mean(name, changed.users)

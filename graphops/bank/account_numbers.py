@@ -22,14 +22,20 @@ def normal_account(text: str) -> str:
     for part in parts:
         # Some countries' IBANs end with a currency of their own.
         for iban in (part, _without_currency(part)):
-            if _IBAN.fullmatch(iban) and _has_check_digits(iban):
+            if is_iban(iban):
                 return iban
     return "/".join(filter(None, map(_without_currency, parts)))
 
 
+@lru_cache(maxsize=_CACHED)
+def is_iban(text: str) -> bool:
+    return bool(_IBAN.fullmatch(text)) and _has_check_digits(text)
+
+
 def is_account(reported: str, account: "Account") -> bool:
     """Whether a report means this account. A number without its bank may fit several accounts."""
-    return account_key(reported) in account_keys(account)
+    key = account_key(reported)
+    return "" != key == account.iban or key in account_keys(account)
 
 
 @lru_cache(maxsize=_CACHED)

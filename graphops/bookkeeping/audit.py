@@ -10,7 +10,8 @@ _PAYMENT_KINDS = ("payment", "return", "reversal")
 
 
 def audit(book: Book, entries: Iterable[Entry]) -> list[str]:
-    """A sentence for each difference. The book must have been read whole."""
+    """A sentence for each difference."""
+    book.read_whole()
     rebuilt: dict[str, Counter[tuple[str, str]]] = defaultdict(Counter)
     paid: Counter[tuple[str, str]] = Counter()
     statuses = {}

@@ -2,12 +2,12 @@
 
 import datetime as dt
 import hashlib
-from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
+from collections.abc import Set as AbstractSet
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
+from graphops.bookkeeping import indexes
 from graphops.bookkeeping.control_records import RequestContent, RequestedRelease, User
 from graphops.bookkeeping.evidence import OtherPayment
 from graphops.bookkeeping.exceptions import BANK_ENTRY, DISPUTE, PARTY_HOLD
@@ -29,52 +29,52 @@ from graphops.bookkeeping.records import (
     PlannedPayment,
     Round,
     RunState,
+    SentAccount,
 )
+from graphops.bookkeeping.table import BookTable
 from graphops.messages import Note
 from graphops.money import format_grouped
 
 _EXCEPTION_ID_DIGITS = 10
 
 
-class Search(NamedTuple):
-    """Closed invoices that an event may concern: those that match names, pairs or a day.
+@dataclass
+class ExportDates:
+    """`complete` is the date of the last complete export. No invoice is as of after `latest`."""
 
-    A name matches a number or, up to the first `#`, an id. `loosely` lets it match other spellings
-    of a number too. `after` matches the invoices that a later export has listed.
-    """
-
-    names: Collection[str] = ()
-    pairs: Collection[Pair] = ()
-    after: dt.date | None = None
-    loosely: bool = False
+    complete: dt.date | None = None
+    latest: dt.date = dt.date.max
 
 
 @dataclass(eq=False)
 class Book:
-    """The records by their keys. Change them through the methods, which keep the indexes true.
+    """The records by their keys. Change them through the methods, which make the entries.
 
-    `entries` and `notes` are those of the current `event`. Of the instructions that have ended and
-    of the payments, the store reads only those that the event can concern. With `find_closed`, it
-    has also left out the invoices that were settled or withdrawn, unless an exception names them.
-    They enter `invoices`, and `recalled` as they were stored, once they are asked for.
+    A `BookTable` is read as its records are asked for, and the other tables at once. `entries` and
+    `notes` are those of the current `event`.
     """
 
     name: str
     version: int = 0
     decimals: dict[str, int] = field(default_factory=dict)
     modes: Modes = field(default=Modes())
-    parties: set[str] = field(default_factory=set)
-    invoices: dict[str, Invoice] = field(default_factory=dict)
-    credits: dict[tuple[Pair, str], Credit] = field(default_factory=dict)
-    accounts: dict[Holder, CashAccount] = field(default_factory=dict)
-    flows: dict[tuple[str, str, dt.date | None, int], CashFlow] = field(default_factory=dict)
+    parties: AbstractSet[str] = field(default_factory=set)
+    invoices: BookTable[str, Invoice] = field(default_factory=indexes.INVOICES.empty)
+    credits: BookTable[tuple[Pair, str], Credit] = field(default_factory=indexes.CREDITS.empty)
+    accounts: BookTable[Holder, CashAccount] = field(default_factory=indexes.ACCOUNTS.empty)
+    flows: BookTable[tuple[str, str, dt.date | None, int], CashFlow] = field(
+        default_factory=indexes.FLOWS.empty
+    )
     injections: dict[tuple[str, int, str, str], Injection] = field(default_factory=dict)
-    instructions: dict[str, Instruction] = field(default_factory=dict)
-    payments: dict[str, Payment] = field(default_factory=dict)
+    instructions: BookTable[str, Instruction] = field(default_factory=indexes.INSTRUCTIONS.empty)
+    sent_accounts: BookTable[tuple[str, str, str], SentAccount] = field(
+        default_factory=indexes.SENT_ACCOUNTS.empty
+    )
+    payments: BookTable[str, Payment] = field(default_factory=indexes.PAYMENTS.empty)
     exceptions: dict[str, ExceptionRecord] = field(default_factory=dict)
     other_payments: dict[str, OtherPayment] = field(default_factory=dict)
     runs: dict[str, RunState] = field(default_factory=dict)
-    rounds: dict[tuple[str, int], Round] = field(default_factory=dict)
+    rounds: BookTable[tuple[str, int], Round] = field(default_factory=indexes.ROUNDS.empty)
     claims: dict[Holder, Claim] = field(default_factory=dict)
     users: dict[str, User] = field(default_factory=dict)
     requests: dict[str, RequestedRelease] = field(default_factory=dict)
@@ -84,8 +84,23 @@ class Book:
     entries: list[Entry] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
     touched: set[str] = field(default_factory=set)
-    find_closed: Callable[[Search], Iterable[Invoice]] | None = None
-    recalled: dict[str, Invoice] = field(default_factory=dict)
+    export_dates: ExportDates = field(default_factory=ExportDates)
+
+    def __post_init__(self) -> None:
+        for name, layout in indexes.LAYOUTS.items():
+            if not isinstance(records := getattr(self, name), BookTable):
+                setattr(self, name, BookTable(layout, records))
+
+    def read_whole(self) -> None:
+        """Read every record, so that each table can be gone through."""
+        for name in indexes.LAYOUTS:
+            getattr(self, name).all()
+
+    def read_ahead(self, payments: Collection[Instruction | Payment | PlannedPayment]) -> None:
+        """Read in one go what booking these payments will ask for."""
+        self.invoices.read_keys(name for payment in payments for name, _ in payment.shares)
+        self.instructions.read("released_pair", (payment.pair for payment in payments))
+        self.accounts.read("entity", (party for paid in payments for party in paid.pair[:2]))
 
     def begin(self, kind: str, by: str, what: str = "") -> None:
         """Start the event that the next changes belong to."""
@@ -94,9 +109,8 @@ class Book:
         self.entries, self.notes, self.touched = [], [], set()
 
     def forget_indexes(self) -> None:
-        """Call it after changing the tables directly."""
-        for index in ("sent_for", "_ids_by_pair", "_payments_by_cause", "_open_by_subject"):
-            vars(self).pop(index, None)
+        """Call it after changing the exceptions directly."""
+        vars(self).pop("_open_by_subject", None)
 
     @property
     def has_cash(self) -> bool:
@@ -111,7 +125,8 @@ class Book:
     @property
     def period(self) -> int:
         """How many periods have been confirmed or are in flight."""
-        released = (self.runs[sent.run_id].book_period + sent.period for sent in self.released())
+        periods = (of for name, *of in self.instructions.counts() if name == "released")
+        released = (self.runs[run_id].book_period + period for run_id, period in periods)
         return max(self.confirmed_period, max(released, default=0))
 
     def money(self, amount_minor: int, currency: str) -> str:
@@ -124,43 +139,20 @@ class Book:
         if entry.amount_minor:
             self.entries.append(entry)
 
-    def recall(self, search: Search) -> None:
-        for invoice in self.find_closed(search) if self.find_closed else ():
-            if invoice.id not in self.invoices:
-                self.recalled[invoice.id] = invoice
-                self._index(invoice)
-
     def invoice(self, invoice_id: str, pair: Pair) -> Invoice | None:
         """The invoice, unless its id has passed to other parties."""
-        if invoice_id not in self.invoices:
-            self.recall(Search(pairs=[pair]))
         invoice = self.invoices.get(invoice_id)
         return invoice if invoice and invoice.pair == pair else None
 
     def invoices_of(self, pair: Pair, *, with_closed: bool = True) -> list[Invoice]:
         """The pair's invoices in the order of settlement, with those on hold last."""
-        if with_closed:
-            self.recall(Search(pairs=[pair]))
-        return [
-            invoice for invoice in self.read_invoices_of(pair) if with_closed or invoice.open_minor
-        ]
-
-    def read_invoices_of(self, pair: Pair) -> list[Invoice]:
-        """As `invoices_of`, with only those closed invoices that have been read so far."""
-        found = (self.invoices[invoice_id] for invoice_id in self._ids_by_pair.get(pair, ()))
-        return sorted(
-            (invoice for invoice in found if invoice.pair == pair), key=self._place_in_queue
-        )
+        found = self.invoices.where("pair" if with_closed else "open_pair", pair)
+        wanted = (invoice for invoice in found if with_closed or invoice.open_minor)
+        return sorted(wanted, key=self._place_in_queue)
 
     def add_invoice(self, invoice: Invoice, kind: str = "loaded") -> None:
-        self._index(invoice)
-        self.enter(Entry("invoice", kind, invoice.id, invoice.currency, invoice.open_minor))
-
-    def _index(self, invoice: Invoice) -> None:
         self.invoices[invoice.id] = invoice
-        # The index is dear on a large book, so it is kept up only once something has needed it.
-        if "_ids_by_pair" in vars(self):
-            self._ids_by_pair[invoice.pair].add(invoice.id)
+        self.enter(Entry("invoice", kind, invoice.id, invoice.currency, invoice.open_minor))
 
     def put_invoice(self, invoice: Invoice, kind: str = "", reference: str = "") -> Invoice:
         """Store a changed invoice. `kind` and `reference` say why its open amount changed."""
@@ -175,7 +167,7 @@ class Book:
 
     def reserved(self, invoice: Invoice) -> int:
         """What is in flight for the invoice, less what a dated export has taken off it already."""
-        sent = self.sent_for[invoice.id]
+        sent = self.sent_for(invoice)
         if not sent:
             return 0
         shown = (
@@ -183,17 +175,15 @@ class Book:
         )
         return sent + sum(difference.amount_minor for difference in shown)
 
-    @cached_property
-    def sent_for(self) -> Counter[str]:
-        """How much the instructions in flight pay on each invoice."""
-        sent: Counter[str] = Counter()
-        for instruction in self.released():
-            sent.update(dict(instruction.shares))
-        return sent
+    def sent_for(self, invoice: Invoice) -> int:
+        """How much the instructions in flight pay on the invoice."""
+        pair = invoice.pair
+        self.instructions.read("released_pair", (pair,))
+        return self.instructions.sums(indexes.shares_in_flight).get((pair, invoice.id), 0)
 
     def released(self) -> list[Instruction]:
         """The instructions in flight, with the netted payments that wait for them."""
-        return [sent for sent in self.instructions.values() if sent.status == "released"]
+        return self.instructions.where("is_released", True)
 
     def in_flight(self) -> list[Instruction]:
         """The money that is on its way."""
@@ -201,13 +191,14 @@ class Book:
 
     def live_rounds(self) -> list[Round]:
         """The rounds of net settlement that have not ended, the oldest first."""
-        live = (of_round for of_round in self.rounds.values() if of_round.is_live)
+        live = self.rounds.where("is_live", True)
         return sorted(live, key=lambda of_round: (of_round.opened_by, of_round.period))
 
     def unsent_transfers(self) -> dict[tuple[str, int], list[PlannedPayment]]:
         """What each open round has yet to release."""
         rounds = [of_round for of_round in self.live_rounds() if of_round.status == "open"]
-        sent = {(sent.run_id, sent.period, sent.pair) for sent in self.in_flight() if rounds}
+        in_flight = self.in_flight() if rounds else []
+        sent = {(sent.run_id, sent.period, sent.pair) for sent in in_flight}
         return {
             of_round.key: [
                 rest for rest in of_round.unsettled() if (*of_round.key, rest.pair) not in sent
@@ -222,11 +213,7 @@ class Book:
         self.enter(Entry("claim", kind, *holder, amount_minor, reference))
 
     def put_instruction(self, instruction: Instruction) -> Instruction:
-        before, sent = self.instructions.get(instruction.id), self.sent_for
-        if before and before.status == "released":
-            sent.subtract(dict(before.shares))
-        if instruction.status == "released":
-            sent.update(dict(instruction.shares))
+        before = self.instructions.get(instruction.id)
         if not before or (before.status, before.run_id) != (instruction.status, instruction.run_id):
             status, amount = instruction.status, instruction.amount_minor
             about = instruction.id, instruction.currency
@@ -236,34 +223,34 @@ class Book:
 
     def add_payment(self, payment: Payment) -> Payment:
         """Number the payment within the current event, and store it."""
-        event, indexed = self.event, self._payments_by_cause
-        indexed[event.id].append(payment_id := f"{event.id}-{len(indexed[event.id]) + 1}")
-        for cause in filter(None, (payment.instruction, payment.reverses)):
-            indexed[cause].append(payment_id)
+        event, payment_id = self.event, self.next_payment_id()
+        self.payments.get_among("event", event.number, payment_id)
         self.payments[payment_id] = payment._replace(
             id=payment_id, event=event.number, book_version=event.book_version
         )
         return self.payments[payment_id]
 
     def next_payment_id(self) -> str:
-        return f"{self.event.id}-{len(self._payments_by_cause[self.event.id]) + 1}"
+        return f"{self.event.id}-{self.payments.count_where('event', self.event.number) + 1}"
 
-    def payments_of(self, cause: str) -> list[Payment]:
-        """The payments of an event or an instruction, without those that were reversed."""
-        payments = self.history_of(cause)
-        return [
-            payment
-            for payment in payments
-            if not payment.reverses and not self.reversal_of(payment)
-        ]
+    def standing(self, payments: Iterable[Payment]) -> list[Payment]:
+        """Those that are no reversal, and have not been reversed."""
+        made = [payment for payment in payments if not payment.reverses]
+        self.payments.read("reverses", (payment.id for payment in made))
+        return [payment for payment in made if not self.reversal_of(payment)]
 
-    def history_of(self, cause: str) -> list[Payment]:
-        """The payments of an event or an instruction, and their reversals."""
-        return [self.payments[found] for found in self._payments_by_cause.get(cause, ())]
+    def payments_of(self, instruction_id: str) -> list[Payment]:
+        """The payments of an instruction, without those that were reversed."""
+        history = self.history_of(instruction_id)
+        undone = {payment.reverses for payment in history}
+        return [paid for paid in history if not paid.reverses and paid.id not in undone]
+
+    def history_of(self, instruction_id: str) -> list[Payment]:
+        """The payments of an instruction, and their reversals."""
+        return self.payments.where("instruction", instruction_id) if instruction_id else []
 
     def reversal_of(self, payment: Payment) -> Payment | None:
-        found = self._payments_by_cause.get(payment.id)
-        return self.payments[found[0]] if found else None
+        return next(iter(self.payments.where("reverses", payment.id)), None)
 
     def put_account(self, account: CashAccount, kind: str = "", reference: str = "") -> None:
         """Store an account. `kind` and `reference` say why its cash changed."""
@@ -341,8 +328,7 @@ class Book:
             for invoice_id in record.holds
         }
         if (not kinds or PARTY_HOLD in kinds) and (parties := self.held_parties()):
-            invoices = self.invoices.values()
-            held.update(x.id for x in invoices if x.debtor in parties or x.creditor in parties)
+            held.update(invoice.id for invoice in self.invoices.among("open_party", parties))
         return held
 
     def held_parties(self) -> set[str]:
@@ -370,22 +356,6 @@ class Book:
         arrival = terms.arrival_period, terms.arrival_date or dt.date.min
         urgency = not terms.pay_first, -terms.weight, terms.due_date or dt.date.max
         return terms.hold, arrival, urgency, invoice.id
-
-    @cached_property
-    def _ids_by_pair(self) -> dict[Pair, set[str]]:
-        ids = defaultdict(set)
-        for invoice in self.invoices.values():
-            ids[invoice.pair].add(invoice.id)
-        return ids
-
-    @cached_property
-    def _payments_by_cause(self) -> dict[str, list[str]]:
-        """Payment ids by their event, by their instruction, and by the payment that they undo."""
-        ids = defaultdict(list)
-        for payment in self.payments.values():
-            for cause in filter(None, (f"E{payment.event}", payment.instruction, payment.reverses)):
-                ids[cause].append(payment.id)
-        return ids
 
     @cached_property
     def _open_by_subject(self) -> dict[tuple[str, str], str]:

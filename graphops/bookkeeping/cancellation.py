@@ -17,6 +17,7 @@ def cancel(
 ) -> tuple[list[Instruction], list[BankFile]]:
     """End what is still a draft or in flight. Returns those, and their files as they now are."""
     live = {sent.id: sent for sent in instructions if sent.status in ("draft", "released")}
+    book.read_ahead(live.values())
     for sent in live.values():
         end_flight(book, sent, "cancelled", None, "")
     decide(book, live)

@@ -61,18 +61,18 @@ def may_include(book: Book, holder: Holder, sent: Instruction | Payment, day: dt
     return not origin or account.stated_version > origin.book_version
 
 
-def moves_by_hand(book: Book) -> Counter[tuple[Holder, dt.date, int]]:
-    """How often payments with no instruction have moved each account by an amount on a day.
+def moves_by_hand(book: Book, holder: Holder, day: dt.date, amount: int) -> int:
+    """How often payments with no instruction have moved the account by this amount on that day.
 
     A bank shows these with no id of ours, so an equal entry of that day is the same money.
     """
-    moves: Counter[tuple[Holder, dt.date, int]] = Counter()
-    for payment in book.payments.values():
-        if not payment.instruction and not payment.keeps_cash:
+    (party, currency), moves = holder, 0
+    for payment in book.payments.where("party_and_day_by_hand", (party, day)):
+        if payment.currency == currency and not payment.keeps_cash:
             sign = -1 if payment.reverses and not payment.is_return else 1
-            amount = sign * payment.amount_minor
-            moves[(payment.debtor, payment.currency), payment.date, -amount] += sign
-            moves[(payment.creditor, payment.currency), payment.date, amount] += sign
+            sent = sign * payment.amount_minor
+            legs = (payment.debtor, -sent), (payment.creditor, sent)
+            moves += sign * legs.count((party, amount))
     return moves
 
 
@@ -102,17 +102,17 @@ def load_balances(
     book: Book, balances: Sequence[Balance], *, replace: bool, restate: bool, today: dt.date | None
 ) -> tuple[int, int]:
     """Lay a cash file over the accounts. Returns how many changed, and how many rows were old."""
-    in_flight = _in_flight_by_day(book)
     changed, old, replaced = 0, [], set()
     if book.modes.other_names:
         # A file that has a party under two names may have one account twice, so the lower counts.
         by_size = sorted(Names.of(book.modes).records(balances), key=lambda row: -row.cash_minor)
         balances = list({(row.entity, row.currency): row for row in by_size}.values())
+    book.accounts.read("entity", (row.entity for row in balances))
     for row in balances:
         holder = row.entity, row.currency
         before = book.accounts.get(holder)
         dated = row._replace(as_of=row.as_of or (today if restate else None))
-        after = _restated(book, dated, restate, in_flight[holder], today)
+        after = _restated(book, dated, restate, today)
         if after:
             replaced.add(holder)
         elif before and before.cash_minor != row.cash_minor:
@@ -137,9 +137,7 @@ def load_balances(
     return changed, len(old)
 
 
-def _restated(
-    book: Book, row: Balance, restate: bool, in_flight: dict[dt.date, int], today: dt.date | None
-) -> CashAccount | None:
+def _restated(book: Book, row: Balance, restate: bool, today: dt.date | None) -> CashAccount | None:
     """The account with the row's balance, or None if the row says nothing new."""
     holder = row.entity, row.currency
     account = account_of(book, holder)
@@ -152,7 +150,7 @@ def _restated(
     if day and account.as_of and day < account.as_of:
         return None
     if day is None and holder in book.accounts:
-        day = _day_explaining(row.cash_minor - account.cash_minor, account, in_flight)
+        day = _day_explaining(book, row.cash_minor - account.cash_minor, account)
     stated = account._replace(stated_minor=row.cash_minor, bank_minor=None)
     if row.as_of:
         return with_dated_balance(book, stated, row.cash_minor, row.as_of)
@@ -166,22 +164,22 @@ def _restated(
     )
 
 
-def _day_explaining(
-    change: int, account: CashAccount, in_flight: dict[dt.date, int]
-) -> dt.date | None:
+def _day_explaining(book: Book, change: int, account: CashAccount) -> dt.date | None:
     """The day up to which the payments in flight add up to just this change of a balance."""
     if not change:
         return None
+    in_flight = _in_flight_by_day(book, account)
     days = sorted(day for day in in_flight if not account.includes(day))
     totals = accumulate(in_flight[day] for day in days)
     return next((day for day, net in zip(days, totals, strict=True) if net == change), None)
 
 
-def _in_flight_by_day(book: Book) -> dict[Holder, dict[dt.date, int]]:
-    net: dict[Holder, dict[dt.date, int]] = defaultdict(lambda: defaultdict(int))
-    for sent in book.in_flight():
-        net[sent.debtor, sent.currency][sent.date] -= sent.in_flight_minor
-        net[sent.creditor, sent.currency][sent.date] += sent.in_flight_minor
+def _in_flight_by_day(book: Book, account: CashAccount) -> dict[dt.date, int]:
+    net: dict[dt.date, int] = defaultdict(int)
+    for sent in book.instructions.where("released_party", account.entity):
+        if sent.currency == account.currency and sent.role != "netted":
+            direction = (sent.creditor == account.entity) - (sent.debtor == account.entity)
+            net[sent.date] += direction * sent.in_flight_minor
     return net
 
 
@@ -189,8 +187,8 @@ def _remove_others(book: Book, listed: set[Holder]) -> int:
     """Remove the balances that a complete file no longer has. Those it never had stay."""
     leaving = [
         account
-        for holder, account in book.accounts.items()
-        if holder not in listed
+        for account in book.accounts.all()
+        if (account.entity, account.currency) not in listed
         and account.bank_minor is None
         and (account.stated_minor or not account.cash_minor)
     ]
@@ -217,13 +215,14 @@ def load_flows(
         for (entity, currency, date, ahead), amount in amounts.items()
     ]
     # Periods count from the load, so a file that repeats them all must not push them back.
-    known = {flow[:5]: flow for flow in book.flows.values() if flow.period}
+    of_parties = book.flows.among("entity", (flow.entity for flow in flows))
+    known = {flow[:5]: flow for flow in sorted(of_parties, key=_loaded_in) if flow.period}
     if not restate and all(flow[:5] in known for flow in flows if flow.period):
         flows = [known[flow[:5]] if flow.period else flow for flow in flows]
     listed = {flow.key for flow in flows}
-    for key, flow in list(book.flows.items()) if replace else ():
-        if key not in listed and not flow.booked and not _has_passed(flow, period, today):
-            del book.flows[key]
+    for flow in expected_flows(book) if replace else ():
+        if flow.key not in listed and not _has_passed(flow, period, today):
+            del book.flows[flow.key]
     changed = 0
     for flow in flows:
         before = book.flows.get(flow.key)
@@ -233,14 +232,23 @@ def load_flows(
     return changed
 
 
+def _loaded_in(flow: CashFlow) -> int:
+    return flow.loaded_in_period
+
+
+def expected_flows(book: Book) -> list[CashFlow]:
+    """The flows that are not booked."""
+    return book.flows.where("is_expected", True)
+
+
 def forget_passed_flows(book: Book, restated: set[Holder]) -> None:
     """A new balance takes the place of the flows whose period has passed."""
     flows = [
         flow
-        for flow in book.flows.values()
+        for flow in book.flows.among("entity", (party for party, _ in restated))
         if flow.period and not flow.booked and flow.key[:2] in restated
     ]
-    # The period takes a pass over all instructions, which is too dear for each statement.
+    # The period takes a pass over the changed instructions, which is too dear for each statement.
     period = book.period if flows else 0
     for flow in (flow for flow in flows if 0 < flow.book_period <= period):
         book.flows[flow.key] = flow._replace(booked=True)
@@ -250,9 +258,10 @@ def date_new_balances(book: Book, today: dt.date) -> None:
     """Take an undated balance for the closing of the first business day that plans with it."""
     passed = 0
     expecting = defaultdict(list)
-    for flow in book.flows.values():
-        if flow.date and not flow.booked:
+    for flow in expected_flows(book):
+        if flow.date:
             expecting[flow.entity, flow.currency].append(flow.date)
+    book.accounts.read_keys(expecting)
     for holder, days in expecting.items():
         account = book.accounts.get(holder)
         if account and not account.stated_on:
@@ -275,11 +284,9 @@ def is_in_balance(book: Book, flow: CashFlow) -> bool:
 
 def flows_up_to(book: Book, day: dt.date, period: int) -> list[CashFlow]:
     """The flows up to that day, or that period of the book, which no balance includes yet."""
-    return [
-        flow
-        for flow in book.flows.values()
-        if _has_passed(flow, period, day) and not is_in_balance(book, flow)
-    ]
+    passed = [flow for flow in expected_flows(book) if _has_passed(flow, period, day)]
+    book.accounts.read("entity", (flow.entity for flow in passed))
+    return [flow for flow in passed if not is_in_balance(book, flow)]
 
 
 def book_flows(book: Book, flows: Iterable[CashFlow], day: dt.date, *, keep_cash: bool) -> None:
@@ -303,7 +310,7 @@ def book_injections(
 
 def cash_to_spend(book: Book) -> Counter[Holder]:
     """Each account's cash, less what it has in flight and with the bailouts that pay for that."""
-    cash = Counter({holder: account.cash_minor for holder, account in book.accounts.items()})
+    cash = Counter({account[:2]: account.cash_minor for account in book.accounts.all()})
     bailed_out = {}
     for sent in book.in_flight():
         payer = account_of(book, (sent.debtor, sent.currency))
@@ -330,10 +337,11 @@ def cash_for_planning(book: Book, start: dt.date) -> tuple[Counter[Holder], list
     an open round has yet to send can go on the first day.
     """
     period, day = book.period, dt.timedelta(days=1)
+    book.accounts.all()
     passed = flows_up_to(book, start - day, period)
     ahead = [
         flow._replace(period=max(flow.book_period - period, 0))
-        for flow in book.flows.values()
+        for flow in expected_flows(book)
         if not is_in_balance(book, flow) and not _has_passed(flow, period, start - day)
     ]
     if not book.has_cash:

@@ -47,6 +47,7 @@ def confirm(book: Book, plan: PlanRecord, request: Request) -> Confirmation:
     if confirms_run:
         done.set_offs = _set_off(book, plan, request)
         book.event = book.event._replace(run_id=plan.id, period=through)
+    book.read_ahead([item.instruction or item.planned or item.payment for item in due])
     if not book.modes.approvals:
         _open_rounds(book, plan, request, is_own)
     for item in due:
@@ -108,11 +109,12 @@ def _pass_periods(book: Book, plan: PlanRecord, through: int, request: Request) 
     book.runs[run.id] = run._replace(confirmed_period=max(run.confirmed_period, through))
     flows = cash.flows_up_to(book, day, run.book_period + through)
     # A flow before the plan's start is in an undated balance, unless a night has said otherwise.
-    struck = {holder for holder, account in book.accounts.items() if account.stated_on}
     flows = [
         flow
         for flow in flows
-        if not flow.date or flow.date >= plan.start_date or flow.key[:2] in struck
+        if not flow.date
+        or flow.date >= plan.start_date
+        or cash.account_of(book, flow.key[:2]).stated_on
     ]
     cash.book_flows(book, flows, day, keep_cash=request.keep_cash)
     if request.payments is None:

@@ -77,7 +77,8 @@ def without_expected_rises(invoice: Invoice) -> Invoice:
 
 def apply_credits(book: Book) -> None:
     """Take what is left of each note off the invoice that it names, and then off its pair's."""
-    waiting = [credit for credit in book.credits.values() if credit.left_minor]
+    waiting = book.credits.where("is_waiting", True)
+    book.invoices.read("open_pair", (credit.pair for credit in waiting))
     held = book.held_invoices() if waiting else set()
     for credit in waiting:
         queue = book.invoices_of(credit.pair, with_closed=False)
@@ -107,8 +108,7 @@ def give_way(book: Book, invoice: Invoice, paid: int) -> Invoice:
     lacking = paid + book.reserved(invoice) - invoice.open_minor
     if lacking <= 0:
         return invoice
-    notes = [credit for credit in book.credits.values() if credit.pair == invoice.pair]
-    for credit in reversed(notes):
+    for credit in reversed(book.credits.where("pair", invoice.pair)):
         if amount := min(lacking, dict(credit.applied).get(invoice.id, 0)):
             lacking -= amount
             lift_from(book, credit, invoice.id, amount)
@@ -149,12 +149,14 @@ def _lift(book: Book, credit: Credit, invoice: Invoice, amount: int) -> Credit:
 
 def misplaced_notes(book: Book, listed: Iterable[str]) -> list[Credit]:
     """The notes that the accounts have used, but not on the listed invoice that the book chose."""
-    invoices = (book.invoices[invoice_id] for invoice_id in listed) if book.credits else ()
+    invoices = (book.invoices[invoice_id] for invoice_id in listed)
     keys = {
         (invoice.pair, move.key): None
         for invoice in invoices
+        if invoice.unposted
         for move in of_kinds(invoice.unposted, "credit")
     }
+    book.credits.read_keys(keys)
     notes = (book.credits[key] for key in keys if key in book.credits)
     used = (note for note in notes if note.exported_minor < _applied_minor(note))
     misplaced = [note for note in used if not note.is_overpayment]

@@ -139,16 +139,16 @@ def _note_corrected(book: Book, corrected: list[Instruction]) -> None:
 def confirmed_amounts(book: Book, run_id: str) -> Counter[tuple[int, Pair]]:
     """What has been paid of the run, by period and pair."""
     amounts: Counter[tuple[int, Pair]] = Counter()
-    for payment in book.payments.values():
-        if payment.run_id == run_id and payment.role != "netted":
+    for payment in book.payments.where("run_id", run_id):
+        if payment.role != "netted":
             amounts[payment.period, payment.pair] += payment.amount_minor
     return +amounts
 
 
 def release_due_drafts(book: Book, today: dt.date, plan_of: Callable[[str], PlanRecord]) -> None:
     """Count the drafts whose day has come as released, with their run's set-offs."""
-    drafts = [sent for sent in book.instructions.values() if sent.status == "draft"]
-    due = [draft for draft in drafts if draft.date <= today]
+    due = [draft for draft in book.instructions.where("status", "draft") if draft.date <= today]
+    book.read_ahead(due)
     follow_plans_of_drafts(book, due, plan_of)
     for draft in due:
         reserve(book, draft)
@@ -182,7 +182,7 @@ def follow_plans_of_drafts(
 
 def withdraw_drafts(book: Book) -> list[Instruction]:
     """Withdraw the drafts of superseded plans, and say what to do if one has been sent."""
-    drafts = (sent for sent in book.instructions.values() if sent.status == "draft")
+    drafts = book.instructions.where("status", "draft")
     return withdraw(book, [draft for draft in drafts if not book.runs[draft.run_id].is_latest])
 
 

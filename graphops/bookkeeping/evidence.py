@@ -45,7 +45,8 @@ class Sighting(NamedTuple):
     It is linked by the payment's own `id`, as the `sum` of its batch or file, or by its `amount`
     and day alone. `side` is None on an account that is neither party's. `ordered_minor` is the size
     without charges. `transactions` is a sum's number of transactions, if the bank gives it.
-    `runs` are those of the other payments that the entry may be.
+    `runs` are those of the other payments that the entry may be. One that is linked by its amount
+    has the `payers` of them all.
     """
 
     entry: BankEntry
@@ -58,6 +59,7 @@ class Sighting(NamedTuple):
     transactions: int = 0
     reason: str = ""
     runs: tuple[str, ...] = ()
+    payers: tuple[str, ...] = ()
 
 
 class BankStatus(NamedTuple):

@@ -28,7 +28,8 @@ def hold_party(book: Book, party: str, reason: str) -> ExceptionRecord:
     """Hold all that the party owes or is owed, also what is loaded later."""
     detail = f"All that {party!r} owes or is owed is on hold: {reason}"
     record = ExceptionRecord("", PARTY_HOLD, party, detail, party)
-    if sent := [sent.id for sent in book.in_flight() if party in sent.pair[:2]]:
+    released = book.instructions.where("released_party", party)
+    if sent := [sent.id for sent in released if sent.role != "netted"]:
         book.note("A hold does not stop the payments in flight.", "released", id=sent[0])
     known = book.open_exception(PARTY_HOLD, party)
     return known or book.raise_exception(record, book.event.number)
@@ -89,7 +90,9 @@ def withdraw_dispute(book: Book, record: ExceptionRecord) -> ExceptionRecord:
 
 def follow_replacements(book: Book) -> None:
     """An export may withdraw a held invoice and list it anew, as in another currency."""
-    for record in book.open_exceptions([HOLD, DISPUTE]):
+    records = book.open_exceptions([HOLD, DISPUTE])
+    book.invoices.read_keys(record.invoice for record in records)
+    for record in records:
         held = book.invoices.get(record.invoice)
         if not (held and held.has_left_export):
             continue

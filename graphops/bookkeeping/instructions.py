@@ -60,11 +60,7 @@ class BankFile(NamedTuple):
 
 def instructions_of(book: Book, run_id: str) -> dict[tuple[int, Pair], Instruction]:
     """The run's instruction for each period and pair: the latest, where one was sent again."""
-    mine = (
-        sent
-        for sent in book.instructions.values()
-        if sent.run_id == run_id and sent.role != "netted"
-    )
+    mine = (sent for sent in book.instructions.where("run_id", run_id) if sent.role != "netted")
     ended = ("cancelled", "rejected", "returned", "withdrawn")
     ordered = sorted(mine, key=lambda sent: (sent.status not in ended, sent.release))
     return {(sent.period, sent.pair): sent for sent in ordered}
@@ -86,13 +82,18 @@ def new_instruction(book: Book, plan: PlanRecord, planned: PlannedPayment) -> In
     for attempt in count():
         salt = "" if plan.has_legacy_ids and not attempt else f"{attempt} {book.name}"
         name = end_to_end_id(day, *planned.pair, amount, invoices, salt)
-        taken = book.instructions.get(name)
+        taken = _of_day(book, day, name)
         if not taken or taken.status == "withdrawn" or not book.runs[plan.id].is_latest:
             break
     place = plan.id, planned.period, day
     draft = Instruction(name, *planned.pair, planned.amount_minor, "draft", *place, planned.shares)
     numbers = [plan.numbers.get(invoice_id, invoice_id) for invoice_id in invoices]
     return draft._replace(remittance=remittance_text(numbers), written=_written(book, name))
+
+
+def _of_day(book: Book, day: dt.date, name: str) -> Instruction | None:
+    """An id is a digest of its payment's day, among other things."""
+    return book.instructions.get_among("date", day, name)
 
 
 def _written(book: Book, name: str) -> tuple[str, ...]:
@@ -105,11 +106,10 @@ def new_transfer(book: Book, run_id: str, planned: PlannedPayment, day: dt.date)
     """A draft of a transfer. With no invoices, its run and period tell it from an equal one."""
     about = day, *planned.pair, _amount(book, planned), [run_id, str(planned.period)]
     names = (end_to_end_id(*about, f"{attempt} {book.name}") for attempt in count())
-    known = book.instructions
     name = next(
         candidate
         for candidate in names
-        if candidate not in known or known[candidate].status == "withdrawn"
+        if not (taken := _of_day(book, day, candidate)) or taken.status == "withdrawn"
     )
     draft = Instruction(
         name, *planned.pair, planned.amount_minor, "draft", run_id, planned.period, day, ()
@@ -159,7 +159,9 @@ def put_in_files(
 ) -> list[Instruction]:
     """Give the instructions their accounts, and a file for each payer, day and scheme."""
     by_id = {sent.id: with_accounts(sent, to.accounts) for sent in instructions}
-    others = (sent for sent in book.instructions.values() if sent.id not in by_id)
+    # A file's name starts with its day.
+    of_days = book.instructions.among("date", (sent.date for sent in instructions))
+    others = (sent for sent in of_days if sent.id not in by_id)
     names = {
         sent.file: sent.message_id
         for sent in others
@@ -194,7 +196,7 @@ def bank_files(book: Book, instructions: Iterable[Instruction]) -> list[BankFile
     """
     wanted = {sent.message_id: sent for sent in instructions if sent.message_id}
     members = defaultdict(list)
-    for sent in book.instructions.values():
+    for sent in book.instructions.among("message_id", wanted):
         if first := wanted.get(sent.message_id):
             # A release leaves out the drafts that it withdraws. A superseded plan keeps its own.
             is_dropped = sent.status == "withdrawn" and first.status != "withdrawn"
@@ -218,7 +220,7 @@ def note_written(book: Book, files: Sequence[BankFile], to: Destination | None =
         for file in files
         if file.content and not (to and to.is_waiting(file.name, file.message_id))
     }
-    for sent in [sent for sent in book.instructions.values() if sent.message_id in new]:
+    for sent in book.instructions.among("message_id", new):
         # Graph schema 2 did not count, so a file of an earlier event was written at least once.
         earlier = sent.written or (sent.message_id,) * (sent.written_at != book.event.at)
         book.put_instruction(sent._replace(written=(*earlier, sent.message_id)))

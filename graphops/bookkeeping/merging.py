@@ -1,7 +1,7 @@
 """Making two names one party, which has the invoices, payments and cash of both."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, MutableMapping
 from typing import Any
 
 from graphops.bookkeeping import credit_notes
@@ -37,7 +37,6 @@ def new_aliases(modes: Modes, parties: Collection[str], aliases: Mapping[str, st
 
 
 def merge_aliases(book: Book, aliases: Mapping[str, str]) -> None:
-    """If there are `new_aliases`, the book must have been read whole."""
     for alias in new_aliases(book.modes, book.parties, aliases):
         merge(book, alias, aliases[alias], is_respelling=False)
 
@@ -50,7 +49,8 @@ def merge_respelt(book: Book, row: Row, invoice: Invoice) -> None:
 
 
 def merge(book: Book, other: str, own: str, *, is_respelling: bool) -> None:
-    """Move all that the book has under the name `other` to `own`. It must have been read whole."""
+    """Move all that the book has under the name `other` to `own`."""
+    book.read_whole()
     names = Names({other: own})
     earlier = {name: names.party(party) for name, party in book.modes.other_names if name != own}
     book.modes = book.modes._replace(other_names=tuple(sorted((earlier | {other: own}).items())))
@@ -88,7 +88,7 @@ def merge(book: Book, other: str, own: str, *, is_respelling: bool) -> None:
 
 
 def _rename_records(book: Book, names: Names) -> None:
-    tables: list[dict[str, Any]] = [book.invoices, book.instructions, book.payments]
+    tables: list[MutableMapping[str, Any]] = [book.invoices, book.instructions, book.payments]
     for table in (*tables, book.other_payments):
         table.update({key: names.record(record) for key, record in table.items()})
     for key, record in book.exceptions.items():
@@ -142,7 +142,7 @@ def _amounts(invoice: Invoice) -> set[int]:
 def fold(book: Book, copy: Invoice, kept: Invoice) -> None:
     """Close the copy of an invoice. The one that is kept takes on what the book settled on it."""
     settled = -total(of_kinds(copy.unposted, *PAYMENT_KINDS, "set_off"))
-    for credit in [credit for credit in book.credits.values() if credit.pair == copy.pair]:
+    for credit in book.credits.where("pair", copy.pair):
         credit_notes.lift_from(book, credit, copy.id)
     close(book, book.invoices[copy.id]._replace(same_as=kept.id), None)
     kept = credit_notes.give_way(book, book.invoices[kept.id], settled)

@@ -259,7 +259,7 @@ def is_notified(book: Book, payment: Payment, holder: Holder, change: int, undon
     entries = (
         0 if payment.instruction else times_notified(account_of(book, holder), payment.date, change)
     )
-    return entries > 0 and entries >= moves_by_hand(book)[holder, payment.date, change] + undone
+    return entries > 0 and entries >= moves_by_hand(book, holder, payment.date, change) + undone
 
 
 def end_flight(

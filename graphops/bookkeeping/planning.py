@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from operator import attrgetter
 from typing import Any
 
@@ -15,6 +16,7 @@ from graphops.bookkeeping.records import (
     CashAccount,
     CashFlow,
     Claim,
+    Invoice,
     PlannedPayment,
     PlanRecord,
     Terms,
@@ -28,7 +30,7 @@ _PAIR = ["debtor", "creditor", "currency"]
 _BALANCE = ["entity", "currency", "cash_minor", "min_cash_minor", "credit_line_minor"]
 
 
-def payable_invoices(book: Book) -> pd.DataFrame:
+def payable_invoices(invoices: Iterable[Invoice]) -> pd.DataFrame:
     """The invoices with something open that is not in flight, with that as their amount."""
     rows = [
         (
@@ -40,7 +42,7 @@ def payable_invoices(book: Book) -> pd.DataFrame:
             invoice.loaded_in_period,
             *invoice.terms,
         )
-        for invoice in book.invoices.values()
+        for invoice in invoices
         if invoice.payable_minor or not (invoice.amount_minor or invoice.is_withdrawn)
     ]
     columns = ["id", "number", "debtor_number", *_PAIR, "amount_minor", "loaded_in_period"]
@@ -75,10 +77,11 @@ def open_ledger(book: Book, invoices: pd.DataFrame, start: dt.date) -> Ledger:
     if book.has_cash:
         balances["cash_minor"] += balances["at_centre_minor"]
     ahead = invoices["arrival_period"] + invoices["loaded_in_period"] - book.period
+    notes = _credit_notes(book)
     owed = invoices.assign(
         arrival_period=ahead.where((invoices["arrival_period"] > 0) & (ahead > 0), 0),
         hold=held,
-        credit_notes=invoices["id"].map(_credit_notes(book)).fillna("") if book.credits else "",
+        credit_notes=invoices["id"].map(notes).fillna("") if notes else "",
     )
     expected = pd.DataFrame(flows, columns=list(CashFlow._fields))
     return make_ledger(
@@ -93,7 +96,7 @@ def open_ledger(book: Book, invoices: pd.DataFrame, start: dt.date) -> Ledger:
 
 def _credit_notes(book: Book) -> dict[str, str]:
     shares = defaultdict(list)
-    for credit in book.credits.values():
+    for credit in book.credits.all():
         for invoice_id, share in credit.applied:
             shares[invoice_id].append((credit.id, share))
     return {invoice_id: credit_notes_text(sorted(of)) for invoice_id, of in shares.items()}

@@ -218,6 +218,11 @@ class Invoice(NamedTuple):
         """It left the export before anything was settled on it or sent for it."""
         return not self.amount_minor and not self.open_minor and self.has_left_export
 
+    @property
+    def is_open(self) -> bool:
+        """It is neither settled nor withdrawn."""
+        return bool(self.open_minor) or not (self.amount_minor or self.has_left_export)
+
 
 class Credit(NamedTuple):
     """A credit note, or an overpayment that counts as one. `mentions` may name its invoice."""
@@ -376,6 +381,19 @@ class Instruction(NamedTuple):
     @property
     def in_flight_minor(self) -> int:
         return self.amount_minor - self.settled_minor if self.status == "released" else 0
+
+
+class SentAccount(NamedTuple):
+    """A bank account with which a party has been in a bank file. `account` is its JSON."""
+
+    party: str
+    currency: str
+    account: str
+    iban: str = ""
+
+    @property
+    def key(self) -> tuple[str, str, str]:
+        return self.party, self.currency, self.account
 
 
 class Payment(NamedTuple):

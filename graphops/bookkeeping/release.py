@@ -208,16 +208,16 @@ def _cover(book: Book, plan: PlanRecord, period: int) -> Counter[Holder]:
         is_counted = book.has_cash and (bailout.booked or bailout.period <= last_in_flight[holder])
         if bailout.run_id == plan.id and bailout.period <= period and not is_counted:
             cover[holder] += bailout.amount_minor
-    for holder, account in book.accounts.items():
-        cover[holder] += account.credit_line_minor
+    for account in book.accounts.all():
+        cover[account.entity, account.currency] += account.credit_line_minor
     return cover
 
 
 def _assumed_cover(book: Book, plan: PlanRecord) -> Counter[Holder]:
     """The cash that the plan assumed, as its own payments have left it."""
     cover = Counter(plan.opening_cash)
-    for payment in book.payments.values():
-        if payment.run_id == plan.id and payment.role != "netted":
+    for payment in book.payments.where("run_id", plan.id):
+        if payment.role != "netted":
             cover[payment.debtor, payment.currency] -= payment.amount_minor
             cover[payment.creditor, payment.currency] += payment.amount_minor
     for sent in book.in_flight():
@@ -251,7 +251,7 @@ def _to_write_again(book: Book, before: list[Instruction], to: Destination) -> l
     """The earlier instructions whose file no bank has reported on, now kept in this folder."""
     arrived = {
         sent.message_id
-        for sent in book.instructions.values()
+        for sent in book.instructions.among("message_id", {x.message_id for x in before} - {""})
         if sent.has_evidence or sent.status in ("settled", *FAILED)
     }
     again = []

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable
 from itertools import takewhile
 
 from graphops.bank.accounts import Accounts
-from graphops.bookkeeping.book import Book, Search
+from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import POSSIBLE_DUPLICATE, REPEATED_FAILURE, about_invoice
 from graphops.bookkeeping.instructions import describe
 from graphops.bookkeeping.paid_before import Namesakes, Past, Settlements, is_same_account
@@ -44,14 +44,15 @@ class ReleaseCheck:
         self._book, self._accounts = book, accounts
         set_offs = () if book.runs[plan.id].set_off_confirmed else plan.set_offs
         self._set_off = {name: amount for name, _, amount in set_offs}
-        book.recall(Search(pairs={pair for name, pair, _ in set_offs if name not in book.invoices}))
         going = Counter(self._set_off)
         for planned in (*plan.payments, *plan.netted):
             for name, share in planned.shares if planned.period in periods else ():
                 going[name] += share
-        invoices = [book.invoices[name] for name in going if name in book.invoices]
-        book.recall(Search(names={number for invoice in invoices for number in invoice.numbers}))
-        namesakes = Namesakes(invoices, book.invoices.values())
+        book.invoices.read_keys(going)
+        invoices = list(filter(None, map(book.invoices.get, going)))
+        book.invoices.read("number", (number for invoice in invoices for number in invoice.numbers))
+        # It picks out those with these numbers, so what else has been read does not matter.
+        namesakes = Namesakes(invoices, book.invoices.in_memory())
         self._past = Settlements(read_past({*going, *namesakes.ids()}), book.events, accounts)
         for invoice in invoices:
             settled = self._past.on_number(invoice, namesakes.of(invoice))

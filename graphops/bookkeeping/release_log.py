@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from operator import attrgetter
 from typing import Any, Literal, NamedTuple
 
-from graphops.bookkeeping.book import Book, Search
+from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.changes import Before
 from graphops.bookkeeping.control_records import RESTORED, RequestedRelease, User
 from graphops.bookkeeping.evidence import OtherPayment
@@ -149,21 +149,22 @@ def _self_contained(book: Book, changed: Records) -> Records:
     names = {invoice.id for invoice in changed.invoices}
     names.update(name for sent in changed.instructions for name, _ in sent.shares)
     names.update(name for record in changed.exceptions for name in (record.subject, *record.holds))
-    names &= book.invoices.keys()
-    pairs = {credit.pair for credit in changed.credits}
-    pairs.update(book.invoices[name].pair for name in (names if book.credits else ()))
-    notes = [credit for credit in book.credits.values() if credit.pair in pairs]
-    book.recall(Search(pairs=(credited := {credit.pair for credit in notes})))
-    names.update(invoice.id for pair in credited for invoice in book.read_invoices_of(pair))
+    book.invoices.read_keys(names)
+    invoices = {name: invoice for name in names if (invoice := book.invoices.get(name))}
+    pairs = {record.pair for table in (changed.credits, invoices.values()) for record in table}
+    notes = book.credits.among("pair", pairs)
+    credited = book.invoices.among("pair", (credit.pair for credit in notes))
+    invoices |= {invoice.id: invoice for invoice in credited}
     holders = {(account.entity, account.currency) for account in changed.accounts}
     holders.update(sent.holder("payer") for sent in changed.instructions)
-    accounts = [book.accounts[holder] for holder in holders & book.accounts.keys()]
-    invoices = [book.invoices[name] for name in names]
-    return changed._replace(invoices=invoices, credits=notes, accounts=accounts)
+    book.accounts.read_keys(holders)
+    accounts = list(filter(None, map(book.accounts.get, holders)))
+    return changed._replace(invoices=list(invoices.values()), credits=notes, accounts=accounts)
 
 
 def whole_entry(book: Book) -> LogEntry:
-    """All of a book that has been read whole, as of its last event."""
+    """All of a book, as of its last event."""
+    book.read_whole()
     records = {table: list(getattr(book, table).values()) for table in Records._fields}
     used = _run_ids(book.instructions.values(), book.payments.values())
     records["runs"] = [run for run in book.runs.values() if run.id in used or run.set_off_confirmed]
@@ -218,8 +219,9 @@ def recover(
 ) -> None:
     """Take back the `chain`, and hold the pairs of the `others`, of which None cannot be read.
 
-    The book must have been read whole, and have the chain's runs.
+    The book must have the chain's runs.
     """
+    book.read_whole()
     for entry in chain:
         _take_back(book, entry)
     number, version = max(last_number, *book.events, 0) + 1, book.version + 1
@@ -309,6 +311,7 @@ def hold_lost_pairs(book: Book) -> None:
     """Hold the open invoices of those pairs, also the ones that are loaded later."""
     for record in book.open_exceptions([LOST_RELEASE]):
         pair = record.debtor, record.creditor, record.currency
-        invoices = book.invoices.values() if pair == _EVERY_PAIR else book.read_invoices_of(pair)
+        index, value = ("is_open", True) if pair == _EVERY_PAIR else ("open_pair", pair)
+        invoices = book.invoices.where(index, value)
         holds = tuple(sorted(invoice.id for invoice in invoices if invoice.open_minor))
         book.exceptions[record.id] = record._replace(holds=holds)

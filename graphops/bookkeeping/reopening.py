@@ -1,7 +1,7 @@
 """Reversing a person's decision: a hold, a dispute, a write-off, or the end of an exception."""
 
 from graphops.bookkeeping import exceptions as kinds
-from graphops.bookkeeping.book import Book, Search
+from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import name_invoice
 from graphops.bookkeeping.records import Event, ExceptionRecord, Invoice
 from graphops.bookkeeping.rulings import in_currency
@@ -47,7 +47,6 @@ def _require_reversible(record: ExceptionRecord) -> None:
 
 
 def _reopen(book: Book, record: ExceptionRecord) -> None:
-    book.recall(Search(names=[name for name in (record.invoice, *record.holds) if name]))
     if record.effect and record.effect[0] != record.effect[1]:
         _undo(book, *record.effect, record.id)
     if record.kind == kinds.WRITE_OFF:

@@ -83,7 +83,7 @@ class Reported:
         self._confirmed = confirmed_amounts(book, plan.id)
         # A payment that came back was still made, so reporting it again must not book it again.
         self._booked: dict[Pair, list[Payment]] = defaultdict(list)
-        for payment in (payment for payment in book.payments.values() if payment.role != "netted"):
+        for payment in self._payments_concerned():
             reversal = book.reversal_of(payment)
             if not payment.reverses and (not reversal or reversal.is_return):
                 self._booked[payment.pair].append(payment)
@@ -96,14 +96,26 @@ class Reported:
         self._repeated: list[Made] = []
         self._taken: Counter[str] = Counter()
 
+    def _payments_concerned(self) -> list[Payment]:
+        """Those of the rows' pairs. A whole period needs all that were booked since its plan."""
+        book, rows = self._book, self._request.payments
+        if rows is None:
+            planned_at = book.runs[self._plan.id].book_version
+            since = (x.number for x in book.events.values() if x.book_version > planned_at)
+            found = book.payments.among("event", since)
+        else:
+            book.instructions.read_keys(row.reference for row in rows)
+            found = book.payments.among("pair", (row.pair for row in rows))
+            book.instructions.read_keys(payment.instruction for payment in found)
+        book.payments.read("reverses", (payment.id for payment in found))
+        return [payment for payment in found if payment.role != "netted"]
+
     def whole_periods(self) -> list[Due]:
         """What is unconfirmed of the periods' payments, but for those that were never sent."""
         due, unsent = [], []
         released = {sent.period for sent in self._sent.values() if sent.release}
         events = self._book.events
-        for of_round in (
-            of_round for of_round in self._book.rounds.values() if of_round.run_id == self._plan.id
-        ):
+        for of_round in self._book.rounds.where("run_id", self._plan.id):
             if of_round.opened_by in events and events[of_round.opened_by].kind == "release":
                 released.add(of_round.period)
         for planned in (

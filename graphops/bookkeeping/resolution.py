@@ -8,7 +8,7 @@ from graphops.bookkeeping.banking.other_payments import book_as_paid
 from graphops.bookkeeping.banking.statements import accept_gaps
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exports import differences
-from graphops.bookkeeping.exports.identity import add_row
+from graphops.bookkeeping.exports.identity import NewIds, add_row
 from graphops.bookkeeping.merging import fold, merge_respelt
 from graphops.bookkeeping.movements import explain, total
 from graphops.bookkeeping.records import WITHDRAWN, Credit, ExceptionRecord, Invoice, Movement, Row
@@ -66,7 +66,7 @@ def _checked(record: ExceptionRecord, decision: str, amount: int | None, currenc
 def _carry_out(book: Book, record: ExceptionRecord, decision: str) -> None:
     pair = record.debtor, record.creditor, record.currency
     if decision == "new" and record.row:
-        add_row(book, record.row, book.period, is_separate=True)
+        add_row(book, record.row, book.period, NewIds(book), is_separate=True)
     elif (record.kind, decision) == (kinds.RESPELLING, "same") and record.row:
         merge_respelt(book, record.row, book.invoices[record.holds[0]])
     elif decision == "credit":
@@ -74,7 +74,7 @@ def _carry_out(book: Book, record: ExceptionRecord, decision: str) -> None:
         credit = Credit(record.subject, *pair, amount, amount, is_overpayment=True)
         book.credits[pair, credit.id] = credit
     elif decision == "export" and record.kind == kinds.CREDIT_NOTE:
-        for credit in list(book.credits.values()):
+        for credit in book.credits.where("pair", pair):
             if credit_notes.subject_of(credit) == record.subject:
                 credit_notes.take_back(book, credit, record.amount_minor, only_unposted=True)
     elif decision == "export" and record.kind == kinds.REOPENED:

@@ -34,16 +34,20 @@ def reverse_event(book: Book, event: Event, plan_of: Callable[[str], PlanRecord]
     """Undo what an event booked as settled, as if it had never been reported."""
     if any(earlier.reverses == event.number for earlier in book.events.values()):
         return Reversal([])
-    payments = book.payments_of(event.id)
+    payments = book.standing(book.payments.where("event", event.number))
     set_off = [run.id for run in book.runs.values() if run.set_off_by == event.number]
     if event.kind != "confirm" and not payments and not set_off:
         book.event = book.event._replace(reverses=event.number)
         return Reversal([], decisions=reverse_decisions(book, event))
     book.event = book.event._replace(reverses=event.number)
+    instructions = {payment.instruction for payment in payments} - {""}
+    book.instructions.read_keys(instructions)
+    book.payments.read("instruction", instructions)
+    book.read_ahead(payments)
     reopen_rounds(book, event.number)
     undone = [take_back_payment(book, payment) for payment in reversed(payments)]
     reversals = [reversal for reversal in undone if reversal.role != "netted"]
-    _forget_evidence(book, event, {payment.instruction for payment in payments})
+    _forget_evidence(book, event, instructions)
     _unbook_outside_cash(book, event, plan_of)
     for run_id in {event.run_id, *(payment.run_id for payment in payments)} & book.runs.keys():
         _rewind_periods(book, run_id, event)
@@ -53,7 +57,8 @@ def reverse_event(book: Book, event: Event, plan_of: Callable[[str], PlanRecord]
             book.note(f"The set-offs of the run {run_id} stand, as its payments need them.")
         else:
             set_offs += reverse_set_offs(book, plan_of(run_id))
-    again = [sent for sent in book.in_flight() if sent.id in {p.instruction for p in payments}]
+    restored = book.instructions.among("id", instructions)
+    again = [sent for sent in restored if sent.status == "released" and sent.role != "netted"]
     if again:
         book.note(
             f"In flight again: {counted(len(again), 'payment')}.", "in-flight-again", id=again[0].id
@@ -64,7 +69,8 @@ def reverse_event(book: Book, event: Event, plan_of: Callable[[str], PlanRecord]
 def _forget_evidence(book: Book, event: Event, undone: set[str]) -> None:
     """Drop the event's bank entries and decisions. What other reports have shown still counts."""
     changed = []
-    for sent in list(book.instructions.values()):
+    sighted = book.instructions.where("sighted_by", event.number)
+    for sent in book.instructions.among("id", undone.union(sent.id for sent in sighted)):
         kept = tuple(sighting for sighting in sent.sightings if sighting.event != event.number)
         if sent.has_evidence and (kept != sent.sightings or sent.id in undone):
             decided_by = 0 if sent.decided_by == event.number else sent.decided_by
@@ -77,7 +83,7 @@ def _forget_evidence(book: Book, event: Event, undone: set[str]) -> None:
 
 def _unbook_outside_cash(book: Book, event: Event, plan_of: Callable[[str], PlanRecord]) -> None:
     """Flows and bailouts that were booked with the event are expected again."""
-    flows = [flow for flow in book.flows.values() if flow.booked_by == event.number]
+    flows = book.flows.where("booked_by", event.number)
     bailouts = [
         bailout for bailout in book.injections.values() if bailout.booked_by == event.number
     ]
@@ -109,8 +115,7 @@ def _rewind_periods(book: Book, run_id: str, reversed_event: Event) -> None:
 
 
 def _standing(book: Book, run_id: str) -> list[Payment]:
-    mine = (payment for payment in book.payments.values() if payment.run_id == run_id)
-    return [payment for payment in mine if not payment.reverses and not book.reversal_of(payment)]
+    return book.standing(book.payments.where("run_id", run_id))
 
 
 def _has_live_payments(book: Book, run_id: str) -> bool:

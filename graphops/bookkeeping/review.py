@@ -1,8 +1,11 @@
 """What follows from any change to a book."""
 
+from collections import Counter
+
 from graphops.bookkeeping import credit_notes, holds
 from graphops.bookkeeping import exceptions as kinds
 from graphops.bookkeeping.banking.hand_payments import question_returns
+from graphops.bookkeeping.banking.holders import keep_sent_accounts
 from graphops.bookkeeping.banking.other_payments import review_other_payments
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.controls.requests import require_approval
@@ -20,19 +23,22 @@ def review(book: Book) -> None:
     for record in book.open_exceptions([kinds.AMOUNT]):
         if record.row and record.subject in book.touched:
             accept_amount(book, book.invoices[record.subject], record.row)
-    for record in book.open_exceptions([kinds.REOPENED, kinds.POSSIBLE_DUPLICATE]):
+    about_payable = book.open_exceptions([kinds.REOPENED, kinds.POSSIBLE_DUPLICATE])
+    book.invoices.read_keys(record.subject for record in about_payable)
+    for record in about_payable:
         if not book.invoices[record.subject].payable_minor:
             book.clear_exception(record.kind, record.subject)
-    for record in book.open_exceptions([kinds.POSSIBLE_DUPLICATE]):
+    duplicates = book.open_exceptions([kinds.POSSIBLE_DUPLICATE])
+    changes = _changes_of_open_amounts(book) if duplicates else Counter()
+    for record in duplicates:
         # Its excess is out of date once the invoice has changed. The next release checks afresh.
         is_of_release = len(record.holds) == 1 and record.raised_by != book.event.number
-        if is_of_release and record.subject in book.touched and _has_changed(book, record.subject):
+        if is_of_release and record.subject in book.touched and changes[record.subject]:
             book.clear_exception(record.kind, record.subject)
     for record in book.open_exceptions([kinds.BANK_ENTRY]):
-        sent = [book.instructions.get(name) for name in record.instructions]
-        is_over = sent and not any(payment and payment.status == "released" for payment in sent)
         # Graph schema 2 raised these with no evidence on record.
-        if is_over and not record.source:
+        sent = [book.instructions.get(name) for name in record.instructions if not record.source]
+        if sent and not any(payment and payment.status == "released" for payment in sent):
             book.clear_exception(record.kind, record.subject)
     review_other_payments(book)
     question_returns(book)
@@ -40,7 +46,8 @@ def review(book: Book) -> None:
     holds.follow_replacements(book)
     credit_notes.apply_credits(book)
     differences.keep_current(book)
-    for invoice_id in book.touched:
+    keep_sent_accounts(book, book.instructions.changes()[1])
+    for invoice_id in sorted(book.touched):
         _check_reservation(book, book.invoices[invoice_id])
 
 
@@ -49,7 +56,8 @@ def _check_reservation(book: Book, invoice: Invoice) -> None:
     if excess <= 0:
         book.clear_exception(kinds.OVERCOMMITTED, invoice.id)
         return
-    sent = [sent.id for sent in book.released() if invoice.id in dict(sent.shares)]
+    released = book.instructions.where("released_pair", invoice.pair)
+    sent = [sent.id for sent in released if invoice.id in dict(sent.shares)]
     detail = (
         f"has {book.money(excess, invoice.currency)} more in flight than is open. If you can, stop "
         f"the payment {' or '.join(sent)} at the bank, and cancel it."
@@ -58,7 +66,10 @@ def _check_reservation(book: Book, invoice: Invoice) -> None:
     book.raise_exception(record._replace(amount_minor=excess, holds=()), sent, excess)
 
 
-def _has_changed(book: Book, invoice_id: str) -> bool:
-    """Whether this event has changed what is open on the invoice."""
-    own = (entry for entry in book.entries if (entry.of, entry.subject) == ("invoice", invoice_id))
-    return sum(entry.amount_minor for entry in own) != 0
+def _changes_of_open_amounts(book: Book) -> Counter[str]:
+    """By how much this event has changed what is open on each invoice."""
+    changes: Counter[str] = Counter()
+    for entry in book.entries:
+        if entry.of == "invoice":
+            changes[entry.subject] += entry.amount_minor
+    return changes

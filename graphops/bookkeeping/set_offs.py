@@ -14,6 +14,7 @@ def set_off_obstacle(book: Book, plan: PlanRecord) -> str:
     if book.modes.approvals and not book.event.request:
         return "They have not been approved."
     doubtful, fits = book.held_invoices(), falls_since(run.book_version, None)
+    _read_ahead(book, plan)
     rows = [(name, book.invoice(name, pair), amount) for name, pair, amount in plan.set_offs]
 
     def shown(invoice: Invoice | None, keys: tuple[str, ...]) -> int:
@@ -33,6 +34,11 @@ def set_off_obstacle(book: Book, plan: PlanRecord) -> str:
         if not invoice or (fall < amount and invoice.payable_minor < amount):
             return f"The liability {name!r} now has less open than this plan sets off."
     return ""
+
+
+def _read_ahead(book: Book, plan: PlanRecord) -> None:
+    book.invoices.read_keys(name for name, _, _ in plan.set_offs)
+    book.instructions.read("released_pair", (pair for _, pair, _ in plan.set_offs))
 
 
 def book_set_offs(book: Book, plan: PlanRecord) -> int:
@@ -59,6 +65,7 @@ def book_set_offs(book: Book, plan: PlanRecord) -> int:
 def reverse_set_offs(book: Book, plan: PlanRecord) -> int:
     run = book.runs[plan.id]
     shown = dict(run.set_off_shown)
+    _read_ahead(book, plan)
     for name, _, amount in plan.set_offs:
         invoice, unposted = without_movement(book.invoices[name], plan.id, "set_off")
         if fall := shown.get(name, 0):

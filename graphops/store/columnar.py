@@ -1,6 +1,7 @@
 """Tables to and from Neo4j as one list per column, which is far faster than a record per row."""
 
 import io
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -30,6 +31,11 @@ UNWIND range(0, size(found) - 1, 20000) AS start
 WITH found[start..start + 20000] AS chunk
 """
 _WITH_MAPS = "WITH chunk, [x IN chunk | properties(x)] AS maps "
+# Plain properties are named in parameters, since Neo4j takes long to plan a query of many columns.
+_PLAIN = {
+    "plain_keys": (re.compile(r"o\.(\w+)"), "o[key]"),
+    "date_keys": (re.compile(r"toString\(o\.(\w+)\)"), "toString(o[key])"),
+}
 
 
 def read_lists(
@@ -39,16 +45,25 @@ def read_lists(
 
     A column is Cypher in terms of `x`, or of `o`, which is the map of its properties.
     """
-    lists = (
-        f"[o IN maps | {value}]" if "o." in value else f"[x IN chunk | {value}]"
-        for value in columns.values()
-    )
-    named = ", ".join(f"{each} AS `{name}`" for each, name in zip(lists, columns, strict=True))
+    names, lists = list[str](), []
+    for keys, (form, value) in _PLAIN.items():
+        plain = {name: key[1] for name in columns if (key := form.fullmatch(columns[name]))}
+        if plain:
+            names += plain
+            lists.append(f"[key IN ${keys} | [o IN maps | {value}]]")
+            parameters[keys] = list(plain.values())
+    for name, value in columns.items():
+        if name not in names:
+            names.append(name)
+            lists.append(
+                f"[[o IN maps | {value}]]" if "o." in value else f"[[x IN chunk | {value}]]"
+            )
     found: dict[str, list[Any]] = {name: [] for name in columns}
     maps = _WITH_MAPS if any("o." in value for value in columns.values()) else ""
-    for record in reader.run(f"{match}{_IN_CHUNKS}{maps}RETURN {named}", parameters):
-        for name, values in found.items():
-            values += record[name]
+    cypher = f"{match}{_IN_CHUNKS}{maps}RETURN {' + '.join(lists)} AS lists"
+    for record in reader.run(cypher, parameters):
+        for name, values in zip(names, record["lists"], strict=True):
+            found[name] += values
     return found
 
 

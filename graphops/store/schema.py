@@ -27,6 +27,20 @@ SCHEMA = (
     "INDEX clearing_paid_reference IF NOT EXISTS FOR ()-[p:PAID]-() ON (p.reference)",
     "INDEX clearing_instructs IF NOT EXISTS FOR ()-[i:INSTRUCTS]-() ON (i.run_id)",
     "INDEX clearing_instructs_status IF NOT EXISTS FOR ()-[i:INSTRUCTS]-() ON (i.status)",
+    *(
+        f"INDEX clearing_{edge.lower()}_{name} IF NOT EXISTS FOR ()-[x:{edge}]-() ON (x.{name})"
+        for edge, names in {
+            "OWES": ["id"],
+            "OWED": ["id"],
+            "CREDITED": ["left_minor"],
+            "EXPECTS": ["booked"],
+            "INSTRUCTS": ["id", "batch_id", "message_id", "date"],
+            "PAID": ["id", "instruction", "reverses"],
+        }.items()
+        for name in names
+    ),
+    "INDEX clearing_sent_parties IF NOT EXISTS FOR (a:SentAccount) ON (a.book, a.party)",
+    "INDEX clearing_sent_ibans IF NOT EXISTS FOR (a:SentAccount) ON (a.book, a.iban)",
     "INDEX clearing_events IF NOT EXISTS FOR (e:BookEvent) ON (e.book)",
     "INDEX clearing_entries IF NOT EXISTS FOR (e:BookEntries) ON (e.book)",
     "INDEX clearing_rounds IF NOT EXISTS FOR (r:NettingRound) ON (r.book)",

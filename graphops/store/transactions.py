@@ -17,7 +17,7 @@ import pandas as pd
 from neo4j import Record, Transaction
 
 from graphops.bookkeeping.exceptions import LOST_ROWS
-from graphops.store.book.directory import read_entities, with_nodes
+from graphops.store.book.directory import PARTY_COLUMNS, read_entities, with_nodes
 from graphops.store.book.saving import Step
 from graphops.store.columnar import BATCH_ROWS, as_parameters, batches, from_bytes, to_bytes
 from graphops.store.errors import (
@@ -39,6 +39,7 @@ _WRITERS = 2
 _NEW_BOOK_ROWS = 5 * BATCH_ROWS
 _MOST_DEADLOCKS = 10
 
+_ANY_PARTY = "MATCH (e:Entity {book: $book}) RETURN 1 LIMIT 1"
 _FLAG = "MATCH (w:BookWriter {book: $book}) SET w.changing = $changing"
 _IS_CHANGING = "MATCH (w:BookWriter {book: $book}) WHERE w.changing RETURN w.book"
 _RECORD = """
@@ -58,14 +59,15 @@ CREATE (:BookException {book: $book, id: 'X' + left(randomUUID(), 8), kind: $kin
 """
 
 
-def commit_change(lease: Lease, entities: pd.DataFrame, steps: Sequence[Step]) -> None:
-    """Apply the steps, of which the last must advance the book. `entities` are its parties now."""
+def commit_change(lease: Lease, steps: Sequence[Step]) -> None:
+    """Apply the steps, of which the last must advance the book."""
     steps = [step for step in steps if len(step.rows)]
-    most_at_once = min(lease.store.transaction_rows, _NEW_BOOK_ROWS if entities.empty else math.inf)
+    is_new = not lease.store.read(_ANY_PARTY, book=lease.book)
+    most_at_once = min(lease.store.transaction_rows, _NEW_BOOK_ROWS if is_new else math.inf)
     if sum(len(step.rows) for step in steps) <= most_at_once:
         with suppress(TransactionTooLargeError):
-            return _commit_at_once(lease, entities, steps)
-    if entities.empty:
+            return _commit_at_once(lease, steps)
+    if is_new:
         steps = _on_unlisted_nodes(steps)
     parts = [
         Step(statement, part)
@@ -192,7 +194,11 @@ def _in_parts(
                 return
 
 
-def _commit_at_once(lease: Lease, entities: pd.DataFrame, steps: Sequence[Step]) -> None:
+def _commit_at_once(lease: Lease, steps: Sequence[Step]) -> None:
+    added = [rows for statement, rows in steps if statement.startswith("add")]
+    columns = (rows[name] for rows in added for name in PARTY_COLUMNS if name in rows)
+    names = {name for column in columns for name in column.dropna().unique().tolist()}
+    entities = read_entities(lease.store, lease.book, names)
     lease.write(_FLAG, changing=True)
     try:
         with lease.transaction() as tx:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from neo4j import Transaction
 
-from graphops.store.book.tables import BETWEEN, ENTITY, MODES, PARTIES, ROW, TABLES, Table
+from graphops.store.book.tables import BETWEEN, ENTITY, HEAD, MODES, PARTIES, ROW, TABLES, Table
 from graphops.store.columnar import read_lists
 from graphops.store.schema import SCHEMA_VERSION
 
@@ -51,6 +51,10 @@ _FOR_EACH_ROW = {
         {ROW} MERGE (b:Book {{name: $book}})
         SET b += {{{", ".join(mode.writing() for mode in MODES.fields)}}}
         SET b.schema = {SCHEMA_VERSION}
+    """,
+    "set counters": f"""
+        {ROW} MERGE (b:Book {{name: $book}})
+        SET b += {{{", ".join(field.writing() for field in HEAD.fields)}}}
     """,
     # A journal of schema 2 ends with this too, and its book must still be migrated afterwards.
     "advance book": f"""
@@ -125,6 +129,9 @@ class _Search(NamedTuple):
     key: Mapping[str, str]
 
 
+_WITH_INDEX_OF_IDS = ("OWES", "OWED", "INSTRUCTS", "PAID")
+
+
 def _by_party(edge: str) -> str:
     # Until Neo4j has sampled a new index, it would scan that for every name.
     return f"""
@@ -136,7 +143,12 @@ def _by_party(edge: str) -> str:
 
 def _search_in(table: Table) -> _Search:
     match = _by_party(table.name) if table.start else table.match
-    if table.start and "id" in table.key:
+    if table.name in _WITH_INDEX_OF_IDS:
+        match = f"""
+            UNWIND $ids AS id MATCH (s)-[x:{table.name}]->() USING INDEX x:{table.name}(id)
+            WHERE x.id = id AND s.book = $book
+        """
+    elif table.start and "id" in table.key:
         # A debtor's other edges may be far more.
         match += " WHERE x.id IN $ids"
     key = {name: value.replace("o.", "x.") for name, value in table.reading(table.key).items()}
@@ -185,7 +197,7 @@ def located(tx: Transaction, book: str, statement: str, rows: pd.DataFrame) -> p
     values = rows[among].unique().tolist() if among else []
     periods = rows[["period", "run_id"]].drop_duplicates() if "$periods" in match else rows[:0]
     wanted_in = {"book": book, "among": values, "periods": periods.to_numpy().tolist()}
-    wanted_in["ids"] = rows["id"].tolist() if "$ids" in match else []
+    wanted_in["ids"] = rows["id"].unique().tolist() if "$ids" in match else []
     found = read_lists(tx, match, {**key, "element": "elementId(x)"}, **wanted_in)
     elements = defaultdict(list)
     for *identity, element in zip(*found.values(), strict=True):

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from graphops.bookkeeping.evidence import BankEntry, BankStatus, Side, Sighting
-from graphops.bookkeeping.history import SHORT_ID
+from graphops.bookkeeping.indexes import SHORT_ID
 from graphops.bookkeeping.records import Instruction
 
 _UNSENT = ("cancelled", "withdrawn")

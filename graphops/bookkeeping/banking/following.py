@@ -9,12 +9,12 @@ from graphops.bookkeeping.banking.payment_cash import follow_cash, with_cash_mov
 from graphops.bookkeeping.banking.statements import book_other_entries
 from graphops.bookkeeping.banking.verdict import Doubt, Verdict, judge
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.cash import moves_by_hand
 from graphops.bookkeeping.evidence import BankEntry, other_side
 from graphops.bookkeeping.exceptions import BANK_ENTRY, FAILED_PAY_IN, PAYEE_NAME
 from graphops.bookkeeping.instructions import describe
 from graphops.bookkeeping.movements import joined_shares, split_shares
 from graphops.bookkeeping.netting.rounds import netted_of
+from graphops.bookkeeping.party_names import Names
 from graphops.bookkeeping.payments import end_flight, payment_of, reserve, settle
 from graphops.bookkeeping.records import (
     FAILED,
@@ -45,7 +45,10 @@ def follow_evidence(book: Book, names: Collection[str]) -> list[Case]:
     """Judge these payments and those that share evidence with them, and book what follows."""
     if not names:
         return []
-    group = _with_decisions(book, sharing_evidence(names, book.instructions.values()))
+    group = _with_decisions(book, sharing_evidence(names, _neighbours(book, names)))
+    paid = book.payments.among("instruction", (sent.id for sent in group))
+    book.payments.read("reverses", (payment.id for payment in paid))
+    book.read_ahead([*group, *paid])
     placed, doubts = attribute(group), []
     claimants = Counter(seen.entry.key for case in placed.cases for seen in case.unplaced)
     for case in placed.cases:
@@ -68,6 +71,29 @@ def follow_evidence(book: Book, names: Collection[str]) -> list[Case]:
         ],
     )
     return placed.cases
+
+
+def _neighbours(book: Book, names: Collection[str]) -> list[Instruction]:
+    """These payments, and at least all that their evidence ties to them, directly or not.
+
+    A batch or a file has one payer, and an entry with no id names the payers that it may mean.
+    """
+    own_names, found = Names.of(book.modes), dict[str, Instruction]()
+    reached = book.instructions.among("id", names)
+    while new := [sent for sent in reached if sent.id not in found]:
+        found |= {sent.id: sent for sent in new}
+        places, whole_runs = set[tuple[str, str]](), set[str]()
+        for sent in new:
+            for status in sent.statuses:
+                places.update((sent.debtor, run) for run in status.runs or [sent.run_id])
+            for seen in (seen for seen in sent.sightings if seen.link != "id"):
+                runs, payers = seen.runs or [sent.run_id], seen.payers or [sent.debtor]
+                places.update((own_names.party(payer), run) for payer in payers for run in runs)
+                # An earlier version did not keep the payers.
+                whole_runs.update(runs if seen.link == "amount" and not seen.payers else ())
+        reached = book.instructions.among("debtor_and_run", places)
+        reached += book.instructions.among("run_id", whole_runs)
+    return list(found.values())
 
 
 def _with_decisions(book: Book, group: list[Instruction]) -> list[Instruction]:
@@ -254,6 +280,4 @@ def _book_loose_entries(book: Book, cases: list[Case]) -> None:
             if sighting.side and sighting.link != "id":
                 entries = loose[case.sent.holder(sighting.side)]
                 entries.update(() if sighting.entry.key in taken else [sighting.entry])
-    by_hand = moves_by_hand(book) if loose else Counter()
-    for holder, entries in loose.items():
-        book_other_entries(book, holder, entries, by_hand, without=taken)
+    book_other_entries(book, loose, without=taken)

@@ -1,18 +1,19 @@
 """Returns of payments that were made by hand, and that the book was only told of."""
 
 from graphops.bookkeeping.banking.linking import LATE_RETURN
+from graphops.bookkeeping.banking.other_payments import payments_between
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.evidence import OtherPayment
 from graphops.bookkeeping.exceptions import BANK_ENTRY
-from graphops.bookkeeping.history import short_id
+from graphops.bookkeeping.indexes import short_id
 from graphops.bookkeeping.records import ExceptionRecord, Payment
 
 
 def question_returns(book: Book) -> None:
     """Such a payment has no id of ours, so a person says whether the return is its own."""
     returns = [transfer for transfer in book.other_payments.values() if transfer.is_return]
-    by_hand = [paid for paid in book.payments.values() if returns and not paid.instruction]
     for back in returns:
+        by_hand = (paid for paid in payments_between(book, back) if not paid.instruction)
         fitting = [paid for paid in by_hand if _may_return(back, paid)]
         if any(map(book.reversal_of, fitting)):
             book.clear_exception(BANK_ENTRY, back.id)

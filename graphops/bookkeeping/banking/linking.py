@@ -5,10 +5,8 @@ Links go by ids, accounts, amounts and days, and never by what has become of a p
 
 import datetime as dt
 import hashlib
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from functools import cached_property
 
 from graphops.bank.reports import Booking, Statement, Status
 from graphops.bookkeeping.banking.attribution import has_text_of
@@ -22,7 +20,7 @@ from graphops.bookkeeping.evidence import (
     StatusKind,
     other_side,
 )
-from graphops.bookkeeping.history import SHORT_ID, short_id
+from graphops.bookkeeping.indexes import SHORT_ID, short_id
 from graphops.bookkeeping.records import Instruction
 from graphops.money import to_minor
 
@@ -53,6 +51,7 @@ class Linker:
     def __init__(self, book: Book, holders: Holders) -> None:
         self.named: set[str] = set()
         self._book, self._holders = book, holders
+        self._by_amount: dict[tuple[str, Side, dt.date], dict[int | None, list[str]]] = {}
 
     def link_status(self, status: Status, kind: StatusKind) -> bool:
         """Returns whether the book has what the status is about."""
@@ -156,22 +155,22 @@ class Linker:
         ordered = self._ordered(statement, booking, entry, currency)
         day = max(entry.day, entry.value_day)
         is_unnamed_credit = (side, is_back) == ("payee", False) and not entry.sender_id
+        days = _days_up_to(day, window)
         # Looking through all of a party's payments is dear, so an equal one is taken first.
         if (
             is_unnamed_credit
             and entry.text
-            and not self._of_parties(parties, side, currency, ordered)
+            and not self._of_parties(parties, side, currency, days, ordered)
         ):
             ordered = self._before_fee(entry, ordered, parties, currency)
         fitting, names_account = [], False
-        for sent in self._of_parties(parties, side, currency, None if is_back else ordered):
+        for sent in self._of_parties(parties, side, currency, days, None if is_back else ordered):
             fits = self._other_account_fits(statement, booking, sent, side)
             # A payment that was made by hand has whatever id its maker gave it.
             is_another_senders = booking.end_to_end_id and sent.message_id
             may_have_lost_fee = fits or 2 * ordered >= sent.amount_minor
             if (
-                sent.date <= day <= sent.date + window
-                and fits is not False
+                fits is not False
                 and not is_another_senders
                 and 0 < ordered <= sent.amount_minor
                 and may_have_lost_fee
@@ -180,16 +179,17 @@ class Linker:
                 names_account |= bool(fits)
         event = self._book.event.number
         sighting = Sighting(entry, "amount", side, is_back, ordered, event, names_account)
-        self._store(sighting._replace(reason=booking.reason), fitting)
+        payers = tuple(sorted({sent.debtor for sent in fitting}))
+        self._store(sighting._replace(reason=booking.reason, payers=payers), fitting)
         return bool(fitting)
 
     def _before_fee(self, entry: BankEntry, received: int, parties: set[str], currency: str) -> int:
         """What was ordered, if a credit has the account and text of one slightly larger payment."""
+        days = _days_up_to(entry.day, LATE_ENTRY)
         amounts = {
             sent.amount_minor
-            for sent in self._of_parties(parties, "payee", currency, None)
+            for sent in self._of_parties(parties, "payee", currency, days, None)
             if received <= sent.amount_minor <= 2 * received
-            and sent.date <= entry.day <= sent.date + LATE_ENTRY
             and self._holders.is_on(entry.other_account, sent, "payer")
             and sent.remittance
             and has_text_of(entry, sent)
@@ -239,37 +239,47 @@ class Linker:
 
     def _with_id(self, name: str) -> list[Instruction]:
         """The payment, batch or file whose id is the name, or was cut short to it."""
-        ids = self._by_short_id.get(short_id(name), ()) if len(name) >= SHORT_ID else ()
+        if len(name) < SHORT_ID:
+            return []
         wanted = name.upper()
         return [
-            self._book.instructions[sent_id] for whole, sent_id in ids if whole.startswith(wanted)
+            sent
+            for sent in self._book.instructions.where("short_id", short_id(name))
+            if any(whole.startswith(wanted) for whole in (sent.id, sent.batch_id, sent.message_id))
         ]
 
     def _of_parties(
-        self, parties: Iterable[str], side: Side, currency: str, amount: int | None
+        self,
+        parties: Iterable[str],
+        side: Side,
+        currency: str,
+        days: Sequence[dt.date],
+        amount: int | None,
     ) -> list[Instruction]:
-        keys = ((party, side, currency, amount) for party in sorted(parties))
-        return [self._book.instructions[name] for key in keys for name in self._by_party[key]]
+        """The parties' payments of these days and this amount, or with None of any."""
+        table, found = self._book.instructions, []
+        index = "debtor_and_day" if side == "payer" else "creditor_and_day"
+        for party in sorted(parties):
+            table.read(index, ((party, day) for day in days))
+            for day in days:
+                if (party, side, day) not in self._by_amount:
+                    self._by_amount[party, side, day] = _by_amount(table.where(index, (party, day)))
+                found += [table[name] for name in self._by_amount[party, side, day].get(amount, ())]
+        return [sent for sent in found if sent.currency == currency]
 
-    @cached_property
-    def _by_short_id(self) -> dict[str, list[tuple[str, str]]]:
-        """The whole id of each payment, batch and file, with the payment's own."""
-        ids = defaultdict(list)
-        for sent in self._book.instructions.values():
-            for whole in {sent.id, sent.batch_id, sent.message_id} - {""}:
-                ids[short_id(whole)].append((whole, sent.id))
-        return ids
 
-    @cached_property
-    def _by_party(self) -> dict[tuple[str, Side, str, int | None], list[str]]:
-        """Payments by their amount, and under None whatever their amount."""
-        names: dict[tuple[str, Side, str, int | None], list[str]] = defaultdict(list)
-        for sent in self._book.instructions.values():
-            if sent.role != "netted":
-                for amount in (sent.amount_minor, None):
-                    names[sent.debtor, "payer", sent.currency, amount].append(sent.id)
-                    names[sent.creditor, "payee", sent.currency, amount].append(sent.id)
-        return names
+def _days_up_to(last: dt.date, window: dt.timedelta) -> list[dt.date]:
+    first = max(last.toordinal() - window.days, 1)
+    return list(map(dt.date.fromordinal, range(first, last.toordinal() + 1)))
+
+
+def _by_amount(instructions: Iterable[Instruction]) -> dict[int | None, list[str]]:
+    """The ids of payments by their amount, and under None whatever their amount."""
+    names: dict[int | None, list[str]] = {}
+    for sent in instructions:
+        for amount in (sent.amount_minor, None) if sent.role != "netted" else ():
+            names.setdefault(amount, []).append(sent.id)
+    return names
 
 
 def _runs(found: Sequence[Instruction]) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Sequence
 
 from graphops.bank.transfers import has_our_form, is_net_reference
 from graphops.bookkeeping.banking.linking import LATE_ENTRY
-from graphops.bookkeeping.book import Book, Search
+from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.evidence import BankEntry, OtherPayment
 from graphops.bookkeeping.exceptions import OTHER_PAYMENT
 from graphops.bookkeeping.payments import book_payment
@@ -34,7 +34,7 @@ Seen = tuple[Holder, str, BankEntry]
 def record_other_payments(book: Book, seen: Iterable[Seen], centre: str = "") -> None:
     """Keep those of the entries that may have paid an invoice of the book."""
     found = [transfer for item in seen if (transfer := _transfer(*item))]
-    book.recall(Search(pairs={_pair(transfer) for transfer in found if all(_pair(transfer))}))
+    book.invoices.read("pair", map(_pair, found))
     loads = sorted(event.book_version for event in book.events.values() if event.kind == "load")
     since = loads[-_LOADS_AHEAD:][0] if loads else 0
     for transfer in found:
@@ -68,9 +68,20 @@ def _pair(transfer: OtherPayment) -> Pair:
     return transfer.payer, transfer.payee, transfer.currency
 
 
+def payments_between(book: Book, transfer: OtherPayment) -> list[Payment]:
+    """At least the payments by hand between the transfer's parties, as far as those are known."""
+    if transfer.payer and transfer.payee:
+        return book.payments.where("pair", _pair(transfer))
+    if transfer.payer:
+        return book.payments.where("debtor", transfer.payer)
+    if transfer.payee:
+        return book.payments.where("creditor", transfer.payee)
+    return book.payments.where("instruction", "")
+
+
 def _alike(book: Book, transfer: OtherPayment) -> tuple[str, ...]:
     """The invoices of its amount, unless its text says which it pays."""
-    invoices = book.read_invoices_of(_pair(transfer))
+    invoices = book.invoices_of(_pair(transfer))
     if _named(transfer, invoices):
         return ()
     return tuple(invoice.id for invoice in invoices if _has_amount(invoice, transfer))
@@ -106,23 +117,17 @@ def review_other_payments(book: Book) -> None:
     transfers = list(book.other_payments.values())
     if not transfers:
         return
-    newest, booked, returns = (
-        max(transfer.day for transfer in transfers),
-        defaultdict(list),
-        defaultdict(list),
-    )
-    for payment in book.payments.values():
-        if not payment.reverses and not book.reversal_of(payment):
-            booked[payment.currency, payment.amount_minor].append(payment)
+    newest, returns = max(transfer.day for transfer in transfers), defaultdict(list)
+    book.invoices.read("pair", map(_pair, transfers))
+    book.payments.read("pair", map(_pair, transfers))
+    book.payments.read("reference", filter(None, (transfer.sender_id for transfer in transfers)))
     for transfer in transfers:
         if transfer.is_return:
             returns[transfer.currency, transfer.amount_minor].append(transfer)
     for transfer in transfers:
         money = transfer.currency, transfer.amount_minor
         is_over = transfer.is_return or any(_undoes(back, transfer) for back in returns[money])
-        is_explained = not transfer.is_return and any(
-            _is_confirmed_by(payment, transfer) for payment in booked[money]
-        )
+        is_explained = not transfer.is_return and _is_confirmed(book, transfer)
         fallen = [] if is_explained or transfer.is_return else _lowered_by(book, transfer)
         is_explained |= bool(fallen)
         record = None if is_over or is_explained else _exception(book, transfer)
@@ -159,6 +164,17 @@ def _undoes(back: OtherPayment, transfer: OtherPayment) -> bool:
     return is_same and (transfer.has_our_form or _pair(back) == _pair(transfer))
 
 
+def _is_confirmed(book: Book, transfer: OtherPayment) -> bool:
+    named = book.payments.where("reference", transfer.sender_id) if transfer.sender_id else []
+    fitting = (
+        payment
+        for payment in (*named, *payments_between(book, transfer))
+        if (payment.currency, payment.amount_minor) == (transfer.currency, transfer.amount_minor)
+        if _is_confirmed_by(payment, transfer)
+    )
+    return bool(book.standing(fitting))
+
+
 def _is_confirmed_by(payment: Payment, transfer: OtherPayment) -> bool:
     if transfer.sender_id and payment.reference == transfer.sender_id:
         return True
@@ -172,7 +188,7 @@ def _concerns(transfer: OtherPayment, pair: Pair) -> bool:
 
 def _lowered_by(book: Book, transfer: OtherPayment) -> list[Invoice]:
     """The pair's invoices that one export has lately lowered by just this amount."""
-    invoices, by_load = book.read_invoices_of(_pair(transfer)), defaultdict(list)
+    invoices, by_load = book.invoices_of(_pair(transfer)), defaultdict(list)
     for invoice in _named(transfer, invoices) or invoices:
         for fall in invoice.unexplained:
             is_late = fall.as_of >= transfer.day if fall.as_of else fall.version >= transfer.since
@@ -188,11 +204,9 @@ def _lowered_by(book: Book, transfer: OtherPayment) -> list[Invoice]:
 
 def _suspects(book: Book, transfer: OtherPayment) -> list[Invoice]:
     """The open invoices that the transfer may have paid."""
-    invoices: Sequence[Invoice] = book.read_invoices_of(_pair(transfer))
+    invoices: Sequence[Invoice] = book.invoices_of(_pair(transfer))
     if not all(_pair(transfer)):
-        invoices = [
-            invoice for invoice in book.invoices.values() if _concerns(transfer, invoice.pair)
-        ]
+        invoices = [x for x in book.invoices.where("is_open", True) if _concerns(transfer, x.pair)]
     named = _named(transfer, invoices)
     if not transfer.has_our_form:
         # An export that is dated after the transfer has it already, or has a later invoice.
@@ -201,7 +215,7 @@ def _suspects(book: Book, transfer: OtherPayment) -> list[Invoice]:
         )
         found = named or [invoice for invoice in earlier if invoice.id in transfer.alike]
     elif transfer.is_net:
-        found = list(book.invoices.values())
+        found = book.invoices.where("is_open", True)
     elif not (transfer.payer or transfer.payee):
         found = named or [invoice for invoice in invoices if _has_amount(invoice, transfer)]
     else:

@@ -1,24 +1,22 @@
 """Reconciling: storing what banks report, and booking what follows from all that they have said."""
 
-import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 from graphops.bank.accounts import Accounts
-from graphops.bank.reports import BankReport, Booking, Statement, Status
+from graphops.bank.reports import BankReport, Statement, Status
 from graphops.bookkeeping.banking.following import follow_evidence
 from graphops.bookkeeping.banking.holders import Holders
-from graphops.bookkeeping.banking.linking import LATE_ENTRY, LATE_RETURN, Linker, ids_of
+from graphops.bookkeeping.banking.linking import Linker, ids_of
 from graphops.bookkeeping.banking.other_payments import Seen, record_other_payments
 from graphops.bookkeeping.banking.statements import book_other_entries, book_statement
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.cash import moves_by_hand
 from graphops.bookkeeping.drafts import follow_plans_of_drafts
 from graphops.bookkeeping.evidence import BankEntry, StatusKind
 from graphops.bookkeeping.exceptions import BANK_ENTRY, BANK_FILE
-from graphops.bookkeeping.history import History
+from graphops.bookkeeping.indexes import SHORT_ID, short_id
 from graphops.bookkeeping.records import ExceptionRecord, Holder, Instruction, PlanRecord
 from graphops.messages import counted
 
@@ -43,23 +41,23 @@ class Reconciliation:
     counts: Counter[str] = field(default_factory=Counter)
 
 
-def history_of_reports(reports: Sequence[BankReport]) -> History:
-    """What a book must have read to reconcile these."""
-    bookings = [
-        booking
-        for report in reports
-        for statement in report.statements
-        for booking in statement.bookings
-    ]
-    statuses = [status for report in reports for status, _ in _statuses(report)]
-    items: list[Booking | Status] = [*bookings, *statuses]
-    earliest = (
-        max(min(booking.day, booking.value_day), dt.date.min + LATE_RETURN)
-        - (LATE_RETURN if booking.is_return else LATE_ENTRY)
-        for booking in bookings
-    )
-    names = {name for item in items for name in ids_of(item)}
-    return History(since=min(earliest, default=None), names=names)
+def ids_in(reports: Sequence[BankReport]) -> set[str]:
+    """All by which the reports may name our payments."""
+    statements = (statement for report in reports for statement in report.statements)
+    booked = (ids_of(booking) for statement in statements for booking in statement.bookings)
+    statuses = (ids_of(status) for report in reports for status, _ in _statuses(report))
+    return set[str]().union(*booked, *statuses)
+
+
+def _read_ahead(book: Book, holders: Holders, reports: Sequence[BankReport]) -> None:
+    statements = [statement for report in reports for statement in report.statements]
+    names = (name for name in ids_in(reports) if len(name) >= SHORT_ID)
+    book.instructions.read("short_id", map(short_id, names))
+    others = (booking.other_account for statement in statements for booking in statement.bookings)
+    holders.read_ahead([*(statement.account for statement in statements), *others])
+    parties = {party for of in statements for party in holders.of(of.account, of.currency)}
+    book.accounts.read("entity", parties)
+    book.flows.read("entity", parties)
 
 
 def reconcile(
@@ -71,7 +69,8 @@ def reconcile(
 ) -> Reconciliation:
     """`centre` is the netting centre of the latest plan, if it has one."""
     holders, done, had_cash = Holders(book, accounts), Reconciliation(), book.has_cash
-    linker, before = Linker(book, holders), dict(book.instructions)
+    _read_ahead(book, holders, reports)
+    linker = Linker(book, holders)
     others: dict[Holder, list[BankEntry]] = defaultdict(list)
     transfers: list[Seen] = []
     for report in reports:
@@ -90,9 +89,8 @@ def reconcile(
             if holder := _book_balances(book, holders, statement, report.source, done):
                 others[holder] += entries
     cases = follow_evidence(book, linker.named)
-    by_hand = moves_by_hand(book)
-    for holder, entries in others.items():
-        book_other_entries(book, holder, entries, by_hand)
+    before = {case.sent.id: case.sent for case in cases}
+    book_other_entries(book, others)
     record_other_payments(book, transfers, centre)
     sent = [book.instructions[case.sent.id] for case in cases]
     gone_out = [
@@ -157,9 +155,9 @@ def _book_balances(
         return holder
     owners = counted(len(parties), "party", "parties")
     book.note(f"{source}: {about} belongs to {owners}, so it is not used as cash.")
-    for holder in [holder for holder in book.accounts if holder[1] == currency and not parties]:
-        if book.accounts[holder].gaps:
-            book_statement(book, holder, statement, source, is_current=False)
+    for account in [] if parties else book.accounts.where("has_gaps", True):
+        if account.currency == currency:
+            book_statement(book, (account.entity, currency), statement, source, is_current=False)
     return None
 
 

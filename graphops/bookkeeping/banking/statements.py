@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
 
 from graphops.bank.account_numbers import account_key
 from graphops.bank.reports import Statement
@@ -12,6 +12,7 @@ from graphops.bookkeeping.cash import (
     account_of,
     forget_passed_flows,
     move_cash,
+    moves_by_hand,
     with_dated_balance,
 )
 from graphops.bookkeeping.evidence import BankEntry, Span, counted_once, may_be_more, same_entries
@@ -146,16 +147,22 @@ def _ask_about_gaps(book: Book, holder: Holder, gaps: tuple[Gap, ...]) -> None:
 
 def book_other_entries(
     book: Book,
-    holder: Holder,
-    entries: Iterable[BankEntry],
-    by_hand: Counter[tuple[Holder, dt.date, int]],
+    entries: Mapping[Holder, Collection[BankEntry]],
     without: Container[tuple[str, int]] = (),
 ) -> None:
     """Move cash by entries that are no payment's, once, until a closing balance includes them.
 
-    `by_hand` are the book's `moves_by_hand`, which are in its cash already. The entries with the
-    keys `without` have been found to be a payment's after all.
+    The entries with the keys `without` have been found to be a payment's after all.
     """
+    days = ((party, entry.day) for (party, _), listed in entries.items() for entry in listed)
+    book.payments.read("party_and_day_by_hand", days)
+    for holder, listed in entries.items():
+        _book_entries(book, holder, listed, without)
+
+
+def _book_entries(
+    book: Book, holder: Holder, entries: Iterable[BankEntry], without: Container[tuple[str, int]]
+) -> None:
     account = account_of(book, holder)
     new = {entry.without_details() for entry in entries if not account.includes(entry.day)}
     after = {entry for entry in account.entries if entry.key not in without} | new
@@ -164,7 +171,10 @@ def book_other_entries(
     book.put_account(account._replace(entries=tuple(sorted(after))))
     counts_before, counts = _counts(account.entries), _counts(after)
     for day, amount in sorted({*counts_before, *counts}):
-        booked = by_hand[holder, day, amount]
+        if counts[day, amount] == counts_before[day, amount]:
+            continue
+        # These are in the book's cash already.
+        booked = moves_by_hand(book, holder, day, amount)
         more = max(counts[day, amount], booked) - max(counts_before[day, amount], booked)
         may_be_included = account.is_undated and day <= _last_day_included(book, account)
         if not (may_be_included and more * amount > 0):

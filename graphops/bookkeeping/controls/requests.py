@@ -42,7 +42,7 @@ def set_approvals(book: Book, approvals: int) -> None:
     for request in open_requests(book):
         void(book, request, "The book's controls have changed.")
     if approvals:
-        withdraw(book, [sent for sent in book.instructions.values() if sent.status == "draft"])
+        withdraw(book, book.instructions.where("status", "draft"))
     users = book.users.values()
     approvers = sum(user.role == "approver" and not user.is_disabled for user in users)
     if approvers < approvals:

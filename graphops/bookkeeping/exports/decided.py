@@ -32,11 +32,13 @@ class _Fit(NamedTuple):
 
 
 class DecidedRows:
-    """The steps of one load that concern decided invoices. The closed ones must have been read."""
+    """The steps of one load that concern the decided invoices between its rows' parties."""
 
-    def __init__(self, book: Book, sides: Sides) -> None:
+    def __init__(self, book: Book, rows: Sequence[Row], sides: Sides) -> None:
         self._book, self._sides = book, sides
-        self._decided = [invoice for invoice in book.invoices.values() if invoice.ruling]
+        has_any = book.invoices.counts()[("decided",)]
+        parties = ((row.debtor, row.creditor) for row in rows) if has_any else ()
+        self._decided = book.invoices.among("decided_parties", parties)
         self._as_exported: dict[str, Row] = {}
 
     def recognisable(self, rows: Sequence[Row]) -> Sequence[Row]:
@@ -62,7 +64,7 @@ class DecidedRows:
         return changed
 
     def _has_own_invoice(self, row: Row) -> bool:
-        others = self._book.read_invoices_of(row.pair)
+        others = self._book.invoices_of(row.pair)
         return any(x.label == row.number and not x.is_withdrawn for x in others)
 
     def follow(self, known: dict[str, Row], doubts: Sequence[Doubt]) -> Sequence[Doubt]:

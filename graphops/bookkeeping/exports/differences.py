@@ -9,9 +9,9 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from graphops.accounting import Doubt, Figure
-from graphops.bookkeeping.book import Book, Search
+from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import DIFFERENCES, FROM_EXPORT, linked
-from graphops.bookkeeping.exports.identity import add_row
+from graphops.bookkeeping.exports.identity import NewIds, add_row
 from graphops.bookkeeping.movements import explain, of_kinds, total
 from graphops.bookkeeping.records import ExceptionRecord, Invoice, Pair, Row
 from graphops.money import to_major, to_minor
@@ -58,8 +58,8 @@ def excess_minor(book: Book, figure: Figure, invoice: Invoice) -> int:
 
 def is_untouched(book: Book, invoice: Invoice) -> bool:
     """Whether nothing has been paid, set off, credited or sent on the invoice."""
-    has_moved = invoice.unposted or posted_minor(invoice) or book.sent_for[invoice.id]
-    notes = (credit for credit in book.credits.values() if credit.pair == invoice.pair)
+    has_moved = invoice.unposted or posted_minor(invoice) or book.sent_for(invoice)
+    notes = book.credits.where("pair", invoice.pair)
     return not has_moved and not any(invoice.id in dict(credit.applied) for credit in notes)
 
 
@@ -165,6 +165,5 @@ def with_its_invoice(book: Book, record: ExceptionRecord) -> ExceptionRecord:
     """A difference that is about to be decided. An invoice that the book lacks is added at 0."""
     if record.invoice or not record.row:
         return record
-    book.recall(Search(names=[record.row.number or record.row.id]))
-    invoice = add_row(book, record.row, book.period, is_separate=False)
+    invoice = add_row(book, record.row, book.period, NewIds(book), is_separate=False)
     return linked(record, invoice)

@@ -1,17 +1,18 @@
 """Which invoice of the book a row of an export is: one debtor, one creditor and one number."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from bisect import bisect_right
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import count
+from itertools import accumulate, product
 from operator import itemgetter
 from typing import NamedTuple
 
 from graphops.accounting import NO_NUMBER
-from graphops.bookkeeping.book import Book, Search
+from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import RESPELLING, REUSED_NUMBER, name_invoice
 from graphops.bookkeeping.party_names import Names
-from graphops.bookkeeping.records import ExceptionRecord, Invoice, Row
+from graphops.bookkeeping.records import ExceptionRecord, Invoice, Pair, Row, Terms
 
 _Number = tuple[str, str, str]
 # An amount that differs by up to one part in so many may be a correction.
@@ -24,6 +25,24 @@ class _Likeness(NamedTuple):
     has_due_date: bool = False
     has_amount: bool = False
     has_old_name: bool = False
+
+
+class _Namesakes:
+    """Invoices with one number, each of which is found by what a row may have in common with it."""
+
+    def __init__(self, invoices: Iterable[Invoice]) -> None:
+        self._first: dict[tuple[object, ...], Invoice] = {}
+        for invoice in (invoice for invoice in invoices if not invoice.is_withdrawn):
+            amounts = invoice.amount_minor, invoice.exported_minor, invoice.open_minor
+            names = enumerate(invoice.pair[:2])
+            for traits in product((invoice.terms.due_date, None), (*amounts, None), (*names, None)):
+                self._first.setdefault((invoice.currency, *traits), invoice)
+
+    def most_like(self, row: Row, old_names: dict[str, str]) -> list[Invoice]:
+        """For each choice of the row's due date, amount and former names, the first that has it."""
+        names = enumerate(map(old_names.get, row.pair[:2]))
+        choices = product((row.terms.due_date, None), (row.amount_minor, None), (*names, None))
+        return sorted(filter(None, {self._first.get((row.currency, *x)) for x in choices}))
 
 
 class Identifier:
@@ -43,10 +62,11 @@ class Identifier:
         for row in rows:
             listed[row.debtor, row.creditor, row.number or row.id].append(row)
         self.separate = {row.id for group in listed.values() for row in group[1:]}
-        if not (book.invoices or book.find_closed):
+        self._namesakes: dict[tuple[str, object], _Namesakes] = {}
+        if not book.invoices.counts():
             self.new = list(rows)
             return
-        for invoice in book.invoices.values():
+        for invoice in book.invoices.among("label", listed):
             if not invoice.same_as:
                 stored[invoice.debtor, invoice.creditor, invoice.label].append(invoice)
         strangers = []
@@ -55,7 +75,9 @@ class Identifier:
                 self._match_instalments(group, stored[number])
             else:
                 strangers += group
-        for row in self._match_unnumbered(strangers):
+        strangers = list(self._match_unnumbered(strangers))
+        self._read_namesakes(strangers)
+        for row in strangers:
             self._check_spelling(row)
 
     def _match_instalments(self, rows: list[Row], invoices: list[Invoice]) -> None:
@@ -89,28 +111,28 @@ class Identifier:
     def _match_unnumbered(self, rows: list[Row]) -> Iterator[Row]:
         """Find rows whose generated id changed with an amount or a name. Yields the others."""
         book, changed = self._book, defaultdict(list)
-        # Until something may be paid, a corrected full amount is as good as a new invoice.
-        may_be_known = (
-            book.runs or self._merged or any(map(_has_placeholder, book.invoices.values()))
-        )
+        unnumbered = book.invoices.among("pair", (row.pair for row in rows if not row.number))
+        with_placeholder = {invoice.pair for invoice in unnumbered if _has_placeholder(invoice)}
         for row in rows:
+            # Until something may be paid, a corrected full amount is as good as a new invoice.
+            may_be_known = book.runs or self._merged or row.pair in with_placeholder
             if not row.number and (row.is_open_amount or may_be_known):
                 changed[row.pair, row.terms.due_date].append(row)
             else:
                 yield row
-        book.recall(Search(pairs={pair for pair, _ in changed}))
-        for (pair, due_date), group in changed.items():
-            missing = [
-                invoice
-                for invoice in book.read_invoices_of(pair)
-                if not invoice.number or _has_placeholder(invoice)
-                if not (invoice.id in self.known or invoice.has_left_export)
-                if invoice.terms.due_date == due_date and invoice.exported_minor
-            ]
+        candidates = defaultdict(list)
+        for pair in {pair for pair, _ in changed}:
+            for invoice in book.invoices_of(pair):
+                has_no_number = not invoice.number or _has_placeholder(invoice)
+                if has_no_number and invoice.exported_minor and not invoice.has_left_export:
+                    candidates[pair, invoice.terms.due_date].append(invoice)
+        for place, group in changed.items():
+            missing = [invoice for invoice in candidates[place] if invoice.id not in self.known]
             unmatched = self._match_equal_amounts(group, missing)
             yield from self._match_falls([row for row in unmatched if row.is_open_amount], missing)
+            paid_on = [x for x in missing if x.payable_minor < x.amount_minor]
             for row in unmatched:
-                if not (row.is_open_amount or self._question_correction(row, missing)):
+                if not (row.is_open_amount or self._question_correction(row, paid_on)):
                     yield row
 
     def _match_equal_amounts(self, rows: list[Row], missing: list[Invoice]) -> list[Row]:
@@ -121,9 +143,9 @@ class Identifier:
             invoice = exact.get(row.amount_minor)
             if invoice and (may_differ or _has_placeholder(invoice)):
                 self.known[exact.pop(row.amount_minor).id] = row
-                missing.remove(invoice)
             else:
                 unmatched.append(row)
+        missing[:] = [invoice for invoice in missing if invoice.id not in self.known]
         return unmatched
 
     def _match_falls(self, rows: list[Row], missing: list[Invoice]) -> Iterator[Row]:
@@ -134,12 +156,13 @@ class Identifier:
         if is_fall and (self._replace or missing[0].unposted):
             self.known[missing.pop().id] = rows[0]
             return
+        # With nothing of ours outstanding, a complete export simply takes their place.
+        suspects = [invoice for invoice in missing if invoice.unposted or not self._replace]
+        largest_so_far = list(accumulate((invoice.exported_minor for invoice in suspects), max))
         for row in rows:
-            larger = [invoice for invoice in missing if invoice.exported_minor > row.amount_minor]
-            # With nothing of ours outstanding, a complete export simply takes their place.
-            suspects = [invoice for invoice in larger if invoice.unposted or not self._replace]
-            if suspects and row.amount_minor:
-                self._question(REUSED_NUMBER, row, suspects[0], "may be the rest of one")
+            first_larger = bisect_right(largest_so_far, row.amount_minor)
+            if first_larger < len(suspects) and row.amount_minor:
+                self._question(REUSED_NUMBER, row, suspects[first_larger], "may be the rest of one")
             else:
                 yield row
 
@@ -149,15 +172,40 @@ class Identifier:
         for invoice in missing if row.amount_minor else ():
             gap = abs(row.amount_minor - invoice.exported_minor)
             is_near = 0 < gap * _CORRECTION_SHARE <= invoice.exported_minor
-            if invoice.payable_minor < invoice.amount_minor and (is_near or has_its_place):
+            if is_near or has_its_place:
                 self._question(REUSED_NUMBER, row, invoice, "may be a correction of one")
                 return True
         return False
 
+    def _is_known(self, party: str) -> bool:
+        """Other rows may have brought a name into the book while it is still in question."""
+        is_in_book = party in self._merged or party in self._book.parties
+        return is_in_book and party not in self._old_names
+
+    def _search_for_namesakes(self, row: Row) -> tuple[str, object] | None:
+        """The index and value under which the book may have a row that names a new party."""
+        if not row.number:
+            return None
+        has_debtor, has_creditor = map(self._is_known, row.pair[:2])
+        if has_debtor:
+            return None if has_creditor else ("debtor_and_number", (row.debtor, row.number))
+        if has_creditor:
+            return "creditor_and_number", (row.creditor, row.number)
+        return "number", row.number
+
+    def _read_namesakes(self, rows: list[Row]) -> None:
+        wanted = defaultdict(list)
+        for index, value in filter(None, map(self._search_for_namesakes, rows)):
+            wanted[index].append(value)
+        for index, values in wanted.items():
+            self._book.invoices.read(index, values)
+
     def _check_spelling(self, row: Row) -> None:
-        parties = self._known_parties
-        if row.number and not (row.debtor in parties and row.creditor in parties):
-            alike = [(self._likeness(row, x), x) for x in self._by_number.get(row.number, ())]
+        if search := self._search_for_namesakes(row):
+            if search not in self._namesakes:
+                self._namesakes[search] = _Namesakes(self._book.invoices.where(*search))
+            candidates = self._namesakes[search].most_like(row, self._old_names)
+            alike = [(self._likeness(row, invoice), invoice) for invoice in candidates]
             likeness, invoice = max(alike, key=itemgetter(0), default=(_Likeness(), None))
             if invoice and any(likeness):
                 predicate = f"has the number{' and amount' * likeness.has_amount} of one"
@@ -173,10 +221,6 @@ class Identifier:
 
     def _likeness(self, row: Row, invoice: Invoice) -> _Likeness:
         sides = (row.debtor, invoice.debtor), (row.creditor, invoice.creditor)
-        if row.currency != invoice.currency or any(
-            new != old and new in self._known_parties for new, old in sides
-        ):
-            return _Likeness()
         amounts = invoice.amount_minor, invoice.exported_minor, invoice.open_minor
         due_date = row.terms.due_date if row.amount_minor else None
         return _Likeness(
@@ -187,9 +231,23 @@ class Identifier:
 
     def _under_new_name(self, row: Row) -> Invoice | None:
         """The row's invoice, if a newer export has brought it under a name that is in question."""
-        names = Names(self._old_names)
-        namesakes = self._by_number.get(row.number, ()) if row.number and self._old_names else ()
-        return next((x for x in namesakes if names.pair(x.pair) == names.pair(row.pair)), None)
+        if not row.number or not self._old_names:
+            return None
+        pair = Names(self._old_names).pair(row.pair)
+        found: Invoice | None = self._under_names_in_question.get((pair, row.number))
+        return found
+
+    @cached_property
+    def _under_names_in_question(self) -> dict[tuple[Pair, str], Invoice]:
+        names, invoices = Names(self._old_names), self._book.invoices
+        parties = {*self._old_names, *self._old_names.values()}
+        theirs = sorted({*invoices.among("debtor", parties), *invoices.among("creditor", parties)})
+        return {
+            (names.pair(invoice.pair), number): invoice
+            for invoice in reversed(theirs)
+            if not invoice.is_withdrawn
+            for number in (invoice.debtor_number, *invoice.numbers)
+        }
 
     def _question(self, kind: str, row: Row, invoice: Invoice, likeness: str) -> None:
         book, due = self._book, row.terms.due_date
@@ -231,20 +289,6 @@ class Identifier:
         return {party for _, party in self._book.modes.other_names}
 
     @cached_property
-    def _known_parties(self) -> set[str]:
-        """Other rows may have brought a name into the book while it is still in question."""
-        return (self._book.parties | self._merged) - self._old_names.keys()
-
-    @cached_property
-    def _by_number(self) -> dict[str, list[Invoice]]:
-        invoices = defaultdict(list)
-        for invoice in self._book.invoices.values():
-            if not invoice.is_withdrawn:
-                for number in {invoice.number, invoice.debtor_number, *invoice.numbers}:
-                    invoices[number].append(invoice)
-        return invoices
-
-    @cached_property
     def _aliases(self) -> dict[_Number, str]:
         """The invoices that a person recognised in graph schema 2, where that merged no names."""
         return {
@@ -257,7 +301,10 @@ class Identifier:
 
 def _likeliest(row: Row, invoices: list[Invoice]) -> Invoice:
     """Of invoices with one number and due date, the one with the row's amount, or else its id."""
-    return max(invoices, key=lambda x: (x.exported_minor == row.amount_minor, x.id == row.id))
+    return max(
+        invoices,
+        key=lambda x: (x.exported_minor == row.amount_minor, x.id == row.id, not x.is_separate),
+    )
 
 
 def _has_placeholder(invoice: Invoice) -> bool:
@@ -281,14 +328,45 @@ def _is_amended(invoice: Invoice, row: Row, is_single: bool) -> bool:
     return is_single and (same_amount or not (invoice.terms.due_date and row.terms.due_date))
 
 
-def add_row(book: Book, row: Row, period: int, *, is_separate: bool) -> Invoice:
-    """Add the row as a new invoice. Its id is its number, unless that is taken."""
-    name = row.number or row.id
-    invoice_id = name
-    if name in book.invoices:
-        names = (f"{name}#{place}" if place > 1 else name for place in count(1))
-        invoice_id = next(candidate for candidate in names if _is_free(book, candidate, row))
-    amount = row.amount_minor
+class NewIds:
+    """A new invoice's id is its number. If that is taken, `#2` or the like is added.
+
+    A withdrawn invoice gives up its id, unless a payment for it may still be reported. Any plan's
+    payment may be, so once there is one, the id passes only to a corrected row.
+    """
+
+    def __init__(self, book: Book) -> None:
+        self._book = book
+        self._next_place: dict[str, int] = {}
+        self._given_up: dict[tuple[object, ...], deque[str]] = defaultdict(deque)
+
+    def take(self, row: Row) -> str:
+        name, book = row.number or row.id, self._book
+        if name not in book.invoices:
+            return name
+        given_up = self._given_up[self._heir(name, row.amount_minor, row.terms)]
+        while True:
+            while given_up:
+                if self._is_unpaid(book.invoices[candidate := given_up.popleft()]):
+                    return candidate
+            place = self._next_place[name] = self._next_place.get(name, 0) + 1
+            candidate = f"{name}#{place}" if place > 1 else name
+            if not (holder := book.invoices.get(candidate)):
+                return candidate
+            if self._is_unpaid(holder):
+                heir = self._heir(name, holder.exported_minor, holder.terms)
+                self._given_up[heir].append(candidate)
+
+    def _is_unpaid(self, holder: Invoice) -> bool:
+        return holder.is_withdrawn and not holder.unposted and not self._book.sent_for(holder)
+
+    def _heir(self, name: str, amount: int, terms: Terms) -> tuple[object, ...]:
+        return (name, amount, terms.due_date) if self._book.runs else (name,)
+
+
+def add_row(book: Book, row: Row, period: int, ids: NewIds, *, is_separate: bool) -> Invoice:
+    """Add the row as a new invoice."""
+    invoice_id, amount = ids.take(row), row.amount_minor
     invoice = Invoice(
         invoice_id,
         *row.pair,
@@ -307,19 +385,3 @@ def add_row(book: Book, row: Row, period: int, *, is_separate: bool) -> Invoice:
     )
     book.add_invoice(invoice)
     return invoice
-
-
-def _is_free(book: Book, invoice_id: str, row: Row) -> bool:
-    """A withdrawn invoice gives up its id, unless a payment for it may still be reported.
-
-    Any plan's payment may be, so once there is one, the id passes only to a corrected row.
-    """
-    holder = book.invoices.get(invoice_id)
-    if not holder:
-        return True
-    is_unpaid = holder.is_withdrawn and not holder.unposted and not book.sent_for[invoice_id]
-    is_alike = (holder.exported_minor, holder.terms.due_date) == (
-        row.amount_minor,
-        row.terms.due_date,
-    )
-    return is_unpaid and (not book.runs or is_alike)

@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from graphops.accounting import ANY_PARTY, NO_SIDES, Doubt, Sides
 from graphops.bookkeeping import credit_notes
-from graphops.bookkeeping.book import Book, Search
+from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import RESPELLING, REUSED_NUMBER
 from graphops.bookkeeping.exports import differences, other_side
 from graphops.bookkeeping.exports.decided import DecidedRows
-from graphops.bookkeeping.exports.identity import Identifier, add_row
+from graphops.bookkeeping.exports.identity import Identifier, NewIds, add_row
 from graphops.bookkeeping.exports.open_amounts import accept_amount, withdraw
 from graphops.bookkeeping.exports.payment_lines import deduct_payment_lines
 from graphops.bookkeeping.movements import explain, without_movement
@@ -19,6 +19,8 @@ from graphops.bookkeeping.party_names import Names
 from graphops.bookkeeping.payments import payment_of, settle
 from graphops.bookkeeping.records import Credit, ExceptionRecord, Instruction, Invoice, Row
 from graphops.messages import counted
+
+_MOST_DAYS_SEARCHED = 1000
 
 
 def load_rows(
@@ -40,11 +42,10 @@ def load_rows(
     doubts, unreported, sides = names.records(doubts), names.exports(unreported), names.sides(sides)
     if sides.other_numbers is not None:
         rows = other_side.under_known_numbers(book, rows, sides)
-    if book.find_closed:
-        oldest = min((row.as_of for row in rows if row.as_of and replace), default=None)
-        book.recall(Search(names={row.number or row.id for row in rows}, after=oldest))
+    if replace:
+        book.invoices.read("is_open", [True])
     scope = _Scope(book, rows, replace, unreported, sides.reported)
-    decided = DecidedRows(book, sides)
+    decided = DecidedRows(book, rows, sides)
     rows = decided.recognisable(rows)
     if sides.unconfirmed:
         rows = other_side.without_unconfirmed_debt(book, rows, sides.unconfirmed)
@@ -59,9 +60,10 @@ def load_rows(
     decided.take_postings(notes)
     current = (name for name, row in found.known.items() if not scope.is_outdated(row))
     used_up += credit_notes.misplaced_notes(book, current)
-    book.recall(Search(pairs={credit.pair for credit in used_up}))
     # Update first the invoices that our own payments explain, or others would look misposted.
     odd = {name: row for name, row in found.known.items() if _is_odd(book, name, row)}
+    book.instructions.read("released_pair", (row.pair for row in found.known.values()))
+    book.invoices.read("pair", (row.pair for row in odd.values()))
     for invoice_id, row in found.known.items():
         if invoice_id not in odd:
             counts[_update(book, book.invoices[invoice_id], row, period)] += 1
@@ -70,7 +72,7 @@ def load_rows(
         counts[_update(book, book.invoices[invoice_id], row, period)] += 1
     unlisted, dropped = set(), []
     if replace:
-        for invoice in list(book.invoices.values()):
+        for invoice in _expected_in_export(book, used_up):
             if invoice.id in found.known or invoice.id in found.spared or invoice.is_carried_over:
                 continue
             if scope.lacks(invoice):
@@ -81,11 +83,13 @@ def load_rows(
         _clear_unlisted(book, found, scope)
     needs_ids = bool(doubts or sides.other_numbers)
     ids = {row.id: invoice_id for invoice_id, row in found.known.items()} if needs_ids else {}
+    book.invoices.read_keys(row.number or row.id for row in found.new)
+    new_ids = NewIds(book)
     for row in found.new:
         if scope.is_outdated(row):
             counts["old"] += 1
         elif row.amount_minor:
-            invoice = add_row(book, row, period, is_separate=row.id in found.separate)
+            invoice = add_row(book, row, period, new_ids, is_separate=row.id in found.separate)
             counts["added"] += 1
             if needs_ids:
                 ids[row.id] = invoice.id
@@ -99,6 +103,26 @@ def load_rows(
     if counts["old"]:
         book.note(f"Skipped {counted(counts['old'], 'row')} older than the book's.")
     return counts
+
+
+def _expected_in_export(book: Book, used_up: Sequence[Credit]) -> list[Invoice]:
+    """The invoices of which it matters whether a complete export lacks them."""
+    in_question = book.invoices_in_question()
+    book.invoices.read_keys(in_question)
+    found = (
+        *book.invoices.where("is_open", True),
+        *filter(None, map(book.invoices.get, sorted(in_question))),
+        *book.invoices.among("pair", (credit.pair for credit in used_up)),
+    )
+    return list({invoice.id: invoice for invoice in found}.values())
+
+
+def _dated_after(book: Book, day: dt.date) -> list[Invoice]:
+    """At least the invoices that a later export has listed."""
+    days = range(day.toordinal() + 1, book.export_dates.latest.toordinal() + 1)
+    if len(days) > _MOST_DAYS_SEARCHED:
+        return book.invoices.all()
+    return book.invoices.among("as_of", map(dt.date.fromordinal, days))
 
 
 class _Scope:
@@ -117,7 +141,7 @@ class _Scope:
         self._latest = max(self._dates.values(), default=None)
         self._loaded_up_to: dict[str, dt.date] = {}
         if replace and self._dates:
-            for invoice in book.invoices.values():
+            for invoice in _dated_after(book, min(self._dates.values())):
                 if invoice.as_of and invoice.as_of > self._loaded_up_to.get(
                     invoice.debtor, dt.date.min
                 ):
@@ -150,6 +174,7 @@ class _Scope:
 def _by_kind(book: Book, rows: Sequence[Row]) -> tuple[list[Row], list[Row], list[Row]]:
     """The invoices, the credit notes and the payment lines."""
     invoices, notes, lines, listed = [], [], [], set()
+    book.credits.read("pair", (row.pair for row in rows if row.amount_minor <= 0))
     for row in rows:
         if row.amount_minor > 0:
             invoices.append(row)
@@ -169,7 +194,9 @@ def _load_credits(
     book: Book, rows: Sequence[Row], scope: _Scope, counts: Counter[str]
 ) -> list[Credit]:
     """Returns the notes that the accounts have used up or dropped."""
-    before, listed = dict(book.credits), set()
+    known = book.credits.among("pair", (row.pair for row in rows))
+    known += book.credits.where("is_listed", True) if scope.replace else []
+    before, listed = {(credit.pair, credit.id): credit for credit in sorted(known)}, set()
     for row in rows:
         if not scope.is_outdated(row):
             # Notes that share a number are told apart by their ids.
@@ -264,7 +291,10 @@ def _settle_posted_drafts(book: Book) -> None:
     of its payments waits to be told. It also waits if an equal payment is in flight, which the
     export could be showing instead, or if the accounts may still count one that failed.
     """
+    if not book.instructions.counts()[("sent_drafts",)]:
+        return
     is_told, in_doubt = book.modes.is_told, book.payments_in_doubt()
+    book.read_ahead(book.released())
 
     def is_posted(sent: Instruction) -> bool:
         invoices = filter(None, (book.invoice(name, sent.pair) for name, _ in sent.shares))

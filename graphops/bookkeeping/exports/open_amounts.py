@@ -140,7 +140,7 @@ def _by_undated_amount(book: Book, invoice: Invoice, row: Row) -> Invoice:
         return _posted(invoice, row, unposted)
     if not row.amount_minor:
         return _paid_off(book, invoice, row)
-    if of_kinds(invoice.unposted, *PAYMENT_KINDS, "set_off") or book.sent_for[invoice.id]:
+    if of_kinds(invoice.unposted, *PAYMENT_KINDS, "set_off") or book.sent_for(invoice):
         raise _Unclear(
             "The book's own payments and set-offs do not explain that, and the export has no date."
         )
@@ -178,7 +178,7 @@ def _by_dated_amount(book: Book, invoice: Invoice, row: Row, as_of: dt.date) -> 
     if any(not move.day for move in of_kinds(included, "paid")):
         raise _Unclear("The book has less open than the last export, for a reason with no date.")
     days = (move.day for move in of_kinds(optional, *PAYMENT_KINDS, "set_off"))
-    if any(day and day <= as_of for day in days) or (change > 0 and book.sent_for[invoice.id]):
+    if any(day and day <= as_of for day in days) or (change > 0 and book.sent_for(invoice)):
         raise _Unclear("It may or may not include a set-off, or a payment that is in flight.")
     return _changed_elsewhere(book, invoice, row, change, [*later, *optional])
 
@@ -272,9 +272,5 @@ def _changed_elsewhere(
 
 def _could_be_misplaced(book: Book, invoice: Invoice, fall: int) -> bool:
     """Whether the accounts may have posted one of our payments to this invoice instead."""
-    return any(
-        payment.amount_minor == fall
-        for other in book.invoices_of(invoice.pair)
-        if other.id != invoice.id and other.is_open_amount and not other.has_left_export
-        for payment in of_kinds(other.unposted, *PAYMENT_KINDS)
-    )
+    paid = book.invoices.where("unposted_payment", (invoice.pair, fall))
+    return any(other.id != invoice.id for other in paid)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from graphops.accounting import Doubt, Sides, number_keys
-from graphops.bookkeeping.book import Book, Search
+from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import name_invoice
 from graphops.bookkeeping.records import Credit, ExceptionRecord, Invoice, Row
 from graphops.messages import counted
@@ -33,9 +33,7 @@ def under_known_numbers(book: Book, rows: Sequence[Row], sides: Sides) -> Sequen
     both sides' rows show that one.
     """
     other_numbers = sides.other_numbers or {}
-    names = {*(row.number or row.id for row in rows), *other_numbers.values()}
-    book.recall(Search(names=names, loosely=True))
-    stored = _documents(book)
+    stored = _documents(book, rows)
     unlisted = sorted(stored.keys() - set(map(_document, rows)))
     unknown = {place: row for place, row in enumerate(rows) if _document(row) not in stored}
     if not unlisted or not unknown:
@@ -103,7 +101,7 @@ def without_unconfirmed_debt(
 
     The missing side may have it as paid, or the book may have it under that side's number.
     """
-    stored, kept, waiting, cut = _documents(book), [], 0, set()
+    stored, kept, waiting, cut = _documents(book, rows), [], 0, set()
     for row in rows:
         amounts = [
             invoice.exported_minor
@@ -150,12 +148,14 @@ def _document(row: Row) -> _Document:
     return _Document(row.debtor, row.creditor, row.amount_minor < 0, row.number or row.id)
 
 
-def _documents(book: Book) -> dict[_Document, list[Invoice]]:
-    """What the book has, with the instalments of each invoice. A credit note has none."""
+def _documents(book: Book, rows: Sequence[Row]) -> dict[_Document, list[Invoice]]:
+    """What the book has between the rows' parties, each with its instalments. A note has none."""
+    parties = {(row.debtor, row.creditor) for row in rows}
+    notes = book.credits.among("parties", parties)
     stored: dict[_Document, list[Invoice]] = {
-        _Document(note.debtor, note.creditor, True, note.id): [] for note in book.credits.values()
+        _Document(note.debtor, note.creditor, True, note.id): [] for note in notes
     }
-    for invoice in book.invoices.values():
+    for invoice in book.invoices.among("parties", parties):
         document = _Document(invoice.debtor, invoice.creditor, False, invoice.label)
         stored.setdefault(document, []).append(invoice)
     return stored

@@ -111,7 +111,7 @@ class _Sender:
             return "has a transfer that is in doubt"
         missing = [transfer for transfer in of.unsettled() if transfer.role == "pay-in"]
         owing = sorted(claim.entity for claim in book.claims.values() if claim.amount_minor < 0)
-        accounts = [account for account in book.accounts.values() if account.entity == centre]
+        accounts = book.accounts.where("entity", centre)
         if any(account.stated_version for account in accounts):
             sent = (sent for sent in (*book.in_flight(), *self.chosen) if sent.debtor == centre)
             left = [

@@ -53,7 +53,8 @@ def round_obstacle(book: Book, plan: PlanRecord, period: int) -> str:
     """Why the period's nets no longer hold, if they do not. One changed debt changes them all."""
     doubtful = book.held_invoices()
     outsiders = set(Names.of(book.modes).netting(book.modes.netting).outsiders)
-    for planned in _of_period(plan.netted, period):
+    book.read_ahead(netted := _of_period(plan.netted, period))
+    for planned in netted:
         for party in outsiders.intersection(planned.pair[:2]):
             return f"{party!r} no longer takes part in netting"
         if reason := payment_obstacle(book, plan, planned, doubtful):
@@ -90,6 +91,7 @@ def open_round(book: Book, plan: PlanRecord, period: int) -> Round:
         netted = Instruction(
             name, *planned.pair, planned.amount_minor, "draft", *place, planned.shares
         )
+        book.instructions.get_among("run_id", plan.id, name)
         reserve(book, netted._replace(role="netted"))
     book.rounds[opened.key] = opened
     return opened
@@ -104,8 +106,8 @@ def fail_round(book: Book, failed: Round) -> None:
 def follow_transfers(book: Book) -> None:
     """Apply what the event did to transfers to their rounds, and end those that are decided."""
     moved: dict[tuple[str, int], Counter[tuple[Pair, Role]]] = defaultdict(Counter)
-    for payment in book.history_of(book.event.id):
-        if payment.role in TRANSFER_ROLES:
+    for payment in book.payments.changes()[1]:
+        if payment.role in TRANSFER_ROLES and payment.event == book.event.number:
             moved[payment.run_id, payment.period][payment.pair, payment.role] += (
                 payment.amount_minor
             )
@@ -115,11 +117,8 @@ def follow_transfers(book: Book) -> None:
         if entry.of == "instruction" and entry.kind in _FAILURES:
             _note_failure(book, book.instructions[entry.subject])
     live = book.live_rounds()
-    waiting = {
-        (sent.run_id, sent.period)
-        for sent in book.in_flight()
-        if live and sent.role in TRANSFER_ROLES
-    }
+    in_flight = book.in_flight() if any(of.status == "failing" for of in live) else []
+    waiting = {(sent.run_id, sent.period) for sent in in_flight if sent.role in TRANSFER_ROLES}
     for of_round in live:
         if is_in_doubt(book, of_round):
             continue
@@ -169,6 +168,7 @@ def _note_failure(book: Book, sent: Instruction) -> None:
 
 def _discharge(book: Book, done: Round) -> None:
     netted = netted_of(book, done)
+    book.read_ahead(netted)
     for debt in netted:
         settle(book, debt, payment_of(debt)._replace(keeps_cash=True))
     for transfer, settled in zip(done.transfers, done.settled_minor, strict=True):
@@ -181,9 +181,10 @@ def _discharge(book: Book, done: Round) -> None:
 
 
 def _unwind(book: Book, failed: Round) -> None:
-    for sent in netted_of(book, failed):
+    book.read_ahead(netted := netted_of(book, failed))
+    for sent in netted:
         end_flight(book, sent, "cancelled", None, "its round failed")
-    for draft in [sent for sent in book.instructions.values() if sent.status == "draft"]:
+    for draft in book.instructions.where("status", "draft"):
         if (draft.run_id, draft.period) == failed.key and draft.role in TRANSFER_ROLES:
             book.put_instruction(draft._replace(status="withdrawn"))
             book.note(f"Withdrawn, and not to be sent: {draft.file}.")
@@ -214,7 +215,8 @@ def _carry_over(book: Book, pair: Pair, role: Role, amount: int, cause: str) -> 
 
 def _question_replacements(book: Book, pair: Pair, amount: int) -> None:
     """A transfer that was thought to have failed may have been sent again since."""
-    again = [sent for sent in book.in_flight() if sent.pair == pair and sent.role in TRANSFER_ROLES]
+    released = book.instructions.where("released_pair", pair)
+    again = [sent for sent in released if sent.role in TRANSFER_ROLES]
     if again:
         names = [sent.id for sent in again]
         detail = (
@@ -240,10 +242,15 @@ def reopen_rounds(book: Book, number: int) -> None:
     """Before that event's payments are taken back, put the rounds that it ended as they were."""
     paid = {
         (payment.run_id, payment.period)
-        for payment in book.payments_of(f"E{number}")
+        for payment in book.standing(book.payments.where("event", number))
         if payment.role in TRANSFER_ROLES
     }
-    for of_round in list(book.rounds.values()):
+    concerned = (
+        *book.rounds.among("run_id", (run_id for run_id, _ in paid)),
+        *book.rounds.where("ended_by", number),
+        *book.rounds.where("opened_by", number),
+    )
+    for of_round in dict.fromkeys(concerned):
         if of_round.key in paid and of_round.status == "discharged" and of_round.ended_by != number:
             raise InputError(
                 f"The round {of_round.id} was discharged on the strength of E{number}. Reverse "

@@ -1,5 +1,7 @@
 """The books of a database, with their parties and currencies."""
 
+from collections.abc import Collection
+
 import pandas as pd
 
 from graphops.errors import InputError
@@ -16,12 +18,16 @@ CALL () {
     MATCH (x:Entity {book: $book}) RETURN x UNION ALL MATCH (x:Unlisted {book: $book}) RETURN x
 }
 """
+_NAMED_ENTITIES = """
+UNWIND $names AS name MATCH (x:Entity {book: $book, id: name}) USING INDEX SEEK x:Entity(book, id)
+"""
 
 
-def read_entities(store: Store, book: str) -> pd.DataFrame:
-    """Each party's `name`, and the element id of its `node`."""
-    columns = {"node": ("elementId(x)", TEXT), "name": ("o.id", TEXT)}
-    return read_frame(store, _ENTITIES, columns, book=book)
+def read_entities(store: Store, book: str, names: Collection[str] | None = None) -> pd.DataFrame:
+    """The `name` of each party, or of those with these `names`, and its `node`'s element id."""
+    columns = {"node": ("elementId(x)", TEXT), "name": ("x.id", TEXT)}
+    match = _ENTITIES if names is None else _NAMED_ENTITIES
+    return read_frame(store, match, columns, book=book, names=list(names or ()))
 
 
 def with_nodes(table: pd.DataFrame, entities: pd.DataFrame) -> pd.DataFrame:

@@ -3,22 +3,35 @@
 from typing import NamedTuple
 
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.records import CashAccount, Holder, Invoice
+from graphops.bookkeeping.records import CashAccount, Invoice
 from graphops.store.connection import Store
 
 
 class Seen(NamedTuple):
-    """A book's accounts at one version, and at least its open invoices if they were read."""
+    """A book's accounts at one version, and at least its open invoices, if they were all read."""
 
     version: int
-    accounts: dict[Holder, CashAccount]
-    invoices: dict[str, Invoice] | None
+    accounts: list[CashAccount] | None
+    invoices: list[Invoice] | None
 
 
-def remember(store: Store, book: str, seen: Seen) -> None:
-    """Keep it until the lock is released. Without the lock, nothing is kept."""
-    if held := store.locks.get(book):
-        held.memo = seen
+def remember(store: Store, book: Book, version: int) -> None:
+    """Keep what the book has, as stored, until the lock is released. With no lock, keep nothing."""
+    if held := store.locks.get(book.name):
+        accounts, invoices = book.accounts, book.invoices
+        held.memo = Seen(
+            version,
+            accounts.all() if accounts.has_read("entity") else None,
+            list(invoices.in_memory()) if invoices.has_read("is_open") else None,
+        )
+
+
+def take_invoices(store: Store, book: Book) -> list[Invoice] | None:
+    """The remembered invoices, which are then forgotten, since planning needs the memory."""
+    if not (seen := last_seen(store, book)):
+        return None
+    store.locks[book.name].memo = seen._replace(invoices=None)
+    return seen.invoices
 
 
 def last_seen(store: Store, book: Book) -> Seen | None:

@@ -9,10 +9,11 @@ import pandas as pd
 
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.changes import Before
-from graphops.bookkeeping.records import TRANSFER_ROLES, Entry, Invoice, Payment
+from graphops.bookkeeping.records import TRANSFER_ROLES, Entry, Payment
 from graphops.bookkeeping.release_log import RECOVERY
 from graphops.errors import InputError
 from graphops.store.book import tables
+from graphops.store.book.counters import head_of
 from graphops.store.book.tables import Table
 
 # Neo4j's index keys end at about 8,000 bytes, and a character may take four.
@@ -24,6 +25,7 @@ _TABLES = {
     "flows": tables.FLOWS,
     "injections": tables.INJECTIONS,
     "instructions": tables.INSTRUCTIONS,
+    "sent_accounts": tables.SENT_ACCOUNTS,
     "payments": tables.PAYMENTS,
     "claims": tables.CLAIMS,
     "rounds": tables.ROUNDS,
@@ -48,9 +50,12 @@ def steps_since(before: Before, book: Book) -> list[Step]:
     """The steps that make the stored records those of `book`. Nothing changed if there are none."""
     steps = record_steps(before, book)
     # A recovery answers the log's entries even if it finds nothing to take from them.
-    if not steps and book.event.kind != RECOVERY:
+    is_later_export = book.export_dates.complete != before.exported_on
+    if not (steps or is_later_export or book.event.kind == RECOVERY):
         return []
-    paid = [each for name, each in book.payments.items() if name not in before.records["payments"]]
+    old, new = book.payments.changes()
+    known = {payment.id for payment in old}
+    paid = [payment for payment in new if payment.id not in known]
     return [
         *_new_currencies_and_entities(before, book, steps),
         *steps,
@@ -61,7 +66,7 @@ def steps_since(before: Before, book: Book) -> list[Step]:
 
 def record_steps(before: Before, book: Book) -> list[Step]:
     """The steps for the changed records alone, with no event."""
-    steps = _invoice_steps(*before.changes(book, "invoices"))
+    steps = _invoice_steps(book)
     for name, table in _TABLES.items():
         steps += _table_steps(table, *before.changes(book, name))
     if book.modes != before.modes:
@@ -86,6 +91,12 @@ def event_steps(book: Book) -> list[Step]:
         Step("add BookEvent", tables.EVENTS.frame([book.event])),
         *(Step("add entries", frame) for frame in frames),
     ]
+
+
+def closing_steps(book: Book, version: int, period: int) -> list[Step]:
+    """Store the book's counters, and make it this version."""
+    counters = Step("set counters", tables.HEAD.frame([head_of(book, version)]))
+    return [counters, advance_step(version, period)]
 
 
 def advance_step(version: int, period: int) -> Step:
@@ -114,10 +125,11 @@ def _table_steps(table: Table, old: Sequence[Any], new: Sequence[Any]) -> list[S
     ]
 
 
-def _invoice_steps(old: list[Invoice], new: list[Invoice]) -> list[Step]:
+def _invoice_steps(book: Book) -> list[Step]:
+    (old, new), places = book.invoices.changes(), tables.invoice_tables(book.export_dates.complete)
     return [
         step
-        for table, is_withdrawn in ((tables.INVOICES, False), (tables.WITHDRAWN_INVOICES, True))
+        for table, is_withdrawn in zip(places, (False, True), strict=True)
         for step in _table_steps(
             table,
             *([each for each in side if each.is_withdrawn == is_withdrawn] for side in (old, new)),
@@ -137,8 +149,8 @@ def _new_currencies_and_entities(before: Before, book: Book, steps: list[Step]) 
         )
         return {value for part in found for value in part}
 
-    names = sorted(values("debtor", "creditor", "entity") - book.parties)
-    transferred = {x.currency for each in book.rounds.values() for x in each.transfers}
+    names = sorted(x for x in values("debtor", "creditor", "entity") if x not in book.parties)
+    transferred = {x.currency for each in book.rounds.changes()[1] for x in each.transfers}
     codes = sorted((values("currency") | transferred) - before.decimals.keys())
     for key in (*names, *codes):
         if len(key) > LONGEST_KEY:

@@ -1,9 +1,10 @@
 """Where each kind of record stands in the graph, and how to read, add, change and remove it."""
 
+import datetime as dt
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import pandas as pd
 from neo4j import Session, Transaction
@@ -111,19 +112,33 @@ class Table:
         return f"{ends}-[:{self.name} {{{written}}}]->(c)"
 
 
+@dataclass(frozen=True)
 class _Invoices(Table):
-    """An invoice's terms are its own properties. Its exported amount is one if it differs."""
+    """An invoice's terms are its own properties. Its exported amount is one if it differs.
+
+    An open invoice that is as of `exported_on`, the date of the last complete export, is marked as
+    one that `follows_export` and has no date of its own. So the next export need not write it.
+    """
+
+    exported_on: dt.date | None = None
 
     @cached_property
     def fields(self) -> list[Field]:
         optional = {"exported_minor": None, "number": ""}
         own = [each for each in fields_of(self.record, self.always) if each.name != "terms"]
         own = [each._replace(default=optional.get(each.name, each.default)) for each in own]
-        return own + fields_of(records.Terms, self.always)
+        follows = Field("follows_export", bool, False, always=False)
+        return [*own, follows, *fields_of(records.Terms, self.always)]
+
+    def changed_fields(self, old: Sequence[Any], new: Sequence[Any]) -> list[str]:
+        changed, date = super().changed_fields(old, new), ["as_of", "follows_export"]
+        return changed if set(changed).isdisjoint(date) else changed + date
 
     def assemble(self, columns: dict[str, list[Any]]) -> list[Any]:
         amounts = zip(columns["exported_minor"], columns["amount_minor"], strict=True)
         columns["exported_minor"] = [amount if last is None else last for last, amount in amounts]
+        dates = zip(columns["follows_export"], columns["as_of"], strict=True)
+        columns["as_of"] = [self.exported_on if follows else day for follows, day in dates]
         columns["terms"] = records.shared_terms(*(columns[name] for name in records.Terms._fields))
         return list(map(self.record, *(columns[name] for name in self.record._fields)))
 
@@ -131,8 +146,28 @@ class _Invoices(Table):
         columns = super().take_apart(rows)
         amounts = zip(columns["exported_minor"], columns["amount_minor"], strict=True)
         columns["exported_minor"] = [None if last == amount else last for last, amount in amounts]
+        states = zip(columns["as_of"], columns["open_minor"], strict=True)
+        last = self.exported_on
+        columns["follows_export"] = [bool(day and day == last and owed) for day, owed in states]
+        dates = zip(columns["follows_export"], columns["as_of"], strict=True)
+        columns["as_of"] = [None if follows else day for follows, day in dates]
         terms = zip(*columns["terms"], strict=True)
         return columns | dict(zip(records.Terms._fields, terms, strict=True))
+
+
+class Head(NamedTuple):
+    """What the `Book` node has beside its modes. `counters` are JSON, as of `counted_version`."""
+
+    counters: str = "{}"
+    counted_version: int = 0
+    exported_on: dt.date | None = None
+    latest_as_of: dt.date | None = None
+
+
+@lru_cache(maxsize=16)
+def invoice_tables(exported_on: dt.date | None) -> tuple[Table, Table]:
+    """Where a book with this date of its last complete export has its invoices."""
+    return replace(INVOICES, exported_on=exported_on), WITHDRAWN_INVOICES
 
 
 _OF_PAIR = ("debtor", "creditor", "currency", "id")
@@ -170,7 +205,9 @@ EVENTS = Table("BookEvent", records.Event, ("number",))
 USERS = Table("BookUser", control_records.User, ("name",), always=("is_disabled",))
 REQUESTS = Table("ReleaseRequest", control_records.RequestedRelease, ("id",), always=("status",))
 REQUEST_CONTENTS = Table("RequestContent", control_records.RequestContent, ("id",))
+SENT_ACCOUNTS = Table("SentAccount", records.SentAccount, ("party", "currency", "account"))
 MODES = Table("Book", records.Modes, ())
+HEAD = Table("Book", Head, ())
 RUNS = Table(
     "Run",
     records.RunState,
@@ -181,7 +218,7 @@ RUNS = Table(
 TABLES = {
     table.name: table
     for table in (
-        *(INVOICES, WITHDRAWN_INVOICES, CREDITS, INSTRUCTIONS, PAYMENTS),
+        *(INVOICES, WITHDRAWN_INVOICES, CREDITS, INSTRUCTIONS, SENT_ACCOUNTS, PAYMENTS),
         *(ACCOUNTS, FLOWS, INJECTIONS, CLAIMS, ROUNDS, EXCEPTIONS, OTHER_PAYMENTS, EVENTS, RUNS),
         *(USERS, REQUESTS, REQUEST_CONTENTS),
     )

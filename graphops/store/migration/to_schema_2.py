@@ -10,10 +10,8 @@ from collections import defaultdict
 from typing import Any
 
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.history import History
 from graphops.bookkeeping.records import Entry, Event, Movement, Payment
 from graphops.store.book import tables
-from graphops.store.book.directory import read_entities
 from graphops.store.book.reading import read_book
 from graphops.store.book.saving import Step, advance_step, event_steps
 from graphops.store.errors import StoreError
@@ -46,8 +44,8 @@ ORDER BY book_version, period, debtor, creditor
 
 def migrate(lease: Lease, period: int) -> None:
     store, name = lease.store, lease.book
-    entities = read_entities(store, name)
-    book = read_book(store, name, entities, History(all_invoices=True))
+    book = read_book(store, name)
+    book.invoices.all()
     confirmations = store.read(_CONFIRMATIONS, book=name)
     for number, each in enumerate(confirmations, 1):
         _add_confirmation(book, number, each)
@@ -62,7 +60,7 @@ def migrate(lease: Lease, period: int) -> None:
     ]
     for invoice in invoices:
         book.enter(Entry("invoice", "opening", invoice.id, invoice.currency, invoice.open_minor))
-    for account in book.accounts.values():
+    for account in book.accounts.all():
         book.enter(Entry("cash", "opening", account.entity, account.currency, account.cash_minor))
     numbered = tables.EVENTS.frame(events)
     steps = [
@@ -76,7 +74,7 @@ def migrate(lease: Lease, period: int) -> None:
         *event_steps(book),
         advance_step(book.version, period),
     ]
-    commit_change(lease, entities, steps)
+    commit_change(lease, steps)
 
 
 def _add_confirmation(book: Book, number: int, stored: dict[str, Any]) -> None:

@@ -13,8 +13,6 @@ from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.changes import Before
 from graphops.bookkeeping.evidence import BankEntry, BankStatus
 from graphops.bookkeeping.exceptions import BANK_FILE, FROM_EXPORT
-from graphops.bookkeeping.history import WHOLE_HISTORY
-from graphops.store.book.directory import read_entities
 from graphops.store.book.reading import read_book
 from graphops.store.book.saving import advance_step, record_steps
 from graphops.store.connection import Store
@@ -36,8 +34,8 @@ RETURN x.subject[i] AS id, sum(x.amount_minor[i]) AS amount
 
 def migrate(lease: Lease, period: int) -> None:
     store, name = lease.store, lease.book
-    entities = read_entities(store, name)
-    book = read_book(store, name, entities, WHOLE_HISTORY)
+    book = read_book(store, name)
+    book.read_whole()
     before = Before.of(book)
     reports = (event for event in book.events.values() if event.what != "refused files")
     book.modes = book.modes._replace(
@@ -53,9 +51,7 @@ def migrate(lease: Lease, period: int) -> None:
         # The log then lags, and is filled with the whole book.
         last = book.events[max(book.events)]
         book.events[last.number] = last._replace(is_logged=True)
-    commit_change(
-        lease, entities, [*record_steps(before, book), advance_step(book.version, period)]
-    )
+    commit_change(lease, [*record_steps(before, book), advance_step(book.version, period)])
 
 
 def _lasting_id(store: Store, book: Book) -> str:

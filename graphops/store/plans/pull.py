@@ -15,10 +15,11 @@ from graphops.calendar import Timetable, with_fixed_days
 from graphops.ledger import Ledger
 from graphops.policy import Policy
 from graphops.store.access import read_unchanged
-from graphops.store.book.directory import read_entities, require_book
-from graphops.store.book.invoices import in_halves
-from graphops.store.book.last_seen import last_seen, remember
+from graphops.store.book import tables
+from graphops.store.book.directory import require_book
+from graphops.store.book.last_seen import take_invoices
 from graphops.store.book.reading import read_book
+from graphops.store.book.stored import in_halves
 from graphops.store.columnar import DATE, FLAG, INTEGER, NUMBER, TEXT, read_frame
 from graphops.store.connection import Store
 from graphops.store.plans.expected_ledger import ExpectedLedger, expected_ledger
@@ -27,7 +28,7 @@ from graphops.store.runs.archive import plan_reader
 
 _DAY = dt.timedelta(days=1)
 # `payable_invoices`, without making a record of each.
-_IS_PAYABLE = " WHERE x.open_minor <> coalesce(x.in_flight_minor, 0) OR x.amount_minor = 0"
+_IS_PAYABLE = " WHERE (x.open_minor <> coalesce(x.in_flight_minor, 0) OR x.amount_minor = 0)"
 _PAYABLE = {
     "id": ("o.id", TEXT),
     "number": ("coalesce(o.creditor_number, o.number, o.id)", TEXT),
@@ -73,21 +74,29 @@ def pull_ledger(
     The book is seen as the night of `today` (the day before) would see it, but is not changed.
     """
     start = start or dt.date.today() + _DAY
-    book, invoices = read_unchanged(store, name, partial(_read, store, name, today or start - _DAY))
-    if not book.version:
+    read = partial(_read, store, name, start, today or start - _DAY)
+    snapshot = read_unchanged(store, name, read)
+    if not snapshot.version:
         require_book(store, name)
-    ledger, period = open_ledger(book, invoices, start), book.period
-    expected = _expected(store, name, period, ledger) if ledger.cash_assumed else None
+    ledger = snapshot.ledger
+    expected = _expected(store, name, snapshot.period, ledger) if ledger.cash_assumed else None
     if expected and len(expected.payments):
         # Assuming cash afresh would take from each party the receipts that the plan has it spend.
         carried = replace(ledger, cash=expected.ledger.cash)
         if all(expected.matches(carried, currency) for currency in ledger.currencies):
-            ledger = carried
+            return replace(snapshot, ledger=carried)
+    return snapshot
+
+
+def _read(store: Store, name: str, start: dt.date, today: dt.date) -> Snapshot:
+    book = read_book(store, name)
+    invoices = _payable(store, book, today)
+    date_new_balances(book, today)
     return Snapshot(
         name,
-        ledger,
+        open_ledger(book, invoices, start),
         book.version,
-        period,
+        book.period,
         book.decimals,
         book.in_flight(),
         book.open_exceptions(),
@@ -96,25 +105,18 @@ def pull_ledger(
     )
 
 
-def _read(store: Store, name: str, today: dt.date) -> tuple[Book, pd.DataFrame]:
-    entities = read_entities(store, name)
-    book = read_book(store, name, entities, with_invoices=False)
-    if any(each.status == "draft" and each.date <= today for each in book.instructions.values()):
-        book = read_book(store, name, entities)
+def _payable(store: Store, book: Book, today: dt.date) -> pd.DataFrame:
+    if any(draft.date <= today for draft in book.instructions.where("status", "draft")):
+        book.invoices.read("is_open", [True])
         release_due_drafts(book, today, plan_reader(store))
-        invoices = payable_invoices(book)
-    elif (last := last_seen(store, book)) and last.invoices is not None:
-        invoices = payable_invoices(replace(book, invoices=last.invoices))
-        # Planning needs the memory.
-        remember(store, name, last._replace(invoices=None))
-    else:
+        return payable_invoices(book.invoices.where("is_open", True))
+    if (remembered := take_invoices(store, book)) is not None:
+        return payable_invoices(remembered)
 
-        def read(match: str, **half: object) -> pd.DataFrame:
-            return read_frame(store, match + _IS_PAYABLE, _PAYABLE, book=name, **half)
+    def read(match: str, **half: object) -> pd.DataFrame:
+        return read_frame(store, match, _PAYABLE, book=book.name, **half)
 
-        invoices = pd.concat(in_halves(entities, "OWES", read), ignore_index=True)
-    date_new_balances(book, today)
-    return book, invoices
+    return pd.concat(in_halves(tables.INVOICES.match + _IS_PAYABLE, read), ignore_index=True)
 
 
 def kept_payments(store: Store, snapshot: Snapshot, policy: Policy) -> pd.DataFrame | None:

@@ -10,10 +10,8 @@ import pytest
 from flows.service.release import ApprovalVoidError, ReleaseRequest, release
 from graphops.bank import outbox
 from graphops.bank.accounts import read_accounts
-from graphops.bookkeeping.history import WHOLE_HISTORY
 from graphops.policy import Settlement
 from graphops.store import changing, transactions
-from graphops.store.book.directory import read_entities
 from graphops.store.book.reading import read_book
 from graphops.store.errors import TransientStoreError
 from tests.support import books
@@ -25,7 +23,9 @@ CENTRE = Settlement(mode="centre", centre="E")
 
 def stored(treasury):
     store, name = treasury.store, treasury.book
-    return read_book(store, name, read_entities(store, name), WHOLE_HISTORY)
+    book = read_book(store, name)
+    book.read_whole()
+    return book
 
 
 @pytest.fixture
@@ -58,7 +58,7 @@ def test_reconcile_names_each_payment_with_its_outcome_and_the_event(treasury, p
 def test_the_check_at_release_reads_what_the_store_has_closed(treasury):
     treasury.load("1,A,B,450", "2,B,A,50", "9,A,D,1", cash=["A,900"])
     treasury("confirm", treasury.plan(), "--period", 1)
-    with changing.changing(treasury.store, treasury.book, "load", "", "", WHOLE_HISTORY) as book:
+    with changing.changing(treasury.store, treasury.book, "load", "", "") as book:
         book.put_invoice(book.invoices["1"]._replace(open_minor=5000), "export")
     treasury.load("3,A,C,70")
     treasury.plan(TUE)

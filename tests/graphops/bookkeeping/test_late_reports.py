@@ -46,7 +46,7 @@ class Story(InMemory):
         """Plan and release. Returns the plan and its one payment."""
         plan = self.plan(None, day)
         self.release(plan, 1)
-        return plan, self.book.in_flight()[-1]
+        return plan, max(self.book.in_flight(), key=lambda sent: sent.release)
 
     def paid(self, plan, amount, day=TUESDAY, reference=""):
         self.confirm(plan, rows=[(PAIR, amount, 0, day, reference)], allow_unplanned=True)
@@ -76,7 +76,7 @@ def test_a_payment_by_hand_and_its_notification_move_cash_once(story, bank_is_fi
     for step in reversed(steps) if bank_is_first else steps:
         step()
         assert story.cash == 4600
-    story.reverse(story.book.payments.copy().popitem()[1].event)
+    story.reverse(story.book.payments.all()[-1].event)
     assert (story.cash, story.open) == (4600, {"a": 1000})
 
 

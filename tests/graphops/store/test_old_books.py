@@ -1,15 +1,9 @@
 """An event reads the open invoices, and of the closed ones only those that it may concern."""
 
-import datetime as dt
-
 import pytest
 
-from graphops.bookkeeping.book import Search
 from graphops.files.read import ReadOptions, read_ledger
 from graphops.store import book_lock, pull_ledger
-from graphops.store.book import invoices
-from graphops.store.book.directory import read_entities
-from graphops.store.book.reading import read_book
 from tests.support.books import assert_same_ledger, confirm, load_ledger, open_amounts, run_book
 from tests.support.builders import MONDAY
 
@@ -36,23 +30,6 @@ def load(store, book, tmp_path):
     return load
 
 
-def test_a_search_finds_just_what_it_names(store, book, load, monkeypatch):
-    def found(*searches):
-        state = read_book(store, book, read_entities(store, book))
-        for search in searches:
-            state.recall(search)
-        return set(state.invoices) - {"open"}
-
-    assert found() == found(Search(names=["inv7", "open"])) == set()
-    assert found(Search(names=["1"])) == found(Search(names=["1#2"])) == {"1", "1#2"}
-    assert found(Search(names=["inv7", "VOID"], loosely=True)) == {"INV-007", "void"}
-    assert found(Search(pairs=[("A", "C", "EUR"), ("B", "C", "EUR")])) == {"1#2", "void"}
-    assert found(Search(after=dt.date(2030, 1, 1))) == {*CLOSED, "void"}
-    assert found(Search(after=dt.date(2030, 1, 2))) == set()
-    monkeypatch.setattr(invoices, "_MOST_PAIR_SEARCHES", 1)
-    assert found(*(Search(pairs=[("D", x, "EUR")]) for x in "AB")) == {*CLOSED, "void"}
-
-
 def test_a_paid_invoice_is_not_loaded_again_and_keeps_its_id(store, book, load):
     loaded = load("INV-007,A,B,7", "1,A,D,4")
     assert (loaded.added, loaded.unchanged) == (1, 1)
@@ -68,9 +45,11 @@ def test_an_export_is_old_beside_one_whose_invoices_are_all_paid(store, book, lo
     assert load("late,A,B,3", replace=True, as_of="2030-01-01").added == 0
 
 
-def test_a_night_pulls_from_memory_what_it_would_read(store, book, load, monkeypatch):
+def test_a_first_night_pulls_from_memory_what_it_would_read(store, book, tmp_path, monkeypatch):
+    file = tmp_path / "export.csv"
+    file.write_text("id,debtor,creditor,amount\n1,B,C,5\n2,C,D,6\n3,D,A,9\ncredit,D,A,-2")
     with book_lock(store, book):
-        load("void,B,C,5", "new,C,D,6", "credit,D,A,-2")
+        load_ledger(store, book, read_ledger(file, options=ReadOptions(currency="EUR")).export)
         with monkeypatch.context() as patch:
             patch.delattr("graphops.store.plans.pull.read_frame")
             remembered = pull_ledger(store, book, MONDAY)

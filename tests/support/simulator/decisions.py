@@ -80,7 +80,9 @@ class Decisions:
         for note in [note for note in world.accounting.notes if note.applied_to is invoice]:
             known = book.credits.get((note.pair, note.number))
             counted = sum(dict(known.applied).values()) + known.left_minor if known else 0
-            if note.amount - counted > max(amount - book.sent_for[record.subject], 0):
+            if note.amount - counted > max(
+                amount - book.sent_for(book.invoices[record.subject]), 0
+            ):
                 world.accounting.free(note, world.today)
             else:
                 amount -= note.amount - counted

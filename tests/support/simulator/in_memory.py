@@ -3,6 +3,7 @@
 from collections import Counter
 from contextlib import contextmanager
 from copy import copy
+from dataclasses import replace
 from functools import partial
 
 from flows.service.load import rows_of
@@ -20,13 +21,12 @@ from graphops.bookkeeping import (
     review,
 )
 from graphops.bookkeeping.audit import audit
-from graphops.bookkeeping.banking.reconciliation import history_of_reports, reconcile
+from graphops.bookkeeping.banking.reconciliation import reconcile
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.changes import TABLES, Before
 from graphops.bookkeeping.exports.loading import load_rows
-from graphops.bookkeeping.history import NO_HISTORY, WHOLE_HISTORY, History
 from graphops.bookkeeping.instructions import Destination
-from graphops.bookkeeping.merging import merge_aliases, new_aliases
+from graphops.bookkeeping.merging import merge_aliases
 from graphops.bookkeeping.paid_before import Past
 from graphops.bookkeeping.records import Row, RunState, Terms
 from graphops.bookkeeping.reported import Made, Request
@@ -86,9 +86,7 @@ class InMemory:
             found = {"doubts": read.doubts, "unreported": read.unreported, "sides": read.sides}
         else:
             return
-        self._recover()
-        merges = new_aliases(self._book.modes, self._book.parties, aliases)
-        with self._changing("load", WHOLE_HISTORY if merges else NO_HISTORY) as book:
+        with self._changing("load") as book:
             merge_aliases(book, aliases)
             load_rows(book, rows, replace=export.replaces, **found)
 
@@ -113,54 +111,44 @@ class InMemory:
 
     def write_drafts(self, plan):
         """Returns the files, and leaves it to the caller to write them."""
-        with self._changing("draft", History(runs=[plan.id], since=plan.dates[0])) as book:
+        with self._changing("draft") as book:
             to = self._to._replace(is_free=lambda name, message_id: True)
             return drafts.write_drafts(book, plan, to, self._past)
 
     def release(self, plan, period):
-        with self._changing("release", History(runs=[plan.id], since=plan.dates[0])) as book:
+        with self._changing("release") as book:
             done = release.release(book, plan, period, self._to, self._past)
         for file in done.files:
             (self.folder / "pain001" / file.name).write_bytes(file.content)
 
     def cancel(self, name):
-        with self._changing("cancel", History(runs=[self._book.instructions[name].run_id])) as book:
+        with self._changing("cancel") as book:
             for file in cancellation.cancel(book, [book.instructions[name]])[1]:
                 if outbox.claim_file(self.folder, file.name, file.message_id) and file.content:
                     outbox.put_file(self.folder, file.name, file.message_id, file.content)
 
     def reconcile(self, paths):
         reports = list(map(read_bank_report, paths))
-        with self._changing("reconcile", history_of_reports(reports)) as book:
+        with self._changing("reconcile") as book:
             reconcile(book, reports, ACCOUNTS, self._plans.get)
 
     def confirm(self, plan, periods=(), rows=None, **flags):
         """`rows` are a pair, an amount, a period, a date and a reference."""
         made = rows and [Made(place, *row) for place, row in enumerate(rows, 2)]
-        history = History(
-            runs=[plan.id],
-            since=min((row.date for row in made or () if row.date), default=None),
-            after_version=self._book.runs[plan.id].book_version,
-            names=[row.reference for row in made or () if row.reference],
-        )
-        with self._changing("confirm", history) as book:
+        with self._changing("confirm") as book:
             confirmation.confirm(book, plan, Request(periods=periods, payments=made, **flags))
 
     def reverse(self, event):
-        runs = {paid.run_id for paid in self._book.payments.values() if paid.event == event}
-        history = History(runs={*runs, self._book.events[event].run_id}, all_invoices=True)
-        with self._changing("reverse", history) as book:
+        with self._changing("reverse") as book:
             reversal.reverse_event(book, book.events[event], self._plans.get)
 
     def return_payment(self, name, day):
-        history = History(runs=[self._book.payments[name].run_id], all_invoices=True)
-        with self._changing("reverse", history) as book:
+        with self._changing("reverse") as book:
             if not book.reversal_of(book.payments[name]):
                 reversal.return_payment(book, book.payments[name], day, "It came back")
 
     def resolve(self, record, decision="", amount=None):
-        history = WHOLE_HISTORY if decision == "same" else History(all_invoices=True)
-        with self._changing("resolve", history) as book:
+        with self._changing("resolve") as book:
             resolution.resolve(book, record, decision, amount)
 
     def prune(self):
@@ -192,17 +180,17 @@ class InMemory:
             for run_id in (run_id for run_id in self._published if run_id in wanted):
                 self._publish(run_id)
             others = {name: log[name] for name in lacked if log[name] not in chain}
-            with self._changing(release_log.RECOVERY, WHOLE_HISTORY) as book:
+            with self._changing(release_log.RECOVERY) as book:
                 release_log.recover(book, chain, others, release_log.number_of(lacked[-1]))
         if release_log.is_lagging(self._book.events, log):
             whole = release_log.whole_entry(self._book)
             log[whole.name] = whole
 
     @contextmanager
-    def _changing(self, kind, history=NO_HISTORY):
+    def _changing(self, kind):
         """An event works on a copy, so that one which is refused leaves nothing behind."""
         self._recover()
-        read = hiding.as_read(self._book, history)
+        read = hiding.as_read(self._book)
         before = Before.of(read)
         read.begin(kind, "operator")
         yield read
@@ -244,4 +232,4 @@ class InMemory:
         part.invoices = {name: book.invoices[name] for of, name in subjects if of == "invoice"}
         part.accounts = {k: x for k, x in book.accounts.items() if ("cash", k[0]) in subjects}
         part.payments = changed("payments") | {each.id: each for each in named if each}
-        return audit(part, entries)
+        return audit(replace(part), entries)

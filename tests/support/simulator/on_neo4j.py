@@ -11,13 +11,11 @@ from flows.service.resolve import ResolveRequest, resolve
 from flows.service.reverse import ReverseRequest, reverse
 from graphops.bank import read_bank_report
 from graphops.bookkeeping.audit import audit
-from graphops.bookkeeping.history import History
 from graphops.bookkeeping.reported import Made
 from graphops.files.read import PartyList
 from graphops.netting_terms import Netting, Rates
 from graphops.policy import Policy
 from graphops.store import kept_payments, prune_runs, publish, pull_ledger
-from graphops.store.book.directory import read_entities
 from graphops.store.book.reading import read_book, read_entries
 from graphops.store.runs import get_run
 from graphops.store.runs.archive import read_plan_record
@@ -47,8 +45,7 @@ class OnNeo4j:
         events = self._store.read(_EVENTS, book=self._book)
         if events != self._events:
             store, name = self._store, self._book
-            everything = History(everything=True, all_invoices=True)
-            book = read_book(store, name, read_entities(store, name), everything)
+            book = read_book(store, name)
             self._events, self._last = events, (book, audit(book, read_entries(store, name)))
         return self._last
 
