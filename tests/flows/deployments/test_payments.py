@@ -317,3 +317,23 @@ def test_a_pay_out_that_waits_is_listed_and_offered(
     assert pay_out in release.page()
     assert release.answer().is_completed()
     assert ("D", "B", "EUR") in {x.pair for x in outstanding(caller_of(store), book).in_flight}
+
+
+def test_with_controls_no_deployment_sends_or_sets_off_even_with_a_token_in_its_environment(
+    planned, configure, prefect_client, store, book, tmp_path, monkeypatch
+):
+    waiting, before = ServedRelease(prefect_client, book), open_amounts(store, book)
+    with open_book(book) as administrator:
+        administrator.add_user("Tina", role="treasurer")
+        administrator.controls(approvals=1)
+        monkeypatch.setenv("CLEARING_TOKEN", administrator.token("Tina"))
+    for state in (waiting.answer(), ServedRelease(prefect_client, book).state):
+        assert state.name == "Referred"
+        assert "/release" in state.message
+    with pytest.raises(InputError, match="not been approved"):
+        bookings.confirm(book, "Tina", 1)
+    configure(f"[books.{book}]\nout = 'plans'\nexport.accounts = 'accounts.csv'\n")
+    night(book, MONDAY)
+    assert list(tmp_path.glob("plans/*/payments.csv"))
+    assert not list(tmp_path.rglob("*.xml"))
+    assert open_amounts(store, book) == before
