@@ -10,6 +10,7 @@ from markupsafe import Markup
 from flows.report.chart import liability_chart
 from flows.report.currency_view import cash_use, currency_views
 from flows.report.html import render
+from flows.report.invoice_search import packed_invoices
 from flows.report.net_view import net_view
 from flows.report.network_picture import network_picture
 from flows.report.payment_search import packed_schedule
@@ -27,7 +28,8 @@ def report_html(
     verified: VerifiedPlan, title: str = "", outstanding: Outstanding = NOTHING_OUTSTANDING
 ) -> str:
     """The whole report as one page. `title` says which run it is."""
-    return render("report.html", title="Clearing plan", **_context(verified, title, outstanding))
+    context = _context(verified, title, outstanding) | {"invoices": packed_invoices(verified)}
+    return render("report.html", title="Clearing plan", **context)
 
 
 def report_body(verified: VerifiedPlan) -> Markup:
@@ -57,6 +59,8 @@ def _context(verified: VerifiedPlan, title: str, outstanding: Outstanding) -> di
     return {
         "run": title,
         "dates": plan.dates,
+        "invoices": None,
+        "invoice_count": len(plan.statement),
         "policy": plan.policy,
         "settings": list(_flattened(always | changed)),
         "currencies": currencies,

@@ -3,6 +3,7 @@
 import base64
 import gzip
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,14 +16,14 @@ _QUICK_COMPRESSION = 4
 
 
 @dataclass(frozen=True)
-class PackedSchedule:
-    """The `listed` payments. `data` is gzipped JSON in Base64, with a list for each column."""
+class Packed:
+    """The `listed` rows. `data` is gzipped JSON in Base64, with a list for each column."""
 
     listed: int
     data: str
 
 
-def packed_schedule(view: CurrencyView, all_payments: int) -> PackedSchedule:
+def packed_schedule(view: CurrencyView, all_payments: int) -> Packed:
     """Pack the currency's payments: only the largest, if the plan has over `MAX_PAYMENTS`."""
     payments = view.payments
     share = max(MAX_PAYMENTS * len(payments) // max(all_payments, 1), _ALWAYS_LISTED)
@@ -41,6 +42,10 @@ def packed_schedule(view: CurrencyView, all_payments: int) -> PackedSchedule:
         # As text, because JavaScript reads JSON numbers as floats.
         "amounts": " ".join(map(str, payments["amount_minor"].tolist())),
     }
+    return packed(len(payments), columns)
+
+
+def packed(rows: int, columns: Mapping[str, object]) -> Packed:
     text = json.dumps(columns, separators=(",", ":"), ensure_ascii=False)
-    packed = gzip.compress(text.encode(), _QUICK_COMPRESSION, mtime=0)
-    return PackedSchedule(len(payments), base64.b64encode(packed).decode())
+    zipped = gzip.compress(text.encode(), _QUICK_COMPRESSION, mtime=0)
+    return Packed(rows, base64.b64encode(zipped).decode())

@@ -12,10 +12,15 @@ function money(minor, decimals) {
   return count(minor / unit) + (decimals ? `.${fraction}` : "");
 }
 
-async function unpack(base64) {
+function unpack(section) {
+  const base64 = section.querySelector("script").textContent;
   const bytes = Uint8Array.from(atob(base64), (character) => character.charCodeAt(0));
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
-  const data = await new Response(stream).json();
+  return new Response(stream).json();
+}
+
+async function paymentsOf(section) {
+  const data = await unpack(section);
   const amounts = data.amounts.split(" ");
   const names = data.names.map((name) => ({ name, folded: fold(name) }));
   let debtor = 0;
@@ -37,15 +42,17 @@ function matcher(query) {
 
 function addRow(body, cells) {
   const row = body.insertRow();
+  const headers = body.parentElement.tHead.rows[0].cells;
   for (const [text, className] of cells) {
     const cell = Object.assign(row.insertCell(), { className });
+    cell.dataset.label = headers[cell.cellIndex].textContent;
     const content = className ? cell : cell.appendChild(document.createElement("bdi"));
     content.textContent = text;
   }
 }
 
 async function startSchedule(section) {
-  const { decimals, payments } = await unpack(section.querySelector("script").textContent);
+  const { decimals, payments } = await paymentsOf(section);
   const control = (name) => section.querySelector(`[name=${name}]`);
   const dates = Object.fromEntries([...control("period").options].map((o) => [o.value, o.text]));
   const body = section.querySelector("tbody");
@@ -90,6 +97,50 @@ async function startSchedule(section) {
   search();
 }
 
+async function startInvoiceSearch(section) {
+  const data = await unpack(section);
+  const [input, output, table] = ["input", "output", "table"].map((x) => section.querySelector(x));
+  const dates = section.dataset.dates.split("|");
+  const numbers = data.number.map((number, row) => [number, data.debtorNumber[row]].filter(Boolean));
+  const folded = numbers.map((own) => own.map(fold));
+  const paid = numbers.map(() => []);
+  data.paidRow.forEach((row, at) => paid[row].push([data.paidPeriod[at], BigInt(data.paid[at])]));
+
+  function addInvoice(row) {
+    const currency = data.currency[row];
+    const amount = (minor) =>
+      money(minor, data.decimals[currency]) + (currency === "XXX" ? "" : ` ${currency}`);
+    const [setOff, remaining] = [BigInt(data.setOff[row]), BigInt(data.remaining[row])];
+    const open = paid[row].reduce((sum, [, part]) => sum + part, setOff + remaining);
+    const days = paid[row].map(([period, part]) => `${dates[period - 1]}: ${amount(part)}`);
+    addRow(table.tBodies[0], [
+      [numbers[row].join(" / "), ""],
+      [data.names[data.ends[2 * row]], ""],
+      [data.names[data.ends[2 * row + 1]], ""],
+      [amount(open), "num"],
+      [amount(setOff), "num"],
+      [days.join("\n") || amount(0n), "num lines"],
+      [(data.isHeld[row] ? "on hold: " : "") + amount(remaining), "num"],
+    ]);
+  }
+
+  function search() {
+    const text = fold(input.value.trim());
+    const rows = text ? [...folded.keys()] : [];
+    const found = rows.filter((row) => folded[row].some((number) => number.includes(text)));
+    // The invoice 100 comes before 1001 and 2100.
+    found.sort((a, b) => folded[b].includes(text) - folded[a].includes(text));
+    table.tBodies[0].replaceChildren();
+    found.slice(0, PAGE_ROWS).forEach(addInvoice);
+    table.hidden = !found.length;
+    const shown = found.length > PAGE_ROWS ? `The first ${PAGE_ROWS} of ${count(found.length)}.` : "";
+    output.textContent = text && !found.length ? "No invoice of this plan has that number." : shown;
+  }
+
+  input.addEventListener("input", search);
+  search();
+}
+
 const articles = [...document.querySelectorAll("article")];
 const tabs = [...document.querySelectorAll("nav button")];
 
@@ -101,3 +152,4 @@ function showCurrency(chosen) {
 tabs.forEach((tab, index) => tab.addEventListener("click", () => showCurrency(index)));
 showCurrency(0);
 document.querySelectorAll(".schedule").forEach(startSchedule);
+document.querySelectorAll(".find-invoice").forEach(startInvoiceSearch);

@@ -1,15 +1,17 @@
 import shutil
 
 import pytest
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
-from flows.report import payment_search, report_html
+from flows.report import invoice_search, payment_search, report_html
 from flows.report.currency_view import cash_use, currency_views
 from flows.report.html import percent, percent_at_most
 from flows.report.network_picture import network_picture
 from flows.report.shortfalls import shortfalls
 from graphops.synthetic import random_ledger
 from tests.support.builders import ledger_of
+from tests.support.netting import HOMES, THREE_CURRENCIES, group_of, netted
 from tests.support.plans import AWKWARD_NAMES, awkward_plan, plan_of, trade_plan
 
 PATIENCE_MS = 60_000
@@ -85,7 +87,7 @@ def test_awkward_names_are_shown_as_text(open_report):
     nodes = page.locator(".arrows figure:first-child g > title").all_text_contents()
     assert {title.rpartition(": net")[0] for title in nodes} == set(AWKWARD_NAMES)
     assert page.title() == "Clearing plan"
-    assert (page.locator("img, r").count(), page.locator("script").count()) == (0, 2)
+    assert (page.locator("img, r").count(), page.locator("script").count()) == (0, 3)
 
 
 def test_amounts_past_a_floats_digits_are_exact(open_report):
@@ -168,3 +170,42 @@ def test_a_large_network_is_drawn_by_its_core_and_whole_as_a_matrix():
     assert len(picture.after.debts) < len(picture.before.debts) == 90
     assert sum(map(sum, picture.before.matrix)) == summary.gross_minor
     assert sum(map(sum, picture.after.matrix)) == summary.gross_minor - summary.set_off_minor
+
+
+def test_an_invoice_is_found_by_either_sides_number(open_report, monkeypatch):
+    debts = [
+        ("A", "B", 9000, {"id": "a", "number": "1001", "debtor_number": "<K-77>"}),
+        ("B", "A", 1000, {"id": "b", "number": "100"}),
+        ("C", "A", 4000, {"id": "c", "number": "2100"}),
+        ("C", "B", 5, {"id": "d", "number": "small"}),
+    ]
+    monkeypatch.setattr(invoice_search, "MAX_INVOICES", 3)
+    verified = plan_of(ledger_of(debts, {"A": 3000, "C": 4000}), periods=2)
+    section = open_report(verified).locator(".find-invoice")
+    expect(section).to_contain_text("Only the largest 3 invoices")
+    section.get_by_label("Invoice number").fill("<k-7")
+    days = "Mon 7 Jan 2030: 30.00 EUR\nTue 8 Jan 2030: 40.00 EUR"
+    cells = ["1001 / <K-77>", "A", "B", "90.00 EUR", "10.00 EUR", days, "10.00 EUR"]
+    expect(section.locator("td")).to_have_text(cells)
+    section.get_by_label("Invoice number").fill("100")
+    expect(section.locator("td:first-child")).to_have_text(["100", cells[0], "2100"])
+    section.get_by_label("Invoice number").fill("small")
+    expect(section.locator("output")).to_have_text("No invoice of this plan has that number.")
+
+
+@pytest.mark.parametrize("is_netted", [False, True])
+def test_the_report_fits_a_phone_and_axe_finds_nothing_serious(browser, is_netted):
+    long = "Aktiengesellschaft für Anlagenbau und Rohrleitungstechnik"
+    debts = [(long, "B", 98_765_432_109_876), ("B", "C", 12_345_678_901), ("C", long, 77)]
+    verified = netted(group_of(THREE_CURRENCIES, homes=HOMES)) if is_netted else None
+    verified = verified or plan_of(ledger_of(debts, {long: 5_000_000_000_000}), periods=3)
+    page = browser.new_page(viewport={"width": 390, "height": 800}, bypass_csp=True)
+    page.set_content(report_html(verified))
+    page.get_by_label("Invoice number").fill(verified.statement["id"][0])
+    expect(page.locator(".find-invoice td").first).to_be_visible()
+    boxes = "[...document.querySelectorAll('html, section')]"
+    too_wide = f"{boxes}.filter(x => x.scrollWidth > x.clientWidth)"
+    assert page.evaluate(f"{too_wide}.map(x => x.className)") == []
+    faults = Axe().run(page).response["violations"]
+    assert [fault["id"] for fault in faults if fault["impact"] in ("serious", "critical")] == []
+    page.close()
