@@ -56,6 +56,11 @@ class Figure(NamedTuple):
     settled: Decimal = Decimal(0)
     pays: Decimal | None = None
 
+    @property
+    def decimals(self) -> int:
+        """The reader gives an amount all the decimals of its currency."""
+        return len(f"{self.amount:f}".partition(".")[2])
+
 
 class Doubt(NamedTuple):
     """Something in the files that needs a person, such as two sides that disagree on a debt.
@@ -109,6 +114,7 @@ class Export:
     - `is_payment`: whether a negative row is a payment line, and no credit note.
     - `mentions`: a negative row's cells that may name an invoice, a line for each.
     - `debtor_number`, `creditor_number`: that side's number, where it is not `number`.
+    - `reference`: as typed. It may be the other side's number.
 
     `cash_as_of` dates each row of `ledger.cash` in the same way. `unreported` lists, as a party and
     "payables" or "receivables", the exports that are missing or old: their invoices must stay.
@@ -128,7 +134,7 @@ class Export:
         """A ledger as an undated export of full amounts, with its ids as the numbers."""
         owed = ledger.liabilities
         rows = owed.assign(number=owed["id"], is_open_amount=False, as_of=_no_dates(owed))
-        return cls(ledger, rows.assign(**ROW_DETAILS), _no_dates(ledger.cash))
+        return cls(ledger, rows.assign(reference="", **ROW_DETAILS), _no_dates(ledger.cash))
 
 
 class InvoiceNumbers(Generic[_Key]):
@@ -169,6 +175,11 @@ def number_keys(numbers: pa.ChunkedArray) -> pa.ChunkedArray:
         numbers = pc.utf8_normalize(numbers, "NFKC")
     trimmed = pc.replace_substring_regex(pc.utf8_upper(numbers), r"(^|\D)0+(\d)", r"\1\2")
     return pc.replace_substring_regex(trimmed, r"[^\pL\pN]+", "")
+
+
+def number_keys_of(numbers: list[str]) -> list[str]:
+    keys: list[str] = number_keys(pa.chunked_array([numbers], pa.string())).to_pylist()
+    return keys
 
 
 def _no_dates(table: pd.DataFrame) -> "pd.Series[pd.Timestamp]":

@@ -10,6 +10,7 @@ from flows.outcomes.controls import Answered, Controlled
 from flows.service.access import Right, require
 from flows.service.caller import Caller
 from flows.service.events import new_event
+from flows.service.pending import apply_pending
 from flows.service.release_log import catch_up
 from flows.service.requests import find_request
 from flows.service.sending import Sending, destination, send, write_files
@@ -56,6 +57,7 @@ def approve(caller: Caller, answer: AnswerRequest) -> Answered:
     """The last approval sends the release, in the same event. Approving again sends nothing new."""
     require(caller, answer.book, Right.APPROVE)
     with book_lock(caller.store, answer.book):
+        apply_pending(caller, answer.book)
         request = _unanswered(caller, answer, may_be_sent=True)
         if request.status == "sent":
             return _finish_files(caller, answer.book, request)
@@ -69,6 +71,7 @@ def approve(caller: Caller, answer: AnswerRequest) -> Answered:
             book, released = send(caller, sending, supervise, right=Right.APPROVE)
         except ApprovalVoidError as error:
             raise _voided(caller, answer.book, request, error.cause) from None
+        apply_pending(caller, answer.book)
     return Answered(released.change, book.requests[request.id], released, released.paths)
 
 
@@ -79,6 +82,7 @@ def decline(caller: Caller, answer: AnswerRequest) -> Answered:
         what = f"{request.id}: {reason}" if reason else request.id
         with _answering(caller, answer.book, "decline", what) as book:
             rules.decline(book, request, reason)
+        apply_pending(caller, answer.book)
     return Answered(Change.of(book), book.requests[request.id])
 
 

@@ -28,13 +28,15 @@ class Login(NamedTuple):
 class Caller:
     """`name` is whom a book records for the caller's changes.
 
-    A caller with no `login` works on the server itself, and is its administrator.
+    A caller with no `login` works on the server itself, and is its administrator. `pending` names
+    the stored change that is being applied for it.
     """
 
     store: Store
     settings: Settings
     name: str
     login: Login | None = None
+    pending: str = ""
 
     @property
     def user(self) -> User | None:

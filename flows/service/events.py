@@ -40,6 +40,7 @@ def new_event(
         # The user may have been disabled during the wait, or in an event that was taken back.
         require(caller, name, right)
         with changing(store, name, kind, by, what, dry_run=dry_run, log=log) as book:
-            book.event = book.event._replace(is_checked=caller.login is not None)
+            is_checked = caller.login is not None
+            book.event = book.event._replace(is_checked=is_checked, pending=caller.pending)
             yield book
             void_held(book, partial(read_content, store, name))

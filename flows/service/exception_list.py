@@ -17,9 +17,9 @@ from graphops.bookkeeping.records import ExceptionRecord
 from graphops.errors import NotFoundError
 
 # The others are the treasury's, and their words may name any party.
-_BETWEEN_TWO_PARTIES = (*kinds.DIFFERENCES, kinds.DISPUTE)
+_BETWEEN_TWO_PARTIES = (*kinds.DIFFERENCES, kinds.UPLOAD, kinds.DISPUTE)
 _GROUPS = {
-    "differences": kinds.DIFFERENCES,
+    "differences": (*kinds.DIFFERENCES, kinds.UPLOAD),
     "disputes": (kinds.DISPUTE,),
     "holds": (kinds.HOLD, kinds.PARTY_HOLD),
 }
@@ -68,7 +68,7 @@ def _listed(view: View) -> tuple[Sequence[ExceptionRecord], Searchable]:
 
 
 def _searchable(view: View) -> tuple[Sequence[ExceptionRecord], Searchable]:
-    records = [record for record in view.exceptions if _is_visible(view, record)]
+    records = [_as_uploaded(record) for record in view.exceptions if _is_visible(view, record)]
     texts = ("id", "kind", "debtor", "creditor", "currency", "number", "detail")
     columns = {name: pa.array([getattr(x, name) for x in records], pa.string()) for name in texts}
     numbers = [" ".join(figure.number for figure in record.figures) for record in records]
@@ -91,6 +91,12 @@ def _searchable(view: View) -> tuple[Sequence[ExceptionRecord], Searchable]:
     searched = ["id", "number", "numbers", *(["detail"] if view.parties is None else [])]
     table = with_size(table, "amount_minor", view.decimals)
     return records, Searchable(table, searched, _SORTS, statuses, view.decimals)
+
+
+def _as_uploaded(record: ExceptionRecord) -> ExceptionRecord:
+    """The record lacks a name that the book does not know, which is not for a party to learn."""
+    row = record.row if record.kind == kinds.UPLOAD and not record.invoice else None
+    return record._replace(debtor=row.debtor, creditor=row.creditor) if row else record
 
 
 def _is_visible(view: View, record: ExceptionRecord) -> bool:

@@ -77,7 +77,7 @@ def load(caller: Caller, request: LoadRequest) -> Loaded:
         sources = memory_text(parse_memory(book.modes.sources), reading.habits)
         book.modes = book.modes._replace(sources=sources)
         merge_aliases(book, aliases)
-        export = _in_decimals_of(reading.export, book.decimals)
+        export = in_decimals_of(reading.export, book.decimals)
         book.decimals |= export.ledger.decimals
         counts = load_rows(
             book,
@@ -96,7 +96,7 @@ def load(caller: Caller, request: LoadRequest) -> Loaded:
         )
         if today:
             cash.date_new_balances(book, today)
-        _require_totals(book)
+        require_totals(book)
         if parties.has_settings:
             book.modes = book.modes.with_netting(parties.terms(None))
     return Loaded(
@@ -141,7 +141,7 @@ def _balances(export: Export) -> list[cash.Balance]:
     return list(map(cash.Balance, *_lists(table, cash.Balance._fields)))
 
 
-def _in_decimals_of(export: Export, stored: dict[str, int]) -> Export:
+def in_decimals_of(export: Export, stored: dict[str, int]) -> Export:
     """A book keeps the decimals that each currency came with."""
     ledger = export.ledger
     tables = [table.copy() for table in (export.rows, ledger.cash, ledger.cash_flows)]
@@ -166,7 +166,7 @@ def _shift(amounts: pd.Series, places: int, currency: str, stored: dict[str, int
     return amounts * factor if places > 0 else amounts // factor
 
 
-def _require_totals(book: Book) -> None:
+def require_totals(book: Book) -> None:
     totals = book.invoices.counts() + book.accounts.counts() + book.flows.counts()
     for (counter, what), currency in product(_LIMITED_TOTALS.items(), book.decimals):
         if totals[counter, currency] > MAX_TOTAL_MINOR:

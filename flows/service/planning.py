@@ -15,6 +15,7 @@ from flows.service.inbox import InboxRequest, reconcile_inbox
 from flows.service.job import Job
 from flows.service.load import LoadRequest, load
 from flows.service.own_graph import load_own_graph
+from flows.service.pending import apply_pending
 from flows.service.release_log import catch_up
 from flows.text.outstanding import Outstanding
 from graphops import store as graph
@@ -74,6 +75,8 @@ def pull(caller: Caller, job: Job) -> tuple[Snapshot, pd.DataFrame | None]:
     store = caller.store
     require(caller, job.book, Right.CHANGE)
     catch_up(caller, job.book)
+    if not job.what_if:
+        apply_pending(caller, job.book)
     snapshot = graph.pull_ledger(store, job.book, job.policy.start_date, job.business_date)
     if not job.what_if:
         close_business_day(store, job.book, job.business_date, snapshot.version)

@@ -12,6 +12,7 @@ from flows.service.caller import Caller
 from flows.service.events import new_event
 from flows.service.names import named_run
 from flows.service.outstanding import outstanding
+from flows.service.pending import apply_pending
 from flows.service.release_log import catch_up, needs_approval
 from flows.service.replanning import Current, current_run
 from flows.service.sending import Sending, destination, send
@@ -57,6 +58,8 @@ def release(caller: Caller, request: ReleaseRequest) -> Released:
     to = destination(caller, run.book, request.accounts, request.out, request.pain_version)
     with book_lock(caller.store, run.book):
         is_fixed = request.dry_run or request.approved is not None
+        if is_fixed and not request.dry_run:
+            apply_pending(caller, run.book)
         current = Current(run, request.period)
         current = current if is_fixed else current_run(caller, run, request.period)
         sending = Sending.of(caller, current.run, current.period, to)

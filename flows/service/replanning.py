@@ -8,6 +8,7 @@ from flows.service import planning
 from flows.service.access import Right, require
 from flows.service.caller import Caller
 from flows.service.job import Job
+from flows.service.pending import apply_pending
 from flows.service.release_log import catch_up
 from graphops.bookkeeping.controls.requests import open_requests
 from graphops.bookkeeping.release import is_overtaken, require_period
@@ -40,6 +41,7 @@ def current_run(caller: Caller, run: Run, period: int) -> Current:
     require(caller, name, Right.CHANGE)
     with book_lock(store, name):
         catch_up(caller, name)
+        apply_pending(caller, name)
         since = (x for x in read_events(store, name).values() if x.book_version > run.book_version)
         if run.what_if or not any(event.kind in _BY_PEOPLE for event in since):
             return Current(run, period)

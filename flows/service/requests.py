@@ -31,6 +31,11 @@ def list_requests(caller: Caller, book: str, *, open_only: bool = False) -> list
     return [request for request in current if request.status == "requested" or not open_only]
 
 
+def has_open_request(caller: Caller, book: str) -> bool:
+    found = stored.read_requests(caller.store, book, open_only=True)
+    return any(_as_of_now(caller, book, request).status == "requested" for request in found)
+
+
 def find_request(caller: Caller, book: str, request_id: str) -> RequestedRelease:
     require(caller, book, Right.READ)
     request = stored.read_request(caller.store, book, request_id.strip().upper())

@@ -6,11 +6,13 @@ from decimal import Decimal
 
 from flows.outcomes.decisions import Resolved
 from flows.outcomes.payments import Released
+from flows.outcomes.uploads import Pending, Uploaded
 from flows.text.front_ends import FrontEnd
 from flows.text.payments import sum_text
 from flows.text.remedies import REMEDIES, UNDECIDED
 from graphops.bookkeeping import exceptions as kinds
 from graphops.bookkeeping.records import Event, ExceptionRecord, Invoice
+from graphops.files.read.problems import Answer
 from graphops.messages import counted
 from graphops.money import format_minor, format_money
 
@@ -44,6 +46,29 @@ _EVENTS = {
     "reverse": "Reversal",
     "draft": "Draft bank files",
     "terms": "Netting terms",
+    "accept": "Other side's figure accepted",
+}
+_UPLOADED = {
+    "new": "New in an upload",
+    "amount": "Other amount in an upload",
+    "missing": "Missing from an upload",
+    "due-date": "Other due date in an upload",
+    "credit": "Credit note in an upload",
+}
+_READINGS = {
+    "dmy": "the day comes before the month",
+    "mdy": "the month comes before the day",
+    "ymd": "the year comes first",
+    "point": "a point is the decimal mark",
+    "comma": "a comma is the decimal mark",
+    "positive": "invoices are positive",
+    "negative": "invoices are negative",
+}
+_SWITCHES = {
+    "round": "amounts are rounded",
+    "sum_lines": "the rows of one number are its lines",
+    "skip_repeats": "repeated rows count once",
+    "ignore_totals": "the file's own total is wrong",
 }
 
 _IN_PAGES = {
@@ -82,10 +107,45 @@ WEB = _Web()
 def exception_title(record: ExceptionRecord) -> str:
     kind = record.kind.removeprefix(kinds.FROM_EXPORT)
     title = _EXCEPTIONS.get(record.kind) or kind.replace("-", " ").capitalize()
+    title = _UPLOADED[record.code] if record.kind == kinds.UPLOAD else title
     return f"{title}: {record.number}" if record.number else title
 
 
-def event_title(event: Event) -> str:
+def answer_text(answer: Answer) -> str:
+    """One way to read an upload, and what is then owed."""
+    ways = []
+    for name, value in answer.options.items():
+        if name == "columns":
+            ways += [
+                f"{header!r} is the {role}" if header else f"no column is the {role}"
+                for role, header in ((x.replace("_", " "), y) for x, y in value.items())
+            ]
+        elif name == "meanings":
+            ways += [f"{word!r} means {meaning}" for word, meaning in value.items()]
+        elif name == "where":
+            ways += [f"only rows with {condition} count" for condition in value]
+        else:
+            plain = f"the {name.replace('_', ' ')} is {value}"
+            ways.append(_SWITCHES.get(name) or _READINGS.get(value) or plain)
+    return f"If {' and '.join(ways)}, {without_flags(answer.result)}"
+
+
+def without_flags(text: str) -> str:
+    """The reader's words, less the sentences that are for a terminal."""
+    sentences = re.split(r"(?<=\.) (?=[A-Z-])", text)
+    kept = [sentence for sentence in sentences[1:] if not re.search(r"(?<!\S)--[a-z]", sentence)]
+    return " ".join([sentences[0], *kept])
+
+
+def upload_lines(uploaded: Uploaded) -> list[str]:
+    counting = sum(change.counts for change in uploaded.changes)
+    lines = [f"Made {counted(counting, 'change')}."] if counting else []
+    if waiting := len(uploaded.changes) - counting:
+        lines.append(f"Left {counted(waiting, 'change')} for the other side or the treasury.")
+    return lines or ["The book has all that your file lists."]
+
+
+def event_title(event: Event | Pending) -> str:
     return _EVENTS.get(event.kind) or event.kind.replace("-", " ").capitalize()
 
 
@@ -94,7 +154,8 @@ def left_to_pay(
 ) -> tuple[Decimal, str] | None:
     """What the decision would leave to pay on the invoice, where the exception says so."""
     for figure in record.figures:
-        if figure.side == decision and figure.pays is not None:
+        is_agreed = decision == "agree" and record.code != "credit"
+        if (figure.side == decision or is_agreed) and figure.pays is not None:
             return figure.pays, figure.currency
     keeps_amount = kinds.is_difference(record) or record.kind in (kinds.HOLD, kinds.DISPUTE)
     if record.invoice and keeps_amount and record.currency in decimals:

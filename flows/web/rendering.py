@@ -15,7 +15,7 @@ from markupsafe import Markup
 
 from flows.report.html import amount, asset, new_environment
 from flows.text.requests import account_text
-from flows.text.web import SIDE_NAMES, WEB, event_title, exception_title, left_to_pay
+from flows.text.web import SIDE_NAMES, WEB, event_title, exception_title, left_to_pay, without_flags
 from graphops.bookkeeping.exceptions import DISPUTE_REASONS
 from graphops.bookkeeping.records import ExceptionRecord
 from graphops.messages import counted
@@ -101,4 +101,5 @@ def _environment() -> Environment:
         dispute_reasons=DISPUTE_REASONS,
     )
     environment.filters.update(moment=moment, age=_age, twice=lambda value: (value, value))
+    environment.filters.update(without_flags=without_flags)
     return environment

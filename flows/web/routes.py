@@ -17,7 +17,7 @@ from flows.web.rendering import link
 from flows.web.signing_in.attempts import TooManyAttemptsError
 from flows.web.site import Site
 from flows.web.state import digest
-from flows.web.visit import Visit
+from flows.web.visit import ChangeKept, Visit
 from graphops.errors import AccessError, ClearingError, InputError, NotFoundError
 from graphops.store.errors import BookBusyError, BookChangedError, TransientStoreError
 
@@ -28,6 +28,7 @@ SIGN_IN = "/sign-in"
 MOST_FILES = 200
 _DOWN = "Neo4j, which holds the book, does not answer. Try again in a minute."
 _BUSY = "The book is busy with other work, such as the night's run. Try again in a moment."
+_KEPT = "Your change is stored, and is pending. It is checked and applied as soon as it can be."
 _SECRET_FIELDS = ("password", "new_password", "code")
 _STATUSES = (
     (NotFoundError, 404),
@@ -95,7 +96,10 @@ class Route:
         responses = []
 
         def act() -> str:
-            responses.append(self.handler(visit))
+            try:
+                responses.append(self.handler(visit))
+            except ChangeKept:
+                responses.append(visit.done("/", [_KEPT]))
             return responses[0].headers.get("location", "")
 
         fields = [

@@ -10,8 +10,10 @@ from starlette.datastructures import FormData, UploadFile
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
+from flows.outcomes.uploads import Pending
 from flows.service.access import Right, may
 from flows.service.caller import Caller, login_of
+from flows.service.pending import can_wait, submit
 from flows.web.rendering import link, render
 from flows.web.site import Site
 from flows.web.state import Session, new_secret
@@ -43,7 +45,12 @@ _PARTY_MENU = (
     ("/exceptions", "Differences"),
     ("/payments", "Payments"),
     ("/statements", "Statements"),
+    ("/upload", "Upload"),
 )
+
+
+class ChangeKept(Exception):
+    """The form's change is pending."""
 
 
 class Notice(NamedTuple):
@@ -175,7 +182,15 @@ class Visit:
     def change(
         self, use_case: Callable[[Caller, _Request], _Outcome], request: _Request
     ) -> _Outcome:
-        """Run a use case that needs the book to itself. No page waits for the night."""
+        """Run a use case that needs the book to itself. No page waits for the night.
+
+        A change that can wait is kept for later, and `ChangeKept` then ends the page.
+        """
+        if can_wait(request):
+            outcome: _Outcome | Pending = submit(self.caller, request)
+            if isinstance(outcome, Pending):
+                raise ChangeKept
+            return outcome
         with book_lock(self.caller.store, self.book, wait=_SECONDS_TO_WAIT):
             return use_case(self.caller, request)
 

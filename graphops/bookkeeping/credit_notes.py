@@ -34,7 +34,10 @@ from graphops.bookkeeping.records import (
 def load_credit(book: Book, row: Row) -> bool:
     """Add or amend the note of a row that is not positive. Returns whether anything changed."""
     amount, name = -row.amount_minor, row.number or row.id
-    credit = book.credits.get((row.pair, name)) or Credit(name, *row.pair, 0, 0)
+    credit = book.credits.get((row.pair, name))
+    if not credit and _was_uploaded(book, row):
+        return False
+    credit = credit or Credit(name, *row.pair, 0, 0)
     if amount == credit.exported_minor:
         return False
     applied = _applied_minor(credit)
@@ -52,6 +55,19 @@ def load_credit(book: Book, row: Row) -> bool:
         left = max(amount - applied, 0)
     _put(book, credit._replace(exported_minor=amount, left_minor=left, mentions=row.mentions))
     return True
+
+
+def _was_uploaded(book: Book, row: Row) -> bool:
+    """Whether the row is a note that the other side has uploaded, under its own number."""
+    name = row.number or row.id
+    uploaded = [note for note in book.credits.where("pair", row.pair) if note.is_uploaded]
+    if any(note.other_id == name for note in uploaded):
+        return True
+    for note in uploaded:
+        if not note.other_id and note.exported_minor == -row.amount_minor:
+            _put(book, note._replace(other_id=name))
+            return True
+    return False
 
 
 def _expect_rises(book: Book, credit: Credit, amount: int) -> None:
@@ -234,9 +250,9 @@ def join(book: Book, first: Credit, second: Credit) -> bool:
 
     A note that has left the export has lost what was not applied, so it may be the smaller.
     """
-    smaller, larger = sorted((first, second), key=_whole_minor)
-    whole = _whole_minor(larger)
-    if smaller.exported_minor and _whole_minor(smaller) != whole:
+    smaller, larger = sorted((first, second), key=lambda note: note.whole_minor)
+    whole = larger.whole_minor
+    if smaller.exported_minor and smaller.whole_minor != whole:
         return False
     joined = first._replace(
         exported_minor=max(first.exported_minor, second.exported_minor),
@@ -245,10 +261,6 @@ def join(book: Book, first: Credit, second: Credit) -> bool:
     joined = take_back(book, joined, _applied_minor(joined) - whole, only_unposted=True)
     _put(book, joined._replace(left_minor=max(whole - _applied_minor(joined), 0)))
     return True
-
-
-def _whole_minor(credit: Credit) -> int:
-    return _applied_minor(credit) + credit.left_minor
 
 
 def take_back_overpayment(book: Book, payment: Payment) -> None:

@@ -32,6 +32,7 @@ HOLD = "hold"
 PARTY_HOLD = "party-hold"
 DISPUTE = "dispute"
 WRITE_OFF = "write-off"
+UPLOAD = "upload"
 
 DISPUTE_REASONS = {
     "price": "the price is wrong",
@@ -69,6 +70,7 @@ _CHOICES = {
     LOST_RELEASE: {"pay": "the book now has all that was paid"},
     PARTY_HOLD: {"pay": "lift the hold"},
     DISPUTE: {"pay": "it is owed as it stands"},
+    UPLOAD: {"agree": "the upload is right", "refuse": "the book is right"},
     CHANGED_SINCE_DECISION: {"book": "the earlier decision stands"},
     # Lifting the hold would pay one side's currency, which nobody has chosen.
     CURRENCY_DIFFERS: {},
@@ -82,7 +84,8 @@ _WHOSE_FIGURE = {
 
 def choices(record: ExceptionRecord) -> dict[str, str]:
     """The decisions that end the exception, each with what it means."""
-    sides = (figure.side for figure in record.figures if figure.pays is not None)
+    figures = record.figures if record.kind in DIFFERENCES else ()
+    sides = (figure.side for figure in figures if figure.pays is not None)
     return {side: _WHOSE_FIGURE[side] for side in sides} | plain_choices(record)
 
 

@@ -148,13 +148,17 @@ class Leeway(NamedTuple):
 class Ruling(NamedTuple):
     """A person's decision on an invoice's amount, which counts in place of the exports' figures.
 
-    `lowered_minor` is what it took off the invoice, and no credit note has stood for yet.
+    `lowered_minor` is what it took off the invoice, and no credit note has stood for yet. One that
+    `is_by_upload` rests on a party's word alone. An invoice that `is_unexported` came by an upload,
+    and no export has listed it since.
     """
 
     event: int
     leeways: tuple[Leeway, ...]
     lowered_minor: int = 0
     has_write_off: bool = False
+    is_by_upload: bool = False
+    is_unexported: bool = False
 
 
 class Invoice(NamedTuple):
@@ -225,7 +229,10 @@ class Invoice(NamedTuple):
 
 
 class Credit(NamedTuple):
-    """A credit note, or an overpayment that counts as one. `mentions` may name its invoice."""
+    """A credit note, or an overpayment that counts as one. `mentions` may name its invoice.
+
+    One that `is_uploaded` need not be in any export, or may be there under an `other_id`.
+    """
 
     id: str
     debtor: str
@@ -236,6 +243,12 @@ class Credit(NamedTuple):
     applied: Shares = ()
     is_overpayment: bool = False
     mentions: str = ""
+    is_uploaded: bool = False
+    other_id: str = ""
+
+    @property
+    def whole_minor(self) -> int:
+        return sum(share for _, share in self.applied) + self.left_minor
 
     @property
     def pair(self) -> Pair:
@@ -504,7 +517,8 @@ class Event(NamedTuple):
     """One change of the book: who did what, and when. It `is_logged` in the release log too.
 
     `files` are those that it read or wrote, each with its SHA-256. `is_checked` says that `by` is
-    a user who had logged in. `request` is the request for a release that it makes or answers.
+    a user who had logged in. `request` is the request for a release that it makes or answers, and
+    `pending` the stored change that it applies.
     """
 
     number: int
@@ -521,6 +535,7 @@ class Event(NamedTuple):
     files: tuple[tuple[str, str], ...] = ()
     is_checked: bool = False
     request: str = ""
+    pending: str = ""
 
     @property
     def id(self) -> str:

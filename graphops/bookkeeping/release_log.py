@@ -41,7 +41,7 @@ _LOGGED_TABLES = (
     *("users", "requests"),
 )
 _DECISIONS = (
-    *("resolve", "write-off", "reverse", "controls"),
+    *("resolve", "write-off", "reverse", "controls", "upload", "accept"),
     *("hold", "unhold", "dispute", "withdraw-dispute"),
 )
 _EVERY_PAIR = "", "", ""

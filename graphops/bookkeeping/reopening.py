@@ -8,10 +8,10 @@ from graphops.bookkeeping.rulings import in_currency
 from graphops.errors import InputError
 
 _RAISING = ("hold", "dispute")
-_ENDING = ("resolve", "unhold", "withdraw-dispute", "write-off")
+_ENDING = ("resolve", "unhold", "withdraw-dispute", "write-off", "upload", "accept")
 _OF_PEOPLE = (kinds.HOLD, kinds.PARTY_HOLD, kinds.DISPUTE, kinds.WRITE_OFF)
 # Other decisions add invoices or credits, merge parties or book a bank's entries.
-_ON_ONE_INVOICE = (kinds.AMOUNT, kinds.REOPENED, kinds.LATE_REPORT)
+_ON_ONE_INVOICE = (kinds.AMOUNT, kinds.REOPENED, kinds.LATE_REPORT, kinds.UPLOAD)
 
 
 def reverse_decisions(book: Book, event: Event) -> tuple[ExceptionRecord, ...]:
@@ -27,7 +27,8 @@ def reverse_decisions(book: Book, event: Event) -> tuple[ExceptionRecord, ...]:
         undone = [record for record in records if record.ended_by == event.number]
         for record in undone:
             _require_reversible(record)
-        for record in undone:
+        # An upload may change an invoice's amount and then its due date.
+        for record in sorted(undone, key=lambda record: record.code != "due-date"):
             _reopen(book, record)
     else:
         raise InputError(
@@ -38,6 +39,7 @@ def reverse_decisions(book: Book, event: Event) -> tuple[ExceptionRecord, ...]:
 
 def _require_reversible(record: ExceptionRecord) -> None:
     is_plain = record.kind in _OF_PEOPLE or record.kind.startswith(kinds.FROM_EXPORT)
+    is_plain |= (record.kind, record.decision) == (kinds.UPLOAD, "refuse")
     has_effect = record.kind in _ON_ONE_INVOICE and record.effect
     if record.status == "resolved" and not (is_plain or has_effect):
         raise InputError(
@@ -86,6 +88,7 @@ def _undo(book: Book, before: Invoice, after: Invoice, cause: str) -> None:
         allowed_minor=now.allowed_minor + before.allowed_minor - after.allowed_minor,
         unposted=before.unposted if has_queues else now.unposted,
         unexplained=before.unexplained if has_queues else now.unexplained,
-        ruling=before.ruling,
+        terms=now.terms if before.terms == after.terms else before.terms,
+        ruling=before.ruling if before.ruling != after.ruling else now.ruling,
     )
     book.put_invoice(restored, "decision reversed", cause)

@@ -12,6 +12,7 @@ from graphops.bookkeeping.exports.identity import NewIds, add_row
 from graphops.bookkeeping.merging import fold, merge_respelt
 from graphops.bookkeeping.movements import explain, total
 from graphops.bookkeeping.records import WITHDRAWN, Credit, ExceptionRecord, Invoice, Movement, Row
+from graphops.bookkeeping.uploads.agreement import agree
 from graphops.bookkeeping.withdrawals import close
 from graphops.errors import InputError
 
@@ -27,6 +28,9 @@ def resolve(
     Only a difference takes an amount in another `currency` than its own.
     """
     decision = _checked(record, decision, amount, currency)
+    if (record.kind, decision) == (kinds.UPLOAD, "agree"):
+        agree(book, record)
+        return decision
     is_ruled = kinds.is_difference(record) or (record.kind == kinds.DISPUTE and amount is not None)
     if kinds.is_difference(record):
         record = differences.with_its_invoice(book, record)

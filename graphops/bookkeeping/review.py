@@ -14,6 +14,7 @@ from graphops.bookkeeping.exports.open_amounts import accept_amount
 from graphops.bookkeeping.netting.rounds import follow_transfers
 from graphops.bookkeeping.records import Invoice
 from graphops.bookkeeping.release_log import hold_lost_pairs
+from graphops.bookkeeping.uploads.agreement import follow_uploads
 
 
 def review(book: Book) -> None:
@@ -46,6 +47,7 @@ def review(book: Book) -> None:
     holds.follow_replacements(book)
     credit_notes.apply_credits(book)
     differences.keep_current(book)
+    follow_uploads(book)
     keep_sent_accounts(book, book.instructions.changes()[1])
     for invoice_id in sorted(book.touched):
         _check_reservation(book, book.invoices[invoice_id])

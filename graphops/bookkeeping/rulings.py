@@ -36,17 +36,26 @@ def decide(
         _require_plausible(book, invoice, payable, figures)
     elif chosen and chosen.pays is not None:
         currency = chosen.currency
-        # The reader gives an amount all the decimals of its currency.
-        book.decimals.setdefault(currency, len(f"{chosen.amount:f}".partition(".")[2]))
+        book.decimals.setdefault(currency, chosen.decimals)
         payable = minor(book, chosen.pays, currency)
     elif book.open_exception(kinds.AMOUNT, invoice.id):
         # To lift a hold says nothing about an amount that is itself in question.
         return
     else:
         currency, payable = invoice.currency, invoice.payable_minor
-    _rule(book, invoice, payable, currency, figures, record.id)
-    if difference and difference is not record:
-        book.end_exception(difference._replace(status="resolved", decision=decision))
+    if difference is record:
+        _rule(book, invoice, payable, currency, figures, record.id)
+    else:
+        set_payable(book, invoice, payable, currency, record.id)
+
+
+def set_payable(book: Book, invoice: Invoice, payable: int, currency: str, cause: str) -> Invoice:
+    """Decide what is left to pay. That ends the invoice's difference, if it has one."""
+    difference = open_difference(book, invoice)
+    ruled = _rule(book, invoice, payable, currency, difference.figures if difference else (), cause)
+    if difference:
+        book.end_exception(difference._replace(status="resolved", decision="amount"))
+    return ruled
 
 
 def _currency_of_amount(
@@ -105,6 +114,7 @@ def _rule(
         leeways = _shifted(earlier.leeways, -change)
     lowered = max((earlier.lowered_minor if earlier else 0) - change, 0)
     ruling = Ruling(book.event.number, leeways, lowered, bool(earlier and earlier.has_write_off))
+    ruling = ruling._replace(is_unexported=bool(invoice.ruling and invoice.ruling.is_unexported))
     return book.put_invoice(decided._replace(ruling=ruling), "resolved", cause)
 
 
@@ -158,7 +168,8 @@ def write_off(
     if record and kinds.is_difference(record):
         record = with_its_invoice(book, record)
     invoice = about if isinstance(about, Invoice) else book.invoices[_invoice_of(record or about)]
-    difference = record if record and record.figures else open_difference(book, invoice)
+    is_own = record and kinds.is_difference(record)
+    difference = record if is_own else open_difference(book, invoice)
     figures = difference.figures if difference else ()
     if difference and any(x.amount and x.currency != invoice.currency for x in figures):
         cause = f"{name_invoice(invoice)} has two currencies, and {difference.id} comes first."

@@ -6,6 +6,7 @@ from flows.service.access import Right, own_parties
 from flows.service.disputes import CommentRequest, WithdrawRequest, comment, withdraw_dispute
 from flows.service.exception_list import exceptions_named, list_exceptions
 from flows.service.resolve import ResolveRequest, resolve
+from flows.service.uploads import AcceptRequest, accept, may_accept
 from flows.service.views import view_of
 from flows.text.web import WEB, decision_lines, exception_title
 from flows.web.lists import Figure, figure, list_request, sheet
@@ -52,6 +53,7 @@ def exception_page(visit: Visit) -> Response:
         decisions=choices(record),
         takes_amount=takes_amount(record),
         own_parties=own_parties(visit.caller) or (),
+        may_accept=bool(record.figures) and may_accept(visit.caller, visit.book, record.id),
     )
 
 
@@ -103,6 +105,17 @@ def decide_many(visit: Visit) -> Response:
     return _decided(
         visit, ResolveRequest(book=visit.book, ids=ids, decision=decision, reason=reason)
     )
+
+
+@post("/exceptions/accept", Right.SPEAK, again=exception_page)
+def accept_figure(visit: Visit) -> Response:
+    done = visit.change(accept, AcceptRequest(book=visit.book, id=visit.query("id")))
+    lines = ["You have accepted the other side's figure."]
+    if done.payable is not None:
+        lines.append(
+            f"The invoice {done.number} has {done.payable:,f} {done.currency} left to pay."
+        )
+    return visit.done("/exceptions", lines)
 
 
 @post("/exceptions/comment", Right.SPEAK, again=exception_page)

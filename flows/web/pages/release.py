@@ -7,13 +7,18 @@ from starlette.responses import Response
 from flows.outcomes.payments import Released
 from flows.service.access import Right
 from flows.service.approvals import AnswerRequest, approve, decline
+from flows.service.caller import Caller
+from flows.service.names import named_run
+from flows.service.pending import pending_changes
 from flows.service.release import ReleaseRequest, release
 from flows.service.release_log import needs_approval
+from flows.service.replanning import Current, current_run
 from flows.service.requests import list_requests, show_request
 from flows.service.today import today
 from flows.text.requests import totals_lines
-from flows.text.web import release_lines
+from flows.text.web import WEB, release_lines
 from flows.web.lists import figure, page_of, sheet
+from flows.web.rendering import link
 from flows.web.routes import get, post
 from flows.web.visit import Visit
 from graphops.errors import InputError
@@ -29,7 +34,12 @@ def release_page(visit: Visit) -> Response:
 
 @get("/release/preview", Right.CHANGE)
 def preview_page(visit: Visit) -> Response:
-    tried = visit.change(release, replace(_release_request(visit), dry_run=True))
+    request = _release_request(visit)
+    current = visit.change(_current, request)
+    if current.notes:
+        address = link("/release/preview", run=current.run.id, period=current.period)
+        return visit.done(address, WEB.notes(current.notes))
+    tried = visit.change(release, replace(request, dry_run=True))
     written = {file.message_id for file in tried.release.files if file.content}
     again = [sent for sent in tried.release.sent_before if sent.message_id in written]
     payments = sorted([*tried.release.sent, *again], key=lambda sent: sent.pair)
@@ -63,7 +73,12 @@ def request_page(visit: Visit) -> Response:
         visit, shown.content.payments, lambda sent: (sent.debtor, sent.creditor, sent.remittance)
     )
     title = f"Release for {shown.request.date:%a} {shown.request.date.day} {shown.request.date:%b}"
-    return visit.page("request.html", title, shown=shown, lines=totals_lines(shown), listed=listed)
+    is_open = shown.request.status == "requested"
+    pending = pending_changes(visit.caller, visit.book) if is_open else []
+    lines = totals_lines(shown)
+    return visit.page(
+        "request.html", title, shown=shown, lines=lines, listed=listed, pending=pending
+    )
 
 
 @get("/requests/{id}/payments.csv", Right.READ)
@@ -94,6 +109,10 @@ def decline_request(visit: Visit) -> Response:
     answer = AnswerRequest(book=visit.book, id=visit.query("id"), reason=visit.text("reason"))
     done = visit.change(decline, answer)
     return visit.done(f"/requests/{done.request.id}", ["You have declined it. Nothing was sent."])
+
+
+def _current(caller: Caller, request: ReleaseRequest) -> Current:
+    return current_run(caller, named_run(caller, request.book, request.run), request.period)
 
 
 def _release_request(visit: Visit) -> ReleaseRequest:

@@ -96,9 +96,9 @@ class DecidedRows:
 
     def _read(self, invoice: Invoice, row: Row, figures: Sequence[Figure]) -> tuple[Row, bool]:
         """The row to load, and whether the invoice can do without a person."""
-        book, ruling = self._book, invoice.ruling
-        assert ruling
-        fits = {figure.side: self._fit(invoice, ruling, figure) for figure in figures}
+        assert invoice.ruling
+        book, ruling = self._book, invoice.ruling._replace(is_unexported=False)
+        fits = {figure.side: _fit(book, invoice, ruling, figure) for figure in figures}
         sides = {leeway.figure.side for leeway in ruling.leeways} - {"export"}
         is_complete = row.id not in self._sides.unconfirmed and (
             "export" in fits or sides <= fits.keys()
@@ -128,40 +128,6 @@ class DecidedRows:
         amount = invoice.exported_minor + posted
         is_open = invoice.is_open_amount or bool(posted) or not amount
         return row._replace(amount_minor=amount, is_open_amount=is_open, as_of=None), stands
-
-    def _fit(self, invoice: Invoice, ruling: Ruling, figure: Figure) -> _Fit | None:
-        """An export with no side may be either's. A side that is new has the export's leeway."""
-        by_side = {leeway.figure.side: leeway for leeway in ruling.leeways}
-        if own := by_side.get(figure.side):
-            return self._fit_to(invoice, own, figure)
-        fits = (self._fit_to(invoice, leeway, figure) for leeway in ruling.leeways)
-        fit = next(filter(None, fits), None)
-        if not fit:
-            return None
-        as_decided = fit.leeway.figure._replace(side=figure.side)
-        return fit._replace(leeway=fit.leeway._replace(figure=as_decided))
-
-    def _fit_to(self, invoice: Invoice, leeway: Leeway, figure: Figure) -> _Fit | None:
-        book, last, sums = self._book, leeway.figure, explainable(invoice.unposted)
-        if last.currency != invoice.currency and (
-            figure.currency == last.currency or not figure.amount
-        ):
-            # Without a rate, any fall may be the book's own payments, if it has made any.
-            floor = last.amount if is_untouched(book, invoice) else Decimal("-Infinity")
-            return _Fit(sums, leeway) if floor <= figure.amount <= last.amount else None
-        if figure.currency != invoice.currency and figure.amount:
-            return None
-        low, high = leeway.low_minor, leeway.high_minor
-        gap = minor(book, figure.amount, invoice.currency) - invoice.exported_minor
-        posted = [change for change in sums if low <= gap - change <= high]
-        if not posted:
-            return None
-        # What is left of a rise to post may hide what is left of a fall.
-        least, most = gap - max(posted) - high, gap - min(posted) - low
-        narrowed = max(low, min(least, 0)), min(high, max(most, 0))
-        return _Fit(
-            posted, Leeway(last if last.currency == invoice.currency else figure, *narrowed)
-        )
 
     def _question(self, invoice: Invoice, row: Row, figures: Sequence[Figure]) -> Doubt:
         assert invoice.ruling
@@ -197,3 +163,42 @@ class DecidedRows:
                     f"{book.money(amount, credit.currency)} of the credit note {credit.id!r} "
                     f"posts the decision E{ruling.event}, and is not taken off again."
                 )
+
+
+def fits_ruling(book: Book, invoice: Invoice, figure: Figure) -> bool:
+    """Whether the invoice has been decided, and the figure leaves that decision standing."""
+    return bool(invoice.ruling and _fit(book, invoice, invoice.ruling, figure))
+
+
+def _fit(book: Book, invoice: Invoice, ruling: Ruling, figure: Figure) -> _Fit | None:
+    """An export with no side may be either's. A side that is new has the export's leeway."""
+    by_side = {leeway.figure.side: leeway for leeway in ruling.leeways}
+    if own := by_side.get(figure.side):
+        return _fit_to(book, invoice, own, figure)
+    fits = (_fit_to(book, invoice, leeway, figure) for leeway in ruling.leeways)
+    fit = next(filter(None, fits), None)
+    if not fit:
+        return None
+    as_decided = fit.leeway.figure._replace(side=figure.side)
+    return fit._replace(leeway=fit.leeway._replace(figure=as_decided))
+
+
+def _fit_to(book: Book, invoice: Invoice, leeway: Leeway, figure: Figure) -> _Fit | None:
+    last, sums = leeway.figure, explainable(invoice.unposted)
+    if last.currency != invoice.currency and (
+        figure.currency == last.currency or not figure.amount
+    ):
+        # Without a rate, any fall may be the book's own payments, if it has made any.
+        floor = last.amount if is_untouched(book, invoice) else Decimal("-Infinity")
+        return _Fit(sums, leeway) if floor <= figure.amount <= last.amount else None
+    if figure.currency != invoice.currency and figure.amount:
+        return None
+    low, high = leeway.low_minor, leeway.high_minor
+    gap = minor(book, figure.amount, invoice.currency) - invoice.exported_minor
+    posted = [change for change in sums if low <= gap - change <= high]
+    if not posted:
+        return None
+    # What is left of a rise to post may hide what is left of a fall.
+    least, most = gap - max(posted) - high, gap - min(posted) - low
+    narrowed = max(low, min(least, 0)), min(high, max(most, 0))
+    return _Fit(posted, Leeway(last if last.currency == invoice.currency else figure, *narrowed))

@@ -106,12 +106,15 @@ def raise_doubt(book: Book, doubt: Doubt, earlier: Earlier | None) -> ExceptionR
         record = linked(record, invoice)
     if invoice and earlier:
         figures = (_followed(book, x, earlier.figures.get(x.side), invoice) for x in doubt.figures)
-        record = _with_pays(book, record._replace(figures=tuple(figures)), invoice)
+        record = with_pays(book, record._replace(figures=tuple(figures)), invoice)
     elif earlier and not earlier.row.amount_minor and _may_be_added(book, earlier.row):
         # One side has it as paid, so the book lacks it.
         figures = (figure._replace(pays=max(figure.amount, Decimal(0))) for figure in doubt.figures)
         record = record._replace(figures=tuple(figures), row=earlier.row, number=earlier.row.number)
     facts: list[object] = [doubt.detail]
+    if doubt.figures and not book.known_exception(record, *facts):
+        # Its parties see the id, and could otherwise work out the invoice's own from it.
+        facts.append(book.modes.book_id)
     # A ruling would have kept this doubt away, so that decision has been overtaken.
     while (known := book.known_exception(record, *facts)) and _has_ruled(known):
         facts.append("again")
@@ -142,7 +145,7 @@ def _followed(book: Book, figure: Figure, last: Figure | None, invoice: Invoice)
     return figure._replace(settled=to_major(max(settled, 0), book.decimals[currency]))
 
 
-def _with_pays(book: Book, record: ExceptionRecord, invoice: Invoice) -> ExceptionRecord:
+def with_pays(book: Book, record: ExceptionRecord, invoice: Invoice) -> ExceptionRecord:
     def pays(figure: Figure) -> Decimal | None:
         if figure.currency != invoice.currency:
             return max(figure.amount, Decimal(0)) if is_untouched(book, invoice) else None
@@ -158,7 +161,7 @@ def keep_current(book: Book) -> None:
     for record in book.open_exceptions():
         if record.invoice in book.touched:
             invoice = book.invoices[record.invoice]
-            book.exceptions[record.id] = _with_pays(book, linked(record, invoice), invoice)
+            book.exceptions[record.id] = with_pays(book, linked(record, invoice), invoice)
 
 
 def with_its_invoice(book: Book, record: ExceptionRecord) -> ExceptionRecord:

@@ -75,7 +75,9 @@ def load_rows(
         for invoice in _expected_in_export(book, used_up):
             if invoice.id in found.known or invoice.id in found.spared or invoice.is_carried_over:
                 continue
-            if scope.lacks(invoice):
+            if invoice.ruling and invoice.ruling.is_unexported:
+                dropped += other_side.doubt_if_unexported(invoice, sides) * scope.lacks(invoice)
+            elif scope.lacks(invoice):
                 unlisted.add(invoice.id)
                 counts["withdrawn"] += withdraw(book, invoice, scope.date_of(invoice.debtor))
             elif unreported and invoice.payable_minor:
@@ -204,7 +206,8 @@ def _load_credits(
             listed.add((note.pair, note.number or note.id))
             counts["credited"] += credit_notes.load_credit(book, note)
     for key, credit in before.items():
-        if key not in listed and not credit.is_overpayment and scope.lacks(credit):
+        is_expected = not (credit.is_overpayment or credit.is_uploaded)
+        if key not in listed and is_expected and scope.lacks(credit):
             gone = Row(credit.id, *credit.pair, 0, is_open_amount=True)
             counts["credited"] += credit_notes.load_credit(book, gone)
     return [

@@ -3,9 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-import pyarrow as pa
-
-from graphops.accounting import Doubt, Sides, number_keys
+from graphops.accounting import Doubt, Sides, number_keys_of
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import name_invoice
 from graphops.bookkeeping.records import Credit, ExceptionRecord, Invoice, Row
@@ -38,7 +36,7 @@ def under_known_numbers(book: Book, rows: Sequence[Row], sides: Sides) -> Sequen
     unknown = {place: row for place, row in enumerate(rows) if _document(row) not in stored}
     if not unlisted or not unknown:
         return rows
-    keys = _keys([document.number for document in unlisted])
+    keys = number_keys_of([document.number for document in unlisted])
     by_key = {
         document._replace(number=key): document
         for document, key in zip(unlisted, keys, strict=True)
@@ -51,8 +49,8 @@ def under_known_numbers(book: Book, rows: Sequence[Row], sides: Sides) -> Sequen
         for invoice in stored[document]
         if invoice.creditor_number
     }
-    own_keys = _keys([row.number for row in unknown.values()])
-    second_keys = _keys([other_numbers.get(row.id, "") for row in unknown.values()])
+    own_keys = number_keys_of([row.number for row in unknown.values()])
+    second_keys = number_keys_of([other_numbers.get(row.id, "") for row in unknown.values()])
     renamed = list(rows)
     for (place, row), own, second in zip(unknown.items(), own_keys, second_keys, strict=True):
         by_own, by_second = (_document(row)._replace(number=key) for key in (own, second))
@@ -144,6 +142,15 @@ def doubt_if_dropped(book: Book, invoice: Invoice, sides: Sides) -> list[Doubt]:
     return [Doubt("unconfirmed", detail, *invoice.pair, invoice.id, invoice.open_minor, True)]
 
 
+def doubt_if_unexported(invoice: Invoice, sides: Sides) -> list[Doubt]:
+    """An invoice that rests on its debtor's upload alone may be in the export as another."""
+    is_covered = not sides.reported or not sides.reported.isdisjoint(exports_of(invoice))
+    if not (is_covered and invoice.ruling and invoice.ruling.is_by_upload and invoice.open_minor):
+        return []
+    detail = f"{name_invoice(invoice)} was uploaded, and the exports lack it. It is held."
+    return [Doubt("unconfirmed", detail, *invoice.pair, invoice.id, invoice.open_minor, True)]
+
+
 def _document(row: Row) -> _Document:
     return _Document(row.debtor, row.creditor, row.amount_minor < 0, row.number or row.id)
 
@@ -159,8 +166,3 @@ def _documents(book: Book, rows: Sequence[Row]) -> dict[_Document, list[Invoice]
         document = _Document(invoice.debtor, invoice.creditor, False, invoice.label)
         stored.setdefault(document, []).append(invoice)
     return stored
-
-
-def _keys(numbers: list[str]) -> list[str]:
-    keys: list[str] = number_keys(pa.chunked_array([numbers], pa.string())).to_pylist()
-    return keys

@@ -212,7 +212,7 @@ def _note_names(
 
 def _with_debts(export: Export, debts: Debts, notes: list[str]) -> Export:
     shared = [name for name in LIABILITY_COLUMNS if name not in ("credit_notes", *ROW_DETAILS)]
-    columns = [*shared, "is_open_amount", "as_of", *ROW_DETAILS]
+    columns = [*shared, "is_open_amount", "as_of", "reference", *ROW_DETAILS]
     rows = debts.rows[columns].reset_index(drop=True)
     is_open = rows["amount_minor"] != 0
     owed = rows if is_open.all() else rows[is_open]

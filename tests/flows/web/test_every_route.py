@@ -8,7 +8,7 @@ from flows.web.app import create_app
 from tests.support.web import BIRCH, MARKERS, STRANGER, Person, link_to, text_of
 
 PUBLIC = "public"
-TREASURER, APPROVER = {"Tina"}, {"Abe"}
+TREASURER, APPROVER, PARTY = {"Tina"}, {"Abe"}, {"Bea"}
 STAFF = {"Tina", "Abe", "Otto"}
 SPEAKERS, EVERYONE = {"Tina", "Bea"}, STAFF | {"Bea"}
 # Who may use each route, and the address of one of its items. A new route needs its row.
@@ -42,9 +42,14 @@ RULES = {
     "GET /exceptions/one": (EVERYONE, "?id={exception}"),
     "POST /exceptions/comment": (SPEAKERS, "?id={dispute}"),
     "POST /exceptions/withdraw": (SPEAKERS, "?id={dispute}"),
+    "POST /exceptions/accept": (PARTY, "?id={exception}"),
     "POST /exceptions/decide": (TREASURER, "?id={exception}"),
     "POST /exceptions/review": (TREASURER, ""),
     "POST /exceptions/decide-many": (TREASURER, ""),
+    "GET /upload": (PARTY, ""),
+    "POST /upload": (PARTY, ""),
+    "POST /upload/confirm": (PARTY, ""),
+    "POST /pending/dismiss": (SPEAKERS, ""),
     "GET /statements": (EVERYONE, ""),
     "GET /statements/one": (EVERYONE, "?run={run}&party={party}"),
     "GET /statements/one.csv": (EVERYONE, "?run={run}&party={party}"),
@@ -76,7 +81,10 @@ FILLED_IN = {
     **{"ground": "price", "amount": "1", "cause": "fee", "decision": "pay", "date": "2030-03-06"},
 }
 # These act with an empty form too, so those who may use them do that in other tests.
-NEED_NO_FIELD = ("POST /plan", "POST /requests/{id}/approve", "POST /exceptions/withdraw")
+NEED_NO_FIELD = (
+    *("POST /plan", "POST /requests/{id}/approve"),
+    *("POST /exceptions/withdraw", "POST /exceptions/accept"),
+)
 
 
 def id_in(address):
