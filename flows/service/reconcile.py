@@ -47,7 +47,8 @@ def reconcile(caller: Caller, request: ReconcileRequest) -> Reconciled:
             settlement = latest.policy.settlement if latest else Settlement()
             # A backup may be older than the first plan that netted.
             centre = settlement.centre if settlement.mode == "centre" else Settlement().centre
-            done = reconciliation.reconcile(book, reports, accounts, plan_reader(store), centre)
+            plans, settles_up = plan_reader(store), settlement.mode == "settle-up"
+            done = reconciliation.reconcile(book, reports, accounts, plans, centre, settles_up)
     return Reconciled(Change.of(book), done.counts, tuple(done.outcomes), request.dry_run)
 
 

@@ -7,7 +7,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.evidence import counted_once, same_entries
+from graphops.bookkeeping.evidence import BankEntry, counted_once, equal_entries, is_less_fee
 from graphops.bookkeeping.party_names import Names
 from graphops.bookkeeping.records import (
     CashAccount,
@@ -76,9 +76,19 @@ def moves_by_hand(book: Book, holder: Holder, day: dt.date, amount: int) -> int:
     return moves
 
 
-def times_notified(account: CashAccount, day: dt.date, amount: int) -> int:
-    equal = same_entries(entry for entry in account.entries if entry.amount_minor == amount)
-    return sum(entry.day == day for same in equal for entry in counted_once(same))
+def count_entries(entries: Iterable[BankEntry]) -> Counter[tuple[dt.date, int]]:
+    """How many distinct entries there are of each day and amount."""
+    once = (entry for same in equal_entries(entries) for entry in counted_once(same))
+    return Counter((entry.day, entry.amount_minor) for entry in once)
+
+
+def times_notified(counts: Counter[tuple[dt.date, int]], day: dt.date, amount: int) -> int:
+    """How many entries may be a move by hand. A credit may have lost a fee."""
+    return sum(
+        times
+        for (entry_day, size), times in counts.items()
+        if entry_day == day and (size == amount or is_less_fee(size, amount, is_from_payer=True))
+    )
 
 
 def account_of(book: Book, holder: Holder) -> CashAccount:

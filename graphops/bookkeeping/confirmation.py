@@ -51,7 +51,7 @@ def confirm(book: Book, plan: PlanRecord, request: Request) -> Confirmation:
     if not book.modes.approvals:
         _open_rounds(book, plan, request, is_own)
     for item in due:
-        done.booked.append(_book(book, item, request))
+        done.booked.append(_book(book, plan, item, request))
     decide(book, [payment.instruction for payment in done.booked])
     if done.booked or done.set_offs:
         book.modes = book.modes._replace(is_told=True)
@@ -95,12 +95,13 @@ def _open_rounds(book: Book, plan: PlanRecord, request: Request, due: list[Due])
             open_round(book, plan, period)
 
 
-def _book(book: Book, due: Due, request: Request) -> Payment:
+def _book(book: Book, plan: PlanRecord, due: Due, request: Request) -> Payment:
     payment = due.payment._replace(keeps_cash=request.keep_cash)
     if due.instruction:
         return settle(book, book.instructions[due.instruction.id], payment)
     unpaid = split_shares(due.planned.shares, due.confirmed_before)[1] if due.planned else ()
-    return book_payment(book, payment, split_shares(unpaid, payment.amount_minor)[0])
+    shares = split_shares(unpaid, payment.amount_minor)[0]
+    return book_payment(book, payment, shares, is_before_plan=payment.date < plan.start_date)
 
 
 def _pass_periods(book: Book, plan: PlanRecord, through: int, request: Request) -> None:

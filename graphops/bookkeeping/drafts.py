@@ -91,7 +91,7 @@ def _is_accepted(sent: Instruction) -> bool:
     """Whether a bank has booked the payment, or has taken its file and not rejected it since."""
     kinds = {status.kind for status in sent.statuses if status.message_id in ("", sent.message_id)}
     is_taken = "rejected" not in kinds and not kinds.isdisjoint(("received", "executed"))
-    is_booked = any(seen.link != "amount" for seen in sent.sightings)
+    is_booked = any(seen.link in ("id", "sum") for seen in sent.sightings)
     return bool(sent.message_id) and (is_taken or is_booked)
 
 

@@ -2,13 +2,16 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 Side = Literal["payer", "payee"]
 StatusKind = Literal[
     "received", "executed", "name-mismatch", "rejected", "duplicate", "may-be-rejected"
 ]
+
+# A fee that nothing else speaks for is at most one part in so many of its payment.
+_FEE_SHARE = 20
 
 
 class BankEntry(NamedTuple):
@@ -43,14 +46,15 @@ class Sighting(NamedTuple):
     """An entry that is, or may be, a payment of the book's or its return.
 
     It is linked by the payment's own `id`, as the `sum` of its batch or file, or by its `amount`
-    and day alone. `side` is None on an account that is neither party's. `ordered_minor` is the size
-    without charges. `transactions` is a sum's number of transactions, if the bank gives it.
-    `runs` are those of the other payments that the entry may be. One that is linked by its amount
-    has the `payers` of them all.
+    and day alone. A smaller credit that may have lost a `fee` bears only on the payee's cash.
+    `side` is None on an account that is neither party's. `ordered_minor` is the size without
+    charges. `transactions` is a sum's number of transactions, if the bank gives it. `runs` are
+    those of the other payments that the entry may be. One that is linked by its amount has the
+    `payers` of them all.
     """
 
     entry: BankEntry
-    link: Literal["id", "sum", "amount"]
+    link: Literal["id", "sum", "amount", "fee"]
     side: Side | None
     is_back: bool
     ordered_minor: int
@@ -60,6 +64,11 @@ class Sighting(NamedTuple):
     reason: str = ""
     runs: tuple[str, ...] = ()
     payers: tuple[str, ...] = ()
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether the entry has to be placed among the payments that it may be."""
+        return self.link in ("sum", "amount")
 
 
 class BankStatus(NamedTuple):
@@ -127,6 +136,12 @@ def other_side(side: Side) -> Side:
     return "payee" if side == "payer" else "payer"
 
 
+def is_less_fee(received: int, ordered: int, *, is_from_payer: bool | None = None) -> bool:
+    """Whether a credit may be what a fee has left. From an unknown account, that must be most."""
+    share = 2 if is_from_payer else _FEE_SHARE
+    return is_from_payer is not False and 0 < (ordered - received) * share <= ordered
+
+
 def same_entries(entries: Iterable[BankEntry]) -> list[list[BankEntry]]:
     """Group reports of equal entries by their booking day. The caller has grouped them by amount.
 
@@ -142,6 +157,15 @@ def same_entries(entries: Iterable[BankEntry]) -> list[list[BankEntry]]:
         )
         by_day[entry.day if entry.has_day else min(dated, default=entry.day)].append(entry)
     return [by_day[day] for day in sorted(by_day)]
+
+
+def equal_entries(entries: Iterable[BankEntry]) -> Iterator[list[BankEntry]]:
+    """Group reports of entries by their amount and booking day."""
+    by_amount = defaultdict(list)
+    for entry in entries:
+        by_amount[entry.amount_minor].append(entry)
+    for equal in by_amount.values():
+        yield from same_entries(equal)
 
 
 def counted_once(same: Sequence[BankEntry]) -> list[BankEntry]:

@@ -5,6 +5,7 @@ from graphops.bookkeeping.records import ExceptionRecord, Invoice, Row
 AMOUNT = "amount"
 REOPENED = "reopened"
 LATE_REPORT = "late-report"
+MISPOSTED = "misposted"
 REUSED_NUMBER = "reused-number"
 RESPELLING = "respelling"
 CREDIT_NOTE = "credit-note"
@@ -58,6 +59,7 @@ _CHOICES = {
     AMOUNT: _WHOSE_AMOUNT,
     REOPENED: {"book": "it is still owed", "export": "it is no longer owed"},
     LATE_REPORT: {"book": "keep the book's open amount"},
+    MISPOSTED: {"same": "the fall is that payment: move it", "book": "the fall has another cause"},
     REUSED_NUMBER: {"new": "it is another invoice", "same": "it is the invoice that the book has"},
     RESPELLING: {"new": "it is another invoice", "same": "the two names are one party"},
     CREDIT_NOTE: {"book": "the credit stands", "export": "the credit is void"},

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, MutableMapping
 from typing import Any
 
 from graphops.bookkeeping import credit_notes
+from graphops.bookkeeping.banking.statements import join_statements
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import account_of, move_cash
 from graphops.bookkeeping.exceptions import (
@@ -68,7 +69,9 @@ def merge(book: Book, other: str, own: str, *, is_respelling: bool) -> None:
     for first, second in _twins(book, renamed):
         _compare_twins(book, book.invoices[first], book.invoices[second])
     for account in [account for account in book.accounts.values() if account.entity == other]:
+        spans = {*account.spans, *account_of(book, (own, account.currency)).spans}
         _merge_cash(book, account, own, is_respelling)
+        join_statements(book, (other, account.currency), (own, account.currency), spans)
     for claim in [claim for claim in book.claims.values() if claim.entity == other]:
         book.add_to_claim((other, claim.currency), -claim.amount_minor, "merged", own)
         book.add_to_claim((own, claim.currency), claim.amount_minor, "merged", other)
@@ -145,6 +148,11 @@ def fold(book: Book, copy: Invoice, kept: Invoice) -> None:
     for credit in book.credits.where("pair", copy.pair):
         credit_notes.lift_from(book, credit, copy.id)
     close(book, book.invoices[copy.id]._replace(same_as=kept.id), None)
+    for record in book.open_exceptions():
+        if record.subject == copy.id:
+            book.clear_exception(record.kind, record.subject)
+        elif copy.id in record.holds and record.source == "export":
+            book.exceptions[record.id] = record._replace(holds=(kept.id,))
     kept = credit_notes.give_way(book, book.invoices[kept.id], settled)
     if amount := max(min(settled, kept.payable_minor), 0):
         movement = Movement(copy.id, "paid", -amount)
@@ -182,10 +190,21 @@ def _merge_cash(book: Book, other: CashAccount, own_name: str, is_respelling: bo
         both = own._replace(moves=tuple(sorted(moves.items())), **sums)
         book.put_account(both, "merged", other.entity)
     else:
-        lower = min(own, other, key=lambda account: account.cash_minor)
+        both_ways = _less_payments_of(own, other), _less_payments_of(other, own)
+        lower = min(both_ways, key=lambda account: account.cash_minor)
         book.put_account(lower._replace(entity=own_name), "merged", other.entity)
         book.note(
             f"{other.entity!r} and {own_name!r} each had a balance, which may be the same money. "
             f"The lower one counts: {book.money(lower.cash_minor, lower.currency)}.",
             "old-cash",
         )
+
+
+def _less_payments_of(account: CashAccount, other: CashAccount) -> CashAccount:
+    """If the two are one account, it has also paid what left the other after its balance's day."""
+    since = account.as_of and not account.is_undated
+    paid = {day: x for day, x in other.moves if x < 0 and since and not account.includes(day)}
+    moves = Counter(dict(account.moves))
+    moves.update(paid)
+    cash = account.cash_minor + sum(paid.values())
+    return account._replace(cash_minor=cash, moves=tuple(sorted(moves.items())))

@@ -7,6 +7,7 @@ from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import (
     account_of,
     book_injections,
+    count_entries,
     may_include,
     move_cash,
     moves_by_hand,
@@ -102,10 +103,17 @@ def payment_of(instruction: Instruction, day: dt.date | None = None) -> Payment:
 
 
 def book_payment(
-    book: Book, payment: Payment, planned: Shares = (), *, is_reserved: bool = False
+    book: Book,
+    payment: Payment,
+    planned: Shares = (),
+    *,
+    is_reserved: bool = False,
+    is_before_plan: bool = False,
 ) -> Payment:
     """Book money that was really paid: on the planned invoices, and then on the pair's others."""
     payment = payment._replace(id=book.next_payment_id())
+    run = book.runs.get(payment.run_id)
+    since = run.book_version if run and not is_before_plan else 0
     paid, shown = [], []
     for invoice, share in invoices_in(book, planned, payment.pair):
         pay = _pay_reserved if is_reserved else _pay_planned
@@ -114,7 +122,7 @@ def book_payment(
         shown.append((invoice.id, was_shown))
     left = payment.amount_minor - sum(share for _, share in (*paid, *shown))
     if left and payment.role not in TRANSFER_ROLES:
-        payment = _pay_others(book, payment, left, paid, shown)
+        payment = _pay_others(book, payment, left, paid, shown, since)
     payment = book.add_payment(
         payment._replace(shares=joined_shares(paid, shown), shown=joined_shares(shown))
     )
@@ -123,10 +131,23 @@ def book_payment(
     _book_bailout(book, payment)
     if not payment.keeps_cash:
         move_both(book, payment, "payment")
-    run = book.runs.get(payment.run_id)
+    sent = book.instructions.get(payment.instruction)
+    if payment.role == "payment" and not (sent and sent.message_id):
+        _mark_as_by_hand(book, payment, since)
     if run and payment.period > run.confirmed_period:
         book.runs[run.id] = run._replace(confirmed_period=payment.period)
     return payment
+
+
+def _mark_as_by_hand(book: Book, payment: Payment, since: int) -> None:
+    """Note from which version on an export may show the payment on other invoices."""
+    own = payment.instruction or payment.id, "paid"
+    for invoice, _ in invoices_in(book, payment.shares, payment.pair):
+        unposted = (
+            move._replace(by_hand_since=since) if (move.key, move.kind) == own else move
+            for move in invoice.unposted
+        )
+        book.put_invoice(invoice._replace(unposted=tuple(unposted)))
 
 
 def take_shown(
@@ -191,6 +212,7 @@ def _pay_others(
     left: int,
     paid: list[tuple[str, int]],
     shown: list[tuple[str, int]],
+    since: int,
 ) -> Payment:
     """Share out money that no plan placed. Returns the payment with what no invoice can take."""
     in_time = falls_since(0, payment.date)
@@ -202,6 +224,11 @@ def _pay_others(
             book.put_invoice(invoice)
             shown.append((invoice.id, -total(taken)))
             left += total(taken)
+    for find in () if payment.instruction else (_taken_for_flights, _in_undated_falls):
+        for invoice, amount in find(book, payment, left, since):
+            book.put_invoice(invoice)
+            shown.append((invoice.id, amount))
+            left -= amount
     invoices = book.invoices_of(payment.pair)
     # An export of open amounts that is dated after the payment has it in them already.
     included = {
@@ -219,6 +246,39 @@ def _pay_others(
     if included and not payment.instruction and not paid:
         return payment._replace(included_minor=left)
     return payment._replace(excess_minor=left)
+
+
+def _taken_for_flights(
+    book: Book, payment: Payment, left: int, since: int
+) -> Iterator[tuple[Invoice, int]]:
+    """A dated export has the payment somewhere, so it is what was taken for one in flight."""
+
+    def fits(fall: Difference) -> bool:
+        return fall.key in book.instructions and bool(fall.as_of and fall.as_of >= payment.date)
+
+    for invoice in book.invoices_of(payment.pair):
+        invoice, taken = absorb(invoice, left, fits)
+        for fall in taken:
+            sent = book.instructions[fall.key]
+            flight = Movement(sent.id, "in_flight", fall.amount_minor, sent.date)
+            invoice = with_movement(invoice, flight._replace(is_netted=sent.role == "netted"))
+        if taken:
+            left += total(taken)
+            yield invoice, -total(taken)
+
+
+def _in_undated_falls(
+    book: Book, payment: Payment, left: int, since: int
+) -> Iterator[tuple[Invoice, int]]:
+    """Falls since its plan are the payment if they add up to it, or as far as no more is due."""
+    invoices, fits = book.invoices_of(payment.pair), falls_since(since, payment.date)
+    falls = {x: -total(filter(fits, x.unexplained)) for x in invoices if since}
+    if sum(falls.values()) != left:
+        left -= sum(invoice.payable_minor for invoice in invoices)
+    for invoice, fall in falls.items():
+        if (amount := min(left, fall)) > 0:
+            left -= amount
+            yield absorb(invoice, amount, fits)[0], amount
 
 
 def _raise_overpaid(book: Book, payment: Payment) -> None:
@@ -256,9 +316,9 @@ def move_both(book: Book, payment: Payment, kind: str) -> None:
 
 def is_notified(book: Book, payment: Payment, holder: Holder, change: int, undone: int = 0) -> bool:
     """Whether a bank's entry has made this move, of a payment that has no instruction."""
-    entries = (
-        0 if payment.instruction else times_notified(account_of(book, holder), payment.date, change)
-    )
+    if payment.instruction:
+        return False
+    entries = times_notified(count_entries(account_of(book, holder).entries), payment.date, change)
     return entries > 0 and entries >= moves_by_hand(book, holder, payment.date, change) + undone
 
 

@@ -65,7 +65,8 @@ class Movement(NamedTuple):
     """A change that the book made to an invoice, and that no export has shown yet.
 
     `key` is the id of the instruction, payment, run or credit note behind it. No bank shows a
-    payment that `is_netted`.
+    payment that `is_netted`. One with no bank file may be any fall of the pair's other invoices
+    after the book version `by_hand_since`.
     """
 
     key: str
@@ -73,6 +74,7 @@ class Movement(NamedTuple):
     amount_minor: int
     day: dt.date | None = None
     is_netted: bool = False
+    by_hand_since: int | None = None
 
 
 class Difference(NamedTuple):

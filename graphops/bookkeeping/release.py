@@ -22,6 +22,7 @@ from graphops.bookkeeping.instructions import (
     transfer_of,
 )
 from graphops.bookkeeping.netting.funding import choose_transfers
+from graphops.bookkeeping.netting.rounds import can_open
 from graphops.bookkeeping.party_names import Names
 from graphops.bookkeeping.payments import payment_obstacle, reserve
 from graphops.bookkeeping.records import (
@@ -133,7 +134,8 @@ def is_overtaken(book: Book, plan: PlanRecord, period: int) -> str:
     plan, held = Names.of(book.modes).plan(plan), book.held_invoices()
     known = (sent for (at, _), sent in instructions_of(book, plan.id).items() if at == period)
     has_begun = any(sent.status not in ("draft", "withdrawn", "cancelled") for sent in known)
-    is_booked = (plan.id, period) in book.rounds or book.runs[plan.id].confirmed_period >= period
+    is_netted = (plan.id, period) in book.rounds and not can_open(book, plan, period)
+    is_booked = is_netted or book.runs[plan.id].confirmed_period >= period
     if has_begun or is_booked or not book.runs[plan.id].is_latest:
         return ""
     if obstacle := set_off_obstacle(book, plan):

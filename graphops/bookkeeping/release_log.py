@@ -222,6 +222,7 @@ def recover(
     The book must have the chain's runs.
     """
     book.read_whole()
+    restored_at = max(book.events, default=0)
     for entry in chain:
         _take_back(book, entry)
     number, version = max(last_number, *book.events, 0) + 1, book.version + 1
@@ -230,6 +231,12 @@ def recover(
         book.requests[request.id] = request._replace(
             status="void", reason=RESTORED, ended_by=number
         )
+    # The load that ended a difference is not in the log, and no export lists what has been paid.
+    paid = {x.id for entry in chain for x in entry.records.invoices if not x.open_minor}
+    for record in book.open_exceptions():
+        is_old = record.source == "export" and record.raised_by <= restored_at
+        if is_old and record.holds and paid.issuperset(record.holds):
+            book.clear_exception(record.kind, record.subject)
     lost: dict[Pair, list[str]] = {}
     for name, other in others.items():
         if name_of(book.events.get(number_of(name), book.event)) != name:

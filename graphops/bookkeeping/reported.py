@@ -211,7 +211,17 @@ class Reported:
         fitting = [
             n for n, day in days if (n, row.pair) in self._planned and day <= (row.date or day)
         ]
-        return row.period or (max(fitting, default=0) if row.date else 0)
+        period = max(fitting, default=0) if row.date else 0
+        return row.period or (0 if self._is_beside_plan(row, period) else period)
+
+    def _is_beside_plan(self, row: Made, period: int) -> bool:
+        """Whether an unplanned row is no part of a net or of a bank file, which are paid whole."""
+        planned, sent = self._planned.get((period, row.pair)), self._sent.get((period, row.pair))
+        if not (self._request.allow_unplanned and planned and row.reference):
+            return False
+        is_in_file = bool(sent and sent.status == "released" and sent.release and sent.message_id)
+        is_whole = planned.role == "settle-up" or (planned.role == "payment" and is_in_file)
+        return is_whole and row.amount_minor != (sent or planned).amount_minor
 
     def _is_new(self, row: Made) -> bool:
         booked = self._booked[row.pair]

@@ -7,7 +7,7 @@ from graphops.bookkeeping import exceptions as kinds
 from graphops.bookkeeping.banking.other_payments import book_as_paid
 from graphops.bookkeeping.banking.statements import accept_gaps
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.exports import differences
+from graphops.bookkeeping.exports import differences, misposted
 from graphops.bookkeeping.exports.identity import NewIds, add_row
 from graphops.bookkeeping.merging import fold, merge_respelt
 from graphops.bookkeeping.movements import explain, total
@@ -73,6 +73,8 @@ def _carry_out(book: Book, record: ExceptionRecord, decision: str) -> None:
         add_row(book, record.row, book.period, NewIds(book), is_separate=True)
     elif (record.kind, decision) == (kinds.RESPELLING, "same") and record.row:
         merge_respelt(book, record.row, book.invoices[record.holds[0]])
+    elif (record.kind, decision) == (kinds.MISPOSTED, "same"):
+        misposted.move_payment(book, record)
     elif decision == "credit":
         amount = record.amount_minor
         credit = Credit(record.subject, *pair, amount, amount, is_overpayment=True)
@@ -133,11 +135,13 @@ def _set_open(book: Book, record: ExceptionRecord, amount: int) -> None:
             if difference.key not in ("", WITHDRAWN)
         ),
     )
-    book.put_invoice(decided, "resolved", record.id)
+    book.put_invoice(misposted.with_decided_fall(book, invoice, decided), "resolved", record.id)
 
 
 def _making_up(invoice: Invoice, lag: int, key: str) -> tuple[Movement, ...]:
     """The movements that the export has yet to show, if it is behind the book by `lag`."""
+    if lag == total(_in_flight_only(invoice)) != 0:
+        return _in_flight_only(invoice)
     rest = explain(invoice.unposted, total(invoice.unposted) - lag)
     if rest is not None:
         return tuple(rest)
@@ -147,7 +151,11 @@ def _making_up(invoice: Invoice, lag: int, key: str) -> tuple[Movement, ...]:
                 if total(chosen) == lag:
                     return chosen
     # Were the gap forgotten, the export's catching up would count as one more payment.
-    kept = tuple(move for move in invoice.unposted if move.kind in ("in_flight", "credit"))
+    kept = tuple(
+        move
+        for move in invoice.unposted
+        if move.kind in ("in_flight", "credit") or move.by_hand_since is not None
+    )
     gap = lag - total(kept)
     return (Movement(key, "paid" if gap < 0 else "reopened", gap), *kept) if gap else kept
 

@@ -9,7 +9,7 @@ from graphops.bookkeeping.banking.holders import keep_sent_accounts
 from graphops.bookkeeping.banking.other_payments import review_other_payments
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.controls.requests import require_approval
-from graphops.bookkeeping.exports import differences
+from graphops.bookkeeping.exports import differences, misposted
 from graphops.bookkeeping.exports.open_amounts import accept_amount
 from graphops.bookkeeping.netting.rounds import follow_transfers
 from graphops.bookkeeping.records import Invoice
@@ -41,6 +41,7 @@ def review(book: Book) -> None:
         sent = [book.instructions.get(name) for name in record.instructions if not record.source]
         if sent and not any(payment and payment.status == "released" for payment in sent):
             book.clear_exception(record.kind, record.subject)
+    misposted.review_questions(book)
     review_other_payments(book)
     question_returns(book)
     hold_lost_pairs(book)

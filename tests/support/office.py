@@ -30,7 +30,7 @@ from graphops.bookkeeping.exports.loading import load_rows
 from graphops.bookkeeping.instructions import Destination
 from graphops.bookkeeping.paid_before import Past
 from graphops.bookkeeping.records import PlannedPayment, PlanRecord, Row, RunState, Terms
-from graphops.bookkeeping.reported import Request
+from graphops.bookkeeping.reported import Made, Request
 from tests.support import bank_reports
 
 MON, TUE, WED, THU, FRI = (dt.date(2030, 3, day) for day in range(4, 9))
@@ -131,6 +131,13 @@ class Office:
         with self.event("confirm") as book:
             confirmation.confirm(book, plan, Request(periods=[1]))
 
+    def confirm_by_hand(self, plan, payment, day=TUE, reference="HAND-1"):
+        """The payment is `debtor creditor amount`."""
+        *parties, amount = payment.split()
+        made = [Made(2, (*parties, "EUR"), minor(amount), 0, day, reference)]
+        with self.event("confirm") as book:
+            confirmation.confirm(book, plan, Request(payments=made, allow_unplanned=True))
+
     def pay_and_confirm(self, day=TUE):
         sent = self.release(plan := self.plan(day)).sent
         self.confirm(plan)
@@ -154,11 +161,11 @@ class Office:
         path.write_text(text)
         return read_bank_report(path)
 
-    def reconcile(self, *reports):
+    def reconcile(self, *reports, **options):
         """Texts, or reports that have been read."""
         read = [self.read(report) if isinstance(report, str) else report for report in reports]
         with self.event("reconcile") as book:
-            return reconcile(book, read, self._destination().accounts, self._plans.get)
+            return reconcile(book, read, self._destination().accounts, self._plans.get, **options)
 
     def statement(self, party, day, opening, *entries, write=bank_reports.camt053, **details):
         return write(bank_reports.Account(self.ibans[party], day, entries, str(opening), **details))

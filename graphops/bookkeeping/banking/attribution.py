@@ -59,7 +59,7 @@ def attribute(group: Iterable[Instruction]) -> Attribution:
     shared: dict[tuple[str, int], tuple[Sighting, list[Case]]] = {}
     for case in done.cases:
         for sighting in case.sent.sightings:
-            if sighting.link != "id":
+            if sighting.is_shared:
                 shared.setdefault(sighting.entry.key, (sighting, []))[1].append(case)
     for sighting, cases in sorted(shared.values(), key=lambda item: _turn(item[0])):
         if sighting.link == "sum":
@@ -235,5 +235,5 @@ def sharing_evidence(names: Iterable[str], known: Iterable[Instruction]) -> list
 
 
 def _shared_keys(sent: Instruction) -> list[object]:
-    entries = (sighting.entry.key for sighting in sent.sightings if sighting.link != "id")
+    entries = (sighting.entry.key for sighting in sent.sightings if sighting.is_shared)
     return [*entries, *(status.name for status in sent.statuses)]

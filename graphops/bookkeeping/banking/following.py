@@ -50,7 +50,7 @@ def follow_evidence(book: Book, names: Collection[str]) -> list[Case]:
     book.payments.read("reverses", (payment.id for payment in paid))
     book.read_ahead([*group, *paid])
     placed, doubts = attribute(group), []
-    claimants = Counter(seen.entry.key for case in placed.cases for seen in case.unplaced)
+    counted: set[object] = set()
     for case in placed.cases:
         name = case.sent.id
         book.put_instruction(with_cash_moves(book, book.instructions[name]))
@@ -58,8 +58,7 @@ def follow_evidence(book: Book, names: Collection[str]) -> list[Case]:
         if not _is_decided(case, verdict):
             _book_verdict(book, case, verdict)
             doubts += [(doubt, name) for doubt in verdict.doubts]
-        likely = [seen for seen in case.unplaced if claimants[seen.entry.key] == 1]
-        follow_cash(book, book.instructions[name], verdict, likely)
+        follow_cash(book, book.instructions[name], verdict, case.unplaced, counted)
     _raise_exceptions(book, placed.cases, doubts)
     _book_loose_entries(book, placed.cases)
     record_other_payments(
@@ -277,7 +276,7 @@ def _book_loose_entries(book: Book, cases: list[Case]) -> None:
     loose: dict[Holder, set[BankEntry]] = defaultdict(set)
     for case in cases:
         for sighting in case.sent.sightings:
-            if sighting.side and sighting.link != "id":
+            if sighting.side and sighting.is_shared:
                 entries = loose[case.sent.holder(sighting.side)]
                 entries.update(() if sighting.entry.key in taken else [sighting.entry])
     book_other_entries(book, loose, without=taken)

@@ -1,12 +1,13 @@
 """Storing each entry and status on every payment that it may concern.
 
-Links go by ids, accounts, amounts and days, and never by what has become of a payment so far.
+Links go by ids, accounts, amounts and days, and judge nothing.
 """
 
 import datetime as dt
 import hashlib
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from itertools import product
 
 from graphops.bank.reports import Booking, Statement, Status
 from graphops.bookkeeping.banking.attribution import has_text_of
@@ -18,6 +19,7 @@ from graphops.bookkeeping.evidence import (
     Side,
     Sighting,
     StatusKind,
+    is_less_fee,
     other_side,
 )
 from graphops.bookkeeping.indexes import SHORT_ID, short_id
@@ -89,6 +91,9 @@ class Linker:
                 or not self._link_by_amount(statement, booking, entry, parties, window)
             ):
                 others.append(entry._replace(sender_id="") if booking.is_charge else entry)
+                # A closing balance has the credit just once, whatever it is.
+                if booking.amount > 0 and not (statement.closing or booking.is_return):
+                    self._link_less_fee(entry, parties, statement.currency)
         return others
 
     def _entry(self, statement: Statement, booking: Booking, place: str) -> BankEntry:
@@ -164,7 +169,8 @@ class Linker:
         ):
             ordered = self._before_fee(entry, ordered, parties, currency)
         fitting, names_account = [], False
-        for sent in self._of_parties(parties, side, currency, days, None if is_back else ordered):
+        found = self._of_parties(parties, side, currency, days, None if is_back else ordered)
+        for sent in found or self._overdue(booking, parties, side, currency, ordered, day):
             fits = self._other_account_fits(statement, booking, sent, side)
             # A payment that was made by hand has whatever id its maker gave it.
             is_another_senders = booking.end_to_end_id and sent.message_id
@@ -183,6 +189,22 @@ class Linker:
         self._store(sighting._replace(reason=booking.reason, payers=payers), fitting)
         return bool(fitting)
 
+    def _overdue(
+        self,
+        booking: Booking,
+        parties: set[str],
+        side: Side,
+        currency: str,
+        amount: int,
+        day: dt.date,
+    ) -> list[Instruction]:
+        """A file may reach the bank long after its day, and must not stay in flight for ever."""
+        others = self._holders.of(booking.other_account, currency) if booking.other_account else ()
+        pairs = product(parties, others) if side == "payer" else product(others, parties)
+        flying = self._book.instructions.among("released_pair", ((*x, currency) for x in pairs))
+        equal = (sent for sent in flying if sent.amount_minor == amount and sent.role != "netted")
+        return [sent for sent in equal if sent.date <= day]
+
     def _before_fee(self, entry: BankEntry, received: int, parties: set[str], currency: str) -> int:
         """What was ordered, if a credit has the account and text of one slightly larger payment."""
         days = _days_up_to(entry.day, LATE_ENTRY)
@@ -195,6 +217,18 @@ class Linker:
             and has_text_of(entry, sent)
         }
         return amounts.pop() if len(amounts) == 1 else received
+
+    def _link_less_fee(self, entry: BankEntry, parties: set[str], currency: str) -> None:
+        """With no id or text, a smaller credit proves nothing, but it must not count twice."""
+        received, event = entry.amount_minor, self._book.event.number
+        sighting = Sighting(entry.without_details(), "fee", "payee", False, received, event)
+        days = _days_up_to(entry.day, LATE_ENTRY)
+        for sent in self._of_parties(parties, "payee", currency, days, None):
+            is_from_payer = self._holders.is_on(entry.other_account, sent, "payer")
+            is_near = is_less_fee(received, sent.amount_minor, is_from_payer=is_from_payer)
+            is_another_senders = entry.sender_id and sent.message_id
+            if is_near and not is_another_senders and sent.status != "rejected":
+                self._store(sighting, [sent])
 
     def _store(self, sighting: Sighting, found: Sequence[Instruction]) -> None:
         sighting, key = sighting._replace(runs=_runs(found)), sighting.entry.key

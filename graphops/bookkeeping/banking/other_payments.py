@@ -31,7 +31,9 @@ _LEADING_ZEROS = re.compile(r"(?<!\d)0+(?=\d)")
 Seen = tuple[Holder, str, BankEntry]
 
 
-def record_other_payments(book: Book, seen: Iterable[Seen], centre: str = "") -> None:
+def record_other_payments(
+    book: Book, seen: Iterable[Seen], centre: str = "", settles_up: bool = False
+) -> None:
     """Keep those of the entries that may have paid an invoice of the book."""
     found = [transfer for item in seen if (transfer := _transfer(*item))]
     book.invoices.read("pair", map(_pair, found))
@@ -40,12 +42,13 @@ def record_other_payments(book: Book, seen: Iterable[Seen], centre: str = "") ->
     for transfer in found:
         known = book.other_payments.get(transfer.id)
         is_with_centre = bool(centre) and centre in (transfer.payer, transfer.payee)
+        is_settle_up = settles_up and transfer.has_our_form
         known = known or transfer._replace(alike=_alike(book, transfer), since=since)
         book.other_payments[transfer.id] = known._replace(
             payer=known.payer or transfer.payer,
             payee=known.payee or transfer.payee,
             day=min(known.day, transfer.day),
-            is_net=known.is_net or transfer.is_net or is_with_centre,
+            is_net=known.is_net or transfer.is_net or is_with_centre or is_settle_up,
             text=max(known.text, transfer.text, key=lambda text: (len(text), text)),
         )
 
@@ -214,7 +217,7 @@ def _suspects(book: Book, transfer: OtherPayment) -> list[Invoice]:
             invoice for invoice in invoices if not invoice.as_of or invoice.as_of < transfer.day
         )
         found = named or [invoice for invoice in earlier if invoice.id in transfer.alike]
-    elif transfer.is_net:
+    elif transfer.is_net or (not transfer.text and _is_beyond_its_pair(book, transfer)):
         found = book.invoices.where("is_open", True)
     elif not (transfer.payer or transfer.payee):
         found = named or [invoice for invoice in invoices if _has_amount(invoice, transfer)]
@@ -222,6 +225,14 @@ def _suspects(book: Book, transfer: OtherPayment) -> list[Invoice]:
         covers_it = sum(invoice.amount_minor for invoice in named) >= transfer.amount_minor
         found = named if covers_it else list(invoices)
     return [invoice for invoice in found if invoice.open_minor]
+
+
+def _is_beyond_its_pair(book: Book, transfer: OtherPayment) -> bool:
+    """Whether it is more than all that its payer has owed its payee, and so may settle a net."""
+    if not all(_pair(transfer)):
+        return False
+    invoices = book.invoices_of(_pair(transfer))
+    return transfer.amount_minor > sum(max(x.amount_minor, x.exported_minor) for x in invoices)
 
 
 def _exception(book: Book, transfer: OtherPayment) -> ExceptionRecord | None:
@@ -250,7 +261,8 @@ def book_as_paid(book: Book, record: ExceptionRecord) -> None:
     owed: dict[Pair, int] = defaultdict(int)
     for invoice in held.values():
         owed[invoice.pair] += invoice.open_minor
-    if transfer.is_net or (len(owed) > 1 and sum(owed.values()) != transfer.amount_minor):
+    is_net = transfer.is_net or not all(_concerns(transfer, pair) for pair in owed)
+    if is_net or (len(owed) > 1 and sum(owed.values()) != transfer.amount_minor):
         raise InputError(
             f"The transfer of {record.id} does not show which of these debts it paid.",
             "unplaced-transfer",

@@ -37,12 +37,19 @@ def with_cash_moves(book: Book, sent: Instruction) -> Instruction:
 
 
 def follow_cash(
-    book: Book, sent: Instruction, verdict: Verdict, likely: Sequence[Sighting]
+    book: Book,
+    sent: Instruction,
+    verdict: Verdict,
+    unplaced: Sequence[Sighting],
+    counted: set[object],
 ) -> None:
-    """The `likely` entries have moved cash as nobody's, and can be no other payment's."""
+    """The `unplaced` entries have moved cash as nobody's, so each stands for one presumed move.
+
+    `counted` collects those that do, across the payments that they may be.
+    """
     if sent.cash_moves is None or not book.has_cash:
         return
-    moves = tuple(sorted(_moves(book, sent, verdict, likely)))
+    moves = tuple(sorted(_moves(book, sent, verdict, unplaced, counted)))
     for side in _SIDES if not book.event.keeps_cash else ():
         changes: Counter[dt.date] = Counter()
         for sign, listed in ((1, moves), (-1, sent.cash_moves)):
@@ -59,9 +66,14 @@ def follow_cash(
 
 
 def _moves(
-    book: Book, sent: Instruction, verdict: Verdict, likely: Sequence[Sighting]
+    book: Book,
+    sent: Instruction,
+    verdict: Verdict,
+    unplaced: Sequence[Sighting],
+    counted: set[object],
 ) -> Iterator[CashMove]:
-    shown = set()
+    # A credit that may be the payment less a fee has moved cash, so the lower reading has no other.
+    shown = {(seen.side, False) for seen in sent.sightings if seen.link == "fee"}
     for own in verdict.entries:
         if own.side:
             yield CashMove(own.side, own.entry.day, own.entry.amount_minor)
@@ -69,8 +81,14 @@ def _moves(
                 shown.add((own.side, own.is_back))
     for day, amount in _presumed(book, sent, verdict):
         for side in _SIDES:
+            if (side, amount < 0) in shown:
+                continue
             move = _move(side, day, amount)
-            if (side, amount < 0) not in shown and not any(_is_it(seen, move) for seen in likely):
+            equal = (seen.entry for seen in unplaced if _is_it(seen, move))
+            keys = {(*sent.holder(side), x.day, x.amount_minor, x.reference) for x in equal}
+            if free := keys - counted:
+                counted.add(min(free))
+            else:
                 yield move
 
 

@@ -66,8 +66,9 @@ def reconcile(
     accounts: Accounts | None,
     plan_of: Callable[[str], PlanRecord],
     centre: str = "",
+    settles_up: bool = False,
 ) -> Reconciliation:
-    """`centre` is the netting centre of the latest plan, if it has one."""
+    """`centre` is the netting centre of the latest plan, which may have none, or settle up."""
     holders, done, had_cash = Holders(book, accounts), Reconciliation(), book.has_cash
     _read_ahead(book, holders, reports)
     linker = Linker(book, holders)
@@ -91,7 +92,7 @@ def reconcile(
     cases = follow_evidence(book, linker.named)
     before = {case.sent.id: case.sent for case in cases}
     book_other_entries(book, others)
-    record_other_payments(book, transfers, centre)
+    record_other_payments(book, transfers, centre, settles_up)
     sent = [book.instructions[case.sent.id] for case in cases]
     gone_out = [
         payment

@@ -1,7 +1,7 @@
 """What bank statements say of cash: closing balances, missing days, and the entries of others."""
 
 import datetime as dt
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
 
 from graphops.bank.account_numbers import account_key
@@ -10,12 +10,14 @@ from graphops.bookkeeping.banking.linking import in_minor_units
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import (
     account_of,
+    count_entries,
     forget_passed_flows,
     move_cash,
     moves_by_hand,
+    times_notified,
     with_dated_balance,
 )
-from graphops.bookkeeping.evidence import BankEntry, Span, counted_once, may_be_more, same_entries
+from graphops.bookkeeping.evidence import BankEntry, Span, equal_entries, may_be_more
 from graphops.bookkeeping.exceptions import MISSING_STATEMENT
 from graphops.bookkeeping.records import CashAccount, ExceptionRecord, Gap, Holder
 
@@ -52,6 +54,16 @@ def book_statement(
     if gaps != account.gaps or not gaps:
         _ask_about_gaps(book, holder, gaps)
     return sets_cash
+
+
+def join_statements(book: Book, former: Holder, holder: Holder, spans: set[Span]) -> None:
+    """Two names have become one party, and the statements of each may fill the other's gaps."""
+    book.clear_exception(MISSING_STATEMENT, repr(former))
+    if spans:
+        joined = tuple(sorted(spans))
+        gaps = tuple(_gaps(joined))
+        book.put_account(book.accounts[holder]._replace(spans=joined, gaps=gaps))
+        _ask_about_gaps(book, holder, gaps)
 
 
 def accept_gaps(book: Book, holder: Holder) -> None:
@@ -169,20 +181,23 @@ def _book_entries(
     if not book.has_cash or after == set(account.entries):
         return
     book.put_account(account._replace(entries=tuple(sorted(after))))
-    counts_before, counts = _counts(account.entries), _counts(after)
-    for day, amount in sorted({*counts_before, *counts}):
-        if counts[day, amount] == counts_before[day, amount]:
-            continue
-        # These are in the book's cash already.
-        booked = moves_by_hand(book, holder, day, amount)
-        more = max(counts[day, amount], booked) - max(counts_before[day, amount], booked)
+    counts_before, counts = count_entries(account.entries), count_entries(after)
+    changed = {key for key in (*counts_before, *counts) if counts[key] != counts_before[key]}
+    days = ((holder[0], day) for day, _ in changed)
+    by_hand = {(x.date, x.amount_minor) for x in book.payments.among("party_and_day_by_hand", days)}
+    for day, amount in sorted(changed | by_hand):
+        more = counts[day, amount] - counts_before[day, amount]
+        # These are in the book's cash already, for as long as no entry stands for them.
+        if booked := moves_by_hand(book, holder, day, amount):
+            more += max(booked - times_notified(counts, day, amount), 0)
+            more -= max(booked - times_notified(counts_before, day, amount), 0)
         may_be_included = account.is_undated and day <= _last_day_included(book, account)
         if not (may_be_included and more * amount > 0):
             move_cash(book, holder, more * amount, day, "bank entry", "")
         expected = book.flows.get((*holder, day, 0))
         if more > 0 and expected and expected.amount_minor == amount:
             book.flows[expected.key] = expected._replace(booked=True)
-    for same in _equal_entries(after):
+    for same in equal_entries(after):
         if may_be_more(same) and not new.difference(account.entries).isdisjoint(same):
             book.note(
                 f"Several notifications show {book.money(same[0].amount_minor, holder[1])} on "
@@ -200,16 +215,3 @@ def _last_day_included(book: Book, account: CashAccount) -> dt.date:
     )
     loaded_at = max((event.at for event in loads), default=book.event.at)
     return dt.datetime.fromisoformat(loaded_at).date() + dt.timedelta(days=1)
-
-
-def _equal_entries(entries: Iterable[BankEntry]) -> Iterator[list[BankEntry]]:
-    by_amount = defaultdict(list)
-    for entry in entries:
-        by_amount[entry.amount_minor].append(entry)
-    for equal in by_amount.values():
-        yield from same_entries(equal)
-
-
-def _counts(entries: Iterable[BankEntry]) -> Counter[tuple[dt.date, int]]:
-    once = (entry for same in _equal_entries(entries) for entry in counted_once(same))
-    return Counter((entry.day, entry.amount_minor) for entry in once)

@@ -129,13 +129,16 @@ class _Judge:
     def _may_lack_a_debit(self) -> bool:
         """Whether a return may undo only a second debit, as a recall or a correction does."""
         debits, came_back = self._debits, self._credits[-1].entry.day
-        earlier = (seen for seen in self._case.unplaced if seen.entry.day <= came_back)
+        earlier = [seen for seen in self._case.unplaced if seen.entry.day <= came_back]
         unplaced = {(seen.side, seen.is_back, seen.ordered_minor) for seen in earlier}
+        again = filter(self._case.was_seen_that_day, earlier)
+        repeats = {(seen.side, seen.is_back, seen.ordered_minor) for seen in again}
         if ("payer", False, self._sent.amount_minor) in unplaced:
             return True
         # A correction reverses and books again on one day, and the first debit may be unreported.
         may_be_correction = bool(debits) and self._sent.date < debits[0].entry.day == came_back
-        return may_be_correction or len(self._receipts) > max(len(debits), 1)
+        receipts = len(self._receipts) + (("payee", False, self._sent.amount_minor) in repeats)
+        return may_be_correction or receipts > max(len(debits), 1)
 
     def _odd_entries(self) -> Iterator[Doubt]:
         whole = [*self._debits, *self._credits, *self._receipts, *self._refunds]

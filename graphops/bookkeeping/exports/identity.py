@@ -17,6 +17,8 @@ from graphops.bookkeeping.records import ExceptionRecord, Invoice, Pair, Row, Te
 _Number = tuple[str, str, str]
 # An amount that differs by up to one part in so many may be a correction.
 _CORRECTION_SHARE = 20
+# Of the invoices that share a number and an amount, so many are enough to doubt a name.
+_NAMESAKES_TRIED = 10
 
 
 class _Likeness(NamedTuple):
@@ -76,6 +78,7 @@ class Identifier:
             else:
                 strangers += group
         strangers = list(self._match_unnumbered(strangers))
+        self._with_only_cash = self._newcomers(strangers) if book.has_cash else set()
         self._read_namesakes(strangers)
         for row in strangers:
             self._check_spelling(row)
@@ -180,7 +183,38 @@ class Identifier:
     def _is_known(self, party: str) -> bool:
         """Other rows may have brought a name into the book while it is still in question."""
         is_in_book = party in self._merged or party in self._book.parties
-        return is_in_book and party not in self._old_names
+        return is_in_book and party not in self._old_names and party not in self._with_only_cash
+
+    def _newcomers(self, rows: list[Row]) -> set[str]:
+        """The parties with no invoice yet, of rows that are like one. Cash may have come first."""
+        invoices = self._book.invoices
+        listed = {name for row in self.known.values() for name in row.pair[:2]} if rows else set()
+        rows = [row for row in rows if row.number and not listed.issuperset(row.pair[:2])]
+        invoices.read("parties", (row.pair[:2] for row in rows))
+        rows = [row for row in rows if not invoices.count_where("parties", row.pair[:2])]
+        by_trait = defaultdict(list)
+        for invoice in invoices.among("number", (row.number for row in rows)):
+            traits = {invoice.amount_minor, invoice.exported_minor, *_due_by_party(invoice)}
+            for key in product({invoice.debtor_number, *invoice.numbers}, traits):
+                by_trait[key].append(invoice)
+        names = {
+            new
+            for row in rows
+            for trait in (row.amount_minor, *_due_by_party(row))
+            for invoice in by_trait.get((row.number, trait), ())[:_NAMESAKES_TRIED]
+            for new, old in zip(row.pair[:2], invoice.pair[:2], strict=True)
+            if new not in listed and self._has_cash_apart_from(new, old)
+        } - self._merged
+        known = (*invoices.among("debtor", names), *invoices.among("creditor", names))
+        return names.difference(*(invoice.pair[:2] for invoice in known))
+
+    def _has_cash_apart_from(self, name: str, other: str) -> bool:
+        """A cash file that gives each name a balance takes them for two parties."""
+        own, others = (
+            {account.stated_version for account in self._book.accounts.where("entity", party)}
+            for party in (name, other)
+        )
+        return bool(own) and own.isdisjoint(others)
 
     def _search_for_namesakes(self, row: Row) -> tuple[str, object] | None:
         """The index and value under which the book may have a row that names a new party."""
@@ -272,16 +306,21 @@ class Identifier:
 
     @cached_property
     def _old_names(self) -> dict[str, str]:
-        """The names that may be other spellings, each with the name that it may stand for."""
+        """The names that may be other spellings, each with the name that it may stand for.
+
+        An export that has the old name again may be an old one, so only a person ends that doubt.
+        """
+        book = self._book
+        asked = [record for record in book.exceptions.values() if record.kind == RESPELLING]
+        decided = {name for x in asked if x.decision for name in (x.debtor, x.creditor)}
+        decided |= self._merged
+        book.invoices.read_keys(record.holds[0] for record in asked)
         return {
             new: old
-            for record in self._book.open_exceptions([RESPELLING])
-            for new, old in zip(
-                (record.debtor, record.creditor),
-                self._book.invoices[record.holds[0]].pair[:2],
-                strict=True,
-            )
-            if new not in self._book.invoices[record.holds[0]].pair[:2]
+            for record in asked
+            if (invoice := book.invoices.get(record.holds[0]))
+            for new, old in zip((record.debtor, record.creditor), invoice.pair[:2], strict=True)
+            if new not in invoice.pair[:2] and (record.status == "open" or new not in decided)
         }
 
     @cached_property
@@ -297,6 +336,10 @@ class Identifier:
             if record.row and (record.kind, record.decision) == (RESPELLING, "same")
             if record.holds[0] in self._book.invoices
         }
+
+
+def _due_by_party(item: Row | Invoice) -> list[object]:
+    return [(party, item.terms.due_date) for party in item.pair[:2] if item.terms.due_date]
 
 
 def _likeliest(row: Row, invoices: list[Invoice]) -> Invoice:

@@ -8,7 +8,7 @@ from graphops.accounting import ANY_PARTY, NO_SIDES, Doubt, Sides
 from graphops.bookkeeping import credit_notes
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import RESPELLING, REUSED_NUMBER
-from graphops.bookkeeping.exports import differences, other_side
+from graphops.bookkeeping.exports import differences, misposted, other_side
 from graphops.bookkeeping.exports.decided import DecidedRows
 from graphops.bookkeeping.exports.identity import Identifier, NewIds, add_row
 from graphops.bookkeeping.exports.open_amounts import accept_amount, withdraw
@@ -102,6 +102,7 @@ def load_rows(
     before = [*(earlier.get(doubt.invoice) for doubt in doubts), *(None for _ in dropped)]
     _raise_doubts(book, zip([*in_book, *dropped], before, strict=True), found.known, rows, scope)
     _settle_posted_drafts(book)
+    misposted.question_falls(book, found.known)
     if counts["old"]:
         book.note(f"Skipped {counted(counts['old'], 'row')} older than the book's.")
     return counts

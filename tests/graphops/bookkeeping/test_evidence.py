@@ -6,6 +6,7 @@ from decimal import Decimal
 import pytest
 
 from graphops.bookkeeping.cash import cash_to_spend
+from graphops.errors import InputError
 from tests.support.bank_reports import Entry, camt053, mt940, pain002
 from tests.support.office import (
     FRI,
@@ -457,3 +458,59 @@ def test_a_cancelled_payment_does_not_compete_for_a_return_with_no_id(office, se
     office.reconcile(office.notice("Ash", WED, debit(second, WED)))
     office.reconcile(office.notice("Ash", THU, nameless))
     assert (office.status(second), office.exceptions) == ("returned", [])
+
+
+@pytest.mark.parametrize("is_credit_first", [False, True])
+@pytest.mark.parametrize("names_payer", [False, True])
+def test_a_credit_less_a_fee_with_no_id_or_text_counts_once(
+    office, sent, names_payer, is_credit_first
+):
+    received = Entry("238.50", TUE, other_account=office.ibans["Ash"] * names_payer)
+    notices = [office.notice("Ash", TUE, debit(sent)), office.notice("Birch", TUE, received)]
+    for notice in notices[::-1] if is_credit_first else notices:
+        office.reconcile(notice)
+    assert (office.cash["Birch"], office.exceptions) == (Decimal("238.50"), [])
+
+
+def test_a_smaller_credit_with_no_id_or_text_settles_nothing(office, sent):
+    received = Entry("238.50", TUE, other_account=office.ibans["Ash"])
+    office.reconcile(office.notice("Birch", TUE, received))
+    assert (office.status(sent), office.exceptions) == ("released", [])
+
+
+@pytest.mark.parametrize(("direct", "settles_up"), [("300", True), ("20", False)])
+def test_a_lost_settle_up_with_no_text_holds_every_invoice(office, direct, settles_up):
+    """A backup may be older than the first plan that settled up."""
+    office.export("1 Ash Cedar 240", "2 Cedar Birch 240", f"3 Ash Birch {direct}")
+    lost_id = office.copy().pay()[0].id
+    entry = Entry("-260", TUE, lost_id, office.ibans["Birch"])
+    office.reconcile(office.statement("Ash", TUE, 5000, entry), settles_up=settles_up)
+    assert office.book.held_invoices() == {"1", "2", "3"}
+    with pytest.raises(InputError, match="does not show which of these debts it paid"):
+        office.resolve("other-payment", "paid")
+
+
+def test_an_entry_with_no_id_is_doubt_however_late_a_payment_in_flight_is_made(office, sent):
+    day = TUE + dt.timedelta(days=9)
+    late = debit(sent, day, end_to_end_id="", other_account=office.ibans["Birch"])
+    office.reconcile(office.statement("Ash", day, 5000, late))
+    office.export("1 Ash Birch 0", is_open=True, as_of=day)
+    assert (office.status(sent), office.exceptions) == ("released", ["bank-entry"])
+
+
+def test_a_recall_with_only_the_payees_two_credits_on_record_frees_nothing(office, sent):
+    again = credit(sent, end_to_end_id="", other_account=office.ibans["Ash"])
+    office.reconcile(office.statement("Birch", TUE, 0, credit(sent), again))
+    office.reconcile(office.notice("Ash", WED, back(sent)))
+    assert (office.status(sent), office.open) == ("settled", {})
+
+
+def test_an_entry_that_may_be_either_of_two_payments_moves_cash_once(office, sent):
+    office.reconcile(rejection(sent))
+    office.ibans["Birch"] = iban(9)
+    (second,) = office.pay(WED)
+    office.reconcile(office.statement("Birch", WED, 0, credit(second, WED)))
+    office.reconcile(office.notice("Ash", THU, debit(second, WED), back(second, THU)))
+    refund = debit(second, THU, end_to_end_id="", is_return=True)
+    office.reconcile(office.notice("Birch", THU, refund))
+    assert (office.status(second), office.cash["Birch"]) == ("returned", 0)

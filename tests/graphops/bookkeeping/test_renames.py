@@ -3,6 +3,7 @@
 import pytest
 
 from graphops.accounting import Sides
+from tests.support.bank_reports import Entry
 from tests.support.office import FRI, MON, THU, TUE, WED, Office, back, debit
 
 
@@ -32,6 +33,56 @@ def test_a_respelling_ends_when_the_export_is_corrected(office):
     office.export("41 Ash BirchKG 600", replace=True)
     office.export("41 Ash Birch 600", replace=True)
     assert (office.open, office.exceptions) == ({"41": 600}, [])
+
+
+@pytest.mark.parametrize("replace", [False, True])
+def test_an_old_export_does_not_make_a_new_name_a_party_of_its_own(office, replace):
+    renamed = "41 Ash BirchKG 600", "42 Ash BirchKG 75"
+    office.export("41 Ash Birch 600")
+    office.pay_and_confirm()
+    office.export(*renamed, replace=True)
+    office.export("41 Ash Birch 600", replace=True)
+    office.export(*renamed, replace=replace)
+    assert (office.open, office.exceptions) == ({"42": 75}, ["respelling"])
+
+
+def test_cash_under_a_new_name_does_not_make_its_invoices_new(office):
+    office.export("41 Ash Birch 600")
+    office.pay_and_confirm()
+    office.balances(TUE, AshAG=1000)
+    office.export("41 AshAG Birch 600")
+    assert (office.open, office.exceptions) == ({}, ["respelling"])
+
+
+def test_merged_balances_lose_what_was_paid_under_either_name(office):
+    rows = "1 Ash Birch 300", "2 AshAG Cedar 400"
+    office.export(*rows)
+    office.balances(MON, Ash=1000)
+    office.balances(MON, AshAG=1000)
+    office.pay_and_confirm()
+    office.export(*rows, aliases={"AshAG": "Ash"})
+    assert office.cash["Ash"] == 300
+
+
+def test_the_statements_of_both_names_leave_no_gap(office):
+    office.export("1 Ash Birch 300", "2 AshAG Cedar 400")
+    number = office.ibans["Ash"]
+    office.reconcile(office.statement("Ash", MON, 500, Entry(-100, MON)))
+    office.ibans = {"AshAG": number}
+    office.reconcile(office.statement("AshAG", TUE, 400, Entry(50, TUE)))
+    office.export("1 Ash Birch 300", aliases={"AshAG": "Ash"})
+    office.reconcile(office.statement("AshAG", WED, 450, Entry(50, WED)))
+    assert (office.cash["Ash"], office.exceptions) == (500, [])
+
+
+def test_a_question_about_a_copy_ends_when_the_copy_is_closed(office):
+    office.export("1 Ash Birch 300", "2 Ash BirchKG 50", is_open=True)
+    office.pay_and_confirm()
+    for amount in (300, 200, 300):
+        office.export(f"1 Ash BirchKG {amount}", is_open=True)
+    assert office.exceptions == ["amount"]
+    office.export("1 Ash BirchKG 0", aliases={"BirchKG": "Birch"}, is_open=True)
+    assert (office.open, office.exceptions) == ({}, [])
 
 
 def test_one_decision_answers_every_respelling_of_that_name(office):
