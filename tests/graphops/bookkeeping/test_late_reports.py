@@ -418,3 +418,17 @@ def test_reversing_a_mistake_leaves_an_earlier_rise_alone(story):
     story.confirm(story.plan(None, THURSDAY), [1])
     story.reverse(max(story.book.events))
     assert story.open == {"a": 1000}
+
+
+def test_a_restore_does_not_bring_back_a_difference_about_an_invoice_paid_since(story):
+    row = ExportRow("a", PAIR, 1000, THURSDAY)
+    other = ExportRow("b", ("Cedar", "Bora", "EUR"), 70, THURSDAY)
+    own = ExportRow("c", PAIR, 5, THURSDAY)
+    story.load(Export([own, other], False, None, False, True, [row, own, other]))
+    assert story.exceptions == ["export-one-side-only"]
+    restore = story.back_up()
+    story.load(Export([row, own, other], False, None, False, True, [row, own, other]))
+    story.confirm(story.send()[0], [1])
+    restore()
+    story.open_day(WEDNESDAY)
+    assert (story.open["a"], story.exceptions) == (0, [])

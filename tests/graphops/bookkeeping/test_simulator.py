@@ -4,7 +4,9 @@ from collections import Counter
 
 import pytest
 
+from graphops.bookkeeping import release
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.controls import requests
 from graphops.bookkeeping.exports import loading
 from graphops.bookkeeping.movements import of_kinds, total
 from graphops.bookkeeping.netting import funding
@@ -20,9 +22,13 @@ WITH_BANK_FILES = [0, 1, 2, 4, 6]
 MISHAPS = [
     *("rejected", "returned", "duplicate file", "booked gross", "rebooked", "executed twice"),
     *("charge", "return fee", "credit less a fee", "another sender", "paid by the accounts"),
-    *("overpaid", "credit note", "renamed", "restored", "refused"),
+    *("overpaid", "credit note", "renamed", "restored", "refused", "unplanned", "told late"),
+    *("written off", "void", "planned again", "disputed after the request"),
 ]
-STEPS = ["set-off", "discharged", "release", "write_drafts", "confirm", "cancel", "reverse"]
+STEPS = [
+    *("set-off", "discharged", "release", "write_drafts", "confirm", "cancel", "reverse"),
+    *("hold", "hold_party", "unhold", "dispute", "withdraw_dispute", "approve", "decline"),
+]
 
 
 def run(folder, seed, nights, **changes):
@@ -98,3 +104,22 @@ def test_it_fails_if_a_failed_round_forgets_its_pay_ins(tmp_path, monkeypatch):
     monkeypatch.setattr(Book, "add_to_claim", lambda *_: None)
     with pytest.raises(AssertionError, match="the book holds"):
         run(tmp_path, UNDER_CENTRE, 60)
+
+
+def test_it_fails_if_holds_are_ignored(tmp_path, monkeypatch):
+    monkeypatch.setattr(Book, "held_invoices", lambda *_: set())
+    with pytest.raises(AssertionError, match="this is on hold"):
+        run(tmp_path, 0, 60)
+
+
+def test_it_fails_if_a_dispute_stops_the_others(tmp_path, monkeypatch):
+    monkeypatch.setattr(release, "is_overtaken", lambda *_: "")
+    with pytest.raises(AssertionError, match="a dispute has stopped"):
+        run(tmp_path, UNDER_CENTRE, 120)
+
+
+def test_it_fails_if_one_approval_of_two_sends(tmp_path, monkeypatch):
+    monkeypatch.setattr(requests, "is_last_approval", lambda *_: True)
+    monkeypatch.setattr(requests, "send", lambda *_: None)
+    with pytest.raises(AssertionError, match="with no approval"):
+        run(tmp_path, 0, 10, approvals=2)

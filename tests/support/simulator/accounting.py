@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field
+from itertools import product
 from typing import NamedTuple
 
 _LISTED_WHEN_CLOSED = dt.timedelta(days=14)
@@ -14,6 +15,7 @@ class Invoice:
     """`settled` is what was truly paid or set off, and `posted` what each side has of that.
 
     The debtor's accounts have the invoice from `received_on`, and each amount in `postings`.
+    `unadvised` are the parts of `settled` that came with no advice, which the accounts may move.
     """
 
     number: str
@@ -27,6 +29,7 @@ class Invoice:
     credited: int = 0
     posted: Counter = field(default_factory=Counter, repr=False)
     postings: list = field(default_factory=list, repr=False)
+    unadvised: list = field(default_factory=list)
 
     @property
     def owed(self):
@@ -85,7 +88,7 @@ class Accounting:
         self.invoices, self.notes, self.by_pair, self.names = {}, [], defaultdict(list), {}
         self._style, self._luck, self._issued = style, luck, Counter()
         self._sides = ("payables", "receivables") if style.is_two_sided else ("payables",)
-        kinds = "payment", "set-off"
+        kinds = "payment", "set-off", "write-off"
         self._unposted = {(side, kind): deque() for side in self._sides for kind in kinds}
 
     def find(self, pair, number):
@@ -112,16 +115,38 @@ class Accounting:
         for side in self._sides:
             # A dated export promises every payment up to its day.
             lag = 0 if kind == "payment" and self._style.is_dated else self._luck.lag()
+            # A write-off may wait for the month's end.
+            lag += 30 * (kind == "write-off" and self._luck.chance(0.3))
             self._unposted[side, kind].append((today + dt.timedelta(lag), shares))
+        for invoice, _ in shares:
+            while invoice.settled > invoice.amount and invoice.unadvised:
+                self._move_unadvised(invoice, today)
+
+    def _move_unadvised(self, invoice, today):
+        """The invoice was paid by name, so the money with no advice was for others."""
+        amount = left = invoice.unadvised.pop()
+        changes = Counter({invoice: -amount})
+        invoices = sorted(self.by_pair[invoice.pair], key=lambda x: (x is not invoice, x.due))
+        # It takes the place of a credit note only if nothing else is open.
+        for keeps_note, other in product((True, False), invoices):
+            room = other.amount - other.settled - changes[other] - other.credited * keeps_note
+            if (share := min(left, room)) > 0:
+                changes[other] += share
+                left -= share
+        assert not left, f"paid more than it owes: {left} of {invoice.pair}"
+        changes[invoice] += amount
+        for other, share in (+changes).items():
+            other.unadvised.append(share)
+        self.settle("payment", [(invoice, -amount), *(+changes).items()], today)
 
     def work(self, today):
         """Post each kind oldest first, apply credit notes, and lift holds."""
-        for (side, _), queue in self._unposted.items():
+        for (side, kind), queue in self._unposted.items():
             while queue and queue[0][0] <= today:
                 for invoice, amount in queue.popleft()[1]:
                     invoice.posted[side] += amount
                     invoice.changed_on = today
-                    if side == "payables":
+                    if side == "payables" and kind != "write-off":
                         self._keep_posting(invoice, amount)
         for note in self.notes:
             if note.applied_to and self._room(note.applied_to) < 0:
@@ -137,14 +162,26 @@ class Accounting:
         """Take the note off its invoice, so that the next export lists it as open."""
         self._apply(note, None, today)
 
-    def oldest_first(self, pair, amount):
-        """The invoices that money with no advice pays. Those on hold come last."""
-        shares = []
-        for invoice in sorted(self.by_pair[pair], key=lambda x: (x.hold, x.due, x.number)):
-            if share := min(amount, invoice.owed):
+    def place_unadvised(self, pair, amount, blocked):
+        """The invoices that money with no advice pays: the oldest, or any that a clerk picks.
+
+        What a payment run has `blocked` of each is left to that run.
+        """
+        shares, invoices = [], sorted(self.by_pair[pair], key=lambda x: (x.hold, x.due, x.number))
+        if self._luck.chance(0.5):
+            self._luck.draw.shuffle(invoices)
+        for invoice in invoices:
+            if (share := min(amount, invoice.owed - blocked[invoice])) > 0:
+                invoice.unadvised.append(share)
                 shares.append((invoice, share))
                 amount -= share
         return shares
+
+    def shows_unadvised(self, pair):
+        """Whether an export of today shows which of the pair's invoices such money has paid."""
+        waiting = (shares for queue in self._unposted.values() for _, shares in queue)
+        is_late = any(x.pair == pair and x.unadvised for shares in waiting for x, _ in shares)
+        return self._style.amounts == "open" and not is_late
 
     def sides_differ(self, pair, today):
         return any(

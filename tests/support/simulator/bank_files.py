@@ -45,7 +45,7 @@ def _orders(content):
 
 
 def daily_reports(bank, account, today, luck):
-    """The statement of a day with movements, and at times a notification of some of them."""
+    """The statement of a day with movements, and at times notifications of some of them."""
     lines = bank.lines_after(account, today - dt.timedelta(1))
     if not lines:
         return []
@@ -59,20 +59,18 @@ def daily_reports(bank, account, today, luck):
         )
         return Report(write(page), account, tuple(shown))
 
-    # Whatever the bank does to one transfer in a day, it reports together and in one way.
-    items = list(dict.fromkeys(line.transfer or line for line in lines))
-    without_id = [item for item in items if luck.mishap(0.08)]
-    entries = [_entry(line, account, line.transfer not in without_id, luck) for line in lines]
+    entries = [_entry(line, account, not luck.mishap(0.08), luck) for line in lines]
     form = luck.draw.choice(("camt", "camt", "batches", "mt940"))
     write = bank_reports.camt053
     if form == "mt940":
         write = partial(bank_reports.mt940, short_ids=luck.chance(0.5))
-    reports = [report(write, lines, _batched(lines, entries) if form == "batches" else entries)]
-    if luck.chance(0.3):
-        first = items[: luck.draw.randint(1, len(items))]
-        early = [x for x in zip(lines, entries, strict=True) if (x[0].transfer or x[0]) in first]
-        reports.insert(0, report(bank_reports.camt054, *zip(*early, strict=True)))
-    return reports
+    notices, start = [], 0
+    while start < len(lines) and luck.chance(0.5 if notices else 0.3):
+        end = luck.draw.randint(start + 1, len(lines))
+        notices.append(report(bank_reports.camt054, lines[start:end], entries[start:end]))
+        start = end
+    whole = _batched(lines, entries) if form == "batches" else entries
+    return [*notices, report(write, lines, whole)]
 
 
 def _entry(line, account, has_id, luck):

@@ -30,7 +30,7 @@ def check_bank_files(world, files):
         assert sum(amount for _, amount in world.advice[transfer.id]) == transfer.amount
         sent.update(dict(world.advice[transfer.id]))
     for invoice in world.accounting.invoices.values():
-        paid = invoice.settled + sent.get(invoice, 0)
+        paid = invoice.settled - sum(invoice.unadvised) + sent.get(invoice, 0)
         assert 0 <= paid <= invoice.amount, f"paid more than it owes: {paid} of {invoice}"
 
 
@@ -103,6 +103,18 @@ def check_positions(world, book):
         assert abs(gap) <= rounding, f"the book holds {gap} too much for {holder}"
 
 
+def check_not_held(invoices, names, holds):
+    """Nothing is sent or set off for an invoice or a party that people hold."""
+    held = set(holds) & {*invoices, *names}
+    assert not held, f"this is on hold: {held}"
+
+
+def check_nobody_waits(kept_back):
+    """After a dispute, the release has planned around it."""
+    stopped = [reason for _, reason in kept_back if "hold" in reason]
+    assert not stopped, f"a dispute has stopped other payments: {stopped}"
+
+
 def check_set_off(plan):
     worth = Counter()
     for _, (debtor, creditor, currency), amount in plan.set_offs:
@@ -116,33 +128,35 @@ def check_payment(transfer, payment):
     assert payment.amount_minor == transfer.amount, f"{payment} is not {transfer}"
 
 
-def check_dated_cash(world, book, booked, came_back, shown):
+def check_dated_cash(world, book, holders, booked, came_back, shown):
     """Each party's cash is its bank's last balance, and the movements reported since, once each.
 
     `booked` has the book's payment for each transfer, and `shown` the lines that it was sent. A
-    transfer with fees or corrections may count in part, until a balance includes it.
+    transfer with fees or corrections may count in part, until its lines are shown.
     """
     never_sent = [x for x in world.bank.booked_gross if x.id in booked and x.id not in came_back]
-    for holder in _under_one_name(book, world.holders):
+    # A reversal that is shown without its new debit stands for a debit of the payee.
+    never_sent += [x for x in map(world.bank.transfers.get, came_back) if x.status == "executed"]
+    for holder in holders:
         stored, account = book.accounts[holder], account_of(holder)
-        expected = world.bank.closing(account, stored.as_of)
+        expected, doubled = world.bank.closing(account, stored.as_of), 0
         # Until its rejection is known, a debit of the payer stands for a credit to the payee.
         unsure = sum(x.amount for x in never_sent if (x.payee, x.currency) == account)
-        for line in world.bank.lines_after(account, stored.as_of):
+        lines = world.bank.lines_after(account, stored.as_of)
+        credits = [x.amount for x in lines if x.amount > 0 and (account, x.reference) in shown]
+        for line in lines:
             payment = line.transfer and booked.get(line.transfer.id)
-            is_shown = (account, line.reference) in shown
-            if line.transfer and not line.transfer.is_plain:
-                unsure += line.transfer.amount
-            elif is_shown or (payment and _has_moved_cash(line, payment, came_back, stored)):
+            if (account, line.reference) in shown:
                 expected += line.amount
-        gap = abs(stored.cash_minor - expected)
-        assert gap <= unsure, f"the cash should be {expected}: {stored}"
-
-
-def _under_one_name(book, holders):
-    """Until a party's two names are merged, no book knows that they share an account."""
-    split = {(name.split()[0], currency) for name, currency in book.accounts if " " in name}
-    return [holder for holder in holders if holder not in split]
+            elif line.transfer and not line.transfer.is_plain:
+                unsure += line.transfer.amount
+            elif payment and _has_moved_cash(line, payment, came_back, stored):
+                expected += line.amount
+                # A smaller credit may be this one less a fee, so the lower reading is right too.
+                if any(size < line.amount <= 2 * size for size in credits):
+                    doubled += line.amount
+        gap = stored.cash_minor - expected
+        assert -unsure - doubled <= gap <= unsure, f"the cash should be {expected}: {stored}"
 
 
 def _has_moved_cash(line, payment, came_back, stored):
@@ -158,8 +172,8 @@ def check_undated_cash(world, book, booked, struck_on):
     That is less what it has paid since, or has in flight. `struck_on` has each balance's true day.
     """
     to_spend, in_flight = cash_to_spend(book), book.in_flight()
-    for holder in _under_one_name(book, struck_on):
-        account, day = account_of(holder), struck_on[holder]
+    for holder, day in struck_on.items():
+        account = account_of(holder)
         most = world.bank.closing(account, day)
         for line in world.bank.lines_after(account, day):
             if line.transfer and line.amount > 0:
@@ -191,6 +205,15 @@ def credited(book):
     return amounts
 
 
+def unadvised(world, book):
+    """What the book has put on each invoice of the payments that came with no advice."""
+    amounts = Counter()
+    for payment in book.payments.values():
+        if payment.reference in world.unadvised:
+            amounts.update(dict(payment.shares))
+    return amounts
+
+
 def agrees_on(world, book, pair):
     """Whether the book and the accounts have each invoice of the pair alike, and no loose note."""
     invoices = world.accounting.by_pair[pair]
@@ -202,17 +225,23 @@ def agrees_on(world, book, pair):
 
 def check_equal(world, book, waiting):
     """The book equals the model. `waiting` are the ids in bank files that have not been sent."""
-    for record in book.open_exceptions():
+    questions = [record for record in book.open_exceptions() if record.id not in world.holds]
+    for record in questions:
         pair = record.debtor, record.creditor, record.currency
         assert world.accounting.sides_differ(pair, world.today), f"still open: {record}"
-    applied, found, held = credited(book), book_debts(book), book.held_invoices()
+    applied, found = credited(book), book_debts(book)
+    held = {name for record in questions for name in record.holds}
+    by_hand = unadvised(world, book)
     for stored in (each for each in book.invoices.values() if not each.is_carried_over):
         invoice = world.accounting.find(stored.pair, stored.number)
         if stored.id in held:
             # Its two sides differ, so the book cannot know what is open.
             found[stored.pair] = None
+        elif by_hand[stored.id] or invoice.unadvised:
+            continue
         elif not (applied[stored.id] or invoice.credited or stored.same_as):
-            # A credit note is the pair's, so the two may have it on different invoices.
+            # A credit note is the pair's, and so is money with no advice. The two may have them on
+            # different invoices.
             assert stored.open_minor == invoice.owed, f"{invoice} is not {stored}"
     debts = world.debts()
     for pair in {*debts, *found}:

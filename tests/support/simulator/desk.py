@@ -1,17 +1,35 @@
 """Where the book meets the model: each command goes through here, and the checks follow it."""
 
+import datetime as dt
 from collections import Counter
+from typing import NamedTuple
 
 from graphops.errors import InputError
 from tests.support.simulator import checks
 from tests.support.simulator.bank_files import read_orders
-from tests.support.simulator.world import CENTRE, account_of, pair_of, true_pair
+from tests.support.simulator.world import CENTRE, account_of, pair_of, true_name, true_pair
+
+
+class Outcome(NamedTuple):
+    """A release of `plan`, or the `request` for one, with its payments' amounts by their ids."""
+
+    plan: object
+    kept_back: list
+    request: str = ""
+    payments: dict | None = None
+    invoices: tuple = ()
+
+    @classmethod
+    def of_request(cls, plan, tried, content):
+        payments = {sent.id: sent.amount_minor for sent in content.payments}
+        return cls(plan, tried.kept_back, content.id, payments, content.invoices)
 
 
 class Desk:
     """`book` is the book as last read, and `booked` has its payment for each transfer.
 
-    `came_back` are the transfers whose return it has booked.
+    `came_back` are the transfers whose return it has booked. The `split` parties have had a second
+    name in a cash or accounts file, and their cash has not been loaded since the merge.
     """
 
     def __init__(self, world, driver):
@@ -20,7 +38,12 @@ class Desk:
         self.steps, self.decided, self.exceptions = Counter(), [], {}
         # The transfer that was typed in for each planned payment, by run, period and pair.
         self.typed = {}
-        self.came_back, self._not_set_off, self._struck_on = set(), {}, {}
+        self.came_back, self.split, self._not_set_off, self._struck_on = set(), set(), {}, {}
+        # Who has approved each request, and the holds that there were when it was made.
+        self.requests = {}
+        # The request whose last approval is being given.
+        self.approved = None
+        self._netted = set()
         # The transfer of each payment that has been followed, by their ids.
         self._names = {}
         self.outbox.mkdir(parents=True)
@@ -29,9 +52,10 @@ class Desk:
         """Run one of the driver's commands. The book is not true after a mistake or a restore."""
         result = getattr(self.driver, command)(*arguments, **flags)
         self.steps[command] += 1
-        if command == "plan" and result:
-            checks.check_set_off(result)
-            self.plans[result.id] = self._not_set_off[result.id] = result
+        plan = result.plan if command == "release" else result if command == "plan" else None
+        if plan and plan.id not in self.plans:
+            checks.check_set_off(plan)
+            self.plans[plan.id] = self._not_set_off[plan.id] = plan
         if command == "load_cash" and self.world.style.has_undated_cash:
             self._note_balances(arguments[1], **flags)
         if command == "write_drafts":
@@ -55,6 +79,10 @@ class Desk:
             return False
         return True
 
+    def questions(self):
+        """The open exceptions, but for the holds and disputes of people."""
+        return [x for x in self.book.open_exceptions() if x.id not in self.world.holds]
+
     def files(self):
         return {path: read_orders(path) for path in sorted(self.outbox.iterdir())}
 
@@ -68,6 +96,16 @@ class Desk:
             if not invoice.is_carried_over
         ]
 
+    def seems_returned(self, transfer):
+        """Whether a notification has stopped between a day's lines, and so shows one debit less."""
+        account = transfer.payer, transfer.currency
+        lines = self.world.bank.lines_after(account, transfer.day - dt.timedelta(1))
+        lines = [line for line in lines if line.transfer is transfer and line.kind != "charge"]
+        shown = [line for line in lines if (account, line.reference) in self.shown]
+        days = {line.day for line in shown}
+        is_cut = any(x.amount < 0 and x.day in days and x not in shown for x in lines)
+        return is_cut and any(x.amount > 0 for x in shown) and sum(x.amount for x in shown) >= 0
+
     def check(self):
         world, book, files = self.world, self.book, self.files().values()
         new = []
@@ -76,6 +114,13 @@ class Desk:
                 new.append(transfer)
             if transfer.id not in world.bank.transfers:
                 world.advice[transfer.id] = self.shares(book.instructions[transfer.id].shares)
+        rounds = (x for x in book.released() if x.role == "netted" and x.id not in self._netted)
+        for sent in (*(book.instructions[transfer.id] for transfer in new), *rounds):
+            self._netted.add(sent.id)
+            self._check_allowed([(name, sent.pair) for name, _ in sent.shares])
+            if self.approved and sent.role != "netted":
+                is_asked = self.approved.payments.get(sent.id) == sent.amount_minor
+                assert is_asked, f"nobody has approved {sent}"
         self._follow_set_offs()
         self._find_payments()
         self.exceptions |= {each.id: each.kind for each in book.open_exceptions()}
@@ -87,14 +132,36 @@ class Desk:
                 checks.check_pay_outs(world, self.came_back, transfer.currency, files)
         for invoice in book.invoices.values():
             assert 0 <= invoice.in_flight_minor <= invoice.open_minor, invoice
+        # Until a party's two names are merged, no book knows that they share an account.
+        self.split.update(true_name(name) for name, _ in book.accounts if true_name(name) != name)
+        holders = [holder for holder in world.holders if holder[0] not in self.split]
         if world.style.has_undated_cash:
-            checks.check_undated_cash(world, book, self.booked, self._struck_on)
+            struck_on = {x: self._struck_on[x] for x in holders if x in self._struck_on}
+            checks.check_undated_cash(world, book, self.booked, struck_on)
         else:
-            checks.check_dated_cash(world, book, self.booked, self.came_back, self.shown)
+            checks.check_dated_cash(world, book, holders, self.booked, self.came_back, self.shown)
+
+    def _check_allowed(self, named):
+        """These invoices, each with its pair, have just been sent, netted or set off."""
+        world, holds = self.world, dict(self.world.holds)
+        if world.style.approvals:
+            assert self.approved, f"this went out with no approval: {named}"
+            assert {name for name, _ in named} <= set(self.approved.invoices), (
+                "others were asked for"
+            )
+            # A dispute that came after the request waits for what its release leaves.
+            earlier = self.requests[self.approved.request][1]
+            later = (x for x in holds.keys() - earlier if self.book.exceptions[x].kind == "dispute")
+            for name in list(later):
+                del holds[name]
+        if holds:
+            invoices = [invoice for invoice, _ in self.shares((name, 0) for name, _ in named)]
+            checks.check_not_held(invoices, [x for _, pair in named for x in pair], holds.values())
 
     def _note_balances(self, balances, restate=False):
         """A balance with no date that is as last loaded counts as that old one."""
-        for holder, amount in balances.items():
+        for (name, currency), amount in balances.items():
+            holder = true_name(name), currency
             day = self._struck_on.get(holder)
             if restate or not day or self.world.bank.closing(account_of(holder), day) != amount:
                 self._struck_on[holder] = self.world.today
@@ -106,6 +173,7 @@ class Desk:
             if not plan.set_offs or (run and run.set_off_confirmed):
                 del self._not_set_off[plan.id]
                 if plan.set_offs:
+                    self._check_allowed([row[:2] for row in plan.set_offs])
                     self.world.set_off(self.shares((row[0], row[2]) for row in plan.set_offs))
 
     def _find_payments(self):
@@ -121,7 +189,8 @@ class Desk:
             elif payment.is_return:
                 self.came_back.add(name)
                 transfer = self.world.bank.transfers[name]
-                assert transfer.status != "executed", f"not returned: {payment}"
+                is_said = transfer.status != "executed" or self.seems_returned(transfer)
+                assert is_said, f"not returned: {payment}"
             elif payment.reverses:
                 self.booked.pop(name, None)
             elif payment.id not in undone:

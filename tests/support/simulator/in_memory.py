@@ -1,10 +1,12 @@
 """The driver of the ledger logic alone. `OnNeo4j` has the same methods."""
 
+import datetime as dt
 from collections import Counter
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 
 from flows.service.load import rows_of
 from graphops.bank import outbox, read_bank_report
@@ -14,34 +16,42 @@ from graphops.bookkeeping import (
     cash,
     confirmation,
     drafts,
+    holds,
     release,
     release_log,
     resolution,
     reversal,
     review,
+    rulings,
 )
 from graphops.bookkeeping.audit import audit
 from graphops.bookkeeping.banking.reconciliation import reconcile
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.changes import TABLES, Before
+from graphops.bookkeeping.controls import requests
+from graphops.bookkeeping.controls.content import content_of, is_empty
 from graphops.bookkeeping.exports.loading import load_rows
 from graphops.bookkeeping.instructions import Destination
 from graphops.bookkeeping.merging import merge_aliases
 from graphops.bookkeeping.paid_before import Past
 from graphops.bookkeeping.records import Row, RunState, Terms
 from graphops.bookkeeping.reported import Made, Request
+from graphops.errors import AccessError, InputError
 from tests.support.simulator import hiding, planner
 from tests.support.simulator.bank import DECIMALS
+from tests.support.simulator.desk import Outcome
 from tests.support.simulator.exports import read_export
-from tests.support.simulator.world import IBANS
+from tests.support.simulator.treasury import ASKER
+from tests.support.simulator.world import IBANS, true_name
 
-ACCOUNTS = Accounts(
-    "accounts",
-    {
-        (party, ""): Account(party, iban, "", "COBADEFFXXX", "Köln", "DE", True)
-        for party, iban in IBANS.items()
-    },
-)
+
+def accounts_of(names):
+    """An accounts file that lists these names, of which a renamed party may have several."""
+    listed = {
+        (name, ""): Account(name, IBANS[true_name(name)], "", "COBADEFFXXX", "Köln", "DE", True)
+        for name in names
+    }
+    return Accounts("accounts", listed)
 
 
 class InMemory:
@@ -49,17 +59,21 @@ class InMemory:
 
     def __init__(self, folder):
         self.folder, self._plans, self._findings = folder, {}, []
-        self._entries = {}
+        self._entries, self._planned_with, self._today = {}, {}, dt.date.min
         self._book = Book("simulated", decimals=dict(DECIMALS), parties=set(IBANS))
         self._log, self._published, self._is_restored = {}, {}, False
         checks = partial(outbox.is_free, folder), partial(outbox.is_waiting, folder)
-        self._to = Destination(ACCOUNTS, "09", str(folder), *checks)
+        self._to = Destination(accounts_of(IBANS), "09", str(folder), *checks)
+
+    def list_accounts(self, names):
+        self._to = self._to._replace(accounts=accounts_of(names))
 
     def read(self):
         """The whole book, and what its audit finds."""
         return self._book, self._findings
 
     def open_day(self, today):
+        self._today = today
         with self._changing("night") as book:
             drafts.release_due_drafts(book, today, self._plans.get)
 
@@ -100,6 +114,7 @@ class InMemory:
         book, run_id = self._book, f"run-{len(self._plans) + 1}"
         self._plans[run_id] = planner.plan(book, run_id, start, settlement, has_rates)
         self._published[run_id] = RunState(run_id, book.period, book.version, is_latest=True)
+        self._planned_with[run_id] = settlement, has_rates
         self._publish(run_id)
         return self._plans[run_id]
 
@@ -116,10 +131,99 @@ class InMemory:
             return drafts.write_drafts(book, plan, to, self._past)
 
     def release(self, plan, period):
+        plan, period = self._current(plan, period)
+        if self._book.modes.approvals:
+            return self._ask(plan, period)
         with self._changing("release") as book:
             done = release.release(book, plan, period, self._to, self._past)
-        for file in done.files:
+        self._write(done.files)
+        return Outcome(plan, done.kept_back)
+
+    def _write(self, files):
+        for file in files:
             (self.folder / "pain001" / file.name).write_bytes(file.content)
+
+    def _current(self, plan, period):
+        """As the service's `current_run`: plan again if a hold or a dispute is in the way."""
+        self._recover()
+        book, planned_at = self._book, self._published[plan.id].book_version
+        since = takewhile(lambda x: x.book_version > planned_at, reversed(book.events.values()))
+        is_asked_for = any(x.run_id == plan.id for x in requests.open_requests(book))
+        is_held = not is_asked_for and any(event.kind in ("hold", "dispute") for event in since)
+        if is_held and release.is_overtaken(hiding.as_read(book), plan, period):
+            return self.plan(self._today, plan.dates[period - 1], *self._planned_with[plan.id]), 1
+        return plan, period
+
+    def set_controls(self, count, approvers):
+        with self._changing("controls") as book:
+            requests.set_approvals(book, count)
+
+    def _ask(self, plan, period):
+        trial = hiding.as_read(self._book)
+        trial.begin("release", ASKER)
+        requests.begin_trial(trial)
+        tried = release.release(trial, plan, period, self._to, self._past)
+        review.review(trial)
+        content = content_of(plan, tried, self._to)
+        with self._changing("request") as book:
+            requests.keep_questions(book, trial)
+            about = plan, period, content, self._today, book.request_contents.get
+            asked = None if is_empty(content) else requests.ask(book, *about)
+        if not asked:
+            return Outcome(plan, tried.kept_back)
+        return Outcome.of_request(plan, tried, book.request_contents[asked.id])
+
+    def approve(self, name, by):
+        with self._changing("void") as book:
+            requests.void_outdated(book, self._today)
+        request = self._book.requests[name]
+        if request.status != "requested":
+            raise requests.AnsweredError(request.status)
+        if not requests.is_last_approval(request, by):
+            with self._changing("approval", by) as book:
+                requests.approve(book, request)
+            return
+        plan, asked = self._plans[request.run_id], self._book.request_contents[name]
+        try:
+            with self._changing("release", by) as book:
+                approved = requests.approve(book, request)
+                done = release.release(book, plan, request.period, self._to, self._past)
+                requests.send(book, approved, asked, content_of(plan, done, self._to))
+        except InputError as error:
+            if not isinstance(error, AccessError):
+                with self._changing("void", by) as book:
+                    requests.void(book, request, error.cause)
+            raise
+        self._write(done.files)
+
+    def decline(self, name, by):
+        with self._changing("decline", by) as book:
+            requests.decline(book, book.requests[name], "")
+
+    def hold(self, name):
+        with self._changing("hold") as book:
+            return holds.hold_invoice(book, book.invoices[name], "A query").id
+
+    def hold_party(self, party):
+        with self._changing("hold") as book:
+            return holds.hold_party(book, party, "A review").id
+
+    def unhold(self, record):
+        with self._changing("unhold") as book:
+            holds.lift(book, record)
+
+    def dispute(self, name, party):
+        with self._changing("dispute") as book:
+            return holds.dispute(book, book.invoices[name], party, "price", "").id
+
+    def withdraw_dispute(self, record):
+        with self._changing("withdraw-dispute") as book:
+            holds.withdraw_dispute(book, record)
+
+    def write_off(self, name, amount, currency):
+        with self._changing("write-off") as book:
+            about = book.exceptions.get(name) or book.invoices[name]
+            rulings.write_off(book, about, amount, "discount", "Agreed")
 
     def cancel(self, name):
         with self._changing("cancel") as book:
@@ -130,7 +234,7 @@ class InMemory:
     def reconcile(self, paths):
         reports = list(map(read_bank_report, paths))
         with self._changing("reconcile") as book:
-            reconcile(book, reports, ACCOUNTS, self._plans.get)
+            reconcile(book, reports, self._to.accounts, self._plans.get)
 
     def confirm(self, plan, periods=(), rows=None, **flags):
         """`rows` are a pair, an amount, a period, a date and a reference."""
@@ -187,13 +291,14 @@ class InMemory:
             log[whole.name] = whole
 
     @contextmanager
-    def _changing(self, kind):
+    def _changing(self, kind, by=ASKER):
         """An event works on a copy, so that one which is refused leaves nothing behind."""
         self._recover()
         read = hiding.as_read(self._book)
         before = Before.of(read)
-        read.begin(kind, "operator")
+        read.begin(kind, by)
         yield read
+        requests.void_held(read, read.request_contents.get)
         review.review(read)
         is_changed = any(any(before.changes(read, table)) for table in TABLES)
         if not (is_changed or read.entries or read.modes != before.modes):
@@ -205,6 +310,7 @@ class InMemory:
         book = hiding.as_stored(self._book, read)
         named = (invoice.pair[:2] for invoice in before.changes(read, "invoices")[1])
         book.parties = book.parties.union(*named, *(pair[:2] for pair, _ in book.credits))
+        book.parties.update(party for party, _ in book.accounts)
         book.version += kind != "draft"
         self._findings += self._audit(book)
         self._book = book

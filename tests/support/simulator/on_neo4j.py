@@ -3,13 +3,14 @@
 import uuid
 from dataclasses import replace
 
-from flows.service import drafts
+from flows.service import approvals, disputes, drafts, holds, users
 from flows.service.cancel import CancelRequest, cancel
 from flows.service.reconcile import ReconcileRequest, reconcile
 from flows.service.release import ReleaseRequest, release
-from flows.service.resolve import ResolveRequest, resolve
+from flows.service.resolve import ResolveRequest, WriteOffRequest, resolve, write_off
 from flows.service.reverse import ReverseRequest, reverse
 from graphops.bank import read_bank_report
+from graphops.bank.accounts import read_accounts
 from graphops.bookkeeping.audit import audit
 from graphops.bookkeeping.reported import Made
 from graphops.files.read import PartyList
@@ -17,6 +18,7 @@ from graphops.netting_terms import Netting, Rates
 from graphops.policy import Policy
 from graphops.store import kept_payments, prune_runs, publish, pull_ledger
 from graphops.store.book.reading import read_book, read_entries
+from graphops.store.requests import read_content
 from graphops.store.runs import get_run
 from graphops.store.runs.archive import read_plan_record
 from graphops.verify import verify
@@ -24,10 +26,11 @@ from optim.clearing import clear
 from tests.support.book_copies import back_up
 from tests.support.books import caller_of, confirm, load_ledger
 from tests.support.simulator.bank import major
+from tests.support.simulator.desk import Outcome
 from tests.support.simulator.exports import read_balances, read_export
-from tests.support.simulator.in_memory import ACCOUNTS
 from tests.support.simulator.planner import PERIODS
-from tests.support.simulator.world import CENTRE, HOME_CURRENCY, PER_EURO
+from tests.support.simulator.treasury import ASKER
+from tests.support.simulator.world import CENTRE, HOME_CURRENCY, IBANS, PER_EURO, true_name
 
 _BY = {"by": "operator"}
 _EVENTS = "MATCH (e:BookEvent {book: $book}) RETURN count(e) AS events"
@@ -38,7 +41,26 @@ class OnNeo4j:
         self.folder, self.pruned = folder, 0
         self._store, self._book, self._verified = store, book, None
         self._events, self._last = None, None
-        self._caller = caller_of(store, **_BY)
+        self._caller, self._users, self._names = caller_of(store, **_BY), {}, None
+        self.list_accounts(IBANS)
+
+    def list_accounts(self, names):
+        """An approval reads the file again."""
+        if set(names) != self._names:
+            rows = (f"{name},{IBANS[true_name(name)]},COBADEFFXXX,Köln,DE" for name in names)
+            path = self.folder / "accounts.csv"
+            path.write_text("\n".join(["entity,iban,bic,town,country", *rows]), "utf-8")
+            self._accounts, self._names = read_accounts(path), set(names)
+
+    def set_controls(self, count, approvers):
+        roles = {ASKER: "treasurer"} | dict.fromkeys(approvers, "approver")
+        for name, role in roles.items():
+            users.add_user(
+                self._caller, users.AddUserRequest(book=self._book, name=name, role=role)
+            )
+            token = users.new_token(self._caller, self._book, name, may_approve=name != ASKER)
+            self._users[name] = self._caller.with_token(token)
+        approvals.controls(self._caller, self._book, count)
 
     def read(self):
         """A step that stored no event, as many repeats do, has left the book as it was."""
@@ -87,19 +109,55 @@ class OnNeo4j:
         return read_plan_record(store, run)
 
     def write_drafts(self, plan):
-        files = drafts.DraftFiles(ACCOUNTS, self.folder)
+        files = drafts.DraftFiles(self._accounts, self.folder)
         return drafts.record_drafts(self._caller, self._run(plan), self._verified, files)[0]
 
     def release(self, plan, period):
-        files = {"accounts": ACCOUNTS, "out": self.folder}
-        release(self._caller, ReleaseRequest(book=self._book, run=plan.id, period=period, **files))
+        files = {"accounts": self._accounts, "out": self.folder}
+        request = ReleaseRequest(book=self._book, run=plan.id, period=period, **files)
+        done = release(self._users.get(ASKER, self._caller), request)
+        if not done.request:
+            return Outcome(done.plan, done.release.kept_back)
+        content = read_content(self._store, self._book, done.request.id)
+        return Outcome.of_request(done.plan, done.release, content)
+
+    def approve(self, name, by):
+        approvals.approve(self._users[by], approvals.AnswerRequest(book=self._book, id=name))
+
+    def decline(self, name, by):
+        approvals.decline(self._users[by], approvals.AnswerRequest(book=self._book, id=name))
+
+    def hold(self, name):
+        request = holds.HoldRequest(book=self._book, ids=[name], reason="A query")
+        return holds.hold(self._caller, request).records[0].id
+
+    def hold_party(self, party):
+        request = holds.HoldRequest(book=self._book, party=party, reason="A review")
+        return holds.hold(self._caller, request).records[0].id
+
+    def unhold(self, record):
+        holds.unhold(self._caller, holds.UnholdRequest(book=self._book, ids=[record.id]))
+
+    def dispute(self, name, party):
+        request = disputes.DisputeRequest(
+            book=self._book, invoice=name, reason="price", party=party
+        )
+        return disputes.dispute(self._caller, request).id
+
+    def withdraw_dispute(self, record):
+        request = disputes.WithdrawRequest(book=self._book, id=record.id)
+        disputes.withdraw_dispute(self._caller, request)
+
+    def write_off(self, name, amount, currency):
+        typed = {"amount": f"{major(amount, currency):f}", "code": "discount", "reason": "Agreed"}
+        write_off(self._caller, WriteOffRequest(book=self._book, id=name, **typed))
 
     def cancel(self, name):
         cancel(self._caller, CancelRequest(book=self._book, ids=[name]))
 
     def reconcile(self, paths):
         reports = list(map(read_bank_report, paths))
-        request = ReconcileRequest(book=self._book, reports=reports, accounts=ACCOUNTS)
+        request = ReconcileRequest(book=self._book, reports=reports, accounts=self._accounts)
         reconcile(self._caller, request)
 
     def confirm(self, plan, periods=(), rows=None, **flags):

@@ -1,12 +1,14 @@
 """The person who runs the book, and who skips steps, repeats them and makes mistakes."""
 
 import random
+from collections import Counter
 
 from tests.support.simulator import checks
 from tests.support.simulator.decisions import Decisions
 from tests.support.simulator.desk import Desk
 from tests.support.simulator.style import Luck
-from tests.support.simulator.world import World, next_weekday, pair_of, true_pair
+from tests.support.simulator.treasury import Treasury
+from tests.support.simulator.world import IBANS, World, next_weekday, pair_of, true_name, true_pair
 
 
 def simulate(driver, style, seed, nights):
@@ -27,15 +29,19 @@ class Operator:
         self.desk = Desk(self.world, driver)
         self._style, self._luck, self._decisions = style, luck, Decisions(self.desk, self._tell)
         self._plan, self._unsent, self._to_confirm, self._periods = None, [], [], {}
-        self._aliases, self._planned_as = {}, {}
+        self._aliases, self._planned_as, self._untold = {}, {}, []
+        self._listed, self._read_while_split = set(IBANS), []
         self._load_cash()
+        self._treasury = Treasury(self.desk, luck)
         self._back_up()
 
     def work(self, night, *, is_last):
         world, luck = self.world, self._luck
         world.dawn()
+        if luck.chance(0.5):
+            self._treasury.answer_late()
         self._send()
-        if self._plan and luck.mishap(0.05):
+        if self._plan and luck.mishap(0.1):
             self._pay_unplanned()
         is_paid_elsewhere = luck.mishap(0.05) and self._pay_from_accounts()
         world.pass_day()
@@ -45,20 +51,27 @@ class Operator:
             self._tell_payments(everything=True)
         if luck.mishap(0.15) and not is_last:
             return
+        self._list_new_names()
         self._step("open_day", world.today)
         chores = [self._tell_payments, self._load]
         for chore in reversed(chores) if luck.mishap(0.3) else chores:
             if not luck.mishap(0.15):
                 chore()
-        # What was paid with no bank file is known to nobody else, so it cannot wait.
+        # What was paid with no bank file is known to nobody else, so the next plan waits for it.
+        if (self._to_confirm or self._untold) and not is_last and luck.mishap(0.4):
+            world.happened["told late"] += 1
+            return
         self._confirm_typed()
+        self._confirm_unplanned()
         if is_restored := luck.mishap(0.012):
             self._restore()
-        needs_care = self.desk.book.open_exceptions() or self._strange_names()
+        needs_care = self.desk.questions() or self._strange_names()
         # A night that writes drafts stops at a name that has no account.
-        is_stuck = self._style.sending == "drafts" and self._strange_names()
+        is_stuck = self._style.sending == "drafts" and self._lacks_an_account()
         if is_last or is_restored or is_stuck or luck.chance(0.4 if needs_care else 0.1):
             self._catch_up()
+        self._treasury.answer_late()
+        self._treasury.act()
         self._plan_and_release()
         if night % 7 == 0:
             self._back_up()
@@ -76,6 +89,7 @@ class Operator:
         """Go back to the last backup, and then do as the manual says."""
         self.world.happened["restored"] += 1
         self._put_back()
+        self._treasury.forget_requests()
         self._plan = None
         self._load_export(self.world.accounting.export(self.world.today), is_checked=False)
         if self._style.feedback != "statements":
@@ -154,7 +168,7 @@ class Operator:
             if x is not transfer
         )
         reference = "" if is_plain and period and not has_twin else transfer.id
-        pair = self._planned_as.get(transfer.id, pair_of(transfer))
+        pair = sent.pair if sent else self._planned_as.get(transfer.id, pair_of(transfer))
         rows = [(pair, transfer.amount, period, transfer.executed_on, reference)]
         # A run that has been pruned refuses even a repeat.
         run = desk.attempt if transfer.id in desk.booked else desk.do
@@ -186,7 +200,13 @@ class Operator:
             batch, reports = reports[:count], reports[count:]
             desk.shown |= {(x.account, line.reference) for x in batch for line in x.lines}
             self._read_since += batch
+            self._read_while_split += batch if desk.split else []
             self._step("reconcile", self._write(batch))
+        transfers = map(world.bank.transfers.get, desk.came_back)
+        if not everything and any(transfer.status == "executed" for transfer in transfers):
+            # The bank has said that it failed, and no book can know better before the day's rest.
+            world.happened["half a correction"] += 1
+            self._tell_payments(everything=True)
 
     def _write(self, reports):
         paths = [self.desk.driver.folder / f"report-{place}" for place in range(len(reports))]
@@ -197,29 +217,50 @@ class Operator:
     def _load_export(self, export, **flags):
         self._step("load", export.renamed(self._aliases), self._aliases, **flags)
 
-    def _strange_names(self):
-        """The new names of renamed parties that the book has invoices under, with the old."""
-        if not self.world.accounting.names:
-            return {}
+    def _list_new_names(self):
+        """A new name enters the accounts file in time, beside the old one or in its place."""
+        for party, name in self.world.accounting.names.items():
+            if name not in (*self._listed, *self._aliases) and self._luck.chance(0.6):
+                is_replaced = self._luck.chance(0.5)
+                self._listed -= {x for x in self._listed if is_replaced and true_name(x) == party}
+                self._listed.add(name)
+                self.desk.split.add(party)
+        self.desk.driver.list_accounts({self._aliases.get(x, x) for x in self._listed})
+
+    def _names_in_book(self):
         book = self.desk.book
         pairs = {item.pair for item in (*book.invoices.values(), *book.credits.values())}
-        both = (names for pair in pairs for names in zip(pair, true_pair(pair), strict=True))
-        return {new: old for new, old in both if new != old}
+        return {name for pair in pairs for name in pair[:2]} | {name for name, _ in book.accounts}
+
+    def _lacks_an_account(self):
+        listed = {self._aliases.get(name, name) for name in self._listed}
+        return self.world.accounting.names and not self._names_in_book() <= listed
+
+    def _strange_names(self):
+        """The new names of renamed parties that the book or the accounts file has, with the old."""
+        if not self.world.accounting.names:
+            return {}
+        names = self._names_in_book() | (self._listed - self._aliases.keys())
+        return {name: true_name(name) for name in names if true_name(name) != name}
 
     def _load(self, *, everything=False):
         for export in self.world.exports.collect(everything=everything):
             self._load_export(export)
-        for cash in self.world.balances.collect(everything=everything):
-            self._step("load_cash", *cash)
+        for day, balances in self.world.balances.collect(everything=everything):
+            self._step("load_cash", day, self._with_aliases(balances))
         if self._style.has_undated_cash and self._luck.chance(0.4):
             self._load_cash()
 
     def _load_cash(self, *, restate=False, **flags):
-        day, balances = self.world.cash()
+        day, balances = self.world.cash_file()
+        balances = self._with_aliases(balances)
         if self._style.has_undated_cash:
             self.desk.do("load_cash", None, balances, restate=restate, **flags)
         else:
             self.desk.do("load_cash", day, balances, **flags)
+
+    def _with_aliases(self, balances):
+        return {(self._aliases.get(name, name), code): x for (name, code), x in balances.items()}
 
     def _plan_and_release(self):
         desk, luck, earlier, today = self.desk, self._luck, self._plan, self.world.today
@@ -236,12 +277,15 @@ class Operator:
             self._confirm_by_mistake(plan)
         if self._style.sending != "release":
             return
+        is_sure = plan is not earlier and not self._lacks_an_account()
         ahead = [n for n, day in enumerate(plan.dates, 1) if day > today]
         for period in ahead[: 2 if luck.draw.random() < 0.2 else 1]:
             for _ in range(1 + luck.mishap(0.1) - luck.mishap(0.1)):
-                desk.attempt("release", plan, period)
+                self._plan = self._treasury.release(self._plan, period, is_sure=is_sure)
+                is_sure = False
         if earlier and luck.mishap(0.1):
-            desk.attempt("release", earlier, 1)
+            newer = self._treasury.release(earlier, 1)
+            self._plan = self._plan if newer is earlier else newer
 
     def _confirm_by_mistake(self, plan):
         before = max(self.desk.book.events)
@@ -250,24 +294,33 @@ class Operator:
             self._step("reverse", event)
 
     def _pay_unplanned(self):
-        """Pay a debt outside the plan, in part or with too much, and say so at once."""
+        """Pay a debt outside the plan: a part of what is not on its way, or too much."""
         world, desk, draw = self.world, self.desk, self._luck.draw
-        if self._style.sending != "release" or desk.book.open_exceptions():
+        if self._style.sending != "release" or desk.questions():
             return
-        # A payment that is confirmed for a planned day is declared to pay the plan's invoices.
-        due = (x for x in self._plan.payments if self._plan.dates[x.period - 1] <= world.today)
-        busy = {each.pair for each in (*desk.book.released(), *due)}
-        debts = {pair: x for pair, x in world.debts().items() if x > 0 and pair not in busy}
-        pair = debts and draw.choice(sorted(debts))
-        # With no advice, both sides pay the oldest invoices, so they must know the same ones.
+        sent, blocked = Counter(), Counter()
+        for invoice, amount in desk.shares(x for y in desk.book.released() for x in y.shares):
+            sent[invoice.pair] += amount
+            blocked[invoice] += amount
+        left = world.debts() - sent
+        pair = left and draw.choice(sorted(left))
+        # What is too much depends on the invoices, so both sides must know the same ones.
         if not pair or not checks.agrees_on(world, desk.book, pair):
             return
-        transfer = world.pay_unplanned(pair, draw.randint(1, 2 * debts[pair]))
+        amount = draw.randint(1, left[pair] * (1 if sent[pair] else 2))
+        self._untold.append(transfer := world.pay_unplanned(pair, amount, blocked))
         self._periods[transfer.id] = self._plan, 0
-        rows = [(pair, transfer.amount, 0, world.today, transfer.id)]
-        desk.do("confirm", self._plan, rows=rows, allow_unplanned=True, without_set_off=True)
-        for record in desk.book.open_exceptions(["overpaid"]):
-            self._decisions.decide(record)
+        if amount > left[pair]:
+            self._confirm_unplanned()
+
+    def _confirm_unplanned(self):
+        while self._untold:
+            transfer = self._untold.pop(0)
+            rows = [(pair_of(transfer), transfer.amount, 0, transfer.day, transfer.id)]
+            flags = dict.fromkeys(("allow_unplanned", "allow_superseded", "without_set_off"), True)
+            self.desk.do("confirm", self._periods[transfer.id][0], rows=rows, **flags)
+            for record in self.desk.book.open_exceptions(["overpaid"]):
+                self._decisions.decide(record)
 
     def _pay_from_accounts(self):
         """Have the accounts pay an invoice that nothing is sent for. Returns whether they did."""
@@ -289,15 +342,27 @@ class Operator:
         world, desk = self.world, self.desk
         self._tell_payments(everything=True)
         self._load(everything=True)
+        if self._style.feedback != "statements":
+            self._load_cash(restate=True)
         # A decision may have the accounts correct something, which the next export then shows.
         for _ in range(10):
             if not desk.book.open_exceptions(["respelling"]) or self._luck.chance(0.5):
                 self._aliases |= self._strange_names()
+                desk.driver.list_accounts({self._aliases.get(x, x) for x in self._listed})
             self._load_export(world.accounting.export(world.today))
+            if desk.split and not self._strange_names():
+                self._load_merged_cash()
             if not (self._decisions.decide_all() or self._strange_names()):
                 break
-        if self._style.feedback != "statements":
-            self._load_cash(restate=True)
         waiting = {each.id for file in desk.files().values() for each in file}
         checks.check_equal(world, desk.book, waiting)
         desk.steps["catch up"] += 1
+
+    def _load_merged_cash(self):
+        """The statements of an account that two parties had were not used as cash."""
+        if self._read_while_split:
+            self.desk.do("reconcile", self._write(self._read_while_split))
+            self._read_since += self._read_while_split
+        self._load_cash(restate=True)
+        self.desk.split.clear()
+        self._read_while_split = []

@@ -25,7 +25,8 @@ ROUTINES = [
 class Style:
     """`sending` is how payments reach the bank, and `feedback` how the book hears of them.
 
-    `disorder` scales every chance of a mishap. At 0, the bank and the accounts are only late.
+    A release needs so many `approvals`. `disorder` scales every chance of a mishap. At 0, the bank
+    and the accounts are only late.
     """
 
     amounts: str
@@ -38,6 +39,7 @@ class Style:
     is_two_sided: bool = False
     has_payment_lines: bool = False
     has_undated_cash: bool = False
+    approvals: int = 0
     disorder: float = 1.0
 
     @classmethod
@@ -48,6 +50,7 @@ class Style:
             "is_two_sided": seed % 13 == 5,
             "has_payment_lines": seed % 39 == 18 and export[0] == "open",
             "has_undated_cash": routine["feedback"] == "confirm" and seed % 3 == 0,
+            "approvals": (0, 0, 1, 0, 2)[seed % 5] * (routine["sending"] == "release"),
         }
         return cls(*export, **routine | extras | changes)
 

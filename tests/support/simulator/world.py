@@ -36,14 +36,19 @@ def pair_of(transfer):
     return _PARTY_OF[transfer.payer], _PARTY_OF[transfer.payee], transfer.currency
 
 
+def true_name(name):
+    return name.split()[0]
+
+
 def true_pair(pair):
     """The pair, whichever names an export gave its parties."""
-    return pair[0].split()[0], pair[1].split()[0], pair[2]
+    return true_name(pair[0]), true_name(pair[1]), pair[2]
 
 
 class World:
     """`advice` says which invoices each transfer pays. Only the accounts are given it.
 
+    `holds` has the invoice or the party of each hold or dispute that nobody has ended, by its id.
     `overpaid` is what each pair has paid beyond its invoices, and not had back.
     `netted` is what each holder has been owed, less what it has owed, on invoices that were set
     off or discharged by net settlement.
@@ -53,7 +58,8 @@ class World:
         self.style, self.today, self.happened = style, dt.date(2030, 1, 4), Counter()
         self.bank = Bank(luck, self.happened, exempt=[IBANS[CENTRE]])
         self.accounting = Accounting(style, luck)
-        self.advice, self.overpaid, self.netted = {}, Counter(), Counter()
+        self.advice, self.unadvised, self.overpaid, self.netted = {}, set(), Counter(), Counter()
+        self.holds = {}
         centres = [CENTRE] if style.settlement == "centre" else []
         self.holders = [*_TRADERS, *product(centres, DECIMALS)]
         self.exports, self.reports, self.balances, self.news = (Post(luck) for _ in range(4))
@@ -79,6 +85,12 @@ class World:
     def cash(self):
         return self.today, {each: self.bank.balances[account_of(each)] for each in self.holders}
 
+    def cash_file(self):
+        """The balances, under the names that the parties have today."""
+        day, balances = self.cash()
+        names = self.accounting.names
+        return day, {(names.get(party, party), code): x for (party, code), x in balances.items()}
+
     def debts(self):
         """What each pair owes, net of credit notes and overpayments."""
         debts = Counter({pair: -amount for pair, amount in self.overpaid.items()})
@@ -93,12 +105,13 @@ class World:
         name = f"{prefix}-{next(self._numbers)}"
         return Transfer(name, IBANS[debtor], IBANS[creditor], currency, amount, self.today)
 
-    def pay_unplanned(self, pair, amount):
+    def pay_unplanned(self, pair, amount, blocked):
         """Pay at once, with no advice. What no invoice takes is an overpayment."""
         transfer = self.typed_transfer(pair, amount)
-        self.advice[transfer.id] = shares = self.accounting.oldest_first(pair, amount)
+        self.advice[transfer.id] = shares = self.accounting.place_unadvised(pair, amount, blocked)
         self.bank.execute(transfer, self.today)
         self.post_transfer(transfer)
+        self.unadvised.add(transfer.id)
         excess = amount - sum(share for _, share in shares)
         self.overpaid[pair] += excess
         self.happened["overpaid" if excess else "unplanned"] += 1
@@ -123,6 +136,10 @@ class World:
     def set_off(self, shares):
         self.happened["set-off"] += 1
         self._settle_without_money("set-off", shares)
+
+    def write_off(self, invoice, amount):
+        self.happened["written off"] += 1
+        self.accounting.settle("write-off", [(invoice, amount)], self.today)
 
     def discharge(self, shares):
         self.happened["discharged"] += 1
@@ -174,7 +191,7 @@ class World:
         for transfer in changed:
             self.news.send((transfer, transfer.status))
         if not self.style.has_undated_cash and self._luck.chance(0.4):
-            self.balances.send(self.cash())
+            self.balances.send(self.cash_file())
 
     def _lend_alike(self, transfers):
         """Another sender pays just what one of the book's payments did. Half of it comes back."""
