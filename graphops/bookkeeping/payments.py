@@ -272,7 +272,7 @@ def _in_undated_falls(
 ) -> Iterator[tuple[Invoice, int]]:
     """Falls since its plan are the payment if they add up to it, or as far as no more is due."""
     invoices, fits = book.invoices_of(payment.pair), falls_since(since, payment.date)
-    falls = {x: -total(filter(fits, x.unexplained)) for x in invoices if since}
+    falls = {x: -total(fall for fall in x.unexplained if fits(fall)) for x in invoices if since}
     if sum(falls.values()) != left:
         left -= sum(invoice.payable_minor for invoice in invoices)
     for invoice, fall in falls.items():
