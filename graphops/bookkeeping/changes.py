@@ -37,7 +37,7 @@ class Before:
             noted: tuple[list[Any], list[Any]] = getattr(book, table).changes()
             return noted
         before, after = self.records[table], getattr(book, table)
-        return _unlike(before, after), _unlike(after, before)
+        return ([], []) if before == after else (_unlike(before, after), _unlike(after, before))
 
 
 def _unlike(records: dict[Any, Any], others: dict[Any, Any]) -> list[Any]:

@@ -82,10 +82,14 @@ class Export(NamedTuple):
 
 
 class Accounting:
-    """`names` has the name under which a renamed party is exported."""
+    """`names` has the name under which a renamed party is exported.
+
+    The `unchecked` invoices have been settled on since the last check.
+    """
 
     def __init__(self, style, luck):
         self.invoices, self.notes, self.by_pair, self.names = {}, [], defaultdict(list), {}
+        self.unchecked = set()
         self._style, self._luck, self._issued = style, luck, Counter()
         self._sides = ("payables", "receivables") if style.is_two_sided else ("payables",)
         kinds = "payment", "set-off", "write-off"
@@ -112,6 +116,7 @@ class Accounting:
         """So much of these invoices is paid or set off. A return is a negative payment."""
         for invoice, amount in shares:
             invoice.settled += amount
+            self.unchecked.add(invoice)
         for side in self._sides:
             # A dated export promises every payment up to its day.
             lag = 0 if kind == "payment" and self._style.is_dated else self._luck.lag()

@@ -29,7 +29,8 @@ def check_bank_files(world, files):
     for transfer in (each for each in live.values() if not world.is_net(each)):
         assert sum(amount for _, amount in world.advice[transfer.id]) == transfer.amount
         sent.update(dict(world.advice[transfer.id]))
-    for invoice in world.accounting.invoices.values():
+    invoices, world.accounting.unchecked = world.accounting.unchecked, set()
+    for invoice in invoices.union(sent):
         paid = invoice.settled - sum(invoice.unadvised) + sent.get(invoice, 0)
         assert 0 <= paid <= invoice.amount, f"paid more than it owes: {paid} of {invoice}"
 
@@ -109,9 +110,9 @@ def check_not_held(invoices, names, holds):
     assert not held, f"this is on hold: {held}"
 
 
-def check_nobody_waits(kept_back):
-    """After a dispute, the release has planned around it."""
-    stopped = [reason for _, reason in kept_back if "hold" in reason]
+def check_nobody_waits(obstacles, number):
+    """The release has planned around the dispute of that invoice."""
+    stopped = [reason for reason in obstacles if f"holds the invoice {number!r}" in reason]
     assert not stopped, f"a dispute has stopped other payments: {stopped}"
 
 

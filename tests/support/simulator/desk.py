@@ -2,6 +2,8 @@
 
 import datetime as dt
 from collections import Counter
+from itertools import filterfalse
+from operator import attrgetter
 from typing import NamedTuple
 
 from graphops.errors import InputError
@@ -14,15 +16,19 @@ class Outcome(NamedTuple):
     """A release of `plan`, or the `request` for one, with its payments' amounts by their ids."""
 
     plan: object
-    kept_back: list
+    obstacles: list
     request: str = ""
     payments: dict | None = None
     invoices: tuple = ()
 
     @classmethod
-    def of_request(cls, plan, tried, content):
+    def of(cls, plan, done, notes, content=None):
+        obstacles = [reason for _, reason in done.kept_back]
+        obstacles += [note.text for note in notes if note.text.startswith("Nothing")]
+        if not content:
+            return cls(plan, obstacles)
         payments = {sent.id: sent.amount_minor for sent in content.payments}
-        return cls(plan, tried.kept_back, content.id, payments, content.invoices)
+        return cls(plan, obstacles, content.id, payments, content.invoices)
 
 
 class Desk:
@@ -130,8 +136,9 @@ class Desk:
                 checks.check_pair(world, book, pair_of(transfer), files)
             elif pair_of(transfer)[0] == CENTRE:
                 checks.check_pay_outs(world, self.came_back, transfer.currency, files)
-        for invoice in book.invoices.values():
-            assert 0 <= invoice.in_flight_minor <= invoice.open_minor, invoice
+        for invoice in filter(attrgetter("in_flight_minor"), book.invoices.values()):
+            assert 0 < invoice.in_flight_minor <= invoice.open_minor, invoice
+        assert min(map(attrgetter("open_minor"), book.invoices.values()), default=0) >= 0
         # Until a party's two names are merged, no book knows that they share an account.
         self.split.update(true_name(name) for name, _ in book.accounts if true_name(name) != name)
         holders = [holder for holder in world.holders if holder[0] not in self.split]
@@ -179,7 +186,7 @@ class Desk:
     def _find_payments(self):
         """Follow the payments that are new since the last check."""
         payments = self.book.payments
-        new = [payment for name, payment in payments.items() if name not in self._names]
+        new = list(map(payments.get, filterfalse(self._names.__contains__, payments)))
         undone = {payment.reverses for payment in new if not payment.is_return}
         for payment in new:
             self._names[payment.id] = name = self._names.get(payment.reverses, "")

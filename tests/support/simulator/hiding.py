@@ -2,11 +2,12 @@
 
 import datetime as dt
 from dataclasses import replace
+from operator import attrgetter
 
 from graphops.bookkeeping.book import ExportDates
 from graphops.bookkeeping.changes import TABLES
 from graphops.bookkeeping.indexes import LAYOUTS
-from graphops.bookkeeping.table import BookTable
+from graphops.bookkeeping.table import BookTable, Index
 
 
 class Stored:
@@ -25,8 +26,32 @@ class Stored:
         return self._whole.all()
 
 
+class Kept(BookTable):
+    """A whole table that takes in each event's changes, so that its indexes are built only once."""
+
+    def __init__(self, layout, records):
+        by_invoice = Index(lambda record: [name for name, _ in record.shares])
+        indexes = {**layout.indexes, "invoice_ids": by_invoice}
+        super().__init__(replace(layout, indexes=indexes), records)
+
+    def counts(self):
+        if self._counts is None:
+            self._counts = super().counts()
+        return self._counts
+
+    def store(self, part):
+        (old, new), key = part.changes(), self.layout.key
+        if old or new:
+            self._counts = part.counts()
+            for name in set(map(key, old)) - set(map(key, new)):
+                del self[name]
+            self.update({key(record): record for record in new})
+            self._as_read.clear()
+
+
 def copy_of(book):
     tables = {name: dict(getattr(book, name).items()) for name in TABLES}
+    tables |= {name: Kept(layout, tables[name]) for name, layout in LAYOUTS.items()}
     return replace(book, **tables, export_dates=ExportDates())
 
 
@@ -36,19 +61,13 @@ def as_read(whole):
     for name, layout in LAYOUTS.items():
         stored = getattr(whole, name)
         tables[name] = BookTable(layout, source=Stored(stored), counts=stored.counts())
-    days = (invoice.as_of for invoice in whole.invoices.values() if invoice.as_of)
+    days = filter(None, map(attrgetter("as_of"), whole.invoices.values()))
     return replace(whole, **tables, export_dates=ExportDates(latest=max(days, default=dt.date.min)))
 
 
 def as_stored(whole, book):
-    """The whole book, once an event has changed the part that it read."""
-    tables = {}
-    for name, layout in LAYOUTS.items():
-        old, new = getattr(book, name).changes()
-        tables[name] = getattr(whole, name)
-        if old or new:
-            records = dict(tables[name].items()) | {layout.key(record): record for record in new}
-            for key in set(map(layout.key, old)) - set(map(layout.key, new)):
-                del records[key]
-            tables[name] = BookTable(layout, records, counts=getattr(book, name).counts())
+    """The whole book, once an event has changed the part that it read. `whole` is used up."""
+    tables = {name: getattr(whole, name) for name in LAYOUTS}
+    for name, table in tables.items():
+        table.store(getattr(book, name))
     return replace(book, **tables, export_dates=ExportDates())

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from itertools import takewhile
+from itertools import chain, takewhile
 
 from flows.service.load import rows_of
 from graphops.bank import outbox, read_bank_report
@@ -60,7 +60,7 @@ class InMemory:
     def __init__(self, folder):
         self.folder, self._plans, self._findings = folder, {}, []
         self._entries, self._planned_with, self._today = {}, {}, dt.date.min
-        self._book = Book("simulated", decimals=dict(DECIMALS), parties=set(IBANS))
+        self._book = hiding.copy_of(Book("simulated", decimals=dict(DECIMALS), parties=set(IBANS)))
         self._log, self._published, self._is_restored = {}, {}, False
         checks = partial(outbox.is_free, folder), partial(outbox.is_waiting, folder)
         self._to = Destination(accounts_of(IBANS), "09", str(folder), *checks)
@@ -137,7 +137,7 @@ class InMemory:
         with self._changing("release") as book:
             done = release.release(book, plan, period, self._to, self._past)
         self._write(done.files)
-        return Outcome(plan, done.kept_back)
+        return Outcome.of(plan, done, book.notes)
 
     def _write(self, files):
         for file in files:
@@ -169,9 +169,7 @@ class InMemory:
             requests.keep_questions(book, trial)
             about = plan, period, content, self._today, book.request_contents.get
             asked = None if is_empty(content) else requests.ask(book, *about)
-        if not asked:
-            return Outcome(plan, tried.kept_back)
-        return Outcome.of_request(plan, tried, book.request_contents[asked.id])
+        return Outcome.of(plan, tried, book.notes, asked and book.request_contents[asked.id])
 
     def approve(self, name, by):
         with self._changing("void") as book:
@@ -261,10 +259,8 @@ class InMemory:
     def _past(self, ids):
         """As the store's `read_past`, from the book as it was before the event."""
         book, set_offs = self._book, Counter()
-        payments = list(
-            {x.id: x for x in book.payments.values() for y in x.shares if y[0] in ids}.values()
-        )
-        names = {x.id for x in book.instructions.values() for y in x.shares if y[0] in ids}
+        payments = book.payments.among("invoice_ids", ids)
+        names = {sent.id for sent in book.instructions.among("invoice_ids", ids)}
         names.update(payment.instruction for payment in payments)
         instructions = [book.instructions[name] for name in sorted(names - {""})]
         for run in (run for run in book.runs.values() if run.set_off_confirmed):
@@ -312,30 +308,25 @@ class InMemory:
         book.parties = book.parties.union(*named, *(pair[:2] for pair, _ in book.credits))
         book.parties.update(party for party, _ in book.accounts)
         book.version += kind != "draft"
-        self._findings += self._audit(book)
+        self._findings += self._audit(book, read)
         self._book = book
 
-    def _audit(self, book):
+    def _audit(self, book, read):
         """Audit what the event has changed or entered. The rest was right before, and still is."""
-        before, subjects = self._book, {(each.of, each.subject) for each in book.entries}
+        subjects = {(each.of, each.subject) for each in book.entries}
         for entry in book.entries:
             subject = entry.of, entry.subject
             self._entries[subject] = (*self._entries.get(subject, ()), entry)
 
-        def changed(table):
-            old = getattr(before, table)
-            return {key: x for key, x in getattr(book, table).items() if old.get(key) is not x}
-
-        subjects |= {("invoice", name) for name in changed("invoices")}
-        subjects |= {("cash", party) for party, _ in changed("accounts")}
-        for name, sent in changed("instructions").items():
-            shares = sent.shares + before.instructions.get(name, sent).shares
-            subjects |= {("instruction", name), *(("invoice", each) for each, _ in shares)}
+        subjects |= {("invoice", invoice.id) for invoice in read.invoices.changes()[1]}
+        subjects |= {("cash", account.entity) for account in read.accounts.changes()[1]}
+        for sent in chain(*read.instructions.changes()):
+            subjects |= {("instruction", sent.id), *(("invoice", each) for each, _ in sent.shares)}
         subjects |= {key for key in self._entries if key[0] == "claim"} if book.claims else set()
         entries = [entry for subject in subjects for entry in self._entries.get(subject, ())]
         named = (book.payments.get(each.reference) for each in entries if each.of == "invoice")
         part = copy(book)
         part.invoices = {name: book.invoices[name] for of, name in subjects if of == "invoice"}
         part.accounts = {k: x for k, x in book.accounts.items() if ("cash", k[0]) in subjects}
-        part.payments = changed("payments") | {each.id: each for each in named if each}
+        part.payments = {each.id: each for each in (*read.payments.changes()[1], *named) if each}
         return audit(replace(part), entries)

@@ -116,10 +116,8 @@ class OnNeo4j:
         files = {"accounts": self._accounts, "out": self.folder}
         request = ReleaseRequest(book=self._book, run=plan.id, period=period, **files)
         done = release(self._users.get(ASKER, self._caller), request)
-        if not done.request:
-            return Outcome(done.plan, done.release.kept_back)
-        content = read_content(self._store, self._book, done.request.id)
-        return Outcome.of_request(done.plan, done.release, content)
+        content = done.request and read_content(self._store, self._book, done.request.id)
+        return Outcome.of(done.plan, done.release, done.change.notes, content)
 
     def approve(self, name, by):
         approvals.approve(self._users[by], approvals.AnswerRequest(book=self._book, id=name))

@@ -40,15 +40,15 @@ class Treasury:
         A release that `is_sure` has nothing in its way, unless a dispute is.
         """
         desk = self._desk
-        is_disputed = self._is_active and self._luck.mishap(0.06) and self._dispute(plan)
+        disputed = self._luck.mishap(0.06) and self._dispute(plan)
         try:
             outcome = desk.do("release", plan, period)
         except InputError as error:
-            assert not (is_sure and is_disputed), f"a dispute has stopped everyone: {error}"
+            assert not (is_sure and disputed), f"a dispute has stopped everyone: {error}"
             desk.steps["refused"] += 1
             return plan
-        if is_sure and is_disputed:
-            checks.check_nobody_waits(outcome.kept_back)
+        if is_sure and disputed:
+            checks.check_nobody_waits(outcome.obstacles, disputed.label)
             self._world.happened["planned again"] += outcome.plan.id != plan.id
         if outcome.request:
             self._answer(outcome)
@@ -123,7 +123,7 @@ class Treasury:
         self._world.holds[self._desk.do("hold_party", party)] = party
 
     def _dispute(self, plan):
-        """A party disputes an invoice that the plan would settle. Returns whether it was heard."""
+        """A party disputes an invoice that the plan would settle. Returns that, if it is heard."""
         shares = (share for planned in (*plan.payments, *plan.netted) for share in planned.shares)
         if not (found := self._pick({row[0] for row in (*plan.set_offs, *shares)})):
             return False
@@ -134,7 +134,7 @@ class Treasury:
             assert "has decided" in str(error), error
             return False
         self._world.holds[name] = invoice
-        return True
+        return stored
 
     def _end_hold(self, record):
         desk, held = self._desk, self._world.holds.pop(record.id)
