@@ -12,7 +12,7 @@ import uuid
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
@@ -34,12 +34,16 @@ from graphops.store.errors import BookBusyError
 from graphops.store.users import SecretHolder
 
 _SECONDS_TO_WAIT = 2
+# Long enough for another user's approval of the same request to end.
+_SECONDS_BEFORE_REFUSING = 5
 _MOST_OF_A_USER = 50
 _DAYS_REFUSALS_ARE_SHOWN = 7
 _LONGEST_ABOUT = 200
 _log = logging.getLogger(__name__)
 _watched: set[tuple[int, str]] = set()
 _watching = threading.Lock()
+_Request = TypeVar("_Request")
+_Outcome = TypeVar("_Outcome")
 
 
 class _UseCase(NamedTuple):
@@ -73,6 +77,17 @@ _KINDS = {use_case.request: kind for kind, use_case in _USE_CASES.items()}
 def can_wait(request: object) -> bool:
     """Whether `submit` takes it. A trial changes nothing, so there is nothing to keep."""
     return type(request) in _KINDS and not getattr(request, "dry_run", False)
+
+
+def without_waiting(
+    caller: Caller, use_case: Callable[[Caller, _Request], _Outcome], request: _Request
+) -> _Outcome | Pending:
+    """Make a user's change now, or keep it for later. One that cannot be kept is soon refused."""
+    if can_wait(request):
+        outcome: _Outcome | Pending = submit(caller, request)
+        return outcome
+    with book_lock(caller.store, caller.book, wait=_SECONDS_BEFORE_REFUSING):
+        return use_case(caller, request)
 
 
 def submit(caller: Caller, request: Any) -> Any:

@@ -9,13 +9,12 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from flows.web import pages
+from flows.web.api import create_api
 from flows.web.guards import Guards
-from flows.web.refusals import NOT_FOUND, refusal
+from flows.web.refusals import refuse
 from flows.web.rendering import MEDIA_TYPES, static_files
 from flows.web.routes import ROUTES
 from flows.web.site import Site
-
-_CRASHED = "The cause is in the server's log. Look whether your change was made before you retry."
 
 
 def create_app(site: Site) -> Guards:
@@ -27,8 +26,9 @@ def create_app(site: Site) -> Guards:
     for route in ROUTES:
         app.add_route(route.path, route.answer, [route.method], include_in_schema=False)
     app.add_route("/static/{name}", _static_file, ["GET"], include_in_schema=False)
-    app.add_exception_handler(HTTPException, _refuse)
-    app.add_exception_handler(Exception, _refuse)
+    app.mount("/api", create_api(site))
+    app.add_exception_handler(HTTPException, refuse)
+    app.add_exception_handler(Exception, refuse)
     return Guards(app, site)
 
 
@@ -38,11 +38,3 @@ async def _static_file(request: Request) -> Response:
         raise HTTPException(404)
     kept = {"Cache-Control": "public, max-age=31536000, immutable"}
     return Response(static_files()[name], 200, kept, MEDIA_TYPES[name.rpartition(".")[2]])
-
-
-async def _refuse(request: Request, error: Exception) -> Response:
-    path = request.scope["path"]
-    if not isinstance(error, HTTPException):
-        return refusal(path, 500, _CRASHED)
-    message = NOT_FOUND if error.detail == "Not Found" else error.detail
-    return refusal(path, error.status_code, message, error.headers)

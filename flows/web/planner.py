@@ -9,11 +9,12 @@ import threading
 from dataclasses import dataclass, field, replace
 
 from flows.servers.prefect import use_prefect
+from flows.service.caller import Caller
 from flows.service.job import Job, book_policy, job_on_demand, night_on_demand
 from flows.settings import Settings
 from flows.text.web import WEB
 from graphops.errors import ClearingError
-from graphops.policy import Policy
+from graphops.store import latest_run
 
 _REPORT = "planning: "
 
@@ -40,8 +41,9 @@ class Planner:
         self._settings, self._lock = settings, threading.Lock()
         self.runs: dict[str, Planning] = {}
 
-    def start(self, job: Job, *, reads_files: bool) -> bool:
-        """Returns False if the book is being planned already."""
+    def start(self, caller: Caller, *, reads_files: bool) -> bool:
+        """Returns False if the user's book is being planned already."""
+        job = _job_for(caller)
         with self._lock:
             if job.book in self.runs and self.runs[job.book].is_running:
                 return False
@@ -51,13 +53,14 @@ class Planner:
         return True
 
 
-def job_for(settings: Settings, book: str, by: str, last_policy: Policy | None) -> Job:
+def _job_for(caller: Caller) -> Job:
     """Under the configured policy or, with none, that of the last plan."""
-    section = settings.book(book)
+    section, last = caller.settings.book(caller.book), latest_run(caller.store, caller.book)
     policy = book_policy(section)
-    if last_policy and not section.policy:
-        policy = last_policy.model_copy(update={"start_date": None})
-    return job_on_demand(settings, book, policy, None, by=by)
+    if last and not section.policy:
+        policy = last.policy.model_copy(update={"start_date": None})
+    job = job_on_demand(caller.settings, caller.book, policy, None, by=caller.name)
+    return replace(job, login=caller.login)
 
 
 def _follow(planning: Planning, order: bytes) -> None:

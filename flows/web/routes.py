@@ -10,35 +10,21 @@ from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 
 from flows.service.access import Right, require
-from flows.text.web import WEB
 from flows.web.guards import FORM_BYTES
-from flows.web.refusals import TITLES
+from flows.web.refusals import TITLES, status_and_message
 from flows.web.rendering import link
-from flows.web.signing_in.attempts import TooManyAttemptsError
 from flows.web.site import Site
 from flows.web.state import digest
 from flows.web.visit import ChangeKept, Visit
-from graphops.errors import AccessError, ClearingError, InputError, NotFoundError
-from graphops.store.errors import BookBusyError, BookChangedError, TransientStoreError
+from graphops.errors import AccessError, ClearingError
 
 Handler = Callable[[Visit], Response]
 _Handler = TypeVar("_Handler", bound=Handler)
 
 SIGN_IN = "/sign-in"
 MOST_FILES = 200
-_DOWN = "Neo4j, which holds the book, does not answer. Try again in a minute."
-_BUSY = "The book is busy with other work, such as the night's run. Try again in a moment."
 _KEPT = "Your change is stored, and is pending. It is checked and applied as soon as it can be."
 _SECRET_FIELDS = ("password", "new_password", "code")
-_STATUSES = (
-    (NotFoundError, 404),
-    (TooManyAttemptsError, 429),
-    (AccessError, 403),
-    (InputError, 422),
-    ((BookBusyError, BookChangedError), 409),
-    (TransientStoreError, 503),
-    (ClearingError, 409),
-)
 
 
 @dataclass(frozen=True)
@@ -76,7 +62,7 @@ class Route:
                 require(visit.caller, visit.book, self.right)
             return self.handler(visit) if self.method == "GET" else self._change(visit)
         except ClearingError as error:
-            status, message = _status_and_message(error)
+            status, message = status_and_message(error)
             visit.status, visit.problem = status, ""
             kept = [] if status not in (409, 503) or self.takes_files else _kept_fields(visit)
             title = TITLES.get(status, "That did not work")
@@ -86,7 +72,7 @@ class Route:
         try:
             return self._once(visit) if self.right else self.handler(visit)
         except ClearingError as error:
-            visit.status, visit.problem = _status_and_message(error)
+            visit.status, visit.problem = status_and_message(error)
             if not self.again or visit.status in (404, 503):
                 raise
             return self.again(visit)
@@ -160,14 +146,6 @@ def _require_own_form(visit: Visit) -> None:
 def _own_origins(site: Site, host: str) -> tuple[str, ...]:
     """This machine has several names, and the guards let no other through."""
     return (site.url,) if site.is_https else (site.url, f"http://{host}")
-
-
-def _status_and_message(error: ClearingError) -> tuple[int, str]:
-    """The database's address and its other writers are not for every user to know."""
-    status = next(status for kind, status in _STATUSES if isinstance(error, kind))
-    if isinstance(error, TransientStoreError):
-        return status, _DOWN if status == 503 else _BUSY
-    return status, WEB.error(error)
 
 
 def _kept_fields(visit: Visit) -> list[tuple[str, str]]:

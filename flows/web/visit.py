@@ -13,20 +13,18 @@ from starlette.responses import HTMLResponse, RedirectResponse, Response
 from flows.outcomes.uploads import Pending
 from flows.service.access import Right, may
 from flows.service.caller import Caller, login_of
-from flows.service.pending import can_wait, submit
+from flows.service.pending import without_waiting
 from flows.web.rendering import link, render
 from flows.web.site import Site
 from flows.web.state import Session, new_secret
 from graphops.bookkeeping.control_records import User
 from graphops.errors import AccessError, InputError
-from graphops.store import book_lock
 from graphops.store.logins import WebLogin, login_with_id
 from graphops.store.users import SecretHolder
 
 SESSION_COOKIE = "session"
 _Request = TypeVar("_Request")
 _Outcome = TypeVar("_Outcome")
-_SECONDS_TO_WAIT = 3
 _MOST_NOTICE_LINES = 30
 _STAFF_MENU = (
     ("/", "Today"),
@@ -186,13 +184,10 @@ class Visit:
 
         A change that can wait is kept for later, and `ChangeKept` then ends the page.
         """
-        if can_wait(request):
-            outcome: _Outcome | Pending = submit(self.caller, request)
-            if isinstance(outcome, Pending):
-                raise ChangeKept
-            return outcome
-        with book_lock(self.caller.store, self.book, wait=_SECONDS_TO_WAIT):
-            return use_case(self.caller, request)
+        outcome = without_waiting(self.caller, use_case, request)
+        if isinstance(outcome, Pending):
+            raise ChangeKept
+        return outcome
 
     def page(self, template: str, title: str, **context: Any) -> Response:
         response = HTMLResponse(render(template, visit=self, title=title, **context), self.status)

@@ -1,5 +1,8 @@
 """Uploading the banks' statements and status reports."""
 
+from collections.abc import Sequence
+
+from starlette.datastructures import UploadFile
 from starlette.responses import Response
 
 from flows.service.access import Right
@@ -10,6 +13,7 @@ from flows.text.web import WEB
 from flows.web.routes import get, post
 from flows.web.visit import Visit
 from graphops.bank import parse_bank_report
+from graphops.bank.reports import BankReport
 from graphops.errors import InputError
 from graphops.messages import printable
 
@@ -29,12 +33,7 @@ def bank_page(visit: Visit) -> Response:
 
 @post("/bank", Right.CHANGE, again=bank_page, takes_files=True)
 def upload_reports(visit: Visit) -> Response:
-    reports = [
-        parse_bank_report(upload.file.read(), printable(str(upload.filename)[:_LONGEST_FILE_NAME]))
-        for upload in visit.files("reports")
-    ]
-    if not reports:
-        raise InputError("Choose one or more files.")
+    reports = reports_in(visit.files("reports"))
     done = visit.change(reconcile, ReconcileRequest(book=visit.book, reports=reports))
     ordered = sorted(done.payments, key=lambda each: (each[1] in _UNTROUBLED, each[0].pair))
     outcomes = [
@@ -45,3 +44,12 @@ def upload_reports(visit: Visit) -> Response:
     if len(ordered) > len(outcomes):
         lines.append(f"The first {_MOST_OUTCOMES} payments are listed. All are under Payments.")
     return visit.done("/bank", lines, outcomes)
+
+
+def reports_in(files: Sequence[UploadFile]) -> list[BankReport]:
+    if not files:
+        raise InputError("Choose one or more files.")
+    return [
+        parse_bank_report(upload.file.read(), printable(str(upload.filename)[:_LONGEST_FILE_NAME]))
+        for upload in files
+    ]

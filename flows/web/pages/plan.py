@@ -1,15 +1,11 @@
 """The plan with its pictures, and planning now."""
 
-from dataclasses import replace
-
 from starlette.responses import Response
 
 from flows.service.access import Right
 from flows.service.plan_views import plan_report
-from flows.web.planner import job_for
 from flows.web.routes import get, post
 from flows.web.visit import Visit
-from graphops.store import latest_run
 
 
 @get("/plan", Right.READ)
@@ -21,10 +17,7 @@ def plan_page(visit: Visit) -> Response:
 
 @post("/plan", Right.CHANGE, again=plan_page)
 def plan_now(visit: Visit) -> Response:
-    caller, last = visit.caller, latest_run(visit.caller.store, visit.book)
-    job = job_for(caller.settings, visit.book, caller.name, last.policy if last else None)
-    job = replace(job, login=caller.login)
-    is_new = visit.site.planner.start(job, reads_files=bool(visit.typed("files")))
+    is_new = visit.site.planner.start(visit.caller, reads_files=bool(visit.typed("files")))
     return visit.done("/plan/progress", [] if is_new else ["The book is being planned already."])
 
 

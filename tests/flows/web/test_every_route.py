@@ -126,7 +126,8 @@ def shared(portal):
 
 
 def test_every_route_keeps_to_its_rule(portal, shared):
-    routes = create_app(portal.site).app.routes
+    # The API has its own walk.
+    routes = [route for route in create_app(portal.site).app.routes if route.path != "/api"]
     served = {f"{method} {x.path}" for x in routes for method in x.methods - {"HEAD"}}
     assert served == set(RULES)
 
