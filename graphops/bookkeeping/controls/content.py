@@ -69,12 +69,14 @@ def with_advice(
 ) -> RequestContent:
     """Add what approvers should look at. `earlier` has the parties' last payments of each pair."""
     last_used: dict[Holder, str] = {}
+    last_tried: dict[Holder, str] = {}
     last_sent: dict[Pair, Instruction] = {}
     for sent in sorted(earlier, key=lambda sent: (sent.date, sent.release)):
         last_sent[sent.pair] = sent
-        if sent.status in ("released", "settled") and sent.payee_account:
-            last_used[sent.holder("payer")] = sent.payer_account
-            last_used[sent.holder("payee")] = sent.payee_account
+        known = last_used if sent.status in ("released", "settled") else last_tried
+        if sent.payee_account:
+            known[sent.holder("payer")] = sent.payer_account
+            known[sent.holder("payee")] = sent.payee_account
     accounts = {
         holder: account
         for sent in content.payments
@@ -83,8 +85,11 @@ def with_advice(
             ((sent.creditor, sent.currency), sent.payee_account),
         )
     }
+    # An account that only failed is no known one, but its correction must show as a change.
+    tried = {holder: old for holder, old in last_tried.items() if old != accounts.get(holder)}
+    old_accounts = tried | last_used
     changes = (
-        AccountChange(*holder, last_used.get(holder, ""), account)
+        AccountChange(*holder, old_accounts.get(holder, ""), account)
         for holder, account in sorted(accounts.items())
         if account and account != last_used.get(holder)
     )

@@ -215,7 +215,7 @@ def test_the_approver_sees_changed_accounts_second_attempts_and_corrections(trea
     rejected = [(by_d.batch_id, "PART", [(by_d.id, "RJCT", "AC01", "")])]
     treasury.reconcile(debit_statement(by_a, 900), pain002(by_d.message_id, TUE, "PART", rejected))
     team("Tina", "reverse", by_a.id, "--reason", "It came back")
-    write_accounts(treasury, B="DE89370400440532013000")
+    write_accounts(treasury, B="DE89370400440532013000", E="DE02100500000054540402")
     treasury.plan(closing=TUE)
     team("Abe", "approve", ask(team))
     treasury.load("6,D,B,5")
@@ -229,6 +229,7 @@ def test_the_approver_sees_changed_accounts_second_attempts_and_corrections(trea
     second = team("Otto", "requests", list(statuses(treasury))[1])
     assert re.search(f"60.00 EUR from 'D' to 'E': {by_d.id} of .* was rejected", second)
     assert re.search(r"Tina +reverse .*It came back", second)
+    assert re.search(f"E +EUR +{IBANS['E']}.* DE02100500000054540402", second)
 
 
 def test_a_disabled_approvers_approval_no_longer_counts(treasury, team):
