@@ -35,7 +35,7 @@ _COMMANDS = {
         "books.decisions:hold": "Keep invoices, or all of a party's, from being paid.",
         "books.decisions:unhold": "Lift such a hold.",
         "books.decisions:write_off": "Take an amount off an invoice for good.",
-        "books.decisions:disputes": "Raise, discuss and withdraw a party's disputes.",
+        "books.decisions:disputes": "List, raise, discuss and withdraw disputes.",
         "books.corrections:audit": "Rebuild open amounts and cash from the book's entries.",
     },
     "Payments": {

@@ -10,6 +10,7 @@ from flows.python.connection import Connection, use_case
 from flows.python.inputs import as_texts
 from flows.service import disputes, holds
 from flows.service.outstanding import outstanding
+from flows.service.query import query
 from flows.service.resolve import ResolveRequest, WriteOffRequest, resolve, write_off
 
 
@@ -90,6 +91,11 @@ class Decisions(Connection):
             party=str(party),
         )
         return disputes.dispute(self._caller, request)
+
+    @use_case
+    def disputes(self) -> pd.DataFrame:
+        """Every dispute, the open ones first, with how it ended."""
+        return query(self._caller, self.name, "disputes", {}).infer_objects()
 
     @use_case
     def comment(self, id: str, text: str) -> Disputed:

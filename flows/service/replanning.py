@@ -31,28 +31,35 @@ class Current(NamedTuple):
     notes: tuple[Note, ...] = ()
 
 
-def current_run(caller: Caller, run: Run, period: int) -> Current:
-    """The run, unless a hold, a dispute or an upload since stands in the way of that period.
+def why_overtaken(caller: Caller, run: Run, period: int) -> str:
+    """How a hold, a dispute or an upload since stands in the way of that period, if one does.
 
-    The book is then planned again with the run's policy and rates, from that period's day. What
-    has been asked for already stays as the approvers see it.
+    What has been asked for already stays as the approvers see it.
     """
+    store, name = caller.store, run.book
+    require(caller, name, Right.CHANGE)
+    with book_lock(store, name):
+        since = (x for x in read_events(store, name).values() if x.book_version > run.book_version)
+        if run.what_if or not any(event.kind in _BY_PEOPLE for event in since):
+            return ""
+        plan = record_of(run, rebuild_plan(store, run))
+        require_period(plan, period)
+        book = read_book(store, name)
+        is_asked_for = any(request.run_id == run.id for request in open_requests(book))
+        return "" if is_asked_for else is_overtaken(book, plan, period)
+
+
+def current_run(caller: Caller, run: Run, period: int) -> Current:
+    """The run, or if it is overtaken a new one, with its policy and rates and from that day."""
     store, name = caller.store, run.book
     require(caller, name, Right.CHANGE)
     with book_lock(store, name):
         catch_up(caller, name)
         apply_pending(caller, name)
-        since = (x for x in read_events(store, name).values() if x.book_version > run.book_version)
-        if run.what_if or not any(event.kind in _BY_PEOPLE for event in since):
+        if not (cause := why_overtaken(caller, run, period)):
             return Current(run, period)
         earlier = rebuild_plan(store, run)
-        plan = record_of(run, earlier)
-        require_period(plan, period)
-        book = read_book(store, name)
-        is_asked_for = any(request.run_id == run.id for request in open_requests(book))
-        if is_asked_for or not (cause := is_overtaken(book, plan, period)):
-            return Current(run, period)
-        policy = run.policy.model_copy(update={"start_date": plan.dates[period - 1]})
+        policy = run.policy.model_copy(update={"start_date": run.dates[period - 1]})
         job = Job(book=name, policy=policy, business_date=run.business_date, by=caller.name)
         snapshot, _ = planning.pull(caller, job)
         ledger = replace(snapshot.ledger, netting=earlier.ledger.netting)

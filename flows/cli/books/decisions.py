@@ -7,13 +7,15 @@ from cyclopts import App, Parameter
 from flows.service import disputes as disputing
 from flows.service import holds, resolve
 from flows.service.caller import connected
+from flows.service.query import query
 from flows.settings import DEFAULT_BOOK, acting_user
 from flows.text.decisions import dispute_text, hold_text, write_off_text
 from flows.text.front_ends import COMMAND_LINE
+from flows.text.tables import Format, print_rows
 
 Text = Annotated[str, Parameter(show_default=False)]
 
-disputes = App(name="disputes", help="Raise, discuss and withdraw a party's disputes.")
+disputes = App(name="disputes", help="List, raise, discuss and withdraw disputes.")
 
 
 def hold(
@@ -81,6 +83,13 @@ def write_off(
     )
     with connected(acting_user(by)) as caller:
         print(write_off_text(resolve.write_off(caller, request), COMMAND_LINE))
+
+
+@disputes.default
+def list_disputes(*, book: str = DEFAULT_BOOK, format: Format = "table") -> None:
+    """List every dispute, the open ones first, with how it ended."""
+    with connected() as caller:
+        print_rows(query(caller, book, "disputes", {}), format)
 
 
 @disputes.command(name="raise")

@@ -1,6 +1,9 @@
 """Releasing a day's payments, and answering the request for that."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import TypeVar
 
 from starlette.responses import Response
 
@@ -12,17 +15,20 @@ from flows.service.names import named_run
 from flows.service.pending import pending_changes
 from flows.service.release import ReleaseRequest, release
 from flows.service.release_log import needs_approval
-from flows.service.replanning import Current, current_run
+from flows.service.replanning import current_run, why_overtaken
 from flows.service.requests import list_requests, show_request
 from flows.service.today import today
 from flows.text.requests import totals_lines
-from flows.text.web import WEB, release_lines
+from flows.text.web import release_lines
 from flows.web.lists import figure, page_of, sheet
 from flows.web.rendering import link
 from flows.web.routes import get, post
 from flows.web.visit import Visit
 from graphops.errors import InputError
 from graphops.messages import counted
+from graphops.store import Run
+
+_Outcome = TypeVar("_Outcome")
 
 
 @get("/release", Right.READ)
@@ -35,10 +41,8 @@ def release_page(visit: Visit) -> Response:
 @get("/release/preview", Right.CHANGE)
 def preview_page(visit: Visit) -> Response:
     request = _release_request(visit)
-    current = visit.change(_current, request)
-    if current.notes:
-        address = link("/release/preview", run=current.run.id, period=current.period)
-        return visit.done(address, WEB.notes(current.notes))
+    if cause := visit.change(partial(_on_run, why_overtaken), request):
+        return visit.page("overtaken.html", "Review the release", cause=cause)
     tried = visit.change(release, replace(request, dry_run=True))
     written = {file.message_id for file in tried.release.files if file.content}
     again = [sent for sent in tried.release.sent_before if sent.message_id in written]
@@ -52,6 +56,13 @@ def preview_page(visit: Visit) -> Response:
         needs_approval=needs_approval(visit.caller, visit.book),
         has_outbox=bool(visit.site.settings.book(visit.book).outbox),
     )
+
+
+@post("/release/plan-again", Right.CHANGE)
+def plan_again(visit: Visit) -> Response:
+    current = visit.change(partial(_on_run, current_run), _release_request(visit))
+    address = link("/release/preview", run=current.run.id, period=current.period)
+    return visit.done(address, ["The book was planned again."] if current.notes else [])
 
 
 @post("/release/preview", Right.CHANGE, again=preview_page)
@@ -111,8 +122,10 @@ def decline_request(visit: Visit) -> Response:
     return visit.done(f"/requests/{done.request.id}", ["You have declined it. Nothing was sent."])
 
 
-def _current(caller: Caller, request: ReleaseRequest) -> Current:
-    return current_run(caller, named_run(caller, request.book, request.run), request.period)
+def _on_run(
+    use_case: Callable[[Caller, Run, int], _Outcome], caller: Caller, request: ReleaseRequest
+) -> _Outcome:
+    return use_case(caller, named_run(caller, request.book, request.run), request.period)
 
 
 def _release_request(visit: Visit) -> ReleaseRequest:

@@ -110,7 +110,8 @@ def test_a_decided_dispute_comes_again_only_on_other_figures(treasury):
         book.resolve(book.dispute("2", "price").id, "pay")
         treasury.load("2,A,B,120")
         assert book.dispute("2", "price").status == "open"
-    outcomes = [row["outcome"] for row in treasury.rows("query", "disputes")]
+        outcomes = book.disputes()["outcome"].tolist()
+    assert [row["outcome"] for row in treasury.rows("disputes")] == outcomes
     assert sorted(outcomes) == ["amount", "open", "pay", "withdrawn", "write-off"]
 
 

@@ -60,6 +60,7 @@ RULES = {
     "GET /release": (STAFF, ""),
     "GET /release/preview": (TREASURER, "?run={run}&period=1"),
     "POST /release/preview": (TREASURER, "?run={run}&period=1"),
+    "POST /release/plan-again": (TREASURER, "?run={run}&period=1"),
     "GET /requests/{id}": (STAFF, "/requests/{request}"),
     "GET /requests/{id}/payments.csv": (STAFF, "/requests/{request}/payments.csv"),
     "POST /requests/{id}/approve": (APPROVER, "/requests/{request}/approve"),
@@ -82,7 +83,7 @@ FILLED_IN = {
 }
 # These act with an empty form too, so those who may use them do that in other tests.
 NEED_NO_FIELD = (
-    *("POST /plan", "POST /requests/{id}/approve"),
+    *("POST /plan", "POST /release/plan-again", "POST /requests/{id}/approve"),
     *("POST /exceptions/withdraw", "POST /exceptions/accept"),
 )
 
