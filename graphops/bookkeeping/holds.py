@@ -52,12 +52,8 @@ def dispute(book: Book, invoice: Invoice, party: str, code: str, text: str) -> E
             else comment(book, known, party, text)
         )
     for earlier in book.exceptions.values():
-        is_decided = (earlier.kind, earlier.subject, earlier.status) == (
-            DISPUTE,
-            subject,
-            "resolved",
-        )
-        if is_decided and earlier.effect and _figures(earlier.effect[1]) == _figures(invoice):
+        effect = earlier.effect if (earlier.kind, earlier.subject) == (DISPUTE, subject) else None
+        if effect and not _has_changed(effect[1], invoice, party):
             raise InputError(
                 "A treasurer has decided that party's dispute of this invoice, and its amount has "
                 "not changed since."
@@ -70,9 +66,12 @@ def dispute(book: Book, invoice: Invoice, party: str, code: str, text: str) -> E
     return book.raise_exception(record, book.event.number, book.modes.book_id)
 
 
-def _figures(invoice: Invoice) -> tuple[object, ...]:
-    """A payment changes neither."""
-    return invoice.currency, invoice.amount_minor
+def _has_changed(decided: Invoice, invoice: Invoice, party: str) -> bool:
+    """A payment is no change, and nor is what the party has itself uploaded."""
+    rise = invoice.amount_minor - decided.amount_minor
+    is_uploaded = bool(invoice.ruling and invoice.ruling.is_by_upload)
+    is_own = is_uploaded and (rise > 0) == (party == invoice.debtor)
+    return invoice.currency != decided.currency or (rise != 0 and not is_own)
 
 
 def comment(book: Book, record: ExceptionRecord, party: str, text: str) -> ExceptionRecord:

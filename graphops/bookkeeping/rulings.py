@@ -195,6 +195,9 @@ def write_off(
     for ended in filter(None, (written, difference, record if is_dispute else None)):
         book.end_exception(ended._replace(status="resolved", decision=kinds.WRITE_OFF))
     keep_effect(book, written.id, invoice)
+    if record and is_dispute:
+        # The effect is the write-off's. The dispute keeps the figures on which it was decided.
+        keep_effect(book, record.id, book.invoices[invoice.id])
     return book.exceptions[written.id]
 
 

@@ -106,6 +106,8 @@ def test_a_decided_dispute_comes_again_only_on_other_figures(treasury):
             book.dispute("1", "quantity")
         book.write_off(book.dispute("1", "other", "Too low", party="B").id, **ROUNDING, amount=1)
         assert treasury.open == {"1": 89}
+        with pytest.raises(InputError, match="has decided"):
+            book.dispute("1", "price", party="B")
         treasury.load("2,A,B,100")
         book.resolve(book.dispute("2", "price").id, "pay")
         treasury.load("2,A,B,120")

@@ -5,12 +5,13 @@ import random
 
 import pytest
 
-from graphops.bookkeeping import confirmation, resolution
+from graphops.bookkeeping import confirmation, holds, resolution
 from graphops.bookkeeping.exports.loading import load_rows
 from graphops.bookkeeping.records import Row, Terms
 from graphops.bookkeeping.reported import Made, Request
 from graphops.bookkeeping.uploads.agreement import acceptance
 from graphops.bookkeeping.uploads.comparison import lay_upload
+from graphops.errors import InputError
 from tests.support.office import FRI, MON, TUE, WED, minor
 from tests.support.two_sides import TwoSides
 
@@ -158,6 +159,18 @@ def test_a_lagging_upload_changes_nothing_and_payment_lines_count_once(office):
         for rows in ([row("7", 1000)], [row("7", 600)], [row("7", 1000), line]):
             assert upload(office, party, *rows, row("8", 50), is_complete=True) == []
     assert upload(office, "Ash", row("7", 600), line) == [("amount", False)]
+
+
+def test_a_partys_own_upload_does_not_let_it_raise_a_decided_dispute_again(office):
+    def dispute():
+        with office.event("dispute") as book:
+            holds.dispute(book, book.invoices["7"], "Ash", "price", "")
+
+    dispute()
+    office.resolve("dispute", "pay")
+    assert upload(office, "Ash", row("7", "1000.01")) == [("amount", True)]
+    with pytest.raises(InputError, match="has decided"):
+        dispute()
 
 
 def test_a_creditor_cannot_free_a_held_invoice_by_lowering_it(office):
