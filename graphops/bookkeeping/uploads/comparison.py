@@ -70,6 +70,8 @@ def lay_upload(
             unchanged += bool(row and not found)
     notes = [row for row in others if not row.is_payment]
     credits = list(comparer.credits(notes, changes))
+    new = (row for row, invoice in matches if row and not invoice)
+    book.invoices.read_keys(row.creditor_number or row.number or row.id for row in new)
     raised = [_raise(book, change) for change in (*changes, *credits)]
     kept = {record.id for record, _ in raised}
     spoken_of = {invoice.id for row, invoice in matches if row and invoice}
