@@ -6,19 +6,27 @@ pays first: money sent to Assembly settles a debt at every link, and rent stops 
 
 import csv
 import datetime as dt
+import glob
 import random
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 
+from graphops.bank.accounts import Account
+from graphops.bookkeeping.records import Instruction
+from graphops.files.read import ExportSource
 from graphops.money import format_minor
 
 SHORT_OF_CASH = "Alder Retail"
+ASSEMBLY = "Alder Assembly"
+STATEMENT = "statement.mt940"
 
 _SEED = 7
 _PER_EURO = {"EUR": "1", "USD": "1.0850"}
 _OVERSEAS = ("Alder Americas", "Alder Asia")
+# A BIC that ends in 0 is a test address.
+_BANK = ("ALDRDEF0", "Frankfurt", "DE")
 _INVOICES_PER_TRADE = 6
 _DAYS_UNTIL_DUE = (1, 21)
 _CASH_BUFFER_MINOR = (5_000_00, 20_000_00)
@@ -46,6 +54,19 @@ _TRADES = (
     ("Metals", "Americas", "USD", 17),
     ("Software", "Asia", "USD", 6),
     ("Holding", "Americas", "USD", 5),
+)
+
+
+# These were released before the demo's day, and their payer's statement is still to be uploaded.
+_EARLIER_PAYER, _EARLIER_CASH_MINOR = "Alder Nordic", 60_000_00
+_EARLIER_DEBTS = (("NO-311", "Alder Baltic", 18_450_00), ("NO-312", "Alder Iberia", 7_212_40))
+# Assembly's bills, and Components' sales to it: a number, and each side's currency and amount.
+_SELLER = "Alder Components"
+_BOTH_SIDES = (
+    ("C-2041", ("EUR", "12400.00"), ("EUR", "14756.00")),
+    ("C-2044", ("EUR", "3150.00"), ("EUR", "3150.02")),
+    ("C-2047", ("USD", "8000.00"), ("EUR", "8000.00")),
+    ("C-2050", None, ("EUR", "1980.00")),
 )
 
 
@@ -84,14 +105,56 @@ def write_example(folder: Path, today: dt.date) -> ExampleFiles:
         ("entity", "currency", "cash"),
         ((*holder, _text(_cash(chance, holder[0], net_debt[holder]))) for holder in holders),
     )
+    earlier = [(name, "EUR") for name in (_EARLIER_PAYER, *(debt[1] for debt in _EARLIER_DEBTS))]
     _write_csv(
         files.accounts,
-        ("entity", "currency", "iban"),
-        ((*holder, _iban(number)) for number, holder in enumerate(holders, 1)),
+        ("entity", "currency", "iban", "bic", "town", "country"),
+        ((*holder, _iban(n), *_BANK) for n, holder in enumerate([*holders, *earlier], 1)),
     )
     _write_csv(files.rates, ("currency", "per_base"), _PER_EURO.items())
     _write_csv(files.parties, ("entity", "home_currency"), ((name, "USD") for name in _OVERSEAS))
     return files
+
+
+def write_earlier_debts(folder: Path) -> tuple[Path, Path]:
+    """Returns the file of the debts, and that of their debtor's cash."""
+    debts, cash = folder / "earlier-liabilities.csv", folder / "earlier-cash.csv"
+    rows = ((name, _EARLIER_PAYER, payee, "EUR", _text(x)) for name, payee, x in _EARLIER_DEBTS)
+    _write_csv(debts, ("id", "debtor", "creditor", "currency", "amount"), rows)
+    balances = {_EARLIER_PAYER: _EARLIER_CASH_MINOR} | {debt[1]: 0 for debt in _EARLIER_DEBTS}
+    _write_csv(
+        cash, ("entity", "currency", "cash"), ((x, "EUR", _text(balances[x])) for x in balances)
+    )
+    return debts, cash
+
+
+def write_statement(folder: Path, sent: Sequence[Instruction]) -> None:
+    """The earlier payer's MT940, which shows these payments."""
+
+    def amount(amount_minor: int) -> str:
+        return _text(amount_minor).replace(".", ",")
+
+    day, closing = f"{sent[0].date:%y%m%d}", _EARLIER_CASH_MINOR
+    lines = [":20:DEMO", f":25:{Account.from_json(sent[0].payer_account).iban}", ":28C:1/1"]
+    lines.append(f":60F:C{day}EUR{amount(_EARLIER_CASH_MINOR)}")
+    for payment in sent:
+        lines += [f":61:{day}D{amount(payment.amount_minor)}NTRFNONREF", f":86:/EREF/{payment.id}/"]
+        closing -= payment.amount_minor
+    lines += [f":62F:C{day}EUR{amount(closing)}", "-", ""]
+    (folder / STATEMENT).write_text("\n".join(lines), encoding="ascii")
+
+
+def write_both_sides(folder: Path) -> list[ExportSource]:
+    """Two companies' exports of the same invoices, on which they do not agree."""
+    bills, sales = folder / "assembly-bills.csv", folder / "components-sales.csv"
+    billed = ((number, _SELLER, *bill) for number, bill, _ in _BOTH_SIDES if bill)
+    _write_csv(bills, ("invoice", "supplier", "currency", "amount"), billed)
+    sold = ((number, ASSEMBLY, *sale) for number, _, sale in _BOTH_SIDES)
+    _write_csv(sales, ("invoice", "customer", "currency", "amount"), sold)
+    return [
+        ExportSource(file=glob.escape(str(bills)), owner=ASSEMBLY, side="payables"),
+        ExportSource(file=glob.escape(str(sales)), owner=_SELLER, side="receivables"),
+    ]
 
 
 def _cash(chance: random.Random, party: str, net_debt_minor: int) -> int:

@@ -15,6 +15,9 @@ from graphops.files.policy_file import read_toml
 from graphops.validation import StrictModel, parse_model
 
 DEFAULT_BOOK = "default"
+DEMO_BOOK = "demo"
+# The demo writes its book's section to this file in the home folder, and leaves the user's alone.
+DEMO_SETTINGS = "demo.toml"
 LOOPBACK_NAMES = ("127.0.0.1", "localhost", "::1")
 _APPLICATION = "liability-clearing"
 
@@ -224,6 +227,8 @@ class Settings:
 
     def book(self, name: str) -> BookSettings:
         """The book's section, or the defaults when it has none."""
+        if name == DEMO_BOOK and name not in self.books and (self.home / DEMO_SETTINGS).exists():
+            return parse_model(BookSettings, read_toml(self.home / DEMO_SETTINGS), DEMO_SETTINGS)
         return self.books.get(name, BookSettings())
 
 

@@ -20,7 +20,7 @@ _OBJECTS_PER_COLLECTION = 500_000
 # Each command is `module:function`. Its help stands here, so that listing them imports nothing.
 _COMMANDS = {
     "Plan": {
-        "planning.run:demo": "Run the flow on an example group of companies.",
+        "planning.demo:demo": "Plan an example group of companies, and open it in the web app.",
         "planning.run:run": "Load files into Neo4j, plan in a Prefect flow, and publish.",
         "planning.solve:solve": "Plan from files to a folder, with no server.",
         "planning.check:check": "Show how files are read, and their problems by row.",

@@ -23,7 +23,7 @@ class RunningApp(NamedTuple):
 
 def web_server(settings: Settings) -> Server:
     """Its folder has the app's key and sessions, however the app was started."""
-    return Server("The web app", settings.home / "web")
+    return Server("the web app", settings.home / "web")
 
 
 def web_url(settings: Settings) -> str:

@@ -23,13 +23,13 @@ _PROOF = {"prices": "verified from prices", "solver": "the solver's word"}
 
 
 def summary_text(plan: Plan) -> str:
-    parts = [_currency_text(plan, code) for code in plan.currencies]
+    parts = [currency_text(plan, code) for code in plan.currencies]
     if plan.transfers is not None and (parts or len(plan.transfers)):
         parts.append("\n  ".join([*netting_text(plan), *_joint_remarks(plan)]))
     return "\n\n".join(parts) or "Nothing is left to set off or pay."
 
 
-def _currency_text(plan: Plan, code: str) -> str:
+def currency_text(plan: Plan, code: str) -> str:
     summary = plan.currencies[code]
     rows = [
         (label, format_grouped(amount, summary.decimals), remark)

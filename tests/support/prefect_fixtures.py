@@ -13,6 +13,7 @@ import pytest
 
 from flows.servers.neo4j import neo4j_server
 from flows.servers.prefect import connect_prefect, ensure_prefect, prefect_server
+from flows.servers.web import web_server
 from flows.settings import load_settings
 
 
@@ -61,5 +62,5 @@ def own_home(tmp_path, monkeypatch):
     monkeypatch.setenv("CLEARING_HOME", str(tmp_path / "home"))
     settings = load_settings()
     yield settings.home
-    prefect_server(settings).stop()
-    neo4j_server(settings).stop()
+    for server in (web_server, prefect_server, neo4j_server):
+        server(settings).stop()

@@ -1,8 +1,7 @@
-"""`clearing run` and `clearing demo`: the flow, from files through Neo4j to a published plan."""
+"""`clearing run`: the flow, from files through Neo4j to a published plan."""
 
 import dataclasses
 import datetime as dt
-import sys
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -18,9 +17,7 @@ from flows.cli.flags import (
     print_note,
     require_use_of_rates,
 )
-from flows.cli.planning.solve import solve
 from flows.cli.warm_up import start_servers
-from flows.example import write_example
 from flows.servers import addresses_text
 from flows.servers.prefect import connect_prefect
 from flows.service.access import login_for_flow
@@ -33,8 +30,6 @@ from graphops.errors import InputError
 from graphops.files.read import Reading
 from graphops.files.read.memory import Memory
 from graphops.store import require_book_name, sample_query
-
-DEMO_BOOK = "demo"
 
 
 def run(
@@ -107,34 +102,6 @@ def run(
             "not read. --nightly runs its configured night."
         )
     _run_and_print(job, settings)
-
-
-def demo(*, out: Path | None = None) -> None:
-    """Run the flow on an invented group of companies, in the book `demo`.
-
-    Args:
-        out: Where the example's files and its plan go (`demo` in the data folder).
-    """
-    folder = out or load_settings().home / DEMO_BOOK
-    files = write_example(folder, dt.date.today())
-    print(f"The example's invoices, cash and accounts are in {folder}", file=sys.stderr)
-    run(
-        (files.liabilities,),
-        book=DEMO_BOOK,
-        out=folder / "plan",
-        replace=True,
-        inputs=InputFlags(cash=files.cash),
-        policy_flags=PolicyFlags(periods=5),
-        outputs=OutputFlags(statements=True, accounts=files.accounts),
-    )
-    print("\nThe same debts through a netting centre, each party in its own currency:\n")
-    solve(
-        (files.liabilities,),
-        out=folder / "netted",
-        inputs=InputFlags(cash=files.cash, rates=files.rates, parties=files.parties),
-        policy_flags=PolicyFlags(periods=5, settlement="centre"),
-        outputs=OutputFlags(statements=True),
-    )
 
 
 def _read_now(read: Reader, settings: Settings, book: str) -> Reader:

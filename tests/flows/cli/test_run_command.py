@@ -1,11 +1,17 @@
+import datetime as dt
 import re
 import shlex
 import socket
+import time
+from contextlib import ExitStack
+from types import SimpleNamespace
 
 import pytest
 
 from flows.cli import main
-from flows.example import SHORT_OF_CASH
+from flows.example import SHORT_OF_CASH, STATEMENT
+from flows.servers.web import web_server, web_url
+from flows.settings import load_settings
 from tests.support.builders import reference_data
 from tests.support.operating import (
     DEBTS,
@@ -21,6 +27,7 @@ from tests.support.operating import (
 )
 from tests.support.plans import write_accounts
 from tests.support.prefect_fixtures import eventually
+from tests.support.web import Person, field_of, text_of
 
 
 @pytest.fixture
@@ -36,18 +43,38 @@ def only_error(capsys):
     return error
 
 
-def test_the_demo_ends_with_a_summary_and_a_query_that_works(servers, store, tmp_path, capsys):
-    assert main(["demo", "--out", str(tmp_path)]) == 0
-    printed = capsys.readouterr().out
-    run_id = latest_id(store, "demo")
-    assert f"Short: {SHORT_OF_CASH}" in printed
-    assert "/v2/runs/flow-run/" in printed
-    assert list((tmp_path / "plan" / "pain001").iterdir())
+def test_the_demo_ends_with_a_summary_a_query_and_a_day_to_try(servers, store, tmp_path, capsys):
+    with ExitStack() as exits:
+        exits.callback(web_server(load_settings()).stop)
+        assert main(["demo", "--out", str(tmp_path)]) == 0
+        printed = capsys.readouterr().out
+        run_id = latest_id(store, "demo")
+        assert f"Short: {SHORT_OF_CASH}" in printed
+        assert "/v2/runs/flow-run/" in printed
+        assert len(printed.splitlines()) <= 32
+        assert list((tmp_path / "plan" / "pain001").iterdir())
 
-    (command,) = re.findall("clearing (query .*)", printed)
-    assert run_id in command
-    assert main([*shlex.split(command), "--format", "csv"]) == 0
-    assert len(capsys.readouterr().out.splitlines()) == 11
+        (command,) = re.findall("clearing (query .*)", printed)
+        assert run_id in command
+        assert main([*shlex.split(command), "--format", "csv"]) == 0
+        assert len(capsys.readouterr().out.splitlines()) == 11
+
+        app = SimpleNamespace(url=web_url(load_settings()), exits=exits, next_step=fresh_step)
+        treasurer, approver, party = people = [Person(app) for _ in range(3)]
+        for person, line in zip(people, printed.splitlines()[-3:], strict=True):
+            person.accept(line.split()[-1])
+        assert "4 invoices with a difference" in party.reads("/")
+        statement = {"reports": (STATEMENT, (tmp_path / STATEMENT).read_bytes())}
+        assert "2 payments settled" in text_of(treasurer.post("/bank", files=statement))
+        preview = treasurer.follow("/", "Review the release")
+        request = treasurer.post(str(preview.url), shown=field_of(preview, "shown"))
+        assert "bank files to the outbox" in text_of(approver.post(f"{request.url}/approve"))
+
+
+def fresh_step():
+    """The time, once the present code of an authenticator has some seconds left."""
+    eventually(lambda: time.time() % 30 < 22)
+    return dt.datetime.now(dt.UTC)
 
 
 def test_a_run_shows_its_tasks_and_artifacts_and_a_repeat_publishes_nothing(

@@ -75,13 +75,13 @@ def test_the_demo_from_nothing_with_a_taken_port_and_then_a_killed_server(own_ho
     assert "Neo4j Browser" in demo.stdout
     assert "clearing password" in demo.stdout
     assert f":{port}/" not in demo.stdout
-    assert printed(capsys, "status").count("running as process") == 2
+    assert printed(capsys, "status").count("running as process") == 3
 
     server = prefect_server(load_settings())
     psutil.Process(server.running().pid).kill()
     eventually(lambda: not server.running())
     assert "Prefect UI" in printed(capsys, "up")
-    assert printed(capsys, "down").count("stopped") == 2
+    assert printed(capsys, "down").count("stopped") == 3
     assert "running" not in printed(capsys, "status")
 
 
