@@ -118,3 +118,11 @@ class PaymentHistory:
     run_id: str = ""
     period: int = 0
     release: int = 0
+
+
+class NamedItems(NamedTuple):
+    """Items by their ids."""
+
+    exceptions: Mapping[str, ExceptionRecord]
+    payments: Mapping[str, PaymentItem]
+    decimals: Mapping[str, int]

@@ -11,7 +11,7 @@ from flows.outcomes.lists import ListRequest, Page
 from flows.service.caller import Caller
 from flows.service.party_ids import Ids, ids_for
 from flows.service.searching import Searchable, with_size
-from flows.service.views import View, view_of
+from flows.service.views import CURRENCIES, EXCEPTIONS, View, view_of
 from graphops.bookkeeping import exceptions as kinds
 from graphops.bookkeeping.records import ExceptionRecord
 from graphops.errors import NotFoundError
@@ -59,12 +59,14 @@ def exceptions_about(view: View, ids: Ids, invoice_id: str) -> list[ExceptionRec
                 found[name].append(record)
         return dict(found)
 
-    records = view.part("exceptions by invoice", by_invoice).get(invoice_id, [])
+    records = view.part("exceptions by invoice", by_invoice, EXCEPTIONS).get(invoice_id, [])
     return [_shown(view, ids, record) for record in records if _is_visible(view, record)]
 
 
 def _listed(view: View) -> tuple[Sequence[ExceptionRecord], Searchable]:
-    return view.part(("exception list", view.parties), lambda: _searchable(view))
+    return view.part(
+        ("exception list", view.parties), lambda: _searchable(view), (*EXCEPTIONS, CURRENCIES)
+    )
 
 
 def _searchable(view: View) -> tuple[Sequence[ExceptionRecord], Searchable]:

@@ -1,13 +1,15 @@
 """One invoice or payment, with all that happened to it. Another party's is not found."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
 
-from flows.outcomes.lists import InvoiceHistory, PaymentHistory, Step
+from flows.outcomes.lists import InvoiceHistory, NamedItems, PaymentHistory, Step
+from flows.service.access import Right
 from flows.service.caller import Caller
 from flows.service.exception_list import exceptions_about
 from flows.service.listing import invoices_with, payments_with
-from flows.service.party_ids import ids_for
+from flows.service.party_ids import Ids, ids_for
 from flows.service.views import View, view_of
 from graphops.errors import NotFoundError
 from graphops.store.book import overview
@@ -59,6 +61,14 @@ def payment_history(caller: Caller, book: str, shown_id: str) -> PaymentHistory:
         return history
     texts = ("remittance", "payer_account", "payee_account", "run_id", "period", "release")
     return replace(history, **{key: edges[0][key] for key in texts if key in edges[0]})
+
+
+def items_named(caller: Caller, book: str, words: Collection[str]) -> NamedItems:
+    """The exceptions and payments that have these words as their ids."""
+    view = view_of(caller, book, Right.READ)
+    exceptions = {record.id: record for record in view.exceptions if record.id in words}
+    payments = {payment.id: payment for payment in payments_with(view, Ids(), words)}
+    return NamedItems(exceptions, payments, view.decimals)
 
 
 def _step(view: View, number: int, what: str, amount_minor: int, reason: str = "") -> Step:

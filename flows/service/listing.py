@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,15 +11,24 @@ import pyarrow.compute as pc
 from flows.outcomes.lists import InvoiceItem, ListRequest, Page, PaymentItem
 from flows.service.caller import Caller
 from flows.service.party_ids import Ids, ids_for
-from flows.service.searching import Searchable, mask_of, with_size
-from flows.service.views import View, view_of
+from flows.service.searching import Patched, Searchable, mask_of, with_size
+from flows.service.views import CURRENCIES, EXCEPTIONS, View, view_of
+from graphops.bookkeeping.exceptions import PARTY_HOLD
 from graphops.store.book import overview
+from graphops.store.book.changes import Stamp
 
 PAYMENT_STATUSES = ("in-flight", "settled", "rejected", "returned", "cancelled", "reversed")
 _NUMBERS = ("number", "debtor_number", "creditor_number")
 _BY_PARTY = {"debtor": ("debtor", "creditor"), "creditor": ("creditor", "debtor")}
 _INVOICE_SORTS = {"open": ("size",), "due": ("due_date",), "number": ("number",)} | _BY_PARTY
 _PAYMENT_SORTS = {"date": ("date", "debtor", "creditor"), "amount": ("size",)} | _BY_PARTY
+PAYMENTS, _INVOICES = ("INSTRUCTS", "PAID"), ("OWES", "OWED")
+_MOST_PATCHED = 1000
+
+
+class _Holds(NamedTuple):
+    invoices: set[str]
+    parties: set[str]
 
 
 def list_invoices(caller: Caller, request: ListRequest) -> Page[InvoiceItem]:
@@ -35,7 +44,7 @@ def list_payments(caller: Caller, request: ListRequest) -> Page[PaymentItem]:
     """By default all of them, the newest first."""
     view, ids = view_of(caller, request.book), ids_for(caller, request.book)
     request = replace(request, status=request.status or "all", sort=request.sort or "-date")
-    return visible_payments(view).page(request, lambda row: _payment(view, ids, row))
+    return _payments(view).page(request, lambda row: _payment(view, ids, row))
 
 
 def invoices_with(view: View, ids: Ids, wanted: Collection[str]) -> dict[str, InvoiceItem]:
@@ -47,32 +56,54 @@ def invoices_with(view: View, ids: Ids, wanted: Collection[str]) -> dict[str, In
 
 
 def payments_with(view: View, ids: Ids, wanted: Collection[str]) -> list[PaymentItem]:
-    return [_payment(view, ids, row) for row in visible_payments(view).rows_with(wanted)]
+    return [_payment(view, ids, row) for row in _payments(view).rows_with(wanted)]
 
 
-def visible_payments(view: View) -> Searchable:
-    whole = view.part("payments", lambda: _searchable_payments(view))
-    if (own := view.parties) is None:
-        return whole
-    return view.part(("payments", own), lambda: whole.only(whole.concerning(own), ["reference"]))
+def _payments(view: View) -> Searchable:
+    whole = view.part("payments", lambda: _searchable_payments(view), (*PAYMENTS, CURRENCIES))
+    return whole if view.parties is None else whole.only(view.parties, ["reference"])
 
 
 def _invoices(view: View, *, with_closed: bool) -> Searchable:
-    name = "invoices", with_closed
-    whole = view.part(name, lambda: _searchable_invoices(view, with_closed))
-    if (own := view.parties) is None:
-        return whole
-    return view.part((name, own), lambda: whole.only(whole.concerning(own), _NUMBERS))
+    """After a small event, only the invoices that it has changed, held or freed are read again."""
+    store, book = view.store, view.name
+
+    def read() -> tuple[Searchable, _Holds]:
+        table, holds = overview.open_invoices(store, book), _holds(view)
+        if with_closed:
+            table = pa.concat_tables([table, overview.closed_invoices(store, book)])
+        return _searchable_invoices(view, table, holds), holds
+
+    def patch(old: tuple[Searchable, _Holds], since: Stamp) -> tuple[Searchable, _Holds] | None:
+        (listed, held), holds = old, _holds(view)
+        changed = view.ids_changed(since, _INVOICES)
+        if changed is None or held.parties != holds.parties:
+            return None
+        changed |= held.invoices ^ holds.invoices
+        if isinstance(listed, Patched):
+            listed, changed = listed.base, changed | listed.replaced
+        if len(changed) > _MOST_PATCHED:
+            return None
+        fresh = _searchable_invoices(view, overview.invoices_with_ids(store, book, changed), holds)
+        return Patched.of(listed, fresh, frozenset(changed)), holds
+
+    whole, _ = view.part(
+        ("invoices", with_closed), read, (*_INVOICES, *EXCEPTIONS, CURRENCIES), patch
+    )
+    return whole if view.parties is None else whole.only(view.parties, _NUMBERS)
 
 
-def _searchable_invoices(view: View, with_closed: bool) -> Searchable:
-    table = view.part("open invoices", lambda: overview.open_invoices(view.store, view.name))
-    if with_closed:
-        table = pa.concat_tables([table, overview.closed_invoices(view.store, view.name)])
-    holding = (record for record in view.exceptions if record.status == "open")
-    held = pa.array({name for record in holding for name in record.holds}, pa.string())
-    is_open = pc.greater(table["open_minor"], 0)
-    is_held = pc.and_(is_open, pc.or_(table["held"], pc.is_in(table["id"], held)))
+def _holds(view: View) -> _Holds:
+    records = [record for record in view.exceptions if record.status == "open"]
+    parties = {record.subject for record in records if record.kind == PARTY_HOLD}
+    return _Holds({name for record in records for name in record.holds}, parties)
+
+
+def _searchable_invoices(view: View, table: pa.Table, holds: _Holds) -> Searchable:
+    is_open, is_held = pc.greater(table["open_minor"], 0), table["held"]
+    for column, held in (("id", holds.invoices), *((side, holds.parties) for side in _BY_PARTY)):
+        is_held = pc.or_(is_held, pc.is_in(table[column], pa.array(held, pa.string())))
+    is_held = pc.and_(is_open, is_held)
     # An id is searched only where it says more than the number.
     other_id = pc.if_else(pc.equal(table["id"], table["number"]), "", table["id"])
     table = table.drop_columns("held").append_column("held", is_held)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -38,7 +38,8 @@ class Searchable:
     sorts: Mapping[str, Sequence[str]]
     statuses: Mapping[str, Mask]
     decimals: Mapping[str, int]
-    _orders: dict[str, Ints] = field(default_factory=dict)
+    _orders: dict[str, Ints] = field(default_factory=dict, init=False)
+    _of_parties: dict[frozenset[str], "Searchable"] = field(default_factory=dict, init=False)
 
     def page(self, request: ListRequest, item: Callable[[dict[str, Any]], _Item]) -> Page[_Item]:
         """`request` must name a status and an order."""
@@ -48,19 +49,30 @@ class Searchable:
             raise InputError("That cursor is not from this list.")
         if request.limit is not None and not 1 <= request.limit <= MOST_ON_A_PAGE:
             raise InputError(f"A page has 1 to {MOST_ON_A_PAGE:,} items.")
-        chosen = self.statuses[request.status]
+        start = int(request.cursor or 0)
+        end = None if request.limit is None else start + request.limit
+        total, rows = self.select(request, start, end)
+        offered = sorted(self.names) if len(self.names) <= _MOST_PARTIES_OFFERED else []
+        return Page(
+            request, list(map(item, rows.to_pylist())), start, total, self.decimals, offered
+        )
+
+    def select(
+        self, request: ListRequest, start: int, end: int | None, without: Collection[str] = ()
+    ) -> tuple[int, pa.Table]:
+        """How many rows the request chooses, and those from `start` to `end`."""
+        chosen = self.statuses[request.status].copy()
+        chosen[self._places_of(without)] = False
         if request.party:
-            chosen = chosen & self.concerning([request.party])
+            chosen &= self.concerning([request.party])
         if words := request.q.strip():
-            chosen = chosen & self._matching(words)
-        total, start = int(np.count_nonzero(chosen)), int(request.cursor or 0)
-        end = total if request.limit is None else min(start + request.limit, total)
-        rows = self.table.take(self._first(chosen, request.sort, end)[start:end]).to_pylist()
-        offered = self._names if len(self._names) <= _MOST_PARTIES_OFFERED else []
-        return Page(request, list(map(item, rows)), start, total, self.decimals, sorted(offered))
+            chosen &= self._matching(words)
+        total = int(np.count_nonzero(chosen))
+        end = total if end is None else min(end, total)
+        return total, self.table.take(self._first(chosen, request.sort, end)[start:end])
 
     def rows_with(self, ids: Collection[str]) -> list[dict[str, Any]]:
-        places = [self._places[name] for name in ids if name in self._places]
+        places = self._places_of(ids)
         rows: list[dict[str, Any]] = self.table.take(pa.array(places, pa.int64())).to_pylist()
         return rows
 
@@ -74,18 +86,35 @@ class Searchable:
             return np.asarray((debtors == code) | (creditors == code))
         return np.asarray(is_named[debtors] | is_named[creditors])
 
-    def only(self, chosen: Mask, texts: Sequence[str]) -> "Searchable":
-        statuses = {name: mask[chosen] for name, mask in self.statuses.items()}
-        table = self.table.filter(pa.array(chosen))
-        return replace(self, table=table, texts=texts, statuses=statuses, _orders={})
+    def only(self, parties: frozenset[str], texts: Sequence[str]) -> "Searchable":
+        """The rows of these parties, to be searched in no other `texts`."""
+        if parties not in self._of_parties:
+            chosen = self.concerning(parties)
+            statuses = {name: mask[chosen] for name, mask in self.statuses.items()}
+            own = self.table.filter(pa.array(chosen))
+            self._of_parties[parties] = Searchable(own, texts, self.sorts, statuses, self.decimals)
+        return self._of_parties[parties]
+
+    @property
+    def names(self) -> Collection[str]:
+        return self._names
+
+    def order_of(self, table: pa.Table, sort: str) -> Ints:
+        first, *others = self.sorts[sort.removeprefix("-")]
+        keys = [(first, "descending" if sort.startswith("-") else "ascending")]
+        keys += [(name, "ascending") for name in (*others, "id")]
+        return np.asarray(pc.sort_indices(table, keys).to_numpy(), dtype=np.int64)
+
+    def _places_of(self, ids: Collection[str]) -> list[int]:
+        return [self._places[name] for name in ids if name in self._places]
 
     def _first(self, chosen: Mask, sort: str, count: int) -> Ints:
         """At least the first `count` chosen rows in that order. Most pages need only its start."""
+        if np.count_nonzero(chosen) <= _FEW_HITS:
+            places = np.flatnonzero(chosen)
+            return places[self.order_of(self.table.take(places), sort)]
         if sort not in self._orders:
-            first, *others = self.sorts[sort.removeprefix("-")]
-            keys = [(first, "descending" if sort.startswith("-") else "ascending")]
-            keys += [(name, "ascending") for name in (*others, "id")]
-            self._orders[sort] = pc.sort_indices(self.table, keys).to_numpy().astype(np.int64)
+            self._orders[sort] = self.order_of(self.table, sort)
         start = self._orders[sort][: 100 * count]
         found = start[chosen[start]]
         return found if len(found) >= count else self._orders[sort][chosen[self._orders[sort]]]
@@ -131,6 +160,40 @@ class Searchable:
     @cached_property
     def _places(self) -> dict[str, int]:
         return {name: place for place, name in enumerate(self.table["id"].to_pylist())}
+
+
+@dataclass(eq=False)
+class Patched(Searchable):
+    """A few fresh rows in place of the `replaced` ones of `base`, which keeps its orders."""
+
+    base: Searchable
+    replaced: frozenset[str]
+
+    @classmethod
+    def of(cls, base: Searchable, fresh: Searchable, replaced: frozenset[str]) -> "Patched":
+        own = fresh.table, fresh.texts, fresh.sorts, fresh.statuses, fresh.decimals
+        return cls(*own, base, replaced)
+
+    def select(
+        self, request: ListRequest, start: int, end: int | None, without: Collection[str] = ()
+    ) -> tuple[int, pa.Table]:
+        count, fresh = super().select(request, 0, end, without)
+        others, kept = self.base.select(request, 0, end, {*without, *self.replaced})
+        both = pa.concat_tables([kept, fresh])
+        return count + others, both.take(self.order_of(both, request.sort)[start:end])
+
+    def rows_with(self, ids: Collection[str]) -> list[dict[str, Any]]:
+        kept = self.base.rows_with([name for name in ids if name not in self.replaced])
+        return kept + super().rows_with(ids)
+
+    def only(self, parties: frozenset[str], texts: Sequence[str]) -> Searchable:
+        own = self.base.only(parties, texts), super().only(parties, texts)
+        return Patched.of(*own, self.replaced)
+
+    @property
+    def names(self) -> Collection[str]:
+        many = len(self.base.names) > _MOST_PARTIES_OFFERED
+        return self.base.names if many else {*self.base.names, *self._names}
 
 
 def mask_of(flags: pa.Array | pa.ChunkedArray) -> Mask:

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from flows.report.net_workings import Working
@@ -11,6 +11,7 @@ from flows.report.party_entries import PlanTerms
 from flows.service.access import Right
 from flows.service.caller import Caller
 from flows.service.job import book_policy, business_date_of
+from flows.service.listing import PAYMENTS
 from flows.service.outstanding import overdue_payments, read_outstanding
 from flows.service.plan_views import statement_in
 from flows.service.release import period_to_release
@@ -21,11 +22,13 @@ from graphops.errors import InputError, NotFoundError
 from graphops.files.read import ExportSource
 from graphops.files.read.sources import find_inputs
 from graphops.store import Run, find_run, latest_run
+from graphops.store.book.changes import LATEST
 from graphops.store.book.overview import last_statements
 from graphops.store.runs import read_planned_payments, read_transfers
 
 # Of a weekday's statement, nothing is known before the next weekday.
 _DAYS_SINCE_LAST_WEEKDAY = (3, 1, 1, 1, 1, 1, 2)
+_MONEY = (*PAYMENTS, "NettingRound", "Run", LATEST)
 
 
 class Move(NamedTuple):
@@ -54,15 +57,15 @@ class Today:
     """
 
     date: dt.date
-    decimals: Mapping[str, int]
     run: Run | None
     period: int | None
     going_out: Sum
     in_flight: Sum
     overdue: int
     missing_statements: Sequence[tuple[str, str, dt.date | None]]
-    missing_exports: Sequence[str]
-    last_load: str
+    missing_exports: Sequence[str] = ()
+    last_load: str = ""
+    decimals: Mapping[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -98,29 +101,32 @@ def today(caller: Caller, book: str) -> Today:
         moves = _moves(caller, view)
         waiting, sent = _waiting(view), [move for move in moves if move.is_released]
         of_period = (x for x in moves if not run or x.run_id != run.id or x.period == period)
-        loads = [event.at for event in view.events.values() if event.kind == "load"]
         return Today(
             date,
-            view.decimals,
             run,
             period,
             _sum([move for move in of_period if not move.is_released]),
             _sum(sent),
             len(overdue_payments(waiting, policy, date, section.in_flight_days)),
             _missing_statements(view, sent, date),
-            (),
-            max(loads, default=""),
         )
 
-    known = view.part(("today", date, section.in_flight_days), read)
-    return replace(known, missing_exports=_missing_exports(caller, book))
+    known = view.part(("today", date, section.in_flight_days), read, (*_MONEY, "HOLDS"))
+    last_load = max((x.at for x in view.events.values() if x.kind == "load"), default="")
+    return replace(
+        known,
+        decimals=view.decimals,
+        missing_exports=_missing_exports(caller, book),
+        last_load=last_load,
+    )
 
 
 def position(caller: Caller, book: str, party: str) -> Position:
     view = view_of(caller, book)
     if not view.shows(party):
         raise NotFoundError("There is no such party.")
-    days = view.part("days by party", lambda: _days_by_party(_moves(caller, view))).get(party, [])
+    by_party = view.part("days by party", lambda: _days_by_party(_moves(caller, view)), _MONEY)
+    days = by_party.get(party, [])
     if not days:
         return Position(party, days, view.decimals)
     first = days[0].moves[0]
@@ -146,11 +152,12 @@ def next_release(caller: Caller, view: View) -> tuple[Run | None, int | None]:
         run = latest_run(view.store, view.name)
         return run, period_to_release(caller, run, _waiting(view)) if run else None
 
-    return view.part("next release", read)
+    return view.part("next release", read, _MONEY)
 
 
 def _waiting(view: View) -> Outstanding:
-    return view.part("outstanding", lambda: read_outstanding(view.store, view.name))
+    """Only its payments and rounds are kept up to date."""
+    return view.part("outstanding", lambda: read_outstanding(view.store, view.name), _MONEY)
 
 
 def _moves(caller: Caller, view: View) -> list[Move]:
@@ -171,7 +178,7 @@ def _moves(caller: Caller, view: View) -> list[Move]:
             moves += [x for x in _planned(view, run) if x.period >= first and x.period not in begun]
         return moves
 
-    return view.part("moves", read)
+    return view.part("moves", read, _MONEY)
 
 
 def _planned(view: View, run: Run) -> Iterable[Move]:

@@ -1,12 +1,12 @@
 """Reading a book without waiting for it, and without reading the same thing twice.
 
-What is read is kept in this process until the book's next event. While a large change is being
-written, readers get what was there before it.
+What is read is kept in this process, until an event touches the tables that it came from. While a
+change is being written, readers get what was there before it.
 """
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
@@ -16,19 +16,21 @@ from flows.service.caller import Caller
 from graphops.bookkeeping.records import Event, ExceptionRecord
 from graphops.errors import NotFoundError
 from graphops.store import Store, book_decimals, book_lock
+from graphops.store.book.changes import Stamp, book_stamp, ids_changed
 from graphops.store.book.directory import read_entities
-from graphops.store.book.overview import Stamp, book_stamp, exceptions
+from graphops.store.book.overview import exceptions
 from graphops.store.book.reading import read_events
 from graphops.store.errors import BookBusyError
 
 _Part = TypeVar("_Part")
+EXCEPTIONS, CURRENCIES = ("BookException",), "currencies"
 _MOST_PARTS = 500
 
 
 @dataclass
 class _Kept:
     lock: threading.Lock = field(default_factory=threading.Lock)
-    key: list[Any] | None = None
+    stamp: Stamp | None = None
     value: Any = None
 
 
@@ -47,31 +49,49 @@ class View:
     # Whether it has handed out a part of another moment, from which nothing may be kept.
     _is_mixed: bool = False
 
-    def part(self, name: Hashable, read: Callable[[], _Part]) -> _Part:
-        """What `read` gives, which must depend only on the book and on `name`."""
+    def part(
+        self,
+        name: Hashable,
+        read: Callable[[], _Part],
+        tables: Collection[str] | None = None,
+        patch: Callable[[_Part, Stamp], _Part | None] = lambda old, since: None,
+    ) -> _Part:
+        """What `read` gives, which must depend only on `name` and these `tables`, or on any.
+
+        `patch` may make it from what it was at an earlier stamp, and leaves that as it is.
+        """
         kept = _slot((self.store.uri, self.store.database, self.name, name))
         with kept.lock:
-            if kept.key == self.stamp.key:
-                return cast(_Part, kept.value)
-            if self.stamp.is_changing and kept.key:
+            then, old, value = kept.stamp, cast(_Part, kept.value), None
+            touched = self.stamp.touched_since(then) if then else None
+            if touched is not None and not (touched if tables is None else touched & {*tables}):
+                value = old
+            elif then and (self.stamp.is_changing or _is_later(then, self.stamp)):
                 self._is_mixed = True
-                return cast(_Part, kept.value)
-            value = read()
-            self._is_mixed |= book_stamp(self.store, self.name) != (False, self.stamp.key)
+                return old
+            elif then and touched is not None:
+                value = patch(old, then)
+            value = read() if value is None else value
+            # A change that began during the read leaves a later mark, and so is found next time.
             if not (self._is_mixed or self.stamp.is_changing):
-                kept.key, kept.value = self.stamp.key, value
+                kept.stamp, kept.value = self.stamp, value
             return value
+
+    def ids_changed(self, since: Stamp, tables: Collection[str]) -> set[str] | None:
+        return ids_changed(self.store, self.name, since, tables)
 
     @property
     def decimals(self) -> Mapping[str, int]:
-        return self.part("decimals", lambda: book_decimals(self.store, self.name))
+        return self.part("decimals", lambda: book_decimals(self.store, self.name), [CURRENCIES])
 
     @property
     def party_names(self) -> Sequence[str]:
         """Of those that the caller may see."""
-        store, name = self.store, self.name
-        names = self.part("parties", lambda: sorted(read_entities(store, name)["name"].tolist()))
-        return names if self.parties is None else sorted(self.parties)
+
+        def read() -> list[str]:
+            return sorted(read_entities(self.store, self.name)["name"].tolist())
+
+        return sorted(self.parties) if self.parties else self.part("parties", read, ["entities"])
 
     @property
     def events(self) -> Mapping[int, Event]:
@@ -80,7 +100,13 @@ class View:
     @property
     def exceptions(self) -> Sequence[ExceptionRecord]:
         """Also those that have ended, whoever they concern."""
-        return self.part("exceptions", lambda: exceptions(self.store, self.name))
+
+        def patch(old: list[ExceptionRecord], since: Stamp) -> list[ExceptionRecord] | None:
+            if (ids := self.ids_changed(since, EXCEPTIONS)) is None:
+                return None
+            return [x for x in old if x.id not in ids] + exceptions(self.store, self.name, ids)
+
+        return self.part("exceptions", lambda: exceptions(self.store, self.name), EXCEPTIONS, patch)
 
     def shows(self, *parties: str) -> bool:
         """Whether the caller may see what concerns these parties."""
@@ -97,6 +123,11 @@ def view_of(caller: Caller, book: str, right: Right = Right.READ_OWN) -> View:
     if not stamp:
         raise NotFoundError(f"There is no book {book!r}.")
     return View(caller.store, book, own_parties(caller), stamp)
+
+
+def _is_later(kept: Stamp, own: Stamp) -> bool:
+    """Whether a reader who began after this one got there first. A restore looks the same."""
+    return kept.version > own.version and kept.touched_since(own) is not None
 
 
 def _slot(name: Hashable) -> _Kept:

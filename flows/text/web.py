@@ -31,6 +31,14 @@ _EXCEPTIONS = {
     kinds.FAILED_PAY_IN: "Failed pay-in",
     kinds.WRITE_OFF: "Write-off",
 }
+_BANK_REASONS = {
+    "AC01": "the account number is wrong",
+    "AC04": "the account is closed",
+    "AC06": "the account is blocked",
+    "AM04": "the payer lacks the funds",
+    "AM05": "the bank takes it for a duplicate",
+    "RC01": "the bank's identifier is wrong",
+}
 _EVENTS = {
     "load": "Exports loaded",
     "reconcile": "Bank reports booked",
@@ -147,6 +155,21 @@ def upload_lines(uploaded: Uploaded) -> list[str]:
 
 def event_title(event: Event | Pending) -> str:
     return _EVENTS.get(event.kind) or event.kind.replace("-", " ").capitalize()
+
+
+def words(text: str) -> list[str]:
+    """The text in pieces, among which each id is one."""
+    return re.split(r"([\s,:]+)", text)
+
+
+def decision_made(record: ExceptionRecord) -> str:
+    meanings = {"amount": "another amount is open"} | kinds.choices(record)
+    return meanings.get(record.decision, record.decision)
+
+
+def reason_text(reason: str) -> str:
+    """Why a payment failed. A bank's bare code gets its meaning."""
+    return f"{reason}: {_BANK_REASONS[reason]}" if reason in _BANK_REASONS else reason
 
 
 def left_to_pay(

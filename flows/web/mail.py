@@ -25,7 +25,7 @@ from flows.web.state import digest
 from graphops.bookkeeping.control_records import User
 from graphops.bookkeeping.exceptions import HOLD, PARTY_HOLD
 from graphops.errors import ClearingError
-from graphops.store.book.overview import Stamp, book_stamp
+from graphops.store.book.changes import Stamp, book_stamp
 
 _SECONDS_BETWEEN_LOOKS = 10
 _REMEMBERED_SECONDS = 400 * 24 * 3600

@@ -15,7 +15,17 @@ from markupsafe import Markup
 
 from flows.report.html import amount, asset, new_environment
 from flows.text.requests import account_text
-from flows.text.web import SIDE_NAMES, WEB, event_title, exception_title, left_to_pay, without_flags
+from flows.text.web import (
+    SIDE_NAMES,
+    WEB,
+    decision_made,
+    event_title,
+    exception_title,
+    left_to_pay,
+    reason_text,
+    without_flags,
+    words,
+)
 from graphops.bookkeeping.exceptions import DISPUTE_REASONS
 from graphops.bookkeeping.records import ExceptionRecord
 from graphops.messages import counted
@@ -95,6 +105,9 @@ def _environment() -> Environment:
         pays=_pays,
         notes=WEB.notes,
         account_text=account_text,
+        words=words,
+        reason_text=reason_text,
+        decision_made=decision_made,
         event_title=event_title,
         exception_title=exception_title,
         side_names=SIDE_NAMES,

@@ -10,10 +10,13 @@ from starlette.datastructures import FormData, UploadFile
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
+from flows.outcomes.lists import NamedItems
 from flows.outcomes.uploads import Pending
 from flows.service.access import Right, may
 from flows.service.caller import Caller, login_of
+from flows.service.item_history import items_named
 from flows.service.pending import without_waiting
+from flows.text.web import words
 from flows.web.rendering import link, render
 from flows.web.site import Site
 from flows.web.state import Session, new_secret
@@ -115,6 +118,9 @@ class Visit:
 
     def may(self, right: str) -> bool:
         return may(self.caller, Right[right])
+
+    def items_named_in(self, texts: Iterable[str]) -> NamedItems:
+        return items_named(self.caller, self.book, {word for x in texts for word in words(x)})
 
     def menu(self) -> Sequence[tuple[str, str]]:
         return _STAFF_MENU if self.may("READ") else _PARTY_MENU

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from neo4j import Transaction
 
+from graphops.store.book.changes import NOTE_CHANGE
 from graphops.store.book.tables import BETWEEN, ENTITY, HEAD, MODES, PARTIES, ROW, TABLES, Table
 from graphops.store.columnar import read_lists
 from graphops.store.schema import SCHEMA_VERSION
@@ -52,6 +53,7 @@ _FOR_EACH_ROW = {
         SET b += {{{", ".join(mode.writing() for mode in MODES.fields)}}}
         SET b.schema = {SCHEMA_VERSION}
     """,
+    "note change": f"{ROW} {NOTE_CHANGE}",
     "set counters": f"""
         {ROW} MERGE (b:Book {{name: $book}})
         SET b += {{{", ".join(field.writing() for field in HEAD.fields)}}}

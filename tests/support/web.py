@@ -3,6 +3,7 @@
 import datetime as dt
 import html
 import re
+import socket
 import time
 import uuid
 from contextlib import ExitStack
@@ -58,6 +59,18 @@ USERS = {
 }
 
 
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as holder:
+        return holder.getsockname()[1]
+
+
+def fresh_step():
+    """The real time, once an authenticator's code has some seconds left."""
+    while time.time() % 30 > 22:
+        time.sleep(0.25)
+    return dt.datetime.now(dt.UTC)
+
+
 def text_of(response):
     """What a person reads on the page."""
     inline = re.sub(r"</?(?:bdi|b|a|span|small)\b[^>]*>", "", response.text)
@@ -90,9 +103,9 @@ class Person:
     def get(self, address, status=200, **options):
         return self._answer(self.client.get(address, follow_redirects=True, **options), status)
 
-    def post(self, address, status=200, files=None, headers=None, **fields):
+    def post(self, address, status=200, files=None, headers=None, follow=True, **fields):
         data = {"csrf": self.csrf, "once": uuid.uuid4().hex} | fields
-        options = {"files": files, "headers": headers, "follow_redirects": True}
+        options = {"files": files, "headers": headers, "follow_redirects": follow}
         return self._answer(self.client.post(address, data=data, **options), status)
 
     def follow(self, address, *links):
@@ -108,12 +121,12 @@ class Person:
         """The app's clock moves on to the start of the next code's 30 seconds."""
         return self.second_factor.at(self.portal.next_step()) if self.second_factor else ""
 
-    def accept(self, link, status=200, password=PASSWORD):
+    def accept(self, link, status=200, password=PASSWORD, follow=True):
         page = self.get(path := urlsplit(link).path)
         if "if you wish" not in page.text:
             key = re.search('id="key">([^<]*)', page.text)[1]
             self.second_factor = pyotp.TOTP(key.replace(" ", ""))
-        return self.post(path, status, password=password, code=self.code())
+        return self.post(path, status, follow=follow, password=password, code=self.code())
 
     def sign_in(self, status=200, **fields):
         self.get("/sign-in")
@@ -217,10 +230,11 @@ class Portal:
             self._people[name].accept(self.invite(name))
         return self._people[name]
 
-    def ask(self):
+    def ask(self, tina=None):
         """Tina releases the next day's payments, or asks for that. Returns the page after it."""
-        preview = self["Tina"].follow("/release", "Review the release")
-        return self["Tina"].post(str(preview.url), shown=field_of(preview, "shown"))
+        tina = tina or self["Tina"]
+        preview = tina.follow("/release", "Review the release")
+        return tina.post(str(preview.url), shown=field_of(preview, "shown"))
 
 
 @pytest.fixture

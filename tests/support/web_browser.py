@@ -4,7 +4,6 @@ With CLEARING_TEST_SCREENSHOTS set to a folder, those pages are saved there.
 """
 
 import os
-import re
 import shutil
 from pathlib import Path
 
@@ -17,33 +16,38 @@ from tests.support.operating import PATIENCE_MS
 from tests.support.web import PASSWORD
 
 LAPTOP, PHONE = {"width": 1280, "height": 800}, {"width": 390, "height": 800}
-# Amounts that wrap, or that stand outside the screen or their section.
+# Amounts that wrap or stand outside their section, and a page that is wider than the screen.
 _UNREADABLE = """() => [...document.querySelectorAll(".amount, td.num, .card .value")]
   .filter((amount) => {
     const box = amount.getBoundingClientRect();
     const frame = amount.closest("section, body").getBoundingClientRect();
-    const wraps = new Set([...amount.getClientRects()].map((line) => Math.round(line.bottom / 9)));
-    return box.width && (box.right > Math.min(innerWidth, frame.right) || wraps.size > 2);
-  }).map((amount) => amount.textContent)"""
+    const lines = [...amount.getClientRects()];
+    return box.width && (box.right > frame.right || lines.at(-1).top >= lines[0].bottom);
+  })
+  .map((amount) => amount.textContent)
+  .concat(document.documentElement.scrollWidth > innerWidth ? ["the page"] : [])"""
 
 
-def assert_usable(page, name):
+def faults_of(page, name):
+    faults = []
     for size in (PHONE, LAPTOP):
         page.set_viewport_size(size)
         if folder := os.environ.get("CLEARING_TEST_SCREENSHOTS"):
             page.screenshot(path=Path(folder, f"{name}-{size['width']}.png"), full_page=True)
-        assert page.evaluate("document.documentElement.scrollWidth") <= size["width"], name
-        assert page.evaluate(_UNREADABLE) == [], (name, size)
+        faults += [(name, size["width"], text) for text in page.evaluate(_UNREADABLE)]
     found = Axe().run(page, options={"resultTypes": ["violations"]}).response["violations"]
     grave = [each for each in found if each["impact"] in ("serious", "critical")]
-    assert [(each["id"], each["nodes"][0]["html"]) for each in grave] == [], name
+    return faults + [(name, each["id"], each["nodes"][0]["html"]) for each in grave]
 
 
 class Visitor:
-    """Finds everything by the words on the page, and uses it by the keyboard."""
+    """Finds everything by the words on the page, and uses it by the keyboard.
+
+    What is wrong with the pages is gathered in the browser's `faults`, so one run shows it all.
+    """
 
     def __init__(self, browser, portal, name):
-        self.portal, self.name, self.errors = portal, name, []
+        self.portal, self.name, self.errors = portal, name, browser.faults
         self.page = portal.exits.enter_context(browser.new_context(viewport=LAPTOP)).new_page()
         self.page.set_default_timeout(PATIENCE_MS)
         self.page.on("pageerror", lambda error: self.errors.append(error))
@@ -81,16 +85,20 @@ class Visitor:
         return self
 
     def sees(self, *texts):
-        for text in texts:
-            expect(self.page.locator("main")).to_contain_text(text, use_inner_text=True)
+        shown = " ".join(self.page.inner_text("main").split())
+        assert [text for text in texts if text not in shown] == [], shown
+        return self
+
+    def awaits(self, text):
+        expect(self.page.locator("main")).to_contain_text(text)
         return self
 
     def looks(self, name):
-        assert_usable(self.page, re.sub(r"\W+", "-", f"{self.name}-{name}"))
-        assert self.errors == []
+        self.errors += faults_of(self.page, f"{self.name}-{name}")
         return self
 
     def _enter(self, control):
+        assert control.count(), self.page.inner_text("main")
         with self.page.expect_navigation():
             control.press("Enter")
 
@@ -99,4 +107,7 @@ class Visitor:
 def browser():
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        chromium.faults = []
+        yield chromium
+    assert not chromium.faults, "\n".join(map(str, chromium.faults))

@@ -1,6 +1,7 @@
 """A book's invoices and payments as tables for people to search, and the history of each."""
 
 import datetime as dt
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -12,14 +13,14 @@ from graphops.store.connection import Store
 
 _Columns = dict[str, tuple[str, pa.DataType]]
 
-# After a restore a version may come again, but not with the same events.
-_STAMP = """
-MATCH (w:BookWriter {book: $book}), (b:Book {name: $book})
-CALL () { MATCH (e:BookEvent {book: $book}) RETURN max(e.at) AS at, count(e) AS events }
-OPTIONAL MATCH (b)-[:LATEST]->(r)
-RETURN coalesce(w.changing, false) AS is_changing, [b.book_id, b.version, r.id, at, events] AS key
-"""
 _EDGES = "MATCH (:Entity {{book: $book}})-[x:{}]->() WHERE {}"
+_INVOICES_WITH_IDS = """
+UNWIND $ids AS id CALL (id) {
+    MATCH (s)-[x:OWES]->() USING INDEX x:OWES(id) WHERE x.id = id AND s.book = $book RETURN x
+    UNION ALL
+    MATCH (s)-[x:OWED]->() USING INDEX x:OWED(id) WHERE x.id = id AND s.book = $book RETURN x
+}
+"""
 _SETTLED = "x.open_minor = 0 AND x.amount_minor <> 0"
 _OF_PAIR = {side: (name, TEXT) for side, name in BETWEEN.items()} | {
     "id": ("o.id", TEXT),
@@ -68,13 +69,6 @@ RETURN n.event, n.kind[i], n.amount_minor[i], n.reference[i] ORDER BY n.event, n
 """
 
 
-class Stamp(NamedTuple):
-    """Two reads under one `key` see the same book, unless it `is_changing`."""
-
-    is_changing: bool
-    key: list[Any]
-
-
 class ItemEntry(NamedTuple):
     event: int
     kind: str
@@ -82,13 +76,17 @@ class ItemEntry(NamedTuple):
     reference: str
 
 
-def book_stamp(store: Store, book: str) -> Stamp | None:
-    return next((Stamp(**row) for row in store.read(_STAMP, book=book)), None)
-
-
-def exceptions(store: Store, book: str) -> list[ExceptionRecord]:
+def exceptions(
+    store: Store, book: str, ids: Collection[str] | None = None
+) -> list[ExceptionRecord]:
+    """All of them, or those with these ids."""
+    match = EXCEPTIONS.match + ("" if ids is None else " WHERE x.id IN $ids")
     with store.session() as session:
-        return EXCEPTIONS.read(session, EXCEPTIONS.match, book=book)
+        return EXCEPTIONS.read(session, match, book=book, ids=list(ids or ()))
+
+
+def invoices_with_ids(store: Store, book: str, ids: Collection[str]) -> pa.Table:
+    return _table(store, book, _INVOICES_WITH_IDS, _INVOICE, ids=list(ids))
 
 
 def open_invoices(store: Store, book: str) -> pa.Table:
@@ -135,9 +133,9 @@ def payment_edges(store: Store, book: str, pair: Pair, payment_id: str) -> list[
     return sorted((row["edge"] for row in rows), key=lambda edge: edge.get("event", 0))
 
 
-def _table(store: Store, book: str, match: str, columns: _Columns) -> pa.Table:
+def _table(store: Store, book: str, match: str, columns: _Columns, **parameters: Any) -> pa.Table:
     with store.session() as session:
         values = {name: value for name, (value, _) in columns.items()}
-        lists = read_lists(session, match, values, book=book)
+        lists = read_lists(session, match, values, book=book, **parameters)
     arrays = {name: as_array(lists[name], kind, name) for name, (_, kind) in columns.items()}
     return pa.table(arrays).cast(pa.schema({name: kind for name, (_, kind) in columns.items()}))

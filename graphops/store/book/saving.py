@@ -13,6 +13,7 @@ from graphops.bookkeeping.records import TRANSFER_ROLES, Entry, Payment
 from graphops.bookkeeping.release_log import RECOVERY
 from graphops.errors import InputError
 from graphops.store.book import tables
+from graphops.store.book.changes import change_note
 from graphops.store.book.counters import head_of
 from graphops.store.book.tables import Table
 
@@ -56,12 +57,13 @@ def steps_since(before: Before, book: Book) -> list[Step]:
     old, new = book.payments.changes()
     known = {payment.id for payment in old}
     paid = [payment for payment in new if payment.id not in known]
-    return [
+    steps = [
         *_new_currencies_and_entities(before, book, steps),
         *steps,
         *_confirmations(before, book, paid),
         *event_steps(book),
     ]
+    return [*steps, Step("note change", change_note(book.event, steps))]
 
 
 def record_steps(before: Before, book: Book) -> list[Step]:

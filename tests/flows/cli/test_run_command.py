@@ -1,8 +1,6 @@
-import datetime as dt
 import re
 import shlex
 import socket
-import time
 from contextlib import ExitStack
 from types import SimpleNamespace
 
@@ -27,7 +25,7 @@ from tests.support.operating import (
 )
 from tests.support.plans import write_accounts
 from tests.support.prefect_fixtures import eventually
-from tests.support.web import Person, field_of, text_of
+from tests.support.web import Person, field_of, fresh_step, text_of
 
 
 @pytest.fixture
@@ -69,12 +67,6 @@ def test_the_demo_ends_with_a_summary_a_query_and_a_day_to_try(servers, store, t
         preview = treasurer.follow("/", "Review the release")
         request = treasurer.post(str(preview.url), shown=field_of(preview, "shown"))
         assert "bank files to the outbox" in text_of(approver.post(f"{request.url}/approve"))
-
-
-def fresh_step():
-    """The time, once the present code of an authenticator has some seconds left."""
-    eventually(lambda: time.time() % 30 < 22)
-    return dt.datetime.now(dt.UTC)
 
 
 def test_a_run_shows_its_tasks_and_artifacts_and_a_repeat_publishes_nothing(

@@ -39,6 +39,11 @@ def test_a_day_under_pairs(browser, portal):  # noqa: F811
     bea.looks("dispute").go("Differences").sees("900.00 EUR", "950.00 EUR").looks("differences")
     bea.go("Statements").looks("statements").go("5 Mar").sees("A-7").looks("statement")
 
+    claim = b"invoice,customer,currency,amount\nB-3,Cedar,EUR,75.00\n"
+    file = {"name": "<i>.csv", "mimeType": "text/csv", "buffer": claim}
+    bea.go("Upload").looks("upload").page.locator("[type=file]").set_input_files(file)
+    bea.tick("receivables").press("Show").sees("<i>.csv", "75.00").looks("upload-preview")
+
     tina.page.keyboard.press("Tab")
     assert tina.page.evaluate("document.activeElement.textContent") == "Skip to the content"
     tina.go("Today").sees("4 exceptions wait").looks("today").go("Decide them").looks("exceptions")
@@ -53,11 +58,13 @@ def test_a_day_under_pairs(browser, portal):  # noqa: F811
     tina.tick("It is owed as it stands").press("Decide").sees("Nothing waits")
 
     portal.plan()
-    tina.go("Plan").sees("are set off without money")
+    tina.go("Plan").sees("are set off without money").looks("plan")
     tina.go("Release", "Review the release").looks("preview")
     tina.page.get_by_role("button", name="Ask for approval").dblclick()
-    tina.sees("Nothing is sent until it is approved").page.reload()
-    abe.go("Today").looks("today").go("Review the request").sees("3 changes").looks("request")
+    tina.awaits("You have asked for the release").page.reload()
+    abe.go("Today").looks("today").go("Review the request").sees(
+        "D-1 (the creditor's figure counts)"
+    ).looks("request")
     abe.unfold("Decline it").type("Reason", "Not yet").press("Decline").sees("Not yet")
     tina.go("Today", "Review the release").press("Ask for approval")
     assert sent_in(portal.folder / "outbox") == []
@@ -98,7 +105,9 @@ def test_a_day_under_a_centre_with_three_currencies(browser, unserved, prefect_e
     rates = ("currency", "per_base"), ("EUR", "1"), ("USD", "1.25"), ("JPY", "160")
     homes = ("entity", "home_currency"), (BIRCH, "USD"), (LONG, "JPY"), (ASH, "EUR")
     accounts = [(ASH, IBANS[ASH]), (BIRCH, IBANS[BIRCH]), (LONG, IBANS[CEDAR])]
-    portal.write("accounts.csv", ("entity", "iban"), *accounts, ("Netting centre", IBANS[STRANGER]))
+    accounts.append(("Netting centre", IBANS[STRANGER]))
+    rows = ((*account, "COBADEFFXXX", "Köln", "DE") for account in accounts)
+    portal.write("accounts.csv", ("entity", "iban", "bic", "town", "country"), *rows)
     portal.section |= {
         "policy": str(portal.folder / "policy.toml"),
         "rates": str(portal.write("rates.csv", *rates)),
@@ -117,7 +126,7 @@ def test_a_day_under_a_centre_with_three_currencies(browser, unserved, prefect_e
         visitor.name += "-centre"
 
     tina.go("Make a plan").press("Plan now").sees("Now:").looks("planning")
-    tina.sees("The plan is ready").go("See the plan").sees("What netting saves")
+    tina.awaits("The plan is ready").go("See the plan").sees("What netting saves").looks("plan")
     # 800 million euros and 100 million in yen, less 80 million euros and 250 dollars.
     bea.go("Overview").sees("you pay", "1,024,999,750.00 USD", "1.25 USD per EUR").looks("overview")
     bea.go("See the statement").looks("statement").go("Invoices").sees(LONG).looks("invoices")

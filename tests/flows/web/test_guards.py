@@ -3,6 +3,7 @@
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import httpx
 import pytest
@@ -14,12 +15,7 @@ from flows.settings import WebSettings, load_settings
 from graphops.store import book_lock
 from tests.support.operating import clearing_started
 from tests.support.prefect_fixtures import eventually
-from tests.support.web import PASSWORD, Person, field_of, link_to, text_of
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as holder:
-        return holder.getsockname()[1]
+from tests.support.web import PASSWORD, Person, field_of, free_port, link_to, text_of
 
 
 def test_every_answer_has_the_headers_and_no_page_has_inline_script(portal):
@@ -132,8 +128,6 @@ def test_pages_do_not_wait_for_a_busy_book(portal):
 
 
 def test_while_neo4j_is_away_the_page_says_so_and_keeps_the_form(portal, closed_port):
-    from dataclasses import replace
-
     tina, settings = portal["Tina"], portal.site.settings
     portal.site.settings = replace(settings, neo4j_uri=f"bolt://127.0.0.1:{closed_port}")
     assert "does not answer" in text_of(tina.get("/", 503))

@@ -8,6 +8,7 @@ import pytest
 
 from flows.service.users import disable_user, invite_user
 from flows.web.signing_in import passwords
+from flows.web.signing_in.logins import local_address
 from graphops.errors import InputError
 from tests.support.web import PASSWORD, Person, field_of, text_of
 
@@ -167,6 +168,4 @@ def test_a_user_of_two_books_chooses_one_after_the_password(portal):
 
 @pytest.mark.parametrize("then", ["//example.invalid", "/\\example.invalid", "http://x.invalid"])
 def test_signing_in_leads_only_to_a_page_of_the_app(then):
-    from flows.web.signing_in.logins import local_address
-
     assert local_address(then) == "/"
