@@ -25,7 +25,7 @@ from flows.service.users import AddUserRequest, add_user
 from flows.settings import load_settings
 from tests.support.web import Person, fresh_step, link_to
 
-_COMPANIES, _DISPUTES, _USERS, _REPEATS = 60, 10, 20, 9
+_COMPANIES, _DISPUTES, _USERS, _REPEATS = 60, 10, 20, 5
 _NIGHT = ("--periods", 5, "--business-date")
 
 
@@ -57,25 +57,26 @@ def sign_up(app, book, name, role, parties=()):
 class Book:
     def __init__(self, folder, size):
         self.name, self.size, self._held = f"book-{size}", size, itertools.count(100)
-        invoices = write_invoices(folder / "invoices.csv", size)
-        clearing("run", invoices, "--book", self.name, *_NIGHT, "2030-01-04")
+        invoices, cash = write_invoices(folder / "invoices.csv", size), folder / "cash.csv"
+        balances = "".join(f"Company {number},EUR,5000\n" for number in range(_COMPANIES))
+        cash.write_text(f"entity,currency,cash\n{balances}")
+        # With little cash and no set-off, nearly all invoices stay open after the release.
+        files = invoices, "--cash", cash, "--compression", "none"
+        clearing("run", *files, "--book", self.name, *_NIGHT, "2030-01-04")
         clearing("release", "latest", "--period", 1, "--book", self.name)
-        # The release has set most of those off, so as many are loaded and planned again.
-        invoices = write_invoices(folder / "invoices.csv", size, "NEW")
-        clearing("run", invoices, "--book", self.name, *_NIGHT, "2030-01-07")
 
     def open(self, app):
         self.treasurer = sign_up(app, self.name, "treasurer", "treasurer")
         self.party = sign_up(app, self.name, "party", "party", ["Company 7"])
         self.treasurer.get("/account")
         for number in range(_DISPUTES):
-            self.post(f"/invoices/dispute?id=NEW-{number:06}", ground="price")
+            self.post(f"/invoices/dispute?id=INV-{number:06}", ground="price")
 
     def post(self, address, **fields):
         return self.treasurer.post(address, 303, follow=False, **fields)
 
     def change(self):
-        self.post(f"/invoices/hold?id=NEW-{next(self._held):06}", hold="A question")
+        self.post(f"/invoices/hold?id=INV-{next(self._held):06}", hold="A question")
 
     def pages(self):
         """Each is found only once the page that leads to it has been timed."""
@@ -84,8 +85,8 @@ class Book:
         yield "exceptions", treasurer, "/exceptions"
         yield "invoices", treasurer, "/invoices"
         yield "a party's invoices, by name", treasurer, "/invoices?party=Company+9&sort=creditor"
-        yield "search for a number", treasurer, "/invoices?q=NEW-004711"
-        yield "an invoice", treasurer, "/invoices/one?id=NEW-004711"
+        yield "search for a number", treasurer, "/invoices?q=INV-000711"
+        yield "an invoice", treasurer, "/invoices/one?id=INV-000711"
         yield "payments", treasurer, "/payments"
         yield "a payment", treasurer, link_to(treasurer.get("/payments"), "EUR")
         yield "plan", treasurer, "/plan"
@@ -139,7 +140,7 @@ def during_a_night(app, folder, book):
     with ThreadPoolExecutor(_USERS) as pool:
         users = [pool.submit(use, person) for person in people]
         try:
-            night = clearing("run", new, "--book", book.name, *_NIGHT, "2030-01-08")
+            night = clearing("run", new, "--book", book.name, *_NIGHT, "2030-01-07")
         finally:
             ended.set()
     median, slow, slowest = 1000 * np.percentile(seconds, [50, 99, 100])

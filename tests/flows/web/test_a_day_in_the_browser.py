@@ -42,7 +42,7 @@ def test_a_day_under_pairs(browser, portal):  # noqa: F811
     claim = b"invoice,customer,currency,amount\nB-3,Cedar,EUR,75.00\n"
     file = {"name": "<i>.csv", "mimeType": "text/csv", "buffer": claim}
     bea.go("Upload").looks("upload").page.locator("[type=file]").set_input_files(file)
-    bea.tick("receivables").press("Show").sees("<i>.csv", "75.00").looks("upload-preview")
+    bea.tick("receivables").press("Check the file").sees("<i>.csv", "75.00").looks("upload-preview")
 
     tina.page.keyboard.press("Tab")
     assert tina.page.evaluate("document.activeElement.textContent") == "Skip to the content"
