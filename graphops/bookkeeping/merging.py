@@ -5,7 +5,6 @@ from collections.abc import Collection, Mapping, MutableMapping
 from typing import Any
 
 from graphops.bookkeeping import credit_notes
-from graphops.bookkeeping.banking.statements import join_statements
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import account_of, move_cash
 from graphops.bookkeeping.exceptions import (
@@ -26,6 +25,7 @@ from graphops.bookkeeping.records import (
     Movement,
     Row,
 )
+from graphops.bookkeeping.statement_gaps import join_statements
 from graphops.bookkeeping.withdrawals import close
 
 

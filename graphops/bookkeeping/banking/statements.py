@@ -18,8 +18,8 @@ from graphops.bookkeeping.cash import (
     with_dated_balance,
 )
 from graphops.bookkeeping.evidence import BankEntry, Span, equal_entries, may_be_more
-from graphops.bookkeeping.exceptions import MISSING_STATEMENT
-from graphops.bookkeeping.records import CashAccount, ExceptionRecord, Gap, Holder
+from graphops.bookkeeping.records import CashAccount, Holder
+from graphops.bookkeeping.statement_gaps import ask_about_gaps, follows, gaps_between
 
 # Older statements are remembered only as the runs of days that they cover.
 _STATEMENTS_KEPT = dt.timedelta(days=31)
@@ -46,24 +46,14 @@ def book_statement(
         forget_passed_flows(book, {holder})
     elif not book.has_cash:
         return False
-    gaps = tuple(_gaps(spans))
+    gaps = tuple(gaps_between(spans))
     horizon = max(old.last for old in spans) - _STATEMENTS_KEPT
     kept = _folded(spans, min([horizon, *(gap.after for gap in gaps)]))
     book.put_account(account._replace(spans=kept, gaps=gaps), "statement", statement.id)
     # After a restore, the exception may be older than the account.
     if gaps != account.gaps or not gaps:
-        _ask_about_gaps(book, holder, gaps)
+        ask_about_gaps(book, holder, gaps)
     return sets_cash
-
-
-def join_statements(book: Book, former: Holder, holder: Holder, spans: set[Span]) -> None:
-    """Two names have become one party, and the statements of each may fill the other's gaps."""
-    book.clear_exception(MISSING_STATEMENT, repr(former))
-    if spans:
-        joined = tuple(sorted(spans))
-        gaps = tuple(_gaps(joined))
-        book.put_account(book.accounts[holder]._replace(spans=joined, gaps=gaps))
-        _ask_about_gaps(book, holder, gaps)
 
 
 def accept_gaps(book: Book, holder: Holder) -> None:
@@ -101,27 +91,9 @@ def _spans_of_schema_2(account: CashAccount, key: str) -> Iterator[Span]:
 def _closing(spans: Sequence[Span], day: dt.date) -> int | None:
     """The day's last balance: that of the fullest statement which no other one goes on from."""
     of_day = [span for span in spans if span.last == day and span.is_closed]
-    ends = [span for span in of_day if not any(_follows(other, span) for other in of_day)]
+    ends = [span for span in of_day if not any(follows(other, span) for other in of_day)]
     last = max(ends or of_day, key=lambda span: (span.entries, -span.closing_minor), default=None)
     return last.closing_minor if last else None
-
-
-def _follows(later: Span, earlier: Span) -> bool:
-    is_joined = later.opening_minor == earlier.closing_minor
-    return later != earlier and is_joined and earlier.last <= later.first
-
-
-def _gaps(spans: Sequence[Span]) -> Iterator[Gap]:
-    """A statement must go on from the one before it, unless the two overlap."""
-    for span in spans:
-        same_account = [other for other in spans if other.account == span.account]
-        earlier = [other for other in same_account if other.first < span.first]
-        if not earlier or any(other.last >= span.first for other in earlier):
-            continue
-        before = max(earlier, key=lambda other: (other.last, other.is_closed))
-        recent = (other for other in same_account if other.last >= before.last)
-        if not any(_follows(span, other) for other in recent):
-            yield Gap(before.closing_minor, span.opening_minor, before.last, span.last)
 
 
 def _folded(spans: Iterable[Span], horizon: dt.date) -> tuple[Span, ...]:
@@ -136,25 +108,6 @@ def _folded(spans: Iterable[Span], horizon: dt.date) -> tuple[Span, ...]:
         whole = found[0]._replace(last=last, entries=0, is_closed=True)
         recent.append(whole if closing is None else whole._replace(closing_minor=closing))
     return tuple(sorted(recent))
-
-
-def _ask_about_gaps(book: Book, holder: Holder, gaps: tuple[Gap, ...]) -> None:
-    entity, currency = holder
-    if not gaps:
-        book.clear_exception(MISSING_STATEMENT, repr(holder))
-        return
-    listed = "; ".join(
-        f"between {gap.after} and {gap.before}, from {book.money(gap.from_minor, currency)} to "
-        f"{book.money(gap.to_minor, currency)}"
-        for gap in gaps
-    )
-    detail = (
-        f"A statement of {entity!r} is missing: {listed}. Its cash is right, but payments and "
-        "returns of those days are not booked."
-    )
-    amount = sum(gap.to_minor - gap.from_minor for gap in gaps)
-    about = entity, "", currency, amount
-    book.raise_exception(ExceptionRecord("", MISSING_STATEMENT, repr(holder), detail, *about), gaps)
 
 
 def book_other_entries(

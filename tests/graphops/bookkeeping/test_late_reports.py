@@ -432,3 +432,13 @@ def test_a_restore_does_not_bring_back_a_difference_about_an_invoice_paid_since(
     restore()
     story.open_day(WEDNESDAY)
     assert (story.open["a"], story.exceptions) == (0, [])
+
+
+def test_a_dispute_has_a_round_planned_again_whose_confirmation_was_reversed(story):
+    story.export(a=1000, b=500)
+    plan = story.plan(MONDAY, TUESDAY, "settle-up")
+    story.confirm(plan, [1])
+    story.reverse(max(story.book.events))
+    story.dispute("a", "Alba")
+    story.release(plan, 1)
+    assert [sent.amount_minor for sent in story.book.in_flight()] == [500]
