@@ -38,7 +38,7 @@ def render(template: str, **context: Any) -> str:
     return _environment().get_template(template).render(context)
 
 
-def link(path: str, **query: object) -> str:
+def link(path: str, /, **query: object) -> str:
     """The path with those parameters that have a value."""
     given = urlencode({name: value for name, value in query.items() if value})
     return f"{path}?{given}" if given else path

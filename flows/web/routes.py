@@ -75,6 +75,8 @@ class Route:
             visit.status, visit.problem = status_and_message(error)
             if not self.again or visit.status in (404, 503):
                 raise
+            own = (x.path for x in ROUTES if x.handler is self.again and x.method == "GET")
+            visit.page_path = next(own, visit.path).format_map(visit.request.path_params)
             return self.again(visit)
 
     def _once(self, visit: Visit) -> Response:

@@ -81,6 +81,8 @@ class Visit:
 
     def __post_init__(self) -> None:
         self.cookie = self.cookie_named(SESSION_COOKIE) or new_secret()
+        # A form that comes back is shown on its page, to which that page's links must lead.
+        self.page_path = self.path
 
     def identify(self) -> bool:
         """Look up the session's user. The session ends if its login or its user has."""
@@ -135,11 +137,11 @@ class Visit:
 
     @property
     def address(self) -> str:
-        return self.link_with()
+        return self.link_with(self.path)
 
     def link_with(self, path: str = "", /, **changes: object) -> str:
         """This page's address, or another path, with some of its parameters changed."""
-        return link(path or self.path, **(dict(self.request.query_params) | changes))
+        return link(path or self.page_path, **(dict(self.request.query_params) | changes))
 
     def query(self, name: str, default: str = "") -> str:
         given = self.request.path_params.get(name) or self.request.query_params.get(name)

@@ -7,6 +7,7 @@ from contextlib import suppress
 from starlette.responses import RedirectResponse, Response
 
 from flows.service.caller import Login, login_of
+from flows.service.release_log import catch_up
 from flows.service.users import invited_user
 from flows.web.signing_in import passwords, second_factor
 from flows.web.signing_in.attempts import attempt, remember_browser
@@ -72,6 +73,8 @@ def enabled(store: Store, logins: list[WebLogin]) -> list[WebLogin]:
 
 def start_session(visit: Visit, login: WebLogin, then: str = "/") -> Response:
     """The browser gets a new secret, so one that was planted in it before is worth nothing."""
+    # A restored book first takes back from its log that a user was disabled.
+    catch_up(visit.anonymous, login.book)
     visit.site.state.end_session(visit.cookie)
     visit.cookie = visit.site.state.start_session(login.book, login.user, login.id)
     response = RedirectResponse(local_address(then), 303)

@@ -1,13 +1,16 @@
 """The product's own Neo4j: where it listens, a crash, and backups."""
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import psutil
 import pytest
 
 from flows.cli import main
 from flows.servers.neo4j import ensure_neo4j, neo4j_address, neo4j_server, open_store
+from flows.servers.web import web_server
 from flows.settings import load_settings
+from flows.web.state import State
 from graphops.store import book_lock, get_run, publish, rebuild_plan
 from graphops.store.errors import TransientStoreError
 from tests.support.books import chain, confirm, load_ledger, open_amounts, plan_book, run_book
@@ -96,7 +99,11 @@ def test_a_backup_brings_back_the_book_and_its_runs(settings, tmp_path):
     assert main(["restore", str(damaged), "--replace"]) == 2
     with open_store(settings) as store:
         assert open_amounts(store, "group")["L0"] == 400
-    assert main(["restore", str(dump), "--replace"]) == 0
+    with closing(State(web_server(settings).folder)) as sessions:
+        cookie = sessions.start_session("group", "Tina", "her login")
+        assert sessions.session(cookie)
+        assert main(["restore", str(dump), "--replace"]) == 0
+        assert not sessions.session(cookie)
     with open_store(settings) as store:
         assert open_amounts(store, "group") == before
         assert len(rebuild_plan(store, run).plan.payments) == 3

@@ -161,3 +161,19 @@ def test_the_command_serves_until_stopped_and_status_shows_it(cli_env, tmp_path,
     assert "hush" not in log.read_text()
     assert main(["status"]) == 0
     assert "Web      stopped" in capsys.readouterr().out
+
+
+def test_a_refused_form_comes_back_on_a_page_whose_links_work(portal):
+    refused = portal["Tina"].post("/exceptions/review?path=x&sort=kind", 422)
+    assert "Tick the open exceptions" in text_of(refused)
+    assert "D-1" in portal["Tina"].reads(link_to(refused, "At stake"))
+
+
+def test_without_prefect_plan_now_says_so_and_the_last_plan_stays(
+    unserved, closed_port, monkeypatch
+):
+    monkeypatch.setenv("PREFECT_API_URL", f"http://127.0.0.1:{closed_port}/api")
+    run, tina = unserved.serve().load().plan(), unserved["Tina"]
+    tina.post("/plan")
+    eventually(lambda: "is unreachable" in tina.reads("/plan/progress"))
+    assert run.id in link_to(tina.get("/release"), "Review the release")
