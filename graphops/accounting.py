@@ -4,9 +4,10 @@ import datetime as dt
 import json
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import islice
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import pandas as pd
@@ -146,16 +147,19 @@ class InvoiceNumbers(Generic[_Key]):
             for number in filter(None, numbers):
                 self._keys[number.casefold()].append(key)
 
-    def named_by(self, mentions: str) -> _Key | None:
+    def named_by(
+        self, mentions: str, counts: Callable[[_Key], object] = lambda key: True
+    ) -> _Key | None:
         """The invoice whose number is one of the cells, or else a word in one.
 
-        Of instalments it is the first. If several invoices are named, none is.
+        Of instalments it is the first that `counts`. If several invoices are named, none is.
         """
         text = mentions.casefold()
         words = (word.rstrip(".") for word in _WORD.findall(text))
         long_words = [word for word in words if len(word) >= _SHORTEST_NUMBER_IN_TEXT]
         for names in (text.splitlines(), long_words):
-            if found := {self._keys[name][0] for name in names if name in self._keys}:
+            firsts = (islice(filter(counts, self._keys.get(name, ())), 1) for name in names)
+            if found := {key for first in firsts for key in first}:
                 return found.pop() if len(found) == 1 else None
         return None
 

@@ -22,6 +22,7 @@ from graphops.accounting import ROW_DETAILS, Export
 from graphops.bookkeeping import cash
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exports.loading import load_rows
+from graphops.bookkeeping.exports.unchanged import leave_out_unchanged
 from graphops.bookkeeping.merging import merge_aliases
 from graphops.bookkeeping.records import CashFlow, Row, Terms, shared_terms
 from graphops.errors import InputError
@@ -29,6 +30,7 @@ from graphops.files.read import PartyList
 from graphops.files.read.memory import memory_text, parse_memory
 from graphops.money import MAX_TOTAL_MINOR
 from graphops.store import book_decimals
+from graphops.store.book.open_invoices import read_open_invoices
 from graphops.store.book.reading import read_modes
 
 _LIMITED_TOTALS = {
@@ -79,13 +81,18 @@ def load(caller: Caller, request: LoadRequest) -> Loaded:
         merge_aliases(book, aliases)
         export = in_decimals_of(reading.export, book.decimals)
         book.decimals |= export.ledger.decimals
+        rows, left_out = export.rows, None
+        if request.replace_liabilities:
+            read_open = partial(read_open_invoices, store, name)
+            rows, left_out = leave_out_unchanged(book, export, read_open)
         counts = load_rows(
             book,
-            rows_of(export.rows, request.may_list_balances),
+            rows_of(rows, request.may_list_balances),
             replace=request.replace_liabilities,
             doubts=export.doubts,
             unreported=export.unreported,
             sides=export.sides,
+            left_out=left_out,
         )
         balances, old = cash.load_balances(
             book, _balances(export), replace=request.replace_cash, restate=restate, today=today

@@ -89,7 +89,10 @@ def read_accounts(path: Path, encoding: str = "") -> Accounts:
     _check_columns(table, path)
     accounts: dict[tuple[str, str], Account] = {}
     faults = {}
-    for row, cells in table.reindex(columns=_COLUMNS, fill_value="").iterrows():
+    rows = table.reindex(columns=_COLUMNS, fill_value="")
+    lists = (rows[name].tolist() for name in _COLUMNS)
+    for row, *values in zip(rows.index, *lists, strict=True):
+        cells = dict(zip(_COLUMNS, values, strict=True))
         try:
             holder, account = _holder(cells), _account(cells)
             if accounts.setdefault(holder, account) != account:
@@ -119,7 +122,7 @@ def _check_columns(table: pd.DataFrame, path: Path) -> None:
         raise InputError(f"{path}: it needs the columns entity and iban (or account and bic).")
 
 
-def _holder(cells: "pd.Series[str]") -> tuple[str, str]:
+def _holder(cells: Mapping[str, str]) -> tuple[str, str]:
     currency = cells["currency"].upper()
     if not cells["entity"]:
         raise ValueError("the entity is missing.")
@@ -128,7 +131,7 @@ def _holder(cells: "pd.Series[str]") -> tuple[str, str]:
     return cells["entity"], currency
 
 
-def _account(cells: "pd.Series[str]") -> Account:
+def _account(cells: Mapping[str, str]) -> Account:
     from schwifty import IBAN
 
     bic, number = _checked_bic(cells["bic"]), cells["account"]

@@ -4,8 +4,10 @@ A note belongs to its pair, so the invoice that the book picks for it is provisi
 moves if the accounts pick another, or if the invoice is paid without it.
 """
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Container, Iterable, Iterator, Mapping
+from itertools import groupby
+from operator import attrgetter
 
 from graphops.accounting import InvoiceNumbers
 from graphops.bookkeeping.book import Book
@@ -96,19 +98,31 @@ def apply_credits(book: Book) -> None:
     waiting = book.credits.where("is_waiting", True)
     book.invoices.read("open_pair", (credit.pair for credit in waiting))
     held = book.held_invoices() if waiting else set()
-    for credit in waiting:
-        queue = book.invoices_of(credit.pair, with_closed=False)
-        numbers = ((known, (*known.numbers, known.debtor_number)) for known in queue)
-        if named := InvoiceNumbers(numbers).named_by(credit.mentions):
+    for pair, notes in groupby(waiting, key=attrgetter("pair")):
+        invoices = book.invoices_of(pair, with_closed=False)
+        numbers = InvoiceNumbers((x.id, (*x.numbers, x.debtor_number)) for x in invoices)
+        queue = deque(invoice.id for invoice in invoices)
+        for credit in notes:
+            named = numbers.named_by(credit.mentions, lambda name: book.invoices[name].open_minor)
             # The note waits while its invoice is held, and no other is lowered in its place.
-            others = [] if named.id in held else [known for known in queue if known is not named]
-            queue = [named, *others]
-        for invoice in queue:
-            amount = min(credit.left_minor, invoice.payable_minor)
-            # The accounts do not know a debt that was carried over, and use the note elsewhere.
-            if amount and invoice.id not in held and not invoice.is_carried_over:
-                credit = credit._replace(left_minor=credit.left_minor - amount)
-                credit = _apply(book, credit, invoice, amount)
+            if named in held:
+                continue
+            if named:
+                credit = _apply_to_payable(book, credit, named)
+            while credit.left_minor and queue:
+                if queue[0] not in held:
+                    credit = _apply_to_payable(book, credit, queue[0])
+                if credit.left_minor:
+                    queue.popleft()
+
+
+def _apply_to_payable(book: Book, credit: Credit, invoice_id: str) -> Credit:
+    invoice = book.invoices[invoice_id]
+    amount = min(credit.left_minor, invoice.payable_minor)
+    # The accounts do not know a debt that was carried over, and use the note elsewhere.
+    if not amount or invoice.is_carried_over:
+        return credit
+    return _apply(book, credit._replace(left_minor=credit.left_minor - amount), invoice, amount)
 
 
 def _apply(book: Book, credit: Credit, invoice: Invoice, amount: int) -> Credit:

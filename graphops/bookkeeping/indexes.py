@@ -149,6 +149,7 @@ INVOICES = Layout(
         "debtor_and_number": Index(lambda x: [(x.debtor, number) for number in _numbers(x)]),
         "creditor_and_number": Index(lambda x: [(x.creditor, number) for number in _numbers(x)]),
         "decided_parties": _by("debtor", "creditor", only=attrgetter("ruling")),
+        **dict.fromkeys(("party", "one_of_party"), Index(lambda invoice: invoice.pair[:2])),
         "is_open": _by(only=_IS_OPEN),
         "open_party": Index(lambda invoice: invoice.pair[:2] if invoice.is_open else ()),
         "open_parties": _by("debtor", "creditor", only=_IS_OPEN),

@@ -160,6 +160,13 @@ class BookTable(MutableMapping[_Key, _Record]):
         self.read(index, (value,))
         return len(self._keys_by(index).get(value, ()))
 
+    def in_use(self, index: str, values: Collection[Hashable], *, sample: str) -> set[Hashable]:
+        """The values that find any record. For the index `sample`, a source may give just one."""
+        self.read(sample, values)
+        by_value = self._keys_by(index)
+        self.read(index, [value for value in values if not by_value.get(value)])
+        return {value for value in values if by_value.get(value)}
+
     def get_among(self, index: str, value: Hashable, key: _Key) -> _Record | None:
         """As `get`, for a key that only a record with this value can have.
 

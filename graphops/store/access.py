@@ -46,7 +46,8 @@ def read_unchanged(store: Store, book: str | None, read: Callable[[], _Result]) 
         before = _wait_until_still(store, book)
         try:
             result = read()
-        except ClearingError:
+        # Records that are read across a change may name others that are not there.
+        except (ClearingError, KeyError):
             if store.read(_STATES, book=book) == before:
                 raise
         else:

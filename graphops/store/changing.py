@@ -11,8 +11,9 @@ from graphops.bookkeeping.release_log import LogEntry, entry_of, must_be_logged
 from graphops.bookkeeping.review import review
 from graphops.store.access import book_lock
 from graphops.store.book.last_seen import remember
+from graphops.store.book.lookups import net_runs
 from graphops.store.book.reading import read_book
-from graphops.store.book.saving import closing_steps, steps_since
+from graphops.store.book.saving import closing_step, steps_since
 from graphops.store.connection import Store
 from graphops.store.transactions import commit_change
 
@@ -47,11 +48,12 @@ def changing(
             return
         if must_be_logged(before, book):
             book.event = book.event._replace(is_logged=True)
-        if not (steps := steps_since(before, book)):
+        has_payments = any(book.payments.changes())
+        if not (steps := steps_since(before, book, net_runs(store, name) if has_payments else ())):
             remember(store, book, book.version)
             return
         version = book.version if kind == DRAFT else book.version + 1
-        commit_change(lease, [*steps, *closing_steps(book, version, book.confirmed_period)])
+        commit_change(lease, [*steps, closing_step(book, version, book.confirmed_period)])
         book.events[book.event.number] = book.event
         remember(store, book, version)
         if book.event.is_logged:

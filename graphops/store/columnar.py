@@ -79,8 +79,10 @@ def read_frame(
     return frame
 
 
-def as_array(values: list[Any], kind: pa.DataType, name: str) -> pa.Array:
-    require_type(values, kind, name, optional=kind == DATE)
+def as_array(
+    values: list[Any], kind: pa.DataType, name: str, *, optional: bool = False
+) -> pa.Array:
+    require_type(values, kind, name, optional=optional or kind == DATE)
     if kind != DATE:
         return pa.array(values, kind)
     try:

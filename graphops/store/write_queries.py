@@ -26,6 +26,10 @@ _CONFIRM = f"""
     {_EDGE} WITH x, coalesce(x.confirmed_minor, 0) + $amount_minor[i] AS confirmed
     SET x.confirmed_minor = CASE confirmed WHEN 0 THEN null ELSE confirmed END
 """
+_ADVANCE = f"""
+    {ROW} MERGE (b:Book {{name: $book}})
+    SET b.version = $version[i], b.period = $period[i], b.schema = coalesce(b.schema, 2)
+"""
 
 _FOR_EACH_ROW = {
     # Changing a book. Its tables have their own statements, such as "update OWES".
@@ -54,15 +58,11 @@ _FOR_EACH_ROW = {
         SET b.schema = {SCHEMA_VERSION}
     """,
     "note change": f"{ROW} {NOTE_CHANGE}",
-    "set counters": f"""
-        {ROW} MERGE (b:Book {{name: $book}})
-        SET b += {{{", ".join(field.writing() for field in HEAD.fields)}}}
+    "advance and count": f"""
+        {_ADVANCE} SET b += {{{", ".join(field.writing() for field in HEAD.fields)}}}
     """,
     # A journal of schema 2 ends with this too, and its book must still be migrated afterwards.
-    "advance book": f"""
-        {ROW} MERGE (b:Book {{name: $book}})
-        SET b.version = $version[i], b.period = $period[i], b.schema = coalesce(b.schema, 2)
-    """,
+    "advance book": _ADVANCE,
     # Migrating.
     "number confirmations": f"""
         {ROW} MATCH (:Run {{id: $run_id[i]}})-[:CONFIRMED]->(c {{book_version: $book_version[i]}})

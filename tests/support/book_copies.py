@@ -19,13 +19,18 @@ CREATE (n)-[x:$(edge.type)]->(m) SET x = edge.values
 """
 
 
+def delete(store, book):
+    with store.session(write=True) as session:
+        session.run(_NODES + "DETACH DELETE n", book=book).consume()
+
+
 def back_up(store, book):
     """Returns a function that puts the book back as it is now."""
     nodes, edges = (store.read(query, book=book) for query in (_READ_NODES, _READ_EDGES))
 
     def restore():
+        delete(store, book)
         with store.session(write=True) as session:
-            session.run(_NODES + "DETACH DELETE n", book=book).consume()
             new = dict(session.run(_WRITE_NODES, nodes=nodes).values())
             session.run(_WRITE_EDGES, edges=edges, new=new).consume()
 

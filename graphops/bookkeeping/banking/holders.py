@@ -59,8 +59,7 @@ class Holders:
         """A party's cash is that of the account which it has now, for this currency."""
         return {
             party
-            for party in self.of(account, currency)
-            if party in self._book.parties
+            for party in self.of(account, currency) & self._book.parties
             if not (current := self._current((party, currency))) or is_account(account, current)
         }
 

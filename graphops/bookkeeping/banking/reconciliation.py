@@ -56,7 +56,7 @@ def _read_ahead(book: Book, holders: Holders, reports: Sequence[BankReport]) -> 
     others = (booking.other_account for statement in statements for booking in statement.bookings)
     holders.read_ahead([*(statement.account for statement in statements), *others])
     parties = {party for of in statements for party in holders.of(of.account, of.currency)}
-    book.accounts.read("entity", parties)
+    book.accounts.read("entity", parties & book.parties)
     book.flows.read("entity", parties)
 
 

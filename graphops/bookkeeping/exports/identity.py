@@ -78,7 +78,11 @@ class Identifier:
             else:
                 strangers += group
         strangers = list(self._match_unnumbered(strangers))
-        self._with_only_cash = self._newcomers(strangers) if book.has_cash else set()
+        # Other rows may have brought a name into the book while it is still in question.
+        named = {party for row in strangers for party in row.pair[:2]}
+        self._known_parties = {*(named & book.parties), *self._merged} - self._old_names.keys()
+        if book.has_cash:
+            self._known_parties -= self._newcomers(strangers)
         self._read_namesakes(strangers)
         for row in strangers:
             self._check_spelling(row)
@@ -180,33 +184,27 @@ class Identifier:
                 return True
         return False
 
-    def _is_known(self, party: str) -> bool:
-        """Other rows may have brought a name into the book while it is still in question."""
-        is_in_book = party in self._merged or party in self._book.parties
-        return is_in_book and party not in self._old_names and party not in self._with_only_cash
-
     def _newcomers(self, rows: list[Row]) -> set[str]:
         """The parties with no invoice yet, of rows that are like one. Cash may have come first."""
         invoices = self._book.invoices
-        listed = {name for row in self.known.values() for name in row.pair[:2]} if rows else set()
-        rows = [row for row in rows if row.number and not listed.issuperset(row.pair[:2])]
-        invoices.read("parties", (row.pair[:2] for row in rows))
-        rows = [row for row in rows if not invoices.count_where("parties", row.pair[:2])]
+        parties = {name for row in rows if row.number for name in row.pair[:2]}
+        parties &= self._known_parties - self._merged
+        idle = parties - invoices.in_use("party", parties, sample="one_of_party")
+        self._book.accounts.read("entity", idle)
+        rows = [row for row in rows if row.number and not idle.isdisjoint(row.pair[:2])]
         by_trait = defaultdict(list)
         for invoice in invoices.among("number", (row.number for row in rows)):
             traits = {invoice.amount_minor, invoice.exported_minor, *_due_by_party(invoice)}
             for key in product({invoice.debtor_number, *invoice.numbers}, traits):
                 by_trait[key].append(invoice)
-        names = {
+        return {
             new
             for row in rows
             for trait in (row.amount_minor, *_due_by_party(row))
             for invoice in by_trait.get((row.number, trait), ())[:_NAMESAKES_TRIED]
             for new, old in zip(row.pair[:2], invoice.pair[:2], strict=True)
-            if new not in listed and self._has_cash_apart_from(new, old)
-        } - self._merged
-        known = (*invoices.among("debtor", names), *invoices.among("creditor", names))
-        return names.difference(*(invoice.pair[:2] for invoice in known))
+            if new in idle and self._has_cash_apart_from(new, old)
+        }
 
     def _has_cash_apart_from(self, name: str, other: str) -> bool:
         """A cash file that gives each name a balance takes them for two parties."""
@@ -220,7 +218,7 @@ class Identifier:
         """The index and value under which the book may have a row that names a new party."""
         if not row.number:
             return None
-        has_debtor, has_creditor = map(self._is_known, row.pair[:2])
+        has_debtor, has_creditor = (party in self._known_parties for party in row.pair[:2])
         if has_debtor:
             return None if has_creditor else ("debtor_and_number", (row.debtor, row.number))
         if has_creditor:
@@ -275,7 +273,7 @@ class Identifier:
     def _under_names_in_question(self) -> dict[tuple[Pair, str], Invoice]:
         names, invoices = Names(self._old_names), self._book.invoices
         parties = {*self._old_names, *self._old_names.values()}
-        theirs = sorted({*invoices.among("debtor", parties), *invoices.among("creditor", parties)})
+        theirs = invoices.among("party", parties)
         return {
             (names.pair(invoice.pair), number): invoice
             for invoice in reversed(theirs)

@@ -13,6 +13,7 @@ from graphops.bookkeeping.exports.decided import DecidedRows
 from graphops.bookkeeping.exports.identity import Identifier, NewIds, add_row
 from graphops.bookkeeping.exports.open_amounts import accept_amount, withdraw
 from graphops.bookkeeping.exports.payment_lines import deduct_payment_lines
+from graphops.bookkeeping.exports.unchanged import LeftOut
 from graphops.bookkeeping.movements import explain, without_movement
 from graphops.bookkeeping.netting.rounds import netted_of
 from graphops.bookkeeping.party_names import Names
@@ -31,20 +32,22 @@ def load_rows(
     doubts: Sequence[Doubt] = (),
     unreported: Collection[tuple[str, str]] = (),
     sides: Sides = NO_SIDES,
+    left_out: LeftOut | None = None,
 ) -> Counter[str]:
     """Add and update invoices and credit notes. With `replace`, withdraw those not listed.
 
     Returns how many rows were `added`, `updated`, `withdrawn`, `unchanged`, `old` and `credited`.
     """
-    counts: Counter[str] = Counter()
+    counts = Counter(unchanged=left_out.rows) if left_out else Counter[str]()
     names = Names.of(book.modes)
     rows = as_exported = names.records(rows)
     doubts, unreported, sides = names.records(doubts), names.exports(unreported), names.sides(sides)
+    if replace and not left_out:
+        book.invoices.read("is_open", [True])
     if sides.other_numbers is not None:
         rows = other_side.under_known_numbers(book, rows, sides)
-    if replace:
-        book.invoices.read("is_open", [True])
-    scope = _Scope(book, rows, replace, unreported, sides.reported)
+    dates = left_out.dates if left_out else {row.debtor: row.as_of for row in rows if row.as_of}
+    scope = _Scope(book, dates, replace, unreported, sides.reported)
     decided = DecidedRows(book, rows, sides)
     rows = decided.recognisable(rows)
     if sides.unconfirmed:
@@ -72,7 +75,7 @@ def load_rows(
         counts[_update(book, book.invoices[invoice_id], row, period)] += 1
     unlisted, dropped = set(), []
     if replace:
-        for invoice in _expected_in_export(book, used_up):
+        for invoice in _expected_in_export(book, used_up, left_out):
             if invoice.id in found.known or invoice.id in found.spared or invoice.is_carried_over:
                 continue
             if invoice.ruling and invoice.ruling.is_unexported:
@@ -100,7 +103,8 @@ def load_rows(
         credit_notes.question_vanished(book, book.credits[credit.pair, credit.id], unlisted)
     in_book = [doubt._replace(invoice=ids.get(doubt.invoice, "")) for doubt in doubts]
     before = [*(earlier.get(doubt.invoice) for doubt in doubts), *(None for _ in dropped)]
-    _raise_doubts(book, zip([*in_book, *dropped], before, strict=True), found.known, rows, scope)
+    raised = zip([*in_book, *dropped], before, strict=True)
+    _raise_doubts(book, raised, found.known, bool(rows or counts["unchanged"]), scope)
     _settle_posted_drafts(book)
     misposted.question_falls(book, found.known)
     if counts["old"]:
@@ -108,16 +112,21 @@ def load_rows(
     return counts
 
 
-def _expected_in_export(book: Book, used_up: Sequence[Credit]) -> list[Invoice]:
+def _expected_in_export(
+    book: Book, used_up: Sequence[Credit], left_out: LeftOut | None
+) -> list[Invoice]:
     """The invoices of which it matters whether a complete export lacks them."""
     in_question = book.invoices_in_question()
     book.invoices.read_keys(in_question)
-    found = (
-        *book.invoices.where("is_open", True),
+    index, values = ("open_parties", left_out.other_parties) if left_out else ("is_open", [True])
+    concerned = (
         *filter(None, map(book.invoices.get, sorted(in_question))),
         *book.invoices.among("pair", (credit.pair for credit in used_up)),
     )
-    return list({invoice.id: invoice for invoice in found}.values())
+    closed = {invoice.id: invoice for invoice in concerned if not invoice.is_open}
+    found = [*book.invoices.among(index, values), *closed.values()]
+    book.instructions.read("released_pair", (invoice.pair for invoice in found))
+    return found
 
 
 def _dated_after(book: Book, day: dt.date) -> list[Invoice]:
@@ -134,13 +143,13 @@ class _Scope:
     def __init__(
         self,
         book: Book,
-        rows: Sequence[Row],
+        dates: Mapping[str, dt.date],
         replace: bool,
         unreported: Collection[tuple[str, str]],
         reported: Collection[tuple[str, str]],
     ) -> None:
         self.replace, self._unreported, self._reported = replace, unreported, reported
-        self._dates = {row.debtor: row.as_of for row in rows if row.as_of}
+        self._dates = dates
         self._latest = max(self._dates.values(), default=None)
         self._loaded_up_to: dict[str, dt.date] = {}
         if replace and self._dates:
@@ -271,7 +280,7 @@ def _raise_doubts(
     book: Book,
     doubts: Iterable[tuple[Doubt, differences.Earlier | None]],
     listed: Collection[str],
-    rows: Sequence[Row],
+    has_rows: bool,
     scope: _Scope,
 ) -> None:
     """Keep the reader's doubts as exceptions, for as long as it has them. Ids are the book's."""
@@ -284,7 +293,7 @@ def _raise_doubts(
     for record in earlier:
         # One side's file, loaded alone, does not settle what the two sides disagreed on.
         is_agreed = scope.has_both_sides(record) and all(name in listed for name in record.holds)
-        if is_agreed or scope.lacks(record) or (rows and not record.debtor):
+        if is_agreed or scope.lacks(record) or (has_rows and not record.debtor):
             book.clear_exception(record.kind, record.subject)
 
 

@@ -1,4 +1,4 @@
-"""Finding the event that a user means."""
+"""Finding events and runs of a book."""
 
 from graphops.store.connection import Store
 
@@ -8,6 +8,12 @@ MATCH (e:BookEvent {book: $book, number: toInteger(substring(c.id, 1))})
 WHERE e.kind = 'confirm' OR (e.kind = 'reconcile' AND c.payments > 0)
 RETURN c.id AS id ORDER BY e.number DESC LIMIT 1
 """
+
+
+def net_runs(store: Store, book: str) -> list[str]:
+    """The runs under net settlement."""
+    cypher = "MATCH (r:Run {book: $book}) WHERE r.settlement <> 'pairs' RETURN r.id AS id"
+    return [row["id"] for row in store.read(cypher, book=book)]
 
 
 def last_confirmation(store: Store, book: str) -> str | None:

@@ -1,7 +1,7 @@
 """Writing the difference that an event made to a book."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -47,8 +47,11 @@ class Step(NamedTuple):
     rows: pd.DataFrame
 
 
-def steps_since(before: Before, book: Book) -> list[Step]:
-    """The steps that make the stored records those of `book`. Nothing changed if there are none."""
+def steps_since(before: Before, book: Book, net_runs: Collection[str] = ()) -> list[Step]:
+    """The steps that make the stored records those of `book`. Nothing changed if there are none.
+
+    The `net_runs` are those whose plans have transfers.
+    """
     steps = record_steps(before, book)
     # A recovery answers the log's entries even if it finds nothing to take from them.
     is_later_export = book.export_dates.complete != before.exported_on
@@ -60,7 +63,7 @@ def steps_since(before: Before, book: Book) -> list[Step]:
     steps = [
         *_new_currencies_and_entities(before, book, steps),
         *steps,
-        *_confirmations(before, book, paid),
+        *_confirmations(before, book, paid, net_runs),
         *event_steps(book),
     ]
     return [*steps, Step("note change", change_note(book.event, steps))]
@@ -95,10 +98,10 @@ def event_steps(book: Book) -> list[Step]:
     ]
 
 
-def closing_steps(book: Book, version: int, period: int) -> list[Step]:
-    """Store the book's counters, and make it this version."""
-    counters = Step("set counters", tables.HEAD.frame([head_of(book, version)]))
-    return [counters, advance_step(version, period)]
+def closing_step(book: Book, version: int, period: int) -> Step:
+    """Make the book this version, with its counters."""
+    head = tables.HEAD.frame([head_of(book, version)])
+    return Step("advance and count", head.assign(version=version, period=period))
 
 
 def advance_step(version: int, period: int) -> Step:
@@ -151,7 +154,8 @@ def _new_currencies_and_entities(before: Before, book: Book, steps: list[Step]) 
         )
         return {value for part in found for value in part}
 
-    names = sorted(x for x in values("debtor", "creditor", "entity") if x not in book.parties)
+    named = values("debtor", "creditor", "entity")
+    names = sorted(named.difference(named & book.parties))
     transferred = {x.currency for each in book.rounds.changes()[1] for x in each.transfers}
     codes = sorted((values("currency") | transferred) - before.decimals.keys())
     for key in (*names, *codes):
@@ -161,7 +165,9 @@ def _new_currencies_and_entities(before: Before, book: Book, steps: list[Step]) 
     return [Step("add currencies", currencies), Step("add entities", pd.DataFrame({"name": names}))]
 
 
-def _confirmations(before: Before, book: Book, paid: list[Payment]) -> list[Step]:
+def _confirmations(
+    before: Before, book: Book, paid: list[Payment], net_runs: Collection[str]
+) -> list[Step]:
     """Note the payments on their plans, and give each run that the event booked a confirmation."""
     event, amounts = book.event, Counter[tuple[Any, ...]]()
     for each in paid:
@@ -192,8 +198,9 @@ def _confirmations(before: Before, book: Book, paid: list[Payment]) -> list[Step
         }
         for run in runs
     )
+    is_transfer = planned["run_id"].isin(net_runs) & (planned["role"] != "netted")
     return [
         Step("confirm PAYS", planned[~planned["role"].isin(TRANSFER_ROLES)]),
-        Step("confirm TRANSFERS", planned[planned["role"] != "netted"]),
+        Step("confirm TRANSFERS", planned[is_transfer]),
         Step("add confirmations", confirmations),
     ]

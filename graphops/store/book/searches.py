@@ -11,6 +11,8 @@ from graphops.bookkeeping.indexes import SHORT_ID
 from graphops.store.book.tables import Table
 
 _Values = Collection[Any]
+# This keeps Neo4j from starting at an index on the condition, which may have most of the table.
+_THEN = "WITH x SKIP 0 WHERE"
 
 
 class Query(NamedTuple):
@@ -87,11 +89,17 @@ def by_party(arrow: str, condition: str = "true") -> Search:
     def search(table: Table, values: _Values, /, *, are_many: bool) -> Query:
         rows = [value if isinstance(value, tuple) else (value, None) for value in values]
         edge = arrow.format(f"[x:{table.name}]")
-        match = f"UNWIND $names AS name {_party('s', 'name')} MATCH (s){edge}() WHERE {condition}"
+        match = f"UNWIND $names AS name {_party('s', 'name')} MATCH (s){edge}() {_THEN} {condition}"
         names, details = ({row[place] for row in rows} for place in (0, 1))
         return Query(match, {"names": list(names), "details": list(map(_plain, details))})
 
     return search
+
+
+def _one_of_party(table: Table, values: _Values, /, *, are_many: bool) -> Query:
+    one = f"CALL (s) {{ MATCH (s)-[x:{table.name}]-() RETURN x LIMIT 1 }}"
+    match = f"UNWIND $names AS name {_party('s', 'name')} {one} WITH x WHERE true"
+    return Query(match, {"names": list(values)})
 
 
 def between(condition: str = "true") -> Search:
@@ -106,7 +114,7 @@ def between(condition: str = "true") -> Search:
             return Query(match, details | {"pairs": list(map("\n".join, pairs))})
         # With both ends known, Neo4j starts from the one that has fewer edges.
         ends = f"{_party('s', 'pair[0]')} {_party('c', 'pair[1]')} WITH s, c SKIP 0"
-        match = f"UNWIND $pairs AS pair {ends} MATCH (s)-[x:{table.name}]->(c) WHERE {condition}"
+        match = f"UNWIND $pairs AS pair {ends} MATCH (s)-[x:{table.name}]->(c) {_THEN} {condition}"
         return Query(match, details | {"pairs": pairs})
 
     return search
@@ -161,6 +169,8 @@ INVOICES = Searches(
         "open_parties": between(OPEN),
         "debtor": by_party(_FROM),
         "creditor": by_party(_TO),
+        "party": by_party(_EITHER),
+        "one_of_party": _one_of_party,
     },
     "is_open",
     f"type(x) = 'OWES' AND {OPEN}",

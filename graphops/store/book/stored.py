@@ -17,6 +17,7 @@ _Part = TypeVar("_Part")
 FEW_VALUES = 1000
 FEW_QUERIES = 100
 _RECORDS_PER_QUERY = 1000
+_MOST_NAMES_SEARCHED = 50_000
 
 
 def in_halves(match: str, read: Callable[..., _Part]) -> list[_Part]:
@@ -76,7 +77,7 @@ class StoredRecords:
 
     def _search(self, index: str, values: Collection[Any]) -> list[Any]:
         search, tables = self._searches.by_index[index], self._tables()
-        are_many = len(values) > max(FEW_VALUES, self._size / 20)
+        are_many = len(values) > max(FEW_VALUES, self._size / 8)
         return [
             record
             # The core is in the first table.
@@ -104,17 +105,26 @@ class StoredParties(AbstractSet[str]):
     def __init__(self, store: Store, book: str) -> None:
         self._store, self._book = store, book
         self._answers: dict[object, bool] = {}
+        self._queries = 0
 
     @classmethod
     def _from_iterable(cls, names: Iterable[Any]) -> set[Any]:
         return set(names)
 
     def __contains__(self, name: object) -> bool:
-        if name not in self._answers:
-            if len(self._answers) > FEW_QUERIES:
-                return name in self._all
-            self._answers[name] = not read_entities(self._store, self._book, [str(name)]).empty
-        return self._answers[name]
+        return bool(self & {name})
+
+    def __and__(self, names: AbstractSet[Any]) -> set[str]:
+        """Many names are asked for in one go."""
+        if unknown := [name for name in names if name not in self._answers]:
+            self._queries += 1
+            if self._queries > FEW_QUERIES or len(unknown) > _MOST_NAMES_SEARCHED:
+                return self._all.intersection(names)
+            found = set(read_entities(self._store, self._book, unknown)["name"].tolist())
+            self._answers |= {name: name in found for name in unknown}
+        return {name for name in names if self._answers[name]}
+
+    __rand__ = __and__
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._all)

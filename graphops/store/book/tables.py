@@ -1,7 +1,7 @@
 """Where each kind of record stands in the graph, and how to read, add, change and remove it."""
 
 import datetime as dt
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -64,7 +64,7 @@ class Table:
             return f"MATCH (x:{self.name} {{book: $book}})"
         return f"MATCH (s:{'Entity' if self.start else 'Run'} {{book: $book}})-[x:{self.name}]->()"
 
-    def reading(self, names: Iterable[str] | None = None) -> dict[str, str]:
+    def reading(self, names: Collection[str] | None = None) -> dict[str, str]:
         wanted = [each for each in self.fields if names is None or each.name in names]
         columns = {name: value for each in wanted for name, value in each.reading().items()}
         return {name: self.derived.get(name, value) for name, value in columns.items()}

@@ -5,7 +5,7 @@ import datetime as dt
 from graphops.bookkeeping.banking.holders import keep_sent_accounts
 from graphops.bookkeeping.changes import Before
 from graphops.store.book.reading import read_book
-from graphops.store.book.saving import closing_steps, record_steps
+from graphops.store.book.saving import closing_step, record_steps
 from graphops.store.lease import Lease
 from graphops.store.transactions import commit_change
 
@@ -16,4 +16,4 @@ def count(lease: Lease, period: int) -> None:
     keep_sent_accounts(book, book.instructions.all())
     days = (invoice.as_of for invoice in book.invoices.all() if invoice.as_of)
     book.export_dates.latest = max(days, default=dt.date.min)
-    commit_change(lease, [*record_steps(before, book), *closing_steps(book, book.version, period)])
+    commit_change(lease, [*record_steps(before, book), closing_step(book, book.version, period)])

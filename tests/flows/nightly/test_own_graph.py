@@ -12,6 +12,7 @@ from flows.settings import BookSettings
 from graphops.errors import InputError
 from graphops.policy import Policy
 from graphops.store import latest_run, prune_runs, pull_ledger, run_recipe
+from graphops.store.book.reading import read_book
 from tests.support.books import (
     balances,
     caller_of,
@@ -191,8 +192,8 @@ def test_flags_apply_to_the_queries_of_check_and_load(
     flags = ["--book", book, "--currency", "EUR", "--round", "--as-of", "2030-01-04"]
     assert (main(["check", *flags]), version(store, book)) == (0, 0)
     assert main(["load", *flags]) == 0
-    stored = "MATCH (:Entity {book: $book})-[o:OWES]->() RETURN o.open_minor, toString(o.as_of)"
-    assert tuples(store, stored, book=book) == {(100_00, "2030-01-04")}
+    (loaded,) = read_book(store, book).invoices.all()
+    assert (loaded.open_minor, str(loaded.as_of)) == (100_00, "2030-01-04")
 
 
 def test_an_analysis_is_told_once_the_graph_has_moved_on(store, book, loan):

@@ -168,7 +168,7 @@ def test_a_write_back_that_stops_at_any_commit_stays_out_of_sight(store, book):
 
 
 @pytest.mark.parametrize(
-    ("commit", "rows"), [pytest.param(2, ONE_TRANSACTION, marks=pytest.mark.slow), (9, JOURNAL)]
+    ("commit", "rows"), [pytest.param(2, ONE_TRANSACTION, marks=pytest.mark.slow), (10, JOURNAL)]
 )
 def test_a_process_killed_during_a_load(store, book, cli_env, tmp_path, commit, rows):
     load_ledger(store, book, chain())
