@@ -4,6 +4,7 @@ import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -101,6 +102,14 @@ class PartyStatement:
     transfers: list[Transfer] = field(default_factory=list)
     outside: Counter[int] = field(default_factory=Counter)
     injected: Counter[int] = field(default_factory=Counter)
+    _sums: dict[str, list[int]] = field(default_factory=dict, compare=False)
+
+    def sums(self, side: str) -> list[int]:
+        """What is open, set off, paid and remaining of the `payable` or `receivable` invoices."""
+        if side not in self._sums:
+            names = "amount_minor", "set_off_minor", "paid_minor", "remaining_minor"
+            self._sums[side] = [sum(map(attrgetter(x), getattr(self, side))) for x in names]
+        return self._sums[side]
 
     def cash_days(self, periods: int) -> list[CashDay]:
         """The first day, the last, and each one between on which the party's cash moves."""

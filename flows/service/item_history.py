@@ -11,6 +11,7 @@ from flows.service.exception_list import exceptions_about
 from flows.service.listing import invoices_with, payments_with
 from flows.service.party_ids import Ids, ids_for
 from flows.service.views import View, view_of
+from graphops.arrays import Ints
 from graphops.errors import NotFoundError
 from graphops.store.book import overview
 
@@ -24,7 +25,7 @@ def invoice_history(caller: Caller, book: str, shown_id: str) -> InvoiceHistory:
     if not invoice:
         raise NotFoundError("There is no such invoice.")
     pair = invoice.debtor, invoice.creditor, invoice.currency
-    entries = overview.entries_about(view.store, book, "invoice", name)
+    entries = _entries(view, "invoice", name)
     steps = [_step(view, each.event, each.kind, each.amount_minor) for each in entries]
     payments = payments_with(view, ids, overview.payments_of_invoice(view.store, book, pair, name))
     payments.sort(key=lambda payment: payment.date)
@@ -41,7 +42,7 @@ def payment_history(caller: Caller, book: str, shown_id: str) -> PaymentHistory:
         raise NotFoundError("There is no such payment.")
     pair = payment.debtor, payment.creditor, payment.currency
     edges = overview.payment_edges(view.store, book, pair, name)
-    entries = overview.entries_about(view.store, book, "instruction", name)
+    entries = _entries(view, "instruction", name)
     changes = [each for each in entries if each.kind not in ("draft", "withdrawn")] or [
         overview.ItemEntry(
             edge.get("event", 0), "reversed" if "reverses" in edge else "paid", 0, ""
@@ -69,6 +70,17 @@ def items_named(caller: Caller, book: str, words: Collection[str]) -> NamedItems
     exceptions = {record.id: record for record in view.exceptions if record.id in words}
     payments = {payment.id: payment for payment in payments_with(view, Ids(), words)}
     return NamedItems(exceptions, payments, view.decimals)
+
+
+def _entries(view: View, of: str, subject: str) -> list[overview.ItemEntry]:
+    """No index leads to an entry, so which node has whose is kept here. Nodes are only added."""
+
+    def with_new(known: dict[int, Ints]) -> dict[int, Ints]:
+        return known | overview.subject_hashes(view.store, view.name, of, known)
+
+    nodes = view.part(("entries", of), lambda: with_new({}), ["entries"], lambda x, _: with_new(x))
+    places = [place for place, hashes in nodes.items() if hash(subject) in hashes]
+    return overview.entries_about(view.store, view.name, subject, places)
 
 
 def _step(view: View, number: int, what: str, amount_minor: int, reason: str = "") -> Step:

@@ -4,8 +4,10 @@ import datetime as dt
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
+from graphops.arrays import Ints
 from graphops.bookkeeping.records import ExceptionRecord, Holder, Pair
 from graphops.store.book.tables import BETWEEN, EXCEPTIONS
 from graphops.store.columnar import DATE, FLAG, INTEGER, TEXT, as_array, read_lists
@@ -62,8 +64,14 @@ _ACTED_ON = """
 MATCH (e:BookEvent {book: $book}) WHERE e.kind IN ['release', 'confirm'] RETURN e.run_id AS id
 UNION MATCH (r:Run {book: $book})-[:CONFIRMED]->() RETURN r.id AS id
 """
+# A node of entries is known by one number, its place.
+_POSITIONS_PER_EVENT = 2**24
+_SUBJECTS = """
+MATCH (n:BookEntries {book: $book}) WITH n, n.event * $span + n.position AS place
+WHERE NOT place IN $known AND n.of = $of RETURN place, n.subject
+"""
 _ENTRIES = """
-MATCH (n:BookEntries {book: $book}) WHERE n.of = $of AND $subject IN n.subject
+MATCH (n:BookEntries {book: $book}) WHERE n.event * $span + n.position IN $places
 UNWIND [i IN range(0, size(n.subject) - 1) WHERE n.subject[i] = $subject] AS i
 RETURN n.event, n.kind[i], n.amount_minor[i], n.reference[i] ORDER BY n.event, n.position, i
 """
@@ -113,9 +121,19 @@ def runs_acted_on(store: Store, book: str) -> set[str]:
     return {row["id"] for row in store.read(_ACTED_ON, book=book)}
 
 
-def entries_about(store: Store, book: str, of: str, subject: str) -> list[ItemEntry]:
-    """The changes of one invoice or instruction, oldest first."""
-    rows = store.read(_ENTRIES, book=book, of=of, subject=subject)
+def subject_hashes(store: Store, book: str, of: str, known: Collection[int]) -> dict[int, Ints]:
+    """For each further node of these entries, by its place, this process's hashes of their ids."""
+    wanted = {"book": book, "of": of, "known": list(known), "span": _POSITIONS_PER_EVENT}
+    with store.session() as session:
+        found = session.run(_SUBJECTS, wanted)
+        return {place: np.fromiter(map(hash, subjects), np.int64) for place, subjects in found}
+
+
+def entries_about(store: Store, book: str, subject: str, places: list[int]) -> list[ItemEntry]:
+    """The changes of one invoice or instruction that these nodes have, oldest first."""
+    rows = store.read(
+        _ENTRIES, book=book, subject=subject, places=places, span=_POSITIONS_PER_EVENT
+    )
     return [ItemEntry(*row.values()) for row in rows]
 
 

@@ -10,6 +10,7 @@ from flows.service.caller import Login
 from flows.service.cancel import CancelRequest, cancel
 from flows.service.exception_list import list_exceptions
 from flows.service.holds import HoldRequest, UnholdRequest, hold, unhold
+from flows.service.item_history import invoice_history
 from flows.service.listing import list_invoices, list_payments
 from flows.service.release import ReleaseRequest, release
 from flows.service.resolve import WriteOffRequest, write_off
@@ -56,7 +57,8 @@ def test_what_is_kept_and_patched_equals_what_is_read_afresh(unserved, monkeypat
         ]
         whole = ListRequest(book=book, limit=None)
         lists += [read(root, whole) for read in (list_invoices, list_payments, list_exceptions)]
-        return lists, today(root, book), position(bea, book, BIRCH)
+        histories = [invoice_history(root, book, name) for name in (*names, "N-0")]
+        return lists, histories, today(root, book), position(bea, book, BIRCH)
 
     def written_off(name, amount):
         request = WriteOffRequest(book=book, id=name, amount=amount, code="fee", reason="x")
@@ -93,3 +95,4 @@ def test_what_is_kept_and_patched_equals_what_is_read_afresh(unserved, monkeypat
         with monkeypatch.context() as patch:
             patch.setattr(views, "_parts", type(views._parts)())
             assert kept == (last := everything())
+    assert [step.what for step in last[1][2].steps][:2] == ["loaded", "write-off"]
