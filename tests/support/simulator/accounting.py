@@ -188,6 +188,12 @@ class Accounting:
         is_late = any(x.pair == pair and x.unadvised for shares in waiting for x, _ in shares)
         return self._style.amounts == "open" and not is_late
 
+    def notes_behind_write_offs(self):
+        """The notes on an invoice whose write-off is still to be posted, by one side at least."""
+        queues = (queue for (_, kind), queue in self._unposted.items() if kind == "write-off")
+        waiting = {invoice for queue in queues for _, shares in queue for invoice, _ in shares}
+        return [note for note in self.notes if note.applied_to in waiting]
+
     def sides_differ(self, pair, today):
         return any(
             invoice.received_on > today or len(set(map(invoice.shown, self._sides))) > 1

@@ -83,7 +83,9 @@ def check_positions(world, book):
     paid_in, held = Counter(world.netted), Counter()
 
     def move(amounts, pair, amount):
-        amounts.update({(pair[0], pair[2]): amount, (pair[1], pair[2]): -amount})
+        # The two may be one party, which has paid itself under another name.
+        amounts[pair[0], pair[2]] += amount
+        amounts[pair[1], pair[2]] -= amount
 
     for transfer in world.bank.transfers.values():
         if transfer.status == "executed" and world.is_net(transfer):
@@ -244,9 +246,12 @@ def check_equal(world, book, waiting):
             # A credit note is the pair's, and so is money with no advice. The two may have them on
             # different invoices.
             assert stored.open_minor == invoice.owed, f"{invoice} is not {stored}"
-    debts = world.debts()
+    debts, unseen = world.debts(), Counter()
+    for note in world.accounting.notes_behind_write_offs():
+        # If no export has listed the note, its fall looks like a part of the write-off.
+        unseen[note.pair] += note.amount * ((note.pair, note.number) not in book.credits)
     for pair in {*debts, *found}:
-        is_right = found[pair] in (debts[pair], None)
+        is_right = found[pair] is None or 0 <= found[pair] - debts[pair] <= unseen[pair]
         assert is_right, f"{pair} owes {debts[pair]}, and not {found[pair]}"
     for holder, cash in world.cash()[1].items():
         stored = book.accounts[holder]
