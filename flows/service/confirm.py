@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -11,9 +12,11 @@ from flows.outcomes.change import Change
 from flows.outcomes.payments import Confirmed
 from flows.service.caller import Caller
 from flows.service.events import new_event
+from flows.service.log_folder import LogError
 from flows.service.names import named_run
-from flows.service.release_log import catch_up
+from flows.service.release_log import catch_up, keep_plan
 from graphops.bookkeeping import confirmation
+from graphops.bookkeeping.planning import plan_record
 from graphops.bookkeeping.reported import Made, Request
 from graphops.calendar import Timetable
 from graphops.errors import InputError
@@ -22,7 +25,7 @@ from graphops.files.read.options import NO_OPTIONS
 from graphops.messages import Note
 from graphops.store import Run, Store, book_decimals, list_runs
 from graphops.store.runs import LATEST, unanswered_periods
-from graphops.store.runs.archive import read_plan_record
+from graphops.store.runs.archive import stored_plan
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -66,7 +69,8 @@ def confirm(caller: Caller, request: ConfirmRequest) -> Confirmed:
         _require_latest_is_meant(store, run, sorted({*periods, *undated}))
     if run.what_if:
         raise InputError(f"The run {run.id} is a what-if, and cannot be confirmed.")
-    plan = read_plan_record(store, run)
+    stored = stored_plan(store, run)
+    plan = plan_record(*stored, run.id, has_legacy_ids=run.has_legacy_ids)
     reported = Request(
         periods=periods,
         payments=made,
@@ -80,6 +84,10 @@ def confirm(caller: Caller, request: ConfirmRequest) -> Confirmed:
     what = whole if made is None else request.source
     with new_event(caller, run.book, "confirm", what) as book:
         done = confirmation.confirm(book, plan, reported)
+        if run.latest and (done.booked or done.set_offs):
+            # A log that cannot be written must not stop the booking. It is reported afterwards.
+            with suppress(LogError):
+                keep_plan(caller, run, *stored)
     booked = tuple(done.booked)
     return Confirmed(Change.of(book), run.id, done.set_offs, booked, done.repeats, reading_notes)
 

@@ -47,7 +47,7 @@ def record_drafts(
     to = Destination(files.accounts, files.version, str(folder), is_waiting=is_waiting)
     if run.has_legacy_ids:
         to = to._replace(earlier=earlier_routings(files.folder / PAIN_FOLDER))
-    keep_plan(caller, run, verified)
+    keep_plan(caller, run, verified.plan, verified.ledger)
     with new_event(caller, run.book, DRAFT, run.id) as book:
         written = drafts.write_drafts(book, plan, to, partial(read_past, caller.store, run.book))
     return written, Change.of(book)

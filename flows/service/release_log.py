@@ -10,7 +10,9 @@ from graphops.bookkeeping import release_log as rules
 from graphops.bookkeeping.exceptions import LOST_RELEASE
 from graphops.bookkeeping.release_log import LogEntry
 from graphops.errors import VerificationError
+from graphops.ledger import Ledger
 from graphops.messages import counted
+from graphops.plan import Plan
 from graphops.store import Run, book_lock, list_runs
 from graphops.store.book.directory import book_version
 from graphops.store.book.reading import read_book, read_events, read_modes
@@ -20,7 +22,6 @@ from graphops.store.plans.copies import RunHead, pack_plan, read_head, restore_r
 from graphops.store.plans.prune import discard_unfinished
 from graphops.store.runs import find_run
 from graphops.store.runs.archive import stored_plan
-from graphops.verify import VerifiedPlan
 
 _log = logging.getLogger(__name__)
 
@@ -67,11 +68,11 @@ def append(caller: Caller, log: LogFolder, entry: LogEntry) -> None:
     log.append(entry)
 
 
-def keep_plan(caller: Caller, run: Run, verified: VerifiedPlan) -> None:
-    """Log a plan that is at hand, so that its first release need not read it again."""
+def keep_plan(caller: Caller, run: Run, plan: Plan, ledger: Ledger) -> None:
+    """Log a plan that is at hand, so that its first event need not read it again."""
     log = log_of(caller, run.book)
     if not log.has_run(run.id):
-        log.keep_run(read_head(caller.store, run), pack_plan(verified.plan, verified.ledger))
+        log.keep_run(read_head(caller.store, run), pack_plan(plan, ledger))
 
 
 def _is_in_step(caller: Caller, name: str) -> bool:

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import Counter
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -33,6 +34,8 @@ from graphops.verify import VerifiedPlan
 
 # It calls the release that it is given, and may check or record it.
 Supervisor = Callable[[Book, Callable[[], rules.Release]], rules.Release]
+_FEW_FILES = 100
+_FILE_WRITERS = 16
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,7 @@ def send(
     past, done = partial(read_past, store, run.book), None
     with book_lock(store, run.book):
         if not dry_run:
-            keep_plan(caller, run, sending.verified)
+            keep_plan(caller, run, sending.verified.plan, sending.verified.ledger)
         try:
             with new_event(caller, run.book, "release", what, dry_run=dry_run, right=right) as book:
                 release = partial(
@@ -117,11 +120,15 @@ def send(
 
 
 def write_files(files: Iterable[BankFile]) -> tuple[Path, ...]:
-    return tuple(
-        outbox.put_file(Path(file.folder), file.name, file.message_id, file.content)
-        for file in files
-        if file.content
-    )
+    def write(file: BankFile) -> Path:
+        return outbox.put_file(Path(file.folder), file.name, file.message_id, file.content or b"")
+
+    wanted = [file for file in files if file.content]
+    if len(wanted) <= _FEW_FILES:
+        return tuple(map(write, wanted))
+    # Each file waits for the disk, and those that wait together share the wait.
+    with ThreadPoolExecutor(_FILE_WRITERS) as writers:
+        return tuple(writers.map(write, wanted))
 
 
 def _unfinished(book: Book, done: rules.Release, verb: str, cause: str) -> ClearingError:

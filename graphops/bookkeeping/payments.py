@@ -316,9 +316,8 @@ def move_both(book: Book, payment: Payment, kind: str) -> None:
 
 def is_notified(book: Book, payment: Payment, holder: Holder, change: int, undone: int = 0) -> bool:
     """Whether a bank's entry has made this move, of a payment that has no instruction."""
-    if payment.instruction:
-        return False
-    entries = times_notified(count_entries(account_of(book, holder).entries), payment.date, change)
+    notified = () if payment.instruction else account_of(book, holder).entries
+    entries = times_notified(count_entries(notified), payment.date, change) if notified else 0
     return entries > 0 and entries >= moves_by_hand(book, holder, payment.date, change) + undone
 
 

@@ -86,6 +86,7 @@ class BookTable(MutableMapping[_Key, _Record]):
         self._records: dict[_Key, _Record] = dict(records or {})
         self._as_read: dict[_Key, _Record | None] = {}
         self._asked: dict[str, set[Hashable]] = {}
+        self._all_read: set[str] = set()
         self._indexes: dict[str, tuple[Index, dict[Hashable, set[_Key]]]] = {}
         self._sums: dict[Callable[[_Record], Iterable[tuple[Any, int]]], Counter[Any]] = {}
 
@@ -178,12 +179,13 @@ class BookTable(MutableMapping[_Key, _Record]):
 
     def read(self, index: str, values: Iterable[Hashable]) -> None:
         """Read ahead, in one go, what these values will be asked for."""
-        if not self._source:
+        if not self._source or index in self._all_read:
             return
-        known = self.layout.indexes.get(index)
+        asked_for, known = index, self.layout.indexes.get(index)
         if known and known.read_by:
             index, values = known.read_by.name, map(known.read_by.value, values)
         if self._source.has_given(index):
+            self._all_read.add(asked_for)
             return
         asked = self._asked.setdefault(index, set())
         if new := set(values) - asked:

@@ -19,6 +19,7 @@ from graphops.store.transactions import commit_change
 
 # Writing drafts changes no amount, so a plan made from the book's version stays current.
 DRAFT = "draft"
+_MANY_OBJECTS = 100_000
 
 
 @contextmanager
@@ -73,4 +74,8 @@ def _without_garbage_collection() -> Iterator[None]:
     try:
         yield
     finally:
+        if gc.get_count()[0] > _MANY_OBJECTS:
+            # This makes them old at once, where they would be walked in each generation.
+            gc.freeze()
+            gc.unfreeze()
         gc.enable()

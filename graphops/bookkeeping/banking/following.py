@@ -78,7 +78,8 @@ def _neighbours(book: Book, names: Collection[str]) -> list[Instruction]:
     A batch or a file has one payer, and an entry with no id names the payers that it may mean.
     """
     own_names, found = Names.of(book.modes), dict[str, Instruction]()
-    reached = book.instructions.among("id", names)
+    book.instructions.read_keys(names)
+    reached = [book.instructions[name] for name in sorted(names)]
     while new := [sent for sent in reached if sent.id not in found]:
         found |= {sent.id: sent for sent in new}
         places, whole_runs = set[tuple[str, str]](), set[str]()
