@@ -91,17 +91,18 @@ def exports(folder, invoices, book):
     yield "the same, with 3% new and 3% paid", load(changed, FRIDAY)
 
 
-def first_day(folder, ledger, book):
+def first_night(folder, ledger, book):
     export, cash = write_export(folder / "export.csv", ledger.liabilities), folder / "cash.csv"
     balances = ledger.cash[["entity"]].assign(cash=ledger.cash["cash_minor"] / 100, currency="EUR")
     balances.to_csv(cash, index=False, float_format="%.2f")
     files = export, "--cash", cash, "--as-of", FRIDAY
     night = "--book", book, "--periods", PERIODS, "--business-date", FRIDAY
-    yield "first night", clearing("run", *files, *night)
-    edges = query(_EDGES, book)[0]["edges"]
-    yield "bare writer", timed(lambda: write_bare(len(ledger.cash), edges))[1]
+    return clearing("run", *files, *night)
+
+
+def first_periods(folder, parties, book):
     yield "confirm period 1", clearing("confirm", "latest", "--book", book, "--period", 1)
-    accounts = balances[["entity"]].assign(iban=balances["entity"].map(iban_of))
+    accounts = pd.DataFrame({"entity": parties, "iban": parties.map(iban_of)})
     accounts.to_csv(folder / "accounts.csv", index=False)
     files = "--accounts", folder / "accounts.csv", "--out", folder / f"outbox-{book}"
     yield "release period 2", clearing("release", "latest", "--book", book, "--period", 2, *files)
@@ -160,8 +161,11 @@ def routine(folder, size):
     """Yields each step's name and seconds."""
     ledger = random_ledger(size // LIABILITIES_PER_ENTITY, size)
     yield from exports(folder, ledger.liabilities, f"exports-{size}")
-    yield from first_day(folder, ledger, book := f"payments-{size}")
+    yield "first night", first_night(folder, ledger, book := f"payments-{size}")
+    edges = query(_EDGES, book)[0]["edges"]
+    yield from first_periods(folder, ledger.cash["entity"], book)
     yield from single_items(folder, book)
+    yield "bare writer", timed(lambda: write_bare(len(ledger.cash), edges))[1]
 
 
 def main():
