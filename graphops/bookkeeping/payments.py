@@ -230,11 +230,13 @@ def _pay_others(
             shown.append((invoice.id, amount))
             left -= amount
     invoices = book.invoices_of(payment.pair)
-    # An export of open amounts that is dated after the payment has it in them already.
+    # An export of open amounts that is dated after the payment has it in them already. On a decided
+    # invoice, though, its fall may have been taken for the posting of the decision.
     included = {
         invoice.id
         for invoice in invoices
         if invoice.is_open_amount and invoice.as_of and invoice.as_of >= payment.date
+        if not invoice.ruling
     }
     for takes_reserved in (False, True):
         for invoice_id in (invoice.id for invoice in invoices if invoice.id not in included):

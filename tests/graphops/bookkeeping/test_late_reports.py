@@ -442,3 +442,13 @@ def test_a_dispute_has_a_round_planned_again_whose_confirmation_was_reversed(sto
     story.dispute("a", "Alba")
     story.release(plan, 1)
     assert [sent.amount_minor for sent in story.book.in_flight()] == [500]
+
+
+def test_a_payment_that_looked_like_the_posting_of_a_write_off_still_counts(story):
+    story.export(a=1000, as_of=MONDAY)
+    story.write_off("a", 300, "EUR")
+    plan = story.plan(MONDAY, THURSDAY)
+    story.export(a=900, as_of=TUESDAY)
+    story.paid(plan, 100, reference="HAND-1")
+    story.export(a=600, as_of=WEDNESDAY)
+    assert (story.open, story.exceptions) == ({"a": 600}, [])
