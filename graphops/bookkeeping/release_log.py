@@ -231,6 +231,7 @@ def recover(
         book.requests[request.id] = request._replace(
             status="void", reason=RESTORED, ended_by=number
         )
+    _clear_replaced(book)
     # The load that ended a difference is not in the log, and no export lists what has been paid.
     paid = {x.id for entry in chain for x in entry.records.invoices if not x.open_minor}
     for record in book.open_exceptions():
@@ -244,6 +245,18 @@ def recover(
                 lost.setdefault(pair, []).append(name)
     for pair, names in lost.items():
         _raise_lost(book, pair, names)
+
+
+def _clear_replaced(book: Book) -> None:
+    """An exception has ended if a later one has its subject, though the log may lack that event."""
+    still_open = [record for record in book.exceptions.values() if record.status == "open"]
+    latest = {(x.kind, x.subject): x for x in sorted(still_open, key=attrgetter("raised_by"))}
+    for record in still_open:
+        if latest[record.kind, record.subject] is not record:
+            book.exceptions[record.id] = record._replace(
+                status="cleared", ended_by=book.event.number
+            )
+    book.forget_indexes()
 
 
 def _take_back(book: Book, entry: LogEntry) -> None:

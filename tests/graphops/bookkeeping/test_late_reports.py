@@ -452,3 +452,21 @@ def test_a_payment_that_looked_like_the_posting_of_a_write_off_still_counts(stor
     story.paid(plan, 100, reference="HAND-1")
     story.export(a=600, as_of=WEDNESDAY)
     assert (story.open, story.exceptions) == ({"a": 600}, [])
+
+
+def test_a_restore_leaves_one_exception_about_an_account_with_gaps(story):
+    def statement(day, opening, *others):
+        entries = [bank_reports.Entry(1, day), *others]
+        return bank_reports.camt053(bank_reports.Account(IBANS["Alba"], day, entries, str(opening)))
+
+    story.export(a=1000)
+    sent, friday = story.send(MONDAY)[1], THURSDAY + dt.timedelta(1)
+    story.report(statement(MONDAY, 50))
+    story.report(statement(WEDNESDAY, 52))
+    restore = story.back_up()
+    story.report(statement(TUESDAY, 51))
+    story.report(statement(friday, 54, bank_reports.Entry(-10, friday, sent.id)))
+    restore()
+    story.report(statement(THURSDAY, 53))
+    assert story.exceptions == []
+    assert all(record.status != "open" for record in story.book.exceptions.values())
