@@ -34,7 +34,8 @@ def report_html(
 
 def report_body(verified: VerifiedPlan) -> Markup:
     """The report's sections, for a page that has its styles and its script."""
-    return Markup(render("report_body.html", **_context(verified, "", NOTHING_OUTSTANDING)))
+    context = _context(verified, "", NOTHING_OUTSTANDING) | {"is_in_app": True}
+    return Markup(render("report_body.html", **context))
 
 
 def _context(verified: VerifiedPlan, title: str, outstanding: Outstanding) -> dict[str, Any]:
@@ -60,6 +61,7 @@ def _context(verified: VerifiedPlan, title: str, outstanding: Outstanding) -> di
         "run": title,
         "dates": plan.dates,
         "invoices": None,
+        "is_in_app": False,
         "invoice_count": len(plan.statement),
         "policy": plan.policy,
         "settings": list(_flattened(always | changed)),

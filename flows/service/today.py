@@ -28,6 +28,7 @@ from graphops.store.runs import read_planned_payments, read_transfers
 
 # Of a weekday's statement, nothing is known before the next weekday.
 _DAYS_SINCE_LAST_WEEKDAY = (3, 1, 1, 1, 1, 1, 2)
+_NEWS_FOR_A_PLAN = ("load", "resolve", "write-off", "unhold", "upload", "accept")
 _MONEY = (*PAYMENTS, "NettingRound", "Run", LATEST)
 
 
@@ -65,6 +66,7 @@ class Today:
     missing_statements: Sequence[tuple[str, str, dt.date | None]]
     missing_exports: Sequence[str] = ()
     last_load: str = ""
+    is_plan_behind: bool = False
     decimals: Mapping[str, int] = field(default_factory=dict)
 
 
@@ -112,12 +114,14 @@ def today(caller: Caller, book: str) -> Today:
         )
 
     known = view.part(("today", date, section.in_flight_days), read, (*_MONEY, "HOLDS"))
+    later = (x for x in view.events.values() if run and x.book_version > run.book_version)
     last_load = max((x.at for x in view.events.values() if x.kind == "load"), default="")
     return replace(
         known,
         decimals=view.decimals,
         missing_exports=_missing_exports(caller, book),
         last_load=last_load,
+        is_plan_behind=any(x.kind in _NEWS_FOR_A_PLAN for x in later),
     )
 
 

@@ -57,6 +57,7 @@ def test_a_day_under_pairs(browser, portal):  # noqa: F811
     tina.go("Dispute: B-2").type("Your comment", "See the contract").press("Add the comment")
     tina.tick("It is owed as it stands").press("Decide").sees("Nothing waits")
 
+    tina.go("Today").sees("decided after this plan was made")
     portal.plan()
     tina.go("Plan").sees("are set off without money").looks("plan")
     tina.go("Release", "Review the release").looks("preview")
