@@ -80,6 +80,7 @@ class Doubt(NamedTuple):
     amount_minor: int = 0
     holds: bool = False
     figures: tuple[Figure, ...] = ()
+    tolerance_minor: int = 0
 
 
 @dataclass(frozen=True)

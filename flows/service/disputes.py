@@ -60,7 +60,8 @@ def dispute(caller: Caller, request: DisputeRequest) -> Disputed:
             invoice = named_invoice(book, request.invoice)
             party = named_party(book, request.party) if request.party else invoice.debtor
         else:
-            invoice = _own_invoice(book, ids_for(caller, book.name).real(request.invoice), own)
+            invoice_id = ids_for(caller, book.name).real(request.invoice)
+            invoice = _own_invoice(book, invoice_id, request.invoice, own)
             party = request.party or next(name for name in invoice.pair[:2] if name in own)
         if party not in invoice.pair[:2] or (own is not None and party not in own):
             raise InputError(f"The invoice cannot be disputed for {party!r}.")
@@ -99,8 +100,17 @@ def _speaking_for(caller: Caller, book: str) -> frozenset[str] | None:
     return own_parties(caller)
 
 
-def _own_invoice(book: Book, invoice_id: str, own: frozenset[str]) -> Invoice:
+def _own_invoice(book: Book, invoice_id: str, number: str, own: frozenset[str]) -> Invoice:
+    """The invoice with that id, or else the one of the parties with that number."""
     invoice = book.invoices.get(invoice_id)
+    if not invoice_id:
+        keys = [(party, number) for party in own]
+        indexes = ("debtor_and_number", "creditor_and_number")
+        found = {x.id: x for index in indexes for x in book.invoices.among(index, keys)}
+        alike = [x for x in found.values() if x.open_minor] or list(found.values())[:1]
+        if len(alike) > 1:
+            raise InputError("Several of your open invoices have that number. Give its id.")
+        invoice = alike[0] if alike else None
     if not invoice or own.isdisjoint(invoice.pair[:2]):
         raise NotFoundError("There is no such invoice.")
     return invoice

@@ -10,7 +10,7 @@ from flows.service.caller import Caller
 from flows.service.job import Job
 from flows.service.pending import apply_pending
 from flows.service.release_log import catch_up
-from graphops.bookkeeping.controls.requests import open_requests
+from graphops.bookkeeping.controls.requests import begin_trial, open_requests
 from graphops.bookkeeping.release import is_overtaken, require_period
 from graphops.messages import Note
 from graphops.store import Run, book_lock, rebuild_plan
@@ -46,6 +46,7 @@ def why_overtaken(caller: Caller, run: Run, period: int) -> str:
         require_period(plan, period)
         book = read_book(store, name)
         is_asked_for = any(request.run_id == run.id for request in open_requests(book))
+        begin_trial(book)
         return "" if is_asked_for else is_overtaken(book, plan, period)
 
 

@@ -13,11 +13,13 @@ from flows.service.events import new_event
 from flows.service.names import named_exception, named_invoice, require_text
 from graphops.bookkeeping import resolution, rulings
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.exceptions import WRITE_OFF_CODES
+from graphops.bookkeeping.exceptions import WRITE_OFF, WRITE_OFF_CODES, name_invoice
 from graphops.bookkeeping.records import ExceptionRecord
 from graphops.errors import InputError
 from graphops.money import iso_decimals, to_minor
 from graphops.store.book.directory import require_book
+
+_DECISIONS_DESCRIBED = 50
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,10 +75,11 @@ def resolve(caller: Caller, request: ResolveRequest) -> Resolved:
     name = request.book
     require(caller, name, Right.CHANGE)
     require_book(caller.store, name)
-    what = ": ".join(filter(None, (", ".join(request.names), request.reason)))
-    with new_event(caller, name, "resolve", what, dry_run=request.dry_run) as book:
+    with new_event(caller, name, "resolve", dry_run=request.dry_run) as book:
         records = [named_exception(book, given) for given in request.names]
         decisions = [_decide(book, book.exceptions[record.id], request) for record in records]
+        taken = [x.id for x, decision in zip(records, decisions, strict=True) if decision]
+        _describe(book, [book.exceptions[name] for name in taken], request.reason)
     held, decided = book.held_invoices(), []
     for record, decision in zip(records, decisions, strict=True):
         invoice = book.invoices.get(book.exceptions[record.id].invoice) if decision else None
@@ -103,17 +106,37 @@ def write_off(caller: Caller, request: WriteOffRequest) -> WrittenOff:
     name, given = request.book, request.id
     require(caller, name, Right.CHANGE)
     require_book(caller.store, name)
-    what = f"{given}, {request.code}: {request.reason}"
-    with new_event(caller, name, "write-off", what, dry_run=request.dry_run) as book:
+    with new_event(caller, name, "write-off", dry_run=request.dry_run) as book:
         exception = book.exceptions.get(given.capitalize())
         if exception and exception.status != "open":
             raise InputError(f"The exception {exception.id} is {exception.status} already.")
         about = exception or named_invoice(book, given)
         amount = _minor(request.amount, book.decimals.get(about.currency, 0))
         record = rulings.write_off(book, about, amount, request.code, request.reason)
+        _describe(book, [record], request.reason)
     invoice = book.invoices[record.invoice]
     is_held = invoice.terms.hold or invoice.id in book.held_invoices()
     return WrittenOff(Change.of(book), record, invoice, is_held)
+
+
+def _describe(book: Book, records: Sequence[ExceptionRecord], reason: str) -> None:
+    """Approvers and auditors read the event, so it says what each decision does to the money."""
+    lines = []
+    for record in records[:_DECISIONS_DESCRIBED]:
+        text = f"{record.id} as {record.decision}"
+        if record.kind == WRITE_OFF:
+            text = f"{book.money(record.amount_minor, record.currency)} off, as {record.code}"
+        if record.effect:
+            before, after = (book.money(x.payable_minor, x.currency) for x in record.effect)
+            lines.append(
+                f"{text}. {name_invoice(record.effect[1])} had {before} to pay, and has {after}."
+            )
+        else:
+            lines.append(f"{text}. {record.detail}")
+    if more := records[_DECISIONS_DESCRIBED:]:
+        lines.append(f"Likewise {', '.join(record.id for record in more)}.")
+    lines += [f"Reason: {reason}"] if reason else []
+    book.event = book.event._replace(what=" ".join(lines))
 
 
 def _minor(amount: str | None, decimals: int) -> int | None:

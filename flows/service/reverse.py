@@ -59,7 +59,8 @@ def reverse(caller: Caller, request: ReverseRequest) -> Reversed:
 def _last_confirmation(store: Store, book: str) -> str:
     if found := last_confirmation(store, book):
         return found
-    raise InputError(f"Nothing has been confirmed in the book {book!r}.")
+    cause = f"Nothing has been confirmed in the book {book!r}. To undo a decision, name its event."
+    raise InputError(cause, "unknown-payment")
 
 
 def _payments(book: Book, given: str) -> list[Payment]:

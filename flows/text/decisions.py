@@ -124,7 +124,10 @@ def _to_pay(invoice: Invoice, is_held: bool, decimals: _Decimals) -> str:
 def write_off_text(written: WrittenOff, front_end: FrontEnd) -> str:
     record, decimals = written.record, written.change.decimals
     amount = format_money(record.amount_minor, record.currency, decimals)
-    first = f"Wrote off {amount}. {_to_pay(written.invoice, written.is_still_held, decimals)}"
+    done = f"Wrote off {amount}"
+    if f"E{record.raised_by}" != written.change.event_id:
+        done = f"{amount} was written off for that reason already, in E{record.raised_by}"
+    first = f"{done}. {_to_pay(written.invoice, written.is_still_held, decimals)}"
     return _with_event([first], written.change, front_end)
 
 

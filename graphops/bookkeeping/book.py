@@ -302,6 +302,12 @@ class Book:
         del self._open_by_subject[record.kind, record.subject]
         self.exceptions[record.id] = record._replace(ended_by=self.event.number)
 
+    def keep_ended(self, record: ExceptionRecord, *facts: object) -> ExceptionRecord:
+        """Store an exception that was never open."""
+        kept = record._replace(id=_exception_id(record, facts))
+        self.exceptions[kept.id] = kept
+        return kept
+
     def reopen_exception(self, record: ExceptionRecord) -> None:
         """Undo its end, unless another of its kind and subject is open by now."""
         if not self.open_exception(record.kind, record.subject):

@@ -79,9 +79,12 @@ def _require_plausible(
     if payable > most and not is_untouched(book, invoice):
         limit = book.money(most + invoice.in_flight_minor, invoice.currency)
         raise InputError(
-            f"{name_invoice(invoice)} has been settled in part, and neither side leaves more than "
-            f"{limit} open. Give what is still open, and not its full amount."
+            f"{name_invoice(invoice)} has had payments or set-offs, and neither side leaves more "
+            f"than {limit} open. Give what is still open, and not its full amount."
         )
+    if payable > most and all(figure.currency == invoice.currency for figure in figures):
+        limit = book.money(most, invoice.currency)
+        book.note(f"That is more than either side has, which is at most {limit}. Check it.")
 
 
 def _payable_by_sides(book: Book, invoice: Invoice, figures: Sequence[Figure]) -> list[int]:
@@ -162,12 +165,19 @@ def write_off(
     """Take so much off the invoice for good, or all that is left to pay.
 
     If its two sides differ, the amount comes off the higher figure, and is by default the gap.
-    That decides the difference, as it does a dispute that it is `about`.
+    That decides the difference, as it does a dispute that it is `about`. The same code and reason
+    again, with no other amount, are a repeat: it changes nothing, and returns the first record.
     """
     record = about if isinstance(about, ExceptionRecord) else None
     if record and kinds.is_difference(record):
         record = with_its_invoice(book, record)
     invoice = about if isinstance(about, Invoice) else book.invoices[_invoice_of(record or about)]
+    for earlier in book.exceptions.values():
+        about_it = earlier.kind, earlier.invoice, earlier.code, earlier.status
+        is_alike = about_it == (kinds.WRITE_OFF, invoice.id, code, "resolved")
+        is_alike = is_alike and earlier.detail.endswith(f"{kinds.WRITE_OFF_CODES[code]}: {reason}")
+        if is_alike and amount in (None, earlier.amount_minor):
+            return earlier
     is_own = record and kinds.is_difference(record)
     difference = record if is_own else open_difference(book, invoice)
     figures = difference.figures if difference else ()
@@ -176,6 +186,12 @@ def write_off(
         raise InputError(cause, "undecided", exception=difference)
     payable = _payable_by_sides(book, invoice, figures)
     most = max(payable)
+    if not most:
+        raise InputError(f"{name_invoice(invoice)} has nothing left to pay or to write off.")
+    if amount is None and (record or difference) and most == min(payable):
+        raise InputError(
+            f"{name_invoice(invoice)} has no gap between its sides to write off. Give the amount."
+        )
     if amount is None:
         amount = most - min(payable) or most
     if not 0 < amount <= most:

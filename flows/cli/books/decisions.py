@@ -106,7 +106,7 @@ def raise_dispute(
     """Hold an invoice for one of its parties, until it withdraws that or a treasurer decides.
 
     Args:
-        invoice: The invoice's id or number. A party's user gives the id that the HTTP API shows.
+        invoice: The invoice's number, or its id.
         reason: What is wrong with it.
         text: The first comment, which both parties can read.
         party: The party that disputes it (the user's own, or else the debtor).

@@ -4,19 +4,20 @@ A side's open amount may or may not show the book's own payments yet. So its fig
 export to export, and only what is left after those payments is taken as its view of the invoice.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
 from graphops.accounting import Doubt, Figure
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.exceptions import DIFFERENCES, FROM_EXPORT, linked
+from graphops.bookkeeping.exceptions import AMOUNT_DIFFERS, DIFFERENCES, FROM_EXPORT, linked
 from graphops.bookkeeping.exports.identity import NewIds, add_row
 from graphops.bookkeeping.movements import explain, of_kinds, total
 from graphops.bookkeeping.records import ExceptionRecord, Invoice, Pair, Row
 from graphops.money import to_major, to_minor
 
 _SIDES = ("payables", "receivables", "export")
+_LAG = "lag"
 
 
 class Earlier(NamedTuple):
@@ -74,10 +75,14 @@ def open_difference(book: Book, invoice: Invoice) -> ExceptionRecord | None:
 
 
 def before_load(
-    book: Book, known: Mapping[str, Row], new: Iterable[Row], doubts: Sequence[Doubt]
+    book: Book, known: dict[str, Row], new: Iterable[Row], doubts: Sequence[Doubt]
 ) -> dict[str, Earlier]:
-    """What `raise_doubt` needs of the book as it is before the rows count, by the rows' ids."""
-    wanted = {doubt.invoice for doubt in doubts if doubt.figures}
+    """What `raise_doubt` needs of the book as it is before the rows count, by the rows' ids.
+
+    Where one side has dropped an invoice that the book has paid, the other side's row says nothing
+    new about what is open. It is replaced among the `known` rows.
+    """
+    wanted = {doubt.invoice: doubt for doubt in doubts if doubt.figures}
     if not wanted:
         return {}
     found = {row.id: Earlier(row, {}) for row in new if row.id in wanted}
@@ -88,10 +93,47 @@ def before_load(
             figures = [
                 *(exported_figure(book, invoice, side) for side in _SIDES),
                 *(leeway.figure for leeway in (invoice.ruling.leeways if invoice.ruling else ())),
-                *(record.figures if record else ()),
+                *(record.figures if record else _lagging_figures(book, invoice)),
             ]
-            found[row.id] = Earlier(row, {figure.side: figure for figure in figures})
+            last = {figure.side: figure for figure in figures}
+            found[row.id] = Earlier(row, last)
+            unlisted = (x for x in wanted[row.id].figures if not x.is_listed)
+            followed = [_followed(book, x, last[x.side], invoice) for x in unlisted]
+            if followed and not invoice.ruling and _only_lag(book, followed, invoice, 0):
+                amount = invoice.exported_minor
+                is_open = invoice.is_open_amount or not amount
+                known[invoice_id] = row._replace(
+                    amount_minor=amount, is_open_amount=is_open, as_of=None
+                )
     return found
+
+
+def _only_lag(book: Book, figures: Sequence[Figure], invoice: Invoice, tolerance: int) -> bool:
+    """Whether the figures differ from the book only by its own payments, and by the tolerance."""
+    if posted_minor(invoice) - total(invoice.unposted) <= 0:
+        return False
+    if any(figure.currency != invoice.currency for figure in figures):
+        return False
+    excesses = [excess_minor(book, figure, invoice) for figure in figures]
+    return min(excesses) == 0 and max(excesses) < max(tolerance, 1)
+
+
+def _lag_record(pair: Pair, invoice_id: str) -> ExceptionRecord:
+    """A lag needs nobody, but is kept as an ended exception for how far each side has posted."""
+    detail = "The two sides differed only by payments that one of them had yet to post."
+    about = AMOUNT_DIFFERS, subject_of(pair, invoice_id), detail, *pair
+    return ExceptionRecord("", *about, status="cleared", code=_LAG)
+
+
+def _lagging_figures(book: Book, invoice: Invoice) -> tuple[Figure, ...]:
+    known = book.known_exception(_lag_record(invoice.pair, invoice.id), _LAG)
+    return known.figures if known else ()
+
+
+def forget_lags(book: Book, is_over: Callable[[ExceptionRecord], bool]) -> None:
+    for record in list(book.exceptions.values()):
+        if record.code == _LAG and record.figures and is_over(record):
+            book.exceptions[record.id] = record._replace(figures=())
 
 
 def raise_doubt(book: Book, doubt: Doubt, earlier: Earlier | None) -> ExceptionRecord:
@@ -107,6 +149,9 @@ def raise_doubt(book: Book, doubt: Doubt, earlier: Earlier | None) -> ExceptionR
     if invoice and earlier:
         figures = (_followed(book, x, earlier.figures.get(x.side), invoice) for x in doubt.figures)
         record = with_pays(book, record._replace(figures=tuple(figures)), invoice)
+        if not invoice.ruling and _only_lag(book, record.figures, invoice, doubt.tolerance_minor):
+            lag = _lag_record(pair, invoice.id)._replace(figures=record.figures)
+            return book.keep_ended(lag, _LAG)
     elif earlier and not earlier.row.amount_minor and _may_be_added(book, earlier.row):
         # One side has it as paid, so the book lacks it.
         figures = (figure._replace(pays=max(figure.amount, Decimal(0))) for figure in doubt.figures)
@@ -136,7 +181,12 @@ def _followed(book: Book, figure: Figure, last: Figure | None, invoice: Invoice)
         return figure
     fall = minor(book, last.amount + last.settled - figure.amount, currency)
     posted = posted_minor(invoice)
-    if not figure.amount:
+    below_book = invoice.exported_minor + posted - minor(book, figure.amount, currency)
+    is_as_in_book = explain(invoice.unposted, posted - below_book) is not None
+    if figure.amount > last.amount and below_book > fall and is_as_in_book:
+        # The last figure was too low, as when a side drops an invoice and lists it again.
+        settled = below_book
+    elif not figure.amount:
         settled = min(fall, posted - total(invoice.unposted))
     elif not fall or explain(invoice.unposted, posted - fall) is not None:
         settled = fall

@@ -285,6 +285,7 @@ def _raise_doubts(
 ) -> None:
     """Keep the reader's doubts as exceptions, for as long as it has them. Ids are the book's."""
     raised = {differences.raise_doubt(book, doubt, before).id for doubt, before in doubts}
+    differences.forget_lags(book, lambda lag: lag.id not in raised and scope.has_both_sides(lag))
     earlier = [
         record
         for record in book.open_exceptions()

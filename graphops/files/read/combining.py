@@ -61,6 +61,9 @@ def combine(exports: Exports, decimals: Mapping[str, int], options: ReadOptions)
     debts.sides = Sides(frozenset(exports.reported))
     if comparison:
         _add_matching(debts, comparison, exports, decimals)
+        if options.tolerance:
+            limits = options.tolerance_minor(decimals)
+            debts.doubts = [x._replace(tolerance_minor=limits[x.currency]) for x in debts.doubts]
     debts.doubts += _row_doubts(debts.rows, decimals)
     is_disputed_credit = debts.rows["hold"] & (debts.rows["amount_minor"] < 0)
     if is_disputed_credit.any():

@@ -125,7 +125,7 @@ def test_a_partys_user_speaks_only_for_its_own_invoices_and_decides_nothing(trea
         ids = ids_for(book._caller, book.name)
     raising = "disputes", "raise", "--reason", "price"
     refusals = {
-        team("Bea", *raising, name, code=2) for name in (ids.shown("2"), ids.shown("3"), "1")
+        team("Bea", *raising, name, code=2) for name in (ids.shown("2"), ids.shown("3"), "2")
     }
     assert refusals == {"error: There is no such invoice.\n"}
     assert "no such dispute" in team("Bea", "disputes", "comment", others, "--text", "Hi", code=2)
@@ -133,6 +133,7 @@ def test_a_partys_user_speaks_only_for_its_own_invoices_and_decides_nothing(trea
     team("Bea", *raising, ids.shown("1"), "--party", "A", code=2)
     team("Bea", "disputes", "comment", debtors, "--text", "We have no payment")
     own = re.search(r"X\w+", team("Bea", *raising, ids.shown("1")))[0]
+    assert own in team("Bea", *raising, "1")
     for command in (("resolve", debtors, "--as", "pay"), ("hold", "1", "--reason", "No")):
         assert "may not" in team("Bea", *command, code=2)
     assert "withdrawn" in team("Bea", "disputes", "withdraw", own)

@@ -152,7 +152,10 @@ def test_a_repeated_post_acts_once_and_a_busy_book_keeps_the_change(api, portal)
     assert "used for another request" in other["detail"]
     assert api.get("Tina", f"/invoices/{invoice}")["open"] == "448.50"
     with book_lock(portal.store, portal.book):
-        assert api.post("Tina", "/write-offs", fee, 202, key="l")["status"] == "pending"
+        assert (
+            api.post("Tina", "/write-offs", fee | {"reason": "Another fee"}, 202, key="l")["status"]
+            == "pending"
+        )
         assert api.first("Tina", "/pending")["kind"] == "write-off"
     eventually(lambda: api.get("Tina", f"/invoices/{invoice}")["open"] == "447.00")
 

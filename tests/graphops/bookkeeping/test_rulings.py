@@ -46,7 +46,7 @@ def test_withheld_tax_that_stays_open_at_the_seller_is_written_off(office):
     office.pay_and_confirm()
     office.night([], ["7 1000"])
     assert pays(office.difference("7")) == [0, 1000]
-    assert office.book.exceptions[office.difference("7").id].holds == ("7",)
+    assert office.exceptions == ["export-one-side-only"]
     office.write_off("7")
     for receivables in (["7 1000"], None, ["7 1000"], ["7 0"], []):
         office.night([], receivables)
@@ -67,14 +67,17 @@ def test_a_side_that_lags_behind_our_payment_does_not_have_it_paid_again(office,
     assert (office.sent_in_all, office.exceptions) == (1000, [])
 
 
-def test_a_difference_that_is_only_a_lag_pays_the_same_either_way(office):
+def test_a_lag_is_no_difference_and_is_allowed_for_in_a_later_one(office):
     office.night(["7 1000"], ["7 1000"])
     for day, cash in ((TUE, 400), (WED, 200)):
         office.balances(Ash=cash)
         office.pay_and_confirm(day)
     office.night(["7 600"], ["7 600"])
-    office.night(["7 400"], ["7 600"])
-    assert pays(office.difference("7")) == [400, 400]
+    for _ in range(2):
+        office.night(["7 400"], ["7 600"])
+        assert office.exceptions == []
+    office.night(["7 350"], ["7 600"])
+    assert pays(office.difference("7")) == [350, 400]
 
 
 def test_an_invoice_that_the_buyer_has_as_paid_can_still_be_owed(office):
@@ -259,3 +262,32 @@ def _decide_somehow(office, dice, number, both):
     side = dice.choice([place for place in range(2) if both[place].currency == "EUR"])
     office.decide(number, ("payables", "receivables")[side])
     return both[side].amount
+
+
+@pytest.mark.parametrize(("amount", "left"), [(None, 9000), (500, 9500)])
+def test_repeating_a_write_off_changes_nothing(office, amount, left):
+    office.night(["7 9000"], ["7 10000"])
+    for _ in range(2):
+        office.write_off("7", amount)
+        assert office.open == {"7": left}
+
+
+def test_a_side_that_drops_a_part_paid_invoice_and_lists_it_again_still_owes_the_rest(office):
+    office.night(["7 1000"], ["7 1000"])
+    office.balances(Ash=500)
+    office.pay_and_confirm()
+    office.night([], ["7 1000"])
+    assert pays(office.difference("7")) == [0, 500]
+    office.night(["7 500"], ["7 1100"])
+    assert pays(office.difference("7")) == [500, 600]
+
+
+@pytest.mark.parametrize("as_of", [None, WED])
+@pytest.mark.parametrize("buyer", [[], ["7 0"]])
+@pytest.mark.parametrize("seller", ["7 100", "7 100.04"])
+def test_a_side_that_has_yet_to_post_our_payment_needs_nobody(office, buyer, seller, as_of):
+    office.night(["7 100"], [seller], tolerance="0.05")
+    office.pay_and_confirm()
+    for _ in range(2):
+        office.night(buyer, [seller], tolerance="0.05", as_of=as_of)
+        assert (office.exceptions, office.open) == ([], {})

@@ -221,7 +221,7 @@ class InMemory:
     def write_off(self, name, amount, currency):
         with self._changing("write-off") as book:
             about = book.exceptions.get(name) or book.invoices[name]
-            rulings.write_off(book, about, amount, "discount", "Agreed")
+            rulings.write_off(book, about, amount, "discount", f"Agreed in {book.event.id}")
 
     def cancel(self, name):
         with self._changing("cancel") as book:

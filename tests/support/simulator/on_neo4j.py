@@ -147,7 +147,8 @@ class OnNeo4j:
         disputes.withdraw_dispute(self._caller, request)
 
     def write_off(self, name, amount, currency):
-        typed = {"amount": f"{major(amount, currency):f}", "code": "discount", "reason": "Agreed"}
+        reason = f"Agreed as {uuid.uuid4()}"
+        typed = {"amount": f"{major(amount, currency):f}", "code": "discount", "reason": reason}
         write_off(self._caller, WriteOffRequest(book=self._book, id=name, **typed))
 
     def cancel(self, name):
