@@ -81,7 +81,8 @@ def _invoices(view: View, *, with_closed: bool) -> Searchable:
             return None
         changed |= held.invoices ^ holds.invoices
         if isinstance(listed, Patched):
-            listed, changed = listed.base, changed | listed.replaced
+            changed |= listed.replaced
+            listed = listed.base
         if len(changed) > _MOST_PATCHED:
             return None
         fresh = _searchable_invoices(view, overview.invoices_with_ids(store, book, changed), holds)
