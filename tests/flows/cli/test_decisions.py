@@ -52,6 +52,8 @@ def test_differences_are_listed_with_both_sides_and_decided_together(treasury):
     assert "500,000 JPY to pay" in treasury(*both, "--dry-run")
     assert len(treasury.exceptions) == 2
     decided = treasury(*both)
+    told = treasury.rows("query", "events")[0]["what"]
+    assert "'8' that 'A' owes 'B' had 500,000.00 EUR to pay, and has 500,000 JPY" in told
     load_sides(treasury, *night)
     assert (treasury.exceptions, treasury.open) == ([], {"7": 100, "8": 5000, "9": 10})
     treasury("reverse", event_in(decided), "--reason", "The wrong side")

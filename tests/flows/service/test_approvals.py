@@ -315,3 +315,11 @@ def test_a_treasurers_hold_voids_the_request(treasury, team, held):
     request = ask(team)
     treasury("hold", *held, "--reason", "Wait")
     assert statuses(treasury) == {request: "void"}
+
+
+def test_a_hold_that_is_lifted_again_needs_no_new_plan(treasury, team):
+    treasury.plan()
+    treasury("hold", "4", "--reason", "Wait")
+    treasury("unhold", "4")
+    with team.acting("Tina"):
+        assert "planned again" not in treasury.release()
