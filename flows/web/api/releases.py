@@ -24,6 +24,7 @@ from graphops.errors import ClearingError
 from graphops.store.runs import LATEST
 
 router = APIRouter(tags=["releases"])
+_MOST_KEPT_BACK = 100
 
 
 class NewRelease(Body):
@@ -151,8 +152,11 @@ def ask_for_release(call: Treasurer, body: NewRelease) -> Response:
 
     def present(released: Released) -> WholeRelease:
         if not released.request:
-            reasons = [f"{reason.capitalize()}." for _, reason in released.release.kept_back[:5]]
-            lines = [f"Period {body.period} has nothing to release.", *dict.fromkeys(reasons)]
+            kept_back = (
+                f"The payment from {planned.debtor!r} to {planned.creditor!r} is kept back: {why}."
+                for planned, why in released.release.kept_back[:_MOST_KEPT_BACK]
+            )
+            lines = [f"Period {body.period} has nothing to release.", *kept_back]
             raise ClearingError(" ".join([*lines, *WEB.notes(released.change.remarks())]))
         return show_release(call, released.request.id)
 
