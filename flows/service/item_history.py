@@ -11,6 +11,7 @@ from flows.service.exception_list import exceptions_about
 from flows.service.listing import invoices_with, payments_with
 from flows.service.party_ids import Ids, ids_for
 from flows.service.views import View, view_of
+from flows.text.web import event_text
 from graphops.arrays import Ints
 from graphops.errors import NotFoundError
 from graphops.store.book import overview
@@ -88,4 +89,4 @@ def _step(view: View, number: int, what: str, amount_minor: int, reason: str = "
     step = Step(event.at if event else "", what, amount_minor)
     if view.parties is not None or not event:
         return step
-    return step._replace(event=event.id, by=event.by, note=reason or event.what)
+    return step._replace(event=event.id, by=event.by, note=reason or event_text(event))

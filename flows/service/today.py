@@ -23,7 +23,7 @@ from graphops.files.read import ExportSource
 from graphops.files.read.sources import find_inputs
 from graphops.store import Run, find_run, latest_run
 from graphops.store.book.changes import LATEST
-from graphops.store.book.overview import last_statements
+from graphops.store.book.overview import failed_payments, last_statements
 from graphops.store.runs import read_planned_payments, read_transfers
 
 # Of a weekday's statement, nothing is known before the next weekday.
@@ -55,6 +55,7 @@ class Today:
     """`going_out` is the latest plan's next `period`, with what earlier rounds wait for.
 
     `missing_statements` has a party, a currency and the day of its last statement, if it had one.
+    `failed` has a period of the plan, and how many of its payments could be sent again.
     """
 
     date: dt.date
@@ -62,11 +63,14 @@ class Today:
     period: int | None
     going_out: Sum
     in_flight: Sum
+    counts_on_money_in_flight: bool
+    failed: Sequence[tuple[int, int]]
     overdue: int
     missing_statements: Sequence[tuple[str, str, dt.date | None]]
     missing_exports: Sequence[str] = ()
     last_load: str = ""
     is_plan_behind: bool = False
+    has_later_holds: bool = False
     decimals: Mapping[str, int] = field(default_factory=dict)
 
 
@@ -103,25 +107,28 @@ def today(caller: Caller, book: str) -> Today:
         moves = _moves(caller, view)
         waiting, sent = _waiting(view), [move for move in moves if move.is_released]
         of_period = (x for x in moves if not run or x.run_id != run.id or x.period == period)
+        going_out = [move for move in of_period if not move.is_released]
         return Today(
             date,
             run,
             period,
-            _sum([move for move in of_period if not move.is_released]),
+            _sum(going_out),
             _sum(sent),
+            not {move.payer for move in going_out}.isdisjoint(move.payee for move in sent),
+            failed_payments(view.store, run.id) if run else (),
             len(overdue_payments(waiting, policy, date, section.in_flight_days)),
             _missing_statements(view, sent, date),
         )
 
-    known = view.part(("today", date, section.in_flight_days), read, (*_MONEY, "HOLDS"))
-    later = (x for x in view.events.values() if run and x.book_version > run.book_version)
-    last_load = max((x.at for x in view.events.values() if x.kind == "load"), default="")
+    events = view.events.values()
+    since_plan = {event.kind for event in events if run and event.book_version > run.book_version}
     return replace(
-        known,
+        view.part(("today", date, section.in_flight_days), read, (*_MONEY, "HOLDS")),
         decimals=view.decimals,
         missing_exports=_missing_exports(caller, book),
-        last_load=last_load,
-        is_plan_behind=any(x.kind in _NEWS_FOR_A_PLAN for x in later),
+        last_load=max((event.at for event in events if event.kind == "load"), default=""),
+        is_plan_behind=not since_plan.isdisjoint(_NEWS_FOR_A_PLAN),
+        has_later_holds=not since_plan.isdisjoint(("hold", "dispute")),
     )
 
 

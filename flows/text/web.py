@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from decimal import Decimal
 
 from flows.outcomes.decisions import Resolved
-from flows.outcomes.payments import Released
+from flows.outcomes.payments import Released, Reversed
 from flows.outcomes.uploads import Pending, Uploaded
 from flows.text.front_ends import FrontEnd
+from flows.text.outstanding import totals_text
 from flows.text.payments import sum_text
 from flows.text.remedies import REMEDIES, UNDECIDED
 from graphops.bookkeeping import exceptions as kinds
@@ -155,6 +156,31 @@ def upload_lines(uploaded: Uploaded) -> list[str]:
 
 def event_title(event: Event | Pending) -> str:
     return _EVENTS.get(event.kind) or event.kind.replace("-", " ").capitalize()
+
+
+def event_text(event: Event) -> str:
+    """What an event says of itself, without the server's folders and the planner's periods."""
+    if event.kind in ("load", "reconcile"):
+        return re.sub(r"(^|, )(?:[A-Z]:)?[/\\][^,]*[/\\]", r"\1", event.what)
+    is_of_a_day = event.kind in ("request", "release", "confirm")
+    return (
+        re.sub(r"^period (\d+)", r"day \1 of the plan", event.what) if is_of_a_day else event.what
+    )
+
+
+def reversal_lines(done: Reversed) -> list[str]:
+    lines = [
+        f"{exception_title(record)} is {'open again' if record.status == 'open' else 'void'}."
+        for record in done.decisions
+    ]
+    if done.payments:
+        amounts = ((each.currency, -each.amount_minor) for each in done.payments)
+        total = totals_text(amounts, done.change.decimals)
+        lines.append(f"Reversed {counted(len(done.payments), 'payment')} of {total}.")
+    if done.set_offs:
+        lines.append(f"Reversed {counted(done.set_offs, 'set-off')}.")
+    nothing = "It is undone." if done.change.is_stored else "Nothing was left to undo."
+    return [*(lines or [nothing]), *WEB.notes(done.change.remarks())]
 
 
 def words(text: str) -> list[str]:

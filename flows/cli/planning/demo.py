@@ -2,6 +2,7 @@
 
 import datetime as dt
 import io
+import re
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 from dataclasses import replace
@@ -30,6 +31,7 @@ from graphops.policy import Policy
 from graphops.store import list_books, sample_query
 
 _PERIODS = 5
+_MAIN_LINES = re.compile(r"EUR|  (gross|set off|paid  |remaining|Short|Against)")
 _USERS = (
     AddUserRequest(book=DEMO_BOOK, name="treasurer", role="treasurer"),
     AddUserRequest(book=DEMO_BOOK, name="approver", role="approver"),
@@ -66,8 +68,9 @@ def demo(*, out: Path | None = None) -> None:
         url = ensure_web(settings)
         links = _invitations(caller)
     if result:
-        print(currency_text(result.verified.plan, "EUR"), end="\n\n")
-        print(f'The plan is in Neo4j. Try:\n  clearing query "{sample_query(result.run)}"\n')
+        summary = currency_text(result.verified.plan, "EUR").splitlines()
+        print(*(line for line in summary if _MAIN_LINES.match(line)), "", sep="\n")
+        print(f'{"Try":<15}clearing query "{sample_query(result.run)}"')
     print(f"{'Files':<15}{folder}  (plan, netted, and {example.STATEMENT} to upload)")
     print(addresses_text(settings, neo4j, prefect, result.flow_run_id if result else ""))
     print(f"{'Web app':<15}{url}  Each link works once. Give each a browser profile of its own.")

@@ -9,8 +9,8 @@ from flows.service.cancel import CancelRequest, cancel
 from flows.service.item_history import payment_history
 from flows.service.listing import list_payments
 from flows.service.reverse import ReverseRequest, reverse
-from flows.text.payments import reversal_text, sum_text
-from flows.text.web import WEB
+from flows.text.payments import sum_text
+from flows.text.web import WEB, reversal_lines
 from flows.web.lists import figure, list_request, sheet
 from flows.web.rendering import link
 from flows.web.routes import get, post
@@ -57,7 +57,7 @@ def return_payment(visit: Visit) -> Response:
     except ValueError:
         raise InputError("Give the day on which it came back, as YYYY-MM-DD.") from None
     request = ReverseRequest(book=visit.book, id=payment.id, reason=visit.text("reason"), day=day)
-    lines = reversal_text(visit.change(reverse, request), WEB).splitlines()
+    lines = reversal_lines(visit.change(reverse, request))
     return visit.done(link("/payments/one", id=payment.id), lines)
 
 

@@ -87,6 +87,9 @@ def request_page(visit: Visit) -> Response:
     is_open = shown.request.status == "requested"
     pending = pending_changes(visit.caller, visit.book) if is_open else []
     lines = totals_lines(shown)
+    if shown.content.payments and not any(sent.is_written_again for sent in shown.content.payments):
+        # The page's first figures are that line's totals.
+        lines[0] = f"In {counted(len(shown.content.payments), 'payment')}."
     return visit.page(
         "request.html", title, shown=shown, lines=lines, listed=listed, pending=pending
     )
@@ -118,6 +121,8 @@ def approve_request(visit: Visit) -> Response:
 @post("/requests/{id}/decline", Right.APPROVE, again=request_page)
 def decline_request(visit: Visit) -> Response:
     answer = AnswerRequest(book=visit.book, id=visit.query("id"), reason=visit.text("reason"))
+    if not answer.reason:
+        raise InputError("Tell the treasurer why you decline it.")
     done = visit.change(decline, answer)
     return visit.done(f"/requests/{done.request.id}", ["You have declined it. Nothing was sent."])
 

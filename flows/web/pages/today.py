@@ -20,7 +20,7 @@ def first_page(visit: Visit) -> Response:
     exceptions = list_exceptions(caller, ListRequest(book=book, limit=_EXCEPTIONS_SHOWN))
     parties, pending = own_parties(caller), pending_changes(caller, book)
     if parties is None:
-        requests = list_requests(caller, book, open_only=True)
+        requests = list_requests(caller, book)
         day = today(caller, book)
         return visit.page(
             "today.html",

@@ -7,14 +7,14 @@ from flows.service.confirm import ConfirmRequest, confirm
 from flows.service.requests import trail
 from flows.service.reverse import ReverseRequest, reverse
 from flows.service.views import view_of
-from flows.text.payments import confirmation_text, reversal_text
-from flows.text.web import WEB, event_title
+from flows.text.web import WEB, event_title, reversal_lines
 from flows.web.lists import page_of, sheet
 from flows.web.pages.payments import cancel_unsent
 from flows.web.routes import get, post
 from flows.web.visit import Visit
 from graphops.bookkeeping.records import Event
 from graphops.errors import InputError, NotFoundError
+from graphops.messages import counted
 
 
 @get("/trail", Right.READ)
@@ -42,7 +42,7 @@ def event_page(visit: Visit) -> Response:
 def undo_event(visit: Visit) -> Response:
     event = _event(visit)
     request = ReverseRequest(book=visit.book, id=event.id, reason=visit.text("reason"))
-    lines = reversal_text(visit.change(reverse, request), WEB).splitlines()
+    lines = reversal_lines(visit.change(reverse, request))
     return visit.done(f"/trail/{event.id}", lines)
 
 
@@ -60,7 +60,9 @@ def confirm_release(visit: Visit) -> Response:
     request = ConfirmRequest(
         book=visit.book, run=event.run_id, periods=[event.period], allow_superseded=True
     )
-    lines = confirmation_text(visit.change(confirm, request), WEB).splitlines()
+    done = visit.change(confirm, request)
+    paid = [payment for payment in done.payments if payment.role != "netted"]
+    lines = [f"Booked {counted(len(paid), 'payment')} as made.", *WEB.notes(done.change.remarks())]
     return visit.done(f"/trail/{event.id}", lines)
 
 

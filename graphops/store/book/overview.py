@@ -60,6 +60,13 @@ _LAST_STATEMENTS = """
 MATCH (e:Entity {book: $book})-[h:HOLDS]->(c) WHERE h.bank_minor IS NOT NULL AND h.as_of IS NOT NULL
 RETURN e.id AS party, c.code AS currency, h.as_of AS day
 """
+_FAILED = """
+MATCH (d)-[x:INSTRUCTS {run_id: $run}]->(c) WHERE x.role IS NULL
+WITH x.period AS period, d, c, x.currency AS currency, collect(x.status) AS statuses
+WHERE any(status IN statuses WHERE status IN ['cancelled', 'rejected', 'returned'])
+    AND none(status IN statuses WHERE status IN ['released', 'settled'])
+RETURN period, count(*) AS payments ORDER BY period
+"""
 _ACTED_ON = """
 MATCH (e:BookEvent {book: $book}) WHERE e.kind IN ['release', 'confirm'] RETURN e.run_id AS id
 UNION MATCH (r:Run {book: $book})-[:CONFIRMED]->() RETURN r.id AS id
@@ -114,6 +121,11 @@ def last_statements(store: Store, book: str) -> dict[Holder, dt.date]:
     """The day of each balance that comes from a bank's statement."""
     rows = store.read(_LAST_STATEMENTS, book=book)
     return {(row["party"], row["currency"]): row["day"].to_native() for row in rows}
+
+
+def failed_payments(store: Store, run_id: str) -> list[tuple[int, int]]:
+    """Each period with payments that ended unpaid and were not sent again, and how many."""
+    return [(row["period"], row["payments"]) for row in store.read(_FAILED, run=run_id)]
 
 
 def runs_acted_on(store: Store, book: str) -> set[str]:

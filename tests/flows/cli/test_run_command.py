@@ -49,7 +49,7 @@ def test_the_demo_ends_with_a_summary_a_query_and_a_day_to_try(servers, store, t
         run_id = latest_id(store, "demo")
         assert f"Short: {SHORT_OF_CASH}" in printed
         assert "/v2/runs/flow-run/" in printed
-        assert len(printed.splitlines()) <= 32
+        assert len(printed.splitlines()) <= 18
         assert list((tmp_path / "plan" / "pain001").iterdir())
 
         (command,) = re.findall("clearing (query .*)", printed)

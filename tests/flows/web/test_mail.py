@@ -68,7 +68,7 @@ def test_people_are_told_once_with_a_link_and_no_amount(unserved, inbox, monkeyp
     portal.need_approvals()
     request = portal.ask(tina).url
     assert told() == [("Abe", "A release waits for your approval")]
-    people["Abe"].post(f"{request}/decline")
+    people["Abe"].post(f"{request}/decline", reason="No")
     assert told() == [("Tina", "Your release was not sent")]
 
 
