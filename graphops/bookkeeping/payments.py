@@ -229,7 +229,8 @@ def _pay_others(
             book.put_invoice(invoice)
             shown.append((invoice.id, amount))
             left -= amount
-    invoices = book.invoices_of(payment.pair)
+    # The accounts do not know a debt that was carried over, and post the money to the others.
+    invoices = sorted(book.invoices_of(payment.pair), key=lambda invoice: invoice.is_carried_over)
     # An export of open amounts that is dated after the payment has it in them already. On a decided
     # invoice, though, its fall may have been taken for the posting of the decision.
     included = {

@@ -134,3 +134,11 @@ def test_a_dated_export_that_showed_it_has_not_shown_an_equal_payment_in_flight(
     office.export("1 Ash Birch 0", "2 Ash Birch 50", is_open=True, as_of=TUE)
     office.confirm_by_hand(office.plan(WED), "Ash Birch 130")
     assert office.exceptions == ["overcommitted"]
+
+
+def test_it_pays_what_the_accounts_know_before_a_debt_that_was_carried_over(office):
+    office.export("1 Ash Birch 100 2030-03-01", "2 Ash Birch 80 2030-04-01")
+    with office.event("load") as book:
+        book.put_invoice(book.invoices["1"]._replace(is_carried_over=True))
+    office.confirm_by_hand(office.plan(FRI), "Ash Birch 90")
+    assert office.open == {"1": 90}
