@@ -38,6 +38,8 @@ def resolve(
     book.end_exception(record._replace(status="resolved", decision=decision))
     if is_ruled:
         rulings.decide(book, record, decision, amount, currency)
+        if before and kinds.is_difference(record):
+            misposted.keep_ruled_fall(book, before)
     elif amount is not None:
         _set_open(book, record, amount)
     else:

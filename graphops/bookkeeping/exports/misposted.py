@@ -48,6 +48,14 @@ def with_decided_fall(book: Book, before: Invoice, decided: Invoice) -> Invoice:
     return decided._replace(unexplained=(*decided.unexplained, difference))
 
 
+def keep_ruled_fall(book: Book, before: Invoice) -> None:
+    """The same for a difference that has just been decided. Such a fall leaves the full amount."""
+    ruled = book.invoices[before.id]
+    kept = with_decided_fall(book, before._replace(unexplained=()), ruled)
+    if kept is not ruled and ruled.currency == before.currency:
+        book.put_invoice(kept._replace(amount_minor=before.amount_minor))
+
+
 def move_payment(book: Book, record: ExceptionRecord) -> None:
     """A person says that the fall is that payment."""
     key, left, freed = _key_of(record), record.amount_minor, []

@@ -2,7 +2,7 @@
 
 import pytest
 
-from graphops.bookkeeping import reversal
+from graphops.bookkeeping import reversal, rulings
 from tests.support.bank_reports import Entry
 from tests.support.office import FRI, MON, THU, TUE, WED, Office, debit
 
@@ -142,3 +142,18 @@ def test_it_pays_what_the_accounts_know_before_a_debt_that_was_carried_over(offi
         book.put_invoice(book.invoices["1"]._replace(is_carried_over=True))
     office.confirm_by_hand(office.plan(FRI), "Ash Birch 90")
     assert office.open == {"1": 90}
+
+
+def test_a_fall_of_a_decided_invoice_may_still_be_the_payment(office):
+    office.export(*BOTH, is_open=True)
+    with office.event("write-off") as book:
+        rulings.write_off(book, book.invoices["2"], 500, "discount", "Agreed")
+    office.confirm_by_hand(office.plan(), "Ash Birch 30")
+    rows = "1 Ash Birch 100", "2 Ash Birch 45"
+    office.export(*rows, is_open=True)
+    office.resolve("export-changed", amount=45)
+    office.export(*rows, is_open=True)
+    office.resolve("misposted", "same")
+    office.export(*rows, is_open=True)
+    office.pay(WED)
+    assert (office.sent_in_all, office.exceptions) == (145, [])
