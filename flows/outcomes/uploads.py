@@ -34,6 +34,7 @@ class Uploaded:
 
     A file that cannot be read has `problems`, and may have `answers`: the readings to choose from,
     each with its options and totals. `left_out` counts the rows that are not the party's.
+    `strangers` are the names with which it has no invoice, whether or not the book knows them.
     """
 
     file_name: str
@@ -48,6 +49,7 @@ class Uploaded:
     totals: Mapping[str, Decimal] = field(default_factory=dict)
     changes: tuple[UploadChange, ...] = ()
     unchanged: int = 0
+    strangers: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

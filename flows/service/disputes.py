@@ -13,7 +13,7 @@ from flows.service.names import named_invoice, named_party, require_text
 from flows.service.party_ids import ids_for
 from graphops.bookkeeping import holds
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.exceptions import DISPUTE, DISPUTE_REASONS
+from graphops.bookkeeping.exceptions import DISPUTE, DISPUTE_REASONS, UPLOAD
 from graphops.bookkeeping.records import ExceptionRecord, Invoice
 from graphops.errors import AccessError, InputError, NotFoundError
 from graphops.store.book.directory import require_book
@@ -83,12 +83,12 @@ def comment(caller: Caller, request: CommentRequest) -> Disputed:
 
 
 def withdraw_dispute(caller: Caller, request: WithdrawRequest) -> Disputed:
-    """End the dispute with no decision. One that has ended stays as it is."""
+    """End a dispute, or an upload's change that waits. One that has ended stays as it is."""
     own = _speaking_for(caller, request.book)
     with new_event(caller, request.book, "withdraw-dispute", request.id, right=Right.SPEAK) as book:
-        record = _dispute_of(book, request.id, own)
+        record = _dispute_of(book, request.id, own, (DISPUTE, UPLOAD))
         if own is not None and record.party not in own:
-            raise AccessError("Only the party that raised a dispute can withdraw it.")
+            raise AccessError("Only the party that raised it can withdraw it.")
         if record.status == "open":
             record = holds.withdraw_dispute(book, record)
     return _outcome(book, record, own)
@@ -116,11 +116,13 @@ def _own_invoice(book: Book, invoice_id: str, number: str, own: frozenset[str]) 
     return invoice
 
 
-def _dispute_of(book: Book, given: str, own: frozenset[str] | None) -> ExceptionRecord:
+def _dispute_of(
+    book: Book, given: str, own: frozenset[str] | None, kinds: tuple[str, ...] = (DISPUTE,)
+) -> ExceptionRecord:
     record = book.exceptions.get(given.capitalize())
     if (
         not record
-        or record.kind != DISPUTE
+        or record.kind not in kinds
         or (own is not None and own.isdisjoint(record.pair[:2]))
     ):
         raise NotFoundError("There is no such dispute.")
@@ -135,7 +137,7 @@ def _outcome(book: Book, record: ExceptionRecord, own: frozenset[str] | None) ->
         record.id,
         record.decision or record.status,
         record.number,
-        *record.pair,
+        *(record.row.pair if record.row and not record.invoice else record.pair),
         invoice.in_flight_minor if invoice else 0,
         book.decimals[record.currency],
         len(record.comments),

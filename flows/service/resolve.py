@@ -13,7 +13,7 @@ from flows.service.events import new_event
 from flows.service.names import named_exception, named_invoice, require_text
 from graphops.bookkeeping import resolution, rulings
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.exceptions import WRITE_OFF, WRITE_OFF_CODES, name_invoice
+from graphops.bookkeeping.exceptions import WRITE_OFF, WRITE_OFF_CODES, choices, name_invoice
 from graphops.bookkeeping.records import ExceptionRecord
 from graphops.errors import InputError
 from graphops.money import iso_decimals, to_minor
@@ -26,7 +26,7 @@ _DECISIONS_DESCRIBED = 50
 class ResolveRequest:
     """One decision for the `id` and all the `ids`, or the `amount` that is open on one of them.
 
-    The amount is in major units, as typed.
+    The amount is in major units, as typed. With `within_sides`, one above both sides' is refused.
     """
 
     book: str
@@ -35,6 +35,7 @@ class ResolveRequest:
     decision: str = ""
     amount: str | None = None
     currency: str = ""
+    within_sides: bool = False
     reason: str = ""
     dry_run: bool = False
 
@@ -78,8 +79,11 @@ def resolve(caller: Caller, request: ResolveRequest) -> Resolved:
     with new_event(caller, name, "resolve", dry_run=request.dry_run) as book:
         records = [named_exception(book, given) for given in request.names]
         decisions = [_decide(book, book.exceptions[record.id], request) for record in records]
+        for note in book.notes if request.within_sides else ():
+            if note.code == "above-both-sides":
+                raise InputError(note.text, "amount-unconfirmed")
         taken = [x.id for x, decision in zip(records, decisions, strict=True) if decision]
-        _describe(book, [book.exceptions[name] for name in taken], request.reason)
+        describe_decisions(book, [book.exceptions[name] for name in taken], request.reason)
     held, decided = book.held_invoices(), []
     for record, decision in zip(records, decisions, strict=True):
         invoice = book.invoices.get(book.exceptions[record.id].invoice) if decision else None
@@ -113,17 +117,17 @@ def write_off(caller: Caller, request: WriteOffRequest) -> WrittenOff:
         about = exception or named_invoice(book, given)
         amount = _minor(request.amount, book.decimals.get(about.currency, 0))
         record = rulings.write_off(book, about, amount, request.code, request.reason)
-        _describe(book, [record], request.reason)
+        describe_decisions(book, [record], request.reason)
     invoice = book.invoices[record.invoice]
     is_held = invoice.terms.hold or invoice.id in book.held_invoices()
     return WrittenOff(Change.of(book), record, invoice, is_held)
 
 
-def _describe(book: Book, records: Sequence[ExceptionRecord], reason: str) -> None:
+def describe_decisions(book: Book, records: Sequence[ExceptionRecord], reason: str) -> None:
     """Approvers and auditors read the event, so it says what each decision does to the money."""
     lines = []
     for record in records[:_DECISIONS_DESCRIBED]:
-        text = f"{record.id} as {record.decision}"
+        text = f"{record.id} ({choices(record).get(record.decision, 'another amount is open')})"
         if record.kind == WRITE_OFF:
             text = f"{book.money(record.amount_minor, record.currency)} off, as {record.code}"
         if record.effect:

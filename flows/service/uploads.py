@@ -17,6 +17,7 @@ from flows.service.events import new_event
 from flows.service.load import in_decimals_of, require_totals, rows_of
 from flows.service.names import named_party
 from flows.service.requests import has_open_request
+from flows.service.resolve import describe_decisions
 from graphops.accounting import Export
 from graphops.bookkeeping import exceptions as kinds
 from graphops.bookkeeping import resolution
@@ -136,7 +137,7 @@ def accept(caller: Caller, request: AcceptRequest) -> Accepted:
             raise InputError("A party can accept only a figure that is worse for itself.")
         _require_no_request(caller, book)
         resolution.resolve(book, record, decision, None)
-        book.event = book.event._replace(what=f"{record.id}: {record.detail}")
+        describe_decisions(book, [book.exceptions[record.id]], "")
         invoice = book.invoices.get(book.exceptions[record.id].invoice)
     payable = to_major(invoice.payable_minor, book.decimals[invoice.currency]) if invoice else None
     return Accepted(record.number, record.currency, payable)
@@ -187,16 +188,20 @@ def _read(caller: Caller, request: UploadRequest) -> _Read:
             text, answers = (
                 (error.text, error.answers) if isinstance(error, Question) else (error.cause, ())
             )
+            if "names no currency" in text:
+                # The reader would list the book's currencies, which may be others' alone.
+                text = f"{request.name} names no currency. Give it as the upload's currency."
             answers = tuple(replace(x, result=own_words(x.result)) for x in answers)
             return _Read(replace(shown, problems=(own_words(text),), answers=answers), None)
         problems = (problem for file in found.files for problem in file.problems())
+        facts = (fact for file in found.files for fact in file.facts.items())
         faulty = next((file for file in found.files if file.problem_count), None)
         export = found.reading.export if found.reading else None
         doubts = (doubt.detail for doubt in export.doubts) if export else ()
         notes = (*(note for file in found.files for note in file.notes), *doubts)
         shown = replace(
             shown,
-            read_as={name: fact for file in found.files for name, fact in file.facts.items()},
+            read_as={name: fact for name, fact in facts if name != "rows"},
             notes=tuple(map(own_words, islice(notes, _MOST_PROBLEMS))),
             problems=tuple(map(own_words, islice(problems, _MOST_PROBLEMS))),
             answers=faulty.answers() if faulty else (),
@@ -226,6 +231,9 @@ def _lay(caller: Caller, book: Book, request: UploadRequest, read: _Read) -> Upl
     totals: Counter[str] = Counter()
     for row in listed:
         totals[row.currency] += row.amount_minor
+    both_sides = (invoices_of_side(book, party, its) for its in ("payables", "receivables"))
+    known = {name for invoices in both_sides for x in invoices for name in x.pair[:2]}
+    strangers = {name for row in listed for name in row.pair[:2]} - known - {party}
     changes = (_change(book, record, counts, side) for record, counts in laid.changes)
     return replace(
         read.shown,
@@ -234,6 +242,7 @@ def _lay(caller: Caller, book: Book, request: UploadRequest, read: _Read) -> Upl
         totals={code: to_major(totals[code], book.decimals[code]) for code in sorted(totals)},
         changes=tuple(sorted(changes, key=_size, reverse=True)),
         unchanged=laid.unchanged,
+        strangers=tuple(sorted(strangers)),
     )
 
 

@@ -93,6 +93,8 @@ REMEDIES = {
     "holds": "`clearing unhold ID` lifts a hold.",
     "disputes": "Decide a dispute with `clearing resolve ID --as DECISION`: `pay` if it is owed as it stands. Or give --amount X, or use `clearing write-off ID`.",
     "figures-unknown": "The next `clearing load` of both sides gives their figures to choose from.",
+    "above-both-sides": "Check it. `clearing reverse EVENT` undoes it.",
+    "amount-unconfirmed": "If you mean it, confirm that and decide again.",
     "which-currency": "Add --currency CODE.",
     "invoices-or-party": "Give their ids, or --party NAME.",
     "decision": "--as {name} ({meaning})",

@@ -188,11 +188,6 @@ def words(text: str) -> list[str]:
     return re.split(r"([\s,:]+)", text)
 
 
-def decision_made(record: ExceptionRecord) -> str:
-    meanings = {"amount": "another amount is open"} | kinds.choices(record)
-    return meanings.get(record.decision, record.decision)
-
-
 def reason_text(reason: str) -> str:
     """Why a payment failed. A bank's bare code gets its meaning."""
     return f"{reason}: {_BANK_REASONS[reason]}" if reason in _BANK_REASONS else reason

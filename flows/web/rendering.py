@@ -18,7 +18,6 @@ from flows.text.requests import account_text
 from flows.text.web import (
     SIDE_NAMES,
     WEB,
-    decision_made,
     event_text,
     event_title,
     exception_title,
@@ -109,7 +108,6 @@ def _environment() -> Environment:
         words=words,
         event_text=event_text,
         reason_text=reason_text,
-        decision_made=decision_made,
         event_title=event_title,
         exception_title=exception_title,
         side_names=SIDE_NAMES,

@@ -84,7 +84,9 @@ def _require_plausible(
         )
     if payable > most and all(figure.currency == invoice.currency for figure in figures):
         limit = book.money(most, invoice.currency)
-        book.note(f"That is more than either side has, which is at most {limit}. Check it.")
+        book.note(
+            f"That is more than either side has, which is at most {limit}.", "above-both-sides"
+        )
 
 
 def _payable_by_sides(book: Book, invoice: Invoice, figures: Sequence[Figure]) -> list[int]:

@@ -71,6 +71,7 @@ def decide(visit: Visit) -> Response:
         decision="" if amount else decision,
         amount=amount or None,
         currency=visit.text("currency") if amount else "",
+        within_sides=not visit.typed("above"),
         reason=visit.text("reason"),
     )
     return _decided(visit, request)
@@ -129,7 +130,7 @@ def add_comment(visit: Visit) -> Response:
 def withdraw(visit: Visit) -> Response:
     name = visit.query("id")
     visit.change(withdraw_dispute, WithdrawRequest(book=visit.book, id=name))
-    return visit.done(link("/exceptions/one", id=name), ["The dispute is withdrawn."])
+    return visit.done(link("/exceptions/one", id=name), ["It is withdrawn."])
 
 
 def _decided(visit: Visit, request: ResolveRequest) -> Response:

@@ -120,6 +120,8 @@ def follow_uploads(book: Book) -> None:
     for record in waiting:
         if record.invoice in book.touched:
             record = _with_payment(book, record, by_hand[record.invoice])
+            if record.code != "due-date" and (gap := _creditors_gain(book, record)):
+                book.exceptions[record.id] = record = record._replace(amount_minor=abs(gap))
         if _has_come_true(book, record):
             book.clear_exception(record.kind, record.subject)
     changed = [book.invoices[name] for name in dict.fromkeys(entry.subject for entry in entries)]

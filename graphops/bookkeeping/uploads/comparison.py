@@ -279,6 +279,9 @@ class _Comparer:
         subject = repr((self._side, "amount" if code == "missing" else code, about))
         # A name that only an upload has must not become a party of the book.
         debtor, creditor = (name if name in book.parties else "" for name in pair[:2])
+        for name in pair[:2]:
+            if name not in (debtor, creditor):
+                detail += f" {name!r} is no party of the book, and to agree would add it."
         record = ExceptionRecord(
             "", UPLOAD, subject, detail, debtor, creditor, pair[2], abs(row.amount_minor)
         )

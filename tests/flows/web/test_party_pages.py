@@ -48,3 +48,26 @@ def test_a_dispute_on_a_busy_book_is_pending_and_counts_before_the_release(porta
     bea.post(link_to(bea.get("/invoices"), "A-7").replace("/one", "/dispute"), ground="price")
     assert "Plan again and review" in tina.reads(str(again.url))
     assert "Pending changes" not in bea.reads("/")
+
+
+def test_odd_amounts_and_names_are_pointed_out_and_the_trail_has_the_money(portal):
+    bea, tina = portal["Bea"], portal["Tina"]
+    rows = "invoice,customer,currency,open amount\nD-1,Ash,EUR,800\nN-1,Asch,EUR,5\n"
+    shown = bea.post("/upload", files={"file": ("open.csv", rows)}, side="receivables")
+    assert "You have had no invoice with Asch" in text_of(shown)
+    assert 'value="receivables" required="" checked' in bea.get(link_to(shown, "another")).text
+    bea.post("/upload/confirm", **{name: field_of(shown, name) for name in KEPT})
+    claim = link_to(tina.get("/exceptions"), "New in an upload")
+    assert "to agree would add it" in tina.reads(claim)
+    assert "no party" not in bea.reads(claim)
+    assert "Ended" in text_of(bea.post(claim.replace("/one", "/withdraw")))
+    decide = link_to(tina.get("/exceptions"), "Amounts differ: D-1").replace("/one", "/decide")
+    typed = {"decision": "amount", "amount": "9500"}
+    assert "I mean this amount" in text_of(tina.post(decide, 422, **typed))
+    tina.post(decide, above="yes", **typed)
+    assert "At stake 8,700.00 EUR" in text_of(tina.follow("/exceptions", "Other amount in an"))
+    al = portal["Al"]
+    al.post(link_to(al.get("/exceptions"), "D-2").replace("/one", "/accept"))
+    trail = tina.reads("/trail")
+    assert "had 900.00 EUR to pay, and has 9,500.00 EUR" in trail
+    assert "had 80.00 EUR to pay, and has 81.00 EUR" in trail
