@@ -30,7 +30,7 @@ def status() -> None:
     if prefect:
         _print_addresses(prefect.api_url, prefect.ui_url)
     app = running_app(settings)
-    _print_row("Web", f"running as process {app.pid}" if app else "stopped")
+    _print_row("Web", f"running as process {app.pid}" if app else "off; `clearing web` serves it")
     if app:
         _print_addresses(app.url)
     if not settings.neo4j_uri:

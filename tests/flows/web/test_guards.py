@@ -160,7 +160,7 @@ def test_the_command_serves_until_stopped_and_status_shows_it(cli_env, tmp_path,
         assert process.wait() == 0
     assert "hush" not in log.read_text()
     assert main(["status"]) == 0
-    assert "Web      stopped" in capsys.readouterr().out
+    assert "Web      off" in capsys.readouterr().out
 
 
 def test_a_refused_form_comes_back_on_a_page_whose_links_work(portal):
