@@ -13,8 +13,9 @@ MAX_INVOICES = 20_000
 def packed_invoices(verified: VerifiedPlan) -> Packed:
     """Only the largest, by their amounts in major units, if there are over `MAX_INVOICES`."""
     plan, listed = verified.plan, verified.ledger.liabilities
-    sizes = plan.statement["amount_minor"] / 10.0 ** plan.statement["currency"].map(plan.decimals)
-    chosen = np.sort(np.argsort(-sizes.to_numpy(float), kind="stable")[:MAX_INVOICES])
+    places = plan.statement["currency"].map(plan.decimals).to_numpy(float)
+    sizes = plan.statement["amount_minor"].to_numpy(float) / 10**places
+    chosen = np.sort(np.argsort(-sizes, kind="stable")[:MAX_INVOICES])
     invoices = plan.statement.iloc[chosen]
     terms = listed.iloc[positions_in(listed["id"], invoices["id"])]
     parts = instalments(plan)

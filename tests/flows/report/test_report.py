@@ -9,8 +9,12 @@ from flows.report.currency_view import cash_use, currency_views
 from flows.report.html import percent, percent_at_most
 from flows.report.network_picture import network_picture
 from flows.report.shortfalls import shortfalls
+from graphops.calendar import with_fixed_days
+from graphops.plan import empty_plan
+from graphops.policy import Policy
 from graphops.synthetic import random_ledger
-from tests.support.builders import ledger_of
+from graphops.verify import verify
+from tests.support.builders import MONDAY, ledger_of
 from tests.support.netting import HOMES, THREE_CURRENCIES, group_of, netted
 from tests.support.plans import AWKWARD_NAMES, awkward_plan, plan_of, trade_plan
 
@@ -209,3 +213,8 @@ def test_the_report_fits_a_phone_and_axe_finds_nothing_serious(browser, is_nette
     faults = Axe().run(page).response["violations"]
     assert [fault["id"] for fault in faults if fault["impact"] in ("serious", "critical")] == []
     page.close()
+
+
+def test_a_plan_with_no_invoice_has_a_report():
+    ledger, plan = ledger_of([]), empty_plan(with_fixed_days(Policy(start_date=MONDAY), []))
+    assert "Nothing is left" in report_html(verify(plan, ledger, plan.policy))
