@@ -123,6 +123,7 @@ def _shares(
     if explained is not None and explained <= rooms:
         return explained, True
     ours = {name: -total(of_kinds(moves, *PAYMENT_KINDS)) for name, moves in unposted.items()}
+    set_offs = {name: -total(of_kinds(moves, "set_off")) for name, moves in unposted.items()}
     numbers = InvoiceNumbers((row.id, row.numbers) for row, _ in listed)
     named = [(numbers.named_by(line.mentions), -line.amount_minor) for line in lines]
     by_due_date = sorted((row for row, _ in listed), key=_place_in_queue)
@@ -131,6 +132,7 @@ def _shares(
         *earlier.items(),
         *ours.items(),
         *((name, wish - earlier[name]) for name, wish in named if name),
+        *set_offs.items(),
         *((row.id, amount) for row in by_due_date),
     ):
         share = max(min(wish, rooms[name] - shares[name], amount), 0)

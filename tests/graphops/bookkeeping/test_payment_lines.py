@@ -148,3 +148,13 @@ def test_a_placeholder_that_was_stored_as_a_number_is_the_row_that_now_has_none(
     with office.event("load") as book:
         load_rows(book, [Row("L1", *PAIR, minor(240))])
     assert (office.open, office.exceptions) == ({} if is_paid else {"N/A": 240}, [])
+
+
+def test_a_part_of_a_set_offs_line_closes_no_other_invoice(office):
+    """The reader counts only a part of a line where the two sides have posted different things."""
+    office.balances(TUE, Ash=0)
+    invoices = {"a": 100, "b": 900}
+    export(office, invoices)
+    office.release(office.plan(set_offs={"b": 600}))
+    export(office, invoices, [400])
+    assert (office.open, office.exceptions) == ({"a": 100, "b": 300}, ["amount"])
