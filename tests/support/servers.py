@@ -30,7 +30,9 @@ def neo4j_settings(tmp_path_factory):
     try:
         with pytest.MonkeyPatch.context() as patch:
             # Java's optimising compiler costs more than it saves in so short a life.
-            patch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
+            patch.setenv(
+                "JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m"
+            )
             ensure_neo4j(settings)
         yield settings
     finally:
