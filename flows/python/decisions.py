@@ -86,6 +86,7 @@ class Decisions(Connection):
         request = disputes.DisputeRequest(
             book=self.name,
             invoice=str(invoice),
+            is_typed=True,
             reason=str(reason),
             text=str(text),
             party=str(party),

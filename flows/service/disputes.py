@@ -21,13 +21,17 @@ from graphops.store.book.directory import require_book
 
 @dataclass(frozen=True, kw_only=True)
 class DisputeRequest:
-    """`reason` is a code. The `party` defaults to the caller's own, or else to the debtor."""
+    """`reason` is a code. The `party` defaults to the caller's own, or else to the debtor.
+
+    `invoice` is an id. If a person typed it, a party may give its own number for the invoice.
+    """
 
     book: str
     invoice: str
     reason: str
     text: str = ""
     party: str = ""
+    is_typed: bool = False
 
     def __post_init__(self) -> None:
         if self.reason not in DISPUTE_REASONS:
@@ -61,7 +65,8 @@ def dispute(caller: Caller, request: DisputeRequest) -> Disputed:
             party = named_party(book, request.party) if request.party else invoice.debtor
         else:
             invoice_id = ids_for(caller, book.name).real(request.invoice)
-            invoice = _own_invoice(book, invoice_id, request.invoice, own)
+            number = request.invoice if request.is_typed else ""
+            invoice = _own_invoice(book, invoice_id, number, own)
             party = request.party or next(name for name in invoice.pair[:2] if name in own)
         if party not in invoice.pair[:2] or (own is not None and party not in own):
             raise InputError(f"The invoice cannot be disputed for {party!r}.")
@@ -103,7 +108,7 @@ def _speaking_for(caller: Caller, book: str) -> frozenset[str] | None:
 def _own_invoice(book: Book, invoice_id: str, number: str, own: frozenset[str]) -> Invoice:
     """The invoice with that id, or else the one of the parties with that number."""
     invoice = book.invoices.get(invoice_id)
-    if not invoice_id:
+    if number and not invoice_id:
         keys = [(party, number) for party in own]
         indexes = ("debtor_and_number", "creditor_and_number")
         found = {x.id: x for index in indexes for x in book.invoices.among(index, keys)}

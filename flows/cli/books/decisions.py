@@ -114,7 +114,7 @@ def raise_dispute(
         by: Who speaks (the user who is logged in).
     """
     request = disputing.DisputeRequest(
-        book=book, invoice=invoice, reason=reason, text=text, party=party
+        book=book, invoice=invoice, reason=reason, text=text, party=party, is_typed=True
     )
     with connected(acting_user(by)) as caller:
         print(dispute_text(disputing.dispute(caller, request)))
