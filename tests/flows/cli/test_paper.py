@@ -17,6 +17,7 @@ def folder(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_one_section_alone(tmp_path):
     assert main(["paper", "--out", str(tmp_path), "--section", "6.2"]) == 0
     assert {row["section"] for row in csv_rows(tmp_path / "paper-values.csv")} == {"6.2"}

@@ -14,6 +14,7 @@ from tests.support.builders import network_of
 from tests.support.prefect_fixtures import eventually
 
 
+@pytest.mark.slow
 def test_agents_on_workers_survive_a_kill_and_agree_with_a_local_run(on_dask):
     problem = Problem.plain(network_of(random_ledger(20, 60)), 4)
     local, busy = solve_admm(problem, SolveOptions(1e-3)), []

@@ -2,6 +2,8 @@
 
 from decimal import Decimal
 
+import pytest
+
 from tests.support import bank_reports
 from tests.support.treasury import debit_statement, sent_in
 from tests.support.web import ASH, BIRCH, CEDAR, IBANS, STRANGER
@@ -98,6 +100,7 @@ def test_a_day_under_pairs(browser, portal):  # noqa: F811
     otto.go("auditor").looks("account")
 
 
+@pytest.mark.slow
 def test_a_day_under_a_centre_with_three_currencies(browser, unserved, prefect_env, monkeypatch):  # noqa: F811
     for name, value in prefect_env.items():
         monkeypatch.setenv(name, value)
