@@ -169,8 +169,9 @@ class Invoice(NamedTuple):
     One that `is_carried_over` is the book's own, and gives back a transfer of a failed round.
     `maybe_unposted` are the keys of failed payments whose failure only an undated export has shown.
     One that `is_separate` shares its number, as a further instalment or as an accepted reuse.
-    `other_number` is a second one by which an export may list it, and `allowed_minor` what people
-    have decided is to be paid beyond its amount. Each side is shown its own number, if it has one.
+    `other_number` is a second one by which an export may list it. Each side is shown its own.
+    `allowed_minor` is what people have decided is to be paid beyond its amount, or if negative,
+    what they have taken as settled elsewhere.
     One that is the `same_as` another was loaded twice, under two names that have been merged.
     """
 
@@ -214,6 +215,10 @@ class Invoice(NamedTuple):
     @property
     def payable_minor(self) -> int:
         return self.open_minor - self.in_flight_minor
+
+    @property
+    def fallen_elsewhere_minor(self) -> int:
+        return -sum(min(change.amount_minor, 0) for change in self.unexplained if not change.key)
 
     @property
     def has_left_export(self) -> bool:

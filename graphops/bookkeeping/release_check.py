@@ -6,7 +6,12 @@ from itertools import takewhile
 
 from graphops.bank.accounts import Accounts
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.exceptions import POSSIBLE_DUPLICATE, REPEATED_FAILURE, about_invoice
+from graphops.bookkeeping.exceptions import (
+    POSSIBLE_DUPLICATE,
+    REPEATED_FAILURE,
+    WRITE_OFF,
+    about_invoice,
+)
 from graphops.bookkeeping.instructions import describe
 from graphops.bookkeeping.paid_before import Namesakes, Past, Settlements, is_same_account
 from graphops.bookkeeping.records import (
@@ -54,9 +59,12 @@ class ReleaseCheck:
         # It picks out those with these numbers, so what else has been read does not matter.
         namesakes = Namesakes(invoices, book.invoices.in_memory())
         self._past = Settlements(read_past({*going, *namesakes.ids()}), book.events, accounts)
+        written_off = _write_offs(book)
         for invoice in invoices:
             settled = self._past.on_number(invoice, namesakes.of(invoice))
-            room = invoice.amount_minor + invoice.allowed_minor - sum(settled.values())
+            if invoice.id in written_off:
+                settled[invoice.id] = settled.get(invoice.id, 0) + written_off[invoice.id]
+            room = invoice.amount_minor + max(invoice.allowed_minor, 0) - sum(settled.values())
             # No more than is payable would go out, whatever was planned.
             is_too_much = min(going[invoice.id], invoice.payable_minor) > max(room, 0)
             # A set-off is booked even for an invoice that has left the export since the plan.
@@ -117,6 +125,15 @@ class ReleaseCheck:
         listed = self._accounts.by_holder if self._accounts else {}
         account = listed.get((sent.creditor, sent.currency)) or listed.get((sent.creditor, ""))
         return is_same_account(sent.payee_account, account) if account else True
+
+
+def _write_offs(book: Book) -> Counter[str]:
+    """By invoice. A namesake's do not count, since that may be how a copy was got rid of."""
+    amounts: Counter[str] = Counter()
+    for record in book.exceptions.values():
+        if (record.kind, record.status) == (WRITE_OFF, "resolved"):
+            amounts[record.invoice] += record.amount_minor
+    return amounts
 
 
 def failure_text(sent: Instruction) -> str:

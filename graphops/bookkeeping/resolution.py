@@ -111,9 +111,8 @@ def _carry_out(book: Book, record: ExceptionRecord, decision: str) -> None:
         )
     elif record.kind == kinds.POSSIBLE_DUPLICATE:
         invoice = book.invoices[record.subject]
-        book.put_invoice(
-            invoice._replace(allowed_minor=invoice.allowed_minor + record.amount_minor)
-        )
+        allowed = max(invoice.allowed_minor, 0) + record.amount_minor
+        book.put_invoice(invoice._replace(allowed_minor=allowed))
 
 
 def _set_open(book: Book, record: ExceptionRecord, amount: int) -> None:
@@ -121,12 +120,8 @@ def _set_open(book: Book, record: ExceptionRecord, amount: int) -> None:
     invoice = credit_notes.without_expected_rises(book.invoices[record.subject])
     exported = record.row.amount_minor if record.row else invoice.exported_minor
     lag = amount - book.reserved(invoice) - exported
-    full = max(invoice.amount_minor, amount)
-    # A person's word that more is open is proof for the check at release.
-    reopened = max(amount - invoice.open_minor - (full - invoice.amount_minor), 0)
     decided = invoice._replace(
-        amount_minor=full,
-        allowed_minor=invoice.allowed_minor + reopened,
+        amount_minor=max(invoice.amount_minor, amount),
         open_minor=amount,
         exported_minor=exported,
         is_open_amount=invoice.is_open_amount or bool(record.row and record.row.is_open_amount),
@@ -137,7 +132,17 @@ def _set_open(book: Book, record: ExceptionRecord, amount: int) -> None:
             if difference.key not in ("", WITHDRAWN)
         ),
     )
-    book.put_invoice(misposted.with_decided_fall(book, invoice, decided), "resolved", record.id)
+    decided = misposted.with_decided_fall(book, invoice, decided)
+    # A person's word that more is open is proof for the check at release. A fall that the exports
+    # have yet to show counts as a payment.
+    change = _settled_by_book(invoice) - _settled_by_book(decided)
+    to_post = min(total(move for move in decided.unposted if move.key == record.id), 0)
+    allowed = invoice.allowed_minor + change - max(to_post, min(change, 0))
+    book.put_invoice(decided._replace(allowed_minor=allowed), "resolved", record.id)
+
+
+def _settled_by_book(invoice: Invoice) -> int:
+    return invoice.amount_minor - invoice.open_minor - invoice.fallen_elsewhere_minor
 
 
 def _making_up(invoice: Invoice, lag: int, key: str) -> tuple[Movement, ...]:

@@ -33,9 +33,9 @@ def minor(book: Book, amount: Decimal, currency: str) -> int:
 
 def posted_minor(invoice: Invoice) -> int:
     """How much of the book's own payments, set-offs and write-offs the exported amount shows."""
-    elsewhere = (fall for fall in invoice.unexplained if not fall.key and fall.amount_minor < 0)
+    elsewhere = invoice.fallen_elsewhere_minor - min(invoice.allowed_minor, 0)
     not_posted = total(of_kinds(invoice.unposted, "credit"))
-    return invoice.amount_minor - invoice.exported_minor + total(elsewhere) - not_posted
+    return invoice.amount_minor - invoice.exported_minor - elsewhere - not_posted
 
 
 def exported_figure(book: Book, invoice: Invoice, side: str = "export") -> Figure:

@@ -6,6 +6,7 @@ from graphops.accounting import Sides
 from graphops.bookkeeping.payments import end_flight
 from graphops.bookkeeping.undoing import book_return
 from tests.support.office import FRI, THU, TUE, WED, Office, back, debit, iban, rejection
+from tests.support.two_sides import TwoSides
 
 
 @pytest.fixture
@@ -147,6 +148,33 @@ def test_a_persons_decision_that_more_is_open_is_proof(office):
     office.resolve("amount", amount=900)
     office.balances(WED, Ash=5000)
     assert (office.pay(THU)[0].amount_minor, office.exceptions) == (90000, [])
+
+
+def test_a_decision_allows_no_more_than_it_opens(office):
+    office.export("1 Ash Birch 1000", is_open=True)
+    office.export("1 Ash Birch 600", is_open=True)
+    office.export("1 Ash Birch 1000", is_open=True)
+    office.resolve("amount", amount=1000)
+    office.pay_and_confirm()
+    with office.event("load") as book:
+        book.put_invoice(book.invoices["1"]._replace(open_minor=40000), "export")
+    assert (office.pay(THU), office.exceptions) == ([], ["possible-duplicate"])
+
+
+@pytest.mark.parametrize("is_reversed", [False, True])
+def test_a_write_off_counts_as_settled_until_it_is_reversed(tmp_path, is_reversed):
+    office = TwoSides(tmp_path)
+    office.export("1 Ash Birch 300")
+    event = office.write_off("1", 100)
+    office.pay_and_confirm()
+    if is_reversed:
+        office.reverse(event)
+    else:
+        with office.event("load") as book:
+            book.put_invoice(book.invoices["1"]._replace(open_minor=10000), "export")
+    office.pay(THU)
+    assert office.sent_in_all == (300 if is_reversed else 200)
+    assert office.exceptions == ([] if is_reversed else ["possible-duplicate"])
 
 
 @pytest.mark.parametrize("ending", ["pay", "another account"])

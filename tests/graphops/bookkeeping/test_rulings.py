@@ -80,6 +80,19 @@ def test_a_lag_is_no_difference_and_is_allowed_for_in_a_later_one(office):
     assert pays(office.difference("7")) == [350, 400]
 
 
+@pytest.mark.parametrize("accepted", ["7 1000", "7 800"])
+def test_a_fall_that_was_none_of_ours_is_no_lag_when_one_side_undoes_it(office, accepted):
+    office.balances(Ash=100)
+    office.night(["7 1000"], ["7 1000"])
+    office.night([accepted], [accepted])
+    (sent,) = office.pay()
+    office.night(["7 750"], ["7 750"])
+    office.resolve("amount", amount=750)
+    office.cancel(sent)
+    office.night(["7 1000"], ["7 750"])
+    assert pays(office.difference("7")) == [1000, 750]
+
+
 def test_an_invoice_that_the_buyer_has_as_paid_can_still_be_owed(office):
     office.night(["7 0"], ["7 300"])
     event = office.decide("7", "receivables")
