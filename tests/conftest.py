@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 
 pytest_plugins = [
@@ -21,6 +23,12 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.xdist_group("flows"))
         elif "neo4j_settings" in item.fixturenames:
             item.add_marker(pytest.mark.xdist_group("store"))
+
+
+def pytest_collection_finish():
+    """Searching the imported modules for cycles, again and again, took a tenth of the time."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -72,6 +72,7 @@ def test_one_failing_book_does_not_stop_the_others(
     assert payments_of(store, latest_id(store, book)) == PAYMENTS
 
 
+@pytest.mark.slow
 def test_the_stress_flow_runs_on_dask(configure, on_dask, store, book):
     load_ledger(store, book, ledger_of([("A", "B", 500), ("B", "C", 400)], {"A": 500}))
     test = stress_here(book, Shocks(largest=2), Policy(), configure(""), silent)

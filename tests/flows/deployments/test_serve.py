@@ -117,6 +117,7 @@ def ended(client, run):
     return client.read_flow_run(run.id).state
 
 
+@pytest.mark.slow
 def test_a_cron_schedule_fires_and_the_business_date_is_the_books(served, prefect_client, store):
     book = served.books["minutely"]
     nightly = deployment_of(prefect_client, "nightly", book)

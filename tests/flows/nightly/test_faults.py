@@ -100,6 +100,7 @@ def test_a_what_if_leaves_the_latest_plan(store, book):
     assert payments_of(store, tried.id) == {(1, "A", "B", 500)}
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_take_turns_and_publish_once(store, book, tmp_path):
     command = ["run", *write_files(tmp_path), "--book", book, "--business-date", "2030-01-04"]
     logs = [tmp_path / "first.log", tmp_path / "second.log"]

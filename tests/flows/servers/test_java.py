@@ -66,6 +66,7 @@ def test_the_shared_server_runs_on_the_chosen_java(neo4j_settings):
     assert neo4j_server(neo4j_settings).program() == Path(choose_java(None).program).resolve()
 
 
+@pytest.mark.slow
 def test_neo4j_starts_where_no_java_is_installed(install, tmp_path, monkeypatch):
     monkeypatch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
     settings = own_server_settings(tmp_path / "home", browser=False, heap="512m", page_cache="16m")

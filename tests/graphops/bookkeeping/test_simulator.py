@@ -1,6 +1,5 @@
 """The simulator on the ledger logic, in memory."""
 
-import gc
 from collections import Counter
 
 import pytest
@@ -36,18 +35,9 @@ def run(folder, seed, nights, **changes):
     return simulate(InMemory(folder / str(seed)), Style.of(seed, **changes), seed, nights)
 
 
-@pytest.fixture
-def seldom_collected():
-    """A year's records are immutable and many, so looking for cycles among them wastes time."""
-    before = gc.get_threshold()
-    gc.set_threshold(50_000)
-    yield
-    gc.set_threshold(*before)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(100))
-def test_a_year_of_nights_leaves_the_book_equal_to_the_model(tmp_path, seldom_collected, seed):
+def test_a_year_of_nights_leaves_the_book_equal_to_the_model(tmp_path, seed):
     run(tmp_path, seed, 365)
 
 

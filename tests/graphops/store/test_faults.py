@@ -64,7 +64,7 @@ def other_store(neo4j_settings):
         yield store
 
 
-@pytest.mark.parametrize("rows", [ONE_TRANSACTION, JOURNAL])
+@pytest.mark.parametrize("rows", [ONE_TRANSACTION, pytest.param(JOURNAL, marks=pytest.mark.slow)])
 def test_a_first_load_that_stops_at_any_commit_is_absent_or_whole(store, book, rows):
     store.transaction_rows, seen = rows, []
     for commit in count(1):

@@ -91,11 +91,9 @@ def test_the_simulator_gives_equal_books_in_memory(tmp_path, monkeypatch, seed, 
     assert simulated(InMemory(tmp_path / "desk"), seed, nights) == scoped
 
 
-@pytest.mark.parametrize(
-    ("seed", "nights"),
-    [(1, 4), *(pytest.param(seed, 20, marks=pytest.mark.slow) for seed in range(len(ROUTINES)))],
-)
-def test_the_simulator_gives_equal_books_on_neo4j(store, book, tmp_path, monkeypatch, seed, nights):
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(len(ROUTINES)))
+def test_the_simulator_gives_equal_books_on_neo4j(store, book, tmp_path, monkeypatch, seed):
     def run(home):
         monkeypatch.setenv("CLEARING_HOME", str(tmp_path / home))
         for module in (on_neo4j, changing):
@@ -103,7 +101,7 @@ def test_the_simulator_gives_equal_books_on_neo4j(store, book, tmp_path, monkeyp
             monkeypatch.setattr(module, "uuid", SimpleNamespace(uuid4=ids.__next__))
         delete(store, book)
         (tmp_path / "desk").mkdir()
-        return simulated(on_neo4j.OnNeo4j(tmp_path / "desk", store, book), seed, nights)
+        return simulated(on_neo4j.OnNeo4j(tmp_path / "desk", store, book), seed, 20)
 
     scoped = run("scoped")
     read_everything(monkeypatch)
