@@ -14,7 +14,7 @@ def run(store, book, folder, seed, nights):
     assert desk.world.happened["executed"]
 
 
-def test_twelve_nights_leaves_the_book_equal_to_the_model(store, book, tmp_path):
+def test_twelve_nights_leave_the_book_equal_to_the_model(store, book, tmp_path):
     run(store, book, tmp_path, 0, 12)
 
 
