@@ -162,7 +162,7 @@ def simulate(
     if not (callable(forecast) or isinstance(forecast, Ledger)):
         raise InputError("forecast: give a function, or a ledger from `read`. Give cash by name.")
     require_compatible(policy, SIMULATION)
-    policy = with_fixed_days(policy, ledger.currencies)
+    policy = with_fixed_days(policy, ledger.paid_currencies)
     if isinstance(forecast, Ledger):
         _require_comparable(forecast, ledger)
         forecast = SuppliedForecast(forecast, Timetable.of(policy))

@@ -1,5 +1,6 @@
 """Writing a plan's folder, with the extras that were asked for."""
 
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from flows.report.statements import STATEMENTS_FOLDER, write_statements
 from flows.text.outstanding import NOTHING_OUTSTANDING, Outstanding
 from graphops.bank.accounts import Accounts, read_accounts
 from graphops.bank.pain001 import PainVersion, require_payable, write_pain001
+from graphops.bank.schemes import PER_EURO
 from graphops.errors import AccessError
 from graphops.files.write import PLAN_FILES, Extra, write_plan_folder
 from graphops.files.write.csv_writer import write_csv
@@ -68,10 +70,13 @@ def check_destination(
     return checked
 
 
-def check_exportable(verified: VerifiedPlan, options: ExportOptions) -> None:
-    """Before publishing, refuse a plan for which the bank files could not be written."""
+def check_exportable(verified: VerifiedPlan, options: ExportOptions, *, as_drafts: bool) -> None:
+    """Before publishing, refuse a plan for which the bank files could not be written.
+
+    Drafts leave out a currency that banks no longer take, as the book holds those invoices.
+    """
     if accounts := options.bank_accounts():
-        require_payable(verified.plan, accounts)
+        require_payable(verified.plan, accounts, PER_EURO if as_drafts else ())
 
 
 def export_plan(
@@ -82,15 +87,18 @@ def export_plan(
     title: str = "",
     outstanding: Outstanding = NOTHING_OUTSTANDING,
     bank_files: Extra | None = None,
+    dealt: Mapping[str, int] | None = None,
 ) -> None:
     """Write the plan folder and its extras, whole or not at all.
 
     `title` names the plan in them. `bank_files` writes those of a stored run, under their own ids.
+    `dealt` is what its book's centre has bought and sold for it already.
     """
     if verified.needs_approval and options.bank_accounts():
         cause = "This plan's book needs approvals, so only an approved release writes bank files."
         raise AccessError(f"{cause} Nothing was written.")
-    write_plan_folder(verified, folder, _extras(options, title, outstanding, bank_files).values())
+    extras = _extras(options, title, outstanding, bank_files)
+    write_plan_folder(verified, folder, extras.values(), dealt)
 
 
 def _extras(

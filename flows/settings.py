@@ -134,6 +134,8 @@ class BookSettings(StrictModel):
     accounts: Path | None = None
     inbox: Path | None = None
     outbox: Path | None = None
+    postings: Path | None = None
+    chart: Path | None = None
     release_log: Path | None = None
     pain_version: Literal["09", "03"] = "09"
     in_flight_days: int = Field(3, ge=0, le=365)

@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -11,12 +12,42 @@ import pandas as pd
 
 from graphops.arrays import Ints
 from graphops.errors import InputError
+from graphops.money import iso_decimals
 from graphops.policy import MAX_PERIODS, Calendar, Policy, Timed
 
 NEVER = 2**31
 _YEARS_OF_HOLIDAYS = MAX_PERIODS // 200 + 1
 # The longest plan must end before the calendar does.
 _YEARS = range(1900, dt.MAXYEAR - _YEARS_OF_HOLIDAYS - 2)
+
+
+class _System(NamedTuple):
+    """A payment system's closing days: a `calendar` of `holidays`, in these `categories`.
+
+    It also closes on the `days` of each year, and so many days `after_easter`.
+    """
+
+    calendar: str
+    categories: tuple[str, ...] = ("public",)
+    days: tuple[tuple[int, int], ...] = ()
+    after_easter: tuple[int, ...] = ()
+
+
+_EVES = (12, 24), (12, 31)
+# Any other currency follows its country's public holidays.
+_SYSTEMS = {
+    "EUR": _System("XECB"),
+    "USD": _System("XFED"),
+    "GBP": _System("GB-ENG"),
+    "CHF": _System("CH-ZH", days=((1, 2),)),
+    "SEK": _System("SE", ("public", "de_facto")),
+    "JPY": _System("JP", ("public", "bank")),
+    "DKK": _System("DK", days=((6, 5), *_EVES), after_easter=(40,)),
+    "NOK": _System("NO", days=_EVES[:1]),
+    "CAD": _System("CA", ("government",)),
+    "AUD": _System("AU-NSW"),
+}
+_OF_COUNTRY = {code[:2]: code for code in _SYSTEMS if code != "EUR"}
 
 
 @dataclass(frozen=True)
@@ -90,12 +121,14 @@ class Timetable:
 def with_fixed_days(policy: Policy, currencies: Collection[str]) -> Policy:
     """Fix the start date and the holidays, so that a run's steps and later replays agree on them.
 
-    Unless the policy gives holidays, a ledger with euros follows TARGET, and any other has none.
+    Unless the policy gives holidays, a day is skipped if the system of any currency is closed.
+    A country is stored as its currency, since stored plans mean its public holidays by its name.
     """
-    calendar = policy.calendar
-    if calendar.holidays is None:
-        holidays = ("TARGET",) if "EUR" in currencies else ()
-        calendar = calendar.model_copy(update={"holidays": holidays})
+    names = policy.calendar.holidays
+    if names is None:
+        names = tuple("TARGET" if x == "EUR" else x for x in sorted(currencies) if _system(x))
+    holidays = tuple(_OF_COUNTRY.get(name.upper(), name) for name in names)
+    calendar = policy.calendar.model_copy(update={"holidays": holidays})
     start_date = Timetable.of(policy).start_date
     return policy.model_copy(update={"start_date": start_date, "calendar": calendar})
 
@@ -120,15 +153,35 @@ def _business_days(calendars: tuple[str, ...], first_year: int) -> np.busdaycale
     return np.busdaycalendar(holidays=np.array(closed, dtype="datetime64[D]"))
 
 
+@cache
+def _system(currency: str) -> _System | None:
+    if currency in _SYSTEMS or iso_decimals(currency) is None:
+        return _SYSTEMS.get(currency)
+    import holidays
+
+    return _System(currency[:2]) if currency[:2] in holidays.list_supported_countries() else None
+
+
 def _holidays(name: str, years: range) -> list[dt.date]:
     import holidays
 
-    if name.upper() == "TARGET":
-        return list(holidays.financial_holidays("XECB", years=years))
-    country, _, region = name.upper().partition("-")
+    system = _system("EUR" if name.upper() == "TARGET" else name.upper()) or _System(name.upper())
+    if system.calendar in ("XECB", "XFED"):
+        return list(holidays.financial_holidays(system.calendar, years=years))
+    country, _, region = system.calendar.partition("-")
     try:
-        return list(holidays.country_holidays(country, subdiv=region or None, years=years))
+        closed = holidays.country_holidays(
+            country, subdiv=region or None, years=years, categories=system.categories
+        )
     except NotImplementedError:
         raise InputError(
-            f"Unknown holiday calendar {name!r}. Use TARGET, a country (DE) or a region (DE-BY)."
+            f"Unknown holiday calendar {name!r}. Use TARGET, a currency (USD), a country (DE) or a "
+            "region (DE-BY)."
         ) from None
+    fixed = (dt.date(year, *day) for year in years for day in system.days)
+    moving = (
+        (pd.Timestamp(year, 1, 1) + pd.offsets.Easter()).date() + dt.timedelta(days)
+        for year in years
+        for days in system.after_easter
+    )
+    return [*closed, *fixed, *moving]

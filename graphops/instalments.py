@@ -45,10 +45,6 @@ def payment_shares(plan: Plan) -> tuple[list[list[str]], list[list[int]]]:
     return [ids[piece] for piece in pieces], [amounts[piece] for piece in pieces]
 
 
-def invoices_paid(plan: Plan) -> list[list[str]]:
-    return payment_shares(plan)[0]
-
-
 def outside_cash(verified: VerifiedPlan) -> pd.DataFrame:
     """The known cash flows within the horizon: `period, entity, currency, amount_minor`."""
     flows, policy = verified.ledger.cash_flows, verified.plan.policy

@@ -29,6 +29,7 @@ LIABILITY_COLUMNS: _Columns = {
     "seniority": ("int64", 1),
     "debtor_number": ("str", ""),
     "credit_notes": ("str", ""),
+    "payment_reference": ("str", ""),
 }
 CASH_COLUMNS: _Columns = {
     "entity": ("str", _REQUIRED),
@@ -84,9 +85,22 @@ class Ledger:
         return dict(zip(other["id"].tolist(), other["number"].tolist(), strict=True))
 
     @property
+    def references(self) -> dict[str, str]:
+        """By id, the structured reference of each invoice that is paid under one."""
+        owed = self.liabilities[self.liabilities["payment_reference"] != ""]
+        return dict(zip(owed["id"].tolist(), owed["payment_reference"].tolist(), strict=True))
+
+    @property
     def currencies(self) -> list[str]:
         """The currencies in which something is owed."""
         return sorted(self.liabilities["currency"].unique())
+
+    @property
+    def paid_currencies(self) -> set[str]:
+        """Those, and the ones in which parties may settle their nets."""
+        rates = self.netting.rates
+        homes = {rates.base, *self.netting.home_currency.values()} if rates else set()
+        return {*self.currencies, *homes} - {""}
 
     @property
     def cash_assumed(self) -> bool:

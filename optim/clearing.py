@@ -115,7 +115,7 @@ def compress_ledger(
         raise InputError("There is no open liability to clear.")
     require_compatible(policy)
     check_policy_names(policy, ledger)
-    policy = with_fixed_days(policy, ledger.currencies)
+    policy = with_fixed_days(policy, ledger.paid_currencies)
     limit, started = policy.time_limit or math.inf, time.monotonic()
     timetable = Timetable.of(policy)
     net = NetSettlement.of(ledger, policy)

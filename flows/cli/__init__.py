@@ -45,6 +45,12 @@ _COMMANDS = {
         "books.release:cancel": "End payments that never went out.",
         "books.corrections:reverse": "Undo a confirmation or a decision, or book a return.",
     },
+    "Closing a cycle": {
+        "books.closing:deals": "Store the centre's currency deals, and show what is left to deal.",
+        "books.closing:postings": "Write what happened as lines for each party's accounts.",
+        "books.closing:advices": "Write each released payment with all its invoices.",
+        "books.closing:balances": "Show each party's balances on a date, with ageing.",
+    },
     "Controls": {
         "controls.users:app": "Add, list, invite and disable a book's users, and make tokens.",
         "controls.approvals:controls": "Set how many users must approve each release.",

@@ -86,6 +86,8 @@ def update_book(caller: Caller, job: Job) -> Loaded | None:
     loaded = tasks.load(caller, job)
     if waits_for_book:
         tasks.reconcile(caller, job)
+    if folder := caller.settings.book(job.book).postings:
+        tasks.post(caller, job, folder)
     return loaded
 
 

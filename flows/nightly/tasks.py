@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
@@ -22,6 +23,7 @@ from flows.service.job import Job
 from flows.service.outstanding import overdue_payments
 from flows.service.own_graph import stale_copy
 from flows.service.own_nodes import link_entities
+from flows.service.party_files import write_new_postings
 from flows.service.run_folder import write_run_folder
 from flows.settings import BookSettings, Settings
 from flows.text.books import load_text
@@ -34,6 +36,7 @@ from graphops.ledger import Ledger
 from graphops.plan import Plan
 from graphops.policy import Policy
 from graphops.store import Run, Snapshot, Store
+from graphops.store.book.directory import book_version
 from graphops.verify import VerifiedPlan
 from optim.clearing import Compressed, compress_ledger, schedule_ledger
 from optim.parallel import Mapper
@@ -96,6 +99,18 @@ def load(caller: Caller, job: Job) -> Loaded | None:
     return loads[0] if job.read else None
 
 
+@database_step()
+def post(caller: Caller, job: Job, folder: Path) -> None:
+    """Write the new postings. If that fails, the plan is made, and the next night has them."""
+    if not book_version(caller.store, job.book):
+        return
+    try:
+        if paths := write_new_postings(caller, job.book, folder, job.business_date):
+            note(f"Wrote the new postings to {paths[0].parent}.")
+    except (OSError, InputError) as error:
+        note(f"Warning: the new postings were not written: {error}")
+
+
 @database_step(percent=20)
 def pull(caller: Caller, job: Job) -> tuple[Snapshot, pd.DataFrame | None]:
     pulled = planning.pull(caller, job)
@@ -144,7 +159,7 @@ def verify(plan: Plan, ledger: Ledger, job: Job) -> VerifiedPlan:
     """Replay the plan, and refuse it before it is published if its files could not be written."""
     verified = verifier.verify(plan, ledger, job.policy)
     if job.out:
-        check_exportable(verified, job.export)
+        check_exportable(verified, job.export, as_drafts=not job.what_if)
     return verified
 
 

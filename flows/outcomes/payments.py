@@ -8,6 +8,7 @@ from pathlib import Path
 
 from flows.outcomes.change import Change
 from graphops.bookkeeping.banking.reconciliation import Outcome
+from graphops.bookkeeping.closing_records import Deal
 from graphops.bookkeeping.control_records import RequestedRelease
 from graphops.bookkeeping.records import ExceptionRecord, Instruction, Payment, PlanRecord
 from graphops.bookkeeping.release import Release
@@ -82,3 +83,4 @@ class Reversed:
     payments: tuple[Payment, ...]
     set_offs: int
     decisions: tuple[ExceptionRecord, ...] = ()
+    deals: tuple[Deal, ...] = ()

@@ -19,6 +19,7 @@ from flows.outcomes.payments import (
     Reversed,
 )
 from flows.python import inputs
+from flows.python.closing import Closing
 from flows.python.connection import use_case
 from flows.python.controls import Controls
 from flows.python.decisions import Decisions
@@ -64,7 +65,7 @@ RunName = str | PublishedRun
 _log = logging.getLogger("flows.api")
 
 
-class Book(Controls, Decisions):
+class Book(Closing, Controls, Decisions):
     """A book in Neo4j, with a method for each command. Threads may share it."""
 
     @use_case

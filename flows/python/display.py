@@ -8,11 +8,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from flows.outcomes import books, controls, decisions, payments
+from flows.outcomes import books, closing, controls, decisions, payments
 from flows.report.notebook import Drawing, cell_html, comparison_drawing
 from flows.text import decisions as decision_texts
 from flows.text import payments as payment_texts
 from flows.text.books import audit_text, load_text
+from flows.text.closing import dealt_text, position_text
 from flows.text.controls import controls_text, disabled_text, invitation_text
 from flows.text.front_ends import PYTHON
 from flows.text.ranking import ranking_text
@@ -35,6 +36,8 @@ TEXTS: dict[type, Callable[[Any], str]] = {
     payments.InboxRead: partial(payment_texts.inbox_text, front_end=PYTHON),
     payments.Confirmed: partial(payment_texts.confirmation_text, front_end=PYTHON),
     payments.Reversed: partial(payment_texts.reversal_text, front_end=PYTHON),
+    closing.Dealt: partial(dealt_text, front_end=PYTHON),
+    closing.DealPosition: position_text,
     decisions.Resolved: partial(decision_texts.resolution_text, front_end=PYTHON),
     decisions.WrittenOff: partial(decision_texts.write_off_text, front_end=PYTHON),
     decisions.Held: partial(decision_texts.hold_text, front_end=PYTHON),

@@ -19,7 +19,7 @@ def find_earlier_run(
     store = caller.store
     if run := find_run(store, run_id):
         return run, rebuild_plan(store, run)
-    policy = with_fixed_days(job.policy, snapshot.ledger.currencies)
+    policy = with_fixed_days(job.policy, snapshot.ledger.paid_currencies)
     for run in list_runs(store, job.book):
         if _answers_job(run, job, policy) and run.book_version == snapshot.version:
             verified = rebuild_plan(store, run)

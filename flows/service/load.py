@@ -21,10 +21,11 @@ from flows.service.sources import Reader
 from graphops.accounting import ROW_DETAILS, Export
 from graphops.bookkeeping import cash
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.cash_records import CashFlow
 from graphops.bookkeeping.exports.loading import load_rows
 from graphops.bookkeeping.exports.unchanged import leave_out_unchanged
 from graphops.bookkeeping.merging import merge_aliases
-from graphops.bookkeeping.records import CashFlow, Row, Terms, shared_terms
+from graphops.bookkeeping.records import Row, Terms, shared_terms
 from graphops.errors import InputError
 from graphops.files.read import PartyList
 from graphops.files.read.memory import memory_text, parse_memory

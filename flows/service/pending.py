@@ -21,6 +21,7 @@ from flows.service import disputes, holds, uploads
 from flows.service.access import Right, may, require
 from flows.service.caller import Caller, login_of
 from flows.service.cancel import CancelRequest, cancel
+from flows.service.deals import DealsRequest, enter_deals
 from flows.service.reconcile import ReconcileRequest, reconcile
 from flows.service.release_log import catch_up
 from flows.service.resolve import ResolveRequest, WriteOffRequest, resolve, write_off
@@ -65,6 +66,7 @@ _USE_CASES = {
     "reconcile": _UseCase(
         ReconcileRequest, reconcile, Right.CHANGE, lambda x: ", ".join(r.source for r in x.reports)
     ),
+    "deals": _UseCase(DealsRequest, enter_deals, Right.CHANGE, lambda x: x.source),
     "dispute": _UseCase(disputes.DisputeRequest, disputes.dispute, Right.SPEAK, lambda x: x.text),
     "comment": _UseCase(disputes.CommentRequest, disputes.comment, Right.SPEAK, lambda x: x.text),
     "withdraw-dispute": _UseCase(disputes.WithdrawRequest, disputes.withdraw_dispute, Right.SPEAK),

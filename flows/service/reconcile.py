@@ -57,7 +57,7 @@ def _adopt_reported_drafts(store: Store, book: Book, run: Run, names: set[str]) 
     plan, known = read_plan_record(store, run), instructions_of(book, run.id)
     paid = {(each.period, each.pair) for each in book.payments.where("run_id", run.id)}
     for planned in plan.payments:
-        if (key := (planned.period, planned.pair)) not in known and key not in paid:
+        if plan.slot_of(planned) not in known and (planned.period, planned.pair) not in paid:
             draft = new_instruction(book, plan, planned)
             if draft.id in names:
                 book.put_instruction(draft)

@@ -11,20 +11,23 @@ from flows.service.events import new_event
 from flows.service.names import event_number, find_instructions
 from flows.service.release_log import catch_up
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.netting.deals import reverse_deals
 from graphops.bookkeeping.records import Payment
 from graphops.bookkeeping.reversal import Reversal, return_payment, reverse_event
-from graphops.errors import InputError
+from graphops.errors import InputError, NotFoundError
 from graphops.store import Store, book_lock
 from graphops.store.book.directory import require_book
 from graphops.store.book.lookups import last_confirmation
 from graphops.store.runs.archive import plan_reader
 
 LAST = "last"
+# Before a deal's id, it tells that from an event's or a payment's.
+DEAL = "deal:"
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReverseRequest:
-    """`id` names an event, or is `last`, or names one payment, which came back on `day`."""
+    """`id` is `last`, or names an event, a deal, or one payment, which came back on `day`."""
 
     book: str
     id: str
@@ -46,14 +49,26 @@ def reverse(caller: Caller, request: ReverseRequest) -> Reversed:
         given = _last_confirmation(store, name) if request.id == LAST else request.id
         with new_event(caller, name, "reverse", f"{given}: {reason}") as book:
             event = book.events.get(event_number(given))
-            if event and day:
+            deals = book.deals.where("id", given.removeprefix(DEAL))
+            if deals and (event or given in book.payments):
+                raise InputError(
+                    f"{given!r} is also a deal. For the deal give {DEAL}{given}, and for the "
+                    f"book's own id {given.swapcase()}."
+                )
+            if given.startswith(DEAL) and not deals:
+                raise NotFoundError(f"The book {name!r} has no deal {given.removeprefix(DEAL)!r}.")
+            if (event or deals) and day:
                 raise InputError("A date is for one payment that came back.", "date-of-event")
             if event:
                 done = reverse_event(book, event, plan_reader(store))
+            elif deals:
+                done = Reversal([], deals=reverse_deals(book, deals))
             else:
                 payments = [each for each in _payments(book, given) if not book.reversal_of(each)]
                 done = Reversal([return_payment(book, x, day or x.date, reason) for x in payments])
-    return Reversed(Change.of(book), tuple(done.payments), done.set_offs, done.decisions)
+    return Reversed(
+        Change.of(book), tuple(done.payments), done.set_offs, done.decisions, done.deals
+    )
 
 
 def _last_confirmation(store: Store, book: str) -> str:

@@ -16,6 +16,7 @@ from flows.service.events import new_event
 from flows.service.job import book_time_zone
 from flows.service.log_folder import LogError
 from flows.service.names import accounts_of
+from flows.service.party_files import write_advices
 from flows.service.release_log import keep_plan
 from graphops.bank import outbox
 from graphops.bank.accounts import Accounts
@@ -26,6 +27,7 @@ from graphops.bookkeeping.instructions import BankFile, Destination
 from graphops.bookkeeping.records import PlanRecord
 from graphops.calendar import time_zone
 from graphops.errors import ClearingError, InputError
+from graphops.messages import counted
 from graphops.store import Run, book_lock, rebuild_plan
 from graphops.store.book.past import read_past
 from graphops.store.errors import StoreError, TransientStoreError
@@ -115,8 +117,20 @@ def send(
         except OSError as error:
             cause = f"A bank file could not be written: {error.strerror}."
             raise _unfinished(book, done, "are", cause) from error
+        if sending.to and not dry_run:
+            _advise(book, done, Path(sending.to.folder))
     day, request = plan.dates[period - 1], book.requests.get(book.event.request)
     return book, Released(Change.of(book), day, sending.today, done, paths, plan, dry_run, request)
+
+
+def _advise(book: Book, done: rules.Release, folder: Path) -> None:
+    """The payments are out, whether or not their advices can be written."""
+    try:
+        if paths := write_advices(book, done, folder):
+            book.note(f"Wrote {counted(len(paths), 'advice')} to {paths[0].parent}.")
+    except (OSError, InputError) as error:
+        cause = f"{error.strerror}." if isinstance(error, OSError) else error.cause
+        book.note(f"The advices could not be written: {cause}", "advices-unwritten")
 
 
 def write_files(files: Iterable[BankFile]) -> tuple[Path, ...]:

@@ -11,7 +11,8 @@ import pandas as pd
 from flows.text.front_ends import COMMAND_LINE, FrontEnd
 from graphops.accounting import Doubt, Figure
 from graphops.bookkeeping.exceptions import FROM_EXPORT, choices, takes_amount
-from graphops.bookkeeping.records import ExceptionRecord, Instruction, PlannedPayment, Round
+from graphops.bookkeeping.records import ExceptionRecord, Instruction, PlannedPayment
+from graphops.bookkeeping.round_records import Round
 from graphops.files.write.escaping import inert_table
 from graphops.messages import Note, counted, printable
 from graphops.money import format_minor, format_money

@@ -137,6 +137,8 @@ def reversal_text(reversal: Reversed, front_end: FrontEnd) -> str:
             f"Reversed {counted(len(reversal.payments), 'payment')}{total}, and "
             f"{counted(reversal.set_offs, 'set-off')}. This is {change.event_id}."
         )
+    elif reversal.deals:
+        first = f"Reversed {counted(len(reversal.deals), 'deal')}. This is {change.event_id}."
     elif reversal.decisions:
         undone = (
             f"The exception {record.id} is open again."

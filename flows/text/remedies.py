@@ -68,6 +68,11 @@ REMEDIES = {
     "not-booked": "If it will not be made, use `clearing cancel {id}`.",
     "in-flight-again": "If one never went out, end it with `clearing cancel {id}`.",
     "date-of-event": "Name that payment, or leave out --date DATE.",
+    # Closing a cycle
+    "no-centre": "Plan with --settlement MODE as `centre`, and with --rates FILE.",
+    "other-deal": "If the book's deal is wrong, `clearing reverse {id}` takes it back.",
+    "since-event": "For later ones, give --since {id}.",
+    "advices-unwritten": "`clearing advices --out FOLDER` writes them.",
     # Users and approvals
     "approvers-needed": "`clearing users add NAME --role ROLE` adds one.",
     "approval-needed": "`clearing release` asks for approval.",

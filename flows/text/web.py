@@ -30,6 +30,7 @@ _EXCEPTIONS = {
     kinds.RESPELLING: "Name spelt another way",
     kinds.PARTY_HOLD: "Party on hold",
     kinds.FAILED_PAY_IN: "Failed pay-in",
+    kinds.CENTRE_SHORT: "The centre is short",
     kinds.WRITE_OFF: "Write-off",
 }
 _BANK_REASONS = {
@@ -54,6 +55,7 @@ _EVENTS = {
     "cancel": "Cancellation",
     "reverse": "Reversal",
     "draft": "Draft bank files",
+    "deals": "Deals entered",
     "terms": "Netting terms",
     "accept": "Other side's figure accepted",
 }
@@ -93,6 +95,8 @@ _IN_PAGES = {
     "in-flight-again": "If one never went out, cancel it under Payments.",
     "new-exceptions": "See Exceptions.",
     "request-void": "A treasurer can ask again.",
+    "other-deal": "If the deal that is stored is wrong, reverse it below.",
+    "advices-unwritten": "Download them under Closing.",
     "user-exists": "Choose another name, or ask the administrator for a new link.",
     "folder-needed": "Ask the administrator to give the book an outbox.",
     "accounts-needed": "Ask the administrator to give the book its bank accounts.",
@@ -179,6 +183,8 @@ def reversal_lines(done: Reversed) -> list[str]:
         lines.append(f"Reversed {counted(len(done.payments), 'payment')} of {total}.")
     if done.set_offs:
         lines.append(f"Reversed {counted(done.set_offs, 'set-off')}.")
+    if done.deals:
+        lines.append(f"Reversed {counted(len(done.deals), 'deal')}.")
     nothing = "It is undone." if done.change.is_stored else "Nothing was left to undo."
     return [*(lines or [nothing]), *WEB.notes(done.change.remarks())]
 

@@ -37,6 +37,7 @@ _STAFF_MENU = (
     ("/bank", "Bank reports"),
     ("/invoices", "Invoices"),
     ("/payments", "Payments"),
+    ("/closing", "Closing"),
     ("/trail", "Trail"),
     ("/users", "Users"),
 )
@@ -46,6 +47,7 @@ _PARTY_MENU = (
     ("/exceptions", "Differences"),
     ("/payments", "Payments"),
     ("/statements", "Statements"),
+    ("/closing", "Closing"),
     ("/upload", "Upload"),
 )
 

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from graphops.money import iso_decimals
+from graphops.references import passes_mod_97
 
 if TYPE_CHECKING:
     from graphops.bank.accounts import Account
@@ -29,7 +30,7 @@ def normal_account(text: str) -> str:
 
 @lru_cache(maxsize=_CACHED)
 def is_iban(text: str) -> bool:
-    return bool(_IBAN.fullmatch(text)) and _has_check_digits(text)
+    return bool(_IBAN.fullmatch(text)) and passes_mod_97(text)
 
 
 def is_account(reported: str, account: "Account") -> bool:
@@ -52,7 +53,10 @@ def account_keys(account: "Account") -> frozenset[str]:
     from schwifty import IBAN
 
     if not account.iban:
-        return frozenset(map(account_key, (account.number, f"{account.bic}/{account.number}")))
+        number, code = account.number, account.bank_code
+        return frozenset(
+            map(account_key, (number, f"{account.bic}/{number}", f"{code}/{number}", code + number))
+        )
     iban = IBAN(account.iban, allow_invalid=True)
     bank, branch, number = iban.bank_code, iban.branch_code, iban.account_code
     numbers = {str(iban.bban), number, branch + number, bank + branch + number}
@@ -65,7 +69,3 @@ def account_keys(account: "Account") -> frozenset[str]:
 def _without_currency(part: str) -> str:
     is_suffix = len(part) == 3 or part[-4:-3].isdigit()
     return part[:-3] if is_suffix and iso_decimals(part[-3:]) is not None else part
-
-
-def _has_check_digits(iban: str) -> bool:
-    return int("".join(str(int(sign, 36)) for sign in iban[4:] + iban[:4])) % 97 == 1

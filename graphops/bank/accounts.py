@@ -4,13 +4,15 @@ import json
 import logging
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from graphops.bank import sepa
+from graphops.bank.schemes import SCHEMES
 from graphops.errors import InputError
 from graphops.files.read import read_table
 from graphops.files.read.options import parse_options
@@ -19,8 +21,12 @@ from graphops.messages import did_you_mean, quoted, some
 from graphops.money import iso_decimals
 
 _MAIN_COLUMNS = ("entity", "iban", "account", "bic", "currency", "name", "town", "country")
-_COLUMNS = (*_MAIN_COLUMNS, "street", "postcode")
+_SCHEME_COLUMNS = ("routing_number", "sort_code", "state", "scheme", "purpose", "company_id")
+_COLUMNS = (*_MAIN_COLUMNS, "street", "postcode", *_SCHEME_COLUMNS)
 _ALIASES = {"party": "entity", "ccy": "currency", "swift": "bic", "city": "town", "zip": "postcode"}
+_ALIASES |= {"account_number": "account", "aba": "routing_number", "sortcode": "sort_code"}
+_QR_BANKS = range(30_000, 32_000)
+_ROUTING_WEIGHTS = (3, 7, 1) * 3
 _MISSPELT = 0.8
 _ACCOUNT_NUMBER = re.compile(r"[A-Za-z0-9][A-Za-z0-9 ./-]{0,33}")
 # The older schema's pattern, which is the stricter one.
@@ -31,7 +37,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Account:
-    """It has an `iban`, or else a `number` and a `bic`. What is not known is empty."""
+    """It has an `iban`, or else a `number` and a code of its bank. What is not known is empty."""
 
     name: str
     iban: str = ""
@@ -42,6 +48,41 @@ class Account:
     in_sepa: bool = False
     street: str = ""
     postcode: str = ""
+    routing_number: str = ""
+    sort_code: str = ""
+    state: str = ""
+    scheme: str = ""
+    purpose: str = ""
+    company_id: str = ""
+
+    @property
+    def has_own_code(self) -> bool:
+        """Whether a routing number or a sort code was given for it."""
+        return bool(self.routing_number or self.sort_code)
+
+    @property
+    def bank_country(self) -> str:
+        by_code = "US" if self.routing_number else "GB" if self.sort_code else ""
+        return by_code or self.iban[:2] or self.bic[4:6]
+
+    @property
+    def bank_code(self) -> str:
+        """Its routing number or sort code. A British IBAN has that within it."""
+        within = self.iban[8:14] if self.iban.startswith("GB") else ""
+        return self.routing_number or self.sort_code or within
+
+    @property
+    def is_qr(self) -> bool:
+        """Whether it is a Swiss QR-IBAN, which takes payments only with a QR reference."""
+        return self.iban.startswith(("CH", "LI")) and int(self.iban[4:9]) in _QR_BANKS
+
+    def is_same(self, other: "Account") -> bool:
+        if self.iban or other.iban:
+            return self.iban == other.iban
+        return (self.number, self.bank_code or self.bic) == (
+            other.number,
+            other.bank_code or other.bic,
+        )
 
     def to_json(self) -> str:
         """What is known of the account. Message ids are digests of this text, so keep its form."""
@@ -63,6 +104,9 @@ class Accounts:
 
     def of(self, entity: str, currency: str) -> Account:
         return self.by_holder.get((entity, currency)) or self.by_holder[entity, ""]
+
+    def find(self, entity: str, currency: str) -> Account | None:
+        return self.by_holder.get((entity, currency)) or self.by_holder.get((entity, ""))
 
     def require(self, holders: Iterable[tuple[str, str]]) -> None:
         """Refuse unless there is an account for each party and currency."""
@@ -108,7 +152,7 @@ def read_accounts(path: Path, encoding: str = "") -> Accounts:
 
 def _check_columns(table: pd.DataFrame, path: Path) -> None:
     """A misspelt `currency` must not be passed over: money would go to another account."""
-    absent = [column for column in _MAIN_COLUMNS if column not in table]
+    absent = [column for column in (*_MAIN_COLUMNS, *_SCHEME_COLUMNS[:2]) if column not in table]
     unread = [column for column in table.columns if column not in _COLUMNS]
     for column in unread:
         if get_close_matches(column, absent, cutoff=_MISSPELT):
@@ -132,13 +176,18 @@ def _holder(cells: Mapping[str, str]) -> tuple[str, str]:
 
 
 def _account(cells: Mapping[str, str]) -> Account:
+    import pycountry
     from schwifty import IBAN
 
     bic, number = _checked_bic(cells["bic"]), cells["account"]
     if bool(cells["iban"]) == bool(number):
         raise ValueError("give either an IBAN or an account number.")
-    if number and not (bic and _ACCOUNT_NUMBER.fullmatch(number)):
-        raise ValueError("an account number needs a BIC, and has up to 34 letters and digits.")
+    has_bank = bic or cells["routing_number"] or cells["sort_code"]
+    if number and not (has_bank and _ACCOUNT_NUMBER.fullmatch(number)):
+        raise ValueError(
+            "an account number needs a BIC, a routing number or a sort code, and has up to 34 "
+            "letters and digits."
+        )
     try:
         iban = IBAN(cells["iban"]) if cells["iban"] else None
     except ValueError as error:
@@ -146,10 +195,54 @@ def _account(cells: Mapping[str, str]) -> Account:
     town, country = cells["town"], cells["country"].upper()
     if (town or country) and not (town and re.fullmatch("[A-Z]{2}", country)):
         raise ValueError("an address needs a town and a two-letter country, such as DE.")
+    if country not in ("", "XK") and not pycountry.countries.get(alpha_2=country):
+        hint = {"UK": " Britain is GB.", "EL": " Greece is GR."}.get(country, "")
+        raise ValueError(f"{quoted(country)} is no country in ISO 3166.{hint}")
     name = cells["name"] or cells["entity"]
-    in_sepa = iban is not None and iban.in_sepa_zone
+    in_sepa = iban is not None and (iban.in_sepa_zone or iban.country_code in sepa.NEW_MEMBERS)
     street, postcode = cells["street"], cells["postcode"]
-    return Account(name, str(iban or ""), number, bic, town, country, in_sepa, street, postcode)
+    plain = Account(name, str(iban or ""), number, bic, town, country, in_sepa, street, postcode)
+    # A QR reference has no place in a SEPA transfer.
+    return _with_scheme(replace(plain, in_sepa=False) if plain.is_qr else plain, cells)
+
+
+def _with_scheme(plain: Account, cells: Mapping[str, str]) -> Account:
+    """A spreadsheet drops the zeros before a code, and none is put back by a guess."""
+    routing, sort = (re.sub("[- ]", "", cells[name]) for name in ("routing_number", "sort_code"))
+    scheme, purpose = cells["scheme"].lower(), cells["purpose"].upper()
+    if routing and not _is_routing_number(routing):
+        raise ValueError(f"the routing number {quoted(routing)} is not nine digits that check.")
+    if sort and not (re.fullmatch("[0-9]{6}", sort) and (plain.iban or _is_british(plain.number))):
+        raise ValueError("a sort code has six digits and its account eight, with any zeros first.")
+    if (routing and (sort or plain.iban)) or (sort and plain.iban and sort != plain.bank_code):
+        raise ValueError("its IBAN, routing number and sort code are not of one bank.")
+    if purpose and not re.fullmatch("[A-Z]{4}", purpose):
+        raise ValueError(f"the purpose {quoted(purpose)} is no ISO 20022 code, such as INTC.")
+    account = replace(
+        plain,
+        routing_number=routing,
+        sort_code=sort,
+        state=cells["state"],
+        scheme=scheme,
+        purpose=purpose,
+        company_id=cells["company_id"],
+    )
+    if scheme and scheme not in SCHEMES:
+        raise ValueError(f"the scheme {quoted(scheme)} is none of {', '.join(SCHEMES)}.")
+    if scheme and SCHEMES[scheme].country != account.bank_country:
+        raise ValueError(f"the scheme {scheme} needs a bank in {SCHEMES[scheme].country}.")
+    return account
+
+
+def _is_routing_number(text: str) -> bool:
+    if not re.fullmatch("[0-9]{9}", text):
+        return False
+    weighted = zip(map(int, text), _ROUTING_WEIGHTS, strict=True)
+    return sum(digit * weight for digit, weight in weighted) % 10 == 0
+
+
+def _is_british(number: str) -> bool:
+    return bool(re.fullmatch("[0-9]{8}", number))
 
 
 def _checked_bic(text: str) -> str:

@@ -3,41 +3,56 @@
 import datetime as dt
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
-from typing import Literal, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from graphops.bank.accounts import Account, Accounts
 from graphops.bank.earlier_files import Routing, earlier_routings, routing_of
+from graphops.bank.requirements import missing_fields, warnings
+from graphops.bank.schemes import BANK_CODES
 from graphops.bank.sepa import sepa_text
-from graphops.bank.transfers import Transfer, identifier, missing_fields, transfers_of
+from graphops.bank.transfers import Transfer, advice_text, identifier, transfers_of
 from graphops.errors import InputError
 from graphops.files.write.escaping import file_stems
 from graphops.files.write.folder import PAIN_FOLDER
 from graphops.plan import Plan
+from graphops.references import is_qr_reference
 from graphops.verify import VerifiedPlan
 
 PainVersion = Literal["09", "03"]
 
 _MAX_NAME, _MAX_LINE, _MAX_TOWN, _MAX_POSTCODE, _MAX_REMITTANCE = 70, 70, 35, 16, 140
+_MAX_COMPANY_ID = 35
 _MAX_DIGITS = 18
 _MAX_WARNINGS = 20
 _Key = TypeVar("_Key")
+# Each element with its text and its greatest length.
+_Address = list[tuple[str, str, int]]
 
 _log = logging.getLogger(__name__)
 
 
+class _Form(NamedTuple):
+    version: PainVersion
+    is_first: bool
+
+
 @dataclass(frozen=True)
 class Order:
-    """One bank file. `batch_ids` has an id for each of the transfers, whose order is free."""
+    """One bank file. `batch_ids` has an id for each of the transfers, whose order is free.
+
+    One that `is_of_first_form` was first written when version 03 had every address in free lines.
+    """
 
     file_name: str
     message_id: str
     transfers: tuple[Transfer, ...]
     batch_ids: tuple[str, ...]
+    is_of_first_form: bool = False
 
 
 def write_pain001(
@@ -53,7 +68,8 @@ def write_pain001(
 
     With `legacy_folder` the files have legacy ids, except one that corrects a file in that folder.
     """
-    transfers = transfers_of(verified.plan, accounts, salt, verified.ledger.numbers)
+    ledger = verified.ledger
+    transfers = transfers_of(verified.plan, accounts, salt, ledger.numbers, ledger.references)
     orders = orders_of(transfers)
     if legacy_folder:
         orders = legacy_orders(transfers, earlier_routings(legacy_folder / PAIN_FOLDER))
@@ -61,20 +77,21 @@ def write_pain001(
     (folder / PAIN_FOLDER).mkdir()
     for order in orders:
         (folder / PAIN_FOLDER / order.file_name).write_bytes(order_xml(order, version, created))
-    warn_of_missing_fields(transfers, accounts)
+    warn_of_faults(transfers, accounts, version)
 
 
-def warn_of_missing_fields(transfers: Iterable[Transfer], accounts: Accounts) -> None:
-    missing, source = missing_fields(transfers), Path(accounts.source).name
-    for sentence in missing[:_MAX_WARNINGS]:
-        _log.warning("warning: %s: %s A bank may refuse the file.", source, sentence)
-    if more := len(missing[_MAX_WARNINGS:]):
-        _log.warning("warning: %s: %d more fields are missing.", source, more)
+def warn_of_faults(transfers: Sequence[Transfer], accounts: Accounts, version: PainVersion) -> None:
+    missing = (f"{sentence} A bank may refuse the file." for sentence in missing_fields(transfers))
+    faults, source = [*missing, *warnings(transfers, accounts, version)], Path(accounts.source).name
+    for sentence in faults[:_MAX_WARNINGS]:
+        _log.warning("warning: %s: %s", source, sentence)
+    if more := len(faults[_MAX_WARNINGS:]):
+        _log.warning("warning: %s: there are %d more such warnings.", source, more)
 
 
-def require_payable(plan: Plan, accounts: Accounts) -> None:
-    """Refuse a plan that `write_pain001` would refuse, without writing."""
-    orders_of(transfers_of(plan, accounts))
+def require_payable(plan: Plan, accounts: Accounts, without: Collection[str] = ()) -> None:
+    """Refuse a plan that `write_pain001` would refuse, but for what is in these currencies."""
+    orders_of(transfers_of(plan, accounts, without=without))
 
 
 def orders_of(transfers: Iterable[Transfer], *, legacy_ids: bool = False) -> list[Order]:
@@ -88,7 +105,7 @@ def orders_of(transfers: Iterable[Transfer], *, legacy_ids: bool = False) -> lis
     stems = file_stems(debtor for debtor, _ in days)
     orders = []
     for (debtor, day), of_day in days.items():
-        schemes = _grouped(of_day, lambda transfer: "sepa" if transfer.is_sepa else "other")
+        schemes = _grouped(of_day, lambda transfer: transfer.route)
         for position, scheme in enumerate(sorted(schemes, reverse=True)):
             members = schemes[scheme]
             _require_digits(members)
@@ -107,6 +124,7 @@ def orders_of(transfers: Iterable[Transfer], *, legacy_ids: bool = False) -> lis
                     message_id,
                     tuple(members),
                     tuple(batch_ids[transfer.currency] for transfer in members),
+                    legacy_ids,
                 )
             )
     return orders
@@ -133,9 +151,12 @@ def order_xml(order: Order, version: PainVersion, created: dt.datetime) -> bytes
     _add(header, "MsgId", order.message_id)
     _add(header, "CreDtTm", created.astimezone(dt.UTC).isoformat(timespec="seconds"))
     _add_totals(header, order.transfers)
-    _add(header, "InitgPty/Nm", _fitted(payer.name, _MAX_NAME))
+    initiator = _add(header, "InitgPty")
+    _add(initiator, "Nm", _fitted(payer.name, _MAX_NAME))
+    _add_company_id(initiator, order.transfers[0])
+    form = _Form(version, order.is_of_first_form)
     for batch_id, transfers in batches.items():
-        _add_batch(_add(message, "PmtInf"), batch_id, transfers, version)
+        _add_batch(_add(message, "PmtInf"), batch_id, transfers, form)
     indent(document)
     content: bytes = tostring(document, encoding="UTF-8", xml_declaration=True)
     return content
@@ -182,11 +203,9 @@ def _require_digits(transfers: Sequence[Transfer]) -> None:
         )
 
 
-def _add_batch(
-    batch: Element, batch_id: str, transfers: Sequence[Transfer], version: PainVersion
-) -> None:
+def _add_batch(batch: Element, batch_id: str, transfers: Sequence[Transfer], form: _Form) -> None:
     """The transfers of a batch share their day, currency, debit account and scheme."""
-    first = transfers[0]
+    first, scheme = transfers[0], transfers[0].scheme
     _add(batch, "PmtInfId", batch_id)
     _add(batch, "PmtMtd", "TRF")
     # The statement is then to show each transfer, and not one sum for the batch.
@@ -194,18 +213,47 @@ def _add_batch(
     _add_totals(batch, transfers)
     if first.is_sepa:
         _add(batch, "PmtTpInf/SvcLvl/Cd", "SEPA")
-    _add(batch, "ReqdExctnDt" if version == "03" else "ReqdExctnDt/Dt", first.day.isoformat())
-    _add_party(batch, "Dbtr", first.payer, version)
-    _add_bank(batch, "DbtrAgt", first.payer, version)
+    elif scheme:
+        kind = _add(batch, "PmtTpInf")
+        _add(kind, "SvcLvl/Cd", "URGP" if scheme.is_urgent else "NURG")
+        if scheme.instrument:
+            _add(kind, "LclInstrm/Cd", scheme.instrument)
+    _add(batch, "ReqdExctnDt" if form.version == "03" else "ReqdExctnDt/Dt", first.day.isoformat())
+    payer = _add_party(batch, "Dbtr", first.payer, _address(first.payer, transfers, form))
+    _add_company_id(payer, first)
+    _add_bank(batch, "DbtrAgt", first.payer, first, form)
     _add(batch, "ChrgBr", "SLEV" if first.is_sepa else "SHAR")
     for transfer in transfers:
-        entry = _add(batch, "CdtTrfTxInf")
+        entry, payee = _add(batch, "CdtTrfTxInf"), transfer.payee
         _add(entry, "PmtId/EndToEndId", transfer.end_to_end_id)
         _add(entry, "Amt/InstdAmt", f"{transfer.amount:f}").set("Ccy", transfer.currency)
-        if transfer.payee.bic:
-            _add_bank(entry, "CdtrAgt", transfer.payee, version)
-        _add_party(entry, "Cdtr", transfer.payee, version)
-        _add(entry, "RmtInf/Ustrd", _fitted(transfer.remittance, _MAX_REMITTANCE))
+        if payee.bic or _has_bank_code(payee, transfer):
+            _add_bank(entry, "CdtrAgt", payee, transfer, form)
+        _add_party(entry, "Cdtr", payee, _address(payee, [transfer], form))
+        if transfer.purpose:
+            _add(entry, "Purp/Cd", transfer.purpose)
+        _add_remittance(_add(entry, "RmtInf"), transfer)
+
+
+def _add_company_id(party: Element, transfer: Transfer) -> None:
+    """Some banks look for it on the initiating party, and others on the debtor."""
+    if transfer.scheme and transfer.payer.company_id:
+        _add(party, "Id/OrgId/Othr/Id", _fitted(transfer.payer.company_id, _MAX_COMPANY_ID))
+
+
+def _add_remittance(remittance: Element, transfer: Transfer) -> None:
+    """A text that its scheme would cut short gives way: half a number could match another."""
+    reference, is_qr = transfer.reference, is_qr_reference(transfer.reference)
+    if reference and (transfer.payee.is_qr or not is_qr):
+        structured = _add(remittance, "Strd/CdtrRefInf")
+        tag, code = ("Prtry", "QRR") if is_qr else ("Cd", "SCOR")
+        _add(structured, f"Tp/CdOrPrtry/{tag}", code)
+        _add(structured, "Ref", reference)
+        return
+    text = _fitted(reference or transfer.remittance, _MAX_REMITTANCE)
+    if transfer.scheme and len(text) > transfer.scheme.longest_text:
+        text = advice_text(transfer.end_to_end_id)
+    _add(remittance, "Ustrd", text)
 
 
 def _add_totals(parent: Element, transfers: Sequence[Transfer]) -> None:
@@ -213,39 +261,54 @@ def _add_totals(parent: Element, transfers: Sequence[Transfer]) -> None:
     _add(parent, "CtrlSum", f"{_total(transfers):f}")
 
 
-def _add_party(parent: Element, role: str, account: Account, version: PainVersion) -> None:
+def _add_party(parent: Element, role: str, account: Account, address: _Address) -> Element:
     party = _add(parent, role)
     _add(party, "Nm", _fitted(account.name, _MAX_NAME))
-    if account.town:
-        _add_address(_add(party, "PstlAdr"), account, version)
+    if address:
+        postal = _add(party, "PstlAdr")
+        for tag, text, length in address:
+            if text:
+                _add(postal, tag, _fitted(text, length))
     number = "Id/IBAN" if account.iban else "Id/Othr/Id"
     _add(parent, f"{role}Acct/{number}", account.iban or account.number)
+    return party
 
 
-def _add_address(address: Element, account: Account, version: PainVersion) -> None:
-    """SEPA's version 03 has only a country and two free lines."""
-    if version == "03":
-        fields = [
+def _address(account: Account, transfers: Sequence[Transfer], form: _Form) -> _Address:
+    """Banks refuse free lines, and SEPA's version 03 has no other. So it goes without if it can."""
+    is_needed = not all(transfer.is_sepa and transfer.is_within_eea for transfer in transfers)
+    if not account.town or (form.version == "03" and not (is_needed or form.is_first)):
+        return []
+    if form.version == "03" and (form.is_first or transfers[0].is_sepa):
+        return [
             ("Ctry", account.country, 2),
             ("AdrLine", account.street, _MAX_LINE),
             ("AdrLine", f"{account.postcode} {account.town}", _MAX_LINE),
         ]
-    else:
-        fields = [
-            ("StrtNm", account.street, _MAX_LINE),
-            ("PstCd", account.postcode, _MAX_POSTCODE),
-            ("TwnNm", account.town, _MAX_TOWN),
-            ("Ctry", account.country, 2),
-        ]
-    for tag, text, length in fields:
-        if text:
-            _add(address, tag, _fitted(text, length))
+    return [
+        ("StrtNm", account.street, _MAX_LINE),
+        ("PstCd", account.postcode, _MAX_POSTCODE),
+        ("TwnNm", account.town, _MAX_TOWN),
+        ("CtrySubDvsn", account.state, _MAX_TOWN),
+        ("Ctry", account.country, 2),
+    ]
 
 
-def _add_bank(parent: Element, role: str, account: Account, version: PainVersion) -> None:
+def _has_bank_code(account: Account, transfer: Transfer) -> bool:
+    """Within a country its own code names a bank. Abroad, that serves only for want of a BIC."""
+    if transfer.scheme:
+        return bool(account.bank_code)
+    return account.has_own_code and not (transfer.is_sepa or account.bic)
+
+
+def _add_bank(parent: Element, role: str, account: Account, of: Transfer, form: _Form) -> None:
     bank = _add(parent, f"{role}/FinInstnId")
-    if account.bic:
-        _add(bank, "BIC" if version == "03" else "BICFI", account.bic)
+    if _has_bank_code(account, of):
+        member = _add(bank, "ClrSysMmbId")
+        _add(member, "ClrSysId/Cd", BANK_CODES[account.bank_country][1])
+        _add(member, "MmbId", account.bank_code)
+    elif account.bic:
+        _add(bank, "BIC" if form.version == "03" else "BICFI", account.bic)
     else:
         _add(bank, "Othr/Id", "NOTPROVIDED")
 

@@ -12,6 +12,12 @@ _EEA = re.compile(
     # Parts of Finland and France that have a country code of their own.
     "|AX|GF|GP|MF|MQ|RE|YT"
 )
+_EURO = re.compile(
+    "AT|BE|BG|CY|DE|EE|ES|FI|FR|GR|HR|IE|IT|LT|LU|LV|MT|NL|PT|SI|SK|AD|MC|ME|SM|VA|XK"
+    "|AX|GF|GP|MF|MQ|RE|YT"
+)
+# These have joined, and `schwifty` does not know that yet.
+NEW_MEMBERS = ("AL", "MD", "ME", "MK")
 _NEAREST_SIGN = str.maketrans('&_~"`;[{<]}>\\|', "+--'',((()))//")
 _OTHER_SIGN = re.compile(r"[^A-Za-z0-9/\-?:().,'+ ]")
 
@@ -19,6 +25,10 @@ _OTHER_SIGN = re.compile(r"[^A-Za-z0-9/\-?:().,'+ ]")
 def in_eea(iban: str) -> bool:
     """Whether the account is held in the European Economic Area."""
     return bool(_EEA.match(iban))
+
+
+def has_euro(country: str) -> bool:
+    return bool(_EURO.fullmatch(country))
 
 
 def sepa_text(text: str) -> str:

@@ -4,7 +4,7 @@ import datetime as dt
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import compress
@@ -12,23 +12,26 @@ from types import MappingProxyType
 
 from graphops.bank import sepa
 from graphops.bank.accounts import Account, Accounts
+from graphops.bank.schemes import PER_EURO, SCHEMES, Scheme
 from graphops.errors import InputError
-from graphops.instalments import invoices_paid
+from graphops.instalments import payment_shares
 from graphops.money import format_minor, iso_decimals
 from graphops.plan import Plan
+from graphops.references import by_reference
 
-_MAX_ID, _MAX_REMITTANCE = 35, 140
+_MAX_ID, _ID_IN_TEXT, _MAX_REMITTANCE = 35, 11, 140
 # Digits alone are as likely another sender's counter.
 _OUR_FORM = re.compile(r"(?=.*[A-F])([0-9A-F]{16}|[0-9A-F]{35})")
 _NET_REFERENCE = "Net settlement of"
 _NO_NUMBERS: Mapping[str, str] = MappingProxyType({})
-_SWISS_STANDARD = ("CH", "LI")
-_BIC, _ADDRESS, _NAME = "bic", "town and country", "name"
 
 
 @dataclass(frozen=True)
 class Transfer:
-    """One credit transfer. `debtor` and `creditor` are the parties' names in the ledger."""
+    """One credit transfer. `debtor` and `creditor` are the parties' names in the ledger.
+
+    A structured `reference` is sent in place of the remittance text.
+    """
 
     end_to_end_id: str
     day: dt.date
@@ -39,62 +42,98 @@ class Transfer:
     amount: Decimal
     remittance: str
     creditor: str = ""
+    reference: str = ""
 
     @property
     def is_sepa(self) -> bool:
         in_zone = self.payer.in_sepa and self.payee.in_sepa
         return in_zone and self.currency == "EUR" and self.amount <= sepa.MAX_AMOUNT
 
+    @property
+    def is_within_eea(self) -> bool:
+        return sepa.in_eea(self.payer.iban) and sepa.in_eea(self.payee.iban)
+
+    @property
+    def scheme(self) -> Scheme | None:
+        """The payee's choice, or else the payer's. Too large an amount goes the urgent way."""
+        payer, payee = self.payer, self.payee
+        named = payee.scheme or payer.scheme
+        if not (named or payer.has_own_code or payee.has_own_code):
+            return None
+        fitting = (
+            scheme
+            for scheme in SCHEMES.values()
+            if scheme.country == payer.bank_country == payee.bank_country
+            if scheme.currency == self.currency and self.amount <= (scheme.most or self.amount)
+        )
+        return min(fitting, key=lambda scheme: scheme.name != named, default=None)
+
+    @property
+    def purpose(self) -> str:
+        return self.payee.purpose or self.payer.purpose
+
+    @property
+    def route(self) -> str:
+        """The transfers of one file have the same."""
+        return "sepa" if self.is_sepa else self.scheme.name if self.scheme else "other"
+
 
 def transfers_of(
-    plan: Plan, accounts: Accounts, salt: str = "", numbers: Mapping[str, str] = _NO_NUMBERS
+    plan: Plan,
+    accounts: Accounts,
+    salt: str = "",
+    numbers: Mapping[str, str] = _NO_NUMBERS,
+    references: Mapping[str, str] = _NO_NUMBERS,
+    *,
+    without: Collection[str] = (),
 ) -> list[Transfer]:
-    """A transfer for each of the plan's payments, or of its transfers if it nets, in order.
+    """The transfers for each of the plan's payments, or its own transfers if it nets, in order.
 
-    `numbers` has the invoices that their payee does not know by their id.
+    `numbers` has the invoices that their payee does not know by their id, and `references` those
+    that go in a transfer of their own. `without` are currencies that are left out.
     """
     keys = ["period", "debtor", "creditor", "currency"]
     rows = plan.payments
     if plan.transfers is not None:
         rows = plan.transfers.rename(columns={"payer": "debtor", "payee": "creditor"})
+    rows = rows[~rows["currency"].isin(list(without))]
     accounts.require(
         holder
         for side in ("debtor", "creditor")
         for holder in zip(rows[side], rows["currency"], strict=True)
     )
     dates, decimals, direct = plan.dates, plan.decimals, plan.paid_directly
-    paid = compress(invoices_paid(plan), direct) if direct.any() else iter(())
-    invoices_of = dict(
+    paid = compress(zip(*payment_shares(plan), strict=True), direct) if direct.any() else iter(())
+    shares_of = dict(
         zip(plan.payments.loc[direct, keys].itertuples(index=False, name=None), paid, strict=True)
     )
     transfers = []
-    for period, debtor, creditor, currency, amount_minor in rows[
-        [*keys, "amount_minor"]
-    ].itertuples(index=False, name=None):
-        day = dates[period - 1]
-        invoices = invoices_of.get((period, debtor, creditor, currency)) or [net_reference(day)]
-        amount = bank_amount(amount_minor, decimals[currency], currency, debtor)
-        transfers.append(
-            Transfer(
-                end_to_end_id=end_to_end_id(
-                    day, debtor, creditor, currency, amount, invoices, salt
-                ),
-                day=day,
-                debtor=debtor,
-                creditor=creditor,
-                payer=accounts.of(debtor, currency),
-                payee=accounts.of(creditor, currency),
-                currency=currency,
-                amount=amount,
-                remittance=remittance_text([numbers.get(name, name) for name in invoices]),
-            )
+    for period, *pair, amount_minor in rows[[*keys, "amount_minor"]].itertuples(
+        index=False, name=None
+    ):
+        day, (debtor, creditor, currency) = dates[period - 1], pair
+        shares = zip(
+            *shares_of.get((period, *pair), ([net_reference(day)], [amount_minor])), strict=True
         )
+        payer, payee = accounts.of(debtor, currency), accounts.of(creditor, currency)
+        for reference, part in by_reference(shares, references).items():
+            invoices, whole = [name for name, _ in part], sum(share for _, share in part)
+            amount = bank_amount(whole, decimals[currency], currency, debtor)
+            name = end_to_end_id(day, debtor, creditor, currency, amount, invoices, salt)
+            text = remittance_text([numbers.get(invoice, invoice) for invoice in invoices])
+            about = payer, payee, currency, amount, text, creditor, reference
+            transfers.append(Transfer(name, day, debtor, *about))
     return transfers
 
 
 def net_reference(day: dt.date) -> str:
     """What a net transfer says in place of invoice numbers, which are on the statement."""
     return f"{_NET_REFERENCE} {day}"
+
+
+def advice_text(end_to_end_id: str) -> str:
+    """What a transfer says if its scheme has no room for its invoice numbers."""
+    return f"Advice {end_to_end_id[:_ID_IN_TEXT]}"
 
 
 def is_net_reference(text: str) -> bool:
@@ -143,6 +182,11 @@ def bank_amount(amount_minor: int, decimals: int, currency: str, debtor: str = "
     """The amount with its currency's ISO decimals. `debtor` names the payer in an error."""
     payer = repr(debtor) if debtor else "a party"
     places = iso_decimals(currency)
+    if currency in PER_EURO:
+        raise InputError(
+            f"{payer} pays in {currency}, which banks no longer take. Put those invoices on hold, "
+            f"or book them again in EUR, at the fixed rate of {PER_EURO[currency]}."
+        )
     if places is None:
         raise InputError(
             f"Bank files need an ISO 4217 currency, and {payer} pays in {currency!r}. "
@@ -157,43 +201,3 @@ def bank_amount(amount_minor: int, decimals: int, currency: str, debtor: str = "
             places=places,
         )
     return Decimal(format_minor(whole_units, places))
-
-
-def missing_fields(transfers: Iterable[Transfer]) -> list[str]:
-    """A sentence for each account and field without which a bank would refuse a transfer."""
-    reasons: dict[tuple[str, str, str], str] = {}
-    for transfer in transfers:
-        for party, account, field, reason in _needed_fields(transfer):
-            if not _has(account, field):
-                reasons.setdefault((party, account.iban or account.number, field), reason)
-    return [
-        f"{party!r} has no {field} for its account {number}: {reason}."
-        for (party, number, field), reason in sorted(reasons.items())
-    ]
-
-
-def _needed_fields(transfer: Transfer) -> Iterator[tuple[str, Account, str, str]]:
-    """The party, its account, a column of the accounts file, and why the bank wants it."""
-    payer, payee = transfer.payer, transfer.payee
-    debtor, creditor = transfer.debtor, transfer.creditor or payee.name
-    for party, account in ((debtor, payer), (creditor, payee)):
-        yield party, account, _NAME, "banks need one with a letter or digit"
-        if not transfer.is_sepa:
-            what = f"the {transfer.currency} transfer from {debtor!r} to {creditor!r}"
-            for field in (_BIC, _ADDRESS):
-                yield party, account, field, f"{what} is no SEPA transfer"
-    if payer.iban.startswith(_SWISS_STANDARD):
-        yield debtor, payer, _BIC, "a file for a Swiss bank must name that bank"
-    if not (sepa.in_eea(payer.iban) and sepa.in_eea(payee.iban)):
-        yield (
-            debtor,
-            payer,
-            _ADDRESS,
-            f"its transfer to {creditor!r} involves a bank outside the EEA",
-        )
-
-
-def _has(account: Account, field: str) -> bool:
-    if field == _NAME:
-        return any(map(str.isalnum, account.name))
-    return bool(account.bic if field == _BIC else account.town)

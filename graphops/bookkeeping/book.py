@@ -8,29 +8,28 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from graphops.bookkeeping import indexes
+from graphops.bookkeeping.cash_records import CashAccount, CashFlow, Injection
+from graphops.bookkeeping.closing_records import Deal, PostingSheet
 from graphops.bookkeeping.control_records import RequestContent, RequestedRelease, User
 from graphops.bookkeeping.evidence import OtherPayment
 from graphops.bookkeeping.exceptions import BANK_ENTRY, DISPUTE, PARTY_HOLD
 from graphops.bookkeeping.records import (
-    CashAccount,
-    CashFlow,
     Claim,
     Credit,
     Entry,
     Event,
     ExceptionRecord,
     Holder,
-    Injection,
     Instruction,
     Invoice,
     Modes,
     Pair,
     Payment,
     PlannedPayment,
-    Round,
     RunState,
     SentAccount,
 )
+from graphops.bookkeeping.round_records import Round
 from graphops.bookkeeping.table import BookTable
 from graphops.messages import Note
 from graphops.money import format_grouped
@@ -75,6 +74,10 @@ class Book:
     other_payments: dict[str, OtherPayment] = field(default_factory=dict)
     runs: dict[str, RunState] = field(default_factory=dict)
     rounds: BookTable[tuple[str, int], Round] = field(default_factory=indexes.ROUNDS.empty)
+    deals: BookTable[tuple[str, int], Deal] = field(default_factory=indexes.DEALS.empty)
+    postings: BookTable[tuple[int, str], PostingSheet] = field(
+        default_factory=indexes.POSTINGS.empty
+    )
     claims: dict[Holder, Claim] = field(default_factory=dict)
     users: dict[str, User] = field(default_factory=dict)
     requests: dict[str, RequestedRelease] = field(default_factory=dict)

@@ -7,16 +7,10 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.cash_records import CashAccount, CashFlow, Injection
 from graphops.bookkeeping.evidence import BankEntry, counted_once, equal_entries, is_less_fee
 from graphops.bookkeeping.party_names import Names
-from graphops.bookkeeping.records import (
-    CashAccount,
-    CashFlow,
-    Holder,
-    Injection,
-    Instruction,
-    Payment,
-)
+from graphops.bookkeeping.records import Holder, Instruction, Payment
 from graphops.messages import counted, quoted, some
 
 # A dated balance needs the moves after its day. With undated ones, these are kept only so long.

@@ -11,7 +11,7 @@ from graphops.bookkeeping.records import Modes
 
 TABLES = (
     *("invoices", "credits", "accounts", "flows", "injections", "instructions", "payments"),
-    "sent_accounts",
+    *("sent_accounts", "deals", "postings"),
     *("claims", "rounds", "exceptions", "other_payments", "runs", "events"),
     *("users", "requests", "request_contents"),
 )

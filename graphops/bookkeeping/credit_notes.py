@@ -39,7 +39,7 @@ def load_credit(book: Book, row: Row) -> bool:
     credit = book.credits.get((row.pair, name))
     if not credit and _was_uploaded(book, row):
         return False
-    credit = credit or Credit(name, *row.pair, 0, 0)
+    credit = credit or Credit(name, *row.pair, 0, 0, since_version=book.event.book_version)
     if amount == credit.exported_minor:
         return False
     applied = _applied_minor(credit)

@@ -28,6 +28,7 @@ from graphops.bookkeeping.records import (
 )
 from graphops.bookkeeping.release_check import PastReader, ReleaseCheck
 from graphops.bookkeeping.set_offs import book_set_offs, set_off_obstacle
+from graphops.bookkeeping.unsendable import hold_retired_currencies
 from graphops.messages import counted, some
 
 
@@ -43,10 +44,12 @@ def write_drafts(
     known, confirmed = instructions_of(book, plan.id), confirmed_amounts(book, plan.id)
     accepted = {sent.message_id: sent.file for sent in known.values() if _is_accepted(sent)}
     days: dict[tuple[str, int], list[Instruction]] = defaultdict(list)
-    for planned in _checked(book, plan, to, read_past) if is_latest else plan.payments:
-        draft = known.get((planned.period, planned.pair))
-        if not draft:
-            paid = min(confirmed[planned.period, planned.pair], planned.amount_minor)
+    passed = _checked(book, plan, to, read_past) if is_latest else plan.payments
+    unplaced = confirmed.copy()
+    for planned in plan.transfers_for(passed):
+        paid = min(unplaced[planned.period, planned.pair], planned.amount_minor)
+        unplaced[planned.period, planned.pair] -= paid
+        if not (draft := known.get(plan.slot_of(planned))):
             draft = new_instruction(book, plan, planned)
             draft = draft._replace(status="draft" if is_latest else "withdrawn", settled_minor=paid)
         if not draft.release and draft.status != "cancelled" and draft.message_id not in accepted:
@@ -99,7 +102,10 @@ def _checked(
     book: Book, plan: PlanRecord, to: Destination, read_past: PastReader
 ) -> Sequence[PlannedPayment]:
     """The payments that pass the check at release. The drafts of the others are withdrawn."""
-    check = ReleaseCheck(book, plan, range(1, len(plan.dates) + 1), to.accounts, read_past)
+    periods = range(1, len(plan.dates) + 1)
+    check = ReleaseCheck(book, plan, periods, to.accounts, read_past)
+    why = "may be paid already" if check.held else "is in a currency that banks no longer take"
+    check.held |= hold_retired_currencies(book, plan, periods)
     if not check.held:
         return plan.payments
     # One debt that is paid already changes every set-off and every net.
@@ -112,7 +118,7 @@ def _checked(
         else [planned for planned in plan.payments if not check.holds_any(planned.shares)]
     )
     left_out = counted(len(plan.payments) - len(passed), "payment")
-    book.note(f"No bank file has {left_out}, as an invoice may be paid already. Plan again.")
+    book.note(f"No bank file has {left_out}, as an invoice {why}. Plan again.")
     return passed
 
 

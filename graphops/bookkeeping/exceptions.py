@@ -21,6 +21,8 @@ MISSING_STATEMENT = "missing-statement"
 BANK_FILE = "bank-file"
 LOST_ROWS = "lost-rows"
 FAILED_PAY_IN = "failed-pay-in"
+CENTRE_SHORT = "centre-short"
+RETIRED_CURRENCY = "retired-currency"
 # The reader's own findings, such as two sides that disagree, have kinds that start so.
 FROM_EXPORT = "export-"
 AMOUNT_DIFFERS = FROM_EXPORT + "amount-differs"
@@ -64,6 +66,8 @@ _CHOICES = {
     RESPELLING: {"new": "it is another invoice", "same": "the two names are one party"},
     CREDIT_NOTE: {"book": "the credit stands", "export": "the credit is void"},
     FAILED_PAY_IN: {"pay": "count on its cash again"},
+    CENTRE_SHORT: {"noted": "the pay-outs wait all the same"},
+    RETIRED_CURRENCY: {"pay": "it will be paid with no bank file"},
     OVERPAID: {"credit": "take it off the pair's next invoices", "refunded": "it was paid back"},
     BANK_ENTRY: {"noted": "leave it as it is booked"},
     OTHER_PAYMENT: {"paid": "it paid these invoices", "pay": "they are still owed"},

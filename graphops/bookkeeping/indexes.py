@@ -5,20 +5,13 @@ from collections.abc import Callable, Collection, Hashable, Iterable
 from operator import attrgetter, itemgetter
 from typing import Any
 
+from graphops.bookkeeping.cash_records import CashAccount, CashFlow
 from graphops.bookkeeping.movements import PAYMENT_KINDS, of_kinds
-from graphops.bookkeeping.records import (
-    CashAccount,
-    CashFlow,
-    Credit,
-    Instruction,
-    Invoice,
-    Pair,
-    Payment,
-)
+from graphops.bookkeeping.records import Credit, Instruction, Invoice, Pair, Payment
 from graphops.bookkeeping.table import Counts, Index, Layout, ReadBy
 
-# MT940 has room for only so many characters of an id.
-SHORT_ID = 16
+# An ACH entry has room for so much of an id, and MT940 for one character more.
+SHORT_ID = 15
 # A person may name a payment by so many characters of its id.
 ID_START = 8
 
@@ -205,6 +198,8 @@ ROUNDS = Layout(
     attrgetter("key"), ReadBy("run_id", itemgetter(0)), {"is_live": _by(only=attrgetter("is_live"))}
 )
 SENT_ACCOUNTS = Layout(attrgetter("key"), ReadBy("party", itemgetter(0)))
+DEALS = Layout(attrgetter("key"), ReadBy("id", itemgetter(0)))
+POSTINGS = Layout(attrgetter("key"), ReadBy("event", itemgetter(0)))
 LAYOUTS = {
     "invoices": INVOICES,
     "credits": CREDITS,
@@ -214,4 +209,6 @@ LAYOUTS = {
     "payments": PAYMENTS,
     "rounds": ROUNDS,
     "sent_accounts": SENT_ACCOUNTS,
+    "deals": DEALS,
+    "postings": POSTINGS,
 }

@@ -25,9 +25,9 @@ from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.records import (
     TRANSFER_ROLES,
     Instruction,
-    Pair,
     PlannedPayment,
     PlanRecord,
+    Slot,
 )
 from graphops.errors import InputError
 
@@ -58,12 +58,12 @@ class BankFile(NamedTuple):
     content: bytes | None
 
 
-def instructions_of(book: Book, run_id: str) -> dict[tuple[int, Pair], Instruction]:
-    """The run's instruction for each period and pair: the latest, where one was sent again."""
+def instructions_of(book: Book, run_id: str) -> dict[Slot, Instruction]:
+    """The run's instruction for each slot: the latest, where one was sent again."""
     mine = (sent for sent in book.instructions.where("run_id", run_id) if sent.role != "netted")
     ended = ("cancelled", "rejected", "returned", "withdrawn")
     ordered = sorted(mine, key=lambda sent: (sent.status not in ended, sent.release))
-    return {(sent.period, sent.pair): sent for sent in ordered}
+    return {sent.slot: sent for sent in ordered}
 
 
 def new_instruction(book: Book, plan: PlanRecord, planned: PlannedPayment) -> Instruction:
@@ -88,7 +88,8 @@ def new_instruction(book: Book, plan: PlanRecord, planned: PlannedPayment) -> In
     place = plan.id, planned.period, day
     draft = Instruction(name, *planned.pair, planned.amount_minor, "draft", *place, planned.shares)
     numbers = [plan.numbers.get(invoice_id, invoice_id) for invoice_id in invoices]
-    return draft._replace(remittance=remittance_text(numbers), written=_written(book, name))
+    text, reference = remittance_text(numbers), plan.slot_of(planned)[2]
+    return draft._replace(remittance=text, reference=reference, written=_written(book, name))
 
 
 def _of_day(book: Book, day: dt.date, name: str) -> Instruction | None:
@@ -151,6 +152,7 @@ def transfer_of(book: Book, instruction: Instruction) -> Transfer:
         _amount(book, instruction),
         instruction.remittance,
         instruction.creditor,
+        instruction.reference,
     )
 
 
@@ -183,6 +185,7 @@ def put_in_files(
                 folder=to.folder,
                 file=name,
                 file_version=to.version,
+                file_form=int(not order.is_of_first_form),
                 written_at=book.event.at,
             )
     return list(by_id.values())
@@ -230,7 +233,8 @@ def _content(book: Book, members: list[Instruction]) -> bytes | None:
     if not members:
         return None
     first, transfers = members[0], tuple(transfer_of(book, sent) for sent in members)
-    order = Order(first.file, first.message_id, transfers, tuple(sent.batch_id for sent in members))
+    batch_ids = tuple(sent.batch_id for sent in members)
+    order = Order(first.file, first.message_id, transfers, batch_ids, not first.file_form)
     written_at = dt.datetime.fromisoformat(first.written_at)
     return order_xml(order, cast(PainVersion, first.file_version), written_at)
 

@@ -7,6 +7,7 @@ from typing import Any
 from graphops.bookkeeping import credit_notes
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import account_of, move_cash
+from graphops.bookkeeping.cash_records import CashAccount
 from graphops.bookkeeping.exceptions import (
     CREDIT_NOTE,
     POSSIBLE_DUPLICATE,
@@ -16,15 +17,7 @@ from graphops.bookkeeping.exceptions import (
 )
 from graphops.bookkeeping.movements import PAYMENT_KINDS, of_kinds, total, with_movement
 from graphops.bookkeeping.party_names import Names
-from graphops.bookkeeping.records import (
-    WITHDRAWN,
-    CashAccount,
-    Credit,
-    Invoice,
-    Modes,
-    Movement,
-    Row,
-)
+from graphops.bookkeeping.records import WITHDRAWN, Credit, Invoice, Modes, Movement, Row
 from graphops.bookkeeping.statement_gaps import join_statements
 from graphops.bookkeeping.withdrawals import close
 

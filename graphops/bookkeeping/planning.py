@@ -11,10 +11,9 @@ import pandas as pd
 from graphops.accounting import credit_notes_text
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import account_of, cash_for_planning
+from graphops.bookkeeping.cash_records import CashAccount, CashFlow
 from graphops.bookkeeping.exceptions import FAILED_PAY_IN
 from graphops.bookkeeping.records import (
-    CashAccount,
-    CashFlow,
     Claim,
     Invoice,
     PlannedPayment,
@@ -133,6 +132,7 @@ def plan_record(
         {(entity, currency): amount for entity, currency, amount in cash},
         ledger.numbers,
         has_legacy_ids,
+        references=ledger.references,
     )
     return _with_transfers(record, plan, ledger)
 
@@ -150,12 +150,13 @@ def _with_transfers(record: PlanRecord, plan: Plan, ledger: Ledger) -> PlanRecor
     ]
     marked = list(zip(record.payments, plan.paid_directly.tolist(), strict=True))
     claims = ledger.cash[ledger.cash["at_centre_minor"] != 0]
+    rated = [netting.rates.base, *netting.decimals] if netting.rates else []
     return record._replace(
         payments=(*(row for row, is_direct in marked if is_direct), *transfers),
         netted=tuple(row._replace(role="netted") for row, is_direct in marked if not is_direct),
         claims=tuple(map(Claim._make, _rows(claims, "entity", "currency", "at_centre_minor"))),
         centre=centre,
-        worth={code: netting.unit_value(code) for code in netting.decimals if netting.rates},
+        worth={code: netting.unit_value(code) for code in rated},
         decimals=plan.decimals,
     )
 

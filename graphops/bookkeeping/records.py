@@ -1,18 +1,21 @@
 """The records of a book. They are immutable, so a change is found by comparing identities."""
 
 import datetime as dt
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from functools import cache
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
 from graphops.accounting import Figure
-from graphops.bookkeeping.evidence import BankEntry, BankStatus, CashMove, Side, Sighting, Span
+from graphops.bookkeeping.evidence import BankStatus, CashMove, Side, Sighting
 from graphops.netting_terms import Netting
+from graphops.references import by_reference
 
 # A debtor, a creditor and a currency.
 Pair = tuple[str, str, str]
+# A planned payment's period and pair, and the structured reference of one of its transfers.
+Slot = tuple[int, Pair, str]
 # A party and a currency.
 Holder = tuple[str, str]
 # Invoice ids, each with an amount in minor units.
@@ -100,6 +103,7 @@ class Terms(NamedTuple):
     arrival_date: dt.date | None = None
     pay_first: bool = False
     seniority: int = 1
+    payment_reference: str = ""
 
 
 def shared_terms(*columns: Iterable[Any]) -> list[Terms]:
@@ -212,6 +216,10 @@ class Invoice(NamedTuple):
     def numbers(self) -> list[str]:
         return list(filter(None, (self.number, self.other_number or self.creditor_number)))
 
+    def number_for(self, party: str) -> str:
+        """The number by which this one of its two parties knows it."""
+        return (self.debtor_number if party == self.debtor else self.creditor_number) or self.label
+
     @property
     def payable_minor(self) -> int:
         return self.open_minor - self.in_flight_minor
@@ -238,7 +246,8 @@ class Invoice(NamedTuple):
 class Credit(NamedTuple):
     """A credit note, or an overpayment that counts as one. `mentions` may name its invoice.
 
-    One that `is_uploaded` need not be in any export, or may be there under an `other_id`.
+    One that `is_uploaded` need not be in any export, or may be there under an `other_id`. The book
+    has had it `since_version`.
     """
 
     id: str
@@ -252,6 +261,7 @@ class Credit(NamedTuple):
     mentions: str = ""
     is_uploaded: bool = False
     other_id: str = ""
+    since_version: int = 0
 
     @property
     def whole_minor(self) -> int:
@@ -262,92 +272,13 @@ class Credit(NamedTuple):
         return self.debtor, self.creditor, self.currency
 
 
-class Gap(NamedTuple):
-    """Missing statements, between the closing of the day `after` and the opening of `before`."""
-
-    from_minor: int
-    to_minor: int
-    after: dt.date
-    before: dt.date
-
-
-class CashAccount(NamedTuple):
-    """A party's cash in one currency.
-
-    `stated_minor` is the last balance from a file, and `bank_minor` the last from a statement,
-    until a file replaces it. The balance includes every payment up to `as_of`, and every expected
-    cash flow up to `stated_on`. `moves` are the sums booked for each later day, and `entries` the
-    bank's among them that are no payment of the book's. `spans` are the days that statements cover.
-    """
-
-    entity: str
-    currency: str
-    cash_minor: int = 0
-    stated_minor: int = 0
-    min_cash_minor: int = 0
-    credit_line_minor: int = 0
-    bank_minor: int | None = None
-    as_of: dt.date | None = None
-    stated_on: dt.date | None = None
-    stated_version: int = 0
-    moves: tuple[tuple[dt.date, int], ...] = ()
-    entries: tuple[BankEntry, ...] = ()
-    spans: tuple[Span, ...] = ()
-    gaps: tuple[Gap, ...] = ()
-    equity_minor: int | None = None
-
-    @property
-    def is_undated(self) -> bool:
-        """Whether its last balance came with no date."""
-        return bool(self.stated_version) and (self.as_of is None or self.stated_on != self.as_of)
-
-    def includes(self, day: dt.date) -> bool:
-        return self.as_of is not None and day <= self.as_of
-
-
-class CashFlow(NamedTuple):
-    """Outside cash that is expected on a date or in a period. `booked_by` is an event."""
-
-    entity: str
-    currency: str
-    amount_minor: int
-    date: dt.date | None
-    period: int = 0
-    loaded_in_period: int = 0
-    booked: bool = False
-    booked_by: int = 0
-
-    @property
-    def book_period(self) -> int:
-        return self.period + self.loaded_in_period if self.period else 0
-
-    @property
-    def key(self) -> tuple[str, str, dt.date | None, int]:
-        return self.entity, self.currency, self.date, self.book_period
-
-
-class Injection(NamedTuple):
-    """A bailout that a run plans for the opening of a period."""
-
-    run_id: str
-    period: int
-    entity: str
-    currency: str
-    amount_minor: int
-    booked: bool = False
-    booked_by: int = 0
-
-    @property
-    def key(self) -> tuple[str, int, str, str]:
-        return self.run_id, self.period, self.entity, self.currency
-
-
 class Instruction(NamedTuple):
     """A payment that was written for a bank, under its end-to-end id.
 
     `shares` are the invoices of the part that is not settled yet. `release` is the event that
     released it. The accounts are JSON, as the file has them. `written` has a message id for each
-    time that a file with the payment was written.
+    time that a file with the payment was written. `reference` is its invoice's structured one, and
+    `file_form` is 0 where the file is of the first form.
 
     `sightings` and `statuses` are its evidence, and `decided_by` the last event in which a person
     said what became of it. From its first sighting on, `cash_moves` is what cash has of it. In
@@ -386,10 +317,16 @@ class Instruction(NamedTuple):
     statuses: tuple[BankStatus, ...] = ()
     decided_by: int = 0
     cash_moves: tuple[CashMove, ...] | None = None
+    reference: str = ""
+    file_form: int = 0
 
     @property
     def pair(self) -> Pair:
         return self.debtor, self.creditor, self.currency
+
+    @property
+    def slot(self) -> Slot:
+        return self.period, self.pair, self.reference
 
     def holder(self, side: Side) -> Holder:
         return self.debtor if side == "payer" else self.creditor, self.currency
@@ -585,44 +522,6 @@ class Claim(NamedTuple):
     amount_minor: int
 
 
-class Round(NamedTuple):
-    """One period of a plan under net settlement, whose invoices wait for all of its transfers.
-
-    `settled_minor` has an amount for each of the `transfers`. `claims` are those that the round
-    uses up, and `worth` gives each currency's minor unit in the base, if there are rates. A round
-    is `failing` from the moment that one transfer fails, until no other is in flight.
-    """
-
-    run_id: str
-    period: int
-    id: str
-    date: dt.date
-    status: Literal["open", "failing", "discharged", "failed"]
-    opened_by: int
-    transfers: tuple[PlannedPayment, ...] = ()
-    settled_minor: tuple[int, ...] = ()
-    claims: tuple[Claim, ...] = ()
-    worth: tuple[tuple[str, str], ...] = ()
-    ended_by: int = 0
-
-    @property
-    def key(self) -> tuple[str, int]:
-        return self.run_id, self.period
-
-    @property
-    def is_live(self) -> bool:
-        return self.status in ("open", "failing")
-
-    def unsettled(self) -> list[PlannedPayment]:
-        """The transfers that have not settled in full, each with what is left of it."""
-        both = zip(self.transfers, self.settled_minor, strict=True)
-        rest = (
-            transfer._replace(amount_minor=transfer.amount_minor - settled)
-            for transfer, settled in both
-        )
-        return [transfer for transfer in rest if transfer.amount_minor > 0]
-
-
 class PlanRecord(NamedTuple):
     """What a run plans. `set_offs` are invoice ids, each with its pair and amount.
 
@@ -644,3 +543,19 @@ class PlanRecord(NamedTuple):
     centre: str = ""
     worth: Mapping[str, Fraction] = MappingProxyType({})
     decimals: Mapping[str, int] = MappingProxyType({})
+    references: Mapping[str, str] = MappingProxyType({})
+
+    def transfers_for(self, payments: Iterable[PlannedPayment]) -> Iterator[PlannedPayment]:
+        """The payments as banks get them: an invoice with a structured reference goes alone."""
+        for planned in payments:
+            parts = by_reference(planned.shares, self.references) if self.references else {}
+            if len(parts) < 2:
+                yield planned
+                continue
+            for shares in parts.values():
+                yield planned._replace(amount_minor=sum(x for _, x in shares), shares=tuple(shares))
+
+    def slot_of(self, sent: PlannedPayment) -> Slot:
+        """The slot of one of those transfers."""
+        reference = self.references.get(sent.shares[0][0], "") if sent.shares else ""
+        return sent.period, sent.pair, reference

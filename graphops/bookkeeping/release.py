@@ -5,7 +5,7 @@ import hashlib
 from collections import Counter
 from dataclasses import dataclass, field
 
-from graphops.bank.transfers import missing_fields
+from graphops.bank.requirements import lacks_qr_reference, missing_fields, warnings
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import cash_to_spend, flows_up_to
 from graphops.bookkeeping.drafts import confirmed_amounts, withdraw, withdraw_drafts
@@ -35,7 +35,10 @@ from graphops.bookkeeping.records import (
 )
 from graphops.bookkeeping.release_check import PastReader, ReleaseCheck
 from graphops.bookkeeping.set_offs import book_set_offs, set_off_obstacle
+from graphops.bookkeeping.unsendable import hold_retired_currencies
 from graphops.errors import InputError
+
+_MOST_WARNINGS = 10
 
 
 @dataclass(frozen=True)
@@ -82,8 +85,8 @@ def release(
     plan, to = names.plan(plan), to and to._replace(accounts=names.accounts(to.accounts))
     book.event = book.event._replace(run_id=plan.id, period=period)
     known, is_latest = instructions_of(book, plan.id), book.runs[plan.id].is_latest
-    before = [sent for (at, _), sent in known.items() if at == period and sent.status == "released"]
-    was_released = any(at == period and sent.release for (at, _), sent in known.items())
+    before = [x for x in known.values() if x.period == period and x.status == "released"]
+    was_released = any(sent.period == period and sent.release for sent in known.values())
     set_offs, check = 0, None
     if is_latest:
         check = ReleaseCheck(book, plan, [period], to.accounts if to else None, read_past)
@@ -96,6 +99,8 @@ def release(
             raise InputError(f"{obstacle} Plan again. Nothing was released.")
         set_offs = book_set_offs(book, plan)
         withdraw_drafts(book)
+        if to or plan.netted:
+            hold_retired_currencies(book, plan, [period])
     elif not (was_released or before or (plan.id, period) in book.rounds):
         raise InputError(
             f"The run {plan.id} has been superseded by a later plan, and nothing of its period "
@@ -106,7 +111,7 @@ def release(
     if check:
         payments, waiting = _choose(book, plan, period, to, cover, check)
         chosen, kept_back = chosen + payments, kept_back + waiting
-        drafts = (known.get((period, planned.pair)) for planned, _ in kept_back)
+        drafts = (known.get(plan.slot_of(planned)) for planned, _ in kept_back)
         going = {sent.id for sent in chosen}
         withdraw(
             book,
@@ -132,7 +137,7 @@ def release(
 def is_overtaken(book: Book, plan: PlanRecord, period: int) -> str:
     """Why a period of the latest plan can no longer go out whole, if its release has not begun."""
     plan, held = Names.of(book.modes).plan(plan), book.held_invoices()
-    known = (sent for (at, _), sent in instructions_of(book, plan.id).items() if at == period)
+    known = (sent for sent in instructions_of(book, plan.id).values() if sent.period == period)
     has_begun = any(sent.status not in ("draft", "withdrawn", "cancelled") for sent in known)
     is_netted = (plan.id, period) in book.rounds and not can_open(book, plan, period)
     is_booked = is_netted or book.runs[plan.id].confirmed_period >= period
@@ -161,11 +166,16 @@ def _choose(
     known, confirmed = instructions_of(book, plan.id), confirmed_amounts(book, plan.id)
     doubtful = book.held_invoices()
     chosen, kept_back = [], []
-    for planned in plan.payments:
-        if (planned.period, planned.role) != (period, "payment"):
-            continue
-        earlier = known.get((period, planned.pair))
-        paid = confirmed[period, planned.pair]
+    # A payment may go as several transfers. What one of them has settled is no part of another.
+    settled = {
+        slot: sent.settled_minor for slot, sent in known.items() if sent.status != "returned"
+    }
+    for slot, amount in settled.items():
+        confirmed[slot[:2]] -= amount
+    due = (x for x in plan.payments if (x.period, x.role) == (period, "payment"))
+    for planned in plan.transfers_for(due):
+        earlier = known.get(slot := plan.slot_of(planned))
+        paid = max(confirmed[period, planned.pair], 0) + settled.get(slot, 0)
         if paid >= planned.amount_minor or (earlier and earlier.status == "released"):
             continue
         holder = planned.debtor, planned.currency
@@ -180,13 +190,20 @@ def _choose(
         if not reason and planned.amount_minor > cover[holder]:
             short = book.money(planned.amount_minor - max(cover[holder], 0), planned.currency)
             reason = f"the payer's confirmed cash is {short} short"
-        if reason := reason or check.obstacle(planned):
+        if reason := reason or check.obstacle(planned) or _lacking_reference(plan, planned, to):
             kept_back.append((planned, reason))
             continue
         cover[holder] -= planned.amount_minor
         is_draft = earlier and earlier.status == "draft"
         chosen.append(earlier if earlier and is_draft else new_instruction(book, plan, planned))
     return chosen, kept_back
+
+
+def _lacking_reference(plan: PlanRecord, planned: PlannedPayment, to: Destination | None) -> str:
+    payee = to.accounts.find(planned.creditor, planned.currency) if to else None
+    if payee and lacks_qr_reference(payee, plan.slot_of(planned)[2]):
+        return "its payee has a QR-IBAN, so each invoice needs a QR payment_reference"
+    return ""
 
 
 def _cover(book: Book, plan: PlanRecord, period: int) -> Counter[Holder]:
@@ -237,8 +254,14 @@ def _addressed(book: Book, chosen: list[Instruction], to: Destination | None) ->
     changed = {sent.message_id for sent in chosen if has_other_accounts(sent, to.accounts)} | {""}
     drafts = [_moved(sent, to) for sent in chosen if sent.message_id not in changed]
     fresh = put_in_files(book, [sent for sent in chosen if sent.message_id in changed], to)
-    if missing := missing_fields(transfer_of(book, draft) for draft in (*drafts, *fresh)):
+    transfers = [transfer_of(book, sent) for sent in (*drafts, *fresh)]
+    if missing := missing_fields(transfers):
         raise InputError("\n".join([f"{to.accounts.source}: nothing was released.", *missing]))
+    doubts = warnings(transfers, to.accounts, to.version)
+    for doubt in doubts[:_MOST_WARNINGS]:
+        book.note(f"Warning: {doubt}")
+    if more := len(doubts[_MOST_WARNINGS:]):
+        book.note(f"There are {more:,} more such warnings.")
     return [*drafts, *fresh]
 
 

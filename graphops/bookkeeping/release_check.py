@@ -46,7 +46,7 @@ class ReleaseCheck:
     ) -> None:
         self.held: set[str] = set()
         self.retried: dict[Pair, Instruction] = {}
-        self._book, self._accounts = book, accounts
+        self._book, self._plan, self._accounts = book, plan, accounts
         set_offs = () if book.runs[plan.id].set_off_confirmed else plan.set_offs
         self._set_off = {name: amount for name, _, amount in set_offs}
         going = Counter(self._set_off)
@@ -99,7 +99,7 @@ class ReleaseCheck:
 
     def obstacle(self, planned: PlannedPayment) -> str:
         """Why the payment is not tried again, if it is not. Notes a last attempt that failed."""
-        book, subject = self._book, repr(planned.pair)
+        book, subject = self._book, repr(planned.pair) + self._plan.slot_of(planned)[2]
         attempts = self._past.attempts(name for name, _ in planned.shares)
         failures = list(takewhile(lambda sent: sent.status in FAILED, attempts))
         alike = [sent for sent in failures if self._goes_to_present_account(sent)]

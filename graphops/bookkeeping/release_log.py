@@ -11,35 +11,36 @@ from operator import attrgetter
 from typing import Any, Literal, NamedTuple
 
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.cash_records import CashAccount, CashFlow, Injection
 from graphops.bookkeeping.changes import Before
+from graphops.bookkeeping.closing_records import Deal, PostingSheet
 from graphops.bookkeeping.control_records import RESTORED, RequestedRelease, User
 from graphops.bookkeeping.evidence import OtherPayment
 from graphops.bookkeeping.exceptions import LOST_RELEASE
 from graphops.bookkeeping.records import (
-    CashAccount,
-    CashFlow,
     Claim,
     Credit,
     Entry,
     Event,
     ExceptionRecord,
-    Injection,
     Instruction,
     Invoice,
     Modes,
     Pair,
     Payment,
-    Round,
     RunState,
 )
+from graphops.bookkeeping.round_records import Round
 from graphops.messages import some
 
 RECOVERY = "recovery"
 # Exports and statements can be read again. What is in these tables cannot.
 _LOGGED_TABLES = (
     *("instructions", "payments", "rounds", "claims", "other_payments", "runs"),
-    *("users", "requests"),
+    *("users", "requests", "deals"),
 )
+# A load is logged only for the postings of its credit notes, which must never be made twice.
+_OF_CREDIT_NOTES = ("credits", "exceptions", "postings")
 _DECISIONS = (
     *("resolve", "write-off", "reverse", "controls", "upload", "accept"),
     *("hold", "unhold", "dispute", "withdraw-dispute"),
@@ -62,11 +63,13 @@ class Records(NamedTuple):
     runs: Sequence[RunState] = ()
     users: Sequence[User] = ()
     requests: Sequence[RequestedRelease] = ()
+    deals: Sequence[Deal] = ()
+    postings: Sequence[PostingSheet] = ()
 
 
 _KEYS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(Records._fields, attrgetter("id")),
-    **dict.fromkeys(("flows", "injections", "rounds"), attrgetter("key")),
+    **dict.fromkeys(("flows", "injections", "rounds", "deals", "postings"), attrgetter("key")),
     **dict.fromkeys(("accounts", "claims"), attrgetter("entity", "currency")),
     "credits": attrgetter("pair", "id"),
     "users": attrgetter("name"),
@@ -117,9 +120,13 @@ def number_of(name: str) -> int:
 
 
 def must_be_logged(before: Before, book: Book) -> bool:
-    """Whether the event has moved money, or holds a person's decision."""
+    """Whether the event has moved money, holds a person's decision, or has made postings."""
     if book.event.kind == RECOVERY:
         return False
+    return _pays_or_decides(before, book) or any(book.postings.changes())
+
+
+def _pays_or_decides(before: Before, book: Book) -> bool:
     is_decision = book.event.kind in _DECISIONS
     is_decision |= book.modes.other_names != before.modes.other_names
     return is_decision or any(any(before.changes(book, table)) for table in _LOGGED_TABLES)
@@ -128,7 +135,7 @@ def must_be_logged(before: Before, book: Book) -> bool:
 def entry_of(before: Before, book: Book) -> LogEntry:
     """The entry for the event that has just been stored."""
     changed, removed = {}, {}
-    for table in Records._fields:
+    for table in Records._fields if _pays_or_decides(before, book) else _OF_CREDIT_NOTES:
         old, changed[table] = before.changes(book, table)
         removed[table] = [
             record for record in old if _KEYS[table](record) not in getattr(book, table)

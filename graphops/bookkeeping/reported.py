@@ -24,6 +24,8 @@ from graphops.messages import some
 from graphops.money import format_minor
 
 _LONGEST_REFERENCE = 1000
+# The statuses of a payment that may yet be made, by how likely that is.
+_OPEN = {"withdrawn": 1, "draft": 2, "released": 3}
 
 
 class Made(NamedTuple):
@@ -79,7 +81,15 @@ class Reported:
     def __init__(self, book: Book, plan: PlanRecord, request: Request, done: Confirmation) -> None:
         self._book, self._plan, self._request, self._done = book, plan, request, done
         self._planned = {(planned.period, planned.pair): planned for planned in plan.payments}
-        self._sent = instructions_of(book, plan.id)
+        # A payment may have gone as several transfers. An open or failed one stands for them.
+        parts = sorted(
+            instructions_of(book, plan.id).values(),
+            key=lambda sent: (_OPEN.get(sent.status, 0), sent.status != "settled"),
+        )
+        self._sent = {(sent.period, sent.pair): sent for sent in parts}
+        self._open_parts: dict[tuple[int, Pair], list[Instruction]] = defaultdict(list)
+        for sent in (sent for sent in parts if sent.status in _OPEN):
+            self._open_parts[sent.period, sent.pair].append(sent)
         self._confirmed = confirmed_amounts(book, plan.id)
         # A payment that came back was still made, so reporting it again must not book it again.
         self._booked: dict[Pair, list[Payment]] = defaultdict(list)
@@ -135,6 +145,10 @@ class Reported:
                 self._done.repeats += 1
             elif was_kept_back or (sent and sent.status in ("cancelled", "rejected", "returned")):
                 unsent.append(describe(self._book, planned))
+            elif sent and sent.status in _OPEN and self._is_split(planned):
+                self._require_unpaid(planned, confirmed)
+                drafts = self._open_parts[key]
+                due += [Due(payment_of(x)._replace(whole_period=True), x) for x in drafts]
             else:
                 self._require_unpaid(planned, confirmed)
                 day = self._plan.dates[planned.period - 1]
@@ -155,6 +169,9 @@ class Reported:
                 "unsent-payments",
             )
         return due
+
+    def _is_split(self, planned: PlannedPayment) -> bool:
+        return len(list(self._plan.transfers_for([planned]))) > 1
 
     def _require_unpaid(self, planned: PlannedPayment, confirmed: int) -> None:
         """Refuse a whole period of a plan whose debts another plan's payments have met since."""
@@ -190,7 +207,7 @@ class Reported:
             row.row for row in sorted(made, key=lambda row: not row.reference) if self._is_new(row)
         }
         self._done.repeats = len(made) - len(new)
-        due = [self._due(row) for row in made if row.row in new]
+        due = [due for row in made if row.row in new for due in self._dues(row)]
         self._note_twins()
         return due
 
@@ -267,6 +284,21 @@ class Reported:
         was_dated = payment.date != self._plan.dates[max(row.period, 1) - 1]
         return is_same_slot and (not row.date or not was_dated or _has_no_name(payment))
 
+    def _dues(self, row: Made) -> list[Due]:
+        """A row with a payment's whole amount stands for each of its transfers."""
+        parts = self._open_parts.get((row.period, row.pair), [])
+        rests = {sent.id: self._rest(sent) for sent in parts if self._rest(sent)}
+        is_whole = len(rests) > 1 and sum(rests.values()) == row.amount_minor
+        if not is_whole or row.reference in self._book.instructions:
+            return [self._due(row)]
+        dues = (
+            self._due(row._replace(amount_minor=x, reference=name)) for name, x in rests.items()
+        )
+        return [due._replace(payment=due.payment._replace(reference="")) for due in dues]
+
+    def _rest(self, sent: Instruction) -> int:
+        return sent.amount_minor - sent.settled_minor - self._taken[sent.id]
+
     def _due(self, row: Made) -> Due:
         plan, key = self._plan, (row.period, row.pair)
         day = row.date or plan.dates[max(row.period, 1) - 1]
@@ -297,7 +329,9 @@ class Reported:
             for sent in self._in_flight[row.pair]
             if sent.in_flight_minor - self._taken[sent.id] == row.amount_minor
         ]
-        own = self._sent.get((row.period, row.pair))
+        key = row.period, row.pair
+        equal = (x for x in self._open_parts.get(key, ()) if self._rest(x) == row.amount_minor)
+        own = next(equal, self._sent.get(key))
         if dated := [sent for sent in fitting if sent.date == row.date]:
             return own if own in dated else dated[0]
         # What makes up for a rejected payment is another, which that rejection must never undo.

@@ -80,7 +80,7 @@ def _carry_out(book: Book, record: ExceptionRecord, decision: str) -> None:
     elif decision == "credit":
         amount = record.amount_minor
         credit = Credit(record.subject, *pair, amount, amount, is_overpayment=True)
-        book.credits[pair, credit.id] = credit
+        book.credits[pair, credit.id] = credit._replace(since_version=book.event.book_version)
     elif decision == "export" and record.kind == kinds.CREDIT_NOTE:
         for credit in book.credits.where("pair", pair):
             if credit_notes.subject_of(credit) == record.subject:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from graphops.bookkeeping.banking.following import decide, follow_evidence
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.closing_records import Deal
+from graphops.bookkeeping.netting.deals import reverse_deals
 from graphops.bookkeeping.netting.rounds import reopen_rounds
 from graphops.bookkeeping.records import Event, ExceptionRecord, Payment, PlanRecord
 from graphops.bookkeeping.reopening import reverse_decisions
@@ -19,6 +21,7 @@ class Reversal(NamedTuple):
     payments: list[Payment]
     set_offs: int = 0
     decisions: tuple[ExceptionRecord, ...] = ()
+    deals: tuple[Deal, ...] = ()
 
 
 def return_payment(book: Book, payment: Payment, day: dt.date, reason: str) -> Payment:
@@ -34,6 +37,9 @@ def reverse_event(book: Book, event: Event, plan_of: Callable[[str], PlanRecord]
     """Undo what an event booked as settled, as if it had never been reported."""
     if any(earlier.reverses == event.number for earlier in book.events.values()):
         return Reversal([])
+    if event.kind == "deals":
+        book.event = book.event._replace(reverses=event.number)
+        return Reversal([], deals=reverse_deals(book, book.deals.where("event", event.number)))
     payments = book.standing(book.payments.where("event", event.number))
     set_off = [run.id for run in book.runs.values() if run.set_off_by == event.number]
     if event.kind != "confirm" and not payments and not set_off:

@@ -11,9 +11,11 @@ from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.controls.requests import require_approval
 from graphops.bookkeeping.exports import differences, misposted
 from graphops.bookkeeping.exports.open_amounts import accept_amount
+from graphops.bookkeeping.netting.centre_cover import question_cover
 from graphops.bookkeeping.netting.rounds import follow_transfers
+from graphops.bookkeeping.postings import post_event
 from graphops.bookkeeping.records import Invoice
-from graphops.bookkeeping.release_log import hold_lost_pairs
+from graphops.bookkeeping.release_log import RECOVERY, hold_lost_pairs
 from graphops.bookkeeping.uploads.agreement import follow_uploads
 
 
@@ -24,7 +26,9 @@ def review(book: Book) -> None:
     for record in book.open_exceptions([kinds.AMOUNT]):
         if record.row and record.subject in book.touched:
             accept_amount(book, book.invoices[record.subject], record.row)
-    about_payable = book.open_exceptions([kinds.REOPENED, kinds.POSSIBLE_DUPLICATE])
+    about_payable = book.open_exceptions(
+        [kinds.REOPENED, kinds.POSSIBLE_DUPLICATE, kinds.RETIRED_CURRENCY]
+    )
     book.invoices.read_keys(record.subject for record in about_payable)
     for record in about_payable:
         if not book.invoices[record.subject].payable_minor:
@@ -52,6 +56,9 @@ def review(book: Book) -> None:
     keep_sent_accounts(book, book.instructions.changes()[1])
     for invoice_id in sorted(book.touched):
         _check_reservation(book, book.invoices[invoice_id])
+    question_cover(book)
+    # A recovery has taken its postings back from the log.
+    post_event(book, only_credit_notes=book.event.kind == RECOVERY)
 
 
 def _check_reservation(book: Book, invoice: Invoice) -> None:

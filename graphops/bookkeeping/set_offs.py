@@ -3,6 +3,7 @@
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.movements import falls_since, total, with_movement, without_movement
 from graphops.bookkeeping.payments import take_shown
+from graphops.bookkeeping.postings import post_set_offs
 from graphops.bookkeeping.records import WITHDRAWN, Difference, Invoice, Movement, PlanRecord
 
 
@@ -59,6 +60,7 @@ def book_set_offs(book: Book, plan: PlanRecord) -> int:
     book.runs[run.id] = run._replace(
         set_off_confirmed=True, set_off_by=book.event.number, set_off_shown=tuple(shown)
     )
+    post_set_offs(book, plan, 1)
     return len(plan.set_offs)
 
 
@@ -75,4 +77,5 @@ def reverse_set_offs(book: Book, plan: PlanRecord) -> int:
         posted = Movement(plan.id, "reopened", amount - fall - unposted)
         book.put_invoice(with_movement(invoice, posted), "set-off reversed", plan.id)
     book.runs[run.id] = run._replace(set_off_confirmed=False, set_off_by=0, set_off_shown=())
+    post_set_offs(book, plan, -1)
     return len(plan.set_offs)

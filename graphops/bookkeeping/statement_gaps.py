@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.cash_records import Gap
 from graphops.bookkeeping.evidence import Span
 from graphops.bookkeeping.exceptions import MISSING_STATEMENT
-from graphops.bookkeeping.records import ExceptionRecord, Gap, Holder
+from graphops.bookkeeping.records import ExceptionRecord, Holder
 
 
 def follows(later: Span, earlier: Span) -> bool:

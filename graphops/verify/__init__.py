@@ -140,7 +140,8 @@ class VerifiedPlan:
 def verify(plan: Plan, ledger: Ledger, policy: Policy) -> VerifiedPlan:
     """Raise `VerificationError` at the first rule that the plan breaks."""
     settled: dict[str, object] = {"start_date": policy.start_date or plan.policy.start_date}
-    settled["calendar"] = with_fixed_days(policy, ledger.currencies).calendar
+    if policy.calendar.holidays is None or policy.calendar != plan.policy.calendar:
+        settled["calendar"] = with_fixed_days(policy, ledger.paid_currencies).calendar
     if policy.objective == "fastest":
         settled["periods"] = max(policy.periods, plan.policy.periods)
     require(policy.model_copy(update=settled) == plan.policy, "The plan follows another policy.")

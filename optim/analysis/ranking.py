@@ -152,7 +152,7 @@ def _networks(
         compressed = compress_ledger(ledger, policy, progress=progress, mapper=mapper)
         currencies = with_set_off_chosen(compressed, progress, mapper)
         return [each.invoices.by_seniority(each.set_off.amounts) for each in currencies]
-    timetable = Timetable.of(with_fixed_days(policy, ledger.currencies))
+    timetable = Timetable.of(with_fixed_days(policy, ledger.paid_currencies))
     every = (invoices_of(ledger, currency, timetable) for currency in ledger.currencies)
     return [invoices.by_seniority(np.zeros_like(invoices.amount)) for invoices in every]
 

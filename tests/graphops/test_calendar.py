@@ -3,9 +3,9 @@ import datetime as dt
 import pandas as pd
 import pytest
 
-from graphops.calendar import NEVER, Timetable
+from graphops.calendar import NEVER, Timetable, with_fixed_days
 from graphops.errors import InputError
-from graphops.policy import Calendar
+from graphops.policy import Calendar, Policy
 from tests.support.builders import ledger_of
 from tests.support.plans import plan_of
 
@@ -42,9 +42,47 @@ def test_unknown_names_are_refused(calendar):
 
 @pytest.mark.parametrize(
     ("currency", "calendar", "stored", "day"),
-    [("EUR", {}, ("TARGET",), 27), ("EUR", {"holidays": []}, (), 25), ("USD", {}, (), 25)],
+    [
+        ("EUR", {}, ("TARGET",), 27),
+        ("EUR", {"holidays": []}, (), 25),
+        ("USD", {}, ("USD",), 26),
+        ("XXX", {}, (), 25),
+    ],
 )
-def test_euros_follow_target_unless_holidays_are_given(currency, calendar, stored, day):
+def test_a_currency_has_its_closing_days_unless_others_are_given(currency, calendar, stored, day):
     ledger = ledger_of([("A", "B", 1)], currency=currency)
     verified = plan_of(ledger, start_date="2030-12-25", calendar=calendar)
     assert (verified.plan.policy.calendar.holidays, verified.dates[0].day) == (stored, day)
+
+
+@pytest.mark.parametrize(
+    ("name", "closed", "then"),
+    [
+        ("USD", "2027-01-18", "2027-01-19"),
+        ("GB", "2027-03-29", "2027-03-30"),
+        ("GB", "2027-08-30", "2027-08-31"),
+        ("CH", "2029-01-02", "2029-01-03"),
+        ("CH", "2027-05-17", "2027-05-18"),
+        ("SE", "2027-06-25", "2027-06-28"),
+        ("SE", "2027-12-24", "2027-12-27"),
+        ("JP", "2029-01-02", "2029-01-04"),
+        ("JP", "2029-12-31", "2030-01-04"),
+        ("DK", "2027-05-07", "2027-05-10"),
+        ("DK", "2028-06-05", "2028-06-06"),
+        ("PLN", "2027-05-03", "2027-05-04"),
+    ],
+)
+def test_a_day_on_which_banks_close_is_skipped(name, closed, then):
+    policy = with_fixed_days(Policy(start_date=closed, calendar={"holidays": [name]}), ["EUR"])
+    assert str(Timetable.of(policy).dates(1)[0]) == then
+
+
+def test_a_day_is_skipped_if_any_of_the_currencies_cannot_move():
+    policy = with_fixed_days(Policy(start_date="2027-05-28"), ["USD", "EUR", "SEK"])
+    assert policy.calendar.holidays == ("TARGET", "SEK", "USD")
+    assert list(map(str, Timetable.of(policy).dates(2))) == ["2027-05-28", "2027-06-01"]
+
+
+def test_a_stored_plan_keeps_the_days_that_its_country_meant():
+    midsummer_eve = dt.date(2027, 6, 25)
+    assert Timetable(Calendar(holidays=["SE"]), midsummer_eve).dates(1) == [midsummer_eve]

@@ -56,14 +56,16 @@ def confirm(store, run, *, by, periods=(), payments=None, **options):
     return confirming.confirm(caller_of(store, by), request)
 
 
-def plan_book(store, book, policy=POLICY):
+def plan_book(store, book, policy=POLICY, terms=None):
     snapshot = pull_ledger(store, book, policy.start_date)
+    if terms:
+        snapshot = replace(snapshot, ledger=replace(snapshot.ledger, netting=terms))
     plan = clear(snapshot.ledger, policy, kept=kept_payments(store, snapshot, policy))
     return verify(plan, snapshot.ledger, policy), snapshot
 
 
-def run_book(store, book, policy=POLICY, **options):
-    verified, snapshot = plan_book(store, book, policy)
+def run_book(store, book, policy=POLICY, terms=None, **options):
+    verified, snapshot = plan_book(store, book, policy, terms)
     options = {"run_id": uuid.uuid4().hex, "business_date": MONDAY} | options
     return publish(store, verified, snapshot, **options)
 

@@ -29,7 +29,7 @@ def ledger_of(debts, cash=None, cash_flows=None, currency="EUR", decimals=2, lin
     rows = [
         {"id": f"L{number}", "debtor": debtor, "creditor": creditor, "amount_minor": amount}
         | {"currency": currency, "hold": False, "weight": 1.0, "arrival_period": 0}
-        | {"pay_first": False, "seniority": 1}
+        | {"pay_first": False, "seniority": 1, "payment_reference": ""}
         | (more[0] if more else {})
         for number, (debtor, creditor, amount, *more) in enumerate(debts)
     ]

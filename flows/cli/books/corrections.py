@@ -35,7 +35,7 @@ def reverse(
     """Undo a confirmation or a decision, or book that one payment came back. Nothing is erased.
 
     Args:
-        id: An event such as E12, the `last` confirmation, or a payment's id or reference.
+        id: An event such as E12, the `last` confirmation, a payment's id or reference, or a deal.
         reason: Why, for the book's record.
         date: The day on which the payment came back, as YYYY-MM-DD (its own day).
         book: The book that has it.

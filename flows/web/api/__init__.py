@@ -8,7 +8,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
-from flows.web.api import changes, reading, releases, uploads
+from flows.web.api import changes, closing, reading, releases, uploads
 from flows.web.api.answers import Refusal
 from flows.web.refusals import refuse, status_and_message
 from flows.web.site import Site
@@ -41,7 +41,7 @@ def create_api(site: Site) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     api.state.site = site
-    for module in (reading, releases, changes, uploads):
+    for module in (reading, releases, changes, uploads, closing):
         api.include_router(
             module.router,
             prefix="/books/{book}",

@@ -5,12 +5,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
+from graphops.bank.transfers import advice_text
 from graphops.bookkeeping.evidence import BankEntry, BankStatus, Side, Sighting
-from graphops.bookkeeping.indexes import SHORT_ID
 from graphops.bookkeeping.records import Instruction
 
 _UNSENT = ("cancelled", "withdrawn")
 _REJECTIONS = ("rejected", "duplicate")
+_TEXT_START = 16
 
 
 @dataclass(eq=False)
@@ -212,9 +213,12 @@ def _the_one(sighting: Sighting, cases: Sequence[Case]) -> Case | None:
 
 
 def has_text_of(entry: BankEntry, sent: Instruction) -> bool:
-    """Whether the entry has the start of the payment's remittance text, or no text at all."""
-    shown, written = ("".join(text.upper().split()) for text in (entry.text, sent.remittance))
-    return not shown or written[:SHORT_ID] in shown
+    """Whether the entry has the payment's reference or the start of its text, or no text at all."""
+    shown, written, advice = (
+        "".join(text.upper().split())
+        for text in (entry.text, sent.remittance, advice_text(sent.id))
+    )
+    return not shown or advice in shown or (sent.reference or written[:_TEXT_START]) in shown
 
 
 def sharing_evidence(names: Iterable[str], known: Iterable[Instruction]) -> list[Instruction]:

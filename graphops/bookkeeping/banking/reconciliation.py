@@ -11,7 +11,11 @@ from graphops.bookkeeping.banking.following import follow_evidence
 from graphops.bookkeeping.banking.holders import Holders
 from graphops.bookkeeping.banking.linking import Linker, ids_of
 from graphops.bookkeeping.banking.other_payments import Seen, record_other_payments
-from graphops.bookkeeping.banking.statements import book_other_entries, book_statement
+from graphops.bookkeeping.banking.statements import (
+    book_other_entries,
+    book_statement,
+    watch_centre,
+)
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.drafts import follow_plans_of_drafts
 from graphops.bookkeeping.evidence import BankEntry, StatusKind
@@ -89,6 +93,7 @@ def reconcile(
             transfers += _with_parties(holders, statement, entries)
             if holder := _book_balances(book, holders, statement, report.source, done):
                 others[holder] += entries
+    watch_centre(book, centre)
     cases = follow_evidence(book, linker.named)
     before = {case.sent.id: case.sent for case in cases}
     book_other_entries(book, others)

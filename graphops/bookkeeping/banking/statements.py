@@ -17,12 +17,14 @@ from graphops.bookkeeping.cash import (
     times_notified,
     with_dated_balance,
 )
+from graphops.bookkeeping.cash_records import CashAccount
 from graphops.bookkeeping.evidence import BankEntry, Span, equal_entries, may_be_more
-from graphops.bookkeeping.records import CashAccount, Holder
+from graphops.bookkeeping.records import Holder
 from graphops.bookkeeping.statement_gaps import ask_about_gaps, follows, gaps_between
 
 # Older statements are remembered only as the runs of days that they cover.
 _STATEMENTS_KEPT = dt.timedelta(days=31)
+_LONG_AGO = dt.date(1900, 1, 1)
 
 
 def book_statement(
@@ -123,6 +125,30 @@ def book_other_entries(
     book.payments.read("party_and_day_by_hand", days)
     for holder, listed in entries.items():
         _book_entries(book, holder, listed, without)
+        _keep_recent(book, account_of(book, holder), listed, without)
+
+
+def watch_centre(book: Book, centre: str) -> None:
+    """From now on, keep the entries of the centre's accounts. Some of them are its deals."""
+    centres = {centre, *(of_round.centre for of_round in book.live_rounds())}
+    for account in book.accounts.among("entity", centres - {""}):
+        if not account.watched_after:
+            # This event's statements are watched too, so the day is that of the balance before.
+            old, new = book.accounts.changes()
+            before = (was.as_of for was in old if was[:2] == account[:2])
+            last = next(before, None if account in new else account.as_of)
+            book.put_account(account._replace(watched_after=last or _LONG_AGO))
+
+
+def _keep_recent(
+    book: Book, account: CashAccount, new: Iterable[BankEntry], without: Container[tuple[str, int]]
+) -> None:
+    if account.watched_after:
+        known = {entry for entry in account.recent if entry.key not in without}
+        known.update(entry.without_details() for entry in new)
+        newest = max((entry.day for entry in known), default=dt.date.max)
+        recent = sorted(entry for entry in known if entry.day > newest - _STATEMENTS_KEPT)
+        book.put_account(account._replace(recent=tuple(recent)))
 
 
 def _book_entries(

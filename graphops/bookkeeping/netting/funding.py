@@ -2,12 +2,11 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Iterable
-from fractions import Fraction
 from typing import NamedTuple
 
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.instructions import instructions_of, new_transfer
+from graphops.bookkeeping.netting.centre_cover import missing_pay_ins, shortfall
 from graphops.bookkeeping.netting.rounds import (
     can_open,
     fail_round,
@@ -16,15 +15,8 @@ from graphops.bookkeeping.netting.rounds import (
     round_obstacle,
     transfers_of,
 )
-from graphops.bookkeeping.records import (
-    Holder,
-    Instruction,
-    PlannedPayment,
-    PlanRecord,
-    Round,
-)
-
-_Amounts = Iterable[tuple[str, int]]
+from graphops.bookkeeping.records import Holder, Instruction, PlannedPayment, PlanRecord
+from graphops.bookkeeping.round_records import Round
 
 
 class Choice(NamedTuple):
@@ -99,7 +91,7 @@ class _Sender:
             elif transfer.role != "pay-out" and short > 0:
                 lack = book.money(min(short, transfer.amount_minor), transfer.currency)
                 self.kept_back.append((transfer, f"the payer waits for {lack} that is on its way"))
-            elif (draft := known.get((of.period, transfer.pair))) and draft.status == "draft":
+            elif (draft := known.get((of.period, transfer.pair, ""))) and draft.status == "draft":
                 self.chosen.append(draft)
             else:
                 self.chosen.append(new_transfer(book, of.run_id, transfer, day))
@@ -109,56 +101,19 @@ class _Sender:
         book, centre = self._book, pay_outs[0].debtor
         if is_in_doubt(book, of):
             return "has a transfer that is in doubt"
-        missing = [transfer for transfer in of.unsettled() if transfer.role == "pay-in"]
-        owing = sorted(claim.entity for claim in book.claims.values() if claim.amount_minor < 0)
-        accounts = book.accounts.where("entity", centre)
-        if any(account.stated_version for account in accounts):
-            sent = (sent for sent in (*book.in_flight(), *self.chosen) if sent.debtor == centre)
-            left = [
-                *(
-                    (account.currency, account.cash_minor + account.credit_line_minor)
-                    for account in accounts
-                ),
-                *(
-                    (transfer.currency, transfer.settled_minor - transfer.amount_minor)
-                    for transfer in sent
-                ),
-                *((transfer.currency, -transfer.amount_minor) for transfer in pay_outs),
-            ]
-            if missing:
-                left += self._held_for_others(of)
-            elif of.worth:
-                # The centre bears the rounding, which is under a minor unit a transfer.
-                left += [(transfer.currency, 1) for transfer in of.transfers]
-            if _is_not_negative(left, of, {transfer.currency for transfer in pay_outs}):
-                return ""
-            if not missing:
-                return f"needs more than {centre!r} has in its accounts"
+        missing = missing_pay_ins(of)
+        chosen = (
+            (sent.currency, sent.amount_minor) for sent in self.chosen if sent.debtor == centre
+        )
+        short = shortfall(book, of, pay_outs, chosen)
+        if short == {}:
+            return ""
         if missing:
             return (
                 f"waits for the pay-in of {missing[0].debtor!r}{' and others' * (len(missing) > 1)}"
             )
+        if short:
+            lack = " and ".join(book.money(amount, currency) for currency, amount in short.items())
+            return f"needs more than {centre!r} has in its accounts: it is {lack} short"
+        owing = sorted(claim.entity for claim in book.claims.values() if claim.amount_minor < 0)
         return f"waits for what {owing[0]!r} owes the centre" if owing else ""
-
-    def _held_for_others(self, of: Round) -> _Amounts:
-        """What the centre must keep: the parties' claims, and the pay-ins of other rounds."""
-        book = self._book
-        others = [of_round for of_round in book.live_rounds() if of_round.key != of.key]
-        for claim in (
-            *book.claims.values(),
-            *(claim for other in others for claim in other.claims),
-        ):
-            yield claim.currency, -max(claim.amount_minor, 0)
-        for other in others:
-            for transfer, settled in zip(other.transfers, other.settled_minor, strict=True):
-                yield transfer.currency, -settled if transfer.role == "pay-in" else 0
-
-
-def _is_not_negative(amounts: _Amounts, of: Round, needed: set[str]) -> bool:
-    """In each needed currency or, with rates, in all together, as the centre exchanges them."""
-    totals: Counter[str] = Counter()
-    for currency, amount in amounts:
-        totals[currency] += amount
-    if of.worth:
-        return sum(totals[code] * Fraction(value) for code, value in of.worth) >= 0
-    return all(totals[code] >= 0 for code in needed)

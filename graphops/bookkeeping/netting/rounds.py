@@ -21,8 +21,8 @@ from graphops.bookkeeping.records import (
     PlannedPayment,
     PlanRecord,
     Role,
-    Round,
 )
+from graphops.bookkeeping.round_records import Round
 from graphops.errors import InputError
 from graphops.messages import counted
 
@@ -68,22 +68,30 @@ def round_obstacle(book: Book, plan: PlanRecord, period: int) -> str:
     return ""
 
 
-def open_round(book: Book, plan: PlanRecord, period: int) -> Round:
-    """Reserve the period's invoices. If its nets no longer hold, the round sends nothing more."""
-    book.decimals = {**plan.decimals, **book.decimals}
+def new_round(book: Book, plan: PlanRecord, period: int) -> Round:
+    """The period's round, as this event would open it."""
     transfers = tuple(transfers_of(plan, period))
-    opened = Round(
+    return Round(
         plan.id,
         period,
         f"N{book.event.number}-{period}",
         plan.dates[period - 1],
-        "failing" if round_obstacle(book, plan, period) else "open",
+        "open",
         book.event.number,
         transfers,
         (0,) * len(transfers),
         plan.claims if period == 1 else (),
         tuple((code, str(value)) for code, value in plan.worth.items()),
+        centre_name=plan.centre,
     )
+
+
+def open_round(book: Book, plan: PlanRecord, period: int) -> Round:
+    """Reserve the period's invoices. If its nets no longer hold, the round sends nothing more."""
+    book.decimals = {**plan.decimals, **book.decimals}
+    opened = new_round(book, plan, period)
+    if round_obstacle(book, plan, period):
+        opened = opened._replace(status="failing")
     for claim in opened.claims:
         book.add_to_claim(claim[:2], -claim.amount_minor, "used", opened.id)
     for number, planned in enumerate(_of_period(plan.netted, period), 1):

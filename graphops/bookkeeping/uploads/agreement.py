@@ -72,6 +72,7 @@ def agree(book: Book, record: ExceptionRecord, *, by_upload: bool = False) -> No
     if record.code == "credit":
         amount, name = -row.amount_minor, row.number or row.id
         note = Credit(name, *row.pair, amount, amount, mentions=row.mentions, is_uploaded=True)
+        note = note._replace(since_version=book.event.book_version)
         book.credits.setdefault((row.pair, name), note)
         return
     before = book.invoices[record.invoice] if record.invoice else _added_at_nothing(book, row)

@@ -8,6 +8,7 @@ from graphops.files.read.problems import Answer, Question
 from graphops.files.read.rate_table import read_rates
 from graphops.files.read.reading import Reading, inspect_ledger, read_ledger
 from graphops.files.read.sources import ExportSource, Sources
+from graphops.files.read.tables.deals import read_deals
 from graphops.files.read.tables.payments import read_payments, read_plan_table
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "Source",
     "Sources",
     "inspect_ledger",
+    "read_deals",
     "read_ledger",
     "read_parties",
     "read_payments",

@@ -38,6 +38,13 @@ _ALIASES = {
     "period": "",
     "date": "value date, payment date, datum",
     "reference": "ref, payment reference, payment id, transaction id, end to end id",
+    "deal_id": "id, deal, deal no, deal number, deal ref, deal reference, trade id, trade no, "
+    "ticket, ticket no, ticket id, geschaftsnummer",
+    "value_date": "settlement date, settle date, delivery date, valuta, valutadatum",
+    "buy_currency": "buy ccy, bought currency, bought ccy, currency bought, kaufwahrung",
+    "buy_amount": "buy amt, bought amount, bought amt, amount bought, kaufbetrag",
+    "sell_currency": "sell ccy, sold currency, sold ccy, currency sold, verkaufswahrung",
+    "sell_amount": "sell amt, sold amount, sold amt, amount sold, verkaufsbetrag",
 }
 _NAMING = ("id", "debtor", "creditor", "currency", "entity")
 _NAMING_SUFFIXES = ("", "id", "name", "code", "no", "nr", "number", "ref", "entity")
@@ -84,7 +91,7 @@ LIABILITIES = Kind(
     inferred=(
         *("open_amount", "paid_amount", "status", "cleared_date", "debit_credit", "type"),
         *("side", "owner", "counterparty", "reference", "invoice_date", "tax_amount"),
-        *("foreign_amount", "local_amount"),
+        *("foreign_amount", "local_amount", "payment_reference"),
     ),
 )
 PAYMENTS = Kind(
@@ -99,6 +106,12 @@ CASH = Kind(
 )
 CASH_FLOWS = Kind(
     "cash flows", ("entity",), ("amount",), ("currency", "period", "date"), is_main=False
+)
+DEALS = Kind(
+    "deals",
+    ("deal_id", "buy_currency", "sell_currency"),
+    ("buy_amount", "sell_amount"),
+    ("value_date", "date"),
 )
 ROLES = tuple(dict.fromkeys([*_ALIASES, *LIABILITIES.inferred]))
 

@@ -173,6 +173,9 @@ INVOICE_NUMBER = Hint(
     "beleg(?:nummer|nr|feld 1)?, rechnung(?:s ?nummer|s ?nr)?, belnr, factuur(?:nummer)?, "
     "(?:(?:n|no|num|numero) (?:de )?)?(?:facture|factura|fattura|piece), faktura(?:nummer|nr)?"
 )
+PAYMENT_REFERENCE = Hint(
+    "(?:payment|creditor|structured|qr|rf) ?(?:ref|reference|referenz), zahlungsreferenz"
+)
 REFERENCE = Hint(
     "(?:(?:vendor|supplier|external|your|their|invoice|bill) )?"
     "(?:ref|reference|referenz|referencia)"

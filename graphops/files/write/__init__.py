@@ -1,7 +1,7 @@
 """The plan folder: the files that programs and auditors read, and any extras beside them."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -33,10 +33,16 @@ Extra = Callable[[VerifiedPlan, Path], None]
 _log = logging.getLogger(__name__)
 
 
-def write_plan_folder(verified: VerifiedPlan, folder: Path, extras: Iterable[Extra] = ()) -> None:
+def write_plan_folder(
+    verified: VerifiedPlan,
+    folder: Path,
+    extras: Iterable[Extra] = (),
+    dealt: Mapping[str, int] | None = None,
+) -> None:
     """Write the plan whole or not at all, in place of any earlier plan in `folder`.
 
-    Each of `extras` adds its own files to the folder that it is given.
+    Each of `extras` adds its own files to the folder that it is given. `dealt` is as for
+    a `deal_sheet`.
     """
     plan = verified.plan
     with replacing_plan(Path(folder)) as draft, ThreadPoolExecutor(2) as beside:
@@ -50,7 +56,7 @@ def write_plan_folder(verified: VerifiedPlan, folder: Path, extras: Iterable[Ext
         if plan.prices is not None:
             (draft / PRICES_FILE).write_bytes(prices_to_bytes(plan.prices))
         if plan.netting:
-            net_tables(verified).write(draft)
+            net_tables(verified).write(draft, dealt)
         for extra in extras:
             extra(verified, draft)
         for each in writing:

@@ -1,5 +1,6 @@
 """The tables that net settlement adds to a plan's folder: deals, journal, and what waits."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -128,10 +129,10 @@ class NetTables:
             np.add.at(spare, purse[purse >= 0], amounts.to_numpy()[purse >= 0])
         return np.maximum(spare, 0)
 
-    def write(self, folder: Path) -> None:
-        """Write every file but the journal."""
+    def write(self, folder: Path, dealt: Mapping[str, int] | None) -> None:
+        """Write every file but the journal. What the centre has `dealt` is not asked for again."""
         (folder / TERMS_FILE).write_bytes(self.netting.model_dump_json(indent=2).encode() + b"\n")
-        deals, waiting = self._deals_as_text(), as_text(self.waiting, self.plan.decimals)
+        deals, waiting = self._deals_as_text(dealt), as_text(self.waiting, self.plan.decimals)
         write_csv(inert_table(deals, ("currency", "base_currency")), folder / FX_FILE)
         names = ("id", "debtor", "creditor", "currency", "waits_for")
         write_csv(inert_table(waiting, names), folder / WAITING_FILE)
@@ -142,8 +143,10 @@ class NetTables:
             folder / JOURNAL_FILE,
         )
 
-    def _deals_as_text(self) -> pd.DataFrame:
-        deals, rates = with_dates(self.deals, self.plan), self.netting.rates
+    def _deals_as_text(self, dealt: Mapping[str, int] | None) -> pd.DataFrame:
+        """The rows of `fx.csv`."""
+        deals = with_dates(deal_sheet(self.plan, self.ledger.cash, dealt), self.plan)
+        rates = self.netting.rates
         base, per_base = (rates.base, rates.per_base) if rates else ("", {})
         columns = ["period", "date", "side", "currency", "amount_minor"]
         return as_text(deals[columns], self.plan.decimals).assign(

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.records import CashAccount, Invoice
+from graphops.bookkeeping.cash_records import CashAccount
+from graphops.bookkeeping.records import Invoice
 from graphops.store.connection import Store
 
 

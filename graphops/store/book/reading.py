@@ -65,6 +65,8 @@ def _attach_large_tables(store: Store, book: Book) -> None:
         "sent_accounts": (lambda: [tables.SENT_ACCOUNTS], searches.SENT_ACCOUNTS),
         "payments": (lambda: [tables.PAYMENTS], searches.PAYMENTS),
         "rounds": (lambda: [tables.ROUNDS], searches.ROUNDS),
+        "deals": (lambda: [tables.DEALS], searches.DEALS),
+        "postings": (lambda: [tables.POSTINGS], searches.POSTINGS),
     }
     for name, layout in LAYOUTS.items():
         size = counts[name][("records",)] if name in counts else 0

@@ -30,6 +30,8 @@ _TABLES = {
     "payments": tables.PAYMENTS,
     "claims": tables.CLAIMS,
     "rounds": tables.ROUNDS,
+    "deals": tables.DEALS,
+    "postings": tables.POSTINGS,
     "exceptions": tables.EXCEPTIONS,
     "other_payments": tables.OTHER_PAYMENTS,
     "runs": tables.RUNS,
@@ -157,6 +159,9 @@ def _new_currencies_and_entities(before: Before, book: Book, steps: list[Step]) 
     named = values("debtor", "creditor", "entity")
     names = sorted(named.difference(named & book.parties))
     transferred = {x.currency for each in book.rounds.changes()[1] for x in each.transfers}
+    if book.decimals.keys() - before.decimals.keys():
+        # A plan's base may be a currency in which nothing is owed or transferred.
+        transferred |= {x.currency for sheet in book.postings.changes()[1] for x in sheet.lines}
     codes = sorted((values("currency") | transferred) - before.decimals.keys())
     for key in (*names, *codes):
         if len(key) > LONGEST_KEY:

@@ -251,3 +251,5 @@ ROUNDS = Searches(
     }
 )
 SENT_ACCOUNTS = Searches({name: by_node_property(name) for name in ("party", "iban")})
+DEALS = Searches({})
+POSTINGS = Searches({name: by_node_property(name) for name in ("event", "party")})

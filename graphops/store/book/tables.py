@@ -9,7 +9,14 @@ from typing import Any, NamedTuple
 import pandas as pd
 from neo4j import Session, Transaction
 
-from graphops.bookkeeping import control_records, evidence, records
+from graphops.bookkeeping import (
+    cash_records,
+    closing_records,
+    control_records,
+    evidence,
+    records,
+    round_records,
+)
 from graphops.store.book.properties import Field, fields_of
 from graphops.store.columnar import read_lists
 
@@ -178,27 +185,27 @@ INSTRUCTIONS = Table("INSTRUCTS", records.Instruction, _OF_PAIR, BETWEEN, ("sett
 PAYMENTS = Table("PAID", records.Payment, _OF_PAIR, BETWEEN, ("whole_period",))
 ACCOUNTS = Table(
     "HOLDS",
-    records.CashAccount,
+    cash_records.CashAccount,
     ("entity", "currency"),
     _IN_CURRENCY,
     ("cash_minor", "stated_minor", "min_cash_minor"),
 )
 FLOWS = Table(
     "EXPECTS",
-    records.CashFlow,
+    cash_records.CashFlow,
     ("entity", "currency", "date", "period", "loaded_in_period"),
     _IN_CURRENCY,
     ("period", "loaded_in_period", "booked"),
 )
 INJECTIONS = Table(
     "INJECTS",
-    records.Injection,
+    cash_records.Injection,
     ("run_id", "period", "entity", "currency"),
     {"run_id": "startNode(x).id", "entity": "endNode(x).id"},
     ("booked",),
 )
 CLAIMS = Table("AT_CENTRE", records.Claim, ("entity", "currency"), _IN_CURRENCY)
-ROUNDS = Table("NettingRound", records.Round, ("run_id", "period"))
+ROUNDS = Table("NettingRound", round_records.Round, ("run_id", "period"))
 EXCEPTIONS = Table("BookException", records.ExceptionRecord, ("id",), always=("status",))
 OTHER_PAYMENTS = Table("OtherPayment", evidence.OtherPayment, ("id",))
 EVENTS = Table("BookEvent", records.Event, ("number",))
@@ -206,6 +213,8 @@ USERS = Table("BookUser", control_records.User, ("name",), always=("is_disabled"
 REQUESTS = Table("ReleaseRequest", control_records.RequestedRelease, ("id",), always=("status",))
 REQUEST_CONTENTS = Table("RequestContent", control_records.RequestContent, ("id",))
 SENT_ACCOUNTS = Table("SentAccount", records.SentAccount, ("party", "currency", "account"))
+DEALS = Table("CurrencyDeal", closing_records.Deal, ("id", "event"), always=("gain_minor",))
+POSTINGS = Table("BookPostings", closing_records.PostingSheet, ("event", "party"))
 MODES = Table("Book", records.Modes, ())
 HEAD = Table("Book", Head, ())
 RUNS = Table(
@@ -220,6 +229,6 @@ TABLES = {
     for table in (
         *(INVOICES, WITHDRAWN_INVOICES, CREDITS, INSTRUCTIONS, SENT_ACCOUNTS, PAYMENTS),
         *(ACCOUNTS, FLOWS, INJECTIONS, CLAIMS, ROUNDS, EXCEPTIONS, OTHER_PAYMENTS, EVENTS, RUNS),
-        *(USERS, REQUESTS, REQUEST_CONTENTS),
+        *(USERS, REQUESTS, REQUEST_CONTENTS, DEALS, POSTINGS),
     )
 }

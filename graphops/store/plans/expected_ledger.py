@@ -14,7 +14,7 @@ from graphops.store.runs import Run, read_injections, read_planned_payments
 from graphops.store.runs.archive import archived_ledger, read_archive
 
 _LIMITS = ["min_cash_minor", "credit_line_minor"]
-_FOR_READERS = ["seniority", "number", "debtor_number", "credit_notes"]
+_FOR_READERS = ["seniority", "number", "debtor_number", "credit_notes", "payment_reference"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,8 @@ from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import date_new_balances
 from graphops.bookkeeping.drafts import release_due_drafts
 from graphops.bookkeeping.planning import open_ledger, payable_invoices
-from graphops.bookkeeping.records import ExceptionRecord, Instruction, PlannedPayment, Round
+from graphops.bookkeeping.records import ExceptionRecord, Instruction, PlannedPayment
+from graphops.bookkeeping.round_records import Round
 from graphops.calendar import Timetable, with_fixed_days
 from graphops.ledger import Ledger
 from graphops.policy import Policy
@@ -44,6 +45,7 @@ _PAYABLE = {
     "seniority": ("coalesce(o.seniority, 1)", INTEGER),
     "arrival_period": ("coalesce(o.arrival_period, 0)", INTEGER),
     "loaded_in_period": ("coalesce(o.loaded_in_period, 0)", INTEGER),
+    "payment_reference": ("coalesce(o.payment_reference, '')", TEXT),
     "arrival_date": ("toString(o.arrival_date)", DATE),
 }
 
@@ -122,7 +124,7 @@ def _payable(store: Store, book: Book, today: dt.date) -> pd.DataFrame:
 def kept_payments(store: Store, snapshot: Snapshot, policy: Policy) -> pd.DataFrame | None:
     """The rest of the latest plan, from period 1, in each currency where all went as planned."""
     expected = _expected(store, snapshot.book, snapshot.period, snapshot.ledger)
-    policy = with_fixed_days(policy, snapshot.ledger.currencies)
+    policy = with_fixed_days(policy, snapshot.ledger.paid_currencies)
     if not expected or _rules(expected.policy, policy) != _rules(policy, policy):
         return None
     ledger = snapshot.ledger

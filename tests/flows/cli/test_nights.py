@@ -54,6 +54,16 @@ def test_the_books_folder_follows_its_latest_plan(treasury, configure):
         assert f"Withdrawn, and not to be sent: {old_file.name}" in text
 
 
+def test_a_configured_night_writes_the_new_postings(treasury, configure):
+    treasury.files("R1,A,B,2000")
+    configure('liabilities = "invoices.csv"', 'input = { currency = "EUR" }', 'postings = "out"')
+    treasury.night(MON, "--nightly")
+    treasury("confirm", "latest", "--period", 1)
+    treasury.night(TUE, "--nightly")
+    (file,) = treasury.folder.glob(f"out/{TUE}-E*/A-*.csv")
+    assert f"{TUE},payables,B,R1,EUR,2000.00," in file.read_text()
+
+
 def test_a_configured_night_reconciles_first_and_writes_no_drafts(treasury, configure):
     treasury.files("R1,A,B,2000", header=OPEN_ITEMS, cash=["A,800"])
     configure(

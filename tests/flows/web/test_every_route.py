@@ -67,6 +67,13 @@ RULES = {
     "POST /requests/{id}/decline": (APPROVER, "/requests/{request}/decline"),
     "GET /bank": (STAFF, ""),
     "POST /bank": (TREASURER, ""),
+    "GET /closing": (EVERYONE, "?party={party}"),
+    "GET /closing/postings.csv": (EVERYONE, "?party={party}"),
+    "GET /closing/advices.csv": (EVERYONE, "?party={party}"),
+    "GET /closing/balances.csv": (EVERYONE, "?party={party}"),
+    "GET /deals": (STAFF, ""),
+    "POST /deals": (TREASURER, ""),
+    "POST /deals/reverse": (TREASURER, ""),
     "GET /trail": (STAFF, ""),
     "GET /trail.csv": (STAFF, ""),
     "GET /trail/{event}": (STAFF, "/trail/{event}"),
@@ -176,6 +183,8 @@ def test_every_route_keeps_to_its_rule(portal, shared):
     for address in ("/invoices?status=all", "/payments?", "/exceptions?", "/invoices.csv?"):
         for search in ("q=agg", "q=X-", "q=%23", "party=Cedar", "sort=debtor"):
             told_to_bea.append(people["Bea"].get(f"{address}&{search}"))
+    for address in ("", "?date=2030-03-01", "/postings.csv", "/advices.csv", "/balances.csv"):
+        told_to_bea.append(people["Bea"].get(f"/closing{address}"))
     cedars = f"/statements/one?run={shared['run']}&party=Cedar"
     told_to_bea += [people["Bea"].get(cedars, 404), people["Bea"].get("/?party=Cedar", 404)]
     assert portal.version == before

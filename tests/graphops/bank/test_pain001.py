@@ -1,22 +1,20 @@
-import datetime as dt
 import hashlib
 import json
 import re
 from collections import Counter
 from dataclasses import replace
 from decimal import Decimal
-from functools import cache
-from importlib.resources import files
-from xml.etree import ElementTree
 
 import pytest
 import xmlschema
 
 from graphops.bank.accounts import Account, read_accounts
-from graphops.bank.pain001 import Order, order_xml, orders_of, write_pain001
-from graphops.bank.transfers import Transfer, missing_fields, remittance_text, transfers_of
+from graphops.bank.pain001 import Order, order_xml, orders_of
+from graphops.bank.requirements import missing_fields
+from graphops.bank.transfers import Transfer, remittance_text, transfers_of
 from graphops.errors import InputError
 from tests.support.builders import MONDAY, ledger_of, reference_data
+from tests.support.pain001 import CREATED, bank_files, texts
 from tests.support.plans import (
     AWKWARD_NAMES,
     awkward_plan,
@@ -39,31 +37,10 @@ Dee,,7654321,SMBCJPJT,,,Osaka,JP,,
 GERMAN = Account("G", "DE89370400440532013000", in_sepa=True)
 DUTCH = Account("N", "NL91ABNA0417164300", in_sepa=True)
 SWISS = Account("S", "CH9300762011623852957", in_sepa=True)
-CREATED = dt.datetime(2030, 1, 4, tzinfo=dt.UTC)
 
 
 def transfer(payer, payee, currency="EUR", remittance="1"):
     return Transfer("E", MONDAY, payer.name, payer, payee, currency, Decimal("1.00"), remittance)
-
-
-@cache
-def schema(version):
-    return xmlschema.XMLSchema(str(files("sepaxml") / "schemas" / f"pain.001.001.{version}.xsd"))
-
-
-def bank_files(verified, accounts, folder, version="09", **options):
-    """The documents by file name, each checked against the published schema."""
-    folder.mkdir(exist_ok=True)
-    write_pain001(verified, folder, read_accounts(accounts), version, **options)
-    documents = {}
-    for path in sorted((folder / "pain001").iterdir()):
-        schema(version).validate(str(path))
-        documents[re.sub("-[0-9a-f]{8}(?=-|$)", "", path.stem)] = ElementTree.parse(path).getroot()
-    return documents
-
-
-def texts(document, path):
-    return [found.text for found in document.findall(".//{*}" + path.replace("/", "/{*}"))]
 
 
 @pytest.fixture
@@ -85,10 +62,8 @@ def test_each_payer_and_date_has_a_valid_file(tmp_path, accounts, version):
     assert texts(ann, "ReqdExctnDt" if version == "03" else "ReqdExctnDt/Dt") == ["2030-01-07"]
     assert texts(ann, "DbtrAcct/Id/IBAN") == ["DE89370400440532013000"]
     assert texts(ann, "CdtrAcct/Id/IBAN") == ["NL91ABNA0417164300"]
-    address = [field.text for field in ann.find(".//{*}Dbtr/{*}PstlAdr")]
-    assert address == (
-        ["DE", "Ring 1", "50667 Koln"] if version == "03" else ["Ring 1", "50667", "Koln", "DE"]
-    )
+    address = [field.text for field in ann.findall(".//{*}Dbtr/{*}PstlAdr/*")]
+    assert address == ([] if version == "03" else ["Ring 1", "50667", "Koln", "DE"])
     assert texts(ann, "Dbtr/Nm") == ["Ann GmbH"]
     assert texts(ann, "Ustrd") == ["A-early, A-late"]
     assert texts(documents["2030-01-08-Ann"], "Ustrd") == ["A-late"]

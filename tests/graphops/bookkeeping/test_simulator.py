@@ -4,19 +4,20 @@ from collections import Counter
 
 import pytest
 
-from graphops.bookkeeping import release
+from graphops.bookkeeping import postings, release
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.controls import requests
 from graphops.bookkeeping.exports import loading
 from graphops.bookkeeping.movements import of_kinds, total
-from graphops.bookkeeping.netting import funding
+from graphops.bookkeeping.netting import deals, funding
 from graphops.bookkeeping.release_check import ReleaseCheck
 from tests.support.simulator import checks
 from tests.support.simulator.in_memory import InMemory
 from tests.support.simulator.operator import simulate
-from tests.support.simulator.style import ROUTINES, Style
+from tests.support.simulator.style import POSTED_ROUTINES, ROUTINES, Style
 
 UNDER_CENTRE = 4
+POSTED_WITH_DEALS = 2
 # Releases and drafts, by pairs and under both kinds of net settlement.
 WITH_BANK_FILES = [0, 1, 2, 4, 6]
 MISHAPS = [
@@ -33,6 +34,10 @@ STEPS = [
 
 def run(folder, seed, nights, **changes):
     return simulate(InMemory(folder / str(seed)), Style.of(seed, **changes), seed, nights)
+
+
+def run_posted(folder, seed, nights, **changes):
+    return simulate(InMemory(folder / str(seed)), Style.posted(seed, **changes), seed, nights)
 
 
 @pytest.mark.slow
@@ -55,6 +60,45 @@ def test_a_bank_and_accounts_that_are_only_late_seldom_need_a_person(tmp_path, n
     assert not any("possible-duplicate" in desk.exceptions.values() for desk in desks)
     payments = sum(desk.world.happened["executed"] for desk in desks)
     assert sum(len(record.holds) for desk in desks for record in desk.decided) < payments / 100
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(10))
+def test_a_year_of_postings_leaves_the_accounts_equal_to_the_book(tmp_path, seed):
+    run_posted(tmp_path, seed, 365)
+
+
+def test_accounts_that_are_kept_from_postings_survive_mishaps(tmp_path):
+    desks = [run_posted(tmp_path, seed, 30, disorder=1.5) for seed in range(3)]
+    seen = sum((desk.steps + desk.world.happened for desk in desks), Counter())
+    wanted = "set-off", "discharged", "rejected", "returned", "credit note", "written off", "dealt"
+    assert [kind for kind in wanted if not seen[kind]] == []
+    assert all(desk.world.accounting.repeats for desk in desks)
+
+
+@pytest.mark.parametrize("seed", range(len(POSTED_ROUTINES)))
+def test_postings_that_come_late_and_twice_leave_no_exception(tmp_path, seed):
+    desk = run_posted(tmp_path, seed, 20, disorder=0)
+    assert desk.world.accounting.repeats
+    assert (desk.questions(), desk.decided) == ([], [])
+
+
+def test_it_fails_if_a_return_is_not_posted(tmp_path, monkeypatch):
+    discharging = postings._discharging
+    monkeypatch.setattr(
+        postings,
+        "_discharging",
+        lambda book, paid: () if paid.reverses else discharging(book, paid),
+    )
+    with pytest.raises(AssertionError, match="do not balance"):
+        run_posted(tmp_path, 0, 60, disorder=1.5)
+
+
+def test_it_fails_if_a_deal_counts_beside_its_statement(tmp_path, monkeypatch):
+    monkeypatch.setattr(deals, "_unshown", lambda account, legs: legs)
+    monkeypatch.setattr(deals, "_is_in_balance", lambda *_: False)
+    with pytest.raises(AssertionError, match="cover is wrong"):
+        run_posted(tmp_path, POSTED_WITH_DEALS, 20)
 
 
 @pytest.fixture

@@ -11,19 +11,21 @@ from types import SimpleNamespace
 import pytest
 
 from flows.service import load
+from flows.service.release import ReleaseRequest, release
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.changes import TABLES, Before
 from graphops.bookkeeping.indexes import LAYOUTS
 from graphops.bookkeeping.records import Modes
 from graphops.bookkeeping.table import BookTable
 from graphops.files.read import ReadOptions, read_ledger
+from graphops.policy import Policy
 from graphops.store import book_lock, changing
 from graphops.store.book import searches, stored, tables
 from graphops.store.book.reading import read_book
 from graphops.store.book.saving import closing_step, steps_since
 from graphops.store.transactions import commit_change
 from tests.support.book_copies import delete
-from tests.support.books import confirm, load_ledger, run_book, tuples
+from tests.support.books import caller_of, confirm, load_ledger, run_book, tuples
 from tests.support.simulator import hiding, on_neo4j
 from tests.support.simulator.bank import DECIMALS
 from tests.support.simulator.in_memory import InMemory
@@ -184,7 +186,10 @@ def test_leaving_out_unchanged_rows_changes_nothing(store, book, tmp_path, monke
                 loaded.unchanged,
                 loaded.skipped,
             )
-            yield counts, records_of(read_book(store, name))
+            records = records_of(read_book(store, name))
+            # A sheet's id is of its book, and these are two.
+            records["postings"] = {key: sheet.lines for key, sheet in records["postings"].items()}
+            yield counts, records
 
     compared = list(run(book))
     read_everything(monkeypatch)
@@ -228,6 +233,23 @@ def test_an_export_reads_and_writes_only_the_pairs_that_differ(store, book, tmp_
     confirm(store, run_book(store, book), by="test", periods=[1])
     assert load(3, ["new", "A", "P5", 4, "", "no"], replace=False).added == 1
     assert {record.creditor for record in records_read} <= {"P5"}
+
+
+@pytest.mark.parametrize("mode", ["settle-up", "centre"])
+def test_a_small_event_reads_none_of_the_debts_of_an_open_round(
+    store, book, tmp_path, records_read, mode
+):
+    rows = [[f"N{number}", "A", f"P{number}", 9, "", "no"] for number in range(5)]
+    load_rows(store, book, tmp_path / "export.csv", rows, None)
+    run = run_book(store, book, Policy(periods=1, start_date=FIRST_DAY, settlement={"mode": mode}))
+    release(caller_of(store), ReleaseRequest(book=book, run=run.id, period=1))
+    if mode == "centre":
+        confirm(store, run, by="test", periods=[1])
+    assert read_book(store, book).live_rounds()
+    records_read.clear()
+    new = ["new", "P0", "P1", 4, "", "no"]
+    load_rows(store, book, tmp_path / "export.csv", [new], None, replace=False)
+    assert [record for record in records_read if getattr(record, "role", "") == "netted"] == []
 
 
 def test_a_book_with_no_counters_gets_them_when_it_is_next_changed(store, book, tmp_path):

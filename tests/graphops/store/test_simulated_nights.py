@@ -25,5 +25,12 @@ def test_thirty_nights_of_each_routine(store, book, tmp_path, seed):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_twenty_nights_with_accounts_that_are_kept_from_postings(store, book, tmp_path, seed):
+    desk = simulate(OnNeo4j(tmp_path, store, book), Style.posted(seed), seed, 20)
+    assert desk.world.accounting.repeats
+
+
+@pytest.mark.slow
 def test_a_year_of_nights_leaves_the_book_equal_to_the_model(store, book, tmp_path):
     run(store, book, tmp_path, 8, 365)

@@ -127,6 +127,10 @@ class Accounting:
             while invoice.settled > invoice.amount and invoice.unadvised:
                 self._move_unadvised(invoice, today)
 
+    def correct(self, invoice, amount, today):
+        """A person has decided that the invoice is for so much less."""
+        self.settle("write-off", [(invoice, amount)], today)
+
     def _move_unadvised(self, invoice, today):
         """The invoice was paid by name, so the money with no advice was for others."""
         amount = left = invoice.unadvised.pop()
@@ -227,13 +231,16 @@ class Accounting:
                 rows.append(
                     ExportRow(invoice.number, invoice.pair, amount, invoice.due, invoice.hold)
                 )
+        return [*rows, *self._note_rows(side, recent)]
+
+    def _note_rows(self, side, recent):
+        is_open = self._style.amounts == "open"
         for note in self.notes:
             # Among full amounts, a note stays for as long as the invoice that it reduces.
             is_used = bool(note.applied_to) and (is_open or note.applied_to.shown(side) <= 0)
             if not is_used or note.changed_on > recent:
                 amount = 0 if is_used and is_open else -note.amount
-                rows.append(ExportRow(note.number, note.pair, amount))
-        return rows
+                yield ExportRow(note.number, note.pair, amount)
 
     def _uncleared(self, row):
         """An open invoice in full, and a line for each payment that is not cleared against it."""

@@ -50,6 +50,10 @@ def check_pay_outs(world, came_back, currency, files):
     """The centre has been paid all that it sends, but for failures that the book has not seen."""
     waiting = [each for file in files for each in file if each.id not in world.bank.transfers]
     funds = Counter({(CENTRE, "EUR"): CENTRE_FLOAT if world.style.has_rates else 0})
+    funds.update(world.top_ups)
+    # Until the book is told of a deal, it may have seen only what that bought.
+    for deal in world.deals:
+        funds.update({(CENTRE, code): x for code, x in deal.legs.items() if deal.is_told or x > 0})
     for transfer in (*world.bank.transfers.values(), *waiting):
         payer, payee, code = pair_of(transfer)
         if payer == CENTRE and transfer.status in ("pending", "executed"):
@@ -226,14 +230,20 @@ def agrees_on(world, book, pair):
     return len(totals) == 1 and owed == {(x.number, x.open_minor, x.terms.hold) for x in stored}
 
 
+def questions(world, book):
+    """The exceptions for a person to decide. A centre that is short needs money instead."""
+    asked = (record for record in book.open_exceptions() if record.id not in world.holds)
+    return [record for record in asked if record.kind != "centre-short"]
+
+
 def check_equal(world, book, waiting):
     """The book equals the model. `waiting` are the ids in bank files that have not been sent."""
-    questions = [record for record in book.open_exceptions() if record.id not in world.holds]
-    for record in questions:
+    asked = questions(world, book)
+    for record in asked:
         pair = record.debtor, record.creditor, record.currency
         assert world.accounting.sides_differ(pair, world.today), f"still open: {record}"
     applied, found = credited(book), book_debts(book)
-    held = {name for record in questions for name in record.holds}
+    held = {name for record in asked for name in record.holds}
     by_hand = unadvised(world, book)
     for stored in (each for each in book.invoices.values() if not each.is_carried_over):
         invoice = world.accounting.find(stored.pair, stored.number)

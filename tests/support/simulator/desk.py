@@ -87,7 +87,7 @@ class Desk:
 
     def questions(self):
         """The open exceptions, but for the holds and disputes of people."""
-        return [x for x in self.book.open_exceptions() if x.id not in self.world.holds]
+        return checks.questions(self.world, self.book)
 
     def files(self):
         return {path: read_orders(path) for path in sorted(self.outbox.iterdir())}

@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain, takewhile
 
+from flows.service.closing import posting_tables
 from flows.service.load import rows_of
 from graphops.bank import outbox, read_bank_report
 from graphops.bank.accounts import Account, Accounts
@@ -28,15 +29,18 @@ from graphops.bookkeeping.audit import audit
 from graphops.bookkeeping.banking.reconciliation import reconcile
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.changes import TABLES, Before
+from graphops.bookkeeping.closing_records import Deal
 from graphops.bookkeeping.controls import requests
 from graphops.bookkeeping.controls.content import content_of, is_empty
 from graphops.bookkeeping.exports.loading import load_rows
 from graphops.bookkeeping.instructions import Destination
 from graphops.bookkeeping.merging import merge_aliases
+from graphops.bookkeeping.netting import deals
 from graphops.bookkeeping.paid_before import Past
 from graphops.bookkeeping.records import Row, RunState, Terms
 from graphops.bookkeeping.reported import Made, Request
 from graphops.errors import AccessError, InputError
+from graphops.files.chart_of_accounts import Chart
 from tests.support.simulator import hiding, planner
 from tests.support.simulator.bank import DECIMALS
 from tests.support.simulator.desk import Outcome
@@ -252,6 +256,24 @@ class InMemory:
     def resolve(self, record, decision="", amount=None):
         with self._changing("resolve") as book:
             resolution.resolve(book, record, decision, amount)
+
+    def postings(self, after):
+        self._recover()
+        return posting_tables(hiding.as_read(self._book), None, after, Chart()).together()
+
+    def still_to_deal(self):
+        return deals.still_to_deal(hiding.as_read(self._book), self._latest())[0]
+
+    def enter_deals(self, dealt):
+        rows = []
+        for deal in dealt:
+            (sold, paid), bought = sorted(deal.legs.items(), key=lambda leg: leg[1])
+            rows.append((deal.id, Deal(deal.id, deal.day, *bought, sold, -paid)))
+        with self._changing("deals") as book:
+            deals.store_deals(book, rows, self._latest())
+
+    def _latest(self):
+        return next((self._plans[x.id] for x in self._book.runs.values() if x.is_latest), None)
 
     def prune(self):
         """Plans in memory cost nothing to keep."""

@@ -3,7 +3,7 @@
 import uuid
 from dataclasses import replace
 
-from flows.service import approvals, disputes, drafts, holds, users
+from flows.service import approvals, closing, deals, disputes, drafts, holds, users
 from flows.service.cancel import CancelRequest, cancel
 from flows.service.reconcile import ReconcileRequest, reconcile
 from flows.service.release import ReleaseRequest, release
@@ -13,7 +13,7 @@ from graphops.bank import read_bank_report
 from graphops.bank.accounts import read_accounts
 from graphops.bookkeeping.audit import audit
 from graphops.bookkeeping.reported import Made
-from graphops.files.read import PartyList
+from graphops.files.read import PartyList, ReadOptions
 from graphops.netting_terms import Netting, Rates
 from graphops.policy import Policy
 from graphops.store import kept_payments, prune_runs, publish, pull_ledger
@@ -174,6 +174,23 @@ class OnNeo4j:
         typed = None if amount is None else f"{major(amount, record.currency):f}"
         request = ResolveRequest(book=self._book, id=record.id, decision=decision, amount=typed)
         resolve(self._caller, request)
+
+    def postings(self, after):
+        request = closing.ClosingRequest(book=self._book, since=f"E{after}")
+        return closing.postings(self._caller, request).together()
+
+    def still_to_deal(self):
+        return deals.deal_position(self._caller, self._book).needs
+
+    def enter_deals(self, dealt):
+        lines = ["id,date,buy_currency,buy_amount,sell_currency,sell_amount"]
+        for deal in dealt:
+            legs = sorted(deal.legs.items(), key=lambda leg: -leg[1])
+            cells = (f"{code},{major(abs(amount), code)}" for code, amount in legs)
+            lines.append(",".join([deal.id, str(deal.day), *cells]))
+        (path := self.folder / "deals.csv").write_text("\n".join(lines), "utf-8")
+        request = deals.read_request(self._caller, self._book, path, path.name, ReadOptions())
+        deals.enter_deals(self._caller, request)
 
     def prune(self):
         self.pruned += len(prune_runs(self._store, self._book, keep=2))

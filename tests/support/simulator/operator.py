@@ -4,6 +4,7 @@ import random
 from collections import Counter
 
 from tests.support.simulator import checks
+from tests.support.simulator.closing import Closing
 from tests.support.simulator.decisions import Decisions
 from tests.support.simulator.desk import Desk
 from tests.support.simulator.style import Luck
@@ -33,6 +34,7 @@ class Operator:
         self._listed, self._read_while_split = set(IBANS), []
         self._load_cash()
         self._treasury = Treasury(self.desk, luck)
+        self._closing = Closing(self.desk, luck) if style.is_posted else None
         self._back_up()
 
     def work(self, night, *, is_last):
@@ -41,9 +43,10 @@ class Operator:
         if luck.chance(0.5):
             self._treasury.answer_late()
         self._send()
-        if self._plan and luck.mishap(0.1):
+        # Accounts that are kept from postings make no payments of their own.
+        if self._plan and not self._closing and luck.mishap(0.1):
             self._pay_unplanned()
-        is_paid_elsewhere = luck.mishap(0.05) and self._pay_from_accounts()
+        is_paid_elsewhere = not self._closing and luck.mishap(0.05) and self._pay_from_accounts()
         world.pass_day()
         self.desk.check()
         if is_paid_elsewhere:
@@ -73,6 +76,8 @@ class Operator:
         self._treasury.answer_late()
         self._treasury.act()
         self._plan_and_release()
+        if self._closing:
+            self._closing.work()
         if night % 7 == 0:
             self._back_up()
         if night % 10 == 0:
@@ -349,6 +354,8 @@ class Operator:
             if not desk.book.open_exceptions(["respelling"]) or self._luck.chance(0.5):
                 self._aliases |= self._strange_names()
                 desk.driver.list_accounts({self._aliases.get(x, x) for x in self._listed})
+            if self._closing:
+                self._closing.post_all()
             self._load_export(world.accounting.export(world.today))
             if desk.split and not self._strange_names():
                 self._load_merged_cash()
@@ -356,6 +363,8 @@ class Operator:
                 break
         waiting = {each.id for file in desk.files().values() for each in file}
         checks.check_equal(world, desk.book, waiting)
+        if self._closing:
+            self._closing.check_equal()
         desk.steps["catch up"] += 1
 
     def _load_merged_cash(self):

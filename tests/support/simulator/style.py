@@ -20,6 +20,15 @@ ROUTINES = [
     {"sending": "release", "feedback": "statements", "settlement": "centre", "has_rates": True},
 ]
 
+# The routines whose accounts are kept from postings. A centre with rates deals its currencies.
+POSTED_ROUTINES = [
+    {"feedback": "statements"},
+    {"feedback": "statements", "settlement": "settle-up"},
+    {"feedback": "statements", "settlement": "centre", "has_rates": True},
+    {"feedback": "confirm", "settlement": "centre", "has_rates": True},
+    {"feedback": "confirm", "settlement": "settle-up", "has_rates": True},
+]
+
 
 @dataclass(frozen=True)
 class Style:
@@ -41,6 +50,7 @@ class Style:
     has_undated_cash: bool = False
     approvals: int = 0
     disorder: float = 1.0
+    is_posted: bool = False
 
     @classmethod
     def of(cls, seed, **changes):
@@ -53,6 +63,15 @@ class Style:
             "approvals": (0, 0, 1, 0, 2)[seed % 5] * (routine["sending"] == "release"),
         }
         return cls(*export, **routine | extras | changes)
+
+    @classmethod
+    def posted(cls, seed, **changes):
+        """Such accounts learn of a payment late, so their exports can have no date."""
+        routine, undated = (
+            POSTED_ROUTINES[seed % len(POSTED_ROUTINES)],
+            [x for x in _EXPORTS if not x[1]],
+        )
+        return cls(*undated[seed % len(undated)], "release", **routine | changes, is_posted=True)
 
 
 class Luck:

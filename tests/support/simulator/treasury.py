@@ -163,5 +163,6 @@ class Treasury:
         return min(self._luck.draw.randint(1, stored.payable_minor * 3 // 2), stored.payable_minor)
 
     def _lower(self, invoice, amount, *command):
-        self._world.write_off(invoice, amount)
+        lower = self._world.write_off if command[0] == "write_off" else self._world.correct
+        lower(invoice, amount)
         self._desk.do(*command)

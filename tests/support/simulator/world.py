@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections import Counter
+from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import count, product
 
@@ -9,6 +10,7 @@ from tests.support.simulator import bank_files
 from tests.support.simulator.accounting import Accounting
 from tests.support.simulator.bank import DECIMALS, Bank, Transfer, iban
 from tests.support.simulator.post import Post
+from tests.support.simulator.posted_accounts import PostedAccounts
 
 PARTIES = ("Alba", "Bora", "Cedar", "Dune")
 CENTRE = "Hub"
@@ -45,6 +47,21 @@ def true_pair(pair):
     return true_name(pair[0]), true_name(pair[1]), pair[2]
 
 
+@dataclass(eq=False)
+class Deal:
+    """`legs` are what it does to the centre's accounts, and `references` the bank's for those."""
+
+    id: str
+    day: dt.date
+    legs: dict
+    is_told: bool = False
+    references: dict = field(default_factory=dict)
+
+    @property
+    def gain(self):
+        return sum(amount * CENTS[currency] for currency, amount in self.legs.items())
+
+
 class World:
     """`advice` says which invoices each transfer pays. Only the accounts are given it.
 
@@ -57,7 +74,8 @@ class World:
     def __init__(self, style, luck):
         self.style, self.today, self.happened = style, dt.date(2030, 1, 4), Counter()
         self.bank = Bank(luck, self.happened, exempt=[IBANS[CENTRE]])
-        self.accounting = Accounting(style, luck)
+        self.accounting = (PostedAccounts if style.is_posted else Accounting)(style, luck)
+        self.postings, self.deals, self.top_ups = Post(luck), [], Counter()
         self.advice, self.unadvised, self.overpaid, self.netted = {}, set(), Counter(), Counter()
         self.holds = {}
         centres = [CENTRE] if style.settlement == "centre" else []
@@ -141,6 +159,16 @@ class World:
         self.happened["written off"] += 1
         self.accounting.settle("write-off", [(invoice, amount)], self.today)
 
+    def correct(self, invoice, amount):
+        self.happened["written off"] += 1
+        self.accounting.correct(invoice, amount, self.today)
+
+    def top_up(self, currency, amount):
+        """The centre gets money from outside when the bank next works."""
+        self.happened["topped up"] += 1
+        self.top_ups[CENTRE, currency] += amount
+        self._refunds.append(((CENTRE, currency), amount))
+
     def discharge(self, shares):
         self.happened["discharged"] += 1
         self._settle_without_money("payment", shares)
@@ -164,7 +192,7 @@ class World:
 
     def dawn(self):
         self.today = next_weekday(self.today)
-        for post in (self.exports, self.reports, self.balances, self.news):
+        for post in (self.exports, self.reports, self.balances, self.news, self.postings):
             post.next_night()
 
     def pass_day(self):
@@ -172,6 +200,12 @@ class World:
         while self._refunds:
             holder, change = self._refunds.pop(0)
             self.bank.book(account_of(holder), change, self.today)
+        for deal in (deal for deal in self.deals if deal.day == self.today):
+            for currency, amount in deal.legs.items():
+                self.bank.book(account := account_of((CENTRE, currency)), amount, self.today)
+                deal.references[currency] = self.bank.lines[account][-1].reference
+        for lines in self.postings.collect() if self.style.is_posted else ():
+            self.accounting.post(lines, self.today)
         self._trade()
         if self._luck.mishap(0.008):
             self.happened["renamed"] += 1

@@ -223,7 +223,8 @@ def _account_for_columns(table: Table) -> None:
     inferred = [
         named[role]
         for role, header in read.items()
-        if role not in chosen and header not in chosen.values() and fold(header) != fold(role)
+        if role not in chosen and header not in chosen.values()
+        if fold(header) != fold(role) and (role, header) != ("deal_id", "id")
     ]
     if inferred:
         findings.note(f"read {', '.join(inferred)}. --column ROLE=HEADER changes that.")

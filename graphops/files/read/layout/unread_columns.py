@@ -46,6 +46,7 @@ _WORDLIKE_CODES = {
     "AMD",
     "PHP",
 }
+_STRUCTURED = r"^((?i:RF) ?\d\d|(\d ?){27}$)"
 
 
 def find_identifying_columns(table: Table) -> None:
@@ -62,6 +63,9 @@ def find_identifying_columns(table: Table) -> None:
             raise AmbiguityError(f"{_names(due)} could each be the due date.", *choices)
         table.adopt("due_date", due[0])
     _adopt_first(table, "invoice_date", (o for o in dated if hints.ISSUED.is_all_of(o.header)))
+    named = (other for other in table.unread if hints.PAYMENT_REFERENCE.is_all_of(other.header))
+    structured = (other for other in named if matches(other.column.text, _STRUCTURED).any())
+    _adopt_first(table, "payment_reference", structured)
     for role, hint in (
         ("id", hints.INVOICE_NUMBER),
         ("id", hints.REFERENCE),

@@ -50,7 +50,11 @@ def carrying_rows(comparison: Comparison) -> pd.DataFrame:
     has_two = (other >= 0) & (theirs != rows["number"]) & (theirs != "")
     debtors = rows["number"].where(is_payable, theirs)
     creditors = theirs.where(is_payable, rows["number"])
+    # A payment reference is the creditor's to give.
+    own = rows["payment_reference"]
+    given = own.take(np.maximum(other, 0)).set_axis(rows.index).where(other >= 0, "")
     return rows.assign(
+        payment_reference=own.mask((given != "") & (is_payable | (own == "")), given),
         debtor_number=debtors.where(has_two, rows["debtor_number"]),
         creditor_number=creditors.where(has_two, rows["creditor_number"]),
         number=rows["number"].mask(is_renamed, theirs),

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from graphops.accounting import ROW_DETAILS
 from graphops.arrays import Flags, Ints
 from graphops.files.read import hints
-from graphops.files.read.formats.arrow_text import is_empty, to_series
+from graphops.files.read.formats.arrow_text import is_empty, text_of, to_series
 from graphops.files.read.headers import is_open_amount
 from graphops.files.read.table import Table
 from graphops.files.read.tables.credit_notes import mentions
@@ -30,6 +30,7 @@ from graphops.files.read.values.names_and_flags import (
     read_weights,
 )
 from graphops.files.read.values.number_series import find_credit_series
+from graphops.references import structured_reference
 
 _READERS: dict[str, Callable[[Table, str], NDArray[Any]]] = {
     "due_date": read_dates,
@@ -165,6 +166,7 @@ def read_rows(entries: Entries, decimals: Mapping[str, int]) -> pd.DataFrame:
             "doubt": doubt,
             "side": directions.side,
             "reference": to_series(table["reference"]) if "reference" in table else "",
+            "payment_reference": _payment_references(table),
             "invoice_date": _invoice_dates(table),
             **ROW_DETAILS,
             **_numbers_beside_generated_ids(table),
@@ -177,6 +179,25 @@ def read_rows(entries: Entries, decimals: Mapping[str, int]) -> pd.DataFrame:
     _account_for_rows(entries, is_zero, terms["hold"])
     unusable = table.faulty | (is_zero & (rows["debtor"] == rows["creditor"]).to_numpy())
     return rows[~unusable] if unusable.any() else rows
+
+
+def _checked_reference(cell: str) -> str:
+    try:
+        return structured_reference(cell)
+    except ValueError as error:
+        remedy = "Correct it, or leave the column unread with --column payment_reference=."
+        raise ValueError(f"{error} {remedy}") from None
+
+
+def _payment_references(table: Table) -> "pd.Series[str] | str":
+    if "payment_reference" not in table:
+        return ""
+    values, index = table.parse("payment_reference", _checked_reference, "")
+    references = text_of(values).take(index)
+    is_other = is_empty(references) & ~is_empty(table["payment_reference"]) & ~table.faulty
+    text = "left out the payment reference of {}, as it is no RF or QR reference"
+    table.findings.note_rows(table.rows[is_other], text)
+    return to_series(references)
 
 
 def _numbers_beside_generated_ids(table: Table) -> dict[str, "pd.Series[str]"]:

@@ -1,0 +1,86 @@
+import pytest
+
+from graphops.errors import InputError
+from graphops.files.chart_of_accounts import read_chart
+from graphops.files.read import read_deals, read_ledger
+
+DECIMALS = {"EUR": 2, "USD": 2, "JPY": 0}
+HEADER = "id,date,buy_currency,buy_amount,sell_currency,sell_amount"
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def saved(*lines):
+        (tmp_path / "file.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
+        return tmp_path / "file.csv"
+
+    return saved
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        (HEADER, "007,2030-01-31,JPY,1600000,EUR,10010.50"),
+        (HEADER, '007,2030-01-31,jpy,"1,600,000",eur,"-10,010.50"'),
+        (
+            "Ticket,Date,Settlement date,Buy ccy,Buy amt,Sell ccy,Sell amt,Status",
+            "007,2030-01-29,2030-01-31,JPY,1600000,EUR,10010.50,Settled",
+            "008,2030-01-29,2030-01-31,JPY,1600000,EUR,10010.50,Cancelled",
+        ),
+        (
+            f"{HEADER},cancelled",
+            "007,2030-01-31,JPY,1600000,EUR,10010.50,no",
+            "008,2030-01-31,JPY,1600000,EUR,10010.50,X",
+        ),
+        (
+            "Deal ID;Trade date;Value date;Bought ccy;Bought amount;Sold ccy;Sold amount;Rate",
+            "007;29.01.2030;31.01.2030;JPY;1.600.000;EUR;10.010,50;159,83",
+        ),
+    ],
+)
+def test_deals_are_read_as_people_save_them(saved, lines):
+    (deal,) = read_deals(saved(*lines), DECIMALS)[0].itertuples(index=False)
+    assert (deal.id, str(deal.date.date()), deal.row) == ("007", "2030-01-31", 2)
+    assert deal[2:6] == ("JPY", 1_600_000, "EUR", 10_010_50)
+
+
+def test_either_amount_may_show_the_decimal_mark(saved):
+    file = saved(HEADER.replace(",", ";"), "1;31.01.2030;JPY;160.000;EUR;1.000,50")
+    assert read_deals(file, DECIMALS)[0]["buy_minor"].tolist() == [160_000]
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("2,2030-01-31,CHF,1,EUR,1", "none of the book's"),
+        ("2,2030-01-31,EUR,1,EUR,1", "the same currency"),
+        ("2,2030-01-31,USD,0,EUR,1", "not above zero"),
+        ("2,2030-01-31,JPY,1.5,EUR,1", "1.5"),
+        ("2,,USD,1,EUR,1", "date is missing"),
+        ("1,2030-01-31,USD,6,EUR,4", "another deal above"),
+    ],
+)
+def test_a_faulty_deal_is_refused_by_row(saved, row, message):
+    with pytest.raises(InputError, match=f"row 3: .*{message}"):
+        read_deals(saved(HEADER, "1,2030-01-31,USD,5,EUR,4", row), DECIMALS)
+
+
+def test_the_closest_row_of_a_chart_gives_the_code(saved):
+    rows = "bank,1200,,", "bank,1210,A,", "Bank,1211,A,usd"
+    chart = read_chart(saved("account,code,party,currency", *rows), ["bank", "payables"])
+    asked = ("bank", "B", "", "USD"), ("bank", "A", "", "EUR"), ("bank", "A", "B", "USD")
+    assert [chart.code(*x) for x in asked] == ["1200", "1210", "1211"]
+    assert chart.code("payables", "A", "B", "USD") == "payables"
+    with pytest.raises(InputError, match="row 2: there is no account 'bnak'"):
+        read_chart(saved("account,code", "bnak,1"), ["bank"])
+    assert read_chart(saved("account,code,remark", "bank,1,Giro"), ["bank"]).parties == set()
+    with pytest.raises(InputError, match="unknown column 'entiti'"):
+        read_chart(saved("account,code,entiti", "bank,1,A"), ["bank"])
+
+
+def test_a_payment_reference_is_read_and_checked(saved):
+    header = "id,debtor,creditor,amount,payment_reference"
+    reading = read_ledger(saved(header, "1,A,B,5,RF18 5390 0754 7034", "2,A,B,5,", "3,A,B,5,PO 7"))
+    assert reading.ledger.references == {"1": "RF18539007547034"}
+    with pytest.raises(InputError, match=r"row 2: .*wrong check digits"):
+        read_ledger(saved(header, "1,A,B,5,RF19539007547034"))
