@@ -68,13 +68,14 @@ def test_the_readme_links_to_every_page():
     assert [page.name for page in PAGES[1:] if page not in linked] == []
 
 
-def test_getting_started_prints_what_it_shows(
-    cli_env, prefect_client, tmp_path, monkeypatch, capsys
+@pytest.mark.parametrize("name", ["getting-started", "month-end"])
+def test_the_tutorials_print_what_they_show(
+    name, cli_env, prefect_client, tmp_path, monkeypatch, capsys
 ):
-    page = text_of("docs/getting-started.md")
+    page = text_of(f"docs/{name}.md")
     monkeypatch.chdir(tmp_path)
-    for name, content in re.findall(r"as `(\S+)`:\n\n```csv\n(.*?)```", page, re.DOTALL):
-        Path(name).write_text(content, encoding="utf-8")
+    for file, content in re.findall(r"as `(\S+)`:\n\n```csv\n(.*?)```", page, re.DOTALL):
+        Path(file).write_text(content, encoding="utf-8")
     steps = re.findall(r"^\$ (.*?)\n(.*?)(?=^\$ |^```)", page, re.DOTALL | re.MULTILINE)
     assert steps
     for command, shown in steps:
