@@ -34,6 +34,10 @@ JOINT = Choice("joint set-off", 'compression = "joint"')
 SQUARES = Choice("the set-off objective squares", 'set_off.objective = "squares"')
 PRO_RATA = Choice("the rule pro_rata", "constraints.pro_rata")
 BAILOUT = Choice("a bailout", "bailout.allowed")
+WHOLE = Choice("whole invoices", "constraints.whole_invoices")
+LEAST_TRANSFER = Choice("a least transfer", "constraints.min_transfer")
+CUT_OFF = Choice("a cut-off", "constraints.due_by")
+UNDATED_DUE = Choice("the rule undated_due", "constraints.undated_due")
 ADMM, FIRST_ORDER = _solver("admm"), _solver("first-order")
 FEWEST = _objective("fewest-liabilities"), _objective("fewest-entities")
 
@@ -51,6 +55,8 @@ CASCADE = Choice("a plan's default cascade")
 _NET = tuple(_settlement(mode) for mode in get_args(SettlementMode) if mode != "pairs")
 _NOT_LIABILITY = tuple(_objective(each) for each in get_args(Objective) if each != "liability")
 _CONVEX_COSTS = tuple(cost(key) for key in Costs.model_fields if key not in LINEAR_COSTS)
+_BY_TRANSFER = LEAST_TRANSFER, cost("per_transfer")
+_DISCRETE = WHOLE, *_BY_TRANSFER
 
 
 def _solvers_but(*taken: str) -> tuple[Choice, ...]:
@@ -72,6 +78,22 @@ REFUSALS = (
         # Pro-rata shares of what set-off leaves are not linear in the set-off.
         (*_NOT_LIABILITY, *_solvers_but(), SQUARES, PRO_RATA),
         'Joint set-off does not take {that.name}. Use compression = "optimal".',
+    ),
+    Refusal(
+        _DISCRETE,
+        (JOINT,),
+        'With {this.setting}, set-off is fixed first. Use compression = "auto".',
+    ),
+    Refusal(
+        _DISCRETE,
+        (*_NOT_LIABILITY, *_solvers_but("none"), *_CONVEX_COSTS, PRO_RATA, BAILOUT, TERMS),
+        "With {this.setting} a plan does not take {that.name}. Drop one of the two.",
+    ),
+    Refusal(
+        _NET,
+        _BY_TRANSFER,
+        "Net settlement does not take {that.setting}, since its transfers are the parties' nets. "
+        'Drop it, or use settlement.mode = "pairs".',
     ),
     Refusal(
         _NET,
@@ -160,6 +182,11 @@ REFUSALS = (
     ),
     Refusal(
         (SIMULATION,),
+        (*_DISCRETE, CUT_OFF, UNDATED_DUE),
+        "A simulation does not take {that.setting}. Drop it from the policy.",
+    ),
+    Refusal(
+        (SIMULATION,),
         (OVERDRAWN,),
         "A simulation needs every party within its credit line, and {party} opens below it.",
     ),
@@ -172,6 +199,10 @@ def choices_of(policy: Policy) -> set[Choice]:
         SQUARES: policy.set_off.objective == "squares",
         PRO_RATA: policy.constraints.pro_rata,
         BAILOUT: policy.bailout.allowed,
+        WHOLE: policy.constraints.whole_invoices,
+        LEAST_TRANSFER: bool(policy.constraints.min_transfer),
+        CUT_OFF: policy.constraints.due_by is not None,
+        UNDATED_DUE: policy.constraints.undated_due,
     }
     return {
         _objective(policy.objective),

@@ -1,13 +1,18 @@
 """Which payment pays which invoice, and other details that follow from a plan and its ledger."""
 
+from collections import defaultdict
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
+from graphops.accounting import Doubt
 from graphops.arrays import Flags, Ints
 from graphops.calendar import Timetable
-from graphops.plan import Plan
+from graphops.cut_off import is_after_cut_off
+from graphops.messages import some
+from graphops.money import format_money
+from graphops.plan import BELOW_LEAST_TRANSFER, Plan
 from graphops.verify import VerifiedPlan
 
 
@@ -15,11 +20,12 @@ def instalments(plan: Plan) -> pd.DataFrame:
     """Which payment pays how much of which invoice: `payment, invoice, amount_minor`.
 
     `payment` and `invoice` are positions in the plan's tables. A pair's payments, by date, fill
-    its invoices in the statement's order.
+    its invoices in the statement's order, or by their `period` where they are paid whole.
     """
+    when = ["period"] if plan.policy.pays_whole_invoices else []
     parts = [np.zeros((0, 3), dtype=np.int64)]
     for currency in plan.currencies:
-        invoice, invoice_end = _running_totals(plan.statement, currency, "paid_minor", [])
+        invoice, invoice_end = _running_totals(plan.statement, currency, "paid_minor", when)
         payment, payment_end = _running_totals(plan.payments, currency, "amount_minor", ["period"])
         # Both running totals agree at the end of each pair. An instalment ends where either steps.
         end = np.union1d(invoice_end, payment_end)
@@ -67,11 +73,36 @@ def unpayable(verified: VerifiedPlan) -> tuple[Flags, Flags]:
 
 
 def not_yet_due(verified: VerifiedPlan) -> Flags:
-    """Which rows of the statement `max_days_early` keeps from being settled within the horizon."""
+    """Which rows of the statement `max_days_early` or `due_by` keep out of the plan."""
     owed, plan = verified.ledger.liabilities, verified.plan
     timetable, days = Timetable.of(plan.policy), plan.policy.constraints.max_days_early
     waits = timetable.earliest_periods(owed["due_date"], days) > plan.policy.periods
+    waits |= is_after_cut_off(owed, plan.policy)
     return plan.statement["id"].isin(owed.loc[waits, "id"]).to_numpy()
+
+
+def stranded(verified: VerifiedPlan) -> list[Doubt]:
+    """For each pair, what is due within the plan and can never reach the least transfer."""
+    plan, owed = verified.plan, verified.ledger.liabilities
+    if "obstacle" not in plan.statement:
+        return []
+    later = owed.loc[owed["due_date"] > pd.Timestamp(plan.dates[-1]), "id"]
+    rows = plan.statement[plan.statement["obstacle"] == BELOW_LEAST_TRANSFER]
+    rows = rows[~rows["id"].isin(later)]
+    numbers, found = verified.ledger.numbers, defaultdict(list)
+    for row in rows.to_dict("records"):
+        found[row["debtor"], row["creditor"], row["currency"]].append(row)
+    doubts = []
+    for (debtor, creditor, currency), invoices in found.items():
+        amount = sum(row["remaining_minor"] for row in invoices)
+        names = some((repr(numbers.get(row["id"], row["id"])) for row in invoices), len(invoices))
+        detail = (
+            f"{debtor!r} owes {creditor!r} {format_money(amount, currency, plan.decimals)} that is "
+            f"due, on {names}, but is below the least transfer. It waits for more invoices, unless "
+            "it is paid by hand or written off."
+        )
+        doubts.append(Doubt(BELOW_LEAST_TRANSFER, detail, debtor, creditor, currency, "", amount))
+    return doubts
 
 
 def _running_totals(

@@ -34,6 +34,7 @@ class Invoices:
     weight: Floats
     seniority: Ints
     hold: Flags
+    pay_first: Flags
     arrival_period: Ints
     opening_period: Ints
     due_period: Ints
@@ -41,6 +42,7 @@ class Invoices:
     cash: Ints
     min_cash: Ints
     credit_line: Ints
+    is_gross: Flags
     cash_flows: Events
     averaged: Flags
 
@@ -166,6 +168,7 @@ def invoices_of(
         owed["weight"].to_numpy()[order],
         owed["seniority"].to_numpy()[order],
         hold[order],
+        owed["pay_first"].to_numpy()[order],
         arrival[order],
         opening[order],
         timetable.due_periods(owed["due_date"])[order],
@@ -173,6 +176,7 @@ def invoices_of(
         cash,
         sum_by(holder, balances["min_cash_minor"].to_numpy(), len(parties)),
         sum_by(holder, balances["credit_line_minor"].to_numpy(), len(parties)),
+        parties.isin(ledger.netting.gross),
         Events(flow_period[ahead], receiver[ahead], flows["amount_minor"].to_numpy()[ahead]),
         np.zeros(len(row), dtype=bool),
     )

@@ -12,7 +12,7 @@ from graphops.errors import InputError
 from graphops.messages import some
 from graphops.validation import StrictModel
 
-NettingRule = Literal["by-currency", "none"]
+NettingRule = Literal["by-currency", "none", "gross"]
 
 
 class Rates(StrictModel):
@@ -67,7 +67,8 @@ class Netting(StrictModel):
     """The rates, and each party's choices where they are not the default.
 
     A party settles in its `home_currency`, or else in the base. Under the rule `by-currency` it has
-    a net for each invoice currency, and under `none` it pays and is paid pair by pair.
+    a net for each invoice currency, and under `none` it pays and is paid pair by pair. So does
+    a `gross` party, of which nothing is set off either, whatever the settlement.
     A plan's terms are in force as they stand, and have the `decimals` of each currency in use.
     """
 
@@ -79,7 +80,16 @@ class Netting(StrictModel):
     @property
     def outsiders(self) -> list[str]:
         """The parties that stay with pairs."""
-        return [party for party, rule in self.rules.items() if rule == "none"]
+        return [party for party, rule in self.rules.items() if rule in ("none", "gross")]
+
+    @property
+    def gross(self) -> list[str]:
+        return sorted(party for party, rule in self.rules.items() if rule == "gross")
+
+    @property
+    def under_pairs(self) -> "Netting":
+        """What counts of these terms when nothing is netted."""
+        return Netting(rules=dict.fromkeys(self.gross, "gross"))
 
     def unit_value(self, currency: str) -> Fraction:
         """The worth of one minor unit in major units of the base. Without rates, in its own."""

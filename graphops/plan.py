@@ -16,6 +16,8 @@ Status = Literal["optimal", "feasible", "time_limit"]
 Proof = Literal["prices", "solver"]
 Weights = Literal["invoice", "pair", ""]
 BoundCovers = Literal["plan", "schedule", "currencies", ""]
+# Why an invoice stays unpaid.
+TOO_LARGE, BELOW_LEAST_TRANSFER, NOT_WORTH_FEE = "too-large", "below-min-transfer", "not-worth-fee"
 
 
 def relative_gap(objective: float, lower_bound: float) -> float:
@@ -52,6 +54,9 @@ class CurrencySummary:
 
     `floor_minor` is the sum of the net debts, below which not even a compression that created new
     debts could go. The verifier fills it in for a plan that was stored without it.
+
+    Under whole invoices, a least transfer or a fee, `divisible_objective` is the cost of the plan
+    without those, which makes `divisible_payments`. It has no fees in it, and is the solver's word.
     """
 
     decimals: int
@@ -83,6 +88,8 @@ class CurrencySummary:
     averaged_pairs: int = 0
     ignores_seniority: bool = False
     floor_minor: int | None = None
+    divisible_objective: float | None = None
+    divisible_payments: int | None = None
 
     @property
     def gap(self) -> float:
@@ -94,13 +101,15 @@ class Plan:
     """Tables in whole minor units, sorted by currency first.
 
     - `statement`: `id, debtor, creditor, currency, amount_minor, set_off_minor, paid_minor,
-      remaining_minor`. A row per invoice; within a pair, in the order of settlement.
+      remaining_minor`. A row per invoice; within a pair, in the order of settlement. If invoices
+      are paid whole, `period` says when, or is 0. The verifier adds the `obstacle` of any that
+      such a rule keeps unpaid.
     - `payments`: `period, debtor, creditor, currency, amount_minor`, with periods from 1.
     - `injections`: `period, entity, currency, amount_minor`, the bailouts at a period's opening.
     - `positions`: `entity, currency, cash_minor, net_worth_minor, closing_cash_minor,
       unpaid_minor, cash_value`. `unpaid_minor` is what the party could have been asked to pay
-      within the horizon and does not. `cash_value` is the fall in cost from one more unit of
-      opening cash, or NaN where the solver gives no prices.
+      within the horizon and does not; under a fee, only of what is due or undated. `cash_value`
+      is the fall in cost from one more unit of opening cash, or NaN where there are no prices.
 
     Under net settlement `payments` says which debts are discharged, and the money moves by
     `transfers`: `period, payer, payee, currency, amount_minor, direct`. A `direct` one is a payment
@@ -160,9 +169,10 @@ def empty_plan(policy: Policy) -> Plan:
 
     pair, holder = "debtor creditor currency", "entity currency"
     positions = table(holder, "cash_minor net_worth_minor closing_cash_minor unpaid_minor")
+    parts = "amount_minor set_off_minor paid_minor remaining_minor"
     return Plan(
         policy,
-        table(f"id {pair}", "amount_minor set_off_minor paid_minor remaining_minor"),
+        table(f"id {pair}", parts + " period" * policy.pays_whole_invoices),
         table(pair, "period amount_minor"),
         table(holder, "period amount_minor"),
         positions.assign(cash_value=math.nan),

@@ -5,17 +5,31 @@ Amounts are in major units. In a list entry, an empty name or currency means "ev
 
 import datetime as dt
 from collections.abc import Mapping
+from contextlib import suppress
 from decimal import Decimal
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import (
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 
 from graphops.messages import did_you_mean
 from graphops.validation import StrictModel, parse_model
 
 MAX_PERIODS = 1000
-LINEAR_COSTS = ("liability", "risk_weighted", "risk_scale", "lateness", "credit", "time_weight")
+# Each of these is a price on an amount, or on the number of transfers. All other costs are convex.
+LINEAR_COSTS = (
+    *("liability", "risk_weighted", "risk_scale", "lateness", "credit", "time_weight"),
+    "per_transfer",
+)
 
+# A form takes either as text.
+CutOff = Annotated[dt.date | Literal["month-end"], WithJsonSchema({"type": "string"})]
 Compression = Literal["auto", "none", "greedy", "optimal", "joint"]
 Objective = Literal["liability", "fewest-liabilities", "fewest-entities", "fastest"]
 SettlementMode = Literal["pairs", "centre", "settle-up"]
@@ -142,6 +156,23 @@ class Constraints(_PolicySection):
     max_days_early: int | None = Field(
         None, ge=0, le=36_500, title="Most days before its due date that an invoice is settled"
     )
+    due_by: CutOff | None = Field(
+        None, title="Leave out invoices that are due after", description="A date, or month-end."
+    )
+    undated_due: bool = Field(False, title="An invoice with no due date is due at once")
+    whole_invoices: bool = Field(False, title="Pay each invoice whole, or not at all")
+    min_transfer: tuple[CurrencyAmount, ...] = Field(
+        (), title="Least transfers", description="A smaller transfer is not made."
+    )
+
+    @field_validator("due_by", mode="wrap")
+    @classmethod
+    def _as_cut_off(cls, value: object, parse: ValidatorFunctionWrapHandler) -> object:
+        # A number would pass for a timestamp.
+        if not isinstance(value, int | float):
+            with suppress(ValidationError):
+                return parse(value or None)
+        raise ValueError("give a date, such as 2030-01-31, or month-end")
 
     @property
     def demand_payments(self) -> bool:
@@ -156,6 +187,7 @@ class Costs(_PolicySection):
     risk_scale: float = Field(1.0, gt=0, title="Risk scale", description="exp(-net worth / scale)")
     lateness: float = Field(0.0, ge=0, title="Overdue amount per period")
     credit: float = Field(0.0, ge=0, title="Credit drawn per period")
+    per_transfer: float = Field(0.0, ge=0, allow_inf_nan=False, title="Price of each transfer")
     squared_payments: float = Field(0.0, ge=0, title="Squared payments")
     cash_distance_l1: float = Field(0.0, ge=0, title="Distance from cash to net worth")
     cash_distance_l2: float = Field(0.0, ge=0, title="Squared distance from cash to net worth")
@@ -167,7 +199,7 @@ class Costs(_PolicySection):
 
     @property
     def nonlinear(self) -> dict[str, float]:
-        """The weights of the costs in use that are not linear."""
+        """The weights of the convex costs in use."""
         return {key: weight for key, weight in self if weight and key not in LINEAR_COSTS}
 
 
@@ -223,6 +255,24 @@ class Policy(_PolicySection):
     costs: Costs = Field(default_factory=Costs, title="Costs")
     bailout: Bailout = Field(default_factory=Bailout, title="Bailout")
     settlement: Settlement = Field(default_factory=Settlement, title="Net settlement")
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether payments are chosen by invoice or by transfer, and not as divisible amounts."""
+        rules = self.constraints
+        in_use = rules.whole_invoices or rules.min_transfer or self.costs.per_transfer
+        return bool(in_use) and self.solver != "none"
+
+    @property
+    def pays_whole_invoices(self) -> bool:
+        return self.is_discrete and self.constraints.whole_invoices
+
+    @property
+    def divisible(self) -> Self:
+        """The policy without whole invoices, least transfers and a price on each transfer."""
+        rules = self.constraints.model_copy(update={"whole_invoices": False, "min_transfer": ()})
+        costs = self.costs.model_copy(update={"per_transfer": 0.0})
+        return self.model_copy(update={"constraints": rules, "costs": costs})
 
 
 def parse_policy(values: Mapping[str, Any], source: str = "policy") -> Policy:

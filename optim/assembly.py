@@ -34,7 +34,10 @@ _BOUND_NOISE = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class CurrencyPlan:
-    """One currency's set-off and schedule, and the time that each took."""
+    """One currency's set-off and schedule, and the time that each took.
+
+    Where the schedule was made from a `divisible` one, `paid_in` has each whole invoice's period.
+    """
 
     invoices: Invoices
     set_off: SetOff
@@ -42,6 +45,8 @@ class CurrencyPlan:
     schedule: Schedule
     compress_seconds: float
     schedule_seconds: float
+    divisible: Schedule | None = None
+    paid_in: Ints | None = None
 
     @property
     def periods(self) -> int:
@@ -63,7 +68,8 @@ def assemble(
         statement = _statement(ledger, cleared, edges)
         proof = _provable(cleared, policy, terms)
         prices = _price_table(cleared, proof or {}, policy.periods)
-        tables.append((statement, *_movements(cleared), _positions(cleared, problem), prices))
+        positions = _positions(cleared, problem, statement, policy)
+        tables.append((statement, *_movements(cleared), positions, prices))
         summaries[invoices.currency] = replace(
             _summary(cleared, statement, problem, policy, bool(terms), ledger.cash_assumed),
             bound_covers="plan" if planned.network.is_joint else "schedule",
@@ -71,8 +77,16 @@ def assemble(
             early_minor=_paid_early(cleared, edges),
             weights=_weighing(invoices),
             ignores_seniority=bool(np.ptp(invoices.seniority)),
-            averaged_pairs=averaged_pairs(invoices, planned.set_off.amounts),
+            averaged_pairs=averaged_pairs(invoices, planned.set_off.amounts)
+            if planned.paid_in is None
+            else 0,
         )
+        if divisible := planned.divisible:
+            summaries[invoices.currency] = replace(
+                summaries[invoices.currency],
+                divisible_objective=float(divisible.objective),
+                divisible_payments=len(_steps(planned.network.by_pair(divisible.paid))),
+            )
     statement, payments, injections, positions, prices = (
         pd.concat(pieces, ignore_index=True) for pieces in zip(*tables, strict=True)
     )
@@ -89,7 +103,7 @@ def _weighing(invoices: Invoices) -> Weights:
 def paid_in_turn(planned: CurrencyPlan, policy: Policy) -> CurrencyPlan:
     """The schedule with each pair's tranches paid in turn, as a solver does only within its gap."""
     network, schedule = planned.network, planned.schedule
-    if network.follows is None:
+    if network.follows is None or planned.divisible:
         return planned
     paid, objective = network.in_turn(network.by_pair(schedule.paid)), schedule.objective
     if policy.objective == "liability":
@@ -150,6 +164,8 @@ def _paid_early(cleared: CurrencyPlan, edges: Ints) -> int:
     due = np.maximum(invoices.due_period, invoices.arrival_period)
     dated = np.flatnonzero((due > 1) & (due < NEVER) & (edges >= 0))
     payable = invoices.payable(cleared.set_off.amounts)
+    if (period := cleared.paid_in) is not None:
+        return int((payable * ((period > 0) & (period < due)))[dated].sum())
     before = np.cumsum(payable) - payable
     before = before[dated] - before[np.searchsorted(edges, edges[dated])]
     by_then = paid[np.minimum(due[dated] - 1, len(paid)) - 1, edges[dated]]
@@ -177,10 +193,12 @@ def _statement(ledger: Ledger, cleared: CurrencyPlan, edges: Ints) -> pd.DataFra
     totals = np.append(cleared.schedule.paid[-1], 0)
     paid = fill_in_order(edges, invoices.payable(set_off), totals)
     owed = ledger.liabilities[["id", "debtor", "creditor", "currency", "amount_minor"]]
-    left = invoices.amount - set_off - paid
-    return owed.take(invoices.row).assign(
-        set_off_minor=set_off, paid_minor=paid, remaining_minor=left
+    if cleared.paid_in is not None:
+        paid = invoices.payable(set_off) * (cleared.paid_in > 0)
+    statement = owed.take(invoices.row).assign(
+        set_off_minor=set_off, paid_minor=paid, remaining_minor=invoices.amount - set_off - paid
     )
+    return statement if cleared.paid_in is None else statement.assign(period=cleared.paid_in)
 
 
 def _movements(cleared: CurrencyPlan) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -210,12 +228,20 @@ def _steps(cumulative: Ints) -> Events:
     return Events(rows[steps.period - 1] + 1, steps.index, steps.amount)
 
 
-def _positions(cleared: CurrencyPlan, problem: Problem) -> pd.DataFrame:
-    network, schedule = cleared.network, cleared.schedule
+def _positions(
+    cleared: CurrencyPlan, problem: Problem, statement: pd.DataFrame, policy: Policy
+) -> pd.DataFrame:
+    network, schedule, invoices = cleared.network, cleared.schedule, cleared.invoices
     paid = schedule.paid[-1]
     closing = problem.own_funds[-1] + network.net_receipts(paid)
     if schedule.injected is not None:
         closing += schedule.injected[-1]
+    is_asked = ~invoices.hold & (invoices.opening_period <= policy.periods)
+    if cleared.divisible and policy.costs.per_transfer:
+        # To save a fee, a party that is not short leaves what is due later.
+        due = np.maximum(invoices.due_period, invoices.arrival_period)
+        is_asked &= (due <= policy.periods) | (due == NEVER)
+    unpaid = statement["remaining_minor"].to_numpy() * is_asked
     return pd.DataFrame(
         {
             "entity": pd.array(network.entities, dtype="str"),
@@ -223,8 +249,8 @@ def _positions(cleared: CurrencyPlan, problem: Problem) -> pd.DataFrame:
             "cash_minor": network.cash,
             "net_worth_minor": network.net_worth,
             "closing_cash_minor": closing,
-            "unpaid_minor": network.by_debtor(problem.most_paid[-1] - paid),
-            "cash_value": cash_values(problem, schedule),
+            "unpaid_minor": sum_by(invoices.debtor, unpaid, network.entity_count),
+            "cash_value": cash_values(problem, cleared.divisible or schedule),
         }
     )
 

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from graphops.calendar import NEVER, Timetable, with_fixed_days
-from graphops.combinations import require_compatible, takes_joint
+from graphops.combinations import TERMS, require_compatible, takes_joint
+from graphops.cut_off import as_planned
 from graphops.errors import ClearingError, InfeasibleError, InputError
 from graphops.invoices import Invoices, invoices_of
 from graphops.ledger import Ledger
@@ -21,8 +22,9 @@ from graphops.policy import Policy, SetOffRules
 from optim.assembly import CurrencyPlan, assemble, paid_in_turn, with_set_off_apart
 from optim.compression import SetOff, compress
 from optim.compression.circuit import caps_of
+from optim.discrete import Items, choose_payments, without_turns
 from optim.infeasibility import NoPlanError, for_remedies, is_small
-from optim.model.build import cost_terms
+from optim.model.build import build_problem, cost_terms
 from optim.model.components import Part, join, split, whole
 from optim.model.policy_names import check_policy_names, pair_limits
 from optim.model.problem import Schedule
@@ -116,11 +118,14 @@ def compress_ledger(
     require_compatible(policy)
     check_policy_names(policy, ledger)
     policy = with_fixed_days(policy, ledger.paid_currencies)
+    ledger = as_planned(ledger, policy)
     limit, started = policy.time_limit or math.inf, time.monotonic()
     timetable = Timetable.of(policy)
     net = NetSettlement.of(ledger, policy)
     if net and net.converts:
         kept, may_join = None, False
+    if policy.is_discrete:
+        kept = None
     timing_matters = net.timing_matters(policy) if net and may_join else None
     forgoes_set_off = net and net.forgoes_set_off(policy)
     done, to_do = {}, []
@@ -165,8 +170,12 @@ def schedule_ledger(
     planner: Planner = plan_network,
 ) -> Plan:
     """Schedule what set-off left, and allocate the payments to invoices."""
+    if terms and compressed.policy.is_discrete:
+        require_compatible(compressed.policy, TERMS)
     if compressed.net and compressed.net.converts:
         return _schedule_together(compressed, compressed.net, terms, progress)
+    if compressed.policy.is_discrete:
+        return _schedule_discretely(compressed, progress, mapper)
     try:
         policy, cleared = _schedule_currencies(compressed, terms, progress, mapper, planner)
     except NoPlanError as error:
@@ -177,6 +186,30 @@ def schedule_ledger(
         raise
     progress("allocating to invoices", None)
     return assemble(compressed.ledger, policy, cleared, terms)
+
+
+def _schedule_discretely(compressed: Compressed, progress: Progress, mapper: Mapper) -> Plan:
+    options = SolveOptions(compressed.policy.gap, progress=progress_under(mapper, progress))
+    currencies = list(compressed.currencies.values())
+    jobs = [partial(_plan_discretely, each, compressed.policy, options) for each in currencies]
+    sizes = [len(each.invoices.amount) for each in currencies]
+    results = run_jobs(jobs, sizes, compressed.seconds_left, mapper)
+    cleared = [replace(planned, schedule_seconds=seconds) for planned, seconds in results]
+    progress("allocating to invoices", None)
+    return assemble(compressed.ledger, compressed.policy, cleared, ())
+
+
+def _plan_discretely(
+    currency: CompressedCurrency, policy: Policy, options: SolveOptions, deadline: float
+) -> CurrencyPlan:
+    options, network = replace(options, deadline=deadline), currency.network
+    items = Items.of([(currency.invoices, currency.set_off.amounts, np.arange(network.edge_count))])
+    divisible = plan_network(network, without_turns(policy, items, network), options.share(0.5))
+    problem = build_problem(network, policy)
+    chosen = choose_payments(problem, problem, items, divisible, policy, options)
+    paid_in = chosen.paid_in if policy.pays_whole_invoices else None
+    known = currency.invoices, currency.set_off, network
+    return CurrencyPlan(*known, chosen.schedule, currency.seconds, 0.0, divisible, paid_in)
 
 
 def _schedule_together(

@@ -20,8 +20,9 @@ from graphops.prices import PURSE_RULES, price_columns
 from graphops.settlement.purses import Purses
 from graphops.settlement.terms import terms_in_force
 from optim.assembly import CurrencyPlan, assemble, deepest_overdrafts
-from optim.conversion import Converted, edges_by_currency, plan_converted
+from optim.conversion import Converted, edges_by_currency, plan_converted, with_whole_invoices
 from optim.conversion.merged import merge, purse_network
+from optim.discrete import Items, without_turns
 from optim.model.problem import Schedule, per_period
 from optim.model.term import Term
 from optim.options import SolveOptions
@@ -104,9 +105,25 @@ class NetSettlement:
         if self.ledger.cash_assumed:
             # Set-off with a party that stays out moves debt from one purse of a party to another.
             merged = replace(merged, cash=np.maximum(-purses.receipts(merged.amount), 0))
-        result = plan_converted(merged, purses, policy, options)
-        seconds = (time.monotonic() - started) / len(currencies)
         edges = edges_by_currency(merged, [network.currency for network in networks])
+        if policy.pays_whole_invoices:
+            items = Items.of(
+                [(x.invoices, x.set_off.amounts, edges[x.network.currency]) for x in currencies]
+            )
+            relaxed = without_turns(policy, items, merged)
+            divisible = plan_converted(merged, purses, relaxed, options.share(0.5))
+            result = with_whole_invoices(divisible, merged, items, purses, policy, options)
+            assert result.paid_in is not None
+            ends = np.cumsum([len(each.invoices.amount) for each in currencies])
+            currencies = [
+                replace(each, divisible=_share(divisible, code, edges, purses), paid_in=paid_in)
+                for each, code, paid_in in zip(
+                    currencies, edges, np.split(result.paid_in, ends[:-1]), strict=True
+                )
+            ]
+        else:
+            result = plan_converted(merged, purses, policy, options)
+        seconds = (time.monotonic() - started) / len(currencies)
         planned = [
             replace(each, schedule=_share(result, code, edges, purses), schedule_seconds=seconds)
             for each, code in zip(currencies, edges, strict=True)

@@ -8,13 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from graphops.accounting import credit_notes_text
+from graphops.accounting import Doubt, credit_notes_text
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import account_of, cash_for_planning
 from graphops.bookkeeping.cash_records import CashAccount, CashFlow
 from graphops.bookkeeping.exceptions import FAILED_PAY_IN
 from graphops.bookkeeping.records import (
     Claim,
+    ExceptionRecord,
     Invoice,
     PlannedPayment,
     PlanRecord,
@@ -23,7 +24,7 @@ from graphops.bookkeeping.records import (
 )
 from graphops.instalments import instalments
 from graphops.ledger import Ledger, make_ledger
-from graphops.plan import Plan
+from graphops.plan import BELOW_LEAST_TRANSFER, Plan
 
 _PAIR = ["debtor", "creditor", "currency"]
 _BALANCE = ["entity", "currency", "cash_minor", "min_cash_minor", "credit_line_minor"]
@@ -103,6 +104,18 @@ def _credit_notes(book: Book) -> dict[str, str]:
 
 def _without_cash(account: CashAccount) -> CashAccount:
     return account._replace(cash_minor=min(account.cash_minor, 0), credit_line_minor=0)
+
+
+def note_stranded(book: Book, doubts: Iterable[Doubt]) -> None:
+    """Keep an exception open for each remainder that the latest plan strands. It holds nothing."""
+    pairs = set()
+    for doubt in doubts:
+        pairs.add(subject := repr(pair := (doubt.debtor, doubt.creditor, doubt.currency)))
+        record = ExceptionRecord("", doubt.kind, subject, doubt.detail, *pair, doubt.amount_minor)
+        book.raise_exception(record, doubt.detail)
+    for record in book.open_exceptions([BELOW_LEAST_TRANSFER]):
+        if record.subject not in pairs:
+            book.clear_exception(record.kind, record.subject)
 
 
 def plan_record(

@@ -2,6 +2,7 @@
 
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.movements import falls_since, total, with_movement, without_movement
+from graphops.bookkeeping.party_names import Names
 from graphops.bookkeeping.payments import take_shown
 from graphops.bookkeeping.postings import post_set_offs
 from graphops.bookkeeping.records import WITHDRAWN, Difference, Invoice, Movement, PlanRecord
@@ -14,6 +15,9 @@ def set_off_obstacle(book: Book, plan: PlanRecord) -> str:
         return ""
     if book.modes.approvals and not book.event.request:
         return "They have not been approved."
+    gross = set(Names.of(book.modes).netting(book.modes.netting).gross)
+    if party := next((pair[0] for _, pair, _ in plan.set_offs if pair[0] in gross), ""):
+        return f"The party {party!r} has become gross since this plan was made."
     doubtful, fits = book.held_invoices(), falls_since(run.book_version, None)
     _read_ahead(book, plan)
     rows = [(name, book.invoice(name, pair), amount) for name, pair, amount in plan.set_offs]

@@ -60,7 +60,8 @@ class ExportedPlan:
 
     def _terms(self, given: Netting) -> Netting:
         """The rates and the parties' choices that the auditor gives, or else the folder's."""
-        stored = self.plan.netting or given
+        has_terms = (self.folder / TERMS_FILE).is_file()
+        stored = self.plan.netting or (_read_terms(self.folder) if has_terms else given)
         rates = given.rates or stored.rates
         if given.rates and stored.rates:
             rates = given.rates.model_copy(update={"source": stored.rates.source})
@@ -101,6 +102,9 @@ def read_exported_plan(folder: Path, options: ReadOptions) -> ExportedPlan:
     currencies = {code: figures.summary() for code, figures in stated.currencies.items()}
     decimals = {code: summary.decimals for code, summary in currencies.items()}
     policy = read_policy(folder / POLICY_FILE)
+    for name in (TERMS_FILE, "transfers.csv") if policy.settlement.is_net else ():
+        if not (folder / name).is_file():
+            raise InputError(f"{folder} holds no whole plan: {name} is missing.")
     netting = _read_terms(folder) if policy.settlement.is_net else None
     decimals |= netting.decimals if netting else {}
     manifest = read_manifest(folder)
@@ -109,6 +113,8 @@ def read_exported_plan(folder: Path, options: ReadOptions) -> ExportedPlan:
     intact = {name for name in present if sha256_of(folder / name) == manifest[name]}
     resaved = ReadOptions(**options.model_dump(include={"decimal_mark", "date_order", "encoding"}))
     layouts = TABLE_COLUMNS | ({"transfers": TRANSFER_COLUMNS} if netting else {})
+    if policy.pays_whole_invoices:
+        layouts["statement"] += ("period",)
     tables = {
         name: _read_table(
             folder / f"{name}.csv",
@@ -131,9 +137,6 @@ def read_exported_plan(folder: Path, options: ReadOptions) -> ExportedPlan:
 
 def _read_terms(folder: Path) -> Netting:
     path = folder / TERMS_FILE
-    for name in (TERMS_FILE, "transfers.csv"):
-        if not (folder / name).is_file():
-            raise InputError(f"{folder} holds no whole plan: {name} is missing.")
     try:
         return Netting.model_validate_json(path.read_bytes())
     except ValidationError as error:
@@ -150,7 +153,7 @@ def _read_table(
         options,
         names=[column for column in columns if column in _NAMES],
         amounts=[column.removesuffix(MINOR) for column in columns if column.endswith(MINOR)],
-        dated="date" in columns,
+        dated="period" in columns,
     )
     return table.assign(cash_value=math.nan) if "cash_value" in columns else table
 

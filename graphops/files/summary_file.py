@@ -24,6 +24,7 @@ _COPIED_FIELDS = (
     *("status", "solver", "compression", "objective", "own_terms_cost"),
     *("decimals", "non_cleared", "cash_assumed", "bound_covers", "bound_proof", "set_off_proof"),
     *("weights", "averaged_pairs", "ignores_seniority"),
+    *("divisible_objective", "divisible_payments"),
 )
 _MAX_DIGITS = 40
 
@@ -67,6 +68,8 @@ class StatedFigures(BaseModel):
     averaged_pairs: int = Field(0, exclude_if=not_)
     ignores_seniority: bool = Field(False, exclude_if=not_)
     floor: _Amount | None = None
+    divisible_objective: float | None = Field(None, exclude_if=lambda value: value is None)
+    divisible_payments: int | None = Field(None, exclude_if=lambda value: value is None)
     non_cleared: int
     payments: int
     cash_assumed: bool

@@ -37,7 +37,7 @@ def terms_in_force(ledger: Ledger, policy: Policy) -> Netting | None:
                 f"Settling in the base currency {settlement.base_currency} needs rates.",
                 "rates-needed",
             )
-        outsiders = {party: rule for party, rule in rules.items() if rule == "none"}
+        outsiders = {party: rule for party, rule in rules.items() if rule != "by-currency"}
         return Netting(rules=outsiders, decimals=_decimals(ledger, [*ledger.currencies, *held]))
     if NO_CURRENCY in ledger.currencies:
         raise InputError("Rates are given, but some invoices have no currency.", "currency-needed")

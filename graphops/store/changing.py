@@ -17,8 +17,8 @@ from graphops.store.book.saving import closing_step, steps_since
 from graphops.store.connection import Store
 from graphops.store.transactions import commit_change
 
-# Writing drafts changes no amount, so a plan made from the book's version stays current.
-DRAFT = "draft"
+# Drafts and a plan's stranded remainders change no amount, so that plan stays current.
+DRAFT, REMAINDERS = "draft", "remainders"
 _MANY_OBJECTS = 100_000
 
 
@@ -53,7 +53,7 @@ def changing(
         if not (steps := steps_since(before, book, net_runs(store, name) if has_payments else ())):
             remember(store, book, book.version)
             return
-        version = book.version if kind == DRAFT else book.version + 1
+        version = book.version if kind in (DRAFT, REMAINDERS) else book.version + 1
         commit_change(lease, [*steps, closing_step(book, version, book.confirmed_period)])
         book.events[book.event.number] = book.event
         remember(store, book, version)

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from graphops.calendar import with_fixed_days
+from graphops.combinations import choices_of, objection
 from graphops.ledger import Ledger
 from graphops.plan import CurrencySummary, Plan, relative_gap
 from graphops.policy import Policy
@@ -21,6 +22,7 @@ from graphops.verify.bounds import (
 )
 from graphops.verify.invoices import check_no_cycle
 from graphops.verify.numbering import require
+from graphops.verify.obstacles import obstacles
 from graphops.verify.purse_cash import PurseCash
 from graphops.verify.replay import Replay, replay_currency
 from graphops.verify.rows import matched_statement, require_movements
@@ -49,6 +51,8 @@ class VerifiedPlan:
     def __init__(self, plan: Plan, ledger: Ledger) -> None:
         plan, ledger = _copy(plan, deep=True), _copy(ledger, deep=True)
         require(plan.policy.start_date is not None, "The plan has no start date.")
+        refusal = objection(choices_of(plan.policy)) if plan.policy.is_discrete else ""
+        require(not refusal, refusal)
         require(
             set(plan.currencies) == set(ledger.currencies),
             "The summary's currencies are not those owed.",
@@ -83,6 +87,10 @@ class VerifiedPlan:
             and any(each.bound_proof == "prices" for each in summaries.values())
         ):
             cash.check_bound(plan.prices)
+        if plan.policy.is_discrete and replays:
+            causes = plan.statement["id"].map(obstacles(replays, plan.policy, cash))
+            statement = plan.statement.assign(obstacle=causes.astype("str").fillna(""))
+            plan = replace(plan, statement=statement)
         self._plan, self._ledger = replace(plan, currencies=summaries), ledger
         credit = {code: replayed.positions[_CREDIT] for code, replayed in replays.items()}
         # A plan for a ledger in which nothing is owed has no currency.
@@ -157,7 +165,7 @@ def replay(
     summaries: Mapping[str, CurrencySummary] | None = None,
 ) -> dict[str, Replay]:
     """Check a plan's bare tables, and return the figures of each currency."""
-    invoices = matched_statement(ledger, statement)
+    invoices = matched_statement(ledger, statement, policy)
     require_movements(payments, "payment", ledger.currencies, policy)
     require_movements(injections, "injection", ledger.currencies, policy)
     return {

@@ -116,6 +116,19 @@ def pair_bound(
     return _Dual(replayed, policy).at_prices({}, ends, pay, receive, np.zeros(0))
 
 
+def _require_best_in_turn(replayed: Replay, policy: Policy) -> None:
+    """Prices on pairs bound whole invoices only if none could gain by going out of turn."""
+    debts = replayed.debts
+    queue = debts.queue[debts.payable[debts.queue] > 0]
+    overtakes = np.diff(debts.due[queue]) < 0
+    overtakes &= bool(policy.costs.lateness or policy.constraints.due_dates)
+    require(
+        not replayed.slices.averaged_pairs
+        and not (overtakes & (np.diff(debts.pair[queue]) == 0)).any(),
+        f"No prices can prove the {debts.currency} bound on invoices that may go out of turn.",
+    )
+
+
 def _most_set_off(debts: NumberedDebts, policy: Policy) -> Ints:
     """Each party's cap, or all its debts that are open to set-off if those are less."""
     open_debts = debts.per_pair(np.where(debts.opens > 0, 0, debts.payable + debts.set_off))
@@ -140,6 +153,8 @@ class _Dual:
     ) -> tuple[float, float]:
         from graphops.verify.pair_optimum import cheapest_payments
 
+        if self.policy.pays_whole_invoices:
+            _require_best_in_turn(self.replayed, self.policy)
         # Each slice may choose alone, which can only lower the bound.
         debts, slices, weights = self.debts, self.replayed.slices, self.replayed.weights
         # Most periods have the same limits as the one before, and share its rows.

@@ -13,6 +13,7 @@ from graphops.verify.numbering import NumberedDebts, forbid, fraction_of, requir
 CHECKED_CONSTRAINTS = (
     *("full_clearance", "pro_rata", "pro_rata_tolerance_minor", "min_cash", "max_payments"),
     *("cash_fraction", "due_dates", "deadlines", "milestones", "max_days_early"),
+    *("due_by", "undated_due", "whole_invoices", "min_transfer"),
 )
 
 
@@ -48,6 +49,10 @@ class ConstraintChecks:
             if debts.applies(most.currency):
                 pairs = debts.between(most)
                 self.maximum[pairs] = np.minimum(self.maximum[pairs], debts.minor(most.amount))
+        self.least_transfer = max(
+            (debts.minor(x.amount) for x in self.rules.min_transfer if debts.applies(x.currency)),
+            default=0,
+        )
 
     def check_cash(self, period: int, opening: Ints, spent: Ints, closing: Ints) -> None:
         self.waiting = self.waiting & (spent == 0)
@@ -68,6 +73,8 @@ class ConstraintChecks:
     def check_pairs(self, period: int, payment: Ints, owed: Ints, left: Ints, late: Ints) -> None:
         debts, after = self.debts, f"after period {period}."
         debts.forbid_pairs(payment - self.maximum, f"{{}} above the maximum in period {period}.")
+        lacking = (self.least_transfer - payment) * (payment > 0)
+        debts.forbid_pairs(lacking, f"{{}} below the least transfer in period {period}.")
         if self.rules.due_dates:
             debts.forbid_pairs(late, f"{{}} is overdue {after}")
         if self.rules.max_days_early is not None:

@@ -9,21 +9,30 @@ from graphops.policy import Costs
 from graphops.prices import PARTY_COSTS
 from graphops.verify.numbering import NumberedDebts
 from graphops.verify.weights import Slices
+from graphops.verify.whole import WholeInvoices
 
 _TINY = 1e-200
 
 
 class CostTally:
     def __init__(
-        self, debts: NumberedDebts, slices: Slices, costs: Costs, cash: Ints, opening: Ints
+        self,
+        debts: NumberedDebts,
+        slices: Slices,
+        costs: Costs,
+        cash: Ints,
+        opening: Ints,
+        whole: WholeInvoices | None,
     ) -> None:
         self.debts, self.slices, self.costs = debts, slices, costs
         self.unit = 10.0**debts.decimals
-        self.price = costs.liability * slices.weight
+        risk, self._whole = np.zeros(len(debts.debtor)), whole
         if costs.risk_weighted:
-            worth = (cash - debts.net_debt(opening))[debts.creditor[slices.pair]] / self.unit
-            risk = np.exp(-worth * (slices.size > 0) / costs.risk_scale)
-            self.price += costs.risk_weighted * risk
+            worth = (cash - debts.net_debt(opening))[debts.creditor] / self.unit
+            is_planned = debts.per_pair(debts.planned) > 0
+            risk = costs.risk_weighted * np.exp(-worth * is_planned / costs.risk_scale)
+        self.price = costs.liability * slices.weight + risk[slices.pair]
+        self.invoice_prices = costs.liability * debts.rows["weight"].to_numpy() + risk[debts.pair]
         # A joint set-off has taken the first units of each pair's slices.
         self._set_off = debts.per_pair(debts.planned - debts.payable)
         self.last_payment: Floats | None = None
@@ -36,11 +45,14 @@ class CostTally:
         interest = (costs.lateness * late.sum() + costs.credit * drawn.sum()) / self.unit
         self.total += costs.time_weight**period * (self._of_state(period, owed, left) + interest)
         self.total += costs.time_weight ** (period - 1) * costs.squared_payments * (paid @ paid)
+        self.total += costs.per_transfer * np.count_nonzero(payment)
         if self.last_payment is not None:
             self.total += self._of_change(paid - self.last_payment)
         self.last_payment = paid
 
     def _of_state(self, period: int, owed: Ints, left: Ints) -> float:
+        if self._whole:
+            return float(self.invoice_prices @ self._whole.open_after(period) / self.unit)
         costs, end = self.costs, self._set_off + owed
         still_open = self.slices.arrived(period, end) - self.slices.of(end - left)
         cost = self.price @ still_open / self.unit

@@ -18,6 +18,7 @@ def check_set_off(debts: NumberedDebts, policy: Policy) -> None:
         (debts.opens > 0) & (debts.set_off > 0),
         lambda at: f"The liability {ids.iloc[at]!r} is set off too early.",
     )
+    debts.forbid_parties(debts.per_debtor(set_off) * debts.is_gross, "is gross, but sets off {}.")
     debts.forbid_parties(debts.net_debt(set_off), "gains {} by set-off.")
     debts.forbid_parties(
         debts.per_debtor(set_off) - set_off_caps(debts, policy), "has {} more set off than its cap."
@@ -35,7 +36,7 @@ def set_off_caps(debts: NumberedDebts, policy: Policy) -> Ints:
             caps = np.where(
                 debts.named(cap.entity), np.minimum(caps, debts.minor(cap.amount)), caps
             )
-    return caps
+    return np.where(debts.is_gross, 0, caps)
 
 
 def pair_caps(debts: NumberedDebts, policy: Policy) -> Ints:

@@ -64,6 +64,7 @@ class NumberedDebts:
         self.timetable = Timetable.of(policy)
         codes, names = pd.factorize(pd.concat([rows["debtor"], rows["creditor"]]))
         self.names = pd.Index(names, dtype="str")
+        self.is_gross = self.names.isin(ledger.netting.gross)
         self.pair, keys = pd.factorize(codes[: len(rows)] * len(names) + codes[len(rows) :])
         self._keys = pd.Index(keys)
         self.debtor, self.creditor = np.divmod(keys, len(names))

@@ -16,6 +16,7 @@ from graphops.prices import PURSE_RULES, price_columns
 from graphops.verify.bounds import FLOAT_NOISE, pair_bound
 from graphops.verify.numbering import add_up, forbid, fraction_of, require
 from graphops.verify.replay import Replay
+from graphops.verify.rows import due_after_cut_off
 from graphops.verify.transfers import NumberedPurses
 
 
@@ -38,7 +39,7 @@ class PurseCash:
         self.minimum = self._minimum()
         self.stated = self._stated_positions()
         self.first_cash = self._first_cash()
-        self._ends = {code: self._purses_of(replayed) for code, replayed in replays.items()}
+        self.ends = {code: self._purses_of(replayed) for code, replayed in replays.items()}
         self.funds: list[Ints] = []
         self.drawn: list[Ints] = []
         self._replay(receipts)
@@ -85,6 +86,7 @@ class PurseCash:
         later = self.timetable.arrival_periods(owed["arrival_date"], owed["arrival_period"]) > 0
         statement = self.plan.statement
         set_off = statement["set_off_minor"].iloc[positions_in(statement["id"], owed["id"])]
+        later |= due_after_cut_off(owed, self.policy)
         present = np.where(owed["hold"] | later, 0, owed["amount_minor"] - set_off.to_numpy())
         direct = present * purses.is_direct
         claims = add_up(purses.payee, direct, len(purses)) - add_up(
@@ -173,7 +175,7 @@ class PurseCash:
         for code, replayed in self.replays.items():
             if replayed.unpaid.any():
                 currency = np.full(len(replayed.unpaid), purses.codes.get_loc(code))
-                value += purses.value(self._ends[code][0], currency, replayed.unpaid)
+                value += purses.value(self.ends[code][0], currency, replayed.unpaid)
         unpaid = (-(-value // purses.unit[purses.held_in])).astype(np.int64)
         stated = self.stated["unpaid_minor"].to_numpy()
         self._forbid(
@@ -201,7 +203,7 @@ class PurseCash:
             price, receive, worth = self._purse_terms(used)
             bound, scale = -worth, 0.0
             for code, replayed in self.replays.items():
-                least, size = pair_bound(replayed, self.policy, self._ends[code], price, receive)
+                least, size = pair_bound(replayed, self.policy, self.ends[code], price, receive)
                 bound, scale = bound + least / per_base[code], scale + size / per_base[code]
             if stated <= max(bound, 0) + FLOAT_NOISE * scale:
                 return

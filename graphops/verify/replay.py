@@ -14,6 +14,7 @@ from graphops.verify.costs import CostTally
 from graphops.verify.invoices import check_set_off, check_turns
 from graphops.verify.numbering import NumberedDebts, add_up, forbid, require
 from graphops.verify.weights import Slices
+from graphops.verify.whole import WholeInvoices
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,7 @@ class Replay:
     slices: Slices
     # By slice.
     weights: Floats
+    invoice_prices: Floats
     funds: list[Ints]
     # By pair: what could have been paid within the horizon, and is not.
     unpaid: Ints
@@ -80,7 +82,9 @@ def replay_currency(
     transfers = _transfers(debts, payments)
     flows, bailouts = _flows(debts, ledger), _bailouts(debts, injections)
     arrivals = _Dated(debts.arrival, debts.pair, debts.payable, len(debts.debtor))
-    check_turns(debts, debts.payable, invoices["paid_minor"].to_numpy(), "paid")
+    whole = WholeInvoices(debts, policy) if policy.pays_whole_invoices else None
+    if not whole:
+        check_turns(debts, debts.payable, invoices["paid_minor"].to_numpy(), "paid")
     ends = debts.queue_ends(debts.payable)
     rules = ConstraintChecks(debts, policy, ledger.cash, ledger.netting.outsiders)
     # A run that only sets off moves no cash. It must still meet the rules that demand payments,
@@ -96,7 +100,7 @@ def replay_currency(
     if ledger.cash_assumed:
         first_cash = cash = np.maximum(debts.net_debt(opening), 0)
     slices = Slices(debts, rules.maximum)
-    costs = CostTally(debts, slices, policy.costs, cash, opening)
+    costs = CostTally(debts, slices, policy.costs, cash, opening, whole)
     due, paid_by_period, liability = np.zeros_like(owed), [], [int(opening.sum())]
     # A bailout counts as given at the start, which can only lower the bound.
     funds = [cash + add_up(bailouts.index, bailouts.amount, bailouts.size)]
@@ -111,6 +115,9 @@ def replay_currency(
         falls_due = (debts.due == period) & (debts.payable > 0)
         np.maximum.at(due, debts.pair[falls_due], ends[falls_due])
         late = np.maximum(due - (owed - left), 0)
+        if whole:
+            whole.check_payment(period, payment)
+            late = whole.overdue_after(period)
         inflow, spent = flows.at(period), debts.per_debtor(payment)
         at_opening = cash + inflow + bailouts.at(period)
         funds.append(funds[-1] + inflow if inflow.any() else funds[-1])
@@ -135,9 +142,10 @@ def replay_currency(
         "fewest-entities": np.count_nonzero(unpaid),
         "fastest": transfers.period.max(initial=0),
     }
-    withheld = debts.per_pair(np.where(debts.opens <= policy.periods, debts.payable, 0)) - (
-        owed - left
-    )
+    is_asked = (debts.opens <= policy.periods) & (debts.payable > 0)
+    if policy.is_discrete and policy.costs.per_transfer:
+        is_asked &= (debts.due <= policy.periods) | (debts.due == NEVER)
+    withheld = debts.per_pair(remaining * is_asked)
     positions = {
         "cash_minor": first_cash,
         "net_worth_minor": first_cash - debts.net_debt(opening),
@@ -158,15 +166,16 @@ def replay_currency(
         paid_by_period_minor=tuple(paid_by_period),
         liability_by_period_minor=tuple(liability),
         overdue_minor=int(remaining[(debts.due <= policy.periods) & (debts.payable > 0)].sum()),
-        early_minor=early,
+        early_minor=whole.paid_early(dated) if whole else early,
         drawn_minor=int(deepest.sum()),
-        averaged_pairs=slices.averaged_pairs,
+        averaged_pairs=0 if whole else slices.averaged_pairs,
         objective=float(objectives[policy.objective]),
         positions=pd.DataFrame(positions, index=debts.names),
         debts=debts,
         rules=rules,
         slices=slices,
         weights=costs.price,
+        invoice_prices=costs.invoice_prices,
         funds=funds,
         unpaid=withheld,
     )

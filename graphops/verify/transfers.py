@@ -32,7 +32,7 @@ class NumberedPurses:
         party, names = pd.factorize(pd.concat(ends))
         self.names = pd.Index(names, dtype="str")
         rules = self.names.map(netting.rules)
-        self.stays_out = np.asarray(rules == "none")
+        self.stays_out = self.names.isin(netting.outsiders)
         self.home = np.full(len(names), -1)
         if netting.rates:
             homes = self.names.map(netting.home_currency).astype("str").fillna(netting.rates.base)

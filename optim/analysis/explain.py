@@ -5,6 +5,7 @@ import pandas as pd
 
 from graphops.calendar import Timetable
 from graphops.combinations import CASCADE, CONVERSION, require_compatible
+from graphops.cut_off import as_planned
 from graphops.invoices import invoices_of
 from graphops.network import Network
 from graphops.verify import VerifiedPlan
@@ -38,7 +39,8 @@ def explain_plan(
 
 def _network(verified: VerifiedPlan, currency: str) -> Network:
     plan = verified.plan
-    invoices = invoices_of(verified.ledger, currency, Timetable.of(plan.policy))
+    ledger = as_planned(verified.ledger, plan.policy)
+    invoices = invoices_of(ledger, currency, Timetable.of(plan.policy))
     ids = verified.ledger.liabilities["id"].take(invoices.row)
     set_off = plan.statement.set_index("id")["set_off_minor"].reindex(ids).to_numpy()
     return at_horizon(invoices.by_seniority(set_off), plan.policy.periods)

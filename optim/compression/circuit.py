@@ -65,7 +65,7 @@ def circuit_of(debtor: Ints, creditor: Ints, amount: Ints, caps: Ints) -> Circui
 
 def caps_of(invoices: Invoices, rules: tuple[EntityAmount, ...]) -> Ints:
     """The most of each party's debts that may be set off: the least of the rules that apply."""
-    caps = np.full(len(invoices.entities), np.iinfo(np.int64).max)
+    caps = np.where(invoices.is_gross, 0, np.iinfo(np.int64).max)
     index = {name: number for number, name in enumerate(invoices.entities)} if rules else {}
     for rule in rules:
         if rule.currency in ("", invoices.currency) and (not rule.entity or rule.entity in index):

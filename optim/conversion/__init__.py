@@ -16,6 +16,7 @@ from graphops.policy import Policy
 from graphops.settlement.purses import Purses
 from optim.conversion.merged import in_base, with_rounding
 from optim.conversion.whole_units import WholeUnits
+from optim.discrete import Items, choose_payments
 from optim.model.build import build_problem
 from optim.model.payment_bounds import meets_rules
 from optim.model.problem import Prices, Problem, Schedule
@@ -38,6 +39,7 @@ class Converted:
     cash_value: Floats
     edge_costs: Floats
     credit_cost: float
+    paid_in: Ints | None = None
 
 
 def plan_converted(
@@ -81,6 +83,19 @@ def plan_converted(
         prices=None if policy.bailout.allowed else fine.prices,
     )
     return Converted(exact, schedule, cash_value.result(), costs, credit)
+
+
+def with_whole_invoices(
+    divisible: Converted,
+    merged: Network,
+    items: Items,
+    purses: Purses,
+    policy: Policy,
+    options: SolveOptions,
+) -> Converted:
+    valued = build_problem(in_base(merged, purses.netting), policy)
+    chosen = choose_payments(divisible.problem, valued, items, divisible.schedule, policy, options)
+    return replace(divisible, **vars(chosen))
 
 
 def _edge_costs(exact: Problem, valued: Problem, paid: Ints) -> Floats:

@@ -65,6 +65,12 @@ def pair_limits(network: Network, entries: Iterable[PairAmount], key: str) -> In
     return limits
 
 
+def least_transfer(policy: Policy, currency: str, decimals: int) -> int:
+    entries = (each for each in policy.constraints.min_transfer if each.currency in ("", currency))
+    what = "policy: constraints.min_transfer"
+    return max((to_minor(each.amount, decimals, what) for each in entries), default=0)
+
+
 def _is_in(mix: Mix, currencies: Ints, code: str) -> Flags:
     return np.array([code in ("", each) for each in mix.codes])[currencies]
 

@@ -19,7 +19,7 @@ from graphops.netting_terms import Netting, Rates
 _SETTINGS = ("home_currency", "netting")
 _TELLING = ("alias", "aliases", *_SETTINGS)
 _HEADERS = {"party": "entity", "aliases": "alias", "currency": "home_currency"}
-_NETTING = {"home": "", "by-currency": "by-currency", "none": "none"}
+_NETTING = {"home": "", "by-currency": "by-currency", "none": "none", "gross": "gross"}
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from graphops.files.summary_file import summary_json
 from graphops.files.write.csv_writer import write_csv
 from graphops.files.write.escaping import FORMULA
 from graphops.files.write.folder import SUMMARY_FILE, replacing_plan
-from graphops.files.write.net_tables import net_tables
+from graphops.files.write.net_tables import net_tables, write_terms
 from graphops.files.write.plan_tables import TABLE_COLUMNS, as_text, plan_tables
 from graphops.plan import Plan
 from graphops.prices import prices_to_bytes
@@ -57,6 +57,8 @@ def write_plan_folder(
             (draft / PRICES_FILE).write_bytes(prices_to_bytes(plan.prices))
         if plan.netting:
             net_tables(verified).write(draft, dealt)
+        elif verified.ledger.netting.gross:
+            write_terms(verified.ledger.netting.under_pairs, draft)
         for extra in extras:
             extra(verified, draft)
         for each in writing:

@@ -11,12 +11,14 @@ import pandas as pd
 
 from graphops.arrays import Ints, positions_in
 from graphops.calendar import Timetable
+from graphops.cut_off import as_planned
 from graphops.files.write.csv_writer import write_csv
 from graphops.files.write.escaping import inert_table
 from graphops.files.write.journal import journal
 from graphops.files.write.plan_tables import as_text, with_dates
 from graphops.instalments import instalments
 from graphops.money import format_minor
+from graphops.netting_terms import Netting
 from graphops.settlement.deal_sheet import deal_sheet
 from graphops.settlement.purses import Purses
 from graphops.verify import VerifiedPlan
@@ -28,6 +30,10 @@ TERMS_FILE, FX_FILE, JOURNAL_FILE, WAITING_FILE = (
     "waiting.csv",
 )
 NET_FILES = ("transfers.csv", TERMS_FILE, FX_FILE, JOURNAL_FILE, WAITING_FILE)
+
+
+def write_terms(netting: Netting, folder: Path) -> None:
+    (folder / TERMS_FILE).write_bytes(netting.model_dump_json(indent=2).encode() + b"\n")
 
 
 class NetTables:
@@ -87,8 +93,8 @@ class NetTables:
 
     def _opening_periods(self) -> Ints:
         """The first period in which each invoice may be paid. For one on hold it never comes."""
-        policy, owed = self.plan.policy, self.ledger.liabilities
-        timetable = Timetable.of(policy)
+        policy = self.plan.policy
+        owed, timetable = as_planned(self.ledger, policy).liabilities, Timetable.of(policy)
         arrival = timetable.arrival_periods(owed["arrival_date"], owed["arrival_period"])
         earliest = timetable.earliest_periods(owed["due_date"], policy.constraints.max_days_early)
         opens = np.where(
@@ -131,7 +137,7 @@ class NetTables:
 
     def write(self, folder: Path, dealt: Mapping[str, int] | None) -> None:
         """Write every file but the journal. What the centre has `dealt` is not asked for again."""
-        (folder / TERMS_FILE).write_bytes(self.netting.model_dump_json(indent=2).encode() + b"\n")
+        write_terms(self.netting, folder)
         deals, waiting = self._deals_as_text(dealt), as_text(self.waiting, self.plan.decimals)
         write_csv(inert_table(deals, ("currency", "base_currency")), folder / FX_FILE)
         names = ("id", "debtor", "creditor", "currency", "waits_for")

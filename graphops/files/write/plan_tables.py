@@ -21,6 +21,7 @@ TABLE_COLUMNS = {
         *("closing_cash_minor", "unpaid_minor", "cash_value"),
     ),
 }
+_OF_SOME_STATEMENTS = ("period", "obstacle")
 TRANSFER_COLUMNS = ("period", "date", "payer", "payee", "currency", "amount_minor")
 
 
@@ -30,7 +31,8 @@ def plan_tables(plan: Plan) -> dict[str, pd.DataFrame]:
     for name, columns in (TABLE_COLUMNS | {"transfers": TRANSFER_COLUMNS}).items():
         if (table := getattr(plan, name)) is not None:
             dated = with_dates(table, plan) if "date" in columns else table
-            tables[name] = dated[list(columns)].reset_index(drop=True)
+            more = [each for each in _OF_SOME_STATEMENTS if name == "statement" and each in table]
+            tables[name] = dated[[*columns, *more]].reset_index(drop=True)
     return tables
 
 

@@ -46,7 +46,9 @@ def pack_plan(plan: Plan, ledger: Ledger) -> bytes:
     """A ZIP file with the plan's and the ledger's tables, as Parquet."""
     tables = {field.name: getattr(plan, field.name) for field in fields(plan)}
     tables |= {name: getattr(ledger, name) for name in _LEDGER_TABLES}
-    terms = _Terms(netting=plan.netting or Netting(), assumes_cash=ledger.assumes_cash)
+    terms = _Terms(
+        netting=plan.netting or ledger.netting.under_pairs, assumes_cash=ledger.assumes_cash
+    )
     with zipfile.ZipFile(content := io.BytesIO(), "w") as packed:
         packed.writestr("terms.json", terms.model_dump_json())
         for name, table in tables.items():

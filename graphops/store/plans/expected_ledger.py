@@ -45,6 +45,8 @@ def expected_ledger(store: Store, run: Run, done: int, actual: Ledger) -> Expect
     payments = read_planned_payments(store, run)
     made, ahead = payments[payments["period"] <= done], payments[payments["period"] > done]
     paid = share_out(made, invoices, invoices["paid_minor"].to_numpy())
+    if "period" in invoices:
+        paid = (invoices["paid_minor"] * (invoices["period"] <= done)).to_numpy()
     invoices = invoices.assign(
         amount_minor=invoices["amount_minor"] - invoices["set_off_minor"] - paid,
         arrival_period=(invoices["arrival_period"] - done).clip(lower=0),

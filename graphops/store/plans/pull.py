@@ -13,6 +13,7 @@ from graphops.bookkeeping.planning import open_ledger, payable_invoices
 from graphops.bookkeeping.records import ExceptionRecord, Instruction, PlannedPayment
 from graphops.bookkeeping.round_records import Round
 from graphops.calendar import Timetable, with_fixed_days
+from graphops.cut_off import cut_off_day
 from graphops.ledger import Ledger
 from graphops.policy import Policy
 from graphops.store.access import read_unchanged
@@ -150,4 +151,5 @@ def _rules(policy: Policy, tonight: Policy) -> dict[str, object]:
     moving = {"start_date", "periods"} if policy.objective == "fastest" else {"start_date"}
     timetable = Timetable(policy.calendar, Timetable.of(tonight).start_date)
     times = timetable.settlement_times(tonight.periods)
-    return policy.model_dump(exclude=moving | {"time_limit", "calendar"}) | {"times": times}
+    fixed = policy.model_dump(exclude=moving | {"time_limit", "calendar"})
+    return fixed | {"times": times, "cut_off": cut_off_day(policy)}

@@ -42,7 +42,8 @@ def write_archive(lease: Lease, run_id: str, verified: VerifiedPlan) -> None:
     """Store the ledger, with each invoice's set-off and payment, in the statement's order."""
     ledger, statement = verified.ledger, verified.plan.statement
     invoices = ledger.liabilities.iloc[positions_in(ledger.liabilities["id"], statement["id"])]
-    shares = {name: statement[name].to_numpy() for name in ("set_off_minor", "paid_minor")}
+    parts = ["set_off_minor", "paid_minor", *statement.columns.intersection(["period"])]
+    shares = {name: statement[name].to_numpy() for name in parts}
     tables = {
         "invoices": invoices.assign(**shares),
         "cash": ledger.cash,
@@ -51,7 +52,8 @@ def write_archive(lease: Lease, run_id: str, verified: VerifiedPlan) -> None:
     }
     if (prices := verified.plan.prices) is not None:
         tables["prices"] = prices
-    if netting := verified.plan.netting:
+    if verified.plan.netting or ledger.netting.gross:
+        netting = verified.plan.netting or ledger.netting.under_pairs
         terms = {"terms": [netting.model_dump_json()], "assumes_cash": ledger.assumes_cash}
         tables["netting"] = pd.DataFrame(terms)
     for table, rows in tables.items():
@@ -75,8 +77,9 @@ def _read_table(store: Store, run: Run, table: str) -> pd.DataFrame | None:
 
 def archived_ledger(store: Store, run: Run, invoices: pd.DataFrame) -> Ledger:
     netting, assumes_cash = Netting(), False
-    if run.policy.settlement.is_net:
-        terms, assumes_cash = read_archive(store, run, "netting").iloc[0]
+    read = read_archive if run.policy.settlement.is_net else _read_table
+    if (table := read(store, run, "netting")) is not None:
+        terms, assumes_cash = table.iloc[0]
         netting = Netting.model_validate_json(terms)
     return make_ledger(
         invoices,
@@ -117,6 +120,8 @@ def stored_plan(store: Store, run: Run) -> tuple[Plan, Ledger]:
         paid_minor=invoices["paid_minor"],
         remaining_minor=pd.col("amount_minor") - pd.col("set_off_minor") - pd.col("paid_minor"),
     )
+    if "period" in invoices:
+        statement["period"] = invoices["period"]
     ledger = archived_ledger(store, run, invoices)
     plan = Plan(
         run.policy,

@@ -189,3 +189,11 @@ def test_a_plan_made_without_holidays_is_kept_while_target_gives_the_same_days(s
     confirm(store, run_book(store, book, without), by="test", periods=[1])
     assert kept(store, book)
     assert kept(store, book, Policy(periods=4, start_date="2030-12-24")) is None
+
+
+def test_a_plan_with_a_cut_off_at_month_end_is_kept_only_within_its_month(store, book):
+    load_ledger(store, book, chain())
+    policy = Policy(periods=4, start_date=MONDAY, constraints={"due_by": "month-end"})
+    confirm(store, run_book(store, book, policy), by="test", periods=[1])
+    for day, is_kept in ((dt.date(2030, 1, 31), True), (dt.date(2030, 2, 1), False)):
+        assert bool(kept(store, book, policy.model_copy(update={"start_date": day}))) == is_kept

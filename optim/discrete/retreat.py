@@ -1,0 +1,35 @@
+"""The repair that cannot go in circles: leave transfers out until no limit is broken."""
+
+import numpy as np
+
+from graphops.arrays import Flags, Floats, Ints
+from optim.discrete.model import Model
+
+
+def retreat(model: Model, shares: Ints) -> Ints:
+    """Invoices that a rule demands stay, so the result may still break rules."""
+    shares, may_wait = shares.copy(), model.last == model.never
+    while True:
+        transfers = model.transfers(shares)
+        optional = model.transfers(shares * may_wait[:, None])[:, :-1]
+        shortfalls = model.shortfalls(model.cash(transfers))
+        dropped = model.misfits(transfers) | _to_cover(model, optional, shortfalls)
+        item, column = np.nonzero(dropped[model.pair] & (shares[:, :-1] > 0) & may_wait[:, None])
+        if not len(item):
+            return shares
+        np.add.at(shares[:, -1], item, shares[item, column])
+        shares[item, column] = 0
+
+
+def _to_cover(model: Model, optional: Ints, shortfalls: Floats) -> Flags:
+    """For each short party, the transfer so far that is nearest to what it first lacks."""
+    when = (shortfalls > 0).argmax(axis=1)
+    lacks = shortfalls[np.arange(len(when)), when][model.debtor, None]
+    is_in_time = np.arange(model.never) <= when[model.debtor, None]
+    pair, column = np.nonzero((optional > 0) & (lacks > 0) & is_in_time)
+    excess = optional[pair, column] * model.value[pair] - lacks[pair, 0]
+    order = np.lexsort((np.abs(excess), excess < 0, model.debtor[pair]))
+    best = order[np.diff(model.debtor[pair[order]], prepend=-1) != 0]
+    chosen = np.zeros(optional.shape, bool)
+    chosen[pair[best], column[best]] = True
+    return chosen
