@@ -97,6 +97,7 @@ def export_plan(
     if verified.needs_approval and options.bank_accounts():
         cause = "This plan's book needs approvals, so only an approved release writes bank files."
         raise AccessError(f"{cause} Nothing was written.")
+    outstanding = outstanding.with_stranded(verified)
     extras = _extras(options, title, outstanding, bank_files)
     write_plan_folder(verified, folder, extras.values(), dealt)
 

@@ -236,9 +236,7 @@ class Settings:
 
 def load_settings() -> Settings:
     """Read the environment, then `CLEARING_CONFIG` or else `config.toml` in the home folder."""
-    home = _path("CLEARING_HOME") or user_data_path(_APPLICATION, appauthor=False)
-    named_file = _path("CLEARING_CONFIG")
-    config_file = named_file or home / "config.toml"
+    home, config_file, named_file = _home(), config_path(), _path("CLEARING_CONFIG")
     configured = _read(config_file) if named_file or config_file.exists() else _Configuration()
     return Settings(
         home=home,
@@ -256,6 +254,14 @@ def load_settings() -> Settings:
         web=configured.web,
         books={name: resolve_paths(book, config_file) for name, book in configured.books.items()},
     )
+
+
+def config_path() -> Path:
+    return _path("CLEARING_CONFIG") or _home() / "config.toml"
+
+
+def _home() -> Path:
+    return _path("CLEARING_HOME") or user_data_path(_APPLICATION, appauthor=False)
 
 
 def acting_user(by: str | None = None) -> str:

@@ -82,7 +82,9 @@ def test_the_tutorials_print_what_they_show(
         assert_shows(shown, output_of(command, capsys))
 
 
-@pytest.mark.parametrize("name", ["analysis", "exports", "groups", "netting", "ranking"])
+@pytest.mark.parametrize(
+    "name", ["analysis", "exports", "groups", "netting", "ranking", "transfers"]
+)
 def test_the_reference_pages_print_what_they_show(name, tmp_path, monkeypatch, capsys):
     page = text_of(f"docs/reference/{name}.md")
     monkeypatch.chdir(tmp_path)

@@ -27,6 +27,7 @@ _COMMANDS = {
         "planning.verify:verify": "Replay a plan folder against its inputs.",
     },
     "Books": {
+        "books.init:init": "Set up a book: its configuration, folders and a treasury's policy.",
         "books.query:query": "Run read-only Cypher, or a recipe by name.",
         "books.load:load": "Add or update invoices and cash, without planning.",
         "books.runs:app": "List, show, compare, export and prune runs.",

@@ -43,7 +43,7 @@ def nightly_deployment(settings: Settings, book: str) -> RunnerDeployment:
 
 def on_demand_deployments(settings: Settings, book: str) -> list[RunnerDeployment]:
     policy = book_policy(settings.book(book))
-    fewest = policy.model_copy(
+    fewest = policy.divisible.model_copy(
         update={
             "objective": policy.objective if policy.objective in _FEWEST else _FEWEST[0],
             "time_limit": policy.time_limit or _FEWEST_TIME_LIMIT,

@@ -20,7 +20,7 @@ from flows.service.job import book_policy, business_date_of, job_on_demand, nigh
 from flows.settings import load_settings
 from flows.text.front_ends import FORM
 from graphops.errors import ClearingError
-from graphops.policy import Policy
+from graphops.policy import Constraints, Policy
 
 _BOOKS_AT_ONCE_ON_A_CLUSTER = 8
 
@@ -55,7 +55,8 @@ def compression_only(
 ) -> object:
     """Set off the book's cycles, and schedule no payment. The plan becomes its latest."""
     configured = book_policy(load_settings().book(book))
-    # The rules on payments are left out, since none is made.
+    # The rules on payments are left out, since none is made. These also say what may be set off.
+    timing = configured.constraints.model_dump(include={"due_by", "max_days_early"})
     policy = Policy(
         compression=compression,
         solver="none",
@@ -64,6 +65,7 @@ def compression_only(
         start_date=configured.start_date,
         calendar=configured.calendar,
         set_off=configured.set_off,
+        constraints=Constraints(**timing),
         settlement=configured.settlement,
     )
     return _on_demand(book, policy, your_name)

@@ -104,17 +104,19 @@ def plan_book(
     if not job.what_if:
         tasks.alert(job, caller.settings.book(job.book), outstanding)
     if earlier := tasks.recall(caller, job, snapshot):
-        return Published(*earlier, outstanding)
+        return Published(*earlier, planning.list_stranded(caller, job, earlier[1], outstanding))
     if ledger.liabilities.empty:
         plan = planning.plan_without_debts(caller, job, snapshot)
     else:
         compressed = tasks.compress(ledger, job.policy, remaining_payments, mapper)
         plan = tasks.schedule(compressed, mapper)
     if plan is None:
+        outstanding = planning.list_stranded(caller, job, None, outstanding)
         waiting = outstanding.text(RunProgress.current().front_end)
         text = f"The book {job.book!r} has no open liability to plan. {waiting}".strip()
         note(text)
         show_no_plan(job.book, text, outstanding, what_if=job.what_if)
         return None
     verified = tasks.verify(plan, ledger, job)
-    return Published(tasks.publish(caller, verified, snapshot, job), verified, outstanding)
+    run = tasks.publish(caller, verified, snapshot, job)
+    return Published(run, verified, planning.list_stranded(caller, job, verified, outstanding))

@@ -15,6 +15,7 @@ from flows.report.net_view import net_view
 from flows.report.network_picture import network_picture
 from flows.report.payment_search import packed_schedule
 from flows.report.shortfalls import shortfalls
+from flows.text.obstacles import blocked_invoices, rule_remarks
 from flows.text.outstanding import NOTHING_OUTSTANDING, Outstanding
 from flows.text.summary import ledger_remarks, proof_text, timing_rows
 from graphops.cycles import cycles_if_few
@@ -67,6 +68,11 @@ def _context(verified: VerifiedPlan, title: str, outstanding: Outstanding) -> di
         "settings": list(_flattened(always | changed)),
         "currencies": currencies,
         "cycles": _cycles_by_currency(plan),
+        "rules": {
+            code: (rule_remarks(plan, code), list(blocked_invoices(plan, code)))
+            for code in plan.currencies
+        },
+        "numbers": verified.ledger.numbers if plan.policy.is_discrete else {},
         "net": net_view(verified),
         "summaries": plan.currencies,
         "decimals": plan.decimals,

@@ -54,7 +54,7 @@ def statement_context(
         "currencies": currencies,
         "decimals": terms.decimals,
         "base": terms.base,
-        "nets": netting is not None and netting.rules.get(party) != "none",
+        "nets": netting is not None and party not in netting.outsiders,
         "money_days": _money_days,
     }
 

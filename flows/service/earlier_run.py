@@ -25,6 +25,8 @@ def find_earlier_run(
             verified = rebuild_plan(store, run)
             # The user's own Cypher can change a book without moving its version.
             has_same_terms = verified.plan.netting == terms_in_force(snapshot.ledger, policy)
+            gross = {*verified.ledger.netting.gross} ^ {*snapshot.ledger.netting.gross}
+            has_same_terms &= verified.plan.netting is not None or not gross
             if has_same_terms and _ledgers_are_equal(verified.ledger, snapshot.ledger):
                 return run, verified
     return None

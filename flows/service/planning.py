@@ -20,12 +20,15 @@ from flows.service.release_log import catch_up
 from flows.text.outstanding import Outstanding
 from graphops import store as graph
 from graphops.bookkeeping.party_names import Names
+from graphops.bookkeeping.planning import note_stranded
 from graphops.calendar import with_fixed_days
 from graphops.files.read.options import NO_OPTIONS
-from graphops.plan import Plan, empty_plan
+from graphops.instalments import stranded
+from graphops.plan import BELOW_LEAST_TRANSFER, Plan, empty_plan
 from graphops.settlement.transfer_table import with_transfers
 from graphops.store import Run, Snapshot
 from graphops.store.book.reading import read_modes
+from graphops.store.changing import REMAINDERS
 from graphops.store.history import close_business_day
 from graphops.store.runs import latest_plan_asks_for_more
 from graphops.verify import VerifiedPlan
@@ -80,11 +83,12 @@ def pull(caller: Caller, job: Job) -> tuple[Snapshot, pd.DataFrame | None]:
     snapshot = graph.pull_ledger(store, job.book, job.policy.start_date, job.business_date)
     if not job.what_if:
         close_business_day(store, job.book, job.business_date, snapshot.version)
-    if job.policy.settlement.is_net:
-        modes = read_modes(store, job.book)
-        terms = job.parties.terms(None) if job.parties.has_settings else modes.netting
-        netting = Names.of(modes).netting(terms).model_copy(update={"rates": job.rates})
-        snapshot = replace(snapshot, ledger=replace(snapshot.ledger, netting=netting))
+    modes = read_modes(store, job.book)
+    terms = job.parties.terms(None) if job.parties.has_settings else modes.netting
+    netting = Names.of(modes).netting(terms).model_copy(update={"rates": job.rates})
+    if not job.policy.settlement.is_net:
+        netting = netting.under_pairs
+    snapshot = replace(snapshot, ledger=replace(snapshot.ledger, netting=netting))
     return snapshot, graph.kept_payments(store, snapshot, job.policy)
 
 
@@ -99,6 +103,19 @@ def outstanding_in(snapshot: Snapshot, loaded: Loaded | None) -> Outstanding:
         snapshot.unsent,
         matching=loaded.matching if loaded else None,
     )
+
+
+def list_stranded(
+    caller: Caller, job: Job, verified: VerifiedPlan | None, outstanding: Outstanding
+) -> Outstanding:
+    """Bring the book's exceptions up to date with what the plan's least transfer strands."""
+    doubts = stranded(verified) if verified else []
+    was_listed = any(each.kind == BELOW_LEAST_TRANSFER for each in outstanding.exceptions)
+    if job.what_if or not (doubts or was_listed):
+        return outstanding
+    with new_event(caller, job.book, REMAINDERS) as book:
+        note_stranded(book, doubts)
+    return replace(outstanding, exceptions=book.open_exceptions())
 
 
 def plan_without_debts(caller: Caller, job: Job, snapshot: Snapshot) -> Plan | None:

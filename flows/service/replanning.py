@@ -63,7 +63,9 @@ def current_run(caller: Caller, run: Run, period: int) -> Current:
         policy = run.policy.model_copy(update={"start_date": run.dates[period - 1]})
         job = Job(book=name, policy=policy, business_date=run.business_date, by=caller.name)
         snapshot, _ = planning.pull(caller, job)
-        ledger = replace(snapshot.ledger, netting=earlier.ledger.netting)
+        terms = earlier.ledger.netting
+        rules = terms.rules | snapshot.ledger.netting.under_pairs.rules
+        ledger = replace(snapshot.ledger, netting=terms.model_copy(update={"rules": rules}))
         snapshot = replace(snapshot, ledger=ledger)
         if ledger.liabilities.empty:
             new_plan = planning.plan_without_debts(caller, job, snapshot)

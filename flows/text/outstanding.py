@@ -14,8 +14,10 @@ from graphops.bookkeeping.exceptions import FROM_EXPORT, choices, takes_amount
 from graphops.bookkeeping.records import ExceptionRecord, Instruction, PlannedPayment
 from graphops.bookkeeping.round_records import Round
 from graphops.files.write.escaping import inert_table
+from graphops.instalments import stranded
 from graphops.messages import Note, counted, printable
 from graphops.money import format_minor, format_money
+from graphops.verify import VerifiedPlan
 
 _SIDES = ("payables", "receivables")
 _FIGURE_COLUMNS = ("number", "currency", "amount", "invoice_date", "due_date", "pays")
@@ -57,6 +59,14 @@ class Outstanding:
     def with_notes(self, notes: Iterable[Note]) -> Self:
         """With more notes for the plan's files, which are the same from every front end."""
         return replace(self, notes=[*self.notes, *COMMAND_LINE.notes(notes)])
+
+    def with_stranded(self, verified: VerifiedPlan) -> Self:
+        """With what the plan's least transfer strands, unless a book has listed that already."""
+        known = {each.detail for each in self.exceptions}
+        if not (more := [each for each in stranded(verified) if each.detail not in known]):
+            return self
+        decimals = {**self.decimals, **verified.plan.decimals}
+        return replace(self, decimals=decimals, exceptions=[*self.exceptions, *more])
 
     def outcome_counts(self) -> list[tuple[str, int]]:
         if self.matching is None:

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from flows.text.net_transfers import largest_amounts, netting_text
+from flows.text.obstacles import obstacle_remarks, rule_remarks
 from flows.text.tables import aligned
 from graphops.combinations import takes_joint
 from graphops.messages import counted, printable
@@ -40,7 +41,7 @@ def currency_text(plan: Plan, code: str) -> str:
     parties = (plan.positions["currency"] == code).sum()
     heading = f"{printable(code)}: {counted(invoices, 'liability', 'liabilities')}"
     if plan.converts:
-        return "\n  ".join([heading, *lines, *ledger_remarks(summary)])
+        return "\n  ".join([heading, *lines, *_on_rules(plan, code)])
     heading += f" among {counted(parties, 'party', 'parties')}"
     return "\n  ".join([heading, *lines, *_remarks(plan, code)])
 
@@ -113,17 +114,22 @@ def _remarks(plan: Plan, code: str) -> list[str]:
     proof = proof_text(summary, plan.policy)
     if plan.policy.solver == "none":
         only = f"Set-off only ({_STATUS[summary.status]}): no payment is planned."
-        return [*ledger_remarks(summary), only, *([proof] if proof else [])]
+        return [*_on_rules(plan, code), only, *([proof] if proof else [])]
     positions = plan.positions[plan.positions["currency"] == code].set_index("entity")
     injections = plan.injections[plan.injections["currency"] == code]
     remarks = [f"Short: {_largest(positions['unpaid_minor'], summary) or 'nobody'}"]
     if len(injections):
         per_entity = injections.groupby("entity")["amount_minor"].sum()
         remarks.append(f"Bailed out: {_largest(per_entity, summary)}")
-    remarks += [_against_baseline(summary), *ledger_remarks(summary)]
+    remarks += [_against_baseline(summary), *_on_rules(plan, code)]
     if _joint_may_help(summary, positions, plan.policy):
         remarks.append('Set-off was fixed first. compression = "joint" may leave less unpaid.')
     return remarks + _verdict(summary, plan.policy)
+
+
+def _on_rules(plan: Plan, code: str) -> list[str]:
+    on_ledger = ledger_remarks(plan.currencies[code])
+    return [*on_ledger, *rule_remarks(plan, code), *obstacle_remarks(plan, code)]
 
 
 def ledger_remarks(summary: CurrencySummary) -> list[str]:

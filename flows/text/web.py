@@ -16,6 +16,7 @@ from graphops.bookkeeping.records import Event, ExceptionRecord, Invoice
 from graphops.files.read.problems import Answer
 from graphops.messages import counted
 from graphops.money import format_minor, format_money
+from graphops.plan import BELOW_LEAST_TRANSFER
 
 SIDE_NAMES = {"payables": "debtor", "receivables": "creditor", "export": "export"}
 _EXCEPTIONS = {
@@ -32,6 +33,7 @@ _EXCEPTIONS = {
     kinds.FAILED_PAY_IN: "Failed pay-in",
     kinds.CENTRE_SHORT: "The centre is short",
     kinds.WRITE_OFF: "Write-off",
+    BELOW_LEAST_TRANSFER: "Below the least transfer",
 }
 _BANK_REASONS = {
     "AC01": "the account number is wrong",
@@ -56,6 +58,7 @@ _EVENTS = {
     "reverse": "Reversal",
     "draft": "Draft bank files",
     "deals": "Deals entered",
+    "remainders": "Remainders below the least transfer",
     "terms": "Netting terms",
     "accept": "Other side's figure accepted",
 }

@@ -21,13 +21,12 @@ from flows.service.approvals import controls
 from flows.service.caller import Caller, connected
 from flows.service.job import Job, job_on_demand
 from flows.service.load import LoadRequest, load
+from flows.service.new_book import treasury_policy, treasury_policy_text
 from flows.service.release import ReleaseRequest, release
 from flows.service.sources import Liabilities, file_reader
 from flows.service.users import AddUserRequest, add_user, invite_user, list_users
 from flows.settings import DEMO_BOOK, DEMO_SETTINGS, acting_user, load_settings
-from flows.text.summary import currency_text
 from graphops.files.read import ReadOptions
-from graphops.policy import Policy
 from graphops.store import list_books, sample_query
 
 _PERIODS = 5
@@ -49,7 +48,9 @@ def demo(*, out: Path | None = None) -> None:
     folder = (out or settings.home / DEMO_BOOK).absolute()
     files = example.write_example(folder, dt.date.today())
     neo4j, prefect = start_servers(settings)
-    section = {"accounts": str(files.accounts), "outbox": str(folder / "outbox")}
+    (folder / "policy.toml").write_text(treasury_policy_text(), encoding="utf-8")
+    paths = {"policy": "policy.toml", "accounts": files.accounts.name, "outbox": "outbox"}
+    section = {key: str(folder / name) for key, name in paths.items()}
     settings.home.mkdir(parents=True, exist_ok=True)
     (settings.home / DEMO_SETTINGS).write_text(tomli_w.dumps(section), encoding="utf-8")
     with connected(acting_user(), token="") as caller, connect_prefect(prefect):
@@ -57,19 +58,19 @@ def demo(*, out: Path | None = None) -> None:
 
         if DEMO_BOOK not in list_books(caller.store):
             debts, cash = example.write_earlier_debts(folder)
-            run_here(_job(caller, [debts], cash, periods=1), settings)
+            run_here(_job(caller, [debts], cash), settings)
             sent = release(caller, ReleaseRequest(book=DEMO_BOOK, period=1)).release.sent
             example.write_statement(folder, sent)
         controls(caller, DEMO_BOOK, approvals=1)
-        result = run_here(_job(caller, [files.liabilities], files.cash, _PERIODS), settings)
+        result = run_here(_job(caller, [files.liabilities], files.cash), settings)
         if read := file_reader(example.write_both_sides(folder), None, None, ReadOptions()):
             load(caller, LoadRequest(book=DEMO_BOOK, read=read))
-        _write_plan_folders(files, folder)
+        summary = _write_plan_folders(files, folder).partition("\n\n")[0].splitlines()
         url = ensure_web(settings)
         links = _invitations(caller)
+    print(*(line for line in summary if _MAIN_LINES.match(line)), sep="\n")
+    print(f"{'Book':<15}{DEMO_BOOK}, which pays these debts whole as they fall due, by policy.toml")
     if result:
-        summary = currency_text(result.verified.plan, "EUR").splitlines()
-        print(*(line for line in summary if _MAIN_LINES.match(line)), "", sep="\n")
         print(f'{"Try":<15}clearing query "{sample_query(result.run)}"')
     print(f"{'Files':<15}{folder}  (plan, netted, and {example.STATEMENT} to upload)")
     print(addresses_text(settings, neo4j, prefect, result.flow_run_id if result else ""))
@@ -78,15 +79,15 @@ def demo(*, out: Path | None = None) -> None:
         print(f"  {user.role.capitalize():<13}{link}")
 
 
-def _job(caller: Caller, debts: Liabilities, cash: Path, periods: int) -> Job:
-    job = job_on_demand(caller.settings, DEMO_BOOK, Policy(periods=periods), None, by=caller.name)
+def _job(caller: Caller, debts: Liabilities, cash: Path) -> Job:
+    job = job_on_demand(caller.settings, DEMO_BOOK, treasury_policy(), None, by=caller.name)
     return replace(job, read=file_reader(debts, cash, None, ReadOptions()))
 
 
-def _write_plan_folders(files: example.ExampleFiles, folder: Path) -> None:
-    """These know no book, since one with controls writes no bank file before its approval."""
+def _write_plan_folders(files: example.ExampleFiles, folder: Path) -> str:
+    """Returns the summaries. A book with controls would write no bank file before its approval."""
     netting = InputFlags(cash=files.cash, rates=files.rates, parties=files.parties)
-    with redirect_stdout(io.StringIO()):
+    with redirect_stdout(io.StringIO()) as printed:
         solve(
             (files.liabilities,),
             out=folder / "plan",
@@ -101,6 +102,7 @@ def _write_plan_folders(files: example.ExampleFiles, folder: Path) -> None:
             policy_flags=PolicyFlags(periods=_PERIODS, settlement="centre"),
             outputs=OutputFlags(statements=True),
         )
+    return printed.getvalue()
 
 
 def _invitations(caller: Caller) -> Sequence[str]:

@@ -44,6 +44,8 @@ def solve(
     outstanding = Outstanding(ledger.decimals, export.doubts, matching=export.matching)
     with open_mapper() as mapper:
         plan = clear(ledger, policy, progress=terminal_progress(), mapper=mapper)
-    export_plan(verify(plan, ledger, policy), out, options, outstanding=outstanding)
-    parts = (summary_text(plan), outstanding.text(), f"The verified plan is in {out}")
+    verified = verify(plan, ledger, policy)
+    export_plan(verified, out, options, outstanding=outstanding)
+    waiting = outstanding.with_stranded(verified).text()
+    parts = (summary_text(verified.plan), waiting, f"The verified plan is in {out}")
     print(*filter(None, parts), sep="\n\n")

@@ -2,6 +2,7 @@
 
 import json
 
+import pandas as pd
 import pytest
 from prefect.client.schemas.actions import DeploymentUpdate
 from prefect.flows import load_flow_from_entrypoint
@@ -12,6 +13,8 @@ from flows.deployments.catalogue import on_demand_deployments
 from flows.deployments.long_lists import complete_policy
 from flows.deployments.serving import register
 from flows.deployments.stress import stress_here
+from flows.service.job import book_policy
+from graphops.combinations import require_compatible
 from graphops.errors import ClearingError, InputError
 from graphops.policy import Policy
 from graphops.shocks import Shocks
@@ -49,6 +52,19 @@ def test_compression_only_sets_off_whatever_the_policy_demands_of_payments(
     plan = flows.compression_only(book).verified.plan
     assert plan.currencies["EUR"].set_off_minor == 600
     assert payments_of(store, latest_id(store, book)) == set()
+
+
+def test_the_forms_of_a_treasurys_book_can_be_sent_as_they_stand(configure, store, book, tmp_path):
+    (tmp_path / "policy.toml").write_text(
+        "[constraints]\nwhole_invoices = true\ndue_by = 2030-01-31\n[costs]\nper_transfer = 1\n"
+    )
+    settings = configure(f"[books.{book}]\npolicy = 'policy.toml'")
+    forms = {each.flow_name: each.parameters for each in on_demand_deployments(settings, book)}
+    assert Policy(**forms["what-if"]["policy"]) == book_policy(settings.book(book))
+    require_compatible(Policy(**forms["fewest-non-cleared"]["policy"]))
+    later = {"due_date": pd.Timestamp("2030-02-01")}
+    load_ledger(store, book, ledger_of([("A", "B", 500), ("B", "A", 300, later)], {"A": 1}))
+    assert flows.compression_only(book).verified.plan.currencies["EUR"].set_off_minor == 0
 
 
 def test_fewest_non_cleared_pays_the_small_debts(configure, store, book):

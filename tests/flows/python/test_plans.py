@@ -70,3 +70,16 @@ def test_a_plans_minor_units_are_not_read_back_as_major_ones():
         read(chain().payments)
     both = chain().payments.assign(amount=[100, 40])
     assert read(both).liabilities["amount_minor"].tolist() == [10000, 4000]
+
+
+def test_whole_invoices_and_a_gross_party_from_tables():
+    rows = [("1", "A", "B", 900), ("2", "A", "B", 80), ("3", "B", "A", 30)]
+    invoices = pd.DataFrame(rows, columns=["id", "debtor", "creditor", "amount"])
+    policy = {"constraints": {"whole_invoices": True}}
+    parties = pd.DataFrame({"entity": ["B"], "netting": ["gross"]})
+    plan = solve(invoices, {"A": 50, "B": 30}, policy, parties=parties)
+    assert plan.statement[["period", "obstacle"]].to_numpy().tolist() == [
+        [0, "too-large"],
+        [2, ""],
+        [1, ""],
+    ]

@@ -2,13 +2,14 @@
 
 import pytest
 
+from flows.service.new_book import treasury_policy
 from tests.support.simulator.on_neo4j import OnNeo4j
 from tests.support.simulator.operator import simulate
 from tests.support.simulator.style import ROUTINES, Style
 
 
-def run(store, book, folder, seed, nights):
-    driver = OnNeo4j(folder, store, book)
+def run(store, book, folder, seed, nights, policy=None):
+    driver = OnNeo4j(folder, store, book, policy)
     desk = simulate(driver, Style.of(seed), seed, nights)
     assert driver.pruned
     assert desk.world.happened["executed"]
@@ -29,6 +30,13 @@ def test_thirty_nights_of_each_routine(store, book, tmp_path, seed):
 def test_twenty_nights_with_accounts_that_are_kept_from_postings(store, book, tmp_path, seed):
     desk = simulate(OnNeo4j(tmp_path, store, book), Style.posted(seed), seed, 20)
     assert desk.world.accounting.repeats
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(len(ROUTINES)))
+def test_thirty_nights_of_each_routine_with_the_policy_of_init(store, book, tmp_path, seed):
+    policy = treasury_policy(monthly=Style.of(seed).settlement != "pairs")
+    run(store, book, tmp_path, seed, 30, policy)
 
 
 @pytest.mark.slow

@@ -15,7 +15,7 @@ from graphops.bookkeeping.audit import audit
 from graphops.bookkeeping.reported import Made
 from graphops.files.read import PartyList, ReadOptions
 from graphops.netting_terms import Netting, Rates
-from graphops.policy import Policy
+from graphops.policy import Policy, Settlement
 from graphops.store import kept_payments, prune_runs, publish, pull_ledger
 from graphops.store.book.reading import read_book, read_entries
 from graphops.store.requests import read_content
@@ -37,8 +37,8 @@ _EVENTS = "MATCH (e:BookEvent {book: $book}) RETURN count(e) AS events"
 
 
 class OnNeo4j:
-    def __init__(self, folder, store, book):
-        self.folder, self.pruned = folder, 0
+    def __init__(self, folder, store, book, policy=None):
+        self.folder, self.pruned, self._policy = folder, 0, policy or Policy(periods=PERIODS)
         self._store, self._book, self._verified = store, book, None
         self._events, self._last = None, None
         self._caller, self._users, self._names = caller_of(store, **_BY), {}, None
@@ -94,8 +94,8 @@ class OnNeo4j:
 
     def plan(self, today, start, settlement="pairs", has_rates=False):
         """Returns None if nothing is payable."""
-        store, how = self._store, {"mode": settlement, "centre": CENTRE}
-        policy = Policy(periods=PERIODS, start_date=start, settlement=how)
+        store, how = self._store, Settlement(mode=settlement, centre=CENTRE)
+        policy = self._policy.model_copy(update={"start_date": start, "settlement": how})
         snapshot = pull_ledger(store, self._book, start, today)
         if snapshot.ledger.liabilities.empty:
             return None
