@@ -174,29 +174,33 @@ def schedule_ledger(
         require_compatible(compressed.policy, TERMS)
     if compressed.net and compressed.net.converts:
         return _schedule_together(compressed, compressed.net, terms, progress)
-    if compressed.policy.is_discrete:
-        return _schedule_discretely(compressed, progress, mapper)
     try:
-        policy, cleared = _schedule_currencies(compressed, terms, progress, mapper, planner)
+        if compressed.policy.is_discrete:
+            policy, cleared = compressed.policy, _schedule_discretely(compressed, progress, mapper)
+        else:
+            policy, cleared = _schedule_currencies(compressed, terms, progress, mapper, planner)
     except NoPlanError as error:
         currency = compressed.currencies[error.currency]
         if planner is plan_network and _joint_would_mend(currency, compressed, terms, progress):
             remedy = 'Choose set-off together with the payments: compression = "joint".'
-            raise NoPlanError(error.currency, error.faults, [remedy, *error.mends]) from None
-        raise
+        elif compressed.policy.is_discrete and _has_plan_without_set_off(currency, compressed):
+            remedy = 'Set nothing off: compression = "none".'
+        else:
+            raise
+        raise NoPlanError(error.currency, error.faults, [remedy, *error.mends]) from None
     progress("allocating to invoices", None)
     return assemble(compressed.ledger, policy, cleared, terms)
 
 
-def _schedule_discretely(compressed: Compressed, progress: Progress, mapper: Mapper) -> Plan:
+def _schedule_discretely(
+    compressed: Compressed, progress: Progress, mapper: Mapper
+) -> list[CurrencyPlan]:
     options = SolveOptions(compressed.policy.gap, progress=progress_under(mapper, progress))
     currencies = list(compressed.currencies.values())
     jobs = [partial(_plan_discretely, each, compressed.policy, options) for each in currencies]
     sizes = [len(each.invoices.amount) for each in currencies]
     results = run_jobs(jobs, sizes, compressed.seconds_left, mapper)
-    cleared = [replace(planned, schedule_seconds=seconds) for planned, seconds in results]
-    progress("allocating to invoices", None)
-    return assemble(compressed.ledger, compressed.policy, cleared, ())
+    return [replace(planned, schedule_seconds=seconds) for planned, seconds in results]
 
 
 def _plan_discretely(
@@ -329,6 +333,19 @@ def _joint_would_mend(
     options = SolveOptions(policy.gap, time.monotonic() + compressed.seconds_left, progress)
     with suppress(ClearingError):
         schedule_network(network, policy, for_remedies(options), terms)
+        return True
+    return False
+
+
+def _has_plan_without_set_off(currency: CompressedCurrency, compressed: Compressed) -> bool:
+    policy, nothing = compressed.policy, np.zeros_like(currency.set_off.amounts)
+    if not currency.set_off.amounts.any() or not is_small(currency.network, policy):
+        return False
+    network = replace(currency.invoices.network(nothing), nets=currency.network.nets)
+    plain = replace(currency, set_off=SetOff(nothing, "none", proven=True), network=network)
+    options = for_remedies(SolveOptions(policy.gap, time.monotonic() + compressed.seconds_left))
+    with suppress(ClearingError):
+        _plan_discretely(plain, policy, options, options.deadline)
         return True
     return False
 

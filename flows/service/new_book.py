@@ -24,23 +24,23 @@ _POLICY = """\
 undated_due = true
 # What set-off leaves of an invoice is paid in one go, or waits.
 whole_invoices = true
-# The cash buffer: a party keeps a tenth of its cash each day. Drop this if you load no cash.
+# The cash buffer: on any day a party pays out at most this share of its cash.
 cash_fraction = 0.9
 # A fixed buffer instead. There is then no plan while any party that it names is below it.
 # min_cash = [{{ entity = "A party", currency = "EUR", amount = 10000 }}]
 
 [costs]
-# Paying before the due date gains nothing.
-liability = 0
 # Overdue invoices go first: each business day late costs this share of the amount.
 lateness = 0.01
-{fee}"""
+{costs}
+"""
 _DAILY = {
     "run": "# Each night plans so many business days ahead.\nperiods = 10",
     "early": "# Nothing is set off or paid more than so many days before it is due.\n"
-    "max_days_early = 5",
-    "fee": "# The price of a transfer, so that a pair's invoices are sent together.\n"
-    "per_transfer = 1\n",
+    "max_days_early = 5\n# A least transfer. Smaller remainders wait, and are listed.\n"
+    '# min_transfer = [{ amount = 50, currency = "EUR" }]',
+    "costs": "# Paying before the due date gains nothing.\nliability = 0\n"
+    "# The price of a transfer, so that a pair's invoices are sent together.\nper_transfer = 1",
 }
 _MONTHLY = {
     "run": "# One day of settlement, on which each party pays or receives only its net.\n"
@@ -48,13 +48,13 @@ _MONTHLY = {
     "# The centre needs an account of its own in accounts.csv.\n"
     'centre = "Netting centre"',
     "early": '# Invoices that are due in a later month wait for its cycle.\ndue_by = "month-end"',
-    "fee": "",
+    "costs": "# What falls due later this month is paid too, if cash is left.\nliability = 0.0001",
 }
 # Each key's comment, and its file.
 _PATHS = {
     "policy": ("How to plan.", "policy.toml"),
     "liabilities": ("Every file in this folder is read as an export of open invoices.", "exports"),
-    "cash": ("Each party's balance in each currency.", "cash.csv"),
+    "cash": ("The balances. Without them, drop this and the policy's cash_fraction.", "cash.csv"),
     "accounts": ("Each party's bank account.", "accounts.csv"),
     "inbox": ("The banks' statements and status reports arrive here.", "bank/in"),
     "outbox": ("Released bank files appear here, in pain001.", "bank/out"),

@@ -61,7 +61,8 @@ def choose_payments(
     paid_in = np.zeros(items.invoice_count, np.int64)
     if not len(items.edge):
         return Choice(divisible, paid_in, np.zeros(0), divisible.objective)
-    model = build_model(problem, valued, items if is_whole else items.in_turn(network), policy)
+    items = items if is_whole else items.as_divisible(network, policy)
+    model = build_model(problem, valued, items, policy)
     if (model.first > model.last).any():
         raise _no_plan(model, None, problem, policy, is_proven=True)
 

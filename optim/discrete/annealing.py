@@ -7,7 +7,7 @@ import numpy as np
 
 from graphops.arrays import Flags, Ints
 from optim.discrete.bound import CashPrices, priced_costs
-from optim.discrete.kernel import CHAIN, State, sweep
+from optim.discrete.kernel import ANYWHERE, CHAIN, State, sweep
 from optim.discrete.model import STAGE, Model
 from optim.discrete.retreat import retreat
 from optim.options import SolveOptions
@@ -23,6 +23,7 @@ _LEAST_FINE = 0.3
 _ROUNDS = 300
 _MENDING_ROUNDS = 300
 _MENDING_RISE = 1.5
+_TRIED_PER_FAULT = 200
 _PROHIBITIVE = 2.0**27
 _DOUBT = 0.3
 
@@ -34,7 +35,7 @@ class Annealing:
         self._price = model.typical_price
         self.movable = np.flatnonzero(model.first < model.last)
         value, debtor = model.amount * model.value[model.pair], model.debtor[model.pair]
-        parties = len(model.room)
+        self._value, parties = value, len(model.room)
         self._typical = np.bincount(debtor, value, parties) / np.bincount(
             debtor, None, parties
         ).clip(1)
@@ -58,7 +59,7 @@ class Annealing:
             if not keep_going():
                 break
             state.margin[:] = margin * self._typical
-            sweep(model, state, items, heat, _DOUBT)
+            sweep(model, state, items, heat, _DOUBT, ANYWHERE)
             self._adjust_fines(state, rise**pace, fall**pace)
         return state.shares if self._mend(state) else retreat(model, state.shares)
 
@@ -72,10 +73,22 @@ class Annealing:
         fine = _PROHIBITIVE * 2.0 ** np.ceil(np.log2(self._price))
         state.party_fines[:], state.pair_fines[:] = fine, fine * model.value
         for _ in range(sweeps):
-            sweep(model, state, self.movable, 0.0, 0.0)
+            sweep(model, state, self.movable, 0.0, 0.0, ANYWHERE)
             if not keep_going():
                 break
+        self._spend_idle_cash(state)
         return state.shares if self._mend(state) else mended
+
+    def _spend_idle_cash(self, state: State) -> None:
+        """Try each later invoice in each period that has the cash for it, which chance may miss."""
+        model = self._model
+        items = self.movable[np.argsort(-self._value[self.movable], kind="stable")]
+        debtor = model.debtor[model.pair[items]]
+        for column in range(model.never):
+            room, spare, _ = state.cash[debtor, column].T
+            waiting = state.shares[items, column + 1 :].sum(axis=1) * model.value[model.pair[items]]
+            fits = (waiting > 0) & (waiting <= np.minimum(room / model.fraction[1], spare))
+            sweep(model, state, items[fits & (model.first[items] <= column)], 0.0, np.inf, column)
 
     def _mend(self, state: State) -> bool:
         """Raise the fines until no rule is broken, if that can be done."""
@@ -83,12 +96,14 @@ class Annealing:
         state.margin[:] = 0
         # The kernel's sums drift where values are not whole numbers.
         state.cash[:] = model.cash(state.transfers)
-        for _ in range(_MENDING_ROUNDS):
+        for attempt in range(_MENDING_ROUNDS):
             is_short, is_misfit = self._adjust_fines(state, _MENDING_RISE, 1.0)
             if not (is_short.any() or is_misfit.any()):
                 return True
             at_fault = is_short[model.debtor] | is_short[model.creditor] | is_misfit
-            sweep(model, state, self.movable[at_fault[model.pair[self.movable]]], _HEAT[1], np.inf)
+            items = self.movable[at_fault[model.pair[self.movable]]]
+            step = 1 + len(items) // (_TRIED_PER_FAULT * (is_short.sum() + is_misfit.sum()))
+            sweep(model, state, items[attempt % step :: step].copy(), _HEAT[1], np.inf, ANYWHERE)
             self._options.progress(STAGE, None)
         return False
 

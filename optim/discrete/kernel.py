@@ -13,6 +13,7 @@ from optim.discrete.model import Model
 from optim.native.simd import kernel
 
 CHAIN = 4
+ANYWHERE = -1
 _DRAWS = 6
 _DOUBTFUL = 16
 
@@ -277,29 +278,36 @@ def least_with_fees(model: Model, costs: Floats, unshared: Floats) -> float:
 
 
 @kernel
-def sweep(model: Model, state: State, items: Ints, heat: float, doubt: float) -> None:
-    """Try a chain from each invoice, but seldom one that loses by over `doubt` at the prices."""
+def sweep(model: Model, state: State, items: Ints, heat: float, doubt: float, goal: int) -> None:
+    """Try a chain from each invoice, but seldom one that loses by over `doubt` at the prices.
+
+    Unless `goal` is ANYWHERE, the chain begins by moving just that invoice's share to that column.
+    """
     journal, by_transfer = state.journal, model.fee > 0 or model.least[0] > 0
     for item in items:
         first, last = model.first[item], model.last[item]
         source = _source(state, item, first, last)
-        if source == last or (source > first and _draw(state, 2)):
+        if goal != ANYWHERE:
+            target = goal
+        elif source == last or (source > first and _draw(state, 2)):
             target = _target(state, source - 1, first)
         else:
             target = _target(state, source + 1, last)
         amount = state.shares[item, source]
-        part = 0 if model.is_whole else _part(model, state, item, source, target)
+        is_fixed = model.is_whole or goal != ANYWHERE
+        part = 0 if is_fixed else _part(model, state, item, source, target)
         amount = min(part, amount) if part > 0 else amount
         allowed = -heat * state.noise[item] * np.log((_draw(state, 2**30) + 1) / 2**30)
         loss = amount * (state.priced[item, target] - state.priced[item, source])
-        if loss > allowed + doubt * state.noise[item] and _draw(state, _DOUBTFUL):
+        is_doubtful = loss > allowed + doubt * state.noise[item]
+        if source == target or (is_doubtful and _draw(state, _DOUBTFUL)):
             continue
         state.change[0], state.change[1], journal[0, 0] = 0.0, 0.0, 0
         for _ in range(CHAIN):
             pair = model.pair[item]
             # Regrouping touches each of the pair's invoices, so a long pair does it more seldom.
             odds = max(3, (model.start[pair + 1] - model.start[pair]) // 8)
-            if by_transfer and _draw(state, odds) == 0:
+            if by_transfer and goal == ANYWHERE and _draw(state, odds) == 0:
                 _regroup(model, state, pair, source, target)
             else:
                 _noted(model, state, item, source, target, amount)

@@ -64,21 +64,31 @@ class Items:
 
     def keep_turns(self, network: Network, policy: Policy) -> bool:
         """Whether no plan gains by paying a pair's invoices out of their order."""
-        queued, is_dated = (
-            self.in_turn(network),
-            policy.costs.lateness or policy.constraints.due_dates,
-        )
+        is_dated = policy.costs.lateness or policy.constraints.due_dates
         return bool(
             not ((np.diff(self.edge) == 0) & (np.diff(self.weight) != 0)).any()
-            and (not is_dated or (queued.due == self.due).all())
+            and (not is_dated or (self._due_in_turn(network) == self.due).all())
         )
 
-    def in_turn(self, network: Network) -> Self:
-        """With the weights and due periods that they have when each pair pays along its queue."""
-        backwards = pd.Series(self.due[::-1]).groupby(network.pair[self.edge][::-1])
+    def as_divisible(self, network: Network, policy: Policy) -> Self:
+        """As each pair pays along its queue. Under a fee, neighbours that are alike move as one."""
+        due = self._due_in_turn(network)
+        periods = np.minimum([self.arrival, self.opening, due], policy.periods + 1)
+        differs = np.diff(np.vstack([self.edge, periods]), prepend=-1).any(axis=0)
+        first = np.flatnonzero(differs | (not policy.costs.per_transfer))
         return replace(
-            self, weight=network.weight[self.edge], due=backwards.cummin().to_numpy()[::-1]
+            self,
+            **{x: getattr(self, x)[first] for x in ("position", "edge", "arrival", "opening")},
+            amount=np.add.reduceat(self.amount, first),
+            weight=network.weight[self.edge[first]],
+            due=due[first],
+            urgency=np.minimum.reduceat(self.urgency, first),
         )
+
+    def _due_in_turn(self, network: Network) -> Ints:
+        """An invoice is due as soon as a later one in its pair's queue is."""
+        backwards = pd.Series(self.due[::-1]).groupby(network.pair[self.edge][::-1])
+        return np.asarray(backwards.cummin().to_numpy()[::-1])
 
 
 class Model(NamedTuple):

@@ -9,6 +9,9 @@ from graphops.arrays import Flags, Ints
 from optim.discrete.model import Model
 from optim.model.components import components
 
+# Solving fewer than one in so many parts gains too little for its time.
+_WORTHWHILE = 10
+
 
 class Part(NamedTuple):
     """The flags mark its invoices and parties in the whole model."""
@@ -25,6 +28,8 @@ def small_parts(model: Model, shares: Ints, largest: int, count: int) -> Iterato
     size = np.bincount(of_item, model.last - model.first, groups)
     cost = np.bincount(of_item, (model.cost * shares).sum(axis=1), groups)
     small = np.flatnonzero((size > 0) & (size <= largest))
+    if len(small) > _WORTHWHILE * count:
+        return
     for label in small[np.argsort(-cost[small], kind="stable")][:count]:
         yield _part(model, group == label)
 

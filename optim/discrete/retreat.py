@@ -1,9 +1,28 @@
-"""The repair that cannot go in circles: leave transfers out until no limit is broken."""
+"""The repairs that cannot go in circles: put transfers off, or leave them out."""
 
 import numpy as np
 
 from graphops.arrays import Flags, Floats, Ints
+from graphops.network import fill_in_order
 from optim.discrete.model import Model
+
+
+def put_off(model: Model, shares: Ints) -> Ints:
+    """Follow divisible shares period by period, leaving for later what is too small or lacks cash.
+
+    Demands and later outflows are not seen, so the result may still break rules.
+    """
+    (share, whole), size = model.fraction, len(model.room)
+    net, paid = np.zeros(size), [np.zeros(len(model.debtor), np.int64)]
+    for at, planned in enumerate(model.transfers(shares)[:, :-1].cumsum(axis=1).T):
+        cash = np.minimum((model.room[:, at] + share * net) / whole, model.spare[:, at] + net)
+        wanted = np.minimum(planned - paid[-1], model.most)
+        wanted *= wanted >= model.least
+        sent = fill_in_order(model.debtor, wanted, cash.clip(0).astype(np.int64))
+        sent *= sent >= model.least
+        net += np.bincount(model.creditor, sent, size) - np.bincount(model.debtor, sent, size)
+        paid.append(paid[-1] + sent)
+    return model.shares_of(np.array(paid[1:]))
 
 
 def retreat(model: Model, shares: Ints) -> Ints:

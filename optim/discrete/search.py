@@ -9,6 +9,7 @@ from optim.discrete.annealing import Annealing
 from optim.discrete.bound import CashPrices, bound_at_prices
 from optim.discrete.model import Model
 from optim.discrete.parts import small_parts
+from optim.discrete.retreat import put_off
 from optim.options import SolveOptions
 
 # Sizes count each invoice once for every period in which it may be paid.
@@ -18,11 +19,14 @@ _MEDIUM = 6_000
 _LAST_RESORT = 100_000
 _NODES = 20_000
 _FEW_NODES = 200
+_FEW_INVOICES = 100
 # Annealing tries so many chains from each invoice, within a limit on all chains.
 _SWEEPS = 300, 3_000
 _LEAST_SWEEPS = 20
 _CHAINS = 2_000_000
 _RESTARTS = 3
+# Among so few parties, mending the divisible plan is quick, and with many invoices often enough.
+_FEW_PARTIES = 100
 _MOST_PARTS = 30
 
 
@@ -56,7 +60,7 @@ class Search:
         """Search from shares that may break the rules."""
         model = self._model
         self._consider(start)
-        if self.is_over:
+        if not self._size:
             return
         annealing = Annealing(model.with_ties_broken(urgency), prices, self._options)
         is_small = self._size <= _SMALL
@@ -69,7 +73,16 @@ class Search:
             self._consider(polished := annealing.polish(shares, sweeps // 5))
             return polished
 
-        found = [polish(annealing.anneal(start, sweeps, seed)) for seed in range(restarts)]
+        can_put_off = not (model.is_whole or model.fee)
+        found = [polish(put_off(model, start))] if can_put_off else []
+        # A start that is within the gap may still leave small invoices unpaid beside a large one.
+        if not found and (self.is_over or len(model.room) <= _FEW_PARTIES):
+            self._consider(annealing.polish(start, 0))
+        if self.is_over:
+            return
+        # On a large ledger, annealing has too few sweeps to beat the plan that puts off.
+        if not can_put_off or self.best is None or self._size <= _MEDIUM:
+            found += [polish(annealing.anneal(start, sweeps, seed)) for seed in range(restarts)]
         if self.best is None:
             self._consider(model.all_in(model.first))
             polish(model.all_in(model.last))
@@ -103,7 +116,10 @@ class Search:
     def _solve_exactly(self, polish: Callable[[Ints], Ints]) -> None:
         from optim.discrete.program import Program
 
-        nodes = _NODES if self._size <= _SMALL else _FEW_NODES
+        # Among many invoices a proof is out of reach, and nodes cost more.
+        invoices = int((self._model.first < self._model.last).sum())
+        nodes = int(_NODES * min(_FEW_INVOICES / invoices, 1) ** 2) if self._size <= _SMALL else 0
+        nodes = max(nodes, _FEW_NODES)
         # Only the leeway makes the bound true, and only without it is a plan sure to hold.
         for leeway in (self._leeway, 0 * self._leeway)[: 1 + self._leeway.any()]:
             program = Program(self._model.with_leeway(leeway))

@@ -57,8 +57,12 @@ def explain(
 ) -> NoPlanError:
     """The error to raise for a policy that is proven to have no schedule."""
     faults, mends = _Inquiry(network, policy, for_remedies(options), terms).findings()
-    heading = f"No plan{in_currency(network)} meets the policy:"
-    return NoPlanError(network.currency, paragraph(heading, faults), mends)
+    text = paragraph(f"No plan{in_currency(network)} meets the policy:", faults)
+    if policy.is_discrete and mends:
+        # The remedies were tried on the divisible plan, so they may not be enough.
+        text += "\n" + paragraph("Each of these would mend the divisible plan:", mends)
+        mends = []
+    return NoPlanError(network.currency, text, mends)
 
 
 class _Inquiry:
@@ -113,7 +117,8 @@ class _Inquiry:
         if self._policy.bailout.allowed:
             budget = money(self._network, self._bare.bailout_budget)
             return f"Raise bailout.budgets from {budget} to {total}."
-        return f"Bring in the {total} that is lacking; bailout.allowed = true plans that."
+        hint = "" if self._policy.is_discrete else "; bailout.allowed = true plans that"
+        return f"Bring in the {total} that is lacking{hint}."
 
     def _time_remedy(self) -> Iterator[str]:
         if self._policy.constraints.full_clearance and self._network.edge_count:

@@ -30,7 +30,7 @@ from graphops.files.read.tables.cash import (
 )
 from graphops.files.read.tables.credit_notes import deduct_credit_notes
 from graphops.files.read.tables.expectations import check_expectations
-from graphops.files.read.tables.parties import apply_aliases, note_near_names
+from graphops.files.read.tables.parties import apply_aliases, note_near_names, note_unknown_gross
 from graphops.files.read.values.currencies import (
     Money,
     choose_decimals,
@@ -143,6 +143,7 @@ def _inspect(
     debts = combine(exports, decimals, options) if owed else None
     if debts:
         _note_names(debts, owed, money, exports.notes)
+        exports.notes += note_unknown_gross(debts.parties.names, parties.terms(None).gross)
     balances = read_cash(money[CASH], decimals) if CASH in money else None
     flows = read_cash_flows(money[CASH_FLOWS], decimals) if CASH_FLOWS in money else None
     files = [each.table.findings for each in priced]

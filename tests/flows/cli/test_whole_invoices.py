@@ -7,9 +7,11 @@ from schwifty import IBAN
 
 from flows.cli import main
 from flows.deployments.forms import plain_form
+from flows.service import stress
 from flows.service.job import book_policy
 from flows.settings import load_settings
 from graphops.policy import Policy
+from tests.support.books import caller_of
 from tests.support.plans import csv_rows
 from tests.support.treasury import INVOICES, MON, TUE
 
@@ -69,6 +71,19 @@ def test_a_folder_keeps_the_shares_and_who_is_gross(tmp_path, monkeypatch, capsy
     assert main(["verify", "plan", *inputs]) == 0
     statement.write_text(statement.read_text().replace("0.00,2,", "0.00,1,"))
     assert main(["verify", "plan", *inputs]) == 1
+
+
+def test_a_gross_party_that_is_spelt_in_another_way_is_noted(tmp_path, capsys):
+    (debts := tmp_path / "debts.csv").write_text("debtor,creditor,amount\nAsh Ltd,Birch,5")
+    (parties := tmp_path / "parties.csv").write_text("entity,netting\nASH,gross\nBirch,gross")
+    assert main(["check", str(debts), "--parties", str(parties)]) == 0
+    assert "none of these invoices: 'ASH' (is it 'Ash Ltd'?).\n" in capsys.readouterr().out
+
+
+def test_an_analysis_of_a_book_knows_who_is_gross(treasury, store):
+    treasury.load(*ROWS, flags=["--parties", treasury.write("parties.csv", *PARTIES)])
+    snapshot = stress.pull(caller_of(store), treasury.book, Policy())
+    assert snapshot.ledger.netting.gross == ["B"]
 
 
 def test_a_release_keeps_to_the_planned_invoices(treasury):

@@ -134,8 +134,8 @@ def test_each_small_part_of_a_larger_ledger_has_its_optimum(rules, monkeypatch):
 
 @pytest.mark.parametrize("rules", [WHOLE, FEE])
 def test_the_order_of_the_rows_does_not_matter(rules, monkeypatch):
-    monkeypatch.setattr(search, "_CHAINS", 30_000)
-    monkeypatch.setattr(search, "_MEDIUM", 0)
+    for name, value in {"_CHAINS": 30_000, "_SMALL": 0, "_MEDIUM": 0}.items():
+        monkeypatch.setattr(search, name, value)
     ledger = invoice_ledger(10, 30, 300)
     mixed = {
         name: getattr(ledger, name).sample(frac=1, random_state=1, ignore_index=True)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
+from flows.service.new_book import treasury_policy
 from flows.text.summary import summary_text
 from graphops.errors import InfeasibleError, InputError, VerificationError
 from graphops.instalments import payment_shares, stranded
@@ -40,6 +41,37 @@ def test_a_large_invoice_blocks_no_small_ones_and_is_named():
     assert "Too large to be paid whole in this plan: L0 (A to B) 90.00\n" in summary_text(
         verified.plan
     )
+
+
+@pytest.mark.parametrize("more", [{}, {"costs": {"per_transfer": 1}}])
+def test_a_debt_that_dwarfs_the_gap_leaves_no_small_one_unpaid_for_nothing(more):
+    debts = [("A", "B", x, due(f"01-0{day}")) for day, x in enumerate((10**11, 50_00, 30_00), 1)]
+    verified = plan_of(ledger_of(debts, {"A": 100_00}), constraints=WHOLE, **more)
+    assert column(verified, "period") == [0, 1, 1]
+
+
+def test_a_large_ledger_leaves_no_invoice_that_the_closing_cash_could_pay(monkeypatch):
+    for name in ("_CHAINS", "_SMALL"):
+        monkeypatch.setattr(search, name, 1)
+    plan = plan_of(invoice_ledger(150, 500, 1500), constraints=WHOLE, periods=1).plan
+    spent = plan.payments.groupby("debtor")["amount_minor"].sum()
+    idle = plan.positions.set_index("entity")["cash_minor"].sub(spent, fill_value=0)
+    left = plan.statement[plan.statement["remaining_minor"] > 0]
+    assert len(left) > 100
+    assert (left["remaining_minor"] > left["debtor"].map(idle)).all()
+
+
+def test_a_least_transfer_costs_little_where_transfers_are_large():
+    rules = {"min_transfer": [{"amount": 1000}]}
+    verified = plan_of(invoice_ledger(10, 40, 4000), constraints=rules, compression="none")
+    assert verified.currencies["EUR"].status == "optimal"
+
+
+def test_the_monthly_policy_pays_the_most_of_what_is_due_later_in_the_month():
+    debts = [("A", "B", x, due("01-30")) for x in (500_00, 440_00, 450_00)]
+    policy = treasury_policy(monthly=True).model_dump(exclude={"start_date"})
+    verified = plan_of(ledger_of(debts, {"A": 1000_00}), **policy)
+    assert column(verified, "period") == [0, 1, 1]
 
 
 def test_of_equal_invoices_the_marked_one_goes_first_and_then_the_one_due_earlier():
@@ -124,6 +156,18 @@ def test_the_message_says_whether_no_plan_exists_or_none_was_found(monkeypatch):
     monkeypatch.setattr(search, "_LAST_RESORT", 0)
     with pytest.raises(InfeasibleError, match="was found, though one may exist"):
         plan_of(ledger, **settings)
+
+
+def test_only_a_remedy_that_was_tried_with_whole_invoices_is_said_to_mend_them():
+    debts = [("A", "B", 100, due("03-29")), ("B", "A", 100, due("01-07"))]
+    ledger = ledger_of([*debts, ("A", "C", 100, due("01-08"))], {"B": 100})
+    rules = WHOLE | {"due_dates": True}
+    with pytest.raises(InfeasibleError) as raised:
+        plan_of(ledger, constraints=rules)
+    untried, tried = str(raised.value).split("Any one of these would mend it:")
+    assert "would mend the divisible plan:\n  Bring in the 1.00 that is lacking.\n" in untried
+    assert tried.strip() == 'Set nothing off: compression = "none".'
+    assert column(plan_of(ledger, constraints=rules, compression="none"), "period") == [0, 1, 2]
 
 
 def test_a_time_limit_gives_a_plan_that_holds():

@@ -1,6 +1,6 @@
 """The parties that the liabilities name, their aliases, and the names that are alike."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -82,6 +82,18 @@ def near_keys(names: Text) -> Text:
     bare = pc.replace_substring_regex(pc.replace_substring(lower, ".", ""), _LEGAL_FORMS, r"\1")
     # Between digits a separator counts: 1-12 is not 11-2.
     return cast_to_text(pc.replace_substring_regex(bare, _FILLING, r"\1"))
+
+
+def note_unknown_gross(names: Text, gross: Sequence[str]) -> list[str]:
+    """A gross party that the list spells in another way would be set off after all."""
+    listed = text_of(gross)
+    unknown = listed.filter(pc.invert(pc.is_in(listed, names.combine_chunks())))
+    if not len(unknown):
+        return []
+    meant = names.take(pc.index_in(near_keys(unknown), near_keys(names).combine_chunks()))
+    pairs = sorted(zip(unknown.to_pylist(), meant.to_pylist(), strict=True), key=lambda x: not x[1])
+    shown = (quoted(name) + (f" (is it {quoted(like)}?)" if like else "") for name, like in pairs)
+    return [f"marked gross, but named by none of these invoices: {some(shown, len(pairs))}."]
 
 
 def note_near_names(names: Text) -> list[str]:
