@@ -107,4 +107,4 @@ class ApprovalPages:
 def _account(stored: str, party: str) -> str:
     account = Account.from_json(stored)
     holder = "" if account.name == party else account.name
-    return cell(" ".join(filter(None, (holder, account.iban or account.number, account.bic))))
+    return cell(" ".join(filter(None, (holder, account.label, account.bic))))

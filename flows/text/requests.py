@@ -130,10 +130,9 @@ def account_text(stored: str) -> str:
     if not stored:
         return ""
     account = Account.from_json(stored)
-    place = account.street, account.postcode, account.town, account.country
-    return ", ".join(
-        filter(None, (account.iban or account.number, account.bic, account.name, *place))
-    )
+    place = account.street, account.postcode, account.town, account.state, account.country
+    how = account.scheme, account.purpose, account.company_id
+    return ", ".join(filter(None, (account.label, account.bic, account.name, *place, *how)))
 
 
 def _payment_table(payments: Sequence[RequestedPayment], decimals: Mapping[str, int]) -> list[str]:

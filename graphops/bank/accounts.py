@@ -72,6 +72,11 @@ class Account:
         return self.routing_number or self.sort_code or within
 
     @property
+    def label(self) -> str:
+        """Its IBAN, or else its number after any routing number or sort code."""
+        return self.iban or f"{self.bank_code} {self.number}".lstrip()
+
+    @property
     def is_qr(self) -> bool:
         """Whether it is a Swiss QR-IBAN, which takes payments only with a QR reference."""
         return self.iban.startswith(("CH", "LI")) and int(self.iban[4:9]) in _QR_BANKS

@@ -121,7 +121,7 @@ def is_same_account(written: str, account: Account) -> bool:
 
 
 def _key(account: Account) -> str:
-    return account.iban or f"{account.bic[:8]}/{account.number}"
+    return account.iban or f"{account.bic[:8] or account.bank_code}/{account.number}"
 
 
 def _listed(accounts: Accounts | None) -> Mapping[tuple[str, str], Account]:

@@ -8,11 +8,13 @@ from xml.etree import ElementTree
 import pytest
 import xmlschema
 
+from flows.text.requests import account_text
 from graphops.bank.account_numbers import is_account
 from graphops.bank.accounts import Account, read_accounts
 from graphops.bank.pain001 import order_xml, orders_of
 from graphops.bank.requirements import missing_fields, warnings
 from graphops.bank.transfers import Transfer, bank_amount
+from graphops.bookkeeping.paid_before import is_same_account
 from graphops.errors import InputError
 from graphops.references import structured_reference
 from tests.support.builders import MONDAY, ledger_of, reference_data
@@ -98,6 +100,14 @@ def test_each_scheme_has_a_file_of_its_own(accounts):
 def test_a_text_that_bacs_would_cut_short_points_to_the_advice(accounts):
     sent = transfer(accounts, "Kent York 5.00 GBP", text="INV-1001, INV-1002, INV-1003")
     assert texts(document(sent), "Ustrd") == ["Advice 0123456789A"]
+
+
+def test_the_same_number_at_another_bank_is_another_account(accounts):
+    old = accounts.of("Kent", "GBP")
+    new = replace(old, sort_code="601613")
+    assert not is_same_account(old.to_json(), new)
+    shown = [account_text(account.to_json()) for account in (old, new)]
+    assert [text.partition(",")[0] for text in shown] == ["200000 01234567", "601613 01234567"]
 
 
 def test_a_statement_may_give_the_code_and_the_number(accounts):

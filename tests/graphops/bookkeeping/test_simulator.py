@@ -80,7 +80,8 @@ def test_accounts_that_are_kept_from_postings_survive_mishaps(tmp_path):
 def test_postings_that_come_late_and_twice_leave_no_exception(tmp_path, seed):
     desk = run_posted(tmp_path, seed, 20, disorder=0)
     assert desk.world.accounting.repeats
-    assert (desk.questions(), desk.decided) == ([], [])
+    left = [record for record in desk.book.open_exceptions() if record.id not in desk.world.holds]
+    assert (left, desk.decided) == ([], [])
 
 
 def test_it_fails_if_a_return_is_not_posted(tmp_path, monkeypatch):
