@@ -1,27 +1,14 @@
 """Each party downloads its own postings, advices and balances, and a treasurer enters deals."""
 
 import csv
-from decimal import Decimal
 
 import pytest
 
-from graphops.netting_terms import Netting, Rates
-from graphops.policy import Policy
 from graphops.store import book_lock
 from tests.support import books
-from tests.support.web import ASH, BIRCH, DAY, IBANS, MARKERS, text_of
+from tests.support.web import ASH, MARKERS, text_of
 from tests.support.web_browser import Visitor, browser  # noqa: F401
-
-DEALS = b"id,date,buy_currency,buy_amount,sell_currency,sell_amount\n"
-
-
-def plan_with_dollars(portal):
-    rates = Rates(per_base={"EUR": Decimal(1), "USD": Decimal("1.25")})
-    terms = Netting(rates=rates, home_currency={BIRCH: "USD"})
-    policy = Policy(periods=1, start_date=DAY, settlement={"mode": "centre"})
-    rows = ((*account, "COBADEFFXXX", "Köln", "DE") for account in IBANS.items())
-    portal.write("accounts.csv", ("entity", "iban", "bic", "town", "country"), *rows)
-    return books.run_book(portal.store, portal.book, policy, terms=terms)
+from tests.support.web_deals import DEALS, plan_with_dollars
 
 
 def test_a_party_gets_its_own_and_nothing_of_the_others(portal):

@@ -10,9 +10,11 @@ import pytest
 
 from flows.service.users import disable_user, new_token
 from graphops.store import book_lock
+from tests.support import books
 from tests.support.prefect_fixtures import eventually
 from tests.support.treasury import debit_statement, sent_in
 from tests.support.web import ASH, BIRCH, MARKERS, STRANGER
+from tests.support.web_deals import DEALS, plan_with_dollars
 
 TREASURER, APPROVER = {"Tina"}, {"Abe"}
 STAFF = {"Tina", "Abe", "Otto"}
@@ -163,6 +165,27 @@ def test_a_repeated_post_acts_once_and_a_busy_book_keeps_the_change(api, portal)
         )
         assert api.first("Tina", "/pending")["kind"] == "write-off"
     eventually(lambda: api.get("Tina", f"/invoices/{invoice}")["open"] == "447.00")
+
+
+@pytest.mark.slow
+def test_deals_wait_for_a_busy_book_and_their_postings_come_in_pages(portal):
+    def deal(name, status):
+        rows = DEALS + f"{name},2030-03-05,USD,100,EUR,81".encode()
+        return api.post("Tina", "/deals", status=status, files={"file": ("deals.csv", rows)})
+
+    api, run = Api(portal), plan_with_dollars(portal)
+    assert [stored["gain"] for stored in deal("FX-1", 200)["deals"]] == ["-1.00"]
+    books.confirm(portal.store, run, by="", periods=[1])
+    with book_lock(portal.store, portal.book):
+        assert deal("FX-2", 202)["status"] == "pending"
+    eventually(lambda: api.get("Otto", "/deals")["total"] == 2)
+    lines, cursor = [], ""
+    while cursor is not None:
+        page = api.get("Otto", "/postings", limit=20, cursor=cursor)
+        lines, cursor = lines + page["items"], page["next"]
+    events = [int(line["event"][1:]) for line in lines]
+    assert (events, len({line["line"] for line in lines})) == (sorted(events), page["total"])
+    assert [line["debit"] for line in lines if line["invoice"] == "FX-2"] == ["100.00", "", "1.00"]
 
 
 def items_of(api, name, party, invoice, difference):
