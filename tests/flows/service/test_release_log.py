@@ -37,7 +37,8 @@ def test_a_restored_book_takes_back_its_releases_with_their_set_offs_and_outcome
     before = treasury.open, treasury.in_flight, treasury.cash
     restore()
     treasury.load(*RING, "4,D,E,60", "5,D,E,-15")
-    assert "has taken back 2 events" in caplog.text
+    # The second load is one, since its credit note has postings.
+    assert "has taken back 3 events" in caplog.text
     assert (treasury.open, treasury.in_flight, treasury.cash) == before
     assert events(treasury) == ["load", "load", "release", "reconcile", "recovery"]
     shutil.rmtree("outbox")
