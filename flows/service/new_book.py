@@ -63,6 +63,7 @@ _PATHS = {
 _OPTIONAL_PATHS = {
     "parties": ("Aliases, home currencies, and the parties that are gross.", "parties.csv"),
     "rates": ("Exchange rates, for net settlement in each party's own currency.", "rates.csv"),
+    "postings": ("Each night writes the new lines for the parties' accounts here.", "postings"),
 }
 
 
