@@ -10,7 +10,7 @@ from optim.discrete.model import Model
 def put_off(model: Model, shares: Ints) -> Ints:
     """Follow divisible shares period by period, leaving for later what is too small or lacks cash.
 
-    Demands and later outflows are not seen, so the result may still break rules.
+    What a rule demands is paid in time regardless, so the result may still break other rules.
     """
     (share, whole), size = model.fraction, len(model.room)
     net, paid = np.zeros(size), [np.zeros(len(model.debtor), np.int64)]
@@ -22,7 +22,9 @@ def put_off(model: Model, shares: Ints) -> Ints:
         sent *= sent >= model.least
         net += np.bincount(model.creditor, sent, size) - np.bincount(model.debtor, sent, size)
         paid.append(paid[-1] + sent)
-    return model.shares_of(np.array(paid[1:]))
+    so_far = model.shares_of(np.array(paid[1:])).cumsum(axis=1)
+    demanded = model.all_in(model.last).cumsum(axis=1)
+    return np.asarray(np.diff(np.maximum(so_far, demanded), axis=1, prepend=0))
 
 
 def retreat(model: Model, shares: Ints) -> Ints:

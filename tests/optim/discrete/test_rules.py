@@ -170,6 +170,12 @@ def test_only_a_remedy_that_was_tried_with_whole_invoices_is_said_to_mend_them()
     assert column(plan_of(ledger, constraints=rules, compression="none"), "period") == [0, 1, 2]
 
 
+@pytest.mark.parametrize("demand", [{"full_clearance": True}, {"deadlines": [{"period": 2}]}])
+def test_a_demanded_payment_is_not_put_off_for_being_too_small(demand):
+    with pytest.raises(InfeasibleError, match="none exists"):
+        plan_of(ledger_of([("A", "B", 300)], {"A": 900}), constraints=LEAST | demand)
+
+
 def test_a_time_limit_gives_a_plan_that_holds():
     verified = plan_of(invoice_ledger(10, 30, 300), constraints=WHOLE, time_limit=1e-3)
     assert verified.currencies["EUR"].status == "time_limit"
