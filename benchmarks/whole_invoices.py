@@ -13,6 +13,7 @@ import numpy as np
 
 from benchmarks.common import print_table
 from flows.api import read
+from flows.service.new_book import treasury_policy
 from graphops.policy import parse_policy
 from graphops.verify import verify
 from optim.clearing import clear
@@ -20,10 +21,12 @@ from optim.native.highs import run_highs
 from tests.support.builders import MONDAY, reference_data
 from tests.support.invoice_program import FEE, LEAST, WHOLE, InvoiceProgram, invoice_ledger
 
-RULES = {"whole": WHOLE, "fee": FEE, "least": LEAST}
+INIT = treasury_policy().model_dump(exclude_unset=True) | {"compression": "auto"}
+RULES = {"whole": WHOLE, "fee": FEE, "least": LEAST, "init": INIT}
 SIZES = {"group": (12, 45, 600), "large": (200, 1000, 5000)}
 CASES = [("group", 8, "whole"), ("group", 10, "fee"), ("large", 8, "whole"), ("large", 10, "fee")]
 PEER_FACTOR = 10
+SHAPES = (4_000, 20_000), (40, 400)
 
 
 def policy_of(periods, rules):
@@ -103,11 +106,12 @@ def beside_peers(size, periods, rule):
     return row
 
 
-def at_scale(ledger, rule):
-    policy = policy_of(8, RULES[rule])
+def at_scale(parties, pairs, rule):
+    ledger, policy = invoice_ledger(parties, pairs, 100_000), policy_of(8, RULES[rule])
     _, plain_seconds = planned(ledger, policy.divisible)
     summary, seconds = planned(ledger, policy)
     return {
+        "parties": parties,
         "rule": rule,
         "divisible (CPU s)": plain_seconds,
         "with the rule": seconds,
@@ -118,11 +122,10 @@ def at_scale(ledger, rule):
 
 
 def main(parts):
-    for rules in ({}, FEE):
+    for rules in ({}, FEE, INIT):
         planned(invoice_ledger(8, 20, 60), policy_of(8, rules))
     if "scale" in parts:
-        ledger = invoice_ledger(4_000, 20_000, 100_000)
-        print_table([at_scale(ledger, rule) for rule in RULES])
+        print_table([at_scale(*shape, rule) for shape in SHAPES for rule in RULES])
     if "peers" in parts:
         print_table([beside_peers(*case) for case in CASES])
 
