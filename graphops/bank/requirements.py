@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from graphops.bank import sepa
 from graphops.bank.accounts import Account, Accounts
-from graphops.bank.schemes import BANK_CODES
+from graphops.bank.schemes import BANK_CODES, SCHEMES
 from graphops.bank.transfers import Transfer
 from graphops.references import is_qr_reference
 
@@ -41,7 +41,7 @@ def _lacks(transfer: Transfer) -> Iterator[_Lack]:
                 yield party, account, _ADDRESS, f"{what} is by {scheme.name}"
         elif not transfer.is_sepa:
             if not (account.bic or account.has_own_code):
-                yield party, account, _BIC, f"{what} is no SEPA transfer"
+                yield party, account, _BIC, f"{what} is no SEPA transfer{_domestic(transfer)}"
             if not account.town:
                 yield party, account, _ADDRESS, f"{what} is no SEPA transfer"
     if payer.iban.startswith(_SWISS_STANDARD) and not payer.bic:
@@ -52,6 +52,13 @@ def _lacks(transfer: Transfer) -> Iterator[_Lack]:
     if lacks_qr_reference(payee, transfer.reference):
         why = f"that is a QR-IBAN, and takes {what} only with a QR reference"
         yield creditor, payee, "payment_reference", why
+
+
+def _domestic(transfer: Transfer) -> str:
+    """The schemes that would take it, if an account named one."""
+    banks = transfer.payer.bank_country, transfer.payee.bank_country, transfer.currency
+    fitting = [x.name for x in SCHEMES.values() if (x.country, x.country, x.currency) == banks]
+    return f", and neither account has the scheme {' or '.join(fitting)}" if fitting else ""
 
 
 def lacks_qr_reference(payee: Account, reference: str) -> bool:

@@ -7,6 +7,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.party_names import Names
+from graphops.bookkeeping.postings import CENTRE
 from graphops.bookkeeping.records import Entry, Pair
 from graphops.errors import InputError
 
@@ -16,7 +18,7 @@ _LONG_WEEKEND, _MONTH = dt.timedelta(days=4), dt.timedelta(days=31)
 
 
 class OpenItem(NamedTuple):
-    """An invoice or, with a negative amount, a credit note that waits for one."""
+    """An invoice, a credit note that waits for one (negative), or a balance with the centre."""
 
     party: str
     counterparty: str
@@ -81,8 +83,36 @@ def open_items(
         note = book.credits.get((pair, name))
         if note and amount > 0 and not (past and note.since_version > past.version):
             items += _both_sides(pair, [name, name], None, day, -amount)
+    for (party, centre, currency), amount in _with_centre(book, day if past else None).items():
+        if amount:
+            pair = (centre, party, currency) if amount > 0 else (party, centre, currency)
+            items += _both_sides(pair, ["", ""], None, day, abs(amount))
     wanted = (item for item in items if parties is None or item.party in parties)
     return sorted(wanted, key=lambda item: (item[:4], item.due_date or dt.date.max, item.invoice))
+
+
+def _with_centre(book: Book, day: dt.date | None) -> Counter[Pair]:
+    """What the centre holds for each party: now, or without what was posted after the day."""
+    held: Counter[Pair] = Counter()
+    live = [of for of in book.live_rounds() if of.centre]
+    rounds = book.rounds.all() if day or book.claims else live
+    last = max((of for of in rounds if of.centre), key=lambda of: of.opened_by, default=None)
+    if not last:
+        return held
+    names = Names.of(book.modes)
+    centre = names.party(last.centre)
+    for claim in (*book.claims.values(), *(claim for of in live for claim in of.claims)):
+        held[claim.entity, centre, claim.currency] += claim.amount_minor
+    for of in live:
+        for transfer, settled in zip(of.transfers, of.settled_minor, strict=True):
+            is_in = transfer.role == "pay-in"
+            party = transfer.debtor if is_in else transfer.creditor
+            held[party, centre, transfer.currency] += settled if is_in else -settled
+    for sheet in book.postings.among("party", {of.centre for of in rounds} if day else ()):
+        for line in sheet.lines:
+            if day and line.date > day and line.account == CENTRE and line.counterparty:
+                held[names.party(line.counterparty), centre, line.currency] += line.amount_minor
+    return held
 
 
 def _later_entries(book: Book, day: dt.date, past: Past) -> Iterator[Entry]:

@@ -41,6 +41,8 @@ def store_deals(
     rounds, stored = _rounds_dealt_for(book, latest), []
     days = {of.date for of in rounds}.union(latest.dates if latest else ())
     book.decimals = {**(latest.decimals if latest else {}), **book.decimals}
+    ahead = list(_rounds_ahead(book, latest))
+    earlier = {(deal.date, deal.legs): deal for deal in standing_deals(book)}
     for place, deal in rows:
         known = book.deals.where("id", deal.id)
         standing = next((other for other in known if not other.reversed_by), None)
@@ -55,6 +57,10 @@ def store_deals(
             nearest = min(rounds, key=lambda of: abs(of.date - deal.date))
             stored.append(valued := _valued(book, place, deal, nearest))
             book.deals[valued.key] = valued
+            _check_sides(book, valued, [nearest, *ahead])
+            if twin := earlier.get((deal.date, deal.legs)):
+                text = f"Check the deal {deal.id!r}: it has the date and amounts of {twin.id!r}"
+                book.note(f"{text}, and both count.", "other-deal", id=deal.id)
     for centre in sorted({deal.centre for deal in stored if deal.gain_minor < 0}):
         if not any(account.stated_version for account in book.accounts.where("entity", centre)):
             book.note(
@@ -86,6 +92,18 @@ def _check_date(book: Book, place: str, deal: Deal, days: Collection[dt.date]) -
     if abs(nearest - deal.date) > _DAYS_OFF:
         text = f"Check the date of the deal {deal.id!r}, {deal.date}: the nearest round is on"
         book.note(f"{text} {nearest}.", "other-deal", id=deal.id)
+
+
+def _check_sides(book: Book, deal: Deal, rounds: Iterable[Round]) -> None:
+    """A deal that was written from the bank's side has a good rate, and would pass for a gain."""
+    needs = {(code, x < 0) for of in rounds for code, x in of.taken_in().items() if x}
+    if any(code != deal.base and (code, x > 0) not in needs for code, x in deal.legs):
+        book.note(
+            f"Check the deal {deal.id!r}, which {describe(book, deal)}. The plan asks for no such "
+            "deal, so its sides may be swapped.",
+            "other-deal",
+            id=deal.id,
+        )
 
 
 def _valued(book: Book, place: str, deal: Deal, of: Round) -> Deal:

@@ -111,7 +111,7 @@ DEALS = Kind(
     "deals",
     ("deal_id", "buy_currency", "sell_currency"),
     ("buy_amount", "sell_amount"),
-    ("value_date", "date"),
+    ("value_date", "date", "status"),
 )
 ROLES = tuple(dict.fromkeys([*_ALIASES, *LIABILITIES.inferred]))
 

@@ -132,6 +132,11 @@ def test_what_a_scheme_needs_is_named_with_its_payment(accounts, story, lacking,
     assert f"transfer from {sent.debtor!r} to {sent.creditor!r}" in sentence
 
 
+def test_pounds_between_british_ibans_are_offered_their_schemes(accounts):
+    (sentence,) = missing_fields([transfer(accounts, "York York 5.00 GBP")])
+    assert sentence.endswith("neither account has the scheme bacs or chaps.")
+
+
 @pytest.mark.parametrize(
     ("story", "reference", "version", "warning"),
     [

@@ -199,3 +199,16 @@ def test_the_centres_currencies_come_to_its_gain_or_loss_and_its_rounding(office
     assert Counter(group.balances(CENTRE, "bank")) == Counter(USD=gain + rounding)
     assert group.balances(CENTRE, "exchange", "netting centre") == {}
     assert deals.still_to_deal(office.book, group.plan) == ([], {})
+
+
+def test_a_deal_that_may_be_swapped_or_repeated_is_warned_of(office):
+    group = Group(office, 0, "centre")
+    deal, *_ = group.deal("right")
+
+    def notes_on(deal):
+        group.do("deals", lambda book: deals.store_deals(book, [("", deal)], group.plan))
+        return " ".join(map(str, office.book.notes))
+
+    assert "Check" not in " ".join(map(str, office.book.notes))
+    assert f"the date and amounts of {deal.id!r}" in notes_on(deal._replace(id="again"))
+    assert "may be swapped" in notes_on(Deal("swapped", deal.date, *deal[4:6], *deal[2:4]))

@@ -1,10 +1,13 @@
 """The person who deals the centre's currencies, and takes the postings to the accounts."""
 
+import datetime as dt
 from collections import Counter
 from fractions import Fraction
 
+from graphops.bookkeeping.balances import Past, open_items
 from graphops.bookkeeping.netting.deals import beyond_cash
 from tests.support.simulator.post import Post
+from tests.support.simulator.posted_accounts import debit_of
 from tests.support.simulator.world import (
     CENTRE,
     CENTS,
@@ -70,6 +73,7 @@ class Closing:
         self._check_invoices()
         self._check_banks()
         self._check_nets()
+        self._check_balances_with_centre()
         self._check_cover()
         self._check_centre()
 
@@ -120,6 +124,22 @@ class Closing:
         exchanged = self._world.valued(self._balances("exchange"))
         most = len(book.rounds) * len(PARTIES) * self._world.style.has_rates
         assert all(abs(worth) <= most for worth in exchanged.values()), exchanged
+
+    def _check_balances_with_centre(self):
+        """A confirmation shows what the parties have posted to the centre, now and on past days."""
+        world, book = self._world, self._desk.book
+        past, lines = Past(book.version, (), {}), self._desk.driver.postings(0)
+        own = [x for x in lines if (x["party"], x["account"]) == (CENTRE, "netting centre")]
+        for days in (0, 1, 3):
+            day, gaps = world.today - dt.timedelta(days) if days else dt.date.max, Counter()
+            for item in open_items(book, None, day, past if days else None):
+                if item.party == CENTRE:
+                    sign = 1 if item.account == "receivables" else -1
+                    gaps[true_name(item.counterparty), item.currency] += sign * item.amount_minor
+            for line in own:
+                if line["date"] <= str(day):
+                    gaps[true_name(line["counterparty"]), line["currency"]] -= debit_of(line)
+            assert not any(gaps.values()), f"the balances of {day} are wrong by {gaps}"
 
     def _check_cover(self):
         """A deal counts beside the centre's cash just until that has it."""

@@ -21,7 +21,12 @@ from graphops.files.read.values.currencies import read_money, to_minor_units
 from graphops.files.read.values.dates import read_dates
 from graphops.files.read.values.names_and_flags import check_names
 
-_NOT_DEALT = ("rejected", "expired", "failed")
+_DEALT = (
+    *("", "done", "dealt", "traded", "executed", "filled", "confirmed", "verified", "matched"),
+    *("booked", "posted", "approved", "active", "live", "open", "unsettled", "complete"),
+    *("completed", "matured", "ok", "ausgefuhrt", "bestatigt", "gebucht", "offen"),
+)
+_NOT_DEALT = ("rejected", "expired", "failed", "quote", "quoted", "indicative")
 
 
 def read_deals(
@@ -32,7 +37,7 @@ def read_deals(
     `decimals` are those of the currencies that are known.
     """
     table = open_table(source, DEALS, options.model_copy(update={"known_decimals": dict(decimals)}))
-    table = _without_cancelled(table)
+    table = _only_dealt(table)
     # Beside a value date, the date is that of the trade.
     date = "value_date" if "value_date" in table and "date" not in options.columns else "date"
     if len(table) and date not in table:
@@ -51,29 +56,42 @@ def read_deals(
     is_alike = (deals["buy_currency"] == deals["sell_currency"]).to_numpy()
     table.refuse(is_alike & ~table.faulty, lambda _: "it buys and sells the same currency.")
     is_other = (deals.duplicated("id") & ~deals.duplicated()).to_numpy()
-    table.refuse_cells(is_other & ~table.faulty, "deal_id", "is that of another deal above.")
+    cause = "is that of another deal above. Give each leg of a swap an id of its own."
+    table.refuse_cells(is_other & ~table.faulty, "deal_id", cause)
     if table.findings.problem_count:
         raise problems_error([table.findings])
     return deals.assign(row=table.rows), table.findings
 
 
-def _without_cancelled(table: Table) -> Table:
-    """A dealing system lists the deals that were cancelled too."""
-    is_void = np.zeros(len(table), dtype=np.bool_)
+def _only_dealt(table: Table) -> Table:
+    """A dealing system lists quotes and cancelled deals too."""
     for other in table.unread:
         if hints.subject_of(other.header) == "status":
-            cells, index = distinct(other.column.text)
-            is_void |= np.array([_is_void(other.header, cell) for cell in cells], np.bool_)[index]
-    text = "skipped {} as cancelled. If the book has such a deal, reverse it"
+            table.adopt("status", other)
+    said = {}
+    for role in table.roles_like("status"):
+        cells, index = distinct(table[role])
+        said[role] = np.array([_standing(table.headers[role], x) for x in cells], np.str_)[index]
+    is_void = np.zeros(len(table), dtype=np.bool_)
+    for column in said.values():
+        is_void |= column == "void"
+    for role, column in said.items():
+        cause = "does not say whether the deal was made. Write 'done' or 'cancelled'."
+        table.refuse_cells((column == "") & ~is_void, role, cause)
+    text = "skipped {} as cancelled or not dealt. If the book has such a deal, reverse it"
     table.findings.note_rows(table.rows[is_void], text)
     return table.where(~is_void)
 
 
-def _is_void(header: str, cell: str) -> bool:
-    word = words.word_key(cell)
-    if words.status_of_header(header) == "void":
-        return words.FLAGS.get(cell.casefold(), bool(cell))
-    return words.STATUSES.get(word) == "void" or word in _NOT_DEALT
+def _standing(header: str, cell: str) -> str:
+    """Whether the deal is `dealt` or `void`, or "" if the word leaves that open."""
+    word, if_yes = words.word_key(cell), words.status_of_header(header)
+    if if_yes:
+        is_marked = words.FLAGS.get(cell.casefold(), bool(cell))
+        return "void" if if_yes == "void" and is_marked else "dealt"
+    if words.STATUSES.get(word) == "void" or word in _NOT_DEALT:
+        return "void"
+    return "dealt" if word in _DEALT or words.STATUSES.get(word) == "paid" else ""
 
 
 def _side(

@@ -26,6 +26,7 @@ def saved(tmp_path):
             "Ticket,Date,Settlement date,Buy ccy,Buy amt,Sell ccy,Sell amt,Status",
             "007,2030-01-29,2030-01-31,JPY,1600000,EUR,10010.50,Settled",
             "008,2030-01-29,2030-01-31,JPY,1600000,EUR,10010.50,Cancelled",
+            "009,2030-01-29,2030-01-31,JPY,1600000,EUR,10010.50,Quoted",
         ),
         (
             f"{HEADER},cancelled",
@@ -63,6 +64,13 @@ def test_either_amount_may_show_the_decimal_mark(saved):
 def test_a_faulty_deal_is_refused_by_row(saved, row, message):
     with pytest.raises(InputError, match=f"row 3: .*{message}"):
         read_deals(saved(HEADER, "1,2030-01-31,USD,5,EUR,4", row), DECIMALS)
+
+
+@pytest.mark.parametrize("status", ["Pending", "Amended", "Awaiting approval"])
+def test_a_deal_that_may_not_have_been_made_is_refused(saved, status):
+    rows = "1,2030-01-31,USD,5,EUR,4,Done", f"2,2030-01-31,USD,5,EUR,4,{status}"
+    with pytest.raises(InputError, match=f"row 3: .*'{status}' does not say whether"):
+        read_deals(saved(f"{HEADER},Deal status", *rows), DECIMALS)
 
 
 def test_the_closest_row_of_a_chart_gives_the_code(saved):
