@@ -47,7 +47,9 @@ _MONTHLY = {
     'periods = 1\n\n[settlement]\nmode = "centre"\n'
     "# The centre needs an account of its own in accounts.csv.\n"
     'centre = "Netting centre"',
-    "early": '# Invoices that are due in a later month wait for its cycle.\ndue_by = "month-end"',
+    "early": "# Invoices that are due in a later month wait for its cycle. The month is that of\n"
+    "# the first payment day: a plan from the month's last business day is next month's.\n"
+    'due_by = "month-end"',
     "costs": "# What falls due later this month is paid too, if cash is left.\nliability = 0.0001",
 }
 # Each key's comment, and its file.
