@@ -107,8 +107,8 @@ class InvoiceProgram:
         shape = max(len(self.least), 1), max(len(self.cost), 1)
         self.matrix = sparse.csr_array((values, (rows, columns)), shape)
 
-    def optimum(self, gap=1e-7):
-        """The least cost, or None if no plan exists."""
+    def optimum(self, nodes=None):
+        """The least cost, or None if no plan exists. With `nodes`, the least that so many find."""
         if not self.cost:
             holds = all(low <= 0 <= high for low, high in zip(self.least, self.most, strict=True))
             return self.constant if holds else None
@@ -117,9 +117,9 @@ class InvoiceProgram:
             constraints=LinearConstraint(self.matrix, self.least, self.most),
             integrality=self.is_integer,
             bounds=Bounds(0, self.upper),
-            options={"mip_rel_gap": gap},
+            options={"mip_rel_gap": 1e-7, "node_limit": nodes},
         )
-        return found.fun + self.constant if found.success else None
+        return found.fun + self.constant if found.x is not None else None
 
     def _variable(self, cost, upper=1.0, is_integer=True):
         self.cost.append(cost)

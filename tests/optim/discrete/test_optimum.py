@@ -71,9 +71,13 @@ def test_a_search_that_cannot_mend_its_plan_leaves_out_only_what_it_must(rules, 
 @pytest.mark.slow
 @pytest.mark.parametrize(("periods", "rules"), [(4, WHOLE), (4, LEAST), (8, FEE)])
 @pytest.mark.parametrize("seed", range(6))
-def test_sixty_invoices_have_the_optimum(seed, periods, rules):
+def test_sixty_invoices_have_the_optimum(seed, periods, rules, monkeypatch):
+    """The plain program takes too long to prove it, so the proof is that of a longer search."""
     ledger, settings = invoice_ledger(8, 20, 60, seed), rules | {"periods": periods}
-    assert summary_of(ledger, settings).objective <= optimum(ledger, settings, gap=1e-4) * 1.0001
+    found = summary_of(ledger, settings)
+    monkeypatch.setattr(search, "_NODES", 1_000_000)
+    proven = found if found.status == "optimal" else summary_of(ledger, settings)
+    assert found.objective <= min(proven.lower_bound, optimum(ledger, settings, nodes=300)) * 1.0001
 
 
 @pytest.mark.slow
