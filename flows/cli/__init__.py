@@ -27,7 +27,6 @@ _COMMANDS = {
         "planning.verify:verify": "Replay a plan folder against its inputs.",
     },
     "Books": {
-        "books.init:init": "Set up a book: its configuration, folders and a treasury's policy.",
         "books.query:query": "Run read-only Cypher, or a recipe by name.",
         "books.load:load": "Add or update invoices and cash, without planning.",
         "books.runs:app": "List, show, compare, export and prune runs.",
@@ -68,6 +67,7 @@ _COMMANDS = {
         "analysis.paper:paper": "Regenerate the experiments of Barratt and Boyd.",
     },
     "Servers": {
+        "operations.init:init": "Set up a book: its configuration, folders and policy.",
         "operations.serve:serve": "Run the nightly schedules, the Prefect forms and the web app.",
         "operations.web:web": "Serve the web app and the HTTP API.",
         "operations.servers:up": "Start Neo4j and Prefect.",
