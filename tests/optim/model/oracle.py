@@ -30,7 +30,9 @@ class Case:
 
     @property
     def policy(self):
-        return parse_policy({"compression": "none", "start_date": MONDAY} | self.settings)
+        # The oracle counts weekdays, and yen would skip Japan's holiday on the second Monday.
+        days = {"start_date": MONDAY, "calendar": {"holidays": []}}
+        return parse_policy({"compression": "none"} | days | self.settings)
 
     @property
     def ledger(self):
