@@ -151,6 +151,9 @@ def _send(book: str, shown: _Shown, by: str) -> object:
 
 
 def _unsent(book: str, state: str, cause: str) -> object:
+    # With nothing in flight, a retry starts from the form, as the plan may be another by then.
+    if read_flow_run_input(_SHOWN):
+        delete_flow_run_input(_SHOWN)
     text = f"Nothing was sent. {cause}"
     note(text)
     show(book, {"release": ("Outcome", code_block(text))})
