@@ -1,10 +1,11 @@
 """Drafts: bank files that are written with a plan, of which nobody says whether they were sent."""
 
 import datetime as dt
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.confirmed import confirmed_amounts, transfers_with_paid
 from graphops.bookkeeping.instructions import (
     BankFile,
     Destination,
@@ -22,7 +23,6 @@ from graphops.bookkeeping.payments import reserve
 from graphops.bookkeeping.records import (
     TRANSFER_ROLES,
     Instruction,
-    Pair,
     PlannedPayment,
     PlanRecord,
 )
@@ -41,14 +41,11 @@ def write_drafts(
     book.decimals = {**plan.decimals, **book.decimals}
     if is_latest:
         withdraw_drafts(book)
-    known, confirmed = instructions_of(book, plan.id), confirmed_amounts(book, plan.id)
+    known = instructions_of(book, plan.id)
     accepted = {sent.message_id: sent.file for sent in known.values() if _is_accepted(sent)}
     days: dict[tuple[str, int], list[Instruction]] = defaultdict(list)
     passed = _checked(book, plan, to, read_past) if is_latest else plan.payments
-    unplaced = confirmed.copy()
-    for planned in plan.transfers_for(passed):
-        paid = min(unplaced[planned.period, planned.pair], planned.amount_minor)
-        unplaced[planned.period, planned.pair] -= paid
+    for planned, paid in transfers_with_paid(book, plan, passed):
         if not (draft := known.get(plan.slot_of(planned))):
             draft = new_instruction(book, plan, planned)
             draft = draft._replace(status="draft" if is_latest else "withdrawn", settled_minor=paid)
@@ -79,7 +76,7 @@ def write_drafts(
     elif accepted:
         names_of_files = some(iter(sorted(accepted.values())), len(accepted))
         book.note(f"Not written again, as a bank has accepted them: {names_of_files}.")
-    elif confirmed:
+    elif confirmed_amounts(book, plan.id):
         book.note("Some of these bank files are confirmed as paid. Do not send them again.")
     mine = [*instructions_of(book, plan.id).values(), *written]
     live = (book.instructions[sent.id] for sent in mine)
@@ -140,15 +137,6 @@ def _note_corrected(book: Book, corrected: list[Instruction]) -> None:
             f"An account has changed, so {some(iter(files), len(files))} now has a new message id. "
             "Send it only if the bank has not accepted the earlier one."
         )
-
-
-def confirmed_amounts(book: Book, run_id: str) -> Counter[tuple[int, Pair]]:
-    """What has been paid of the run, by period and pair."""
-    amounts: Counter[tuple[int, Pair]] = Counter()
-    for payment in book.payments.where("run_id", run_id):
-        if payment.role != "netted":
-            amounts[payment.period, payment.pair] += payment.amount_minor
-    return +amounts
 
 
 def release_due_drafts(book: Book, today: dt.date, plan_of: Callable[[str], PlanRecord]) -> None:

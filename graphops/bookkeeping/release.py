@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from graphops.bank.requirements import lacks_qr_reference, missing_fields, warnings
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import cash_to_spend, flows_up_to
-from graphops.bookkeeping.drafts import confirmed_amounts, withdraw, withdraw_drafts
+from graphops.bookkeeping.confirmed import transfers_with_paid
+from graphops.bookkeeping.drafts import withdraw, withdraw_drafts
 from graphops.bookkeeping.instructions import (
     BankFile,
     Destination,
@@ -163,19 +164,13 @@ def _choose(
     cover: Counter[Holder],
     check: ReleaseCheck,
 ) -> tuple[list[Instruction], list[tuple[PlannedPayment, str]]]:
-    known, confirmed = instructions_of(book, plan.id), confirmed_amounts(book, plan.id)
-    doubtful = book.held_invoices()
+    known, doubtful = instructions_of(book, plan.id), book.held_invoices()
     chosen, kept_back = [], []
-    # A payment may go as several transfers. What one of them has settled is no part of another.
-    settled = {
-        slot: sent.settled_minor for slot, sent in known.items() if sent.status != "returned"
-    }
-    for slot, amount in settled.items():
-        confirmed[slot[:2]] -= amount
     due = (x for x in plan.payments if (x.period, x.role) == (period, "payment"))
-    for planned in plan.transfers_for(due):
-        earlier = known.get(slot := plan.slot_of(planned))
-        paid = max(confirmed[period, planned.pair], 0) + settled.get(slot, 0)
+    for planned, paid in transfers_with_paid(book, plan, due):
+        earlier = known.get(plan.slot_of(planned))
+        if earlier and earlier.status != "returned":
+            paid = max(paid, earlier.settled_minor)
         if paid >= planned.amount_minor or (earlier and earlier.status == "released"):
             continue
         holder = planned.debtor, planned.currency

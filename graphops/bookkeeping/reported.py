@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, NoReturn
 
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.drafts import confirmed_amounts
+from graphops.bookkeeping.confirmed import confirmed_amounts
 from graphops.bookkeeping.instructions import describe, instructions_of
 from graphops.bookkeeping.movements import falls_since, split_shares, total
 from graphops.bookkeeping.payments import payment_of

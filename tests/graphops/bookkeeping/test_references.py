@@ -7,6 +7,8 @@ import pytest
 
 from graphops.bank.transfers import advice_text
 from graphops.bookkeeping.advices import advices
+from graphops.bookkeeping.confirmation import confirm
+from graphops.bookkeeping.reported import Made, Request
 from tests.support.office import TUE, WED, Office, back, credit, debit, iban, rejection
 
 REFERENCES = {"1": "RF18539007547034", "2": "RF712348231"}
@@ -68,6 +70,25 @@ def test_a_row_with_the_payments_amount_stands_for_all_its_transfers(office):
     for _ in range(2):
         office.confirm_by_hand(plan, "Ash Birch 200", reference="")
         assert (office.open, office.book.in_flight(), office.exceptions) == ({}, [], [])
+
+
+@pytest.mark.parametrize(
+    ("paid", "goes", "waits"),
+    [(100, ["2", "3"], []), (120, ["3"], ["2"]), (170, [], ["3"]), (30, ["2", "3"], ["1"])],
+)
+@pytest.mark.parametrize("as_drafts", [False, True])
+def test_a_part_that_was_paid_before_counts_for_its_own_transfer(
+    office, paid, goes, waits, as_drafts
+):
+    plan = plan_of(office)
+    with office.event("confirm") as book:
+        confirm(book, plan, Request(payments=[Made(2, ("Ash", "Birch", "EUR"), paid * 100, 1)]))
+    if as_drafts:
+        office.write_drafts(plan)
+        assert sum(x.settled_minor for x in office.book.instructions.values()) == paid * 100
+    released = office.release(plan)
+    assert sorted(by_invoice(released.sent)) == goes
+    assert list(by_invoice(planned for planned, _ in released.kept_back)) == waits
 
 
 def test_each_transfer_that_has_failed_twice_has_its_own_exception(office):
