@@ -253,8 +253,8 @@ def question_vanished(book: Book, credit: Credit, unlisted: Container[str]) -> N
         detail = (
             f"The credit note {credit.id!r} that {credit.creditor!r} gave {credit.debtor!r} has "
             f"left the export, but no invoice fell by its {book.money(amount, credit.currency)}. "
-            "It is still applied. If an invoice's full amount was lowered in its place, it counts "
-            "twice until it is decided to be void."
+            "It is still applied. If an earlier export lowered a full amount in its place, it "
+            "counts twice until it is decided to be void."
         )
         record = ExceptionRecord("", CREDIT_NOTE, subject_of(credit), detail, *credit.pair, amount)
         book.raise_exception(record, amount, book.event.number)

@@ -234,13 +234,14 @@ def _is_odd(book: Book, invoice_id: str, row: Row) -> bool:
 
 
 def _falls(book: Book, rows: Mapping[str, Row]) -> dict[str, int]:
-    """By how much the rows' open amounts are below the last ones, by invoice id."""
+    """By how much the rows' amounts are below the last ones, by invoice id."""
     both = ((book.invoices[invoice_id], row) for invoice_id, row in rows.items())
     return {
         invoice.id: invoice.exported_minor - row.amount_minor
         for invoice, row in both
-        if row.is_open_amount and row.amount_minor < invoice.exported_minor
-        if not _is_older(row, invoice)
+        if row.amount_minor < invoice.exported_minor and not _is_older(row, invoice)
+        # A full amount of nothing is a withdrawal.
+        if row.amount_minor or row.is_open_amount
     }
 
 

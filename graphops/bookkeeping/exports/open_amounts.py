@@ -7,6 +7,7 @@ is taken as news if it can mean nothing else. Otherwise the invoice is held for 
 import datetime as dt
 
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.credit_notes import misplaced_notes
 from graphops.bookkeeping.exceptions import AMOUNT, LATE_REPORT, REOPENED, about_invoice
 from graphops.bookkeeping.movements import PAYMENT_KINDS, explain, of_kinds, total
 from graphops.bookkeeping.records import Difference, Invoice, Movement, Row
@@ -102,8 +103,14 @@ def _by_full_amount(book: Book, invoice: Invoice, row: Row) -> Invoice:
     change = row.amount_minor - invoice.exported_minor
     if not change:
         return invoice
+    used = {note.id for note in misplaced_notes(book, [invoice.id])}
+    credits = [move for move in of_kinds(invoice.unposted, "credit") if move.key in used]
+    if change == total(credits):
+        # The notes have left the export, and the lower amount stands in their place.
+        unposted = tuple(move for move in invoice.unposted if move not in credits)
+        return invoice._replace(exported_minor=row.amount_minor, unposted=unposted)
     own = of_kinds(invoice.unposted, *PAYMENT_KINDS, "set_off")
-    is_ours = explain(own, change) is not None
+    is_ours = explain([*own, *credits], change) is not None
     if is_ours and row.as_of:
         return _by_dated_amount(book, invoice, row, row.as_of)
     if is_ours or (row.may_be_balance and own) or (row.as_of and _settled_by(invoice, row.as_of)):

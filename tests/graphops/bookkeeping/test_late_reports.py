@@ -159,6 +159,31 @@ def test_an_old_export_does_not_undo_a_note_that_was_used(story):
         assert (story.open, story.exceptions) == ({"a": 700}, [])
 
 
+@pytest.mark.parametrize("used", [{"a": 700, "b": 2000}, {"a": 1000, "b": 1700}])
+@pytest.mark.parametrize("leaves_first", [False, True])
+def test_a_note_counts_once_when_a_full_amount_falls_in_its_place(story, used, leaves_first):
+    story.export(a=1000, b=2000, note=-300, is_open=False)
+    if leaves_first:
+        story.export(a=1000, b=2000, is_open=False)
+    for _ in range(2):
+        story.export(**used, is_open=False)
+        assert (story.open, story.exceptions) == (used, [])
+
+
+def test_a_full_amount_that_falls_beside_a_listed_note_is_a_correction(story):
+    story.export(a=1000, note=-300, is_open=False)
+    story.export(a=700, note=-300, is_open=False)
+    assert (story.open, story.exceptions) == ({"a": 400}, [])
+
+
+def test_a_full_amount_that_falls_by_a_used_note_and_a_payment_is_held(story):
+    story.export(a=1000, note=-300, is_open=False)
+    story.paid(story.plan(None, TUESDAY), 200)
+    story.export(a=500, is_open=False)
+    assert story.open == {"a": 500}
+    assert "amount" in story.exceptions
+
+
 def test_a_note_that_vanishes_a_second_time_is_asked_about_again(story):
     for _ in range(2):
         story.export(a=1000, note=-300)
