@@ -47,8 +47,11 @@ def surplus_text(position: DealPosition) -> str:
         f"{format_money(abs(amount), code, position.decimals)} {'bought' if amount > 0 else 'sold'}"
         for code, amount in sorted(position.surplus.items())
     ]
-    listed = " and ".join(amounts)
-    return f"Beyond what is needed: {listed}. The next plan counts that." if amounts else ""
+    text = f"Beyond what is needed: {' and '.join(amounts)}. The next plan counts that."
+    lacking = {need.currency for need in position.needs if need.side == "buy"}
+    if oversold := sorted(code for code in lacking if position.surplus.get(code, 0) < 0):
+        text += f" The pay-outs lack that {' and '.join(oversold)}, unless it is bought back too."
+    return text if amounts else ""
 
 
 def _listing(deals: Sequence[Deal], position: DealPosition) -> list[str]:

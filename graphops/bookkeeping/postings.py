@@ -14,6 +14,7 @@ from graphops.bookkeeping import exceptions as kinds
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.closing_records import Deal, Posting, PostingKind, PostingSheet
 from graphops.bookkeeping.movements import joined_shares
+from graphops.bookkeeping.netting.revaluation import revalued_by_event
 from graphops.bookkeeping.party_names import Names
 from graphops.bookkeeping.plan_rates import PlanRates
 from graphops.bookkeeping.records import (
@@ -164,6 +165,9 @@ def _with_exchange(lines: list[_Line]) -> list[_Line]:
 def _deals(book: Book) -> Iterator[_Entry]:
     for deal in book.deals.changes()[1]:
         yield "deal", deal.date, _with_exchange(_dealing(book, deal, -1 if deal.reversed_by else 1))
+    for (centre, day, base), gain in revalued_by_event(book).items():
+        line = Names.of(book.modes).party(centre), GAIN, "", "", base, -gain
+        yield "deal", day, _with_exchange([line])
 
 
 def _dealing(book: Book, deal: Deal, sign: int) -> list[_Line]:

@@ -4,7 +4,6 @@ import datetime as dt
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from fractions import Fraction
-from itertools import islice
 from typing import NamedTuple
 
 from graphops.bookkeeping.book import Book
@@ -38,10 +37,10 @@ def store_deals(
     book: Book, rows: Sequence[tuple[str, Deal]], latest: PlanRecord | None
 ) -> list[Deal]:
     """Store those that are new, and return them. Each row has its place in its file."""
-    rounds, stored = _rounds_dealt_for(book, latest), []
+    ahead = list(_rounds_ahead(book, latest))
+    rounds, stored = _rounds_dealt_for(book, ahead[:1]), []
     days = {of.date for of in rounds}.union(latest.dates if latest else ())
     book.decimals = {**(latest.decimals if latest else {}), **book.decimals}
-    ahead = list(_rounds_ahead(book, latest))
     earlier = {(deal.date, deal.legs): deal for deal in standing_deals(book)}
     for place, deal in rows:
         known = book.deals.where("id", deal.id)
@@ -70,10 +69,10 @@ def store_deals(
     return stored
 
 
-def _rounds_dealt_for(book: Book, latest: PlanRecord | None) -> list[Round]:
+def _rounds_dealt_for(book: Book, upcoming: Iterable[Round]) -> list[Round]:
     """Those that have ended and the next one, with rates, the latest of each day, by their days."""
     ended = (of for of in book.rounds.all() if of.status != "open")
-    rounds = [*sorted(ended, key=lambda of: of.opened_by), *islice(_rounds_ahead(book, latest), 1)]
+    rounds = [*sorted(ended, key=lambda of: of.opened_by), *upcoming]
     by_day = {of.date: of for of in rounds if of.centre and of.worth}
     if not by_day:
         cause = f"The book {book.name!r} has no plan in which a centre exchanges currencies."
@@ -170,19 +169,25 @@ def still_to_deal(book: Book, latest: PlanRecord | None) -> tuple[list[Need], di
 
 
 def _unused(book: Book, uses: Callable[[Round], bool]) -> Counter[str]:
-    """A round uses only the deals up to its own, so one with none entered takes no later one's."""
-    # On one day, the deals come before the rounds.
-    steps = [(deal.for_day, False, Counter(dict(deal.legs))) for deal in standing_deals(book)]
-    rounds = filter(uses, book.rounds.all() if steps else ())
-    steps += [(of.date, True, of.taken_in()) for of in rounds if of.worth]
-    dealt: Counter[str] = Counter()
-    for _, is_round, amounts in sorted(steps, key=lambda step: step[:2]):
-        for currency, amount in amounts.items():
-            if is_round:
+    deals, dealt = book.deals.all(), Counter[str]()
+    for step in in_order(deals, (of for of in book.rounds.all() if uses(of)) if deals else ()):
+        if isinstance(step, Deal):
+            dealt.update(dict(step.legs))
+        elif step.worth:
+            for currency, amount in step.taken_in().items():
                 use_up(dealt, currency, amount)
-            else:
-                dealt[currency] += amount
     return dealt
+
+
+def in_order(deals: Iterable[Deal], rounds: Iterable[Round]) -> list[Deal | Round]:
+    """The deals that stand and the rounds, with each round after the deals that it may use.
+
+    Those are the deals up to its own, so a round with none entered takes no later one's.
+    """
+    steps: list[Deal | Round] = [*(deal for deal in deals if not deal.reversed_by), *rounds]
+    return sorted(
+        steps, key=lambda x: (x.for_day, 0) if isinstance(x, Deal) else (x.date, x.opened_by)
+    )
 
 
 def _rounds_ahead(book: Book, latest: PlanRecord | None) -> Iterator[Round]:

@@ -103,6 +103,7 @@ def test_after_a_failed_round_only_what_is_left_is_asked_for(treasury, centre):
     centre.plan(TUE)
     assert centre.asked_for == [("buy", "250.00")]
     assert f"{WED}  buy  250.00 USD" in treasury("deals")
+    assert "The pay-outs lack that USD" in centre.deal(f"FX-2,{WED},EUR,1000.00,USD,1250.00")
 
 
 @pytest.mark.slow

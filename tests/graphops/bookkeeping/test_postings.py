@@ -12,6 +12,7 @@ from graphops.bookkeeping import confirmation, reversal, rulings
 from graphops.bookkeeping.closing_records import Deal
 from graphops.bookkeeping.exports.loading import load_rows
 from graphops.bookkeeping.netting import deals
+from graphops.bookkeeping.plan_rates import PlanRates
 from graphops.bookkeeping.planning import plan_record
 from graphops.bookkeeping.records import Row, RunState
 from graphops.bookkeeping.reported import Request
@@ -98,15 +99,21 @@ class Group:
             (*draw.sample(parties, 2), draw.randint(1, 10 ** draw.randint(1, 9)), code)
             for code in codes * 4
         ]
-        homes = {party: draw.choice(codes) for party in parties} if mode == "centre" else {}
+        self.homes = {party: draw.choice(codes) for party in parties} if mode == "centre" else {}
         rates = None if mode == "pairs" else RATES
-        ledger = group_of(self.debts, homes=homes, rates=rates)
+        ledger = group_of(self.debts, homes=self.homes, rates=rates)
         self.verified = netted(ledger, mode)
         self.plan = plan_record(self.verified.plan, ledger, "run")
         office.book.decimals = dict(DECIMALS)
         rows = [Row(f"L{n}", *x[:2], x[3], x[2], f"L{n}") for n, x in enumerate(self.debts)]
         self.do("load", lambda book: load_rows(book, rows, replace=False))
         office.book.runs["run"] = RunState("run", 0, office.book.version, is_latest=True)
+
+    def plan_again(self, rates):
+        ledger, book = group_of(self.debts, homes=self.homes, rates=rates), self.office.book
+        self.plan = plan_record(netted(ledger, "centre").plan, ledger, "later")
+        book.runs["run"] = book.runs["run"]._replace(is_latest=False)
+        book.runs["later"] = RunState("later", 0, book.version, is_latest=True)
 
     def do(self, kind, change):
         with self.office.event(kind) as book:
@@ -199,6 +206,33 @@ def test_the_centres_currencies_come_to_its_gain_or_loss_and_its_rounding(office
     assert Counter(group.balances(CENTRE, "bank")) == Counter(USD=gain + rounding)
     assert group.balances(CENTRE, "exchange", "netting centre") == {}
     assert deals.still_to_deal(office.book, group.plan) == ([], {})
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_deals_that_a_later_plan_uses_at_other_rates_leave_nothing_on_exchange(office, seed):
+    group = Group(office, seed, "centre")
+    group.deal("early")
+    at_first = group.balances(CENTRE, "exchange gain or loss")
+    moved = {
+        code: rate * (1 if code == "USD" else Decimal(group.draw.choice((95, 99, 102))) / 100)
+        for code, rate in RATES.per_base.items()
+    }
+    group.plan_again(Rates(per_base=moved))
+    group.deal("late")
+    with_late = group.balances(CENTRE, "exchange gain or loss")
+    group.confirm()
+    group.undo()
+    assert group.balances(CENTRE, "exchange gain or loss") == with_late
+    group.confirm()
+    assert group.balances(CENTRE, "exchange gain or loss") not in (at_first, with_late)
+    # What was dealt beyond the later plan's need stays on `exchange`, at that plan's rates.
+    rates, left = (
+        PlanRates.of(office.book, group.plan.worth.items()),
+        group.balances(CENTRE, "exchange"),
+    )
+    assert abs(sum(amount * rates.worth[code] for code, amount in left.items())) < len(moved)
+    left.pop("USD", None)
+    assert {code: -x for code, x in left.items()} == deals.still_to_deal(office.book, group.plan)[1]
 
 
 def test_a_deal_that_may_be_swapped_or_repeated_is_warned_of(office):
