@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphops.errors import InputError
@@ -13,6 +14,7 @@ from graphops.files.read.values.currencies import Money, to_minor_units
 from graphops.files.read.values.dates import read_as_of, read_dates
 from graphops.files.read.values.names_and_flags import check_names, fold_names, read_periods
 from graphops.messages import counted, quoted, some
+from graphops.policy import Settlement
 
 
 def without_total(table: Table, sides: list[Text]) -> Table:
@@ -85,6 +87,8 @@ def note_unused_rows(money: Money, names: Text, currencies: set[str]) -> None:
     """Report the rows that no plan will use, with the party that each may have meant."""
     table = money.table
     unknown = ~flags(pc.is_in(table["entity"], names.combine_chunks())) & ~table.faulty
+    # A centre has cash, and is no party to any invoice.
+    unknown &= flags(pc.not_equal(table["entity"], pa.scalar(Settlement().centre)))
     if unknown.any():
         strangers = table["entity"].filter(unknown)
         meant = pc.index_in(fold_names(strangers), fold_names(names).combine_chunks())

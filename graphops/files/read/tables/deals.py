@@ -19,14 +19,7 @@ from graphops.files.read.values import words
 from graphops.files.read.values.amounts import read_amounts
 from graphops.files.read.values.currencies import read_money, to_minor_units
 from graphops.files.read.values.dates import read_dates
-from graphops.files.read.values.names_and_flags import check_names
-
-_DEALT = (
-    *("", "done", "dealt", "traded", "executed", "filled", "confirmed", "verified", "matched"),
-    *("booked", "posted", "approved", "active", "live", "open", "unsettled", "complete"),
-    *("completed", "matured", "ok", "ausgefuhrt", "bestatigt", "gebucht", "offen"),
-)
-_NOT_DEALT = ("rejected", "expired", "failed", "quote", "quoted", "indicative")
+from graphops.files.read.values.names_and_flags import ROUNDED, are_rounded, check_names
 
 
 def read_deals(
@@ -46,6 +39,7 @@ def read_deals(
             "Call it 'date', or name it with --column date=HEADER."
         )
     check_names(table, "deal_id")
+    table.refuse_cells(are_rounded(table["deal_id"]), "deal_id", f"is {ROUNDED}.")
     deals = pd.DataFrame({"id": to_series(table["deal_id"]), "date": read_dates(table, date)})
     table.refuse_cells(deals["date"].isna().to_numpy() & ~table.faulty, date, "is no date.")
     # What is sold may show the decimal mark that what is bought leaves open.
@@ -68,30 +62,32 @@ def _only_dealt(table: Table) -> Table:
     for other in table.unread:
         if hints.subject_of(other.header) == "status":
             table.adopt("status", other)
+    known = words.with_meanings(words.DEAL_STATUSES, table.options.meanings)
     said = {}
     for role in table.roles_like("status"):
         cells, index = distinct(table[role])
-        said[role] = np.array([_standing(table.headers[role], x) for x in cells], np.str_)[index]
+        meanings = [_standing(known, table.headers[role], cell) for cell in cells]
+        said[role] = np.array(meanings, np.str_)[index]
     is_void = np.zeros(len(table), dtype=np.bool_)
     for column in said.values():
         is_void |= column == "void"
     for role, column in said.items():
-        cause = "does not say whether the deal was made. Write 'done' or 'cancelled'."
+        cause = (
+            "does not say whether the deal was made. Write 'done' or 'cancelled', or give "
+            "--meaning WORD=open or WORD=void."
+        )
         table.refuse_cells((column == "") & ~is_void, role, cause)
     text = "skipped {} as cancelled or not dealt. If the book has such a deal, reverse it"
     table.findings.note_rows(table.rows[is_void], text)
     return table.where(~is_void)
 
 
-def _standing(header: str, cell: str) -> str:
-    """Whether the deal is `dealt` or `void`, or "" if the word leaves that open."""
-    word, if_yes = words.word_key(cell), words.status_of_header(header)
-    if if_yes:
+def _standing(known: words.Vocabulary, header: str, cell: str) -> str:
+    """Whether the deal is `open`, `paid` or `void`, or "" if the word does not say."""
+    if if_yes := words.status_of_header(header):
         is_marked = words.FLAGS.get(cell.casefold(), bool(cell))
-        return "void" if if_yes == "void" and is_marked else "dealt"
-    if words.STATUSES.get(word) == "void" or word in _NOT_DEALT:
-        return "void"
-    return "dealt" if word in _DEALT or words.STATUSES.get(word) == "paid" else ""
+        return "void" if if_yes == "void" and is_marked else "open"
+    return words.look_up(known, cell) if words.word_key(cell) else "open"
 
 
 def _side(

@@ -28,6 +28,7 @@ from graphops.files.read.values.names_and_flags import (
     read_periods,
     read_seniority,
     read_weights,
+    warn_of_rounded,
 )
 from graphops.files.read.values.number_series import find_credit_series
 from graphops.references import structured_reference
@@ -79,6 +80,7 @@ def read_entries(table: Table) -> Entries:
         check_names(table, role)
     if "id" in table:
         check_names(table, "id", optional=True)
+        warn_of_rounded(table, "id")
     money = read_money(table)
     written = money.amounts["amount"].polarity
     if (written >= 0).all() or (written <= 0).all():

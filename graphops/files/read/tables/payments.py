@@ -20,6 +20,7 @@ from graphops.files.read.values.names_and_flags import (
     check_names,
     check_parties_differ,
     read_periods,
+    warn_of_rounded,
 )
 from graphops.money import require_within_limit
 
@@ -44,6 +45,7 @@ def read_payments(
     payments["reference"] = ""
     if "reference" in table:
         check_names(table, "reference", optional=True)
+        warn_of_rounded(table, "reference")
         payments["reference"] = to_series(table["reference"])
     table.findings.note_rows(table.rows[amount == 0], "skipped {} with an amount of zero")
     payments = _checked(table, payments)

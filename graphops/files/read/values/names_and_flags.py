@@ -20,12 +20,13 @@ from graphops.files.read.formats.arrow_text import (
 from graphops.files.read.table import Table
 from graphops.files.read.values.amounts import read_numbers
 from graphops.files.read.values.words import FLAGS
-from graphops.messages import quoted
+from graphops.messages import counted, quoted
 from graphops.policy import MAX_PERIODS
 
 _NOT_BLOCKED = ("", "none", "null", "n/a", "free", "free for payment", "not blocked", "frei")
 _HOLD_CODE = r"\w{1,4}"
 _SPREADSHEET_ERROR = r"^#(N/A|NV|(REF|VALUE|DIV/0|NUM|NULL|SPILL|WERT|BEZUG)!|NAME\?)$"
+ROUNDED = "a long number that a spreadsheet has rounded"
 
 
 def check_names(table: Table, role: str, *, optional: bool = False) -> None:
@@ -42,6 +43,19 @@ def check_names(table: Table, role: str, *, optional: bool = False) -> None:
         table.refuse_cells(matches(text, r"[\p{Cc}\x{fffd}-\x{ffff}]"), role, cause)
     if low <= ord("#") and pc.any(pc.starts_with(text, "#")).as_py():
         table.refuse_cells(matches(text, _SPREADSHEET_ERROR), role, "is an error, not a name.")
+
+
+def are_rounded(ids: Text) -> Flags:
+    """Whether each looks like `1.23457E+11`. Such an id would pass for a new one."""
+    has_exponent = flags(pc.match_substring(ids, "E+"))
+    return matches(ids, r"^\d(?:[.,]\d+)?E\+\d\d$") if has_exponent.any() else has_exponent
+
+
+def warn_of_rounded(table: Table, role: str) -> None:
+    if len(found := np.flatnonzero(are_rounded(table[role]))):
+        more = f", and so for {counted(len(found) - 1, 'more row')}" if len(found) > 1 else ""
+        cause = table.describe_cell(role, found[0], f"is {ROUNDED}{more}.")
+        table.findings.warn(f"row {table.rows[found[0]]}: {cause} It may count twice.")
 
 
 def check_parties_differ(table: Table, is_debt: Flags, debtor: Text, creditor: Text) -> None:

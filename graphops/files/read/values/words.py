@@ -41,6 +41,15 @@ STATUSES = _vocabulary(
     "pending approval, unapproved, submitted, gesperrt, strittig, bloqué, bloquée, en litige, "
     "litige, bloqueada, bloqueado, en disputa, bloccata, contestata, betwist, geblokkeerd",
 )
+# An invoice that is `pending` is owed, but such a deal may never be made.
+DEAL_STATUSES = {word: x for word, x in STATUSES.items() if x in ("paid", "void")} | dict(
+    _vocabulary(
+        open="done, dealt, traded, executed, filled, confirmed, verified, matched, booked, posted, "
+        "approved, active, live, open, unsettled, complete, completed, matured, ok, ausgeführt, "
+        "bestätigt, gebucht, offen",
+        void="rejected, expired, failed, quote, quoted, indicative",
+    )
+)
 # Words that say a debt is not to be paid, wherever they stand. `Draft` and `Closed` do not.
 CERTAIN_STATUSES = {
     word

@@ -2,7 +2,7 @@ import pytest
 
 from graphops.errors import InputError
 from graphops.files.chart_of_accounts import read_chart
-from graphops.files.read import read_deals, read_ledger
+from graphops.files.read import ReadOptions, read_deals, read_ledger
 
 DECIMALS = {"EUR": 2, "USD": 2, "JPY": 0}
 HEADER = "id,date,buy_currency,buy_amount,sell_currency,sell_amount"
@@ -57,6 +57,7 @@ def test_either_amount_may_show_the_decimal_mark(saved):
         ("2,2030-01-31,EUR,1,EUR,1", "the same currency"),
         ("2,2030-01-31,USD,0,EUR,1", "not above zero"),
         ("2,2030-01-31,JPY,1.5,EUR,1", "1.5"),
+        ("1.23457E+11,2030-01-31,USD,6,EUR,4", "a spreadsheet has rounded"),
         ("2,,USD,1,EUR,1", "date is missing"),
         ("1,2030-01-31,USD,6,EUR,4", "another deal above"),
     ],
@@ -71,6 +72,30 @@ def test_a_deal_that_may_not_have_been_made_is_refused(saved, status):
     rows = "1,2030-01-31,USD,5,EUR,4,Done", f"2,2030-01-31,USD,5,EUR,4,{status}"
     with pytest.raises(InputError, match=f"row 3: .*'{status}' does not say whether"):
         read_deals(saved(f"{HEADER},Deal status", *rows), DECIMALS)
+
+
+def test_a_status_takes_the_meaning_that_it_is_given(saved):
+    rows = "1,2030-01-31,USD,5,EUR,4,Amended", "2,2030-01-31,USD,5,EUR,4,Lapsed"
+    options = ReadOptions(meanings={"amended": "open", "Lapsed": "void"})
+    assert read_deals(saved(f"{HEADER},Status", *rows), DECIMALS, options)[0]["id"].tolist() == [
+        "1"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("number", "is_rounded"),
+    [("1.23457E+11", True), ("1,2E+15", True), ("1E+11", True), ("RE+11", False)],
+)
+def test_an_invoice_number_that_a_spreadsheet_has_rounded_is_warned_of(saved, number, is_rounded):
+    reading = read_ledger(saved("id,debtor,creditor,amount", "7,A,B,5", f'"{number}",A,B,5'))
+    warnings = [note for note in reading.coded_notes() if note.is_warning]
+    assert [f"row 3: the id '{number}'" in str(note) for note in warnings] == [True] * is_rounded
+
+
+def test_the_centres_cash_is_no_unknown_partys(saved, tmp_path):
+    (cash := tmp_path / "cash.csv").write_text("entity,cash\nA,1\nB,1\nNetting centre,1\nZ,1\n")
+    (note,) = read_ledger(saved("debtor,creditor,amount", "A,B,5"), cash).notes
+    assert "matches 1 row: 'Z'" in note
 
 
 def test_the_closest_row_of_a_chart_gives_the_code(saved):
