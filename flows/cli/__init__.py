@@ -1,5 +1,6 @@
 """The `clearing` command. A command's module is imported only when it is called."""
 
+import datetime as dt
 import errno
 import gc
 import io
@@ -10,7 +11,7 @@ import sys
 from functools import partial
 from importlib.metadata import version
 
-from cyclopts import App, CycloptsError, Group, UnusedCliTokensError
+from cyclopts import App, CoercionError, CycloptsError, Group, UnusedCliTokensError
 
 from graphops.errors import ClearingError, InputError
 
@@ -122,7 +123,8 @@ def main(arguments: list[str] | None = None) -> int:
         cause = f"Unexpected {extra}. Give it its flag, or quote a value that has spaces."
         return _fail(cause, InputError.exit_code)
     except CycloptsError as error:
-        return _fail(error, InputError.exit_code)
+        is_date = isinstance(error, CoercionError) and error.target_type is dt.date
+        return _fail(f"{error} Write it as YYYY-MM-DD." if is_date else error, InputError.exit_code)
     except ClearingError as error:
         from flows.text.front_ends import COMMAND_LINE
 

@@ -48,6 +48,7 @@ def test_files_go_to_files_with_no_server_and_no_prefect(tmp_path):
         (HEADER + "1,A,B,5\n", ["--periods", "0"], "periods"),
         (HEADER + "1,A,B,5\n", ["--compression", "best"], "greedy"),
         (HEADER + "1,A,B,5\n", ["--cash", "nowhere.csv"], "nowhere.csv"),
+        (HEADER + "1,A,B,5\n", ["--start-date", "31.03.2027"], "YYYY-MM-DD"),
         (HEADER + "1,A,B,5\n", ["cash.csv"], "Unexpected 'cash.csv'. Give it its flag"),
     ],
 )
