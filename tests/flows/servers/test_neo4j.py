@@ -16,6 +16,7 @@ from graphops.store.errors import TransientStoreError
 from tests.support.books import chain, confirm, load_ledger, open_amounts, plan_book, run_book
 from tests.support.builders import MONDAY, ledger_of
 from tests.support.killed import failing_at_commit
+from tests.support.web import free_port
 
 
 @pytest.fixture
@@ -25,7 +26,9 @@ def settings(tmp_path, monkeypatch):
     monkeypatch.setenv("CLEARING_HOME", str(tmp_path / "a home"))
     monkeypatch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
     (tmp_path / "a home").mkdir()
-    (tmp_path / "a home" / "config.toml").write_text("[neo4j]\nbrowser = false\n")
+    # Another server may free the usual port, and a restart would then move there.
+    config = f"[neo4j]\nbrowser = false\nbolt_port = {free_port()}\n"
+    (tmp_path / "a home" / "config.toml").write_text(config)
     settings = load_settings()
     yield settings
     neo4j_server(settings).stop()
