@@ -12,7 +12,7 @@ from graphops.calendar import Timetable
 from graphops.cut_off import is_after_cut_off
 from graphops.messages import some
 from graphops.money import format_money
-from graphops.plan import BELOW_LEAST_TRANSFER, Plan
+from graphops.plan import BELOW_LEAST_TRANSFER, NOT_WORTH_FEE, Plan
 from graphops.verify import VerifiedPlan
 
 
@@ -82,13 +82,16 @@ def not_yet_due(verified: VerifiedPlan) -> Flags:
 
 
 def stranded(verified: VerifiedPlan) -> list[Doubt]:
-    """For each pair, what is due within the plan and can never reach the least transfer."""
+    """For each pair, what is due and too small to be sent, however long it waits."""
     plan, owed = verified.plan, verified.ledger.liabilities
     if "obstacle" not in plan.statement:
         return []
-    later = owed.loc[owed["due_date"] > pd.Timestamp(plan.dates[-1]), "id"]
-    rows = plan.statement[plan.statement["obstacle"] == BELOW_LEAST_TRANSFER]
-    rows = rows[~rows["id"].isin(later)]
+    is_stranded = np.zeros(len(plan.statement), np.bool_)
+    # What falls due later in the plan may be worth its fee by then.
+    for obstacle, day in ((BELOW_LEAST_TRANSFER, plan.dates[-1]), (NOT_WORTH_FEE, plan.dates[0])):
+        is_later = plan.statement["id"].isin(owed.loc[owed["due_date"] > pd.Timestamp(day), "id"])
+        is_stranded |= ((plan.statement["obstacle"] == obstacle) & ~is_later).to_numpy()
+    rows = plan.statement[is_stranded]
     numbers, found = verified.ledger.numbers, defaultdict(list)
     for row in rows.to_dict("records"):
         found[row["debtor"], row["creditor"], row["currency"]].append(row)
@@ -96,10 +99,12 @@ def stranded(verified: VerifiedPlan) -> list[Doubt]:
     for (debtor, creditor, currency), invoices in found.items():
         amount = sum(row["remaining_minor"] for row in invoices)
         names = some((repr(numbers.get(row["id"], row["id"])) for row in invoices), len(invoices))
+        is_for_fee = invoices[0]["obstacle"] == NOT_WORTH_FEE
+        cause = "not worth a transfer's fee" if is_for_fee else "below the least transfer"
         detail = (
             f"{debtor!r} owes {creditor!r} {format_money(amount, currency, plan.decimals)} that is "
-            f"due, on {names}, but is below the least transfer. It waits for more invoices, unless "
-            "it is paid by hand or written off."
+            f"due, on {names}, but is {cause}. It waits for more invoices, unless it is paid by "
+            "hand or written off."
         )
         doubts.append(Doubt(BELOW_LEAST_TRANSFER, detail, debtor, creditor, currency, "", amount))
     return doubts

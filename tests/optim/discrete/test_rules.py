@@ -111,6 +111,15 @@ def test_a_least_transfer_strands_only_what_is_due():
     assert [(x.creditor, x.amount_minor) for x in stranded(verified)] == [("B", 300)]
 
 
+def test_a_fee_strands_only_what_is_overdue_and_no_later_day_would_send():
+    debts = [("A", "B", 900, due("01-01")), ("A", "C", 900, due("01-15")), ("A", "D", 900_00)]
+    policy = treasury_policy().model_dump(exclude_defaults=True)
+    verified = plan_of(ledger_of(debts, {"A": 9000_00}), periods=10, **policy)
+    assert column(verified, "obstacle") == ["not-worth-fee", "not-worth-fee", ""]
+    (doubt,) = stranded(verified)
+    assert "'B' 9.00 EUR that is due, on 'L0', but is not worth a transfer's fee" in doubt.detail
+
+
 @pytest.mark.parametrize("mode", ["pairs", "centre"])
 @pytest.mark.parametrize("due_by", ["month-end", "2030-01-31"])
 def test_what_is_due_after_the_cut_off_is_left_out_of_everything(due_by, mode):
