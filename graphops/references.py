@@ -15,7 +15,7 @@ def structured_reference(text: str) -> str:
 
     Raises ValueError if its check digits are wrong.
     """
-    reference = "".join(text.split()).upper()
+    reference = folded(text)
     if is_qr_reference(reference):
         digits = map(int, reference)
         is_right = reduce(lambda carry, digit: _QR_CARRIES[(carry + digit) % 10], digits, 0) == 0
@@ -26,6 +26,10 @@ def structured_reference(text: str) -> str:
     if not is_right:
         raise ValueError("has wrong check digits.")
     return reference
+
+
+def folded(text: str) -> str:
+    return "".join(text.split()).upper()
 
 
 def is_qr_reference(reference: str) -> bool:

@@ -99,8 +99,7 @@ def _book(book: Book, plan: PlanRecord, due: Due, request: Request) -> Payment:
     payment = due.payment._replace(keeps_cash=request.keep_cash)
     if due.instruction:
         return settle(book, book.instructions[due.instruction.id], payment)
-    unpaid = split_shares(due.planned.shares, due.confirmed_before)[1] if due.planned else ()
-    shares = split_shares(unpaid, payment.amount_minor)[0]
+    shares = split_shares(due.planned.shares if due.planned else (), payment.amount_minor)[0]
     return book_payment(book, payment, shares, is_before_plan=payment.date < plan.start_date)
 
 

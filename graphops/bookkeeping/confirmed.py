@@ -16,6 +16,14 @@ def confirmed_amounts(book: Book, run_id: str) -> Counter[tuple[int, Pair]]:
     return +amounts
 
 
+def placed_amounts(book: Book, plan: PlanRecord) -> Counter[tuple[int, str]]:
+    """The same by period and invoice, if a payment of the plan may go as several transfers."""
+    placed = Counter[tuple[int, str]]()
+    for made in book.payments.where("run_id", plan.id) if plan.references else ():
+        placed.update({(made.period, name): share for name, share in made.shares})
+    return placed
+
+
 def transfers_with_paid(
     book: Book, plan: PlanRecord, payments: Iterable[PlannedPayment]
 ) -> Iterator[tuple[PlannedPayment, int]]:
@@ -23,9 +31,7 @@ def transfers_with_paid(
 
     Where a payment goes as several, each has what was booked on its own invoices.
     """
-    confirmed, placed = confirmed_amounts(book, plan.id), Counter[tuple[int, str]]()
-    for made in book.payments.where("run_id", plan.id) if plan.references else ():
-        placed.update({(made.period, name): share for name, share in made.shares})
+    confirmed, placed = confirmed_amounts(book, plan.id), placed_amounts(book, plan)
     for planned in payments:
         for transfer in plan.transfers_for([planned]):
             paid = confirmed[planned.period, planned.pair]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, NoReturn
 
 from graphops.bookkeeping.book import Book
-from graphops.bookkeeping.confirmed import confirmed_amounts
+from graphops.bookkeeping.confirmed import confirmed_amounts, placed_amounts
 from graphops.bookkeeping.instructions import describe, instructions_of
 from graphops.bookkeeping.movements import falls_since, split_shares, total
 from graphops.bookkeeping.payments import payment_of
@@ -22,6 +22,7 @@ from graphops.bookkeeping.records import (
 from graphops.errors import InputError
 from graphops.messages import some
 from graphops.money import format_minor
+from graphops.references import by_reference, folded
 
 _LONGEST_REFERENCE = 1000
 # The statuses of a payment that may yet be made, by how likely that is.
@@ -68,7 +69,6 @@ class Due(NamedTuple):
     payment: Payment
     instruction: Instruction | None = None
     planned: PlannedPayment | None = None
-    confirmed_before: int = 0
 
     @property
     def is_in_flight(self) -> bool:
@@ -90,7 +90,7 @@ class Reported:
         self._open_parts: dict[tuple[int, Pair], list[Instruction]] = defaultdict(list)
         for sent in (sent for sent in parts if sent.status in _OPEN):
             self._open_parts[sent.period, sent.pair].append(sent)
-        self._confirmed = confirmed_amounts(book, plan.id)
+        self._confirmed, self._placed = confirmed_amounts(book, plan.id), placed_amounts(book, plan)
         # A payment that came back was still made, so reporting it again must not book it again.
         self._booked: dict[Pair, list[Payment]] = defaultdict(list)
         for payment in self._payments_concerned():
@@ -146,21 +146,16 @@ class Reported:
             elif was_kept_back or (sent and sent.status in ("cancelled", "rejected", "returned")):
                 unsent.append(describe(self._book, planned))
             elif sent and sent.status in _OPEN and self._is_split(planned):
-                self._require_unpaid(planned, confirmed)
+                self._require_unpaid(self._unpaid(planned))
                 drafts = self._open_parts[key]
                 due += [Due(payment_of(x)._replace(whole_period=True), x) for x in drafts]
             else:
-                self._require_unpaid(planned, confirmed)
+                self._require_unpaid(unpaid := self._unpaid(planned))
                 day = self._plan.dates[planned.period - 1]
                 rest = planned.amount_minor - confirmed
                 payment = Payment("", *planned.pair, rest, self._plan.id, planned.period, day)
                 due.append(
-                    Due(
-                        payment._replace(whole_period=True, role=planned.role),
-                        sent,
-                        planned,
-                        confirmed,
-                    )
+                    Due(payment._replace(whole_period=True, role=planned.role), sent, unpaid)
                 )
         if unsent:
             self._book.note(
@@ -173,7 +168,27 @@ class Reported:
     def _is_split(self, planned: PlannedPayment) -> bool:
         return len(list(self._plan.transfers_for([planned]))) > 1
 
-    def _require_unpaid(self, planned: PlannedPayment, confirmed: int) -> None:
+    def _unpaid(self, planned: PlannedPayment) -> PlannedPayment:
+        """The payment with only those of its shares that are not confirmed."""
+        shares = split_shares(planned.shares, self._confirmed[planned.period, planned.pair])[1]
+        if self._is_split(planned):
+            left = ((name, x - self._placed[planned.period, name]) for name, x in planned.shares)
+            shares = tuple(share for share in left if share[1] > 0)
+        return planned._replace(shares=shares)
+
+    def _taken_by(self, row: Made, planned: PlannedPayment) -> PlannedPayment:
+        """What the row pays of it: first the transfer that has its reference, or its amount."""
+        unpaid = self._unpaid(planned)
+        parts = by_reference(unpaid.shares, self._plan.references)
+        equal = (own for own in parts.values() if sum(x for _, x in own) == row.amount_minor)
+        named = parts.get(folded(row.reference)) if row.reference else None
+        first = dict(named or next(equal, []))
+        ordered = sorted(unpaid.shares, key=lambda share: share[0] not in first)
+        shares = split_shares(tuple(ordered), row.amount_minor)[0]
+        self._placed.update({(planned.period, name): share for name, share in shares})
+        return unpaid._replace(shares=shares)
+
+    def _require_unpaid(self, planned: PlannedPayment) -> None:
         """Refuse a whole period of a plan whose debts another plan's payments have met since."""
         book, planned_at = self._book, self._book.runs[self._plan.id].book_version
         others = [
@@ -181,7 +196,7 @@ class Reported:
             for payment in self._booked[planned.pair]
             if payment.run_id != self._plan.id and payment.book_version > planned_at
         ]
-        for name, share in split_shares(planned.shares, confirmed)[1] if others else ():
+        for name, share in planned.shares if others else ():
             invoice = book.invoice(name, planned.pair)
             falls = filter(falls_since(planned_at, None), invoice.unexplained if invoice else ())
             if invoice and invoice.open_minor - total(falls) < share:
@@ -238,7 +253,8 @@ class Reported:
             return False
         is_in_file = bool(sent and sent.status == "released" and sent.release and sent.message_id)
         is_whole = planned.role == "settle-up" or (planned.role == "payment" and is_in_file)
-        return is_whole and row.amount_minor != (sent or planned).amount_minor
+        wholes = planned, *self._open_parts.get((period, row.pair), ()), sent or planned
+        return is_whole and all(row.amount_minor != whole.amount_minor for whole in wholes)
 
     def _is_new(self, row: Made) -> bool:
         booked = self._booked[row.pair]
@@ -313,24 +329,28 @@ class Reported:
             return Due(payment._replace(run_id=sent.run_id, period=sent.period, date=day), sent)
         planned, before = self._planned.get(key), self._confirmed[key]
         self._require_planned(row, row.period, planned.amount_minor if planned else 0, before)
+        planned = planned and self._taken_by(row, planned)
         self._confirmed[key] += row.amount_minor
         if planned or plan.centre in row.pair[:2]:
             role = planned.role if planned else transfer_role(plan.centre, row.pair[0])
             payment = payment._replace(role=role)
-        return Due(payment, None, planned, before)
+        return Due(payment, None, planned)
 
     def _instruction_of(self, row: Made) -> Instruction | None:
         if sent := self._book.instructions.get(row.reference):
             if sent.pair != row.pair:
                 self._refuse(row, f"has the id of the payment of {describe(self._book, sent)}")
             return sent
+        key, reference = (row.period, row.pair), folded(row.reference)
+        parts = self._open_parts.get(key, [])
+        if named := [sent for sent in parts if reference and sent.reference == reference]:
+            return named[-1]
         fitting = [
             sent
             for sent in self._in_flight[row.pair]
             if sent.in_flight_minor - self._taken[sent.id] == row.amount_minor
         ]
-        key = row.period, row.pair
-        equal = (x for x in self._open_parts.get(key, ()) if self._rest(x) == row.amount_minor)
+        equal = (x for x in parts if self._rest(x) == row.amount_minor)
         own = next(equal, self._sent.get(key))
         if dated := [sent for sent in fitting if sent.date == row.date]:
             return own if own in dated else dated[0]

@@ -74,7 +74,13 @@ def test_a_row_with_the_payments_amount_stands_for_all_its_transfers(office):
 
 @pytest.mark.parametrize(
     ("paid", "goes", "waits"),
-    [(100, ["2", "3"], []), (120, ["3"], ["2"]), (170, [], ["3"]), (30, ["2", "3"], ["1"])],
+    [
+        (100, ["2", "3"], []),
+        (120, ["3"], ["2"]),
+        (170, [], ["3"]),
+        (30, ["2", "3"], ["1"]),
+        (50, ["1", "3"], []),
+    ],
 )
 @pytest.mark.parametrize("as_drafts", [False, True])
 def test_a_part_that_was_paid_before_counts_for_its_own_transfer(
@@ -89,6 +95,23 @@ def test_a_part_that_was_paid_before_counts_for_its_own_transfer(
     released = office.release(plan)
     assert sorted(by_invoice(released.sent)) == goes
     assert list(by_invoice(planned for planned, _ in released.kept_back)) == waits
+
+
+@pytest.mark.parametrize("amount", [100, 50, 20])
+@pytest.mark.parametrize("before", ["nothing", "drafts", "release"])
+def test_a_row_with_a_structured_reference_pays_that_invoice(tmp_path, before, amount):
+    office = Office(tmp_path)
+    office.export("1 Ash Birch 100", "2 Ash Birch 100", "3 Ash Birch 50")
+    plan = plan_of(office)
+    if before != "nothing":
+        (office.write_drafts if before == "drafts" else office.release)(plan)
+    made = Made(2, ("Ash", "Birch", "EUR"), amount * 100, 0, TUE, "rf71 2348 231")
+    for _ in range(2):
+        with office.event("confirm") as book:
+            confirm(book, plan, Request(payments=[made], allow_unplanned=amount == 100))
+        assert office.open == {"1": 100, "3": 50} | ({"2": 100 - amount} if amount < 100 else {})
+    office.confirm(plan)
+    assert (office.open, office.exceptions) == ({}, [])
 
 
 def test_each_transfer_that_has_failed_twice_has_its_own_exception(office):
