@@ -44,14 +44,14 @@ def position_text(position: DealPosition) -> str:
 
 def surplus_text(position: DealPosition) -> str:
     amounts = [
-        f"{format_money(abs(amount), code, position.decimals)} {'bought' if amount > 0 else 'sold'}"
+        ("is left with " if amount > 0 else "lacks ")
+        + format_money(abs(amount), code, position.decimals)
         for code, amount in sorted(position.surplus.items())
     ]
-    text = f"Beyond what is needed: {' and '.join(amounts)}. The next plan counts that."
-    lacking = {need.currency for need in position.needs if need.side == "buy"}
-    if oversold := sorted(code for code in lacking if position.surplus.get(code, 0) < 0):
-        text += f" The pay-outs lack that {' and '.join(oversold)}, unless it is bought back too."
-    return text if amounts else ""
+    text = f"Beside what its plan asks for, the centre {' and '.join(amounts)}."
+    return (
+        f"{text} Deal that too, or keep it for a plan that needs the opposite." if amounts else ""
+    )
 
 
 def _listing(deals: Sequence[Deal], position: DealPosition) -> list[str]:
@@ -80,8 +80,8 @@ def _needs(position: DealPosition) -> list[str]:
         )
         for need in position.needs
     )
-    first = "Still to be dealt:" if position.needs else "Nothing is left to deal."
-    return [first, *_indented(rows, (False, False, True)), *filter(None, [surplus_text(position)])]
+    lines = ["Still to be dealt:", *_indented(rows, (False, False, True))] if position.needs else []
+    return [*lines, *filter(None, [surplus_text(position)])] or ["Nothing is left to deal."]
 
 
 def _indented(rows: Iterable[Sequence[str]], numeric: Sequence[bool]) -> list[str]:

@@ -11,7 +11,10 @@ from graphops.bookkeeping.records import Instruction, Shares
 
 
 class AdviceLine(NamedTuple):
-    """A `payment`, an `invoice` that it pays, or one that is `netted` in its round."""
+    """A `payment`, an `invoice` that it pays, or one that is `netted` in its round.
+
+    A round that has failed has `reopened` its invoices, and the next counts what was `carried`.
+    """
 
     party: str
     release: int
@@ -61,9 +64,15 @@ def advices(
             yield AdviceLine(*head, "payment", *about)
             item, debts = "invoice", [sent]
             if sent.role != "payment":
-                of_party = (sent.run_id, sent.period), party
-                item, debts = "netted", [] if (of_party, sent.release) in told else netted[of_party]
-                told.add((of_party, sent.release))
+                key = sent.run_id, sent.period
+                if (key, party, sent.release) in told or not (of := book.rounds.get(key)):
+                    continue
+                told.add((key, party, sent.release))
+                item, debts = "reopened" if of.status == "failed" else "netted", netted[key, party]
+                for claim in (claim for claim in of.claims if claim.entity == party):
+                    ends = (of.centre, party) if claim.amount_minor > 0 else (party, of.centre)
+                    amount = abs(claim.amount_minor)
+                    yield AdviceLine(*head, "carried", *ends, "", claim.currency, amount)
             for debt in debts:
                 for name, share in shares[debt.id]:
                     number = book.invoices[name].number_for(party)

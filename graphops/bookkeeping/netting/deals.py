@@ -164,30 +164,44 @@ def still_to_deal(book: Book, latest: PlanRecord | None) -> tuple[list[Need], di
         for currency, amount in sorted(of.taken_in().items()):
             if currency != base and (left := use_up(dealt, currency, amount)):
                 needs.append(Need(of.date, "sell" if left > 0 else "buy", currency, abs(left)))
-    bases = {deal.base for deal in standing_deals(book)}
+    bases = {deal.base for deal in book.deals.all()}
     return needs, {code: amount for code, amount in dealt.items() if amount and code not in bases}
 
 
 def _unused(book: Book, uses: Callable[[Round], bool]) -> Counter[str]:
-    deals, dealt = book.deals.all(), Counter[str]()
-    for step in in_order(deals, (of for of in book.rounds.all() if uses(of)) if deals else ()):
-        if isinstance(step, Deal):
-            dealt.update(dict(step.legs))
-        elif step.worth:
-            for currency, amount in step.taken_in().items():
-                use_up(dealt, currency, amount)
-    return dealt
+    deals, position = book.deals.all(), Counter[str]()
+    for _, change in position_changes(deals, filter(uses, book.rounds.all()) if deals else ()):
+        position.update(change)
+    return position
 
 
-def in_order(deals: Iterable[Deal], rounds: Iterable[Round]) -> list[Deal | Round]:
-    """The deals that stand and the rounds, with each round after the deals that it may use.
+def position_changes(
+    deals: Iterable[Deal], rounds: Iterable[Round]
+) -> Iterator[tuple[Deal | Round, dict[str, int]]]:
+    """Each deal that stands and each round, in order, with what it adds to the centre's position.
 
-    Those are the deals up to its own, so a round with none entered takes no later one's.
+    A discharged round counts whole in the currencies that were dealt for it, so what it still
+    lacks stays on record. Otherwise it only uses up earlier deals: its own may never be entered.
     """
-    steps: list[Deal | Round] = [*(deal for deal in deals if not deal.reversed_by), *rounds]
-    return sorted(
-        steps, key=lambda x: (x.for_day, 0) if isinstance(x, Deal) else (x.date, x.opened_by)
-    )
+    steps: list[Deal | Round] = [*deals, *(of for of in rounds if of.worth)]
+    steps.sort(key=lambda x: (x.for_day, 0) if isinstance(x, Deal) else (x.date, x.opened_by))
+    position, entered = Counter[str](), set[str]()
+    for step in steps:
+        if isinstance(step, Deal):
+            entered.update(dict(step.legs))
+            if step.reversed_by:
+                continue
+            change = dict(step.legs)
+        else:
+            change = {
+                code: amount
+                if code in entered and step.status == "discharged"
+                else amount - use_up(position.copy(), code, amount)
+                for code, amount in step.taken_in().items()
+            }
+            entered.clear()
+        position.update(change)
+        yield step, change
 
 
 def _rounds_ahead(book: Book, latest: PlanRecord | None) -> Iterator[Round]:

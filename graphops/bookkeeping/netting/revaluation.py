@@ -7,10 +7,9 @@ from fractions import Fraction
 
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.closing_records import Deal
-from graphops.bookkeeping.netting.deals import in_order
+from graphops.bookkeeping.netting.deals import position_changes
 from graphops.bookkeeping.plan_rates import PlanRates
 from graphops.bookkeeping.round_records import Round
-from graphops.settlement.deal_sheet import use_up
 
 # By the centre, the round's day and the base.
 Gains = Counter[tuple[str, dt.date, str]]
@@ -34,12 +33,11 @@ def _discharged(rounds: Iterable[Round]) -> list[Round]:
 
 def _gains(book: Book, deals: Iterable[Deal], rounds: Iterable[Round]) -> Gains:
     # `exchanged` is worth nothing at the rates that it was last valued at.
-    dealt, exchanged, gains = Counter[str](), Counter[str](), Gains()
+    exchanged, gains = Counter[str](), Gains()
     last_known: dict[str, dict[str, Fraction]] = defaultdict(dict)
-    for step in in_order(deals, _discharged(rounds)):
+    for step, change in position_changes(deals, _discharged(rounds)):
         if isinstance(step, Deal):
-            dealt.update(dict(step.legs))
-            exchanged.update(dict(step.legs))
+            exchanged.update(change)
             exchanged[step.base] -= step.gain_minor
             continue
         own = PlanRates.of(book, step.worth)
@@ -50,8 +48,6 @@ def _gains(book: Book, deals: Iterable[Deal], rounds: Iterable[Round]) -> Gains:
             gain = sum(rates.in_base(*each) for each in held)
             gains[step.centre, step.date, rates.base] += gain
             exchanged[rates.base] -= gain
-        for code, amount in step.taken_in().items():
-            used = amount - use_up(dealt, code, amount)
-            exchanged[code] += used
-            exchanged[rates.base] -= rates.in_base(code, used)
+        exchanged.update(change)
+        exchanged[rates.base] -= sum(rates.in_base(*each) for each in change.items())
     return gains

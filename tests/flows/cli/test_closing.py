@@ -103,7 +103,25 @@ def test_after_a_failed_round_only_what_is_left_is_asked_for(treasury, centre):
     centre.plan(TUE)
     assert centre.asked_for == [("buy", "250.00")]
     assert f"{WED}  buy  250.00 USD" in treasury("deals")
-    assert "The pay-outs lack that USD" in centre.deal(f"FX-2,{WED},EUR,1000.00,USD,1250.00")
+    assert "the centre lacks 250.00 USD" in centre.deal(f"FX-2,{WED},EUR,1000.00,USD,1250.00")
+
+
+def test_an_advice_shows_what_a_failed_round_has_carried_over(treasury, centre):
+    paid_in = centre.pay_in()
+    treasury.reconcile(camt054(Account(IBANS["E"], TUE, [Entry(1000, TUE, paid_in.id)])))
+    treasury.release()
+    (pay_out,) = (sent for sent in treasury.sent() if sent.id != paid_in.id)
+    treasury("cancel", pay_out.id)
+    treasury.load("R2,A,B,300")
+    centre.plan(TUE)
+    treasury.release()
+    treasury("advices", "--out", "advices", "--party", "A")
+    rows = rows_in(treasury.folder / "advices", "A")
+    assert [(x["item"], x["debtor"], x["amount"]) for x in rows] == [
+        *[("payment", "A", "1000.00"), ("reopened", "A", "1000.00")],
+        *[("payment", "A", "300.00"), ("carried", "E", "1000.00")],
+        *[("netted", "A", "1000.00"), ("netted", "A", "300.00")],
+    ]
 
 
 @pytest.mark.slow

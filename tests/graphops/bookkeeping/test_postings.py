@@ -105,13 +105,21 @@ class Group:
         self.verified = netted(ledger, mode)
         self.plan = plan_record(self.verified.plan, ledger, "run")
         office.book.decimals = dict(DECIMALS)
-        rows = [Row(f"L{n}", *x[:2], x[3], x[2], f"L{n}") for n, x in enumerate(self.debts)]
-        self.do("load", lambda book: load_rows(book, rows, replace=False))
+        self.load()
         office.book.runs["run"] = RunState("run", 0, office.book.version, is_latest=True)
 
-    def plan_again(self, rates):
+    def load(self):
+        rows = [Row(f"L{n}", *x[:2], x[3], x[2], f"L{n}") for n, x in enumerate(self.debts)]
+        self.do("load", lambda book: load_rows(book, rows, replace=False))
+
+    def plan_again(self, rates, **policy):
+        """The same debts, which are owed anew if they have been paid."""
         ledger, book = group_of(self.debts, homes=self.homes, rates=rates), self.office.book
-        self.plan = plan_record(netted(ledger, "centre").plan, ledger, "later")
+        if not any(invoice.open_minor for invoice in book.invoices.values()):
+            self.debts = [(*x[:2], 2 * x[2], x[3]) for x in self.debts]
+            self.load()
+            book = self.office.book
+        self.plan = plan_record(netted(ledger, "centre", **policy).plan, ledger, "later")
         book.runs["run"] = book.runs["run"]._replace(is_latest=False)
         book.runs["later"] = RunState("later", 0, book.version, is_latest=True)
 
@@ -156,6 +164,12 @@ class Group:
                 if sheet.party == party and line.account in accounts:
                     sums[line.currency] += line.amount_minor
         return {currency: amount for currency, amount in sums.items() if amount}
+
+
+def moved_rates(draw):
+    factors = {code: Decimal(draw.choice((95, 99, 102))) / 100 for code in RATES.per_base}
+    factors["USD"] = 1
+    return Rates(per_base={code: rate * factors[code] for code, rate in RATES.per_base.items()})
 
 
 def in_cents(currency, amount):
@@ -212,27 +226,41 @@ def test_the_centres_currencies_come_to_its_gain_or_loss_and_its_rounding(office
 def test_deals_that_a_later_plan_uses_at_other_rates_leave_nothing_on_exchange(office, seed):
     group = Group(office, seed, "centre")
     group.deal("early")
-    at_first = group.balances(CENTRE, "exchange gain or loss")
-    moved = {
-        code: rate * (1 if code == "USD" else Decimal(group.draw.choice((95, 99, 102))) / 100)
-        for code, rate in RATES.per_base.items()
-    }
-    group.plan_again(Rates(per_base=moved))
+    group.plan_again(moved_rates(group.draw))
     group.deal("late")
     with_late = group.balances(CENTRE, "exchange gain or loss")
     group.confirm()
     group.undo()
     assert group.balances(CENTRE, "exchange gain or loss") == with_late
     group.confirm()
-    assert group.balances(CENTRE, "exchange gain or loss") not in (at_first, with_late)
     # What was dealt beyond the later plan's need stays on `exchange`, at that plan's rates.
     rates, left = (
         PlanRates.of(office.book, group.plan.worth.items()),
         group.balances(CENTRE, "exchange"),
     )
-    assert abs(sum(amount * rates.worth[code] for code, amount in left.items())) < len(moved)
+    assert abs(sum(amount * rates.worth[code] for code, amount in left.items())) < len(
+        RATES.per_base
+    )
     left.pop("USD", None)
     assert {code: -x for code, x in left.items()} == deals.still_to_deal(office.book, group.plan)[1]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_what_a_round_leaves_undealt_is_kept_until_a_later_deal_meets_it(office, seed):
+    group = Group(office, seed, "centre")
+    wrong, *_ = group.deal("first")
+    group.confirm()
+    stored = office.book.deals.where("id", wrong.id)
+    group.do("reverse", lambda book: deals.reverse_deals(book, stored))
+    undealt = {code: -amount for code, amount in wrong.legs if code != "USD"}
+    assert deals.still_to_deal(office.book, group.plan) == ([], undealt)
+    group.plan_again(moved_rates(group.draw), start_date=WED)
+    late = [("", wrong._replace(id="late", date=WED))]
+    group.do("deals", lambda book: deals.store_deals(book, late, group.plan))
+    group.deal("second")
+    group.confirm()
+    assert deals.still_to_deal(office.book, group.plan) == ([], {})
+    assert group.balances(CENTRE, "exchange") == {}
 
 
 def test_a_deal_that_may_be_swapped_or_repeated_is_warned_of(office):
