@@ -188,7 +188,7 @@ def position_changes(
     position, entered = Counter[str](), set[str]()
     for step in steps:
         if isinstance(step, Deal):
-            entered.update(dict(step.legs))
+            entered.update(code for code, _ in step.legs if code != step.base)
             if step.reversed_by:
                 continue
             change = dict(step.legs)
