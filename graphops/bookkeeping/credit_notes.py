@@ -46,9 +46,8 @@ def load_credit(book: Book, row: Row) -> bool:
     if amount > credit.exported_minor:
         left = max(amount - applied, credit.left_minor)
         book.clear_exception(CREDIT_NOTE, subject_of(credit))
-        if row.is_open_amount:
-            new_credit = left - credit.left_minor
-            _expect_rises(book, credit, amount - credit.exported_minor - new_credit)
+        new_credit = left - credit.left_minor
+        _expect_rises(book, credit, amount - credit.exported_minor - new_credit)
     elif row.is_open_amount:
         # The accounts have used some of it, and the invoices that fell will say where.
         left = min(credit.left_minor, amount)
@@ -234,12 +233,18 @@ def _move_to_falls(book: Book, notes: list[Credit], falls: Shares) -> bool:
         return False
     if not all(has_room(book.invoices[name], share) for name, share in targets):
         return False
-    for note, part in used.items():
+    # A note that is just one invoice's fall goes there whole.
+    sizes = {share for _, share in targets}
+    for note, part in sorted(used.items(), key=lambda item: item[1] not in sizes):
+        targets = tuple(sorted(targets, key=lambda target: target[1] != part))
         credit = take_back(book, note, part + note.exported_minor, only_unposted=True)
         credit = credit._replace(left_minor=credit.left_minor + credit.exported_minor)
         shares, targets = split_shares(targets, part)
         for invoice_id, share in shares:
             credit = _apply(book, credit, book.invoices[invoice_id], share)
+            # The accounts have posted it ahead of any notes that they have yet to use.
+            *earlier, moved = (invoice := book.invoices[invoice_id]).unposted
+            book.put_invoice(invoice._replace(unposted=(moved, *earlier)))
     return True
 
 

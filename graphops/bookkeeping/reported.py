@@ -343,15 +343,15 @@ class Reported:
             return sent
         key, reference = (row.period, row.pair), folded(row.reference)
         parts = self._open_parts.get(key, [])
-        if named := [sent for sent in parts if reference and sent.reference == reference]:
-            return named[-1]
+        named = [sent for sent in parts if reference and sent.reference == reference]
         fitting = [
             sent
             for sent in self._in_flight[row.pair]
             if sent.in_flight_minor - self._taken[sent.id] == row.amount_minor
+            if not named or sent.reference == reference
         ]
         equal = (x for x in parts if self._rest(x) == row.amount_minor)
-        own = next(equal, self._sent.get(key))
+        own = named[-1] if named else next(equal, self._sent.get(key))
         if dated := [sent for sent in fitting if sent.date == row.date]:
             return own if own in dated else dated[0]
         # What makes up for a rejected payment is another, which that rejection must never undo.

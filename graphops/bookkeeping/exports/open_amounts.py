@@ -103,12 +103,16 @@ def _by_full_amount(book: Book, invoice: Invoice, row: Row) -> Invoice:
     change = row.amount_minor - invoice.exported_minor
     if not change:
         return invoice
+    # A lower amount may stand for notes that have left the export, and rise when they are back.
     used = {note.id for note in misplaced_notes(book, [invoice.id])}
-    credits = [move for move in of_kinds(invoice.unposted, "credit") if move.key in used]
-    if change == total(credits):
-        # The notes have left the export, and the lower amount stands in their place.
-        unposted = tuple(move for move in invoice.unposted if move not in credits)
-        return invoice._replace(exported_minor=row.amount_minor, unposted=unposted)
+    credits = [
+        x for x in of_kinds(invoice.unposted, "credit") if x.key in used or x.amount_minor > 0
+    ]
+    if (not_shown := explain(credits, change)) is not None:
+        unposted = list(invoice.unposted)
+        for shown in credits[: len(credits) - len(not_shown)]:
+            unposted.remove(shown)
+        return invoice._replace(exported_minor=row.amount_minor, unposted=tuple(unposted))
     own = of_kinds(invoice.unposted, *PAYMENT_KINDS, "set_off")
     is_ours = explain([*own, *credits], change) is not None
     if is_ours and row.as_of:

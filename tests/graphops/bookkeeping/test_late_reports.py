@@ -1,6 +1,7 @@
 """Short stories of reports that come late, twice or out of order. Alba owes Bora throughout."""
 
 import datetime as dt
+import random
 
 import pytest
 
@@ -153,9 +154,10 @@ def test_a_note_that_the_book_has_split_follows_the_accounts(story):
     assert (story.open, story.exceptions) == ({"a": 200, "b": 700}, [])
 
 
-def test_an_old_export_does_not_undo_a_note_that_was_used(story):
+@pytest.mark.parametrize("is_open", [True, False])
+def test_an_old_export_does_not_undo_a_note_that_was_used(story, is_open):
     for amounts in [{"a": 1000, "note": -300}, {"a": 700}] * 2:
-        story.export(**amounts)
+        story.export(**amounts, is_open=is_open)
         assert (story.open, story.exceptions) == ({"a": 700}, [])
 
 
@@ -168,6 +170,21 @@ def test_a_note_counts_once_when_a_full_amount_falls_in_its_place(story, used, l
     for _ in range(2):
         story.export(**used, is_open=False)
         assert (story.open, story.exceptions) == (used, [])
+
+
+@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("is_open", [True, False])
+def test_notes_that_come_and_go_each_count_once(story, is_open, seed):
+    """The accounts use each note on either invoice, and their exports come in any order."""
+    draw, state = random.Random(seed), {"a": 1000, "b": 2000, "one": -300, "two": -170}
+    exports = [dict(state)]
+    for note in draw.sample(("one", "two"), 2):
+        state[draw.choice("ab")] += state.pop(note)
+        exports.append(dict(state))
+    for amounts in (exports[0], *draw.choices(exports, k=5), exports[-1]):
+        story.export(**amounts, is_open=is_open)
+        assert sum(story.open.values()) == 2530
+    assert (story.open, story.exceptions) == (state, [])
 
 
 def test_a_full_amount_that_falls_beside_a_listed_note_is_a_correction(story):
