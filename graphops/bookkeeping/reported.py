@@ -102,6 +102,7 @@ class Reported:
         self._in_flight: dict[Pair, list[Instruction]] = defaultdict(list)
         for instruction in book.in_flight():
             self._in_flight[instruction.pair].append(instruction)
+        self._structured = set(plan.references.values())
         self._matched: set[str] = set()
         self._repeated: list[Made] = []
         self._taken: Counter[str] = Counter()
@@ -263,6 +264,13 @@ class Reported:
                 if payment.amount_minor != row.amount_minor:
                     was = self._amount(payment.amount_minor, row)
                     self._refuse(row, f"was booked as {was} under {row.reference!r}")
+                # Each instalment of an invoice bears the same structured reference.
+                if (
+                    row.date not in (None, payment.date)
+                    and folded(row.reference) in self._structured
+                ):
+                    cause = f"may repeat that of {payment.date}, whose reference names an invoice"
+                    self._refuse(row, f"{cause}. Give it that date, or a reference of its own")
                 self._matched.add(payment.id)
                 return False
         if sent := self._book.instructions.get(row.reference):

@@ -9,6 +9,7 @@ from graphops.bank.transfers import advice_text
 from graphops.bookkeeping.advices import advices
 from graphops.bookkeeping.confirmation import confirm
 from graphops.bookkeeping.reported import Made, Request
+from graphops.errors import InputError
 from tests.support.office import TUE, WED, Office, back, credit, debit, iban, rejection
 
 REFERENCES = {"1": "RF18539007547034", "2": "RF712348231"}
@@ -112,6 +113,13 @@ def test_a_row_with_a_structured_reference_pays_that_invoice(tmp_path, before, a
         assert office.open == {"1": 100, "3": 50} | ({"2": 100 - amount} if amount < 100 else {})
     office.confirm(plan)
     assert (office.open, office.exceptions) == ({}, [])
+
+
+def test_an_equal_instalment_under_one_structured_reference_is_not_taken_for_a_repeat(office):
+    office.confirm_by_hand(plan_of(office), "Ash Birch 40", TUE, REFERENCES["1"])
+    with pytest.raises(InputError, match=f"row 2: .* may repeat that of {TUE}"):
+        office.confirm_by_hand(plan_of(office, WED), "Ash Birch 40", WED, REFERENCES["1"])
+    assert office.open["1"] == 60
 
 
 def test_each_transfer_that_has_failed_twice_has_its_own_exception(office):
