@@ -67,12 +67,17 @@ def load_rows(
     odd = {name: row for name, row in found.known.items() if _is_odd(book, name, row)}
     book.instructions.read("released_pair", (row.pair for row in found.known.values()))
     book.invoices.read("pair", (row.pair for row in odd.values()))
+    # These wait until it is known what has become of their pairs' other invoices.
+    last = {
+        name: row for name, row in found.known.items() if misposted.is_in_doubt(book, name, row)
+    }
     for invoice_id, row in found.known.items():
-        if invoice_id not in odd:
+        if invoice_id not in odd and invoice_id not in last:
             counts[_update(book, book.invoices[invoice_id], row, period)] += 1
     credit_notes.follow_accounts(book, _falls(book, odd), used_up)
     for invoice_id, row in odd.items():
-        counts[_update(book, book.invoices[invoice_id], row, period)] += 1
+        if invoice_id not in last:
+            counts[_update(book, book.invoices[invoice_id], row, period)] += 1
     unlisted, dropped = set(), []
     if replace:
         for invoice in _expected_in_export(book, used_up, left_out):
@@ -86,6 +91,10 @@ def load_rows(
             elif unreported and invoice.payable_minor:
                 dropped += other_side.doubt_if_dropped(book, invoice, sides)
         _clear_unlisted(book, found, scope)
+    for invoice_id, row in last.items():
+        if not _is_older(row, book.invoices[invoice_id]):
+            misposted.follow_accounts(book, book.invoices[invoice_id], row)
+        counts[_update(book, book.invoices[invoice_id], row, period)] += 1
     needs_ids = bool(doubts or sides.other_numbers)
     ids = {row.id: invoice_id for invoice_id, row in found.known.items()} if needs_ids else {}
     book.invoices.read_keys(row.number or row.id for row in found.new)

@@ -4,13 +4,14 @@ No bank file tells the accounts which invoices such a payment is for. If they ch
 book has lowered one invoice and the export lowers the other, so that the money counts twice.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from datetime import date
 
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.exceptions import MISPOSTED, name_invoice
 from graphops.bookkeeping.movements import absorb, falls_since, joined_shares, total
-from graphops.bookkeeping.records import Difference, ExceptionRecord, Invoice, Movement, Pair
+from graphops.bookkeeping.records import Difference, ExceptionRecord, Invoice, Movement, Pair, Row
 from graphops.messages import some
 
 
@@ -56,18 +57,50 @@ def keep_ruled_fall(book: Book, before: Invoice) -> None:
         book.put_invoice(kept._replace(amount_minor=before.amount_minor))
 
 
+def is_in_doubt(book: Book, invoice_id: str, row: Row) -> bool:
+    """Whether the row may lack a payment by hand that went to an invoice which is in flight."""
+    invoice = book.invoices[invoice_id]
+    is_higher = row.as_of and row.is_open_amount and row.amount_minor > invoice.open_minor
+    may_lack = is_higher and _payments_by_hand(invoice)
+    return bool(may_lack and book.instructions.where("released_pair", invoice.pair))
+
+
+def follow_accounts(book: Book, invoice: Invoice, row: Row) -> None:
+    """Move such a payment, if just what the row lacks of it has gone from other invoices.
+
+    An invoice that leaves the export keeps what is in flight, which would pay it a second time.
+    """
+    others = [other for other in book.invoices_of(invoice.pair) if other.id != invoice.id]
+    gone = [x for x in others if book.reserved(x) and (x.has_left_export or not x.exported_minor)]
+    lacking = row.amount_minor - invoice.open_minor
+    for key, move in _payments_by_hand(invoice).items():
+        is_due = lacking <= -move.amount_minor and (move.day or date.min) <= (row.as_of or date.min)
+        for closed in (gone, *([one] for one in gone)) if gone and is_due else ():
+            falls = Counter({other.id: -total(_falls(other, move)) for other in others})
+            falls += Counter({other.id: other.open_minor for other in closed})
+            if falls.total() == lacking:
+                for fallen, amount in falls.items():
+                    _move(book, key, [invoice.id], fallen, amount, key)
+                return
+
+
 def move_payment(book: Book, record: ExceptionRecord) -> None:
     """A person says that the fall is that payment."""
-    key, left, freed = _key_of(record), record.amount_minor, []
     fallen, *paid = record.holds
-    payments = book.payments_of(key) or [book.payments[key]]
+    _move(book, _key_of(record), paid, fallen, record.amount_minor, record.id)
+
+
+def _move(book: Book, key: str, paid: Sequence[str], fallen: str, left: int, cause: str) -> None:
+    payments, freed = book.payments_of(key) or [book.payments[key]], []
     for name in paid:
         move = _payments_by_hand(book.invoices[name]).get(key)
         if move and (part := min(left, -move.amount_minor)):
             left -= part
             falls = _falls(book.invoices[fallen], move)
-            book.put_invoice(absorb(book.invoices[fallen], part, falls.__contains__)[0])
-            book.put_invoice(_unpaid(book.invoices[name], key, part), "payment moved", record.id)
+            target, taken = absorb(book.invoices[fallen], part, falls.__contains__)
+            target = target._replace(open_minor=target.open_minor - part - total(taken))
+            book.put_invoice(target, "payment moved", cause)
+            book.put_invoice(_unpaid(book.invoices[name], key, part), "payment moved", cause)
             freed.append((name, part))
     for name, amount in freed:
         for payment in (book.payments[payment.id] for payment in payments):

@@ -32,6 +32,26 @@ def test_a_payment_that_closed_another_invoice_loses_no_debt(misposted):
     assert (misposted.sent_in_all, misposted.exceptions) == (60, [])
 
 
+@pytest.mark.parametrize("listed", [[], ["2 Ash Birch 0"]])
+@pytest.mark.parametrize("settles", [False, True])
+@pytest.mark.parametrize(("by_hand", "cash"), [(80, 100), (80, 70), (95, 85), (95, 50)])
+def test_an_invoice_in_flight_that_the_accounts_closed_with_it_is_not_paid_twice(
+    office, by_hand, cash, settles, listed
+):
+    office.export(*BOTH, is_open=True, as_of=MON, replace=True)
+    office.confirm_by_hand(office.plan(), f"Ash Birch {by_hand}")
+    office.balances(Ash=cash)
+    (sent,) = office.pay(THU)
+    office.export(f"1 Ash Birch {180 - by_hand}", *listed, is_open=True, as_of=WED, replace=True)
+    assert (office.open, office.exceptions) == ({"1": 180 - by_hand}, ["overcommitted"])
+    if settles:
+        office.reconcile(office.notice("Ash", THU, debit(sent, THU)))
+    else:
+        office.cancel(sent)
+    paid = by_hand + settles * sent.amount_minor // 100
+    assert (sum(office.open.values()), office.exceptions) == (180 - paid, [])
+
+
 def test_an_invoice_that_left_for_another_cause_is_asked_about_once(misposted):
     misposted.resolve("misposted", "book")
     misposted.export("1 Ash Birch 100", replace=True)
