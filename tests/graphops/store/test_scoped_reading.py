@@ -10,7 +10,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from flows.service import load
+from flows.service import load, replanning
 from flows.service.release import ReleaseRequest, release
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.changes import TABLES, Before
@@ -85,12 +85,21 @@ def simulated(driver, seed, nights):
     return states
 
 
+def assert_equal(whole, scoped):
+    """Names the first record that differs."""
+    for step, (expected, found) in enumerate(zip(whole, scoped, strict=True)):
+        for name in TABLES:
+            for key in {*expected[name], *found[name]}:
+                both = expected[name].get(key), found[name].get(key)
+                assert both[0] == both[1], f"step {step}, {name}:\n{both[0]}\n{both[1]}"
+
+
 @pytest.mark.parametrize("nights", [10, pytest.param(120, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("seed", range(len(ROUTINES)))
 def test_the_simulator_gives_equal_books_in_memory(tmp_path, monkeypatch, seed, nights):
     scoped = simulated(InMemory(tmp_path / "desk"), seed, nights)
     read_everything(monkeypatch)
-    assert simulated(InMemory(tmp_path / "desk"), seed, nights) == scoped
+    assert_equal(simulated(InMemory(tmp_path / "desk"), seed, nights), scoped)
 
 
 @pytest.mark.slow
@@ -98,7 +107,7 @@ def test_the_simulator_gives_equal_books_in_memory(tmp_path, monkeypatch, seed, 
 def test_the_simulator_gives_equal_books_on_neo4j(store, book, tmp_path, monkeypatch, seed):
     def run(home):
         monkeypatch.setenv("CLEARING_HOME", str(tmp_path / home))
-        for module in (on_neo4j, changing):
+        for module in (on_neo4j, changing, replanning):
             ids = (uuid.uuid5(uuid.NAMESPACE_OID, f"{book} {n}") for n in itertools.count())
             monkeypatch.setattr(module, "uuid", SimpleNamespace(uuid4=ids.__next__))
         delete(store, book)
@@ -107,7 +116,7 @@ def test_the_simulator_gives_equal_books_on_neo4j(store, book, tmp_path, monkeyp
 
     scoped = run("scoped")
     read_everything(monkeypatch)
-    assert run("whole") == scoped
+    assert_equal(run("whole"), scoped)
 
 
 def store_tables(store, name, records):
