@@ -54,5 +54,6 @@ def test_deals_and_balances_in_the_browser(browser, portal):  # noqa: F811
     upload(b"<b>1,2030-03-05,USD,1000,EUR,810").sees("a loss of 10.00 EUR", "1,538.13 USD")
     tina.unfold("A deal is wrong").looks("deals").type("Reason", "Typed twice").press("Reverse it")
     tina.sees("Reversed 1 deal", "2,538.13 USD")
+    upload(b"2,2030-03-05,USD,2600,EUR,2080").sees("is left with 61.87 USD").looks("excess")
     bea.go("Closing").sees("Birch is owed by Ash", "Birch owes Cedar").looks("closing")
     tina.go("Closing").type("At the end of", "2030-04-15").press("Show").looks("closing")
