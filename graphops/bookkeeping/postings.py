@@ -12,9 +12,9 @@ from collections.abc import Iterable, Iterator
 
 from graphops.bookkeeping import exceptions as kinds
 from graphops.bookkeeping.book import Book
+from graphops.bookkeeping.centre_position import revalued_by_event
 from graphops.bookkeeping.closing_records import Deal, Posting, PostingKind, PostingSheet
 from graphops.bookkeeping.movements import joined_shares
-from graphops.bookkeeping.netting.revaluation import revalued_by_event
 from graphops.bookkeeping.party_names import Names
 from graphops.bookkeeping.plan_rates import PlanRates
 from graphops.bookkeeping.records import (

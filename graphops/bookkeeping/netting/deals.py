@@ -9,6 +9,7 @@ from typing import NamedTuple
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.cash import account_of, count_entries
 from graphops.bookkeeping.cash_records import CashAccount
+from graphops.bookkeeping.centre_position import position_changes
 from graphops.bookkeeping.closing_records import Deal
 from graphops.bookkeeping.netting.rounds import can_open, new_round
 from graphops.bookkeeping.plan_rates import PlanRates
@@ -173,35 +174,6 @@ def _unused(book: Book, uses: Callable[[Round], bool]) -> Counter[str]:
     for _, change in position_changes(deals, filter(uses, book.rounds.all()) if deals else ()):
         position.update(change)
     return position
-
-
-def position_changes(
-    deals: Iterable[Deal], rounds: Iterable[Round]
-) -> Iterator[tuple[Deal | Round, dict[str, int]]]:
-    """Each deal that stands and each round, in order, with what it adds to the centre's position.
-
-    A discharged round counts whole in the currencies that were dealt for it, so what it still
-    lacks stays on record. Otherwise it only uses up earlier deals: its own may never be entered.
-    """
-    steps: list[Deal | Round] = [*deals, *(of for of in rounds if of.worth)]
-    steps.sort(key=lambda x: (x.for_day, 0) if isinstance(x, Deal) else (x.date, x.opened_by))
-    position, entered = Counter[str](), set[str]()
-    for step in steps:
-        if isinstance(step, Deal):
-            entered.update(code for code, _ in step.legs if code != step.base)
-            if step.reversed_by:
-                continue
-            change = dict(step.legs)
-        else:
-            change = {
-                code: amount
-                if code in entered and step.status == "discharged"
-                else amount - use_up(position.copy(), code, amount)
-                for code, amount in step.taken_in().items()
-            }
-            entered.clear()
-        position.update(change)
-        yield step, change
 
 
 def _rounds_ahead(book: Book, latest: PlanRecord | None) -> Iterator[Round]:

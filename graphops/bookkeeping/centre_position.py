@@ -1,22 +1,51 @@
-"""What the centre makes on dealt currencies that a round uses at other rates than their plan's."""
+"""The currencies that deals and rounds leave the centre, and what it makes as rates change."""
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 from graphops.bookkeeping.book import Book
 from graphops.bookkeeping.closing_records import Deal
-from graphops.bookkeeping.netting.deals import position_changes
 from graphops.bookkeeping.plan_rates import PlanRates
 from graphops.bookkeeping.round_records import Round
+from graphops.settlement.deal_sheet import use_up
 
 # By the centre, the round's day and the base.
 Gains = Counter[tuple[str, dt.date, str]]
 
 
+def position_changes(
+    deals: Iterable[Deal], rounds: Iterable[Round]
+) -> Iterator[tuple[Deal | Round, dict[str, int]]]:
+    """Each deal that stands and each round, in order, with what it adds to the centre's position.
+
+    A discharged round counts whole in the currencies that were dealt for it, so what it still
+    lacks stays on record. Otherwise it only uses up earlier deals: its own may never be entered.
+    """
+    steps: list[Deal | Round] = [*deals, *(of for of in rounds if of.worth)]
+    steps.sort(key=lambda x: (x.for_day, 0) if isinstance(x, Deal) else (x.date, x.opened_by))
+    position, entered = Counter[str](), set[str]()
+    for step in steps:
+        if isinstance(step, Deal):
+            entered.update(code for code, _ in step.legs if code != step.base)
+            if step.reversed_by:
+                continue
+            change = dict(step.legs)
+        else:
+            change = {
+                code: amount
+                if code in entered and step.status == "discharged"
+                else amount - use_up(position.copy(), code, amount)
+                for code, amount in step.taken_in().items()
+            }
+            entered.clear()
+        position.update(change)
+        yield step, change
+
+
 def revalued_by_event(book: Book) -> Gains:
-    """How the event has changed those gains. So a reversal takes back just what it should."""
+    """How the event has changed what it makes. So a reversal takes back just what it should."""
     (old_deals, new_deals), (old_rounds, new_rounds) = book.deals.changes(), book.rounds.changes()
     if not (new_deals or _discharged([*old_rounds, *new_rounds])) or not book.deals.all():
         return Counter()
